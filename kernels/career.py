@@ -1,0 +1,203 @@
+"""A block's pay, service and contributions at an age, written to the registers that formulas read.
+
+Pay for the year of age y is `unit × index[y]`. Contributions are kept discounted at the refund rate to
+age 0, so that, like pay to date, they are a sum that is linear within each year.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats, Floats2, Floats3, Rows
+from kernels.compiler import inner
+from kernels.formula import (
+    AGE,
+    AVERAGES,
+    CAREER_AVERAGE_PAY,
+    CAREER_PAY,
+    CONTRIBUTIONS,
+    MARRIED_NOW,
+    PAY,
+    SERVICE,
+    YEARS,
+    Program,
+)
+from kernels.keys import snap
+from kernels.layout import ASSUMED, FINAL_PAY, MARRIED, PAY_INDEX, PAY_TO_DATE, Lives
+
+# Rows of `Scratch.lane`.
+TODAY, START, PART, HIRED, UNIT, PAST_PAY, PAID_TO_TODAY, PAID_TO_HIRE, MARITAL, SAVING_FROM = range(10)
+EXIT_AGE, STATE_AGE, REFUND_GROWTH, EARNED_SHARE, WEIGHT, TIMED_WEIGHT = range(10, 16)
+LANE_ROWS = 16
+_CAREER = 1 << CAREER_PAY | 1 << CAREER_AVERAGE_PAY
+
+
+class Scratch(NamedTuple):
+    """Working vectors for one block; the last axis is always the lane."""
+
+    registers: Floats2
+    lane: Floats2
+    saved: Floats3  # year of age, (contributions by its start, the year's own)
+    exit: Floats3  # slot, (amount, weight, time-weighted weight)
+    totals: Floats3  # slot, measure
+    funding: Floats2
+
+
+@inner
+def gather(column: Floats, rows: Rows, default: float, out: Floats) -> None:
+    if len(column):
+        for lane in range(len(rows)):
+            out[lane] = column[rows[lane]]
+    else:
+        for lane in range(len(rows)):
+            out[lane] = default
+
+
+@inner
+def at_age(column: Floats, age: float) -> float:
+    whole = np.uint64(max(age, 0.0))
+    return column[whole] + (age - whole) * (column[whole + np.uint64(1)] - column[whole])
+
+
+@inner
+def load_ages(lives: Lives, rows: Rows, whole_age: int, lane: Floats2) -> None:
+    today, start, part = lane[TODAY], lane[START], lane[PART]
+    gather(lives.age, rows, 0.0, today)
+    gather(lives.elapsed, rows, 0.0, start)
+    moved = len(lives.elapsed) > 0
+    for at in range(len(rows)):
+        start[at] = snap(today[at] + start[at]) if moved else today[at]
+        part[at] = start[at] - whole_age
+
+
+@inner
+def load_careers(
+    pay: Floats2, lives: Lives, program: Program, rows: Rows, whole_age: int, scratch: Scratch
+) -> None:
+    lane, index = scratch.lane, pay[PAY_INDEX]
+    today, hired, unit, part = lane[TODAY], lane[HIRED], lane[UNIT], lane[PART]
+    gather(lives.service, rows, 0.0, hired)
+    gather(lives.salary, rows, 0.0, unit)
+    for at in range(len(rows)):
+        hired[at] = snap(today[at] - hired[at])
+    if len(lives.elapsed):
+        for at in range(len(rows)):
+            unit[at] /= at_age(index, today[at])
+    else:
+        low, rise = index[whole_age], index[whole_age + 1] - index[whole_age]
+        for at in range(len(rows)):
+            unit[at] /= low + part[at] * rise
+    for column in range(len(lives.columns)):
+        gather(lives.columns[column], rows, 0.0, scratch.registers[program.first_column + column])
+    if program.uses & _CAREER:
+        gather(lives.past_pay, rows, np.nan, lane[PAST_PAY])
+        for at in range(len(rows)):
+            lane[PAID_TO_TODAY, at] = at_age(pay[PAY_TO_DATE], today[at])
+            lane[PAID_TO_HIRE, at] = at_age(pay[PAY_TO_DATE], hired[at])
+            if math.isnan(lane[PAST_PAY, at]):
+                lane[PAST_PAY, at] = unit[at] * (lane[PAID_TO_TODAY, at] - lane[PAID_TO_HIRE, at])
+    if program.uses >> MARRIED_NOW & 1:
+        for at in range(len(rows)):
+            lane[MARITAL, at] = lives.marital[rows[at]] if len(lives.marital) else ASSUMED
+
+
+@inner
+def set_exit(
+    year: int, moment: float, last: bool, uses: int, married: float, scratch: Scratch, lanes: int
+) -> None:
+    """Place an exit in this year of age, and set the names that always follow the exit.
+
+    In the year of hire the moment is measured over what is left of that year, so service is never negative.
+    """
+    lane, registers = scratch.lane, scratch.registers
+    exit_age, start, hired = lane[EXIT_AGE, :lanes], lane[START], lane[HIRED]
+    for at in range(lanes):
+        in_year = max(year + moment, hired[at] + moment * (year + 1 - hired[at]))
+        exit_age[at] = max(float(year), start[at]) if last else in_year
+    if uses & (1 << AGE | 1 << YEARS):
+        for at in range(lanes):
+            registers[AGE, at] = exit_age[at]
+            registers[YEARS, at] = max(exit_age[at], start[at]) - lane[TODAY, at]
+    if uses >> MARRIED_NOW & 1:
+        for at in range(lanes):
+            marital = lane[MARITAL, at]
+            registers[MARRIED_NOW, at] = married if marital == ASSUMED else 1.0 * (marital == MARRIED)
+
+
+@inner
+def set_career(
+    pay: Floats2, year: int, ages: Floats, with_pay: bool, in_year: bool, uses: int, scratch: Scratch
+) -> None:
+    """Service and career pay at `ages`, which lie in this year of age; `with_pay` sets the pay rates too."""
+    lane, registers = scratch.lane, scratch.registers
+    unit, hired, service = lane[UNIT], lane[HIRED], registers[SERVICE]
+    for at in range(len(ages)):
+        service[at] = max(ages[at] - hired[at], 0.0)
+    if with_pay:
+        for row in range(FINAL_PAY, len(pay)):
+            out, low, rise = (
+                registers[AVERAGES + row - FINAL_PAY],
+                pay[row, year],
+                pay[row, year + 1] - pay[row, year],
+            )
+            for at in range(len(ages)):
+                out[at] = unit[at] * (low + (ages[at] - year) * rise)
+        if uses & (1 << PAY | _CAREER):
+            out, final_pay, index = registers[PAY], registers[AVERAGES], pay[PAY_INDEX, year]
+            for at in range(len(ages)):
+                out[at] = unit[at] * index if in_year else final_pay[at]
+    if uses & _CAREER:
+        for at in range(len(ages)):
+            paid = pay[PAY_TO_DATE, year] + (ages[at] - year) * pay[PAY_INDEX, year]
+            today, hire = lane[PAID_TO_TODAY, at], lane[PAID_TO_HIRE, at]
+            past = max(paid - hire, 0.0) / (today - hire) if paid < today and hire < today else 1.0
+            total = registers[CAREER_PAY, at] = lane[PAST_PAY, at] * past + unit[at] * max(paid - today, 0.0)
+            if with_pay:
+                registers[CAREER_AVERAGE_PAY, at] = total / service[at] if service[at] else registers[PAY, at]
+
+
+@inner
+def open_savings(lives: Lives, rows: Rows, growth: float, scratch: Scratch) -> int:
+    """Start each row's contributions, and return the first year of age that any row needs.
+
+    They start from the census balance today, or from nothing at a past age.
+    """
+    lane, balance = scratch.lane, scratch.lane[WEIGHT]
+    gather(lives.contributions, rows, 0.0, balance)
+    first = int(lane[START, 0])
+    for at in range(len(rows)):
+        lane[SAVING_FROM, at] = min(lane[START, at], lane[TODAY, at])
+        first = min(first, int(lane[SAVING_FROM, at]))
+    for at in range(len(rows)):
+        kept = 0.0 if lane[START, at] < lane[TODAY, at] - 1e-9 else balance[at]
+        scratch.saved[first, 0, at] = kept * math.pow(growth, -lane[TODAY, at]) if growth != 1.0 else kept
+    return first
+
+
+@inner
+def save_year(year: int, paid: Floats, growth: float, scratch: Scratch) -> None:
+    """Add one year's contributions, which are paid in its middle."""
+    saved, deflate = scratch.saved, math.pow(growth, -(year + 0.5))
+    for at in range(len(paid)):
+        part = min(year + 1 - scratch.lane[SAVING_FROM, at], 1.0)
+        saved[year, 1, at] = paid[at] * deflate if part > 0.0 else 0.0
+        saved[year + 1, 0, at] = saved[year, 0, at] + part * saved[year, 1, at]
+
+
+@inner
+def set_refund_growth(typical_age: float, growth: float, scratch: Scratch, lanes: int) -> None:
+    lane, typical = scratch.lane, math.pow(growth, typical_age)
+    for at in range(lanes):
+        age = max(lane[EXIT_AGE, at], lane[SAVING_FROM, at])
+        lane[REFUND_GROWTH, at] = typical if age == typical_age or growth == 1.0 else math.pow(growth, age)
+
+
+@inner
+def set_contributions(year: int, ages: Floats, scratch: Scratch) -> None:
+    """What was paid by `ages`, with interest to the exit."""
+    lane, saved = scratch.lane, scratch.saved[year]
+    for at in range(len(ages)):
+        part = ages[at] - max(float(year), lane[SAVING_FROM, at])
+        total = saved[0, at] + (part * saved[1, at] if part > 0.0 else 0.0)
+        scratch.registers[CONTRIBUTIONS, at] = total * lane[REFUND_GROWTH, at]

@@ -1,0 +1,92 @@
+"""Compiles one kernel with Numba and prints its machine code. Every compile option is set here."""
+
+import importlib
+import os
+import sys
+import typing
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba import types
+from numba.extending import intrinsic, register_jitable
+from numba.np.arrayobj import populate_array
+
+from kernels import compiler, machine_code
+
+# Without Numba's runtime there is no allocation and no reference counting, so nothing to link against.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def optimised_module(kernel: compiler.Kernel[...]) -> Any:
+    """LLVM code with one public function: `status entry(result*, error*, packed arguments*)`."""
+    # Numba would optimise each helper again inside each of its callers. Once, at the end, is enough.
+    os.environ.update(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0")
+    numba.core.config.reload_config()
+    for helper in compiler.inner_functions:
+        register_jitable(**_OPTIONS)(helper)
+    function, arguments = kernel.function, types.Tuple([_numba_type(kind) for kind in kernel.parameters])
+
+    def unpack_arguments(_typing_context: Any, words: Any) -> Any:
+        return arguments(words), lambda context, builder, _signature, values: _unpack(
+            context, builder, arguments, values[0], count()
+        )
+
+    unpack = intrinsic(unpack_arguments)
+
+    def entry(words: Any) -> int:
+        return function(*unpack(words))
+
+    signature = types.int64(types.CPointer(types.int64))
+    compiled = numba.njit(signature, **_OPTIONS)(entry).overloads[signature.args]
+    module = llvm.parse_assembly(compiled.library.get_llvm_str())
+    for defined in module.functions:
+        if defined.name == compiled.fndesc.mangled_name:
+            defined.name = machine_code.ENTRY_NAME
+        elif not defined.is_declaration:
+            defined.linkage = "internal"
+    builder = llvm.create_pass_builder(
+        machine_code.target_machine(), llvm.PipelineTuningOptions(speed_level=2)
+    )
+    builder.getModulePassManager().run(module, builder)
+    for needed in module.functions:
+        if needed.is_declaration and needed.name.startswith(("numba_", "NRT_", "Py", "_Py")):
+            raise RuntimeError(f"a kernel cannot use {needed.name}, which exists only beside Numba")
+    return module
+
+
+def _numba_type(kind: Any) -> Any:
+    if kind in (int, float):
+        return types.int64 if kind is int else types.float64
+    if typing.get_origin(kind) is typing.Annotated:
+        dtype, dimensions = kind.__metadata__
+        return types.Array(numba.from_dtype(dtype), dimensions, "C")
+    return types.BaseTuple.from_types([_numba_type(field) for field in kind.__annotations__.values()], kind)
+
+
+def _unpack(context: Any, builder: Any, kind: Any, words: Any, position: Iterator[int]) -> Any:
+    """Emit code that rebuilds a value from the words that `compiler` packed."""
+
+    def next_word() -> Any:
+        return builder.load(builder.gep(words, [context.get_constant(types.intp, next(position))]))
+
+    if isinstance(kind, types.BaseTuple):
+        fields = [_unpack(context, builder, field, words, position) for field in kind]
+        return context.make_tuple(builder, kind, fields)
+    if not isinstance(kind, types.Array):
+        return builder.bitcast(next_word(), context.get_value_type(kind))
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(next_word(), array.data.type)
+    shape = [next_word() for _ in range(kind.ndim)]
+    strides = [context.get_constant(types.intp, kind.dtype.bitwidth // 8)]
+    for extent in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], extent))
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+if __name__ == "__main__":
+    chosen = getattr(importlib.import_module(sys.argv[1]), sys.argv[2])
+    sys.stdout.buffer.write(machine_code.target_machine().emit_object(optimised_module(chosen)))
