@@ -1,0 +1,1 @@
+"""Files in, checked frames and typed settings out. Private; use `valuation`."""

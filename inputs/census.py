@@ -1,0 +1,298 @@
+"""A census as parts that can each be read, and checked, on any thread or machine."""
+
+import bisect
+import datetime
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from inputs import census_files, checks, headers, settings
+from inputs.cells import AMOUNTS, DATES, SMALL, UNKNOWN, Cells, as_text
+from inputs.census_files import CensusFile, CensusSource
+from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.problems import Problems
+
+# What the other lives of a joint status need to know of a row.
+_LIFE = (
+    "joint_id",
+    "status",
+    "sex",
+    "birth_date",
+    "age",
+    "hire_date",
+    "service",
+    "join_date",
+    "membership",
+    "retirement_age",
+)
+_EXACT_FLOATS = 1e15
+
+
+class Part(NamedTuple):
+    number: int
+    file: int
+    offset: int
+    length: int
+    first_row: int  # in the whole census, from 1
+
+
+@dataclass
+class Batch:
+    identities: pl.DataFrame  # row, member_id, joint_id
+    values: dict[str, NDArray[Any]]  # NaN, or UNKNOWN for a code, where a cell is empty
+    labels: pl.DataFrame  # columns that are only carried over
+    problems: Problems
+
+    def __len__(self) -> int:
+        return len(self.identities)
+
+    def only(self, rows: NDArray[np.bool_]) -> "Batch":
+        identities = self.identities.filter(rows)
+        labels = self.labels.filter(rows) if self.labels.width else self.labels
+        return Batch(
+            identities,
+            {name: column[rows] for name, column in self.values.items()},
+            labels,
+            Problems(identities, {}),
+        )
+
+
+class Census:
+    def __init__(
+        self,
+        source: CensusSource,
+        options: settings.Census,
+        today: datetime.date,
+        warnings: Warnings,
+        scratch: Path,
+        results: Path | None = None,
+    ) -> None:
+        for name in options.columns:
+            if name not in headers.ALIASES and not name.isidentifier():
+                raise InputError(
+                    f"census.columns: {shown(name)} is not a census column. {suggestion(name, headers.ALIASES)}"
+                )
+        if isinstance(source, str | os.PathLike):
+            found = census_files.find(source, results, warnings)
+            self.files = [
+                census_files.open_file(path, root, options, scratch / f"text-{number}", warnings)
+                for number, (path, root) in enumerate(found)
+            ]
+        else:
+            self.files = [census_files.in_memory(source)]
+        self._options, self._warnings = options, warnings
+        self._headers = [headers.match(file.headers, options.columns, file.name) for file in self.files]
+        self._cells = [
+            Cells(file, found, options, today, warnings)
+            for file, found in zip(self.files, self._headers, strict=True)
+        ]
+        self._formula_columns: list[str] = []
+        self._label_headers: list[dict[str, str]] = [{} for _ in self.files]
+        self.label_types: dict[str, pl.DataType] = {}
+        self.rows = sum(file.rows for file in self.files)
+        self._first_rows = np.cumsum([1] + [file.rows for file in self.files]).tolist()
+        for file, found_headers in zip(self.files, self._headers, strict=True):
+            self._check_columns(file, found_headers)
+
+    def _check_columns(self, file: CensusFile, found: dict[str, str]) -> None:
+        needed = [("member_id",), ("sex",), ("birth_date", "age")]
+        needed += [("hire_date", "service"), ("salary",)] if "status" not in found else []
+        lacking = [names for names in needed if not set(names) & set(found)]
+        if lacking:
+            raise InputError(
+                f"{file.name} has no column for {', nor for '.join(' or '.join(names) for names in lacking)}. Its columns are "
+                f'{", ".join(map(shown, file.headers[:30]))}. Rename one, or set [census] columns = {{ {lacking[0][0]} = "ITS HEADER" }}.'
+            )
+        for name, header in found.items():
+            kind = file.types[header]
+            if kind.is_nested() or kind in (pl.Object, pl.Duration, pl.Time):
+                raise InputError(
+                    f"{file.name}: the column {shown(header)} holds {kind}. Give {name} as text, numbers or dates."
+                )
+            if (
+                name in ("salary", "pension")
+                and headers.is_monthly(header)
+                and not getattr(self._options, f"{name}_per")
+            ):
+                raise InputError(
+                    f"{file.name}: the column {shown(header)} looks monthly, but amounts are yearly. "
+                    f'Set [census] {name}_per = "month" to multiply it by 12, or "year" to take it as it is.'
+                )
+
+    def has(self, *names: str) -> bool:
+        return any(name in found for found in self._headers for name in names)
+
+    def count_joint(self) -> int:
+        """How many rows have a joint_id."""
+        counts = []
+        for file, found in zip(self.files, self._headers, strict=True):
+            with census_files.reading(file.name):
+                if "joint_id" in found:
+                    counts.append(
+                        file.scan().select(pl.selectors.by_name(found["joint_id"]).count()).collect().item()
+                    )
+        return sum(counts)
+
+    def known_names(self) -> list[str]:
+        return list(dict.fromkeys([*self._headers[0], *map(headers.plain, self.files[0].headers)]))
+
+    def use(self, formula_columns: Sequence[str], labels: Sequence[str]) -> list[str]:
+        """Also read these columns. Returns the formula columns that no file has."""
+        for file, found, carried in zip(self.files, self._headers, self._label_headers, strict=True):
+            for name in formula_columns:
+                if name not in found and (header := headers.find(name, file.headers, file.name)):
+                    found[name] = header
+            for name in labels:
+                header = found.get(name) or headers.find(name, file.headers, file.name)
+                if header is None:
+                    raise InputError(
+                        f"{file.name} has no column {shown(name)}, which [output] names. {suggestion(name, file.headers)}"
+                    )
+                carried[name] = header
+                kind = _safe_type(file.types[header], header, file.name)
+                self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
+            unused = [header for header in file.headers if header not in (*found.values(), *carried.values())]
+            headers.warn_of_near_misses(unused, found, file.name, self._warnings)
+        for name in self._options.columns:
+            if name not in (*headers.ALIASES, *formula_columns, *labels):
+                raise InputError(
+                    f"census.columns: {name} is not a census column, and nothing uses it. {suggestion(name, headers.ALIASES)}"
+                )
+        self._formula_columns = [name for name in formula_columns if name not in headers.ALIASES]
+        return [name for name in formula_columns if not self.has(name)]
+
+    def parts(self, most_rows: int) -> list[Part]:
+        """At least one, so that an empty census still gives results with their columns."""
+        slices = [
+            (number, offset, min(most_rows, file.rows - offset), self._first_rows[number] + offset)
+            for number, file in enumerate(self.files)
+            for offset in range(0, file.rows, most_rows)
+        ]
+        return [Part(number, *where) for number, where in enumerate(slices or [(0, 0, 0, 1)])]
+
+    def place(self, row: int) -> str:
+        number = bisect.bisect_right(self._first_rows, row) - 1
+        return f"{self.files[number].name}, row {row - self._first_rows[number] + 1:,}"
+
+    def _collect(self, part: Part, columns: dict[str, str], joint_only: bool = False) -> dict[str, pl.Series]:
+        file = self.files[part.file]
+        rows = file.scan(part.offset, part.length).select(
+            pl.selectors.by_name(header).alias(name) for name, header in columns.items()
+        )
+        if joint_only:
+            rows = rows.with_row_index("row").filter(pl.col("joint_id").is_not_null())
+        with census_files.reading(file.name):
+            return rows.collect().rechunk().to_dict()
+
+    def identities(self, part: Part) -> pl.DataFrame:
+        found = self._headers[part.file]
+        return _identities(
+            self._collect(part, {name: found[name] for name in ("member_id", "joint_id") if name in found}),
+            part,
+        )
+
+    def read(self, part: Part) -> Batch:
+        carried = {f"label {name}": header for name, header in self._label_headers[part.file].items()}
+        written = self._collect(part, self._headers[part.file] | carried)
+        batch = self._parse(part, written, _identities(written, part))
+        batch.labels = pl.DataFrame(
+            {
+                name: as_text(written[f"label {name}"])
+                if kind == pl.String
+                else written[f"label {name}"].cast(kind, strict=False)
+                for name, kind in self.label_types.items()
+            }
+        )
+        batch.problems.missing(
+            ("member_id",), batch.identities["member_id"].is_null().to_numpy(), "every member"
+        )
+        for name in ("member_id", "joint_id"):
+            if name in written and written[name].dtype.is_float():
+                rounded = (written[name].abs().fill_nan(None) >= _EXACT_FLOATS).fill_null(False).to_numpy()
+                batch.problems.add(
+                    f"rounded {name}",
+                    rounded,
+                    f"{name} {{}} is stored as a number and has lost digits; store it as text",
+                    name,
+                )
+        return batch
+
+    def read_joint(self, part: Part) -> Batch | None:
+        """The rows that have a joint_id, with only what their partners need. Their problems are not complete."""
+        found = self._headers[part.file]
+        if "joint_id" not in found:
+            return None
+        written = self._collect(part, {name: found[name] for name in _LIFE if name in found}, joint_only=True)
+        return self._parse(part, written, _identities(written, part), whole=False)
+
+    def _parse(
+        self, part: Part, written: dict[str, pl.Series], identities: pl.DataFrame, whole: bool = True
+    ) -> Batch:
+        cells, problems, rows = self._cells[part.file], Problems(identities, written), len(identities)
+        with census_files.reading(self.files[part.file].name):
+            values: dict[str, NDArray[Any]] = {
+                name: cells.codes(name, written[name], problems)
+                for name in ("status", "sex", "spouse_sex", "married")
+                if name in written
+            }
+            status = values.setdefault("status", np.zeros(rows, np.int8))
+            if "status" in written:
+                status[(status == UNKNOWN) & ~problems.unread("status")] = 0
+            for name in (*SMALL, *AMOUNTS, *self._formula_columns):
+                if name in written:
+                    values[name] = cells.numbers(name, written[name], problems)
+            dated = {}
+            for span, name in zip(checks.SINCE, DATES, strict=True):
+                if name in written:
+                    years = cells.years_since(
+                        name, written[name], status == 4 if span == "age" else None, problems
+                    )
+                    dated[span] = ~np.isnan(years)
+                    values[span] = np.where(dated[span], years, values[span]) if span in values else years
+        for name in ("service", "salary", *self._formula_columns) if whole else ("service",):
+            if name not in values:
+                values[name] = np.full(rows, np.nan)
+        checks.check(values, dated, self._formula_columns, problems)
+        for name in ("salary", "pension"):
+            if name in values and getattr(self._options, f"{name}_per") == "month":
+                values[name] = values[name] * 12
+        return Batch(identities, values, pl.DataFrame(), problems)
+
+
+def _identities(written: dict[str, pl.Series], part: Part) -> pl.DataFrame:
+    rows = (
+        written["row"].cast(pl.Int64) + part.first_row
+        if "row" in written
+        else pl.int_range(part.first_row, part.first_row + part.length, eager=True)
+    )
+    columns = {"row": rows}
+    for name in ("member_id", "joint_id"):
+        columns[name] = (
+            _trimmed(as_text(written[name]))
+            if name in written
+            else pl.Series(dtype=pl.String).clear(len(rows))
+        )
+    return pl.DataFrame(columns)
+
+
+def _trimmed(ids: pl.Series) -> pl.Series:
+    trimmed = ids.str.strip_chars()
+    blank = trimmed.eq_missing("")
+    return trimmed.set(blank, None) if blank.any() else trimmed
+
+
+def _safe_type(kind: pl.DataType, header: str, source: str) -> pl.DataType:
+    """The type, among those that every BI tool reads, in which a column is carried over."""
+    if kind.is_nested() or kind in (pl.Object, pl.Duration):
+        raise InputError(
+            f"{source}: the column {shown(header)} holds {kind}, which results cannot carry. Remove it from [output]."
+        )
+    if kind.is_numeric():
+        return pl.Int64() if kind.is_integer() else pl.Float64()
+    return pl.Date() if kind in (pl.Date, pl.Datetime) else pl.String()

@@ -1,0 +1,134 @@
+"""Reads dates in the forms that people and spreadsheets write them, and measures years between dates."""
+
+import calendar
+import contextlib
+import datetime
+import functools
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+DAY_FIRST, MONTH_FIRST = "day_first", "month_first"
+EARLIEST, LATEST = datetime.date(1750, 1, 1), datetime.date(2249, 12, 31)
+_EPOCH = datetime.date(1970, 1, 1)
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "jan january januari",
+            "feb february februari peb pebruari",
+            "mar march maret mrt",
+            "apr april",
+            "may mei",
+            "jun june juni",
+            "jul july juli",
+            "aug august agu ags agt agus agust agustus",
+            "sep sept september",
+            "oct october okt oktober",
+            "nov november nop nopember",
+            "dec december des desember",
+        ],
+        start=1,
+    )
+    for name in names.split()
+}
+_TIME = re.compile(r"[t ,]+\d{1,2}:\d\d.*$")
+_NUMERIC = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{2})")
+
+
+def _bare(written: str) -> str:
+    return _TIME.sub("", " ".join(written[:100].lower().split()).lstrip("'"))
+
+
+def orders_in(values: Iterable[str]) -> dict[str, str]:
+    """Each order of day and month that these values prove, with one that proves it."""
+    orders = {}
+    for value in values:
+        if found := _NUMERIC.fullmatch(_bare(value)):
+            first, second = int(found[1]), int(found[2])
+            if min(first, second) <= 12 < max(first, second) <= 31:
+                orders[DAY_FIRST if first > 12 else MONTH_FIRST] = value
+    return orders
+
+
+def order_of(date_format: str) -> str:
+    """The order that a `date_format` setting gives: a strptime pattern, DD/MM/YYYY, or one of the two names."""
+    letters = re.sub(r"[^dmb]", "", date_format.lower().replace("month", "m").replace("day", "d"))
+    return DAY_FIRST if letters.startswith("d") else MONTH_FIRST
+
+
+def _parts(written: str, order: Callable[[str], str], pattern: str | None) -> tuple[str, int, int] | None:
+    """The year as written, the month and the day."""
+    if pattern and "%" in pattern:
+        with contextlib.suppress(ValueError, re.error):
+            date = datetime.datetime.strptime(written, pattern)
+            return f"{date.year % 100:02}" if "%y" in pattern else f"{date.year:04}", date.month, date.day
+    bare = _bare(written)
+    if found := re.fullmatch(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0+)?", bare):
+        year, month, day = filter(None, found.groups())
+        return year, int(month), int(day)
+    if found := _NUMERIC.fullmatch(bare):
+        first, second = int(found[1]), int(found[2])
+        day_first = first == second or order(written) == DAY_FIRST
+        return (found[3], second, first) if day_first else (found[3], first, second)
+    # An Excel serial number, unless it looks like a bare year.
+    if (found := re.fullmatch(r"(\d{3,5})([.,]\d+)?", bare)) and not 1900 <= int(found[1]) <= 2100:
+        serial = datetime.date(1899, 12, 30) + datetime.timedelta(int(found[1]))
+        return str(serial.year), serial.month, serial.day
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
+    months, figures = (
+        [_MONTHS[word] for word in words if word in _MONTHS],
+        [word for word in words if word.isdigit()],
+    )
+    if len(months) != 1 or len(figures) != 2:
+        return None
+    day, year = figures[::-1] if len(figures[0]) == 4 else figures
+    return (year, months[0], int(day)) if len(year) in (2, 4) else None
+
+
+def parse_one(
+    written: str, order: Callable[[str], str], pattern: str | None, latest: datetime.date
+) -> datetime.date | None:
+    """A year of two digits takes the last century that keeps the date no later than `latest`."""
+    parts = _parts(written, order, pattern)
+    if parts is None:
+        return None
+    year, month, day = int(parts[0]), parts[1], parts[2]
+    if len(parts[0]) == 2:
+        year += latest.year // 100 * 100
+        year -= 100 * ((year, month, day) > (latest.year, latest.month, latest.day))
+    try:
+        return datetime.date(year, month, day)
+    except (ValueError, OverflowError):
+        return None
+
+
+@functools.cache
+def _places() -> NDArray[np.float64]:
+    """Each day from EARLIEST on a calendar of 365-day years, where 29 February falls with 1 March."""
+    leap_days = [
+        (datetime.date(year, 3, 1) - EARLIEST).days
+        for year in range(EARLIEST.year, LATEST.year)
+        if calendar.isleap(year)
+    ]
+    steps = np.ones((LATEST - EARLIEST).days + 1)
+    steps[leap_days] = 0.0
+    return np.cumsum(steps)
+
+
+def years_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
+    """Years from each date to today, NaN for a null. Whole on every anniversary, whatever the leap years."""
+    days = dates.to_physical().fill_null(0).to_numpy() + np.int32((_EPOCH - EARLIEST).days)
+    places, now = _places(), (today - EARLIEST).days
+    years = places.take(days, mode="clip")
+    np.subtract(places[now], years, out=years)
+    if (today.month, today.day) == (2, 29):
+        # Half a day short of 1 March, except for those whose anniversary it is.
+        years -= 0.5 * (places.take(days + 1, mode="clip") != places.take(days, mode="clip"))
+    years /= 365.0
+    if dates.null_count():
+        years[dates.is_null().to_numpy()] = np.nan
+    return years

@@ -1,0 +1,59 @@
+"""What is wrong with rows of a census."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+SCHEMA = pl.Schema(
+    {"row": pl.Int64, "member_id": pl.String, "joint_id": pl.String, "kind": pl.String, "reason": pl.String}
+)
+
+
+class Problems:
+    """Collects the faults of one batch. A kind names a fault; a reason words it for one row."""
+
+    def __init__(self, identities: pl.DataFrame, written: Mapping[str, pl.Series]) -> None:
+        """`identities` has row, member_id and joint_id. `written` has the cells as the file gives them."""
+        self._identities, self._written = identities, written
+        self._found: list[pl.DataFrame] = []
+        self._unread: dict[str, NDArray[np.bool_]] = {}
+        self.bad = np.zeros(len(identities), dtype=bool)
+
+    def add(self, kind: str, wrong: NDArray[np.bool_], reason: str, *details: str | pl.Series) -> None:
+        """Each {} of `reason` takes a detail: a series, or the name of a column as written."""
+        if not wrong.any():
+            return
+        self.bad |= wrong
+        cells = [self._written[detail] if isinstance(detail, str) else detail for detail in details]
+        shown = [pl.lit(_as_text(column.filter(wrong))) for column in cells]
+        worded: Any = pl.format(reason, *shown) if shown else pl.lit(reason)
+        self._found.append(self._identities.filter(wrong).with_columns(kind=pl.lit(kind), reason=worded))
+
+    def unreadable(self, name: str, wrong: NDArray[np.bool_], expected: str) -> None:
+        self._unread[name] = wrong
+        label = name.replace("{", "").replace("}", "")
+        self.add(f"unreadable {name}", wrong, f"{label} '{{}}' is not {expected}", name)
+
+    def unread(self, name: str) -> NDArray[np.bool_]:
+        return self._unread.get(name, np.zeros_like(self.bad))
+
+    def missing(self, names: tuple[str, ...], wrong: NDArray[np.bool_], needed_by: str) -> None:
+        if not wrong.any():
+            return
+        for name in names:
+            wrong = wrong & ~self.unread(name)
+        self.add(f"missing {names[0]}", wrong, f"{' or '.join(names)} is missing, and {needed_by} needs it")
+
+    def frame(self) -> pl.DataFrame:
+        return pl.concat([pl.DataFrame(schema=SCHEMA), *self._found])
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
+        return pl.Series([str(column.dtype)] * len(column))
+    if column.dtype == pl.Date:
+        column = column.clip(-700_000, 2_900_000)
+    return column.cast(pl.String, strict=False).str.slice(0, 60).str.replace_all(r"\p{Cc}", " ").fill_null("")
