@@ -1,0 +1,1 @@
+"""Frames in, Parquet and the report out. Private; use `valuation`."""

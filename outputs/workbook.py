@@ -1,0 +1,55 @@
+"""Writes frames to a workbook, with every text cell as text and never as a formula."""
+
+import io
+import re
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+import xlsxwriter
+
+from outputs.parquet import MARK
+from outputs.publish import FolderError
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(
+                re.search(
+                    rf"<cp:lastModifiedBy>{MARK['written_by']}<".encode(), archive.read("docProps/core.xml")
+                )
+            )
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
+
+
+def write(path: Path, sheets: Mapping[str, pl.DataFrame]) -> None:
+    if path.exists() and not _is_ours(path):
+        raise FolderError(
+            f"{path} was not written by this engine, or was edited since, and will not be replaced. Choose another name."
+        )
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"author": MARK["written_by"]})
+        bold, amount, factor = (
+            book.add_format(style)
+            for style in ({"bold": True}, {"num_format": "#,##0.00"}, {"num_format": "0.000000"})
+        )
+        for name, frame in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 0)
+            for place, column in enumerate(frame):
+                style = (
+                    None if not column.dtype.is_float() else amount if (column.abs() >= 17).any() else factor
+                )
+                sheet.set_column(place, place, 20, style)
+                sheet.write_string(0, place, column.name, bold)
+                for row, value in enumerate(column, start=1):
+                    if isinstance(value, int | float):
+                        sheet.write_number(row, place, value)
+                    elif value is not None:
+                        sheet.write_string(row, place, str(value))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.getvalue())
