@@ -1,0 +1,40 @@
+"""Starts the command line, and turns its failures into messages and exit statuses."""
+
+import gc
+import logging
+import os
+import sys
+
+from inputs.errors import InputError
+
+
+def main() -> None:
+    # NumPy's BLAS is never used here, and its idle threads would spin on the cores that are.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make many objects and no garbage; collecting during them is a tenth of start-up.
+    gc.set_threshold(200_000)
+    from outputs.terminal import printable
+    from valuation.cli import app
+
+    log = logging.getLogger("valuation")
+    log.addHandler(logging.StreamHandler(sys.stderr))
+    log.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="valuation")
+    except InputError as error:
+        log.error(printable(str(error)))
+        sys.exit(2)
+    except Exception as error:
+        cause = printable(f"{type(error).__name__}: {error}")
+        log.error(
+            "Failed, and nothing was published. %s", cause, exc_info=bool(os.environ.get("VALUATION_DEBUG"))
+        )
+        sys.exit(1)
+    finally:
+        gc.freeze()
+
+
+if __name__ == "__main__":
+    main()

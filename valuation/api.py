@@ -1,0 +1,164 @@
+"""The public functions. Each imports what it needs when it is called, which keeps start-up short."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from valuation.forks import safe_after_fork
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from valuation.result import Comparison, Result
+
+PathLike = str | os.PathLike[str]
+Config = PathLike | Mapping[str, Any]
+Table = float | PathLike | Mapping[str, Any]
+Interest = float | Mapping[str, Any]
+Date = datetime.date | str | None
+
+
+@safe_after_fork
+def value(
+    census: Any,
+    config: Config,
+    *,
+    out: PathLike | None = None,
+    date: Date = None,
+    skip_bad_rows: bool = False,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Value every member of a census.
+
+    `census` is a file, a folder or a glob, or a Polars, pandas or Arrow table. `config` is a TOML file or
+    a dict of the same shape. With `out`, the results are also published to that folder. `date` overrides
+    `valuation_date`. `scheduler` is the address of a Dask cluster. Bad input raises `InputError`.
+    """
+    from valuation import run
+
+    return run.run(census, config, run.Options(out, date, skip_bad_rows, workers, batch_size, scheduler))
+
+
+@safe_after_fork
+def project(
+    census: Any,
+    config: Config,
+    *,
+    out: PathLike | None = None,
+    date: Date = None,
+    skip_bad_rows: bool = False,
+    workers: int | None = None,
+    batch_size: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """As `value`, and roll the fund forward: the result also has `projection`, and `projection_paths` if asked."""
+    from valuation import run
+
+    return run.run(
+        census, config, run.Options(out, date, skip_bad_rows, workers, batch_size, scheduler), project=True
+    )
+
+
+@safe_after_fork
+def explain(
+    census: Any,
+    config: Config,
+    member: str | int,
+    *,
+    out: PathLike | None = None,
+    date: Date = None,
+    skip_bad_rows: bool = False,
+) -> pl.DataFrame:
+    """One row for each exit and benefit of a member, and then of the others in the same joint status.
+
+    A member's `present_value`, `past` and `this_year` add up to their pvfb, al and nc. `out` names a workbook to write.
+    """
+    from valuation import explanation, run
+
+    rows = explanation.explain(census, config, member, run.Options(date=date, skip_bad_rows=skip_bad_rows))
+    if out is not None:
+        explanation.export(rows, Path(out))
+    return rows
+
+
+@safe_after_fork
+def compare(before: PathLike, after: PathLike, *, out: PathLike | None = None) -> Comparison:
+    """Why the liability moved between the runs published in two folders."""
+    from valuation import movement
+
+    return movement.compare(before, after, out)
+
+
+@safe_after_fork
+def report(folder: PathLike) -> Path:
+    """Write report.html in a folder of results, and return its path."""
+    from valuation import reporting
+
+    return reporting.report(Path(folder))
+
+
+@safe_after_fork
+def init(folder: PathLike, *, template: str = "basic") -> None:
+    """Write valuation.toml and a synthetic census.parquet. Templates: basic, final-pay, joint-life, severance."""
+    from valuation import starter
+
+    starter.init(Path(folder), template)
+
+
+@safe_after_fork
+def commutation(config: Config) -> pl.DataFrame:
+    """The content of commutation.parquet for these settings, service-table columns included."""
+    from valuation import life_functions
+
+    return life_functions.commutation(config)
+
+
+@safe_after_fork
+def life_columns(mortality: Table, interest: Interest, sex: str = "M", *, date: Date = None) -> pl.DataFrame:
+    """q, l, D, N, C and M by age. `mortality` and `interest` are written as in the settings."""
+    from valuation import life_functions
+
+    return life_functions.life_columns(mortality, interest, sex, date)
+
+
+@safe_after_fork
+def joint_columns(
+    mortality: Table, interest: float, ages: Sequence[int], sexes: str | Sequence[str]
+) -> pl.DataFrame:
+    """l, D, N, C and M of a joint-life status, by year from these ages. D = v^(mean age) × the product of l."""
+    from valuation import life_functions
+
+    return life_functions.joint_columns(mortality, interest, ages, sexes)
+
+
+@safe_after_fork
+def annuity(
+    mortality: Table,
+    interest: Interest,
+    age: float | Sequence[float],
+    sex: str | Sequence[str] = "M",
+    *,
+    term: int | None = None,
+    deferred: int = 0,
+    payments_per_year: int | str = 1,
+    timing: str = "advance",
+    method: str = "udd",
+    status: str = "joint_life",
+    date: Date = None,
+) -> float:
+    """The value of 1 a year, from `deferred` years on, for life or for `term` years.
+
+    Several ages make a joint status, `joint_life` or `last_survivor`. `date` is needed for generational mortality.
+    """
+    from valuation import life_functions
+
+    terms = {"payments_per_year": payments_per_year, "payment_timing": timing, "joint_status": status}
+    return life_functions.annuity(
+        mortality, interest, age, sex, (deferred, term), date, method=method, **terms
+    )

@@ -1,0 +1,187 @@
+"""The commands."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from valuation import api
+from valuation._version import __version__
+
+if TYPE_CHECKING:
+    from valuation.result import Result
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Census = Annotated[
+    str, typer.Argument(metavar="CENSUS", help="A Parquet, CSV or Excel file, a folder of them, or a glob.")
+]
+Config = Annotated[Path, typer.Option(metavar="FILE", help="The settings, in TOML.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to publish to.")]
+Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Overrides valuation_date.")]
+Skip = Annotated[
+    bool, typer.Option("--skip-bad-rows", help="Value the other rows, and write rejects.parquet.")
+]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one for each core.")]
+BatchSize = Annotated[int | None, typer.Option(metavar="ROWS", help="Rows valued at a time.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+_MOST_ROWS_SHOWN = 20
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _engine(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Value defined-benefit pension funds. Exit status: 0 done, 2 the input is wrong, 1 any other failure."""
+
+
+def _show(frame: Any, **decimals: int) -> None:
+    from outputs import terminal
+
+    print(terminal.table(frame.drop("valuation_date", "opening_date", strict=False), **decimals), end="\n\n")
+
+
+def _run(census: str, config: Path, project: bool, *options: Any) -> "Result":
+    import polars as pl
+
+    from outputs import terminal
+    from valuation import run
+
+    with terminal.progress_bar() as progress:
+        result = run.run(census, config, run.Options(*options, progress=progress), project)  # type: ignore[misc]
+    record, shown = result.record, ("members", "salary", "pvfb", "nc", "al")
+    by_status = result.summary.group_by("status", maintain_order=True).agg(pl.col(shown).sum())
+    _show(
+        pl.concat(
+            [by_status, pl.DataFrame([{"status": "total", **record["totals"]}]).select(by_status.columns)]
+        )
+    )
+    if "funding" in record:
+        figures = {
+            name: f"{value:.1%}" if name.endswith("ratio") else value
+            for name, value in record["funding"].items()
+        }
+        cells = [value if isinstance(value, str) else f"{value:,.0f}" for value in figures.values()]
+        _show(
+            pl.DataFrame(
+                {
+                    "funding position": [name.replace("_", " ") for name in figures],
+                    "": [cell.rjust(max(map(len, cells))) for cell in cells],
+                }
+            )
+        )
+    rows = record["rows"]
+    skipped = f", and rejected {rows['rejected']:,} (see rejects.parquet)" if rows["rejected"] else ""
+    logging.getLogger("valuation").info(
+        "Valued %s rows at %s%s. The results are in %s.",
+        f"{rows['valued']:,}",
+        record["valuation_date"],
+        skipped,
+        options[0],
+    )
+    return result
+
+
+@app.command()
+def run(
+    census: Census,
+    config: Config,
+    out: Out,
+    date: Date = None,
+    skip_bad_rows: Skip = False,
+    workers: Workers = None,
+    batch_size: BatchSize = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Value every member, and publish the results."""
+    _run(census, config, False, out, date, skip_bad_rows, workers, batch_size, scheduler)
+
+
+@app.command()
+def project(
+    census: Census,
+    config: Config,
+    out: Out,
+    date: Date = None,
+    skip_bad_rows: Skip = False,
+    workers: Workers = None,
+    batch_size: BatchSize = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Value every member, and roll the fund forward."""
+    years = _run(census, config, True, out, date, skip_bad_rows, workers, batch_size, scheduler).projection
+    _show(
+        years.select("year", "al", "assets", "unfunded", "contribution", "benefits").gather_every(
+            len(years) // _MOST_ROWS_SHOWN + 1
+        )
+    )
+
+
+@app.command()
+def explain(
+    census: Census,
+    config: Config,
+    member: Annotated[str, typer.Option(metavar="ID", help="The member_id.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE.xlsx", help="Also write a workbook.")] = None,
+    date: Date = None,
+    skip_bad_rows: Skip = False,
+) -> None:
+    """Show one member's valuation, exit by exit."""
+    from valuation import explanation
+
+    rows = api.explain(census, config, member, out=out, date=date, skip_bad_rows=skip_bad_rows)
+    _show(rows, in_service=6, chance=6, annuity=4, discount=6)
+    _show(explanation.totals(rows), pvfb=2, al=2, nc=2)
+
+
+@app.command()
+def compare(before_dir: Path, after_dir: Path, out: Out) -> None:
+    """Show why the liability moved between two runs."""
+    comparison = api.compare(before_dir, after_dir, out=out)
+    _show(comparison.movement)
+    _show(comparison.movement_statuses)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write report.html in a folder of results."""
+    print(api.report(folder))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    template: Annotated[
+        str, typer.Option(metavar="NAME", help="basic, final-pay, joint-life or severance.")
+    ] = "basic",
+) -> None:
+    """Write a commented settings file and a synthetic census."""
+    import shlex
+
+    api.init(folder, template=template)
+    census, config, out = (
+        shlex.quote(str(folder / name)) for name in ("census.parquet", "valuation.toml", "results")
+    )
+    print(
+        f"Wrote settings and a synthetic census. Value them with:\n  valuation run {census} --config {config} --out {out}"
+    )
+
+
+@app.command()
+def cluster(
+    workers: Annotated[int, typer.Option(metavar="N", min=1, help="Worker processes.")] = 2,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8786,
+) -> None:
+    """Run a Dask cluster on this machine's loopback address, until interrupted."""
+    from valuation.cluster import serve
+
+    serve(workers, port, lambda address: print(f"Use it with: --scheduler {address}", flush=True))

@@ -1,0 +1,154 @@
+"""Brings together the rows of each joint status, wherever they lie in the census.
+
+Joint rows are shuffled by a 128-bit hash of their joint_id. Each status is then sent back, as one record
+for each pair of a row and one of its partners, to the parts that hold its rows.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from inputs import limits
+from inputs.census import Batch, Census, Part
+from inputs.settings import Settings
+from kernels import layout
+from valuation import lives, shuffle
+from valuation.lives import Members
+from valuation.shuffle import Piece, Records
+
+ROWS_PER_BUCKET = 1_000_000
+_LIFE = [
+    ("status", "i1"),
+    ("sex", "i1"),
+    ("retirement_age", "i1"),
+    ("verdict", "i1"),
+    ("age", "f8"),
+    ("service", "f8"),
+    ("membership", "f8"),
+    ("row", "i8"),
+]
+_ROW = np.dtype([*_LIFE, ("hash", "u8"), ("check", "u8")])
+_LINK = np.dtype(_LIFE)  # a partner's life, under the number of the row that it is sent to
+SOUND, LONE, TOO_MANY, NOT_ACTIVE, PARTNER_REJECTED = range(5)
+REJECTED_PARTNER = (
+    "rejected partner",
+    "another row of the joint status {} is rejected, and a status is rejected whole",
+)
+VERDICTS = {
+    LONE: ("lone joint_id", "joint_id {} is on no other row; add the partner or clear it"),
+    TOO_MANY: (
+        "joint status too large",
+        f"joint_id {{}} is on more rows than the limit of {limits.LIVES_IN_STATUS}",
+    ),
+    NOT_ACTIVE: (
+        "common_age not defined",
+        'the joint status {} has a member who is not active; use joint_convention = "exact"',
+    ),
+    PARTNER_REJECTED: REJECTED_PARTNER,
+}
+
+
+def scan(census: Census, part: Part, settings: Settings, buckets: int, folder: Path | None) -> Piece:
+    batch = census.read_joint(part)
+    rows = np.zeros(0 if batch is None else len(batch), _ROW)
+    if batch is not None:
+        values, ids = batch.values, batch.identities["joint_id"]
+        for name in ("status", "sex", "service"):
+            rows[name] = values[name]
+        with np.errstate(invalid="ignore"):
+            rows["retirement_age"] = lives.retirement_ages(values, settings)
+        rows["age"], rows["membership"] = lives.valued_age(values["age"], settings), lives.membership(values)
+        rows["verdict"], rows["row"] = (
+            batch.problems.bad * PARTNER_REJECTED,
+            batch.identities["row"].to_numpy(),
+        )
+        rows["hash"], rows["check"] = ids.hash(1).to_numpy(), ids.hash(2).to_numpy()
+        rows = rows[ids.is_not_null().to_numpy()] if ids.null_count() else rows
+    return shuffle.scatter(rows, (rows["check"] % buckets).astype(np.int64), buckets, folder)
+
+
+def link(
+    pieces: Sequence[Piece], bucket: int, first_rows: Sequence[int], common_age: bool, folder: Path | None
+) -> Piece:
+    """The links of one bucket's statuses, bucketed by the part that needs them."""
+    rows = shuffle.gather(pieces, bucket)
+    rows = rows.take(np.argsort(rows["hash"]))
+    same_hash = rows["hash"][1:] == rows["hash"][:-1]
+    if (same_hash & (rows["check"][1:] != rows["check"][:-1])).any():
+        rows = rows.take(np.lexsort((rows["check"], rows["hash"])))
+    opens = np.r_[True, ~same_hash | (rows["check"][1:] != rows["check"][:-1])][: len(rows)]
+    firsts, status = np.flatnonzero(opens), np.cumsum(opens) - 1
+    sizes = np.diff(firsts, append=len(rows))
+
+    verdicts = np.zeros(len(firsts), np.int8)
+    verdicts[status[rows["verdict"] > 0]] = PARTNER_REJECTED
+    if common_age:
+        verdicts[status[rows["status"] > layout.ACTIVE]] = NOT_ACTIVE
+    verdicts[sizes > limits.LIVES_IN_STATUS] = TOO_MANY
+    verdicts[sizes == 1] = LONE
+
+    # A row of an unsound status gets a single link, which carries the verdict.
+    counts = np.where(verdicts == SOUND, sizes - 1, 1)[status]
+    owner = np.repeat(np.arange(len(rows)), counts)
+    onward = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+    first, size = firsts[status[owner]], sizes[status[owner]]
+    links = rows.take(first + (owner - first + onward) % size)[list(_LINK.names or ())].astype(_LINK)
+    links["row"], links["verdict"] = rows["row"][owner], verdicts[status[owner]]
+    return shuffle.scatter(
+        links, np.searchsorted(first_rows, links["row"], side="right") - 1, len(first_rows), folder
+    )
+
+
+def links_of(pieces: Sequence[Piece], part: Part) -> Records:
+    """In the order of the part's rows."""
+    if not pieces:
+        return np.zeros(0, _LINK)
+    links = shuffle.gather(pieces, part.number)
+    return links.take(np.argsort(links["row"]))
+
+
+def check(batch: Batch, links: Records, first_row: int) -> None:
+    unsound = links[links["verdict"] != SOUND]
+    for verdict in np.unique(unsound["verdict"]).tolist():
+        wrong = np.zeros(len(batch), bool)
+        wrong[unsound["row"][unsound["verdict"] == verdict] - first_row] = True
+        wrong &= ~batch.problems.bad if verdict == PARTNER_REJECTED else True
+        kind, reason = VERDICTS[verdict]
+        batch.problems.add(kind, wrong, reason, batch.identities["joint_id"])
+
+
+def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
+    """Give the members their partners. `rows` has their census rows, which rise."""
+    if not len(links) or not len(rows):
+        return members
+    unbroken = rows[-1] - rows[0] == len(rows) - 1
+    places = np.clip(
+        links["row"] - rows[0] if unbroken else np.searchsorted(rows, links["row"]), 0, len(rows) - 1
+    )
+    present = rows[places] == links["row"]
+    links, places = (links, places) if present.all() else (links[present], places[present])
+    first, count = np.zeros(len(rows), np.int64), np.bincount(places, minlength=len(rows))
+    opens = np.flatnonzero(np.diff(places, prepend=-1))
+    first[places[opens]] = opens
+    partners = np.column_stack(
+        [links[name] for name in ("status", "sex", "age", "service", "retirement_age")]
+    )
+
+    def latest(own: np.ndarray, field: str) -> np.ndarray:
+        """Funding of a status begins when the last of its active members comes in."""
+        years = own.copy()
+        np.minimum.at(years, places, np.where(links["status"] == layout.ACTIVE, links[field], np.inf))
+        return years
+
+    with np.errstate(invalid="ignore"):
+        since = {
+            "since_hire": latest(members.since_hire, "service"),
+            "since_joining": latest(members.since_joining, "membership"),
+        }
+    return dataclasses.replace(
+        members,
+        lives=members.lives._replace(first_partner=first, partner_count=count, partners=partners),
+        **since,
+    )

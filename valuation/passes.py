@@ -1,0 +1,188 @@
+"""Takes a census through as many passes as it needs, which is usually one.
+
+Nothing is published until the end, so the first pass assumes that all is well. It is repeated only when a
+skipped row bears on others, and a pooled method needs one pass for its rate before the pass that writes.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs.census import Census, Part
+from outputs.stores import FolderStore, Frames, MemoryStore
+from valuation import duplicates, joint, methods, totals
+from valuation.cash_flows import Spreader
+from valuation.executors import Executor
+from valuation.job import BASE, Barred, Extra, Job, PooledRates
+from valuation.model import Model
+from valuation.rejects import Rejects
+from valuation.shuffle import Piece
+
+BATCH_ROWS = 1 << 17
+_ROWS_IN_MEMORY = 16_000_000
+_JOINT_ROWS_IN_MEMORY = 2_000_000
+Progress = Callable[[int, int], None]
+
+
+@dataclass
+class Tally:
+    """The parts' outcomes, added up in census order."""
+
+    rows: int = 0
+    groups: list[totals.Groups] = field(default_factory=list)
+    sums: dict[Any, Any] = field(default_factory=dict)
+    extras: list[Any] = field(default_factory=list)
+    hashes: list[Piece] = field(default_factory=list)
+
+
+@dataclass
+class Passes:
+    model: Model
+    census: Census
+    executor: Executor
+    store: MemoryStore | FolderStore | None
+    scratch: Path
+    batch_rows: int
+    skip_bad_rows: bool
+    progress: Progress | None = None
+    extra: Extra | None = None
+    pooled_rates: PooledRates | None = None
+    must_value_some: bool = True
+
+    def __post_init__(self) -> None:
+        self.rejects = Rejects(keep_all=self.skip_bad_rows)
+        self._spill = self.scratch if self.executor.shared or self.census.rows > _ROWS_IN_MEMORY else None
+
+    @property
+    def _parts(self) -> list[Part]:
+        return self.census.parts(self.batch_rows)
+
+    def run(self) -> Tally:
+        model, output = self.model, self.model.settings.output
+        if not model.pooled:
+            self.pooled_rates = {name: {} for name in (BASE, *model.scenarios)}
+        spreader = Spreader(model.engine, model.settings) if output.cash_flows or output.ias19 else None
+        id_buckets = self.census.rows // duplicates.ROWS_PER_BUCKET + 1
+        job = Job(
+            model,
+            self.census,
+            self._links(),
+            Barred(),
+            self.pooled_rates,
+            id_buckets,
+            self._spill,
+            spreader,
+            self.extra,
+        )
+        tally = self._pass(job)
+        repeated = self._duplicates(tally.hashes, id_buckets)
+        self.rejects.add(repeated)
+        if self.rejects.counts and not self.skip_bad_rows:
+            raise self.rejects.error(
+                self.census,
+                "Correct the rows or the settings, or pass --skip-bad-rows to value the other rows.",
+            )
+
+        problems = self.rejects.problems()
+        in_sound_status = problems.filter(
+            ~pl.col("kind").is_in([kind for kind, _ in joint.VERDICTS.values()])
+        )
+        barred = Barred(
+            np.unique(problems["row"].to_numpy()), in_sound_status["joint_id"].drop_nulls().unique().to_list()
+        )
+        job = dataclasses.replace(job, barred=barred, id_buckets=0)
+        if len(repeated) or barred.statuses:
+            tally = self._pass(job)
+            job = dataclasses.replace(
+                job, barred=Barred(np.unique(self.rejects.problems()["row"].to_numpy()))
+            )
+        self._check_share(tally.rows)
+        if self.pooled_rates is None:
+            self.pooled_rates = self._rates(tally)
+            tally = self._pass(dataclasses.replace(job, pooled_rates=self.pooled_rates))
+        for file in self.census.files:
+            file.check_unchanged()
+        return tally
+
+    def _links(self) -> list[Piece]:
+        if not self.census.has("joint_id"):
+            return []
+        settings, buckets = self.model.settings, self.census.rows // joint.ROWS_PER_BUCKET + 1
+        # Joint rows take more room than ids, so a census that is mostly joint goes to files sooner.
+        spill = self._spill or (self.scratch if self.census.count_joint() > _JOINT_ROWS_IN_MEMORY else None)
+        scan = functools.partial(joint.scan, self.census, settings=settings, buckets=buckets, folder=spill)
+        pieces = list(self.executor.map(scan, self.census.parts(max(self.batch_rows, 4 * BATCH_ROWS))))
+        link = functools.partial(
+            joint.link,
+            pieces,
+            first_rows=[part.first_row for part in self._parts],
+            common_age=settings.plan.joint_convention == "common_age",
+            folder=spill,
+        )
+        return list(self.executor.map(link, range(buckets)))
+
+    def _pass(self, job: Job) -> Tally:
+        tally = Tally()
+        store = self.store if job.pooled_rates is not None else None
+        if self.executor.shared and isinstance(store, FolderStore):
+            job, store = dataclasses.replace(job, parts_folder=store.draft.files), None
+
+        def batches() -> Iterator[Frames]:
+            for part, outcome in zip(self._parts, self.executor.map(job, self._parts), strict=True):
+                self.rejects.add(outcome.problems)
+                tally.rows += outcome.rows
+                tally.groups += [outcome.groups] if outcome.groups else []
+                tally.hashes += [outcome.hashes] if outcome.hashes else []
+                tally.extras.append(outcome.extra)
+                for key, value in outcome.sums.items():
+                    tally.sums[key] = tally.sums.get(key, 0) + value
+                for warning in outcome.warnings:
+                    self.model.config.warnings.add(warning)
+                if self.progress:
+                    self.progress(part.first_row + part.length - 1, self.census.rows)
+                yield outcome.frames
+
+        if store is None:
+            for _ in batches():
+                pass
+        else:
+            store.stream(batches())
+        return tally
+
+    def _duplicates(self, pieces: list[Piece], buckets: int) -> pl.DataFrame:
+        hashed = np.concatenate(
+            list(self.executor.map(functools.partial(duplicates.repeated, pieces), range(buckets)))
+        )
+        if not len(hashed):
+            return pl.DataFrame()
+        suspects = self.executor.map(
+            functools.partial(duplicates.suspects, self.census, hashed=hashed), self._parts
+        )
+        return duplicates.problems(pl.concat(suspects))
+
+    def _check_share(self, valued: int) -> None:
+        rejected, limit = self.census.rows - valued, self.model.settings.census.max_rejected_share
+        if rejected and not valued and self.must_value_some:
+            raise self.rejects.error(
+                self.census,
+                "Every row is rejected, so there is nothing to value. Correct the census or the settings.",
+            )
+        if rejected and rejected / self.census.rows > limit:
+            cure = f"{rejected:,} of {self.census.rows:,} rows are rejected, more than census.max_rejected_share = {limit:g} allows. Correct them, or raise it."
+            raise self.rejects.error(self.census, cure)
+
+    def _rates(self, tally: Tally) -> PooledRates:
+        def rate(scenario: str, method: str) -> float:
+            sums = {key: value for (name, key), value in tally.sums.items() if name == scenario}
+            return methods.pooled_rate(method, sums, self.model.settings.funding)
+
+        return {
+            name: {method: rate(name, method) for method in self.model.pooled}
+            for name in (BASE, *self.model.scenarios)
+        }

@@ -1,0 +1,71 @@
+"""What a valuation, a projection or a comparison returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class _Frame:
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Frames, _owner: type) -> pl.DataFrame:
+        return self if result is None else result._frame(self._name)
+
+
+class Frames:
+    """Each frame equals the result file of its name. Asking for one that was not computed is an AttributeError."""
+
+    def __init__(self, frames: Mapping[str, pl.DataFrame | Path]) -> None:
+        self._frames = dict(frames)
+
+    def _frame(self, name: str) -> pl.DataFrame:
+        if name not in self._frames:
+            raise AttributeError(
+                f"{name} was not computed; the settings decide. This result has: {', '.join(self._frames)}."
+            )
+        frame = self._frames[name]
+        if isinstance(frame, Path):
+            from outputs import parquet
+
+            frame = self._frames[name] = parquet.scan(frame).collect()
+        return frame
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._frames)})"
+
+
+class Result(Frames):
+    """`record` is the content of run.json. With `out`, the long frames are read from there on first use."""
+
+    members = _Frame()
+    summary = _Frame()
+    commutation = _Frame()
+    ages = _Frame()
+    benefits = _Frame()
+    schedule = _Frame()
+    cash_flows = _Frame()
+    scenarios = _Frame()
+    funding = _Frame()
+    ias19 = _Frame()
+    rejects = _Frame()
+    projection = _Frame()
+    projection_paths = _Frame()
+
+    def __init__(self, frames: Mapping[str, pl.DataFrame | Path], record: dict[str, Any]) -> None:
+        super().__init__(frames)
+        self.record = record
+
+
+class Comparison(Frames):
+    """Why the liability moved between two runs."""
+
+    movement = _Frame()
+    movement_members = _Frame()
+    movement_statuses = _Frame()
+    movement_ias19 = _Frame()

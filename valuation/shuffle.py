@@ -1,0 +1,53 @@
+"""Regroups records across a whole census in bounded memory.
+
+Each task sorts its records into numbered buckets and leaves them as a `Piece`. A later task gathers one
+bucket from every piece. Pieces stay in memory on a small run, and go to files on a large or shared one.
+"""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Records = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Piece:
+    records: Records  # empty, giving only the type, when `path` holds them
+    bounds: NDArray[np.int64]  # where each bucket begins, and the last ends
+    path: Path | None
+
+    def bucket(self, number: int) -> Records:
+        begin, end = self.bounds[number : number + 2]
+        if self.path is None or begin == end:
+            return self.records[begin:end]
+        return np.fromfile(
+            self.path, self.records.dtype, count=end - begin, offset=begin * self.records.itemsize
+        )
+
+
+def leave(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> Piece:
+    """`records` are in the order of their buckets."""
+    if folder is None or not len(records):
+        return Piece(records, bounds, None)
+    folder.mkdir(mode=0o700, exist_ok=True)
+    path = folder / uuid.uuid4().hex
+    path.write_bytes(records.view(np.uint8).data)
+    return Piece(records[:0].copy(), bounds, path)
+
+
+def scatter(records: Records, bucket: NDArray[Any], buckets: int, folder: Path | None) -> Piece:
+    if buckets > 1:
+        records = records.take(
+            np.argsort(bucket.astype(np.uint16 if buckets < 1 << 16 else np.int64), kind="stable")
+        )
+    return leave(records, np.r_[0, np.cumsum(np.bincount(bucket, minlength=buckets))], folder)
+
+
+def gather(pieces: Sequence[Piece], bucket: int) -> Records:
+    return np.concatenate([piece.bucket(bucket) for piece in pieces])
