@@ -201,6 +201,9 @@ class Census:
         carried = {f"label {name}": header for name, header in self._label_headers[part.file].items()}
         written = self._collect(part, self._headers[part.file] | carried)
         batch = self._parse(part, written, _identities(written, part))
+        for name in {"salary", *self._formula_columns} - batch.values.keys():
+            batch.values[name] = np.full(len(batch), np.nan)
+        checks.check_amounts_given(batch.values, self._formula_columns, batch.problems)
         batch.labels = pl.DataFrame(
             {
                 name: as_text(written[f"label {name}"])
@@ -229,11 +232,9 @@ class Census:
         if "joint_id" not in found:
             return None
         written = self._collect(part, {name: found[name] for name in _LIFE if name in found}, joint_only=True)
-        return self._parse(part, written, _identities(written, part), whole=False)
+        return self._parse(part, written, _identities(written, part))
 
-    def _parse(
-        self, part: Part, written: dict[str, pl.Series], identities: pl.DataFrame, whole: bool = True
-    ) -> Batch:
+    def _parse(self, part: Part, written: dict[str, pl.Series], identities: pl.DataFrame) -> Batch:
         cells, problems, rows = self._cells[part.file], Problems(identities, written), len(identities)
         with census_files.reading(self.files[part.file].name):
             values: dict[str, NDArray[Any]] = {
@@ -255,10 +256,9 @@ class Census:
                     )
                     dated[span] = ~np.isnan(years)
                     values[span] = np.where(dated[span], years, values[span]) if span in values else years
-        for name in ("service", "salary", *self._formula_columns) if whole else ("service",):
-            if name not in values:
-                values[name] = np.full(rows, np.nan)
-        checks.check(values, dated, self._formula_columns, problems)
+        if "service" not in values:
+            values["service"] = np.full(rows, np.nan)
+        checks.check(values, dated, problems)
         for name in ("salary", "pension"):
             if name in values and getattr(self._options, f"{name}_per") == "month":
                 values[name] = values[name] * 12

@@ -29,21 +29,23 @@ _RANGES = {
 }
 
 
-def check(
-    values: Values, dated: Mapping[str, NDArray[np.bool_]], formula_columns: list[str], problems: Problems
-) -> None:
+def check_amounts_given(values: Values, formula_columns: list[str], problems: Problems) -> None:
+    active, retired = values["status"] == 0, values["status"] > 0
+    for name in ("salary", *formula_columns):
+        problems.missing((name,), np.isnan(values[name]) & active, "an active member")
+    if retired.any():
+        lacking = np.isnan(values["pension"]) & retired if "pension" in values else retired
+        problems.missing(("pension",), lacking, "a member who is not active")
+    for name in formula_columns:
+        problems.add(f"impossible {name}", np.isinf(values[name]), f"{name} is infinite")
+
+
+def check(values: Values, dated: Mapping[str, NDArray[np.bool_]], problems: Problems) -> None:
     """`dated` says, for each span of years, which rows gave it as a date."""
     active = values["status"] == 0
     problems.missing(("sex",), values["sex"] == UNKNOWN, "every member")
     problems.missing(("birth_date", "age"), np.isnan(values["age"]), "every member")
     problems.missing(("hire_date", "service"), np.isnan(values["service"]) & active, "an active member")
-    for name in ("salary", *formula_columns):
-        if name in values:
-            problems.missing((name,), np.isnan(values[name]) & active, "an active member")
-    retired = values["status"] > 0
-    if retired.any():
-        lacking = np.isnan(values["pension"]) & retired if "pension" in values else retired
-        problems.missing(("pension",), lacking, "a member who is not active")
     _check_spans(values, dated, active, problems)
     for name, (low, high) in _RANGES.items():
         if name in values:
@@ -54,9 +56,6 @@ def check(
                 else f"is not between {low} and {high}"
             )
             problems.add(f"impossible {name}", wrong, f"{name} {{}} {cause}", name)
-    for name in formula_columns:
-        if name in values and name not in _RANGES:
-            problems.add(f"impossible {name}", np.isinf(values[name]), f"{name} is infinite")
     for name in ("retirement_age", "count"):
         if name in values:
             problems.add(

@@ -1,25 +1,36 @@
 """Runs the kernels: allocates their arrays, and keeps each thread's commutation columns between batches."""
 
 import threading
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from kernels import blocks, career, general_sum, layout, profiles
+from kernels import blocks, career, commutation, flows, general_sum, layout, profiles, totals
 from kernels.arrays import Floats2, Floats4, Ints2, Rows2
 from kernels.blocks import LANES, Blocks
+from kernels.compiler import Kernel
 from kernels.general_sum import Sums
 from kernels.keys import OWN_AGES, PARTNERS
 from kernels.layout import Basis, Lives, Profiles
 from kernels.survival import PARTNER_ROWS
 from valuation.program import Compiled
 
-KERNELS: Sequence[Any] = (general_sum.add_up, profiles.build, blocks.locate, blocks.arrange)
 # Rows sorted together: few enough to stay in the processor's cache, when they share few profiles.
 _TILE = 16_384
 _MOST_PROFILES = 1 << 16
 COLUMN_BYTES = 128_000_000  # shared by the engines of one thread
+
+
+def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
+    """Those that take longest to compile come first."""
+    spreading: list[Kernel[...]] = [flows.spread, flows.collect] if cash_flows else []
+    small: list[Kernel[...]] = [
+        blocks.locate,
+        blocks.arrange,
+        totals.add_by_age,
+        commutation.fill_life_columns,
+    ]
+    return [general_sum.add_up, profiles.build, *spreading, *small]
 
 
 def new_profiles(capacity: int, partners: int, steps: int = 0, slots: int = 0) -> Profiles:

@@ -23,7 +23,7 @@ from inputs.census_files import CensusFile, CensusSource
 from inputs.errors import InputError
 from inputs.settings import Output
 from inputs.settings_file import Config, ConfigSource
-from kernels import commutation, compiler, flows, totals
+from kernels import compiler
 from outputs import publish, stores
 from outputs.stores import FolderStore, MemoryStore
 from valuation import cash_flows, columns, engine, executors, position, projection, result_rows
@@ -79,15 +79,7 @@ def opened(
             draft.protect([*config.tables.paths, *(file.path for file in members.files if file.path)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         executor = stack.enter_context(executors.opened(options.workers, options.scheduler))
-        wants_flows = settings.output.cash_flows or settings.output.ias19
-        compiler.load_together(
-            [
-                *engine.KERNELS,
-                *[flows.spread, flows.collect] * wants_flows,
-                totals.add_by_age,
-                commutation.fill_life_columns,
-            ]
-        )
+        compiler.load_together(engine.needed_kernels(settings.output.cash_flows or settings.output.ias19))
         longest = (
             _SCHEDULE_BATCH_ROWS
             if settings.output.schedule

@@ -1,0 +1,22 @@
+import os
+
+# Kernels do not check their indices unless they are compiled with this set.
+os.environ["NUMBA_BOUNDSCHECK"] = "1"
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.support")
+
+
+def pytest_sessionstart(session):
+    """Compile once, before the workers start, so that they do not all do it."""
+    if not hasattr(session.config, "workerinput"):
+        from kernels import compiler
+        from valuation import engine
+
+        compiler.load_together(engine.needed_kernels(cash_flows=True))

@@ -1,0 +1,58 @@
+"""Random plans and censuses agree with the direct sum to 1e-9."""
+
+import polars as pl
+import pytest
+
+import valuation
+from tests import random_plans
+from tests.reference import Reference, partners_of
+from tests.support import changed, close, frame
+
+
+def assert_agrees(rows, settings):
+    result = valuation.value(frame(rows), changed(settings, output={"benefits": True, "cash_flows": True}))
+    method = settings["funding"]["method"]
+    for row, ours, expected in zip(
+        rows, result.members.to_dicts(), Reference(settings).census(rows), strict=True
+    ):
+        benefits = expected.pop("benefits")
+        expected |= {"nc": expected[f"nc_{method}"], "al": expected[f"al_{method}"]}
+        expected["pvfnc"] = expected["pvfb"] - expected["al"]
+        assert {key: ours.get(key, 0) for key in expected} == close(
+            expected, abs=1e-9 * ours["pvfb"] + 1e-6
+        ), row
+        own = result.benefits.filter(member_id=row["member_id"])
+        assert own.select(pl.col("pvfb", "nc", "al").sum()).row(0) == close(
+            (ours["pvfb"], ours["nc"], ours["al"])
+        )
+        for name, sums in benefits.items():
+            assert own.filter(benefit=name)["pvfb"].item() == close(sums["pvfb"] * row.get("count", 1))
+    totals = result.record["totals"]
+    assert result.cash_flows["present_value"].sum() == close(totals["pvfb"])
+    assert result.cash_flows["past_service_present_value"].sum() == close(totals["al"])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_retirement_pensions(seed, tmp_path):
+    assert_agrees(random_plans.members(seed, 12), random_plans.plan(seed, tmp_path, retirement_only=True))
+
+
+@pytest.mark.parametrize("seed", range(100, 140))
+def test_whole_plans(seed, tmp_path):
+    assert_agrees(random_plans.members(seed, 8), random_plans.plan(seed, tmp_path))
+
+
+@pytest.mark.parametrize("method", ["puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate"])
+@pytest.mark.parametrize("seed", [200, 201, 202])
+def test_schedule_is_the_valuation_of_a_member_still_in_service(seed, method, tmp_path):
+    rows = random_plans.members(seed, 6)
+    settings = changed(
+        random_plans.plan(seed, tmp_path), funding={"method": method}, output={"schedule": True}
+    )
+    schedule, reference = valuation.value(frame(rows), settings).schedule, Reference(settings)
+    for row in rows[:3]:
+        years = schedule.filter(member_id=row["member_id"])
+        for year in {len(years) // 2, len(years) - 1}:
+            later = reference.member(row, partners_of(row, rows), start=year)
+            expected = [row.get("count", 1) * value for value in (later["pvfb"], *later["costs"][method])]
+            assert list(years.select("pvfb", "nc", "al").row(year)) == close(expected, abs=1e-3), (row, year)
