@@ -6,6 +6,8 @@
 Each name is a link through `current`, so one rename switches them all, and nothing else in DIR is touched.
 The stored files end in .data so that a recursive glob does not count them twice. Where links cannot be
 made, the files are renamed into place one by one, with run.json last.
+
+The report is a plain file, since people move and mail it. It is removed when the results change.
 """
 
 import contextlib
@@ -37,7 +39,8 @@ FRAMES = (
     "movement_statuses",
     "movement_ias19",
 )
-NAMES = (*(f"{name}.parquet" for name in FRAMES), "report.html", "tables.json", "run.json")
+NAMES = (*(f"{name}.parquet" for name in FRAMES), "tables.json", "run.json")
+REPORT = "report.html"
 _PRIVATE = ".valuation"
 _SUFFIX = ".data"
 
@@ -109,9 +112,17 @@ class Draft:
                     f"{self.folder / name} was not written by this engine, and will not be replaced. Move it, or choose another --out."
                 )
 
+    def publish_report(self, page: str) -> Path:
+        """Add the report to the set that is already published."""
+        self.check_free([REPORT])
+        self.path(REPORT).write_text(page, encoding="utf-8")
+        return self.path(REPORT).replace(self.folder / REPORT)
+
     def publish(self) -> None:
         names = [name for name in NAMES if self.path(name).exists()]
         self.check_free(names)
+        if self._is_ours(REPORT):
+            (self.folder / REPORT).unlink()
         stale = [name for name in self._published() if name not in names]
         if self._can_link():
             plain = [name for name in self._published() if not self._is_link(name)]

@@ -29,7 +29,7 @@ def _blended_factors(valued: Valued, steps: int) -> np.ndarray:
     """By (slot × cause, quantity, years before the last exit): in service, chance, × discount, × form."""
     words, profile, weight = valued.engine.blends(valued.members.lives)
     factors = engine.factors(valued.engine.basis, words, steps)
-    blended = np.zeros((factors.shape[1], 4, steps))
+    blended, shares = np.zeros((factors.shape[1], 4, steps)), np.zeros(steps)
     for place, share in zip(profile[:, 0], weight[:, 0], strict=True):
         if share:
             status, _, age, retirement_age, _ = keys.unpack_life(int(words[place, keys.MEMBER]))
@@ -37,6 +37,9 @@ def _blended_factors(valued: Valued, steps: int) -> np.ndarray:
             own = factors[place, :, :, last::-1].copy()
             own[:, profiles.EXIT_CHANCE :] = np.cumprod(own[:, profiles.EXIT_CHANCE :], axis=1)
             blended[:, :, : last + 1] += share * own
+            shares[: last + 1] += share
+    # Only the younger profiles have the current year of age, in which the member is in service for certain.
+    blended[:, profiles.STAYING] = ratio(blended[:, profiles.STAYING], shares)
     return blended
 
 

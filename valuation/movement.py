@@ -266,9 +266,7 @@ def compare(
                 raise InputError(
                     f"{out} holds the results of another run. Give the later run's own folder as --out, or a new one."
                 )
-            draft.keep_published(
-                but=["report.html", *(name for name in publish.NAMES if name.startswith("movement"))]
-            )
+            draft.keep_published(but=[name for name in publish.NAMES if name.startswith("movement")])
             for name, frame in frames.items():
                 FolderStore(draft).put(name, frame)
             draft.publish()

@@ -47,9 +47,9 @@ class Stored:
             )
         return content
 
-    def frame(self, name: str) -> pl.DataFrame:
+    def frame(self, name: str, most_rows: int | None = None) -> pl.DataFrame:
         with reading(str(self.folder / f"{name}.parquet")):
-            return parquet.scan(self._path(f"{name}.parquet")).collect()
+            return parquet.scan(self._path(f"{name}.parquet")).slice(0, most_rows).collect()
 
     def config(self) -> Config:
         """The run's settings and tables, for valuing `census`, which is already in our own form."""

@@ -1,0 +1,136 @@
+"""Plotly figures as plain JSON values. Amounts are drawn in thousands, millions and so on."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+Figure = dict[str, Any]
+Numbers = Iterable[float]
+
+_UNITS = ((1e15, "quadrillion"), (1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_COLOURS = ("#1f5f8b", "#e08e29", "#3b9a77", "#b8484b", "#7b68a6", "#8a9199", "#62b3d4", "#a6793f")
+_BLUE, _AMBER, _GREEN, _RED = _COLOURS[:4]
+# Fits both the page and a sheet of A4, so that nothing is redrawn for printing.
+_WIDTH = 690
+_LONGEST_LABEL = 40
+
+
+def unit_of(amounts: Numbers) -> tuple[float, str]:
+    largest = max(map(abs, amounts), default=0.0)
+    return next((unit for unit in _UNITS if largest >= unit[0]), (1.0, ""))
+
+
+def _literal(text: str) -> str:
+    """Plotly reads tags and entities in a label, and TeX between dollar signs."""
+    short = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    return html.escape(short, quote=False).replace("$", "&#36;")
+
+
+def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 290, **layout: Any) -> Figure:
+    axis = {"automargin": True, "gridcolor": "#e6e9ec", "zerolinecolor": "#9aa3ab", "exponentformat": "none"}
+    axis |= {"separatethousands": True, "hoverformat": ",.4~f", "ticklabelstandoff": 4}
+    layout |= {name: axis | layout.get(name, {}) for name in ("xaxis", "yaxis")}
+    common = {
+        "width": _WIDTH,
+        "height": height,
+        "margin": {"l": 10, "r": 20, "t": 10, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2730"},
+        "colorway": _COLOURS,
+        "showlegend": len(traces) > 1,
+        "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "traceorder": "normal"},
+    }
+    return {"title": f"{title} ({unit})" if unit else title, "data": traces, "layout": common | layout}
+
+
+def _labelled(labels: Sequence[str]) -> dict[str, Any]:
+    """By position, so that labels which look like numbers, or like each other, stay apart."""
+    return {
+        "tickvals": list(range(len(labels))),
+        "ticktext": list(map(_literal, labels)),
+        "showgrid": False,
+        "zeroline": False,
+    }
+
+
+def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Figure:
+    size, unit = unit_of(amounts)
+    scaled = [amount / size for amount in amounts]
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": scaled,
+        "y": list(range(len(labels))),
+        "text": [f"{amount:,.2f}" for amount in scaled],
+        "textposition": "auto",
+        "hoverinfo": "skip",
+        "marker": {"color": [_AMBER if amount < 0 else _BLUE for amount in amounts]},
+    }
+    return _figure(
+        title, unit, [trace], 50 + 30 * len(labels), yaxis=_labelled(labels) | {"autorange": "reversed"}
+    )
+
+
+def _scaled(series: Mapping[str, Numbers]) -> tuple[dict[str, list[float]], str]:
+    size, unit = unit_of(value for values in series.values() for value in values)
+    return {name: [value / size for value in values] for name, values in series.items()}, unit
+
+
+def _along(name: str) -> dict[str, Any]:
+    return {"title": {"text": name}, "showgrid": False, "zeroline": False}
+
+
+def columns(title: str, axis: str, places: Numbers, series: Mapping[str, Numbers]) -> Figure:
+    scaled, unit = _scaled(series)
+    traces = [
+        {"type": "bar", "name": _literal(name), "x": list(places), "y": y} for name, y in scaled.items()
+    ]
+    return _figure(title, unit, traces, 230 + 70 * (len(traces) > 1), barmode="relative", xaxis=_along(axis))
+
+
+def lines(title: str, years: Numbers, series: Mapping[str, Numbers]) -> Figure:
+    scaled, unit = _scaled(series)
+    traces = [
+        {"mode": "lines", "name": _literal(name), "x": list(years), "y": y} for name, y in scaled.items()
+    ]
+    return _figure(
+        title, unit, traces, xaxis=_along("Years from the valuation date"), yaxis={"rangemode": "tozero"}
+    )
+
+
+def fan(title: str, years: Numbers, percentiles: Mapping[str, Numbers]) -> Figure:
+    """`percentiles` has the 5th, 25th, 50th, 75th and 95th, in that order."""
+    scaled, unit = _scaled(percentiles)
+    lowest, low, median, high, highest = (
+        {"x": list(years), "y": y, "mode": "lines"} for y in scaled.values()
+    )
+    traces: list[dict[str, Any]] = []
+    for below, above, name, opacity in ((lowest, highest, "5% to 95%", 0.15), (low, high, "25% to 75%", 0.3)):
+        edge = {"line": {"width": 0, "color": _BLUE}, "name": name}
+        band = {"fill": "tonexty", "fillcolor": f"rgba(31,95,139,{opacity})"}
+        traces += [below | edge | {"showlegend": False}, above | edge | band]
+    traces.append(median | {"name": "Median", "line": {"color": _BLUE}})
+    return _figure(title, unit, traces, xaxis=_along("Years from the valuation date"))
+
+
+def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Figure:
+    """From the first amount, by the steps between, to the last."""
+    size, unit = unit_of(amounts)
+    trace = {
+        "type": "waterfall",
+        "orientation": "h",
+        "x": [amount / size for amount in amounts],
+        "y": list(range(len(labels))),
+        "measure": ["absolute", *["relative"] * (len(labels) - 2), "total"],
+        "text": [f"{round(amount / size, 2) + 0:,.2f}" for amount in amounts],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "connector": {"line": {"color": "#9aa3ab", "width": 1}},
+    }
+    trace |= {
+        kind: {"marker": {"color": c}}
+        for kind, c in (("totals", _BLUE), ("increasing", _RED), ("decreasing", _GREEN))
+    }
+    return _figure(
+        title, unit, [trace], 50 + 28 * len(labels), yaxis=_labelled(labels) | {"autorange": "reversed"}
+    )
