@@ -73,11 +73,6 @@ class Census:
         scratch: Path,
         results: Path | None = None,
     ) -> None:
-        for name in options.columns:
-            if name not in headers.ALIASES and not name.isidentifier():
-                raise InputError(
-                    f"census.columns: {shown(name)} is not a census column. {suggestion(name, headers.ALIASES)}"
-                )
         if isinstance(source, str | os.PathLike):
             found = census_files.find(source, results, warnings)
             self.files = [
@@ -97,8 +92,6 @@ class Census:
         self.label_types: dict[str, pl.DataType] = {}
         self.rows = sum(file.rows for file in self.files)
         self._first_rows = np.cumsum([1] + [file.rows for file in self.files]).tolist()
-        for file, found_headers in zip(self.files, self._headers, strict=True):
-            self._check_columns(file, found_headers)
 
     def _check_columns(self, file: CensusFile, found: dict[str, str]) -> None:
         needed = [("member_id",), ("sex",), ("birth_date", "age")]
@@ -144,10 +137,17 @@ class Census:
 
     def use(self, formula_columns: Sequence[str], labels: Sequence[str]) -> list[str]:
         """Also read these columns. Returns the formula columns that no file has."""
+        for name in self._options.columns:
+            if name not in (*headers.ALIASES, *formula_columns, *labels):
+                cure = suggestion(name, headers.ALIASES)
+                raise InputError(
+                    f"census.columns: {shown(name)} is not a census column, and nothing uses it. {cure}"
+                )
         for file, found, carried in zip(self.files, self._headers, self._label_headers, strict=True):
             for name in formula_columns:
                 if name not in found and (header := headers.find(name, file.headers, file.name)):
                     found[name] = header
+            self._check_columns(file, found)
             for name in labels:
                 header = found.get(name) or headers.find(name, file.headers, file.name)
                 if header is None:
@@ -159,11 +159,6 @@ class Census:
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
             unused = [header for header in file.headers if header not in (*found.values(), *carried.values())]
             headers.warn_of_near_misses(unused, found, file.name, self._warnings)
-        for name in self._options.columns:
-            if name not in (*headers.ALIASES, *formula_columns, *labels):
-                raise InputError(
-                    f"census.columns: {name} is not a census column, and nothing uses it. {suggestion(name, headers.ALIASES)}"
-                )
         self._formula_columns = [name for name in formula_columns if name not in headers.ALIASES]
         return [name for name in formula_columns if not self.has(name)]
 

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ NAMES = (
 )
 FUNCTIONS = ("min", "max", "floor", "lookup", "average_pay")
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_COMMA = "a comma is out of place. Write decimals with a point and no thousands marks."
 _LANGUAGE = (
     "A formula has numbers, names, + - * / **, comparisons, and, or, not, a if test else b, and functions."
 )
@@ -85,6 +87,8 @@ class Parser:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(line, mode="eval")
         except (SyntaxError, ValueError) as error:
+            if re.search(r"\d,0\d", line):
+                raise self._error(_COMMA) from None
             raise self._error(
                 f"{shown(text)} cannot be read: {getattr(error, 'msg', error)}. {_LANGUAGE}"
             ) from None
@@ -150,9 +154,7 @@ class Parser:
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(name, [child(argument) for argument in tree.args])
             case ast.Tuple():
-                raise self._error(
-                    "a comma is out of place. Write decimals with a point and no thousands marks."
-                )
+                raise self._error(_COMMA)
             case ast.BinOp(op=ast.BitXor()):
                 raise self._error("^ is not allowed. Write a power as **.")
         raise self._error(f"{type(getattr(tree, 'op', tree)).__name__} is not allowed here. {_LANGUAGE}")

@@ -48,9 +48,7 @@ def report(model: Model, columns: Iterable[Floats], problems: Problems) -> None:
         causes = np.column_stack(faults.decode(np.ascontiguousarray(column)))
         for cause in np.unique(causes[wrong], axis=0):
             kind, reason = _worded(model, *cause.tolist())
-            problems.add(
-                kind, wrong & (causes == cause).all(axis=1), "{}", pl.repeat(reason, len(column), eager=True)
-            )
+            problems.add(kind, wrong & (causes == cause).all(axis=1), reason)
 
 
 def check_lifespans(model: Model, lives: Lives, problems: Problems) -> None:

@@ -10,7 +10,9 @@ import numpy as np
 import polars as pl
 
 from inputs.census import Batch, Census, Part
+from inputs.errors import InputError
 from inputs.problems import Problems
+from kernels import layout
 from kernels.arrays import Floats
 from kernels.general_sum import MEMBER_PAYS, MEMBER_PAYS_NOW, MEMBER_PAYS_THIS_YEAR
 from outputs import stores
@@ -102,6 +104,9 @@ class Job:
 
     def _members(self, batch: Batch, links: Records) -> Members:
         members = lives.from_values(batch.values, self.model.settings, list(self.model.formulas.columns))
+        if not self.model.settings.plan.benefits and (members.lives.status == layout.ACTIVE).any():
+            cause = "the census has active members, but the plan has no benefit. Add a [[plan.benefits]]."
+            raise InputError(f"{self.model.config.source}, plan.benefits: {cause}")
         faults.check_lifespans(self.model, members.lives, batch.problems)
         return joint.attach(members, batch.identities["row"].to_numpy(), links)
 

@@ -1,0 +1,73 @@
+"""The cache of compiled kernels, tried on a copy of the package with its smallest kernel."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from kernels import flows
+from tests.support import ROOT
+
+LOAD = """
+import logging, sys
+logging.basicConfig(level=logging.INFO)
+from kernels import commutation
+commutation.fill_life_columns.load()
+assert "numba" not in sys.modules
+"""
+
+
+@pytest.fixture
+def compiles(tmp_path):
+    shutil.copytree(ROOT / "kernels", tmp_path / "kernels", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def load(**variables):
+        environment = {name: text for name, text in os.environ.items() if "CACHE" not in name} | variables
+        done = subprocess.run(
+            [sys.executable, "-c", LOAD],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        return "Compiling" in done.stderr
+
+    return load
+
+
+def test_the_cache_is_used_until_any_source_changes_or_it_is_damaged(compiles, tmp_path):
+    assert [compiles(), compiles()] == [True, False]
+    with (tmp_path / "kernels" / "survival.py").open("a") as source:
+        source.write("# changed\n")
+    assert compiles()
+    for path in tmp_path.rglob("*.kernel"):
+        path.write_bytes(path.read_bytes()[:-9])
+    assert compiles()
+
+
+def test_a_read_only_install_with_no_home_folder(compiles, tmp_path):
+    """A file where a folder should be stops even root from writing there."""
+    (tmp_path / "kernels" / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    (tmp_path / "tmp").mkdir()
+    container = {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp")}
+    assert [compiles(**container), compiles(**container)] == [True, False]
+    assert compiles(NUMBA_CACHE_DIR=str(tmp_path / "home")), "with nowhere to write, it still runs"
+
+
+def test_wrong_arrays_and_indices_are_caught():
+    arguments = [
+        np.ones((1, 1)),
+        np.ones((1, 1, 1, 1)),
+        np.zeros(1, np.int64),
+        np.ones((1, 1)),
+        np.zeros((1, 1, 1, 1)),
+    ]
+    with pytest.raises(TypeError, match="uint32"):
+        flows.collect(np.zeros((1, 1)), *arguments)
+    with pytest.raises(RuntimeError, match="index check"):
+        flows.collect(np.full((1, 1), 5, np.uint32), *arguments)

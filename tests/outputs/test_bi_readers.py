@@ -1,0 +1,64 @@
+import duckdb
+import pandas as pd
+import polars as pl
+import pyarrow.parquet as pq
+import pytest
+
+import valuation
+from tests.support import close, config, fund, whole_plan
+
+SETTINGS = whole_plan(
+    funding={"compare": ["aan"], "assets": 1e9, "payments_per_year": 12},
+    projection={"years": 3, "paths": 5, "mean": 0.07, "volatility": 0.1},
+    output={
+        "benefits": True,
+        "schedule": True,
+        "ias19": True,
+        "group_by": ["unit"],
+        "keep": ["grade", "seen"],
+    },
+)
+SAFE = {("DOUBLE", "NONE"), ("INT64", "NONE"), ("INT32", "DATE"), ("BYTE_ARRAY", "STRING")}
+
+
+def night(out, size):
+    unsafe = {"unit": pl.col("unit").cast(pl.Enum(["north", "south"])), "grade": pl.lit(3, pl.UInt8)}
+    members = fund(30).with_columns(**unsafe, seen=pl.datetime(2020, 1, 2, time_unit="ns")).head(size)
+    valuation.project(members, SETTINGS, out=out, skip_bad_rows=True)
+    valuation.compare(out, out, out=out)
+    valuation.report(out)
+    return {path.name: path for path in out.glob("*.parquet")}
+
+
+def test_every_file_has_safe_types_that_do_not_depend_on_the_rows(tmp_path):
+    full, empty = night(tmp_path / "full", 30), night(tmp_path / "empty", 0)
+    assert full.keys() == empty.keys()
+    assert len(full) == 18
+    for name, path in full.items():
+        assert pl.read_parquet_schema(path) == pl.read_parquet_schema(empty[name]), name
+        for file in (path, empty[name]):
+            stored = pq.ParquetFile(file)
+            assert {(column.physical_type, column.logical_type.type) for column in stored.schema} <= SAFE, (
+                name
+            )
+            assert stored.schema.names[0] == "valuation_date"
+            lengths = (
+                len(duckdb.read_parquet(str(file)).fetchall()),
+                len(pd.read_parquet(file)),
+                len(pq.read_table(file)),
+            )
+            assert lengths == (stored.metadata.num_rows,) * 3
+        values = pl.read_parquet(path).select(pl.col(pl.Float64)) if name != "member_terms.parquet" else []
+        assert all(column.is_finite().fill_null(False).all() for column in values), name
+
+
+@pytest.mark.parametrize("pattern", ["*", "**"])
+def test_one_query_over_a_folder_of_nights_gives_a_trend(tmp_path, pattern):
+    totals = []
+    for day, size in ((1, 20), (2, 0), (3, 30)):
+        result = valuation.value(
+            fund(size or 1).head(size), config(), out=tmp_path / f"night-{day}", date=f"2027-01-0{day}"
+        )
+        totals += [result.members["al"].sum()] * bool(size)
+    query = f"SELECT sum(al) FROM '{tmp_path}/{pattern}/summary.parquet' GROUP BY valuation_date ORDER BY valuation_date"
+    assert [al for (al,) in duckdb.sql(query).fetchall()] == close(totals)

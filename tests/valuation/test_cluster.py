@@ -1,0 +1,102 @@
+"""On a real local cluster, the figures equal those of a single process."""
+
+import os
+import signal
+import subprocess
+import time
+
+import distributed
+import duckdb
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import valuation
+from tests.support import COMMAND, changed, cli, close, fund, refusal, saved, whole_plan
+
+pytestmark = pytest.mark.xdist_group("cluster")
+SETTINGS = whole_plan(
+    funding={"method": "aan", "assets": 1e11},
+    projection={"years": 5},
+    output={"group_by": ["unit"], "benefits": True, "cash_flows": True},
+)
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    command = [*COMMAND, "cluster", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as cluster:
+        try:
+            address = cluster.stdout.readline().split()[-1]
+            assert address.startswith("tcp://127.0.0.1:")
+            yield address
+        finally:
+            os.killpg(cluster.pid, signal.SIGKILL)
+
+
+def partitioned(folder, members):
+    folder.mkdir()
+    for number, part in enumerate(members.iter_slices(len(members) // 4 + 1)):
+        part.write_parquet(folder / f"part-{number}.parquet") if number else part.write_csv(
+            folder / "part-0.csv"
+        )
+    return folder
+
+
+def test_duplicates_joint_statuses_and_pooled_rates_across_files(scheduler, tmp_path):
+    members = fund(800)
+    members = members.with_columns(members["member_id"].scatter([799], "m3"))
+    folder = partitioned(tmp_path / "census", members)
+    assert "duplicate member_id: 2 rows" in refusal(
+        folder, SETTINGS, scheduler=scheduler, out=tmp_path / "out"
+    )
+    ours = valuation.project(folder, SETTINGS, scheduler=scheduler, out=tmp_path / "out", skip_bad_rows=True)
+    expected = valuation.project(folder, SETTINGS, skip_bad_rows=True)
+    for name in ("members", "benefits", "summary", "cash_flows", "rejects", "projection"):
+        assert_frame_equal(getattr(ours, name), getattr(expected, name), check_exact=True)
+    assert len(list((tmp_path / "out" / "members.parquet").iterdir())) == 4
+    total = duckdb.sql(f"SELECT sum(al) FROM '{tmp_path}/out/members.parquet/*.parquet'").fetchall()[0][0]
+    assert total == close(expected.record["totals"]["al"])
+    assert valuation.compare(tmp_path / "out", tmp_path / "out").movement["amount"][0] == close(total)
+
+    valuation.value(fund(10), SETTINGS, out=tmp_path / "out")
+    assert (tmp_path / "out" / "members.parquet").is_file()
+
+
+def test_a_table_in_memory(scheduler):
+    ours, expected = (
+        valuation.value(fund(50), SETTINGS, scheduler=address).members for address in (scheduler, None)
+    )
+    assert_frame_equal(ours, expected, check_exact=True)
+
+
+def test_a_worker_killed_midway(scheduler, tmp_path):
+    members, settings = fund(12_000), changed(SETTINGS, output={"cash_flows": False})
+    partitioned(tmp_path / "parts", members)
+    arguments = [
+        "run",
+        "parts",
+        *saved(tmp_path, members, settings)[1:],
+        "--out",
+        "out",
+        "--batch-size",
+        "150",
+    ]
+    with distributed.Client(scheduler) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+    with subprocess.Popen([*COMMAND, *arguments, "--scheduler", scheduler], cwd=tmp_path) as run:
+        while len(list(tmp_path.glob("out/.valuation/set-*/members.parquet.data/*"))) < 5:
+            assert run.poll() is None
+            time.sleep(0.005)
+        os.kill(victim, signal.SIGKILL)
+        assert not (tmp_path / "out" / "run.json").exists()
+    assert run.returncode == 0
+    expected = valuation.value(members, settings).members
+    assert_frame_equal(pl.read_parquet(tmp_path / "out" / "members.parquet"), expected, check_exact=True)
+
+
+def test_an_address_that_is_not_one(tmp_path):
+    done = cli(
+        "run", *saved(tmp_path), "--out", tmp_path / "out", "--scheduler", "nonsense://127.0.0.1", status=2
+    )
+    assert "No Dask scheduler answers" in done.stderr
