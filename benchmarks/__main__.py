@@ -1,0 +1,47 @@
+"""Prints the table of docs/performance.md."""
+
+import argparse
+import platform
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from benchmarks import kernels_alone, measure, whole_process
+from valuation.executors import usable_cores
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "groups", nargs="*", help="floor, kernels, start, paths, memory, scale or vectors; by default all"
+    )
+    parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
+    parser.add_argument(
+        "--folder",
+        type=Path,
+        help="where to write about 1,000 bytes a member; by default the temporary folder",
+    )
+    options = parser.parse_args()
+    size = max(options.members // 1000, 10) * 1000
+    with measure.scratch(options.folder) as folder:
+        runs = whole_process.Runs(Path(folder))
+        groups: dict[str, Callable[[], Iterable[object]]] = {
+            "floor": lambda: whole_process.against_the_floor(runs, size),
+            "kernels": lambda: kernels_alone.lines(size),
+            "start": lambda: whole_process.start_up(runs, rounds=3),
+            "paths": lambda: [whole_process.paths(runs, size // 100)],
+            "memory": lambda: whole_process.memory(runs, size),
+            "scale": lambda: whole_process.ten_times_as_many(runs, size),
+            "vectors": lambda: ["", kernels_alone.vector_instructions()],
+        }
+        if unknown := set(options.groups) - set(groups):
+            parser.error(f"there is no group {', '.join(sorted(unknown))}; choose from {', '.join(groups)}")
+        print(
+            f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}\n\n{measure.HEADER}"
+        )
+        for name in options.groups or groups:
+            for line in groups[name]():
+                print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

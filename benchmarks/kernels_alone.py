@@ -1,0 +1,145 @@
+"""The kernels on arrays in memory, batch by batch on a thread pool, as a run calls them."""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from benchmarks import baselines, measure
+from benchmarks.baselines import Columns
+from benchmarks.measure import Line
+from inputs import settings_file
+from kernels import layout
+from valuation import lives
+from valuation.executors import usable_cores
+from valuation.lives import Members
+from valuation.methods import Valued
+from valuation.model import Model
+from valuation.passes import BATCH_ROWS
+
+_ROUNDS = 9
+
+
+def _members(size: int) -> Columns:
+    random = np.random.default_rng(0)
+    age = random.integers(22, baselines.RETIRES, size)
+    sex = (random.random(size) > 0.55).astype(np.int8)
+    return Columns(sex, age, random.random(size) * (age - 20), random.lognormal(np.log(7e7), 0.4, size))
+
+
+class Kernels:
+    def __init__(self, plan: str, members: Columns, threads: int, pairs: bool = False) -> None:
+        """With `pairs`, neighbouring rows are pensioners in a joint status, each paid 1 a year."""
+        self._model, self._pool = Model(settings_file.load(measure.PLANS / plan)), ThreadPoolExecutor(threads)
+        parts = (
+            members.part(slice(first, first + BATCH_ROWS)) for first in range(0, len(members.age), BATCH_ROWS)
+        )
+        self._batches = [self._batch(part, pairs) for part in parts]
+
+    def _batch(self, part: Columns, pairs: bool) -> Members:
+        ones, status = np.ones(len(part.age)), np.full(len(part.age), layout.PENSIONER * pairs, np.int8)
+        values = part._asdict() | {"age": part.age.astype(float), "status": status, "pension": ones}
+        members = lives.from_values(values, self._model.settings, [])
+        if not pairs:
+            return members
+        partners = np.column_stack([status, part.sex, part.age, ones, ones])
+        links: dict[str, Any] = {
+            "first_partner": np.arange(len(ones)) ^ 1,
+            "partner_count": ones.astype(np.int64),
+        }
+        return dataclasses.replace(members, lives=members.lives._replace(**links, partners=partners))
+
+    def _value(self, members: Members) -> list[Any]:
+        valued = Valued(self._model.engine, members, "puc")
+        cost = valued.cost("puc", {})
+        return [valued.pvfb[0], cost.nc[0], cost.al[0]]
+
+    def run(self) -> None:
+        for _ in self._pool.map(self._value, self._batches):
+            pass
+
+    def results(self) -> Any:
+        return np.hstack(list(self._pool.map(self._value, self._batches)))
+
+
+def _against(
+    work: str, kernels: Kernels, members: Columns, name: str, baseline: Any, sample: int, target: int
+) -> Line:
+    size, sampled = len(members.age), members.part(slice(sample))
+    sample = len(sampled.age)
+    difference = measure.difference(kernels.results()[:, :sample], baseline(sampled))
+    theirs, ours, ratio = measure.in_turn(
+        measure.timed(lambda: baseline(sampled)), measure.timed(kernels.run), _ROUNDS
+    )
+    against = f"{name}, {theirs / sample * 1e9:,.1f} ns" + f" (sample of {sample:,})" * (sample < size)
+    return Line(
+        work,
+        f"{ours / size * 1e9:.1f} ns a member",
+        against,
+        ratio * size / sample,
+        at_least=target,
+        difference=difference,
+    )
+
+
+def _joint_pairs(members: Columns, sample: int) -> Line:
+    """The engine starts cold each time, so that it too works out the annuities."""
+    members = members._replace(age=members.age + 34)
+    size, sampled, baseline = (
+        len(members.age) // 2,
+        members.part(slice(2 * sample)),
+        baselines.life_actuary_pairs(),
+    )
+
+    def cold() -> Kernels:
+        return Kernels("one_pension.toml", members, usable_cores(), pairs=True)
+
+    difference = measure.difference(cold().results()[0, : 2 * sample : 2], baseline(sampled))
+    theirs, ours, ratio = measure.in_turn(
+        measure.timed(lambda: baseline(sampled)), lambda: measure.timed(cold().run)(), 5
+    )
+    against = f"lifeActuary, {theirs / sample * 1e9:,.0f} ns (sample of {sample:,})"
+    return Line(
+        "Kernels, joint pairs",
+        f"{ours / size * 1e9:.0f} ns a pair",
+        against,
+        ratio * size / sample,
+        at_least=100,
+        difference=difference,
+    )
+
+
+def _threads(name: str, plan: str, members: Columns) -> Line:
+    one, two = (Kernels(plan, members, threads) for threads in (1, 2))
+    difference = measure.difference(one.results(), two.results())
+    single, double, ratio = measure.in_turn(measure.timed(one.run), measure.timed(two.run), _ROUNDS)
+    each = 1e9 / len(members.age)
+    figures = f"{double * each:.1f} ns a member", f"one thread, {single * each:.1f} ns"
+    return Line(f"Kernels on two threads, {name}", *figures, ratio, at_least=1.7, difference=difference)
+
+
+def lines(size: int) -> Iterator[Line]:
+    members, fewer = _members(size), _members(size // 5)
+    kernels, work = Kernels("one_pension.toml", members, usable_cores()), "Kernels, one pension"
+    yield _against(work, kernels, members, "pyliferisk loop", baselines.pyliferisk_loop(), size // 50, 50)
+    yield _against(work, kernels, members, "vectorised NumPy", baselines.numpy_one_pension(), size, 2)
+    kernels, work = Kernels("four_benefits.toml", members, usable_cores()), "Kernels, four benefits"
+    yield _against(
+        work, kernels, members, "NumPy members by years", baselines.numpy_by_years(), size // 10, 10
+    )
+    yield _joint_pairs(fewer, min(size // 500, 2000))
+    yield _threads("one pension", "one_pension.toml", members)
+    yield _threads("four benefits", "four_benefits.toml", fewer)
+
+
+def vector_instructions() -> str:
+    """Counts the arithmetic on several doubles at once in the general sum's machine code."""
+    from kernels import general_sum, machine_code, numba_build
+
+    assembly = machine_code.target_machine().emit_assembly(numba_build.optimised_module(general_sum.add_up))
+    packed = re.findall(r"\bv?(?:add|sub|mul|div)pd\b.*%([xyz])mm|\bf(?:add|sub|mul|div)\b.*\.2(d)", assembly)
+    widest = max({"x": 2, "d": 2, "y": 4, "z": 8}[a or b] for a, b in packed) if packed else 1
+    return f"The general sum has {len(packed):,} vector arithmetic instructions, on up to {widest} doubles at once."

@@ -1,0 +1,167 @@
+"""The command line from start to finish: time against the floor, and peak memory."""
+
+import functools
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks import baselines, census, measure
+from benchmarks.measure import PLANS, Line, Process
+
+_ROUNDS = 5
+
+
+class Runs:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.out = folder, folder / "results"
+        self.census = functools.cache(self._census)
+
+    def _census(self, size: int, suffix: str = "parquet", joint_every: int = 10) -> Path:
+        return census.write(self.folder / f"census-{size}-{joint_every}.{suffix}", size, joint_every)
+
+    def plan(self, name: str, more: str, method: str = "puc") -> Path:
+        """A plan with more settings after its [funding] section."""
+        path = self.folder / f"{uuid.uuid4().hex}.toml"
+        path.write_text((PLANS / name).read_text().replace('"puc"', f'"{method}"') + more)
+        return path
+
+    def engine(
+        self, members: Path, plan: Path, command: str = "run", env: Mapping[str, str] | None = None
+    ) -> Process:
+        """Both sides write a new file, so that neither is timed deleting an old one."""
+        shutil.rmtree(self.out, ignore_errors=True)
+        return measure.python(
+            "-m", "valuation", command, members, "--config", plan, "--out", self.out, env=env
+        )
+
+    def floor(self, members: Path) -> float:
+        (self.folder / "floor.parquet").unlink(missing_ok=True)
+        return measure.python(PLANS / "floor.py", members, self.folder / "floor.parquet").seconds
+
+    def difference(self, baseline: baselines.Baseline) -> float:
+        """Over the single lives whose birthday is the valuation date, since the baselines take whole ages."""
+        results = pl.scan_parquet(self.out / "members.parquet")
+        rows = results.filter(pl.col("age") == pl.col("age").floor(), pl.col("joint_id").is_null()).collect()
+        sex, age = (rows["sex"] == "F").cast(pl.Int8), rows["age"].cast(pl.Int64)
+        members = baselines.Columns._make(
+            column.to_numpy() for column in (sex, age, rows["service"], rows["salary"])
+        )
+        return measure.difference(np.array([rows["pvfb"], rows["nc"], rows["al"]]), baseline(members))
+
+
+def against_the_floor(runs: Runs, size: int) -> Iterator[Line]:
+    members = runs.census(size)
+    for name, baseline, target in (
+        ("one_pension", baselines.numpy_one_pension, 1.75),
+        ("four_benefits", baselines.numpy_by_years, 3),
+    ):
+        engine = functools.partial(runs.engine, members, PLANS / f"{name}.toml")
+        engine()
+        ours, floor, ratio = measure.in_turn(
+            lambda run=engine: run().seconds, lambda: runs.floor(members), _ROUNDS
+        )  # type: ignore[misc]
+        work = f"{size:,} members, {name.replace('_', ' ')}"
+        yield Line(
+            work,
+            f"{ours:.2f} s",
+            f"the floor, {floor:.2f} s",
+            ratio,
+            target,
+            difference=runs.difference(baseline()),
+        )
+
+
+def start_up(runs: Runs, rounds: int) -> Iterator[Line]:
+    members, plan = runs.census(5000), PLANS / "one_pension.toml"
+
+    def imports() -> float:
+        return measure.python("-c", "import numba, polars, pyarrow").seconds
+
+    def first_ever() -> float:
+        process = runs.engine(members, plan, env={"NUMBA_CACHE_DIR": str(runs.folder / uuid.uuid4().hex)})
+        if "Compiling" not in process.log:
+            raise AssertionError("the first run did not say that it was compiling")
+        return process.seconds
+
+    runs.engine(members, plan)
+    for work, side, times, target in (
+        ("5,000 members, warm cache", lambda: runs.engine(members, plan).seconds, 3 * rounds, 1.5),
+        ("The first run ever, which compiles", first_ever, rounds, 20),
+    ):
+        ours, theirs, ratio = measure.in_turn(side, imports, times)
+        against = f"importing Numba, Polars and PyArrow, {theirs:.2f} s"
+        yield Line(
+            work,
+            f"{ours:.2f} s",
+            against,
+            ratio,
+            target,
+            difference=runs.difference(baselines.numpy_one_pension()),
+        )
+
+
+def paths(runs: Runs, size: int) -> Line:
+    members, drawn = (
+        runs.census(size),
+        "assets = 0\n[projection]\nyears = 40\nmean = 0.07\nvolatility = 0.1\npaths = ",
+    )
+    many, one = (runs.plan("one_pension.toml", f"{drawn}{count}\n") for count in (10_000, 1))
+    runs.engine(members, one, "project")
+    ours, theirs, ratio = measure.in_turn(
+        lambda: runs.engine(members, many, "project").seconds,
+        lambda: runs.engine(members, one, "project").seconds,
+        _ROUNDS,
+    )
+    return Line(
+        f"Projection of {size:,} members, 10,000 paths",
+        f"{ours:.2f} s",
+        f"one path, {theirs:.2f} s",
+        ratio,
+        2,
+    )
+
+
+def _memory(work: str, size: int, process: Process) -> Line:
+    bound = 1e9 + 24 * size
+    ours = f"{process.peak_bytes / 1e9:.2f} GB, in {process.seconds:.1f} s"
+    return Line(
+        f"Peak memory, {size:,} members{work}",
+        ours,
+        f"1 GB + 24 bytes a member, {bound / 1e9:.2f} GB",
+        process.peak_bytes / bound,
+        1,
+    )
+
+
+def memory(runs: Runs, size: int) -> Iterator[Line]:
+    plan, four = PLANS / "one_pension.toml", PLANS / "four_benefits.toml"
+    yield _memory("", size, runs.engine(runs.census(size), plan))
+    yield _memory(", CSV", size, runs.engine(runs.census(size, "csv"), plan))
+    yield _memory(
+        ", pooled method",
+        size,
+        runs.engine(runs.census(size), runs.plan(plan.name, "assets = 0", "aggregate")),
+    )
+    yield _memory(", all joint, four benefits", size, runs.engine(runs.census(size, joint_every=1), four))
+    with_schedule = runs.plan(plan.name, "[output]\nschedule = true")
+    yield _memory(", schedule", size // 5, runs.engine(runs.census(size // 5), with_schedule))
+
+
+def ten_times_as_many(runs: Runs, size: int) -> Iterator[Line]:
+    plan, large, small = PLANS / "one_pension.toml", runs.census(10 * size), runs.census(size)
+    processes = []
+
+    def large_run() -> float:
+        processes.append(runs.engine(large, plan))
+        return processes[-1].seconds
+
+    theirs, ours, ratio = measure.in_turn(lambda: runs.engine(small, plan).seconds, large_run, 3)
+    against, difference = f"{size:,} members, {theirs:.2f} s", runs.difference(baselines.numpy_one_pension())
+    yield Line(
+        f"{10 * size:,} members, one pension", f"{ours:.1f} s", against, 1 / ratio, 11, difference=difference
+    )
+    yield _memory("", 10 * size, max(processes, key=lambda process: process.peak_bytes))
