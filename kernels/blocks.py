@@ -1,6 +1,7 @@
 """Sorts rows into blocks that share their exit ages, and finds each row's profiles.
 
 Within a block every step of the general sum is the same for all rows, so it runs on vector instructions.
+A row is plain when its status, sex, age and retirement age alone settle its two profiles.
 """
 
 from typing import NamedTuple
@@ -10,15 +11,19 @@ import numpy as np
 from kernels.arrays import Floats, Floats2, Ints, Ints2, Rows, Rows2
 from kernels.compiler import inner, kernel
 from kernels.keys import MEMBER, blend, plain_word, snap
-from kernels.layout import LAST_AGE, Basis, Lives, Profiles
+from kernels.layout import ACTIVE, ASSUMED, LAST_AGE, Basis, Lives, Profiles
 
 LANES = 256
 AGES = LAST_AGE + 1
-GROUPS_PER_RETIREMENT_AGE = AGES * 5 * 2 * 2
-# Columns of `Blocks.table`. A plain block's rows all blend the profiles YOUNGER and OLDER;
-# any other block has up to DEPTH profiles for each row.
-BEGIN, END, WHOLE_AGE, PLAIN, YOUNGER, OLDER, DEPTH = range(7)
+# Kinds of block. In ONE_AGE all rows are plain, and blend the same two profiles. In ANY_AGE they are plain,
+# and index a run of profiles by sex and age. In OWN_PROFILES each row has a list of its own.
+OWN_PROFILES, ONE_AGE, ANY_AGE = range(3)
+_PER_AGE = 32  # groups: status × sex × kind
+GROUPS_PER_RETIREMENT_AGE = AGES * _PER_AGE
+# Columns of `Blocks.table`. YOUNGER is also where an ANY_AGE block's run begins.
+BEGIN, END, WHOLE_AGE, KIND, YOUNGER, OLDER, DEPTH = range(7)
 BLOCK_FIELDS = 7
+_IN_A_RUN = 1 << 62
 
 
 class Blocks(NamedTuple):
@@ -28,20 +33,29 @@ class Blocks(NamedTuple):
     weight: Floats2
 
 
+class Sorting(NamedTuple):
+    plain: int  # whether any row may be plain
+    spouses_matter: int
+    by_age: int  # 0 when there is one exit, so that lives of any age can share a block
+    by_sex: int
+    earliest_retirement: int
+    tile: int  # rows that are sorted together
+
+
 @kernel
-def arrange(
-    lives: Lives, plain: int, youngest: int, tile: int, group: Rows, counts: Ints, blocks: Blocks
-) -> int:
-    """Counting-sort each tile of rows, and return the number of blocks. `youngest` is a retirement age."""
+def arrange(lives: Lives, sorting: Sorting, group: Rows, counts: Rows, blocks: Blocks) -> int:
+    """Counting-sort each tile of rows, and return the number of blocks."""
     made = 0
-    for first in range(0, len(lives.age), tile):
-        stop = min(first + tile, len(lives.age))
-        groups = group[first:stop]
-        _fill_groups(lives, first, stop, plain, youngest, groups)
-        for place in range(len(counts)):
-            counts[place] = 0
+    for first in range(0, len(lives.age), sorting.tile):
+        groups = group[: min(sorting.tile, len(lives.age) - first)]
+        _fill_groups(lives, first, sorting, groups)
+        for key in range(len(counts)):
+            counts[key] = 0
+        different = 0
         for row in range(len(groups)):
-            counts[groups[row]] += 1
+            different |= groups[row] ^ groups[0]
+        for row in range(len(groups) if different else 1):
+            counts[groups[row]] += 1 if different else len(groups)
         begin = first
         for key in range(len(counts)):
             end = begin + counts[key]
@@ -49,32 +63,46 @@ def arrange(
             while begin < end:
                 block = blocks.table[made]
                 block[BEGIN], block[END] = begin, min(begin + LANES, end)
-                block[WHOLE_AGE], block[PLAIN] = key // 20 % AGES, key % 2
+                block[WHOLE_AGE], block[KIND] = key // _PER_AGE % AGES, key % _PER_AGE % 3
                 begin = block[END]
                 made += 1
-        for row in range(len(groups)):
+        in_order = blocks.order[first:]
+        for row in range(0 if different else len(groups)):
+            in_order[row] = first + row
+        for row in range(len(groups) if different else 0):
             place = counts[groups[row]]
-            blocks.order[np.uint64(place)] = first + row
+            blocks.order[place] = first + row
             counts[groups[row]] = place + 1
     return made
 
 
 @inner
-def _fill_groups(lives: Lives, first: int, stop: int, plain: int, youngest: int, out: Rows) -> None:
-    age, retirement_age = lives.age[first:stop], lives.retirement_age[first:stop]
-    status, sex = lives.status[first:stop], lives.sex[first:stop]
-    elapsed, partners = lives.elapsed[first:stop], lives.partner_count[first:stop]
+def _fill_groups(lives: Lives, first: int, sorting: Sorting, out: Rows) -> None:
+    rows = slice(first, first + len(out))
+    status, sex, retirement_age = lives.status[rows], lives.sex[rows], lives.retirement_age[rows]
+    age, elapsed, partners = lives.age[rows], lives.elapsed[rows], lives.partner_count[rows]
+    fraction, guarantee = lives.survivor_fraction[rows], lives.guarantee[rows]
+    marital, spouse_sex = lives.marital[rows], lives.spouse_sex[rows]
     for row in range(len(out)):
-        out[row] = (
-            ((retirement_age[row] - youngest) * AGES + int(age[row])) * 20
-            + status[row] * 4
-            + sex[row] * 2
-            + plain
-        )
-    for row in range(len(elapsed)):
-        out[row] += (int(snap(age[row] + elapsed[row])) - int(age[row])) * 20
+        out[row] = sorting.plain
     for row in range(len(partners)):
-        out[row] -= plain * (partners[row] > 0)
+        out[row] &= partners[row] == 0
+    for row in range(len(fraction)):
+        out[row] &= not fraction[row] >= 0.0
+    for row in range(len(guarantee)):
+        out[row] &= not guarantee[row] >= 0.0
+    for row in range(len(marital) * sorting.spouses_matter):
+        out[row] &= (marital[row] == ASSUMED) & (spouse_sex[row] != sex[row])
+    for row in range(len(out)):
+        whole = np.int32(age[row])
+        retiring = (whole >= retirement_age[row]) & (status[row] == ACTIVE)
+        by_age = (sorting.by_age != 0) | retiring
+        by_sex = by_age | (sorting.by_sex != 0)
+        kind = out[row] if by_age else ANY_AGE * out[row]
+        older = (retirement_age[row] - sorting.earliest_retirement) * AGES + (whole if by_age else 0)
+        out[row] = older * _PER_AGE + status[row] * 6 + (3 * sex[row] if by_sex else 0) + kind
+    for row in range(len(elapsed)):
+        out[row] += (int(snap(age[row] + elapsed[row])) - int(age[row])) * _PER_AGE
 
 
 @inner
@@ -109,49 +137,59 @@ def locate(
     weights: Floats,
 ) -> int:
     """Give blocks their profiles while there is room for new ones, and return how many were done."""
-    known, index, size = profiles.keys, profiles.index, profiles.size
+    known, index, size = profiles.keys, profiles.places, profiles.size
     for done in range(len(blocks.table)):
         block = blocks.table[done]
         if size[0] + LANES * len(weights) > len(known):
             return done
-        if block[PLAIN]:
-            row = blocks.order[block[BEGIN]]
-            for word in range(keys.shape[1]):
-                keys[0, word] = 0
-            for older in range(2):
-                keys[0, MEMBER] = plain_word(
-                    int(lives.status[row]),
-                    int(lives.sex[row]),
-                    block[WHOLE_AGE] + older,
-                    int(lives.retirement_age[row]),
-                    basis.spouse_age_gap,
-                )
-                block[YOUNGER + older] = _find(known, index, size, keys[0])
+        if block[KIND] == OWN_PROFILES:
+            depth = 0
+            for place in range(block[BEGIN], block[END]):
+                found = blend(basis, lives, int(blocks.order[place]), levels, keys, weights)
+                depth = max(depth, found)
+                for part in range(len(blocks.weight)):
+                    blocks.profile[part, place] = _find(known, index, size, keys[part]) if part < found else 0
+                    blocks.weight[part, place] = weights[part] if part < found else 0.0
+            block[DEPTH] = depth
             continue
-        depth = 0
-        for place in range(block[BEGIN], block[END]):
-            found = blend(basis, lives, int(blocks.order[place]), levels, keys, weights)
-            depth = max(depth, found)
-            for part in range(len(blocks.weight)):
-                blocks.profile[part, place] = _find(known, index, size, keys[part]) if part < found else 0
-                blocks.weight[part, place] = weights[part] if part < found else 0.0
-        block[DEPTH] = depth
+        row, key, is_run, before = blocks.order[block[BEGIN]], keys[0], block[KIND] == ANY_AGE, size[0]
+        for word in range(len(key)):
+            key[word] = 0
+        for cell in range(2 * AGES if is_run else 2):
+            sex, age = (
+                (cell // AGES, cell % AGES) if is_run else (int(lives.sex[row]), block[WHOLE_AGE] + cell)
+            )
+            key[MEMBER] = _IN_A_RUN * is_run | plain_word(
+                int(lives.status[row]), sex, age, int(lives.retirement_age[row]), basis.spouse_age_gap
+            )
+            block[OLDER if cell else YOUNGER] = _find(known, index, size, key)
+            if is_run and size[0] == before:
+                break
     return len(blocks.table)
 
 
 @inner
-def fill_blend(column: Floats, block: Ints, blocks: Blocks, fraction: Floats, out: Floats) -> None:
-    """Each row's blend of a column that is indexed by profile. A profile with no weight may hold a fault."""
-    if block[PLAIN]:
+def fill_blend(column: Floats, block: Ints, blocks: Blocks, cells: Rows, part: Floats, out: Floats) -> None:
+    """Each row's blend of a column that is indexed by profile. A profile with no weight may hold a fault.
+
+    `part` is the fraction of each row's age, and `cells` its place in a run.
+    """
+    if block[KIND] == ONE_AGE:
         younger, older = column[block[YOUNGER]], column[block[OLDER]]
         for lane in range(len(out)):
-            part = fraction[lane]
-            out[lane] = (1.0 - part) * younger + (part * older if part != 0.0 else 0.0)
-        return
-    for lane in range(len(out)):
-        out[lane] = 0.0
-    for depth in range(block[DEPTH]):
-        profile, weight = blocks.profile[depth, block[BEGIN] :], blocks.weight[depth, block[BEGIN] :]
+            out[lane] = younger + (part[lane] * (older - younger) if part[lane] != 0.0 else 0.0)
+    elif block[KIND] == ANY_AGE:
+        run, next_age = column[block[YOUNGER] :], column[block[YOUNGER] + 1 :]
+        for lane in range(len(cells)):
+            younger, older = run[cells[lane]], next_age[cells[lane]]
+            out[lane] = younger + part[lane] * (older - younger)
+            if older != older and part[lane] == 0.0:
+                out[lane] = younger
+    else:
         for lane in range(len(out)):
-            value = column[profile[lane]]
-            out[lane] += weight[lane] * value if weight[lane] != 0.0 else 0.0
+            out[lane] = 0.0
+        for depth in range(block[DEPTH]):
+            profile, weight = blocks.profile[depth, block[BEGIN] :], blocks.weight[depth, block[BEGIN] :]
+            for lane in range(len(cells)):
+                value = column[profile[lane]]
+                out[lane] += weight[lane] * value if weight[lane] != 0.0 else 0.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Floats2, Floats3, Rows
+from kernels.blocks import AGES, ANY_AGE
 from kernels.compiler import inner
 from kernels.formula import (
     AGE,
@@ -28,8 +29,9 @@ from kernels.layout import ASSUMED, FINAL_PAY, MARRIED, PAY_INDEX, PAY_TO_DATE, 
 
 # Rows of `Scratch.lane`.
 TODAY, START, PART, HIRED, UNIT, PAST_PAY, PAID_TO_TODAY, PAID_TO_HIRE, MARITAL, SAVING_FROM = range(10)
-EXIT_AGE, STATE_AGE, REFUND_GROWTH, EARNED_SHARE, WEIGHT, TIMED_WEIGHT = range(10, 16)
-LANE_ROWS = 16
+EXIT_AGE, STATE_AGE, REFUND_GROWTH, PAID, POOL, TIMED_POOL, SPARE = range(10, 17)
+LANE_ROWS = 17
+WIDTH = 8  # loops run over whole vectors of lanes; spare lanes hold stale values, which are never stored
 _CAREER = 1 << CAREER_PAY | 1 << CAREER_AVERAGE_PAY
 
 
@@ -39,55 +41,60 @@ class Scratch(NamedTuple):
     registers: Floats2
     lane: Floats2
     saved: Floats3  # year of age, (contributions by its start, the year's own)
-    exit: Floats3  # slot, (amount, weight, time-weighted weight)
+    exit: Floats3  # by slot, what is kept of the current exit
     totals: Floats3  # slot, measure
     funding: Floats2
+    cells: Rows  # sex and whole age, in a block of any age
 
 
 @inner
 def gather(column: Floats, rows: Rows, default: float, out: Floats) -> None:
-    if len(column):
-        for lane in range(len(rows)):
-            out[lane] = column[rows[lane]]
-    else:
+    unbroken = column[rows[0] :]
+    if not len(column):
         for lane in range(len(rows)):
             out[lane] = default
+    elif rows[len(rows) - 1] - rows[0] == len(rows) - 1:
+        for lane in range(len(rows)):
+            out[lane] = unbroken[lane]
+    else:
+        for lane in range(len(rows)):
+            out[lane] = column[rows[lane]]
 
 
 @inner
 def at_age(column: Floats, age: float) -> float:
-    whole = np.uint64(max(age, 0.0))
-    return column[whole] + (age - whole) * (column[whole + np.uint64(1)] - column[whole])
+    whole = np.uint32(np.int32(age if age > 0.0 else 0.0))
+    return column[whole] + (age - whole) * (column[whole + np.uint32(1)] - column[whole])
 
 
 @inner
-def load_ages(lives: Lives, rows: Rows, whole_age: int, lane: Floats2) -> None:
+def load_ages(lives: Lives, rows: Rows, kind: int, lane: Floats2, cells: Rows, lanes: int) -> None:
     today, start, part = lane[TODAY], lane[START], lane[PART]
     gather(lives.age, rows, 0.0, today)
-    gather(lives.elapsed, rows, 0.0, start)
     moved = len(lives.elapsed) > 0
-    for at in range(len(rows)):
-        start[at] = snap(today[at] + start[at]) if moved else today[at]
-        part[at] = start[at] - whole_age
+    if moved:
+        gather(lives.elapsed, rows, 0.0, start)
+    for at in range(lanes):
+        age, later = today[at], snap(today[at] + start[at])
+        age = start[at] = later if moved else age
+        part[at] = age - np.floor(age)
+    for at in range(len(rows) * (kind == ANY_AGE)):
+        cells[at] = lives.sex[rows[at]] * AGES + np.int32(today[at])
 
 
 @inner
 def load_careers(
-    pay: Floats2, lives: Lives, program: Program, rows: Rows, whole_age: int, scratch: Scratch
+    pay: Floats2, lives: Lives, program: Program, rows: Rows, scratch: Scratch, lanes: int
 ) -> None:
     lane, index = scratch.lane, pay[PAY_INDEX]
-    today, hired, unit, part = lane[TODAY], lane[HIRED], lane[UNIT], lane[PART]
+    today, hired, unit, reached = lane[TODAY], lane[HIRED], lane[UNIT], lane[SPARE]
     gather(lives.service, rows, 0.0, hired)
     gather(lives.salary, rows, 0.0, unit)
-    for at in range(len(rows)):
+    for at in range(lanes):
+        reached[at] = at_age(index, today[at])
+    for at in range(lanes):
         hired[at] = snap(today[at] - hired[at])
-    if len(lives.elapsed):
-        for at in range(len(rows)):
-            unit[at] /= at_age(index, today[at])
-    else:
-        low, rise = index[whole_age], index[whole_age + 1] - index[whole_age]
-        for at in range(len(rows)):
-            unit[at] /= low + part[at] * rise
+        unit[at] /= reached[at]
     for column in range(len(lives.columns)):
         gather(lives.columns[column], rows, 0.0, scratch.registers[program.first_column + column])
     if program.uses & _CAREER:
@@ -114,7 +121,8 @@ def set_exit(
     exit_age, start, hired = lane[EXIT_AGE, :lanes], lane[START], lane[HIRED]
     for at in range(lanes):
         in_year = max(year + moment, hired[at] + moment * (year + 1 - hired[at]))
-        exit_age[at] = max(float(year), start[at]) if last else in_year
+        at_the_end = max(float(year), start[at])
+        exit_age[at] = at_the_end if last else in_year
     if uses & (1 << AGE | 1 << YEARS):
         for at in range(lanes):
             registers[AGE, at] = exit_age[at]
@@ -146,7 +154,8 @@ def set_career(
         if uses & (1 << PAY | _CAREER):
             out, final_pay, index = registers[PAY], registers[AVERAGES], pay[PAY_INDEX, year]
             for at in range(len(ages)):
-                out[at] = unit[at] * index if in_year else final_pay[at]
+                this_year, last_year = unit[at] * index, final_pay[at]
+                out[at] = this_year if in_year else last_year
     if uses & _CAREER:
         for at in range(len(ages)):
             paid = pay[PAY_TO_DATE, year] + (ages[at] - year) * pay[PAY_INDEX, year]
@@ -163,7 +172,7 @@ def open_savings(lives: Lives, rows: Rows, growth: float, scratch: Scratch) -> i
 
     They start from the census balance today, or from nothing at a past age.
     """
-    lane, balance = scratch.lane, scratch.lane[WEIGHT]
+    lane, balance = scratch.lane, scratch.lane[SPARE]
     gather(lives.contributions, rows, 0.0, balance)
     first = int(lane[START, 0])
     for at in range(len(rows)):

@@ -16,15 +16,19 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, FLOOR = range(8)
 LESS, LESS_OR_EQUAL, EQUAL, CHOOSE, LOOKUP = range(8, 13)
 
 # The first registers. Then come the pay averages, the census columns, the constants and the working values.
-AGE, SERVICE, YEARS, PAY, CAREER_PAY, CAREER_AVERAGE_PAY, CONTRIBUTIONS, MARRIED_NOW, AVERAGES = range(9)
-# Columns of `Program.formulas`: three for the amount, then three for who is eligible.
-FIRST_STEP, LAST_STEP, RESULT, ELIGIBLE = range(4)
+AGE, SERVICE, YEARS, PAY, CAREER_PAY, CAREER_AVERAGE_PAY, CONTRIBUTIONS, MARRIED_NOW = range(8)
+PENSION, AVERAGES = range(8, 10)
+AMOUNT, ELIGIBLE = range(2)  # columns of `Program.results`
 ABSENT = -1
 
 
 class Program(NamedTuple):
+    """Benefits that are not for retirement alone come first, then the others, then the member's contribution."""
+
     steps: Ints2  # operation, target register, three operands
-    formulas: Ints2  # by slot; the funding slot has the member's contribution
+    early_steps: int
+    benefit_steps: int
+    results: Ints2  # registers, by slot; the funding slot has the member's contribution
     lookups: Floats2  # keys, values
     uses: int  # a bit for each of the first registers that some formula reads
     first_column: int
@@ -74,7 +78,8 @@ def run(steps: Ints2, lookups: Floats2, registers: Floats2, lanes: int) -> None:
         b, c = registers[steps[step, 3]], registers[steps[step, 4]]
         if operation == CHOOSE:
             for lane in range(lanes):
-                chosen = b[lane] if a[lane] != 0.0 else c[lane]
+                then, otherwise = b[lane], c[lane]
+                chosen = then if a[lane] != 0.0 else otherwise
                 out[lane] = chosen if a[lane] == a[lane] else np.nan
         elif operation >= LESS:
             if_less, if_equal = 1.0 * (operation != EQUAL), 1.0 * (operation != LESS)

@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints, Rows
-from kernels.blocks import BEGIN, END, WHOLE_AGE, Blocks, fill_blend
+from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints, Ints2, Rows
+from kernels.blocks import BEGIN, END, KIND, OLDER, ONE_AGE, WHOLE_AGE, YOUNGER, Blocks, fill_blend
 from kernels.career import (
-    EARNED_SHARE,
     EXIT_AGE,
     HIRED,
+    PAID,
     PART,
+    POOL,
+    SPARE,
     START,
     STATE_AGE,
-    TIMED_WEIGHT,
+    TIMED_POOL,
     UNIT,
-    WEIGHT,
+    WIDTH,
     Scratch,
     gather,
     load_ages,
@@ -33,7 +35,7 @@ from kernels.career import (
 )
 from kernels.compiler import inner, kernel
 from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, fault
-from kernels.formula import ABSENT, CONTRIBUTIONS, ELIGIBLE, FIRST_STEP, LAST_STEP, RESULT, Program, run
+from kernels.formula import ABSENT, AMOUNT, CONTRIBUTIONS, ELIGIBLE, PENSION, Program, run
 from kernels.layout import (
     ACTIVE,
     ATTRIBUTION_YEARS,
@@ -49,17 +51,17 @@ from kernels.layout import (
     Profiles,
 )
 from kernels.profiles import slots_of
+from kernels.weighing import EARNED, TIMED, VALUE, Weights, add_weighed, attribute_pool, earned_share
 
-# Measures. TIMED weights what is earned today by the time to payment, or the whole value if there is no
-# horizon. EARNED is today's; each later one is what that year adds.
-VALUE, TIMED, EARNED = range(3)
 # Rows of `Sums.funding`, after those of `Profiles.funding`.
 MEMBER_PAYS, MEMBER_PAYS_THIS_YEAR, MEMBER_PAYS_NOW, PAY_UNIT = range(3, 7)
 FUNDING_ROWS = 7
 # The trace of one exit: its amount, the part earned by the first two horizons, the age and the year's pay.
 TRACE_AMOUNT, TRACE_EARNED, TRACE_EARNED_NEXT, TRACE_AGE, TRACE_PAY = range(5)
 TRACE_FIELDS = 5
-_AMOUNT, _WEIGHT, _TIMED_WEIGHT = range(3)
+# Rows of a slot in `Scratch.exit`.
+_WEIGHT, _TIMED_WEIGHT, _AMOUNT, _ELIGIBLE = range(4)
+EXIT_ROWS = 4
 
 
 class Sums(NamedTuple):
@@ -77,7 +79,7 @@ class Exit(NamedTuple):
     year: int  # of age
     step: int  # years before the last exit
     sex: int
-    todays_pay: int  # `tuc`: amounts are earned on the pay reached by the horizon
+    lanes: int  # the rows, and a few spare that fill the last vector
 
 
 @kernel
@@ -91,63 +93,100 @@ def add_up(
     scratch: Scratch,
     sums: Sums,
 ) -> int:
-    columns = profiles.exits
+    """With `todays_pay`, as under `tuc`, every amount is earned by its formula on the pay reached so far."""
+    columns, lane, registers = profiles.exits, scratch.lane, scratch.registers
+    horizons, by_slot = sums.totals.shape[1] - EARNED, len(sums.totals) > 1
     for number in range(len(blocks.table)):
         block = blocks.table[number]
         rows, whole_age = blocks.order[block[BEGIN] : block[END]], block[WHOLE_AGE]
-        lanes, status, sex = len(rows), int(lives.status[rows[0]]), int(lives.sex[rows[0]])
+        lanes, status, sex = (
+            (len(rows) + WIDTH - 1) & -WIDTH,
+            int(lives.status[rows[0]]),
+            int(lives.sex[rows[0]]),
+        )
         low, high = slots_of(status, basis.benefits)
-        active = status == ACTIVE
+        active, cells = status == ACTIVE, scratch.cells[: len(rows)]
         last = (
             max(int(lives.retirement_age[rows[0]]), whole_age)
             if active and not basis.leave_now
             else whole_age
         )
-        load_ages(lives, rows, whole_age, scratch.lane)
-        for slot in range(low, high):
+        load_ages(lives, rows, block[KIND], lane, cells, lanes)
+        for slot in range(low if by_slot else 0, high if by_slot else 1):
             _clear(scratch.totals[slot], lanes)
-        if len(sums.funding):
-            _clear(scratch.funding, lanes)
-        if active:
-            load_careers(basis.pay[sex], lives, program, rows, whole_age, scratch)
-            saves = program.formulas[basis.benefits + FUNDING_SLOT, RESULT] != ABSENT
-            if saves or program.uses >> CONTRIBUTIONS & 1:
-                final = Exit(whole_age, last, 0, sex, todays_pay)
-                _contribute(basis, program, lives, block, blocks, columns, final, scratch)
+        _clear(scratch.funding[: len(sums.funding)], lanes)
+        load_careers(basis.pay[sex], lives, program, rows, scratch, lanes)
+        saves = program.results[basis.benefits + FUNDING_SLOT, AMOUNT] != ABSENT
+        if not active:
+            gather(lives.pension, rows, 0.0, registers[PENSION])
+        elif saves or program.uses >> CONTRIBUTIONS & 1:
+            _contribute(
+                basis, program, lives, block, blocks, columns, Exit(whole_age, last, 0, sex, lanes), scratch
+            )
 
         for year in range(max(whole_age, last + 1 - columns.shape[1]), last + 1):
-            at = Exit(whole_age, year, last - year, sex, todays_pay)
-            if active:
-                _set_names(basis, program, at, basis.exit_time if at.step else 0.0, scratch, lanes)
-            for slot in range(low, high):
-                if not _may_pay(basis, slot, at.step):
-                    continue
-                here = scratch.exit[slot]
-                for timed in range(2):
-                    column = columns[:, at.step, slot, timed]
-                    fill_blend(column, block, blocks, scratch.lane[PART], here[_WEIGHT + timed, :lanes])
-                if active:
-                    _fill_amount(program, slot, year, scratch.registers, here, lanes)
-                else:
-                    gather(lives.pension, rows, 0.0, here[_AMOUNT])
-                _add_value(here, scratch.totals[slot], lanes)
-                if not active or scratch.totals.shape[1] == EARNED:
-                    _add_product(here[_TIMED_WEIGHT], here[_AMOUNT], scratch.totals[slot, TIMED, :lanes])
-                for lane in range(lanes if len(sums.trace) else 0):
-                    kept = sums.trace[rows[lane], slot, at.step]
-                    kept[TRACE_AMOUNT] = kept[TRACE_EARNED] = kept[TRACE_EARNED_NEXT] = here[_AMOUNT, lane]
-                    kept[TRACE_AGE] = scratch.lane[EXIT_AGE if active else START, lane]
-                    kept[TRACE_PAY] = (
-                        scratch.lane[UNIT, lane] * basis.pay[sex, PAY_INDEX, year] if active else 0.0
+            at = Exit(whole_age, year, last - year, sex, lanes)
+            _set_names(basis, program, at, basis.exit_time if at.step else 0.0, scratch)
+            may_retire = at.step == 0 or basis.early_exits >> RETIREMENT & 1
+            steps = program.steps[: (program.benefit_steps if may_retire else program.early_steps) * active]
+            run(steps, program.lookups, registers, lanes)
+            pooled, any_by_formula = ABSENT, False
+            for slot in range(low, high + 1):
+                limit = basis.terms[slot, ATTRIBUTION_YEARS]
+                if pooled != ABSENT and (
+                    slot == high or by_slot or limit != basis.terms[pooled, ATTRIBUTION_YEARS]
+                ):
+                    totals, pooled_limit = (
+                        scratch.totals[pooled * by_slot],
+                        basis.terms[pooled, ATTRIBUTION_YEARS],
                     )
-            for horizon in range(scratch.totals.shape[1] - EARNED if active else 0):
-                _add_earned(basis, program, at, horizon, rows, scratch, sums.trace)
+                    attribute_pool(lane, horizons, pooled_limit, at.step == 0, totals, lanes)
+                    pooled = ABSENT
+                if slot == high or not _may_pay(
+                    basis.terms, basis.early_exits, basis.leave_now, slot, at.step
+                ):
+                    continue
+                amount, eligible = (
+                    registers[program.results[slot, AMOUNT]],
+                    registers[program.results[slot, ELIGIBLE]],
+                )
+                here, value, timed = scratch.exit[slot], lane[POOL], lane[TIMED_POOL]
+                by_formula = (
+                    active and horizons > 0 and (todays_pay != 0 or basis.terms[slot, BY_FORMULA] != 0.0)
+                )
+                weight, timed_weight = _weights(
+                    columns[:, at.step, slot], block, blocks, cells, lane[PART], by_formula, here, lanes
+                )
+                if by_formula:
+                    for row in range(lanes):
+                        here[_AMOUNT, row], here[_ELIGIBLE, row] = amount[row], eligible[row]
+                    value, timed, any_by_formula = scratch.totals[slot * by_slot, VALUE], lane[SPARE], True
+                else:
+                    pooled = slot
+                add_weighed(
+                    amount, eligible, weight, timed_weight, slot, year, lane[PAID, :lanes], value, timed
+                )
+                if len(sums.trace):
+                    _trace(lane, rows, at, slot, limit, basis.pay[sex, PAY_INDEX, year], active, sums.trace)
+            for horizon in range(horizons * any_by_formula):
+                _earn_by_formula(basis, program, steps, at, horizon, todays_pay, rows, scratch, sums)
 
-        _store(scratch.totals[low:high], low, active, rows, sums.totals)
-        if len(sums.funding) and active:
-            _add_annuities(profiles.funding, block, blocks, scratch, lanes)
-        for row in range(len(sums.funding)):
-            _scatter(scratch.funding[row], rows, sums.funding[row])
+        for slot in range(low if by_slot else 0, high if by_slot else 1):
+            _store(scratch.totals[slot], rows, sums.totals[slot])
+        if len(sums.funding):
+            for column in range(profiles.funding.shape[1] * active):
+                fill_blend(
+                    profiles.funding[:, column],
+                    block,
+                    blocks,
+                    cells,
+                    lane[PART],
+                    scratch.funding[column, :lanes],
+                )
+            for row in range(lanes * active):
+                scratch.funding[PAY_UNIT, row] = lane[UNIT, row]
+            for row in range(len(sums.funding)):
+                _scatter(scratch.funding[row], rows, sums.funding[row])
     return 0
 
 
@@ -160,124 +199,118 @@ def _clear(vectors: Floats2, lanes: int) -> None:
 
 @inner
 def _scatter(values: Floats, rows: Rows, out: Floats) -> None:
-    for lane in range(len(rows)):
-        out[rows[lane]] = values[lane]
+    unbroken = out[rows[0] :]
+    if rows[len(rows) - 1] - rows[0] == len(rows) - 1:
+        for lane in range(len(rows)):
+            unbroken[lane] = values[lane]
+    else:
+        for lane in range(len(rows)):
+            out[rows[lane]] = values[lane]
 
 
 @inner
-def _may_pay(basis: Basis, slot: int, step: int) -> bool:
-    if step:
-        return bool(basis.early_exits & int(basis.terms[slot, EXITS]))
-    return bool(basis.leave_now or int(basis.terms[slot, EXITS]) >> RETIREMENT & 1)
+def _store(totals: Floats2, rows: Rows, out: Floats2) -> None:
+    for measure in range(len(out) - 1, -1, -1):
+        own, before = totals[measure], totals[max(measure - 1, 0)]
+        for lane in range(len(rows) * (measure > EARNED)):
+            own[lane] -= before[lane]
+        _scatter(own, rows, out[measure])
 
 
 @inner
-def _set_names(basis: Basis, program: Program, at: Exit, moment: float, scratch: Scratch, lanes: int) -> None:
+def _may_pay(terms: Floats2, early_exits: int, leave_now: int, slot: int, step: int) -> bool:
+    exits = int(terms[slot, EXITS])
+    return bool(early_exits & exits if step else leave_now | exits >> RETIREMENT & 1)
+
+
+@inner
+def _set_names(basis: Basis, program: Program, at: Exit, moment: float, scratch: Scratch) -> None:
     married = basis.rates[MARRIED_SHARE, at.sex, 0, min(at.year, LAST_AGE)]
-    set_exit(at.year, moment, at.step == 0, program.uses, 1.0 if married > 1.0 else married, scratch, lanes)
-    ages = scratch.lane[EXIT_AGE, :lanes]
+    set_exit(
+        at.year, moment, at.step == 0, program.uses, 1.0 if married > 1.0 else married, scratch, at.lanes
+    )
+    ages = scratch.lane[EXIT_AGE, : at.lanes]
     set_career(basis.pay[at.sex], at.year, ages, True, moment > 0.0, program.uses, scratch)
     if program.uses >> CONTRIBUTIONS & 1:
-        set_refund_growth(at.year + moment, 1.0 + basis.refund_interest, scratch, lanes)
+        set_refund_growth(at.year + moment, 1.0 + basis.refund_interest, scratch, at.lanes)
         set_contributions(at.year, ages, scratch)
 
 
 @inner
-def _evaluate(program: Program, slot: int, which: int, registers: Floats2, lanes: int) -> int:
-    """Run a slot's amount or eligibility formula, and return the register that holds the result."""
-    formula = program.formulas[slot, which:]
-    run(program.steps[formula[FIRST_STEP] : formula[LAST_STEP]], program.lookups, registers, lanes)
-    return formula[RESULT]
+def _weights(
+    columns: Floats2,
+    block: Ints,
+    blocks: Blocks,
+    cells: Rows,
+    part: Floats,
+    keep: bool,
+    here: Floats2,
+    lanes: int,
+) -> tuple[Weights, Weights]:
+    """`columns` has each profile's column and its time-weighted twin. `keep` leaves the blends in `here`."""
+    if block[KIND] == ONE_AGE and not keep:
+        younger, older = columns[block[YOUNGER]], columns[block[OLDER]]
+        if older[0] == older[0]:
+            return Weights(younger[0], older[0] - younger[0], part), Weights(
+                younger[1], older[1] - younger[1], part
+            )
+    for timed in range(2):
+        fill_blend(columns[:, timed], block, blocks, cells, part, here[_WEIGHT + timed, :lanes])
+    return Weights(0.0, 1.0, here[_WEIGHT]), Weights(0.0, 1.0, here[_TIMED_WEIGHT])
 
 
 @inner
-def _compute(program: Program, slot: int, year: int, registers: Floats2, out: Floats) -> None:
-    amount = registers[_evaluate(program, slot, FIRST_STEP, registers, len(out))]
-    negative, undefined = fault(NEGATIVE_AMOUNT, slot, year), fault(UNDEFINED_AMOUNT, slot, year)
-    for lane in range(len(out)):
-        value = amount[lane] if amount[lane] < np.inf else undefined
-        out[lane] = negative if amount[lane] < 0.0 else value
-
-
-@inner
-def _fill_amount(
-    program: Program, slot: int, year: int, registers: Floats2, here: Floats2, lanes: int
+def _trace(
+    lane: Floats2, rows: Rows, at: Exit, slot: int, limit: float, index: float, active: bool, out: Floats4
 ) -> None:
-    _compute(program, slot, year, registers, here[_AMOUNT, :lanes])
-    if program.formulas[slot, ELIGIBLE + RESULT] != ABSENT:
-        eligible = registers[_evaluate(program, slot, ELIGIBLE, registers, lanes)]
-        amount, weight, undefined = here[_AMOUNT], here[_WEIGHT], fault(UNDEFINED_AMOUNT, slot, year)
-        for lane in range(lanes):
-            amount[lane] = amount[lane] if eligible[lane] == eligible[lane] else undefined
-            weight[lane] = weight[lane] if eligible[lane] != 0.0 else 0.0
+    for row in range(len(rows)):
+        kept, age = out[rows[row], slot, at.step], lane[EXIT_AGE, row]
+        kept[TRACE_AMOUNT], kept[TRACE_AGE] = lane[PAID, row], age
+        kept[TRACE_PAY] = lane[UNIT, row] * index if active else 0.0
+        for horizon in range(2):
+            share = earned_share(age, lane[HIRED, row], lane[START, row], horizon, limit, at.step == 0)
+            kept[TRACE_EARNED + horizon] = lane[PAID, row] * share
 
 
 @inner
-def _add_value(here: Floats2, totals: Floats2, lanes: int) -> None:
-    """A fault in the amount counts only if the exit can happen, and one in the column only if it pays."""
-    amount, weight, timed, value = here[_AMOUNT], here[_WEIGHT], here[_TIMED_WEIGHT], totals[VALUE]
-    for lane in range(lanes):
-        idle = (weight[lane] == 0.0) | ((amount[lane] == 0.0) & (weight[lane] != weight[lane]))
-        amount[lane] = 0.0 if idle else amount[lane]
-        weight[lane] = 0.0 if idle else weight[lane]
-        timed[lane] = 0.0 if idle else timed[lane]
-    for lane in range(lanes):
-        value[lane] += weight[lane] * amount[lane]
-
-
-@inner
-def _fill_earned_share(at: Exit, horizon: int, limit: float, lane: Floats2, lanes: int) -> None:
-    """Service to the horizon over service at the exit, both counted within the last `limit` years."""
-    exit_age, start, hired, share = lane[EXIT_AGE], lane[START], lane[HIRED], lane[EARNED_SHARE]
-    # An exit on the day of hire has no service to spread over. It belongs to the coming year's cost.
-    at_once = 1.0 if horizon or at.step == 0 else 0.0
-    for row in range(lanes):
-        period, to_go = min(exit_age[row] - hired[row], limit), max(exit_age[row] - start[row] - horizon, 0.0)
-        share[row] = max(period - to_go, 0.0) / period if period > 0.0 else at_once
-
-
-@inner
-def _add_earned(
-    basis: Basis, program: Program, at: Exit, horizon: int, rows: Rows, scratch: Scratch, trace: Floats4
+def _earn_by_formula(
+    basis: Basis,
+    program: Program,
+    steps: Ints2,
+    at: Exit,
+    horizon: int,
+    todays_pay: int,
+    rows: Rows,
+    scratch: Scratch,
+    sums: Sums,
 ) -> None:
-    lane, lanes, earned = scratch.lane, len(rows), scratch.lane[WEIGHT]
-    year = at.whole_age + horizon
-    shares_for, names_set = 0.0, False
+    """Evaluate the amounts again, on the service and contributions that are reached by the horizon."""
+    lane, year = scratch.lane, at.whole_age + horizon
+    ages, earned = lane[STATE_AGE, : at.lanes], lane[PAID, : at.lanes]
+    for row in range(at.lanes):
+        ages[row] = lane[START, row] + horizon
+    if year <= at.year:
+        set_career(basis.pay[at.sex], year, ages, todays_pay > 0, False, program.uses, scratch)
+        if program.uses >> CONTRIBUTIONS & 1:
+            set_contributions(year, ages, scratch)
+        run(steps, program.lookups, scratch.registers, at.lanes)
     for slot in range(basis.benefits):
-        if not _may_pay(basis, slot, at.step):
+        pays = _may_pay(basis.terms, basis.early_exits, basis.leave_now, slot, at.step)
+        if not pays or not (todays_pay or basis.terms[slot, BY_FORMULA]):
             continue
-        amount, weight = scratch.exit[slot, _AMOUNT], scratch.exit[slot, _WEIGHT]
-        if year <= at.year and (at.todays_pay or basis.terms[slot, BY_FORMULA]):
-            ages = lane[STATE_AGE, :lanes]
-            if not names_set:
-                for row in range(lanes):
-                    ages[row] = lane[START, row] + horizon
-                set_career(basis.pay[at.sex], year, ages, at.todays_pay > 0, False, program.uses, scratch)
-                if program.uses >> CONTRIBUTIONS & 1:
-                    set_contributions(year, ages, scratch)
-                names_set = True
-            _compute(program, slot, year, scratch.registers, earned[:lanes])
-            for row in range(lanes):
-                earned[row] = (
-                    earned[row] if (ages[row] < lane[EXIT_AGE, row]) & (weight[row] != 0.0) else amount[row]
-                )
-        else:
-            if shares_for != basis.terms[slot, ATTRIBUTION_YEARS]:
-                shares_for = basis.terms[slot, ATTRIBUTION_YEARS]
-                _fill_earned_share(at, horizon, shares_for, lane, lanes)
-            for row in range(lanes):
-                earned[row] = amount[row] * lane[EARNED_SHARE, row]
-        _add_product(weight, earned, scratch.totals[slot, EARNED + horizon, :lanes])
-        if horizon == 0:
-            _add_product(scratch.exit[slot, _TIMED_WEIGHT], earned, scratch.totals[slot, TIMED, :lanes])
-        for row in range(lanes if len(trace) and horizon < 2 else 0):
-            trace[rows[row], slot, at.step, TRACE_EARNED + horizon] = earned[row]
-
-
-@inner
-def _add_product(weight: Floats, amount: Floats, total: Floats) -> None:
-    for lane in range(len(total)):
-        total[lane] += weight[lane] * amount[lane]
+        here, so_far = scratch.exit[slot], scratch.registers[program.results[slot, AMOUNT]]
+        amount, totals = lane[POOL], scratch.totals[slot * (len(sums.totals) > 1)]
+        for row in range(at.lanes):
+            before, at_exit = so_far[row], here[_AMOUNT, row]
+            amount[row] = before if ages[row] < lane[EXIT_AGE, row] else at_exit
+        weight, timed_weight = Weights(0.0, 1.0, here[_WEIGHT]), Weights(0.0, 1.0, here[_TIMED_WEIGHT])
+        timed = lane[SPARE] if horizon else totals[TIMED]
+        add_weighed(
+            amount, here[_ELIGIBLE], weight, timed_weight, slot, year, earned, totals[EARNED + horizon], timed
+        )
+        for row in range(len(rows) if len(sums.trace) and horizon < 2 else 0):
+            sums.trace[rows[row], slot, at.step, TRACE_EARNED + horizon] = earned[row]
+    _clear(lane[POOL : POOL + 1], at.lanes)
 
 
 @inner
@@ -293,55 +326,32 @@ def _contribute(
 ) -> None:
     """Project the members' own contributions, and value those still to come."""
     rows, slot = blocks.order[block[BEGIN] : block[END]], basis.benefits + FUNDING_SLOT
-    lanes, growth = len(rows), 1.0 + basis.refund_interest
-    paid, weight = scratch.exit[slot, _AMOUNT, :lanes], scratch.lane[TIMED_WEIGHT, :lanes]
-    pays = program.formulas[slot, RESULT] != ABSENT
+    lanes, growth, result = final.lanes, 1.0 + basis.refund_interest, program.results[slot, AMOUNT]
+    paid, weight = scratch.lane[PAID, :lanes], scratch.exit[slot, _WEIGHT, :lanes]
     for year in range(open_savings(lives, rows, growth, scratch), final.year + 1):
         step = final.year - year
-        if pays and step:
-            _set_names(
-                basis,
-                program,
-                Exit(final.whole_age, year, step, final.sex, final.todays_pay),
-                0.5,
-                scratch,
-                lanes,
-            )
-            _compute(program, slot, year, scratch.registers, paid)
-        else:
-            _clear(scratch.exit[slot], lanes)
-        save_year(year, paid, growth, scratch)
+        pays, amount = result != ABSENT and step > 0, scratch.registers[max(result, 0)]
+        if pays:
+            _set_names(basis, program, Exit(final.whole_age, year, step, final.sex, lanes), 0.5, scratch)
+            run(program.steps[program.benefit_steps :], program.lookups, scratch.registers, lanes)
+        negative, undefined = fault(NEGATIVE_AMOUNT, slot, year), fault(UNDEFINED_AMOUNT, slot, year)
         for lane in range(lanes):
+            given = amount[lane]
+            checked = negative if given < 0.0 else given if given < np.inf else undefined
+            paid[lane] = checked if pays else 0.0
+        save_year(year, paid, growth, scratch)
+        for lane in range(lanes if pays and final.whole_age <= year <= final.whole_age + 1 else 0):
             share = 1.0 - abs(scratch.lane[START, lane] - year)
             scratch.funding[MEMBER_PAYS_NOW, lane] += share * paid[lane] if share > 0.0 else 0.0
-        for first_year in range(2 if pays and step and year >= final.whole_age else 0):
-            column = columns[:, step, slot, first_year]
-            fill_blend(column, block, blocks, scratch.lane[PART], weight)
-            _add_product(weight, paid, scratch.funding[MEMBER_PAYS + first_year, :lanes])
-
-
-@inner
-def _add_annuities(annuities: Floats2, block: Ints, blocks: Blocks, scratch: Scratch, lanes: int) -> None:
-    for column in range(annuities.shape[1]):
-        fill_blend(annuities[:, column], block, blocks, scratch.lane[PART], scratch.funding[column, :lanes])
-    for lane in range(lanes):
-        scratch.funding[PAY_UNIT, lane] = scratch.lane[UNIT, lane]
-
-
-@inner
-def _store(totals: Floats3, first_slot: int, active: bool, rows: Rows, out: Floats3) -> None:
-    by_slot = len(out) > 1
-    for slot in range(len(totals)):
-        own = totals[slot]
-        for measure in range(len(own) - 1, EARNED if active else len(own), -1):
-            for lane in range(len(rows)):
-                own[measure, lane] -= own[measure - 1, lane]
-        if not active and len(own) > EARNED:
-            for lane in range(len(rows)):
-                own[EARNED, lane] = own[VALUE, lane]
-        for measure in range(len(own) if slot and not by_slot else 0):
-            for lane in range(len(rows)):
-                totals[0, measure, lane] += own[measure, lane]
-    for slot in range(len(totals) if by_slot else 1):
-        for measure in range(totals.shape[1]):
-            _scatter(totals[slot, measure], rows, out[first_slot + slot if by_slot else 0, measure])
+        for first_year in range(1 + (year <= final.whole_age + 1) if pays and year >= final.whole_age else 0):
+            fill_blend(
+                columns[:, step, slot, first_year],
+                block,
+                blocks,
+                scratch.cells[: len(rows)],
+                scratch.lane[PART],
+                weight,
+            )
+            total = scratch.funding[MEMBER_PAYS + first_year]
+            for lane in range(lanes):
+                total[lane] += weight[lane] * paid[lane]

@@ -47,9 +47,10 @@ def optimised_module(kernel: compiler.Kernel[...]) -> Any:
             defined.name = machine_code.ENTRY_NAME
         elif not defined.is_declaration:
             defined.linkage = "internal"
-    builder = llvm.create_pass_builder(
-        machine_code.target_machine(), llvm.PipelineTuningOptions(speed_level=2)
-    )
+    # The loops are short, so unrolling them costs more at their ends than it saves, and slows compiling.
+    tuning = llvm.PipelineTuningOptions(speed_level=2)
+    tuning.loop_unrolling = tuning.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine_code.target_machine(), tuning)
     builder.getModulePassManager().run(module, builder)
     for needed in module.functions:
         if needed.is_declaration and needed.name.startswith(("numba_", "NRT_", "Py", "_Py")):

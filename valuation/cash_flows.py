@@ -9,8 +9,9 @@ import polars as pl
 from inputs.settings import POOLED_METHODS, UNALLOCATED, Settings
 from kernels import flows, layout
 from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints
-from kernels.general_sum import EARNED, PAY_UNIT, TRACE_AMOUNT, TRACE_EARNED
+from kernels.general_sum import PAY_UNIT, TRACE_AMOUNT, TRACE_EARNED
 from kernels.layout import Basis
+from kernels.weighing import EARNED
 from valuation import basis
 from valuation.engine import Engine, most_partners, new_work
 from valuation.lives import Members

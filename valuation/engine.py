@@ -1,11 +1,23 @@
 """Runs the kernels: allocates their arrays, and keeps each thread's commutation columns between batches."""
 
+import math
 import threading
 from typing import Any
 
 import numpy as np
 
-from kernels import blocks, career, commutation, flows, general_sum, layout, profiles, totals
+from kernels import (
+    blocks,
+    career,
+    commutation,
+    flows,
+    formula,
+    general_sum,
+    layout,
+    profiles,
+    totals,
+    weighing,
+)
 from kernels.arrays import Floats2, Floats4, Ints2, Rows2
 from kernels.blocks import LANES, Blocks
 from kernels.compiler import Kernel
@@ -17,6 +29,7 @@ from valuation.program import Compiled
 
 # Rows sorted together: few enough to stay in the processor's cache, when they share few profiles.
 _TILE = 16_384
+_FEW_ROWS = 2048  # too few to be worth the columns of every age
 _MOST_PROFILES = 1 << 16
 COLUMN_BYTES = 128_000_000  # shared by the engines of one thread
 
@@ -36,11 +49,19 @@ def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
 def new_profiles(capacity: int, partners: int, steps: int = 0, slots: int = 0) -> Profiles:
     return Profiles(
         keys=np.zeros((capacity, PARTNERS + partners), np.int64),
-        index=np.zeros(1 << (2 * capacity).bit_length(), np.int64),
+        places=np.zeros(1 << (2 * capacity).bit_length(), np.int64),
         size=np.zeros(1, np.int64),
         exits=np.zeros((capacity, steps, slots, 2)),
         funding=np.zeros((capacity, 3)),
     )
+
+
+def _vectors(*shape: int) -> Any:
+    """Zeros, with a last axis of lanes. Each row starts on a cache line, and not on the same one as the next."""
+    length = LANES + career.WIDTH
+    spare = np.zeros(math.prod(shape) * length + career.WIDTH)
+    skip = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[skip : skip + math.prod(shape) * length].reshape(*shape, length)
 
 
 def new_work(partners: int) -> Floats2:
@@ -57,21 +78,23 @@ class Engine:
     def __init__(self, basis: Basis, formulas: Compiled, column_bytes: int = COLUMN_BYTES) -> None:
         self.basis, self.formulas, self._column_bytes = basis, formulas, column_bytes
         self._kept = threading.local()
+        terms, program = basis.terms[: basis.benefits], formulas.program
+        contributes = program.results[-1, formula.AMOUNT] != formula.ABSENT
+        pays_early = (terms[:, layout.EXITS].astype(int) & basis.early_exits).any()
+        self._one_exit = bool(basis.leave_now or not (pays_early or contributes))
+        looks_back = terms[:, layout.BY_FORMULA].any() or program.uses >> formula.CONTRIBUTIONS & 1
+        self._by_age = bool(basis.leave_now or not self._one_exit or looks_back)
+        self._by_sex = bool((basis.pay[0] != basis.pay[1]).any() or program.uses >> formula.MARRIED_NOW & 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self.basis, self.formulas, self._column_bytes)
 
     def steps(self, lives: Lives) -> int:
         """How many exit ages the longest career has. One, if nothing happens before retirement."""
-        basis = self.basis
-        contributes = self.formulas.program.formulas[-1, 0] >= 0
-        pays_early = any(
-            int(exits) & basis.early_exits for exits in basis.terms[: basis.benefits, layout.EXITS]
-        )
-        if basis.leave_now or not (pays_early or contributes):
+        if self._one_exit:
             return 1
         start = lives.age + lives.elapsed if len(lives.elapsed) else lives.age
-        return int((lives.retirement_age - start).max(initial=0, where=lives.status == layout.ACTIVE)) + 2
+        return int(((lives.retirement_age - start) * (lives.status == layout.ACTIVE)).max(initial=0)) + 2
 
     def _profiles(self, steps: int, partners: int) -> Profiles:
         kept: Profiles | None = getattr(self._kept, "profiles", None)
@@ -88,23 +111,22 @@ class Engine:
             kept = self._kept.profiles = new_profiles(capacity, partners, steps, slots)
         return kept
 
-    def _arrange(self, lives: Lives, plain: bool) -> Blocks:
-        rows = len(lives.age)
-        youngest, oldest = (
-            int(lives.retirement_age.min(initial=127)),
-            int(lives.retirement_age.max(initial=0)),
-        )
-        counts = np.empty(max(oldest - youngest + 1, 1) * blocks.GROUPS_PER_RETIREMENT_AGE, np.int64)
-        tile = _TILE * max(oldest - youngest + 1, 1) if plain else max(rows, 1)
+    def _arrange(self, lives: Lives, plain: bool, by_age: bool) -> Blocks:
+        rows, earliest = len(lives.age), int(lives.retirement_age.min(initial=127))
+        retirement_ages = max(int(lives.retirement_age.max(initial=0)) - earliest + 1, 1)
+        counts = np.empty(retirement_ages * blocks.GROUPS_PER_RETIREMENT_AGE, np.uint32)
+        tile = _TILE * retirement_ages
         most_blocks = min(rows, rows // LANES + (rows // tile + 1) * len(counts))
-        depth = self._depth(lives) if not plain or most_partners(lives) else 0
+        # A large array costs nothing until it is written, and only rows that are not plain write to these.
+        depth = self._depth(lives)
         arranged = Blocks(
             order=np.empty(rows, np.uint32),
             table=np.empty((most_blocks, blocks.BLOCK_FIELDS), np.int64),
             profile=np.empty((depth, rows), np.uint32),
             weight=np.empty((depth, rows)),
         )
-        made = blocks.arrange(lives, plain, youngest, tile, np.empty(rows, np.uint32), counts, arranged)
+        sorting = blocks.Sorting(plain, self.basis.pays_spouses, by_age, self._by_sex, earliest, tile)
+        made = blocks.arrange(lives, sorting, np.empty(min(tile, rows), np.uint32), counts, arranged)
         return arranged._replace(table=arranged.table[:made])
 
     def _depth(self, lives: Lives) -> int:
@@ -118,22 +140,21 @@ class Engine:
         levels = np.empty(OWN_AGES + 1 + most_partners(lives))
         return blocks.locate(self.basis, lives, arranged, known, levels, keys, np.empty(depth))
 
-    def _is_plain(self, lives: Lives) -> bool:
-        """Whether status, sex, age and retirement age alone settle the profile of a single life."""
-        own_terms = (lives.elapsed, lives.survivor_fraction, lives.guarantee)
-        has_spouses = self.basis.pays_spouses and len(lives.marital)
-        return self.basis.rates.shape[2] == 1 and not has_spouses and not any(map(len, own_terms))
-
     def _scratch(self, measures: int) -> career.Scratch:
-        slots = len(self.basis.terms)
-        return career.Scratch(
-            registers=np.repeat(self.formulas.registers[:, None], LANES, axis=1),
-            lane=np.zeros((career.LANE_ROWS, LANES)),
-            saved=np.empty((layout.LAST_AGE + 2, 2, LANES)),
-            exit=np.zeros((slots, 3, LANES)),
-            totals=np.zeros((slots, measures, LANES)),
-            funding=np.zeros((general_sum.FUNDING_ROWS, LANES)),
-        )
+        kept: career.Scratch | None = getattr(self._kept, "scratch", None)
+        if kept is None or kept.totals.shape[1] != measures:
+            slots = len(self.basis.terms)
+            kept = self._kept.scratch = career.Scratch(
+                registers=_vectors(len(self.formulas.registers)),
+                lane=_vectors(career.LANE_ROWS),
+                saved=_vectors(layout.LAST_AGE + 2, 2),
+                exit=_vectors(slots, general_sum.EXIT_ROWS),
+                totals=_vectors(slots, measures),
+                funding=_vectors(general_sum.FUNDING_ROWS),
+                cells=np.zeros(LANES, np.uint32),
+            )
+            kept.registers[:] = self.formulas.registers[:, None]
+        return kept
 
     def sums(
         self,
@@ -146,21 +167,21 @@ class Engine:
     ) -> Sums:
         """The general sum of each life. `horizons` is how many yearly splits of it are wanted."""
         rows, slots, steps = len(lives.age), len(self.basis.terms) - 1, self.steps(lives)
-        measures = general_sum.EARNED + horizons
+        measures = weighing.EARNED + horizons
         sums = Sums(
             totals=np.zeros((slots, measures, rows)) if by_slot else np.empty((1, measures, rows)),
             funding=np.empty((general_sum.FUNDING_ROWS * funding, rows)),
             trace=np.zeros((rows * trace, slots, steps, general_sum.TRACE_FIELDS)),
         )
-        known, arranged = (
-            self._profiles(steps, most_partners(lives)),
-            self._arrange(lives, self._is_plain(lives)),
-        )
-        scratch, work = self._scratch(measures), new_work(known.keys.shape[1] - PARTNERS)
+        plain = self.basis.rates.shape[2] == 1 and not len(lives.elapsed)
+        by_age = self._by_age or todays_pay or len(lives.elapsed) > 0 or rows < _FEW_ROWS
+        known, arranged = self._profiles(steps, most_partners(lives)), self._arrange(lives, plain, by_age)
+        scratch = self._scratch(max(measures, weighing.EARNED + 1))
         while len(arranged.table):
             built = int(known.size[0])
             done = self._locate(lives, arranged, known)
             if known.size[0] > built:
+                work = new_work(known.keys.shape[1] - PARTNERS)
                 profiles.build(self.basis, known, built, work, np.empty((0, 0, 0, 0)))
             ready = arranged._replace(table=arranged.table[:done])
             general_sum.add_up(
@@ -168,13 +189,13 @@ class Engine:
             )
             arranged = arranged._replace(table=arranged.table[done:])
             if len(arranged.table):
-                known.index[:] = known.size[:] = 0
+                known.places[:] = known.size[:] = 0
         return sums
 
     def blends(self, lives: Lives) -> tuple[Ints2, Rows2, Floats2]:
         """The keys of the profiles, and by depth and row each life's profile and its weight."""
         known = new_profiles((len(lives.age) + LANES) * self._depth(lives), most_partners(lives))
-        arranged = self._arrange(lives, plain=False)
+        arranged = self._arrange(lives, plain=False, by_age=True)
         self._locate(lives, arranged, known)
         places = np.argsort(arranged.order)
         return (

@@ -14,7 +14,8 @@ import numpy as np
 from inputs.settings import POOLED_METHODS, Funding
 from kernels import layout
 from kernels.arrays import Floats, Floats2
-from kernels.general_sum import EARNED, PAY_UNIT, TIMED, VALUE, Sums
+from kernels.general_sum import PAY_UNIT, Sums
+from kernels.weighing import EARNED, TIMED, VALUE
 from valuation.engine import Engine
 from valuation.lives import Members
 

@@ -13,8 +13,8 @@ from inputs.settings import DEFERRED, IN_PAYMENT, POOLED_METHODS, Scenario
 from inputs.settings_file import Config
 from kernels import layout
 from kernels.arrays import Floats
-from kernels.general_sum import EARNED, VALUE
 from kernels.layout import Lives
+from kernels.weighing import EARNED, VALUE
 from valuation import basis, rates
 from valuation.engine import COLUMN_BYTES, Engine
 from valuation.methods import canonical

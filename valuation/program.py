@@ -1,6 +1,7 @@
 """Turns a plan's formulas into steps for the kernels' interpreter."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,13 +52,16 @@ class Formulas:
     """The checked formulas of a plan, and what they need."""
 
     def __init__(self, plan: Plan, source: str) -> None:
-        self._source, self._slots = source, len(plan.benefits) + 3
+        self._source, self._benefits = source, plan.benefits
         parser = Parser(plan.formulas, source)
         texts = {
-            (len(plan.benefits) + FUNDING_SLOT, 0): (plan.member_contribution, "plan.member_contribution")
+            (len(plan.benefits) + FUNDING_SLOT, formula.AMOUNT): (
+                plan.member_contribution,
+                "plan.member_contribution",
+            )
         }
         for slot, benefit in enumerate(plan.benefits):
-            texts[slot, 0] = benefit.amount, f"amount of the benefit {benefit.name!r}"
+            texts[slot, formula.AMOUNT] = benefit.amount, f"amount of the benefit {benefit.name!r}"
             texts[slot, formula.ELIGIBLE] = benefit.eligible, f"eligible of the benefit {benefit.name!r}"
         self._trees: dict[tuple[int, int], Node] = {}
         self.columns: dict[str, str] = {}  # census column, and where it is first named
@@ -86,49 +90,75 @@ class Formulas:
     def compiled(self, vested: bool = False) -> Compiled:
         """`vested` tests eligibility as if service were complete."""
         first_column = formula.AVERAGES + len(self.periods)
-        numbers = sorted({_FULL_SERVICE, *(node.number for node in self.nodes if node.operation == "number")})
+        numbers = sorted(
+            {1.0, _FULL_SERVICE, *(node.number for node in self.nodes if node.operation == "number")}
+        )
         constants = {number: first_column + len(self.columns) + place for place, number in enumerate(numbers)}
-        leaves = {
-            **{("name", name): register for name, register in _REGISTERS.items()},
-            **{("average_pay", years): formula.AVERAGES + place for place, years in enumerate(self.periods)},
-            **{("column", name): first_column + place for place, name in enumerate(self.columns)},
-            **{("number", number): register for number, register in constants.items()},
+        leaves: dict[tuple[str, str | float], int] = {("name", name): at for name, at in _REGISTERS.items()}
+        leaves |= {
+            ("average_pay", years): formula.AVERAGES + place for place, years in enumerate(self.periods)
         }
-        first_free = registers = max(constants.values()) + 1
-        steps: list[list[int]] = []
-        lookups: list[tuple[float, float]] = []
-        formulas = np.full((self._slots, 6), formula.ABSENT)
-        for (slot, which), tree in self._trees.items():
-            held: dict[Node, int] = {}
-            first_step = len(steps)
-            for node in walk(tree):
-                if not node.operands:
-                    is_vested = vested and which == formula.ELIGIBLE and node.name == "service"
-                    held[node] = (
-                        constants[_FULL_SERVICE]
-                        if is_vested
-                        else leaves[node.operation, node.name or node.number]
+        leaves |= {("column", name): first_column + place for place, name in enumerate(self.columns)}
+        leaves |= {("number", number): register for number, register in constants.items()}
+        assembler = _Assembler(first_free=max(constants.values()) + 1)
+        results = np.tile([formula.PENSION, constants[1.0]], (len(self._benefits) + 3, 1))
+        results[-1, formula.AMOUNT] = formula.ABSENT
+
+        def assemble(slots: list[int]) -> int:
+            for (slot, which), tree in self._trees.items():
+                if slot in slots:
+                    complete = (
+                        {("name", "service"): constants[_FULL_SERVICE]}
+                        if vested and which == formula.ELIGIBLE
+                        else {}
                     )
-                    continue
-                operands = [held[operand] for operand in node.operands]
-                if node.table:
-                    operands += [len(lookups), len(lookups) + len(node.table)]
-                    lookups += node.table
-                held[node] = first_free + len(steps) - first_step
-                steps.append([_OPERATIONS[node.operation], held[node], *operands, 0, 0][:5])
-            if len(steps) > limits.FORMULA_STEPS:
-                raise InputError(
-                    f"{self._source}: the plan's formulas pass the limit of {limits.FORMULA_STEPS:,} operations. Simplify them."
-                )
-            formulas[slot, which : which + 3] = first_step, len(steps), held[tree]
-            registers = max(registers, first_free + len(steps) - first_step)
-        initial = np.zeros(registers)
+                    results[slot, which] = assembler.add(tree, leaves | complete)
+            return len(assembler.steps)
+
+        early_steps = assemble(
+            [slot for slot, benefit in enumerate(self._benefits) if benefit.on != ["retirement"]]
+        )
+        benefit_steps = assemble(list(range(len(self._benefits))))
+        assembler.known.clear()  # contributions are worked out on their own, before any benefit
+        if assemble([len(results) - 1]) > limits.FORMULA_STEPS:
+            cause = f"the plan's formulas pass the limit of {limits.FORMULA_STEPS:,} operations"
+            raise InputError(f"{self._source}: {cause}. Simplify them.")
+        initial = np.zeros(assembler.first_free + len(assembler.steps))
         initial[list(constants.values())] = numbers
         program = Program(
-            steps=np.array(steps, np.int64).reshape(-1, 5),
-            formulas=formulas,
-            lookups=np.array(lookups, float).reshape(-1, 2).T.copy(),
+            steps=np.array(assembler.steps, np.int64).reshape(-1, 5),
+            early_steps=early_steps,
+            benefit_steps=benefit_steps,
+            results=results,
+            lookups=np.array(assembler.lookups, float).reshape(-1, 2).T.copy(),
             uses=sum(1 << _REGISTERS[name] for name in self.names),
             first_column=first_column,
         )
         return Compiled(program, initial)
+
+
+@dataclass
+class _Assembler:
+    """Gives each distinct operation one step and one register, however many formulas share it."""
+
+    first_free: int
+    steps: list[list[int]] = field(default_factory=list)
+    lookups: list[tuple[float, float]] = field(default_factory=list)
+    known: dict[Hashable, int] = field(default_factory=dict)
+
+    def add(self, tree: Node, leaves: Mapping[tuple[str, str | float], int]) -> int:
+        held: dict[Node, int] = {}
+        for node in walk(tree):
+            if not node.operands:
+                held[node] = leaves[node.operation, node.name or node.number]
+                continue
+            operands = [held[operand] for operand in node.operands]
+            key = (node.operation, *operands, node.table)
+            if key not in self.known:
+                if node.table:
+                    operands += [len(self.lookups), len(self.lookups) + len(node.table)]
+                    self.lookups += node.table
+                self.known[key] = self.first_free + len(self.steps)
+                self.steps.append([_OPERATIONS[node.operation], self.known[key], *operands, 0, 0][:5])
+            held[node] = self.known[key]
+        return held[tree]

@@ -124,6 +124,20 @@ def test_row_order_batch_size_and_threads_change_no_result(settings, method):
         assert_frame_equal(ours, expected, check_row_order=False, check_exact=True)
 
 
+@pytest.mark.parametrize("method", ["puc", "tuc", "ilp"])
+@pytest.mark.parametrize("scale", [1, {"male": {"by_age": {"0": 1, "40": 1.5}}, "female": 1}])
+def test_large_batches_which_are_not_sorted_by_age_change_no_result(method, scale):
+    members = fund(4000).with_columns(
+        age=pl.when(pl.col("salary") > 1.8e8).then(pl.col("age").ceil()).otherwise("age"),
+        retirement_age=55 + pl.int_range(pl.len()) % 2,
+    )
+    settings = config(
+        assumptions={"salary_scale": scale}, plan={"guarantee_years": 5}, funding={"method": method}
+    )
+    large, small = (valuation.value(members, settings, batch_size=rows).members for rows in (4000, 500))
+    assert_frame_equal(large, small, check_exact=True)
+
+
 def test_a_member_is_unmoved_by_the_columns_that_other_members_fill():
     alone = one({"age": 41.3}, whole_plan())
     others = [
