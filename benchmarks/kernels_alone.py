@@ -45,7 +45,7 @@ class Kernels:
         members = lives.from_values(values, self._model.settings, [])
         if not pairs:
             return members
-        partners = np.column_stack([status, part.sex, part.age, ones, ones])
+        partners = np.column_stack([status, part.sex, part.age, ones, ones, ones])
         links: dict[str, Any] = {
             "first_partner": np.arange(len(ones)) ^ 1,
             "partner_count": ones.astype(np.int64),

@@ -2,8 +2,9 @@
 
 import bisect
 import datetime
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from inputs.errors import InputError, Warnings, shown, suggestion
 from inputs.problems import Problems
 
 # What the other lives of a joint status need to know of a row.
-_LIFE = (
+LIFE = (
     "joint_id",
     "status",
     "sex",
@@ -31,6 +32,8 @@ _LIFE = (
     "membership",
     "retirement_age",
 )
+IDENTITIES = ("member_id", "joint_id")
+Wanted = Sequence[str] | None  # our names for the columns to read; None for all that are in use
 _EXACT_FLOATS = 1e15
 
 
@@ -40,6 +43,7 @@ class Part(NamedTuple):
     offset: int
     length: int
     first_row: int  # in the whole census, from 1
+    cells: pl.DataFrame | None = None  # if they have been read ahead
 
 
 @dataclass
@@ -121,17 +125,6 @@ class Census:
     def has(self, *names: str) -> bool:
         return any(name in found for found in self._headers for name in names)
 
-    def count_joint(self) -> int:
-        """How many rows have a joint_id."""
-        counts = []
-        for file, found in zip(self.files, self._headers, strict=True):
-            with census_files.reading(file.name):
-                if "joint_id" in found:
-                    counts.append(
-                        file.scan().select(pl.selectors.by_name(found["joint_id"]).count()).collect().item()
-                    )
-        return sum(counts)
-
     def known_names(self) -> list[str]:
         return list(dict.fromkeys([*self._headers[0], *map(headers.plain, self.files[0].headers)]))
 
@@ -175,26 +168,44 @@ class Census:
         number = bisect.bisect_right(self._first_rows, row) - 1
         return f"{self.files[number].name}, row {row - self._first_rows[number] + 1:,}"
 
-    def _collect(self, part: Part, columns: dict[str, str], joint_only: bool = False) -> dict[str, pl.Series]:
-        file = self.files[part.file]
-        rows = file.scan(part.offset, part.length).select(
-            pl.selectors.by_name(header).alias(name) for name, header in columns.items()
+    def _columns(self, file: int, wanted: Wanted) -> dict[str, str]:
+        found = self._headers[file]
+        if wanted is not None:
+            return {name: found[name] for name in wanted if name in found}
+        return found | {f"label {name}": header for name, header in self._label_headers[file].items()}
+
+    def _scan(self, file: int, wanted: Wanted, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
+        columns = (
+            pl.selectors.by_name(header).alias(name) for name, header in self._columns(file, wanted).items()
         )
-        if joint_only:
-            rows = rows.with_row_index("row").filter(pl.col("joint_id").is_not_null())
-        with census_files.reading(file.name):
-            return rows.collect().rechunk().to_dict()
+        return self.files[file].scan(offset, length).select(columns)
+
+    def read_ahead(self, parts: Sequence[Part], wanted: Wanted = None) -> Iterator[Part]:
+        """The same parts, with their cells. Reading each on its own would decode a row group many times."""
+        for number, group in itertools.groupby(parts, key=lambda part: part.file):
+            file, own = self.files[number], list(group)
+            if len(own) == 1 or not file.is_one_piece:
+                yield from own
+                continue
+            with census_files.reading(file.name):
+                frames = self._scan(number, wanted).collect_batches(chunk_size=own[0].length)
+                for part in own:
+                    cells = next(frames, None)
+                    if cells is None or len(cells) != part.length:
+                        raise InputError(f"{file.name} does not hold the rows that it lists. Write it again.")
+                    yield part._replace(cells=cells)
+
+    def _cells_of(self, part: Part, wanted: Wanted) -> pl.DataFrame:
+        if part.cells is not None:
+            return part.cells
+        with census_files.reading(self.files[part.file].name):
+            return self._scan(part.file, wanted, part.offset, part.length).collect()
 
     def identities(self, part: Part) -> pl.DataFrame:
-        found = self._headers[part.file]
-        return _identities(
-            self._collect(part, {name: found[name] for name in ("member_id", "joint_id") if name in found}),
-            part,
-        )
+        return _identities(self._cells_of(part, IDENTITIES).to_dict(), part)
 
     def read(self, part: Part) -> Batch:
-        carried = {f"label {name}": header for name, header in self._label_headers[part.file].items()}
-        written = self._collect(part, self._headers[part.file] | carried)
+        written = self._cells_of(part, None).rechunk().to_dict()
         batch = self._parse(part, written, _identities(written, part))
         for name in {"salary", *self._formula_columns} - batch.values.keys():
             batch.values[name] = np.full(len(batch), np.nan)
@@ -210,7 +221,7 @@ class Census:
         batch.problems.missing(
             ("member_id",), batch.identities["member_id"].is_null().to_numpy(), "every member"
         )
-        for name in ("member_id", "joint_id"):
+        for name in IDENTITIES:
             if name in written and written[name].dtype.is_float():
                 rounded = (written[name].abs().fill_nan(None) >= _EXACT_FLOATS).fill_null(False).to_numpy()
                 batch.problems.add(
@@ -223,10 +234,10 @@ class Census:
 
     def read_joint(self, part: Part) -> Batch | None:
         """The rows that have a joint_id, with only what their partners need. Their problems are not complete."""
-        found = self._headers[part.file]
-        if "joint_id" not in found:
+        if "joint_id" not in self._headers[part.file]:
             return None
-        written = self._collect(part, {name: found[name] for name in _LIFE if name in found}, joint_only=True)
+        cells = self._cells_of(part, LIFE).with_row_index("row")
+        written = cells.filter(cells["joint_id"].is_not_null()).rechunk().to_dict()
         return self._parse(part, written, _identities(written, part))
 
     def _parse(self, part: Part, written: dict[str, pl.Series], identities: pl.DataFrame) -> Batch:
@@ -267,7 +278,7 @@ def _identities(written: dict[str, pl.Series], part: Part) -> pl.DataFrame:
         else pl.int_range(part.first_row, part.first_row + part.length, eager=True)
     )
     columns = {"row": rows}
-    for name in ("member_id", "joint_id"):
+    for name in IDENTITIES:
         columns[name] = (
             _trimmed(as_text(written[name]))
             if name in written
@@ -276,7 +287,15 @@ def _identities(written: dict[str, pl.Series], part: Part) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
+def _ends_are_printable(ids: pl.Series) -> bool:
+    """Whether each starts and ends with visible ASCII. It takes half as long as trimming."""
+    ends: Any = ids.cast(pl.Binary).bin.get(-1, null_on_oob=True).cast(pl.Int8, wrap_numerical=True).min()
+    return ends is not None and ends > ord(" ") and str(ids.min()) >= "!" and str(ids.max()) < "\x7f"
+
+
 def _trimmed(ids: pl.Series) -> pl.Series:
+    if _ends_are_printable(ids.drop_nulls()):
+        return ids
     trimmed = ids.str.strip_chars()
     blank = trimmed.eq_missing("")
     return trimmed.set(blank, None) if blank.any() else trimmed

@@ -32,6 +32,10 @@ class CensusFile:
     stamp: tuple[int, int] = (0, 0)
     constants: dict[str, str | None] = field(default_factory=dict)  # from folders named column=value
 
+    @property
+    def is_one_piece(self) -> bool:
+        return isinstance(self.data, list) and len(self.data) == 1
+
     def scan(self, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
         length = self.rows - offset if length is None else length
         if isinstance(self.data, pl.DataFrame):

@@ -106,29 +106,27 @@ def parse_one(
         return None
 
 
-@functools.cache
-def _places() -> NDArray[np.float64]:
-    """Each day from EARLIEST on a calendar of 365-day years, where 29 February falls with 1 March."""
-    leap_days = [
-        (datetime.date(year, 3, 1) - EARLIEST).days
-        for year in range(EARLIEST.year, LATEST.year)
-        if calendar.isleap(year)
-    ]
+@functools.lru_cache(maxsize=4)
+def _years_to(today: datetime.date) -> NDArray[np.float64]:
+    """For each day from EARLIEST, on a calendar of 365-day years where 29 February falls with 1 March."""
+    leap_years = filter(calendar.isleap, range(EARLIEST.year, LATEST.year))
     steps = np.ones((LATEST - EARLIEST).days + 1)
-    steps[leap_days] = 0.0
-    return np.cumsum(steps)
+    steps[[(datetime.date(year, 3, 1) - EARLIEST).days for year in leap_years]] = 0.0
+    places = np.cumsum(steps)
+    days = places[(today - EARLIEST).days] - places
+    if (today.month, today.day) == (2, 29):
+        # Half a day short of 1 March, except for those whose anniversary it is.
+        days -= 0.5 * np.roll(steps, -1)
+    return days / 365.0
 
 
 def years_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
     """Years from each date to today, NaN for a null. Whole on every anniversary, whatever the leap years."""
-    days = dates.to_physical().fill_null(0).to_numpy() + np.int32((_EPOCH - EARLIEST).days)
-    places, now = _places(), (today - EARLIEST).days
-    years = places.take(days, mode="clip")
-    np.subtract(places[now], years, out=years)
-    if (today.month, today.day) == (2, 29):
-        # Half a day short of 1 March, except for those whose anniversary it is.
-        years -= 0.5 * (places.take(days + 1, mode="clip") != places.take(days, mode="clip"))
-    years /= 365.0
+    days = dates.to_physical()
+    days = days.fill_null(0) if days.null_count() else days
+    years = _years_to(today).take(
+        np.add(days.to_numpy(), (_EPOCH - EARLIEST).days, dtype=np.intp), mode="clip"
+    )
     if dates.null_count():
         years[dates.is_null().to_numpy()] = np.nan
     return years

@@ -1,5 +1,6 @@
 """Writes result files in the form that every BI tool reads."""
 
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,19 @@ from polars.io.plugins import register_io_source
 MARK = {"written_by": "pension-valuation"}
 
 
+def plain(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.cast({name: pl.String for name, kind in frame.schema.items() if kind == pl.Enum})
+
+
 def write(path: Path, frame: pl.DataFrame) -> None:
-    frame.write_parquet(path, compression="snappy", metadata=MARK)
+    plain(frame).write_parquet(path, compression="snappy", metadata=MARK)
+
+
+def _as_plain_text(frame: pl.DataFrame) -> dict[str, str]:
+    """An Enum is stored as text, and much faster. This metadata has every reader take it as text too."""
+    sample = io.BytesIO()
+    plain(frame.clear()).write_parquet(sample)
+    return pl.read_parquet_metadata(io.BytesIO(sample.getvalue()))
 
 
 def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
@@ -28,7 +40,10 @@ def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
             # Polars would wrap it in an error of its own.
             failure.append(error)
 
-    register_io_source(source, schema=first.schema).sink_parquet(path, compression="snappy", metadata=MARK)
+    metadata = MARK | _as_plain_text(first)
+    register_io_source(source, schema=first.schema).sink_parquet(
+        path, compression="snappy", metadata=metadata
+    )
     if failure:
         raise failure[0]
 

@@ -23,7 +23,7 @@ class MemoryStore:
 
     def stream(self, batches: Iterator[Frames]) -> None:
         every = list(batches)
-        self.frames = {name: pl.concat([batch[name] for batch in every]) for name in every[0]}
+        self.frames = {name: parquet.plain(pl.concat([batch[name] for batch in every])) for name in every[0]}
 
     def put(self, name: str, frame: pl.DataFrame) -> None:
         self.frames[name] = frame

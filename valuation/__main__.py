@@ -1,5 +1,6 @@
 """Starts the command line, and turns its failures into messages and exit statuses."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -8,11 +9,20 @@ import sys
 from inputs.errors import InputError
 
 
+def _keep_freed_memory() -> None:
+    """Each batch frees arrays that the next allocates again. By default glibc returns them to the system."""
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(trim_threshold, 128 << 20)
+        set_option(mmap_threshold, 32 << 20)
+
+
 def main() -> None:
     # NumPy's BLAS is never used here, and its idle threads would spin on the cores that are.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The imports make many objects and no garbage; collecting during them is a tenth of start-up.
     gc.set_threshold(200_000)
+    _keep_freed_memory()
     from outputs.terminal import printable
     from valuation.cli import app
 

@@ -15,7 +15,7 @@ from inputs.problems import Problems
 from kernels import layout
 from kernels.arrays import Floats
 from kernels.general_sum import MEMBER_PAYS, MEMBER_PAYS_NOW, MEMBER_PAYS_THIS_YEAR
-from outputs import stores
+from outputs import parquet, stores
 from valuation import duplicates, faults, joint, lives, methods, result_rows, schedule, totals
 from valuation.cash_flows import Spreader
 from valuation.lives import Members
@@ -192,6 +192,7 @@ class Job:
         per_head = columns["al"] / members.count if len(members.count) else columns["al"]
         sums["timed_al"] = members.scaled(valued.timed_liability(per_head))
         labels = pl.DataFrame([frame[name] for name in model.settings.output.group_by if name != "status"])
+        labels = parquet.plain(labels)
         outcome.groups = totals.by_status(members.lives.status, labels, sums)
         paying = valued.funding[MEMBER_PAYS_NOW] if model.contributes else np.empty(0)
         outcome.sums["ages"] = totals.by_age(model.engine.basis.pay, members, paying, columns)

@@ -19,18 +19,11 @@ from valuation.lives import Members
 from valuation.shuffle import Piece, Records
 
 ROWS_PER_BUCKET = 1_000_000
-_LIFE = [
-    ("status", "i1"),
-    ("sex", "i1"),
-    ("retirement_age", "i1"),
-    ("verdict", "i1"),
-    ("age", "f8"),
-    ("service", "f8"),
-    ("membership", "f8"),
-    ("row", "i8"),
-]
-_ROW = np.dtype([*_LIFE, ("hash", "u8"), ("check", "u8")])
-_LINK = np.dtype(_LIFE)  # a partner's life, under the number of the row that it is sent to
+# The first fields are the columns of `Lives.partners`. A link is a partner's life, under the number of the
+# row that it is sent to.
+_RECORD = np.dtype(
+    [("life", "f8", layout.PARTNER_FIELDS), ("row", "i8"), ("verdict", "i8"), ("hash", "u8"), ("check", "u8")]
+)
 SOUND, LONE, TOO_MANY, NOT_ACTIVE, PARTNER_REJECTED = range(5)
 REJECTED_PARTNER = (
     "rejected partner",
@@ -50,23 +43,27 @@ VERDICTS = {
 }
 
 
-def scan(census: Census, part: Part, settings: Settings, buckets: int, folder: Path | None) -> Piece:
+def scan(
+    census: Census, part: Part, settings: Settings, buckets: int, folder: Path, share_in_memory: float
+) -> Piece:
     batch = census.read_joint(part)
-    rows = np.zeros(0 if batch is None else len(batch), _ROW)
+    rows = np.empty(0 if batch is None else len(batch), _RECORD)
     if batch is not None:
         values, ids = batch.values, batch.identities["joint_id"]
-        for name in ("status", "sex", "service"):
-            rows[name] = values[name]
         with np.errstate(invalid="ignore"):
-            rows["retirement_age"] = lives.retirement_ages(values, settings)
-        rows["age"], rows["membership"] = lives.valued_age(values["age"], settings), lives.membership(values)
+            retirement_age = lives.retirement_ages(values, settings)
+        age, membership = lives.valued_age(values["age"], settings), lives.membership(values)
+        life = (values["status"], values["sex"], age, values["service"], retirement_age, membership)
+        for field, column in enumerate(life):
+            rows["life"][:, field] = column
         rows["verdict"], rows["row"] = (
             batch.problems.bad * PARTNER_REJECTED,
             batch.identities["row"].to_numpy(),
         )
         rows["hash"], rows["check"] = ids.hash(1).to_numpy(), ids.hash(2).to_numpy()
         rows = rows[ids.is_not_null().to_numpy()] if ids.null_count() else rows
-    return shuffle.scatter(rows, (rows["check"] % buckets).astype(np.int64), buckets, folder)
+    spill = folder if len(rows) > share_in_memory * part.length else None
+    return shuffle.scatter(rows, (rows["check"] % buckets).astype(np.int64), buckets, spill)
 
 
 def link(
@@ -74,18 +71,20 @@ def link(
 ) -> Piece:
     """The links of one bucket's statuses, bucketed by the part that needs them."""
     rows = shuffle.gather(pieces, bucket)
-    rows = rows.take(np.argsort(rows["hash"]))
-    same_hash = rows["hash"][1:] == rows["hash"][:-1]
-    if (same_hash & (rows["check"][1:] != rows["check"][:-1])).any():
-        rows = rows.take(np.lexsort((rows["check"], rows["hash"])))
-    opens = np.r_[True, ~same_hash | (rows["check"][1:] != rows["check"][:-1])][: len(rows)]
+    order = np.argsort(rows["hash"].copy())
+    opens, new_check = (
+        np.diff(rows[name][order], prepend=~rows[name][order[:1]]) != 0 for name in ("hash", "check")
+    )
+    if (new_check & ~opens).any():
+        order = np.lexsort((rows["check"], rows["hash"]))
+        opens |= np.diff(rows["check"][order], prepend=rows["check"][order[:1]]) != 0
     firsts, status = np.flatnonzero(opens), np.cumsum(opens) - 1
     sizes = np.diff(firsts, append=len(rows))
 
     verdicts = np.zeros(len(firsts), np.int8)
-    verdicts[status[rows["verdict"] > 0]] = PARTNER_REJECTED
+    verdicts[status[rows["verdict"][order] > 0]] = PARTNER_REJECTED
     if common_age:
-        verdicts[status[rows["status"] > layout.ACTIVE]] = NOT_ACTIVE
+        verdicts[status[rows["life"][order, layout.PARTNER_STATUS] > layout.ACTIVE]] = NOT_ACTIVE
     verdicts[sizes > limits.LIVES_IN_STATUS] = TOO_MANY
     verdicts[sizes == 1] = LONE
 
@@ -94,19 +93,19 @@ def link(
     owner = np.repeat(np.arange(len(rows)), counts)
     onward = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
     first, size = firsts[status[owner]], sizes[status[owner]]
-    links = rows.take(first + (owner - first + onward) % size)[list(_LINK.names or ())].astype(_LINK)
-    links["row"], links["verdict"] = rows["row"][owner], verdicts[status[owner]]
-    return shuffle.scatter(
-        links, np.searchsorted(first_rows, links["row"], side="right") - 1, len(first_rows), folder
-    )
+    partner, row = order[first + (owner - first + onward) % size], rows["row"][order[owner]]
+    by_row = np.argsort(row)
+    links = rows.take(partner[by_row])
+    links["row"], links["verdict"] = row[by_row], verdicts[status[owner]][by_row]
+    return shuffle.leave(links, np.r_[np.searchsorted(row[by_row], first_rows), len(links)], folder)
 
 
 def links_of(pieces: Sequence[Piece], part: Part) -> Records:
     """In the order of the part's rows."""
     if not pieces:
-        return np.zeros(0, _LINK)
+        return np.zeros(0, _RECORD)
     links = shuffle.gather(pieces, part.number)
-    return links.take(np.argsort(links["row"]))
+    return links.take(np.argsort(links["row"].copy()))
 
 
 def check(batch: Batch, links: Records, first_row: int) -> None:
@@ -132,23 +131,7 @@ def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
     first, count = np.zeros(len(rows), np.int64), np.bincount(places, minlength=len(rows))
     opens = np.flatnonzero(np.diff(places, prepend=-1))
     first[places[opens]] = opens
-    partners = np.column_stack(
-        [links[name] for name in ("status", "sex", "age", "service", "retirement_age")]
-    )
-
-    def latest(own: np.ndarray, field: str) -> np.ndarray:
-        """Funding of a status begins when the last of its active members comes in."""
-        years = own.copy()
-        np.minimum.at(years, places, np.where(links["status"] == layout.ACTIVE, links[field], np.inf))
-        return years
-
-    with np.errstate(invalid="ignore"):
-        since = {
-            "since_hire": latest(members.since_hire, "service"),
-            "since_joining": latest(members.since_joining, "membership"),
-        }
+    partners = np.ascontiguousarray(links["life"])
     return dataclasses.replace(
-        members,
-        lives=members.lives._replace(first_partner=first, partner_count=count, partners=partners),
-        **since,
+        members, lives=members.lives._replace(first_partner=first, partner_count=count, partners=partners)
     )

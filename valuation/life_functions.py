@@ -119,11 +119,11 @@ def annuity(
         "pension": one,
     }
     member = lives.from_values(values, model.settings, [])
-    partners = np.column_stack([status, sexes, ages, 0 * ages, 0 * ages])[1:]
+    partners = np.column_stack([status, sexes, ages, 0 * ages, 0 * ages, 0 * ages])[1:]
     joined = member.lives._replace(
         first_partner=np.zeros(1, np.int64), partner_count=np.array([len(partners)]), partners=partners
     )
-    valued = Valued(model.engine, lives.Members(joined, ages[:1], one, one, one[:0], one[:0]), "puc")
+    valued = Valued(model.engine, lives.Members(joined, ages[:1], one, one[:0], one[:0]), "puc")
     problems = Problems(pl.DataFrame({"row": [1], "member_id": [""], "joint_id": [""]}), {})
     faults.report(model, valued.pvfb, problems)
     if problems.bad.any():

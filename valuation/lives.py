@@ -23,8 +23,7 @@ class Members:
 
     lives: Lives
     exact_age: Floats
-    since_hire: Floats  # in a joint status, since the latest of its hires
-    since_joining: Floats
+    membership: Floats
     fund: Floats  # empty if nobody has one
     count: Floats  # empty if every row is one member
 
@@ -32,14 +31,24 @@ class Members:
         return len(self.exact_age)
 
     def take(self, rows: NDArray[Any]) -> "Members":
-        def picked(column: NDArray[Any]) -> NDArray[Any]:
+        def picked(column: Any) -> NDArray[Any]:
             return column[rows] if len(column) else column
 
         *by_row, columns, partners = self.lives
         lives = Lives._make([*map(picked, by_row), columns.take(rows, axis=1), partners])
-        return Members(
-            lives, *map(picked, (self.exact_age, self.since_hire, self.since_joining, self.fund, self.count))
+        return Members(lives, *map(picked, (self.exact_age, self.membership, self.fund, self.count)))
+
+    def years_funded(self, from_hire: bool) -> Floats:
+        """Funding of a joint status begins when the last of its active members comes in."""
+        lives, field = self.lives, layout.PARTNER_SERVICE if from_hire else layout.PARTNER_MEMBERSHIP
+        years = np.minimum(lives.service if from_hire else self.membership, lives.age)
+        theirs = np.where(
+            lives.partners[:, layout.PARTNER_STATUS] == layout.ACTIVE, lives.partners[:, field], np.inf
         )
+        for partner in range(lives.partner_count.max(initial=0)):
+            rows = np.flatnonzero(lives.partner_count > partner)
+            years[rows] = np.minimum(years[rows], theirs[lives.first_partner[rows] + partner])
+        return years
 
     def scaled(self, per_head: Floats) -> Floats:
         return per_head * self.count if len(self.count) else per_head
@@ -97,7 +106,7 @@ def from_values(values: Values, settings: Settings, formula_columns: Sequence[st
     """Single lives; `joint.attach` adds their partners."""
     age, retirement_age = valued_age(values["age"], settings), retirement_ages(values, settings)
     count, fund = filled(values, "count", 1.0), filled(values, "fund", 0.0)
-    defaults = {
+    defaults: dict[str, NDArray[Any]] = {
         "retirement_age": retirement_age,
         "membership": membership(values),
         "count": count,
@@ -124,6 +133,6 @@ def from_values(values: Values, settings: Settings, formula_columns: Sequence[st
         first_partner=_NO_PLACES,
         partner_count=_NO_PLACES,
         columns=np.array(columns, float).reshape(len(columns), len(age)),
-        partners=np.empty((0, 5)),
+        partners=np.empty((0, layout.PARTNER_FIELDS)),
     )
-    return Members(lives, values["age"], values["service"], defaults["membership"], fund, count)
+    return Members(lives, values["age"], defaults["membership"], fund, count)

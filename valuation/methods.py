@@ -107,9 +107,8 @@ class Valued:
 
     def level_from_entry(self, at_hire: bool, follows_pay: bool) -> Premium:
         if at_hire not in self._entries:
-            members, lives = self.members, self.members.lives
-            years = np.minimum(members.since_hire if at_hire else members.since_joining, lives.age)
-            then = lives._replace(elapsed=np.where(self.years_in_service > 0, -years, 0.0))
+            elapsed = np.where(self.years_in_service > 0, -self.members.years_funded(at_hire), 0.0)
+            then = self.members.lives._replace(elapsed=elapsed)
             self._entries[at_hire] = self.engine.sums(then, by_slot=self._by_slot, funding=True)
         entry = self._entries[at_hire]
         annuity = entry.funding[layout.PAY_ANNUITY if follows_pay else layout.ANNUITY]

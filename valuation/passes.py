@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census import Census, Part
+from inputs.census import IDENTITIES, LIFE, Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore
 from valuation import duplicates, joint, methods, totals
 from valuation.cash_flows import Spreader
-from valuation.executors import Executor
+from valuation.executors import Executor, R
 from valuation.job import BASE, Barred, Extra, Job, PooledRates
 from valuation.model import Model
 from valuation.rejects import Rejects
 from valuation.shuffle import Piece
 
-BATCH_ROWS = 1 << 17
+BATCH_ROWS = 1 << 18
 _ROWS_IN_MEMORY = 16_000_000
 _JOINT_ROWS_IN_MEMORY = 2_000_000
 Progress = Callable[[int, int], None]
@@ -62,6 +62,12 @@ class Passes:
     @property
     def _parts(self) -> list[Part]:
         return self.census.parts(self.batch_rows)
+
+    def _over(self, task: Callable[[Part], R], parts: list[Part], wanted: Wanted = None) -> Iterator[R]:
+        """A cluster's workers read their own parts."""
+        return self.executor.map(
+            task, parts if self.executor.shared else self.census.read_ahead(parts, wanted)
+        )
 
     def run(self) -> Tally:
         model, output = self.model, self.model.settings.output
@@ -115,9 +121,17 @@ class Passes:
             return []
         settings, buckets = self.model.settings, self.census.rows // joint.ROWS_PER_BUCKET + 1
         # Joint rows take more room than ids, so a census that is mostly joint goes to files sooner.
-        spill = self._spill or (self.scratch if self.census.count_joint() > _JOINT_ROWS_IN_MEMORY else None)
-        scan = functools.partial(joint.scan, self.census, settings=settings, buckets=buckets, folder=spill)
-        pieces = list(self.executor.map(scan, self.census.parts(max(self.batch_rows, 4 * BATCH_ROWS))))
+        share_in_memory = 0.0 if self._spill else _JOINT_ROWS_IN_MEMORY / max(self.census.rows, 1)
+        scan = functools.partial(
+            joint.scan,
+            self.census,
+            settings=settings,
+            buckets=buckets,
+            folder=self.scratch,
+            share_in_memory=share_in_memory,
+        )
+        pieces = list(self._over(scan, self.census.parts(max(self.batch_rows, 2 * BATCH_ROWS)), LIFE))
+        spill = self.scratch if any(piece.path for piece in pieces) else None
         link = functools.partial(
             joint.link,
             pieces,
@@ -134,7 +148,7 @@ class Passes:
             job, store = dataclasses.replace(job, parts_folder=store.draft.files), None
 
         def batches() -> Iterator[Frames]:
-            for part, outcome in zip(self._parts, self.executor.map(job, self._parts), strict=True):
+            for part, outcome in zip(self._parts, self._over(job, self._parts), strict=True):
                 self.rejects.add(outcome.problems)
                 tally.rows += outcome.rows
                 tally.groups += [outcome.groups] if outcome.groups else []
@@ -161,8 +175,8 @@ class Passes:
         )
         if not len(hashed):
             return pl.DataFrame()
-        suspects = self.executor.map(
-            functools.partial(duplicates.suspects, self.census, hashed=hashed), self._parts
+        suspects = self._over(
+            functools.partial(duplicates.suspects, self.census, hashed=hashed), self._parts, IDENTITIES
         )
         return duplicates.problems(pl.concat(suspects))
 

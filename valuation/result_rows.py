@@ -60,9 +60,8 @@ def carried(model: Model) -> list[str]:
 
 
 def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
-    if len(codes) and codes.min() == codes.max():
-        return pl.repeat(names[codes[0]], len(codes), eager=True)
-    return pl.Series(names).gather(codes.astype(np.uint32))
+    """An Enum, which is written as text without being spelt out row by row."""
+    return pl.Series(codes.view(np.uint8)).cat.to(pl.Enum(names))
 
 
 def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, Floats]) -> pl.DataFrame:

@@ -10,6 +10,7 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -131,7 +132,8 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             extra: Extra = functools.partial(_outlook, Spreader(model.engine, settings), staying)
             passes.extra = extra
             passes.batch_rows = options.batch_size or (_SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
-        hashes = list(passes.executor.map(_sha256, passes.census.files))
+        hashing = stack.enter_context(ThreadPoolExecutor(1))
+        hashes = hashing.submit(list, passes.executor.map(_sha256, passes.census.files))
         tally = passes.run()
 
         frames, record = _totals(passes, tally)
@@ -140,7 +142,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         for name, frame in frames.items():
             _check_finite(name, frame)
             store.put(name, result_rows.dated(frame, settings))
-        record = _record(passes, tally, hashes) | record
+        record = _record(passes, tally, hashes.result()) | record
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record))
         store.put_json("tables.json", {"tables": config.tables.stored()})

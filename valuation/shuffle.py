@@ -50,4 +50,7 @@ def scatter(records: Records, bucket: NDArray[Any], buckets: int, folder: Path |
 
 
 def gather(pieces: Sequence[Piece], bucket: int) -> Records:
-    return np.concatenate([piece.bucket(bucket) for piece in pieces])
+    # As bytes, since NumPy joins records one field at a time.
+    return np.concatenate([piece.bucket(bucket).view(np.uint8) for piece in pieces]).view(
+        pieces[0].records.dtype
+    )

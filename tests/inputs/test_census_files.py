@@ -80,6 +80,17 @@ def test_parquet_from_other_tools_and_tables_in_memory(tmp_path):
         assert_reads_as_clean(source)
 
 
+@pytest.mark.parametrize("padded", [" 007", "007 ", "007\t", "\u00a0007", "007\u3000"])
+def test_spaces_round_an_id_are_not_part_of_it(padded):
+    assert_reads_as_clean(CLEAN.with_columns(pl.col("member_id").replace("007", padded)))
+
+
+def test_row_groups_need_not_line_up_with_batches(tmp_path):
+    pq.write_table(fund(500).to_arrow(), tmp_path / "census.parquet", row_group_size=170)
+    ours = valuation.value(tmp_path / "census.parquet", config(), batch_size=64).members
+    assert_frame_equal(ours, valuation.value(fund(500), config()).members, check_exact=True)
+
+
 def test_ids_that_pandas_turned_into_floats():
     clean = CLEAN.with_columns(member_id=pl.Series([1, 2, 3]), joint_id=pl.Series([7, None, 7]))
     assert_reads_as_clean(pd.read_csv(io.StringIO(clean.write_csv())), clean)
