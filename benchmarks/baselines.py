@@ -78,7 +78,7 @@ def pyliferisk_loop() -> Baseline:
     return baseline
 
 
-def numpy_one_pension() -> Baseline:
+def numpy_one_pension(in_blocks: bool = False) -> Baseline:
     d = _discounted_lives(1 - _mortality())
     deferred = d[:, RETIRES:].sum(axis=1, keepdims=True) / d[:, :RETIRES]
 
@@ -91,7 +91,7 @@ def numpy_one_pension() -> Baseline:
         nc = pvfb / (members.service + wait)
         return pvfb, nc, nc * members.service
 
-    return _in_parts(value, _ONE_PENSION_ROWS)
+    return _in_parts(value, _ONE_PENSION_ROWS) if in_blocks else value
 
 
 def _exit_weights() -> Floats:

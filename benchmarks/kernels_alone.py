@@ -126,6 +126,8 @@ def lines(size: int) -> Iterator[Line]:
     kernels, work = Kernels("one_pension.toml", members, usable_cores()), "Kernels, one pension"
     yield _against(work, kernels, members, "pyliferisk loop", baselines.pyliferisk_loop(), size // 50, 50)
     yield _against(work, kernels, members, "vectorised NumPy", baselines.numpy_one_pension(), size, 2)
+    blocked = baselines.numpy_one_pension(in_blocks=True)
+    yield _against(work, kernels, members, "the same NumPy in blocks that fit the cache", blocked, size, 2)
     kernels, work = Kernels("four_benefits.toml", members, usable_cores()), "Kernels, four benefits"
     yield _against(
         work, kernels, members, "NumPy members by years", baselines.numpy_by_years(), size // 10, 10

@@ -16,7 +16,7 @@ from kernels.layout import ACTIVE, ASSUMED, LAST_AGE, Basis, Lives, Profiles
 LANES = 256
 AGES = LAST_AGE + 1
 # Kinds of block. In ONE_AGE all rows are plain, and blend the same two profiles. In ANY_AGE they are plain,
-# and index a run of profiles by sex and age. In OWN_PROFILES each row has a list of its own.
+# and index a run of profiles by age and sex. In OWN_PROFILES each row has a list of its own.
 OWN_PROFILES, ONE_AGE, ANY_AGE = range(3)
 _PER_AGE = 32  # groups: status × sex × kind
 GROUPS_PER_RETIREMENT_AGE = AGES * _PER_AGE
@@ -156,9 +156,7 @@ def locate(
         for word in range(len(key)):
             key[word] = 0
         for cell in range(2 * AGES if is_run else 2):
-            sex, age = (
-                (cell // AGES, cell % AGES) if is_run else (int(lives.sex[row]), block[WHOLE_AGE] + cell)
-            )
+            sex, age = (cell % 2, cell // 2) if is_run else (int(lives.sex[row]), block[WHOLE_AGE] + cell)
             key[MEMBER] = _IN_A_RUN * is_run | plain_word(
                 int(lives.status[row]), sex, age, int(lives.retirement_age[row]), basis.spouse_age_gap
             )
@@ -169,27 +167,39 @@ def locate(
 
 
 @inner
-def fill_blend(column: Floats, block: Ints, blocks: Blocks, cells: Rows, part: Floats, out: Floats) -> None:
-    """Each row's blend of a column that is indexed by profile. A profile with no weight may hold a fault.
+def fill_blend(
+    columns: Floats2, block: Ints, blocks: Blocks, cells: Rows, part: Floats, out: Floats2
+) -> None:
+    """Each row's blend of two columns that are indexed by profile. A profile with no weight may hold a fault.
 
     `part` is the fraction of each row's age, and `cells` its place in a run.
     """
-    if block[KIND] == ONE_AGE:
-        younger, older = column[block[YOUNGER]], column[block[OLDER]]
-        for lane in range(len(out)):
-            out[lane] = younger + (part[lane] * (older - younger) if part[lane] != 0.0 else 0.0)
-    elif block[KIND] == ANY_AGE:
-        run, next_age = column[block[YOUNGER] :], column[block[YOUNGER] + 1 :]
-        for lane in range(len(cells)):
-            younger, older = run[cells[lane]], next_age[cells[lane]]
-            out[lane] = younger + part[lane] * (older - younger)
-            if older != older and part[lane] == 0.0:
-                out[lane] = younger
-    else:
-        for lane in range(len(out)):
-            out[lane] = 0.0
+    first, second = out[0], out[1]
+    if block[KIND] == OWN_PROFILES:
+        for lane in range(len(part)):
+            first[lane] = second[lane] = 0.0
         for depth in range(block[DEPTH]):
             profile, weight = blocks.profile[depth, block[BEGIN] :], blocks.weight[depth, block[BEGIN] :]
             for lane in range(len(cells)):
-                value = column[profile[lane]]
-                out[lane] += weight[lane] * value if weight[lane] != 0.0 else 0.0
+                share, a, b = weight[lane], columns[profile[lane], 0], columns[profile[lane], 1]
+                if share != 0.0:
+                    first[lane] += share * a
+                    second[lane] += share * b
+    elif block[KIND] == ONE_AGE:
+        for column in range(2):
+            younger, older, blended = (
+                columns[block[YOUNGER], column],
+                columns[block[OLDER], column],
+                out[column],
+            )
+            for lane in range(len(part)):
+                blended[lane] = younger + (part[lane] * (older - younger) if part[lane] != 0.0 else 0.0)
+    else:
+        run = columns[block[YOUNGER] :]
+        for lane in range(len(cells)):
+            cell, fraction = cells[lane], part[lane]
+            a, b = run[cell, 0], run[cell, 1]
+            if fraction != 0.0:
+                a += fraction * (run[cell + np.uint32(2), 0] - a)
+                b += fraction * (run[cell + np.uint32(2), 1] - b)
+            first[lane], second[lane] = a, b

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Floats2, Floats3, Rows
-from kernels.blocks import AGES, ANY_AGE
 from kernels.compiler import inner
 from kernels.formula import (
     AGE,
@@ -44,7 +43,12 @@ class Scratch(NamedTuple):
     exit: Floats3  # by slot, what is kept of the current exit
     totals: Floats3  # slot, measure
     funding: Floats2
-    cells: Rows  # sex and whole age, in a block of any age
+    cells: Rows  # 2 × whole age today + sex
+
+
+@inner
+def is_unbroken(rows: Rows) -> bool:
+    return rows[len(rows) - 1] - rows[0] == len(rows) - 1
 
 
 @inner
@@ -53,7 +57,7 @@ def gather(column: Floats, rows: Rows, default: float, out: Floats) -> None:
     if not len(column):
         for lane in range(len(rows)):
             out[lane] = default
-    elif rows[len(rows) - 1] - rows[0] == len(rows) - 1:
+    elif is_unbroken(rows):
         for lane in range(len(rows)):
             out[lane] = unbroken[lane]
     else:
@@ -68,7 +72,7 @@ def at_age(column: Floats, age: float) -> float:
 
 
 @inner
-def load_ages(lives: Lives, rows: Rows, kind: int, lane: Floats2, cells: Rows, lanes: int) -> None:
+def load_ages(lives: Lives, rows: Rows, lane: Floats2, cells: Rows, lanes: int) -> None:
     today, start, part = lane[TODAY], lane[START], lane[PART]
     gather(lives.age, rows, 0.0, today)
     moved = len(lives.elapsed) > 0
@@ -78,8 +82,11 @@ def load_ages(lives: Lives, rows: Rows, kind: int, lane: Floats2, cells: Rows, l
         age, later = today[at], snap(today[at] + start[at])
         age = start[at] = later if moved else age
         part[at] = age - np.floor(age)
-    for at in range(len(rows) * (kind == ANY_AGE)):
-        cells[at] = lives.sex[rows[at]] * AGES + np.int32(today[at])
+    sexes = lives.sex[rows[0] :]
+    for at in range(len(rows) * is_unbroken(rows)):
+        cells[at] = 2 * np.int32(today[at]) + sexes[at]
+    for at in range(len(rows) * (not is_unbroken(rows))):
+        cells[at] = 2 * np.int32(today[at]) + lives.sex[rows[at]]
 
 
 @inner
@@ -87,14 +94,15 @@ def load_careers(
     pay: Floats2, lives: Lives, program: Program, rows: Rows, scratch: Scratch, lanes: int
 ) -> None:
     lane, index = scratch.lane, pay[PAY_INDEX]
-    today, hired, unit, reached = lane[TODAY], lane[HIRED], lane[UNIT], lane[SPARE]
+    today, hired, unit, reached, next_year = lane[TODAY], lane[HIRED], lane[UNIT], lane[SPARE], lane[PAID]
     gather(lives.service, rows, 0.0, hired)
     gather(lives.salary, rows, 0.0, unit)
-    for at in range(lanes):
-        reached[at] = at_age(index, today[at])
+    for at in range(len(rows)):
+        whole = scratch.cells[at] >> np.uint32(1)
+        reached[at], next_year[at] = index[whole], index[whole + np.uint32(1)]
     for at in range(lanes):
         hired[at] = snap(today[at] - hired[at])
-        unit[at] /= reached[at]
+        unit[at] /= reached[at] + (today[at] - np.floor(today[at])) * (next_year[at] - reached[at])
     for column in range(len(lives.columns)):
         gather(lives.columns[column], rows, 0.0, scratch.registers[program.first_column + column])
     if program.uses & _CAREER:

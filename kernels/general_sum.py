@@ -24,6 +24,7 @@ from kernels.career import (
     WIDTH,
     Scratch,
     gather,
+    is_unbroken,
     load_ages,
     load_careers,
     open_savings,
@@ -106,12 +107,13 @@ def add_up(
         )
         low, high = slots_of(status, basis.benefits)
         active, cells = status == ACTIVE, scratch.cells[: len(rows)]
+        part = lane[PART, :lanes]
         last = (
             max(int(lives.retirement_age[rows[0]]), whole_age)
             if active and not basis.leave_now
             else whole_age
         )
-        load_ages(lives, rows, block[KIND], lane, cells, lanes)
+        load_ages(lives, rows, lane, cells, lanes)
         for slot in range(low if by_slot else 0, high if by_slot else 1):
             _clear(scratch.totals[slot], lanes)
         _clear(scratch.funding[: len(sums.funding)], lanes)
@@ -155,7 +157,7 @@ def add_up(
                     active and horizons > 0 and (todays_pay != 0 or basis.terms[slot, BY_FORMULA] != 0.0)
                 )
                 weight, timed_weight = _weights(
-                    columns[:, at.step, slot], block, blocks, cells, lane[PART], by_formula, here, lanes
+                    columns[:, at.step, slot], block, blocks, cells, part, by_formula, here
                 )
                 if by_formula:
                     for row in range(lanes):
@@ -172,17 +174,11 @@ def add_up(
                 _earn_by_formula(basis, program, steps, at, horizon, todays_pay, rows, scratch, sums)
 
         for slot in range(low if by_slot else 0, high if by_slot else 1):
-            _store(scratch.totals[slot], rows, sums.totals[slot])
+            _store(scratch.totals[slot], rows, lanes, sums.totals[slot])
         if len(sums.funding):
-            for column in range(profiles.funding.shape[1] * active):
-                fill_blend(
-                    profiles.funding[:, column],
-                    block,
-                    blocks,
-                    cells,
-                    lane[PART],
-                    scratch.funding[column, :lanes],
-                )
+            for pair in range(2 * active):
+                annuities = profiles.funding[:, pair : pair + 2]
+                fill_blend(annuities, block, blocks, cells, part, scratch.funding[pair:])
             for row in range(lanes * active):
                 scratch.funding[PAY_UNIT, row] = lane[UNIT, row]
             for row in range(len(sums.funding)):
@@ -200,7 +196,7 @@ def _clear(vectors: Floats2, lanes: int) -> None:
 @inner
 def _scatter(values: Floats, rows: Rows, out: Floats) -> None:
     unbroken = out[rows[0] :]
-    if rows[len(rows) - 1] - rows[0] == len(rows) - 1:
+    if is_unbroken(rows):
         for lane in range(len(rows)):
             unbroken[lane] = values[lane]
     else:
@@ -209,12 +205,13 @@ def _scatter(values: Floats, rows: Rows, out: Floats) -> None:
 
 
 @inner
-def _store(totals: Floats2, rows: Rows, out: Floats2) -> None:
-    for measure in range(len(out) - 1, -1, -1):
-        own, before = totals[measure], totals[max(measure - 1, 0)]
-        for lane in range(len(rows) * (measure > EARNED)):
+def _store(totals: Floats2, rows: Rows, lanes: int, out: Floats2) -> None:
+    for measure in range(len(out) - 1, EARNED, -1):
+        own, before = totals[measure], totals[measure - 1]
+        for lane in range(lanes):
             own[lane] -= before[lane]
-        _scatter(own, rows, out[measure])
+    for measure in range(len(out)):
+        _scatter(totals[measure], rows, out[measure])
 
 
 @inner
@@ -238,14 +235,7 @@ def _set_names(basis: Basis, program: Program, at: Exit, moment: float, scratch:
 
 @inner
 def _weights(
-    columns: Floats2,
-    block: Ints,
-    blocks: Blocks,
-    cells: Rows,
-    part: Floats,
-    keep: bool,
-    here: Floats2,
-    lanes: int,
+    columns: Floats2, block: Ints, blocks: Blocks, cells: Rows, part: Floats, keep: bool, here: Floats2
 ) -> tuple[Weights, Weights]:
     """`columns` has each profile's column and its time-weighted twin. `keep` leaves the blends in `here`."""
     if block[KIND] == ONE_AGE and not keep:
@@ -254,8 +244,7 @@ def _weights(
             return Weights(younger[0], older[0] - younger[0], part), Weights(
                 younger[1], older[1] - younger[1], part
             )
-    for timed in range(2):
-        fill_blend(columns[:, timed], block, blocks, cells, part, here[_WEIGHT + timed, :lanes])
+    fill_blend(columns, block, blocks, cells, part, here)
     return Weights(0.0, 1.0, here[_WEIGHT]), Weights(0.0, 1.0, here[_TIMED_WEIGHT])
 
 
@@ -327,7 +316,7 @@ def _contribute(
     """Project the members' own contributions, and value those still to come."""
     rows, slot = blocks.order[block[BEGIN] : block[END]], basis.benefits + FUNDING_SLOT
     lanes, growth, result = final.lanes, 1.0 + basis.refund_interest, program.results[slot, AMOUNT]
-    paid, weight = scratch.lane[PAID, :lanes], scratch.exit[slot, _WEIGHT, :lanes]
+    paid, weights = scratch.lane[PAID, :lanes], scratch.exit[slot]
     for year in range(open_savings(lives, rows, growth, scratch), final.year + 1):
         step = final.year - year
         pays, amount = result != ABSENT and step > 0, scratch.registers[max(result, 0)]
@@ -343,15 +332,16 @@ def _contribute(
         for lane in range(lanes if pays and final.whole_age <= year <= final.whole_age + 1 else 0):
             share = 1.0 - abs(scratch.lane[START, lane] - year)
             scratch.funding[MEMBER_PAYS_NOW, lane] += share * paid[lane] if share > 0.0 else 0.0
-        for first_year in range(1 + (year <= final.whole_age + 1) if pays and year >= final.whole_age else 0):
+        if pays and year >= final.whole_age:
             fill_blend(
-                columns[:, step, slot, first_year],
+                columns[:, step, slot],
                 block,
                 blocks,
                 scratch.cells[: len(rows)],
-                scratch.lane[PART],
-                weight,
+                scratch.lane[PART, :lanes],
+                weights,
             )
-            total = scratch.funding[MEMBER_PAYS + first_year]
-            for lane in range(lanes):
-                total[lane] += weight[lane] * paid[lane]
+            for first_year in range(2):
+                total, weight = scratch.funding[MEMBER_PAYS + first_year], weights[first_year]
+                for lane in range(lanes):
+                    total[lane] += weight[lane] * paid[lane]
