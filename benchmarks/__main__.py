@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from benchmarks import kernels_alone, measure, whole_process
+from valuation.__main__ import keep_freed_memory
 from valuation.executors import usable_cores
 
 
@@ -22,6 +23,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     size = max(options.members // 1000, 10) * 1000
+    keep_freed_memory()  # as the command line does; the baselines in this process have it too
     with measure.scratch(options.folder) as folder:
         runs = whole_process.Runs(Path(folder))
         groups: dict[str, Callable[[], Iterable[object]]] = {

@@ -17,8 +17,8 @@ from inputs.tables import Tables
 Floats = NDArray[np.float64]
 INTEREST, GROWTH, RETIRES, ACCRUAL = 0.07, 1.05, 56, 0.025
 _YOUNGEST, _AGES = 20, 131
-# Rows at a time, where that is faster than whole columns because the work stays in the processor's cache.
-_ONE_PENSION_ROWS, _BY_YEARS_ROWS = 32_768, 1024
+# Rows at a time. The tuned versions keep their work in the processor's cache.
+_ONE_PENSION_IN_CACHE, _BY_YEARS_IN_CACHE, _BY_YEARS_IN_MEMORY = 32_768, 1024, 100_000
 
 
 class Columns(NamedTuple):
@@ -78,7 +78,7 @@ def pyliferisk_loop() -> Baseline:
     return baseline
 
 
-def numpy_one_pension(in_blocks: bool = False) -> Baseline:
+def numpy_one_pension(in_cache: bool = False) -> Baseline:
     d = _discounted_lives(1 - _mortality())
     deferred = d[:, RETIRES:].sum(axis=1, keepdims=True) / d[:, :RETIRES]
 
@@ -91,7 +91,7 @@ def numpy_one_pension(in_blocks: bool = False) -> Baseline:
         nc = pvfb / (members.service + wait)
         return pvfb, nc, nc * members.service
 
-    return _in_parts(value, _ONE_PENSION_ROWS) if in_blocks else value
+    return _in_parts(value, _ONE_PENSION_IN_CACHE) if in_cache else value
 
 
 def _exit_weights() -> Floats:
@@ -119,7 +119,7 @@ def _exit_weights() -> Floats:
     return by_age[:, :, reached] / in_service[:, :RETIRES, None]
 
 
-def numpy_by_years() -> Baseline:
+def numpy_by_years(in_cache: bool = False) -> Baseline:
     retirement, disability, death, withdrawal = _exit_weights()
     years = np.arange(RETIRES - _YOUNGEST)
     pay, final_pay = GROWTH**years, (GROWTH ** (years - 1) + GROWTH**years) / 2
@@ -137,7 +137,7 @@ def numpy_by_years() -> Baseline:
         own, earned = retiring / (service + wait), per_year.sum(axis=1)
         return values.sum(axis=1) + retiring, earned - per_year[:, 0] / 2 + own, (earned + own) * service
 
-    return _in_parts(value, _BY_YEARS_ROWS)
+    return _in_parts(value, _BY_YEARS_IN_CACHE if in_cache else _BY_YEARS_IN_MEMORY)
 
 
 def life_actuary_pairs() -> Callable[[Columns], list[float]]:

@@ -1,6 +1,7 @@
 """The kernels on arrays in memory, batch by batch on a thread pool, as a run calls them."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -66,7 +67,7 @@ class Kernels:
 
 
 def _against(
-    work: str, kernels: Kernels, members: Columns, name: str, baseline: Any, sample: int, target: int
+    work: str, kernels: Kernels, members: Columns, name: str, baseline: Any, sample: int, target: int | None
 ) -> Line:
     size, sampled = len(members.age), members.part(slice(sample))
     sample = len(sampled.age)
@@ -122,16 +123,18 @@ def _threads(name: str, plan: str, members: Columns) -> Line:
 
 
 def lines(size: int) -> Iterator[Line]:
-    members, fewer = _members(size), _members(size // 5)
-    kernels, work = Kernels("one_pension.toml", members, usable_cores()), "Kernels, one pension"
-    yield _against(work, kernels, members, "pyliferisk loop", baselines.pyliferisk_loop(), size // 50, 50)
-    yield _against(work, kernels, members, "vectorised NumPy", baselines.numpy_one_pension(), size, 2)
-    blocked = baselines.numpy_one_pension(in_blocks=True)
-    yield _against(work, kernels, members, "the same NumPy in blocks that fit the cache", blocked, size, 2)
-    kernels, work = Kernels("four_benefits.toml", members, usable_cores()), "Kernels, four benefits"
-    yield _against(
-        work, kernels, members, "NumPy members by years", baselines.numpy_by_years(), size // 10, 10
+    members, fewer, tuned = _members(size), _members(size // 5), "the same, tuned to the cache"
+    against = functools.partial(
+        _against, "Kernels, one pension", Kernels("one_pension.toml", members, usable_cores()), members
     )
+    yield against("pyliferisk loop", baselines.pyliferisk_loop(), size // 50, 50)
+    yield against("vectorised NumPy", baselines.numpy_one_pension(), size, 2)
+    yield against(tuned, baselines.numpy_one_pension(in_cache=True), size, None)
+    against = functools.partial(
+        _against, "Kernels, four benefits", Kernels("four_benefits.toml", members, usable_cores()), members
+    )
+    yield against("NumPy members by years", baselines.numpy_by_years(), size // 10, 10)
+    yield against(tuned, baselines.numpy_by_years(in_cache=True), size // 10, None)
     yield _joint_pairs(fewer, min(size // 500, 2000))
     yield _threads("one pension", "one_pension.toml", members)
     yield _threads("four benefits", "four_benefits.toml", fewer)

@@ -5,10 +5,12 @@ kernel once, the machine code is kept on disk, and later processes load it witho
 Kernels are serial and run without the GIL; callers spread them over a thread pool.
 """
 
+import contextlib
 import ctypes
 import functools
 import logging
 import os
+import pickle
 import struct
 import subprocess
 import sys
@@ -35,6 +37,10 @@ def inner(function: F) -> F:
     return function
 
 
+def prefetch(values: Any, place: int) -> None:
+    """In a kernel, start fetching this element's cache line. A place past the end is harmless."""
+
+
 class Kernel(Generic[P]):
     """A compiled function that Python calls. It fills arrays, allocates nothing and returns a count."""
 
@@ -56,33 +62,57 @@ class Kernel(Generic[P]):
             raise RuntimeError(f"kernel {self.function.__name__} failed, most likely on an index check")
         return result.value
 
-    def load(self) -> machine_code.Entry:
+    def load(self, compiler: "Compiler | None" = None) -> machine_code.Entry:
         if self._entry is None:
-            with self._locks.setdefault(os.getpid(), threading.Lock()):
-                self._entry = self._entry or machine_code.load(self.function.__name__, self._compile)
+            with self._locks.setdefault(os.getpid(), threading.Lock()), contextlib.closing(Compiler()) as own:
+                build = functools.partial((compiler or own).compile, self.function)
+                self._entry = self._entry or machine_code.load(self.function.__name__, build)
         return self._entry
-
-    def _compile(self) -> bytes:
-        """Compile in a process of its own: kernels then compile side by side, with options of their own."""
-        name = self.function.__name__
-        logging.getLogger("valuation").info("Compiling the kernel %s; later runs reuse it.", name)
-        command = [sys.executable, "-P", "-m", "kernels.numba_build", self.function.__module__, name]
-        path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
-        done = subprocess.run(
-            command, capture_output=True, env={**os.environ, "PYTHONPATH": path}, check=False
-        )
-        if done.returncode:
-            raise RuntimeError(f"kernel {name} did not compile:\n{done.stderr.decode(errors='replace')}")
-        return done.stdout
 
 
 kernel = Kernel
 
 
-def load_together(kernels: Sequence[Kernel[...]]) -> None:
+class Compiler:
+    """Numba in a process of its own, started on first use. Several can work at once, with their own options."""
+
+    def __init__(self) -> None:
+        self._process: Any = None
+
+    def compile(self, function: Callable[..., Any]) -> bytes:
+        logging.getLogger("valuation").info(
+            "Compiling the kernel %s; later runs reuse it.", function.__name__
+        )
+        if self._process is None:
+            path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
+            command, pipe = [sys.executable, "-P", "-m", "kernels.numba_build"], subprocess.PIPE
+            self._process = subprocess.Popen(
+                command, stdin=pipe, stdout=pipe, env={**os.environ, "PYTHONPATH": path}
+            )
+        try:
+            self._process.stdin.write(f"{function.__module__} {function.__name__}\n".encode())
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except (EOFError, BrokenPipeError):
+            raise RuntimeError(f"kernel {function.__name__} did not compile; see standard error") from None
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.communicate()
+
+
+def load_together(kernels: Sequence[Kernel[...]], cores: int) -> None:
     """Load kernels ahead of their use, compiling on every core. Give the slowest first."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(Kernel.load, kernels))
+    waiting = iter(kernels)
+
+    def work(_core: int) -> None:
+        with contextlib.closing(Compiler()) as compiler:
+            for each in waiting:
+                each.load(compiler)
+
+    with ThreadPoolExecutor(cores) as pool:
+        list(pool.map(work, range(min(cores, len(kernels)))))
 
 
 def _pack(value: Any, kind: Any, words: list[int]) -> None:

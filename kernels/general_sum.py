@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints, Ints2, Rows
-from kernels.blocks import BEGIN, END, KIND, OLDER, ONE_AGE, WHOLE_AGE, YOUNGER, Blocks, fill_blend
+from kernels.blocks import BEGIN, END, KIND, LANES, OLDER, ONE_AGE, WHOLE_AGE, YOUNGER, Blocks, fill_blend
 from kernels.career import (
     EXIT_AGE,
     HIRED,
@@ -34,7 +34,7 @@ from kernels.career import (
     set_exit,
     set_refund_growth,
 )
-from kernels.compiler import inner, kernel
+from kernels.compiler import inner, kernel, prefetch
 from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, fault
 from kernels.formula import ABSENT, AMOUNT, CONTRIBUTIONS, ELIGIBLE, PENSION, Program, run
 from kernels.layout import (
@@ -114,6 +114,11 @@ def add_up(
             else whole_age
         )
         load_ages(lives, rows, lane, cells, lanes)
+        # Rows that are taken in order are limited by memory, so the next block's are asked for early.
+        coming = range(block[END], block[END] + LANES * is_unbroken(rows), WIDTH)
+        for values in (lives.age, lives.service, lives.salary):
+            for place in coming:
+                prefetch(values, place)
         for slot in range(low if by_slot else 0, high if by_slot else 1):
             _clear(scratch.totals[slot], lanes)
         _clear(scratch.funding[: len(sums.funding)], lanes)
@@ -126,6 +131,9 @@ def add_up(
                 basis, program, lives, block, blocks, columns, Exit(whole_age, last, 0, sex, lanes), scratch
             )
 
+        for measure in range(sums.totals.shape[1]):
+            for place in coming:
+                prefetch(sums.totals[0, measure], place)
         for year in range(max(whole_age, last + 1 - columns.shape[1]), last + 1):
             at = Exit(whole_age, year, last - year, sex, lanes)
             _set_names(basis, program, at, basis.exit_time if at.step else 0.0, scratch)

@@ -1,7 +1,9 @@
-"""Compiles one kernel with Numba and prints its machine code. Every compile option is set here."""
+"""Compiles kernels with Numba, for `compiler`. Every compile option is set here."""
 
+import gc
 import importlib
 import os
+import pickle
 import sys
 import typing
 from collections.abc import Iterator
@@ -10,8 +12,10 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.core import cgutils, codegen
+from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 from numba.np.arrayobj import populate_array
 
 from kernels import compiler, machine_code
@@ -25,8 +29,8 @@ def optimised_module(kernel: compiler.Kernel[...]) -> Any:
     # Numba would optimise each helper again inside each of its callers. Once, at the end, is enough.
     os.environ.update(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0")
     numba.core.config.reload_config()
-    for helper in compiler.inner_functions:
-        register_jitable(**_OPTIONS)(helper)
+    while compiler.inner_functions:
+        register_jitable(**_OPTIONS)(compiler.inner_functions.pop())
     function, arguments = kernel.function, types.Tuple([_numba_type(kind) for kind in kernel.parameters])
 
     def unpack_arguments(_typing_context: Any, words: Any) -> Any:
@@ -56,6 +60,22 @@ def optimised_module(kernel: compiler.Kernel[...]) -> Any:
         if needed.is_declaration and needed.name.startswith(("numba_", "NRT_", "Py", "_Py")):
             raise RuntimeError(f"a kernel cannot use {needed.name}, which exists only beside Numba")
     return module
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    read, second_level, of_data = map(cgutils.int32_t, (0, 2, 1))
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+        [address, read, second_level, of_data],
+    )
+    return context.get_dummy_value()
+
+
+type_callable(compiler.prefetch)(lambda _context: lambda values, place: types.none)
+lower_builtin(compiler.prefetch, types.Array, types.int64)(_emit_prefetch)
 
 
 def _numba_type(kind: Any) -> Any:
@@ -88,6 +108,18 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Any, position: Iterato
     return array._getvalue()
 
 
+def serve() -> None:
+    """Answer each line of standard input, a module and a kernel's name, with that kernel's machine code."""
+    gc.disable()  # collecting takes a third of the time, and the process is short-lived
+    # Numba would also turn each helper into machine code that nothing calls.
+    codegen.JITCodeLibrary._finalize_specific = lambda _library: None
+    codegen.JITCPUCodegen.set_env = lambda *_: None
+    for line in sys.stdin:
+        module, name = line.split()
+        chosen = getattr(importlib.import_module(module), name)
+        pickle.dump(machine_code.target_machine().emit_object(optimised_module(chosen)), sys.stdout.buffer)
+        sys.stdout.flush()
+
+
 if __name__ == "__main__":
-    chosen = getattr(importlib.import_module(sys.argv[1]), sys.argv[2])
-    sys.stdout.buffer.write(machine_code.target_machine().emit_object(optimised_module(chosen)))
+    serve()

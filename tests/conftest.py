@@ -19,4 +19,4 @@ def pytest_sessionstart(session):
         from kernels import compiler
         from valuation import engine
 
-        compiler.load_together(engine.needed_kernels(cash_flows=True))
+        compiler.load_together(engine.needed_kernels(cash_flows=True), os.cpu_count())

@@ -9,7 +9,7 @@ import sys
 from inputs.errors import InputError
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Each batch frees arrays that the next allocates again. By default glibc returns them to the system."""
     trim_threshold, mmap_threshold = -1, -3
     if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
@@ -22,7 +22,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The imports make many objects and no garbage; collecting during them is a tenth of start-up.
     gc.set_threshold(200_000)
-    _keep_freed_memory()
+    keep_freed_memory()
     from outputs.terminal import printable
     from valuation.cli import app
 

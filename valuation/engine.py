@@ -115,7 +115,10 @@ class Engine:
         rows, earliest = len(lives.age), int(lives.retirement_age.min(initial=127))
         retirement_ages = max(int(lives.retirement_age.max(initial=0)) - earliest + 1, 1)
         counts = np.empty(retirement_ages * blocks.GROUPS_PER_RETIREMENT_AGE, np.uint32)
-        tile = _TILE * retirement_ages
+        few_profiles = (
+            plain and not len(lives.partners) and not (self.basis.pays_spouses and len(lives.marital))
+        )
+        tile = _TILE * retirement_ages * (1 if few_profiles or not by_age else 8)
         most_blocks = min(rows, rows // LANES + (rows // tile + 1) * len(counts))
         # A large array costs nothing until it is written, and only rows that are not plain write to these.
         depth = self._depth(lives)

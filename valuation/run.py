@@ -80,7 +80,8 @@ def opened(
             draft.protect([*config.tables.paths, *(file.path for file in members.files if file.path)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         executor = stack.enter_context(executors.opened(options.workers, options.scheduler))
-        compiler.load_together(engine.needed_kernels(settings.output.cash_flows or settings.output.ias19))
+        needed = engine.needed_kernels(settings.output.cash_flows or settings.output.ias19)
+        compiler.load_together(needed, executors.usable_cores())
         longest = (
             _SCHEDULE_BATCH_ROWS
             if settings.output.schedule
