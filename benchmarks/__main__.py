@@ -1,6 +1,7 @@
 """Prints the table of docs/performance.md."""
 
 import argparse
+import compileall
 import platform
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -23,6 +24,8 @@ def main() -> None:
     )
     options = parser.parse_args()
     size = max(options.members // 1000, 10) * 1000
+    for package in ("valuation", "kernels", "inputs", "outputs"):
+        compileall.compile_dir(measure.PLANS.parent / package, quiet=2)  # as pip does on installing a wheel
     keep_freed_memory()  # as the command line does; the baselines in this process have it too
     with measure.scratch(options.folder) as folder:
         runs = whole_process.Runs(Path(folder))

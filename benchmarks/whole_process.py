@@ -12,7 +12,7 @@ import polars as pl
 from benchmarks import baselines, census, measure
 from benchmarks.measure import PLANS, Line, Process
 
-_ROUNDS = 5
+_ROUNDS = 9
 
 
 class Runs:

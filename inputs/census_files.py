@@ -1,6 +1,7 @@
 """Finds the files of a census and makes each readable in slices."""
 
 import glob
+import hashlib
 import os
 import re
 import urllib.parse
@@ -12,7 +13,7 @@ from typing import Any
 
 import polars as pl
 
-from inputs import delimited, headers, limits, workbook
+from inputs import delimited, hashes, headers, limits, workbook
 from inputs.errors import InputError, Warnings
 from inputs.settings import Census
 
@@ -51,18 +52,21 @@ class CensusFile:
             pl.lit(value, pl.String).alias(name) for name, value in self.constants.items()
         )
 
+    def sha256(self) -> str:
+        """Of the file's bytes; for a table in memory, of its rows' Polars hashes."""
+        if self.path is not None:
+            with reading(self.name):
+                return hashes.of_file(self.path)
+        rows = self.scan().select(pl.exclude(pl.Object)).collect().hash_rows()
+        return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
+
     def check_unchanged(self) -> None:
-        if self.path is not None and (not self.path.exists() or _stamp(self.path) != self.stamp):
+        if self.path is not None and (not self.path.exists() or hashes.stamp(self.path) != self.stamp):
             raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
 
 
 def _scan(path: Path) -> pl.LazyFrame:
     return pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 @contextmanager
@@ -140,7 +144,7 @@ def open_file(path: Path, root: Path, options: Census, scratch: Path, warnings: 
         )
 
     with reading(str(path)):
-        stamp, kind = _stamp(path), _kind(path)
+        stamp, kind = hashes.stamp(path), _kind(path)
         if kind == "parquet":
             types, rows = dict(_scan(path).collect_schema()), _scan(path).select(pl.len()).collect().item()
             file = CensusFile(str(path), rows, types, list(types), [(path.absolute(), rows)])

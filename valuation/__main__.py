@@ -23,6 +23,8 @@ def main() -> None:
     # The imports make many objects and no garbage; collecting during them is a tenth of start-up.
     gc.set_threshold(200_000)
     keep_freed_memory()
+    # Threads hold the interpreter only between array calls, so one that is waiting should not wait long.
+    sys.setswitchinterval(0.0005)
     from outputs.terminal import printable
     from valuation.cli import app
 

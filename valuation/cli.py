@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from inputs import hashes
 from valuation import api
 from valuation._version import __version__
 
@@ -51,6 +52,7 @@ def _show(frame: Any, **decimals: int) -> None:
 
 
 def _run(census: str, config: Path, project: bool, *options: Any) -> "Result":
+    hashes.start(Path(census))  # on a core that would stand idle during the imports
     import polars as pl
 
     from outputs import terminal

@@ -34,9 +34,7 @@ _RESULTS = (
 
 
 def dated(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    return frame.insert_column(
-        0, pl.repeat(settings.valuation_date, len(frame), eager=True).alias("valuation_date")
-    )
+    return frame.insert_column(0, pl.lit(settings.valuation_date).alias("valuation_date"))
 
 
 def carried(model: Model) -> list[str]:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import datetime
 import functools
-import hashlib
 import os
 import shutil
 import tempfile
@@ -134,7 +133,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             passes.extra = extra
             passes.batch_rows = options.batch_size or (_SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
         hashing = stack.enter_context(ThreadPoolExecutor(1))
-        hashes = hashing.submit(list, passes.executor.map(_sha256, passes.census.files))
+        hashes = hashing.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
         tally = passes.run()
 
         frames, record = _totals(passes, tally)
@@ -202,16 +201,6 @@ def _totals(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict
     if passes.skip_bad_rows:
         frames["rejects"] = passes.rejects.by_row()
     return frames, record
-
-
-def _sha256(file: CensusFile) -> str:
-    """Of the file's bytes; for a table in memory, of its rows' Polars hashes."""
-    if file.path is None:
-        return hashlib.sha256(
-            file.scan().collect().select(pl.exclude(pl.Object)).hash_rows().to_numpy().tobytes()
-        ).hexdigest()
-    with file.path.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 def _record(passes: Passes, tally: Tally, hashes: list[str]) -> dict[str, Any]:
