@@ -41,7 +41,8 @@ def main() -> None:
         if unknown := set(options.groups) - set(groups):
             parser.error(f"there is no group {', '.join(sorted(unknown))}; choose from {', '.join(groups)}")
         print(
-            f"{usable_cores()} cores, {platform.machine()}, Python {platform.python_version()}\n\n{measure.HEADER}"
+            f"{usable_cores()} cores, {platform.machine()}, Python "
+            f"{platform.python_version()}\n\n{measure.HEADER}"
         )
         for name in options.groups or groups:
             for line in groups[name]():

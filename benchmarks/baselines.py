@@ -95,7 +95,7 @@ def numpy_one_pension(in_cache: bool = False) -> Baseline:
 
 
 def _exit_weights() -> Floats:
-    """Chance × discount × annuity by (benefit, sex, age, years ahead). Retirement has the last column alone."""
+    """Chance × discount × annuity by (benefit, sex, age, years ahead). Retirement needs one column."""
     q, ages, v = _mortality(), np.arange(_AGES), 1 / (1 + INTEREST)
     d, months = _discounted_lives(1 - q), np.arange(12) / 12
     year = d * (v**months * (1 - months * q[..., None])).mean(axis=2)

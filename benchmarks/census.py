@@ -1,4 +1,4 @@
-"""The synthetic benchmark census: text ids, dates, distinct salaries, and joint pairs whose rows lie far apart."""
+"""The synthetic benchmark census: text ids, dates, distinct salaries, and joint pairs far apart."""
 
 import datetime
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The floor: a process in which Polars streams a census and writes the result columns, computing almost nothing."""
+"""The floor: Polars streams a census and writes the result columns, computing almost nothing."""
 
 import datetime
 import sys

@@ -21,7 +21,7 @@ from valuation.methods import Valued
 from valuation.model import Model
 from valuation.passes import BATCH_ROWS
 
-_ROUNDS = 9
+_ROUNDS = 15
 
 
 def _members(size: int) -> Columns:
@@ -48,8 +48,8 @@ class Kernels:
             return members
         partners = np.column_stack([status, part.sex, part.age, ones, ones, ones])
         links: dict[str, Any] = {
-            "first_partner": np.arange(len(ones)) ^ 1,
-            "partner_count": ones.astype(np.int64),
+            "first_partner": np.arange(len(ones), dtype=np.uint32) ^ 1,
+            "partner_count": ones.astype(np.int8),
         }
         return dataclasses.replace(members, lives=members.lives._replace(**links, partners=partners))
 
@@ -122,6 +122,26 @@ def _threads(name: str, plan: str, members: Columns) -> Line:
     return Line(f"Kernels on two threads, {name}", *figures, ratio, at_least=1.7, difference=difference)
 
 
+def _what_the_machine_gives() -> Line:
+    """Virtual cores may share one physical core, and then no vector arithmetic can scale."""
+
+    def arithmetic(_task: int) -> None:
+        values = np.full(60_000, 0.5)
+        for _ in range(100):
+            np.exp(values)
+
+    def on(threads: int) -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(arithmetic, range(40)))
+
+    single, double, ratio = measure.in_turn(
+        measure.timed(lambda: on(1)), measure.timed(lambda: on(2)), _ROUNDS
+    )
+    return Line(
+        "Control: NumPy's exp on two threads", f"{double:.2f} s", f"one thread, {single:.2f} s", ratio
+    )
+
+
 def lines(size: int) -> Iterator[Line]:
     members, fewer, tuned = _members(size), _members(size // 5), "the same, tuned to the cache"
     against = functools.partial(
@@ -137,7 +157,8 @@ def lines(size: int) -> Iterator[Line]:
     yield against(tuned, baselines.numpy_by_years(in_cache=True), size // 10, None)
     yield _joint_pairs(fewer, min(size // 500, 2000))
     yield _threads("one pension", "one_pension.toml", members)
-    yield _threads("four benefits", "four_benefits.toml", fewer)
+    yield _threads("four benefits", "four_benefits.toml", members)
+    yield _what_the_machine_gives()
 
 
 def vector_instructions() -> str:
@@ -147,4 +168,7 @@ def vector_instructions() -> str:
     assembly = machine_code.target_machine().emit_assembly(numba_build.optimised_module(general_sum.add_up))
     packed = re.findall(r"\bv?(?:add|sub|mul|div)pd\b.*%([xyz])mm|\bf(?:add|sub|mul|div)\b.*\.2(d)", assembly)
     widest = max({"x": 2, "d": 2, "y": 4, "z": 8}[a or b] for a, b in packed) if packed else 1
-    return f"The general sum has {len(packed):,} vector arithmetic instructions, on up to {widest} doubles at once."
+    return (
+        f"The general sum has {len(packed):,} vector arithmetic instructions, on up to "
+        f"{widest} doubles at once."
+    )

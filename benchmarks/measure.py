@@ -40,7 +40,10 @@ class Line:
         missed = self.ratio > (self.at_most or np.inf) or self.ratio < (self.at_least or 0)
         agree = "" if self.difference is None else f"{self.difference:.0e}"
         ratio = f"{self.ratio:,.{2 if self.ratio < 10 else 0}f}"
-        return f"| {self.work} | {self.ours} | {self.against} | {ratio} | {bound}{' missed' * missed} | {agree} |"
+        return (
+            f"| {self.work} | {self.ours} | {self.against} | {ratio} | "
+            f"{bound}{' missed' * missed} | {agree} |"
+        )
 
 
 HEADER = "| Work | Engine | Against | Ratio | Target | Totals differ by |\n|---|---|---|---|---|---|"
@@ -83,7 +86,7 @@ def in_turn(
 
 
 def difference(ours: Any, theirs: Any) -> float:
-    """The largest relative difference between the totals of each row. A benchmark of wrong numbers stops here."""
+    """The largest relative difference between the totals of each row. Wrong numbers stop the run."""
     largest = float(np.abs(np.sum(ours, axis=-1) / np.sum(theirs, axis=-1) - 1).max())
     if not largest <= _TOLERANCE:
         raise AssertionError(f"the totals differ by {largest:.1e}")

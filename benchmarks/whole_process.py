@@ -38,6 +38,9 @@ class Runs:
             "-m", "valuation", command, members, "--config", plan, "--out", self.out, env=env
         )
 
+    def seconds(self, members: Path, plan: Path) -> float:
+        return self.engine(members, plan).seconds
+
     def floor(self, members: Path) -> float:
         (self.folder / "floor.parquet").unlink(missing_ok=True)
         return measure.python(PLANS / "floor.py", members, self.folder / "floor.parquet").seconds
@@ -59,11 +62,10 @@ def against_the_floor(runs: Runs, size: int) -> Iterator[Line]:
         ("one_pension", baselines.numpy_one_pension, 1.75),
         ("four_benefits", baselines.numpy_by_years, 3),
     ):
-        engine = functools.partial(runs.engine, members, PLANS / f"{name}.toml")
-        engine()
-        ours, floor, ratio = measure.in_turn(
-            lambda run=engine: run().seconds, lambda: runs.floor(members), _ROUNDS
-        )  # type: ignore[misc]
+        plan = PLANS / f"{name}.toml"
+        runs.engine(members, plan)
+        sides = functools.partial(runs.seconds, members, plan), functools.partial(runs.floor, members)
+        ours, floor, ratio = measure.in_turn(*sides, _ROUNDS)
         work = f"{size:,} members, {name.replace('_', ' ')}"
         yield Line(
             work,
@@ -89,7 +91,7 @@ def start_up(runs: Runs, rounds: int) -> Iterator[Line]:
 
     runs.engine(members, plan)
     for work, side, times, target in (
-        ("5,000 members, warm cache", lambda: runs.engine(members, plan).seconds, 3 * rounds, 1.5),
+        ("5,000 members, warm cache", lambda: runs.seconds(members, plan), 3 * rounds, 1.5),
         ("The first run ever, which compiles", first_ever, rounds, 20),
     ):
         ours, theirs, ratio = measure.in_turn(side, imports, times)
@@ -159,7 +161,7 @@ def ten_times_as_many(runs: Runs, size: int) -> Iterator[Line]:
         processes.append(runs.engine(large, plan))
         return processes[-1].seconds
 
-    theirs, ours, ratio = measure.in_turn(lambda: runs.engine(small, plan).seconds, large_run, 3)
+    theirs, ours, ratio = measure.in_turn(lambda: runs.seconds(small, plan), large_run, 3)
     against, difference = f"{size:,} members, {theirs:.2f} s", runs.difference(baselines.numpy_one_pension())
     yield Line(
         f"{10 * size:,} members, one pension", f"{ours:.1f} s", against, 1 / ratio, 11, difference=difference

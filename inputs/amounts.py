@@ -64,6 +64,7 @@ def parse(written: pl.Series, settle: Callable[[str], str] | None, fixed: str | 
         text.str.contains(_AMBIGUOUS),
         pl.col("written").str.strip_chars().str.contains(r"(?i)rp|idr"),
     )
+    number: pl.Expr
     if fixed and settle:
         number = by_point if fixed == "." else by_comma
     elif settle is None:

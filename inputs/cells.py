@@ -110,7 +110,7 @@ class Cells:
             if left:
                 matches = text.eq_missing(choice).to_numpy()
                 codes += matches * np.int8(code + 1)
-                left -= np.count_nonzero(matches)
+                left -= int(np.count_nonzero(matches))
         if not left:
             return codes
         text = _present(text)
@@ -134,7 +134,8 @@ class Cells:
         woman, man = bool(words & {"l", "laki_laki", "laki"}), bool(words & {"w", "wanita"})
         if woman == man:
             raise InputError(
-                f"{self._file.name}: the sex P is ambiguous here: it is a woman (perempuan) beside L, and a man (pria) beside W. "
+                f"{self._file.name}: the sex P is ambiguous here: "
+                "it is a woman (perempuan) beside L, and a man (pria) beside W. "
                 'Set [census] p_means = "female" or "male".'
             )
         return int(woman)
@@ -220,9 +221,13 @@ class Cells:
             return next(iter(orders))
         cause = f"{shown(value)} may be day-first or month-first, and no date in the file settles it"
         if orders:
-            cause = f"{shown(orders[dates.DAY_FIRST])} is day-first but {shown(orders[dates.MONTH_FIRST])} is month-first"
+            cause = (
+                f"{shown(orders[dates.DAY_FIRST])} is day-first but "
+                f"{shown(orders[dates.MONTH_FIRST])} is month-first"
+            )
         raise InputError(
-            f'{self._file.name}: the dates are ambiguous: {cause}. Set [census] date_format = "%d/%m/%Y" or "%m/%d/%Y".'
+            f"{self._file.name}: the dates are ambiguous: {cause}. "
+            'Set [census] date_format = "%d/%m/%Y" or "%m/%d/%Y".'
         )
 
     def _days_of(self, name: str, moments: pl.Series) -> pl.Series:
@@ -236,7 +241,8 @@ class Cells:
                 ) from None
         if (moments.dt.hour() >= 15).any():
             self._warnings.add(
-                f"{self._file.name}: {name} has times late in the day, and the dates were taken as they stand. "
+                f"{self._file.name}: {name} has times late in the day, and the dates were "
+                "taken as they stand. "
                 'If they are local midnights stored in UTC, set [census] time_zone = "Asia/Jakarta".'
             )
         return moments.dt.date()

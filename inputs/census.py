@@ -103,14 +103,17 @@ class Census:
         lacking = [names for names in needed if not set(names) & set(found)]
         if lacking:
             raise InputError(
-                f"{file.name} has no column for {', nor for '.join(' or '.join(names) for names in lacking)}. Its columns are "
-                f'{", ".join(map(shown, file.headers[:30]))}. Rename one, or set [census] columns = {{ {lacking[0][0]} = "ITS HEADER" }}.'
+                f"{file.name} has no column for "
+                f"{', nor for '.join(' or '.join(names) for names in lacking)}. Its columns are "
+                f"{', '.join(map(shown, file.headers[:30]))}. "
+                f'Rename one, or set [census] columns = {{ {lacking[0][0]} = "ITS HEADER" }}.'
             )
         for name, header in found.items():
             kind = file.types[header]
             if kind.is_nested() or kind in (pl.Object, pl.Duration, pl.Time):
                 raise InputError(
-                    f"{file.name}: the column {shown(header)} holds {kind}. Give {name} as text, numbers or dates."
+                    f"{file.name}: the column {shown(header)} holds {kind}. "
+                    f"Give {name} as text, numbers or dates."
                 )
             if (
                 name in ("salary", "pension")
@@ -145,7 +148,8 @@ class Census:
                 header = found.get(name) or headers.find(name, file.headers, file.name)
                 if header is None:
                     raise InputError(
-                        f"{file.name} has no column {shown(name)}, which [output] names. {suggestion(name, file.headers)}"
+                        f"{file.name} has no column {shown(name)}, which [output] names. "
+                        f"{suggestion(name, file.headers)}"
                     )
                 carried[name] = header
                 kind = _safe_type(file.types[header], header, file.name)
@@ -205,7 +209,7 @@ class Census:
         return _identities(self._cells_of(part, IDENTITIES).to_dict(), part)
 
     def read(self, part: Part) -> Batch:
-        written = self._cells_of(part, None).rechunk().to_dict()
+        written = self._cells_of(part, None).to_dict()
         batch = self._parse(part, written, _identities(written, part))
         for name in {"salary", *self._formula_columns} - batch.values.keys():
             batch.values[name] = np.full(len(batch), np.nan)
@@ -218,9 +222,10 @@ class Census:
                 for name, kind in self.label_types.items()
             }
         )
-        batch.problems.missing(
-            ("member_id",), batch.identities["member_id"].is_null().to_numpy(), "every member"
-        )
+        if batch.identities["member_id"].null_count():
+            batch.problems.missing(
+                ("member_id",), batch.identities["member_id"].is_null().to_numpy(), "every member"
+            )
         for name in IDENTITIES:
             if name in written and written[name].dtype.is_float():
                 rounded = (written[name].abs().fill_nan(None) >= _EXACT_FLOATS).fill_null(False).to_numpy()
@@ -233,7 +238,7 @@ class Census:
         return batch
 
     def read_joint(self, part: Part) -> Batch | None:
-        """The rows that have a joint_id, with only what their partners need. Their problems are not complete."""
+        """The rows that have a joint_id, with only what their partners need. Not every check is made."""
         if "joint_id" not in self._headers[part.file]:
             return None
         cells = self._cells_of(part, LIFE).with_row_index("row")
@@ -305,7 +310,8 @@ def _safe_type(kind: pl.DataType, header: str, source: str) -> pl.DataType:
     """The type, among those that every BI tool reads, in which a column is carried over."""
     if kind.is_nested() or kind in (pl.Object, pl.Duration):
         raise InputError(
-            f"{source}: the column {shown(header)} holds {kind}, which results cannot carry. Remove it from [output]."
+            f"{source}: the column {shown(header)} holds {kind}, which results cannot carry. "
+            "Remove it from [output]."
         )
     if kind.is_numeric():
         return pl.Int64() if kind.is_integer() else pl.Float64()

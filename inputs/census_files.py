@@ -128,7 +128,8 @@ def find(source: str | os.PathLike[str], results: Path | None, warnings: Warning
         }
     if not paths:
         raise InputError(
-            f"{given}: no census file is there. Give a Parquet, CSV or Excel file, a folder of them, or a glob."
+            f"{given}: no census file is there. "
+            "Give a Parquet, CSV or Excel file, a folder of them, or a glob."
         )
     root = next(folder for folder in (given, *given.parents) if folder.is_dir())
     return [(path, root) for path in sorted(paths, key=_natural)]

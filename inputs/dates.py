@@ -55,7 +55,7 @@ def orders_in(values: Iterable[str]) -> dict[str, str]:
 
 
 def order_of(date_format: str) -> str:
-    """The order that a `date_format` setting gives: a strptime pattern, DD/MM/YYYY, or one of the two names."""
+    """The order of a `date_format`: a strptime pattern, DD/MM/YYYY, or one of the two names."""
     letters = re.sub(r"[^dmb]", "", date_format.lower().replace("month", "m").replace("day", "d"))
     return DAY_FIRST if letters.startswith("d") else MONTH_FIRST
 

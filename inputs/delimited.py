@@ -68,11 +68,13 @@ def _exact_frames(
                 cell.count(layout.separator) >= width - 1 and ("\n" in cell or "\r" in cell) for cell in cells
             ):
                 raise InputError(
-                    f"{source}, line {line:,}: a quote opens here and swallows the next lines. Close or remove it."
+                    f"{source}, line {line:,}: a quote opens here and swallows the next lines. "
+                    "Close or remove it."
                 )
             if len(cells) < width and any(cell.strip() for cell in cells):
                 warnings.add(
-                    f"{source}: some lines have fewer cells than the header. Their last cells were read as empty."
+                    f"{source}: some lines have fewer cells than the header. "
+                    "Their last cells were read as empty."
                 )
             rows.append((cells + [""] * width)[:width])
             line = reader.line_num + above + 1

@@ -32,7 +32,7 @@ _LANGUAGE = (
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`operation` is number, name, column, average_pay, lookup, floor, min, max, if, <, <=, == or an operator."""
+    """`operation` is number, name, column, if, a function, or an operator as it is written."""
 
     operation: str
     operands: tuple["Node", ...] = ()

@@ -8,12 +8,17 @@ from collections.abc import Mapping, Sequence
 from inputs.errors import InputError, Warnings, shown, suggestion
 
 ALIASES = {
-    "member_id": "id member member_no employee_id nip nik nopeg no_peserta nomor_peserta id_peserta no_pegawai id_pegawai id_karyawan",
+    "member_id": (
+        "id member member_no employee_id nip nik nopeg no_peserta nomor_peserta id_peserta no_pegawai "
+        "id_pegawai id_karyawan"
+    ),
     "sex": "gender jenis_kelamin kelamin jk l_p",
     "birth_date": "date_of_birth dob tanggal_lahir tgl_lahir",
     "age": "usia umur",
     "status": "status_peserta status_kepesertaan",
-    "hire_date": "date_of_hire tanggal_masuk tgl_masuk tanggal_masuk_kerja tanggal_mulai_kerja tgl_mulai_kerja",
+    "hire_date": (
+        "date_of_hire tanggal_masuk tgl_masuk tanggal_masuk_kerja tanggal_mulai_kerja tgl_mulai_kerja"
+    ),
     "service": "masa_kerja",
     "salary": "annual_salary gaji gaji_tahunan gaji_pokok upah phdp",
     "pension": "pensiun manfaat_pensiun",
@@ -68,7 +73,8 @@ def match(headers: Sequence[str], chosen: Mapping[str, str], source: str) -> dic
         header = find(wanted, headers, source)
         if header is None:
             raise InputError(
-                f"{source} has no column {shown(wanted)}, which census.columns.{name} names. {suggestion(wanted, headers)}"
+                f"{source} has no column {shown(wanted)}, which census.columns.{name} names. "
+                f"{suggestion(wanted, headers)}"
             )
         found[name] = header
     free = [header for header in headers if header not in found.values()]
@@ -94,5 +100,6 @@ def warn_of_near_misses(
     for header in unused:
         for name in difflib.get_close_matches(plain(header), absent, n=1, cutoff=0.85):
             warnings.add(
-                f'{source}: the column {shown(header)} is not used. If it is {name}, set [census] columns = {{ {name} = "{header}" }}.'
+                f"{source}: the column {shown(header)} is not used. "
+                f'If it is {name}, set [census] columns = {{ {name} = "{header}" }}.'
             )

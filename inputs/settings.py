@@ -58,7 +58,8 @@ def _frequency(value: Any) -> Any:
         or not 1 <= value <= limits.PAYMENTS_PER_YEAR
     ):
         raise ValueError(
-            f'{shown(value)} is not allowed. Give a whole number up to the limit of {limits.PAYMENTS_PER_YEAR:,}, or "continuous".'
+            f"{shown(value)} is not allowed. "
+            f'Give a whole number up to the limit of {limits.PAYMENTS_PER_YEAR:,}, or "continuous".'
         )
     return int(value)
 
@@ -246,7 +247,8 @@ class Projection(Section):
     def _complete(self) -> Self:
         if self.returns is not None and len(self.returns) < (self.years or 1):
             raise ValueError(
-                f"returns has {len(self.returns)} rates for {self.years or 1} years. Give one for each year, or lower years."
+                f"returns has {len(self.returns)} rates for {self.years or 1} years. "
+                "Give one for each year, or lower years."
             )
         drawn = [self.paths, self.mean, self.volatility]
         if any(value is not None for value in drawn) and (None in drawn or self.paths_file):

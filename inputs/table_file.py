@@ -58,7 +58,8 @@ class Sheet:
             )
         if not 0 < len(frame) <= most_rows:
             raise InputError(
-                f"{source} has {len(frame):,} rows. A table needs at least one, and at most the limit of {most_rows:,}."
+                f"{source} has {len(frame):,} rows. "
+                f"A table needs at least one, and at most the limit of {most_rows:,}."
             )
         self._title = " ".join(layout.titles)
         self.keys: dict[str, pl.Series] = {}
@@ -87,7 +88,8 @@ class Sheet:
         unread = (column.is_not_null() & ~numbers.is_finite().fill_null(False)).arg_true()
         if len(unread):
             raise InputError(
-                f"{self.source}, row {unread[0] + 1}: {name} {shown(column[unread[0]])} is not a number. Correct it."
+                f"{self.source}, row {unread[0] + 1}: "
+                f"{name} {shown(column[unread[0]])} is not a number. Correct it."
             )
         return numbers
 
@@ -106,7 +108,8 @@ class Sheet:
         )
         if len(wrong):
             raise InputError(
-                f"{self.source}, row {wrong[0] + 1}: {name} is {shown(column[wrong[0]])}. Give a whole number, 0 or more."
+                f"{self.source}, row {wrong[0] + 1}: {name} is {shown(column[wrong[0]])}. "
+                "Give a whole number, 0 or more."
             )
         return numbers
 
@@ -143,7 +146,7 @@ class Sheet:
         cells = [row for row in rows if None not in row]
         if not cells:
             raise InputError(f"{self.source} has no values. Fill in its rows.")
-        ultimate = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
+        ultimate: list[tuple[float, ...]] = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
         return Table(self.source, axes, cells, ultimate)
 
 
@@ -178,7 +181,8 @@ def _rate_column(sheet: Sheet, sex: str) -> str:
         if len(chosen) == 1 and _words(chosen[0])[0] not in ("p", "px", "d", "dx", "ex"):
             return chosen[0]
     raise InputError(
-        f"{sheet.source}: it is not clear which of the columns {shown(list(sheet.values))} holds the {sex} rates. "
+        f"{sheet.source}: it is not clear which of the columns {shown(list(sheet.values))} "
+        f"holds the {sex} rates. "
         "Give one column of values, or male and female. A select table has a row for each entry_age and age."
     )
 
@@ -218,14 +222,15 @@ def read_rates(sheet: Sheet) -> dict[str, Table]:
         ("age", "year"),
     ):
         raise InputError(
-            f"{sheet.source} needs an age column, and may add one of entry_age, service and year. Name them in its header row."
+            f"{sheet.source} needs an age column, and may add one of entry_age, service and year. "
+            "Name them in its header row."
         )
     keys = [sheet.key(axis, blanks=axis in ("entry_age", "service") and "age" in axes) for axis in axes]
     years = [header for header in sheet.values if re.fullmatch(r"(19|20)\d\d\+?", header)]
     tables = {}
     for sex in ("male", "female"):
         if axes == ("age",) and years and len(years) == len(sheet.values):
-            cells = [
+            cells: list[tuple[float, ...]] = [
                 (age, float(year[:4]), rate)
                 for year in years
                 for age, rate in sheet.table(axes, keys, sheet.rates(year)).cells
@@ -249,7 +254,8 @@ def read_service_table(sheet: Sheet) -> dict[str, Table]:
     headers = {"l" if plain(header) in ("lx", "l_x") else plain(header): header for header in sheet.values}
     if "l" not in headers or not set(headers) <= {"l", *EXITS}:
         raise InputError(
-            f"{sheet.source} has the columns {shown(list(sheet.values))}. A service table has age, l, {', '.join(EXITS)}."
+            f"{sheet.source} has the columns {shown(list(sheet.values))}. "
+            f"A service table has age, l, {', '.join(EXITS)}."
         )
     ages, lives = sheet.key("age"), sheet.counts(headers["l"]).fill_null(0)
     exits = {
@@ -262,7 +268,8 @@ def read_service_table(sheet: Sheet) -> dict[str, Table]:
     for age, remaining in zip(ages, left, strict=True):
         if remaining < -rounding or abs(following.get(age + 1, remaining) - remaining) > rounding:
             raise InputError(
-                f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next age's l. Give numbers of lives, not rates."
+                f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next "
+                "age's l. Give numbers of lives, not rates."
             )
     return {
         name: sheet.table(("age",), [ages], (count / lives).fill_nan(None)) for name, count in exits.items()
@@ -272,14 +279,16 @@ def read_service_table(sheet: Sheet) -> dict[str, Table]:
 def read_curve(sheet: Sheet) -> dict[str, Table]:
     if len(sheet.values) != 1 or not {"term", "year"} & set(sheet.keys):
         raise InputError(
-            f"{sheet.source} must have a term column, in years, and one column of rates. Name them in its header row."
+            f"{sheet.source} must have a term column, in years, and one column of rates. "
+            "Name them in its header row."
         )
     terms = sheet.key("term" if "term" in sheet.keys else "year", whole=False)
     table = sheet.table(("term",), [terms], sheet.rates(next(iter(sheet.values))))
     for term, rate in table.cells:
         if not -0.5 <= rate < 1 or term > 200:
             raise InputError(
-                f"{sheet.source}: the rate at term {term:g} is {rate:g}. Give terms in years and rates as fractions, or put % in the header."
+                f"{sheet.source}: the rate at term {term:g} is {rate:g}. "
+                "Give terms in years and rates as fractions, or put % in the header."
             )
     return {"spot": table}
 
@@ -300,7 +309,8 @@ def read_paths(sheet: Sheet, years: int) -> np.ndarray:
     needed = rows.drop_nulls().filter(pl.col("year").is_between(1, years)).sort("path", "year")
     if len(needed) != rows["path"].n_unique() * years or needed.select("path", "year").is_duplicated().any():
         raise InputError(
-            f"{sheet.source} does not give every path one return for each year from 1 to {years}. Complete it, or lower projection.years."
+            f"{sheet.source} does not give every path one return for each year from 1 to {years}. "
+            "Complete it, or lower projection.years."
         )
     if not needed["return"].is_between(-1, 2).all():
         raise InputError(

@@ -32,7 +32,7 @@ class Tables:
             decoded = "" if binary else text.decode(content, name, self._warnings)
             if decoded.lstrip().startswith("<"):
                 self._loaded[reference] = dict.fromkeys(
-                    ("male", "female"), xtbml.read(decoded, name, part and int(part))
+                    ("male", "female"), xtbml.read(decoded, name, int(part) if part else None)
                 )
             else:
                 self._loaded[reference] = table_file.read_rates(
@@ -104,6 +104,7 @@ def _shipped(reference: str) -> Path:
     path = Path(package.origin).parent / "table_xml" / f"t{identity}.xml"
     if not re.fullmatch(r"[0-9]{1,9}", identity) or not path.exists():
         raise InputError(
-            f"{shown(reference)} is not a shipped table. Look up its identity at mort.soa.org, or give a file."
+            f"{shown(reference)} is not a shipped table. "
+            "Look up its identity at mort.soa.org, or give a file."
         )
     return path

@@ -43,7 +43,8 @@ def _marked(head: bytes) -> str | None:
 
 def undecodable(source: str, encoding: str) -> InputError:
     return InputError(
-        f"{source} cannot be read as {encoding} text. Save it as UTF-8 or, for a census, set [census] encoding."
+        f"{source} cannot be read as {encoding} text. "
+        "Save it as UTF-8 or, for a census, set [census] encoding."
     )
 
 

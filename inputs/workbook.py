@@ -37,7 +37,8 @@ def _check_size(content: bytes, source: str) -> None:
                         rows = max(rows, int(filled[-1][1])) if filled else rows
                 if columns * rows > limits.WORKBOOK_CELLS:
                     raise InputError(
-                        f"{source} has a sheet that spans more than the limit of {limits.WORKBOOK_CELLS:,} cells. "
+                        f"{source} has a sheet that spans more than the limit of "
+                        f"{limits.WORKBOOK_CELLS:,} cells. "
                         "Delete stray cells, or save it as CSV."
                     )
 

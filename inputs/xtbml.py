@@ -85,7 +85,8 @@ def _table(root: Any, source: str, part: int | None) -> Table:
             shown((table.findtext("MetaData/TableDescription") or "").strip()[-70:]) for table in tables[:6]
         ]
         raise InputError(
-            f"{source} holds {len(tables)} tables that are not one select and ultimate pair ({', '.join(titles)}). "
+            f"{source} holds {len(tables)} tables that are not one select and ultimate pair "
+            f"({', '.join(titles)}). "
             f'Choose one by its number, as in "{source}#1".'
         )
     raise InputError(

@@ -13,7 +13,7 @@ from kernels.compiler import inner, kernel
 from kernels.keys import MEMBER, blend, plain_word, snap
 from kernels.layout import ACTIVE, ASSUMED, LAST_AGE, Basis, Lives, Profiles
 
-LANES = 256
+LANES = 320
 AGES = LAST_AGE + 1
 # Kinds of block. In ONE_AGE all rows are plain, and blend the same two profiles. In ANY_AGE they are plain,
 # and index a run of profiles by age and sex. In OWN_PROFILES each row has a list of its own.

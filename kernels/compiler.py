@@ -74,7 +74,7 @@ kernel = Kernel
 
 
 class Compiler:
-    """Numba in a process of its own, started on first use. Several can work at once, with their own options."""
+    """Numba in a process of its own, started on first use. Several can work at once."""
 
     def __init__(self) -> None:
         self._process: Any = None

@@ -23,7 +23,7 @@ ABSENT = -1
 
 
 class Program(NamedTuple):
-    """Benefits that are not for retirement alone come first, then the others, then the member's contribution."""
+    """The steps are those of benefits for early exits, then for retirement, then the contribution."""
 
     steps: Ints2  # operation, target register, three operands
     early_steps: int

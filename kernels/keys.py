@@ -124,7 +124,7 @@ def blend(basis: Basis, lives: Lives, row: int, levels: Floats, keys: Ints2, wei
     guarantee = lives.guarantee[row] if len(lives.guarantee) else np.nan
     guarantee_end = start + guarantee if guarantee >= 0.0 else start
     fraction = lives.survivor_fraction[row] if len(lives.survivor_fraction) else np.nan
-    first = lives.first_partner[row] if len(lives.first_partner) else 0
+    first = np.int64(lives.first_partner[row]) if len(lives.first_partner) else 0
     partners = lives.partners[first : first + (lives.partner_count[row] if len(lives.first_partner) else 0)]
     select = basis.rates.shape[2] > 1
     hire = _hire_key(select, status, lives.age[row], lives.service[row])

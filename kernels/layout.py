@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from kernels.arrays import Codes, Floats, Floats2, Floats3, Floats4, Ints, Ints2
+from kernels.arrays import Codes, Floats, Floats2, Floats3, Floats4, Ints, Ints2, Rows
 
 LAST_AGE = 130  # nobody lives through this year of age
 PAST = 132  # index of the valuation date on a time axis
@@ -76,8 +76,8 @@ class Lives(NamedTuple):
     guarantee: Floats
     contributions: Floats
     past_pay: Floats
-    first_partner: Ints
-    partner_count: Ints
+    first_partner: Rows
+    partner_count: Codes
     columns: Floats2  # census column that a formula names, row
     partners: Floats2
 

@@ -10,6 +10,7 @@ from polars.io.plugins import register_io_source
 
 # Lets a later run tell the engine's files from the user's, even in a copied folder.
 MARK = {"written_by": "pension-valuation"}
+_ROW_GROUP = 1 << 17
 
 
 def plain(frame: pl.DataFrame) -> pl.DataFrame:
@@ -41,8 +42,10 @@ def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
             failure.append(error)
 
     metadata = MARK | _as_plain_text(first)
-    register_io_source(source, schema=first.schema).sink_parquet(
-        path, compression="snappy", metadata=metadata
+    rows = register_io_source(source, schema=first.schema)
+    # Row groups of a whole batch need no copying.
+    rows.sink_parquet(
+        path, compression="snappy", metadata=metadata, row_group_size=max(len(first), _ROW_GROUP)
     )
     if failure:
         raise failure[0]

@@ -109,7 +109,8 @@ class Draft:
         for name in names:
             if os.path.lexists(self.folder / name) and not self._is_ours(name):
                 raise FolderError(
-                    f"{self.folder / name} was not written by this engine, and will not be replaced. Move it, or choose another --out."
+                    f"{self.folder / name} was not written by this engine, and will not be replaced. "
+                    "Move it, or choose another --out."
                 )
 
     def publish_report(self, page: str) -> Path:

@@ -40,13 +40,13 @@ class FolderStore:
         def members() -> Iterator[pl.DataFrame]:
             for batch in batches:
                 for name in batch.keys() - {"members"}:
-                    others.setdefault(name, parquet.Appender(self.draft.path(f"{name}.parquet"))).append(
-                        batch[name]
-                    )
+                    if name not in others:
+                        others[name] = parquet.Appender(self.draft.path(f"{name}.parquet"))
+                        stack.callback(others[name].close)
+                    others[name].append(batch[name])
                 yield batch["members"]
 
         with contextlib.ExitStack() as stack:
-            stack.callback(lambda: [appender.close() for appender in others.values()])
             parquet.write_stream(self.draft.path("members.parquet"), members())
 
     def put(self, name: str, frame: pl.DataFrame) -> None:

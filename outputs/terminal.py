@@ -39,7 +39,8 @@ def table(frame: pl.DataFrame, **decimals: int) -> str:
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
     """Gives a function of (rows done, rows in all). The bar appears only on a long run."""
-    started, bars = time.monotonic(), []
+    started = time.monotonic()
+    bars: list[Any] = []
 
     def advance(done: int, total: int) -> None:
         if not bars and sys.stderr.isatty() and done < total and time.monotonic() - started > _QUIET_SECONDS:

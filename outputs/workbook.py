@@ -28,7 +28,8 @@ def _is_ours(path: Path) -> bool:
 def write(path: Path, sheets: Mapping[str, pl.DataFrame]) -> None:
     if path.exists() and not _is_ours(path):
         raise FolderError(
-            f"{path} was not written by this engine, or was edited since, and will not be replaced. Choose another name."
+            f"{path} was not written by this engine, or was edited since, and will not be replaced. "
+            "Choose another name."
         )
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:

@@ -248,7 +248,7 @@ class Reference:
         return self.evaluate(formula, names)
 
     def service(self, member, start):
-        """The chance of being in service at each whole time, and each exit as (cause, year, moment, chance)."""
+        """The chance of being in service each year, and each exit as (cause, year, moment, chance)."""
         moment = {"start": 0, "mid_year": 0.5, "end": 1}[self.assumed.get("exit_timing", "mid_year")]
         staying, exits, last = [1.0], [], max(self.retirement_age(member) - member["age"], start)
         for t in range(start, last):

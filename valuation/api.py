@@ -57,7 +57,7 @@ def project(
     batch_size: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
-    """As `value`, and roll the fund forward: the result also has `projection`, and `projection_paths` if asked."""
+    """As `value`, and roll the fund forward, into `projection` and `projection_paths`."""
     from valuation import run
 
     return run.run(
@@ -77,7 +77,8 @@ def explain(
 ) -> pl.DataFrame:
     """One row for each exit and benefit of a member, and then of the others in the same joint status.
 
-    A member's `present_value`, `past` and `this_year` add up to their pvfb, al and nc. `out` names a workbook to write.
+    A member's `present_value`, `past` and `this_year` add up to their pvfb, al and nc.
+    `out` names a workbook to write.
     """
     from valuation import explanation, run
 
@@ -105,7 +106,7 @@ def report(folder: PathLike) -> Path:
 
 @safe_after_fork
 def init(folder: PathLike, *, template: str = "basic") -> None:
-    """Write valuation.toml and a synthetic census.parquet. Templates: basic, final-pay, joint-life, severance."""
+    """Write valuation.toml and a synthetic census.parquet: basic, final-pay, joint-life or severance."""
     from valuation import starter
 
     starter.init(Path(folder), template)
@@ -131,7 +132,7 @@ def life_columns(mortality: Table, interest: Interest, sex: str = "M", *, date: 
 def joint_columns(
     mortality: Table, interest: float, ages: Sequence[int], sexes: str | Sequence[str]
 ) -> pl.DataFrame:
-    """l, D, N, C and M of a joint-life status, by year from these ages. D = v^(mean age) × the product of l."""
+    """l, D, N, C and M of a joint-life status, by year from these ages. D = v^(mean age) × Π l."""
     from valuation import life_functions
 
     return life_functions.joint_columns(mortality, interest, ages, sexes)
@@ -154,7 +155,8 @@ def annuity(
 ) -> float:
     """The value of 1 a year, from `deferred` years on, for life or for `term` years.
 
-    Several ages make a joint status, `joint_life` or `last_survivor`. `date` is needed for generational mortality.
+    Several ages make a joint status, `joint_life` or `last_survivor`.
+    `date` is needed for generational mortality.
     """
     from valuation import life_functions
 

@@ -114,7 +114,7 @@ def _terms(plan: Plan) -> Floats2:
 
 
 def payments(settings: Settings, discount: Floats, half: int | None = None) -> dict[str, Any]:
-    """The fields of a basis that say when pensions and costs are paid. `half` keeps one half of each year's pensions."""
+    """The fields of a basis that time the payments. `half` keeps one half of each year's pensions."""
     plan, woolhouse = settings.plan, settings.assumptions.annuity_method == "woolhouse"
     schedules = [
         (plan.term(benefit, "payments_per_year"), plan.term(benefit, "payment_timing"))

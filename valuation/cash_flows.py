@@ -99,7 +99,7 @@ class Spreader:
         costs = np.column_stack(
             [np.bincount(claim, (weight * premium)[used], len(pairs)) for premium in premiums]
         )
-        return flows.Claims(keys[pairs % len(keys)], pairs // len(keys), amounts, costs)
+        return flows.Claims(keys[pairs % len(keys)], pairs // len(keys), amounts, costs.astype(float))
 
     def _run(self, claims: flows.Claims, partners: int, out: np.ndarray, spent: Floats3) -> None:
         for undiscounted, halves in enumerate(self._bases):

@@ -84,8 +84,8 @@ def _run(census: str, config: Path, project: bool, *options: Any) -> "Result":
     rows = record["rows"]
     skipped = f", and rejected {rows['rejected']:,} (see rejects.parquet)" if rows["rejected"] else ""
     logging.getLogger("valuation").info(
-        "Valued %s rows at %s%s. The results are in %s.",
-        f"{rows['valued']:,}",
+        "Valued %s at %s%s. The results are in %s.",
+        f"{rows['valued']:,} row{'s' * (rows['valued'] != 1)}",
         record["valuation_date"],
         skipped,
         options[0],
@@ -174,7 +174,8 @@ def init(
         shlex.quote(str(folder / name)) for name in ("census.parquet", "valuation.toml", "results")
     )
     print(
-        f"Wrote settings and a synthetic census. Value them with:\n  valuation run {census} --config {config} --out {out}"
+        "Wrote settings and a synthetic census. "
+        f"Value them with:\n  valuation run {census} --config {config} --out {out}"
     )
 
 

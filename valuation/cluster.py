@@ -41,7 +41,8 @@ def _unpacked(task: bytes) -> Callable[[Any], Any]:
 def _run(task: bytes, item: Any, versions: tuple[str, str]) -> Any:
     if versions != _versions():
         raise InputError(
-            f"A worker has valuation and Polars {_versions()}, but this machine has {versions}. Install the same on all."
+            f"A worker has valuation and Polars {_versions()}, but this machine has {versions}. "
+            "Install the same on all."
         )
     return _unpacked(task)(item)
 
@@ -68,7 +69,8 @@ def connected(address: str) -> Iterator[Cluster]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address}: {error}. Check the address, or start one with: valuation cluster"
+            f"No Dask scheduler answers at {address}: {error}. Check the address, or start one with: "
+            "valuation cluster"
         ) from None
     with client:
         client.wait_for_workers(1, timeout=20 * _CONNECT_SECONDS)

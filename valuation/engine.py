@@ -57,7 +57,7 @@ def new_profiles(capacity: int, partners: int, steps: int = 0, slots: int = 0) -
 
 
 def _vectors(*shape: int) -> Any:
-    """Zeros, with a last axis of lanes. Each row starts on a cache line, and not on the same one as the next."""
+    """Zeros, with a last axis of lanes. Rows start on cache lines, padded so that they share no cache set."""
     length = LANES + career.WIDTH
     spare = np.zeros(math.prod(shape) * length + career.WIDTH)
     skip = -spare.ctypes.data % 64 // spare.itemsize

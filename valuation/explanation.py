@@ -54,7 +54,7 @@ def _rows(
     blended = _blended_factors(valued, steps)
     cost = valued.cost(valued.method, pooled_rates)
     past_share, year_share = (ratio(part, valued.pvfb)[:, 0] for part in (cost.al, cost.nc))
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for step in reversed(range(min(steps, trace.shape[1]))):
         for pair in np.flatnonzero(blended[:, profiles.EXIT_CHANCE, step]).tolist():
             slot, cause = divmod(pair, layout.CAUSES)
@@ -146,7 +146,8 @@ def explain(
         rejected = passes.rejects.by_row().filter(member_id=wanted[0])
         if len(rejected):
             raise InputError(
-                f"{passes.census.place(rejected['row'][0])} (member {wanted[0]}): {rejected['reason'][0]}. Correct it to explain it."
+                f"{passes.census.place(rejected['row'][0])} (member {wanted[0]}): "
+                f"{rejected['reason'][0]}. Correct it to explain it."
             )
     return pl.concat(rows.filter(member_id=name) for name in wanted)
 

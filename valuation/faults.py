@@ -57,7 +57,10 @@ def check_lifespans(model: Model, lives: Lives, problems: Problems) -> None:
     last_ages = np.min([model.rates.last_ages[table] for table in tables], axis=0)
     if lives.retirement_age.max(initial=0) > last_ages.min() + 1:
         wrong = (lives.status <= layout.DEFERRED) & (lives.retirement_age > last_ages[lives.sex] + 1)
-        reason = "the table assumptions.mortality does not cover age {}, before the retirement age; extend the table"
+        reason = (
+            "the table assumptions.mortality does not cover age {}, before the retirement age; "
+            "extend the table"
+        )
         problems.add("age not in mortality", wrong, reason, pl.Series(last_ages[lives.sex] + 1))
     if lives.age.max(initial=0) >= last_ages.min() + 1 and (lives.age >= last_ages[lives.sex] + 1).any():
         model.config.warnings.add(

@@ -48,6 +48,7 @@ def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
 
 def serve() -> None:
     function, args, kwargs = pickle.load(sys.stdin.buffer)
+    answer: tuple[object, Exception | None]
     try:
         answer = function(*args, **kwargs), None
     except Exception as error:

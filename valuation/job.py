@@ -130,7 +130,7 @@ class Job:
             for name, other in scenarios.items()
             for key, column in _main_columns(other, other.cost(model.method, pooled_rates[name])).items()
         }
-        pools = {}
+        pools: dict[tuple[str, str], Floats] = {}
         if self.pooled_rates is None:
             for name, other in {BASE: valued, **scenarios}.items():
                 pools |= {

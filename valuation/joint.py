@@ -128,9 +128,9 @@ def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
     )
     present = rows[places] == links["row"]
     links, places = (links, places) if present.all() else (links[present], places[present])
-    first, count = np.zeros(len(rows), np.int64), np.bincount(places, minlength=len(rows))
+    first, count = np.zeros(len(rows), np.uint32), np.zeros(len(rows), np.int8)
     opens = np.flatnonzero(np.diff(places, prepend=-1))
-    first[places[opens]] = opens
+    first[places[opens]], count[places[opens]] = opens, np.diff(opens, append=len(places))
     partners = np.ascontiguousarray(links["life"])
     return dataclasses.replace(
         members, lives=members.lives._replace(first_partner=first, partner_count=count, partners=partners)

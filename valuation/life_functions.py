@@ -42,7 +42,8 @@ def _lives(age: float | Sequence[float], sex: str | Sequence[str]) -> tuple[np.n
     sexes = [sex] * len(ages) if isinstance(sex, str) else list(sex)
     if not 1 <= len(ages) == len(sexes) <= limits.LIVES_IN_STATUS or not set(sexes) <= set(SEXES):
         raise InputError(
-            f'sex is {shown(sex)} for {len(ages)} lives. Give "M" or "F" for each of 1 to {limits.LIVES_IN_STATUS} lives.'
+            f"sex is {shown(sex)} for {len(ages)} lives. "
+            f'Give "M" or "F" for each of 1 to {limits.LIVES_IN_STATUS} lives.'
         )
     if not ((ages >= 0) & (ages <= limits.AGE)).all():
         raise InputError(f"age is {shown(age)}. Give ages from 0 to {limits.AGE}.")
@@ -121,7 +122,9 @@ def annuity(
     member = lives.from_values(values, model.settings, [])
     partners = np.column_stack([status, sexes, ages, 0 * ages, 0 * ages, 0 * ages])[1:]
     joined = member.lives._replace(
-        first_partner=np.zeros(1, np.int64), partner_count=np.array([len(partners)]), partners=partners
+        first_partner=np.zeros(1, np.uint32),
+        partner_count=np.array([len(partners)], np.int8),
+        partners=partners,
     )
     valued = Valued(model.engine, lives.Members(joined, ages[:1], one, one[:0], one[:0]), "puc")
     problems = Problems(pl.DataFrame({"row": [1], "member_id": [""], "joint_id": [""]}), {})

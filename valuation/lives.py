@@ -14,7 +14,7 @@ from kernels.arrays import Floats
 from kernels.layout import Lives
 
 Values = Mapping[str, NDArray[Any]]
-_NONE, _NO_CODES, _NO_PLACES = np.empty(0), np.empty(0, np.int8), np.empty(0, np.int64)
+_NONE, _NO_CODES, _NO_PLACES = np.empty(0), np.empty(0, np.int8), np.empty(0, np.uint32)
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def from_values(values: Values, settings: Settings, formula_columns: Sequence[st
         contributions=filled(values, "contributions", 0.0),
         past_pay=values.get("past_pay", _NONE),
         first_partner=_NO_PLACES,
-        partner_count=_NO_PLACES,
+        partner_count=_NO_CODES,
         columns=np.array(columns, float).reshape(len(columns), len(age)),
         partners=np.empty((0, layout.PARTNER_FIELDS)),
     )

@@ -122,7 +122,8 @@ class Model:
         ):
             if name in self.formulas.names or name in settings.plan.formulas or name == "final_pay":
                 warnings.add(
-                    f"The census column {name} is not used: a formula gives that name its own meaning. Rename the column to use it."
+                    f"The census column {name} is not used: a formula gives that name its own meaning. "
+                    "Rename the column to use it."
                 )
         if "contributions" in self.formulas.names and not census.has("contributions"):
             warnings.add(
@@ -133,12 +134,14 @@ class Model:
             node.name == "married" for node in formula.walk(*tests)
         ):
             warnings.add(
-                "married is a proportion where it is assumed, and any proportion above 0 counts as true. Multiply by it instead."
+                "married is a proportion where it is assumed, and any proportion above 0 counts as "
+                "true. Multiply by it instead."
             )
         last_age = min(self.rates.last_ages[layout.PENSIONER_MORTALITY])
         if last_age < 90 and any(benefit.form != "lump_sum" for benefit in settings.plan.benefits):
             warnings.add(
-                f"The mortality table ends at age {last_age}, so no pension is paid beyond age {last_age + 1}."
+                f"The mortality table ends at age {last_age}, so no pension is paid beyond "
+                f"age {last_age + 1}."
             )
 
     @functools.cached_property

@@ -60,7 +60,7 @@ _LONGEST_YEARS = 50
 def _each_member(
     census: pl.DataFrame, config: Config, rates: Mapping[str, float], years: float | None = None
 ) -> pl.DataFrame:
-    """Each row's al, or what is expected of it over `years`. A row that this basis cannot value is left out."""
+    """Each row's al, or what is expected of it over `years`. Rows that cannot be valued are left out."""
     with run.opened(census, config, run.Options(skip_bad_rows=True, batch_size=_BATCH_ROWS)) as passes:
         passes.must_value_some = False
         passes.pooled_rates = {BASE: rates}
@@ -113,7 +113,8 @@ def _check(before: Stored, after: Stored, old: Config, new: Config) -> float:
     pair = f"{before.folder} and {after.folder} cannot be compared"
     if canonical(first.funding.method) != canonical(second.funding.method):
         raise InputError(
-            f"{pair}: one uses the method {first.funding.method} and the other {second.funding.method}. Run both with the same."
+            f"{pair}: one uses the method {first.funding.method} and the other {second.funding.method}. "
+            "Run both with the same."
         )
     years = float(dates.years_since(pl.Series([first.valuation_date]), second.valuation_date)[0])
     if not 0 <= years <= _LONGEST_YEARS:
@@ -145,7 +146,8 @@ def _revalued(
             values = _each_member(rows, config, pooled)
         except InputError as error:
             raise InputError(
-                f"The runs cannot be compared: the later census cannot be valued on the earlier settings.\n{error}"
+                "The runs cannot be compared: "
+                f"the later census cannot be valued on the earlier settings.\n{error}"
             ) from None
         return (
             rows.select("member_id")
@@ -264,7 +266,8 @@ def compare(
             there = Stored(out)
             if there.has("run.json") and there.json("run.json") != record:
                 raise InputError(
-                    f"{out} holds the results of another run. Give the later run's own folder as --out, or a new one."
+                    f"{out} holds the results of another run. "
+                    "Give the later run's own folder as --out, or a new one."
                 )
             draft.keep_published(but=[name for name in publish.NAMES if name.startswith("movement")])
             for name, frame in frames.items():

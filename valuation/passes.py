@@ -188,7 +188,10 @@ class Passes:
                 "Every row is rejected, so there is nothing to value. Correct the census or the settings.",
             )
         if rejected and rejected / self.census.rows > limit:
-            cure = f"{rejected:,} of {self.census.rows:,} rows are rejected, more than census.max_rejected_share = {limit:g} allows. Correct them, or raise it."
+            cure = (
+                f"{rejected:,} of {self.census.rows:,} rows are rejected, more than "
+                f"census.max_rejected_share = {limit:g} allows. Correct them, or raise it."
+            )
             raise self.rejects.error(self.census, cure)
 
     def _rates(self, tally: Tally) -> PooledRates:

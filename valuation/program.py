@@ -75,7 +75,8 @@ class Formulas:
                             self.columns.setdefault(node.name, place)
                         if node.name == "contributions" and key[0] > len(plan.benefits):
                             raise InputError(
-                                f"{source}, {place}: it cannot depend on contributions, which it makes up. Remove that name."
+                                f"{source}, {place}: it cannot depend on contributions, which it makes "
+                                "up. Remove that name."
                             )
             except InputError as error:
                 errors.append(str(error))

@@ -75,7 +75,8 @@ def horizon(config: Config) -> int:
     settings = config.settings
     if settings.funding.assets is None:
         raise InputError(
-            f"{config.source}, funding.assets: a projection starts from the fund's assets. Set assets, to 0 if there are none."
+            f"{config.source}, funding.assets: a projection starts from the fund's assets. "
+            "Set assets, to 0 if there are none."
         )
     years = settings.projection.years or len(settings.projection.returns or ())
     if not years:

@@ -151,7 +151,8 @@ class Resolver:
             table = self._table(spec, sex)
             if "year" in table.axes or (table.content in _NOT_RATES and low == 0.0 and high == 1.0):
                 raise self.error(
-                    f"{spec} holds {table.content or 'rates by calendar year'}, which does not belong here. Choose another table."
+                    f"{spec} holds {table.content or 'rates by calendar year'}, which does not belong "
+                    "here. Choose another table."
                 )
         elif isinstance(spec, dict):
             ((key, bands),) = spec.items()
@@ -163,7 +164,8 @@ class Resolver:
         for *keys, rate in table.cells + table.ultimate:
             if not low <= rate <= high:
                 raise self.error(
-                    f"{table.source} has {rate:g} at {table.axes[0]} {keys[0]:g}, outside {low:g} to {high:g}. "
+                    f"{table.source} has {rate:g} at {table.axes[0]} {keys[0]:g}, outside "
+                    f"{low:g} to {high:g}. "
                     "Give fractions; a file may instead say % or per mille in the column's header."
                 )
         grid = _from_table(table)
@@ -179,7 +181,11 @@ class Resolver:
         if "projected_to" in spec:
             rates = rates * self._improvement(spec, sex, np.array([float(spec["projected_to"])]))[:, 0]
         elif "improvement" in spec:
-            years = calendar_time(self._config.settings.valuation_date) - PAST + np.arange(_TREND_TIMES)
+            years = (
+                calendar_time(self._config.settings.valuation_date)
+                - PAST
+                + np.arange(_TREND_TIMES, dtype=float)
+            )
             trend = self._improvement(spec, sex, years) * (1.0 if trend is None else trend)
         setback = spec.get("setback", 0)
         source = np.clip(AGES - setback, 0, LAST_AGE)
@@ -193,7 +199,7 @@ class Resolver:
         )
 
     def _improvement(self, spec: TableSpec, sex: str, years: Floats) -> Floats2:
-        """q in each of these years over q in the base year. A scale holds its end values in age and in year."""
+        """q in each of these years over q in the base year. A scale holds its end values."""
         scale = spec["improvement"]
         while isinstance(scale, dict) and sex in scale:
             scale = scale[sex]
@@ -235,7 +241,8 @@ class Resolver:
         if not len(known) or known[-1] - known[0] >= len(known):
             age = known[np.diff(known, append=0) > 1][0] + 1 if len(known) else 0
             raise self.error(
-                f"the table does not cover age {age}. Give every age between its first and last, or use by_age bands."
+                f"the table does not cover age {age}. "
+                "Give every age between its first and last, or use by_age bands."
             )
         return known
 

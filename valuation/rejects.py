@@ -12,7 +12,7 @@ _EXAMPLES = 3
 
 
 class Rejects:
-    """Without `keep_all` only the first rows of each kind are held, so a census that is all wrong still fits."""
+    """Without `keep_all` only the first rows of each kind are held, which bounds the memory."""
 
     def __init__(self, keep_all: bool) -> None:
         self._keep_all = keep_all

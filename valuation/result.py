@@ -19,7 +19,7 @@ class _Frame:
 
 
 class Frames:
-    """Each frame equals the result file of its name. Asking for one that was not computed is an AttributeError."""
+    """Each frame equals the result file of its name. One that was not computed is an AttributeError."""
 
     def __init__(self, frames: Mapping[str, pl.DataFrame | Path]) -> None:
         self._frames = dict(frames)

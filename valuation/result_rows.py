@@ -52,13 +52,16 @@ def carried(model: Model) -> list[str]:
             or (name == "salary" and name in output.group_by)
         ):
             raise InputError(
-                f"{model.config.source}, output: {name!r} is the name of a result column. Give the census column another name with [census] columns."
+                f"{model.config.source}, output: {name!r} is the name of a result column. "
+                "Give the census column another name with [census] columns."
             )
     return [name for name in names if name not in _DESCRIPTION]
 
 
 def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
     """An Enum, which is written as text without being spelt out row by row."""
+    if len(codes) and codes.min() == codes.max():
+        return pl.repeat(names[codes[0]], len(codes), dtype=pl.Enum(names), eager=True)
     return pl.Series(codes.view(np.uint8)).cat.to(pl.Enum(names))
 
 

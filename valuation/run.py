@@ -71,7 +71,12 @@ def opened(
         scratch = draft.scratch if draft else Path(tempfile.gettempdir()) / f"valuation-{uuid.uuid4().hex}"
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         members = Census(
-            census, settings.census, settings.valuation_date, config.warnings, scratch, draft and draft.folder
+            census,
+            settings.census,
+            settings.valuation_date,
+            config.warnings,
+            scratch,
+            draft.folder if draft else None,
         )
         model = Model(config, own_survivor_fractions=members.has("survivor_fraction"))
         model.check_against(members, result_rows.carried(model))
@@ -138,7 +143,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
 
         frames, record = _totals(passes, tally)
         if project:
-            frames |= projection.frames(model, sum(tally.extras), years, paths)
+            frames |= projection.frames(model, functools.reduce(np.add, tally.extras), years, paths)
         for name, frame in frames.items():
             _check_finite(name, frame)
             store.put(name, result_rows.dated(frame, settings))
@@ -161,7 +166,8 @@ def _check_finite(name: str, frame: pl.DataFrame) -> None:
     for column in frame:
         if column.dtype.is_float() and not column.is_finite().all() and name != "summary":
             raise InputError(
-                f"{name}.parquet would hold a value of {column.name} that cannot be computed. Check the formulas at every future age, and the size of the rates."
+                f"{name}.parquet would hold a value of {column.name} that cannot be computed. "
+                "Check the formulas at every future age, and the size of the rates."
             )
 
 

@@ -23,12 +23,12 @@ class Piece:
     path: Path | None
 
     def bucket(self, number: int) -> Records:
-        begin, end = self.bounds[number : number + 2]
+        begin, end = self.bounds[number : number + 2].tolist()
         if self.path is None or begin == end:
             return self.records[begin:end]
-        return np.fromfile(
-            self.path, self.records.dtype, count=end - begin, offset=begin * self.records.itemsize
-        )
+        with self.path.open("rb") as file:
+            file.seek(begin * self.records.itemsize)
+            return np.frombuffer(file.read((end - begin) * self.records.itemsize), self.records.dtype)
 
 
 def leave(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> Piece:

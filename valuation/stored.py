@@ -28,7 +28,8 @@ class Stored:
     def _path(self, name: str) -> Path:
         if name not in self._paths:
             raise InputError(
-                f"{self.folder} has no {name}, so it is not a whole set of results. Give a folder that `valuation run` wrote."
+                f"{self.folder} has no {name}, so it is not a whole set of results. "
+                "Give a folder that `valuation run` wrote."
             )
         return self._paths[name]
 
@@ -39,11 +40,13 @@ class Stored:
             version = content["format_version"]
         except (ValueError, KeyError, TypeError):
             raise InputError(
-                f"{self.folder / name} is damaged, or was not written by this engine. Run the valuation again."
+                f"{self.folder / name} is damaged, or was not written by this engine. "
+                "Run the valuation again."
             ) from None
         if version != FORMAT_VERSION:
             raise InputError(
-                f"{self.folder / name} has format version {version}, which this release cannot read. Upgrade the engine."
+                f"{self.folder / name} has format version {version}, which this release cannot read. "
+                "Upgrade the engine."
             )
         return content
 

@@ -16,7 +16,7 @@ from valuation.methods import ratio
 
 @dataclass(frozen=True)
 class Groups:
-    """Sums for each distinct row of `keys`. NumPy adds them, in a fixed order, so they never vary between runs."""
+    """Sums for each distinct row of `keys`. NumPy adds them in a fixed order, so they never vary."""
 
     keys: pl.DataFrame
     sums: dict[str, Floats]
@@ -60,8 +60,8 @@ def summary(parts: Sequence[Groups]) -> pl.DataFrame:
 
 def by_age(pay: Floats3, members: Members, paying: Floats, columns: Mapping[str, Floats]) -> Floats2:
     sums = np.zeros((LAST_AGE + 1, len(totals.COLUMNS)))
-    values = [np.ascontiguousarray(columns[name]) for name in ("pvfb", "nc", "al")]
-    totals.add_by_age(pay, members.lives, members.exact_age, members.count, paying, *values, sums)
+    pvfb, nc, al = (np.ascontiguousarray(columns[name]) for name in ("pvfb", "nc", "al"))
+    totals.add_by_age(pay, members.lives, members.exact_age, members.count, paying, pvfb, nc, al, sums)
     return sums
 
 

@@ -166,7 +166,10 @@ def test_damaged_tables_and_settings(data, tmp_path_factory):
     cells = "".join(f'<Y t="{age}">0.01</Y>' for age in range(38, 60))
     tables = [
         "age,male,female\n" + "".join(f"{age},0.01,0.02\n" for age in range(38, 60)),
-        f'<XTbML><Table><MetaData><AxisDef id="Age"/></MetaData><Values><Axis>{cells}</Axis></Values></Table></XTbML>',
+        (
+            "<XTbML><Table><MetaData><AxisDef "
+            f'id="Age"/></MetaData><Values><Axis>{cells}</Axis></Values></Table></XTbML>'
+        ),
     ]
     files = {
         "table": data.draw(st.sampled_from(tables)),

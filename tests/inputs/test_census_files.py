@@ -1,4 +1,4 @@
-"""An ordinary file gives the same result as a clean one, and an ambiguous one names the setting that settles it."""
+"""An ordinary file gives a clean one's result, and an ambiguous one names the setting that settles it."""
 
 import datetime
 import io

@@ -60,5 +60,8 @@ def test_one_query_over_a_folder_of_nights_gives_a_trend(tmp_path, pattern):
             fund(size or 1).head(size), config(), out=tmp_path / f"night-{day}", date=f"2027-01-0{day}"
         )
         totals += [result.members["al"].sum()] * bool(size)
-    query = f"SELECT sum(al) FROM '{tmp_path}/{pattern}/summary.parquet' GROUP BY valuation_date ORDER BY valuation_date"
+    query = (
+        f"SELECT sum(al) FROM '{tmp_path}/{pattern}/summary.parquet' GROUP BY valuation_date "
+        "ORDER BY valuation_date"
+    )
     assert [al for (al,) in duckdb.sql(query).fetchall()] == close(totals)
