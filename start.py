@@ -1,0 +1,72 @@
+"""Sets up `.venv` with nothing but Python 3.11+, and then values an example fund or runs the tests."""
+
+import argparse
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def python(*arguments: str) -> None:
+    status = subprocess.run([PYTHON, *arguments], cwd=ROOT, check=False).returncode
+    if status:
+        sys.exit(status)
+
+
+def install(target: str) -> None:
+    """Does nothing if this target was installed from the same pyproject.toml."""
+    recipe = hashlib.sha256(target.encode() + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    marker = ENVIRONMENT / f"installed-{recipe[:16]}"
+    if marker.exists():
+        return
+    print("Installing into .venv; later runs skip this.", file=sys.stderr)
+    if (
+        not PYTHON.exists()
+        or subprocess.run([PYTHON, "-m", "pip", "-V"], capture_output=True, check=False).returncode
+    ):
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target)
+    python("-m", "compileall", "-q", "valuation", "kernels", "inputs", "outputs")
+    marker.touch()
+
+
+def example() -> None:
+    install(".")
+    if not (ROOT / "fund" / "valuation.toml").exists():
+        python("-c", "import valuation; valuation.init('fund')")
+    python(
+        "-m",
+        "valuation",
+        "run",
+        "fund/census.parquet",
+        "--config",
+        "fund/valuation.toml",
+        "--out",
+        "fund/results",
+    )
+    python("-m", "valuation", "report", "fund/results")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments to test go to pytest.")
+    parser.add_argument("task", choices=["example", "test"])
+    options, more = parser.parse_known_args()
+    if sys.hexversion < 0x030B0000:
+        parser.error("this needs Python 3.11 or later")
+    if options.task == "test":
+        install(".[dev]")
+        python("-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "8", *more)
+    elif more:
+        parser.error(f"unrecognised arguments: {' '.join(more)}")
+    else:
+        example()
+
+
+if __name__ == "__main__":
+    main()
