@@ -11,3 +11,4 @@ class Table:
     ultimate: list[tuple[float, ...]] = field(default_factory=list)  # by age, once the select cells run out
     centred: bool = False  # a missing entry age takes the nearest one, not the one below
     content: str = ""  # what the file says that it holds
+    sex: str | None = None  # if its header names one

@@ -1,5 +1,6 @@
 """Reads tables from CSV, workbooks and Parquet: rates, service tables, yield curves and paths of returns."""
 
+import dataclasses
 import io
 import re
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ _SEX_WORDS = {
     "female": "female females women f wanita perempuan",
 }
 _SEX_OF = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
+_NOT_VALUES = ("no", "index_level_0", "note", "notes", "remarks", "source", "keterangan", "catatan", "sumber")
 _PER_MILLE = re.compile(r"‰|per[ _]?mil|per[ _]?seribu|(?<![\d.,])1[., ]?000(?![.,]?\d)", re.IGNORECASE)
 _PER_MILLE_TITLE = re.compile(r"‰|per ?mil|per ?seribu|per 1[., ]?000(?![.,]?\d)|1000 ?q", re.IGNORECASE)
 _PERCENT = re.compile(r"(?<![\d ])\s*%|^%|percent|per[ _]cent|persen|pct", re.IGNORECASE)
@@ -35,6 +37,22 @@ _PERCENT = re.compile(r"(?<![\d ])\s*%|^%|percent|per[ _]cent|persen|pct", re.IG
 
 def _score(cells: Sequence[str]) -> int:
     return 2 * any(plain(cell) in _KEY_OF for cell in cells) * (len(cells) > 1)
+
+
+def _words(header: str) -> list[str]:
+    return plain(header).split("_")
+
+
+def _sex_named(header: str) -> str | None:
+    return next((_SEX_OF[word] for word in _words(header) if word in _SEX_OF), None)
+
+
+def _holds_values(header: str, column: pl.Series) -> bool:
+    """Notes and row numbers do not. A sex's column does even when empty, so that the other's never stands in."""
+    has_figures = (
+        column.str.contains(r"\d").any() if column.dtype == pl.String else column.is_not_null().any()
+    )
+    return bool(_sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
 
 
 class Sheet:
@@ -70,9 +88,7 @@ class Sheet:
                 raise InputError(f"{source} has more than one column for {shown(key or header)}. Keep one.")
             if key:
                 self.keys[key] = column
-            elif (
-                header and column.null_count() < len(column) and plain(header) not in ("no", "index_level_0")
-            ):
+            elif _holds_values(header, column):
                 self.values[header] = column
 
     def _numbers(self, name: str, column: pl.Series, large: bool = False) -> pl.Series:
@@ -108,7 +124,7 @@ class Sheet:
         )
         if len(wrong):
             raise InputError(
-                f"{self.source}, row {wrong[0] + 1}: {name} is {shown(column[wrong[0]])}. "
+                f"{self.source}, row {wrong[0] + 1}: {name} is {shown(column[wrong[0]] or '')}. "
                 "Give a whole number, 0 or more."
             )
         return numbers
@@ -145,13 +161,9 @@ class Sheet:
             seen.add(row[:-1])
         cells = [row for row in rows if None not in row]
         if not cells:
-            raise InputError(f"{self.source} has no values. Fill in its rows.")
+            raise InputError(f"{self.source} has a column with no values. Fill it in.")
         ultimate: list[tuple[float, ...]] = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
         return Table(self.source, axes, cells, ultimate)
-
-
-def _words(header: str) -> list[str]:
-    return plain(header).split("_")
 
 
 def _is_lives(header: str) -> bool:
@@ -160,10 +172,7 @@ def _is_lives(header: str) -> bool:
 
 def _rate_column(sheet: Sheet, sex: str) -> str:
     """The column of values for one sex. A full life table has several, and its q is taken."""
-    sexes = {
-        header: next((_SEX_OF[word] for word in _words(header) if word in _SEX_OF), None)
-        for header in sheet.values
-    }
+    sexes = {header: _sex_named(header) for header in sheet.values}
     pair = {_words(header)[-1]: header for header in sheet.values if plain(header)}
     for male, female in (("l", "p"), ("p", "w")):
         if set(pair) == {male, female}:
@@ -245,7 +254,7 @@ def read_rates(sheet: Sheet) -> dict[str, Table]:
                 pl.Series([_SEX_OF.get(_words(cell)[0]) != sex for cell in sheet.keys["sex"]]), None
             )
         table = sheet.table(axes, keys, values)
-        tables[sex] = _from_lives(table) if lives else table
+        tables[sex] = dataclasses.replace(_from_lives(table) if lives else table, sex=_sex_named(header))
     return tables
 
 

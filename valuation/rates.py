@@ -138,9 +138,15 @@ class Resolver:
 
     def _table(self, reference: str, sex: str) -> Table:
         try:
-            return self._config.tables.rates(reference)[sex]
+            table = self._config.tables.rates(reference)[sex]
         except InputError as error:
             raise self.error(str(error)) from None
+        if table.sex not in (None, sex):
+            self._config.warnings.add(
+                f"assumptions.{self._name}: the {table.sex} rates of {reference} are used for {sex} lives too. "
+                f"If that is not meant, add a {sex} column."
+            )
+        return table
 
     def grid(self, spec: TableSpec, sex: str, low: float = 0.0, high: float = 1.0) -> Grid:
         if isinstance(spec, dict) and sex in spec:

@@ -37,6 +37,7 @@ def q_of(table, sex="M", **options):
         text("age,female,male", FEMALE, MALE),
         text("umur,L,P", MALE, FEMALE),
         text("x,lx", LIVES),
+        text("No,age,rate,Remarks,Checked", AGES, MALE, ["see page 4"] * 80, ["yes"] * 80),
         text("x,lx,qx,px", LIVES, MALE, [1 - q for q in MALE]),
         text("age,q (per mille)", [1000 * q for q in MALE]),
         text("age,1000qx", [1000 * q for q in MALE]),
@@ -66,6 +67,7 @@ def test_parquet_workbook_and_xtbml(tmp_path):
     ("content", "message"),
     [
         (text("age,q", [1000 * q for q in MALE]), "outside 0 to 1"),
+        (text("age,male,female", MALE, [""] * 80), "no values"),
         (text("age,a,b", MALE, FEMALE), "not clear which"),
         (text("age,male", MALE) + "\n50,0.1", "age 50 more than once"),
         (text("age,q", MALE).replace("\n45,", "\n145,"), "does not cover age 45"),
@@ -82,6 +84,13 @@ def test_parquet_workbook_and_xtbml(tmp_path):
 def test_bad_tables(content, message, tmp_path):
     (tmp_path / "table.csv").write_text(content)
     assert message in refusal(census(), config(assumptions={"mortality": tmp_path / "table.csv"}))
+
+
+def test_one_sexs_rates_are_not_silently_used_for_the_other(tmp_path):
+    (tmp_path / "men.csv").write_text(text("usia,qx_pria", MALE))
+    for women, warnings in ((tmp_path / "men.csv", 1), ("soa:50014", 0)):
+        settings = config(assumptions={"mortality": {"male": tmp_path / "men.csv", "female": women}})
+        assert len(valuation.value(census(), settings).record["warnings"]) == warnings
 
 
 def stays(withdrawal, **member):
@@ -142,7 +151,7 @@ def test_improvement_by_scale_mp():
 
 
 def test_a_curve_from_a_file_has_its_gaps_filled(tmp_path):
-    (tmp_path / "curve.csv").write_text("tenor;yield (%)\n1;5,0\n3;6,0\n5;6,4\n")
+    (tmp_path / "curve.csv").write_text("tenor;yield (%);seri\n1;5,0;short\n3;6,0;\n5;6,4;long\n")
     from_file, from_list = (
         one({"age": 52}, config(PENSION, assumptions={"interest": {"spot": curve}}))["pvfb"]
         for curve in (tmp_path / "curve.csv", [0.05, 0.055, 0.06, 0.062, 0.064])
