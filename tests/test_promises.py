@@ -1,0 +1,55 @@
+"""What a released program or a stored result relies on. Add to these; never change or remove."""
+
+import inspect
+import json
+import shutil
+
+import pytest
+
+import valuation
+from tests.support import ROOT, cli, close
+
+RUN = "census config * out date skip_bad_rows workers batch_size scheduler"
+FUNCTIONS = {
+    "value": RUN,
+    "project": RUN,
+    "explain": "census config member * out date skip_bad_rows",
+    "compare": "before after * out",
+    "report": "folder *",
+    "init": "folder * template",
+    "commutation": "config *",
+    "life_columns": "mortality interest sex * date",
+    "joint_columns": "mortality interest ages sexes *",
+    "annuity": "mortality interest age sex * term deferred payments_per_year timing method status date",
+}
+
+
+def test_the_public_functions_keep_their_arguments():
+    assert set(valuation.__all__) == {*FUNCTIONS, "Comparison", "InputError", "Result", "__version__"}
+    for name, promised in FUNCTIONS.items():
+        positional, keywords = (part.split() for part in promised.split("*"))
+        parameters = list(inspect.signature(getattr(valuation, name)).parameters)
+        assert parameters[: len(positional)] == positional
+        assert set(keywords) <= set(parameters)
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    """Settings, a synthetic census and their results, as a release of this format version wrote them."""
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_stored_settings_and_results_open_whole(stored):
+    cli("run", "census.csv", "--config", "valuation.toml", "--out", "today", cwd=stored)
+    lines = dict(
+        valuation.compare(stored / "results", stored / "today").movement.select("line", "amount").rows()
+    )
+    assert lines.pop("opening") == close(lines.pop("closing"))
+    assert list(lines.values()) == close([0] * len(lines), abs=1)
+    assert "Funding position" in valuation.report(stored / "results").read_text("utf-8")
+
+
+def test_a_later_format_is_refused_and_not_misread(stored):
+    record = json.loads((stored / "results" / "run.json").read_text())
+    (stored / "results" / "run.json").write_text(json.dumps(record | {"format_version": 999}))
+    assert "Upgrade the engine" in cli("report", stored / "results", status=2).stderr
