@@ -178,7 +178,8 @@ def _named(frame: pl.DataFrame, header: list[str]) -> pl.DataFrame:
 def _from_text(text: delimited.LargeFile, name: str, scratch: Path) -> CensusFile:
     header = text.layout.header
     empty = pl.DataFrame(schema={name: pl.String for name in header if name})
-    scratch.mkdir(parents=True)
+    scratch.parent.mkdir(mode=0o700, exist_ok=True)  # members' data, perhaps in the shared temporary folder
+    scratch.mkdir()
 
     def convert(quick: bool) -> list[tuple[Path, int]]:
         pieces = []

@@ -48,7 +48,7 @@ def _sex_named(header: str) -> str | None:
 
 
 def _holds_values(header: str, column: pl.Series) -> bool:
-    """Notes and row numbers do not. A sex's column does even when empty, so that the other's never stands in."""
+    """Notes and row numbers do not. A sex's column does even when empty, or the other's would stand in."""
     has_figures = (
         column.str.contains(r"\d").any() if column.dtype == pl.String else column.is_not_null().any()
     )

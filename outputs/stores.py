@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-import shutil
+import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -68,5 +68,6 @@ def write_part(files: Path, number: int, batch: Frames, scratch: Path) -> None:
         folder = files / f"{name}.parquet.data"
         for place in (folder, scratch):
             place.mkdir(exist_ok=True)
-        parquet.write(scratch / f"{name}-{number}", frame)
-        shutil.move(scratch / f"{name}-{number}", folder / f"part-{number:06}.parquet")
+        unfinished = scratch / uuid.uuid4().hex
+        parquet.write(unfinished, frame)
+        unfinished.replace(folder / f"part-{number:06}.parquet")

@@ -41,7 +41,7 @@ class Threads:
         self._pool, self._workers = pool, workers
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        return in_order(lambda item: self._pool.submit(task, item), items, self._workers + 2)
+        return in_order(lambda item: self._pool.submit(task, item), items, self._workers + 1)
 
 
 def usable_cores() -> int:

@@ -92,7 +92,11 @@ class Job:
                     found.append(batch.problems.frame().filter(~pl.col("row").is_in(known)))
                     batch = batch.only(~batch.problems.bad)
                 outcome = Outcome(batch.problems.frame(), hashes, [], len(batch))
-                self._value(batch, self._members(batch, links), outcome)
+                members = self._members(batch, links)
+                if self.pooled_rates is None:
+                    outcome.sums = self._pools(members, batch.problems)
+                else:
+                    self._value(batch, members, self.pooled_rates, outcome)
                 if not batch.problems.bad.any():
                     break
         outcome.problems = pl.concat([outcome.problems, *found]) if found else outcome.problems
@@ -110,38 +114,38 @@ class Job:
         faults.check_lifespans(self.model, members.lives, batch.problems)
         return joint.attach(members, batch.identities["row"].to_numpy(), links)
 
-    def _value(self, batch: Batch, members: Members, outcome: Outcome) -> None:
+    def _pools(self, members: Members, problems: Problems) -> dict[tuple[str, str], Fraction]:
+        """The totals that set the pooled rates. A scenario needs them only for the run's own method."""
+        model = self.model
+        engines = {BASE: model.engine} | (model.scenarios if model.method in model.pooled else {})
+        pools: dict[tuple[str, str], Floats] = {}
+        for name, engine in engines.items():
+            columns = methods.pool_columns(engine, members, model.pooled, model.settings.funding)
+            pools |= {(name, key): column for key, column in columns.items()}
+        faults.report(model, pools.values(), problems)
+        return {} if problems.bad.any() else {key: methods.exact_sum(column) for key, column in pools.items()}
+
+    def _scenarios(self, members: Members, pooled_rates: PooledRates) -> dict[tuple[str, str], Floats]:
+        columns: dict[tuple[str, str], Floats] = {}
+        for name, engine in self.model.scenarios.items():
+            valued = Valued(engine, members, self.model.method)
+            cost = valued.cost(valued.method, pooled_rates.get(name, {}))
+            columns |= {(name, key): column for key, column in _main_columns(valued, cost).items()}
+        return columns
+
+    def _value(self, batch: Batch, members: Members, pooled_rates: PooledRates, outcome: Outcome) -> None:
         """Stops early once it has added a problem to the batch."""
         model, settings = self.model, self.model.settings
-        needs_annuities = model.contributes or settings.funding.payments_per_year > 1
-        needs_annuities |= any(
-            methods.canonical(method) not in methods.UNIT_CREDIT for method in settings.funding.compare
-        )
+        level_methods = {*map(methods.canonical, settings.funding.compare)} - {*methods.UNIT_CREDIT}
+        needs_annuities = model.contributes or settings.funding.payments_per_year > 1 or bool(level_methods)
         valued = Valued(model.engine, members, model.method, settings.output.benefits, needs_annuities)
-        scenarios = {name: Valued(engine, members, model.method) for name, engine in model.scenarios.items()}
-        pooled_rates = self.pooled_rates or dict.fromkeys(
-            [BASE, *scenarios], dict.fromkeys(model.pooled, 0.0)
-        )
-
         cost = valued.cost(model.method, pooled_rates[BASE])
-        columns = self._columns(valued, cost, pooled_rates[BASE])
-        others = {
-            (name, key): column
-            for name, other in scenarios.items()
-            for key, column in _main_columns(other, other.cost(model.method, pooled_rates[name])).items()
-        }
-        pools: dict[tuple[str, str], Floats] = {}
-        if self.pooled_rates is None:
-            for name, other in {BASE: valued, **scenarios}.items():
-                pools |= {
-                    (name, key): column
-                    for key, column in methods.pool_columns(other, model.pooled, settings.funding).items()
-                }
-        faults.report(model, [*columns.values(), *others.values(), *pools.values()], batch.problems)
+        columns, others = (
+            self._columns(valued, cost, pooled_rates[BASE]),
+            self._scenarios(members, pooled_rates),
+        )
+        faults.report(model, [*columns.values(), *others.values()], batch.problems)
         if batch.problems.bad.any():
-            return
-        if self.pooled_rates is None:
-            outcome.sums = {key: Fraction(methods.exact_sum(column)) for key, column in pools.items()}
             return
 
         outcome.sums = {key: column.sum() for key, column in others.items()}

@@ -176,8 +176,9 @@ def exact_sum(values: Floats) -> Fraction:
     return whole * Fraction(2) ** (lowest - 53)
 
 
-def pool_columns(valued: Valued, methods: list[str], funding: Funding) -> dict[str, Floats]:
+def pool_columns(engine: Engine, members: Members, methods: list[str], funding: Funding) -> dict[str, Floats]:
     """What the pooled rates need the fund's total of."""
+    valued = Valued(engine, members, "puc" if "aan" in methods else "aggregate", funding=True)
     columns = {
         "pvfb": total(valued.pvfb),
         "pay": valued.funding[layout.PAY_ANNUITY] * valued.funding[PAY_UNIT],

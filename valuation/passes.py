@@ -27,7 +27,21 @@ from valuation.shuffle import Piece
 BATCH_ROWS = 1 << 18
 _ROWS_IN_MEMORY = 16_000_000
 _JOINT_ROWS_IN_MEMORY = 2_000_000
+SCHEDULE_BATCH_ROWS = 1 << 13
 Progress = Callable[[int, int], None]
+
+
+def batch_rows(model: Model) -> int:
+    """Fewer where each row needs more memory. Never by the machine, or totals would vary with it."""
+    output = model.settings.output
+    if output.schedule:
+        return SCHEDULE_BATCH_ROWS
+    if output.benefits:
+        return BATCH_ROWS // max(len(model.slot_names), 4)
+    several_sums = (
+        model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
+    )
+    return BATCH_ROWS // (4 if several_sums or model.pays_spouses or output.cash_flows else 1)
 
 
 @dataclass
@@ -71,50 +85,45 @@ class Passes:
 
     def run(self) -> Tally:
         model, output = self.model, self.model.settings.output
-        if not model.pooled:
-            self.pooled_rates = {name: {} for name in (BASE, *model.scenarios)}
-        spreader = Spreader(model.engine, model.settings) if output.cash_flows or output.ias19 else None
-        id_buckets = self.census.rows // duplicates.ROWS_PER_BUCKET + 1
+        given_rates = self.pooled_rates if model.pooled else {name: {} for name in (BASE, *model.scenarios)}
         job = Job(
             model,
             self.census,
             self._links(),
             Barred(),
-            self.pooled_rates,
-            id_buckets,
-            self._spill,
-            spreader,
-            self.extra,
+            given_rates,
+            id_buckets=self.census.rows // duplicates.ROWS_PER_BUCKET + 1,
+            spill=self._spill,
+            spreader=Spreader(model.engine, model.settings) if output.cash_flows or output.ias19 else None,
+            extra=self.extra,
         )
-        tally = self._pass(job)
-        repeated = self._duplicates(tally.hashes, id_buckets)
-        self.rejects.add(repeated)
-        if self.rejects.counts and not self.skip_bad_rows:
-            raise self.rejects.error(
-                self.census,
-                "Correct the rows or the settings, or pass --skip-bad-rows to value the other rows.",
-            )
-
-        problems = self.rejects.problems()
-        in_sound_status = problems.filter(
-            ~pl.col("kind").is_in([kind for kind, _ in joint.VERDICTS.values()])
-        )
-        barred = Barred(
-            np.unique(problems["row"].to_numpy()), in_sound_status["joint_id"].drop_nulls().unique().to_list()
-        )
-        job = dataclasses.replace(job, barred=barred, id_buckets=0)
-        if len(repeated) or barred.statuses:
+        while True:
             tally = self._pass(job)
-            job = dataclasses.replace(
-                job, barred=Barred(np.unique(self.rejects.problems()["row"].to_numpy()))
-            )
+            repeated = self._duplicates(tally.hashes, job.id_buckets) if job.id_buckets else pl.DataFrame()
+            self.rejects.add(repeated)
+            barred = self._barred(job.barred)
+            in_the_rates = job.pooled_rates is not given_rates and len(barred.rows) > len(job.barred.rows)
+            if len(repeated) or barred.statuses or in_the_rates:
+                rates = given_rates
+            elif job.pooled_rates is None:
+                rates = self._rates(tally)
+            else:
+                break
+            job = dataclasses.replace(job, barred=barred, pooled_rates=rates, id_buckets=0)
+        self.pooled_rates = job.pooled_rates
         self._check_share(tally.rows)
-        if self.pooled_rates is None:
-            self.pooled_rates = self._rates(tally)
-            tally = self._pass(dataclasses.replace(job, pooled_rates=self.pooled_rates))
         for file in self.census.files:
             file.check_unchanged()
         return tally
+
+    def _barred(self, before: Barred) -> Barred:
+        """Every row rejected so far, and the joint statuses that the last pass found a first fault in."""
+        if self.rejects.counts and not self.skip_bad_rows:
+            cure = "Correct the rows or the settings, or pass --skip-bad-rows to value the other rows."
+            raise self.rejects.error(self.census, cure)
+        problems, verdicts = self.rejects.problems(), [kind for kind, _ in joint.VERDICTS.values()]
+        new = problems.filter(~pl.col("row").is_in(before.rows), ~pl.col("kind").is_in(verdicts))
+        return Barred(np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list())
 
     def _links(self) -> list[Piece]:
         if not self.census.has("joint_id"):
@@ -201,5 +210,5 @@ class Passes:
 
         return {
             name: {method: rate(name, method) for method in self.model.pooled}
-            for name in (BASE, *self.model.scenarios)
+            for name in {name for name, _ in tally.sums}
         }

@@ -143,7 +143,7 @@ class Resolver:
             raise self.error(str(error)) from None
         if table.sex not in (None, sex):
             self._config.warnings.add(
-                f"assumptions.{self._name}: the {table.sex} rates of {reference} are used for {sex} lives too. "
+                f"assumptions.{self._name}: the {table.sex} rates of {reference} are used for both sexes. "
                 f"If that is not meant, add a {sex} column."
             )
         return table

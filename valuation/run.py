@@ -33,10 +33,8 @@ from valuation.cash_flows import Spreader
 from valuation.job import BASE, Extra
 from valuation.methods import Valued
 from valuation.model import Model
-from valuation.passes import BATCH_ROWS, Passes, Progress, Tally
+from valuation.passes import SCHEDULE_BATCH_ROWS, Passes, Progress, Tally, batch_rows
 from valuation.result import Result
-
-_SCHEDULE_BATCH_ROWS = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -86,22 +84,8 @@ def opened(
         executor = stack.enter_context(executors.opened(options.workers, options.scheduler))
         needed = engine.needed_kernels(settings.output.cash_flows or settings.output.ias19)
         compiler.load_together(needed, executors.usable_cores())
-        longest = (
-            _SCHEDULE_BATCH_ROWS
-            if settings.output.schedule
-            else BATCH_ROWS
-            // (1 + len(model.scenarios) // 4 + settings.output.benefits * (len(model.slot_names) // 4))
-        )
-        yield Passes(
-            model,
-            members,
-            executor,
-            None,
-            scratch,
-            options.batch_size or longest,
-            options.skip_bad_rows,
-            options.progress,
-        )
+        rows = options.batch_size or batch_rows(model)
+        yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)
 
 
 def without_extras(config: Config) -> Config:
@@ -136,7 +120,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             staying = settings.projection.survivorship == "none"
             extra: Extra = functools.partial(_outlook, Spreader(model.engine, settings), staying)
             passes.extra = extra
-            passes.batch_rows = options.batch_size or (_SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
+            passes.batch_rows = options.batch_size or (SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
         hashing = stack.enter_context(ThreadPoolExecutor(1))
         hashes = hashing.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
         tally = passes.run()

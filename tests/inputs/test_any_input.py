@@ -1,11 +1,14 @@
 """Any input gives a finite result or our own error."""
 
+import datetime
+import functools
 import io
 import math
 
 import polars as pl
 import pytest
 import tomli_w
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -106,9 +109,15 @@ def damaged(draw, content):
     return content
 
 
-def as_bytes(write):
+@functools.cache
+def census_bytes(kind):
     content = io.BytesIO()
-    write(content)
+    if kind == "excel":
+        with xlsxwriter.Workbook(content) as book:
+            book.set_properties({"created": datetime.datetime(2026, 1, 1)})
+            fund(10).write_excel(book)
+    else:
+        getattr(fund(10), f"write_{kind}")(content)
     return content.getvalue()
 
 
@@ -116,7 +125,7 @@ def as_bytes(write):
 @given(data=st.data(), skip=st.booleans())
 def test_damaged_censuses(kind, data, skip, tmp_path_factory):
     path = tmp_path_factory.mktemp("census") / "census"
-    path.write_bytes(data.draw(damaged(as_bytes(getattr(fund(10), f"write_{kind}")))))
+    path.write_bytes(data.draw(damaged(census_bytes(kind))))
     outcome(path, config(), skip_bad_rows=skip)
 
 

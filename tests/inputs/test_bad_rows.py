@@ -102,6 +102,18 @@ def test_a_joint_status_is_rejected_whole_and_the_rest_are_valued_as_if_alone(fa
     assert_frame_equal(result.summary, expected.summary)
 
 
+def test_a_fault_that_only_the_last_pass_finds_is_reported_and_leaves_the_pooled_rate():
+    members = census({}, {"age": 50.0, "service": 30.0})
+    settings = config(
+        funding={"method": "aggregate", "assets": 0, "compare": ["ean"]},
+        assumptions={"withdrawal": {"by_age": {"25": 0.01}}},
+    )
+    assert "does not cover age 20" in refusal(members, settings)
+    result = valuation.value(members, settings, skip_bad_rows=True)
+    assert list(result.rejects["row"]) == [2]
+    assert_frame_equal(result.members, valuation.value(members[0], settings).members)
+
+
 def test_a_setting_caps_the_share_that_is_skipped():
     members = census({}, {}, {}, {"sex": "X"})
     assert (
