@@ -11,7 +11,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -27,6 +27,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
+def _sendable(argument: Any) -> Any:
+    """Pickling a Polars frame may need the lost threads too. Handing its columns to Arrow does not."""
+    if not isinstance(argument, sys.modules["polars"].DataFrame):
+        return argument
+    import pyarrow
+
+    return pyarrow.table({column.name: pyarrow.chunked_array(column) for column in argument})
+
+
 def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -34,7 +43,9 @@ def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **kwargs)
         path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
         command = [sys.executable, "-P", "-c", "from valuation import forks; forks.serve()"]
-        request = pickle.dumps((call, args, kwargs))
+        request = pickle.dumps(
+            (call, [*map(_sendable, args)], {key: _sendable(kwargs[key]) for key in kwargs})
+        )
         done = subprocess.run(
             command, input=request, stdout=subprocess.PIPE, env={**os.environ, "PYTHONPATH": path}, check=True
         )

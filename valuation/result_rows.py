@@ -46,13 +46,17 @@ def carried(model: Model) -> list[str]:
     }
     names = list(dict.fromkeys(output.keep + output.group_by))
     for name in names:
+        described = name.lower() in _DESCRIPTION and name not in _DESCRIPTION
+        # Polars would read the last two as patterns.
         if (
             name.lower() in taken
-            or (name.lower() in _DESCRIPTION and name not in _DESCRIPTION)
-            or (name == "salary" and name in output.group_by)
+            or described
+            or name in set(output.group_by) & {"salary"}
+            or name == "*"
+            or name[:1] == "^"
         ):
             raise InputError(
-                f"{model.config.source}, output: {name!r} is the name of a result column. "
+                f"{model.config.source}, output: {name!r} cannot name a column of the results. "
                 "Give the census column another name with [census] columns."
             )
     return [name for name in names if name not in _DESCRIPTION]

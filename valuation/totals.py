@@ -23,11 +23,13 @@ class Groups:
 
 
 def grouped(keys: pl.DataFrame, columns: Mapping[str, Floats]) -> Groups:
+    names, keys = keys.columns, keys.rename({name: f"key {place}" for place, name in enumerate(keys.columns)})
     distinct = keys.unique().sort(keys.columns, nulls_last=True)
-    numbered = distinct.with_row_index("group number")
-    groups = keys.join(numbered, on=keys.columns, how="left", nulls_equal=True, maintain_order="left")[
-        "group number"
-    ].to_numpy()
+    numbered = keys.join(
+        distinct.with_row_index(), keys.columns, "left", nulls_equal=True, maintain_order="left"
+    )
+    groups = numbered["index"].to_numpy()
+    distinct.columns = names
     return Groups(
         distinct,
         {name: np.bincount(groups, column, len(distinct)).astype(float) for name, column in columns.items()},

@@ -9,7 +9,20 @@ from polars.testing import assert_frame_equal
 
 import valuation
 from tests.reference import Reference
-from tests.support import PENSION, TMI_1999, census, changed, cli, close, config, fund, one, saved, whole_plan
+from tests.support import (
+    PENSION,
+    TMI_1999,
+    census,
+    changed,
+    cli,
+    close,
+    config,
+    fund,
+    one,
+    refusal,
+    saved,
+    whole_plan,
+)
 
 VALUES = ["salary", "pvfb", "pvfnc", "nc", "al"]
 
@@ -63,6 +76,12 @@ def test_summary_has_one_row_for_each_status_and_group():
     assert_frame_equal(
         result.summary.select(expected.columns), expected, check_row_order=False, rel_tol=1e-12
     )
+
+
+def test_any_census_column_can_be_a_group_or_is_refused():
+    members = census({"index": "a", "al": 1, "*": 2})
+    assert valuation.value(members, config(output={"group_by": ["index"]})).summary["index"].item() == "a"
+    assert all("another name" in refusal(members, config(output={"keep": [name]})) for name in ("al", "*"))
 
 
 def test_ages_has_the_papers_totals_by_age_nearest_birthday():

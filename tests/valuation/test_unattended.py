@@ -6,6 +6,7 @@ import pty
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import polars as pl
 import pytest
 
 import valuation
@@ -33,24 +34,17 @@ def test_from_several_threads():
         assert list(pool.map(liability, rates)) == list(map(liability, rates))
 
 
-MEMBERS = fund(300)
-
-
-def in_a_child(interest):
-    result = valuation.value(MEMBERS, whole_plan(assumptions={"interest": interest}))
-    return result.members["al"].to_list()
-
-
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_after_fork():
-    expected = liability(0.05)
-    context = multiprocessing.get_context("fork")
+    members = pl.concat(fund(3000).iter_slices(500), rechunk=False)
+
+    def work():
+        return valuation.value(members, whole_plan()).members["al"].to_list(), refusal(members, {})
+
+    expected, context = work(), multiprocessing.get_context("fork")
     answers = context.Queue()
-    child = context.Process(target=lambda: answers.put([in_a_child(0.05), refusal(MEMBERS, {})]), daemon=True)
-    child.start()
-    values, message = answers.get(timeout=90)
-    assert values == expected
-    assert "missing" in message
+    context.Process(target=lambda: answers.put(work()), daemon=True).start()
+    assert answers.get(timeout=90) == expected
 
 
 def test_without_a_terminal_logs_are_plain_lines(tmp_path):
