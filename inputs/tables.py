@@ -12,6 +12,7 @@ import numpy as np
 
 from inputs import limits, table_file, text, workbook, xtbml
 from inputs.errors import InputError, Warnings, shown
+from inputs.sheet import Sheet
 from inputs.table import Table
 
 
@@ -35,9 +36,7 @@ class Tables:
                     ("male", "female"), xtbml.read(decoded, name, int(part) if part else None)
                 )
             else:
-                self._loaded[reference] = table_file.read_rates(
-                    table_file.Sheet(content, reference, self._warnings)
-                )
+                self._loaded[reference] = table_file.read_rates(Sheet(content, reference, self._warnings))
         return self._loaded[reference]
 
     def service_table(self, reference: str) -> dict[str, Table]:
@@ -49,16 +48,14 @@ class Tables:
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
         content = self.read(self._path(reference), limits.WORKBOOK_BYTES, reference)
-        sheet = table_file.Sheet(content, reference, self._warnings, limits.PATHS * limits.PROJECTION_YEARS)
+        sheet = Sheet(content, reference, self._warnings, limits.PATHS * limits.PROJECTION_YEARS)
         return table_file.read_paths(sheet, years)
 
-    def _sheet(
-        self, reference: str, reader: Callable[[table_file.Sheet], dict[str, Table]]
-    ) -> dict[str, Table]:
+    def _sheet(self, reference: str, reader: Callable[[Sheet], dict[str, Table]]) -> dict[str, Table]:
         key = f"{reader.__name__.removeprefix('read_')}:{reference}"
         if key not in self._loaded:
             content = self.read(self._path(reference), limits.TABLE_BYTES, reference)
-            self._loaded[key] = reader(table_file.Sheet(content, reference, self._warnings))
+            self._loaded[key] = reader(Sheet(content, reference, self._warnings))
         return self._loaded[key]
 
     def _path(self, reference: str) -> Path:

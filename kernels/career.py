@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats, Floats2, Floats3, Rows
+from kernels.arrays import Floats, Floats2, Floats3, Ints, Rows
 from kernels.compiler import inner
 from kernels.formula import (
     AGE,
@@ -24,7 +24,17 @@ from kernels.formula import (
     Program,
 )
 from kernels.keys import snap
-from kernels.layout import ASSUMED, FINAL_PAY, MARRIED, PAY_INDEX, PAY_TO_DATE, Lives
+from kernels.layout import (
+    ASSUMED,
+    FINAL_PAY,
+    LAST_AGE,
+    MARRIED,
+    MARRIED_SHARE,
+    PAY_INDEX,
+    PAY_TO_DATE,
+    Basis,
+    Lives,
+)
 
 # Rows of `Scratch.lane`.
 TODAY, START, PART, HIRED, UNIT, PAST_PAY, PAID_TO_TODAY, PAID_TO_HIRE, MARITAL, SAVING_FROM = range(10)
@@ -46,6 +56,20 @@ class Scratch(NamedTuple):
     cells: Rows  # 2 × whole age today + sex
 
 
+class Group(NamedTuple):
+    """The block that is being valued."""
+
+    block: Ints  # its row of `Blocks.table`
+    rows: Rows
+    lanes: int  # the rows, and a few spare that fill the last vector
+    whole_age: int
+    last: int  # the age at the last exit
+    sex: int
+    active: bool
+    first_slot: int
+    stop_slot: int
+
+
 @inner
 def is_unbroken(rows: Rows) -> bool:
     return rows[len(rows) - 1] - rows[0] == len(rows) - 1
@@ -63,6 +87,24 @@ def gather(column: Floats, rows: Rows, default: float, out: Floats) -> None:
     else:
         for lane in range(len(rows)):
             out[lane] = column[rows[lane]]
+
+
+@inner
+def scatter(values: Floats, rows: Rows, out: Floats) -> None:
+    unbroken = out[rows[0] :]
+    if is_unbroken(rows):
+        for lane in range(len(rows)):
+            unbroken[lane] = values[lane]
+    else:
+        for lane in range(len(rows)):
+            out[rows[lane]] = values[lane]
+
+
+@inner
+def clear(vectors: Floats2, lanes: int) -> None:
+    for row in range(len(vectors)):
+        for lane in range(lanes):
+            vectors[row, lane] = 0.0
 
 
 @inner
@@ -118,7 +160,7 @@ def load_careers(
 
 
 @inner
-def set_exit(
+def _set_exit(
     year: int, moment: float, last: bool, uses: int, married: float, scratch: Scratch, lanes: int
 ) -> None:
     """Place an exit in this year of age, and set the names that always follow the exit.
@@ -175,35 +217,7 @@ def set_career(
 
 
 @inner
-def open_savings(lives: Lives, rows: Rows, growth: float, scratch: Scratch) -> int:
-    """Start each row's contributions, and return the first year of age that any row needs.
-
-    They start from the census balance today, or from nothing at a past age.
-    """
-    lane, balance = scratch.lane, scratch.lane[SPARE]
-    gather(lives.contributions, rows, 0.0, balance)
-    first = int(lane[START, 0])
-    for at in range(len(rows)):
-        lane[SAVING_FROM, at] = min(lane[START, at], lane[TODAY, at])
-        first = min(first, int(lane[SAVING_FROM, at]))
-    for at in range(len(rows)):
-        kept = 0.0 if lane[START, at] < lane[TODAY, at] - 1e-9 else balance[at]
-        scratch.saved[first, 0, at] = kept * math.pow(growth, -lane[TODAY, at]) if growth != 1.0 else kept
-    return first
-
-
-@inner
-def save_year(year: int, paid: Floats, growth: float, scratch: Scratch) -> None:
-    """Add one year's contributions, which are paid in its middle."""
-    saved, deflate = scratch.saved, math.pow(growth, -(year + 0.5))
-    for at in range(len(paid)):
-        part = min(year + 1 - scratch.lane[SAVING_FROM, at], 1.0)
-        saved[year, 1, at] = paid[at] * deflate if part > 0.0 else 0.0
-        saved[year + 1, 0, at] = saved[year, 0, at] + part * saved[year, 1, at]
-
-
-@inner
-def set_refund_growth(typical_age: float, growth: float, scratch: Scratch, lanes: int) -> None:
+def _set_refund_growth(typical_age: float, growth: float, scratch: Scratch, lanes: int) -> None:
     lane, typical = scratch.lane, math.pow(growth, typical_age)
     for at in range(lanes):
         age = max(lane[EXIT_AGE, at], lane[SAVING_FROM, at])
@@ -218,3 +232,15 @@ def set_contributions(year: int, ages: Floats, scratch: Scratch) -> None:
         part = ages[at] - max(float(year), lane[SAVING_FROM, at])
         total = saved[0, at] + (part * saved[1, at] if part > 0.0 else 0.0)
         scratch.registers[CONTRIBUTIONS, at] = total * lane[REFUND_GROWTH, at]
+
+
+@inner
+def set_names(basis: Basis, uses: int, group: Group, year: int, moment: float, scratch: Scratch) -> None:
+    """Every name that the formulas use, at an exit at this moment of this year of age."""
+    married = basis.rates[MARRIED_SHARE, group.sex, 0, min(year, LAST_AGE)]
+    _set_exit(year, moment, year == group.last, uses, 1.0 if married > 1.0 else married, scratch, group.lanes)
+    ages = scratch.lane[EXIT_AGE, : group.lanes]
+    set_career(basis.pay[group.sex], year, ages, True, moment > 0.0, uses, scratch)
+    if uses >> CONTRIBUTIONS & 1:
+        _set_refund_growth(year + moment, 1.0 + basis.refund_interest, scratch, group.lanes)
+        set_contributions(year, ages, scratch)

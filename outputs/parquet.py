@@ -43,9 +43,13 @@ def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
 
     metadata = MARK | _as_plain_text(first)
     rows = register_io_source(source, schema=first.schema)
-    # Row groups of a whole batch need no copying.
+    # Row groups of a whole batch need no copying. Rows are in census order, so ranges would prune little.
     rows.sink_parquet(
-        path, compression="snappy", metadata=metadata, row_group_size=max(len(first), _ROW_GROUP)
+        path,
+        compression="snappy",
+        metadata=metadata,
+        statistics=False,
+        row_group_size=max(len(first), _ROW_GROUP),
     )
     if failure:
         raise failure[0]

@@ -9,7 +9,8 @@ import polars as pl
 from inputs.settings import POOLED_METHODS, UNALLOCATED, Settings
 from kernels import flows, layout
 from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints
-from kernels.general_sum import PAY_UNIT, TRACE_AMOUNT, TRACE_EARNED
+from kernels.exits import TRACE_AMOUNT, TRACE_EARNED
+from kernels.general_sum import PAY_UNIT
 from kernels.layout import Basis
 from kernels.weighing import EARNED
 from valuation import basis

@@ -10,6 +10,7 @@ from kernels import (
     blocks,
     career,
     commutation,
+    exits,
     flows,
     formula,
     general_sum,
@@ -151,7 +152,7 @@ class Engine:
                 registers=_vectors(len(self.formulas.registers)),
                 lane=_vectors(career.LANE_ROWS),
                 saved=_vectors(layout.LAST_AGE + 2, 2),
-                exit=_vectors(slots, general_sum.EXIT_ROWS),
+                exit=_vectors(slots, exits.EXIT_ROWS),
                 totals=_vectors(slots, measures),
                 funding=_vectors(general_sum.FUNDING_ROWS),
                 cells=np.zeros(LANES, np.uint32),
@@ -174,7 +175,7 @@ class Engine:
         sums = Sums(
             totals=np.zeros((slots, measures, rows)) if by_slot else np.empty((1, measures, rows)),
             funding=np.empty((general_sum.FUNDING_ROWS * funding, rows)),
-            trace=np.zeros((rows * trace, slots, steps, general_sum.TRACE_FIELDS)),
+            trace=np.zeros((rows * trace, slots, steps, exits.TRACE_FIELDS)),
         )
         plain = self.basis.rates.shape[2] == 1 and not len(lives.elapsed)
         by_age = self._by_age or todays_pay or len(lives.elapsed) > 0 or rows < _FEW_ROWS

@@ -14,7 +14,7 @@ from inputs.errors import InputError
 from inputs.problems import Problems
 from kernels import layout
 from kernels.arrays import Floats
-from kernels.general_sum import MEMBER_PAYS, MEMBER_PAYS_NOW, MEMBER_PAYS_THIS_YEAR
+from kernels.contributions import MEMBER_PAYS, MEMBER_PAYS_NOW, MEMBER_PAYS_THIS_YEAR
 from outputs import parquet, stores
 from valuation import duplicates, faults, joint, lives, methods, result_rows, schedule, totals
 from valuation.cash_flows import Spreader
