@@ -106,14 +106,14 @@ def _fill_groups(lives: Lives, first: int, sorting: Sorting, out: Rows) -> None:
 
 
 @inner
-def _find(keys: Ints2, index: Ints, size: Ints, key: Ints) -> int:
+def _find(keys: Ints2, index: Rows, size: Ints, key: Ints) -> int:
     """The profile with this key, added if it is new."""
     mixed = 0
     for word in range(len(key)):
         mixed = (mixed ^ key[word] ^ mixed >> 29) * 0x2545F4914F6CDD1D
     place = (mixed >> 32 ^ mixed >> 47) & (len(index) - 1)
     while index[place]:
-        profile, different = index[place] - 1, 0
+        profile, different = int(index[place]) - 1, 0
         for word in range(len(key)):
             different |= keys[profile, word] ^ key[word]
         if not different:

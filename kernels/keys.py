@@ -129,10 +129,11 @@ def blend(basis: Basis, lives: Lives, row: int, levels: Floats, keys: Ints2, wei
     select = basis.rates.shape[2] > 1
     hire = _hire_key(select, status, lives.age[row], lives.service[row])
 
-    count = 0
-    for age in (start, today, spouse, guarantee_end):
-        _insert(levels, count, age - np.floor(age))
-        count += 1
+    count, levels[0] = 1, start - np.floor(start)
+    for age in (today, spouse, guarantee_end):
+        if age != start:
+            _insert(levels, count, age - np.floor(age))
+            count += 1
     for partner in range(len(partners)):
         age = snap(partners[partner, PARTNER_AGE] + elapsed)
         _insert(levels, count, age - np.floor(age))

@@ -90,7 +90,7 @@ class Profiles(NamedTuple):
     """Commutation columns for each profile: everything about a member that is not an amount."""
 
     keys: Ints2
-    places: Ints  # hash table of profile + 1, at most half full
+    places: Rows  # hash table of profile + 1, at most half full
     size: Ints  # one number: the profiles in use
     # Profile, years before the last exit, slot, (C/D, the same weighted by time to payment).
     # The funding slot holds D̄/D instead, and the same in the first year only.

@@ -31,7 +31,7 @@ from valuation.program import Compiled
 # Rows sorted together: few enough to stay in the processor's cache, when they share few profiles.
 _TILE = 16_384
 _FEW_ROWS = 2048  # too few to be worth the columns of every age
-_MOST_PROFILES = 1 << 16
+_MOST_PROFILES = 30_000
 COLUMN_BYTES = 128_000_000  # shared by the engines of one thread
 
 
@@ -50,7 +50,7 @@ def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
 def new_profiles(capacity: int, partners: int, steps: int = 0, slots: int = 0) -> Profiles:
     return Profiles(
         keys=np.zeros((capacity, PARTNERS + partners), np.int64),
-        places=np.zeros(1 << (2 * capacity).bit_length(), np.int64),
+        places=np.zeros(1 << (2 * capacity).bit_length(), np.uint32),
         size=np.zeros(1, np.int64),
         exits=np.zeros((capacity, steps, slots, 2)),
         funding=np.zeros((capacity, 3)),

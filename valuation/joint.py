@@ -14,6 +14,7 @@ from inputs import limits
 from inputs.census import Batch, Census, Part
 from inputs.settings import Settings
 from kernels import layout
+from kernels.arrays import Ints
 from valuation import lives, shuffle
 from valuation.lives import Members
 from valuation.shuffle import Piece, Records
@@ -66,38 +67,48 @@ def scan(
     return shuffle.scatter(rows, (rows["check"] % buckets).astype(np.int64), buckets, spill)
 
 
+def _statuses(rows: Records) -> tuple[Ints, Ints]:
+    """An order of the rows that brings each status together, and where in it each status begins."""
+    hashes, checks = rows["hash"].copy(), rows["check"].copy()
+    order = np.argsort(hashes)
+
+    def changes(values: np.ndarray) -> np.ndarray:
+        ordered = values.take(order)
+        return np.r_[True, ordered[1:] != ordered[:-1]][: len(order)]
+
+    opens = changes(hashes)
+    if (changes(checks) & ~opens).any():
+        order = np.lexsort((checks, hashes))
+        opens |= changes(checks)
+    return order, np.flatnonzero(opens)
+
+
 def link(
     pieces: Sequence[Piece], bucket: int, first_rows: Sequence[int], common_age: bool, folder: Path | None
 ) -> Piece:
-    """The links of one bucket's statuses, bucketed by the part that needs them."""
+    """The links of one bucket's statuses, in census order and bucketed by the part that needs them."""
     rows = shuffle.gather(pieces, bucket)
-    order = np.argsort(rows["hash"].copy())
-    opens, new_check = (
-        np.diff(rows[name][order], prepend=~rows[name][order[:1]]) != 0 for name in ("hash", "check")
-    )
-    if (new_check & ~opens).any():
-        order = np.lexsort((rows["check"], rows["hash"]))
-        opens |= np.diff(rows["check"][order], prepend=rows["check"][order[:1]]) != 0
-    firsts, status = np.flatnonzero(opens), np.cumsum(opens) - 1
+    order, firsts = _statuses(rows)
     sizes = np.diff(firsts, append=len(rows))
+    place, status = np.empty_like(order), np.empty_like(order)
+    place[order], status[order] = np.arange(len(rows)), np.repeat(np.arange(len(firsts)), sizes)
 
     verdicts = np.zeros(len(firsts), np.int8)
-    verdicts[status[rows["verdict"][order] > 0]] = PARTNER_REJECTED
+    verdicts[status[rows["verdict"] > 0]] = PARTNER_REJECTED
     if common_age:
-        verdicts[status[rows["life"][order, layout.PARTNER_STATUS] > layout.ACTIVE]] = NOT_ACTIVE
+        verdicts[status[rows["life"][:, layout.PARTNER_STATUS] > layout.ACTIVE]] = NOT_ACTIVE
     verdicts[sizes > limits.LIVES_IN_STATUS] = TOO_MANY
     verdicts[sizes == 1] = LONE
 
-    # A row of an unsound status gets a single link, which carries the verdict.
-    counts = np.where(verdicts == SOUND, sizes - 1, 1)[status]
+    # A row's partners follow it round its status. An unsound status gets single links, with the verdict.
+    counts = np.where(verdicts == SOUND, sizes - 1, 1).take(status)
     owner = np.repeat(np.arange(len(rows)), counts)
-    onward = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts) + 1
-    first, size = firsts[status[owner]], sizes[status[owner]]
-    partner, row = order[first + (owner - first + onward) % size], rows["row"][order[owner]]
-    by_row = np.argsort(row)
-    links = rows.take(partner[by_row])
-    links["row"], links["verdict"] = row[by_row], verdicts[status[owner]][by_row]
-    return shuffle.leave(links, np.r_[np.searchsorted(row[by_row], first_rows), len(links)], folder)
+    status = status.take(owner)
+    onward = (place - np.cumsum(counts) + counts).take(owner) + np.arange(len(owner)) + 1
+    onward -= sizes.take(status) * (onward >= (firsts + sizes).take(status))
+    links, row = rows.take(order.take(onward)), rows["row"].take(owner)
+    links["row"], links["verdict"] = row, verdicts.take(status)
+    return shuffle.leave(links, np.r_[np.searchsorted(row, first_rows), len(links)], folder)
 
 
 def links_of(pieces: Sequence[Piece], part: Part) -> Records:

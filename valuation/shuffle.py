@@ -42,6 +42,7 @@ def leave(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> P
 
 
 def scatter(records: Records, bucket: NDArray[Any], buckets: int, folder: Path | None) -> Piece:
+    """Within a bucket the records keep their order."""
     if buckets > 1:
         records = records.take(
             np.argsort(bucket.astype(np.uint16 if buckets < 1 << 16 else np.int64), kind="stable")
