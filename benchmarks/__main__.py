@@ -14,7 +14,9 @@ from valuation.executors import usable_cores
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "groups", nargs="*", help="floor, kernels, start, paths, memory, scale or vectors; by default all"
+        "groups",
+        nargs="*",
+        help="floor, kernels, start, paths, memory, scale, cluster or vectors; by default all",
     )
     parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
     parser.add_argument(
@@ -36,6 +38,7 @@ def main() -> None:
             "paths": lambda: [whole_process.paths(runs, size // 100)],
             "memory": lambda: whole_process.memory(runs, size),
             "scale": lambda: whole_process.ten_times_as_many(runs, size),
+            "cluster": lambda: [whole_process.on_a_cluster(runs, size)],
             "vectors": lambda: ["", kernels_alone.vector_instructions()],
         }
         if unknown := set(options.groups) - set(groups):

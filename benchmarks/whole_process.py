@@ -11,6 +11,8 @@ import polars as pl
 
 from benchmarks import baselines, census, measure
 from benchmarks.measure import PLANS, Line, Process
+from outputs import parquet
+from valuation.executors import usable_cores
 
 _ROUNDS = 9
 
@@ -30,12 +32,12 @@ class Runs:
         return path
 
     def engine(
-        self, members: Path, plan: Path, command: str = "run", env: Mapping[str, str] | None = None
+        self, members: Path, plan: Path, *command: str, env: Mapping[str, str] | None = None
     ) -> Process:
         """Both sides write a new file, so that neither is timed deleting an old one."""
         shutil.rmtree(self.out, ignore_errors=True)
         return measure.python(
-            "-m", "valuation", command, members, "--config", plan, "--out", self.out, env=env
+            "-m", "valuation", *(command or ["run"]), members, "--config", plan, "--out", self.out, env=env
         )
 
     def seconds(self, members: Path, plan: Path) -> float:
@@ -47,7 +49,7 @@ class Runs:
 
     def difference(self, baseline: baselines.Baseline) -> float:
         """Over the single lives whose birthday is the valuation date, since the baselines take whole ages."""
-        results = pl.scan_parquet(self.out / "members.parquet")
+        results = parquet.scan(self.out / "members.parquet")
         rows = results.filter(pl.col("age") == pl.col("age").floor(), pl.col("joint_id").is_null()).collect()
         sex, age = (rows["sex"] == "F").cast(pl.Int8), rows["age"].cast(pl.Int64)
         members = baselines.Columns._make(
@@ -151,6 +153,28 @@ def memory(runs: Runs, size: int) -> Iterator[Line]:
     yield _memory(", all joint, four benefits", size, runs.engine(runs.census(size, joint_every=1), four))
     with_schedule = runs.plan(plan.name, "[output]\nschedule = true")
     yield _memory(", schedule", size // 5, runs.engine(runs.census(size // 5), with_schedule))
+
+
+def on_a_cluster(runs: Runs, size: int) -> Line:
+    """A local Dask cluster with a worker for each core, already started and warm."""
+    import distributed
+
+    members, plan = runs.census(size), PLANS / "one_pension.toml"
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(n_workers=usable_cores(), dashboard_address=None, **options) as cluster:
+
+        def on_workers() -> float:
+            return runs.engine(members, plan, "run", "--scheduler", cluster.scheduler_address).seconds
+
+        on_workers()
+        difference = runs.difference(baselines.numpy_one_pension())
+        ours, theirs, ratio = measure.in_turn(on_workers, lambda: runs.seconds(members, plan), 3)
+    work = f"{size:,} members on a local Dask cluster"
+    return Line(work, f"{ours:.1f} s", f"one process, {theirs:.2f} s", ratio, difference=difference)
 
 
 def ten_times_as_many(runs: Runs, size: int) -> Iterator[Line]:
