@@ -80,7 +80,7 @@ class Compiler:
         self._process: Any = None
 
     def compile(self, function: Callable[..., Any]) -> bytes:
-        logging.getLogger("valuation").info(
+        logging.getLogger("valuation").warning(
             "Compiling the kernel %s; later runs reuse it.", function.__name__
         )
         if self._process is None:

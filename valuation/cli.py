@@ -1,5 +1,6 @@
 """The commands."""
 
+import dataclasses
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -51,44 +52,37 @@ def _show(frame: Any, **decimals: int) -> None:
     print(terminal.table(frame.drop("valuation_date", "opening_date", strict=False), **decimals), end="\n\n")
 
 
-def _run(census: str, config: Path, project: bool, *options: Any) -> "Result":
-    hashes.start(Path(census))  # on a core that would stand idle during the imports
+def _show_totals(result: "Result") -> None:
     import polars as pl
 
+    amounts = pl.col("members", "salary", "pvfb", "nc", "al")
+    by_status = result.summary.group_by("status", maintain_order=True).agg(amounts.sum())
+    total = pl.DataFrame([result.record["totals"]]).select(pl.lit("total").alias("status"), amounts)
+    _show(pl.concat([by_status, total]))
+    if position := result.record.get("funding"):
+        cells = [
+            value if isinstance(value, str) else format(value, ".1%" if name.endswith("ratio") else ",.0f")
+            for name, value in position.items()
+        ]
+        names, width = [name.replace("_", " ") for name in position], max(map(len, cells))
+        _show(pl.DataFrame({"funding position": names, "": [cell.rjust(width) for cell in cells]}))
+
+
+def _run(census: str, config: Path, project: bool, out: Path, *options: Any) -> "Result":
+    """`options` are those of `run.Options` that follow `out`."""
+    hashes.start(Path(census))  # on a core that would stand idle during the imports
     from outputs import terminal
     from valuation import run
 
     with terminal.progress_bar() as progress:
-        result = run.run(census, config, run.Options(*options, progress=progress), project)  # type: ignore[misc]
-    record, shown = result.record, ("members", "salary", "pvfb", "nc", "al")
-    by_status = result.summary.group_by("status", maintain_order=True).agg(pl.col(shown).sum())
-    _show(
-        pl.concat(
-            [by_status, pl.DataFrame([{"status": "total", **record["totals"]}]).select(by_status.columns)]
-        )
-    )
-    if "funding" in record:
-        figures = {
-            name: f"{value:.1%}" if name.endswith("ratio") else value
-            for name, value in record["funding"].items()
-        }
-        cells = [value if isinstance(value, str) else f"{value:,.0f}" for value in figures.values()]
-        _show(
-            pl.DataFrame(
-                {
-                    "funding position": [name.replace("_", " ") for name in figures],
-                    "": [cell.rjust(max(map(len, cells))) for cell in cells],
-                }
-            )
-        )
-    rows = record["rows"]
+        chosen = dataclasses.replace(run.Options(out, *options), progress=progress)
+        result = run.run(census, config, chosen, project)
+    _show_totals(result)
+    rows, date = result.record["rows"], result.record["valuation_date"]
+    valued = f"{rows['valued']:,} row{'s' * (rows['valued'] != 1)}"
     skipped = f", and rejected {rows['rejected']:,} (see rejects.parquet)" if rows["rejected"] else ""
     logging.getLogger("valuation").info(
-        "Valued %s at %s%s. The results are in %s.",
-        f"{rows['valued']:,} row{'s' * (rows['valued'] != 1)}",
-        record["valuation_date"],
-        skipped,
-        options[0],
+        "Valued %s at %s%s. The results are in %s.", valued, date, skipped, out
     )
     return result
 

@@ -101,14 +101,11 @@ class Engine:
         kept: Profiles | None = getattr(self._kept, "profiles", None)
         if kept is None or kept.exits.shape[1] < steps or kept.keys.shape[1] < PARTNERS + partners:
             if kept is not None:
-                steps, partners = (
-                    max(steps, kept.exits.shape[1]),
-                    max(partners, kept.keys.shape[1] - PARTNERS),
-                )
+                steps = max(steps, kept.exits.shape[1])
+                partners = max(partners, kept.keys.shape[1] - PARTNERS)
             slots = len(self.basis.terms)
-            capacity = min(self._column_bytes // (steps * slots * 16), _MOST_PROFILES) + LANES * (
-                OWN_AGES + 1 + partners
-            )
+            one_block = LANES * (OWN_AGES + 1 + partners)
+            capacity = min(self._column_bytes // (steps * slots * 16), _MOST_PROFILES) + one_block
             kept = self._kept.profiles = new_profiles(capacity, partners, steps, slots)
         return kept
 

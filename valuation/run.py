@@ -12,10 +12,8 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import polars as pl
 
 from inputs import settings_file
 from inputs.census import Batch, Census
@@ -26,14 +24,12 @@ from inputs.settings_file import Config, ConfigSource
 from kernels import compiler
 from outputs import publish, stores
 from outputs.stores import FolderStore, MemoryStore
-from valuation import cash_flows, columns, engine, executors, position, projection, result_rows
-from valuation import totals as grouping
-from valuation._version import __version__
+from valuation import engine, executors, projection, result_rows, summaries
 from valuation.cash_flows import Spreader
-from valuation.job import BASE, Extra
+from valuation.job import Extra
 from valuation.methods import Valued
 from valuation.model import Model
-from valuation.passes import SCHEDULE_BATCH_ROWS, Passes, Progress, Tally, batch_rows
+from valuation.passes import SCHEDULE_BATCH_ROWS, Passes, Progress, batch_rows
 from valuation.result import Result
 
 
@@ -101,9 +97,8 @@ def without_extras(config: Config) -> Config:
 def _outlook(
     spreader: Spreader, staying: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
 ) -> np.ndarray:
-    return (projection.staying_outlook if staying else projection.expected_outlook)(
-        spreader, valued, pooled_rates
-    )
+    outlook = projection.staying_outlook if staying else projection.expected_outlook
+    return outlook(spreader, valued, pooled_rates)
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
@@ -125,13 +120,13 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         hashes = hashing.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
         tally = passes.run()
 
-        frames, record = _totals(passes, tally)
+        frames, record = summaries.frames(passes, tally)
         if project:
             frames |= projection.frames(model, functools.reduce(np.add, tally.extras), years, paths)
         for name, frame in frames.items():
-            _check_finite(name, frame)
+            summaries.check_finite(name, frame)
             store.put(name, result_rows.dated(frame, settings))
-        record = _record(passes, tally, hashes.result()) | record
+        record = summaries.record(passes, tally, hashes.result()) | record
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record))
         store.put_json("tables.json", {"tables": config.tables.stored()})
@@ -144,63 +139,3 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             if f"{name}.parquet" in published
         }
         return Result({**long, **frames}, stores.stamped(record))
-
-
-def _check_finite(name: str, frame: pl.DataFrame) -> None:
-    for column in frame:
-        if column.dtype.is_float() and not column.is_finite().all() and name != "summary":
-            raise InputError(
-                f"{name}.parquet would hold a value of {column.name} that cannot be computed. "
-                "Check the formulas at every future age, and the size of the rates."
-            )
-
-
-def _totals(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
-    """The short result files, and what run.json repeats of them."""
-    model, settings, sums = passes.model, passes.model.settings, tally.sums
-    summary = grouping.summary(tally.groups)
-    frames = {
-        "summary": summary,
-        "ages": grouping.ages(sums["ages"]),
-        "commutation": columns.commutation(model),
-    }
-    figures = summary.drop("status", *settings.output.group_by, "duration")
-    overall = {column.name: column.to_numpy().sum().item() for column in figures}
-    timed = (summary["duration"] * summary["al"]).to_numpy().sum().item()
-    overall["duration"] = timed / overall["al"] if overall["al"] else 0.0
-    record: dict[str, Any] = {"totals": overall}
-    if model.pooled and passes.pooled_rates:
-        record["pooled_rates"] = passes.pooled_rates[BASE]
-    if settings.funding.assets is not None:
-        record["funding"] = position.funding_position(model, overall, settings.funding.assets)
-        frames["funding"] = pl.DataFrame([record["funding"]])
-    if "flow_value" in sums:
-        frames["cash_flows"] = cash_flows.frame(
-            sums["flow_value"], sums["flow_amount"], model.slot_names, sums["unallocated"]
-        )
-    if model.scenarios:
-        measures = ("pvfb", "pvfnc", "nc", "al")
-        rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]
-        rows += [
-            {"scenario": name, **{key: float(sums[name, key]) for key in measures}}
-            for name in model.scenarios
-        ]
-        frames["scenarios"] = pl.DataFrame(rows).with_columns(al_change=pl.col("al") - overall["al"])
-    if settings.output.ias19:
-        frames["ias19"] = position.ias19(model, overall, frames["cash_flows"], frames["scenarios"])
-    if passes.skip_bad_rows:
-        frames["rejects"] = passes.rejects.by_row()
-    return frames, record
-
-
-def _record(passes: Passes, tally: Tally, hashes: list[str]) -> dict[str, Any]:
-    config, census = passes.model.config, passes.census
-    return {
-        "package_version": __version__,
-        "valuation_date": config.settings.valuation_date.isoformat(),
-        "settings": config.settings.model_dump(mode="json"),
-        "hashes": {file.name: digest for file, digest in zip(census.files, hashes, strict=True)}
-        | config.tables.hashes,
-        "rows": {"read": census.rows, "valued": tally.rows, "rejected": census.rows - tally.rows},
-        "warnings": sorted(config.warnings.messages),
-    }
