@@ -89,6 +89,8 @@ class Reference:
         return np.exp(np.interp(t, self.times, self.log_v))
 
     def q(self, name, sex, age, t, hired=0):
+        if age < 0:  # a young partner, when the member was hired
+            return 0.0
         mortality = name.endswith("mortality")
         spec = self.assumed.get(name, self.assumed["mortality"] if mortality else 0)
         found = rate(spec, sex, age, self.year + t, hired)

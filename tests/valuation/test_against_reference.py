@@ -37,7 +37,7 @@ def test_retirement_pensions(seed, tmp_path):
     assert_agrees(random_plans.members(seed, 12), random_plans.plan(seed, tmp_path, retirement_only=True))
 
 
-@pytest.mark.parametrize("seed", range(100, 140))
+@pytest.mark.parametrize("seed", [*range(100, 140), 1246])
 def test_whole_plans(seed, tmp_path):
     assert_agrees(random_plans.members(seed, 8), random_plans.plan(seed, tmp_path))
 
