@@ -241,9 +241,10 @@ class Census:
         """The rows that have a joint_id, with only what their partners need. Not every check is made."""
         if "joint_id" not in self._headers[part.file]:
             return None
-        cells = self._cells_of(part, LIFE).with_row_index("row")
-        written = cells.filter(cells["joint_id"].is_not_null()).rechunk().to_dict()
-        return self._parse(part, written, _identities(written, part))
+        cells = self._cells_of(part, LIFE)
+        is_joint = cells["joint_id"].is_not_null()
+        written = cells.filter(is_joint).rechunk().to_dict()
+        return self._parse(part, written, _identities(written, part, is_joint.arg_true()))
 
     def _parse(self, part: Part, written: dict[str, pl.Series], identities: pl.DataFrame) -> Batch:
         cells, problems, rows = self._cells[part.file], Problems(identities, written), len(identities)
@@ -276,11 +277,13 @@ class Census:
         return Batch(identities, values, pl.DataFrame(), problems)
 
 
-def _identities(written: dict[str, pl.Series], part: Part) -> pl.DataFrame:
+def _identities(written: dict[str, pl.Series], part: Part, places: pl.Series | None = None) -> pl.DataFrame:
+    """`places` says which of the part's rows these are, if not all."""
+    first = part.first_row
     rows = (
-        written["row"].cast(pl.Int64) + part.first_row
-        if "row" in written
-        else pl.int_range(part.first_row, part.first_row + part.length, eager=True)
+        pl.int_range(first, first + part.length, eager=True)
+        if places is None
+        else places.cast(pl.Int64) + first
     )
     columns = {"row": rows}
     for name in IDENTITIES:

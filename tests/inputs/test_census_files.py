@@ -12,7 +12,7 @@ import xlsxwriter
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests.support import config, fund, refusal
+from tests.support import PENSION, config, fund, refusal
 
 CLEAN = pl.DataFrame(
     {
@@ -89,6 +89,17 @@ def test_row_groups_need_not_line_up_with_batches(tmp_path):
     pq.write_table(fund(500).to_arrow(), tmp_path / "census.parquet", row_group_size=170)
     ours = valuation.value(tmp_path / "census.parquet", config(), batch_size=64).members
     assert_frame_equal(ours, valuation.value(fund(500), config()).members, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["row", "index", "cell", "kind", "reason"])
+def test_a_formula_column_is_not_mistaken_for_one_of_our_own(name):
+    def valued(column):
+        members = fund(30).with_columns(pl.lit(5).alias(column), fund(30)["sex"].scatter([7], "X"))
+        return valuation.value(members, config(PENSION | {"amount": f"{column} * pay"}), skip_bad_rows=True)
+
+    ours, expected = valued(name), valued("grade")
+    assert_frame_equal(ours.members, expected.members, check_exact=True)
+    assert_frame_equal(ours.rejects, expected.rejects)
 
 
 def test_ids_that_pandas_turned_into_floats():
