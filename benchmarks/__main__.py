@@ -3,6 +3,7 @@
 import argparse
 import compileall
 import platform
+import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def main() -> None:
     for package in ("valuation", "kernels", "inputs", "outputs"):
         compileall.compile_dir(measure.PLANS.parent / package, quiet=2)  # as pip does on installing a wheel
     keep_freed_memory()  # as the command line does; the baselines in this process have it too
-    with measure.scratch(options.folder) as folder:
+    with tempfile.TemporaryDirectory(prefix="valuation-benchmark-", dir=options.folder) as folder:
         runs = whole_process.Runs(Path(folder))
         groups: dict[str, Callable[[], Iterable[object]]] = {
             "floor": lambda: whole_process.against_the_floor(runs, size),

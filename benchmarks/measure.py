@@ -4,7 +4,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -91,7 +90,3 @@ def difference(ours: Any, theirs: Any) -> float:
     if not largest <= _TOLERANCE:
         raise AssertionError(f"the totals differ by {largest:.1e}")
     return largest
-
-
-def scratch(folder: Path | None) -> "tempfile.TemporaryDirectory[str]":
-    return tempfile.TemporaryDirectory(prefix="valuation-benchmark-", dir=folder)

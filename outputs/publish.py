@@ -42,7 +42,7 @@ FRAMES = (
 NAMES = (*(f"{name}.parquet" for name in FRAMES), "tables.json", "run.json")
 REPORT = "report.html"
 _PRIVATE = ".valuation"
-_SUFFIX = ".data"
+SUFFIX = ".data"
 
 
 class FolderError(Exception):
@@ -64,7 +64,7 @@ class Draft:
         return files
 
     def path(self, name: str) -> Path:
-        return self.files / (name + _SUFFIX)
+        return self.files / (name + SUFFIX)
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Refuse to go on if publishing would replace one of the run's own inputs."""
@@ -84,7 +84,7 @@ class Draft:
 
     def _copy_published(self, files: Path, but: set[str]) -> None:
         for name in set(self._published()) - but:
-            source, copy = (self.folder / name).resolve(), files / (name + _SUFFIX)
+            source, copy = (self.folder / name).resolve(), files / (name + SUFFIX)
             if source.is_dir():
                 shutil.copytree(source, copy, copy_function=_share)
             else:
@@ -92,7 +92,7 @@ class Draft:
 
     def _is_link(self, name: str) -> bool:
         path = self.folder / name
-        return path.is_symlink() and path.readlink() == Path(_PRIVATE, "current", name + _SUFFIX)
+        return path.is_symlink() and path.readlink() == Path(_PRIVATE, "current", name + SUFFIX)
 
     def _is_ours(self, name: str) -> bool:
         path = self.folder / name
@@ -134,7 +134,7 @@ class Draft:
                 self._switch(adopted)
             for name in {*plain, *names}:
                 if not self._is_link(name):
-                    self._link(self.folder / name, Path(_PRIVATE, "current", name + _SUFFIX))
+                    self._link(self.folder / name, Path(_PRIVATE, "current", name + SUFFIX))
             self._switch(self.files)
         else:
             for name in names:
@@ -226,5 +226,5 @@ def published(folder: Path) -> dict[str, Path]:
         for name in NAMES
         if (folder / name).is_symlink() and (folder / name).readlink().parts[0] == _PRIVATE
     }
-    paths = {name: current / (name + _SUFFIX) if name in linked else folder / name for name in NAMES}
+    paths = {name: current / (name + SUFFIX) if name in linked else folder / name for name in NAMES}
     return {name: path for name, path in paths.items() if path.exists()}

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from outputs import parquet
-from outputs.publish import Draft
+from outputs.publish import SUFFIX, Draft
 
 FORMAT_VERSION = 1
 # A batch's rows of each file that is too long to hold whole. "members" is always there.
@@ -65,7 +65,7 @@ def stamped(content: Mapping[str, Any]) -> dict[str, Any]:
 def write_part(files: Path, number: int, batch: Frames, scratch: Path) -> None:
     """One worker's share of each file. A task that is run twice, or killed, leaves no half of a part."""
     for name, frame in batch.items():
-        folder = files / f"{name}.parquet.data"
+        folder = files / f"{name}.parquet{SUFFIX}"
         for place in (folder, scratch):
             place.mkdir(exist_ok=True)
         unfinished = scratch / uuid.uuid4().hex

@@ -17,6 +17,7 @@ from kernels.arrays import Floats2, Floats3
 from kernels.layout import CAUSES, LAST_AGE, PAST, Basis
 from valuation import basis, engine, rates
 from valuation.model import Model
+from valuation.rates import AGES
 
 _NO_ENTRY = -1
 _OTHER_TABLES = {
@@ -30,7 +31,6 @@ _ANNUITY_FORMS = {
     "disability": "pension",
     "retirement": "pension",
 }
-_AGES = np.arange(LAST_AGE + 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,13 +52,13 @@ class Series:
 
     def first_ages(self, resolved: Basis, tables: list[int]) -> np.ndarray:
         covered = ~np.isnan(resolved.rates[tables][:, self.sex, self.hire_keys]).any(axis=0)
-        return (covered & (self.entry[:, None] <= _AGES)).argmax(axis=1)
+        return (covered & (self.entry[:, None] <= AGES)).argmax(axis=1)
 
 
 def life_columns(resolved: Basis, table: int, series: Series) -> Floats3:
     """By (column, series, age); 0 before the table's first age."""
     first, discount = series.first_ages(resolved, [table]), series.discount(resolved)
-    out = np.zeros((6, len(first), len(_AGES)))
+    out = np.zeros((6, len(first), len(AGES)))
     for age in np.unique(first).tolist():
         chosen = first == age
         lives = np.array(
@@ -67,7 +67,7 @@ def life_columns(resolved: Basis, table: int, series: Series) -> Floats3:
                 for hire in series.hire_keys[chosen].tolist()
             ]
         )
-        filled = np.empty((6, len(lives), len(_AGES) - age))
+        filled = np.empty((6, len(lives), len(AGES) - age))
         times = PAST + age - series.cohort[chosen]
         life.fill_life_columns(
             resolved.rates, resolved.trend, table, lives, times, discount[chosen, age:].copy(), filled
@@ -106,7 +106,7 @@ def _service_factors(resolved: Basis, series: Series, retirement_age: int) -> np
     by_year = engine.factors(
         resolved, np.column_stack([words, np.zeros(len(words), np.int64)]), retirement_age + 1
     )
-    by_age = np.zeros((*by_year.shape[:3], len(_AGES)))
+    by_age = np.zeros((*by_year.shape[:3], len(AGES)))
     for place, (age, discount) in enumerate(zip(first, series.discount(resolved), strict=True)):
         by_age[place, :, :, age : retirement_age + 1] = by_year[place, :, :, : retirement_age + 1 - age]
         by_age[place, :, profiles.EXIT_DISCOUNT] *= discount[age]
@@ -116,14 +116,14 @@ def _service_factors(resolved: Basis, series: Series, retirement_age: int) -> np
 def service_columns(model: Model, resolved: Basis, series: Series) -> dict[str, Floats2]:
     settings, retirement_age = model.settings, model.settings.plan.retirement_age
     factors = _service_factors(resolved, series, retirement_age)
-    working = retirement_age > _AGES
+    working = retirement_age > AGES
     moment = resolved.exit_time * working
     pay = resolved.pay[series.sex]
     index = pay[layout.PAY_INDEX, :-1]
     refund = 1.0 + settings.plan.refund_interest
 
     alive = life.RADIX * factors[:, layout.RETIREMENT, profiles.STAYING]
-    d = alive * series.discount(resolved)[:, : len(_AGES)]
+    d = alive * series.discount(resolved)[:, : len(AGES)]
     d_bar = (d + np.roll(d, -1, axis=1)) / 2 * (working & (d > 0))
     columns = {
         "service_l": alive,
@@ -140,7 +140,7 @@ def service_columns(model: Model, resolved: Basis, series: Series) -> dict[str, 
         f"_{name}": row for name, row in averages.items()
     }
     if model.contributes:
-        columns["refund_D"] = d * refund**_AGES
+        columns["refund_D"] = d * refund**AGES
 
     def add(name: str, c: Floats2, earned: np.ndarray) -> Floats2:
         """`earned` is how much of its own year's service or contribution an exit has."""
@@ -166,7 +166,7 @@ def service_columns(model: Model, resolved: Basis, series: Series) -> dict[str, 
             for suffix, weight in weights.items():
                 add(prefix + suffix, column * weight, moment)
         if model.contributes:
-            deflated = add(f"{name}_refund", c * refund ** (_AGES + moment), moment) / refund ** (_AGES + 0.5)
+            deflated = add(f"{name}_refund", c * refund ** (AGES + moment), moment) / refund ** (AGES + 0.5)
             columns |= {
                 f"{name}_refund_R_bar": _tail_sums(deflated),
                 f"{name}_pay_refund_R_bar": _tail_sums(deflated * index),
@@ -206,7 +206,7 @@ def commutation(model: Model) -> pl.DataFrame:
         if exit_basis is not None:
             columns |= service_columns(model, exit_basis, series)
             shown |= columns["service_l"] > 0
-        place, age = np.nonzero(shown & (series.cohort[:, None] <= _AGES))
+        place, age = np.nonzero(shown & (series.cohort[:, None] <= AGES))
         labels = {"sex": pl.repeat(letter, len(age), eager=True), "age": pl.Series(age)}
         if resolved.time_matters:
             labels["cohort"] = pl.Series(series.cohort[place])

@@ -1,8 +1,6 @@
 """Commutation columns and annuities for a notebook, from the same kernels as a run."""
 
-import datetime
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +13,10 @@ from inputs.problems import Problems
 from inputs.settings_file import ConfigSource
 from kernels import layout
 from valuation import columns, faults, lives, result_rows
+from valuation.api import Date, Interest, Table
 from valuation.cash_flows import TOTAL, Spreader
 from valuation.methods import Valued
 from valuation.model import Model
-
-Table = float | str | os.PathLike[str] | Mapping[str, Any]
-Interest = float | Mapping[str, Any]
-Date = datetime.date | str | None
 
 
 def _model(mortality: Table, interest: Interest, date: Date, method: str = "udd", **plan: Any) -> Model:
