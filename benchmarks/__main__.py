@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks import kernels_alone, measure, whole_process
 from valuation.__main__ import keep_freed_memory
-from valuation.executors import usable_cores
+from valuation.batch.executors import usable_cores
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inputs.errors import Warnings
-from inputs.tables import Tables
+from inputs.tables.loader import Tables
 
 Floats = NDArray[np.float64]
 INTEREST, GROWTH, RETIRES, ACCRUAL = 0.07, 1.05, 56, 0.025

@@ -12,14 +12,14 @@ import numpy as np
 from benchmarks import baselines, measure
 from benchmarks.baselines import Columns
 from benchmarks.measure import Line
-from inputs import settings_file
+from inputs.settings import settings_file
 from kernels import layout
-from valuation import lives
-from valuation.executors import usable_cores
-from valuation.lives import Members
-from valuation.methods import Valued
-from valuation.model import Model
-from valuation.passes import BATCH_ROWS
+from valuation.batch.executors import usable_cores
+from valuation.batch.passes import BATCH_ROWS
+from valuation.pricing import lives
+from valuation.pricing.cost_methods import Valued
+from valuation.pricing.lives import Members
+from valuation.pricing.model import Model
 
 _ROUNDS = 15
 
@@ -163,7 +163,8 @@ def lines(size: int) -> Iterator[Line]:
 
 def vector_instructions() -> str:
     """Counts the arithmetic on several doubles at once in the general sum's machine code."""
-    from kernels import general_sum, machine_code, numba_build
+    from kernels import general_sum
+    from kernels.loader import machine_code, numba_build
 
     assembly = machine_code.target_machine().emit_assembly(numba_build.optimised_module(general_sum.add_up))
     packed = re.findall(r"\bv?(?:add|sub|mul|div)pd\b.*%([xyz])mm|\bf(?:add|sub|mul|div)\b.*\.2(d)", assembly)

@@ -12,7 +12,7 @@ import polars as pl
 from benchmarks import baselines, census, measure
 from benchmarks.measure import PLANS, Line, Process
 from outputs import parquet
-from valuation.executors import usable_cores
+from valuation.batch.executors import usable_cores
 
 _ROUNDS = 9
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Floats2, Floats3, Ints, Rows
-from kernels.compiler import inner
 from kernels.formula import (
     AGE,
     AVERAGES,
@@ -35,6 +34,7 @@ from kernels.layout import (
     Basis,
     Lives,
 )
+from kernels.loader.compiler import inner
 
 # Rows of `Scratch.lane`.
 TODAY, START, PART, HIRED, UNIT, PAST_PAY, PAID_TO_TODAY, PAID_TO_HIRE, MARITAL, SAVING_FROM = range(10)

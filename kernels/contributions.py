@@ -18,7 +18,6 @@ from kernels.career import (
     gather,
     set_names,
 )
-from kernels.compiler import inner
 from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, fault
 from kernels.formula import ABSENT, AMOUNT, Program, run
 from kernels.layout import (
@@ -26,6 +25,7 @@ from kernels.layout import (
     Basis,
     Lives,
 )
+from kernels.loader.compiler import inner
 
 # Rows of `Scratch.funding`, after those of `Profiles.funding`.
 MEMBER_PAYS, MEMBER_PAYS_THIS_YEAR, MEMBER_PAYS_NOW = range(3, 6)

@@ -22,7 +22,6 @@ from kernels.career import (
     set_contributions,
     set_names,
 )
-from kernels.compiler import inner
 from kernels.formula import ABSENT, AMOUNT, CONTRIBUTIONS, ELIGIBLE, Program, run
 from kernels.layout import (
     ATTRIBUTION_YEARS,
@@ -32,6 +31,7 @@ from kernels.layout import (
     RETIREMENT,
     Basis,
 )
+from kernels.loader.compiler import inner
 from kernels.weighing import EARNED, TIMED, VALUE, Weights, add_weighed, attribute_pool, earned_share
 
 # The trace of one exit: its amount, the part earned by the first two horizons, the age and the year's pay.

@@ -11,7 +11,6 @@ carrying on to the next year:
 from typing import NamedTuple
 
 from kernels.arrays import Floats2, Ints
-from kernels.compiler import inner
 from kernels.keys import FRACTION, FRACTION_UNIT, MEMBER, unpack_terms
 from kernels.layout import (
     ACTIVE,
@@ -30,6 +29,7 @@ from kernels.layout import (
     SURVIVOR_FRACTION,
     Basis,
 )
+from kernels.loader.compiler import inner
 from kernels.survival import (
     CARRY,
     CHANCE,

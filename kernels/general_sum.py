@@ -21,7 +21,6 @@ from kernels.career import (
     load_careers,
     scatter,
 )
-from kernels.compiler import inner, kernel, prefetch
 from kernels.contributions import MEMBER_PAYS_NOW, contribute
 from kernels.exits import Wanted, add_exits
 from kernels.formula import ABSENT, AMOUNT, CONTRIBUTIONS, PENSION, Program
@@ -32,6 +31,7 @@ from kernels.layout import (
     Lives,
     Profiles,
 )
+from kernels.loader.compiler import inner, kernel, prefetch
 from kernels.profiles import slots_of
 from kernels.weighing import EARNED
 

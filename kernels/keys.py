@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from kernels.arrays import Floats, Ints, Ints2
-from kernels.compiler import inner
 from kernels.layout import (
     ACTIVE,
     ASSUMED,
@@ -27,6 +26,7 @@ from kernels.layout import (
     Basis,
     Lives,
 )
+from kernels.loader.compiler import inner
 
 MEMBER, FRACTION, PARTNERS = range(3)
 OWN_AGES = 4  # the member's, at the valuation date, the spouse's, and at the guarantee's end

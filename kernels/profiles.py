@@ -3,7 +3,6 @@
 import math
 
 from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints
-from kernels.compiler import inner, kernel
 from kernels.forms import fill_streams, fill_values, is_joint
 from kernels.funding import fill_funding, retire_together
 from kernels.keys import MEMBER, PARTNERS, unpack_life, unpack_spouse, unpack_terms
@@ -28,6 +27,7 @@ from kernels.layout import (
     Basis,
     Profiles,
 )
+from kernels.loader.compiler import inner, kernel
 from kernels.survival import (
     CHANCE,
     DISCOUNT,

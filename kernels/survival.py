@@ -6,7 +6,6 @@ From independent rates q′, p = Π (1 − q′) and q^j = q′_j ∫₀¹ Π_(k
 from typing import NamedTuple
 
 from kernels.arrays import Floats, Floats2, Floats4, Ints
-from kernels.compiler import inner
 from kernels.keys import MEMBER, PARTNERS, unpack_life, unpack_spouse, unpack_terms
 from kernels.layout import (
     ACTIVE,
@@ -27,6 +26,7 @@ from kernels.layout import (
     WITHDRAWAL,
     Basis,
 )
+from kernels.loader.compiler import inner
 
 STREAMS = 4
 # Rows of a work sheet, whose columns are years from the profile's start.

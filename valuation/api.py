@@ -40,7 +40,7 @@ def value(
     a dict of the same shape. With `out`, the results are also published to that folder. `date` overrides
     `valuation_date`. `scheduler` is the address of a Dask cluster. Bad input raises `InputError`.
     """
-    from valuation import run
+    from valuation.commands import run
 
     return run.run(census, config, run.Options(out, date, skip_bad_rows, workers, batch_size, scheduler))
 
@@ -58,7 +58,7 @@ def project(
     scheduler: str | None = None,
 ) -> Result:
     """As `value`, and roll the fund forward, into `projection` and `projection_paths`."""
-    from valuation import run
+    from valuation.commands import run
 
     return run.run(
         census, config, run.Options(out, date, skip_bad_rows, workers, batch_size, scheduler), project=True
@@ -80,52 +80,52 @@ def explain(
     A member's `present_value`, `past` and `this_year` add up to their pvfb, al and nc.
     `out` names a workbook to write.
     """
-    from valuation import explanation, run
+    from valuation.commands import explain, run
 
-    rows = explanation.explain(census, config, member, run.Options(date=date, skip_bad_rows=skip_bad_rows))
+    rows = explain.explain(census, config, member, run.Options(date=date, skip_bad_rows=skip_bad_rows))
     if out is not None:
-        explanation.export(rows, Path(out))
+        explain.export(rows, Path(out))
     return rows
 
 
 @safe_after_fork
 def compare(before: PathLike, after: PathLike, *, out: PathLike | None = None) -> Comparison:
     """Why the liability moved between the runs published in two folders."""
-    from valuation import movement
+    from valuation.commands import compare
 
-    return movement.compare(before, after, out)
+    return compare.compare(before, after, out)
 
 
 @safe_after_fork
 def report(folder: PathLike) -> Path:
     """Write report.html in a folder of results, and return its path."""
-    from valuation import reporting
+    from valuation.commands import report
 
-    return reporting.report(Path(folder))
+    return report.report(Path(folder))
 
 
 @safe_after_fork
 def init(folder: PathLike, *, template: str = "basic") -> None:
     """Write valuation.toml and a synthetic census.parquet: basic, final-pay, joint-life or severance."""
-    from valuation import starter
+    from valuation.commands import init
 
-    starter.init(Path(folder), template)
+    init.init(Path(folder), template)
 
 
 @safe_after_fork
 def commutation(config: Config) -> pl.DataFrame:
     """The content of commutation.parquet for these settings, service-table columns included."""
-    from valuation import life_functions
+    from valuation.commands import notebook
 
-    return life_functions.commutation(config)
+    return notebook.all_columns(config)
 
 
 @safe_after_fork
 def life_columns(mortality: Table, interest: Interest, sex: str = "M", *, date: Date = None) -> pl.DataFrame:
     """q, l, D, N, C and M by age. `mortality` and `interest` are written as in the settings."""
-    from valuation import life_functions
+    from valuation.commands import notebook
 
-    return life_functions.life_columns(mortality, interest, sex, date)
+    return notebook.life_columns(mortality, interest, sex, date)
 
 
 @safe_after_fork
@@ -133,9 +133,9 @@ def joint_columns(
     mortality: Table, interest: float, ages: Sequence[int], sexes: str | Sequence[str]
 ) -> pl.DataFrame:
     """l, D, N, C and M of a joint-life status, by year from these ages. D = v^(mean age) × Π l."""
-    from valuation import life_functions
+    from valuation.commands import notebook
 
-    return life_functions.joint_columns(mortality, interest, ages, sexes)
+    return notebook.joint_columns(mortality, interest, ages, sexes)
 
 
 @safe_after_fork
@@ -158,9 +158,7 @@ def annuity(
     Several ages make a joint status, `joint_life` or `last_survivor`.
     `date` is needed for generational mortality.
     """
-    from valuation import life_functions
+    from valuation.commands import notebook
 
     terms = {"payments_per_year": payments_per_year, "payment_timing": timing, "joint_status": status}
-    return life_functions.annuity(
-        mortality, interest, age, sex, (deferred, term), date, method=method, **terms
-    )
+    return notebook.annuity(mortality, interest, age, sex, (deferred, term), date, method=method, **terms)

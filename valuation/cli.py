@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from inputs import hashes
+from inputs.files import hashes
 from valuation import api
 from valuation._version import __version__
 
@@ -72,7 +72,7 @@ def _run(census: str, config: Path, project: bool, out: Path, *options: Any) -> 
     """`options` are those of `run.Options` that follow `out`."""
     hashes.start(Path(census))  # on a core that would stand idle during the imports
     from outputs import terminal
-    from valuation import run
+    from valuation.commands import run
 
     with terminal.progress_bar() as progress:
         chosen = dataclasses.replace(run.Options(out, *options), progress=progress)
@@ -132,11 +132,11 @@ def explain(
     skip_bad_rows: Skip = False,
 ) -> None:
     """Show one member's valuation, exit by exit."""
-    from valuation import explanation
+    from valuation.commands import explain
 
     rows = api.explain(census, config, member, out=out, date=date, skip_bad_rows=skip_bad_rows)
     _show(rows, in_service=6, chance=6, annuity=4, discount=6)
-    _show(explanation.totals(rows), pvfb=2, al=2, nc=2)
+    _show(explain.totals(rows), pvfb=2, al=2, nc=2)
 
 
 @app.command()
@@ -179,6 +179,6 @@ def cluster(
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8786,
 ) -> None:
     """Run a Dask cluster on this machine's loopback address, until interrupted."""
-    from valuation.cluster import serve
+    from valuation.batch.cluster import serve
 
     serve(workers, port, lambda address: print(f"Use it with: --scheduler {address}", flush=True))

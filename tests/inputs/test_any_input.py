@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import valuation
-from inputs import formula, settings_file
+from inputs.settings import formula_parser, settings_file
 from tests.reference import lookup
 from tests.support import census, changed, close, config, fund, whole_plan
 
@@ -95,7 +95,7 @@ def test_formulas_mean_what_python_means(text):
 @settings(max_examples=1000)
 def test_the_parser_takes_any_text(text):
     try:
-        assert isinstance(formula.Parser({}).parse(text, "amount"), formula.Node)
+        assert isinstance(formula_parser.Parser({}).parse(text, "amount"), formula_parser.Node)
     except valuation.InputError as error:
         assert "amount" in str(error)
 

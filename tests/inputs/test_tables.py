@@ -8,11 +8,11 @@ import polars as pl
 import pytest
 
 import valuation
-from inputs import settings_file
 from inputs.errors import InputError
+from inputs.settings import settings_file
 from tests.reference import cells
 from tests.support import PENSION, TMI_1999, census, close, config, one, refusal
-from valuation import rates
+from valuation.basis import rates
 
 SHIPPED = Path(importlib.util.find_spec("pymort").origin).parent / "table_xml"
 AGES = range(20, 100)

@@ -1,0 +1,1 @@
+"""File formats and spellings: text, CSV, workbooks, dates and amounts. Nothing actuarial."""

@@ -1,0 +1,1 @@
+"""The settings file: its sections, and how tables and formulas are written in it."""

@@ -1,0 +1,106 @@
+"""Reads the settings from TOML or a dict, and reports every fault in them at once."""
+
+import datetime
+import os
+import re
+import tomllib
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from inputs import limits
+from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.files import text
+from inputs.settings.sections import Section, Settings
+from inputs.tables.loader import Tables
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Config:
+    """Checked settings, with the tables that they name."""
+
+    settings: Settings
+    source: str
+    tables: Tables
+    warnings: Warnings
+
+
+def load(config: ConfigSource, date: datetime.date | str | None = None) -> Config:
+    warnings = Warnings()
+    if isinstance(config, Mapping):
+        raw, source, tables = dict(config), "settings", Tables(Path(), warnings)
+    elif isinstance(config, str | os.PathLike):
+        path = Path(config)
+        source, tables = str(path), Tables(path.parent, warnings)
+        raw = _toml(text.decode(tables.read(path, limits.SETTINGS_BYTES), source, warnings), source)
+    else:
+        raise InputError(
+            f"The settings are a {type(config).__name__}. Give the path of a TOML file, or a dict."
+        )
+    if date is not None:
+        raw["valuation_date"] = date
+    return Config(checked(raw, source), source, tables, warnings)
+
+
+def checked(raw: Mapping[str, Any], source: str) -> Settings:
+    try:
+        return Settings.model_validate(raw)
+    except ValidationError as error:
+        raise InputError("\n".join(_worded(fault, source) for fault in error.errors()[:30])) from None
+    except OverflowError:
+        raise InputError(f"{source}: a number is too large to hold. Correct it.") from None
+
+
+def _toml(content: str, source: str) -> dict[str, Any]:
+    content = re.sub(r"\r\n?", "\n", content)
+    try:
+        return tomllib.loads(content)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = f" The line is {shown(content.split(chr(10))[int(found[1]) - 1])}." if found else ""
+        raise InputError(
+            f"{source}: this is not valid TOML: {error}.{line} "
+            'Put text in straight quotes ("), with / in paths, and write numbers as 0.07.'
+        ) from None
+
+
+def _section_at(location: tuple[Any, ...]) -> type[Section]:
+    section: Any = Settings
+    for key in location:
+        if isinstance(key, str):
+            kind = section.model_fields[key].annotation
+            section = typing.get_args(kind)[0] if typing.get_origin(kind) is list else kind
+    return section
+
+
+def _worded(fault: Any, source: str) -> str:
+    location, value = fault["loc"], fault["input"]
+    place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in location).lstrip(".")
+    match fault["type"]:
+        case "extra_forbidden":
+            key = str(location[-1])
+            homes = [
+                name
+                for name in Settings.model_fields
+                if key in getattr(_section_at((name,)), "model_fields", ())
+            ]
+            cure = suggestion(key, _section_at(location[:-1]).model_fields)
+            cause = f"unknown setting. {f'It belongs under [{homes[0]}].' if homes else cure}"
+        case "missing":
+            cause = "this setting is missing. Add it."
+        case "value_error":
+            cause = str(fault["ctx"]["error"])
+        case "literal_error":
+            choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
+            cause = f"{shown(value)} is not a known choice. {suggestion(str(value), choices)}"
+        case "model_type":
+            cause = f"this must be a section of settings, not {shown(value)}."
+        case _:
+            cause = f"{fault['msg'].replace('Input', 'this')}; it is {shown(value)}. Correct it."
+    return f"{source}{', ' if place else ''}{place}: {cause}"

@@ -1,0 +1,176 @@
+"""Reads rates, service tables, yield curves and paths of returns out of a sheet."""
+
+import dataclasses
+import re
+
+import numpy as np
+import polars as pl
+
+from inputs.census.headers import plain
+from inputs.errors import InputError, shown
+from inputs.tables.sheet import SEX_OF, Sheet, sex_named, words
+from inputs.tables.table import Table
+
+EXITS = ("death", "withdrawal", "disability", "retirement")
+
+
+def _is_lives(header: str) -> bool:
+    return words(header)[0] in ("l", "lx") or "lx" in words(header)
+
+
+def _rate_column(sheet: Sheet, sex: str) -> str:
+    """The column of values for one sex. A full life table has several, and its q is taken."""
+    sexes = {header: sex_named(header) for header in sheet.values}
+    pair = {words(header)[-1]: header for header in sheet.values if plain(header)}
+    for male, female in (("l", "p"), ("p", "w")):
+        if set(pair) == {male, female}:
+            return pair[male if sex == "male" else female]
+    headers = [header for header in sheet.values if sexes[header] == sex]
+    headers = headers or [
+        header for header in sheet.values if len(set(sexes.values())) == 1 or sexes[header] is None
+    ]
+    for preferred in (
+        lambda header: re.search(r"(^|_|1000)qx?(_|$)", plain(header)),
+        _is_lives,
+        lambda _: True,
+    ):
+        chosen = [header for header in headers if preferred(header)]
+        if len(chosen) == 1 and words(chosen[0])[0] not in ("p", "px", "d", "dx", "ex"):
+            return chosen[0]
+    raise InputError(
+        f"{sheet.source}: it is not clear which of the columns {shown(list(sheet.values))} "
+        f"holds the {sex} rates. "
+        "Give one column of values, or male and female. A select table has a row for each entry_age and age."
+    )
+
+
+def _from_lives(table: Table) -> Table:
+    ages, lives = (
+        np.array(sorted(cell for cell in table.cells if cell[-1] != 0))
+        .reshape(-1, len(table.axes) + 1)
+        .T[[0, -1]]
+    )
+    if (
+        table.axes != ("age",)
+        or not len(ages)
+        or (np.diff(ages) != 1).any()
+        or (np.diff(lives) > 0).any()
+        or lives[-1] < 0
+    ):
+        raise InputError(
+            f"{table.source}: a column of l must have every age once, and never rise. Correct it, or give q."
+        )
+    return Table(
+        table.source,
+        table.axes,
+        list(zip(ages.tolist(), [*(1 - lives[1:] / lives[:-1]).tolist(), 1.0], strict=True)),
+    )
+
+
+def read_rates(sheet: Sheet) -> dict[str, Table]:
+    axes = tuple(axis for axis in ("entry_age", "age", "service", "year") if axis in sheet.keys)
+    axes = axes[:2] if axes == ("entry_age", "age", "service") else axes
+    if axes not in (
+        ("age",),
+        ("service",),
+        ("entry_age", "age"),
+        ("entry_age", "service"),
+        ("age", "service"),
+        ("age", "year"),
+    ):
+        raise InputError(
+            f"{sheet.source} needs an age column, and may add one of entry_age, service and year. "
+            "Name them in its header row."
+        )
+    keys = [sheet.key(axis, blanks=axis in ("entry_age", "service") and "age" in axes) for axis in axes]
+    years = [header for header in sheet.values if re.fullmatch(r"(19|20)\d\d\+?", header)]
+    tables = {}
+    for sex in ("male", "female"):
+        if axes == ("age",) and years and len(years) == len(sheet.values):
+            cells: list[tuple[float, ...]] = [
+                (age, float(year[:4]), rate)
+                for year in years
+                for age, rate in sheet.table(axes, keys, sheet.rates(year)).cells
+            ]
+            tables[sex] = Table(sheet.source, ("age", "year"), cells)
+            continue
+        header = _rate_column(sheet, sex)
+        lives = _is_lives(header) and {plain(other) for other in sheet.values} != {"l", "p"}
+        values = sheet.counts(header) if lives else sheet.rates(header)
+        if "sex" in sheet.keys:
+            values = values.set(
+                pl.Series([SEX_OF.get(words(cell)[0]) != sex for cell in sheet.keys["sex"]]), None
+            )
+        table = sheet.table(axes, keys, values)
+        tables[sex] = dataclasses.replace(_from_lives(table) if lives else table, sex=sex_named(header))
+    return tables
+
+
+def read_service_table(sheet: Sheet) -> dict[str, Table]:
+    """The dependent rate of each exit."""
+    headers = {"l" if plain(header) in ("lx", "l_x") else plain(header): header for header in sheet.values}
+    if "l" not in headers or not set(headers) <= {"l", *EXITS}:
+        raise InputError(
+            f"{sheet.source} has the columns {shown(list(sheet.values))}. "
+            f"A service table has age, l, {', '.join(EXITS)}."
+        )
+    ages, lives = sheet.key("age"), sheet.counts(headers["l"]).fill_null(0)
+    exits = {
+        name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in EXITS
+    }
+    left = lives - pl.DataFrame(exits).sum_horizontal()
+    following = dict(zip(ages, lives, strict=True))
+    # Printed tables round each of the five figures.
+    rounding = 2.5 if lives.max() > 100 else 1e-4  # type: ignore[operator]
+    for age, remaining in zip(ages, left, strict=True):
+        if remaining < -rounding or abs(following.get(age + 1, remaining) - remaining) > rounding:
+            raise InputError(
+                f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next "
+                "age's l. Give numbers of lives, not rates."
+            )
+    return {
+        name: sheet.table(("age",), [ages], (count / lives).fill_nan(None)) for name, count in exits.items()
+    }
+
+
+def read_curve(sheet: Sheet) -> dict[str, Table]:
+    if len(sheet.values) != 1 or not {"term", "year"} & set(sheet.keys):
+        raise InputError(
+            f"{sheet.source} must have a term column, in years, and one column of rates. "
+            "Name them in its header row."
+        )
+    terms = sheet.key("term" if "term" in sheet.keys else "year", whole=False)
+    table = sheet.table(("term",), [terms], sheet.rates(next(iter(sheet.values))))
+    for term, rate in table.cells:
+        if not -0.5 <= rate < 1 or term > 200:
+            raise InputError(
+                f"{sheet.source}: the rate at term {term:g} is {rate:g}. "
+                "Give terms in years and rates as fractions, or put % in the header."
+            )
+    return {"spot": table}
+
+
+def read_paths(sheet: Sheet, years: int) -> np.ndarray:
+    """Returns by path and year, from the columns path, year and return."""
+    if len(sheet.values) != 1 or not {"path", "year"} <= set(sheet.keys):
+        raise InputError(
+            f"{sheet.source} must have the columns path, year and return. Name them in its header row."
+        )
+    rows = pl.DataFrame(
+        {
+            "path": sheet.keys["path"],
+            "year": sheet.key("year"),
+            "return": sheet.rates(next(iter(sheet.values))),
+        }
+    )
+    needed = rows.drop_nulls().filter(pl.col("year").is_between(1, years)).sort("path", "year")
+    if len(needed) != rows["path"].n_unique() * years or needed.select("path", "year").is_duplicated().any():
+        raise InputError(
+            f"{sheet.source} does not give every path one return for each year from 1 to {years}. "
+            "Complete it, or lower projection.years."
+        )
+    if not needed["return"].is_between(-1, 2).all():
+        raise InputError(
+            f"{sheet.source} has a return outside -1 to 2. Give fractions, or put % in the header."
+        )
+    return needed["return"].to_numpy().reshape(-1, years)

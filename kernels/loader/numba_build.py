@@ -1,0 +1,125 @@
+"""Compiles kernels with Numba, for `compiler`. Every compile option is set here."""
+
+import gc
+import importlib
+import os
+import pickle
+import sys
+import typing
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen
+from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
+from numba.np.arrayobj import populate_array
+
+from kernels.loader import compiler, machine_code
+
+# Without Numba's runtime there is no allocation and no reference counting, so nothing to link against.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def optimised_module(kernel: compiler.Kernel[...]) -> Any:
+    """LLVM code with one public function: `status entry(result*, error*, packed arguments*)`."""
+    # Numba would optimise each helper again inside each of its callers. Once, at the end, is enough.
+    os.environ.update(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0")
+    numba.core.config.reload_config()
+    while compiler.inner_functions:
+        register_jitable(**_OPTIONS)(compiler.inner_functions.pop())
+    function, arguments = kernel.function, types.Tuple([_numba_type(kind) for kind in kernel.parameters])
+
+    def unpack_arguments(_typing_context: Any, words: Any) -> Any:
+        return arguments(words), lambda context, builder, _signature, values: _unpack(
+            context, builder, arguments, values[0], count()
+        )
+
+    unpack = intrinsic(unpack_arguments)
+
+    def entry(words: Any) -> int:
+        return function(*unpack(words))
+
+    signature = types.int64(types.CPointer(types.int64))
+    compiled = numba.njit(signature, **_OPTIONS)(entry).overloads[signature.args]
+    module = llvm.parse_assembly(compiled.library.get_llvm_str())
+    for defined in module.functions:
+        if defined.name == compiled.fndesc.mangled_name:
+            defined.name = machine_code.ENTRY_NAME
+        elif not defined.is_declaration:
+            defined.linkage = "internal"
+    # The loops are short, so unrolling them costs more at their ends than it saves, and slows compiling.
+    tuning = llvm.PipelineTuningOptions(speed_level=2)
+    tuning.loop_unrolling = tuning.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine_code.target_machine(), tuning)
+    builder.getModulePassManager().run(module, builder)
+    for needed in module.functions:
+        if needed.is_declaration and needed.name.startswith(("numba_", "NRT_", "Py", "_Py")):
+            raise RuntimeError(f"a kernel cannot use {needed.name}, which exists only beside Numba")
+    return module
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    read, second_level, of_data = map(cgutils.int32_t, (0, 2, 1))
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+        [address, read, second_level, of_data],
+    )
+    return context.get_dummy_value()
+
+
+type_callable(compiler.prefetch)(lambda _context: lambda values, place: types.none)
+lower_builtin(compiler.prefetch, types.Array, types.int64)(_emit_prefetch)
+
+
+def _numba_type(kind: Any) -> Any:
+    if kind in (int, float):
+        return types.int64 if kind is int else types.float64
+    if typing.get_origin(kind) is typing.Annotated:
+        dtype, dimensions = kind.__metadata__
+        return types.Array(numba.from_dtype(dtype), dimensions, "C")
+    return types.BaseTuple.from_types([_numba_type(field) for field in kind.__annotations__.values()], kind)
+
+
+def _unpack(context: Any, builder: Any, kind: Any, words: Any, position: Iterator[int]) -> Any:
+    """Emit code that rebuilds a value from the words that `compiler` packed."""
+
+    def next_word() -> Any:
+        return builder.load(builder.gep(words, [context.get_constant(types.intp, next(position))]))
+
+    if isinstance(kind, types.BaseTuple):
+        fields = [_unpack(context, builder, field, words, position) for field in kind]
+        return context.make_tuple(builder, kind, fields)
+    if not isinstance(kind, types.Array):
+        return builder.bitcast(next_word(), context.get_value_type(kind))
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(next_word(), array.data.type)
+    shape = [next_word() for _ in range(kind.ndim)]
+    strides = [context.get_constant(types.intp, kind.dtype.bitwidth // 8)]
+    for extent in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], extent))
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+def serve() -> None:
+    """Answer each line of standard input, a module and a kernel's name, with that kernel's machine code."""
+    gc.disable()  # collecting takes a third of the time, and the process is short-lived
+    # Numba would also turn each helper into machine code that nothing calls.
+    codegen.JITCodeLibrary._finalize_specific = lambda _library: None
+    codegen.JITCPUCodegen.set_env = lambda *_: None
+    for line in sys.stdin:
+        module, name = line.split()
+        chosen = getattr(importlib.import_module(module), name)
+        pickle.dump(machine_code.target_machine().emit_object(optimised_module(chosen)), sys.stdout.buffer)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,1 @@
+"""The settings, resolved once into the plain numbers that the kernels take."""

@@ -1,0 +1,1 @@
+"""A census in parts: passes, repeated ids, joint links, threads and Dask."""

@@ -1,0 +1,63 @@
+"""Runs tasks on threads or on a Dask cluster, and gives their results back in order."""
+
+import collections
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+from inputs.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Executor(Protocol):
+    shared: bool  # whether tasks run in other processes, and so must leave their records in files
+
+    def map(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]: ...
+
+
+def in_order(submit: Callable[[T], "Future[R]"], items: Iterable[T], ahead: int) -> Iterator[R]:
+    """Only a few tasks run ahead of the reader, which bounds the memory that results hold."""
+    pending: collections.deque[Future[R]] = collections.deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class Threads:
+    shared = False
+
+    def __init__(self, pool: ThreadPoolExecutor, workers: int) -> None:
+        self._pool, self._workers = pool, workers
+
+    def map(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        return in_order(lambda item: self._pool.submit(task, item), items, self._workers + 1)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def opened(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}. Give 1 or more.")
+    if scheduler is not None:
+        from valuation.batch import cluster
+
+        with cluster.connected(scheduler) as executor:
+            yield executor
+        return
+    workers = workers or usable_cores()
+    with ThreadPoolExecutor(workers, thread_name_prefix="valuation") as pool:
+        yield Threads(pool, workers)

@@ -1,0 +1,149 @@
+"""Brings together the rows of each joint status, wherever they lie in the census.
+
+Joint rows are shuffled by a 128-bit hash of their joint_id. Each status is then sent back, as one record
+for each pair of a row and one of its partners, to the parts that hold its rows.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from inputs import limits
+from inputs.census.reader import Batch, Census, Part
+from inputs.settings.sections import Settings
+from kernels import layout
+from kernels.arrays import Ints
+from valuation.batch import shuffle
+from valuation.batch.shuffle import Piece, Records
+from valuation.pricing import lives
+from valuation.pricing.lives import Members
+
+ROWS_PER_BUCKET = 1_000_000
+# The first fields are the columns of `Lives.partners`. A link is a partner's life, under the number of the
+# row that it is sent to.
+_RECORD = np.dtype(
+    [("life", "f8", layout.PARTNER_FIELDS), ("row", "i8"), ("verdict", "i8"), ("hash", "u8"), ("check", "u8")]
+)
+SOUND, LONE, TOO_MANY, NOT_ACTIVE, PARTNER_REJECTED = range(5)
+REJECTED_PARTNER = (
+    "rejected partner",
+    "another row of the joint status {} is rejected, and a status is rejected whole",
+)
+VERDICTS = {
+    LONE: ("lone joint_id", "joint_id {} is on no other row; add the partner or clear it"),
+    TOO_MANY: (
+        "joint status too large",
+        f"joint_id {{}} is on more rows than the limit of {limits.LIVES_IN_STATUS}",
+    ),
+    NOT_ACTIVE: (
+        "common_age not defined",
+        'the joint status {} has a member who is not active; use joint_convention = "exact"',
+    ),
+    PARTNER_REJECTED: REJECTED_PARTNER,
+}
+
+
+def scan(
+    census: Census, part: Part, settings: Settings, buckets: int, folder: Path, share_in_memory: float
+) -> Piece:
+    batch = census.read_joint(part)
+    rows = np.empty(0 if batch is None else len(batch), _RECORD)
+    if batch is not None:
+        values, ids = batch.values, batch.identities["joint_id"]
+        with np.errstate(invalid="ignore"):
+            retirement_age = lives.retirement_ages(values, settings)
+        age, membership = lives.valued_age(values["age"], settings), lives.membership(values)
+        life = (values["status"], values["sex"], age, values["service"], retirement_age, membership)
+        for field, column in enumerate(life):
+            rows["life"][:, field] = column
+        rows["verdict"], rows["row"] = (
+            batch.problems.bad * PARTNER_REJECTED,
+            batch.identities["row"].to_numpy(),
+        )
+        rows["hash"], rows["check"] = ids.hash(1).to_numpy(), ids.hash(2).to_numpy()
+        rows = rows[ids.is_not_null().to_numpy()] if ids.null_count() else rows
+    spill = folder if len(rows) > share_in_memory * part.length else None
+    return shuffle.scatter(rows, (rows["check"] % buckets).astype(np.int64), buckets, spill)
+
+
+def _statuses(rows: Records) -> tuple[Ints, Ints]:
+    """An order of the rows that brings each status together, and where in it each status begins."""
+    hashes, checks = rows["hash"].copy(), rows["check"].copy()
+    order = np.argsort(hashes)
+
+    def changes(values: np.ndarray) -> np.ndarray:
+        ordered = values.take(order)
+        return np.r_[True, ordered[1:] != ordered[:-1]][: len(order)]
+
+    opens = changes(hashes)
+    if (changes(checks) & ~opens).any():
+        order = np.lexsort((checks, hashes))
+        opens |= changes(checks)
+    return order, np.flatnonzero(opens)
+
+
+def link(
+    pieces: Sequence[Piece], bucket: int, first_rows: Sequence[int], common_age: bool, folder: Path | None
+) -> Piece:
+    """The links of one bucket's statuses, in census order and bucketed by the part that needs them."""
+    rows = shuffle.gather(pieces, bucket)
+    order, firsts = _statuses(rows)
+    sizes = np.diff(firsts, append=len(rows))
+    place, status = np.empty_like(order), np.empty_like(order)
+    place[order], status[order] = np.arange(len(rows)), np.repeat(np.arange(len(firsts)), sizes)
+
+    verdicts = np.zeros(len(firsts), np.int8)
+    verdicts[status[rows["verdict"] > 0]] = PARTNER_REJECTED
+    if common_age:
+        verdicts[status[rows["life"][:, layout.PARTNER_STATUS] > layout.ACTIVE]] = NOT_ACTIVE
+    verdicts[sizes > limits.LIVES_IN_STATUS] = TOO_MANY
+    verdicts[sizes == 1] = LONE
+
+    # A row's partners follow it round its status. An unsound status gets single links, with the verdict.
+    counts = np.where(verdicts == SOUND, sizes - 1, 1).take(status)
+    owner = np.repeat(np.arange(len(rows)), counts)
+    status = status.take(owner)
+    onward = (place - np.cumsum(counts) + counts).take(owner) + np.arange(len(owner)) + 1
+    onward -= sizes.take(status) * (onward >= (firsts + sizes).take(status))
+    links, row = rows.take(order.take(onward)), rows["row"].take(owner)
+    links["row"], links["verdict"] = row, verdicts.take(status)
+    return shuffle.leave(links, np.r_[np.searchsorted(row, first_rows), len(links)], folder)
+
+
+def links_of(pieces: Sequence[Piece], part: Part) -> Records:
+    """In the order of the part's rows."""
+    if not pieces:
+        return np.zeros(0, _RECORD)
+    links = shuffle.gather(pieces, part.number)
+    return links.take(np.argsort(links["row"].copy()))
+
+
+def check(batch: Batch, links: Records, first_row: int) -> None:
+    unsound = links[links["verdict"] != SOUND]
+    for verdict in np.unique(unsound["verdict"]).tolist():
+        wrong = np.zeros(len(batch), bool)
+        wrong[unsound["row"][unsound["verdict"] == verdict] - first_row] = True
+        wrong &= ~batch.problems.bad if verdict == PARTNER_REJECTED else True
+        kind, reason = VERDICTS[verdict]
+        batch.problems.add(kind, wrong, reason, batch.identities["joint_id"])
+
+
+def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
+    """Give the members their partners. `rows` has their census rows, which rise."""
+    if not len(links) or not len(rows):
+        return members
+    unbroken = rows[-1] - rows[0] == len(rows) - 1
+    places = np.clip(
+        links["row"] - rows[0] if unbroken else np.searchsorted(rows, links["row"]), 0, len(rows) - 1
+    )
+    present = rows[places] == links["row"]
+    links, places = (links, places) if present.all() else (links[present], places[present])
+    first, count = np.zeros(len(rows), np.uint32), np.zeros(len(rows), np.int8)
+    opens = np.flatnonzero(np.diff(places, prepend=-1))
+    first[places[opens]], count[places[opens]] = opens, np.diff(opens, append=len(places))
+    partners = np.ascontiguousarray(links["life"])
+    return dataclasses.replace(
+        members, lives=members.lives._replace(first_partner=first, partner_count=count, partners=partners)
+    )

@@ -1,0 +1,142 @@
+"""A batch's rows of the result files."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from inputs.census import row_checks
+from inputs.census.cells import AMOUNTS, SEXES, SMALL, STATUSES, UNKNOWN
+from inputs.census.reader import Batch, Census
+from inputs.errors import InputError
+from inputs.settings.sections import Settings
+from kernels import layout
+from kernels.arrays import Floats
+from valuation.pricing.cost_methods import Cost, Valued
+from valuation.pricing.lives import Members
+from valuation.pricing.model import Model
+from valuation.pricing.schedule import Schedule
+
+_DESCRIPTION = ("member_id", "status", "sex", "joint_id", "age", "service", "salary")
+_RESULTS = (
+    "valuation_date",
+    "members",
+    "pvfb",
+    "pvfnc",
+    "nc",
+    "al",
+    "instalment",
+    "pv_contributions",
+    "employer_nc",
+    "solvency",
+    "duration",
+)
+
+
+def dated(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    return frame.insert_column(0, pl.lit(settings.valuation_date).alias("valuation_date"))
+
+
+def carried(model: Model) -> list[str]:
+    """The census columns that `keep` and `group_by` add to the results."""
+    output = model.settings.output
+    taken = {
+        *_RESULTS,
+        *(f"{kind}_{method}" for kind in ("nc", "al") for method in model.settings.funding.compare),
+    }
+    names = list(dict.fromkeys(output.keep + output.group_by))
+    for name in names:
+        described = name.lower() in _DESCRIPTION and name not in _DESCRIPTION
+        # Polars would read the last two as patterns.
+        if (
+            name.lower() in taken
+            or described
+            or name in set(output.group_by) & {"salary"}
+            or name == "*"
+            or name[:1] == "^"
+        ):
+            raise InputError(
+                f"{model.config.source}, output: {name!r} cannot name a column of the results. "
+                "Give the census column another name with [census] columns."
+            )
+    return [name for name in names if name not in _DESCRIPTION]
+
+
+def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
+    """An Enum, which is written as text without being spelt out row by row."""
+    if len(codes) and codes.min() == codes.max():
+        return pl.repeat(names[codes[0]], len(codes), dtype=pl.Enum(names), eager=True)
+    return pl.Series(codes.view(np.uint8)).cat.to(pl.Enum(names))
+
+
+def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, Floats]) -> pl.DataFrame:
+    lives = valued.lives
+    service, salary = lives.service, valued.scaled(lives.salary)
+    if lives.status.any():
+        service, salary = np.nan_to_num(service), np.where(lives.status == layout.ACTIVE, salary, 0.0)
+    ids = batch.identities
+    description = (
+        ids["member_id"],
+        _named(lives.status, STATUSES),
+        _named(lives.sex, SEXES),
+        ids["joint_id"],
+        lives.age,
+        service,
+        salary,
+    )
+    frame = pl.DataFrame(
+        {**dict(zip(_DESCRIPTION, description, strict=True)), **columns, **batch.labels.to_dict()}
+    )
+    return dated(frame, model.settings)
+
+
+def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
+    """What `compare` needs, beyond members.parquet, to value these rows again. Usually nothing."""
+    names = [
+        name
+        for name in (*SMALL, *AMOUNTS, *model.formulas.columns)
+        if census.has(name, row_checks.SINCE.get(name, name))
+    ]
+    in_members = {"service", "salary", "age"} - ({"salary"} if census.has("count") else set())
+    in_members -= {"age"} if model.settings.assumptions.age_rule != "exact" else set()
+    absent = np.full(len(batch), np.nan)
+    columns = {
+        name: pl.Series(batch.values.get(name, absent), nan_to_null=True)
+        for name in names
+        if name not in in_members
+    }
+    for name, choices in (("spouse_sex", SEXES), ("married", ("0", "1"))):
+        if census.has(name):
+            codes = batch.values.get(name, np.full(len(batch), UNKNOWN))
+            columns[name] = pl.Series([None, *choices]).gather(codes + 1)
+    return {"member_id": batch.identities["member_id"], **columns} if columns else {}
+
+
+def benefits(model: Model, batch: Batch, valued: Valued, cost: Cost) -> pl.DataFrame:
+    status, plan_slots = valued.members.lives.status, len(model.slot_names) - 2
+    held = np.column_stack(
+        [*[status == layout.ACTIVE] * plan_slots, status > layout.DEFERRED, status == layout.DEFERRED]
+    )
+    row, slot = np.nonzero(held)
+    values = {
+        name: valued.members.scaled(column)[slot, row]
+        for name, column in (("pvfb", valued.pvfb), ("nc", cost.nc), ("al", cost.al))
+    }
+    frame = pl.DataFrame(
+        {
+            "member_id": batch.identities["member_id"].gather(row),
+            "benefit": pl.Series(model.slot_names).gather(slot),
+            **values,
+        }
+    )
+    return dated(frame, model.settings)
+
+
+def schedule(model: Model, batch: Batch, years: Schedule) -> pl.DataFrame:
+    values = {name: years.columns[name] for name in ("age", "pvfb", "nc", "al")}
+    return dated(
+        pl.DataFrame(
+            {"member_id": batch.identities["member_id"].gather(years.row), "year": years.year, **values}
+        ),
+        model.settings,
+    )

@@ -1,0 +1,215 @@
+"""Takes a census through as many passes as it needs, which is usually one.
+
+Nothing is published until the end, so the first pass assumes that all is well. It is repeated only when a
+skipped row bears on others, and a pooled method needs one pass for its rate before the pass that writes.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs.census.reader import IDENTITIES, LIFE, Census, Part, Wanted
+from outputs.stores import FolderStore, Frames, MemoryStore
+from valuation.batch import joint_links, repeated_ids, totals
+from valuation.batch.executors import Executor, R
+from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates
+from valuation.batch.rejects import Rejects
+from valuation.batch.shuffle import Piece
+from valuation.pricing import cost_methods
+from valuation.pricing.cash_flows import Spreader
+from valuation.pricing.model import Model
+
+BATCH_ROWS = 1 << 18
+_ROWS_IN_MEMORY = 16_000_000
+_JOINT_ROWS_IN_MEMORY = 2_000_000
+SCHEDULE_BATCH_ROWS = 1 << 13
+Progress = Callable[[int, int], None]
+
+
+def batch_rows(model: Model) -> int:
+    """Fewer where each row needs more memory. Never by the machine, or totals would vary with it."""
+    output = model.settings.output
+    if output.schedule:
+        return SCHEDULE_BATCH_ROWS
+    if output.benefits:
+        return BATCH_ROWS // max(len(model.slot_names), 4)
+    several_sums = (
+        model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
+    )
+    return BATCH_ROWS // (4 if several_sums or model.pays_spouses or output.cash_flows else 1)
+
+
+@dataclass
+class Tally:
+    """The parts' outcomes, added up in census order."""
+
+    rows: int = 0
+    groups: list[totals.Groups] = field(default_factory=list)
+    sums: dict[Any, Any] = field(default_factory=dict)
+    extras: list[Any] = field(default_factory=list)
+    hashes: list[Piece] = field(default_factory=list)
+
+
+@dataclass
+class Passes:
+    model: Model
+    census: Census
+    executor: Executor
+    store: MemoryStore | FolderStore | None
+    scratch: Path
+    batch_rows: int
+    skip_bad_rows: bool
+    progress: Progress | None = None
+    extra: Extra | None = None
+    pooled_rates: PooledRates | None = None
+    must_value_some: bool = True
+
+    def __post_init__(self) -> None:
+        self.rejects = Rejects(keep_all=self.skip_bad_rows)
+        self._spill = self.scratch if self.executor.shared or self.census.rows > _ROWS_IN_MEMORY else None
+
+    @property
+    def _parts(self) -> list[Part]:
+        return self.census.parts(self.batch_rows)
+
+    def _over(self, task: Callable[[Part], R], parts: list[Part], wanted: Wanted = None) -> Iterator[R]:
+        """A cluster's workers read their own parts."""
+        return self.executor.map(
+            task, parts if self.executor.shared else self.census.read_ahead(parts, wanted)
+        )
+
+    def run(self) -> Tally:
+        model, output = self.model, self.model.settings.output
+        given_rates = self.pooled_rates if model.pooled else {name: {} for name in (BASE, *model.scenarios)}
+        job = Job(
+            model,
+            self.census,
+            self._links(),
+            Barred(),
+            given_rates,
+            id_buckets=self.census.rows // repeated_ids.ROWS_PER_BUCKET + 1,
+            spill=self._spill,
+            spreader=Spreader(model.engine, model.settings) if output.cash_flows or output.ias19 else None,
+            extra=self.extra,
+        )
+        while True:
+            tally = self._pass(job)
+            repeated = self._duplicates(tally.hashes, job.id_buckets) if job.id_buckets else pl.DataFrame()
+            self.rejects.add(repeated)
+            barred = self._barred(job.barred)
+            in_the_rates = job.pooled_rates is not given_rates and len(barred.rows) > len(job.barred.rows)
+            if len(repeated) or barred.statuses or in_the_rates:
+                rates = given_rates
+            elif job.pooled_rates is None:
+                rates = self._rates(tally)
+            else:
+                break
+            job = dataclasses.replace(job, barred=barred, pooled_rates=rates, id_buckets=0)
+        self.pooled_rates = job.pooled_rates
+        self._check_share(tally.rows)
+        for file in self.census.files:
+            file.check_unchanged()
+        return tally
+
+    def _barred(self, before: Barred) -> Barred:
+        """Every row rejected so far, and the joint statuses that the last pass found a first fault in."""
+        if self.rejects.counts and not self.skip_bad_rows:
+            cure = "Correct the rows or the settings, or pass --skip-bad-rows to value the other rows."
+            raise self.rejects.error(self.census, cure)
+        problems, verdicts = self.rejects.problems(), [kind for kind, _ in joint_links.VERDICTS.values()]
+        new = problems.filter(~pl.col("row").is_in(before.rows), ~pl.col("kind").is_in(verdicts))
+        return Barred(np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list())
+
+    def _links(self) -> list[Piece]:
+        if not self.census.has("joint_id"):
+            return []
+        settings, buckets = self.model.settings, self.census.rows // joint_links.ROWS_PER_BUCKET + 1
+        # Joint rows take more room than ids, so a census that is mostly joint goes to files sooner.
+        share_in_memory = 0.0 if self._spill else _JOINT_ROWS_IN_MEMORY / max(self.census.rows, 1)
+        scan = functools.partial(
+            joint_links.scan,
+            self.census,
+            settings=settings,
+            buckets=buckets,
+            folder=self.scratch,
+            share_in_memory=share_in_memory,
+        )
+        pieces = list(self._over(scan, self.census.parts(max(self.batch_rows, 2 * BATCH_ROWS)), LIFE))
+        spill = self.scratch if any(piece.path for piece in pieces) else None
+        link = functools.partial(
+            joint_links.link,
+            pieces,
+            first_rows=[part.first_row for part in self._parts],
+            common_age=settings.plan.joint_convention == "common_age",
+            folder=spill,
+        )
+        return list(self.executor.map(link, range(buckets)))
+
+    def _pass(self, job: Job) -> Tally:
+        tally = Tally()
+        store = self.store if job.pooled_rates is not None else None
+        if self.executor.shared and isinstance(store, FolderStore):
+            job, store = dataclasses.replace(job, parts_folder=store.draft.files), None
+
+        def batches() -> Iterator[Frames]:
+            for part, outcome in zip(self._parts, self._over(job, self._parts), strict=True):
+                self.rejects.add(outcome.problems)
+                tally.rows += outcome.rows
+                tally.groups += [outcome.groups] if outcome.groups else []
+                tally.hashes += [outcome.hashes] if outcome.hashes else []
+                tally.extras.append(outcome.extra)
+                for key, value in outcome.sums.items():
+                    tally.sums[key] = tally.sums.get(key, 0) + value
+                for warning in outcome.warnings:
+                    self.model.config.warnings.add(warning)
+                if self.progress:
+                    self.progress(part.first_row + part.length - 1, self.census.rows)
+                yield outcome.frames
+
+        if store is None:
+            for _ in batches():
+                pass
+        else:
+            store.stream(batches())
+        return tally
+
+    def _duplicates(self, pieces: list[Piece], buckets: int) -> pl.DataFrame:
+        hashed = np.concatenate(
+            list(self.executor.map(functools.partial(repeated_ids.repeated, pieces), range(buckets)))
+        )
+        if not len(hashed):
+            return pl.DataFrame()
+        suspects = self._over(
+            functools.partial(repeated_ids.suspects, self.census, hashed=hashed), self._parts, IDENTITIES
+        )
+        return repeated_ids.problems(pl.concat(suspects))
+
+    def _check_share(self, valued: int) -> None:
+        rejected, limit = self.census.rows - valued, self.model.settings.census.max_rejected_share
+        if rejected and not valued and self.must_value_some:
+            raise self.rejects.error(
+                self.census,
+                "Every row is rejected, so there is nothing to value. Correct the census or the settings.",
+            )
+        if rejected and rejected / self.census.rows > limit:
+            cure = (
+                f"{rejected:,} of {self.census.rows:,} rows are rejected, more than "
+                f"census.max_rejected_share = {limit:g} allows. Correct them, or raise it."
+            )
+            raise self.rejects.error(self.census, cure)
+
+    def _rates(self, tally: Tally) -> PooledRates:
+        def rate(scenario: str, method: str) -> float:
+            sums = {key: value for (name, key), value in tally.sums.items() if name == scenario}
+            return cost_methods.pooled_rate(method, sums, self.model.settings.funding)
+
+        return {
+            name: {method: rate(name, method) for method in self.model.pooled}
+            for name in {name for name, _ in tally.sums}
+        }

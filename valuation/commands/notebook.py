@@ -1,0 +1,139 @@
+"""Commutation columns and annuities for a notebook, from the same kernels as a run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs import limits
+from inputs.census.cells import SEXES
+from inputs.census.problems import Problems
+from inputs.errors import InputError, shown
+from inputs.settings import settings_file
+from inputs.settings.settings_file import ConfigSource
+from kernels import layout
+from valuation.api import Date, Interest, Table
+from valuation.batch import member_files
+from valuation.pricing import commutation, faults, lives
+from valuation.pricing.cash_flows import TOTAL, Spreader
+from valuation.pricing.cost_methods import Valued
+from valuation.pricing.model import Model
+
+
+def _model(mortality: Table, interest: Interest, date: Date, method: str = "udd", **plan: Any) -> Model:
+    assumptions = {"mortality": mortality, "interest": interest, "annuity_method": method}
+    settings = {
+        "valuation_date": date or "2000-01-01",
+        "assumptions": assumptions,
+        "plan": {"retirement_age": 60, **plan},
+    }
+    model = Model(settings_file.load(settings))
+    if date is None and model.rates.trend.shape[3] > 1:
+        raise InputError("Generational mortality depends on the calendar. Give date.")
+    return model
+
+
+def _lives(age: float | Sequence[float], sex: str | Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    ages = np.atleast_1d(np.asarray(age, float))
+    sexes = [sex] * len(ages) if isinstance(sex, str) else list(sex)
+    if not 1 <= len(ages) == len(sexes) <= limits.LIVES_IN_STATUS or not set(sexes) <= set(SEXES):
+        raise InputError(
+            f"sex is {shown(sex)} for {len(ages)} lives. "
+            f'Give "M" or "F" for each of 1 to {limits.LIVES_IN_STATUS} lives.'
+        )
+    if not ((ages >= 0) & (ages <= limits.AGE)).all():
+        raise InputError(f"age is {shown(age)}. Give ages from 0 to {limits.AGE}.")
+    return ages, np.array([SEXES.index(letter) for letter in sexes], np.int8)
+
+
+def all_columns(config: ConfigSource) -> pl.DataFrame:
+    model = Model(settings_file.load(config))
+    return member_files.dated(commutation.commutation(model), model.settings)
+
+
+def life_columns(mortality: Table, interest: Interest, sex: str, date: Date) -> pl.DataFrame:
+    return (
+        commutation.commutation(_model(mortality, interest, date))
+        .filter(sex=SEXES[_lives(0, sex)[1][0]])
+        .drop("sex")
+    )
+
+
+def joint_columns(
+    mortality: Table, interest: float, age: Sequence[int], sex: str | Sequence[str]
+) -> pl.DataFrame:
+    ages, sexes = _lives(age, sex)
+    resolved = _model(mortality, interest, None).engine.basis
+    if resolved.time_matters or (ages != np.floor(ages)).any():
+        raise InputError(
+            "Joint columns are defined for whole ages and flat interest. Use annuity for anything else."
+        )
+    years = np.arange(layout.LAST_AGE + 2 - int(ages.max()))
+    alive = np.ones(len(years))
+    for own_age, own_sex in zip(ages.astype(int), sexes, strict=True):
+        series = commutation.Series(int(own_sex), np.zeros(1, np.int64), np.full(1, -1))
+        own = np.r_[commutation.life_columns(resolved, layout.MORTALITY, series)[1, 0], 0.0]
+        if not own[own_age]:
+            raise InputError(f"The mortality table does not cover age {own_age}. Give an age within it.")
+        alive *= own[own_age + years]
+    discount = resolved.discount[0] ** (ages.mean() + years)
+    frame = pl.DataFrame(
+        {
+            "year": years,
+            "l": alive,
+            "D": discount * alive,
+            "C": discount * resolved.discount[0] * -np.diff(alive, append=0.0),
+        }
+    )
+    sums = frame.with_columns(N=pl.col("D").cum_sum(reverse=True), M=pl.col("C").cum_sum(reverse=True))
+    return sums.filter(pl.col("l") > 0).select("year", "l", "D", "N", "C", "M")
+
+
+def annuity(
+    mortality: Table,
+    interest: Interest,
+    age: float | Sequence[float],
+    sex: str | Sequence[str],
+    years: tuple[int, int | None],
+    date: Date,
+    **terms: Any,
+) -> float:
+    """`years` has the deferral and the term."""
+    deferred, term = years
+    if any(value != int(value) or value < 0 for value in (deferred, term or 0)):
+        raise InputError(
+            f"deferred is {deferred} and term is {term}. Give whole numbers of years, 0 or more."
+        )
+    ages, sexes = _lives(age, sex)
+    model = _model(mortality, interest, date, **terms)
+    one, status = np.ones(1), np.full(len(ages), layout.PENSIONER, np.int8)
+    values = {
+        "status": status[:1],
+        "sex": sexes[:1],
+        "age": ages[:1],
+        "service": 0 * one,
+        "salary": one,
+        "pension": one,
+    }
+    member = lives.from_values(values, model.settings, [])
+    partners = np.column_stack([status, sexes, ages, 0 * ages, 0 * ages, 0 * ages])[1:]
+    joined = member.lives._replace(
+        first_partner=np.zeros(1, np.uint32),
+        partner_count=np.array([len(partners)], np.int8),
+        partners=partners,
+    )
+    valued = Valued(model.engine, lives.Members(joined, ages[:1], one, one[:0], one[:0]), "puc")
+    problems = Problems(pl.DataFrame({"row": [1], "member_id": [""], "joint_id": [""]}), {})
+    faults.report(model, valued.pvfb, problems)
+    if problems.bad.any():
+        raise InputError(problems.frame()["reason"][0])
+    if not deferred and term is None:
+        return float(valued.pvfb[0, 0])
+    by_year = (
+        Spreader(model.engine, model.settings)
+        .spread(valued, {}, np.zeros(1, np.int64), 1)
+        .value[0, TOTAL]
+        .sum(axis=0)
+    )
+    return float(by_year[int(deferred) :][: None if term is None else int(term)].sum())

@@ -1,0 +1,83 @@
+"""Reads back what a run published."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from inputs.census.sources import reading
+from inputs.errors import InputError, Warnings
+from inputs.settings import settings_file
+from inputs.settings.sections import Census
+from inputs.settings.settings_file import Config
+from inputs.tables.loader import Tables
+from outputs import parquet, publish
+from outputs.stores import FORMAT_VERSION
+
+
+class Stored:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self._paths = publish.published(self.folder)
+
+    def has(self, name: str) -> bool:
+        return name in self._paths
+
+    def _path(self, name: str) -> Path:
+        if name not in self._paths:
+            raise InputError(
+                f"{self.folder} has no {name}, so it is not a whole set of results. "
+                "Give a folder that `valuation run` wrote."
+            )
+        return self._paths[name]
+
+    def json(self, name: str) -> dict[str, Any]:
+        path = self._path(name)
+        try:
+            content = json.loads(path.read_text(encoding="utf-8"))
+            version = content["format_version"]
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{self.folder / name} is damaged, or was not written by this engine. "
+                "Run the valuation again."
+            ) from None
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{self.folder / name} has format version {version}, which this release cannot read. "
+                "Upgrade the engine."
+            )
+        return content
+
+    def frame(self, name: str, most_rows: int | None = None) -> pl.DataFrame:
+        with reading(str(self.folder / f"{name}.parquet")):
+            return parquet.scan(self._path(f"{name}.parquet")).slice(0, most_rows).collect()
+
+    def config(self) -> Config:
+        """The run's settings and tables, for valuing `census`, which is already in our own form."""
+        source, warnings = str(self.folder / "run.json"), Warnings(quiet=True)
+        settings = settings_file.checked(self.json("run.json").get("settings", {}), source)
+        tables = Tables(self.folder, warnings)
+        tables.restore(self.json("tables.json")["tables"])
+        return Config(
+            settings.model_copy(update={"census": Census.model_validate({})}), source, tables, warnings
+        )
+
+    def census(self) -> pl.DataFrame:
+        """The rows that were valued, as numbers, with their al."""
+        members = self.frame("members").select(
+            "member_id",
+            "status",
+            "sex",
+            "joint_id",
+            "age",
+            "service",
+            "salary",
+            pl.col("al").alias("stored al"),
+        )
+        return (
+            members.with_columns(self.frame("member_terms").drop("valuation_date", "member_id"))
+            if self.has("member_terms.parquet")
+            else members
+        )

@@ -1,0 +1,1 @@
+"""What a whole fund's totals say: its funding position, its accounts and its projection."""

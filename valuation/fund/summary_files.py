@@ -1,0 +1,74 @@
+"""What a finished pass adds up to: the short result files, and run.json."""
+
+from typing import Any
+
+import polars as pl
+
+from inputs.errors import InputError
+from valuation._version import __version__
+from valuation.batch import totals as grouping
+from valuation.batch.part import BASE
+from valuation.batch.passes import Passes, Tally
+from valuation.fund import position
+from valuation.pricing import cash_flows, commutation
+
+
+def check_finite(name: str, frame: pl.DataFrame) -> None:
+    # The summary's groups may be any number, and its amounts are in `ages` too.
+    for column in frame if name != "summary" else ():
+        if column.dtype.is_float() and not column.is_finite().all():
+            raise InputError(
+                f"{name}.parquet would hold a value of {column.name} that cannot be computed. "
+                "Check the formulas at every future age, and the size of the rates."
+            )
+
+
+def frames(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    """The short result files, and what run.json repeats of them."""
+    model, settings, sums = passes.model, passes.model.settings, tally.sums
+    summary = grouping.summary(tally.groups)
+    files = {
+        "summary": summary,
+        "ages": grouping.ages(sums["ages"]),
+        "commutation": commutation.commutation(model),
+    }
+    figures = summary.drop("status", *settings.output.group_by, "duration")
+    overall = {column.name: column.to_numpy().sum().item() for column in figures}
+    timed = (summary["duration"] * summary["al"]).to_numpy().sum().item()
+    overall["duration"] = timed / overall["al"] if overall["al"] else 0.0
+    repeated: dict[str, Any] = {"totals": overall}
+    if model.pooled and passes.pooled_rates:
+        repeated["pooled_rates"] = passes.pooled_rates[BASE]
+    if settings.funding.assets is not None:
+        repeated["funding"] = position.funding_position(model, overall, settings.funding.assets)
+        files["funding"] = pl.DataFrame([repeated["funding"]])
+    if "flow_value" in sums:
+        files["cash_flows"] = cash_flows.frame(
+            sums["flow_value"], sums["flow_amount"], model.slot_names, sums["unallocated"]
+        )
+    if model.scenarios:
+        measures = ("pvfb", "pvfnc", "nc", "al")
+        rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]
+        rows += [
+            {"scenario": name, **{key: float(sums[name, key]) for key in measures}}
+            for name in model.scenarios
+        ]
+        files["scenarios"] = pl.DataFrame(rows).with_columns(al_change=pl.col("al") - overall["al"])
+    if settings.output.ias19:
+        files["ias19"] = position.ias19(model, overall, files["cash_flows"], files["scenarios"])
+    if passes.skip_bad_rows:
+        files["rejects"] = passes.rejects.by_row()
+    return files, repeated
+
+
+def record(passes: Passes, tally: Tally, hashes: list[str]) -> dict[str, Any]:
+    config, census = passes.model.config, passes.census
+    return {
+        "package_version": __version__,
+        "valuation_date": config.settings.valuation_date.isoformat(),
+        "settings": config.settings.model_dump(mode="json"),
+        "hashes": {file.name: digest for file, digest in zip(census.files, hashes, strict=True)}
+        | config.tables.hashes,
+        "rows": {"read": census.rows, "valued": tally.rows, "rejected": census.rows - tally.rows},
+        "warnings": sorted(config.warnings.messages),
+    }

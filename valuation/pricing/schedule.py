@@ -1,0 +1,54 @@
+"""Each member's values at every year to retirement: the valuation again, for a member still in service."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels import layout
+from kernels.arrays import Floats, Ints
+from kernels.general_sum import PAY_UNIT
+from valuation.pricing.cost_methods import UNIT_CREDIT, Premium, Valued, total
+from valuation.pricing.lives import Members
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """One entry for each member and year. Amounts are totals over `count`."""
+
+    row: Ints
+    year: Ints
+    retired: np.ndarray  # the member's last entry
+    columns: dict[str, Floats]
+
+
+def years_to_retire(members: Members) -> Floats:
+    lives = members.lives
+    return np.maximum(lives.retirement_age - lives.age, 0.0) * (lives.status <= layout.DEFERRED)
+
+
+def moved(members: Members, elapsed: Floats) -> Members:
+    return dataclasses.replace(members, lives=members.lives._replace(elapsed=elapsed))
+
+
+def schedule(today: Valued, pooled_rates: Mapping[str, float]) -> Schedule:
+    """The last year is cut short at the retirement age."""
+    to_go = years_to_retire(today.members)
+    lengths = np.ceil(to_go).astype(np.int64) + 1
+    row = np.repeat(np.arange(len(to_go)), lengths)
+    year = np.arange(len(row)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    members = moved(today.members.take(row), np.minimum(year, to_go[row]))
+    later = Valued(today.engine, members, today.method)
+    if today.method in UNIT_CREDIT:
+        cost, pay = later.cost(today.method, {}), {}
+    else:
+        premium = today.premium(today.method, pooled_rates)
+        cost = later.paying(Premium(total(premium.amount)[None, row], premium.follows_pay))
+        unit = later.funding[PAY_UNIT]
+        pay = {"payroll": unit * later.pay_index, "future_pay": unit * later.funding[layout.PAY_ANNUITY]}
+    amounts = {"pvfb": later.pvfb[0], "nc": cost.nc[0], "al": cost.al[0], **pay}
+    columns = {"age": members.lives.age + members.lives.elapsed} | {
+        name: members.scaled(column) for name, column in amounts.items()
+    }
+    return Schedule(row, year, year == lengths[row] - 1, columns)
