@@ -11,7 +11,7 @@ import numpy as np
 from kernels.arrays import Floats, Floats2, Ints, Ints2, Rows, Rows2
 from kernels.keys import MEMBER, blend, plain_word, snap
 from kernels.layout import ACTIVE, ASSUMED, LAST_AGE, Basis, Lives, Profiles
-from kernels.loader.compiler import inner, kernel
+from kernels.loader.decorators import inner, kernel
 
 LANES = 320
 AGES = LAST_AGE + 1

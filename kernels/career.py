@@ -34,7 +34,7 @@ from kernels.layout import (
     Basis,
     Lives,
 )
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 # Rows of `Scratch.lane`.
 TODAY, START, PART, HIRED, UNIT, PAST_PAY, PAID_TO_TODAY, PAID_TO_HIRE, MARITAL, SAVING_FROM = range(10)

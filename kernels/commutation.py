@@ -1,7 +1,7 @@
 """The classical life columns: l, D = v^x l, N = Σ D, C = v^(x+1) d and M = Σ C."""
 
 from kernels.arrays import Floats2, Floats3, Floats4, Ints
-from kernels.loader.compiler import kernel
+from kernels.loader.decorators import kernel
 from kernels.survival import fill_rates
 
 RADIX = 100_000.0

@@ -25,7 +25,7 @@ from kernels.layout import (
     Basis,
     Lives,
 )
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 # Rows of `Scratch.funding`, after those of `Profiles.funding`.
 MEMBER_PAYS, MEMBER_PAYS_THIS_YEAR, MEMBER_PAYS_NOW = range(3, 6)

@@ -31,7 +31,7 @@ from kernels.layout import (
     RETIREMENT,
     Basis,
 )
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 from kernels.weighing import EARNED, TIMED, VALUE, Weights, add_weighed, attribute_pool, earned_share
 
 # The trace of one exit: its amount, the part earned by the first two horizons, the age and the year's pay.

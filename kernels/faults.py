@@ -7,7 +7,7 @@ the others, and the result still names the table and the age.
 import numpy as np
 
 from kernels.arrays import Floats, Ints
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 UNKNOWN, TABLE_GAP, NEGATIVE_AMOUNT, UNDEFINED_AMOUNT = range(4)
 _QUIET_NAN = 0x7FF8 << 48

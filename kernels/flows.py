@@ -11,7 +11,7 @@ from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints, Ints2, Rows2
 from kernels.forms import Pension, fill_streams, is_joint
 from kernels.keys import MEMBER, unpack_life
 from kernels.layout import CAUSES, EXITS, FORM, LUMP_SUM, PAST, PAY_INDEX, Basis
-from kernels.loader.compiler import inner, kernel
+from kernels.loader.decorators import inner, kernel
 from kernels.profiles import exit_discount, prepare, slots_of
 from kernels.survival import (
     CARRY,

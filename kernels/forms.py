@@ -29,7 +29,7 @@ from kernels.layout import (
     SURVIVOR_FRACTION,
     Basis,
 )
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 from kernels.survival import (
     CARRY,
     CHANCE,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Floats2, Ints2
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, FLOOR = range(8)
 LESS, LESS_OR_EQUAL, EQUAL, CHOOSE, LOOKUP = range(8, 13)

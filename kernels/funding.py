@@ -5,7 +5,7 @@ import math
 from kernels.arrays import Floats2, Ints
 from kernels.keys import MEMBER, PARTNERS
 from kernels.layout import FUNDING_SLOT, LAST_SURVIVOR, Basis
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 from kernels.survival import (
     DISCOUNT,
     FUNDING,

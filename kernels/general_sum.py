@@ -31,7 +31,7 @@ from kernels.layout import (
     Lives,
     Profiles,
 )
-from kernels.loader.compiler import inner, kernel, prefetch
+from kernels.loader.decorators import inner, kernel, prefetch
 from kernels.profiles import slots_of
 from kernels.weighing import EARNED
 

@@ -26,7 +26,7 @@ from kernels.layout import (
     Basis,
     Lives,
 )
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 MEMBER, FRACTION, PARTNERS = range(3)
 OWN_AGES = 4  # the member's, at the valuation date, the spouse's, and at the guarantee's end

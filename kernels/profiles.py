@@ -27,7 +27,7 @@ from kernels.layout import (
     Basis,
     Profiles,
 )
-from kernels.loader.compiler import inner, kernel
+from kernels.loader.decorators import inner, kernel
 from kernels.survival import (
     CHANCE,
     DISCOUNT,

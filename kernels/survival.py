@@ -26,7 +26,7 @@ from kernels.layout import (
     WITHDRAWAL,
     Basis,
 )
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 STREAMS = 4
 # Rows of a work sheet, whose columns are years from the profile's start.

@@ -7,7 +7,7 @@ import numpy as np
 from kernels.arrays import Floats, Floats2, Floats3
 from kernels.career import at_age
 from kernels.layout import ACTIVE, PAY_INDEX, PAY_TO_DATE, Lives
-from kernels.loader.compiler import kernel
+from kernels.loader.decorators import kernel
 
 COLUMNS = ("members", "TPS", "AS", "nS", "AC", "TPC", "pvfb", "nc", "al")
 

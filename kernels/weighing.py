@@ -7,7 +7,7 @@ import numpy as np
 from kernels.arrays import Floats, Floats2
 from kernels.career import EXIT_AGE, HIRED, POOL, START, TIMED_POOL
 from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, fault
-from kernels.loader.compiler import inner
+from kernels.loader.decorators import inner
 
 # Measures. TIMED weights what is earned today by the time to payment, or the whole value if there is no
 # horizon. EARNED is today's; each later one is what that year adds.

@@ -16,7 +16,7 @@ pytest.register_assert_rewrite("tests.support")
 def pytest_sessionstart(session):
     """Compile once, before the workers start, so that they do not all do it."""
     if not hasattr(session.config, "workerinput"):
-        from kernels.loader import compiler
+        from kernels.loader import decorators
         from valuation.pricing import engine
 
-        compiler.load_together(engine.needed_kernels(cash_flows=True), os.cpu_count())
+        decorators.load_together(engine.needed_kernels(cash_flows=True), os.cpu_count())

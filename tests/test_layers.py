@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import sys
 
 import pytest
@@ -6,6 +7,13 @@ import pytest
 from tests.support import ROOT
 
 PACKAGES = {"valuation", "kernels", "inputs", "outputs", "benchmarks"}
+
+# Each part of a package may import only those after it.
+ORDERS = {
+    "valuation": "__init__ __main__ cli api commands fund batch pricing basis "
+    "templates result forks arguments _version",
+    "inputs": "__init__ census settings tables files limits errors",
+}
 
 
 def nodes(package):
@@ -38,3 +46,50 @@ def test_no_text_is_run_as_code(package):
         "exec",
         "compile",
     }
+
+
+def modules():
+    """Each module of the product, with those that it imports, inside functions too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for package in PACKAGES
+        for path in (ROOT / package).rglob("*.py")
+    }
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{name} has a relative import"
+                for alias in node.names:
+                    full = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+                    owner = full.rpartition(".")[0]
+                    choices = (full, f"{full}.__init__", owner, f"{owner}.__init__")
+                    graph[name].update([choice for choice in choices if choice in paths][:1])
+    return graph
+
+
+def test_there_is_no_import_cycle():
+    graph = modules()
+    assert "valuation.commands.run" in graph["valuation.api"], "imports inside functions count"
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+@pytest.mark.parametrize("package", ORDERS)
+def test_imports_run_one_way(package):
+    def rank(module):
+        return ORDERS[package].split().index(module.split(".")[1])
+
+    own = {name: used for name, used in modules().items() if name.startswith(f"{package}.")}
+    assert [
+        (name, other) for name in own for other in own[name] & own.keys() if rank(other) < rank(name)
+    ] == []
+
+
+def test_the_loader_knows_no_mathematics():
+    used = {other for name, used in modules().items() if name.startswith("kernels.loader") for other in used}
+    assert {name.split(".")[1] for name in used} == {"loader"}
+
+
+def test_every_folder_says_what_belongs_there():
+    for folder in {path.parent for package in PACKAGES for path in (ROOT / package).rglob("*.py")}:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import datetime
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from valuation.arguments import Config, Date, Interest, PathLike, Table
 from valuation.forks import safe_after_fork
 
 if TYPE_CHECKING:
     import polars as pl
 
     from valuation.result import Comparison, Result
-
-PathLike = str | os.PathLike[str]
-Config = PathLike | Mapping[str, Any]
-Table = float | PathLike | Mapping[str, Any]
-Interest = float | Mapping[str, Any]
-Date = datetime.date | str | None
 
 
 @safe_after_fork
@@ -40,9 +33,9 @@ def value(
     a dict of the same shape. With `out`, the results are also published to that folder. `date` overrides
     `valuation_date`. `scheduler` is the address of a Dask cluster. Bad input raises `InputError`.
     """
-    from valuation.commands import run
+    from valuation.commands import opening, run
 
-    return run.run(census, config, run.Options(out, date, skip_bad_rows, workers, batch_size, scheduler))
+    return run.run(census, config, opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler))
 
 
 @safe_after_fork
@@ -58,10 +51,13 @@ def project(
     scheduler: str | None = None,
 ) -> Result:
     """As `value`, and roll the fund forward, into `projection` and `projection_paths`."""
-    from valuation.commands import run
+    from valuation.commands import opening, run
 
     return run.run(
-        census, config, run.Options(out, date, skip_bad_rows, workers, batch_size, scheduler), project=True
+        census,
+        config,
+        opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler),
+        project=True,
     )
 
 
@@ -80,9 +76,9 @@ def explain(
     A member's `present_value`, `past` and `this_year` add up to their pvfb, al and nc.
     `out` names a workbook to write.
     """
-    from valuation.commands import explain, run
+    from valuation.commands import explain, opening
 
-    rows = explain.explain(census, config, member, run.Options(date=date, skip_bad_rows=skip_bad_rows))
+    rows = explain.explain(census, config, member, opening.Options(date=date, skip_bad_rows=skip_bad_rows))
     if out is not None:
         explain.export(rows, Path(out))
     return rows

@@ -69,13 +69,13 @@ def _show_totals(result: "Result") -> None:
 
 
 def _run(census: str, config: Path, project: bool, out: Path, *options: Any) -> "Result":
-    """`options` are those of `run.Options` that follow `out`."""
+    """`options` are those of `opening.Options` that follow `out`."""
     hashes.start(Path(census))  # on a core that would stand idle during the imports
     from outputs import terminal
-    from valuation.commands import run
+    from valuation.commands import opening, run
 
     with terminal.progress_bar() as progress:
-        chosen = dataclasses.replace(run.Options(out, *options), progress=progress)
+        chosen = dataclasses.replace(opening.Options(out, *options), progress=progress)
         result = run.run(census, config, chosen, project)
     _show_totals(result)
     rows, date = result.record["rows"], result.record["valuation_date"]

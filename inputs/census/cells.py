@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from inputs.census.headers import plain
 from inputs.census.problems import Problems
 from inputs.census.sources import CensusFile
 from inputs.errors import InputError, Warnings, shown
 from inputs.files import amounts, dates
+from inputs.files.names import plain
 from inputs.settings.sections import Census
 
 STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor")

@@ -2,10 +2,10 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 
 from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.files.names import plain
 
 ALIASES = {
     "member_id": (
@@ -42,11 +42,6 @@ _MEANING = {
 }
 _MONTHLY = re.compile(r"(^|_)(per_?)?(monthly|month|bulanan|sebulan|bulan|bln)(?=_|$)")
 _HARMLESS_UNIT = re.compile(r"(_(rp|idr|rupiah|(per_)?(tahun|thn|years?)))+$")
-
-
-def plain(header: object) -> str:
-    """Lower case, with one underscore for each run of spaces and punctuation."""
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", str(header)).lower()).strip("_")
 
 
 def is_monthly(header: str) -> bool:

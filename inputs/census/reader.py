@@ -18,6 +18,7 @@ from inputs.census.cells import AMOUNTS, DATES, SMALL, UNKNOWN, Cells, as_text
 from inputs.census.problems import Problems
 from inputs.census.sources import CensusFile, CensusSource
 from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.files.names import plain
 from inputs.settings import sections
 
 # What the other lives of a joint status need to know of a row.
@@ -130,7 +131,7 @@ class Census:
         return any(name in found for found in self._headers for name in names)
 
     def known_names(self) -> list[str]:
-        return list(dict.fromkeys([*self._headers[0], *map(headers.plain, self.files[0].headers)]))
+        return list(dict.fromkeys([*self._headers[0], *map(plain, self.files[0].headers)]))
 
     def use(self, formula_columns: Sequence[str], labels: Sequence[str]) -> list[str]:
         """Also read these columns. Returns the formula columns that no file has."""

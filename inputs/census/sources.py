@@ -17,6 +17,7 @@ from inputs import limits
 from inputs.census import headers
 from inputs.errors import InputError, Warnings
 from inputs.files import delimited, hashes, workbook
+from inputs.files.names import plain
 from inputs.settings.sections import Census
 
 # A path, a glob, or a Polars, pandas or Arrow table.
@@ -139,12 +140,10 @@ def find(source: str | os.PathLike[str], results: Path | None, warnings: Warning
 
 def open_file(path: Path, root: Path, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
     """`scratch` is a path, not yet in use, below which text is kept as Parquet."""
-    wanted = {headers.plain(header) for header in options.columns.values()}
+    wanted = {plain(header) for header in options.columns.values()}
 
     def score(cells: Sequence[str]) -> int:
-        return len(
-            {headers.meaning(cell) or headers.plain(cell) for cell in cells} & {*headers.ALIASES, *wanted}
-        )
+        return len({headers.meaning(cell) or plain(cell) for cell in cells} & {*headers.ALIASES, *wanted})
 
     with reading(str(path)):
         stamp, kind = hashes.stamp(path), _kind(path)

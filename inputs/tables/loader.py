@@ -13,7 +13,7 @@ import numpy as np
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown
 from inputs.files import text, workbook
-from inputs.tables import rate_sheet, xtbml
+from inputs.tables import interest_sheet, rate_sheet, service_sheet, xtbml
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Table
 
@@ -43,15 +43,15 @@ class Tables:
 
     def service_table(self, reference: str) -> dict[str, Table]:
         """By exit."""
-        return self._sheet(reference, rate_sheet.read_service_table)
+        return self._sheet(reference, service_sheet.read_service_table)
 
     def curve(self, reference: str) -> Table:
-        return self._sheet(reference, rate_sheet.read_curve)["spot"]
+        return self._sheet(reference, interest_sheet.read_curve)["spot"]
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
         content = self.read(self._path(reference), limits.WORKBOOK_BYTES, reference)
         sheet = Sheet(content, reference, self._warnings, limits.PATHS * limits.PROJECTION_YEARS)
-        return rate_sheet.read_paths(sheet, years)
+        return interest_sheet.read_paths(sheet, years)
 
     def _sheet(self, reference: str, reader: Callable[[Sheet], dict[str, Table]]) -> dict[str, Table]:
         key = f"{reader.__name__.removeprefix('read_')}:{reference}"

@@ -1,4 +1,4 @@
-"""Reads rates, service tables, yield curves and paths of returns out of a sheet."""
+"""Reads rates by age, service or year out of a sheet."""
 
 import dataclasses
 import re
@@ -6,12 +6,10 @@ import re
 import numpy as np
 import polars as pl
 
-from inputs.census.headers import plain
 from inputs.errors import InputError, shown
+from inputs.files.names import plain
 from inputs.tables.sheet import SEX_OF, Sheet, sex_named, words
 from inputs.tables.table import Table
-
-EXITS = ("death", "withdrawal", "disability", "retirement")
 
 
 def _is_lives(header: str) -> bool:
@@ -104,73 +102,3 @@ def read_rates(sheet: Sheet) -> dict[str, Table]:
         table = sheet.table(axes, keys, values)
         tables[sex] = dataclasses.replace(_from_lives(table) if lives else table, sex=sex_named(header))
     return tables
-
-
-def read_service_table(sheet: Sheet) -> dict[str, Table]:
-    """The dependent rate of each exit."""
-    headers = {"l" if plain(header) in ("lx", "l_x") else plain(header): header for header in sheet.values}
-    if "l" not in headers or not set(headers) <= {"l", *EXITS}:
-        raise InputError(
-            f"{sheet.source} has the columns {shown(list(sheet.values))}. "
-            f"A service table has age, l, {', '.join(EXITS)}."
-        )
-    ages, lives = sheet.key("age"), sheet.counts(headers["l"]).fill_null(0)
-    exits = {
-        name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in EXITS
-    }
-    left = lives - pl.DataFrame(exits).sum_horizontal()
-    following = dict(zip(ages, lives, strict=True))
-    # Printed tables round each of the five figures.
-    rounding = 2.5 if lives.max() > 100 else 1e-4  # type: ignore[operator]
-    for age, remaining in zip(ages, left, strict=True):
-        if remaining < -rounding or abs(following.get(age + 1, remaining) - remaining) > rounding:
-            raise InputError(
-                f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next "
-                "age's l. Give numbers of lives, not rates."
-            )
-    return {
-        name: sheet.table(("age",), [ages], (count / lives).fill_nan(None)) for name, count in exits.items()
-    }
-
-
-def read_curve(sheet: Sheet) -> dict[str, Table]:
-    if len(sheet.values) != 1 or not {"term", "year"} & set(sheet.keys):
-        raise InputError(
-            f"{sheet.source} must have a term column, in years, and one column of rates. "
-            "Name them in its header row."
-        )
-    terms = sheet.key("term" if "term" in sheet.keys else "year", whole=False)
-    table = sheet.table(("term",), [terms], sheet.rates(next(iter(sheet.values))))
-    for term, rate in table.cells:
-        if not -0.5 <= rate < 1 or term > 200:
-            raise InputError(
-                f"{sheet.source}: the rate at term {term:g} is {rate:g}. "
-                "Give terms in years and rates as fractions, or put % in the header."
-            )
-    return {"spot": table}
-
-
-def read_paths(sheet: Sheet, years: int) -> np.ndarray:
-    """Returns by path and year, from the columns path, year and return."""
-    if len(sheet.values) != 1 or not {"path", "year"} <= set(sheet.keys):
-        raise InputError(
-            f"{sheet.source} must have the columns path, year and return. Name them in its header row."
-        )
-    rows = pl.DataFrame(
-        {
-            "path": sheet.keys["path"],
-            "year": sheet.key("year"),
-            "return": sheet.rates(next(iter(sheet.values))),
-        }
-    )
-    needed = rows.drop_nulls().filter(pl.col("year").is_between(1, years)).sort("path", "year")
-    if len(needed) != rows["path"].n_unique() * years or needed.select("path", "year").is_duplicated().any():
-        raise InputError(
-            f"{sheet.source} does not give every path one return for each year from 1 to {years}. "
-            "Complete it, or lower projection.years."
-        )
-    if not needed["return"].is_between(-1, 2).all():
-        raise InputError(
-            f"{sheet.source} has a return outside -1 to 2. Give fractions, or put % in the header."
-        )
-    return needed["return"].to_numpy().reshape(-1, years)

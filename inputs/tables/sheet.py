@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from inputs import limits
-from inputs.census.headers import plain
 from inputs.errors import InputError, Warnings, shown
 from inputs.files import amounts, delimited, text, workbook
+from inputs.files.names import plain
 from inputs.tables.table import Table
 
 _KEYS = {

@@ -18,19 +18,19 @@ from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 from numba.np.arrayobj import populate_array
 
-from kernels.loader import compiler, machine_code
+from kernels.loader import decorators, machine_code
 
 # Without Numba's runtime there is no allocation and no reference counting, so nothing to link against.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-def optimised_module(kernel: compiler.Kernel[...]) -> Any:
+def optimised_module(kernel: decorators.Kernel[...]) -> Any:
     """LLVM code with one public function: `status entry(result*, error*, packed arguments*)`."""
     # Numba would optimise each helper again inside each of its callers. Once, at the end, is enough.
     os.environ.update(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0")
     numba.core.config.reload_config()
-    while compiler.inner_functions:
-        register_jitable(**_OPTIONS)(compiler.inner_functions.pop())
+    while decorators.inner_functions:
+        register_jitable(**_OPTIONS)(decorators.inner_functions.pop())
     function, arguments = kernel.function, types.Tuple([_numba_type(kind) for kind in kernel.parameters])
 
     def unpack_arguments(_typing_context: Any, words: Any) -> Any:
@@ -74,8 +74,8 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> A
     return context.get_dummy_value()
 
 
-type_callable(compiler.prefetch)(lambda _context: lambda values, place: types.none)
-lower_builtin(compiler.prefetch, types.Array, types.int64)(_emit_prefetch)
+type_callable(decorators.prefetch)(lambda _context: lambda values, place: types.none)
+lower_builtin(decorators.prefetch, types.Array, types.int64)(_emit_prefetch)
 
 
 def _numba_type(kind: Any) -> Any:
@@ -88,7 +88,7 @@ def _numba_type(kind: Any) -> Any:
 
 
 def _unpack(context: Any, builder: Any, kind: Any, words: Any, position: Iterator[int]) -> Any:
-    """Emit code that rebuilds a value from the words that `compiler` packed."""
+    """Emit code that rebuilds a value from the words that `decorators` packed."""
 
     def next_word() -> Any:
         return builder.load(builder.gep(words, [context.get_constant(types.intp, next(position))]))

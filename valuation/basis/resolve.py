@@ -11,7 +11,7 @@ from inputs.settings.settings_file import Config
 from kernels import layout
 from kernels.arrays import Floats, Floats2, Floats3
 from kernels.layout import LAST_AGE, PAST, TIMES, Basis
-from valuation.basis import rates
+from valuation.basis import grids, rates
 
 NO_CHANGE = Scenario.model_construct(name="base")
 EXITS = ("death", "withdrawal", "disability", "retirement")
@@ -28,13 +28,13 @@ def yearly_discount(config: Config, change: Scenario) -> Floats:
         try:
             terms, given = zip(*sorted(config.tables.curve(given).cells), strict=True)
         except InputError as error:
-            raise rates.Resolver(config, "interest").error(str(error)) from None
+            raise grids.Resolver(config, "interest").error(str(error)) from None
     else:
         terms = tuple(range(1, len(given) + 1))
     years = np.arange(1, TIMES - PAST + 1)
     growth = 1.0 + np.interp(years, terms, given) + change.interest_change
     if growth.min() < 0.5:
-        raise rates.Resolver(config, "interest").error(
+        raise grids.Resolver(config, "interest").error(
             f"the scenario {change.name} takes it below -50%. Correct interest_change."
         )
     ahead = 1.0 / growth
@@ -52,16 +52,16 @@ def _pay(config: Config, change: Scenario, periods: Sequence[int]) -> Floats3:
     assumptions = config.settings.assumptions
     growth = 1.0 + assumptions.salary_growth + change.salary_growth_change
     if growth < 0.5:
-        raise rates.Resolver(config, "salary_growth").error(
+        raise grids.Resolver(config, "salary_growth").error(
             f"the scenario {change.name} takes it below -50%. Correct it."
         )
     before = max(periods)
     ages = np.arange(-before, LAST_AGE + 2)
     by_sex = []
-    for sex in rates.SEXES:
+    for sex in grids.SEXES:
         index = growth ** ages.astype(float)
         if assumptions.salary_scale is not None:
-            scale = rates.Resolver(config, "salary_scale").by_age(assumptions.salary_scale, sex, 1e-9, 1e15)
+            scale = grids.Resolver(config, "salary_scale").by_age(assumptions.salary_scale, sex, 1e-9, 1e15)
             index *= scale[np.clip(ages, 0, LAST_AGE)]
         windows = [
             np.lib.stride_tricks.sliding_window_view(index[before - years : -1], years) for years in periods

@@ -1,13 +1,10 @@
-"""Runs tasks on threads or on a Dask cluster, and gives their results back in order."""
+"""Runs tasks side by side, and gives their results back in order."""
 
 import collections
-import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Protocol, TypeVar
-
-from inputs.errors import InputError
+from typing import Protocol, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -46,18 +43,3 @@ class Threads:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextlib.contextmanager
-def opened(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Give 1 or more.")
-    if scheduler is not None:
-        from valuation.batch import cluster
-
-        with cluster.connected(scheduler) as executor:
-            yield executor
-        return
-    workers = workers or usable_cores()
-    with ThreadPoolExecutor(workers, thread_name_prefix="valuation") as pool:
-        yield Threads(pool, workers)

@@ -27,7 +27,7 @@ from valuation.basis import resolve
 from valuation.basis.formulas import Formulas
 from valuation.batch import member_files
 from valuation.batch.part import BASE
-from valuation.commands import run
+from valuation.commands import opening
 from valuation.commands.stored import Stored
 from valuation.pricing.cash_flows import TOTAL, Spreader
 from valuation.pricing.cost_methods import Valued, canonical, total
@@ -63,7 +63,9 @@ def _each_member(
     census: pl.DataFrame, config: Config, rates: Mapping[str, float], years: float | None = None
 ) -> pl.DataFrame:
     """Each row's al, or what is expected of it over `years`. Rows that cannot be valued are left out."""
-    with run.opened(census, config, run.Options(skip_bad_rows=True, batch_size=_BATCH_ROWS)) as passes:
+    with opening.opened(
+        census, config, opening.Options(skip_bad_rows=True, batch_size=_BATCH_ROWS)
+    ) as passes:
         passes.must_value_some = False
         passes.pooled_rates = {BASE: rates}
         passes.extra = _liability
@@ -255,7 +257,7 @@ def compare(
     before_dir: str | os.PathLike[str], after_dir: str | os.PathLike[str], out: str | os.PathLike[str] | None
 ) -> Comparison:
     before, after = Stored(before_dir), Stored(after_dir)
-    old, new = (run.without_extras(stored.config()) for stored in (before, after))
+    old, new = (opening.without_extras(stored.config()) for stored in (before, after))
     rows = _by_member(before, after, old, new, _check(before, after, old, new))
     frames = _frames(rows, canonical(new.settings.funding.method) == "puc")
     for frame in frames.values():
@@ -264,7 +266,7 @@ def compare(
         )
     if out is not None:
         record = after.json("run.json")
-        with run.drafting(out) as draft:
+        with opening.drafting(out) as draft:
             there = Stored(out)
             if there.has("run.json") and there.json("run.json") != record:
                 raise InputError(

@@ -16,7 +16,7 @@ from kernels import keys, layout, profiles
 from outputs.publish import FolderError
 from valuation.basis import resolve
 from valuation.batch.passes import BATCH_ROWS
-from valuation.commands import run
+from valuation.commands import opening
 from valuation.pricing import engine
 from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, total
 from valuation.pricing.lives import Members
@@ -137,11 +137,11 @@ def _status_of(census: Census, member: str) -> list[str]:
 
 
 def explain(
-    census: CensusSource, source: ConfigSource, member: str | int, options: run.Options
+    census: CensusSource, source: ConfigSource, member: str | int, options: opening.Options
 ) -> pl.DataFrame:
     config = settings_file.load(source, options.date)
-    config = run.without_extras(config)
-    with run.opened(census, config, options) as passes:
+    config = opening.without_extras(config)
+    with opening.opened(census, config, options) as passes:
         wanted = _status_of(passes.census, str(member).strip())
         passes.extra = functools.partial(_explained, wanted, passes.model.slot_names)
         rows = pl.concat(passes.run().extras)

@@ -13,7 +13,7 @@ from inputs.errors import InputError, shown
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from kernels import layout
-from valuation.api import Date, Interest, Table
+from valuation.arguments import Date, Interest, Table
 from valuation.batch import member_files
 from valuation.pricing import commutation, faults, lives
 from valuation.pricing.cash_flows import TOTAL, Spreader

@@ -10,7 +10,7 @@ import polars as pl
 from inputs.errors import InputError
 from outputs import charts
 from outputs.report import Section, Table, amount_tile, in_full, render
-from valuation.commands import run
+from valuation.commands import opening
 from valuation.commands.stored import Stored
 from valuation.fund.projection import PERCENTILES
 from valuation.pricing.cost_methods import canonical
@@ -309,5 +309,5 @@ def report(folder: Path) -> Path:
         raise InputError(
             f"{folder} is not a folder. Give one that `valuation run` or `valuation compare` wrote."
         )
-    with run.drafting(folder) as draft:
+    with opening.drafting(folder) as draft:
         return draft.publish_report(_page(Stored(folder)))

@@ -1,106 +1,33 @@
 """A whole run: settings and census in, a published set of results out."""
 
 import contextlib
-import dataclasses
-import datetime
 import functools
-import os
-import shutil
-import tempfile
-import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from inputs.census.reader import Batch, Census
+from inputs.census.reader import Batch
 from inputs.census.sources import CensusFile, CensusSource
-from inputs.errors import InputError
 from inputs.settings import settings_file
-from inputs.settings.sections import Output
-from inputs.settings.settings_file import Config, ConfigSource
-from kernels.loader import compiler
+from inputs.settings.settings_file import ConfigSource
 from outputs import publish, stores
 from outputs.stores import FolderStore, MemoryStore
-from valuation.batch import executors, member_files
+from valuation.batch import member_files
 from valuation.batch.part import Extra
-from valuation.batch.passes import SCHEDULE_BATCH_ROWS, Passes, Progress, batch_rows
-from valuation.fund import projection, summary_files
-from valuation.pricing import engine
+from valuation.batch.passes import SCHEDULE_BATCH_ROWS
+from valuation.commands.opening import Options, drafting, opened
+from valuation.fund import outlook, projection, summary_files
 from valuation.pricing.cash_flows import Spreader
 from valuation.pricing.cost_methods import Valued
-from valuation.pricing.model import Model
 from valuation.result import Result
-
-
-@dataclass(frozen=True)
-class Options:
-    out: str | os.PathLike[str] | None = None
-    date: datetime.date | str | None = None
-    skip_bad_rows: bool = False
-    workers: int | None = None
-    batch_size: int | None = None
-    scheduler: str | None = None
-    progress: Progress | None = None
-
-
-@contextlib.contextmanager
-def drafting(folder: str | os.PathLike[str]) -> Iterator[publish.Draft]:
-    try:
-        with publish.drafting(Path(folder)) as draft:
-            yield draft
-    except publish.FolderError as error:
-        raise InputError(str(error)) from None
-
-
-@contextlib.contextmanager
-def opened(
-    census: CensusSource, config: Config, options: Options, draft: publish.Draft | None = None
-) -> Iterator[Passes]:
-    """Check the settings against the census, and make ready to pass over it."""
-    settings = config.settings
-    if options.batch_size is not None and options.batch_size < 1:
-        raise InputError(f"batch_size is {options.batch_size}. Give 1 or more.")
-    with contextlib.ExitStack() as stack:
-        scratch = draft.scratch if draft else Path(tempfile.gettempdir()) / f"valuation-{uuid.uuid4().hex}"
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
-        members = Census(
-            census,
-            settings.census,
-            settings.valuation_date,
-            config.warnings,
-            scratch,
-            draft.folder if draft else None,
-        )
-        model = Model(config, own_survivor_fractions=members.has("survivor_fraction"))
-        model.check_against(members, member_files.carried(model))
-        if draft:
-            draft.protect([*config.tables.paths, *(file.path for file in members.files if file.path)])
-            draft.check_free(["members.parquet", "summary.parquet", "run.json"])
-        executor = stack.enter_context(executors.opened(options.workers, options.scheduler))
-        needed = engine.needed_kernels(settings.output.cash_flows or settings.output.ias19)
-        compiler.load_together(needed, executors.usable_cores())
-        rows = options.batch_size or batch_rows(model)
-        yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)
-
-
-def without_extras(config: Config) -> Config:
-    """The same valuation, with nothing computed beyond each member's values."""
-    settings = config.settings
-    output = Output.model_construct(solvency=False, keep=[], group_by=[])
-    funding = settings.funding.model_copy(update={"compare": []})
-    return dataclasses.replace(
-        config, settings=settings.model_copy(update={"output": output, "funding": funding, "scenarios": []})
-    )
 
 
 def _outlook(
     spreader: Spreader, staying: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
 ) -> np.ndarray:
-    outlook = projection.staying_outlook if staying else projection.expected_outlook
-    return outlook(spreader, valued, pooled_rates)
+    path = outlook.staying_outlook if staying else outlook.expected_outlook
+    return path(spreader, valued, pooled_rates)
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:

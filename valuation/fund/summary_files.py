@@ -9,7 +9,7 @@ from valuation._version import __version__
 from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes, Tally
-from valuation.fund import position
+from valuation.fund import accounts, position
 from valuation.pricing import cash_flows, commutation
 
 
@@ -55,7 +55,7 @@ def frames(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict[
         ]
         files["scenarios"] = pl.DataFrame(rows).with_columns(al_change=pl.col("al") - overall["al"])
     if settings.output.ias19:
-        files["ias19"] = position.ias19(model, overall, files["cash_flows"], files["scenarios"])
+        files["ias19"] = accounts.ias19(model, overall, files["cash_flows"], files["scenarios"])
     if passes.skip_bad_rows:
         files["rejects"] = passes.rejects.by_row()
     return files, repeated

@@ -16,7 +16,7 @@ from kernels import keys, layout, profiles
 from kernels.arrays import Floats2, Floats3
 from kernels.layout import CAUSES, LAST_AGE, PAST, Basis
 from valuation.basis import rates, resolve
-from valuation.basis.rates import AGES
+from valuation.basis.grids import AGES
 from valuation.pricing import engine
 from valuation.pricing.model import Model
 

@@ -24,7 +24,7 @@ from kernels.blocks import LANES, Blocks
 from kernels.general_sum import Sums
 from kernels.keys import OWN_AGES, PARTNERS
 from kernels.layout import Basis, Lives, Profiles
-from kernels.loader.compiler import Kernel
+from kernels.loader.decorators import Kernel
 from kernels.survival import PARTNER_ROWS
 from valuation.basis.formulas import Compiled
 

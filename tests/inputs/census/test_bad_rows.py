@@ -155,8 +155,8 @@ def test_the_limit_on_lives_in_a_status():
 def test_ids_and_joint_rows_that_go_through_files_give_the_same_results(monkeypatch):
     members = pl.concat([fund(500), fund(3).with_columns(joint_id=None)])
     expected = valuation.value(members, config(), skip_bad_rows=True)
-    for name in ("passes._ROWS_IN_MEMORY", "joint.ROWS_PER_BUCKET", "duplicates.ROWS_PER_BUCKET"):
-        monkeypatch.setattr(f"valuation.{name}", 60)
+    for name in ("passes._ROWS_IN_MEMORY", "joint_links.ROWS_PER_BUCKET", "repeated_ids.ROWS_PER_BUCKET"):
+        monkeypatch.setattr(f"valuation.batch.{name}", 60)
     ours = valuation.value(members, config(), skip_bad_rows=True, batch_size=70)
     assert len(ours.rejects) >= 6
     assert_frame_equal(ours.rejects, expected.rejects)

@@ -1,0 +1,37 @@
+"""Reads a service table out of a sheet."""
+
+import polars as pl
+
+from inputs.errors import InputError, shown
+from inputs.files.names import plain
+from inputs.tables.sheet import Sheet
+from inputs.tables.table import Table
+
+EXITS = ("death", "withdrawal", "disability", "retirement")
+
+
+def read_service_table(sheet: Sheet) -> dict[str, Table]:
+    """The dependent rate of each exit."""
+    headers = {"l" if plain(header) in ("lx", "l_x") else plain(header): header for header in sheet.values}
+    if "l" not in headers or not set(headers) <= {"l", *EXITS}:
+        raise InputError(
+            f"{sheet.source} has the columns {shown(list(sheet.values))}. "
+            f"A service table has age, l, {', '.join(EXITS)}."
+        )
+    ages, lives = sheet.key("age"), sheet.counts(headers["l"]).fill_null(0)
+    exits = {
+        name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in EXITS
+    }
+    left = lives - pl.DataFrame(exits).sum_horizontal()
+    following = dict(zip(ages, lives, strict=True))
+    # Printed tables round each of the five figures.
+    rounding = 2.5 if lives.max() > 100 else 1e-4  # type: ignore[operator]
+    for age, remaining in zip(ages, left, strict=True):
+        if remaining < -rounding or abs(following.get(age + 1, remaining) - remaining) > rounding:
+            raise InputError(
+                f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next "
+                "age's l. Give numbers of lives, not rates."
+            )
+    return {
+        name: sheet.table(("age",), [ages], (count / lives).fill_nan(None)) for name, count in exits.items()
+    }

@@ -1,0 +1,100 @@
+"""What every command starts from: checked settings, an open census and a draft of the output folder."""
+
+import contextlib
+import dataclasses
+import datetime
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from inputs.census.reader import Census
+from inputs.census.sources import CensusSource
+from inputs.errors import InputError
+from inputs.settings.sections import Output
+from inputs.settings.settings_file import Config
+from kernels.loader import decorators
+from outputs import publish
+from valuation.batch import cluster, executors, member_files
+from valuation.batch.passes import Passes, Progress, batch_rows
+from valuation.pricing import engine
+from valuation.pricing.model import Model
+
+
+@dataclass(frozen=True)
+class Options:
+    out: str | os.PathLike[str] | None = None
+    date: datetime.date | str | None = None
+    skip_bad_rows: bool = False
+    workers: int | None = None
+    batch_size: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+
+@contextlib.contextmanager
+def drafting(folder: str | os.PathLike[str]) -> Iterator[publish.Draft]:
+    try:
+        with publish.drafting(Path(folder)) as draft:
+            yield draft
+    except publish.FolderError as error:
+        raise InputError(str(error)) from None
+
+
+@contextlib.contextmanager
+def opened(
+    census: CensusSource, config: Config, options: Options, draft: publish.Draft | None = None
+) -> Iterator[Passes]:
+    """Check the settings against the census, and make ready to pass over it."""
+    settings = config.settings
+    if options.batch_size is not None and options.batch_size < 1:
+        raise InputError(f"batch_size is {options.batch_size}. Give 1 or more.")
+    with contextlib.ExitStack() as stack:
+        scratch = draft.scratch if draft else Path(tempfile.gettempdir()) / f"valuation-{uuid.uuid4().hex}"
+        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        members = Census(
+            census,
+            settings.census,
+            settings.valuation_date,
+            config.warnings,
+            scratch,
+            draft.folder if draft else None,
+        )
+        model = Model(config, own_survivor_fractions=members.has("survivor_fraction"))
+        model.check_against(members, member_files.carried(model))
+        if draft:
+            draft.protect([*config.tables.paths, *(file.path for file in members.files if file.path)])
+            draft.check_free(["members.parquet", "summary.parquet", "run.json"])
+        executor = stack.enter_context(_executor(options.workers, options.scheduler))
+        needed = engine.needed_kernels(settings.output.cash_flows or settings.output.ias19)
+        decorators.load_together(needed, executors.usable_cores())
+        rows = options.batch_size or batch_rows(model)
+        yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)
+
+
+def without_extras(config: Config) -> Config:
+    """The same valuation, with nothing computed beyond each member's values."""
+    settings = config.settings
+    output = Output.model_construct(solvency=False, keep=[], group_by=[])
+    funding = settings.funding.model_copy(update={"compare": []})
+    return dataclasses.replace(
+        config, settings=settings.model_copy(update={"output": output, "funding": funding, "scenarios": []})
+    )
+
+
+@contextlib.contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}. Give 1 or more.")
+    if scheduler is not None:
+        with cluster.connected(scheduler) as executor:
+            yield executor
+        return
+    workers = workers or executors.usable_cores()
+    with ThreadPoolExecutor(workers, thread_name_prefix="valuation") as pool:
+        yield executors.Threads(pool, workers)
