@@ -16,6 +16,8 @@ from inputs.tables.loader import Tables
 
 Floats = NDArray[np.float64]
 INTEREST, GROWTH, RETIRES, ACCRUAL = 0.07, 1.05, 56, 0.025
+# The baselines test vesting in mid-year, and the engine on the anniversary. They agree once it is past.
+VESTS = 3
 _YOUNGEST, _AGES = 20, 131
 # Rows at a time. The tuned versions keep their work in the processor's cache.
 _ONE_PENSION_IN_CACHE, _BY_YEARS_IN_CACHE, _BY_YEARS_IN_MEMORY = 32_768, 1024, 100_000
@@ -128,7 +130,7 @@ def numpy_by_years(in_cache: bool = False) -> Baseline:
         sex, age, service, salary = members
         at_exit, wait = service[:, None] + (years + 0.5), RETIRES - age
         pension = ACCRUAL * np.minimum(at_exit, 32) * (salary[:, None] * final_pay)
-        values = pension * (disability[sex, age] + withdrawal[sex, age] * (at_exit >= 3))
+        values = pension * (disability[sex, age] + withdrawal[sex, age] * (at_exit >= VESTS))
         values += 2 * salary[:, None] * pay * death[sex, age]
         per_year = values / at_exit
         retiring = (

@@ -1,6 +1,5 @@
 """The kernels on arrays in memory, batch by batch on a thread pool, as a run calls them."""
 
-import dataclasses
 import functools
 import re
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from benchmarks import baselines, measure
 from benchmarks.baselines import Columns
 from benchmarks.measure import Line
 from inputs.settings import settings_file
-from kernels import layout
+from kernels import arrays, layout
 from valuation.batch.executors import usable_cores
 from valuation.batch.passes import BATCH_ROWS
 from valuation.pricing import lives
@@ -41,17 +40,15 @@ class Kernels:
         self._batches = [self._batch(part, pairs) for part in parts]
 
     def _batch(self, part: Columns, pairs: bool) -> Members:
-        ones, status = np.ones(len(part.age)), np.full(len(part.age), layout.PENSIONER * pairs, np.int8)
-        values = part._asdict() | {"age": part.age.astype(float), "status": status, "pension": ones}
-        members = lives.from_values(values, self._model.settings, [])
+        ones, status = np.ones(len(part.age)), layout.PENSIONER if pairs else layout.ACTIVE
+        values = part._asdict() | {"age": part.age.astype(float), "pension": ones}
+        members = lives.alike(self._model, status, part.sex, 0, values)
         if not pairs:
             return members
-        partners = np.column_stack([status, part.sex, part.age, ones, ones, ones])
-        links: dict[str, Any] = {
-            "first_partner": np.arange(len(ones), dtype=np.uint32) ^ 1,
-            "partner_count": ones.astype(np.int8),
-        }
-        return dataclasses.replace(members, lives=members.lives._replace(**links, partners=partners))
+        partners = arrays.zeros(layout.Partner, len(ones))
+        partners.status, partners.sex, partners.age = status, part.sex, part.age
+        first = np.arange(len(ones), dtype=np.uint32) ^ 1
+        return members.replaced(first_partner=first, partner_count=ones.astype(np.int8), partners=partners)
 
     def _value(self, members: Members) -> list[Any]:
         valued = Valued(self._model.engine, members, "puc")
@@ -71,7 +68,10 @@ def _against(
 ) -> Line:
     size, sampled = len(members.age), members.part(slice(sample))
     sample = len(sampled.age)
-    difference = measure.difference(kernels.results()[:, :sample], baseline(sampled))
+    alike = sampled.service >= baselines.VESTS
+    difference = measure.difference(
+        kernels.results()[:, :sample][:, alike], np.array(baseline(sampled))[:, alike]
+    )
     theirs, ours, ratio = measure.in_turn(
         measure.timed(lambda: baseline(sampled)), measure.timed(kernels.run), _ROUNDS
     )

@@ -48,9 +48,10 @@ class Runs:
         return measure.python(PLANS / "floor.py", members, self.folder / "floor.parquet").seconds
 
     def difference(self, baseline: baselines.Baseline) -> float:
-        """Over the single lives whose birthday is the valuation date, since the baselines take whole ages."""
+        """Over vested single lives whose birthday is today, since the baselines take whole ages."""
         results = parquet.scan(self.out / "members.parquet")
-        rows = results.filter(pl.col("age") == pl.col("age").floor(), pl.col("joint_id").is_null()).collect()
+        whole, vested = pl.col("age") == pl.col("age").floor(), pl.col("service") >= baselines.VESTS
+        rows = results.filter(whole, vested, pl.col("joint_id").is_null()).collect()
         sex, age = (rows["sex"] == "F").cast(pl.Int8), rows["age"].cast(pl.Int64)
         members = baselines.Columns._make(
             column.to_numpy() for column in (sex, age, rows["service"], rows["salary"])

@@ -1,29 +1,50 @@
 """The classical life columns: l, D = v^x l, N = Σ D, C = v^(x+1) d and M = Σ C."""
 
-from kernels.arrays import Floats2, Floats3, Floats4, Ints
+from typing import NamedTuple
+
+from kernels.arrays import Floats2, Ints
+from kernels.layout import Tables
 from kernels.loader.decorators import kernel
-from kernels.survival import fill_rates
+from kernels.rates import Life, rate_at
 
 RADIX = 100_000.0
-Q, L, D, N, C, M = range(6)
+
+
+class Paths(NamedTuple):
+    """Runs of columns for one sex and class."""
+
+    sex: int
+    group: int
+    hire_row: Ints
+    first_age: Ints
+    born: Ints  # on the time axis
+    discount: Floats2  # v^x, to one year past the last age
+
+
+class LifeColumns(NamedTuple):
+    """By run and age."""
+
+    q: Floats2
+    l: Floats2  # noqa: E741
+    D: Floats2
+    N: Floats2
+    C: Floats2
+    M: Floats2
 
 
 @kernel
-def fill_life_columns(
-    rates: Floats4, trend: Floats4, table: int, lives: Ints, times: Ints, discount: Floats2, out: Floats3
-) -> int:
-    """Fill `out` (column, life, year) from each life's first age. `discount` has v^x for one year more."""
-    for series in range(len(lives)):
-        deaths, v = out[Q, series], discount[series]
-        fill_rates(rates, trend, table, lives[series], times[series], deaths)
+def fill_life_columns(tables: Tables, use: int, paths: Paths, out: LifeColumns) -> int:
+    for run in range(len(paths.first_age)):
+        life, v = Life(0, paths.sex, paths.group, 0, 0, paths.hire_row[run]), paths.discount[run]
         alive = RADIX
-        for year in range(len(deaths)):
-            out[L, series, year] = alive
-            out[D, series, year] = v[year] * alive
-            out[C, series, year] = v[year + 1] * alive * deaths[year]
-            alive *= 1.0 - deaths[year]
+        for age in range(paths.first_age[run], out.q.shape[1]):
+            q = out.q[run, age] = rate_at(tables, use, life, age, paths.born[run] + age)
+            out.l[run, age] = alive
+            out.D[run, age] = v[age] * alive
+            out.C[run, age] = v[age + 1] * alive * q
+            alive *= 1.0 - q
         annuities = assurances = 0.0
-        for year in range(len(deaths) - 1, -1, -1):
-            annuities = out[N, series, year] = annuities + out[D, series, year]
-            assurances = out[M, series, year] = assurances + out[C, series, year]
+        for age in range(out.q.shape[1] - 1, paths.first_age[run] - 1, -1):
+            annuities = out.N[run, age] = annuities + out.D[run, age]
+            assurances = out.M[run, age] = assurances + out.C[run, age]
     return 0

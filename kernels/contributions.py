@@ -1,95 +1,77 @@
-"""Projects members' own contributions, and values those still to come."""
+"""The member's own contributions: their balance with refund interest, and the value of those to come.
 
-import math
+A piece's contributions are paid in its middle. They are worth c × its length × the mean of D at its ends.
+"""
 
-import numpy as np
-
-from kernels.arrays import Floats, Floats4, Rows
-from kernels.blocks import Blocks, fill_blend
-from kernels.career import (
-    PAID,
-    PART,
-    SAVING_FROM,
-    SPARE,
-    START,
-    TODAY,
-    Group,
-    Scratch,
-    gather,
-    set_names,
-)
-from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, fault
-from kernels.formula import ABSENT, AMOUNT, Program, run
-from kernels.layout import (
-    FUNDING_SLOT,
-    Basis,
-    Lives,
-)
+from kernels.arithmetic import clip, exp
+from kernels.faults import CONTRIBUTION, NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
+from kernels.interest import discount_at
+from kernels.lanes import Desk, fill
+from kernels.layout import CONTRIBUTIONS, NONE
 from kernels.loader.decorators import inner
-
-# Rows of `Scratch.funding`, after those of `Profiles.funding`.
-MEMBER_PAYS, MEMBER_PAYS_THIS_YEAR, MEMBER_PAYS_NOW = range(3, 6)
-
-
-@inner
-def contribute(
-    basis: Basis,
-    program: Program,
-    lives: Lives,
-    group: Group,
-    blocks: Blocks,
-    columns: Floats4,
-    scratch: Scratch,
-) -> None:
-    slot, lanes, growth = basis.benefits + FUNDING_SLOT, group.lanes, 1.0 + basis.refund_interest
-    result, lane = program.results[slot, AMOUNT], scratch.lane
-    amount, paid, weights = scratch.registers[max(result, 0)], lane[PAID, :lanes], scratch.exit[slot]
-    for year in range(_open_savings(lives, group.rows, growth, scratch), group.last + 1):
-        pays = result != ABSENT and year < group.last
-        if pays:
-            set_names(basis, program.uses, group, year, 0.5, scratch)
-            run(program.steps[program.benefit_steps :], program.lookups, scratch.registers, lanes)
-        negative, undefined = fault(NEGATIVE_AMOUNT, slot, year), fault(UNDEFINED_AMOUNT, slot, year)
-        for at in range(lanes):
-            checked = negative if amount[at] < 0.0 else amount[at] if amount[at] < np.inf else undefined
-            paid[at] = checked if pays else 0.0
-        _save_year(year, paid, growth, scratch)
-        if not pays or year < group.whole_age:
-            continue
-        for at in range(lanes):
-            share = 1.0 - abs(lane[START, at] - year)
-            scratch.funding[MEMBER_PAYS_NOW, at] += share * paid[at] if share > 0.0 else 0.0
-        cells, own = scratch.cells[: len(group.rows)], columns[:, group.last - year, slot]
-        fill_blend(own, group.block, blocks, cells, lane[PART, :lanes], weights)
-        for first_year in range(2):
-            total, weight = scratch.funding[MEMBER_PAYS + first_year], weights[first_year]
-            for at in range(lanes):
-                total[at] += weight[at] * paid[at]
+from kernels.names import AT_EXIT
+from kernels.routines import evaluate
 
 
 @inner
-def _open_savings(lives: Lives, rows: Rows, growth: float, scratch: Scratch) -> int:
-    """Start each row's contributions, and return the first year of age that any row needs.
-
-    They start from the census balance today, or from nothing at a past age.
-    """
-    lane, balance = scratch.lane, scratch.lane[SPARE]
-    gather(lives.contributions, rows, 0.0, balance)
-    first = int(lane[START, 0])
-    for at in range(len(rows)):
-        lane[SAVING_FROM, at] = min(lane[START, at], lane[TODAY, at])
-        first = min(first, int(lane[SAVING_FROM, at]))
-    for at in range(len(rows)):
-        kept = 0.0 if lane[START, at] < lane[TODAY, at] - 1e-9 else balance[at]
-        scratch.saved[first, 0, at] = kept * math.pow(growth, -lane[TODAY, at]) if growth != 1.0 else kept
-    return first
+def to_mid_piece(desk: Desk) -> None:
+    """An exit in the middle of the piece takes the first half of its contributions, with no interest."""
+    rules, lane = desk.basis.rules, desk.lane
+    if rules.contribution == NONE:
+        fill(0.0, lane, lane.paying)
+    else:
+        given = desk.registers[AT_EXIT, evaluate(desk, rules.contribution, AT_EXIT)]
+        negative = fault(NEGATIVE_AMOUNT, CONTRIBUTION, lane.year)
+        undefined = fault(UNDEFINED_AMOUNT, CONTRIBUTION, lane.year)
+        for at in range(lane.size):
+            rate = checked(given[at], negative, undefined)
+            lane.paying[at] = rate if lane.end[at] > lane.begin[at] else 0.0
+    if lane.keeps_balance:
+        at_exit, force = desk.registers[AT_EXIT, CONTRIBUTIONS], rules.refund_force
+        for at in range(lane.size):
+            half = (lane.end[at] - lane.begin[at]) * 0.5
+            lane.half_growth[at] = exp(force * half)
+            at_exit[at] = lane.balance[at] * lane.half_growth[at] + lane.paying[at] * half
 
 
 @inner
-def _save_year(year: int, paid: Floats, growth: float, scratch: Scratch) -> None:
-    """Add one year's contributions, which are paid in its middle."""
-    saved, deflate = scratch.saved, math.pow(growth, -(year + 0.5))
-    for at in range(len(paid)):
-        part = min(year + 1 - scratch.lane[SAVING_FROM, at], 1.0)
-        saved[year, 1, at] = paid[at] * deflate if part > 0.0 else 0.0
-        saved[year + 1, 0, at] = saved[year, 0, at] + part * saved[year, 1, at]
+def set_saved(desk: Desk, horizon: int) -> None:
+    """What had been paid by a horizon, with interest to the exit."""
+    lane, ahead = desk.lane, desk.question.horizon[horizon]
+    saved, out = lane.saved[horizon], desk.registers[1 + horizon, CONTRIBUTIONS]
+    for at in range(lane.size):
+        paid_for = clip(lane.start[at] + ahead - lane.begin[at], 0.0, lane.exit_age[at] - lane.begin[at])
+        out[at] = saved[at] * lane.half_growth[at] + lane.paying[at] * paid_for if lane.spread else saved[at]
+
+
+@inner
+def to_end_of_piece(desk: Desk) -> None:
+    lane, question, year = desk.lane, desk.question, float(desk.lane.year)
+    if lane.keeps_balance:
+        for at in range(lane.size):
+            growth = lane.half_growth[at]
+            lane.balance[at] = (
+                lane.balance[at] * growth + lane.paying[at] * (lane.end[at] - lane.begin[at])
+            ) * growth
+        for horizon in range(lane.savings):
+            saved, ahead = lane.saved[horizon], question.horizon[horizon]
+            for at in range(lane.size):
+                paid_for = clip(lane.start[at] + ahead - lane.begin[at], 0.0, lane.end[at] - lane.begin[at])
+                saved[at] = (
+                    saved[at] * lane.half_growth[at] + lane.paying[at] * paid_for
+                ) * lane.half_growth[at]
+    if not lane.values_contributions:
+        return
+    for at in range(lane.size):
+        length, paying, discount = (
+            lane.end[at] - lane.begin[at],
+            lane.paying[at],
+            discount_at(lane, year, at, lane.end[at]),
+        )
+        first, last = lane.staying[at] * lane.begin_discount[at], lane.in_service[at] * discount
+        lane.begin_discount[at] = discount
+        lane.member_pays[at] += paying * length * (first + last) * 0.5
+        this_year = clip(lane.start[at] + 1.0 - lane.begin[at], 0.0, length)
+        mean = first + (last - first) * this_year / (2.0 * length)
+        lane.member_pays_this_year[at] += paying * this_year * mean if this_year > 0.0 else 0.0
+        lane.coming_contributions[at] += paying * this_year if this_year > 0.0 else 0.0

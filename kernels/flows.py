@@ -1,154 +1,202 @@
-"""Spreads the value of each exit over the years in which it is paid.
+"""Spreads the claims of a whole run into payments by year, running the streams of `forms` forwards."""
 
-An exit in mid-year is valued as the mean of a pension from the birthday before and one from the birthday
-after. Their payments are moved half a year later and earlier, so each half of a year's payments is spread
-in a call of its own.
-"""
+import math
+from typing import Annotated, NamedTuple
 
-from typing import NamedTuple
-
-from kernels.arrays import Floats, Floats2, Floats3, Floats4, Ints, Ints2, Rows2
-from kernels.forms import Pension, fill_streams, is_joint
-from kernels.keys import MEMBER, unpack_life
-from kernels.layout import CAUSES, EXITS, FORM, LUMP_SUM, PAST, PAY_INDEX, Basis
-from kernels.loader.decorators import inner, kernel
-from kernels.profiles import exit_discount, prepare, slots_of
-from kernels.survival import (
-    CARRY,
-    CHANCE,
-    DISCOUNT,
-    FUNDING,
-    PAID,
-    SHARE,
-    SPARE,
-    STARTS,
-    STREAMS,
-    VALUE,
-    WAITING_Q,
-    Span,
+from kernels import claims
+from kernels.arrays import Floats, Floats3, Ints, Ints2, Many, Numbers, Record
+from kernels.cells import ROLE
+from kernels.claims import Dated, Flow
+from kernels.common_age import retire_together
+from kernels.forms import fill_streams, years_of
+from kernels.layout import (
+    COMMON_AGE,
+    LAST_AGE,
+    NONE,
+    PAST,
+    SPAN,
+    SPOUSE_WHILE_WAITING,
+    YEARS,
+    Basis,
+    Form,
+    Payments,
 )
+from kernels.loader.decorators import inner, kernel
+from kernels.survival import ORIGIN, STREAMS, Sheet, fill_lives
+
+
+class Pattern(Record):
+    """What 1 a year pays in each half of each year from its start, and its value at the start."""
+
+    amount: Annotated[Numbers, 2, SPAN]
+    value: Annotated[Numbers, 2, SPAN]
+    years: int
+    starting: Annotated[Numbers, YEARS, 2]  # pensions that start all through each valuation year, by layer
+    discount: Annotated[Numbers, YEARS]  # to the middle of each valuation year
 
 
 class Claims(NamedTuple):
-    """What is owed to each profile."""
-
-    keys: Ints2
-    group: Ints  # where its flows are added
-    amounts: Floats4  # profile, layer, slot, years before the last exit
-    costs: Floats2  # profile, (level cost, cost per unit of the pay index)
-
-
-@kernel
-def collect(
-    profile: Rows2, weight: Floats2, trace: Floats4, fields: Ints, scale: Floats2, amounts: Floats4
-) -> int:
-    """Add each row's traced amounts to its profiles. Each layer has its own field and scale."""
-    for row in range(len(trace)):
-        for depth in range(len(weight)):
-            for layer in range(len(fields) if weight[depth, row] else 0):
-                factor, out = weight[depth, row] * scale[layer, row], amounts[profile[depth, row], layer]
-                for slot in range(trace.shape[1]):
-                    for step in range(trace.shape[2]):
-                        out[slot, step] += factor * trace[row, slot, step, fields[layer]]
-    return 0
+    cell_keys: Ints2
+    dated_keys: Ints2  # in the order of their cells and payouts
+    dated: Many[Dated]
+    spread_keys: Ints2  # likewise
+    spread: Floats3
 
 
 @kernel
 def spread(
-    basis: Basis, claims: Claims, second_half: int, work: Floats2, out: Floats4, costs: Floats3
+    basis: Basis,
+    payments: Payments,
+    given: Claims,
+    increases: int,
+    sheet: Sheet,
+    pattern: Pattern,
+    dated_flows: Many[Flow],
+    spread_flows: Many[Flow],
 ) -> int:
-    """Add present values to `out` (group, layer, slot, year) and `costs` (group, kind of cost, year)."""
-    for profile in range(len(claims.keys)):
-        key, group = claims.keys[profile], claims.group[profile]
-        status, sex, age, _, _ = unpack_life(key[MEMBER])
-        span, together = prepare(basis, key, work)
-        offset = span.time - PAST
-        for year in range(0 if second_half else min(span.last_exit, costs.shape[2] - offset)):
-            piece = work[FUNDING, year]
-            costs[group, 0, offset + year] += claims.costs[profile, 0] * piece
-            costs[group, 1, offset + year] += (
-                claims.costs[profile, 1] * piece * basis.pay[sex, PAY_INDEX, age + year]
-            )
-        low, high = slots_of(status, basis.benefits)
-        for pair in range(low * CAUSES, high * CAUSES):
-            slot, cause = pair // CAUSES, pair % CAUSES
-            if not int(basis.terms[slot, EXITS]) >> cause & 1:
-                continue
-            lump_sum = basis.terms[slot, FORM] == LUMP_SUM
-            pension = (
-                Pension(slot, False, 0, 0, 0, 1.0, 0)
-                if lump_sum
-                else fill_streams(basis, key, span, slot, cause, work)
-            )
-            for layer in range(out.shape[1]):
-                amounts, flows = claims.amounts[profile, layer, slot], out[group, layer, slot, offset:]
-                claim = work[VALUE, : span.last_exit + 1]
-                for year in range(len(claim)):
-                    amount = amounts[span.last_exit - year] if span.last_exit - year < len(amounts) else 0.0
-                    discount = exit_discount(
-                        work[DISCOUNT], year, basis.exit_time if year < span.last_exit else 0.0
-                    )
-                    claim[year] = amount * work[CHANCE + cause, year] * discount if amount else 0.0
-                    claim[year] *= together if is_joint(basis, slot, cause) else 1.0
-                if not lump_sum:
-                    _spread_pension(basis, span, pension, second_half, claim, work, flows)
-                elif not second_half:
-                    for year in range(min(len(claim), len(flows))):
-                        flows[year] += claim[year]
+    """Add to each payout's flows."""
+    discount = 1.0
+    for year in range(YEARS):
+        pattern.discount[year] = discount * math.sqrt(basis.rules.discount[PAST + year])
+        discount *= basis.rules.discount[PAST + year]
+    dated = spread = 0
+    while dated < len(given.dated_keys) or spread < len(given.spread_keys):
+        of_dated, of_spread = _owner(given.dated_keys, dated), _owner(given.spread_keys, spread)
+        cell, payout = of_dated if of_dated < of_spread else of_spread
+        key, form = given.cell_keys[cell], basis.forms[basis.payouts[payout].form]
+        role = basis.roles[key[ROLE]]
+        fill_lives(basis, role, key, increases, sheet)
+        if role.active and sheet.partners and basis.rules.joint == COMMON_AGE:
+            retire_together(basis, key, increases, sheet)
+        fill_streams(basis, payments, role, form, key, sheet)
+        for year in range(YEARS):
+            pattern.starting[year, 0] = pattern.starting[year, 1] = 0.0
+        while _owner(given.dated_keys, dated) == (cell, payout):
+            if form.kind == SPOUSE_WHILE_WAITING:
+                _add_deaths_while_waiting(given.dated_keys[dated], given.dated[dated], sheet, pattern)
+            else:
+                _add_dated(
+                    basis,
+                    form,
+                    given.dated_keys[dated],
+                    given.dated[dated],
+                    sheet,
+                    pattern,
+                    dated_flows[payout],
+                )
+            dated += 1
+        if _owner(given.spread_keys, spread) == (cell, payout):
+            for year in range(given.spread.shape[1]):
+                for layer in range(2):
+                    pattern.starting[year, layer] += given.spread[spread, year, layer]
+            spread += 1
+        _add_spread(basis, form, sheet, pattern, spread_flows[payout])
     return 0
 
 
 @inner
-def _spread_pension(
-    basis: Basis, span: Span, pension: Pension, second_half: int, claim: Floats, work: Floats2, flows: Floats
-) -> None:
-    moment, starting = basis.exit_time, work[SPARE, : span.retires + 1]
-    moved = moment == 0.5 and not pension.deferred
-    # Three sets of pensions: those that start on a birthday, half a year after one, and half a year before.
-    for kind in range(3 if moved else 1):
-        for year in range(len(starting)):
-            starting[year] = 0.0
-        if kind == 0:
-            starting[span.last_exit] = claim[span.last_exit]
-        for year in range(span.last_exit):
-            if kind == 1 or not moved:
-                starting[year] += (1.0 - moment) * claim[year]
-            if kind == 2 or not moved:
-                starting[year + 1] += moment * claim[year]
-        for year in range(span.retires if pension.deferred else 0):
-            if starting[year]:
-                starting[year + 1] += (
-                    starting[year] * basis.discount[span.time + year] * (1.0 - work[WAITING_Q, year])
-                )
-        shift = (0, second_half, second_half - 1)[kind]
-        for start in range(pension.first, min(pension.last, len(flows)) + 1):
-            if starting[start]:
-                _pay_from(basis, span, pension, start, starting[start], shift, work, flows)
+def _owner(keys: Ints2, claim: int) -> tuple[int, int]:
+    return (keys[claim, claims.CELL], keys[claim, claims.PAYOUT]) if claim < len(keys) else (2**62, 0)
 
 
 @inner
-def _pay_from(
-    basis: Basis,
-    span: Span,
-    pension: Pension,
-    start: int,
-    amount: float,
-    shift: int,
-    work: Floats2,
-    flows: Floats,
-) -> None:
-    discount, end, stop = (
-        basis.discount[span.time :],
-        start + pension.guarantee,
-        min(span.years, len(flows) - shift),
-    )
-    factor = amount * work[STARTS, start]
-    for year in range(start, min(end, stop)):
-        flows[year + shift] += factor * basis.certain[pension.slot, 0, span.time + year]
-        factor *= pension.growth * discount[year]
+def _fill_pattern(basis: Basis, form: Form, start: int, term: int, sheet: Sheet, pattern: Pattern) -> None:
+    pattern.years = sheet.years - start
+    for year in range(pattern.years):
+        pattern.amount[0, year] = pattern.amount[1, year] = pattern.value[0, year] = pattern.value[
+            1, year
+        ] = 0.0
     for stream in range(STREAMS):
-        factor = amount * work[SHARE + stream, start] if pension.streams >> stream & 1 else 0.0
-        for year in range(start, stop if factor else 0):
-            if year >= end:
-                flows[year + shift] += factor * work[PAID + stream, year]
-            factor *= pension.growth * discount[year] * work[CARRY + stream, year]
+        if not sheet.in_use[stream] or sheet.share[stream, start] == 0.0:
+            continue
+        chance = sheet.share[stream, start]
+        value = chance * (sheet.together if form.joint else 1.0)
+        first, stop = years_of(sheet, stream, start, term)
+        for year in range(start, min(stop, sheet.years)):
+            if year >= first:
+                for half in range(2):
+                    pattern.amount[half, year - start] += chance * sheet.amount[stream, half, year]
+                    pattern.value[half, year - start] += value * sheet.paid[stream, half, year]
+            step = sheet.growth * sheet.carry[stream, year]
+            chance, value = chance * step, value * step * basis.rules.discount[sheet.time + year]
+
+
+@inner
+def _add(pattern: Floats, years: int, weight: float, out: Floats) -> None:
+    if weight:
+        for year in range(min(years, len(out))):
+            out[year] += weight * pattern[year]
+
+
+@inner
+def _add_dated(
+    basis: Basis, form: Form, key: Ints, dated: Dated, sheet: Sheet, pattern: Pattern, flow: Flow
+) -> None:
+    leaves = start = ORIGIN
+    if key[claims.START_AGE] != NONE:
+        leaves, start = key[claims.EXIT_AGE] - sheet.first_age, key[claims.START_AGE] - sheet.first_age
+    if key[claims.START_AGE] > LAST_AGE:
+        return
+    stops = key[claims.STOP_AGE] != NONE and key[claims.STOP_AGE] <= LAST_AGE
+    _fill_pattern(
+        basis,
+        form,
+        start,
+        key[claims.STOP_AGE] - key[claims.START_AGE] if stops else form.term,
+        sheet,
+        pattern,
+    )
+    waits = discount = 1.0
+    for year in range(leaves, start):
+        waits, discount = (
+            waits * (1.0 - sheet.waiting_q[year]),
+            discount * basis.rules.discount[sheet.time + year],
+        )
+    for layer in range(2):
+        for later in range(2):
+            first = min(key[claims.FIRST_YEAR] + later, YEARS)
+            for half in range(2):
+                amount, value = (
+                    waits * dated.amount[layer, later, half],
+                    waits * discount * dated.value[layer, later, half],
+                )
+                _add(pattern.amount[half], pattern.years, amount, flow.amount[layer, first:])
+                _add(pattern.value[half], pattern.years, value, flow.value[layer, first:])
+
+
+@inner
+def _add_deaths_while_waiting(key: Ints, dated: Dated, sheet: Sheet, pattern: Pattern) -> None:
+    for layer in range(2):
+        # Each half of a year has the whole claim, in this valuation year or the next.
+        waiting = dated.amount[layer, 0, 0] + dated.amount[layer, 1, 0]
+        for year in range(key[claims.EXIT_AGE] - sheet.first_age, key[claims.STOP_AGE] - sheet.first_age):
+            pattern.starting[max(year - ORIGIN, 0), layer] += waiting * sheet.waiting_q[year]
+            waiting *= 1.0 - sheet.waiting_q[year]
+
+
+@inner
+def _add_spread(basis: Basis, form: Form, sheet: Sheet, pattern: Pattern, flow: Flow) -> None:
+    """A pension that starts in mid-year is half one from the birthday before, and half one from the next."""
+    starting = pattern.starting
+    for birthday in range(min(sheet.starts - ORIGIN, YEARS - 1)):
+        earlier = max(birthday - 1, 0)
+        if not (
+            starting[birthday, 0] or starting[birthday, 1] or starting[earlier, 0] or starting[earlier, 1]
+        ):
+            continue
+        # A table may begin at the first age from which the benefit is paid, which a blend can fall short of.
+        for start in range(ORIGIN + birthday, min(ORIGIN + birthday + 3, sheet.starts)):
+            _fill_pattern(basis, form, start, form.term, sheet, pattern)
+            if not math.isnan(pattern.value[0, 0] + pattern.value[1, 0]):
+                break
+        for year in range(earlier, birthday + 1):
+            for layer in range(2):
+                amount = starting[year, layer] / 2.0
+                for half in range(2):
+                    _add(pattern.amount[half], pattern.years, amount, flow.amount[layer, year + half :])
+                    _add(
+                        pattern.value[half],
+                        pattern.years,
+                        amount * pattern.discount[year],
+                        flow.value[layer, year + half :],
+                    )

@@ -1,182 +1,214 @@
-"""The value of 1 a year, paid in a benefit's form, for each year in which it may start.
+"""The value of 1 a year, paid in a benefit's form, for each birthday on which it may start.
 
-After its guarantee a pension is a sum of streams, each with a share, a year's payments, and a chance of
-carrying on to the next year:
+A pension is a sum of streams, each with a share, a year's payments, and a chance of going on to the next
+year. During its guarantee it is one stream, which is certain. After that it is
 
     the member (with the partners)  +  the partners alone  +  f × the spouse  −  f × spouse and member
 
 `fill_values` adds the streams up backwards. `flows` runs the same streams forwards.
 """
 
-from typing import NamedTuple
+import math
 
-from kernels.arrays import Floats2, Ints
-from kernels.keys import FRACTION, FRACTION_UNIT, MEMBER, unpack_terms
+from kernels import cells
+from kernels.arithmetic import clip
+from kernels.arrays import Ints
+from kernels.cells import INCREASES, MEMBER, NO_RATE, UNIT, life_in
 from kernels.layout import (
-    ACTIVE,
-    DEFERRED_PENSION,
-    DISABILITY,
-    DISABLED_MORTALITY,
-    FORM,
-    GUARANTEE,
-    INCREASE,
+    DEATH_GRANT,
     LAST_SURVIVOR,
-    MORTALITY,
-    PENSION,
-    RETIREMENT,
-    SPOUSE_PENSION,
+    LIFE_PENSION,
+    NONE,
+    SPAN,
+    SPOUSE_WHILE_WAITING,
     SURVIVOR,
-    SURVIVOR_FRACTION,
     Basis,
+    Form,
+    Instalment,
+    Payments,
+    Role,
 )
 from kernels.loader.decorators import inner
 from kernels.survival import (
-    CARRY,
-    CHANCE,
-    HAS_SPOUSE,
-    MEMBER_Q,
-    OTHERS,
-    PAID,
-    SHARE,
-    SPARE,
-    SPARE_2,
-    SPOUSE_Q,
-    STARTS,
+    CERTAIN,
+    ORIGIN,
+    OWN,
+    PARTNERS_ALONE,
+    SPOUSE_ALONE,
+    SPOUSE_AND_MEMBER,
     STREAMS,
-    TIMED_PAID,
-    TIMED_VALUE,
-    VALUE,
-    WAITING_Q,
-    Span,
+    Sheet,
     fill_others,
     fill_rates,
-    pension_table,
 )
 
-OWN, PARTNERS_ALONE, SPOUSE_ALONE, SPOUSE_AND_MEMBER = range(STREAMS)
-
-
-class Pension(NamedTuple):
-    """One benefit on one exit, as it applies to one profile."""
-
-    slot: int
-    deferred: bool
-    first: int  # the earliest and latest years in which it may start
-    last: int
-    guarantee: int
-    growth: float
-    streams: int  # a bit for each stream in use
-
 
 @inner
-def is_joint(basis: Basis, slot: int, cause: int) -> bool:
-    """Only a retirement pension, or one that is no longer being earned, is paid on a joint status."""
-    return slot >= basis.benefits or (cause == RETIREMENT and basis.terms[slot, FORM] == PENSION)
+def fill_streams(basis: Basis, payments: Payments, role: Role, form: Form, key: Ints, sheet: Sheet) -> None:
+    member, own_terms = life_in(key, MEMBER), form.takes_census_terms
+    fill_rates(basis.tables, form.table, member, sheet.time, sheet.member_q[: sheet.years])
+    if form.deferred or form.windowed:
+        fill_rates(basis.tables, form.waiting_table, member, sheet.time, sheet.waiting_q[: sheet.starts])
+    sheet.guarantee = key[cells.GUARANTEE] if own_terms and key[cells.GUARANTEE] != NONE else form.guarantee
+    sheet.growth = 1.0 + form.increase
+    if form.own_increase != NONE and key[INCREASES + form.own_increase] != NO_RATE:
+        sheet.growth = 1.0 + key[INCREASES + form.own_increase] / UNIT
+    fraction = form.survivor_fraction
+    if own_terms and key[cells.FRACTION] != NO_RATE:
+        fraction = key[cells.FRACTION] / UNIT
 
+    partners = sheet.partners if form.joint else 0
+    any_alive = partners > 0 and basis.rules.joint == LAST_SURVIVOR
+    to_member = form.kind == LIFE_PENSION or form.kind == DEATH_GRANT
+    passes_on = (
+        form.kind == LIFE_PENSION and role.pays_spouses and fraction > 0.0 and member.status < SURVIVOR
+    )
+    sheet.in_use[OWN], sheet.in_use[PARTNERS_ALONE] = to_member, any_alive
+    sheet.in_use[SPOUSE_ALONE], sheet.in_use[SPOUSE_AND_MEMBER] = passes_on or not to_member, passes_on
+    sheet.in_use[CERTAIN] = sheet.guarantee > 0
+    fill_others(sheet, 0 if any_alive else partners, 0.0, False, sheet.share[CERTAIN, : sheet.starts])
+    for year in range(sheet.starts):
+        sheet.share[OWN, year] = sheet.share[PARTNERS_ALONE, year] = 1.0
+        sheet.share[SPOUSE_ALONE, year] = (fraction if to_member else 1.0) * sheet.has_spouse[year]
+        sheet.share[SPOUSE_AND_MEMBER, year] = -fraction * sheet.has_spouse[year]
+        if not to_member:
+            sheet.share[CERTAIN, year] = sheet.has_spouse[year]
 
-@inner
-def fill_streams(basis: Basis, key: Ints, span: Span, slot: int, cause: int, work: Floats2) -> Pension:
-    life, terms = key[MEMBER], basis.terms[slot]
-    form, status = terms[FORM], life & 7
-    deferred = form == DEFERRED_PENSION
-    first = 0
-    while first < span.last_exit and work[CHANCE + cause, first] == 0.0:
-        first += 1
-    first, last = (span.retires, span.retires) if deferred else (first, span.last_exit)
-
-    disabled = status == ACTIVE and cause == DISABILITY
-    table = DISABLED_MORTALITY if disabled else pension_table(status)
-    fill_rates(basis.rates, basis.trend, table, life, span.time, work[MEMBER_Q, : span.years])
-    if deferred:
-        table = DISABLED_MORTALITY if disabled else MORTALITY
-        fill_rates(basis.rates, basis.trend, table, life, span.time, work[WAITING_Q, : span.retires])
-
-    partners = span.partners if is_joint(basis, slot, cause) else 0
-    any_alive = partners > 0 and basis.joint == LAST_SURVIVOR
-    fraction = (key[FRACTION] - 1) / FRACTION_UNIT if key[FRACTION] else terms[SURVIVOR_FRACTION]
-    streams = 1 << OWN | any_alive << PARTNERS_ALONE
-    if form == SPOUSE_PENSION:
-        streams, fraction = 1 << SPOUSE_ALONE, 1.0
-    elif basis.pays_spouses and fraction > 0.0 and status != SURVIVOR:
-        streams |= 1 << SPOUSE_ALONE | 1 << SPOUSE_AND_MEMBER
-
-    fill_others(work, 0 if any_alive else partners, 0.0, False, first, work[STARTS, first : last + 1])
-    for year in range(first, last + 1):
-        work[SHARE + OWN, year] = work[SHARE + PARTNERS_ALONE, year] = 1.0
-        work[SHARE + SPOUSE_ALONE, year] = fraction * work[HAS_SPOUSE, year]
-        work[SHARE + SPOUSE_AND_MEMBER, year] = -fraction * work[HAS_SPOUSE, year]
-        if form == SPOUSE_PENSION:
-            work[STARTS, year] = work[HAS_SPOUSE, year]
+    ends = float(sheet.years)
+    if form.until_age != NONE:
+        ends = min(ends, ORIGIN + form.until_age - (member.age if to_member else key[cells.SPOUSE_AGE]))
+    if key[cells.TERM] != NONE:
+        ends = min(ends, ORIGIN + key[cells.TERM] / form.steps)
     for stream in range(STREAMS):
-        if streams >> stream & 1:
-            _fill_stream(basis, span, slot, stream, partners if stream < SPOUSE_ALONE else 0, first, work)
+        if sheet.in_use[stream]:
+            others = partners if stream < SPOUSE_ALONE else 0
+            _fill_stream(payments, form, key, stream, others, any_alive, max(ends, 0.0), sheet)
 
-    guarantee = unpack_terms(life)[1]
-    guarantee = int(terms[GUARANTEE]) if guarantee < 0 else guarantee
-    return Pension(slot, deferred, first, last, guarantee, 1.0 + terms[INCREASE], streams)
+
+@inner
+def _part_before(instalment: Instalment, moment: float) -> float:
+    return clip((moment - instalment.period_begins) / instalment.period, 0.0, 1.0)
 
 
 @inner
 def _fill_stream(
-    basis: Basis, span: Span, slot: int, stream: int, partners: int, first: int, work: Floats2
+    payments: Payments,
+    form: Form,
+    key: Ints,
+    stream: int,
+    partners: int,
+    any_alive: bool,
+    ends: float,
+    sheet: Sheet,
 ) -> None:
-    """A year's payments, given that the stream's own lives are alive at its start."""
-    paid, timed = work[PAID + stream, first : span.years], work[TIMED_PAID + stream, first:]
-    carry, others = work[CARRY + stream, first:], work[OTHERS, first : span.years]
-    member, spouse = work[SPARE, first:], work[SPARE_2, first:]
-    for year in range(len(paid)):
-        member[year] = work[MEMBER_Q, first + year] if stream in (OWN, SPOUSE_AND_MEMBER) else 0.0
-        spouse[year] = work[SPOUSE_Q, first + year] if stream >= SPOUSE_ALONE else 0.0
-        carry[year] = (1.0 - member[year]) * (1.0 - spouse[year])
-        paid[year] = timed[year] = 0.0
-    for payment in range(basis.payments[slot]):
-        moment, value = (
-            basis.payment_time[slot, payment],
-            basis.payment_value[slot, payment, span.time + first :],
+    """Each year's payments, given that the stream's own lives are alive at its start. None follow `ends`."""
+    with_member = stream in (OWN, SPOUSE_AND_MEMBER)
+    with_spouse = stream in (SPOUSE_ALONE, SPOUSE_AND_MEMBER)
+    for year in range(sheet.years):
+        member, spouse = (
+            sheet.member_q[year] if with_member else 0.0,
+            sheet.spouse_q[year] if with_spouse else 0.0,
         )
-        # Last survivor: the member's own stream pays once all others have died.
-        fill_others(work, partners, moment, basis.joint == LAST_SURVIVOR, first, others)
-        for year in range(len(paid)):
-            chance = 1.0 - others[year] if stream == PARTNERS_ALONE else others[year]
-            part = value[year] * chance * (1.0 - moment * member[year]) * (1.0 - moment * spouse[year])
-            paid[year] += part
-            timed[year] += part * moment
+        sheet.carry[stream, year] = (1.0 - member) * (1.0 - spouse)
+        sheet.paid[stream, 0, year] = sheet.paid[stream, 1, year] = sheet.timed[stream, year] = 0.0
+        sheet.amount[stream, 0, year] = sheet.amount[stream, 1, year] = 0.0
+
+    arrears = int(form.arrears) if key[cells.ARREARS] == NONE else key[cells.ARREARS]
+    schedule, whole_years = payments.schedules[form.schedule + arrears], math.floor(ends)
+    rises = 1.0 if key[cells.BEFORE_RISE] == NONE else key[cells.BEFORE_RISE] / form.steps
+    # The whole years, and then one that is cut short.
+    for cut_short in range(1 + (ends > whole_years)):
+        exact = cut_short or stream == CERTAIN
+        first_year, stop_year = (whole_years, whole_years + 1) if cut_short else (0, whole_years)
+        chance = sheet.chance[first_year:stop_year]
+        member_q, spouse_q = sheet.member_q[first_year:], sheet.spouse_q[first_year:]
+        for number in range(
+            schedule.exact_first if exact else schedule.first, schedule.exact_stop if exact else schedule.stop
+        ):
+            instalment = payments.instalments[number]
+            moment = instalment.moment
+            scale = sheet.growth + (1.0 - sheet.growth) * _part_before(instalment, rises)
+            scale *= _part_before(instalment, ends - whole_years) if cut_short else 1.0
+            # Last survivor: the member's own stream pays once all others have died.
+            fill_others(sheet, partners, moment, any_alive, sheet.chance[:stop_year])
+            discounted = payments.discounted[number, sheet.time + first_year :]
+            paid, timed = sheet.paid[stream, instalment.half, first_year:], sheet.timed[stream, first_year:]
+            amount, size, on_death = (
+                sheet.amount[stream, instalment.half, first_year:],
+                instalment.size,
+                form.kind == DEATH_GRANT,
+            )
+            for year in range(len(chance)):
+                others, member, spouse = chance[year], member_q[year], spouse_q[year]
+                due = scale * (1.0 - others if stream == PARTNERS_ALONE else others)
+                due *= member if on_death else 1.0 - moment * member if with_member else 1.0
+                due *= 1.0 - moment * spouse if with_spouse else 1.0
+                value = due * discounted[year]
+                paid[year] += value
+                timed[year] += value * moment
+                amount[year] += due * size
 
 
 @inner
-def fill_values(basis: Basis, span: Span, pension: Pension, work: Floats2) -> None:
-    """The form's value at each whole year, and the same weighted by the time from then to each payment."""
-    discount, certain = basis.discount[span.time :], basis.certain[pension.slot]
-    value, timed = work[VALUE], work[TIMED_VALUE]
-    for start in range(pension.first, pension.last + 1):
+def years_of(sheet: Sheet, stream: int, start: int, term: int) -> tuple[int, int]:
+    """The years in which a stream pays, for a pension from `start`. A stream for life stops at SPAN."""
+    stop = SPAN if term == NONE else min(start + term, sheet.years)
+    guaranteed = min(start + sheet.guarantee, stop, sheet.years - 1)
+    return (start, guaranteed) if stream == CERTAIN else (guaranteed, stop)
+
+
+@inner
+def fill_values(basis: Basis, form: Form, sheet: Sheet) -> None:
+    """The form's value on each birthday, and the same weighted by the time from then to each payment."""
+    discount = basis.rules.discount[sheet.time :]
+    value, timed, annuity, timed_annuity = sheet.value, sheet.timed_value, sheet.annuity, sheet.timed_annuity
+    for start in range(sheet.starts):
         value[start] = timed[start] = 0.0
-        factor = work[STARTS, start]
-        for year in range(start, start + pension.guarantee):
-            paid = certain[0, span.time + year]
-            value[start] += factor * paid
-            timed[start] += factor * (certain[1, span.time + year] + (year - start) * paid)
-            factor *= pension.growth * discount[year]
-
-    annuity, timed_annuity = work[SPARE], work[SPARE_2]
     for stream in range(STREAMS):
-        if not pension.streams >> stream & 1:
+        if not sheet.in_use[stream]:
             continue
+        paid, carry = sheet.paid[stream], sheet.carry[stream]
         following = timed_following = 0.0
-        for year in range(span.years - 1, pension.first - 1, -1):
-            step = pension.growth * discount[year] * work[CARRY + stream, year]
-            timed_following = work[TIMED_PAID + stream, year] + step * (timed_following + following)
-            following = work[PAID + stream, year] + step * following
+        for year in range(sheet.years - 1, -1, -1):
+            step = sheet.growth * discount[year] * carry[year]
+            timed_following = sheet.timed[stream, year] + step * (timed_following + following)
+            following = paid[0, year] + paid[1, year] + step * following
             annuity[year], timed_annuity[year] = following, timed_following
-        for start in range(pension.first, pension.last + 1):
-            factor, end = work[SHARE + stream, start], start + pension.guarantee
-            if factor != 0.0:
-                for year in range(start, end):
-                    factor *= pension.growth * discount[year] * work[CARRY + stream, year]
-                value[start] += factor * annuity[end]
-                timed[start] += factor * (timed_annuity[end] + pension.guarantee * annuity[end])
+        for start in range(sheet.starts):
+            factor = sheet.share[stream, start]
+            if factor == 0.0:
+                continue
+            first, stop = years_of(sheet, stream, start, form.term)
+            for year in range(start, first if stop == SPAN else stop):
+                if year >= first:
+                    this_year = factor * (paid[0, year] + paid[1, year])
+                    value[start] += this_year
+                    timed[start] += factor * sheet.timed[stream, year] + (year - start) * this_year
+                factor *= sheet.growth * discount[year] * carry[year]
+            if stop == SPAN:
+                value[start] += factor * annuity[first]
+                timed[start] += factor * (timed_annuity[first] + (first - start) * annuity[first])
 
-    if pension.deferred:
-        for year in range(span.retires - 1, -1, -1):
-            step = discount[year] * (1.0 - work[WAITING_Q, year])
+    if form.deferred:
+        for year in range(sheet.retires - 1, -1, -1):
+            step = discount[year] * (1.0 - sheet.waiting_q[year])
             timed[year] = step * (timed[year + 1] + value[year + 1])
             value[year] = step * value[year + 1]
+    if form.kind == SPOUSE_WHILE_WAITING:
+        _on_death_while_waiting(basis, sheet)
+
+
+@inner
+def _on_death_while_waiting(basis: Basis, sheet: Sheet) -> None:
+    """From a spouse's pension that starts now, to one that starts in the middle of the year of death."""
+    value, timed = sheet.value, sheet.timed_value
+    later = timed_later = next_value = next_timed = 0.0
+    for year in range(sheet.starts - 1, -1, -1):
+        v, q = basis.rules.discount[sheet.time + year], sheet.waiting_q[year]
+        pension, timed_pension = (value[year] + next_value) / 2.0, (timed[year] + next_timed) / 2.0
+        next_value, next_timed = value[year], timed[year]
+        timed_later = q * math.sqrt(v) * (timed_pension + pension / 2.0) + v * (1.0 - q) * (
+            timed_later + later
+        )
+        later = q * math.sqrt(v) * pension + v * (1.0 - q) * later
+        value[year], timed[year] = later, timed_later

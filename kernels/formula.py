@@ -1,90 +1,91 @@
-"""Runs a formula over a block of members, one vector operation at a time.
+"""Runs one step of a formula over a block of members, as a vector operation.
 
 One compiled interpreter serves every plan, so a new formula or rate compiles nothing.
 An undefined step gives NaN, which every later step passes on unless a condition discards it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats, Floats2, Ints2
-from kernels.loader.decorators import inner
+from kernels.arrays import Floats, Floats2
+from kernels.layout import Program, Step
+from kernels.loader.decorators import inner, kernel
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, FLOOR = range(8)
 LESS, LESS_OR_EQUAL, EQUAL, CHOOSE, LOOKUP = range(8, 13)
-
-# The first registers. Then come the pay averages, the census columns, the constants and the working values.
-AGE, SERVICE, YEARS, PAY, CAREER_PAY, CAREER_AVERAGE_PAY, CONTRIBUTIONS, MARRIED_NOW = range(8)
-PENSION, AVERAGES = range(8, 10)
-AMOUNT, ELIGIBLE = range(2)  # columns of `Program.results`
-ABSENT = -1
-
-
-class Program(NamedTuple):
-    """The steps are those of benefits for early exits, then for retirement, then the contribution."""
-
-    steps: Ints2  # operation, target register, three operands
-    early_steps: int
-    benefit_steps: int
-    results: Ints2  # registers, by slot; the funding slot has the member's contribution
-    lookups: Floats2  # keys, values
-    uses: int  # a bit for each of the first registers that some formula reads
-    first_column: int
+TABLE, ANNUITY = range(13, 15)  # these need a block, so `routines` runs them
 
 
 @inner
 def _arithmetic(operation: int, a: Floats, b: Floats, out: Floats) -> None:
     if operation == MULTIPLY:
-        for lane in range(len(out)):
-            out[lane] = a[lane] * b[lane]
+        for at in range(len(out)):
+            out[at] = a[at] * b[at]
     elif operation == ADD:
-        for lane in range(len(out)):
-            out[lane] = a[lane] + b[lane]
+        for at in range(len(out)):
+            out[at] = a[at] + b[at]
     elif operation == SUBTRACT:
-        for lane in range(len(out)):
-            out[lane] = a[lane] - b[lane]
+        for at in range(len(out)):
+            out[at] = a[at] - b[at]
     elif operation == DIVIDE:
-        for lane in range(len(out)):
-            out[lane] = a[lane] / (b[lane] if b[lane] != 0.0 else np.nan)
+        for at in range(len(out)):
+            out[at] = a[at] / (b[at] if b[at] != 0.0 else np.nan)
     elif operation == MINIMUM:
-        for lane in range(len(out)):
-            out[lane] = b[lane] if (b[lane] < a[lane]) | (b[lane] != b[lane]) else a[lane]
+        for at in range(len(out)):
+            out[at] = b[at] if (b[at] < a[at]) | (b[at] != b[at]) else a[at]
     elif operation == MAXIMUM:
-        for lane in range(len(out)):
-            out[lane] = b[lane] if (b[lane] > a[lane]) | (b[lane] != b[lane]) else a[lane]
+        for at in range(len(out)):
+            out[at] = b[at] if (b[at] > a[at]) | (b[at] != b[at]) else a[at]
     elif operation == FLOOR:
-        for lane in range(len(out)):
-            out[lane] = np.floor(a[lane])
+        for at in range(len(out)):
+            out[at] = np.floor(a[at])
     else:
-        for lane in range(len(out)):
-            power = math.pow(a[lane], b[lane])
-            out[lane] = power if math.isfinite(power + a[lane] + b[lane]) else np.nan
+        for at in range(len(out)):
+            power = math.pow(a[at], b[at])
+            out[at] = power if math.isfinite(power + a[at] + b[at]) else np.nan
 
 
 @inner
-def run(steps: Ints2, lookups: Floats2, registers: Floats2, lanes: int) -> None:
-    for step in range(len(steps)):
-        operation, out, a = steps[step, 0], registers[steps[step, 1], :lanes], registers[steps[step, 2]]
-        if operation == LOOKUP:
-            for lane in range(lanes):
-                out[lane] = np.nan
-            for entry in range(steps[step, 3], steps[step, 4]):
-                key, value = lookups[0, entry], lookups[1, entry]
-                for lane in range(lanes):
-                    out[lane] = value if a[lane] >= key else out[lane]
-            continue
-        b, c = registers[steps[step, 3]], registers[steps[step, 4]]
-        if operation == CHOOSE:
-            for lane in range(lanes):
-                then, otherwise = b[lane], c[lane]
-                chosen = then if a[lane] != 0.0 else otherwise
-                out[lane] = chosen if a[lane] == a[lane] else np.nan
-        elif operation >= LESS:
-            if_less, if_equal = 1.0 * (operation != EQUAL), 1.0 * (operation != LESS)
-            for lane in range(lanes):
-                otherwise = 0.0 if a[lane] > b[lane] else np.nan
-                out[lane] = if_less if a[lane] < b[lane] else if_equal if a[lane] == b[lane] else otherwise
-        else:
-            _arithmetic(operation, a, b, out)
+def run_step(step: Step, lookups: Floats2, registers: Floats2, lanes: int) -> None:
+    operation, out, a = step.operation, registers[step.target, :lanes], registers[step.a]
+    if operation == LOOKUP:
+        for at in range(lanes):
+            out[at] = np.nan
+        for entry in range(step.b, step.c):
+            key, value = lookups[0, entry], lookups[1, entry]
+            for at in range(lanes):
+                otherwise = out[at]
+                out[at] = value if a[at] >= key else otherwise
+        return
+    b, c = registers[step.b], registers[step.c]
+    if operation == CHOOSE:
+        for at in range(lanes):
+            then, otherwise = b[at], c[at]
+            chosen = then if a[at] != 0.0 else otherwise
+            out[at] = chosen if a[at] == a[at] else np.nan
+    elif operation >= LESS:
+        if_less, if_equal = 1.0 * (operation != EQUAL), 1.0 * (operation != LESS)
+        for at in range(lanes):
+            otherwise = 0.0 if a[at] > b[at] else np.nan
+            out[at] = if_less if a[at] < b[at] else if_equal if a[at] == b[at] else otherwise
+    else:
+        _arithmetic(operation, a, b, out)
+
+
+@kernel
+def of_columns(
+    program: Program, routine: int, columns: Floats2, first_column: int, registers: Floats2, out: Floats
+) -> int:
+    """A formula that reads only census columns, for every row."""
+    steps = program.routines[routine]
+    for first in range(0, len(out), registers.shape[1]):
+        lanes = min(registers.shape[1], len(out) - first)
+        for column in range(len(columns)):
+            for at in range(lanes):
+                registers[first_column + column, at] = columns[column, first + at]
+        for place in range(steps.first, steps.stop):
+            run_step(program.steps[program.order[place]], program.lookups, registers, lanes)
+        for at in range(lanes):
+            out[first + at] = registers[steps.result, at]
+    return 0

@@ -1,85 +1,88 @@
-"""The annuities that spread a level cost, and the papers' `common_age` convention."""
+"""The annuities that spread a level cost over service: ä, and ˢä, which weights it by pay.
 
-import math
+Instalments fall due from the start, or from a later horizon, and each pays for the time until the next or
+until the retirement age. l is linear within each piece of a year.
+"""
 
-from kernels.arrays import Floats2, Ints
-from kernels.keys import MEMBER, PARTNERS
-from kernels.layout import FUNDING_SLOT, LAST_SURVIVOR, Basis
+import numpy as np
+
+from kernels.annuities import hold
+from kernels.arithmetic import snap
+from kernels.arrays import Floats
+from kernels.interest import discount_at
+from kernels.lanes import BEFORE_BIRTH, Desk, Lanes
+from kernels.layout import Role
 from kernels.loader.decorators import inner
-from kernels.survival import (
-    DISCOUNT,
-    FUNDING,
-    IN_SERVICE,
-    MEMBER_Q,
-    OTHERS,
-    PARTNER_ROWS,
-    SPARE,
-    SPARE_2,
-    Span,
-    fill_deaths,
-    fill_others,
-    fill_survival,
-    older,
-    years_to_retire,
-)
+from kernels.pay import paid_since
 
 
 @inner
-def fill_funding(basis: Basis, span: Span, alive: int, first: int, work: Floats2, out: int) -> None:
-    """Row `out`: the present value of each year's instalments of 1, paid while row `alive` holds."""
-    slot = basis.benefits + FUNDING_SLOT
-    years = span.last_exit if alive == IN_SERVICE else span.years - 1
-    pieces, others, living = work[out, first:years], work[OTHERS, first:years], work[alive, first:]
-    for year in range(len(pieces)):
-        pieces[year] = 0.0
-    for payment in range(basis.payments[slot]):
-        moment, value = (
-            basis.payment_time[slot, payment],
-            basis.payment_value[slot, payment, span.time + first :],
+def pay_between(lane: Lanes, year: int, at: int, begin: float, end: float) -> float:
+    """For each 1 of today's salary. `begin` is in this year of age, and `end` at most a year later."""
+    row, rise = BEFORE_BIRTH + year, year + lane.rise_phase[at]
+    return (
+        paid_since(lane, row, at, end - rise) - paid_since(lane, row, at, begin - rise)
+    ) * lane.per_salary[at]
+
+
+@inner
+def _set_payers(desk: Desk, role: Role, ages: Floats, out: Floats) -> None:
+    """v × the chance of being in service, with the partners alive, at these ages of the year just walked."""
+    lane, year = desk.lane, float(desk.lane.year)
+    for at in range(lane.size):
+        age, opens, cut = ages[at], lane.opens[at], lane.cut[at]
+        opening, at_cut, closing = lane.opening[at], lane.at_cut[at], lane.in_service[at]
+        early = (age < cut) | (cut == year + 1.0)
+        low, high = opening if early else at_cut, at_cut if early else closing
+        part = (age - (opens if early else cut)) / (cut - opens if early else year + 1.0 - cut)
+        out[at] = (low + part * (high - low) if part else low) * discount_at(lane, year, at, age)
+    if lane.joint:
+        held = desk.held[len(desk.held) - 1]
+        for birthday in range(lane.year, lane.year + 2):
+            hold(desk, held, role.partners_column, birthday, True)
+        first, middle, last = (
+            held.value[lane.year % 2],
+            held.timed[lane.year % 2],
+            held.value[1 - lane.year % 2],
         )
-        fill_others(work, 0 if basis.joint == LAST_SURVIVOR else span.partners, moment, False, first, others)
-        for year in range(len(pieces)):
-            paying = living[year] + moment * (living[year + 1] - living[year])
-            pieces[year] += work[DISCOUNT, first + year] * value[year] * paying * others[year]
+        for at in range(lane.size):
+            s = ages[at] - year
+            bend = 2.0 * (first[at] + last[at]) - 4.0 * middle[at]
+            out[at] *= first[at] + s * (last[at] - first[at]) - s * (1.0 - s) * bend
 
 
 @inner
-def _joint_annuity(basis: Basis, span: Span, first: int, work: Floats2) -> float:
-    fill_funding(basis, span, SPARE, first, work, SPARE_2)
-    total = 0.0
-    for year in range(first, span.years - 1):
-        total += work[SPARE_2, year]
-    return total
-
-
-@inner
-def retire_together(basis: Basis, key: Ints, span: Span, work: Floats2) -> float:
-    """Move each partner's path so that they reach their retirement age with the member.
-
-    Scales the funding annuity to (N_now − N_rr) / D_now. Returns the factor that turns the discount over
-    the member's own wait into the convention's discount over the mean wait.
-    """
-    fill_deaths(basis.rates, basis.trend, key[MEMBER], span.time, work[MEMBER_Q, : span.years])
-    fill_survival(work[MEMBER_Q, : span.years], 1.0, work[SPARE])
-    from_now = _joint_annuity(basis, span, 0, work)
-
-    waits = span.retires
-    for partner in range(span.partners):
-        life = key[PARTNERS + partner]
-        wait = years_to_retire(life)
-        waits += wait
-        deaths, alive = (
-            work[PARTNER_ROWS + 2 * partner, span.retires : span.years],
-            work[PARTNER_ROWS + 2 * partner + 1],
-        )
-        fill_deaths(basis.rates, basis.trend, older(life, wait), span.time, deaths)
-        fill_survival(deaths, alive[wait], alive[span.retires :])
-    factor = math.pow(basis.discount[span.time], waits / (span.partners + 1) - span.retires)
-
-    own = 0.0
-    for year in range(span.retires):
-        own += work[FUNDING, year]
-    common = from_now - factor * _joint_annuity(basis, span, span.retires, work)
-    for year in range(span.retires):
-        work[FUNDING, year] *= common / own
-    return factor
+def add_instalments(desk: Desk, role: Role) -> None:
+    """Those that fall in the year just walked."""
+    rules, lane, year = desk.basis.rules, desk.lane, desk.lane.year
+    period, retires = 1.0 / rules.funding_payments, float(lane.retirement_age)
+    # Woolhouse's formula takes D, not l, to be linear.
+    woolhouse = rules.woolhouse and rules.funding_payments > 1
+    if woolhouse:
+        for at in range(lane.size):
+            lane.due[at] = year + 1.0
+        _set_payers(desk, role, lane.opens, lane.first_payers)
+        _set_payers(desk, role, lane.due, lane.last_payers)
+    for horizon in range(desk.question.annuities):
+        ahead, level, by_pay = desk.question.horizon[horizon], lane.level[horizon], lane.by_pay[horizon]
+        if lane.first_year + ahead >= year + 1:
+            continue
+        for instalment in range(rules.funding_payments):
+            offset = ahead + snap(instalment * period)
+            for at in range(lane.size):
+                first = lane.start[at] + offset
+                lane.due[at] = first + np.ceil(year - first)
+            if woolhouse:
+                for at in range(lane.size):
+                    part = (lane.due[at] - lane.opens[at]) / (year + 1.0 - lane.opens[at])
+                    lane.payers[at] = lane.first_payers[at] + part * (
+                        lane.last_payers[at] - lane.first_payers[at]
+                    )
+            else:
+                _set_payers(desk, role, lane.due, lane.payers)
+            for at in range(lane.size):
+                due, payers = lane.due[at], lane.payers[at]
+                size, paying = min(period, retires - due), due >= lane.start[at] + offset
+                pay = pay_between(lane, year, at, due, due + size)
+                level[at] += payers * size if paying else 0.0
+                by_pay[at] += payers * pay if paying else 0.0

@@ -1,155 +1,110 @@
-"""The chances for one profile, year by year: of staying, of each exit, of a spouse, of the partners.
+"""The lives of one annuity cell, year by year: the member, the spouse and the partners.
 
-From independent rates q′, p = Π (1 − q′) and q^j = q′_j ∫₀¹ Π_(k≠j) (1 − s q′_k) ds.
+Year 0 of a sheet is the year before the cell's own ages, so the lives are known to be alive in year ORIGIN.
 """
 
-from typing import NamedTuple
+from typing import Annotated
 
-from kernels.arrays import Floats, Floats2, Floats4, Ints
-from kernels.keys import MEMBER, PARTNERS, unpack_life, unpack_spouse, unpack_terms
+from kernels import cells
+from kernels.arrays import Floats, Ints, Numbers, Record, Wholes
+from kernels.cells import INCREASES, LIFE_FIELDS, MEMBER, life_in
 from kernels.layout import (
     ACTIVE,
     ASSUMED,
-    CAUSES,
-    DEFERRED,
-    DISABLED,
-    DISABLED_MORTALITY,
-    LAST_AGE,
     MARRIAGE_RATE,
     MARRIED,
     MARRIED_SHARE,
-    MORTALITY,
-    PENSIONER_MORTALITY,
-    RETIREMENT,
+    MOST_PARTNERS,
+    NONE,
+    PAST,
+    SPAN,
     SPOUSE_MORTALITY,
-    SURVIVOR,
-    WITHDRAWAL,
     Basis,
+    Role,
+    Tables,
 )
 from kernels.loader.decorators import inner
+from kernels.rates import ULTIMATE, Life, rate_at, table_at
 
-STREAMS = 4
-# Rows of a work sheet, whose columns are years from the profile's start.
-CHANCE = 0  # one for each cause: of leaving by it in that year
-IN_SERVICE, DISCOUNT, FUNDING, MEMBER_Q, WAITING_Q, SPOUSE_Q, HAS_SPOUSE = range(CAUSES, CAUSES + 7)
-STARTS, VALUE, TIMED_VALUE, OTHERS, SPARE, SPARE_2 = range(CAUSES + 7, CAUSES + 13)
-# One of each for every stream of `forms`.
-PAID, TIMED_PAID, CARRY, SHARE = range(CAUSES + 13, CAUSES + 13 + 4 * STREAMS, STREAMS)
-PARTNER_ROWS = SHARE + STREAMS  # then two for each partner: q, and the chance of being alive
+ORIGIN = 1
+OWN, PARTNERS_ALONE, SPOUSE_ALONE, SPOUSE_AND_MEMBER, CERTAIN = range(5)
+STREAMS = 5
+BY_STATUS = NONE  # in place of a table's use: the one that the life's status and age give
+Years = Annotated[Numbers, SPAN]
 
 
-class Span(NamedTuple):
-    """Where a profile lies in time."""
+class Sheet(Record):
+    """The working columns of one cell."""
 
-    time: int  # its start, on the basis's time axis
-    retires: int  # years to the retirement age
-    last_exit: int
+    time: int  # of year 0, on the basis's time axis
+    first_age: int  # the member's, in year 0
     years: int  # until the last payment
+    retires: int  # the year of the retirement age, or 0 if that is past
+    starts: int  # pensions may start in the years before this
+    member_q: Years
+    waiting_q: Years
+    spouse_q: Years
+    has_spouse: Years
     partners: int
+    partner_q: Annotated[Numbers, MOST_PARTNERS, SPAN]
+    partner_alive: Annotated[Numbers, MOST_PARTNERS, SPAN]
+    together: float  # the extra discount of `common_age`
+
+    # The form that is being valued.
+    guarantee: int
+    growth: float
+    in_use: Annotated[Wholes, STREAMS]
+    share: Annotated[Numbers, STREAMS, SPAN]  # of a pension that starts in this year
+    carry: Annotated[Numbers, STREAMS, SPAN]  # the chance of going on to the next year
+    paid: Annotated[Numbers, STREAMS, 2, SPAN]  # in each half year, valued at the year's start
+    amount: Annotated[Numbers, STREAMS, 2, SPAN]  # the same without interest
+    timed: Annotated[Numbers, STREAMS, SPAN]  # `paid` × the time from the year's start
+    chance: Years
+    annuity: Years
+    timed_annuity: Years
+    value: Years
+    timed_value: Years
 
 
 @inner
-def fill_rates(rates: Floats4, trend: Floats4, table: int, life: int, time: int, out: Floats) -> None:
-    """A table's rates along one life's path. Before birth nothing happens."""
-    _, sex, age, _, hire = unpack_life(life)
-    by_age = rates[table, sex, hire]
+def fill_rates(tables: Tables, use: int, life: Life, time: int, out: Floats) -> None:
+    """A table's rates along one life's path, from the year before its age."""
     for year in range(len(out)):
-        reached = min(age + year, LAST_AGE)
-        rate = 0.0
-        if reached >= 0:
-            rate = by_age[reached]
-            if trend.shape[3] > 1:
-                rate *= trend[table, sex, reached, min(time + year, trend.shape[3] - 1)]
-        out[year] = 1.0 if rate > 1.0 else rate
+        age = life.age - ORIGIN + year
+        out[year] = rate_at(tables, table_at(life, age) if use == BY_STATUS else use, life, age, time + year)
 
 
 @inner
-def older(life: int, years: int) -> int:
-    return life + (years << 4)
-
-
-@inner
-def pension_table(status: int) -> int:
-    if status == DISABLED:
-        return DISABLED_MORTALITY
-    return SPOUSE_MORTALITY if status == SURVIVOR else PENSIONER_MORTALITY
-
-
-@inner
-def years_to_retire(life: int) -> int:
-    _, _, age, retirement_age, _ = unpack_life(life)
-    return max(retirement_age - age, 0) if life & 7 <= DEFERRED else 0
-
-
-@inner
-def fill_deaths(rates: Floats4, trend: Floats4, life: int, time: int, out: Floats) -> None:
-    """q of a life that follows `mortality` until retirement and then the table of its status."""
-    waits = min(years_to_retire(life), len(out))
-    fill_rates(rates, trend, MORTALITY, life, time, out[:waits])
-    fill_rates(rates, trend, pension_table(life & 7), older(life, waits), time + waits, out[waits:])
-
-
-@inner
-def fill_survival(deaths: Floats, alive: float, out: Floats) -> None:
-    for year in range(len(deaths)):
+def fill_survival(deaths: Floats, out: Floats) -> None:
+    """The chance of being alive. The year before is extended in a line, as a blend of two cells needs."""
+    alive = 1.0
+    out[0] = 1.0 + deaths[0]
+    for year in range(ORIGIN, len(out)):
         out[year] = alive
         alive *= 1.0 - deaths[year]
 
 
 @inner
-def fill_service(basis: Basis, life: int, span: Span, work: Floats2) -> None:
-    """The service table from the profile's start. All who are left at the last exit retire then."""
-    for cause in range(CAUSES):
-        fill_rates(
-            basis.rates, basis.trend, cause, life, span.time, work[CHANCE + cause, : span.last_exit + 1]
-        )
-    may_retire = span.retires == 0 or work[CHANCE + RETIREMENT, 0] > 0.0
-    staying = 1.0
-    for year in range(span.last_exit):
-        work[IN_SERVICE, year] = staying
-        a, b, c, d = (
-            work[CHANCE, year],
-            work[CHANCE + 1, year],
-            work[CHANCE + 2, year],
-            work[CHANCE + 3, year],
-        )
-        stays = (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d)
-        if basis.dependent_rates:
-            stays = 1.0 - (a + b + c + d)
-            stays = 0.0 if stays < 0.0 else stays
-        for cause in range(CAUSES):
-            exposure = 1.0 - (b + c + d) / 2.0 + (b * c + b * d + c * d) / 3.0 - b * c * d / 4.0
-            work[CHANCE + cause, year] = (
-                staying * a * (1.0 if basis.dependent_rates else exposure) if staying else 0.0
-            )
-            a, b, c, d = b, c, d, a
-        staying = staying * stays if staying else 0.0
-    work[IN_SERVICE, span.last_exit] = staying
-    for cause in range(CAUSES):
-        work[CHANCE + cause, span.last_exit] = 0.0
-    work[CHANCE + RETIREMENT, span.last_exit] = staying
-    if basis.leave_now and life & 7 == ACTIVE:
-        work[CHANCE + RETIREMENT, 0] = may_retire
-        work[CHANCE + WITHDRAWAL, 0] = span.retires > 0
+def partner_in(key: Ints, increases: int, partner: int) -> Life:
+    return life_in(key, INCREASES + increases + partner * LIFE_FIELDS)
 
 
 @inner
-def fill_spouse(rates: Floats4, trend: Floats4, word: int, span: Span, work: Floats2) -> None:
-    """The spouse's q, and the chance of a living spouse at each whole year to retirement."""
-    marital, sex, age = unpack_spouse(word)
-    deaths, has_spouse = work[SPOUSE_Q, : span.years], work[HAS_SPOUSE, : span.retires + 1]
-    spouse = older(word & 511 << 4 | sex << 3, age - unpack_life(word)[2])
-    fill_rates(rates, trend, SPOUSE_MORTALITY, spouse, span.time, deaths)
-    if marital == MARRIED:
-        fill_survival(deaths[: len(has_spouse)], 1.0, has_spouse)
+def _fill_spouse(tables: Tables, key: Ints, member: Life, sheet: Sheet) -> None:
+    """The spouse's q, and the chance of a living spouse on each birthday."""
+    deaths, has_spouse = sheet.spouse_q[: sheet.years], sheet.has_spouse[: sheet.starts]
+    spouse = Life(ACTIVE, key[cells.SPOUSE_SEX], member.group, key[cells.SPOUSE_AGE], 0, ULTIMATE)
+    fill_rates(tables, SPOUSE_MORTALITY, spouse, sheet.time, deaths)
+    if key[cells.MARITAL] == MARRIED:
+        fill_survival(deaths, has_spouse)
         return
-    fill_rates(
-        rates, trend, MARRIED_SHARE if marital == ASSUMED else MARRIAGE_RATE, word, span.time, has_spouse
-    )
-    if marital == ASSUMED:
+    assumed = key[cells.MARITAL] == ASSUMED
+    fill_rates(tables, MARRIED_SHARE if assumed else MARRIAGE_RATE, member, sheet.time, has_spouse)
+    if assumed:
         return
     single, wed = 1.0, 0.0
-    for year in range(len(has_spouse)):
+    has_spouse[0] = -has_spouse[0]
+    for year in range(ORIGIN, len(has_spouse)):
         weddings = single * has_spouse[year]
         has_spouse[year] = wed
         single -= weddings
@@ -159,20 +114,40 @@ def fill_spouse(rates: Floats4, trend: Floats4, word: int, span: Span, work: Flo
 
 
 @inner
-def fill_partners(rates: Floats4, trend: Floats4, key: Ints, span: Span, work: Floats2) -> None:
-    for partner in range(unpack_terms(key[MEMBER])[2]):
-        deaths = work[PARTNER_ROWS + 2 * partner, : span.years]
-        fill_deaths(rates, trend, key[PARTNERS + partner], span.time, deaths)
-        fill_survival(deaths, 1.0, work[PARTNER_ROWS + 2 * partner + 1])
+def fill_lives(basis: Basis, role: Role, key: Ints, increases: int, sheet: Sheet) -> None:
+    """The columns that all of a cell's forms share."""
+    member = life_in(key, MEMBER)
+    sheet.time, sheet.first_age = PAST + key[cells.TIME] - ORIGIN, member.age - ORIGIN
+    sheet.retires = max(member.retirement_age - sheet.first_age, 0)
+    # Cash flows also start pensions in the two years after the last that a cell holds.
+    sheet.starts = cells.ages_held(role, key)[1] - sheet.first_age + (0 if role.in_payment else 2)
+    sheet.partners, sheet.together = key[cells.PARTNERS], 1.0
+    youngest = min(member.age, key[cells.SPOUSE_AGE]) if role.pays_spouses else member.age
+    for partner in range(sheet.partners):
+        youngest = min(youngest, partner_in(key, increases, partner).age)
+    guarantee = key[cells.GUARANTEE]
+    for form in range(role.first_form, role.stop_form):
+        guarantee = max(guarantee, basis.forms[form].guarantee)
+    years = max(basis.rules.closing_age - youngest + ORIGIN, sheet.starts + guarantee) + 2
+    if key[cells.TERM] != NONE:
+        years = min(years, key[cells.TERM] // basis.forms[role.first_form].steps + ORIGIN + 2)
+    sheet.years = min(years, SPAN)
+
+    if role.pays_spouses:
+        _fill_spouse(basis.tables, key, member, sheet)
+    for partner in range(sheet.partners):
+        deaths = sheet.partner_q[partner, : sheet.years]
+        fill_rates(basis.tables, BY_STATUS, partner_in(key, increases, partner), sheet.time, deaths)
+        fill_survival(deaths, sheet.partner_alive[partner, : sheet.years])
 
 
 @inner
-def fill_others(work: Floats2, partners: int, moment: float, dead: bool, first: int, out: Floats) -> None:
-    """The chance that all partners are alive, or all dead, at this moment of each year from `first`."""
+def fill_others(sheet: Sheet, partners: int, moment: float, dead: bool, out: Floats) -> None:
+    """The chance that all partners are alive, or all dead, at this moment of each year."""
     for year in range(len(out)):
         out[year] = 1.0
     for partner in range(partners):
-        deaths, alive = work[PARTNER_ROWS + 2 * partner, first:], work[PARTNER_ROWS + 2 * partner + 1, first:]
+        deaths, alive = sheet.partner_q[partner], sheet.partner_alive[partner]
         for year in range(len(out)):
             living = alive[year] * (1.0 - moment * deaths[year])
             out[year] *= 1.0 - living if dead else living

@@ -217,7 +217,7 @@ class Reference:
         )
         return member | {
             "age": age + t,
-            "years": t,
+            "years": paid_at,
             "service": member["service"] + earned_to,
             "pay": pay,
             "final_pay": average_pay(1),
@@ -313,12 +313,30 @@ class Reference:
         pay = [self.pay(member, member["age"] + year) for year in years]
         return sum(pieces), float(np.dot(pieces, pay)), sum(pieces[:1])
 
+    def payer(self, status):
+        """The benefit whose terms a member who is not active is paid on."""
+        own = {
+            "deferred": [("deferred_pension", "withdrawal"), ("deferred_pension", None)],
+            "disabled": [("pension", "disability"), ("deferred_pension", "disability")],
+            "survivor": [("spouse_pension", None)],
+        }
+        for form, cause in [
+            *own.get(status, []),
+            ("pension", "retirement"),
+            ("deferred_pension", "retirement"),
+        ]:
+            for benefit in self.plan["benefits"]:
+                if benefit.get("form", "pension") == form and (cause is None or cause in benefit["on"]):
+                    return dict(benefit)
+        return {}
+
     def member(self, member, partners, start=0):
         """Everything but the pooled methods, per head, at `start` years from the valuation date."""
         if member["status"] != "active":
-            form = {"form": "deferred_pension" if member["status"] == "deferred" else "pension"}
+            form = self.payer(member["status"])
+            form |= {"form": "deferred_pension" if member["status"] == "deferred" else "pension"}
             if member["status"] != "deferred" and "guarantee_years" not in member:
-                planned = self.plan.get("guarantee_years", 0)
+                planned = form.get("guarantee_years", self.plan.get("guarantee_years", 0))
                 left = min(max(self.retirement_age(member) + planned - member["age"], 0), planned)
                 member = member | {"guarantee_years": left * (member["status"] == "pensioner")}
             value = member["pension"] * self.form(member, partners, form, None, start, start)
@@ -361,8 +379,11 @@ class Reference:
                 k = value / (entry_by_pay if method == "ean" else entry_level)
                 costs[method] = (k * pay, pvfb - k * by_pay) if method == "ean" else (k, pvfb - k * level)
         staying = self.service(member, start)[0]
-        d = [alive * self.v(start + year) for year, alive in enumerate(staying)]
-        paid = sum(self.contribution(member, start + t) * (d[t] + d[t + 1]) / 2 for t in range(len(d) - 1))
+        paid, timing = 0.0, self.assumed.get("exit_timing")
+        for t in range(len(staying) - 1):
+            first, last = staying[t + (timing == "start")], staying[t + (timing != "end")]
+            mean = (first * self.v(start + t) + last * self.v(start + t + 1)) / 2
+            paid += self.contribution(member, start + t) * mean
         own = {"pvfb": pvfb, "costs": costs, "pay_annuity": by_pay, "pay": pay, "first_year": first_year}
         return own | {"pv_contributions": paid, "benefits": benefits}
 

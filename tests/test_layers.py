@@ -87,7 +87,7 @@ def test_imports_run_one_way(package):
 
 def test_the_loader_knows_no_mathematics():
     used = {other for name, used in modules().items() if name.startswith("kernels.loader") for other in used}
-    assert {name.split(".")[1] for name in used} == {"loader"}
+    assert {name.split(".")[1] for name in used} == {"loader", "arrays"}
 
 
 def test_every_folder_says_what_belongs_there():

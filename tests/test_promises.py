@@ -44,7 +44,7 @@ def test_stored_settings_and_results_open_whole(stored):
     lines = dict(
         valuation.compare(stored / "results", stored / "today").movement.select("line", "amount").rows()
     )
-    assert lines.pop("opening") == close(lines.pop("closing"))
+    assert lines.pop("opening") + lines.pop("correction") == close(lines.pop("closing"))
     assert list(lines.values()) == close([0] * len(lines), abs=1)
     assert "Funding position" in valuation.report(stored / "results").read_text("utf-8")
 

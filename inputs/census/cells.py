@@ -2,7 +2,7 @@
 
 import datetime
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from inputs.files import amounts, dates
 from inputs.files.names import plain
 from inputs.settings.sections import Census
 
-STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor")
+STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor", "child")
 SEXES = ("M", "F")
 UNKNOWN = -1
 DATES = ("birth_date", "hire_date", "join_date", "spouse_birth_date")
@@ -28,6 +28,7 @@ SMALL = (
     "retirement_age",
     "survivor_fraction",
     "guarantee_years",
+    "pension_increase",
 )
 AMOUNTS = ("salary", "pension", "contributions", "past_pay", "fund", "count")
 _ADULT = 15
@@ -39,7 +40,7 @@ def _coded(*groups: str) -> dict[str, int]:
 
 
 _SEX_WORDS = _coded("m male man l laki laki_laki lakilaki lelaki pria", "f female woman w wanita perempuan")
-_WORDS = {
+CODED = {
     "sex": (SEXES, _SEX_WORDS),
     "spouse_sex": (SEXES, _SEX_WORDS),
     "status": (
@@ -50,6 +51,7 @@ _WORDS = {
             "pensioner retired pensiunan pensiun",
             "disabled cacat",
             "survivor widow widower janda duda janda_duda",
+            "child orphan anak",
         ),
     ),
     "married": (
@@ -66,6 +68,12 @@ def as_text(column: pl.Series) -> pl.Series:
     """Whole numbers lose a trailing .0, so that 17 and 17.0 are one id."""
     text = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
     return text.str.replace(r"\.0*$", "") if column.dtype.is_float() or column.dtype.is_decimal() else text
+
+
+def as_label(column: pl.Series) -> pl.Series:
+    """Trimmed text, and null for an empty cell."""
+    text = as_text(column).str.strip_chars()
+    return text.set(text.eq_missing(""), None)
 
 
 def _present(column: pl.Series) -> pl.Series:
@@ -88,6 +96,7 @@ class Cells:
         self._file, self._headers, self._options = file, headers, options
         self._today, self._warnings = today, warnings
         self._dates: dict[tuple[str, bool], datetime.date | None] = {}
+        self.other_dates: Sequence[str] = ()
         self._marks: dict[str, set[str]] = {}
 
     def _column(self, name: str) -> pl.LazyFrame:
@@ -103,7 +112,7 @@ class Cells:
 
     def codes(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.int8]:
         """The place of each cell among the column's choices, or UNKNOWN."""
-        choices, words = _WORDS[name]
+        choices, words = CODED[name]
         text = written.cast(pl.String)
         codes, left = np.full(len(text), UNKNOWN, np.int8), len(text) - text.null_count()
         for code, choice in enumerate(choices):
@@ -170,13 +179,13 @@ class Cells:
             )
         return next(iter(marks))
 
-    def years_since(
+    def days(
         self, name: str, written: pl.Series, may_be_child: NDArray[np.bool_] | None, problems: Problems
-    ) -> NDArray[np.float64]:
+    ) -> pl.Series:
         if written.dtype == pl.Datetime:
-            return dates.years_since(self._days_of(name, written), self._today)
+            return self._days_of(name, written)
         if written.dtype == pl.Date:
-            return dates.years_since(written, self._today)
+            return written
         written = _present(as_text(written))
         is_iso = written.str.contains(r"^\d{4}-\d\d-\d\d$").all() and "%" not in (
             self._options.date_format or ""
@@ -196,7 +205,7 @@ class Cells:
                     name,
                 )
         problems.unreadable(name, (read.is_null() & written.is_not_null()).to_numpy(), "a date")
-        return dates.years_since(read, self._today)
+        return read
 
     def _read_dates(self, written: pl.Series, adult: bool) -> pl.Series:
         latest = datetime.date(self._today.year - _ADULT, 12, 31) if adult else self._today
@@ -211,7 +220,7 @@ class Cells:
 
     @functools.cached_property
     def _proven_orders(self) -> dict[str, str]:
-        return dates.orders_in(self._distinct(*DATES))
+        return dates.orders_in(self._distinct(*DATES, *self.other_dates))
 
     def _date_order(self, value: str) -> str:
         if self._options.date_format:

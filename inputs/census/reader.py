@@ -5,7 +5,7 @@ import datetime
 import itertools
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,11 +13,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from inputs import limits
 from inputs.census import headers, row_checks, sources
-from inputs.census.cells import AMOUNTS, DATES, SMALL, UNKNOWN, Cells, as_text
+from inputs.census.cells import AMOUNTS, CODED, DATES, SMALL, STATUSES, UNKNOWN, Cells, as_label, as_text
 from inputs.census.problems import Problems
 from inputs.census.sources import CensusFile, CensusSource
 from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.files import dates
 from inputs.files.names import plain
 from inputs.settings import sections
 
@@ -48,12 +50,30 @@ class Part(NamedTuple):
     cells: pl.DataFrame | None = None  # if they have been read ahead
 
 
+@dataclass(frozen=True)
+class Needs:
+    """The columns that the settings name, by how they are read."""
+
+    numbers: Sequence[str] = ()  # which every active member must have
+    optional_numbers: Sequence[str] = ()
+    texts: Sequence[str] = ()
+    dates: Sequence[str] = ()
+    classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
+    labels: Sequence[str] = ()  # only carried over
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
+
+
 @dataclass
 class Batch:
     identities: pl.DataFrame  # row, member_id, joint_id
     values: dict[str, NDArray[Any]]  # NaN, or UNKNOWN for a code, where a cell is empty
     labels: pl.DataFrame  # columns that are only carried over
     problems: Problems
+    texts: dict[str, pl.Series] = field(default_factory=dict)
+    dates: dict[str, pl.Series] = field(default_factory=dict)  # other than those that give an age or service
 
     def __len__(self) -> int:
         return len(self.identities)
@@ -66,6 +86,8 @@ class Batch:
             {name: column[rows] for name, column in self.values.items()},
             labels,
             Problems(identities, {}),
+            {name: column.filter(rows) for name, column in self.texts.items()},
+            {name: column.filter(rows) for name, column in self.dates.items()},
         )
 
 
@@ -87,13 +109,13 @@ class Census:
             ]
         else:
             self.files = [sources.in_memory(source)]
-        self._options, self._warnings = options, warnings
+        self._options, self._warnings, self._today = options, warnings, today
         self._headers = [headers.match(file.headers, options.columns, file.name) for file in self.files]
         self._cells = [
             Cells(file, found, options, today, warnings)
             for file, found in zip(self.files, self._headers, strict=True)
         ]
-        self._formula_columns: list[str] = []
+        self._needs = Needs()
         self._label_headers: list[dict[str, str]] = [{} for _ in self.files]
         self.label_types: dict[str, pl.DataType] = {}
         self.rows = sum(file.rows for file in self.files)
@@ -133,8 +155,9 @@ class Census:
     def known_names(self) -> list[str]:
         return list(dict.fromkeys([*self._headers[0], *map(plain, self.files[0].headers)]))
 
-    def use(self, formula_columns: Sequence[str], labels: Sequence[str]) -> list[str]:
-        """Also read these columns. Returns the formula columns that no file has."""
+    def use(self, needs: Needs) -> list[str]:
+        """Also read these columns. Returns those that no file has, but for the labels."""
+        formula_columns, labels = needs.names, needs.labels
         for name in self._options.columns:
             if name not in (*headers.ALIASES, *formula_columns, *labels):
                 cure = suggestion(name, headers.ALIASES)
@@ -158,7 +181,15 @@ class Census:
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
             unused = [header for header in file.headers if header not in (*found.values(), *carried.values())]
             headers.warn_of_near_misses(unused, found, file.name, self._warnings)
-        self._formula_columns = [name for name in formula_columns if name not in headers.ALIASES]
+        self._needs = Needs(
+            numbers=[name for name in needs.numbers if name not in headers.ALIASES],
+            optional_numbers=[name for name in needs.optional_numbers if name not in headers.ALIASES],
+            texts=list(dict.fromkeys([*needs.texts, *["paid_under"] * self.has("paid_under")])),
+            dates=list({*needs.dates, *["pension_start_date"] * self.has("pension_start_date")} - {*DATES}),
+            classes=needs.classes,
+        )
+        for cells in self._cells:
+            cells.other_dates = self._needs.dates
         return [name for name in formula_columns if not self.has(name)]
 
     def parts(self, most_rows: int) -> list[Part]:
@@ -213,9 +244,9 @@ class Census:
     def read(self, part: Part) -> Batch:
         written = self._cells_of(part, None).to_dict()
         batch = self._parse(part, written, _identities(written, part))
-        for name in {"salary", *self._formula_columns} - batch.values.keys():
+        for name in {"salary", *self._needs.numbers, *self._needs.optional_numbers} - batch.values.keys():
             batch.values[name] = np.full(len(batch), np.nan)
-        row_checks.check_amounts_given(batch.values, self._formula_columns, batch.problems)
+        row_checks.check_amounts_given(batch.values, list(self._needs.numbers), batch.problems)
         batch.labels = pl.DataFrame(
             {
                 name: as_text(written[f"label {name}"])
@@ -224,6 +255,11 @@ class Census:
                 for name, kind in self.label_types.items()
             }
         )
+        for name in self._options.pay_history:
+            wrong = (batch.values[name] < 0) | (batch.values[name] > limits.AMOUNT)
+            batch.problems.add(
+                f"impossible {name}", wrong, "a past year's pay, {}, is negative or too large", name
+            )
         if batch.identities["member_id"].null_count():
             batch.problems.missing(
                 ("member_id",), batch.identities["member_id"].is_null().to_numpy(), "every member"
@@ -239,11 +275,15 @@ class Census:
                 )
         return batch
 
+    @property
+    def life_columns(self) -> list[str]:
+        return [*LIFE, *self._needs.classes]
+
     def read_joint(self, part: Part) -> Batch | None:
         """The rows that have a joint_id, with only what their partners need. Not every check is made."""
         if "joint_id" not in self._headers[part.file]:
             return None
-        cells = self._cells_of(part, LIFE)
+        cells = self._cells_of(part, self.life_columns)
         is_joint = cells["joint_id"].is_not_null()
         written = cells.filter(is_joint).rechunk().to_dict()
         return self._parse(part, written, _identities(written, part, is_joint.arg_true()))
@@ -259,24 +299,40 @@ class Census:
             status = values.setdefault("status", np.zeros(rows, np.int8))
             if "status" in written:
                 status[(status == UNKNOWN) & ~problems.unread("status")] = 0
-            for name in (*SMALL, *AMOUNTS, *self._formula_columns):
+            for name in (*SMALL, *AMOUNTS, *self._needs.numbers, *self._needs.optional_numbers):
                 if name in written:
                     values[name] = cells.numbers(name, written[name], problems)
             dated = {}
             for span, name in zip(row_checks.SINCE, DATES, strict=True):
                 if name in written:
-                    years = cells.years_since(
-                        name, written[name], status == 4 if span == "age" else None, problems
+                    may_be_child = status >= STATUSES.index("survivor") if span == "age" else None
+                    years = dates.years_since(
+                        cells.days(name, written[name], may_be_child, problems), self._today
                     )
                     dated[span] = ~np.isnan(years)
                     values[span] = np.where(dated[span], years, values[span]) if span in values else years
+            days = {
+                name: cells.days(name, written[name], None, problems)
+                if name in written
+                else pl.Series(dtype=pl.Date).clear(rows)
+                for name in self._needs.dates
+            }
+            texts = {name: _text(name, written, values, rows) for name in self._needs.texts}
         if "service" not in values:
             values["service"] = np.full(rows, np.nan)
         row_checks.check(values, dated, problems)
-        for name in ("salary", "pension"):
-            if name in values and getattr(self._options, f"{name}_per") == "month":
-                values[name] = values[name] * 12
-        return Batch(identities, values, pl.DataFrame(), problems)
+        monthly = ["pension"] * (self._options.pension_per == "month")
+        monthly += ["salary", *self._options.pay_history] * (self._options.salary_per == "month")
+        for name in values.keys() & monthly:
+            values[name] = values[name] * 12
+        return Batch(identities, values, pl.DataFrame(), problems, texts, days)
+
+
+def _text(name: str, written: dict[str, pl.Series], values: dict[str, NDArray[Any]], rows: int) -> pl.Series:
+    """A column of codes has our own words, whatever the file's."""
+    if name in CODED and name in values:
+        return pl.Series([None, *CODED[name][0]]).gather(values[name] + 1)
+    return as_label(written[name]) if name in written else pl.Series(dtype=pl.String).clear(rows)
 
 
 def _identities(written: dict[str, pl.Series], part: Part, places: pl.Series | None = None) -> pl.DataFrame:

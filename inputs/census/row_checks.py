@@ -22,7 +22,8 @@ _YOUNGEST_WORKER = 10
 _ROUNDING = 1e-9
 _RANGES = {
     **dict.fromkeys(AMOUNTS, (0, limits.AMOUNT)),
-    "count": (1, 10**9),
+    "count": (1e-9, 10**9),
+    "pension_increase": (-0.5, 0.99),
     "survivor_fraction": (0, 1),
     "guarantee_years": (0, limits.GUARANTEE_YEARS),
     "retirement_age": (15, limits.RETIREMENT_AGE),
@@ -53,17 +54,14 @@ def check(values: Values, dated: Mapping[str, NDArray[np.bool_]], problems: Prob
             cause = (
                 "is negative, infinite or too large"
                 if high == limits.AMOUNT
-                else f"is not between {low} and {high}"
+                else f"is not between {low:g} and {high:,}"
             )
             problems.add(f"impossible {name}", wrong, f"{name} {{}} {cause}", name)
-    for name in ("retirement_age", "count"):
-        if name in values:
-            problems.add(
-                f"impossible {name}",
-                np.floor(values[name]) < values[name],
-                f"{name} {{}} is not a whole number",
-                name,
-            )
+    if "retirement_age" in values:
+        wrong = np.floor(values["retirement_age"]) < values["retirement_age"]
+        problems.add(
+            "impossible retirement_age", wrong, "retirement_age {} is not a whole number", "retirement_age"
+        )
     if "married" in values and "spouse_age" in values:
         contradicts = (values["married"] == 0) & ~np.isnan(values["spouse_age"])
         problems.add("spouse of a single member", contradicts, "married is 0 but a spouse's age is given")

@@ -130,3 +130,25 @@ def years_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
     if dates.null_count():
         years[dates.is_null().to_numpy()] = np.nan
     return years
+
+
+def months_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
+    """Calendar months from each date to today. A day that a month lacks falls on its last."""
+    length = calendar.monthrange(today.year, today.month)[1]
+    earlier_length = (today.replace(day=1) - datetime.timedelta(1)).day
+    year, month, day = (
+        part.cast(pl.Float64).to_numpy() for part in (dates.dt.year(), dates.dt.month(), dates.dt.day())
+    )
+    this_month, last_month = np.minimum(day, length), np.minimum(day, earlier_length)
+    between = np.where(today.day >= this_month, length, earlier_length - last_month + this_month)
+    return 12 * (today.year - year) + today.month - month + (today.day - this_month) / between
+
+
+def next_day(month_and_day: str, today: datetime.date) -> datetime.date:
+    """The first such day after today."""
+    day = datetime.date.fromisoformat(f"{today.year}-{month_and_day}")
+    return day if day > today else day.replace(year=today.year + 1)
+
+
+def years_until(day: datetime.date, today: datetime.date) -> float:
+    return -float(years_since(pl.Series([day]), today)[0])

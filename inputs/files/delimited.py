@@ -23,6 +23,7 @@ class Layout:
     separator: str
     titles: list[str]  # the lines above the header
     header: list[str]
+    first_column: int = 0  # of the sheet, since a workbook's empty columns on the left are not read
 
 
 def find_layout(lines: Iterable[str], score: HeaderScore) -> Layout:

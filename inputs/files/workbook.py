@@ -1,5 +1,6 @@
 """Reads the one sheet of a workbook that holds the wanted table."""
 
+import dataclasses
 import io
 import re
 import zipfile
@@ -70,12 +71,14 @@ def read(
         if len(likely) > 1:
             raise InputError(
                 f"{source}: the sheets {', '.join(map(shown, likely))} could each be the one to read. "
-                "Keep one or, for a census, set [census] sheet."
+                f'Set [census] sheet = "{likely[0]}" or, for a table, put sheet beside its file.'
             )
         layout = found[likely[0]][1]
-        frame = book.load_sheet(
+        cells = book.load_sheet(
             likely[0], header_row=None, skip_rows=len(layout.titles) + 1, schema_sample_rows=None
-        ).to_polars()
+        )
+        frame, columns = cells.to_polars(), cells.selected_columns
+        layout = dataclasses.replace(layout, first_column=columns[0].absolute_index if columns else 0)
     except (
         fastexcel.FastExcelError,
         zipfile.BadZipFile,

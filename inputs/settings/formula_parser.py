@@ -1,15 +1,18 @@
-"""Parses a benefit formula into a checked tree. The text is never run as code."""
+"""Parses a formula into a checked tree. The text is never run as code."""
 
 import ast
+import datetime
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
 from inputs import limits
 from inputs.errors import InputError, shown, suggestion
+from inputs.settings import formula_tree as tree
+from inputs.settings.formula_tree import ONE, ZERO, Column, Node, choose, joined
 
 NAMES = (
     "age",
@@ -23,83 +26,106 @@ NAMES = (
     "married",
 )
 FUNCTIONS = ("min", "max", "floor", "lookup", "average_pay")
+# These have their meaning only when they are called, so a formula or a census column may share the name.
+_CALLED = ("annuity", "date", "year")
+_USAGE = {
+    "min": "min(a, b)",
+    "max": "max(a, b)",
+    "floor": "floor(a)",
+    "lookup": "lookup(service, {0: 1, 3: 2})",
+    "average_pay": f"average_pay(5), with a whole number of years from 1 to {limits.AVERAGING_YEARS}",
+    "annuity": "annuity(60), with the age from which it is paid",
+    "date": "date(2007, 9, 1), with a real year, month and day, beside a date column in a comparison",
+    "year": "year()",
+}
+_DATE_COLUMNS = ("birth_date", "hire_date", "join_date", "spouse_birth_date", "pension_start_date")
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMMA = "a comma is out of place. Write decimals with a point and no thousands marks."
 _LANGUAGE = (
     "A formula has numbers, names, + - * / **, comparisons, and, or, not, a if test else b, and functions."
 )
+_TEXT = r""""[^"\n]*"|'[^'\n]*'"""
+_CLASS = "_lass"  # stands in for the column `class`, which Python keeps for itself
+_SHOWN_AROUND = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Node:
-    """`operation` is number, name, column, if, a function, or an operator as it is written."""
-
-    operation: str
-    operands: tuple["Node", ...] = ()
-    number: float = 0.0
-    name: str = ""
-    table: tuple[tuple[float, float], ...] = ()
-
-
-ZERO, ONE = Node("number", number=0.0), Node("number", number=1.0)
-
-
-def _choose(test: Node, then: Node, otherwise: Node) -> Node:
-    return Node("if", (test, then, otherwise))
-
-
-def walk(*roots: Node) -> list[Node]:
-    """Every node once, operands before their users."""
-    ordered: dict[Node, None] = {}
-    pending = list(roots)
-    while pending:
-        waiting = [operand for operand in pending[-1].operands if operand not in ordered]
-        if waiting:
-            pending.extend(waiting)
-        else:
-            ordered[pending.pop()] = None
-    return list(ordered)
+@dataclass(frozen=True)
+class _Reading:
+    place: str
+    line: str = ""
 
 
 class Parser:
-    """Parses the formulas of one plan, which share its named sub-formulas."""
+    """Parses the formulas of one plan, which share its named sub-formulas and tables."""
 
-    def __init__(self, definitions: Mapping[str, str], source: str = "settings") -> None:
-        self._definitions = definitions
-        self._source = source
+    def __init__(
+        self, definitions: Mapping[str, str], tables: Collection[str] = (), source: str = "settings"
+    ) -> None:
+        self._definitions, self._tables, self._source = definitions, tables, source
         self._parsed: dict[str, Node] = {}
         self._open: list[str] = []
-        self._place = ""
+        self._spots: dict[Node, str] = {}
+        for section, names, taken in (
+            ("plan.formulas", definitions, ()),
+            ("tables", tables, (*definitions, *_CALLED)),
+        ):
+            for name in names:
+                self._reading = _Reading(f"{section}.{name}")
+                if name in (*NAMES, *FUNCTIONS, *taken) or not name.isidentifier():
+                    raise self._error("this name is taken or is not a plain word. Choose another.")
+        self._reading = _Reading("")
         for name in definitions:
-            self._place = f"plan.formulas.{name}"
-            if name in NAMES + FUNCTIONS or not name.isidentifier():
-                raise self._error("this name is taken or is not a plain word. Choose another.")
             self._defined(name, 0)
 
     def parse(self, text: str, place: str, depth: int = 0) -> Node:
-        outer, self._place = self._place, place
+        outer, self._reading = self._reading, _Reading(place)
         if len(text) > limits.FORMULA_CHARACTERS:
             raise self._error(
                 f"it is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters. Shorten it."
             )
-        line = " ".join(part.partition("#")[0] for part in text.splitlines()).strip()
+        uncommented = re.sub(rf"({_TEXT})|#.*", lambda found: found[1] or "", text)
+        line = " ".join(part.strip() for part in uncommented.splitlines()).strip()
+        self._reading = _Reading(place, line)
         try:
             with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(line, mode="eval")
+                parsed = ast.parse(
+                    re.sub(rf"({_TEXT})|\bclass\b", lambda found: found[1] or _CLASS, line), mode="eval"
+                )
         except (SyntaxError, ValueError) as error:
-            if re.search(r"\d,0\d", line):
-                raise self._error(_COMMA) from None
-            raise self._error(
-                f"{shown(text)} cannot be read: {getattr(error, 'msg', error)}. {_LANGUAGE}"
-            ) from None
+            column = (getattr(error, "offset", 0) or len(line) + 1) - 1
+            cause = f"{shown(text)} cannot be read: {getattr(error, 'msg', error)}. {_LANGUAGE}"
+            raise self._error(_COMMA if re.search(r"\d,0\d", line) else cause, column) from None
         except (RecursionError, MemoryError):
             raise self._too_deep() from None
-        node = self._node(tree.body, depth)
-        self._place = outer
+        node = self._node(parsed.body, depth)
+        self._reading = outer
         return node
 
-    def _error(self, cause: str) -> InputError:
-        return InputError(f"{self._source}, {self._place}: {cause}")
+    def error_at(self, node: Node, cause: str) -> InputError:
+        """For a name that parsed, but turns out to be wrong."""
+        place, _, pointer = self._spots[node].partition("\n")
+        return InputError(f"{self._source}, {place}: {cause}\n{pointer}")
+
+    def _pointer(self, at: ast.AST | int) -> str:
+        line = self._reading.line
+        column = (
+            at
+            if isinstance(at, int)
+            else len(line.encode()[: getattr(at, "col_offset", 0)].decode(errors="ignore"))
+        )
+        first = max(column - _SHOWN_AROUND, 0)
+        before = "..." * (first > 0) + line[first:column]
+        after = line[column : column + _SHOWN_AROUND] + "..." * (len(line) > column + _SHOWN_AROUND)
+        return f"\n    {before}{after}\n    {' ' * len(before)}^"
+
+    def _error(self, cause: str, at: ast.AST | int | None = None) -> InputError:
+        return InputError(
+            f"{self._source}, {self._reading.place}: {cause}{'' if at is None else self._pointer(at)}"
+        )
+
+    def _spotted(self, node: Node, at: ast.AST) -> Node:
+        self._spots[node] = self._reading.place + self._pointer(at)
+        return node
 
     def _too_deep(self) -> InputError:
         return self._error(
@@ -117,86 +143,156 @@ class Parser:
             self._open.pop()
         return self._parsed[name]
 
-    def _node(self, tree: ast.expr, depth: int) -> Node:
+    def _node(self, part: ast.expr, depth: int) -> Node:
         if depth > limits.FORMULA_NESTING:
             raise self._too_deep()
 
         def child(branch: ast.expr) -> Node:
             return self._node(branch, depth + 1)
 
-        match tree:
+        match part:
+            case ast.Constant(value=str()):
+                raise self._error('text can only be compared with a census column, as in class == "A".', part)
             case ast.Constant():
-                return Node("number", number=self._number(tree))
-            case ast.Name(id=name) if name in self._definitions:
-                return self._defined(name, depth + 1)
-            case ast.Name(id="final_pay"):
-                return Node("average_pay", number=1)
-            case ast.Name(id=name) if name in FUNCTIONS:
-                raise self._error(f"{name} is a function. Write {name}(...).")
-            case ast.Name(id=name):
-                return Node("name" if name in NAMES else "column", name=name)
-            case ast.BinOp() if type(tree.op) in _OPERATORS:
-                return Node(_OPERATORS[type(tree.op)], (child(tree.left), child(tree.right)))
+                return tree.number(self._number(part))
+            case ast.Name():
+                return self._name(part, depth)
+            case ast.BinOp() if type(part.op) in _OPERATORS:
+                return Node(_OPERATORS[type(part.op)], (child(part.left), child(part.right)))
             case ast.UnaryOp(op=ast.Not()):
-                return _choose(child(tree.operand), ZERO, ONE)
+                return choose(child(part.operand), ZERO, ONE)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
-                return Node("-" if isinstance(tree.op, ast.USub) else "+", (ZERO, child(tree.operand)))
+                return Node("-" if isinstance(part.op, ast.USub) else "+", (ZERO, child(part.operand)))
             case ast.IfExp():
-                return _choose(child(tree.test), child(tree.body), child(tree.orelse))
+                return choose(child(part.test), child(part.body), child(part.orelse))
             case ast.BoolOp():
-                return _joined([child(value) for value in tree.values], every=isinstance(tree.op, ast.And))
+                return joined([child(value) for value in part.values], every=isinstance(part.op, ast.And))
             case ast.Compare():
-                sides = pairwise(child(side) for side in [tree.left, *tree.comparators])
-                tests = [self._comparison(op, *pair) for op, pair in zip(tree.ops, sides, strict=True)]
-                return tests[0] if len(tests) == 1 else _joined(tests, every=True)
+                sides = pairwise([part.left, *part.comparators])
+                tests = [self._test(op, *pair, depth + 1) for op, pair in zip(part.ops, sides, strict=True)]
+                return tests[0] if len(tests) == 1 else joined(tests, every=True)
             case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Dict() as table], keywords=[]):
-                return Node("lookup", (child(key),), table=self._table(table))
+                return Node("lookup", (child(key),), table=self._bands(table))
+            case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Name(id=name)], keywords=[]) if (
+                name in self._tables
+            ):
+                return self._spotted(Node("table", (child(key),), name=name), part)
+            case ast.Call(func=ast.Name(id=name)) if name not in (*_USAGE, *self._tables):
+                raise self._error(
+                    f"unknown function {name}. {suggestion(name, [*_USAGE, *self._tables])}", part
+                )
             case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return self._call(name, [child(argument) for argument in tree.args])
+                return self._spotted(
+                    self._call(name, [child(argument) for argument in part.args], part), part
+                )
             case ast.Tuple():
-                raise self._error(_COMMA)
+                raise self._error(_COMMA, part.elts[-1] if part.elts else part)
             case ast.BinOp(op=ast.BitXor()):
-                raise self._error("^ is not allowed. Write a power as **.")
-        raise self._error(f"{type(getattr(tree, 'op', tree)).__name__} is not allowed here. {_LANGUAGE}")
+                raise self._error("^ is not allowed. Write a power as **.", part.right)
+        at = part.right if isinstance(part, ast.BinOp) else part
+        raise self._error(f"{type(getattr(part, 'op', part)).__name__} is not allowed here. {_LANGUAGE}", at)
 
-    def _number(self, tree: ast.expr | None) -> float:
-        match tree:
+    def _name(self, part: ast.Name, depth: int) -> Node:
+        name = part.id
+        if name in self._definitions:
+            return self._defined(name, depth + 1)
+        if name in FUNCTIONS:
+            raise self._error(f"{name} is a function. Write {name}(...).", part)
+        if name in self._tables:
+            return self._spotted(Node("table", name=name), part)
+        if name in NAMES:
+            return self._spotted(
+                Node("average_pay", number=1) if name == "final_pay" else tree.name(name), part
+            )
+        return self._column(part)
+
+    def _column(self, part: ast.expr, is_date: bool = False, text: str | None = None) -> Node:
+        if not isinstance(part, ast.Name) or part.id in (*NAMES, *self._definitions, *self._tables):
+            example = "hire_date < date(2007, 9, 1)" if is_date else 'class == "A"'
+            kind = "a date" if is_date else "text"
+            raise self._error(f"{kind} can only be compared with a census column, as in {example}.", part)
+        name = "class" if part.id == _CLASS else part.id
+        return self._spotted(Node("column", name=name, column=Column(name, is_date, text)), part)
+
+    def _number(self, part: ast.expr | None) -> float:
+        match part:
             case ast.UnaryOp(op=ast.USub(), operand=ast.Constant() as operand):
                 return -self._number(operand)
             case ast.Constant(value=int() | float() as value) if abs(value) < 1e300 and math.isfinite(value):
                 return float(value)
-        raise self._error("only a plain, finite number is allowed here. Remove text and expressions from it.")
+        raise self._error(
+            "only a plain, finite number is allowed here. Remove text and expressions from it.", part
+        )
 
-    def _table(self, tree: ast.Dict) -> tuple[tuple[float, float], ...]:
+    def _bands(self, part: ast.Dict) -> tuple[tuple[float, float], ...]:
         table = {
-            self._number(key): self._number(value) for key, value in zip(tree.keys, tree.values, strict=True)
+            self._number(key): self._number(value) for key, value in zip(part.keys, part.values, strict=True)
         }
-        if not table or len(table) < len(tree.keys):
+        if not table or len(table) < len(part.keys):
             raise self._error(
-                "a lookup table is empty or repeats a key. Write lookup(service, {0: 1, 3: 2})."
+                "a lookup table is empty or repeats a key. Write lookup(service, {0: 1, 3: 2}).", part
             )
         return tuple(sorted(table.items()))
 
-    def _comparison(self, operator: ast.cmpop, left: Node, right: Node) -> Node:
+    def _is_date(self, part: ast.expr) -> bool:
+        match part:
+            case ast.Call(func=ast.Name(id="date")):
+                return True
+            case ast.Name(id=name):
+                return name in _DATE_COLUMNS and name not in self._definitions
+        return False
+
+    def _date(self, part: ast.expr) -> Node:
+        if not (isinstance(part, ast.Call) and self._is_date(part)):
+            return self._column(part, is_date=True)
+        try:
+            year, month, day = (self._number(argument) for argument in part.args)
+            date = datetime.date(int(year), int(month), int(day))
+        except (ValueError, OverflowError):
+            date = datetime.date.min
+        if not 1800 <= date.year <= 2200:
+            raise self._error(f"date has the wrong arguments. Write {_USAGE['date']}.", part)
+        return Node("date", number=date.toordinal())
+
+    def _test(self, operator: ast.cmpop, left: ast.expr, right: ast.expr, depth: int) -> Node:
+        if (
+            isinstance(operator, ast.In | ast.NotIn)
+            and isinstance(right, ast.List | ast.Tuple)
+            and right.elts
+        ):
+            among = joined([self._test(ast.Eq(), left, choice, depth) for choice in right.elts], every=False)
+            return among if isinstance(operator, ast.In) else choose(among, ZERO, ONE)
+        for column, other in ((left, right), (right, left)):
+            if isinstance(other, ast.Constant) and isinstance(other.value, str):
+                if not isinstance(operator, ast.Eq | ast.NotEq):
+                    raise self._error(
+                        "text is compared only with ==, != and in [...]. Use one of them.", other
+                    )
+                equal = self._column(column, text=other.value.strip())
+                return equal if isinstance(operator, ast.Eq) else choose(equal, ZERO, ONE)
+        dates = self._is_date(left) or self._is_date(right)
+        first, second = (self._date(side) if dates else self._node(side, depth) for side in (left, right))
         match operator:
             case ast.Lt() | ast.LtE():
-                return Node("<" if isinstance(operator, ast.Lt) else "<=", (left, right))
+                return Node("<" if isinstance(operator, ast.Lt) else "<=", (first, second))
             case ast.Gt() | ast.GtE():
-                return Node("<" if isinstance(operator, ast.Gt) else "<=", (right, left))
+                return Node("<" if isinstance(operator, ast.Gt) else "<=", (second, first))
             case ast.Eq():
-                return Node("==", (left, right))
+                return Node("==", (first, second))
             case ast.NotEq():
-                return _choose(Node("==", (left, right)), ZERO, ONE)
-        raise self._error("only <, <=, >, >=, == and != compare. Use one of them.")
+                return choose(Node("==", (first, second)), ZERO, ONE)
+        raise self._error("only <, <=, >, >=, ==, != and in [...] compare. Use one of them.", right)
 
-    def _call(self, name: str, arguments: list[Node]) -> Node:
+    def _call(self, name: str, arguments: list[Node], at: ast.AST) -> Node:
         if name in ("min", "max") and len(arguments) >= 2:
             node = arguments[0]
             for argument in arguments[1:]:
                 node = Node(name, (node, argument))
             return node
-        if name == "floor" and len(arguments) == 1:
-            return Node("floor", tuple(arguments))
+        if (name, len(arguments)) in (("floor", 1), ("annuity", 1), ("year", 0)):
+            return Node(name, tuple(arguments))
+        if name in self._tables and len(arguments) in (1, 2):
+            return Node("table", tuple(arguments), name=name)
         if name == "average_pay" and len(arguments) == 1:
             years = arguments[0].number
             if (
@@ -205,21 +301,5 @@ class Parser:
                 and 1 <= years <= limits.AVERAGING_YEARS
             ):
                 return Node("average_pay", number=years)
-        usage = {
-            "min": "min(a, b)",
-            "max": "max(a, b)",
-            "floor": "floor(a)",
-            "lookup": "lookup(service, {0: 1, 3: 2})",
-            "average_pay": f"average_pay(5), with a whole number of years from 1 to {limits.AVERAGING_YEARS}",
-        }
-        if name not in usage:
-            raise self._error(f"unknown function {name}. {suggestion(name, FUNCTIONS)}")
-        raise self._error(f"{name} has the wrong arguments. Write {usage[name]}.")
-
-
-def _joined(tests: list[Node], every: bool) -> Node:
-    """`and` or `or` as nested choices, so that a later test matters only if it is reached."""
-    node = ONE if every else ZERO
-    for test in reversed(tests):
-        node = _choose(test, node, ZERO) if every else _choose(test, ONE, node)
-    return node
+        usage = _USAGE.get(name, f"{name}(key), or {name}(age, service)")
+        raise self._error(f"{name} has the wrong arguments. Write {usage}.", at)

@@ -1,99 +1,45 @@
 """The settings, as typed and checked models."""
 
-import datetime
-import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from inputs import limits
-from inputs.errors import shown, suggestion
-from inputs.settings.table_forms import checked_number, checked_spec
+from inputs.errors import shown
+from inputs.settings.values import (
+    CAUSES,
+    Age,
+    Amount,
+    Anniversaries,
+    Date,
+    ExitTiming,
+    FileName,
+    Formula,
+    Frequency,
+    Guarantee,
+    Increase,
+    Interest,
+    MonthAndDay,
+    NamedTable,
+    Names,
+    NeededTable,
+    Number,
+    Rate,
+    Return,
+    SalaryGrowth,
+    Share,
+    Table,
+    Term,
+    Timing,
+    Whole,
+    as_list,
+)
 
 POOLED_METHODS = ("aggregate", "aan", "fil")
 IN_PAYMENT, DEFERRED, UNALLOCATED = "pensions in payment", "deferred pensions", "unallocated"
 
 
-def _number(value: Any) -> float:
-    return checked_number(value, "this")
-
-
-def _rate(value: Any) -> float:
-    rate = _number(value)
-    if not -0.5 <= rate < 1:
-        raise ValueError(
-            f"{rate:g} would be {rate:.0%} a year. Rates are fractions: write {rate:g}% as {rate / 100:g}."
-        )
-    return rate
-
-
-def _return(value: Any) -> float:
-    rate = _number(value)
-    return rate if -1 <= rate < 1 else _rate(rate)
-
-
-def _interest(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return _rate(value)
-    if set(value) not in ({"yearly"}, {"spot"}):
-        unknown = [suggestion(str(key), ["yearly", "spot"]) for key in value if key not in ("yearly", "spot")]
-        raise ValueError(
-            f"give a rate, or one of yearly and spot, not {shown(list(value))}. {' '.join(unknown)}"
-        )
-    ((kind, rates),) = value.items()
-    if kind == "spot" and isinstance(rates, str | os.PathLike):
-        return {kind: os.fspath(rates)}
-    if not isinstance(rates, list | tuple) or not rates:
-        raise ValueError(f"{kind} needs a list of rates, such as [0.06, 0.065].")
-    return {kind: [_rate(rate) for rate in rates]}
-
-
-def _frequency(value: Any) -> Any:
-    if value == "continuous":
-        return value
-    if (
-        isinstance(value, str)
-        or not _number(value).is_integer()
-        or not 1 <= value <= limits.PAYMENTS_PER_YEAR
-    ):
-        raise ValueError(
-            f"{shown(value)} is not allowed. "
-            f'Give a whole number up to the limit of {limits.PAYMENTS_PER_YEAR:,}, or "continuous".'
-        )
-    return int(value)
-
-
-def _date(value: Any) -> datetime.date:
-    try:
-        date = datetime.datetime.fromisoformat(str(value)).date()
-    except ValueError:
-        raise ValueError(f"{shown(value)} is not a date. Write it as 2026-12-31.") from None
-    if not 1900 <= date.year <= 2200:
-        raise ValueError(f"{date} is outside the years 1900 to 2200. Correct it.")
-    return date
-
-
-def _as_list(value: Any) -> Any:
-    return list(dict.fromkeys(map(str, value))) if isinstance(value, list | tuple) else [value]
-
-
-Number = Annotated[float, BeforeValidator(_number)]
-Whole = Annotated[int, BeforeValidator(_number)]
-Rate = Annotated[float, BeforeValidator(_rate)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Amount = Annotated[Number, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
-Guarantee = Annotated[Whole, Field(ge=0, le=limits.GUARANTEE_YEARS)]
-Frequency = Annotated[Any, AfterValidator(_frequency)]
-Table = Annotated[Any, AfterValidator(lambda spec: None if spec is None else checked_spec(spec))]
-Formula = Annotated[
-    str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
-]
-FileName = Annotated[
-    str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)
-]
-Names = Annotated[list[str], BeforeValidator(_as_list)]
-Timing = Literal["advance", "arrears"]
 Method = Literal[
     "puc",
     "accrued_benefit",
@@ -114,9 +60,10 @@ class Section(BaseModel):
 
 
 class Assumptions(Section):
-    interest: Annotated[Any, AfterValidator(_interest)]
-    mortality: Annotated[Any, AfterValidator(checked_spec)]
-    salary_growth: Rate = 0.0
+    interest: Interest
+    mortality: NeededTable
+    salary_growth: SalaryGrowth = 0.0
+    pay_rises_on: MonthAndDay | None = None
     salary_scale: Table = None
     age_rule: Literal["exact", "nearest", "last"] = "exact"
     annuity_method: Literal["udd", "woolhouse"] = "udd"
@@ -127,7 +74,7 @@ class Assumptions(Section):
     disability: Table = None
     retirement: Table = None
     service_table: FileName | None = None
-    exit_timing: Literal["mid_year", "start", "end"] = "mid_year"
+    exit_timing: ExitTiming = "mid_year"
     married: Table = None
     spouse_age_gap: Annotated[Whole, Field(ge=-30, le=30)] = 3
     marriage_rate: Table = None
@@ -137,6 +84,12 @@ class Assumptions(Section):
         return [
             name for name in ("withdrawal", "disability", "retirement") if getattr(self, name) is not None
         ]
+
+    @property
+    def exit_timings(self) -> list[str]:
+        """In the order of the causes."""
+        given = self.exit_timing
+        return [given.get(cause, "mid_year") if isinstance(given, dict) else given for cause in CAUSES]
 
     @model_validator(mode="after")
     def _one_source_of_exits(self) -> Self:
@@ -148,20 +101,54 @@ class Assumptions(Section):
 class Benefit(Section):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     on: Annotated[
-        list[Literal["retirement", "disability", "death", "withdrawal"]],
+        list[Literal["retirement", "disability", "death", "withdrawal", "service"]],
         Field(min_length=1),
-        BeforeValidator(_as_list),
+        BeforeValidator(as_list),
     ] = ["retirement"]
     amount: Formula
     form: Literal["pension", "deferred_pension", "spouse_pension", "lump_sum"] = "pension"
     eligible: Formula | None = None
     attribution: Literal["service", "formula"] = "service"
     attribution_years: Annotated[Number, Field(gt=0)] | None = None
+    attribution_from: Literal["exit", "hire"] | None = None
+    at_service: Anniversaries | None = None
+    start_age: Formula | None = None
+    until_age: Age | None = None
+    term_years: Term | None = None
     payments_per_year: Frequency | None = None
     payment_timing: Timing | None = None
     survivor_fraction: Share | None = None
     guarantee_years: Guarantee | None = None
-    pension_increase: Rate | None = None
+    pension_increase: Increase | None = None
+    death_grant: Formula | None = None
+    deferred_survivor_fraction: Share | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _awards_are_lump_sums(cls, given: Any) -> Any:
+        is_award = isinstance(given, Mapping) and given.get("on") in ("service", ["service"])
+        return {"form": "lump_sum", **given} if is_award else given
+
+    @model_validator(mode="after")
+    def _timing_applies(self) -> Self:
+        if "service" in self.on and (len(self.on) > 1 or self.form != "lump_sum"):
+            raise ValueError(
+                'on = "service" stands alone, and pays a lump sum. Remove the form or the other causes.'
+            )
+        if ("service" in self.on) != (self.at_service is not None):
+            raise ValueError('on = "service" and at_service = [10, 20] go together. Add the missing one.')
+        if self.at_service and len(set(self.at_service)) < len(self.at_service):
+            raise ValueError("at_service has a year twice. Give each once.")
+        if self.at_service and self.attribution == "formula":
+            raise ValueError('an award is earned evenly over service. Remove attribution = "formula".')
+        if self.attribution_from == "hire" and self.attribution_years is None:
+            raise ValueError("attribution_from says where attribution_years lie. Add that, or remove it.")
+        for term in ("start_age", "deferred_survivor_fraction"):
+            if getattr(self, term) and self.form != "deferred_pension":
+                raise ValueError(f'{term} is for form = "deferred_pension". Set that form, or remove it.')
+        if isinstance(self.term_years, str) and self.form != "pension":
+            raise ValueError('term_years can be a formula only with form = "pension". Give a whole number.')
+        return self
 
     @model_validator(mode="after")
     def _terms_apply(self) -> Self:
@@ -178,8 +165,11 @@ class Benefit(Section):
                 "survivor_fraction",
                 "guarantee_years",
                 "pension_increase",
+                "until_age",
+                "term_years",
+                "death_grant",
             ],
-            "spouse_pension": ["survivor_fraction"],
+            "spouse_pension": ["survivor_fraction", "death_grant"],
         }
         for term in unused.get(self.form, []):
             if getattr(self, term):
@@ -195,7 +185,12 @@ class Plan(Section):
     payment_timing: Timing = "advance"
     survivor_fraction: Share = 0.0
     guarantee_years: Guarantee = 0
-    pension_increase: Rate = 0.0
+    pension_increase: Increase = 0.0
+    pension_increase_on: MonthAndDay | None = None
+    death_grant: Formula | None = None
+    deferred_survivor_fraction: Share | None = None
+    early_retirement_age: Annotated[Number, Field(ge=0, le=limits.RETIREMENT_AGE)] | None = None
+    child_until_age: Age | None = None
     joint_status: Literal["joint_life", "last_survivor"] = "joint_life"
     joint_convention: Literal["exact", "common_age"] = "exact"
     member_contribution: Formula | None = None
@@ -206,7 +201,7 @@ class Plan(Section):
         return getattr(self, name) if own is None else own
 
     @model_validator(mode="after")
-    def _names_differ(self) -> Self:
+    def _benefits_fit(self) -> Self:
         names = [IN_PAYMENT, DEFERRED, UNALLOCATED]
         for benefit in self.benefits:
             if benefit.name in names:
@@ -214,12 +209,20 @@ class Plan(Section):
                     f"the benefit name {shown(benefit.name)} is already taken. Give each its own."
                 )
             names.append(benefit.name)
+            shared = [term for term in ("survivor_fraction", "guarantee_years") if self.term(benefit, term)]
+            if isinstance(benefit.term_years, str) and shared:
+                raise ValueError(
+                    f"the benefit {shown(benefit.name)} has a formula for term_years, so it is paid on the "
+                    f"member's life alone. Set {shared[0]} = 0 on it, or give a whole number of years."
+                )
+        if self.early_retirement_age is not None and self.early_retirement_age > self.retirement_age:
+            raise ValueError("early_retirement_age is above retirement_age. Lower it, or remove it.")
         return self
 
 
 class Funding(Section):
     method: Method = "puc"
-    compare: Annotated[list[Method], BeforeValidator(_as_list)] = []
+    compare: Annotated[list[Method], BeforeValidator(as_list)] = []
     payments_per_year: Annotated[Whole, Field(ge=1, le=limits.PAYMENTS_PER_YEAR)] = 1
     assets: Annotated[Amount, Field(ge=0)] | None = None
     frozen_unfunded: Amount | None = None
@@ -235,7 +238,7 @@ class Funding(Section):
 
 class Projection(Section):
     years: Annotated[Whole, Field(ge=1, le=limits.PROJECTION_YEARS)] | None = None
-    returns: list[Annotated[float, BeforeValidator(_return)]] | None = None
+    returns: list[Return] | None = None
     survivorship: Literal["expected", "none"] = "expected"
     paths: Annotated[Whole, Field(ge=1, le=limits.PATHS)] | None = None
     mean: Rate | None = None
@@ -268,6 +271,7 @@ class Census(Section):
     pension_per: Literal["year", "month"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    pay_history: Annotated[Names, Field(max_length=limits.AVERAGING_YEARS)] = []
     max_rejected_share: Share = 1.0
 
 
@@ -277,6 +281,7 @@ class Output(Section):
     benefits: bool = False
     schedule: bool = False
     cash_flows: bool = False
+    future_pay: bool = False
     ias19: bool = False
     solvency: bool | None = None
 
@@ -290,9 +295,10 @@ class Scenario(Section):
 
 
 class Settings(Section):
-    valuation_date: Annotated[datetime.date, BeforeValidator(_date)]
+    valuation_date: Date
     assumptions: Assumptions
     plan: Plan
+    tables: Annotated[dict[str, NamedTable], Field(max_length=limits.NAMED_TABLES)] = {}
     funding: Funding = Field(default_factory=Funding.model_construct)
     projection: Projection = Field(default_factory=Projection.model_construct)
     census: Census = Field(default_factory=Census.model_construct)

@@ -29,6 +29,7 @@ class Config:
     source: str
     tables: Tables
     warnings: Warnings
+    rolled: float = 0.0  # years since the date from which its rates by year count
 
 
 def load(config: ConfigSource, date: datetime.date | str | None = None) -> Config:

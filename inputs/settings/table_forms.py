@@ -3,18 +3,32 @@
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from inputs import limits
 from inputs.errors import shown, suggestion
+from inputs.tables.table import UNITS
 
 # A number, a reference, or a dict with one of the sets of keys below.
 TableSpec = Any
-_ADJUSTMENTS = ("table", "multiplier", "setback", "improvement", "base_year", "projected_to")
-_KEYS = ("by_age", "by_service", "male", "female", *_ADJUSTMENTS)
+_INNER_TABLES = ("table", "younger", "older", "improvement")
+_ADJUSTMENTS = (*_INNER_TABLES, "multiplier", "setback", "base_year", "projected_to", "minimum")
+_BY_CLASS, _PART_OF_FILE = ("by", "cases", "otherwise"), ("file", "sheet", "column", "unit")
+_KEYS = (
+    "by_age",
+    "by_service",
+    "male",
+    "female",
+    "formula",
+    "blend",
+    *_ADJUSTMENTS,
+    *_BY_CLASS,
+    *_PART_OF_FILE,
+)
 _RANGES = {
     "multiplier": (0, 100),
+    "minimum": (-1, limits.AMOUNT),
     "setback": (-50, 50),
     "base_year": (1800, 2300),
     "projected_to": (1800, 2300),
@@ -48,10 +62,97 @@ def checked_spec(spec: Any, depth: int = 0) -> TableSpec:
         return {key: _bands(spec[key], key) for key in keys}
     if "table" in keys and keys <= set(_ADJUSTMENTS):
         return _adjusted(spec, depth)
+    if {"by", "cases"} <= keys <= set(_BY_CLASS):
+        return _by_class(spec, depth)
+    if "file" in keys and keys <= set(_PART_OF_FILE):
+        return checked_part(spec)
+    if keys == {"blend"}:
+        return {"blend": _blend(spec["blend"], depth)}
+    if keys == {"formula"}:
+        if not isinstance(spec["formula"], str):
+            raise ValueError(f"formula is {shown(spec['formula'])}. Put the formula in quotes.")
+        return dict(spec)
     raise ValueError(
-        f"the keys {', '.join(sorted(keys)) or '(none)'} do not make a table. "
-        "Give both male and female, or by_age, or by_service, or table with its adjustments."
+        f"the keys {', '.join(sorted(keys)) or '(none)'} do not make a table. Give both male and female, "
+        "or by and cases, or table with its adjustments, "
+        "or one of by_age, by_service, blend, formula and file."
     )
+
+
+def checked_named(spec: Any) -> TableSpec:
+    """A table that formulas read may also be a series by calendar year."""
+    if not isinstance(spec, Mapping) or "by_year" not in spec:
+        return checked_spec(spec)
+    years, growth = spec["by_year"], checked_number(spec.get("growth", 0), "growth")
+    if set(spec) - {"by_year", "growth"} or not isinstance(years, Mapping) or not years:
+        raise ValueError("a series is written { by_year = { 2026 = 1000 }, growth = 0.03 }. Correct it.")
+    for year in years:
+        if not str(year).isdecimal() or not 1800 <= int(year) <= 2300:
+            raise ValueError(f"by_year has the key {shown(year)}. Use calendar years from 1800 to 2300.")
+    if not -0.5 <= growth < 1:
+        raise ValueError(f"growth is {growth:g}. Give a fraction from -0.5 to below 1.")
+    values = {str(int(year)): checked_number(value, f"by_year.{year}") for year, value in years.items()}
+    return {"by_year": values, "growth": growth}
+
+
+def within(spec: TableSpec) -> Iterator[TableSpec]:
+    """The table and every table nested in it."""
+    yield spec
+    if isinstance(spec, dict):
+        inner = [spec[key] for key in ("male", "female", "otherwise", *_INNER_TABLES) if key in spec]
+        inner += [*spec.get("cases", {}).values(), *(part["table"] for part in spec.get("blend", ()))]
+        for table in inner:
+            yield from within(table)
+
+
+def checked_part(spec: Mapping[str, Any]) -> dict[str, str]:
+    for key, value in spec.items():
+        if key not in _PART_OF_FILE:
+            raise ValueError(f"unknown key {shown(key)}. {suggestion(str(key), _PART_OF_FILE)}")
+        if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+            raise ValueError(f"{key} is {shown(value)}. Give it as text, in quotes.")
+    if "file" not in spec:
+        raise ValueError('file is missing. Add file = "NAME".')
+    if spec.get("unit", "fraction") not in UNITS:
+        raise ValueError(f"the unit {shown(spec['unit'])} is not known. {suggestion(spec['unit'], UNITS)}")
+    return {key: os.fspath(value) for key, value in spec.items()}
+
+
+def _by_class(spec: Mapping[str, Any], depth: int) -> dict[str, Any]:
+    column, cases = spec["by"], spec["cases"]
+    if not isinstance(column, str) or not column:
+        raise ValueError(f'by is {shown(column)}. Give the name of a census column, such as by = "class".')
+    if not isinstance(cases, Mapping) or not cases:
+        raise ValueError("cases needs a table for each value of the column, such as { A = 0.05, B = 0.03 }.")
+    checked = {
+        "by": column,
+        "cases": {str(value).strip(): checked_spec(cases[value], depth + 1) for value in cases},
+    }
+    return checked | (
+        {"otherwise": checked_spec(spec["otherwise"], depth + 1)} if "otherwise" in spec else {}
+    )
+
+
+def _blend(parts: Any, depth: int) -> list[dict[str, Any]]:
+    if (
+        not isinstance(parts, list | tuple)
+        or not 1 <= len(parts) <= limits.BLENDED_TABLES
+        or any(not isinstance(part, Mapping) or set(part) != {"table", "weight"} for part in parts)
+    ):
+        raise ValueError(
+            f"blend needs a list of 1 to {limits.BLENDED_TABLES} parts. "
+            "Write each as { table = TABLE, weight = 0.5 }."
+        )
+    weights = [checked_number(part["weight"], "weight") for part in parts]
+    if min(weights) < 0 or abs(sum(weights) - 1) > 1e-6:
+        raise ValueError(
+            f"the weights of the blend, {shown(weights)}, add up to {sum(weights):g}. "
+            "Give weights of 0 or more that add up to 1; multiplier scales a table."
+        )
+    return [
+        {"table": checked_spec(part["table"], depth + 1), "weight": weight}
+        for part, weight in zip(parts, weights, strict=True)
+    ]
 
 
 def _bands(bands: Any, name: str) -> dict[str, float]:
@@ -68,14 +169,15 @@ def _bands(bands: Any, name: str) -> dict[str, float]:
 
 
 def _adjusted(spec: Mapping[str, Any], depth: int) -> dict[str, Any]:
-    checked = {key: checked_spec(spec[key], depth + 1) for key in ("table", "improvement") if key in spec}
+    checked = {key: checked_spec(spec[key], depth + 1) for key in _INNER_TABLES if key in spec}
     for key, (low, high) in _RANGES.items():
         if key in spec:
             value = checked_number(spec[key], key)
-            if not low <= value <= high or (key != "multiplier" and not value.is_integer()):
-                kind = "number" if key == "multiplier" else "whole number"
-                raise ValueError(f"{key} is {value:g}. Give a {kind} from {low} to {high}.")
-            checked[key] = value if key == "multiplier" else int(value)
+            whole = key not in ("multiplier", "minimum")
+            if not low <= value <= high or (whole and not value.is_integer()):
+                kind = "whole number" if whole else "number"
+                raise ValueError(f"{key} is {value:g}. Give a {kind} from {low:g} to {high:g}.")
+            checked[key] = int(value) if whole else value
     if ("improvement" in spec) != ("base_year" in spec) or (
         "projected_to" in spec and "improvement" not in spec
     ):

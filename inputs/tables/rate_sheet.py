@@ -18,6 +18,8 @@ def _is_lives(header: str) -> bool:
 
 def _rate_column(sheet: Sheet, sex: str) -> str:
     """The column of values for one sex. A full life table has several, and its q is taken."""
+    if sheet.has_chosen_column:
+        return next(iter(sheet.values))
     sexes = {header: sex_named(header) for header in sheet.values}
     pair = {words(header)[-1]: header for header in sheet.values if plain(header)}
     for male, female in (("l", "p"), ("p", "w")):
@@ -38,7 +40,8 @@ def _rate_column(sheet: Sheet, sex: str) -> str:
     raise InputError(
         f"{sheet.source}: it is not clear which of the columns {shown(list(sheet.values))} "
         f"holds the {sex} rates. "
-        "Give one column of values, or male and female. A select table has a row for each entry_age and age."
+        f'Choose one with {{ file = "{sheet.source}", column = "ITS HEADER" }}, or head two male and female. '
+        "A select table has a row for each entry_age and age."
     )
 
 
@@ -84,7 +87,7 @@ def read_rates(sheet: Sheet) -> dict[str, Table]:
     years = [header for header in sheet.values if re.fullmatch(r"(19|20)\d\d\+?", header)]
     tables = {}
     for sex in ("male", "female"):
-        if axes == ("age",) and years and len(years) == len(sheet.values):
+        if axes == ("age",) and years and len(years) == len(sheet.values) and not sheet.has_chosen_column:
             cells: list[tuple[float, ...]] = [
                 (age, float(year[:4]), rate)
                 for year in years

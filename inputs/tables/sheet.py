@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import polars as pl
 
 from inputs import limits
-from inputs.errors import InputError, Warnings, shown
+from inputs.errors import InputError, Warnings, shown, suggestion
 from inputs.files import amounts, delimited, text, workbook
 from inputs.files.names import plain
-from inputs.tables.table import Table
+from inputs.tables.table import UNITS, Part, Table
 
 _KEYS = {
     "entry_age": "entry_age issue_age usia_masuk",
@@ -53,11 +53,39 @@ def _holds_values(header: str, column: pl.Series) -> bool:
     return bool(sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
 
 
+def _place_of(wanted: str, layout: delimited.Layout, source: str) -> int:
+    """A header, or else a spreadsheet's letter."""
+    headers = layout.header
+    places = [place for place, header in enumerate(headers) if header == wanted]
+    places = places or [
+        place for place, header in enumerate(headers) if header and plain(header) == plain(wanted)
+    ]
+    if len(places) > 1:
+        raise InputError(
+            f'{source} has more than one column {shown(wanted)}. Give its letter, as column = "D".'
+        )
+    if not places and re.fullmatch(r"[A-Za-z]{1,3}", wanted):
+        letters = wanted.upper().encode()[::-1]
+        place = (
+            sum((letter - 64) * 26**power for power, letter in enumerate(letters)) - 1 - layout.first_column
+        )
+        places = [place] if 0 <= place < len(headers) else []
+    if not places:
+        raise InputError(
+            f"{source} has no column {shown(wanted)}. {suggestion(wanted, filter(None, headers))}"
+        )
+    return places[0]
+
+
 class Sheet:
     def __init__(
-        self, content: bytes, source: str, warnings: Warnings, most_rows: int = limits.TABLE_ROWS
+        self, content: bytes, source: str, warnings: Warnings, part: Part, most_rows: int = limits.TABLE_ROWS
     ) -> None:
-        self.source = source
+        self.source, self._unit = source, part.unit
+        if part.sheet and not content.startswith(workbook.SIGNATURES):
+            raise InputError(
+                f"{source} is not a workbook, so it has no sheet {shown(part.sheet)}. Remove sheet."
+            )
         if content.startswith(b"PAR1"):
             try:
                 frame = pl.read_parquet(io.BytesIO(content), n_rows=most_rows + 1)
@@ -65,7 +93,7 @@ class Sheet:
                 raise InputError(f"{source} cannot be read as Parquet: {error}. Write it again.") from None
             layout = delimited.Layout("", [], frame.columns)
         elif content.startswith(workbook.SIGNATURES):
-            layout, frame = workbook.read(content, source, _score)
+            layout, frame = workbook.read(content, source, _score, part.sheet)
         else:
             layout, frame = delimited.read_text(
                 text.decode(content, source, warnings), source, _score, warnings
@@ -78,8 +106,20 @@ class Sheet:
         self._title = " ".join(layout.titles)
         self.keys: dict[str, pl.Series] = {}
         self.values: dict[str, pl.Series] = {}
-        for header, column in zip(layout.header, frame, strict=True):
-            key = _KEY_OF.get(plain(header))
+        keys = [_KEY_OF.get(plain(header)) for header in layout.header]
+        if part.any_key and not {"age", "service", "entry_age"} & set(keys):
+            keys[0] = "service"  # whose rates hold from each key on
+        self.has_chosen_column = part.column is not None
+        chosen = _place_of(part.column, layout, source) if part.column else None
+        for place, (header, key, column) in enumerate(zip(layout.header, keys, frame, strict=True)):
+            if chosen is not None and place != chosen and (not key or (key in self.keys and place > chosen)):
+                continue
+            if place == chosen:
+                self.values[header or str(part.column)] = column
+                continue
+            # Of tables that stand side by side, each has its keys on its left.
+            if key and chosen is not None:
+                self.keys.pop(key, None)
             if (key or header) in (self.keys if key else self.values):
                 raise InputError(f"{source} has more than one column for {shown(key or header)}. Keep one.")
             if key:
@@ -138,6 +178,8 @@ class Sheet:
                     f"{self.source}: only some cells of {header} have a % or ‰ sign. Write them all alike."
                 )
             return numbers
+        if self._unit:
+            return numbers / UNITS[self._unit]
         for label, per_mille in ((header, _PER_MILLE), (self._title, _PER_MILLE_TITLE)):
             if per_mille.search(label):
                 return numbers / 1000

@@ -2,6 +2,18 @@
 
 from dataclasses import dataclass, field
 
+UNITS = {"fraction": 1.0, "percent": 100.0, "per_mille": 1000.0}
+
+
+@dataclass(frozen=True)
+class Part:
+    """Which part of a file holds a table. What is not given is worked out from the file."""
+
+    sheet: str | None = None
+    column: str | None = None
+    unit: str | None = None
+    any_key: bool = False  # for a formula, the first column may be a key of any name
+
 
 @dataclass(frozen=True)
 class Table:

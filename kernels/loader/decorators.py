@@ -11,13 +11,13 @@ import functools
 import os
 import struct
 import threading
-import typing
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
+from kernels import arrays
 from kernels.loader import machine_code
 from kernels.loader.compiler import Compiler
 
@@ -31,10 +31,6 @@ def inner(function: F) -> F:
     """Mark a function that kernels call. It is compiled into them."""
     inner_functions.append(function)
     return function
-
-
-def prefetch(values: Any, place: int) -> None:
-    """In a kernel, start fetching this element's cache line. A place past the end is harmless."""
 
 
 class Kernel(Generic[P]):
@@ -88,8 +84,8 @@ def _pack(value: Any, kind: Any, words: list[int]) -> None:
         words.append(int(value))
     elif kind is float:
         words.append(struct.unpack("q", struct.pack("d", value))[0])
-    elif typing.get_origin(kind) is typing.Annotated:
-        dtype, dimensions = kind.__metadata__
+    elif layout := arrays.layout_of(kind):
+        dtype, dimensions = layout
         if value.dtype != dtype or value.ndim != dimensions or not value.flags.c_contiguous:
             raise TypeError(f"a kernel needs a contiguous {dimensions}-d {np.dtype(dtype)} array")
         words.append(value.ctypes.data)

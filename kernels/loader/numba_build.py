@@ -5,19 +5,18 @@ import importlib
 import os
 import pickle
 import sys
-import typing
 from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen
-from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
+from numba.core import codegen, event
+from numba.extending import intrinsic, lower_cast, register_jitable
 from numba.np.arrayobj import populate_array
 
+from kernels import arrays
 from kernels.loader import decorators, machine_code
 
 # Without Numba's runtime there is no allocation and no reference counting, so nothing to link against.
@@ -62,28 +61,20 @@ def optimised_module(kernel: decorators.Kernel[...]) -> Any:
     return module
 
 
-def _emit_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-    read, second_level, of_data = map(cgutils.int32_t, (0, 2, 1))
-    builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-        [address, read, second_level, of_data],
-    )
-    return context.get_dummy_value()
+def _as_plain_array(_context: Any, _builder: Any, _given: Any, _wanted: Any, value: Any) -> Any:
+    """An array in a record is held like any other, but Numba has no conversion between the two."""
+    return value
 
 
-type_callable(decorators.prefetch)(lambda _context: lambda values, place: types.none)
-lower_builtin(decorators.prefetch, types.Array, types.int64)(_emit_prefetch)
+lower_cast(types.NestedArray, types.Array)(_as_plain_array)
 
 
 def _numba_type(kind: Any) -> Any:
     if kind in (int, float):
         return types.int64 if kind is int else types.float64
-    if typing.get_origin(kind) is typing.Annotated:
-        dtype, dimensions = kind.__metadata__
-        return types.Array(numba.from_dtype(dtype), dimensions, "C")
+    if layout := arrays.layout_of(kind):
+        element = numba.from_dtype(layout[0])
+        return types.Array(element, layout[1], "C") if layout[1] else element
     return types.BaseTuple.from_types([_numba_type(field) for field in kind.__annotations__.values()], kind)
 
 
@@ -96,12 +87,14 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Any, position: Iterato
     if isinstance(kind, types.BaseTuple):
         fields = [_unpack(context, builder, field, words, position) for field in kind]
         return context.make_tuple(builder, kind, fields)
+    if isinstance(kind, types.Record):
+        return builder.inttoptr(next_word(), context.get_value_type(kind))
     if not isinstance(kind, types.Array):
         return builder.bitcast(next_word(), context.get_value_type(kind))
     array = context.make_array(kind)(context, builder)
     data = builder.inttoptr(next_word(), array.data.type)
     shape = [next_word() for _ in range(kind.ndim)]
-    strides = [context.get_constant(types.intp, kind.dtype.bitwidth // 8)]
+    strides = [context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for extent in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], extent))
     populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
@@ -114,6 +107,10 @@ def serve() -> None:
     # Numba would also turn each helper into machine code that nothing calls.
     codegen.JITCodeLibrary._finalize_specific = lambda _library: None
     codegen.JITCPUCodegen.set_env = lambda *_: None
+    codegen.CPUCodeLibrary._optimize_functions = codegen.CPUCodeLibrary._optimize_final_module = lambda *_: (
+        None
+    )
+    event.broadcast = lambda _event: None
     for line in sys.stdin:
         module, name = line.split()
         chosen = getattr(importlib.import_module(module), name)

@@ -197,5 +197,5 @@ def test_damaged_tables_and_settings(data, tmp_path_factory):
 def test_any_value_of_any_setting(data):
     resolved = settings_file.load(whole_plan()).settings.model_dump(mode="json")
     section = data.draw(st.sampled_from([name for name, keys in resolved.items() if isinstance(keys, dict)]))
-    key = data.draw(st.sampled_from(list(resolved[section])))
+    key = data.draw(st.sampled_from(list(resolved[section]) or ["named"]))
     outcome(census(), changed(resolved, **{section: {key: data.draw(ODD_VALUES)}}))

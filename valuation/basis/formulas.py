@@ -1,165 +1,171 @@
-"""Turns a plan's formulas into steps for the kernels' interpreter."""
+"""A plan's formulas, parsed and checked, with what they need from the census and the tables."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+import contextlib
+import datetime
+import math
+from collections.abc import Iterator
 
-import numpy as np
-
-from inputs import limits
 from inputs.errors import InputError
-from inputs.settings.formula_parser import Node, Parser, walk
-from inputs.settings.sections import Plan
-from kernels import formula
-from kernels.arrays import Floats
-from kernels.formula import Program
-from kernels.layout import FUNDING_SLOT
+from inputs.files import dates
+from inputs.settings import formula_tree as tree
+from inputs.settings.formula_parser import Parser
+from inputs.settings.formula_tree import Column, Node
+from inputs.settings.sections import Benefit, Settings
+from inputs.settings.table_forms import within
+from inputs.settings.values import CAUSES
+from kernels.layout import FORMULA_TABLES
 
-_OPERATIONS = {
-    "+": formula.ADD,
-    "-": formula.SUBTRACT,
-    "*": formula.MULTIPLY,
-    "/": formula.DIVIDE,
-    "**": formula.POWER,
-    "min": formula.MINIMUM,
-    "max": formula.MAXIMUM,
-    "floor": formula.FLOOR,
-    "<": formula.LESS,
-    "<=": formula.LESS_OR_EQUAL,
-    "==": formula.EQUAL,
-    "if": formula.CHOOSE,
-    "lookup": formula.LOOKUP,
-}
-_REGISTERS = {
-    "age": formula.AGE,
-    "service": formula.SERVICE,
-    "years": formula.YEARS,
-    "pay": formula.PAY,
-    "career_pay": formula.CAREER_PAY,
-    "career_average_pay": formula.CAREER_AVERAGE_PAY,
-    "contributions": formula.CONTRIBUTIONS,
-    "married": formula.MARRIED_NOW,
-}
-_FULL_SERVICE = 100.0
-
-
-@dataclass(frozen=True)
-class Compiled:
-    program: Program
-    registers: Floats  # each register's first value, which only a constant keeps
+_STEPPED = ("<", "<=", "==", "floor", "lookup", "read")
+_AT_EXIT = ("name", "average_pay", "annuity", "read")
+_OF_BENEFIT = ("amount", "eligible", "start_age", "term_years", "pension_increase", "death_grant")
 
 
 class Formulas:
-    """The checked formulas of a plan, and what they need."""
+    """`trees` is by text, since a text means the same wherever it stands."""
 
-    def __init__(self, plan: Plan, source: str) -> None:
-        self._source, self._benefits = source, plan.benefits
-        parser = Parser(plan.formulas, source)
-        texts = {
-            (len(plan.benefits) + FUNDING_SLOT, formula.AMOUNT): (
-                plan.member_contribution,
-                "plan.member_contribution",
+    def __init__(self, settings: Settings, source: str) -> None:
+        self._settings, plan = settings, settings.plan
+        self.parser = Parser(plan.formulas, settings.tables, source)
+        self.tables = [name for name, spec in settings.tables.items() if not _is_series(spec)]
+        self.trees: dict[str, Node] = {}
+        self.columns: dict[Column, Node] = {}  # with the node that first names each
+        self.one_key: dict[str, Node] = {}  # the tables that are read by a single key, likewise
+        self.tables_of_rates: set[str] = set()  # those that the formula of a decrement reads
+        self._errors: list[str] = []
+
+        for benefit in plan.benefits:
+            for key in _OF_BENEFIT:
+                self._add(getattr(benefit, key), key, f"{key} of the benefit {benefit.name!r}")
+        for key in ("member_contribution", "pension_increase", "death_grant"):
+            self._add(getattr(plan, key), key, f"plan.{key}")
+        for cause in settings.assumptions.decrements:
+            for part in within(getattr(settings.assumptions, cause)):
+                if isinstance(part, dict):
+                    self._add(part.get("formula"), cause, f"assumptions.{cause}")
+        # A spouse is covered until a deferred pension starts, which by default is at the retirement age.
+        covered = any(
+            own.form == "deferred_pension" and plan.term(own, "deferred_survivor_fraction")
+            for own in plan.benefits
+        )
+        self.retirement_age = Node("column", name="retirement_age", column=Column("retirement_age"))
+        if covered:
+            self.columns.setdefault(Column("retirement_age"), self.retirement_age)
+        if self._errors:
+            raise InputError("\n".join(dict.fromkeys(self._errors)))
+        self.nodes = tree.walk(*self.trees.values())
+        self.names = tree.names_in(*self.trees.values())
+        self.periods = sorted({int(node.number) for node in self.nodes if node.operation == "average_pay"})
+
+    @property
+    def known_today(self) -> list[Node]:
+        """The increases and start ages that can be worked out from the census alone."""
+        owners = [None, *self._settings.plan.benefits]
+        found = [self.of(owner, key) for owner in owners for key in ("pension_increase", "start_age")]
+        return [formula for formula in found if formula and is_known_today(formula)]
+
+    def of(self, benefit: Benefit | None, key: str) -> Node | None:
+        """A benefit's own formula, or else the plan's. None if the setting is not a formula."""
+        own = getattr(benefit, key, None)
+        text = getattr(self._settings.plan, key, None) if own is None else own
+        if not isinstance(text, str):
+            return None
+        return _on_pension(self.trees[text]) if key == "death_grant" else self.trees[text]
+
+    @contextlib.contextmanager
+    def _collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._errors.append(str(error))
+
+    def _add(self, text: object, key: str, place: str) -> None:
+        if not isinstance(text, str):
+            return
+        with self._collecting():
+            parsed = self.parser.parse(text, place)
+            for node in tree.walk(parsed):
+                self._check(node, key, place)
+                if node.column and (key, node.name) != ("death_grant", "pension"):
+                    self.columns.setdefault(node.column, node)
+            self.trees[text] = tree.rewritten(parsed, self._lowered)
+
+    def _check(self, node: Node, key: str, place: str) -> None:
+        at_exit = node.operation in ("name", "average_pay", "annuity", "table", "year")
+        if at_exit and key in ("pension_increase", "death_grant"):
+            also = ", and pension" * (key == "death_grant")
+            raise self.parser.error_at(
+                node,
+                f"{place} is also for those who have left service. It can read only census columns{also}.",
             )
-        }
-        for slot, benefit in enumerate(plan.benefits):
-            texts[slot, formula.AMOUNT] = benefit.amount, f"amount of the benefit {benefit.name!r}"
-            texts[slot, formula.ELIGIBLE] = benefit.eligible, f"eligible of the benefit {benefit.name!r}"
-        self._trees: dict[tuple[int, int], Node] = {}
-        self.columns: dict[str, str] = {}  # census column, and where it is first named
-        errors = []
-        for key, (text, place) in texts.items():
-            try:
-                if text is not None:
-                    self._trees[key] = parser.parse(text, place)
-                    for node in walk(self._trees[key]):
-                        if node.operation == "column":
-                            self.columns.setdefault(node.name, place)
-                        if node.name == "contributions" and key[0] > len(plan.benefits):
-                            raise InputError(
-                                f"{source}, {place}: it cannot depend on contributions, which it makes "
-                                "up. Remove that name."
-                            )
-            except InputError as error:
-                errors.append(str(error))
-        if errors:
-            raise InputError("\n".join(errors))
-        self.nodes = walk(*self._trees.values())
-        self.names = {node.name for node in self.nodes if node.operation == "name"}
-        self.periods = sorted(
-            {1, *(int(node.number) for node in self.nodes if node.operation == "average_pay")}
-        )
+        if key == "member_contribution" and (node.operation == "annuity" or node.name == "contributions"):
+            cause = (
+                "it cannot depend on contributions, which it makes up" if node.name else "it has no annuity"
+            )
+            raise self.parser.error_at(node, f"{cause}. Remove that name from {place}.")
+        if node.operation == "table" and key in CAUSES:
+            self.tables_of_rates.add(node.name)
+        if node.operation == "table" and len(node.operands) == 1:
+            self.one_key.setdefault(node.name, node)
 
-    def compiled(self, vested: bool = False) -> Compiled:
-        """`vested` tests eligibility as if service were complete."""
-        first_column = formula.AVERAGES + len(self.periods)
-        numbers = sorted(
-            {1.0, _FULL_SERVICE, *(node.number for node in self.nodes if node.operation == "number")}
-        )
-        constants = {number: first_column + len(self.columns) + place for place, number in enumerate(numbers)}
-        leaves: dict[tuple[str, str | float], int] = {("name", name): at for name, at in _REGISTERS.items()}
-        leaves |= {
-            ("average_pay", years): formula.AVERAGES + place for place, years in enumerate(self.periods)
-        }
-        leaves |= {("column", name): first_column + place for place, name in enumerate(self.columns)}
-        leaves |= {("number", number): register for number, register in constants.items()}
-        assembler = _Assembler(first_free=max(constants.values()) + 1)
-        results = np.tile([formula.PENSION, constants[1.0]], (len(self._benefits) + 3, 1))
-        results[-1, formula.AMOUNT] = formula.ABSENT
-
-        def assemble(slots: list[int]) -> int:
-            for (slot, which), tree in self._trees.items():
-                if slot in slots:
-                    complete = (
-                        {("name", "service"): constants[_FULL_SERVICE]}
-                        if vested and which == formula.ELIGIBLE
-                        else {}
-                    )
-                    results[slot, which] = assembler.add(tree, leaves | complete)
-            return len(assembler.steps)
-
-        early_steps = assemble(
-            [slot for slot, benefit in enumerate(self._benefits) if benefit.on != ["retirement"]]
-        )
-        benefit_steps = assemble(list(range(len(self._benefits))))
-        assembler.known.clear()  # contributions are worked out on their own, before any benefit
-        if assemble([len(results) - 1]) > limits.FORMULA_STEPS:
-            cause = f"the plan's formulas pass the limit of {limits.FORMULA_STEPS:,} operations"
-            raise InputError(f"{self._source}: {cause}. Simplify them.")
-        initial = np.zeros(assembler.first_free + len(assembler.steps))
-        initial[list(constants.values())] = numbers
-        program = Program(
-            steps=np.array(assembler.steps, np.int64).reshape(-1, 5),
-            early_steps=early_steps,
-            benefit_steps=benefit_steps,
-            results=results,
-            lookups=np.array(assembler.lookups, float).reshape(-1, 2).T.copy(),
-            uses=sum(1 << _REGISTERS[name] for name in self.names),
-            first_column=first_column,
-        )
-        return Compiled(program, initial)
+    def _lowered(self, node: Node) -> Node:
+        """Dates become years from the valuation date, and tables are read by their use."""
+        today = self._settings.valuation_date
+        if node.operation == "date":
+            return tree.number(dates.years_until(datetime.date.fromordinal(int(node.number)), today))
+        if node.operation == "year":
+            # A hair is added, so that rounding cannot put 1 January in the year before.
+            new_year = dates.years_until(datetime.date(today.year, 1, 1), today)
+            return Node(
+                "floor", (Node("+", (tree.name("years"), tree.number(today.year - new_year + 1e-9))),)
+            )
+        if node.operation != "table":
+            return node
+        spec = self._settings.tables[node.name]
+        if _is_series(spec):
+            year = Node("floor", node.operands[:1]) if node.operands else self._lowered(Node("year"))
+            known = sorted((float(key), value) for key, value in spec["by_year"].items())
+            beyond = Node("max", (Node("-", (year, tree.number(known[-1][0]))), tree.ZERO))
+            value = Node("lookup", (year,), table=((-math.inf, known[0][1]), *known[1:]))
+            return (
+                Node("*", (value, Node("**", (tree.number(1 + spec["growth"]), beyond))))
+                if spec["growth"]
+                else value
+            )
+        keys = (node.operands * 2)[:2] or (tree.name("age"), tree.name("service"))
+        return Node("read", keys, number=FORMULA_TABLES + self.tables.index(node.name))
 
 
-@dataclass
-class _Assembler:
-    """Gives each distinct operation one step and one register, however many formulas share it."""
+def _is_series(spec: object) -> bool:
+    return isinstance(spec, dict) and "by_year" in spec
 
-    first_free: int
-    steps: list[list[int]] = field(default_factory=list)
-    lookups: list[tuple[float, float]] = field(default_factory=list)
-    known: dict[Hashable, int] = field(default_factory=dict)
 
-    def add(self, tree: Node, leaves: Mapping[tuple[str, str | float], int]) -> int:
-        held: dict[Node, int] = {}
-        for node in walk(tree):
-            if not node.operands:
-                held[node] = leaves[node.operation, node.name or node.number]
-                continue
-            operands = [held[operand] for operand in node.operands]
-            key = (node.operation, *operands, node.table)
-            if key not in self.known:
-                if node.table:
-                    operands += [len(self.lookups), len(self.lookups) + len(node.table)]
-                    self.lookups += node.table
-                self.known[key] = self.first_free + len(self.steps)
-                self.steps.append([_OPERATIONS[node.operation], self.known[key], *operands, 0, 0][:5])
-            held[node] = self.known[key]
-        return held[tree]
+def _on_pension(formula: Node) -> Node:
+    return tree.rewritten(formula, lambda node: tree.name("pension") if node.name == "pension" else node)
+
+
+def is_known_today(formula: Node) -> bool:
+    """Whether it reads nothing but census columns."""
+    return not any(node.operation in _AT_EXIT for node in tree.walk(formula))
+
+
+def last_service_step(formula: Node, table_steps: dict[int, float]) -> float:
+    """The most service at which its value can jump as service grows; -1 if it never does."""
+    last = -1.0
+    follows: set[Node] = set()
+    for node in tree.walk(formula):
+        if node.name == "service" or follows.intersection(node.operands):
+            follows.add(node)
+        if node not in follows or node.operation not in (*_STEPPED, "annuity"):
+            continue
+        moving = [operand for operand in node.operands if operand in follows]
+        others = [operand for operand in node.operands if operand not in follows]
+        step = math.inf
+        if all(operand.name == "service" for operand in moving):
+            if node.operation == "lookup":
+                step = node.table[-1][0]
+            elif node.operation == "read" and node.operands[0] not in follows:
+                step = table_steps.get(int(node.number), math.inf)
+            elif node.operation != "read" and others and others[0].operation == "number":
+                step = others[0].number
+        last = max(last, step)
+    return last

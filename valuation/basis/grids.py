@@ -1,45 +1,46 @@
-"""Turns a table, as the settings write it, into rates by hire age, age and calendar time."""
+"""A table's rates by age at hire, age and calendar time, and the ways of combining two."""
 
-import datetime
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inputs import limits
-from inputs.errors import InputError
-from inputs.settings.settings_file import Config
-from inputs.settings.table_forms import TableSpec
 from inputs.tables.table import Table
 from kernels.arrays import Floats, Floats2
 from kernels.layout import LAST_AGE, PAST
-
-SEXES = ("male", "female")
+from kernels.rates import OLDEST_HIRE
 
 AGES = np.arange(LAST_AGE + 1)
 
-HIRE_KEYS = 2 * limits.RETIREMENT_AGE + 3
+HIRE_ROWS = 2 * OLDEST_HIRE + 3
 
 TREND_TIMES = 2 * PAST + 60
-
-_NOT_RATES = ("Projection Scale", "Selection Factors", "Claim Cost (in Disability)")
 
 
 @dataclass(frozen=True)
 class Grid:
     """One sex's rates. NaN marks an age that the table does not cover."""
 
-    rates: Floats2  # hire key, age; a single row unless the table is select
+    rates: Floats2  # hire row, age; a single row unless the table is select
     last_age: int
     trend: Floats2 | None = None  # age, time
+    keys: frozenset[str] = frozenset()  # of age, entry_age and service: what the rates go by
+
+    @property
+    def is_select(self) -> bool:
+        return len(self.rates) > 1
+
+    @property
+    def last_service_step(self) -> float:
+        """The most service at which the rate changes on an anniversary of hire."""
+        if not self.is_select:
+            return -1.0
+        after, before = self.rates[1::2], self.rates[2::2]
+        hired, age = np.nonzero((after != before) & ~(np.isnan(after) & np.isnan(before)))
+        return float((age - hired).max(initial=-1))
 
 
-def calendar_time(date: datetime.date) -> float:
-    """31 December and 1 January both begin the new year, and the time between moves smoothly."""
-    days = (datetime.date(date.year, 12, 31) - datetime.date(date.year, 1, 1)).days
-    return date.year + (date.timetuple().tm_yday - 1) / days
-
-
-def _by_age(cells: list[tuple[float, ...]]) -> Floats:
+def by_age(cells: list[tuple[float, ...]]) -> Floats:
     rates = np.full(len(AGES), np.nan)
     for age, rate in cells:
         if 0 <= age <= LAST_AGE:
@@ -47,14 +48,14 @@ def _by_age(cells: list[tuple[float, ...]]) -> Floats:
     return rates
 
 
-def _held(values: Floats) -> Floats:
+def held(values: Floats) -> Floats:
     """Each value holds until the next one."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def _hire_ages() -> tuple[np.ndarray, np.ndarray]:
-    """For each hire key but the first: the age last birthday at hire, and the first birthday in service."""
-    keys = np.arange(HIRE_KEYS - 1)
+    """For each hire row but the first: the whole age at hire, and the age at which service is 0."""
+    keys = np.arange(HIRE_ROWS - 1)
     return keys // 2, (keys + 1) // 2
 
 
@@ -76,7 +77,7 @@ def _by_entry_age(table: Table) -> Grid:
             select[np.searchsorted(entries, entry), int(key)] = ultimate[age] = rate
     last_age = int(np.flatnonzero(~np.isnan(ultimate)).max(initial=0))
     if table.ultimate:
-        ultimate = _by_age(table.ultimate)
+        ultimate = by_age(table.ultimate)
         last_age = max(last_age, int(np.flatnonzero(~np.isnan(ultimate)).max(initial=0)))
     hired, first_birthday = _hire_ages()
     if table.centred:
@@ -92,150 +93,86 @@ def _by_entry_age(table: Table) -> Grid:
 
 
 def from_table(table: Table) -> Grid:
+    return replace(_laid_out(table), keys=frozenset(table.axes))
+
+
+def _laid_out(table: Table) -> Grid:
     if table.axes == ("age",):
-        return Grid(_by_age(table.cells)[None], int(min(max(cell[0] for cell in table.cells), LAST_AGE)))
+        return Grid(by_age(table.cells)[None], int(min(max(cell[0] for cell in table.cells), LAST_AGE)))
     if table.axes[0] == "entry_age":
         return _by_entry_age(table)
     if table.axes == ("service",):
-        return _by_service(np.tile(_held(_by_age(table.cells)), (len(AGES), 1)))
+        return _by_service(np.tile(held(by_age(table.cells)), (len(AGES), 1)))
     rates = np.full((len(AGES), len(AGES)), np.nan)
     for age, service, rate in table.cells:
         if max(age, service) <= LAST_AGE:
             rates[int(age), int(service)] = rate
     if table.ultimate:
         after_select = min(int(max(cell[1] for cell in table.cells)) + 1, LAST_AGE)
-        rates[:, after_select] = _by_age(table.ultimate)
-    return _by_service(np.array([_held(row) for row in rates]))
+        rates[:, after_select] = by_age(table.ultimate)
+    return _by_service(np.array([held(row) for row in rates]))
 
 
-class Resolver:
-    """Resolves the table of one setting, and words what is wrong with it."""
+def spliced(own: Grid, other: Grid, older: bool) -> Grid:
+    """`other` gives the ages after the last of `own`, or those before its first."""
+    covered = np.flatnonzero(~np.isnan(own.rates[0]))
+    outside = own.last_age < AGES if older else covered.min(initial=LAST_AGE) > AGES
+    rates = np.where(outside & (np.isnan(own.rates) | older), other.rates, own.rates)
+    trend = None
+    if own.trend is not None or other.trend is not None:
+        theirs, ours = (_NO_TREND if grid.trend is None else grid.trend for grid in (other, own))
+        trend = np.where(outside[:, None], theirs, ours)
+    last_age = max(own.last_age, other.last_age) if older else own.last_age
+    return Grid(rates, last_age, trend, own.keys | other.keys)
 
-    def __init__(self, config: Config, name: str) -> None:
-        self._config, self._name = config, name
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self._config.source}, assumptions.{self._name}: {cause}")
+_NO_TREND = np.ones((len(AGES), TREND_TIMES))
 
-    def _table(self, reference: str, sex: str) -> Table:
-        try:
-            table = self._config.tables.rates(reference)[sex]
-        except InputError as error:
-            raise self.error(str(error)) from None
-        if table.sex not in (None, sex):
-            self._config.warnings.add(
-                f"assumptions.{self._name}: the {table.sex} rates of {reference} are used for both sexes. "
-                f"If that is not meant, add a {sex} column."
-            )
-        return table
 
-    def grid(self, spec: TableSpec, sex: str, low: float = 0.0, high: float = 1.0) -> Grid:
-        if isinstance(spec, dict) and sex in spec:
-            return self.grid(spec[sex], sex, low, high)
-        if isinstance(spec, dict) and "table" in spec:
-            return self._adjusted(self.grid(spec["table"], sex, low, high), spec, sex)
-        if isinstance(spec, str):
-            table = self._table(spec, sex)
-            if "year" in table.axes or (table.content in _NOT_RATES and low == 0.0 and high == 1.0):
-                raise self.error(
-                    f"{spec} holds {table.content or 'rates by calendar year'}, which does not belong "
-                    "here. Choose another table."
-                )
-        elif isinstance(spec, dict):
-            ((key, bands),) = spec.items()
-            table = Table(
-                key, (key.removeprefix("by_"),), [(int(start), rate) for start, rate in bands.items()]
-            )
-        else:
-            table = Table("the number", ("age",), [(0, spec)])
-        for *keys, rate in table.cells + table.ultimate:
-            if not low <= rate <= high:
-                raise self.error(
-                    f"{table.source} has {rate:g} at {table.axes[0]} {keys[0]:g}, outside "
-                    f"{low:g} to {high:g}. "
-                    "Give fractions; a file may instead say % or per mille in the column's header."
-                )
-        grid = from_table(table)
-        return (
-            grid
-            if isinstance(spec, str) or table.axes != ("age",)
-            else Grid(_held(grid.rates[0])[None], LAST_AGE)
+def _through_time(grid: Grid) -> Floats2:
+    return grid.rates[0][:, None] * (_NO_TREND if grid.trend is None else grid.trend)
+
+
+def _generational(rates: Floats2, last_age: int, keys: frozenset[str]) -> Grid:
+    """From rates by age and time."""
+    return Grid(np.where(np.isnan(rates[:, 0]), np.nan, 1.0)[None], last_age, np.nan_to_num(rates), keys)
+
+
+def are_separable(grids: Sequence[Grid]) -> bool:
+    """A grid holds rates by hire and age, times a trend by age and time. It cannot mix the two further."""
+    return not any(grid.is_select for grid in grids) or all(grid.trend is None for grid in grids)
+
+
+def blended(grids: Sequence[Grid], weights: Sequence[float]) -> Grid:
+    """A table that ends with a rate of 1 keeps it. Any other ends the blend."""
+    oldest = max(grid.last_age for grid in grids)
+    closed = [
+        replace(
+            grid, rates=np.where((grid.last_age < AGES) & (oldest >= AGES), 1.0, grid.rates), last_age=oldest
         )
+        if grid.rates[0, grid.last_age] == 1.0
+        else grid
+        for grid in grids
+    ]
+    last_age, keys = min(grid.last_age for grid in closed), frozenset().union(*(grid.keys for grid in grids))
+    parts = list(zip(closed, weights, strict=True))
+    if all(grid.trend is None for grid in grids):
+        return Grid(np.asarray(sum(weight * grid.rates for grid, weight in parts)), last_age, None, keys)
+    return _generational(
+        np.asarray(sum(weight * _through_time(grid) for grid, weight in parts)), last_age, keys
+    )
 
-    def _adjusted(self, grid: Grid, spec: TableSpec, sex: str) -> Grid:
-        """Improvement is read at the table's own ages, and a setback then moves both."""
-        rates, trend = grid.rates * spec.get("multiplier", 1.0), grid.trend
-        if "projected_to" in spec:
-            rates = rates * self._improvement(spec, sex, np.array([float(spec["projected_to"])]))[:, 0]
-        elif "improvement" in spec:
-            years = (
-                calendar_time(self._config.settings.valuation_date)
-                - PAST
-                + np.arange(TREND_TIMES, dtype=float)
-            )
-            trend = self._improvement(spec, sex, years) * (1.0 if trend is None else trend)
-        setback = spec.get("setback", 0)
-        source = np.clip(AGES - setback, 0, LAST_AGE)
-        if len(rates) > 1:
-            rates = rates[np.r_[0, np.clip(np.arange(1, HIRE_KEYS) - 2 * setback, 1, HIRE_KEYS - 1)]]
-        last_age = grid.last_age if grid.last_age == LAST_AGE else min(grid.last_age + setback, LAST_AGE)
-        return Grid(
-            np.where(setback > AGES, np.nan, rates[:, source]),
-            last_age,
-            None if trend is None else trend[source],
-        )
 
-    def _improvement(self, spec: TableSpec, sex: str, years: Floats) -> Floats2:
-        """q in each of these years over q in the base year. A scale holds its end values."""
-        scale = spec["improvement"]
-        while isinstance(scale, dict) and sex in scale:
-            scale = scale[sex]
-        table = self._table(scale, sex) if isinstance(scale, str) else None
-        if table and table.content not in ("", "Projection Scale"):
-            raise self.error(f"improvement {scale} holds {table.content}. Give an improvement scale.")
-        calendar = np.arange(
-            min(int(years[0]), spec["base_year"]), max(int(years[-1]), spec["base_year"]) + 2
-        )
-        if table and "year" in table.axes:
-            given = np.unique([cell[1] for cell in table.cells])
-            columns = [
-                _by_age([(age, rate) for age, at, rate in table.cells if at == year]) for year in given
-            ]
-            yearly = np.column_stack([self.filled(column) for column in columns])
-            yearly = yearly[:, np.maximum(np.searchsorted(given, calendar, side="right") - 1, 0)]
-        else:
-            yearly = np.tile(self.by_age(scale, sex, -0.5, 0.5)[:, None], len(calendar))
-        if np.abs(yearly).max() > 0.5:
-            raise self.error("an improvement rate is beyond 50% a year. Give fractions.")
-        # The rate for a year takes q from the year before to that year.
-        log_factor = np.cumsum(np.log1p(-yearly), axis=1)
-        log_factor -= log_factor[:, [spec["base_year"] - calendar[0]]]
-        return np.exp([np.interp(years, calendar, row) for row in log_factor])
+def floored(grid: Grid, minimum: float) -> Grid:
+    if grid.trend is None:
+        return replace(grid, rates=np.maximum(grid.rates, minimum))
+    return _generational(np.maximum(_through_time(grid), minimum), grid.last_age, grid.keys)
 
-    def by_age(self, spec: TableSpec, sex: str, low: float, high: float) -> Floats:
-        """A scale, which holds its end values outside its ages."""
-        grid = self.grid(spec, sex, low, high)
-        if len(grid.rates) > 1 or grid.trend is not None:
-            raise self.error("a scale goes by age alone. Remove its service, entry ages or improvement.")
-        return self.filled(grid.rates[0])
 
-    def filled(self, values: Floats) -> Floats:
-        known = self._without_gaps(values)
-        return values[np.clip(AGES, known[0], known[-1])]
-
-    def _without_gaps(self, values: Floats) -> np.ndarray:
-        known = np.flatnonzero(~np.isnan(values))
-        if not len(known) or known[-1] - known[0] >= len(known):
-            age = known[np.diff(known, append=0) > 1][0] + 1 if len(known) else 0
-            raise self.error(
-                f"the table does not cover age {age}. "
-                "Give every age between its first and last, or use by_age bands."
-            )
-        return known
-
-    def mortality(self, spec: TableSpec, sex: str, multiplier: float) -> Grid:
-        grid = self.grid(spec, sex)
-        self._without_gaps(grid.rates[0])
-        ended = min(grid.last_age, LAST_AGE - 1) < AGES
-        trend = None if grid.trend is None else np.where(ended[:, None], 1.0, grid.trend)
-        return Grid(np.where(ended, 1.0, grid.rates * multiplier), grid.last_age, trend)
+def set_back(grid: Grid, years: int) -> Grid:
+    rates, source = grid.rates, np.clip(AGES - years, 0, LAST_AGE)
+    if grid.is_select:
+        rates = rates[np.r_[0, np.clip(np.arange(1, HIRE_ROWS) - 2 * years, 1, HIRE_ROWS - 1)]]
+    last_age = grid.last_age if grid.last_age == LAST_AGE else min(grid.last_age + years, LAST_AGE)
+    trend = None if grid.trend is None else grid.trend[source]
+    return Grid(np.where(years > AGES, np.nan, rates[:, source]), last_age, trend, grid.keys)

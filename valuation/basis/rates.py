@@ -1,98 +1,234 @@
-"""Gathers every table of the assumptions into the arrays that the kernels read."""
+"""Gathers every table, for each sex and class, into the arrays that the kernels read."""
 
-from dataclasses import dataclass, replace
+import functools
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from inputs import limits
 from inputs.errors import InputError
+from inputs.settings import formula_tree
+from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
-from kernels import layout
-from kernels.arrays import Floats4
+from inputs.settings.values import CAUSES
+from kernels import arrays, layout
+from kernels.arrays import Floats2
 from kernels.faults import TABLE_GAP, fault
-from valuation.basis.grids import AGES, SEXES, TREND_TIMES, Grid, Resolver, from_table
+from kernels.layout import LAST_AGE, NONE, Source, Tables
+from valuation.basis import grids
+from valuation.basis.classes import Classes, columns_of
+from valuation.basis.formulas import Formulas
+from valuation.basis.grids import AGES, TREND_TIMES, Grid
+from valuation.basis.table_resolver import SEXES, NoCase, Resolver
 
-# In the order of `Basis.rates`.
-TABLES = (
+# The assumption behind each use of a table.
+ASSUMED = (
     "mortality",
-    "withdrawal",
-    "disability",
-    "retirement",
+    *CAUSES[1:],
     "mortality",
     "pensioner_mortality",
     "disabled_mortality",
     "spouse_mortality",
     "married",
     "marriage_rate",
+    "salary_growth",
+    "salary_scale",
 )
+LIFE_TABLES = range(layout.MORTALITY, layout.SPOUSE_MORTALITY + 1)
+_NOTHING = Grid(np.zeros((1, len(AGES))), LAST_AGE)
 
 
 @dataclass(frozen=True)
+class Lacking:
+    """A class for which a table has no case."""
+
+    group: int
+    use: int
+    column: str
+
+
 class Rates:
-    rates: Floats4
-    trend: Floats4
-    last_ages: list[list[int]]  # table, sex
-
-
-def _in_service(config: Config, change: Scenario) -> list[list[Grid]]:
-    reference = config.settings.assumptions.service_table or ""
-    try:
-        tables = config.tables.service_table(reference)
-    except InputError as error:
-        raise Resolver(config, "service_table").error(str(error)) from None
-    grids = [from_table(tables[name]) for name in ("death", *TABLES[1 : layout.CAUSES])]
-    rates = np.array([grid.rates for grid in grids])
-    if (rates < 0).any():
-        raise Resolver(config, "service_table").error(
-            f"{reference} has a negative number of lives. Correct it."
+    def __init__(self, config: Config, classes: Classes, formulas: Formulas) -> None:
+        self._config, self._formulas = config, formulas
+        self.sources: list[tuple[int, Grid | Node]] = []  # each with its use
+        self.lacking: list[Lacking] = []
+        self._in_formulas: list[Grid] = []  # tables that are blended with a formula
+        self._uses = len(ASSUMED) + len(formulas.tables)
+        self._resolved: dict[Hashable, Grid | Node] = {}
+        numbers: dict[Hashable, int] = {}
+        errors: dict[str, str] = {}
+        chosen = np.zeros((len(classes.each), 2, self._uses), np.int64)
+        for use in range(self._uses):
+            columns = columns_of(self._spec(use))
+            for group, cases in enumerate(classes.each):
+                for sex in range(2):
+                    try:
+                        source = self._source(use, {column: cases[column] for column in columns}, SEXES[sex])
+                    except NoCase as case:
+                        source = _NOTHING
+                        self.lacking.append(Lacking(group, use, case.args[0]))
+                    except InputError as error:
+                        source = _NOTHING
+                        errors.setdefault(self.setting_of(use), str(error))
+                    same = (
+                        use,
+                        source.rates.tobytes()
+                        if use in (layout.PAY_RISE, layout.PAY_SCALE) and isinstance(source, Grid)
+                        else id(source),
+                    )
+                    if same not in numbers:
+                        numbers[same] = len(self.sources)
+                        self.sources.append((use, source))
+                    chosen[group, sex, use] = numbers[same]
+        if errors:
+            raise InputError("\n".join(errors.values()))
+        inline = len(self.sources) + np.arange(len(self._in_formulas))
+        self.sources += [(self._uses + place, grid) for place, grid in enumerate(self._in_formulas)]
+        self.chosen = np.concatenate(
+            [chosen, np.broadcast_to(inline, (*chosen.shape[:2], len(inline)))], axis=2
         )
-    rates[layout.DEATH] *= change.mortality_multiplier
-    rates[layout.WITHDRAWAL] *= change.withdrawal_multiplier
-    rates /= np.maximum(rates.sum(axis=0), 1.0)
-    return [[replace(grid, rates=scaled)] * 2 for grid, scaled in zip(grids, rates, strict=True)]
+        self.last_ages = np.array([getattr(source, "last_age", LAST_AGE) for _, source in self.sources])[
+            self.chosen
+        ]
+        for name, node in formulas.one_key.items():
+            if name in formulas.tables:
+                keys = frozenset().union(
+                    *(grid.keys for grid in self.grids(len(ASSUMED) + formulas.tables.index(name)))
+                )
+                if len(keys) > 1:
+                    cause = f"{name} goes by age and service. Write {name}(age, service), or just {name}."
+                    raise formulas.parser.error_at(node, cause)
 
+    def setting_of(self, use: int) -> str:
+        """The setting that supplies the table for this use."""
+        assumptions = self._config.settings.assumptions
+        if use >= len(ASSUMED):
+            return (
+                f"tables.{self._formulas.tables[use - len(ASSUMED)]}" if use < self._uses else "assumptions"
+            )
+        if assumptions.service_table and use < layout.CAUSES:
+            return "assumptions.service_table"
+        falls_back = use in LIFE_TABLES and getattr(assumptions, ASSUMED[use]) is None
+        return f"assumptions.{'mortality' if falls_back else ASSUMED[use]}"
 
-def _grids(config: Config, change: Scenario) -> list[list[Grid]]:
-    assumptions = config.settings.assumptions
-    grids: dict[str, list[Grid]] = {}
-    errors = []
-    for name in dict.fromkeys(TABLES):
-        resolver, spec = Resolver(config, name), getattr(assumptions, name)
+    def _spec(self, use: int) -> Any:
+        section, _, name = self.setting_of(use).partition(".")
+        settings = self._config.settings
+        return settings.tables[name] if section == "tables" else getattr(settings.assumptions, name)
+
+    def _source(self, use: int, cases: Mapping[str, str | None], sex: str) -> Grid | Node:
+        setting = self.setting_of(use)
+        key = setting, sex, *cases.values(), use if setting.endswith("service_table") else None
+        if key not in self._resolved:
+            self._resolved[key] = self._resolve(use, Resolver(self._config, setting, cases), sex)
+        return self._resolved[key]
+
+    def _resolve(self, use: int, resolver: Resolver, sex: str) -> Grid | Node:
+        spec = self._spec(use)
+        if use == layout.PAY_SCALE:
+            return Grid(resolver.by_age(1.0 if spec is None else spec, sex, 1e-9, 1e15)[None], LAST_AGE)
+        if use == layout.PAY_RISE:
+            return _NOTHING if isinstance(spec, dict) and "yearly" in spec else resolver.rises(spec, sex)
+        if spec is None:
+            return _NOTHING
+        if use < layout.CAUSES and self._config.settings.assumptions.service_table:
+            return self._in_service(resolver, spec, CAUSES[use])
+        if use == layout.DEATH or use in LIFE_TABLES:
+            return resolver.mortality(spec, sex)
+        if use < layout.CAUSES:
+            return resolver.rate(spec, sex, self._formulas.trees.__getitem__, self._read)
+        if use >= layout.FORMULA_TABLES:
+            grid = resolver.grid(spec, sex, -limits.AMOUNT, limits.AMOUNT)
+            if grid.trend is not None:
+                raise resolver.error("a formula cannot read a generational table. Add projected_to.")
+            return grid
+        grid = resolver.grid(spec, sex)
+        if grid.is_select:
+            raise resolver.error("this table goes by age alone. Remove its service or entry ages.")
+        return grid
+
+    def _in_service(self, resolver: Resolver, reference: str, cause: str) -> Grid:
         try:
-            if not name.endswith("mortality"):
-                multiplier = change.withdrawal_multiplier if name == "withdrawal" else 1.0
-                plain = [resolver.grid(0.0 if spec is None else spec, sex) for sex in SEXES]
-                grids[name] = [replace(grid, rates=grid.rates * multiplier) for grid in plain]
-                if name.startswith("marri") and any(len(grid.rates) > 1 for grid in plain):
-                    raise resolver.error("this table goes by age alone. Remove its service or entry ages.")
-            elif spec is not None:
-                grids[name] = [resolver.mortality(spec, sex, change.mortality_multiplier) for sex in SEXES]
+            grid = grids.from_table(self._config.tables.service_table(reference)[cause])
         except InputError as error:
-            errors.append(str(error))
-    if errors:
-        raise InputError("\n".join(errors))
-    ordered = [grids.get(name, grids["mortality"]) for name in TABLES]
-    return _in_service(config, change) + ordered[layout.CAUSES :] if assumptions.service_table else ordered
+            raise resolver.error(str(error)) from None
+        if (grid.rates < 0).any():
+            raise resolver.error(f"{reference} has a negative number of lives. Correct it.")
+        return grid
 
+    def _read(self, grid: Grid) -> Node:
+        """The formula for a table's rate in the year of age, whenever in it the exit falls."""
+        self._in_formulas.append(grid)
+        age = formula_tree.name("age" if grid.is_select else "year of age")
+        service = formula_tree.name("service") if grid.is_select else formula_tree.ZERO
+        return Node("read", (age, service), number=self._uses + len(self._in_formulas) - 1)
 
-def resolve(config: Config, change: Scenario) -> Rates:
-    grids = _grids(config, change)
-    every = [grid for pair in grids for grid in pair]
-    rates = np.empty((len(TABLES), 2, max(len(grid.rates) for grid in every), len(AGES)))
-    generational = any(grid.trend is not None for grid in every)
-    trend = np.ones((len(TABLES), 2, len(AGES), TREND_TIMES if generational else 1))
-    for table, pair in enumerate(grids):
-        gaps = [fault(TABLE_GAP, table, age) for age in AGES.tolist()]
-        for sex, grid in enumerate(pair):
-            rates[table, sex] = np.where(np.isnan(grid.rates), gaps, grid.rates)
-            trend[table, sex] = 1.0 if grid.trend is None else grid.trend
-    return Rates(rates, trend, [[grid.last_age for grid in pair] for pair in grids])
+    def grids(self, *uses: int) -> list[Grid]:
+        return [grid for use, grid in self.sources if isinstance(grid, Grid) and (use in uses or not uses)]
 
+    @property
+    def formulas(self) -> list[tuple[int, Node]]:
+        return [(use, source) for use, source in self.sources if isinstance(source, Node)]
 
-def setting_of(config: Config, table: int) -> str:
-    """The setting that supplies one of `Basis.rates`."""
-    assumptions = config.settings.assumptions
-    if assumptions.service_table and table < layout.CAUSES:
-        return "service_table"
-    name = TABLES[table]
-    return "mortality" if name.endswith("mortality") and getattr(assumptions, name) is None else name
+    @functools.cached_property
+    def causes(self) -> list[int]:
+        """Those by which anyone can leave before the retirement age."""
+        used = {use for use, source in self.sources if isinstance(source, Node) or source.rates.any()}
+        return sorted(used & set(range(layout.CAUSES)))
+
+    def _changed(self, use: int, grid: Grid, change: Scenario) -> Floats2:
+        assumptions = self._config.settings.assumptions
+        multipliers = {
+            layout.DEATH: change.mortality_multiplier,
+            layout.WITHDRAWAL: change.withdrawal_multiplier,
+        }
+        if use < layout.CAUSES and assumptions.service_table:
+            total = sum(
+                self.grids(cause)[0].rates * multipliers.get(cause, 1.0) for cause in range(layout.CAUSES)
+            )
+            return grid.rates * multipliers.get(use, 1.0) / np.maximum(total, 1.0)
+        if use == layout.DEATH or use in LIFE_TABLES:
+            ended = min(grid.last_age, LAST_AGE - 1) < AGES
+            return np.where(ended, 1.0, grid.rates * change.mortality_multiplier)
+        if use == layout.PAY_RISE:
+            yearly = (
+                assumptions.salary_growth.get("yearly", [0])
+                if isinstance(assumptions.salary_growth, dict)
+                else [0]
+            )
+            if np.nanmin(grid.rates) + min(yearly) + change.salary_growth_change < -0.5:
+                cause = f"the scenario {change.name} takes it below -50%. Correct it."
+                raise Resolver(self._config, "assumptions.salary_growth").error(cause)
+            return grid.rates + change.salary_growth_change
+        return grid.rates * multipliers.get(use, 1.0)
+
+    def tables(self, change: Scenario, routine_of: Callable[[Node, int], int]) -> Tables:
+        """`routine_of` assembles a formula, for a cause."""
+        rows: list[Floats2] = []
+        trends: dict[int, Floats2] = {}
+        sources: list[dict[str, Any]] = []
+        first_row = 0
+        for use, source in self.sources:
+            if isinstance(source, Node):
+                names = formula_tree.names_in(source)
+                multiplier = change.withdrawal_multiplier if use == layout.WITHDRAWAL else 1.0
+                by_service = "service" in names and not names & {"age", "year of age"}
+                own = {"routine": routine_of(source, use), "multiplier": multiplier, "by_service": by_service}
+                sources.append({"trend": NONE, **own})
+                continue
+            rates = self._changed(use, source, change)
+            if np.isnan(rates).any():
+                gaps = [fault(TABLE_GAP, use, age) for age in AGES.tolist()]
+                rates = np.where(np.isnan(rates), gaps, rates)
+            if source.trend is not None:
+                trends.setdefault(id(source.trend), source.trend)
+            trend = NONE if source.trend is None else list(trends).index(id(source.trend))
+            own = {"row": first_row, "select": source.is_select, "by_service": "service" in source.keys}
+            sources.append({"trend": trend, "routine": NONE, **own})
+            rows.append(rates)
+            first_row += len(rates)
+        through_time = np.array(list(trends.values())).reshape(-1, len(AGES), TREND_TIMES)
+        return Tables(np.vstack(rows), through_time, arrays.many(Source, sources), self.chosen)

@@ -4,7 +4,6 @@ Joint rows are shuffled by a 128-bit hash of their joint_id. Each status is then
 for each pair of a row and one of its partners, to the parts that hold its rows.
 """
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,18 +12,19 @@ import numpy as np
 from inputs import limits
 from inputs.census.reader import Batch, Census, Part
 from inputs.settings.sections import Settings
-from kernels import layout
+from kernels import arrays, layout
 from kernels.arrays import Ints
+from kernels.layout import Partner
+from valuation.basis.classes import Classes
 from valuation.batch import shuffle
 from valuation.batch.shuffle import Piece, Records
 from valuation.pricing import lives
 from valuation.pricing.lives import Members
 
 ROWS_PER_BUCKET = 1_000_000
-# The first fields are the columns of `Lives.partners`. A link is a partner's life, under the number of the
-# row that it is sent to.
+# A link is a partner's life, under the number of the row that it is sent to.
 _RECORD = np.dtype(
-    [("life", "f8", layout.PARTNER_FIELDS), ("row", "i8"), ("verdict", "i8"), ("hash", "u8"), ("check", "u8")]
+    [("life", arrays.dtype_of(Partner)), ("row", "i8"), ("verdict", "i8"), ("hash", "u8"), ("check", "u8")]
 )
 SOUND, LONE, TOO_MANY, NOT_ACTIVE, PARTNER_REJECTED = range(5)
 REJECTED_PARTNER = (
@@ -46,7 +46,13 @@ VERDICTS = {
 
 
 def scan(
-    census: Census, part: Part, settings: Settings, buckets: int, folder: Path, share_in_memory: float
+    census: Census,
+    part: Part,
+    settings: Settings,
+    classes: Classes,
+    buckets: int,
+    folder: Path,
+    share_in_memory: float,
 ) -> Piece:
     batch = census.read_joint(part)
     rows = np.empty(0 if batch is None else len(batch), _RECORD)
@@ -54,10 +60,11 @@ def scan(
         values, ids = batch.values, batch.identities["joint_id"]
         with np.errstate(invalid="ignore"):
             retirement_age = lives.retirement_ages(values, settings)
-        age, membership = lives.valued_age(values["age"], settings), lives.membership(values)
-        life = (values["status"], values["sex"], age, values["service"], retirement_age, membership)
-        for field, column in enumerate(life):
-            rows["life"][:, field] = column
+        life, groups = rows["life"], classes.of(batch.texts)
+        for name in ("status", "sex", "service"):
+            life[name] = values[name]
+        life["age"], life["membership"] = lives.valued_age(values["age"], settings), lives.membership(values)
+        life["retirement_age"], life["group"] = retirement_age, groups if len(groups) else 0
         rows["verdict"], rows["row"] = (
             batch.problems.bad * PARTNER_REJECTED,
             batch.identities["row"].to_numpy(),
@@ -97,7 +104,7 @@ def link(
     verdicts = np.zeros(len(firsts), np.int8)
     verdicts[status[rows["verdict"] > 0]] = PARTNER_REJECTED
     if common_age:
-        verdicts[status[rows["life"][:, layout.PARTNER_STATUS] > layout.ACTIVE]] = NOT_ACTIVE
+        verdicts[status[rows["life"]["status"] > layout.ACTIVE]] = NOT_ACTIVE
     verdicts[sizes > limits.LIVES_IN_STATUS] = TOO_MANY
     verdicts[sizes == 1] = LONE
 
@@ -144,6 +151,7 @@ def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
     opens = np.flatnonzero(np.diff(places, prepend=-1))
     first[places[opens]], count[places[opens]] = opens, np.diff(opens, append=len(places))
     partners = np.ascontiguousarray(links["life"])
-    return dataclasses.replace(
-        members, lives=members.lives._replace(first_partner=first, partner_count=count, partners=partners)
-    )
+    if count.max(initial=0) > 1:
+        # In one order, whatever the census's, so that a status has one cell and one result.
+        partners = partners[np.lexsort([*(partners[name] for name in Partner.__annotations__), places])]
+    return members.replaced(first_partner=first, partner_count=count, partners=partners)

@@ -12,6 +12,7 @@ from inputs.errors import InputError
 from inputs.settings.sections import Settings
 from kernels import layout
 from kernels.arrays import Floats
+from valuation.pricing import census_fit
 from valuation.pricing.cost_methods import Cost, Valued
 from valuation.pricing.lives import Members
 from valuation.pricing.model import Model
@@ -42,6 +43,8 @@ def carried(model: Model) -> list[str]:
     output = model.settings.output
     taken = {
         *_RESULTS,
+        *["nc_share_of_pay"] * ("nc_share_of_pay" in output.group_by),
+        *["pv_future_pay"] * output.future_pay,
         *(f"{kind}_{method}" for kind in ("nc", "al") for method in model.settings.funding.compare),
     }
     names = list(dict.fromkeys(output.keep + output.group_by))
@@ -92,11 +95,9 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
 
 def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
     """What `compare` needs, beyond members.parquet, to value these rows again. Usually nothing."""
-    names = [
-        name
-        for name in (*SMALL, *AMOUNTS, *model.formulas.columns)
-        if census.has(name, row_checks.SINCE.get(name, name))
-    ]
+    needs = census_fit.needs_of(model)
+    numbers = (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers)
+    names = [name for name in numbers if census.has(name, row_checks.SINCE.get(name, name))]
     in_members = {"service", "salary", "age"} - ({"salary"} if census.has("count") else set())
     in_members -= {"age"} if model.settings.assumptions.age_rule != "exact" else set()
     absent = np.full(len(batch), np.nan)
@@ -109,6 +110,9 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
         if census.has(name):
             codes = batch.values.get(name, np.full(len(batch), UNKNOWN))
             columns[name] = pl.Series([None, *choices]).gather(codes + 1)
+    for name, column in (batch.texts | batch.dates).items():
+        if name not in _DESCRIPTION and name not in columns:
+            columns[name] = column
     return {"member_id": batch.identities["member_id"], **columns} if columns else {}
 
 

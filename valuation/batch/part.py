@@ -11,18 +11,17 @@ import polars as pl
 
 from inputs.census.problems import Problems
 from inputs.census.reader import Batch, Census, Part
-from inputs.errors import InputError
 from kernels import layout
 from kernels.arrays import Floats
-from kernels.contributions import MEMBER_PAYS, MEMBER_PAYS_NOW, MEMBER_PAYS_THIS_YEAR
 from outputs import parquet, stores
 from valuation.batch import joint_links, member_files, repeated_ids, totals
 from valuation.batch.shuffle import Piece, Records
-from valuation.pricing import cost_methods, faults, lives, schedule
-from valuation.pricing.cash_flows import Spreader
+from valuation.pricing import census_fit, cost_methods, faults, lives, schedule, solvency
 from valuation.pricing.cost_methods import Cost, Valued, total
+from valuation.pricing.engine import Wanted
+from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
-from valuation.pricing.model import Model
+from valuation.pricing.model import Model, canonical
 
 BASE = "base"
 # For each scenario, the rate of each pooled method.
@@ -49,6 +48,8 @@ class Outcome:
     groups: totals.Groups | None = None
     # Added up over the parts.
     sums: dict[Any, Any] = field(default_factory=dict)
+    claims: list[Claims] = field(default_factory=list)
+    texts: dict[str, set[str]] = field(default_factory=dict)
     extra: Any = None
 
 
@@ -63,8 +64,9 @@ class Job:
     pooled_rates: PooledRates | None
     id_buckets: int  # 0 once the ids are known to differ
     spill: Path | None
-    spreader: Spreader | None
+    collects_claims: bool
     extra: Extra | None = None
+    only_extra: bool = False
     parts_folder: Path | None = None  # where a worker writes its own rows
 
     def __call__(self, part: Part) -> Outcome:
@@ -94,6 +96,8 @@ class Job:
                     batch = batch.only(~batch.problems.bad)
                 outcome = Outcome(batch.problems.frame(), hashes, [], len(batch))
                 members = self._members(batch, links)
+                if batch.problems.bad.any():
+                    continue
                 if self.pooled_rates is None:
                     outcome.sums = self._pools(members, batch.problems)
                 else:
@@ -108,11 +112,8 @@ class Job:
         return outcome
 
     def _members(self, batch: Batch, links: Records) -> Members:
-        members = lives.from_values(batch.values, self.model.settings, list(self.model.formulas.columns))
-        if not self.model.settings.plan.benefits and (members.lives.status == layout.ACTIVE).any():
-            cause = "the census has active members, but the plan has no benefit. Add a [[plan.benefits]]."
-            raise InputError(f"{self.model.config.source}, plan.benefits: {cause}")
-        faults.check_lifespans(self.model, members.lives, batch.problems)
+        members = lives.from_batch(batch, self.model)
+        census_fit.check_rows(self.model, batch, members.lives)
         return joint_links.attach(members, batch.identities["row"].to_numpy(), links)
 
     def _pools(self, members: Members, problems: Problems) -> dict[tuple[str, str], Fraction]:
@@ -130,25 +131,33 @@ class Job:
             else {key: cost_methods.exact_sum(column) for key, column in pools.items()}
         )
 
-    def _scenarios(self, members: Members, pooled_rates: PooledRates) -> dict[tuple[str, str], Floats]:
+    def _scenarios(self, base: Valued, pooled_rates: PooledRates) -> dict[tuple[str, str], Floats]:
         columns: dict[tuple[str, str], Floats] = {}
+        members = base.members
         for name, engine in self.model.scenarios.items():
-            valued = Valued(engine, members, self.model.method)
-            cost = valued.cost(valued.method, pooled_rates.get(name, {}))
-            columns |= {(name, key): column for key, column in _main_columns(valued, cost).items()}
+            for_actives = name in self.model.for_actives and bool(members.lives.status.any())
+            valued = Valued(engine, members, self.model.method, Wanted(actives_only=for_actives))
+            own = _main_columns(valued, valued.cost(valued.method, pooled_rates.get(name, {})))
+            if for_actives:
+                others = members.scaled(total(base.pvfb)) * (members.lives.status != layout.ACTIVE)
+                own |= {key: own[key] + others for key in ("pvfb", "al")}
+            columns |= {(name, key): column for key, column in own.items()}
         return columns
 
     def _value(self, batch: Batch, members: Members, pooled_rates: PooledRates, outcome: Outcome) -> None:
         """Stops early once it has added a problem to the batch."""
         model, settings = self.model, self.model.settings
-        level_methods = {*map(cost_methods.canonical, settings.funding.compare)} - {*cost_methods.UNIT_CREDIT}
-        needs_annuities = model.contributes or settings.funding.payments_per_year > 1 or bool(level_methods)
-        valued = Valued(model.engine, members, model.method, settings.output.benefits, needs_annuities)
+        valued = Valued(model.engine, members, model.method, Wanted() if self.only_extra else _wanted(model))
+        outcome.claims = valued.claims(pooled_rates[BASE]) if self.collects_claims else []
         cost = valued.cost(model.method, pooled_rates[BASE])
-        columns, others = (
-            self._columns(valued, cost, pooled_rates[BASE]),
-            self._scenarios(members, pooled_rates),
-        )
+        if self.only_extra and self.extra is not None:
+            faults.report(model, [total(cost.al)], batch.problems)
+            outcome.extra = (
+                None if batch.problems.bad.any() else self.extra(batch, valued, pooled_rates[BASE])
+            )
+            return
+        others = self._scenarios(valued, pooled_rates)
+        columns = self._columns(valued, cost, pooled_rates[BASE])
         faults.report(model, [*columns.values(), *others.values()], batch.problems)
         if batch.problems.bad.any():
             return
@@ -164,47 +173,57 @@ class Job:
             years = schedule.schedule(valued, pooled_rates[BASE])
             _report_by_member(model, years, batch.problems)
             outcome.frames["schedule"] = member_files.schedule(model, batch, years)
-        if self.spreader is not None:
-            flows = self.spreader.spread(valued, pooled_rates[BASE], np.zeros(len(members), np.int64), 1)
-            unallocated = columns["al"][columns["pvfb"] == 0].sum() * (
-                model.method not in cost_methods.UNIT_CREDIT
-            )
-            outcome.sums |= {
-                "flow_value": flows.value[0],
-                "flow_amount": flows.amount[0],
-                "unallocated": unallocated,
-            }
+        if self.collects_claims:
+            level = model.method not in cost_methods.UNIT_CREDIT
+            outcome.sums["unallocated"] = columns["al"][columns["pvfb"] == 0].sum() if level else 0.0
+        if len(valued.sums.unpaid):
+            outcome.sums["retire unpaid"] = members.scaled(np.sign(valued.sums.unpaid)).sum()
+        outcome.texts = census_fit.texts_seen(batch, census_fit.tested_texts(model))
         if self.extra is not None:
             outcome.extra = self.extra(batch, valued, pooled_rates[BASE])
 
     def _columns(self, valued: Valued, cost: Cost, pooled_rates: Mapping[str, float]) -> dict[str, Floats]:
         model, funding, scaled = self.model, self.model.settings.funding, valued.members.scaled
         columns = _main_columns(valued, cost)
+        # First, while the members' annuity cells are still at hand.
+        leaving = (
+            solvency.solvency(model, valued.members.lives, total(valued.pvfb)) if model.has_solvency else None
+        )
         for method in funding.compare:
             other = valued.cost(method, pooled_rates)
             columns |= {f"nc_{method}": scaled(total(other.nc)), f"al_{method}": scaled(total(other.al))}
         if funding.payments_per_year > 1:
             columns["instalment"] = valued.instalment(columns["nc"], funding.payments_per_year)
         if model.contributes:
-            columns["pv_contributions"] = scaled(valued.funding[MEMBER_PAYS])
-            columns["employer_nc"] = columns["nc"] - scaled(valued.funding[MEMBER_PAYS_THIS_YEAR])
-        if model.has_solvency:
-            columns["solvency"] = scaled(model.solvency(valued.members.lives))
+            columns["pv_contributions"] = scaled(valued.sums.member_pays)
+            columns["employer_nc"] = columns["nc"] - scaled(valued.sums.member_pays_this_year)
+        if leaving is not None:
+            columns["solvency"] = scaled(leaving)
+        if model.settings.output.future_pay:
+            columns["pv_future_pay"] = scaled(valued.salary * valued.funding.by_pay[0])
         return columns
 
     def _add_totals(
         self, valued: Valued, frame: pl.DataFrame, columns: dict[str, Floats], outcome: Outcome
     ) -> None:
         model, members = self.model, valued.members
-        heads = members.count if len(members.count) else np.broadcast_to(1.0, len(members))
+        heads = members.lives.heads if len(members.lives.heads) else np.broadcast_to(1.0, len(members))
         sums = {"members": heads, "salary": frame["salary"].to_numpy(), **columns}
-        per_head = columns["al"] / members.count if len(members.count) else columns["al"]
+        per_head = columns["al"] / members.lives.heads if len(members.lives.heads) else columns["al"]
         sums["timed_al"] = members.scaled(valued.timed_liability(per_head))
         labels = pl.DataFrame([frame[name] for name in model.settings.output.group_by if name != "status"])
         labels = parquet.plain(labels)
         outcome.groups = totals.by_status(members.lives.status, labels, sums)
-        paying = valued.funding[MEMBER_PAYS_NOW] if model.contributes else np.empty(0)
-        outcome.sums["ages"] = totals.by_age(model.engine.basis.pay, members, paying, columns)
+        outcome.sums["ages"] = totals.by_age(members, valued.sums, columns)
+
+
+def _wanted(model: Model) -> Wanted:
+    funding, output = model.settings.funding, model.settings.output
+    level_methods = {*map(canonical, funding.compare)} - {*cost_methods.UNIT_CREDIT}
+    annuities = 2 if funding.payments_per_year > 1 else int(bool(level_methods) or output.future_pay)
+    return Wanted(
+        annuities=annuities, by_benefit=output.benefits, for_totals=True, contributions=model.contributes
+    )
 
 
 def _main_columns(valued: Valued, cost: Cost) -> dict[str, Floats]:

@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census.reader import IDENTITIES, LIFE, Census, Part, Wanted
+from inputs.census.reader import IDENTITIES, Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore
 from valuation.batch import joint_links, repeated_ids, totals
 from valuation.batch.executors import Executor, R
 from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates
 from valuation.batch.rejects import Rejects
 from valuation.batch.shuffle import Piece
-from valuation.pricing import cost_methods
-from valuation.pricing.cash_flows import Spreader
+from valuation.pricing import census_fit, cost_methods
+from valuation.pricing.ledger import Ledger
 from valuation.pricing.model import Model
 
 BATCH_ROWS = 1 << 18
@@ -38,7 +38,7 @@ def batch_rows(model: Model) -> int:
     if output.schedule:
         return SCHEDULE_BATCH_ROWS
     if output.benefits:
-        return BATCH_ROWS // max(len(model.slot_names), 4)
+        return BATCH_ROWS // max(len(model.slot_names) // 2, 4)
     several_sums = (
         model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )
@@ -49,7 +49,9 @@ def batch_rows(model: Model) -> int:
 class Tally:
     """The parts' outcomes, added up in census order."""
 
+    ledger: Ledger
     rows: int = 0
+    texts: dict[str, set[str]] = field(default_factory=dict)
     groups: list[totals.Groups] = field(default_factory=list)
     sums: dict[Any, Any] = field(default_factory=dict)
     extras: list[Any] = field(default_factory=list)
@@ -69,6 +71,9 @@ class Passes:
     extra: Extra | None = None
     pooled_rates: PooledRates | None = None
     must_value_some: bool = True
+    collects_claims: bool = False
+    ids_differ: bool = False  # as is known of a stored census
+    only_extra: bool = False  # no results or totals are wanted
 
     def __post_init__(self) -> None:
         self.rejects = Rejects(keep_all=self.skip_bad_rows)
@@ -85,7 +90,7 @@ class Passes:
         )
 
     def run(self) -> Tally:
-        model, output = self.model, self.model.settings.output
+        model = self.model
         given_rates = self.pooled_rates if model.pooled else {name: {} for name in (BASE, *model.scenarios)}
         job = Job(
             model,
@@ -93,10 +98,11 @@ class Passes:
             self._links(),
             Barred(),
             given_rates,
-            id_buckets=self.census.rows // repeated_ids.ROWS_PER_BUCKET + 1,
+            id_buckets=0 if self.ids_differ else self.census.rows // repeated_ids.ROWS_PER_BUCKET + 1,
             spill=self._spill,
-            spreader=Spreader(model.engine, model.settings) if output.cash_flows or output.ias19 else None,
+            collects_claims=self.collects_claims or model.has_cash_flows,
             extra=self.extra,
+            only_extra=self.only_extra,
         )
         while True:
             tally = self._pass(job)
@@ -113,6 +119,13 @@ class Passes:
             job = dataclasses.replace(job, barred=barred, pooled_rates=rates, id_buckets=0)
         self.pooled_rates = job.pooled_rates
         self._check_share(tally.rows)
+        census_fit.warn_of_unseen(model, tally.texts)
+        if unpaid := tally.sums.get("retire unpaid"):
+            model.config.warnings.add(
+                f"The retirement rates send out {unpaid:,.0f} members at ages at which no retirement "
+                "benefit is payable to them. Make the rate 0 until they are eligible, with a formula, "
+                "or add a benefit."
+            )
         for file in self.census.files:
             file.check_unchanged()
         return tally
@@ -136,11 +149,16 @@ class Passes:
             joint_links.scan,
             self.census,
             settings=settings,
+            classes=self.model.resolved.classes,
             buckets=buckets,
             folder=self.scratch,
             share_in_memory=share_in_memory,
         )
-        pieces = list(self._over(scan, self.census.parts(max(self.batch_rows, 2 * BATCH_ROWS)), LIFE))
+        pieces = list(
+            self._over(
+                scan, self.census.parts(max(self.batch_rows, 2 * BATCH_ROWS)), self.census.life_columns
+            )
+        )
         spill = self.scratch if any(piece.path for piece in pieces) else None
         link = functools.partial(
             joint_links.link,
@@ -152,7 +170,7 @@ class Passes:
         return list(self.executor.map(link, range(buckets)))
 
     def _pass(self, job: Job) -> Tally:
-        tally = Tally()
+        tally = Tally(Ledger(self.model.engine.priced, self.model.engine.slots))
         store = self.store if job.pooled_rates is not None else None
         if self.executor.shared and isinstance(store, FolderStore):
             job, store = dataclasses.replace(job, parts_folder=store.draft.files), None
@@ -164,6 +182,10 @@ class Passes:
                 tally.groups += [outcome.groups] if outcome.groups else []
                 tally.hashes += [outcome.hashes] if outcome.hashes else []
                 tally.extras.append(outcome.extra)
+                for claims in outcome.claims:
+                    tally.ledger.add(claims)
+                for name, seen in outcome.texts.items():
+                    tally.texts.setdefault(name, set()).update(seen)
                 for key, value in outcome.sums.items():
                     tally.sums[key] = tally.sums.get(key, 0) + value
                 for warning in outcome.warnings:

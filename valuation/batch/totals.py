@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from inputs.census.cells import STATUSES
-from kernels import totals
-from kernels.arrays import Floats, Floats2, Floats3
+from kernels import arrays, totals
+from kernels.arrays import Floats, Floats2
+from kernels.general_sum import Sums
 from kernels.layout import LAST_AGE
 from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
@@ -56,18 +57,22 @@ def summary(parts: Sequence[Groups]) -> pl.DataFrame:
     )
     sums = dict(merged.sums)
     sums["duration"] = ratio(sums.pop("timed_al"), sums["al"])
+    sums["nc_share_of_pay"] = ratio(sums["nc"], sums["salary"])
     named = merged.keys.with_columns(pl.Series("status", STATUSES).gather(merged.keys["status"]))
-    return named.hstack(pl.DataFrame(sums)).with_columns(pl.col("members").cast(pl.Int64))
+    return named.hstack(pl.DataFrame(sums)).with_columns(pl.col("members").round().cast(pl.Int64))
 
 
-def by_age(pay: Floats3, members: Members, paying: Floats, columns: Mapping[str, Floats]) -> Floats2:
-    sums = np.zeros((LAST_AGE + 1, len(totals.COLUMNS)))
-    pvfb, nc, al = (np.ascontiguousarray(columns[name]) for name in ("pvfb", "nc", "al"))
-    totals.add_by_age(pay, members.lives, members.exact_age, members.count, paying, pvfb, nc, al, sums)
-    return sums
+def by_age(members: Members, sums: Sums, columns: Mapping[str, Floats]) -> Floats2:
+    by_age = arrays.zeros(totals.AtAge, LAST_AGE + 1)
+    values = (np.ascontiguousarray(columns[name]) for name in ("pvfb", "nc", "al"))
+    figures = totals.Figures(members.exact_age, sums.past_pay, sums.coming_contributions, *values)
+    totals.add_by_age(members.lives, figures, by_age)
+    return by_age.view(np.ndarray).view(np.float64).reshape(LAST_AGE + 1, -1)
 
 
 def ages(sums: Floats2) -> pl.DataFrame:
-    frame = pl.DataFrame({"age": np.arange(len(sums)), **dict(zip(totals.COLUMNS, sums.T, strict=True))})
-    frame = frame.with_columns(pl.col("members").cast(pl.Int64), pvfnc=pl.col("pvfb") - pl.col("al"))
-    return frame.filter(pl.col("members") > 0).select("age", *totals.COLUMNS[:7], "pvfnc", "nc", "al")
+    names = list(totals.AtAge.__annotations__)
+    frame = pl.DataFrame({"age": np.arange(len(sums)), **dict(zip(names, sums.T, strict=True))})
+    frame = frame.filter(pl.col("members") > 0)
+    frame = frame.with_columns(pl.col("members").round().cast(pl.Int64), pvfnc=pl.col("pvfb") - pl.col("al"))
+    return frame.select("age", *names[:7], "pvfnc", "nc", "al")

@@ -1,39 +1,41 @@
 """Why the liability moved between two runs.
 
-The opening liability is rolled forward as the old basis expected. The new census is then valued at the
-new date, changing one thing at a time: with expected pay, with actual pay, on the new assumptions, and
-under the new plan. Each step is one line, and `other` is what remains, so the lines add up.
+The earlier members are valued by today's engine, and rolled forward as the old basis expected. The new
+census is then valued at the new date, changing one thing at a time: with expected pay, with actual pay, on
+the new assumptions, and under the new plan. Each step is one line, and `other` is what remains.
 """
 
 import dataclasses
 import functools
-import math
 import operator
 import os
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from inputs.census.reader import Batch
-from inputs.errors import InputError
+from inputs.census.cells import STATUSES
+from inputs.errors import InputError, Warnings
 from inputs.files import dates
+from inputs.settings.sections import Settings
 from inputs.settings.settings_file import Config
 from kernels import layout
 from kernels.arrays import Floats
 from outputs import publish
 from outputs.stores import FolderStore
-from valuation.basis import resolve
+from valuation.basis import interest
+from valuation.basis.classes import Classes
 from valuation.basis.formulas import Formulas
 from valuation.batch import member_files
-from valuation.batch.part import BASE
-from valuation.commands import opening
+from valuation.commands import opening, revaluing
+from valuation.commands.revaluing import Columns, Rates
 from valuation.commands.stored import Stored
-from valuation.pricing.cash_flows import TOTAL, Spreader
-from valuation.pricing.cost_methods import Valued, canonical, total
+from valuation.pricing.model import canonical
+from valuation.pricing.period import Period
 from valuation.result import Comparison
 
 LINES = (
+    "correction",
     "interest",
     "normal_cost",
     "benefit_payments",
@@ -47,6 +49,7 @@ LINES = (
 )
 _IAS19 = {
     "opening obligation": ["opening"],
+    "correction": ["correction"],
     "service cost": ["normal_cost", "interest on normal_cost"],
     "interest cost": ["interest"],
     "expected benefit payments": ["benefit_payments"],
@@ -55,60 +58,7 @@ _IAS19 = {
     "remeasurement: experience": ["joiners", "leavers", "status_changes", "pay_experience", "other"],
     "closing obligation": ["closing"],
 }
-_BATCH_ROWS = 1 << 14
 _LONGEST_YEARS = 50
-
-
-def _each_member(
-    census: pl.DataFrame, config: Config, rates: Mapping[str, float], years: float | None = None
-) -> pl.DataFrame:
-    """Each row's al, or what is expected of it over `years`. Rows that cannot be valued are left out."""
-    with opening.opened(
-        census, config, opening.Options(skip_bad_rows=True, batch_size=_BATCH_ROWS)
-    ) as passes:
-        passes.must_value_some = False
-        passes.pooled_rates = {BASE: rates}
-        passes.extra = _liability
-        if years is not None:
-            passes.extra = functools.partial(_expected, years, Spreader(passes.model.engine, config.settings))
-        return pl.concat(passes.run().extras)
-
-
-def _liability(batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> pl.DataFrame:
-    al = valued.members.scaled(total(valued.cost(valued.method, pooled_rates).al))
-    return pl.DataFrame({"member_id": batch.identities["member_id"], "al": al})
-
-
-def _expected(
-    years: float, spreader: Spreader, batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
-) -> pl.DataFrame:
-    """What the old basis expected of each member. Part of a year has that part of its costs and payments."""
-    members, resolved, whole = valued.members, valued.engine.basis, max(math.ceil(years), 1)
-    flows = spreader.spread(valued, pooled_rates, np.arange(len(members)), len(members), whole, costs=True)
-    within, discount = np.clip(years - np.arange(whole), 0.0, 1.0), resolve.discount_factors(resolved)
-    growth = 1.0 / (discount[int(years)] * resolved.discount[layout.PAST + int(years)] ** (years % 1))
-
-    def in_period(by_year: Floats) -> Floats:
-        return (by_year * within).sum(axis=-1)
-
-    def pay_index(age: Floats) -> Floats:
-        by_sex = [np.interp(age, np.arange(len(index)), index) for index in resolved.pay[:, layout.PAY_INDEX]]
-        return np.where(members.lives.sex, by_sex[1], by_sex[0])
-
-    nc, paid = in_period(flows.nc / discount[:whole]), in_period(flows.amount[:, TOTAL].sum(axis=1))
-    return pl.DataFrame(
-        {
-            "member_id": batch.identities["member_id"],
-            "normal_cost": nc,
-            "interest on normal_cost": in_period(flows.nc) * growth - nc,
-            "benefit_payments": 0.0 - paid,
-            "interest on payments": paid - in_period(flows.value[:, TOTAL].sum(axis=1)) * growth,
-            "growth": np.full(len(members), growth),
-            "expected salary": members.lives.salary
-            * pay_index(members.lives.age + years)
-            / pay_index(members.lives.age),
-        }
-    )
 
 
 def _check(before: Stored, after: Stored, old: Config, new: Config) -> float:
@@ -129,128 +79,233 @@ def _check(before: Stored, after: Stored, old: Config, new: Config) -> float:
     return years
 
 
-def _revalued(
-    old: Config, new: Config, census: pl.DataFrame, rates: Mapping[str, float], new_rates: Mapping[str, float]
-) -> pl.DataFrame:
-    """The new census at each step back from the new basis. A step that changes nothing is not valued."""
-    on_old_basis = dataclasses.replace(
-        old, settings=old.settings.model_copy(update={"valuation_date": new.settings.valuation_date})
+def _rates(stored: Stored) -> Rates:
+    return stored.json("run.json").get("pooled_rates", {}) if stored.is_current else None
+
+
+def _status_codes(census: pl.DataFrame) -> Any:
+    return census["status"].replace_strict(STATUSES, range(len(STATUSES)), return_dtype=pl.Int8).to_numpy()
+
+
+def _heads(census: pl.DataFrame) -> Floats:
+    return (
+        census["count"].fill_null(1.0).to_numpy()
+        if "count" in census.columns
+        else np.broadcast_to(1.0, len(census))
     )
+
+
+def _places(ids: pl.Series, among: pl.Series) -> Any:
+    """The row of each id among the others, or -1."""
+    if ids.equals(among):
+        return np.arange(len(ids), dtype=np.int32)
+    numbered = among.to_frame().with_row_index()
+    return (
+        ids.to_frame()
+        .join(numbered, ids.name, "left", maintain_order="left")["index"]
+        .cast(pl.Int32)
+        .fill_null(-1)
+        .to_numpy()
+    )
+
+
+def _picked(values: Any, places: Any, otherwise: Any) -> Any:
+    return (
+        np.where(places >= 0, values[places], otherwise) if len(values) else np.full(len(places), otherwise)
+    )
+
+
+def _carried(old: Config, opening: pl.DataFrame, later: pl.DataFrame, years: float) -> pl.DataFrame:
+    """The old basis may read columns that the new run did not keep. Members keep their old values."""
+    names = {
+        "spouse_age",
+        "married",
+        *old.settings.census.pay_history,
+        *Classes(old.settings, old.source).places,
+    }
+    names |= {column.name for column in Formulas(old.settings, old.source).columns}
+    kept = opening.select(name for name in opening.columns if name in names and name not in later.columns)
+    return kept.with_columns(pl.selectors.by_name("spouse_age", require_all=False) + years)
+
+
+def _steps(
+    old: Config,
+    new: Config,
+    census: pl.DataFrame,
+    closing: Floats,
+    expected_salary: Floats,
+    rates: Rates,
+    new_rates: Rates,
+) -> Columns:
+    """The new census at each step back from the new basis. A step that changes nothing is not valued."""
+    before, after = old.settings, new.settings
+    years = dates.years_until(after.valuation_date, before.valuation_date)
+    today = {"valuation_date": after.valuation_date, "census": after.census}
+    on_old_basis = dataclasses.replace(old, settings=before.model_copy(update=today), rolled=years)
+    old_rules = {"plan": before.plan, "tables": before.tables | _read_by_assumptions(after)}
     on_old_plan = dataclasses.replace(
-        new, settings=new.settings.model_copy(update={"plan": old.settings.plan})
+        new, settings=after.model_copy(update=old_rules), tables=new.tables.joined(old.tables)
+    )
+    same_plan = before.plan == after.plan and on_old_plan.settings.tables == after.tables
+    by_year = isinstance(before.assumptions.interest, dict) or "yearly" in str(
+        before.assumptions.salary_growth
     )
     same_assumptions = (
-        old.settings.assumptions == new.settings.assumptions and old.tables.stored() == new.tables.stored()
+        (before.assumptions, before.tables) == (after.assumptions, on_old_plan.settings.tables)
+        and old.tables.stored() == new.tables.stored()
+        and not (by_year and years)
     )
 
-    def liability(
-        rows: pl.DataFrame, config: Config, pooled: Mapping[str, float], otherwise: pl.Series
-    ) -> pl.Series:
+    def liability(rows: pl.DataFrame, config: Config, pooled: Rates, otherwise: Floats) -> Floats:
         try:
-            values = _each_member(rows, config, pooled)
+            return revaluing.liabilities(rows, config, pooled, otherwise)[0]
         except InputError as error:
-            raise InputError(
-                "The runs cannot be compared: "
-                f"the later census cannot be valued on the earlier settings.\n{error}"
-            ) from None
-        return (
-            rows.select("member_id")
-            .join(values, "member_id", "left", maintain_order="left")["al"]
-            .fill_null(otherwise)
+            cause = "The runs cannot be compared: the later census cannot be valued on the earlier settings."
+            raise InputError(f"{cause}\n{error}") from None
+
+    old_plan = closing if same_plan else liability(census, on_old_plan, new_rates, closing)
+    unmoved = (
+        same_assumptions
+        and rates == new_rates
+        and before.funding.payments_per_year == after.funding.payments_per_year
+    )
+    actual_pay = old_plan if unmoved else liability(census, on_old_basis, rates, old_plan)
+    as_expected = census.with_columns(
+        salary=pl.Series(expected_salary, nan_to_null=True).fill_null(census["salary"])
+    )
+    return {
+        "plan": closing - old_plan,
+        "assumptions": np.zeros(len(census)) if same_assumptions else old_plan - actual_pay,
+        "pay_experience": actual_pay - liability(as_expected, on_old_basis, rates, actual_pay),
+    }
+
+
+def _read_by_assumptions(settings: Settings) -> dict[str, Any]:
+    """The named tables that a rate's formula reads. Any other is part of the plan."""
+    formulas = Formulas(settings, "")
+    return {name: settings.tables[name] for name in formulas.tables_of_rates}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Moved:
+    """The later run's members, and then those who have left."""
+
+    ids: pl.Series
+    old_status: Any  # -1 for none
+    new_status: Any
+    heads: Floats
+    lines: Columns
+    interest_on_normal_cost: float
+    extra_growth: float  # of the single discount rate over the curve, in the period
+
+
+def _by_member(before: Stored, after: Stored, old: Config, new: Config, years: float) -> _Moved:
+    opening, later = before.census(), after.census()
+    stays = _places(opening["member_id"], later["member_id"])
+    new_status = _status_codes(later)
+    dated = (
+        later["pension_start_date"].is_not_null().to_numpy()
+        if "pension_start_date" in later.columns
+        else np.zeros(len(later), bool)
+    )
+    months = float(
+        dates.months_since(pl.Series([old.settings.valuation_date]), new.settings.valuation_date)[0]
+    )
+    period = Period(
+        years, months, _picked(new_status, stays, -1) != layout.ACTIVE, _picked(dated, stays, False)
+    )
+    rolled = revaluing.opening_of(opening, old, _rates(before), period)
+    if rolled.rises_unknown and years % 1:
+        Warnings().add(
+            "Pensions in payment are taken to rise a year after each valuation date, so part of a year "
+            "shows a gain or loss in `other`. Set plan.pension_increase_on, or give the census a "
+            "pension_start_date."
         )
+    left, earlier = np.flatnonzero(stays < 0), np.full(len(later), -1, np.int32)
+    earlier[stays[stays >= 0]] = np.flatnonzero(stays >= 0)
+    source, nobody = np.r_[earlier, left], np.zeros(len(left))
+    ids, heads = (
+        pl.concat([later["member_id"], opening["member_id"].gather(left)]),
+        np.r_[_heads(later), _heads(opening)[left]],
+    )
+    old_status, new_status = (
+        _picked(_status_codes(opening), source, -1),
+        np.r_[new_status, np.full(len(left), -1, np.int8)],
+    )
+    lines = {"opening": _picked(opening["stored al"].to_numpy(), source, 0.0)}
+    if (carried := _carried(old, opening, later, years)).width:
+        later = later.hstack(carried.select(pl.all().gather(pl.Series(earlier).replace(-1, None))))
+    del opening, carried
 
-    closing = census["stored al"]
-    old_plan = (
-        closing
-        if old.settings.plan == new.settings.plan
-        else liability(census, on_old_plan, new_rates, closing)
-    )
-    actual_pay = liability(census, on_old_basis, rates, old_plan)
-    as_expected = census.with_columns(salary=pl.coalesce(pl.col("expected salary").fill_nan(None), "salary"))
-    return pl.DataFrame(
-        {
-            "member_id": census["member_id"],
-            "new_status": census["status"],
-            "closing": closing,
-            "heads": census.with_columns(heads=_heads(census))["heads"],
-            "plan": closing - old_plan,
-            "assumptions": 0.0 * closing if same_assumptions else old_plan - actual_pay,
-            "pay_experience": actual_pay - liability(as_expected, on_old_basis, rates, actual_pay),
-        }
-    )
+    stored, new_rates = later["stored al"].to_numpy(), _rates(after)
+    closing = stored
+    if not after.is_current:
+        closing, new_rates = revaluing.liabilities(later, new, None, stored)
+    salary = _picked(rolled.columns.pop("salary"), earlier, np.nan)
+    steps = _steps(old, new, later, closing, salary, rolled.pooled_rates, new_rates)
+    del later, salary
 
+    def expected(name: str) -> Floats:
+        return _picked(rolled.columns.pop(name), source, 0.0)
 
-def _by_member(before: Stored, after: Stored, old: Config, new: Config, years: float) -> pl.DataFrame:
-    rates, new_rates = (stored.json("run.json").get("pooled_rates", {}) for stored in (before, after))
-    opening, census = before.census(), after.census()
-    expected = opening.select(
-        "member_id", old_status="status", opening="stored al", old_heads=_heads(opening)
-    ).join(_each_member(opening, old, rates, years), "member_id", "left", maintain_order="left")
-    # The old plan may read columns that the new run did not keep; members keep their old values of those.
-    own_columns = {"spouse_age", "married", *Formulas(old.settings.plan, old.source).columns}
-    carried = [name for name in opening.columns if name in own_columns and name not in census.columns]
-    earlier = opening.select("member_id", *carried).with_columns(
-        expected["expected salary"], pl.selectors.by_name("spouse_age", require_all=False) + years
-    )
-    later = _revalued(
-        old, new, census.join(earlier, "member_id", "left", maintain_order="left"), rates, new_rates
-    )
-
-    rows = later.join(
-        expected.drop("expected salary"), "member_id", "full", coalesce=True, maintain_order="left_right"
-    )
-    rows = rows.with_columns(heads=pl.coalesce("heads", "old_heads"))
-    joined, left = pl.col("old_status").is_null(), pl.col("new_status").is_null()
-    changed = (pl.col("old_status") != pl.col("new_status")).fill_null(False)
-    rows = rows.with_columns(pl.col(pl.Float64).fill_null(0.0)).with_columns(
-        interest=pl.col("opening") * (pl.col("growth") - 1)
-        + pl.col("interest on normal_cost")
-        + pl.col("interest on payments"),
-        pay_experience=pl.when(joined | changed).then(0.0).otherwise("pay_experience"),
-        **{name: pl.when(joined).then(0.0).otherwise(name) for name in ("assumptions", "plan")},
-    )
-    explained = (
-        "opening",
-        "interest",
-        "normal_cost",
-        "benefit_payments",
-        "pay_experience",
-        "assumptions",
-        "plan",
-    )
-    remainder = pl.col("closing") - functools.reduce(operator.add, map(pl.col, explained))
+    growth, al = 1.0 / float(interest.discount_at(rolled.discount, years)), expected("al")
+    nc, paid = expected("normal_cost"), expected("payments")
+    on_nc = expected("normal_cost_value") * growth - nc
+    lines |= {
+        "correction": al - lines["opening"] + np.r_[stored - closing, nobody],
+        "interest": al * (growth - 1) + on_nc + paid - expected("payments_value") * growth,
+        "normal_cost": nc,
+        "benefit_payments": 0.0 - paid,
+    }
+    joined, gone = old_status < 0, new_status < 0
+    changed = (old_status != new_status) & ~joined & ~gone
+    for name in list(steps):
+        lines[name] = np.where(
+            joined | (changed & (name == "pay_experience")), 0.0, np.r_[steps.pop(name), nobody]
+        )
+    remainder = np.r_[stored, nobody] - functools.reduce(operator.add, lines.values())
     cases = {
         "joiners": joined,
-        "leavers": left,
+        "leavers": gone,
         "status_changes": changed,
-        "other": ~(joined | left | changed),
+        "other": ~(joined | gone | changed),
     }
-    return rows.with_columns(
-        **{name: pl.when(case).then(remainder).otherwise(0.0) for name, case in cases.items()}
+    lines |= {name: np.where(case, remainder, 0.0) for name, case in cases.items()}
+    lines["closing"] = np.r_[stored, nobody]
+    extra_growth = 0.0 if rolled.single_rate is None else (1 + rolled.single_rate) ** years - growth
+    return _Moved(ids, old_status, new_status, heads, lines, float(on_nc.sum()), extra_growth)
+
+
+def _ias19(sums: dict[str, float], moved: _Moved) -> pl.DataFrame:
+    """Interest is at the single rate that is equivalent to a curve. The rest is a remeasurement."""
+    on_opening = moved.extra_growth * (sums["opening"] + sums["correction"])
+    on_normal_cost = moved.extra_growth * sums["normal_cost"]
+    sums = sums | {
+        "interest": sums["interest"] - moved.interest_on_normal_cost + on_opening,
+        "interest on normal_cost": moved.interest_on_normal_cost + on_normal_cost,
+        "assumptions": sums["assumptions"] - on_opening - on_normal_cost,
+    }
+    amounts = [sum(sums[name] for name in names) for names in _IAS19.values()]
+    return pl.DataFrame({"line": list(_IAS19), "amount": amounts})
+
+
+def _frames(moved: _Moved, unit_credit: bool) -> dict[str, pl.DataFrame]:
+    lines, names = ("opening", *LINES, "closing"), pl.Series(["none", *STATUSES])
+    sums = {name: float(moved.lines[name].sum()) for name in lines}
+    statuses = pl.DataFrame(
+        {"old_status": names.gather(moved.old_status + 1), "new_status": names.gather(moved.new_status + 1)}
     )
-
-
-def _frames(rows: pl.DataFrame, unit_credit: bool) -> dict[str, pl.DataFrame]:
-    lines = ("opening", *LINES, "closing")
-    sums = {name: math.fsum(rows[name].to_numpy()) for name in (*lines, "interest on normal_cost")}
-    statuses = pl.col("old_status", "new_status").fill_null("none")
     frames = {
         "movement": pl.DataFrame({"line": lines, "amount": [sums[name] for name in lines]}),
-        "movement_members": rows.select("member_id", statuses, *lines),
-        "movement_statuses": rows.group_by(statuses)
-        .agg(pl.col("heads").sum().cast(pl.Int64).alias("members"))
+        "movement_members": pl.DataFrame(
+            {"member_id": moved.ids, **statuses.to_dict(), **{name: moved.lines[name] for name in lines}}
+        ),
+        "movement_statuses": statuses.with_columns(members=moved.heads)
+        .group_by("old_status", "new_status")
+        .agg(pl.col("members").sum().round().cast(pl.Int64))
         .sort("old_status", "new_status"),
     }
-    if unit_credit:
-        sums["interest"] -= sums["interest on normal_cost"]
-        frames["movement_ias19"] = pl.DataFrame(
-            {"line": list(_IAS19), "amount": [sum(sums[name] for name in names) for names in _IAS19.values()]}
-        )
-    return frames
-
-
-def _heads(census: pl.DataFrame) -> pl.Expr:
-    return pl.col("count").fill_null(1.0) if "count" in census.columns else pl.lit(1.0)
+    return frames | ({"movement_ias19": _ias19(sums, moved)} if unit_credit else {})
 
 
 def compare(
@@ -258,8 +313,8 @@ def compare(
 ) -> Comparison:
     before, after = Stored(before_dir), Stored(after_dir)
     old, new = (opening.without_extras(stored.config()) for stored in (before, after))
-    rows = _by_member(before, after, old, new, _check(before, after, old, new))
-    frames = _frames(rows, canonical(new.settings.funding.method) == "puc")
+    moved = _by_member(before, after, old, new, _check(before, after, old, new))
+    frames = _frames(moved, canonical(new.settings.funding.method) == "puc")
     for frame in frames.values():
         member_files.dated(frame, new.settings).insert_column(
             1, pl.repeat(old.settings.valuation_date, len(frame), eager=True).alias("opening_date")

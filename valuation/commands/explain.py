@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,14 +13,13 @@ from inputs.census.sources import CensusSource
 from inputs.errors import InputError, shown
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
-from kernels import keys, layout, profiles
+from inputs.settings.values import CAUSES
+from kernels import layout
 from outputs.publish import FolderError
-from valuation.basis import resolve
 from valuation.batch.passes import BATCH_ROWS
 from valuation.commands import opening
-from valuation.pricing import engine
-from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, total
-from valuation.pricing.lives import Members
+from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, split_of, total
+from valuation.pricing.engine import Wanted
 
 _LABELS = {"member_id": pl.String, "benefit": pl.String, "exit": pl.String, "year": pl.Int64}
 FACTORS = ("age", "pay", "in_service", "chance", "amount", "annuity", "discount")
@@ -27,81 +27,45 @@ PARTS = ("present_value", "past", "this_year", "future")
 _SCHEMA = _LABELS | dict.fromkeys(FACTORS + PARTS, pl.Float64)
 
 
-def _blended_factors(valued: Valued, steps: int) -> np.ndarray:
-    """By (slot × cause, quantity, years before the last exit): in service, chance, × discount, × form."""
-    words, profile, weight = valued.engine.blends(valued.members.lives)
-    factors = engine.factors(valued.engine.basis, words, steps)
-    blended, shares = np.zeros((factors.shape[1], 4, steps)), np.zeros(steps)
-    for place, share in zip(profile[:, 0], weight[:, 0], strict=True):
-        if share:
-            status, _, age, retirement_age, _ = keys.unpack_life(int(words[place, keys.MEMBER]))
-            last = max(retirement_age - age, 0) if status == layout.ACTIVE else 0
-            own = factors[place, :, :, last::-1].copy()
-            own[:, profiles.EXIT_CHANCE :] = np.cumprod(own[:, profiles.EXIT_CHANCE :], axis=1)
-            blended[:, :, : last + 1] += share * own
-            shares[: last + 1] += share
-    # Only the younger profiles have the current year of age, in which the member is in service for certain.
-    blended[:, profiles.STAYING] = ratio(blended[:, profiles.STAYING], shares)
-    return blended
-
-
 def _rows(
     member_id: str, valued: Valued, pooled_rates: Mapping[str, float], names: list[str]
 ) -> pl.DataFrame:
-    members: Members = valued.members
-    lives, unit_credit = members.lives, valued.method in UNIT_CREDIT
-    active, heads = lives.status[0] == layout.ACTIVE, members.scaled(np.ones(1))[0]
-    steps = max(int(lives.retirement_age[0]) - int(lives.age[0]), 0) * active + 1
-    trace = valued.engine.sums(lives, 2 * unit_credit, valued.method == "tuc", trace=True).trace[0]
-    blended = _blended_factors(valued, steps)
-    cost = valued.cost(valued.method, pooled_rates)
-    past_share, year_share = (ratio(part, valued.pvfb)[:, 0] for part in (cost.al, cost.nc))
-    rows: list[tuple[object, ...]] = []
-    for step in reversed(range(min(steps, trace.shape[1]))):
-        for pair in np.flatnonzero(blended[:, profiles.EXIT_CHANCE, step]).tolist():
-            slot, cause = divmod(pair, layout.CAUSES)
-            staying, chance, discounted, weight = blended[pair, :, step]
-            amount, earned, earned_next, age, pay = trace[slot, step] * [heads, heads, heads, 1, heads]
-            weight = weight if np.isfinite(weight) else 0.0
-            value = weight * amount
-            past, this_year = (
-                (weight * earned, weight * (earned_next - earned))
-                if unit_credit
-                else (value * past_share[slot], value * year_share[slot])
-            )
-            if not step and active:
-                pay = _last_pay(valued, pay, age)
-            labels = (member_id, names[slot], resolve.EXITS[cause] if active else "none", steps - 1 - step)
-            rows.append(
-                (
-                    *labels,
-                    age,
-                    pay,
-                    staying,
-                    chance,
-                    amount,
-                    weight / discounted,
-                    discounted / chance,
-                    value,
-                    past,
-                    this_year,
-                    value - past - this_year,
-                )
-            )
-    al, nc = (total(np.where(valued.pvfb == 0, part, 0.0))[0] * heads for part in (cost.al, cost.nc))
-    if not unit_credit and (al or nc):
-        rows.append((member_id, "unallocated", "none", 0, lives.age[0], *[0.0] * 7, al, nc, -al - nc))
-    return pl.DataFrame(rows, _SCHEMA, orient="row")
-
-
-def _last_pay(valued: Valued, pay: float, age: float) -> float:
-    """At the last exit the pay that matters is that of the year just ended."""
-    columns = valued.engine.basis.pay[valued.members.lives.sex[0]]
-    return float(
-        pay
-        / columns[layout.PAY_INDEX, int(age)]
-        * np.interp(age, np.arange(columns.shape[1]), columns[layout.FINAL_PAY])
+    members, unit_credit = valued.members, valued.method in UNIT_CREDIT
+    lives, heads = members.lives, members.scaled(np.ones(1))[0]
+    exits = valued.engine.exits(lives, Wanted(split=split_of(valued.method)))[1]
+    payouts: Any = valued.engine.basis.payouts
+    exits = exits[np.argsort(exits.time, kind="stable")]
+    slot, cause = payouts.slot[exits.payout], payouts.cause[exits.payout]
+    # An award that is not due on this anniversary is no exit.
+    listed = (cause != layout.ANNIVERSARY) | (exits.amount != 0)
+    exits, slot, cause = exits[listed], slot[listed], cause[listed]
+    annuity = np.nan_to_num(exits.annuity)
+    weight = heads * exits.chance * exits.discount * annuity
+    value, cost = weight * exits.amount, valued.cost(valued.method, pooled_rates)
+    if unit_credit:
+        past, this_year = weight * exits.earned, weight * (exits.earned_next - exits.earned)
+    else:
+        past, this_year = (value * ratio(part, valued.pvfb)[slot, 0] for part in (cost.al, cost.nc))
+    causes = [*CAUSES, "service"] if lives.status[0] == layout.ACTIVE else [CAUSES[0], "", "", "none"]
+    labels = [member_id] * len(exits), [names[own] for own in slot], [causes[own] for own in cause]
+    # An exit at a year's very end belongs to that year.
+    year = np.where(exits.at_close, np.ceil(exits.time) - 1, np.floor(exits.time)).astype(np.int64)
+    factors = (
+        lives.age[0] + exits.time,
+        heads * exits.pay,
+        exits.in_service,
+        exits.chance,
+        heads * exits.amount,
+        annuity,
+        exits.discount,
     )
+    columns = (*labels, year, *factors, value, past, this_year, value - past - this_year)
+    rows = pl.DataFrame(dict(zip(_SCHEMA, columns, strict=True)), _SCHEMA)
+    al, nc = (total(np.where(valued.pvfb == 0, part, 0.0))[0] * heads for part in (cost.al, cost.nc))
+    if unit_credit or not (al or nc):
+        return rows
+    unallocated = (member_id, "unallocated", "none", 0, lives.age[0], *[0.0] * 7, al, nc, -al - nc)
+    return pl.concat([rows, pl.DataFrame([unallocated], _SCHEMA, orient="row")])
 
 
 def _explained(
@@ -111,7 +75,9 @@ def _explained(
     frames = [
         _rows(
             ids[row],
-            Valued(valued.engine, valued.members.take(np.array([row])), valued.method, by_slot=True),
+            Valued(
+                valued.engine, valued.members.take(np.array([row])), valued.method, Wanted(by_benefit=True)
+            ),
             pooled_rates,
             names,
         )

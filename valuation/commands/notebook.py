@@ -12,12 +12,13 @@ from inputs.census.problems import Problems
 from inputs.errors import InputError, shown
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
-from kernels import layout
+from kernels import arrays, layout
+from kernels.claims import TOTAL
 from valuation.arguments import Date, Interest, Table
 from valuation.batch import member_files
-from valuation.pricing import commutation, faults, lives
-from valuation.pricing.cash_flows import TOTAL, Spreader
+from valuation.pricing import commutation, commutation_file, faults, lives
 from valuation.pricing.cost_methods import Valued
+from valuation.pricing.ledger import Ledger
 from valuation.pricing.model import Model
 
 
@@ -29,7 +30,9 @@ def _model(mortality: Table, interest: Interest, date: Date, method: str = "udd"
         "plan": {"retirement_age": 60, **plan},
     }
     model = Model(settings_file.load(settings))
-    if date is None and model.rates.trend.shape[3] > 1:
+    if model.resolved.classes.places:
+        raise InputError("A table by class needs a census. Give the table of one class.")
+    if date is None and len(model.engine.basis.tables.trends):
         raise InputError("Generational mortality depends on the calendar. Give date.")
     return model
 
@@ -49,12 +52,12 @@ def _lives(age: float | Sequence[float], sex: str | Sequence[str]) -> tuple[np.n
 
 def all_columns(config: ConfigSource) -> pl.DataFrame:
     model = Model(settings_file.load(config))
-    return member_files.dated(commutation.commutation(model), model.settings)
+    return member_files.dated(commutation_file.frame(model), model.settings)
 
 
 def life_columns(mortality: Table, interest: Interest, sex: str, date: Date) -> pl.DataFrame:
     return (
-        commutation.commutation(_model(mortality, interest, date))
+        commutation_file.frame(_model(mortality, interest, date))
         .filter(sex=SEXES[_lives(0, sex)[1][0]])
         .drop("sex")
     )
@@ -65,7 +68,7 @@ def joint_columns(
 ) -> pl.DataFrame:
     ages, sexes = _lives(age, sex)
     resolved = _model(mortality, interest, None).engine.basis
-    if resolved.time_matters or (ages != np.floor(ages)).any():
+    if resolved.rules.time_matters or (ages != np.floor(ages)).any():
         raise InputError(
             "Joint columns are defined for whole ages and flat interest. Use annuity for anything else."
         )
@@ -73,17 +76,17 @@ def joint_columns(
     alive = np.ones(len(years))
     for own_age, own_sex in zip(ages.astype(int), sexes, strict=True):
         series = commutation.Series(int(own_sex), np.zeros(1, np.int64), np.full(1, -1))
-        own = np.r_[commutation.life_columns(resolved, layout.MORTALITY, series)[1, 0], 0.0]
+        own = np.r_[commutation.life_columns(resolved, layout.MORTALITY, series).l[0], 0.0]
         if not own[own_age]:
             raise InputError(f"The mortality table does not cover age {own_age}. Give an age within it.")
         alive *= own[own_age + years]
-    discount = resolved.discount[0] ** (ages.mean() + years)
+    discount = resolved.rules.discount[0] ** (ages.mean() + years)
     frame = pl.DataFrame(
         {
             "year": years,
             "l": alive,
             "D": discount * alive,
-            "C": discount * resolved.discount[0] * -np.diff(alive, append=0.0),
+            "C": discount * resolved.rules.discount[0] * -np.diff(alive, append=0.0),
         }
     )
     sums = frame.with_columns(N=pl.col("D").cum_sum(reverse=True), M=pl.col("C").cum_sum(reverse=True))
@@ -107,33 +110,26 @@ def annuity(
         )
     ages, sexes = _lives(age, sex)
     model = _model(mortality, interest, date, **terms)
-    one, status = np.ones(1), np.full(len(ages), layout.PENSIONER, np.int8)
-    values = {
-        "status": status[:1],
-        "sex": sexes[:1],
-        "age": ages[:1],
-        "service": 0 * one,
-        "salary": one,
-        "pension": one,
-    }
-    member = lives.from_values(values, model.settings, [])
-    partners = np.column_stack([status, sexes, ages, 0 * ages, 0 * ages, 0 * ages])[1:]
-    joined = member.lives._replace(
+    one = np.ones(1)
+    values = {"age": ages[:1], "service": np.nan * one, "salary": one, "pension": one}
+    others = [
+        {"status": layout.PENSIONER, "sex": own, "age": old, "service": np.nan}
+        for own, old in zip(sexes[1:], ages[1:], strict=True)
+    ]
+    member = lives.alike(model, layout.PENSIONER, sexes[:1], 0, values).replaced(
         first_partner=np.zeros(1, np.uint32),
-        partner_count=np.array([len(partners)], np.int8),
-        partners=partners,
+        partner_count=np.array([len(others)], np.int8),
+        partners=arrays.many(layout.Partner, others),
     )
-    valued = Valued(model.engine, lives.Members(joined, ages[:1], one, one[:0], one[:0]), "puc")
+    valued = Valued(model.engine, member, "puc")
     problems = Problems(pl.DataFrame({"row": [1], "member_id": [""], "joint_id": [""]}), {})
     faults.report(model, valued.pvfb, problems)
     if problems.bad.any():
         raise InputError(problems.frame()["reason"][0])
     if not deferred and term is None:
         return float(valued.pvfb[0, 0])
-    by_year = (
-        Spreader(model.engine, model.settings)
-        .spread(valued, {}, np.zeros(1, np.int64), 1)
-        .value[0, TOTAL]
-        .sum(axis=0)
-    )
+    ledger = Ledger(model.engine.priced, model.engine.slots)
+    for claims in valued.claims({}):
+        ledger.add(claims)
+    by_year = ledger.flows().value[TOTAL].sum(axis=0)
     return float(by_year[int(deferred) :][: None if term is None else int(term)].sum())

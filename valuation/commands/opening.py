@@ -22,7 +22,7 @@ from kernels.loader import decorators
 from outputs import publish
 from valuation.batch import cluster, executors, member_files
 from valuation.batch.passes import Passes, Progress, batch_rows
-from valuation.pricing import engine
+from valuation.pricing import census_fit, engine
 from valuation.pricing.model import Model
 
 
@@ -65,13 +65,13 @@ def opened(
             scratch,
             draft.folder if draft else None,
         )
-        model = Model(config, own_survivor_fractions=members.has("survivor_fraction"))
-        model.check_against(members, member_files.carried(model))
+        model = Model(config, census_fit.shape_of(members))
+        census_fit.check_columns(model, members, member_files.carried(model))
         if draft:
             draft.protect([*config.tables.paths, *(file.path for file in members.files if file.path)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         executor = stack.enter_context(_executor(options.workers, options.scheduler))
-        needed = engine.needed_kernels(settings.output.cash_flows or settings.output.ias19)
+        needed = engine.needed_kernels(model.has_cash_flows)
         decorators.load_together(needed, executors.usable_cores())
         rows = options.batch_size or batch_rows(model)
         yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)

@@ -13,7 +13,7 @@ from outputs.report import Section, Table, amount_tile, in_full, render
 from valuation.commands import opening
 from valuation.commands.stored import Stored
 from valuation.fund.projection import PERCENTILES
-from valuation.pricing.cost_methods import canonical
+from valuation.pricing.model import canonical
 
 _METHODS = {
     "puc": "Projected unit credit",
@@ -52,6 +52,16 @@ def _headline(record: Mapping[str, Any]) -> Section:
         amount_tile("Yearly pay of active members", totals["salary"]),
         ("Duration of the liability", f"{totals['duration']:.1f} years", ""),
     ]
+    if totals["salary"]:
+        tiles.append(
+            (
+                "Normal cost as a share of pay",
+                f"{totals['nc'] / totals['salary']:.2%}",
+                "of active members' yearly pay",
+            )
+        )
+    if "pv_future_pay" in totals:
+        tiles.append(amount_tile("Present value of future pay", totals["pv_future_pay"]))
     if "employer_nc" in totals:
         tiles.append(amount_tile("Employer's normal cost", totals["employer_nc"]))
         tiles.append(amount_tile("Members' future contributions", totals["pv_contributions"]))
@@ -228,6 +238,7 @@ def _basis(settings: Mapping[str, Any]) -> Section:
     formulas = _settings(plan.pop("formulas"))
     groups = {
         "Assumptions": _settings(settings["assumptions"]),
+        "Tables": _settings(settings.get("tables", {})),
         "Plan": _settings(plan),
         "Benefits": benefits + formulas,
         "Funding": _settings(settings["funding"]),

@@ -2,32 +2,20 @@
 
 import contextlib
 import functools
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from inputs.census.reader import Batch
 from inputs.census.sources import CensusFile, CensusSource
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from outputs import publish, stores
 from outputs.stores import FolderStore, MemoryStore
 from valuation.batch import member_files
-from valuation.batch.part import Extra
-from valuation.batch.passes import SCHEDULE_BATCH_ROWS
+from valuation.batch.passes import BATCH_ROWS, SCHEDULE_BATCH_ROWS
 from valuation.commands.opening import Options, drafting, opened
 from valuation.fund import outlook, projection, summary_files
-from valuation.pricing.cash_flows import Spreader
-from valuation.pricing.cost_methods import Valued
 from valuation.result import Result
-
-
-def _outlook(
-    spreader: Spreader, staying: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
-) -> np.ndarray:
-    path = outlook.staying_outlook if staying else outlook.expected_outlook
-    return path(spreader, valued, pooled_rates)
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
@@ -42,8 +30,9 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         passes.store = store = FolderStore(draft) if draft else MemoryStore()
         if project:
             staying = settings.projection.survivorship == "none"
-            extra: Extra = functools.partial(_outlook, Spreader(model.engine, settings), staying)
-            passes.extra = extra
+            passes.extra = outlook.staying if staying else outlook.future_costs
+            passes.collects_claims = not staying
+            passes.batch_rows = min(passes.batch_rows, BATCH_ROWS // 4)
             passes.batch_rows = options.batch_size or (SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
         hashing = stack.enter_context(ThreadPoolExecutor(1))
         hashes = hashing.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
@@ -51,7 +40,9 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
 
         frames, record = summary_files.frames(passes, tally)
         if project:
-            frames |= projection.frames(model, functools.reduce(np.add, tally.extras), years, paths)
+            path = functools.reduce(np.add, tally.extras)
+            path = path if staying else outlook.expected(path, tally.ledger.flows(), model.engine.discount)
+            frames |= projection.frames(model, path, years, paths)
         for name, frame in frames.items():
             summary_files.check_finite(name, frame)
             store.put(name, member_files.dated(frame, settings))

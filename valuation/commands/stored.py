@@ -15,6 +15,7 @@ from inputs.settings.settings_file import Config
 from inputs.tables.loader import Tables
 from outputs import parquet, publish
 from outputs.stores import FORMAT_VERSION
+from valuation._version import SUM_VERSION
 
 
 class Stored:
@@ -54,6 +55,11 @@ class Stored:
         with reading(str(self.folder / f"{name}.parquet")):
             return parquet.scan(self._path(f"{name}.parquet")).slice(0, most_rows).collect()
 
+    @property
+    def is_current(self) -> bool:
+        """Whether today's engine gives the figures that it stored."""
+        return self.json("run.json").get("sum_version") == SUM_VERSION
+
     def config(self) -> Config:
         """The run's settings and tables, for valuing `census`, which is already in our own form."""
         source, warnings = str(self.folder / "run.json"), Warnings(quiet=True)
@@ -61,7 +67,12 @@ class Stored:
         tables = Tables(self.folder, warnings)
         tables.restore(self.json("tables.json")["tables"])
         return Config(
-            settings.model_copy(update={"census": Census.model_validate({})}), source, tables, warnings
+            settings.model_copy(
+                update={"census": Census.model_validate({"pay_history": settings.census.pay_history})}
+            ),
+            source,
+            tables,
+            warnings,
         )
 
     def census(self) -> pl.DataFrame:

@@ -1,35 +1,47 @@
 """The liabilities' path through the years, which does not depend on returns."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from kernels.arrays import Floats2
-from valuation.basis import resolve
+from inputs.census.reader import Batch
+from kernels.arrays import Floats, Floats2
+from kernels.claims import TOTAL
+from kernels.layout import YEARS
+from valuation.basis import interest
 from valuation.pricing import schedule
-from valuation.pricing.cash_flows import TOTAL, YEARS, Spreader
 from valuation.pricing.cost_methods import Valued
+from valuation.pricing.ledger import Flows, Ledger
 
 # Rows of an outlook, by year. Each is valued at that year's start.
 PVFB, AL, NC, BENEFITS, PAYROLL, FUTURE_PAY = range(6)
 
 
-def _still_to_come(by_year: np.ndarray) -> np.ndarray:
-    return np.cumsum(by_year[..., ::-1], axis=-1)[..., ::-1]
+def _still_to_come(by_year: Floats) -> Floats:
+    return np.cumsum(by_year[::-1])[::-1]
 
 
-def expected_outlook(spreader: Spreader, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
+def future_costs(_batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
+    """Today's value of the normal costs from each year on, and of the pay that bears them."""
+    years = math.ceil(schedule.years_to_retire(valued.members).max(initial=0))
+    costs = np.zeros((2, YEARS))
+    for row, by_member in enumerate(valued.costs_from(range(years), pooled_rates)):
+        costs[row, :years] = valued.members.scaled(by_member).sum(axis=1)
+    return costs
+
+
+def expected(costs: Floats2, flows: Flows, discount: Floats) -> Floats2:
     """The closed group through its decrements. Each year's al is found from what then remains to be paid."""
-    flows = spreader.spread(valued, pooled_rates, np.zeros(len(valued.members), np.int64), 1, costs=True)
-    benefits, nc, payroll = flows.value[0, TOTAL].sum(axis=0), flows.nc[0], flows.payroll[0]
-    pvfb = _still_to_come(benefits)
-    outlook = np.array([pvfb, pvfb - _still_to_come(nc), nc, benefits, payroll, _still_to_come(payroll)])
-    return outlook / resolve.discount_factors(valued.engine.basis)[:YEARS]
+    benefits, (future_nc, future_pay) = flows.value[TOTAL].sum(axis=0), costs
+    pvfb, (nc, payroll) = _still_to_come(benefits), -np.diff(costs, append=0.0)
+    outlook = np.array([pvfb, pvfb - future_nc, nc, benefits, payroll, future_pay])
+    return outlook / interest.discount_factors(discount)[:YEARS]
 
 
-def staying_outlook(spreader: Spreader, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
+def staying(_batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
     """Every member stays until the retirement age, and follows the mortality table from then on."""
-    outlook, years = np.zeros((6, YEARS)), schedule.schedule(valued, pooled_rates)
+    outlook, years, engine = np.zeros((6, YEARS)), schedule.schedule(valued, pooled_rates), valued.engine
     working = ~years.retired
     for row, name in (
         (PVFB, "pvfb"),
@@ -40,15 +52,16 @@ def staying_outlook(spreader: Spreader, valued: Valued, pooled_rates: Mapping[st
     ):
         if name in years.columns:
             outlook[row] = np.bincount(years.year[working], years.columns[name][working], YEARS)
-    retiring = Valued(
-        valued.engine, schedule.moved(valued.members, schedule.years_to_retire(valued.members)), "puc"
-    )
-    retires = years.year[years.retired]
-    groups = int(retires.max(initial=0)) + 1
-    discount = resolve.discount_factors(valued.engine.basis)[:YEARS]
-    paid = (
-        spreader.spread(retiring, {}, retires, groups).value[:, TOTAL].sum(axis=1) * discount[:groups, None]
-    )
-    outlook[[PVFB, AL]] += np.triu(_still_to_come(paid)).sum(axis=0) / discount
-    outlook[BENEFITS] = paid.sum(axis=0) / discount
+    to_go, retires = schedule.years_to_retire(valued.members), years.year[years.retired]
+    retiring = schedule.moved(engine, valued.members, np.arange(len(to_go)), to_go)
+    # Their values are found at retirement, so each is weighted by the discount to then.
+    retiring = retiring.replaced(heads=retiring.scaled(interest.discount_at(engine.discount, to_go)))
+    discount = interest.discount_factors(engine.discount)[:YEARS]
+    for year in np.unique(retires).tolist():
+        ledger = Ledger(engine.priced, engine.slots)
+        for claims in Valued(engine, retiring.take(np.flatnonzero(retires == year)), "puc").claims({}):
+            ledger.add(claims)
+        paid = ledger.flows().value[TOTAL].sum(axis=0)
+        outlook[[PVFB, AL], year:] += (_still_to_come(paid) / discount)[year:]
+        outlook[BENEFITS] += paid / discount
     return outlook

@@ -12,7 +12,7 @@ from inputs.settings.sections import POOLED_METHODS
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats, Floats2
 from kernels.layout import PAST
-from valuation.basis import resolve
+from valuation.basis import interest
 from valuation.fund.outlook import AL, PVFB
 from valuation.pricing.model import Model
 
@@ -21,7 +21,10 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 def amortisation_factors(model: Model, years: int) -> Floats:
     """h = 1 / ä certain, in each year."""
-    discount, period = resolve.discount_factors(model.engine.basis), model.settings.funding.amortisation_years
+    discount, period = (
+        interest.discount_factors(model.engine.discount),
+        model.settings.funding.amortisation_years,
+    )
     return np.array([discount[year] / discount[year : year + period].sum() for year in range(years + 1)])
 
 
@@ -56,7 +59,7 @@ def paths_of_returns(config: Config, years: int) -> Floats2 | None:
 def _roll(model: Model, outlook: Floats2, returns: Floats2) -> dict[str, Floats2]:
     """Every column by (year, path)."""
     paths, years = returns.shape
-    growth, h = 1.0 / model.engine.basis.discount[PAST:], amortisation_factors(model, years)
+    growth, h = 1.0 / model.engine.discount[PAST:], amortisation_factors(model, years)
     names = (
         "nc",
         "al",
@@ -100,9 +103,7 @@ def _roll(model: Model, outlook: Floats2, returns: Floats2) -> dict[str, Floats2
 
 def frames(model: Model, outlook: Floats2, years: int, paths: Floats2 | None) -> dict[str, pl.DataFrame]:
     given = model.settings.projection.returns
-    returns = (
-        np.array(given[:years]) if given else 1.0 / model.engine.basis.discount[PAST : PAST + years] - 1.0
-    )
+    returns = np.array(given[:years]) if given else 1.0 / model.engine.discount[PAST : PAST + years] - 1.0
     year = {"year": np.arange(years + 1)}
     result = {
         "projection": pl.DataFrame(

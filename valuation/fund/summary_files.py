@@ -5,12 +5,12 @@ from typing import Any
 import polars as pl
 
 from inputs.errors import InputError
-from valuation._version import __version__
+from valuation._version import SUM_VERSION, __version__
 from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes, Tally
 from valuation.fund import accounts, position
-from valuation.pricing import cash_flows, commutation
+from valuation.pricing import cash_flows, commutation_file
 
 
 def check_finite(name: str, frame: pl.DataFrame) -> None:
@@ -30,22 +30,22 @@ def frames(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict[
     files = {
         "summary": summary,
         "ages": grouping.ages(sums["ages"]),
-        "commutation": commutation.commutation(model),
+        "commutation": commutation_file.frame(model),
     }
-    figures = summary.drop("status", *settings.output.group_by, "duration")
+    figures = summary.drop("status", *settings.output.group_by, "duration", "nc_share_of_pay")
     overall = {column.name: column.to_numpy().sum().item() for column in figures}
     timed = (summary["duration"] * summary["al"]).to_numpy().sum().item()
     overall["duration"] = timed / overall["al"] if overall["al"] else 0.0
+    overall["members"] = round(sum(part.sums["members"].sum() for part in tally.groups))
+    overall["nc_share_of_pay"] = overall["nc"] / overall["salary"] if overall["salary"] else 0.0
     repeated: dict[str, Any] = {"totals": overall}
     if model.pooled and passes.pooled_rates:
         repeated["pooled_rates"] = passes.pooled_rates[BASE]
     if settings.funding.assets is not None:
         repeated["funding"] = position.funding_position(model, overall, settings.funding.assets)
         files["funding"] = pl.DataFrame([repeated["funding"]])
-    if "flow_value" in sums:
-        files["cash_flows"] = cash_flows.frame(
-            sums["flow_value"], sums["flow_amount"], model.slot_names, sums["unallocated"]
-        )
+    if model.has_cash_flows:
+        files["cash_flows"] = cash_flows.frame(tally.ledger.flows(), model.slot_names, sums["unallocated"])
     if model.scenarios:
         measures = ("pvfb", "pvfnc", "nc", "al")
         rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]
@@ -65,6 +65,7 @@ def record(passes: Passes, tally: Tally, hashes: list[str]) -> dict[str, Any]:
     config, census = passes.model.config, passes.census
     return {
         "package_version": __version__,
+        "sum_version": SUM_VERSION,
         "valuation_date": config.settings.valuation_date.isoformat(),
         "settings": config.settings.model_dump(mode="json"),
         "hashes": {file.name: digest for file, digest in zip(census.files, hashes, strict=True)}

@@ -5,32 +5,31 @@ al = pvfb − the value of the premiums still to come. All figures here are per 
 """
 
 import functools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from inputs.settings.sections import POOLED_METHODS, Funding
 from kernels import layout
+from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2
-from kernels.general_sum import PAY_UNIT, Sums
-from kernels.weighing import EARNED, TIMED, VALUE
-from valuation.pricing.engine import Engine
+from kernels.general_sum import Sums
+from kernels.lanes import HORIZONS
+from valuation.pricing.engine import Engine, Split, Wanted
+from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
+from valuation.pricing.model import canonical
 
 UNIT_CREDIT = ("puc", "tuc")
 # The method whose liability sets the unfunded part that a pooled method freezes.
 _FROZEN_BY = {"aan": "puc", "fil": "ean"}
 
 
-def canonical(method: str) -> str:
-    return "puc" if method == "accrued_benefit" else method
-
-
 @dataclass(frozen=True)
 class Premium:
-    """What is paid each year in service: a level amount, or an amount per unit of the pay index."""
+    """What is paid each year in service: a level amount, or one that is this on today's salary."""
 
     amount: Floats2
     follows_pay: bool
@@ -42,6 +41,10 @@ class Cost:
     al: Floats2
 
 
+def split_of(method: str) -> Split:
+    return {"puc": Split.PROJECTED_BENEFIT, "tuc": Split.ACCRUED_BENEFIT}.get(method, Split.NOT_AT_ALL)
+
+
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """0 where the denominator is."""
     shape = np.broadcast_shapes(numerator.shape, denominator.shape)
@@ -51,101 +54,149 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 class Valued:
     """Members at one moment on one engine. Each sum is computed when a method first needs it."""
 
-    def __init__(
-        self, engine: Engine, members: Members, method: str, by_slot: bool = False, funding: bool = False
-    ) -> None:
-        """`method` is the one whose sum also gives pvfb and the duration."""
+    def __init__(self, engine: Engine, members: Members, method: str, wanted: Wanted | None = None) -> None:
+        """`method` is the one whose sum also gives pvfb and whatever else is wanted."""
         self.engine, self.members, self.method = engine, members, canonical(method)
-        self._by_slot, self._funding = by_slot, funding or self.method not in UNIT_CREDIT
-        self._sums: dict[str | None, Sums] = {}
+        wanted = wanted or Wanted()
+        annuities = max(wanted.annuities, int(self.method not in UNIT_CREDIT))
+        self._wanted = replace(wanted, split=split_of(self.method), annuities=annuities)
+        self._sums: dict[Split, Sums] = {}
         self._entries: dict[bool, Sums] = {}
 
     def _split(self, method: str) -> Sums:
-        kind = method if method in UNIT_CREDIT else None
-        if kind not in self._sums:
-            funding = self._funding and method == self.method
-            self._sums[kind] = self.engine.sums(
-                self.members.lives, 2 if kind else 0, kind == "tuc", self._by_slot, funding
+        split = split_of(method)
+        if split not in self._sums:
+            alone = Wanted(
+                split=split, by_benefit=self._wanted.by_benefit, actives_only=self._wanted.actives_only
             )
-        return self._sums[kind]
+            wanted = self._wanted if split is self._wanted.split else alone
+            self._sums[split] = self.engine.sums(self.members.lives, wanted)
+        return self._sums[split]
+
+    def claims(self, pooled_rates: Mapping[str, float]) -> list[Claims]:
+        """Under unit credit the one walk gives the sums too, so ask for these first."""
+        if self.method in UNIT_CREDIT:
+            self._sums[self._wanted.split], found = self.engine.sums_and_claims(
+                self.members.lives, self._wanted, np.empty(0)
+            )
+            return found
+        past_share = ratio(total(self.cost(self.method, pooled_rates).al), total(self.pvfb))
+        return self.engine.sums_and_claims(self.members.lives, Wanted(), past_share)[1]
+
+    @property
+    def sums(self) -> Sums:
+        return self._split(self.method)
 
     @property
     def pvfb(self) -> Floats2:
-        return self._split(self.method).totals[:, VALUE]
+        return self.sums.value
 
     @functools.cached_property
-    def funding(self) -> Floats2:
-        return (
-            self._split(self.method).funding
-            if self._funding
-            else self.engine.sums(self.members.lives, funding=True).funding
-        )
+    def funding(self) -> Sums:
+        """Sums that have the funding annuities."""
+        if self._wanted.annuities:
+            return self.sums
+        return self.engine.sums(self.members.lives, Wanted(annuities=1, actives_only=True))
+
+    @functools.cached_property
+    def salary(self) -> Floats:
+        lives = self.members.lives
+        return np.where(lives.status == layout.ACTIVE, lives.salary, 0.0)
 
     def timed_liability(self, al: Floats) -> Floats:
         """Each row's al × its duration."""
-        timed = total(self._split(self.method).totals[:, TIMED])
-        return timed if self.method in UNIT_CREDIT else timed * ratio(al, total(self.pvfb))
-
-    @functools.cached_property
-    def _start(self) -> Floats:
-        lives = self.members.lives
-        return lives.age + lives.elapsed if len(lives.elapsed) else lives.age
+        return (
+            self.sums.timed if self.method in UNIT_CREDIT else self.sums.timed * ratio(al, total(self.pvfb))
+        )
 
     @functools.cached_property
     def years_in_service(self) -> Floats:
         """The part of the coming year that lies before the retirement age."""
         lives = self.members.lives
-        return np.clip(lives.retirement_age - self._start, 0.0, 1.0) * (lives.status == layout.ACTIVE)
-
-    @functools.cached_property
-    def pay_index(self) -> Floats:
-        """The coming year's pay in units of the index, for the part of it before the retirement age."""
-        lives, whole = self.members.lives, self._start.astype(np.int64)
-        index, part = self.engine.basis.pay[:, layout.PAY_INDEX], self._start - whole
-        later = part * index[lives.sex, whole + 1] * (whole + 1 < lives.retirement_age)
-        return ((1.0 - part) * index[lives.sex, whole] + later) * (self.years_in_service > 0)
+        start = snap(lives.age) + snap(lives.elapsed) if len(lives.elapsed) else lives.age
+        return np.clip(lives.retirement_age - start, 0.0, 1.0) * (lives.status == layout.ACTIVE)
 
     def level_from_entry(self, at_hire: bool, follows_pay: bool) -> Premium:
         if at_hire not in self._entries:
+            lives = self.members.lives
             elapsed = np.where(self.years_in_service > 0, -self.members.years_funded(at_hire), 0.0)
-            then = self.members.lives._replace(elapsed=elapsed)
-            self._entries[at_hire] = self.engine.sums(then, by_slot=self._by_slot, funding=True)
+            balance = (
+                lives.contributions * (elapsed == 0) if len(lives.contributions) else lives.contributions
+            )
+            wanted = Wanted(annuities=1, by_benefit=self._wanted.by_benefit, actives_only=True)
+            self._entries[at_hire] = self.engine.sums(
+                lives._replace(elapsed=elapsed, contributions=balance), wanted
+            )
         entry = self._entries[at_hire]
-        annuity = entry.funding[layout.PAY_ANNUITY if follows_pay else layout.ANNUITY]
-        return Premium(ratio(entry.totals[:, VALUE], annuity), follows_pay)
+        return Premium(ratio(entry.value, (entry.by_pay if follows_pay else entry.level)[0]), follows_pay)
 
     def by_benefit(self, amount: Floats) -> Floats2:
         """Shares an amount among the benefits by their value; the first takes it if none has any."""
         shares = ratio(self.pvfb, total(self.pvfb))
         shares[0] += total(self.pvfb) == 0
-        return shares * amount if self._by_slot else amount[None]
+        return shares * amount if self._wanted.by_benefit else amount[None]
 
     def premium(self, method: str, pooled_rates: Mapping[str, float]) -> Premium:
         if method in POOLED_METHODS:
-            return Premium(self.by_benefit(pooled_rates[method] * self.funding[PAY_UNIT]), follows_pay=True)
+            return Premium(self.by_benefit(pooled_rates[method] * self.salary), follows_pay=True)
         return _PREMIUMS[method](self)
 
     def paying(self, premium: Premium) -> Cost:
-        annuity = self.funding[layout.PAY_ANNUITY if premium.follows_pay else layout.ANNUITY]
-        this_year = self.pay_index if premium.follows_pay else self.years_in_service
+        annuity = (self.funding.by_pay if premium.follows_pay else self.funding.level)[0]
+        this_year = self.funding.coming_pay if premium.follows_pay else self.years_in_service
         return Cost(premium.amount * this_year + 0.0, self.pvfb - premium.amount * annuity)
 
     def cost(self, method: str, pooled_rates: Mapping[str, float]) -> Cost:
         method = canonical(method)
         if method in UNIT_CREDIT:
-            totals = self._split(method).totals
-            return Cost(totals[:, EARNED + 1], totals[:, EARNED])
-        return self.paying(self.premium(method, pooled_rates))
+            today, next_year = self._split(method).earned
+            return Cost(next_year - today, today)
+        cost = self.paying(self.premium(method, pooled_rates))
+        if method != "individual_aggregate":
+            return cost
+        # The same but for rounding, which could leave a member with no fund a liability just below 0.
+        return Cost(
+            cost.nc, np.where(np.isfinite(cost.al) & (self.funding.level[0] > 0), _own_fund(self), cost.al)
+        )
 
     def instalment(self, nc: Floats, payments: int) -> Floats:
         if self.method in UNIT_CREDIT:
-            return ratio(nc, payments * self.funding[layout.FIRST_YEAR_ANNUITY])
+            return ratio(nc, payments * (self.funding.level[0] - self.funding.level[1]))
         return nc / payments
+
+    def costs_from(
+        self, times: Sequence[float], pooled_rates: Mapping[str, float]
+    ) -> tuple[Floats2, Floats2]:
+        """By time and row, today's value of the normal costs from then on, and of the pay that bears them."""
+        costs, pay = np.zeros((2, len(times), len(self.members)))
+        lives, split = self.members.lives, split_of(self.method)
+        premium = None if self.method in UNIT_CREDIT else self.premium(self.method, pooled_rates)
+        for first in range(0, len(times), HORIZONS):
+            some = times[first : first + HORIZONS]
+            rows = np.flatnonzero(
+                (lives.status == layout.ACTIVE) & (lives.retirement_age - lives.age > min(some))
+            )
+            wanted = Wanted(some, split, annuities=len(some) if premium else 0)
+            sums, place = (
+                self.engine.sums(self.members.take(rows).lives, wanted),
+                slice(first, first + len(some)),
+            )
+            if premium is None:
+                costs[place, rows] = sums.value[0] - sums.earned[:, 0]
+            else:
+                costs[place, rows] = total(premium.amount)[rows] * (
+                    sums.by_pay if premium.follows_pay else sums.level
+                )
+                pay[place, rows] = lives.salary[rows] * sums.by_pay
+        return costs, pay
+
+
+def _own_fund(valued: Valued) -> Floats2 | float:
+    return valued.by_benefit(valued.members.fund) if len(valued.members.fund) else 0.0
 
 
 def _individual_aggregate(valued: Valued) -> Premium:
-    fund = valued.by_benefit(valued.members.fund) if len(valued.members.fund) else 0.0
-    return Premium(ratio(valued.pvfb - fund, valued.funding[layout.ANNUITY]), follows_pay=False)
+    return Premium(ratio(valued.pvfb - _own_fund(valued), valued.funding.level[0]), follows_pay=False)
 
 
 _PREMIUMS: dict[str, Callable[[Valued], Premium]] = {
@@ -178,10 +229,10 @@ def exact_sum(values: Floats) -> Fraction:
 
 def pool_columns(engine: Engine, members: Members, methods: list[str], funding: Funding) -> dict[str, Floats]:
     """What the pooled rates need the fund's total of."""
-    valued = Valued(engine, members, "puc" if "aan" in methods else "aggregate", funding=True)
+    valued = Valued(engine, members, "puc" if "aan" in methods else "aggregate", Wanted(annuities=1))
     columns = {
         "pvfb": total(valued.pvfb),
-        "pay": valued.funding[layout.PAY_ANNUITY] * valued.funding[PAY_UNIT],
+        "pay": valued.funding.by_pay[0] * valued.salary,
     }
     for method in methods:
         if method in _FROZEN_BY and funding.frozen_unfunded is None:

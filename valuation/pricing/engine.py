@@ -1,215 +1,204 @@
-"""Runs the kernels: allocates their arrays, and keeps each thread's commutation columns between batches."""
+"""Runs the general sum: allocates its arrays, and keeps each thread's working space between batches."""
 
+import enum
 import math
 import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from kernels import (
+    arrays,
     blocks,
-    career,
+    cells,
+    columns,
     commutation,
-    exits,
     flows,
     formula,
     general_sum,
+    lanes,
     layout,
-    profiles,
+    registry,
     totals,
-    weighing,
 )
-from kernels.arrays import Floats2, Floats4, Ints2, Rows2
-from kernels.blocks import LANES, Blocks
-from kernels.general_sum import Sums
-from kernels.keys import OWN_AGES, PARTNERS
-from kernels.layout import Basis, Lives, Profiles
+from kernels.arrays import Floats, Floats2
+from kernels.claims import Books
+from kernels.general_sum import Members, Sums
+from kernels.lanes import HORIZONS, ROOM, Desk, Question
+from kernels.layout import NONE, Lives
 from kernels.loader.decorators import Kernel
-from kernels.survival import PARTNER_ROWS
-from valuation.basis.formulas import Compiled
+from kernels.trace import Exit
+from valuation.basis.assembler import Compiled
+from valuation.basis.resolve import Priced
+from valuation.pricing.annuities import Annuities, Variant
+from valuation.pricing.ledger import NO_BOOKS, Claims, Collector
 
-# Rows sorted together: few enough to stay in the processor's cache, when they share few profiles.
-_TILE = 16_384
-_FEW_ROWS = 2048  # too few to be worth the columns of every age
-_MOST_PROFILES = 30_000
-COLUMN_BYTES = 128_000_000  # shared by the engines of one thread
+_TRACED_PER_ROW = 8  # room to start with
+_NO_TRACE = arrays.zeros(Exit, 0)
 
 
 def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
     """Those that take longest to compile come first."""
-    spreading: list[Kernel[...]] = [flows.spread, flows.collect] if cash_flows else []
-    small: list[Kernel[...]] = [
-        blocks.locate,
-        blocks.arrange,
-        totals.add_by_age,
-        commutation.fill_life_columns,
-    ]
-    return [general_sum.add_up, profiles.build, *spreading, *small]
-
-
-def new_profiles(capacity: int, partners: int, steps: int = 0, slots: int = 0) -> Profiles:
-    return Profiles(
-        keys=np.zeros((capacity, PARTNERS + partners), np.int64),
-        places=np.zeros(1 << (2 * capacity).bit_length(), np.uint32),
-        size=np.zeros(1, np.int64),
-        exits=np.zeros((capacity, steps, slots, 2)),
-        funding=np.zeros((capacity, 3)),
+    spreading: list[Kernel[...]] = (
+        [flows.spread, registry.number_all, registry.add_rows] if cash_flows else []
     )
+    small: list[Kernel[...]] = [blocks.arrange, totals.add_by_age, commutation.fill_life_columns]
+    return [general_sum.add_up, columns.build, cells.locate, *spreading, *small]
 
 
-def _vectors(*shape: int) -> Any:
-    """Zeros, with a last axis of lanes. Rows start on cache lines, padded so that they share no cache set."""
-    length = LANES + career.WIDTH
-    spare = np.zeros(math.prod(shape) * length + career.WIDTH)
-    skip = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[skip : skip + math.prod(shape) * length].reshape(*shape, length)
+class Split(enum.Enum):
+    """How the value is split at each horizon."""
+
+    NOT_AT_ALL = enum.auto()
+    PROJECTED_BENEFIT = enum.auto()
+    ACCRUED_BENEFIT = enum.auto()
 
 
-def new_work(partners: int) -> Floats2:
-    return np.zeros((PARTNER_ROWS + 2 * partners, layout.SPAN + 1))
+@dataclass(frozen=True)
+class Wanted:
+    """What to find, beside the value."""
+
+    horizons: Sequence[float] = (0.0, 1.0)  # at most HORIZONS
+    split: Split = Split.NOT_AT_ALL
+    annuities: int = 0  # from this many of the horizons
+    by_benefit: bool = False
+    for_totals: bool = False  # the duration, the past pay, and those who retire with nothing
+    contributions: bool = False
+    savings: bool = False
+    later_salary: bool = False
+    actives_only: bool = False
+    leaving: int = lanes.AS_ASSUMED
+    roles: Any = None  # in place of the basis's own
 
 
-def most_partners(lives: Lives) -> int:
-    return int(lives.partner_count.max(initial=0))
+def _add_up(desk: Desk, members: Members, sums: Sums, books: Books = NO_BOOKS, trace: Any = _NO_TRACE) -> int:
+    return general_sum.add_up(desk._replace(columns=members.cells.columns), members, sums, books, trace)
 
 
 class Engine:
-    """A basis and a plan's formulas, ready to value any lives."""
+    """One scenario's numbers and a plan's formulas, ready to value any lives."""
 
-    def __init__(self, basis: Basis, formulas: Compiled, column_bytes: int = COLUMN_BYTES) -> None:
-        self.basis, self.formulas, self._column_bytes = basis, formulas, column_bytes
+    def __init__(
+        self, priced: Priced, compiled: Compiled, annuities: Annuities, variant: Variant, slots: int
+    ) -> None:
+        self.priced, self.basis, self.slots = priced, priced.basis, slots
+        self._compiled, self._annuities, self._variant = compiled, annuities, variant
         self._kept = threading.local()
-        terms, program = basis.terms[: basis.benefits], formulas.program
-        contributes = program.results[-1, formula.AMOUNT] != formula.ABSENT
-        pays_early = (terms[:, layout.EXITS].astype(int) & basis.early_exits).any()
-        self._one_exit = bool(basis.leave_now or not (pays_early or contributes))
-        looks_back = terms[:, layout.BY_FORMULA].any() or program.uses >> formula.CONTRIBUTIONS & 1
-        self._by_age = bool(basis.leave_now or not self._one_exit or looks_back)
-        self._by_sex = bool((basis.pay[0] != basis.pay[1]).any() or program.uses >> formula.MARRIED_NOW & 1)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Engine, (self.basis, self.formulas, self._column_bytes)
+        return Engine, (self.priced, self._compiled, self._annuities, self._variant, self.slots)
 
-    def steps(self, lives: Lives) -> int:
-        """How many exit ages the longest career has. One, if nothing happens before retirement."""
-        if self._one_exit:
-            return 1
-        start = lives.age + lives.elapsed if len(lives.elapsed) else lives.age
-        return int(((lives.retirement_age - start) * (lives.status == layout.ACTIVE)).max(initial=0)) + 2
+    @property
+    def discount(self) -> Floats:
+        return self.basis.rules.discount
 
-    def _profiles(self, steps: int, partners: int) -> Profiles:
-        kept: Profiles | None = getattr(self._kept, "profiles", None)
-        if kept is None or kept.exits.shape[1] < steps or kept.keys.shape[1] < PARTNERS + partners:
-            if kept is not None:
-                steps = max(steps, kept.exits.shape[1])
-                partners = max(partners, kept.keys.shape[1] - PARTNERS)
-            slots = len(self.basis.terms)
-            one_block = LANES * (OWN_AGES + 1 + partners)
-            capacity = min(self._column_bytes // (steps * slots * 16), _MOST_PROFILES) + one_block
-            kept = self._kept.profiles = new_profiles(capacity, partners, steps, slots)
-        return kept
+    def _registers(self, sets: int) -> Any:
+        count = sets * len(self._compiled.registers) * ROOM
+        spare = np.empty(count + 8)
+        skip = -spare.ctypes.data % 64 // spare.itemsize
+        registers = spare[skip : skip + count].reshape(sets, -1, ROOM)
+        registers[:] = self._compiled.registers[:, None]
+        return registers
 
-    def _arrange(self, lives: Lives, plain: bool, by_age: bool) -> Blocks:
-        rows, earliest = len(lives.age), int(lives.retirement_age.min(initial=127))
-        retirement_ages = max(int(lives.retirement_age.max(initial=0)) - earliest + 1, 1)
-        counts = np.empty(retirement_ages * blocks.GROUPS_PER_RETIREMENT_AGE, np.uint32)
-        few_profiles = (
-            plain and not len(lives.partners) and not (self.basis.pays_spouses and len(lives.marital))
+    def _desk(self, wanted: Wanted, **more: Any) -> Desk:
+        basis = self.basis if wanted.roles is None else self.basis._replace(roles=wanted.roles)
+        active = basis.roles[0]
+        splits = 0 if wanted.split is Split.NOT_AT_ALL else len(wanted.horizons)
+        accrued = wanted.split is Split.ACCRUED_BENEFIT
+        question = arrays.one(
+            Question,
+            horizon=[*wanted.horizons, *[0.0] * HORIZONS][:HORIZONS],
+            splits=splits,
+            accrued=accrued,
+            annuities=wanted.annuities,
+            by_slot=wanted.by_benefit,
+            timed=wanted.for_totals,
+            unpaid=wanted.for_totals and active.tables[layout.RETIREMENT] != NONE,
+            leaving=wanted.leaving,
+            actives_only=wanted.actives_only,
+            **more,
         )
-        tile = _TILE * retirement_ages * (1 if few_profiles or not by_age else 8)
-        most_blocks = min(rows, rows // LANES + (rows // tile + 1) * len(counts))
-        # A large array costs nothing until it is written, and only rows that are not plain write to these.
-        depth = self._depth(lives)
-        arranged = Blocks(
-            order=np.empty(rows, np.uint32),
-            table=np.empty((most_blocks, blocks.BLOCK_FIELDS), np.int64),
-            profile=np.empty((depth, rows), np.uint32),
-            weight=np.empty((depth, rows)),
-        )
-        sorting = blocks.Sorting(plain, self.basis.pays_spouses, by_age, self._by_sex, earliest, tile)
-        made = blocks.arrange(lives, sorting, np.empty(min(tile, rows), np.uint32), counts, arranged)
-        return arranged._replace(table=arranged.table[:made])
-
-    def _depth(self, lives: Lives) -> int:
-        """The most profiles that one row can blend."""
-        optional_ages = (lives.elapsed, lives.marital, lives.guarantee)
-        return 2 + sum(len(column) > 0 for column in optional_ages) + most_partners(lives)
-
-    def _locate(self, lives: Lives, arranged: Blocks, known: Profiles) -> int:
-        depth = self._depth(lives)
-        keys = np.zeros((depth, known.keys.shape[1]), np.int64)
-        levels = np.empty(OWN_AGES + 1 + most_partners(lives))
-        return blocks.locate(self.basis, lives, arranged, known, levels, keys, np.empty(depth))
-
-    def _scratch(self, measures: int) -> career.Scratch:
-        kept: career.Scratch | None = getattr(self._kept, "scratch", None)
-        if kept is None or kept.totals.shape[1] != measures:
-            slots = len(self.basis.terms)
-            kept = self._kept.scratch = career.Scratch(
-                registers=_vectors(len(self.formulas.registers)),
-                lane=_vectors(career.LANE_ROWS),
-                saved=_vectors(layout.LAST_AGE + 2, 2),
-                exit=_vectors(slots, exits.EXIT_ROWS),
-                totals=_vectors(slots, measures),
-                funding=_vectors(general_sum.FUNDING_ROWS),
-                cells=np.zeros(LANES, np.uint32),
+        sets = 1 + splits if accrued or active.earns_by_formula else 1
+        kept: Desk | None = getattr(self._kept, "desk", None)
+        if kept is None or len(kept.registers) < sets:
+            kept = self._kept.desk = Desk(
+                basis,
+                self._compiled.program,
+                question,
+                np.empty(0),
+                arrays.one(lanes.Lanes, index_of=NONE),
+                arrays.zeros(lanes.Total, self.slots),
+                arrays.zeros(lanes.Held, len(basis.forms) + 1),
+                self._registers(sets),
+                np.zeros((sets, len(self._compiled.program.steps)), np.int64),
             )
-            kept.registers[:] = self.formulas.registers[:, None]
-        return kept
+        return kept._replace(basis=basis, question=question)
 
-    def sums(
-        self,
-        lives: Lives,
-        horizons: int = 0,
-        todays_pay: bool = False,
-        by_slot: bool = False,
-        funding: bool = False,
-        trace: bool = False,
-    ) -> Sums:
-        """The general sum of each life. `horizons` is how many yearly splits of it are wanted."""
-        rows, slots, steps = len(lives.age), len(self.basis.terms) - 1, self.steps(lives)
-        measures = weighing.EARNED + horizons
-        sums = Sums(
-            totals=np.zeros((slots, measures, rows)) if by_slot else np.empty((1, measures, rows)),
-            funding=np.empty((general_sum.FUNDING_ROWS * funding, rows)),
-            trace=np.zeros((rows * trace, slots, steps, exits.TRACE_FIELDS)),
+    def _new_sums(self, rows: int, wanted: Wanted, desk: Desk) -> Sums:
+        def column(is_wanted: Any) -> Floats:
+            return np.zeros(rows if is_wanted else 0)
+
+        slots = self.slots if wanted.by_benefit else 1
+        new = np.zeros if wanted.by_benefit or wanted.actives_only else np.empty
+        return Sums(
+            value=new((slots, rows)),
+            earned=new((int(desk.question.splits), slots, rows)),
+            timed=new(rows if wanted.for_totals else 0),
+            level=np.zeros((wanted.annuities, rows)),
+            by_pay=np.zeros((wanted.annuities, rows)),
+            coming_pay=column(wanted.annuities),
+            past_pay=column(wanted.for_totals),
+            later_salary=column(wanted.later_salary),
+            member_pays=column(wanted.contributions),
+            member_pays_this_year=column(wanted.contributions),
+            coming_contributions=column(wanted.contributions),
+            saved=np.zeros((len(wanted.horizons) if wanted.savings else 0, rows)),
+            unpaid=column(desk.question.unpaid),
         )
-        plain = self.basis.rates.shape[2] == 1 and not len(lives.elapsed)
-        by_age = self._by_age or todays_pay or len(lives.elapsed) > 0 or rows < _FEW_ROWS
-        known, arranged = self._profiles(steps, most_partners(lives)), self._arrange(lives, plain, by_age)
-        scratch = self._scratch(max(measures, weighing.EARNED + 1))
-        while len(arranged.table):
-            built = int(known.size[0])
-            done = self._locate(lives, arranged, known)
-            if known.size[0] > built:
-                work = new_work(known.keys.shape[1] - PARTNERS)
-                profiles.build(self.basis, known, built, work, np.empty((0, 0, 0, 0)))
-            ready = arranged._replace(table=arranged.table[:done])
-            general_sum.add_up(
-                self.basis, self.formulas.program, lives, ready, known, todays_pay, scratch, sums
-            )
-            arranged = arranged._replace(table=arranged.table[done:])
-            if len(arranged.table):
-                known.places[:] = known.size[:] = 0
+
+    def sums(self, lives: Lives, wanted: Wanted) -> Sums:
+        desk = self._desk(wanted)
+        sums = self._new_sums(len(lives.age), wanted, desk)
+        for members in self._annuities.placed(self.priced, self._variant, lives):
+            _add_up(desk, members, sums)
         return sums
 
-    def blends(self, lives: Lives) -> tuple[Ints2, Rows2, Floats2]:
-        """The keys of the profiles, and by depth and row each life's profile and its weight."""
-        known = new_profiles((len(lives.age) + LANES) * self._depth(lives), most_partners(lives))
-        arranged = self._arrange(lives, plain=False, by_age=True)
-        self._locate(lives, arranged, known)
-        places = np.argsort(arranged.order)
-        return (
-            known.keys[: known.size[0]],
-            arranged.profile.take(places, axis=1),
-            arranged.weight.take(places, axis=1),
-        )
+    def sums_and_claims(self, lives: Lives, wanted: Wanted, past_share: Floats) -> tuple[Sums, list[Claims]]:
+        """`past_share` is each row's al / pvfb, or empty if the sum is split."""
+        desk = self._desk(wanted, claims=True)
+        sums, found = self._new_sums(len(lives.age), wanted, desk), []
+        if not hasattr(self._kept, "collector"):
+            self._kept.collector = Collector(len(self.basis.payouts), self.slots)
+        collector: Collector = self._kept.collector
+        for members in self._annuities.placed(self.priced, self._variant, lives):
+            while True:
+                books = collector.books(lives, past_share)
+                _add_up(desk, members, sums, books)
+                if collector.had_room(books):
+                    break
+            found.append(collector.claims(books, members.cells.registry.keys, len(lives.increases)))
+        return sums, found
 
+    def exits(self, lives: Lives, wanted: Wanted, until: float = math.inf) -> tuple[Sums, Any]:
+        """The sums, and an `Exit` for every payout of the exits that begin by this time."""
+        desk = self._desk(wanted, traces=True, trace_until=until)
+        rules: Any = self.basis.rules
+        rules = rules.copy()
+        rules.uses[layout.PAY] = True
+        desk = desk._replace(basis=desk.basis._replace(rules=rules))
+        sums, found = self._new_sums(len(lives.age), wanted, desk), [_NO_TRACE]
+        for members in self._annuities.placed(self.priced, self._variant, lives):
+            room, count = 0, _TRACED_PER_ROW * len(lives.age)
+            while count > room:
+                room, trace = count, arrays.zeros(Exit, count)
+                count = _add_up(desk, members, sums, trace=trace)
+            found.append(trace[:count])
+        return sums, np.concatenate(found).view(np.recarray)
 
-def factors(basis: Basis, keys: Ints2, steps: int) -> Floats4:
-    """What each profile's columns are made of, by (profile, slot × cause, factor, years from its start)."""
-    slots, partners = len(basis.terms), keys.shape[1] - PARTNERS
-    known = new_profiles(len(keys), partners, steps, slots)._replace(keys=keys, size=np.array([len(keys)]))
-    kept = np.zeros((len(keys), slots * layout.CAUSES, 4, steps))
-    profiles.build(basis, known, 0, new_work(partners), kept)
-    return kept
+    def of_columns(self, routine: int, values: Floats2) -> Floats:
+        """A formula of census columns alone."""
+        out, first = np.empty(values.shape[1]), int(self.basis.rules.first_column)
+        formula.of_columns(self._compiled.program, routine, values, first, self._registers(1)[0], out)
+        return out

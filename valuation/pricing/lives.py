@@ -1,20 +1,31 @@
 """A checked batch of the census, as the arrays that the kernels take."""
 
-from collections.abc import Mapping, Sequence
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from inputs.census.cells import UNKNOWN
+from inputs.census.problems import Problems
+from inputs.census.reader import Batch
+from inputs.census.row_checks import SINCE
+from inputs.errors import suggestion
+from inputs.files import dates
+from inputs.settings.formula_tree import Column
 from inputs.settings.sections import Settings
-from kernels import layout
-from kernels.arrays import Floats
-from kernels.layout import Lives
+from kernels import arrays, layout
+from kernels.arrays import Floats, Floats2, Shorts
+from kernels.layout import Lives, Partner
+from valuation.basis.formulas import is_known_today
+from valuation.pricing import in_payment
+from valuation.pricing.model import Model
 
 Values = Mapping[str, NDArray[Any]]
-_NONE, _NO_CODES, _NO_PLACES = np.empty(0), np.empty(0, np.int8), np.empty(0, np.uint32)
+_NONE, _NO_CODES = np.empty(0), np.empty(0, np.int8)
+_SPAN_OF = {date: span for span, date in SINCE.items()}
 
 
 @dataclass(frozen=True)
@@ -25,38 +36,39 @@ class Members:
     exact_age: Floats
     membership: Floats
     fund: Floats  # empty if nobody has one
-    count: Floats  # empty if every row is one member
 
     def __len__(self) -> int:
         return len(self.exact_age)
 
     def take(self, rows: NDArray[Any]) -> "Members":
         def picked(column: Any) -> NDArray[Any]:
-            return column[rows] if len(column) else column
+            return column.take(rows, axis=-1) if len(column) else column
 
-        *by_row, columns, partners = self.lives
-        lives = Lives._make([*map(picked, by_row), columns.take(rows, axis=1), partners])
-        return Members(lives, *map(picked, (self.exact_age, self.membership, self.fund, self.count)))
+        *by_row, partners = self.lives
+        lives = Lives._make([*map(picked, by_row), partners])
+        return Members(lives, *map(picked, (self.exact_age, self.membership, self.fund)))
+
+    def replaced(self, **columns: Any) -> "Members":
+        return dataclasses.replace(self, lives=self.lives._replace(**columns))
 
     def years_funded(self, from_hire: bool) -> Floats:
         """Funding of a joint status begins when the last of its active members comes in."""
-        lives, field = self.lives, layout.PARTNER_SERVICE if from_hire else layout.PARTNER_MEMBERSHIP
+        lives: Any = self.lives
         years = np.minimum(lives.service if from_hire else self.membership, lives.age)
-        theirs = np.where(
-            lives.partners[:, layout.PARTNER_STATUS] == layout.ACTIVE, lives.partners[:, field], np.inf
-        )
+        theirs = lives.partners["service" if from_hire else "membership"]
+        theirs = np.where(lives.partners["status"] == layout.ACTIVE, theirs, np.inf)
         for partner in range(lives.partner_count.max(initial=0)):
             rows = np.flatnonzero(lives.partner_count > partner)
             years[rows] = np.minimum(years[rows], theirs[lives.first_partner[rows] + partner])
         return years
 
     def scaled(self, per_head: Floats) -> Floats:
-        return per_head * self.count if len(self.count) else per_head
+        return per_head * self.lives.heads if len(self.lives.heads) else per_head
 
 
 def valued_age(age: Floats, settings: Settings) -> Floats:
     rule = settings.assumptions.age_rule
-    return age if rule == "exact" else np.floor(age + 0.5 * (rule == "nearest"))
+    return age if rule == "exact" or not len(age) else np.floor(age + 0.5 * (rule == "nearest"))
 
 
 def filled(values: Values, name: str, default: Any) -> Floats:
@@ -74,65 +86,145 @@ def membership(values: Values) -> Floats:
     return filled(values, "membership", values["service"]) if "membership" in values else values["service"]
 
 
-def _spouses(values: Values, age: Floats, settings: Settings) -> dict[str, NDArray[Any]]:
-    if not values.keys() & {"spouse_age", "married", "spouse_sex"}:
-        return {"marital": _NO_CODES, "spouse_sex": _NO_CODES, "spouse_age": _NONE}
-    sex, unknown = values["sex"], np.full(len(age), UNKNOWN, np.int8)
-    given_age = valued_age(values.get("spouse_age", np.full(len(age), np.nan)), settings)
-    married, spouse_sex = values.get("married", unknown), values.get("spouse_sex", unknown)
-    marital = np.select(
-        [(married == 1) | ~np.isnan(given_age), married == 0], [layout.MARRIED, layout.SINGLE], layout.ASSUMED
-    )
-    assumed_age = age + (2.0 * sex - 1.0) * settings.assumptions.spouse_age_gap
-    return {
-        "marital": marital.astype(np.int8),
-        "spouse_sex": np.where(spouse_sex == UNKNOWN, 1 - sex, spouse_sex),
-        "spouse_age": np.where(np.isnan(given_age), assumed_age, given_age),
-    }
+def _stacked(columns: list[Any], rows: int) -> Floats2:
+    return np.array(columns, float).reshape(len(columns), rows)
 
 
-def _guarantees(values: Values, age: Floats, retirement_age: NDArray[np.int8], settings: Settings) -> Floats:
-    """Unless the census says otherwise, a pensioner's guarantee has run since the retirement age."""
-    given, planned = values.get("guarantee_years", _NONE), settings.plan.guarantee_years
-    in_payment = values["status"] > layout.DEFERRED
-    if not planned or not in_payment.any():
-        return given
-    left = np.clip(retirement_age + planned - age, 0, planned) * (values["status"] == layout.PENSIONER)
-    default = np.where(in_payment, left, np.nan)
-    return filled(values, "guarantee_years", default) if len(given) else default
+def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Settings) -> Any:
+    """A date is the years from the valuation date to it, and a test of text is 1 or 0."""
+    if column.text is not None:
+        return (batch.texts[column.name] == column.text).cast(pl.Float64).to_numpy()
+    absent = np.full(len(batch), np.nan)
+    if not column.is_date:
+        return numbers.get(column.name, absent)
+    if column.name in _SPAN_OF:
+        return -numbers.get(_SPAN_OF[column.name], absent)
+    return -dates.years_since(batch.dates[column.name], settings.valuation_date)
 
 
-def from_values(values: Values, settings: Settings, formula_columns: Sequence[str]) -> Members:
-    """Single lives; `joint.attach` adds their partners."""
-    age, retirement_age = valued_age(values["age"], settings), retirement_ages(values, settings)
+def _roles(batch: Batch, model: Model) -> Shorts:
+    status, role_of = batch.values["status"], model.resolved.plan.role_of
+    if "paid_under" not in batch.texts:
+        return role_of[:, 0].take(status) if status.any() else np.zeros(len(status), np.int16)
+    names, benefits = batch.texts["paid_under"], model.settings.plan.benefits
+    pensions = {own.name: 1 + place for place, own in enumerate(benefits) if own.form != "lump_sum"}
+    places = names.replace_strict(pensions, default=0, return_dtype=pl.Int16).to_numpy()
+    for name in names.filter((places == 0) & (status != layout.ACTIVE)).drop_nulls().unique().sort():
+        cure = pl.repeat(suggestion(name, pensions).removesuffix("."), len(names), eager=True)
+        wrong = names.eq_missing(name).to_numpy() & (status != layout.ACTIVE)
+        batch.problems.add(
+            "unknown paid_under", wrong, "paid_under '{}' is not one of the plan's pensions. {}", names, cure
+        )
+    return role_of[status, places]
+
+
+def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problems) -> Lives:
+    """The census overrides a formula, as it does a rate."""
+    plan, increases = model.resolved.plan, []
+    for own, formula in enumerate(plan.increases):
+        if formula is None:
+            increases.append(given if len(given) else np.full(len(lives.age), np.nan))
+            continue
+        rates = model.engine.of_columns(model.resolved.routine_of[formula], lives.columns)
+        rates = np.where(np.isnan(given), rates, given) if len(given) else rates
+        uses = [own in plan.forms.own_increase[role.first_form : role.stop_form] for role in plan.roles]
+        wrong = ~((rates >= -0.5) & (rates < 1))
+        reason = (
+            "the formula for pension_increase gives {}, not a fraction from -0.5 to below 1; "
+            "check the columns that it reads"
+        )
+        problems.add(
+            "impossible pension_increase", wrong & np.array(uses)[lives.role], reason, pl.Series(rates)
+        )
+        increases.append(np.where(wrong, np.nan, rates))
+    return lives._replace(increases=_stacked(increases, len(lives.age)))
+
+
+def _with_start_ages(lives: Lives, given: Floats, model: Model, problems: Problems) -> Lives:
+    """A deferred member with no retirement_age of their own starts at their benefit's start_age."""
+    for role, benefit in enumerate(model.resolved.plan.paid_under):
+        formula = model.resolved.formulas.of(benefit, "start_age")
+        if formula is None:
+            continue
+        rows = (
+            (lives.role == role)
+            & (lives.status == layout.DEFERRED)
+            & (np.isnan(given) if len(given) else True)
+        )
+        if rows.any() and not is_known_today(formula):
+            model.config.warnings.add(
+                "start_age depends on the exit, which the census does not give for deferred members. "
+                "Their pensions are taken to start at plan.retirement_age; give their own in the column "
+                "retirement_age."
+            )
+        elif rows.any():
+            ages = np.ceil(model.engine.of_columns(model.resolved.routine_of[formula], lives.columns))
+            wrong = rows & ~(ages <= 100)
+            problems.add(
+                "impossible start_age",
+                wrong,
+                "start_age is undefined or above 100; check the columns that it reads",
+            )
+            starts = np.where(rows & ~wrong, np.maximum(ages, 0), lives.retirement_age)
+            lives = lives._replace(retirement_age=starts.astype(np.int8))
+    return lives
+
+
+def from_batch(batch: Batch, model: Model) -> Members:
+    """Single lives; `joint_links.attach` adds their partners. May add to the batch's problems."""
+    values, settings, rows = batch.values, model.settings, len(batch)
+    retirement_age, funded = retirement_ages(values, settings), membership(values)
     count, fund = filled(values, "count", 1.0), filled(values, "fund", 0.0)
-    defaults: dict[str, NDArray[Any]] = {
-        "retirement_age": retirement_age,
-        "membership": membership(values),
-        "count": count,
-        "fund": fund,
-    }
+    defaults: Values = {"retirement_age": retirement_age, "membership": funded, "count": count, "fund": fund}
+    numbers = {**values, **{name: column for name, column in defaults.items() if len(column)}}
     columns = [
-        defaults[name] if len(defaults.get(name, ())) else values.get(name, np.full(len(age), np.nan))
-        for name in formula_columns
+        _formula_column(column, batch, numbers, settings) for column in model.resolved.formulas.columns
     ]
     lives = Lives(
         status=values["status"],
+        role=_roles(batch, model),
         sex=values["sex"],
+        group=model.resolved.classes.of(batch.texts),
         retirement_age=retirement_age,
-        age=age,
+        age=valued_age(values["age"], settings),
         service=values["service"],
         salary=values["salary"],
         pension=values.get("pension", _NONE),
+        heads=count,
         elapsed=_NONE,
-        **_spouses(values, age, settings),
-        survivor_fraction=values.get("survivor_fraction", _NONE),
-        guarantee=_guarantees(values, age, retirement_age, settings),
         contributions=filled(values, "contributions", 0.0),
         past_pay=values.get("past_pay", _NONE),
-        first_partner=_NO_PLACES,
+        married=values.get("married", _NO_CODES),
+        spouse_sex=values.get("spouse_sex", _NO_CODES),
+        spouse_age=valued_age(values.get("spouse_age", _NONE), settings),
+        survivor_fraction=values.get("survivor_fraction", _NONE),
+        guarantee=values.get("guarantee_years", _NONE),
+        term=_NONE,
+        delay=_NONE,
+        before_rise=_NONE,
+        first_partner=np.empty(0, np.uint32),
         partner_count=_NO_CODES,
-        columns=np.array(columns, float).reshape(len(columns), len(age)),
-        partners=np.empty((0, layout.PARTNER_FIELDS)),
+        increases=np.empty((0, rows)),
+        pay_history=_stacked([values[name] for name in settings.census.pay_history], rows),
+        columns=_stacked(columns, rows),
+        partners=arrays.zeros(Partner, 0),
     )
-    return Members(lives, values["age"], defaults["membership"], fund, count)
+    lives = _with_increases(lives, values.get("pension_increase", _NONE), model, batch.problems)
+    lives = _with_start_ages(lives, values.get("retirement_age", _NONE), model, batch.problems)
+    started = batch.dates.get("pension_start_date")
+    lives = in_payment.with_terms(lives, started, model.resolved.plan, settings, batch.problems)
+    return Members(lives, values["age"], funded, fund)
+
+
+def alike(model: Model, status: int, sex: NDArray[np.int8], group: int, values: Values) -> Members:
+    """Made-up lives of one status and class, from columns of numbers."""
+    rows = len(sex)
+    identities = pl.DataFrame({"row": np.arange(rows)}).with_columns(
+        member_id=pl.lit(""), joint_id=pl.lit("")
+    )
+    texts = {
+        name: pl.Series([case] * rows, dtype=pl.String)
+        for name, case in model.resolved.classes.each[group].items()
+    }
+    given = {"status": np.full(rows, status, np.int8), "sex": sex, **values}
+    return from_batch(Batch(identities, given, pl.DataFrame(), Problems(identities, {}), texts), model)

@@ -1,6 +1,5 @@
 """Each member's values at every year to retirement: the valuation again, for a member still in service."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,8 +7,9 @@ import numpy as np
 
 from kernels import layout
 from kernels.arrays import Floats, Ints
-from kernels.general_sum import PAY_UNIT
+from kernels.lanes import HORIZONS
 from valuation.pricing.cost_methods import UNIT_CREDIT, Premium, Valued, total
+from valuation.pricing.engine import Engine, Wanted
 from valuation.pricing.lives import Members
 
 
@@ -28,8 +28,23 @@ def years_to_retire(members: Members) -> Floats:
     return np.maximum(lives.retirement_age - lives.age, 0.0) * (lives.status <= layout.DEFERRED)
 
 
-def moved(members: Members, elapsed: Floats) -> Members:
-    return dataclasses.replace(members, lives=members.lives._replace(elapsed=elapsed))
+def moved(engine: Engine, members: Members, row: Ints, elapsed: Floats) -> Members:
+    """These rows at a later time, which is a whole number of years or else the retirement age."""
+    later = members.take(row).replaced(elapsed=elapsed)
+    if not engine.basis.roles[0].keeps_balance:
+        return later
+    years = np.ceil(elapsed).astype(np.int64)
+    times = range(years.max(initial=0) + 1)
+    saved = np.vstack(
+        [
+            engine.sums(
+                members.lives, Wanted(times[first : first + HORIZONS], savings=True, actives_only=True)
+            ).saved
+            for first in times[::HORIZONS]
+        ]
+    )
+    to_go = years_to_retire(later) - elapsed
+    return later.replaced(contributions=saved[years, row] * np.exp(-engine.basis.rules.refund_force * to_go))
 
 
 def schedule(today: Valued, pooled_rates: Mapping[str, float]) -> Schedule:
@@ -38,15 +53,17 @@ def schedule(today: Valued, pooled_rates: Mapping[str, float]) -> Schedule:
     lengths = np.ceil(to_go).astype(np.int64) + 1
     row = np.repeat(np.arange(len(to_go)), lengths)
     year = np.arange(len(row)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    members = moved(today.members.take(row), np.minimum(year, to_go[row]))
+    members = moved(today.engine, today.members, row, np.minimum(year, to_go[row]))
     later = Valued(today.engine, members, today.method)
     if today.method in UNIT_CREDIT:
         cost, pay = later.cost(today.method, {}), {}
     else:
         premium = today.premium(today.method, pooled_rates)
         cost = later.paying(Premium(total(premium.amount)[None, row], premium.follows_pay))
-        unit = later.funding[PAY_UNIT]
-        pay = {"payroll": unit * later.pay_index, "future_pay": unit * later.funding[layout.PAY_ANNUITY]}
+        pay = {
+            "payroll": later.salary * later.funding.coming_pay,
+            "future_pay": later.salary * later.funding.by_pay[0],
+        }
     amounts = {"pvfb": later.pvfb[0], "nc": cost.nc[0], "al": cost.al[0], **pay}
     columns = {"age": members.lives.age + members.lives.elapsed} | {
         name: members.scaled(column) for name, column in amounts.items()

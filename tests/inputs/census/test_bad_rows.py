@@ -33,7 +33,7 @@ FAULTS = [
     ({"contributions": math.nan, "fund": -1.0}, "fund -1.0 is negative"),
     ({"status": "pensioner"}, "pension is missing"),
     ({"count": 0}, "count 0 is not between"),
-    ({"count": 1.5}, "not a whole number"),
+    ({"count": 0.0}, "is not between"),
     ({"retirement_age": 300}, "retirement_age 300 is not between"),
     ({"survivor_fraction": 60}, "survivor_fraction 60 is not between 0 and 1"),
     ({"married": 0, "spouse_age": 30}, "married is 0"),

@@ -47,7 +47,7 @@ def amount(formula):
         (amount("0,025 * pay"), "a comma is out of place"),
         (amount("pay ^ 2"), "Write a power as **"),
         (amount("pay.real"), "Attribute is not allowed"),
-        (amount("__import__('os')"), "only a plain, finite number"),
+        (amount("__import__('os')"), "unknown function __import__"),
         (amount("1 + " * 5000 + "1"), "limit of 10,000 characters"),
         (amount("-" * 2000 + "1"), "nests deeper"),
         (amount("(" * 500 + "1" + ")" * 500), "cannot be read"),

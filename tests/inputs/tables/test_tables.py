@@ -12,7 +12,7 @@ from inputs.errors import InputError
 from inputs.settings import settings_file
 from tests.reference import cells
 from tests.support import PENSION, TMI_1999, census, close, config, one, refusal
-from valuation.basis import grids
+from valuation.basis.table_resolver import Resolver
 
 SHIPPED = Path(importlib.util.find_spec("pymort").origin).parent / "table_xml"
 AGES = range(20, 100)
@@ -176,7 +176,7 @@ def test_every_shipped_table_reads_correctly_or_is_refused_for_a_reason(share):
         ]
         assert [cell[-1] for cell in table.cells + table.ultimate] == written, reference
         try:
-            grid = grids.Resolver(loaded, "mortality").grid(reference, "male")
+            grid = Resolver(loaded, "assumptions.mortality").grid(reference, "male")
         except InputError as error:
             assert "outside 0 to 1" in str(error) or "does not belong here" in str(error), error
             continue

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from kernels import flows
+from kernels import registry
 from tests.support import ROOT
 
 LOAD = """
@@ -60,14 +60,7 @@ def test_a_read_only_install_with_no_home_folder(compiles, tmp_path):
 
 
 def test_wrong_arrays_and_indices_are_caught():
-    arguments = [
-        np.ones((1, 1)),
-        np.ones((1, 1, 1, 1)),
-        np.zeros(1, np.int64),
-        np.ones((1, 1)),
-        np.zeros((1, 1, 1, 1)),
-    ]
-    with pytest.raises(TypeError, match="uint32"):
-        flows.collect(np.zeros((1, 1)), *arguments)
+    with pytest.raises(TypeError, match="int64"):
+        registry.add_rows(np.zeros(1), np.ones((1, 1)), np.ones((1, 1)))
     with pytest.raises(RuntimeError, match="index check"):
-        flows.collect(np.full((1, 1), 5, np.uint32), *arguments)
+        registry.add_rows(np.full(1, 5), np.ones((1, 1)), np.ones((1, 1)))

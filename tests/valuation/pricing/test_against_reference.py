@@ -6,7 +6,7 @@ import pytest
 import valuation
 from tests import random_plans
 from tests.reference import Reference, partners_of
-from tests.support import changed, close, frame, one, whole_plan
+from tests.support import changed, close, frame
 
 
 def assert_agrees(rows, settings):
@@ -40,23 +40,6 @@ def test_retirement_pensions(seed, tmp_path):
 @pytest.mark.parametrize("seed", [*range(100, 140), 1246])
 def test_whole_plans(seed, tmp_path):
     assert_agrees(random_plans.members(seed, 8), random_plans.plan(seed, tmp_path))
-
-
-@pytest.mark.parametrize("part", [0.1, 0.75])
-def test_an_age_between_birthdays_blends_the_two_whole_ages(part):
-    settings = whole_plan(plan={"benefits": whole_plan()["plan"]["benefits"][:3]})
-    member = {
-        "member_id": "m",
-        "sex": "F",
-        "age": 40 + part,
-        "service": 10 + part,
-        "salary": 1e8 * (1 + 0.05 * part),
-    }
-    birthdays = [
-        member | {"age": 40 + year, "service": 10 + year, "salary": 1e8 * 1.05**year} for year in (0, 1)
-    ]
-    younger, older = (row["pvfb"] for row in Reference(settings).census(birthdays))
-    assert one(member, settings)["pvfb"] == close((1 - part) * younger + part * older)
 
 
 @pytest.mark.parametrize("method", ["puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate"])

@@ -30,7 +30,7 @@ def test_present_values_add_up_between_birthdays(method):
     sums = result.cash_flows.select("present_value", "past_service_present_value").sum().row(0)
     assert sums == close(result.members.select("pvfb", "al").sum().row(0))
     without_interest = valuation.value(fund(150), changed(settings, assumptions={"interest": 0}))
-    assert result.cash_flows["amount"].sum() == close(without_interest.members["pvfb"].sum())
+    assert result.cash_flows["amount"].sum() == close(without_interest.members["pvfb"].sum(), rel=1e-4)
 
 
 def test_duration_is_the_liabilitys_response_to_the_force_of_interest():

@@ -231,8 +231,8 @@ def test_results_move_smoothly_from_night_to_night(seed, boundary, tmp_path):
         assert ours.select((pl.col(name).diff().abs() / pl.col("pvfb")).max()).item() < 1e-3, name
 
 
-def test_many_distinct_profiles_outgrow_the_cache_and_change_nothing(monkeypatch):
+def test_many_distinct_annuities_outgrow_the_cache_and_change_nothing(monkeypatch):
     members = fund(3000).with_columns(spouse_age=pl.col("age") * 0.7 + pl.int_range(pl.len()) % 17)
     expected = valuation.value(members, whole_plan()).members
-    monkeypatch.setattr("valuation.pricing.model.COLUMN_BYTES", 1)
+    monkeypatch.setattr("valuation.pricing.annuities.COLUMN_BYTES", 1)
     assert_frame_equal(valuation.value(members, whole_plan()).members, expected, check_exact=True)

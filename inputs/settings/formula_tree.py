@@ -1,0 +1,78 @@
+"""A checked formula, as a tree of operations."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    """A census column as a formula reads it: a number, a date, or whether it holds one text."""
+
+    name: str
+    is_date: bool = False
+    text: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`operation` is number, name, column, date, table, if, a function, or an operator as it is written."""
+
+    operation: str
+    operands: tuple["Node", ...] = ()
+    number: float = 0.0
+    name: str = ""
+    table: tuple[tuple[float, float], ...] = ()
+    column: Column | None = None
+
+
+def number(value: float) -> Node:
+    return Node("number", number=float(value))
+
+
+def name(text: str) -> Node:
+    return Node("name", name=text)
+
+
+def choose(test: Node, then: Node, otherwise: Node) -> Node:
+    return Node("if", (test, then, otherwise))
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def joined(tests: list[Node], every: bool) -> Node:
+    """`and` or `or` as nested choices, so that a later test matters only if it is reached."""
+    node = ONE if every else ZERO
+    for test in reversed(tests):
+        node = choose(test, node, ZERO) if every else choose(test, ONE, node)
+    return node
+
+
+def walk(*roots: Node) -> list[Node]:
+    """Every node once, operands before their users."""
+    ordered: dict[Node, None] = {}
+    pending = list(roots)
+    while pending:
+        waiting = [operand for operand in pending[-1].operands if operand not in ordered]
+        if waiting:
+            pending.extend(waiting)
+        else:
+            ordered[pending.pop()] = None
+    return list(ordered)
+
+
+def rewritten(tree: Node, change: Callable[[Node], Node]) -> Node:
+    """`change` is given each node once its operands have been changed."""
+    made: dict[Node, Node] = {}
+    for node in walk(tree):
+        made[node] = change(dataclasses.replace(node, operands=tuple(made[own] for own in node.operands)))
+    return made[tree]
+
+
+def with_name(tree: Node, replaced: str, value: Node) -> Node:
+    return rewritten(tree, lambda node: value if node.operation == "name" and node.name == replaced else node)
+
+
+def names_in(*trees: Node) -> set[str]:
+    return {node.name for node in walk(*trees) if node.operation == "name"}

@@ -1,0 +1,166 @@
+"""The kinds of value that settings take, each with its check."""
+
+import datetime
+import os
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from inputs import limits
+from inputs.errors import shown, suggestion
+from inputs.settings.table_forms import checked_named, checked_number, checked_part, checked_spec
+
+CAUSES = ("death", "withdrawal", "disability", "retirement")
+EXIT_TIMINGS = ("start", "mid_year", "end")
+
+
+def _number(value: Any) -> float:
+    return checked_number(value, "this")
+
+
+def _rate(value: Any) -> float:
+    rate = _number(value)
+    if not -0.5 <= rate < 1:
+        raise ValueError(
+            f"{rate:g} would be {rate:.0%} a year. Rates are fractions: write {rate:g}% as {rate / 100:g}."
+        )
+    return rate
+
+
+def _return(value: Any) -> float:
+    rate = _number(value)
+    return rate if -1 <= rate < 1 else _rate(rate)
+
+
+def _interest(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return _rate(value)
+    if set(value) not in ({"yearly"}, {"spot"}):
+        unknown = [suggestion(str(key), ["yearly", "spot"]) for key in value if key not in ("yearly", "spot")]
+        raise ValueError(
+            f"give a rate, or one of yearly and spot, not {shown(list(value))}. {' '.join(unknown)}"
+        )
+    ((kind, rates),) = value.items()
+    if kind == "spot" and isinstance(rates, str | os.PathLike):
+        return {kind: os.fspath(rates)}
+    if kind == "spot" and isinstance(rates, Mapping):
+        return {kind: checked_part(rates)}
+    if not isinstance(rates, list | tuple) or not rates:
+        raise ValueError(f"{kind} needs a list of rates, such as [0.06, 0.065].")
+    return {kind: [_rate(rate) for rate in rates]}
+
+
+def _frequency(value: Any) -> Any:
+    if value == "continuous":
+        return value
+    if (
+        isinstance(value, str)
+        or not _number(value).is_integer()
+        or not 1 <= value <= limits.PAYMENTS_PER_YEAR
+    ):
+        raise ValueError(
+            f"{shown(value)} is not allowed. "
+            f'Give a whole number up to the limit of {limits.PAYMENTS_PER_YEAR:,}, or "continuous".'
+        )
+    return int(value)
+
+
+def _date(value: Any) -> datetime.date:
+    try:
+        date = datetime.datetime.fromisoformat(str(value)).date()
+    except ValueError:
+        raise ValueError(f"{shown(value)} is not a date. Write it as 2026-12-31.") from None
+    if not 1900 <= date.year <= 2200:
+        raise ValueError(f"{date} is outside the years 1900 to 2200. Correct it.")
+    return date
+
+
+def _is_figure(text: str) -> bool:
+    """A number in quotes is a mistake, and neither a file's name nor a formula."""
+    return bool(re.fullmatch(r"[-\d., %]*", text))
+
+
+def _salary_growth(value: Any) -> Any:
+    if isinstance(value, Mapping) and "yearly" in value:
+        if len(value) > 1:
+            raise ValueError("yearly stands alone. Remove the other keys; salary_scale adds rises by age.")
+        return _interest(value)
+    is_table = isinstance(value, os.PathLike | Mapping) or (isinstance(value, str) and not _is_figure(value))
+    return checked_spec(value) if is_table else _rate(value)
+
+
+def _increase(value: Any) -> Any:
+    return value if isinstance(value, str) and not _is_figure(value) else _rate(value)
+
+
+def _term(value: Any) -> Any:
+    if isinstance(value, str) and not _is_figure(value):
+        return value
+    if not _number(value).is_integer() or not 1 <= value <= limits.AGE:
+        raise ValueError(
+            f"{shown(value)} is not allowed. Give whole years from 1 to {limits.AGE}, or a formula."
+        )
+    return int(value)
+
+
+def _month_and_day(value: Any) -> str:
+    found = re.fullmatch(r"(\d\d)-(\d\d)", value) if isinstance(value, str) else None
+    month, day = map(int, found.groups()) if found else (0, 0)
+    try:
+        # In a year with no 29 February, since the day must come every year.
+        return datetime.date(2001, month, day).strftime("%m-%d")
+    except ValueError:
+        raise ValueError(
+            f'{shown(value)} is not a day of every year. Write the month and then the day: "07-01" is 1 July.'
+        ) from None
+
+
+def _exit_timing(value: Any) -> Any:
+    for cause, timing in value.items() if isinstance(value, Mapping) else [(CAUSES[0], value)]:
+        if cause not in CAUSES:
+            raise ValueError(f"{shown(cause)} is not a cause of exit. {suggestion(str(cause), CAUSES)}")
+        if timing not in EXIT_TIMINGS:
+            raise ValueError(
+                f"{shown(timing)} is not a known choice. {suggestion(str(timing), EXIT_TIMINGS)}"
+            )
+    return dict(value) if isinstance(value, Mapping) else value
+
+
+def as_list(value: Any) -> Any:
+    return list(dict.fromkeys(map(str, value))) if isinstance(value, list | tuple) else [value]
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_number)]
+Rate = Annotated[float, BeforeValidator(_rate)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Amount = Annotated[Number, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
+Guarantee = Annotated[Whole, Field(ge=0, le=limits.GUARANTEE_YEARS)]
+Frequency = Annotated[Any, AfterValidator(_frequency)]
+Table = Annotated[Any, AfterValidator(lambda spec: None if spec is None else checked_spec(spec))]
+Formula = Annotated[
+    str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
+]
+FileName = Annotated[
+    str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)
+]
+Names = Annotated[list[str], BeforeValidator(as_list)]
+Timing = Literal["advance", "arrears"]
+Age = Annotated[Whole, Field(ge=1, le=limits.AGE)]
+Anniversaries = Annotated[
+    list[Age],
+    Field(min_length=1, max_length=limits.AWARDS),
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
+Date = Annotated[datetime.date, BeforeValidator(_date)]
+MonthAndDay = Annotated[str, BeforeValidator(_month_and_day)]
+Return = Annotated[float, BeforeValidator(_return)]
+Interest = Annotated[Any, AfterValidator(_interest)]
+SalaryGrowth = Annotated[Any, AfterValidator(_salary_growth)]
+Increase = Annotated[Any, AfterValidator(_increase)]
+Term = Annotated[Any, AfterValidator(_term)]
+ExitTiming = Annotated[Any, AfterValidator(_exit_timing)]
+NeededTable = Annotated[Any, AfterValidator(checked_spec)]
+NamedTable = Annotated[Any, AfterValidator(checked_named)]

@@ -1,0 +1,33 @@
+"""Small functions that stay vector instructions inside a loop."""
+
+from typing import Any
+
+import numpy as np
+
+from kernels.loader.decorators import inner
+
+_GRID = 2.0**36
+
+
+@inner
+def snap(years: Any) -> Any:
+    """To a grid on which sums are exact, so that a birthday or an anniversary is a whole number again."""
+    return np.rint(years * _GRID) / _GRID
+
+
+@inner
+def clip(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@inner
+def exp(x: float) -> float:
+    """For the interest of at most a year. Its error is under 1e-12 at rates from −50% to 100%."""
+    x *= 0.125
+    root = 1 + x * (
+        1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040))))))
+    )
+    root *= root
+    root *= root
+    return root * root

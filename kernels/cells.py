@@ -1,0 +1,239 @@
+"""Finds the annuity cells that each member reads.
+
+A cell holds the value of 1 in each form, for lives of whole ages. Its key is everything that those values
+depend on. A member lies between cells, and blends them: for a level u from 0 to 1, each coordinate whose
+fraction reaches u is rounded up. So n fractions need n + 1 cells, and equal ages stay equal.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+from kernels.arithmetic import snap
+from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows2, Wholes
+from kernels.blocks import LANES, OWN_ANNUITIES, Blocks, marital_state, start_age
+from kernels.layout import (
+    ACTIVE,
+    DEFERRED,
+    LAST_AGE,
+    MARRIED,
+    MOST_PARTNERS,
+    NONE,
+    PAST,
+    SPOUSE_MORTALITY,
+    Basis,
+    Lives,
+    Role,
+    Rules,
+    Tables,
+)
+from kernels.loader.decorators import inner, kernel
+from kernels.rates import ULTIMATE, Life, hire_row, rate_at, table_at
+from kernels.registry import Registry, number_of
+
+# The fields of a key. The member's life follows them, then each own increase, then each partner's life.
+ROLE, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
+TERM, ARREARS, BEFORE_RISE, PARTNERS, MEMBER = range(7, 12)
+LIFE_FIELDS = len(Life._fields)
+LIFE_AGE = Life._fields.index("age")
+INCREASES = MEMBER + LIFE_FIELDS
+UNIT = 2.0**52  # a rate in a key is a whole number of these parts
+NO_RATE = -(2**62)
+MOST_DEPTH = MOST_PARTNERS + 8
+
+
+class Cells(NamedTuple):
+    registry: Registry
+    offset: Ints  # where each cell's rows begin in `columns`; one more entry marks the end
+    columns: Floats
+
+
+class Placed(NamedTuple):
+    """By depth and place in the blocks' order. Members who share their annuities have one entry a block."""
+
+    cell: Rows2
+    weight: Floats2
+
+
+class Fractions(Record):
+    """The coordinates of a key that are not whole, the greatest fraction first."""
+
+    field: Annotated[Wholes, MOST_DEPTH]
+    level: Annotated[Numbers, MOST_DEPTH]
+    count: int
+
+
+@inner
+def life_in(key: Ints, at: int) -> Life:
+    return Life(key[at], key[at + 1], key[at + 2], key[at + 3], key[at + 4], key[at + 5])
+
+
+@inner
+def _put_life(key: Ints, at: int, life: Life) -> None:
+    key[at], key[at + 1], key[at + 2], key[at + 3], key[at + 4], key[at + 5] = life
+
+
+@inner
+def ages_held(role: Role, key: Ints) -> tuple[int, int]:
+    """A cell has a row for each of these ages. One that was rounded up is also read a year before its own."""
+    life = life_in(key, MEMBER)
+    if role.in_payment:
+        return life.age, life.age + 1
+    return life.age - 1, LAST_AGE + 2 if role.windowed else max(life.retirement_age, life.age + 1) + 1
+
+
+@inner
+def _add_fraction(fractions: Fractions, field: int, level: float) -> None:
+    if level > 0.0:
+        at = fractions.count
+        while at and fractions.level[at - 1] < level:
+            fractions.level[at], fractions.field[at] = fractions.level[at - 1], fractions.field[at - 1]
+            at -= 1
+        fractions.level[at], fractions.field[at] = level, field
+        fractions.count += 1
+
+
+@inner
+def _put(key: Ints, fractions: Fractions, field: int, value: float, force: float) -> None:
+    """Payments that fall away at this force, in each unit of the coordinate, weigh its early part more."""
+    key[field] = math.floor(value)
+    part = value - key[field]
+    _add_fraction(fractions, field, min(part + force * part * (1.0 - part) / 2.0, 1.0 - 1e-12))
+
+
+@inner
+def _put_age(
+    tables: Tables,
+    use: int,
+    life: Life,
+    age: float,
+    in_payment: bool,
+    key: Ints,
+    field: int,
+    fractions: Fractions,
+) -> float:
+    """l is linear in a year, so payments that start today weigh each whole age by its l. Returns q."""
+    key[field], part = life.age, age - life.age
+    q = rate_at(tables, use, life, life.age, PAST + key[TIME]) if in_payment else 0.0
+    q = 0.0 if math.isnan(q) else q
+    _add_fraction(fractions, field, part * (1.0 - q) / (1.0 - part * q) if in_payment else part)
+    return q
+
+
+@inner
+def _life(rules: Rules, status: int, sex: int, group: int, age: float, retires: int, hired: float) -> Life:
+    select = rules.select_lives and not math.isnan(hired)
+    row = hire_row(hired, hired - math.floor(hired) >= 0.5) if select else ULTIMATE
+    return Life(status, sex, group, math.floor(age), retires if status <= DEFERRED else 0, row)
+
+
+@inner
+def _given(column: Floats, row: int) -> float:
+    return column[row] if len(column) else math.nan
+
+
+@inner
+def _rate_code(rate: float) -> int:
+    return NO_RATE if math.isnan(rate) else round(rate * UNIT)
+
+
+@inner
+def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fractions) -> None:
+    """The key of the cell below this member, and how far the member lies towards those above."""
+    rules, tables, role = basis.rules, basis.tables, basis.roles[lives.role[row]]
+    for field in range(len(key)):
+        key[field] = 0
+    fractions.count = 0
+    key[ROLE] = lives.role[row]
+    elapsed = snap(lives.elapsed[row]) if len(lives.elapsed) else 0.0
+    if rules.time_matters:
+        _put(key, fractions, TIME, elapsed, 0.0)
+    age, sex, group = max(start_age(lives, row), 0.0), int(lives.sex[row]), 0
+    if len(lives.group):
+        group = int(lives.group[row])
+    hired = snap(lives.age[row]) - snap(lives.service[row])
+    member = _life(rules, int(lives.status[row]), sex, group, age, int(lives.retirement_age[row]), hired)
+    _put_life(key, MEMBER, member)
+    form = basis.forms[role.first_form]
+    q = _put_age(tables, form.table, member, age, role.in_payment, key, MEMBER + LIFE_AGE, fractions)
+
+    if role.pays_spouses:
+        key[MARITAL], key[SPOUSE_SEX] = marital_state(lives, row), 1 - sex
+        if len(lives.spouse_sex) and lives.spouse_sex[row] != NONE:
+            key[SPOUSE_SEX] = lives.spouse_sex[row]
+        spouse_age = snap(_given(lives.spouse_age, row)) + elapsed
+        if math.isnan(spouse_age):
+            spouse_age = age + (2 * sex - 1) * rules.spouse_age_gap
+        spouse = Life(ACTIVE, key[SPOUSE_SEX], group, math.floor(spouse_age), 0, ULTIMATE)
+        known = role.in_payment and key[MARITAL] == MARRIED
+        _put_age(tables, SPOUSE_MORTALITY, spouse, spouse_age, known, key, SPOUSE_AGE, fractions)
+    key[FRACTION] = _rate_code(_given(lives.survivor_fraction, row))
+    for own in range(len(lives.increases)):
+        key[INCREASES + own] = _rate_code(lives.increases[own, row])
+
+    key[GUARANTEE] = key[TERM] = key[BEFORE_RISE] = key[ARREARS] = NONE
+    if not math.isnan(_given(lives.guarantee, row)):
+        _put(key, fractions, GUARANTEE, snap(lives.guarantee[row]), 0.0)
+    if role.in_payment:
+        force = (rules.force[PAST + key[TIME]] + q) / form.steps
+        if not math.isnan(_given(lives.term, row)):
+            _put(key, fractions, TERM, snap(lives.term[row] * form.steps), force)
+        if not math.isnan(_given(lives.before_rise, row)):
+            _put(key, fractions, BEFORE_RISE, snap(lives.before_rise[row] * form.steps), 0.0)
+        if not math.isnan(_given(lives.delay, row)):
+            _put(key, fractions, ARREARS, snap(lives.delay[row]), force)
+
+    key[PARTNERS] = lives.partner_count[row] if len(lives.partner_count) else 0
+    for number in range(key[PARTNERS]):
+        partner, at = lives.partners[lives.first_partner[row] + number], INCREASES + len(lives.increases)
+        at += number * LIFE_FIELDS
+        age, hired = snap(partner.age) + elapsed, snap(partner.age) - snap(partner.service)
+        life = _life(rules, partner.status, partner.sex, partner.group, age, partner.retirement_age, hired)
+        _put_life(key, at, life)
+        _put_age(tables, table_at(life, life.age), life, age, role.in_payment, key, at + LIFE_AGE, fractions)
+
+
+@inner
+def _blend(role: Role, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int) -> int:
+    """Returns the number of cells. The rest of the member's entries repeat the first, with no weight."""
+    depth, above = 0, 1.0
+    for step in range(fractions.count + 1):
+        level = fractions.level[step] if step < fractions.count else 0.0
+        if level < above:
+            known = cells.registry.size[0]
+            cell = number_of(cells.registry, key)
+            if cell == known:
+                first, stop = ages_held(role, key)
+                cells.offset[cell + 1] = cells.offset[cell] + (stop - first) * role.width
+            placed.cell[depth, place], placed.weight[depth, place] = cell, above - level
+            depth, above = depth + 1, level
+        if step < fractions.count:
+            key[fractions.field[step]] += 1
+    for spare in range(depth, len(placed.cell)):
+        placed.cell[spare, place], placed.weight[spare, place] = placed.cell[0, place], 0.0
+    return depth
+
+
+@kernel
+def locate(
+    basis: Basis, lives: Lives, blocks: Blocks, cells: Cells, key: Ints, fractions: Fractions, placed: Placed
+) -> int:
+    """Returns how many blocks there was room for. The new cells are registered, but not yet filled."""
+    most_cells = LANES * len(placed.cell)
+    for number in range(len(blocks.table)):
+        block, size = blocks.table[number], cells.registry.size[0]
+        role = basis.roles[lives.role[blocks.order[block.begin]]]
+        longest = role.width * (1 if role.in_payment else LAST_AGE + 3)
+        if size + most_cells > len(cells.registry.keys) or cells.offset[size] + most_cells * longest > len(
+            cells.columns
+        ):
+            return number
+        block.depth, shared = 0, block.sort < OWN_ANNUITIES
+        for place in range(block.begin, block.begin + 1 if shared else block.stop):
+            if role.width:
+                _describe(basis, lives, int(blocks.order[place]), key, fractions)
+                if shared:
+                    fractions.count = 0
+                    _add_fraction(fractions, MEMBER + LIFE_AGE, 0.5)
+                    _add_fraction(fractions, SPOUSE_AGE, 0.5 * role.pays_spouses)
+                block.depth = max(block.depth, _blend(role, key, fractions, cells, placed, place))
+    return len(blocks.table)

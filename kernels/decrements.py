@@ -1,0 +1,199 @@
+"""The chance of each exit from service, over a piece of a year.
+
+A rate q holds for a year of age, or for a year of service, and the l of that cause alone is linear over it.
+So from s₀ to s₁ in that year, its rate is q (s₁ − s₀) / (1 − q s₀). Causes that share a moment compete:
+
+    p = Π (1 − q′)        q^j = q′_j ∫₀¹ Π_(k≠j) (1 − s q′_k) ds
+"""
+
+import math
+
+import numpy as np
+
+from kernels.arrays import Floats
+from kernels.faults import IMPOSSIBLE_RATE, fault
+from kernels.lanes import Desk, Lanes, copy, fill
+from kernels.layout import CAUSES, DEATH, DISABILITY, NONE, PAST, RETIREMENT, WITHDRAWAL, Role, Source, Tables
+from kernels.loader.decorators import inner
+from kernels.names import AT_EXIT
+from kernels.rates import source_of
+from kernels.routines import evaluate
+
+_NOBODY = 1e-12  # what rounding leaves of a service table's last lives
+
+
+@inner
+def set_yearly_rates(desk: Desk, source: Source, cause: int) -> bool:
+    """The rates before and after the year's anniversary of hire. Returns False if they are all 0."""
+    tables, lane, year = desk.basis.tables, desk.lane, desk.lane.year
+    before, after = lane.rate_before, lane.rate_after
+    if source.routine != NONE:
+        given, impossible = (
+            desk.registers[AT_EXIT, evaluate(desk, source.routine, AT_EXIT)],
+            fault(IMPOSSIBLE_RATE, cause, year),
+        )
+        some = False
+        for at in range(lane.size):
+            rate = (
+                min(given[at] * source.multiplier, 1.0)
+                if (given[at] >= 0.0) & (given[at] <= 1.0)
+                else impossible
+            )
+            before[at] = after[at] = rate
+            some |= rate != 0.0
+        return some
+    if source.select:
+        rates, ages = tables.rates[source.row :], np.uint32(year)
+        for at in range(lane.size):
+            before[at], after[at] = rates[lane.row_before[at], ages], rates[lane.row_after[at], ages]
+    else:
+        rate = tables.rates[source.row, year]
+        if rate == 0.0:
+            return False
+        for at in range(lane.size):
+            before[at] = after[at] = rate
+    if source.trend != NONE:
+        trend = tables.trends[source.trend, year]
+        for at in range(lane.size):
+            time = PAST + year - lane.today[at]
+            whole = np.uint32(np.int32(time))
+            factor = trend[whole] + (time - whole) * (trend[whole + np.uint32(1)] - trend[whole])
+            before[at], after[at] = before[at] * factor, after[at] * factor
+    return True
+
+
+@inner
+def _over(yearly: float, since: float, length: float) -> float:
+    """The rate over `length`, from `since` into the rate's own year."""
+    q = 1.0 if yearly > 1.0 else yearly
+    return q * length / (1.0 - q * since) if length > 0.0 else 0.0
+
+
+@inner
+def _add_piece(source: Source, lane: Lanes, rate: Floats) -> None:
+    """Let the piece's rate act after `rate`."""
+    birthday = float(lane.year)
+    if source.by_service:
+        for at in range(lane.size):
+            begin, end, anniversary = lane.begin[at], lane.end[at], lane.anniversary[at]
+            first = _over(lane.rate_before[at], begin + 1.0 - anniversary, min(end, anniversary) - begin)
+            begin = max(begin, anniversary)
+            second = _over(lane.rate_after[at], begin - anniversary, end - begin)
+            rate[at] += (1.0 - rate[at]) * (first + second - first * second)
+    else:
+        for at in range(lane.size):
+            piece = _over(lane.rate_before[at], lane.begin[at] - birthday, lane.end[at] - lane.begin[at])
+            rate[at] += (1.0 - rate[at]) * piece
+
+
+@inner
+def forget_rates(lane: Lanes) -> None:
+    for cause in range(CAUSES + 1):
+        lane.possible[cause] = False
+
+
+@inner
+def add_rates(desk: Desk, role: Role, timing: int) -> None:
+    """The piece's rates, for the causes with this timing."""
+    rules, tables, lane = desk.basis.rules, desk.basis.tables, desk.lane
+    for cause in range(CAUSES):
+        if role.tables[cause] == NONE or rules.timing[cause] != timing:
+            continue
+        source = source_of(tables, lane.group, lane.sex, role.tables[cause])
+        if not set_yearly_rates(desk, source, cause):
+            continue
+        rate = lane.rate[cause]
+        if not lane.possible[cause]:
+            fill(0.0, lane, rate)
+        lane.possible[cause] = True
+        if rules.dependent_rates and role.active:
+            # As a share of those who opened the year.
+            total, birthday = _all_exits(tables, lane, role, lane.year), float(lane.year)
+            for at in range(lane.size):
+                length = lane.end[at] - lane.begin[at]
+                rate[at] += (
+                    lane.rate_before[at] * length / (1.0 - total * (lane.opens[at] - birthday))
+                    if length
+                    else 0.0
+                )
+        else:
+            _add_piece(source, lane, rate)
+
+
+@inner
+def _all_exits(tables: Tables, lane: Lanes, role: Role, year: int) -> float:
+    total = 0.0
+    for cause in range(CAUSES):
+        if role.tables[cause] != NONE:
+            total += tables.rates[source_of(tables, lane.group, lane.sex, role.tables[cause]).row, year]
+    return total
+
+
+@inner
+def _exposure(b: float, c: float, d: float) -> float:
+    """∫₀¹ (1 − s b)(1 − s c)(1 − s d) ds."""
+    return 1.0 - (b + c + d) * 0.5 + (b * c + (b + c) * d) * (1 / 3) - b * c * d * 0.25
+
+
+@inner
+def leave(lane: Lanes, dependent: bool) -> bool:
+    """Turn the rates into chances, and take those who leave out of service. Returns whether any can."""
+    some = False
+    for cause in range(CAUSES):
+        some |= lane.possible[cause]
+    if not some:
+        copy(lane.in_service, lane, lane.staying)
+        return False
+    for cause in range(CAUSES):
+        if not lane.possible[cause]:
+            fill(0.0, lane, lane.rate[cause])
+    rate, chance = lane.rate, lane.chance
+    for at in range(lane.size):
+        staying = lane.staying[at] = lane.in_service[at]
+        # A rate that the table lacks does not matter once nobody is left.
+        a, b = rate[DEATH, at] if staying else 0.0, rate[WITHDRAWAL, at] if staying else 0.0
+        c, d = rate[DISABILITY, at] if staying else 0.0, rate[RETIREMENT, at] if staying else 0.0
+        opening = lane.opening[at]
+        chance[DEATH, at] = a * (opening if dependent else staying * _exposure(b, c, d))
+        chance[WITHDRAWAL, at] = b * (opening if dependent else staying * _exposure(a, c, d))
+        chance[DISABILITY, at] = c * (opening if dependent else staying * _exposure(d, a, b))
+        chance[RETIREMENT, at] = d * (opening if dependent else staying * _exposure(c, a, b))
+        left = staying - opening * (a + b + c + d)
+        left = 0.0 if left < _NOBODY * opening else left
+        lane.in_service[at] = left if dependent else staying * (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d)
+    return True
+
+
+@inner
+def goes_by_age(desk: Desk, role: Role) -> bool:
+    """Whether all members of the block have the same rates and interest at each age."""
+    plain, lane = desk.basis.rules.level_interest, desk.lane
+    for cause in range(CAUSES):
+        if role.tables[cause] != NONE:
+            source = source_of(desk.basis.tables, lane.group, lane.sex, role.tables[cause])
+            plain &= not source.select and source.trend == NONE and source.routine == NONE
+    return plain and not (desk.basis.rules.dependent_rates and role.active)
+
+
+@inner
+def reach_retirement(desk: Desk, role: Role) -> None:
+    """Where rates go by age and nothing is paid on the way, the whole career is one step: D_r / D_x."""
+    tables, lane, first = desk.basis.tables, desk.lane, desk.lane.year
+    for cause in range(CAUSES):
+        if role.tables[cause] == NONE:
+            continue
+        rates, stays = tables.rates[source_of(tables, lane.group, lane.sex, role.tables[cause]).row], 1.0
+        for year in range(first, lane.retirement_age):
+            stays *= (0.0 if rates[year] > 1.0 else 1.0 - rates[year]) if stays else 0.0
+        q = 1.0 if rates[first] > 1.0 else rates[first]
+        for at in range(lane.size):
+            staying = lane.in_service[at]
+            lane.in_service[at] = (
+                staying * stays / (1.0 - q * (lane.start[at] - first))
+                if (staying != 0.0) & (stays != 0.0)
+                else 0.0
+            )
+    discount = math.pow(desk.basis.rules.discount[PAST], lane.retirement_age - first)
+    for at in range(lane.size):
+        lane.birthday_discount[at] *= discount
+    lane.year = lane.retirement_age

@@ -1,0 +1,214 @@
+"""The working arrays of one block. Each has a lane for every member, and all ages are true ages."""
+
+from typing import Annotated, NamedTuple
+
+from kernels.arrays import Floats, Floats3, Ints2, Many, Numbers, Places, Record, Wholes
+from kernels.blocks import LANES
+from kernels.cells import MOST_DEPTH
+from kernels.layout import CAUSES, LAST_AGE, LONGEST_AVERAGE, MOST_INCREASES, Basis, Program
+from kernels.loader.decorators import inner
+
+WIDTH = 4  # loops run over whole vectors of lanes; spare lanes repeat the last member, and are never stored
+ROOM = LANES + 8  # padded, so that vectors do not share cache sets
+HORIZONS = 8
+BEFORE_BIRTH = LONGEST_AVERAGE + 4  # a pay average can reach this far
+AS_ASSUMED, WITHDRAWS_TODAY, RETIRES_TODAY = range(3)
+Vector = Annotated[Numbers, ROOM]
+
+
+class Question(Record):
+    """What a walk is to find, beside the value."""
+
+    horizon: Annotated[Numbers, HORIZONS]  # years from the start
+    splits: int  # how many horizons the earned value is wanted for
+    accrued: bool  # as under `tuc`: what is earned is the formula on the pay and service reached
+    annuities: int  # how many horizons the funding annuities are wanted from
+    by_slot: bool
+    timed: bool
+    unpaid: bool
+    leaving: int
+    actives_only: bool
+    claims: bool
+    traces: bool
+    trace_until: float  # exits that begin before this time are listed
+
+
+class Lanes(Record):
+    block: int  # counts the blocks, so that nothing of an earlier one is taken for current
+    moment: int  # counts the moments at which formulas are read, likewise
+    block_opened: int  # the block's first moment
+    members: int
+    size: int  # the members, and the spare lanes
+    active: bool
+    in_payment: bool
+    sex: int
+    group: int
+    retirement_age: int
+    first_year: int  # of age
+    year: int
+    row: Annotated[Places, ROOM]
+    today: Vector
+    start: Vector  # the age at which the member is valued
+    elapsed: Vector
+    hired: Vector
+    marital: Vector
+    heads: Vector
+    increase: Annotated[Numbers, MOST_INCREASES, ROOM]
+
+    # The annuity cells.
+    depth: int
+    shared: bool
+    joint: bool
+    width: int
+    cell: Annotated[Places, MOST_DEPTH, ROOM]
+    first_row: Annotated[Places, MOST_DEPTH, ROOM]  # where in the columns the first year of age is
+    weight: Annotated[Numbers, MOST_DEPTH, ROOM]
+
+    # The year of age, and the piece of it that is being walked.
+    opens: Vector  # the birthday, or the start
+    anniversary: Vector  # of hire
+    cut: Vector  # between the year's two pieces
+    has_piece: Annotated[Wholes, 2]
+    begin: Vector
+    end: Vector
+    exit_age: Vector
+    spread: bool  # the exits are spread over the piece, and stand at its middle
+    on_birthday: int  # the age, if every exit is on that birthday; or NONE
+
+    # Interest.
+    force_before: Vector  # the valuation date's anniversary
+    force_after: Vector
+    birthday_discount: Vector  # to the start
+    begin_discount: Vector
+    exit_discount: Vector
+
+    # Leaving service.
+    row_before: Annotated[Places, ROOM]  # of a select table, before the anniversary
+    row_after: Annotated[Places, ROOM]
+    rate_before: Vector  # yearly
+    rate_after: Vector
+    rate: Annotated[Numbers, CAUSES, ROOM]  # over the piece, of each cause alone
+    possible: Annotated[Wholes, CAUSES + 1]
+    chance: Annotated[Numbers, CAUSES + 1, ROOM]
+    in_service: Vector
+    staying: Vector  # before the current exits
+    opening: Vector  # in service when the year opened
+    at_cut: Vector
+
+    # Pay. Row BEFORE_BIRTH + y is the pay year that begins at the age y + `rise_phase`.
+    rise_phase: Vector
+    rise: Vector
+    index: Annotated[Numbers, BEFORE_BIRTH + LAST_AGE + 4, ROOM]
+    to_date: Annotated[Numbers, BEFORE_BIRTH + LAST_AGE + 4, ROOM]  # the index summed to the year's start
+    index_of: int  # the tables that every row holds, or NONE if the rows are this block's own
+    pay_until: int  # an age beyond retirement for which it is needed
+    salary: Vector
+    per_salary: Vector  # pay is salary × this × the index
+    past_pay: Vector
+    paid_to_hire: Vector
+    paid_to_today: Vector
+    window: Vector
+    known_years: int
+    known_excess: Annotated[Numbers, LONGEST_AVERAGE, ROOM]  # of a past year's pay over its estimate
+
+    # The member's own contributions.
+    contributes: bool
+    keeps_balance: bool
+    values_contributions: bool
+    savings: int
+    paying: Vector  # a year
+    half_growth: Vector  # over half the piece
+    balance: Vector
+    saved: Annotated[Numbers, HORIZONS, ROOM]  # the part of the balance that was paid by each horizon
+    member_pays: Vector
+    member_pays_this_year: Vector
+    coming_contributions: Vector
+
+    # The benefit that is being added.
+    annuity: Vector
+    timed_annuity: Vector
+    start_age: Vector
+    stop_age: Vector
+    column: Vector  # chance × discount × annuity
+    paid: Vector
+    earned: Annotated[Numbers, HORIZONS, ROOM]
+    share: Annotated[Numbers, HORIZONS, ROOM]
+    period: Vector  # of service that earns it
+    per_period: Vector
+    served: Vector  # of that period, by the start
+    by_formula: bool
+    shares_for: float  # the attribution years that `share` holds, negative if they count from hire
+    names_copied: bool
+    any_paid: Vector
+
+    # An instalment of the normal cost: its age, and v × the chance that it is paid.
+    due: Vector
+    payers: Vector
+    first_payers: Vector
+    last_payers: Vector
+
+    timed: Vector
+    unpaid: Vector
+    past_share: Vector
+    level: Annotated[Numbers, HORIZONS, ROOM]
+    by_pay: Annotated[Numbers, HORIZONS, ROOM]
+    coming_pay: Vector
+    traced: int
+
+
+class Total(Record):
+    """A block's sums for one benefit, or for all."""
+
+    value: Vector
+    earned: Annotated[Numbers, HORIZONS, ROOM]
+
+
+class Held(Record):
+    """One form's values on two neighbouring birthdays. An even age has the first place."""
+
+    value: Annotated[Numbers, 2, ROOM]
+    timed: Annotated[Numbers, 2, ROOM]
+    block: Annotated[Numbers, 2]
+    age: Annotated[Numbers, 2]
+
+
+class Desk(NamedTuple):
+    """All that a block is valued with."""
+
+    basis: Basis
+    program: Program
+    question: Question
+    columns: Floats  # of the annuity cells
+    lane: Lanes
+    totals: Many[Total]
+    held: Many[Held]  # by form; one more is for the partners
+    registers: Floats3  # at the exit and then at each horizon, register, lane
+    evaluated: Ints2  # the same, step: the moment at which it was last done
+
+
+@inner
+def gather(column: Floats, default: float, lane: Lanes, out: Floats) -> None:
+    if len(column):
+        for at in range(lane.size):
+            out[at] = column[lane.row[at]]
+    else:
+        fill(default, lane, out)
+
+
+@inner
+def scatter(values: Floats, lane: Lanes, out: Floats) -> None:
+    if len(out):
+        for at in range(lane.members):
+            out[lane.row[at]] = values[at]
+
+
+@inner
+def fill(value: float, lane: Lanes, out: Floats) -> None:
+    for at in range(lane.size):
+        out[at] = value
+
+
+@inner
+def copy(values: Floats, lane: Lanes, out: Floats) -> None:
+    for at in range(lane.size):
+        out[at] = values[at]

@@ -1,0 +1,74 @@
+"""Reads one rate from the tables."""
+
+import math
+from typing import NamedTuple
+
+from kernels.layout import (
+    CHILD,
+    DEFERRED,
+    DISABLED,
+    DISABLED_MORTALITY,
+    LAST_AGE,
+    MORTALITY,
+    NONE,
+    PENSIONER_MORTALITY,
+    SPOUSE_MORTALITY,
+    SURVIVOR,
+    Source,
+    Tables,
+)
+from kernels.loader.decorators import inner
+
+ULTIMATE = 0
+OLDEST_HIRE = 100
+
+
+class Life(NamedTuple):
+    """A person at a whole age."""
+
+    status: int
+    sex: int
+    group: int
+    age: int
+    retirement_age: int
+    hire_row: int
+
+
+@inner
+def source_of(tables: Tables, group: int, sex: int, use: int) -> Source:
+    return tables.sources[tables.chosen[group, sex, use]]
+
+
+@inner
+def hire_row(hired: float, before_anniversary: bool) -> int:
+    """The row of a select table, in the part of a year of age before its anniversary of hire, or after."""
+    age = min(max(hired, 0.0), float(OLDEST_HIRE))
+    whole = math.floor(age)
+    return 1 + 2 * whole + (before_anniversary & (age > whole))
+
+
+@inner
+def rate_at(tables: Tables, use: int, life: Life, age: int, time: int) -> float:
+    """Before birth nothing happens."""
+    if age < 0:
+        return 0.0
+    source, age = source_of(tables, life.group, life.sex, use), min(age, LAST_AGE)
+    rate = tables.rates[source.row + (life.hire_row if source.select else ULTIMATE), age]
+    if source.trend != NONE:
+        rate *= tables.trends[source.trend, age, min(time, tables.trends.shape[2] - 1)]
+    return 1.0 if rate > 1.0 else rate
+
+
+@inner
+def pension_table(status: int) -> int:
+    if status == DISABLED:
+        return DISABLED_MORTALITY
+    if status == CHILD:
+        return MORTALITY
+    return SPOUSE_MORTALITY if status == SURVIVOR else PENSIONER_MORTALITY
+
+
+@inner
+def table_at(life: Life, age: int) -> int:
+    """A life follows `mortality` until retirement, and then the table of its status."""
+    return MORTALITY if life.status <= DEFERRED and age < life.retirement_age else pension_table(life.status)

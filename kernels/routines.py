@@ -1,0 +1,54 @@
+"""Evaluates a formula at the current moment. A step that formulas share is done once."""
+
+import math
+
+import numpy as np
+
+from kernels.annuities import set_annuity
+from kernels.arrays import Floats2
+from kernels.formula import ANNUITY, TABLE, run_step
+from kernels.lanes import Desk, copy, fill
+from kernels.layout import LAST_AGE, Step
+from kernels.loader.decorators import inner
+from kernels.rates import hire_row, source_of
+
+
+@inner
+def evaluate(desk: Desk, number: int, which: int) -> int:
+    """In this set of registers. Returns the register that holds the result."""
+    program, lane = desk.program, desk.lane
+    routine, registers, evaluated = program.routines[number], desk.registers[which], desk.evaluated[which]
+    for place in range(routine.first, routine.stop):
+        serial = program.order[place]
+        step = program.steps[serial]
+        if evaluated[serial] >= (lane.block_opened if step.fixed else lane.moment):
+            continue
+        evaluated[serial] = lane.moment
+        if step.operation == TABLE:
+            _read_table(desk, step, registers)
+        elif step.operation == ANNUITY:
+            copy(registers[step.a], lane, lane.start_age)
+            fill(np.inf, lane, lane.stop_age)
+            set_annuity(desk, step.b, False)
+            copy(lane.annuity, lane, registers[step.target])
+        else:
+            run_step(step, program.lookups, registers, lane.size)
+    return routine.result
+
+
+@inner
+def _read_table(desk: Desk, step: Step, registers: Floats2) -> None:
+    """At the whole age in one register and the completed service in another."""
+    tables, lane = desk.basis.tables, desk.lane
+    source = source_of(tables, lane.group, lane.sex, step.c)
+    ages, services, out = registers[step.a], registers[step.b], registers[step.target]
+    for at in range(lane.size):
+        age, service, row = ages[at], services[at], source.row
+        if not (age >= 0.0 and service >= 0.0):
+            out[at] = np.nan
+            continue
+        age = min(age, float(LAST_AGE))
+        if source.select:
+            hired = age - min(service, age)
+            row += hire_row(hired, age - math.floor(age) < hired - math.floor(hired))
+        out[at] = tables.rates[row, int(age)]

@@ -1,0 +1,61 @@
+"""The classes of members: each combination of the values that choose a table."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from inputs import limits
+from inputs.errors import InputError
+from inputs.settings.sections import Assumptions, Settings
+from inputs.settings.table_forms import TableSpec, within
+from kernels.arrays import Shorts
+
+_NOT_TABLES = ("interest", "exit_timing")
+
+
+def tables_in(settings: Settings) -> dict[str, TableSpec]:
+    """Every setting that is written as a nested table, by its place."""
+    assumed = {name: getattr(settings.assumptions, name) for name in Assumptions.model_fields}
+    specs = {f"assumptions.{name}": spec for name, spec in assumed.items() if name not in _NOT_TABLES}
+    specs |= {f"tables.{name}": spec for name, spec in settings.tables.items()}
+    return {place: spec for place, spec in specs.items() if isinstance(spec, dict)}
+
+
+def columns_of(spec: TableSpec) -> list[str]:
+    return list(dict.fromkeys(part["by"] for part in within(spec) if isinstance(part, dict) and "by" in part))
+
+
+class Classes:
+    def __init__(self, settings: Settings, source: str) -> None:
+        self.places: dict[str, str] = {}  # where each column is first named
+        self.optional: dict[tuple[str, str], str] = {}  # the cases beside an `otherwise`, likewise
+        values: dict[str, dict[str, None]] = {}
+        for place, spec in tables_in(settings).items():
+            for part in within(spec):
+                if isinstance(part, dict) and "by" in part:
+                    self.places.setdefault(part["by"], place)
+                    values.setdefault(part["by"], {}).update(dict.fromkeys(part["cases"]))
+                    if "otherwise" in part:
+                        self.optional |= {(part["by"], case): place for case in part["cases"]}
+        # None stands for every other value.
+        self._values: dict[str, list[str | None]] = {
+            column: [*cases, None] for column, cases in values.items()
+        }
+        if math.prod(map(len, self._values.values())) > limits.CLASSES:
+            raise InputError(
+                f"{source}: the cases of {', '.join(values)} combine into more than the limit of "
+                f"{limits.CLASSES:,} classes. Choose tables by one census column that names each combination."
+            )
+        self.each = [dict(zip(values, own, strict=True)) for own in itertools.product(*self._values.values())]
+
+    def of(self, texts: Mapping[str, pl.Series]) -> Shorts:
+        """Each row's place in `each`; empty if no table goes by class."""
+        numbers = np.empty(0, np.int16)
+        for column, values in self._values.items():
+            cases = {value: place for place, value in enumerate(values[:-1])}
+            own = texts[column].replace_strict(cases, default=len(cases), return_dtype=pl.Int16).to_numpy()
+            numbers = numbers * np.int16(len(values)) + own if len(numbers) else own
+        return numbers

@@ -1,0 +1,92 @@
+"""When in a year a pension's instalments fall."""
+
+from typing import Any
+
+import numpy as np
+
+from kernels import arrays
+from kernels.arrays import Floats
+from kernels.layout import Instalment, Payments, Schedule
+
+MONTHS = 12
+CONTINUOUS = 1e6  # instalments a year
+ON_DEATH = "on death"  # in place of a frequency: one payment, in mid-year
+_POINTS_A_MONTH = 3  # of Gauss's quadrature
+
+
+def per_year(frequency: Any) -> float:
+    return CONTINUOUS if isinstance(frequency, str) else float(frequency)
+
+
+def _instalments(frequency: Any, arrears: bool, woolhouse: bool) -> list[dict[str, float]]:
+    if frequency == ON_DEATH:
+        return [{"moment": 0.5, "size": 1.0, "period": 1.0}]
+    if frequency == "continuous":
+        points, weights = np.polynomial.legendre.leggauss(_POINTS_A_MONTH)
+        period, begins = 1 / MONTHS, np.repeat(np.arange(MONTHS) / MONTHS, _POINTS_A_MONTH)
+        moments, sizes = (
+            begins + np.tile(points + 1, MONTHS) * period / 2,
+            np.tile(weights, MONTHS) * period / 2,
+        )
+    else:
+        period, begins = 1 / frequency, np.arange(frequency) / frequency
+        moments, sizes = (np.arange(frequency) + arrears) / frequency, np.full(frequency, period)
+    if woolhouse:
+        # The same mean time of payment, from the year's two ends: ä − (m−1)/2m in advance.
+        late = float((moments * sizes).sum())
+        kept = [late < 1, late > 0]
+        moments, sizes, begins, period = (
+            np.array([0.0, 1.0])[kept],
+            np.array([1 - late, late])[kept],
+            np.zeros(sum(kept)),
+            1.0,
+        )
+    return [
+        {
+            "moment": moment,
+            "size": size,
+            "period_begins": begin,
+            "period": period,
+            "half": moment > 0.5 if arrears else moment >= 0.5,
+        }
+        for moment, size, begin in zip(moments, sizes, begins, strict=True)
+    ]
+
+
+class Schedules:
+    """Numbers each frequency that the plan uses."""
+
+    def __init__(self, woolhouse: bool) -> None:
+        self._woolhouse = woolhouse
+        self._numbers: dict[Any, int] = {}
+        self._schedules: list[dict[str, int]] = []
+        self._instalments: list[dict[str, float]] = []
+
+    def terms(self, frequency: Any, arrears: bool) -> dict[str, Any]:
+        """The fields of a `Form` that time its payments."""
+        if frequency not in self._numbers:
+            self._numbers[frequency] = len(self._schedules)
+            self._schedules += [self._schedule(frequency, late) for late in (False, True)]
+        own = self._schedules[self._numbers[frequency] + arrears]
+        instalments = self._instalments[own["first"] : own["stop"]]
+        return {
+            "schedule": self._numbers[frequency],
+            "arrears": arrears,
+            "per_year": per_year(frequency),
+            "steps": int(min(per_year(frequency), MONTHS)),
+            "first_half": round(sum(each["size"] for each in instalments if not each.get("half")), 14),
+        }
+
+    def _schedule(self, frequency: Any, arrears: bool) -> dict[str, int]:
+        first = len(self._instalments)
+        self._instalments += _instalments(frequency, arrears, woolhouse=False)
+        exact = {"exact_first": first, "exact_stop": len(self._instalments)}
+        if self._woolhouse:
+            first = len(self._instalments)
+            self._instalments += _instalments(frequency, arrears, woolhouse=True)
+        return {"first": first, "stop": len(self._instalments), **exact}
+
+    def payments(self, discount: Floats) -> Payments:
+        instalments = arrays.many(Instalment, self._instalments)
+        discounted = instalments["size"][:, None] * discount ** instalments["moment"][:, None]
+        return Payments(arrays.many(Schedule, self._schedules), instalments, discounted)

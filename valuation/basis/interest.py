@@ -1,0 +1,46 @@
+"""Interest, as a discount for each year."""
+
+import numpy as np
+
+from inputs.errors import InputError
+from inputs.settings.sections import Scenario
+from inputs.settings.settings_file import Config
+from kernels.arrays import Floats
+from kernels.layout import PAST, TIMES
+from valuation.basis.table_resolver import Resolver
+
+
+def yearly_discount(config: Config, change: Scenario) -> Floats:
+    """For each year on the time axis, the value at its start of 1 at its end."""
+    interest, resolver = config.settings.assumptions.interest, Resolver(config, "assumptions.interest")
+    kind, given = next(iter(interest.items())) if isinstance(interest, dict) else ("yearly", [interest])
+    if isinstance(given, list):
+        terms = tuple(range(1, len(given) + 1))
+    else:
+        try:
+            terms, given = zip(*sorted(config.tables.curve(given).cells), strict=True)
+        except InputError as error:
+            raise resolver.error(str(error)) from None
+    years = np.arange(1, TIMES - PAST + 1)
+    growth = 1.0 + np.interp(years, terms, given) + change.interest_change
+    if growth.min() < 0.5:
+        raise resolver.error(f"the scenario {change.name} takes it below -50%. Correct interest_change.")
+    ahead = 1.0 / growth
+    if kind == "spot":
+        ahead *= (np.r_[growth[0], growth[:-1]] / growth) ** (years - 1)
+    discount = np.r_[np.full(PAST, ahead[0]), ahead]
+    if not config.rolled or (ahead == ahead[0]).all():
+        return discount
+    # The forward rates, as seen from the later date.
+    return np.exp(np.interp(np.arange(TIMES) + config.rolled, np.arange(TIMES), np.log(discount)))
+
+
+def discount_factors(discount: Floats) -> Floats:
+    """v(t) for whole t, from 0."""
+    return np.r_[1.0, np.cumprod(discount[PAST:])]
+
+
+def discount_at(discount: Floats, times: Floats | float) -> Floats:
+    """v(t) at any time from 0. Within a year its logarithm is linear."""
+    logarithms = np.r_[0.0, np.cumsum(np.log(discount[PAST:]))]
+    return np.exp(np.interp(times, np.arange(len(logarithms)), logarithms))

@@ -1,0 +1,242 @@
+"""Follows a table as the settings write it, for one sex and class, down to its rates."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from inputs.errors import InputError
+from inputs.settings import formula_tree
+from inputs.settings.formula_tree import Node
+from inputs.settings.settings_file import Config
+from inputs.settings.table_forms import TableSpec
+from inputs.tables.table import Table
+from kernels.arrays import Floats, Floats2
+from kernels.layout import LAST_AGE, PAST
+from valuation.basis import grids
+from valuation.basis.grids import AGES, TREND_TIMES, Grid
+
+SEXES = ("male", "female")
+_NOT_RATES = ("Projection Scale", "Selection Factors", "Claim Cost (in Disability)")
+
+
+class NoCase(Exception):
+    """The class has neither a case nor `otherwise`. The argument is the census column."""
+
+
+def calendar_time(date: datetime.date) -> float:
+    """31 December and 1 January both begin the new year, and the time between moves smoothly."""
+    days = (datetime.date(date.year, 12, 31) - datetime.date(date.year, 1, 1)).days
+    return date.year + (date.timetuple().tm_yday - 1) / days
+
+
+def _is_file(spec: TableSpec) -> bool:
+    return isinstance(spec, str) or (isinstance(spec, dict) and "file" in spec)
+
+
+class Resolver:
+    """Resolves the table of one setting, and words what is wrong with it."""
+
+    def __init__(self, config: Config, setting: str, cases: Mapping[str, str | None] | None = None) -> None:
+        """`cases` has the class's value of each column that chooses tables."""
+        self._config, self._setting, self._cases = config, setting, cases or {}
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self._config.source}, {self._setting}: {cause}")
+
+    def _table(self, reference: TableSpec, sex: str) -> Table:
+        try:
+            table = self._config.tables.rates(reference, any_key=self._setting.startswith("tables."))[sex]
+        except InputError as error:
+            raise self.error(str(error)) from None
+        if table.sex not in (None, sex):
+            self._config.warnings.add(
+                f"{self._setting}: the {table.sex} rates of {table.source} are used for both sexes. "
+                f"If that is not meant, add a {sex} column."
+            )
+        return table
+
+    def _chosen(self, spec: TableSpec, sex: str) -> TableSpec:
+        while isinstance(spec, dict) and (sex in spec or "by" in spec):
+            inner = (
+                spec[sex]
+                if sex in spec
+                else spec["cases"].get(self._cases[spec["by"]], spec.get("otherwise"))
+            )
+            if inner is None:
+                raise NoCase(spec["by"])
+            spec = inner
+        return spec
+
+    def rate(
+        self, spec: TableSpec, sex: str, parse: Callable[[str], Node], read: Callable[[Grid], Node]
+    ) -> Grid | Node:
+        """A decrement, which may be a formula. `read` gives the formula that reads a plain table."""
+        spec = self._chosen(spec, sex)
+        if not isinstance(spec, dict) or not spec.keys() & {"formula", "blend", "table"}:
+            return self.grid(spec, sex)
+        if "formula" in spec:
+            return parse(spec["formula"])
+        parts = spec.get("blend") or [{"table": spec["table"], "weight": spec.get("multiplier", 1.0)}]
+        rates = [self.rate(part["table"], sex, parse, read) for part in parts]
+        if not any(isinstance(rate, Node) for rate in rates):
+            return self.grid(spec, sex)
+        if others := sorted(spec.keys() - {"blend", "table", "multiplier", "minimum"}):
+            raise self.error(f"{others[0]} cannot adjust a formula. Write it into the formula.")
+        total = formula_tree.ZERO
+        for part, rate in zip(parts, rates, strict=True):
+            if isinstance(rate, Grid) and rate.trend is not None:
+                raise self.error("a generational table cannot be blended with a formula. Add projected_to.")
+            own = rate if isinstance(rate, Node) else read(rate)
+            total = Node("+", (total, Node("*", (formula_tree.number(part["weight"]), own))))
+        floored = Node("max", (total, formula_tree.number(spec["minimum"]))) if "minimum" in spec else total
+        return Node("min", (floored, formula_tree.ONE)) if spec.get("multiplier", 1) > 1 else floored
+
+    def grid(self, spec: TableSpec, sex: str, low: float = 0.0, high: float = 1.0) -> Grid:
+        spec = self._chosen(spec, sex)
+        if not isinstance(spec, dict) or not spec.keys() & {"formula", "blend", "table"}:
+            return self._plain(spec, sex, low, high)
+        if "formula" in spec:
+            raise self.error(
+                "only withdrawal, disability and retirement can be a formula. "
+                "Give a table, or name the formula in [plan.formulas]."
+            )
+        if "blend" in spec:
+            parts = [self.grid(part["table"], sex, low, high) for part in spec["blend"]]
+            return grids.blended(self._separable(parts, "blend"), [part["weight"] for part in spec["blend"]])
+        grid = self.grid(spec["table"], sex, low, high)
+        for side in ("younger", "older"):
+            if side in spec:
+                grid = grids.spliced(grid, self.grid(spec[side], sex, low, high), side == "older")
+        grid = self._adjusted(grid, spec, sex)
+        if "minimum" not in spec:
+            return grid
+        if not low <= spec["minimum"] <= high:
+            raise self.error(f"minimum is {spec['minimum']:g}, outside {low:g} to {high:g}. Give a fraction.")
+        return grids.floored(self._separable([grid], "minimum")[0], spec["minimum"])
+
+    def _separable(self, parts: list[Grid], key: str) -> list[Grid]:
+        if not grids.are_separable(parts):
+            raise self.error(
+                f"{key} cannot join select rates with generational improvement. "
+                f"Put improvement outside the {key}, or add projected_to."
+            )
+        return parts
+
+    def _plain(self, spec: TableSpec, sex: str, low: float, high: float) -> Grid:
+        if _is_file(spec):
+            table = self._table(spec, sex)
+            if "year" in table.axes or (table.content in _NOT_RATES and low == 0.0 and high == 1.0):
+                raise self.error(
+                    f"{table.source} holds {table.content or 'rates by calendar year'}, which does not "
+                    "belong here. Choose another table."
+                )
+        elif isinstance(spec, dict):
+            ((key, bands),) = spec.items()
+            table = Table(
+                key, (key.removeprefix("by_"),), [(int(start), rate) for start, rate in bands.items()]
+            )
+        else:
+            table = Table("the number", ("age",), [(0, spec)])
+        for *keys, rate in table.cells + table.ultimate:
+            if not low <= rate <= high:
+                raise self.error(
+                    f"{table.source} has {rate:g} at {table.axes[0]} {keys[0]:g}, outside "
+                    f"{low:g} to {high:g}. "
+                    "Give fractions; a file may instead say % or per mille in the column's header."
+                )
+            if table.axes == ("service",) and keys[0] > LAST_AGE:
+                raise self.error(
+                    f"{table.source} has the key {keys[0]:g}, above the limit of {LAST_AGE}. "
+                    "For larger keys write lookup(x, {...}) in a formula."
+                )
+        grid = grids.from_table(table)
+        if _is_file(spec) or table.axes != ("age",):
+            return grid
+        return Grid(
+            grids.held(grid.rates[0])[None],
+            LAST_AGE,
+            None,
+            grid.keys if isinstance(spec, dict) else frozenset(),
+        )
+
+    def _adjusted(self, grid: Grid, spec: TableSpec, sex: str) -> Grid:
+        """Improvement is read at the table's own ages, and a setback then moves both."""
+        rates, trend = grid.rates * spec.get("multiplier", 1.0), grid.trend
+        if "projected_to" in spec:
+            rates = rates * self._improvement(spec, sex, np.array([float(spec["projected_to"])]))[:, 0]
+        elif "improvement" in spec:
+            today = calendar_time(self._config.settings.valuation_date)
+            years = today - PAST + np.arange(TREND_TIMES, dtype=float)
+            trend = self._improvement(spec, sex, years) * (1.0 if trend is None else trend)
+        return grids.set_back(replace(grid, rates=rates, trend=trend), spec.get("setback", 0))
+
+    def _improvement(self, spec: TableSpec, sex: str, years: Floats) -> Floats2:
+        """q in each of these years over q in the base year. A scale holds its end values."""
+        scale = spec["improvement"]
+        scale = self._chosen(scale, sex)
+        table = self._table(scale, sex) if _is_file(scale) else None
+        if table and table.content not in ("", "Projection Scale"):
+            raise self.error(f"improvement {scale} holds {table.content}. Give an improvement scale.")
+        calendar = np.arange(
+            min(int(years[0]), spec["base_year"]), max(int(years[-1]), spec["base_year"]) + 2
+        )
+        if table and "year" in table.axes:
+            given = np.unique([cell[1] for cell in table.cells])
+            columns = [
+                grids.by_age([(age, rate) for age, at, rate in table.cells if at == year]) for year in given
+            ]
+            yearly = np.column_stack([self.filled(column) for column in columns])
+            yearly = yearly[:, np.maximum(np.searchsorted(given, calendar, side="right") - 1, 0)]
+        else:
+            yearly = np.tile(self.by_age(scale, sex, -0.5, 0.5)[:, None], len(calendar))
+        if np.abs(yearly).max() > 0.5:
+            raise self.error("an improvement rate is beyond 50% a year. Give fractions.")
+        # The rate for a year takes q from the year before to that year.
+        log_factor = np.cumsum(np.log1p(-yearly), axis=1)
+        log_factor -= log_factor[:, [spec["base_year"] - calendar[0]]]
+        return np.exp([np.interp(years, calendar, row) for row in log_factor])
+
+    def by_age(self, spec: TableSpec, sex: str, low: float, high: float) -> Floats:
+        """A scale, which holds its end values outside its ages."""
+        grid = self.grid(spec, sex, low, high)
+        if grid.is_select or grid.trend is not None:
+            raise self.error("a scale goes by age alone. Remove its service, entry ages or improvement.")
+        return self.filled(grid.rates[0])
+
+    def filled(self, values: Floats) -> Floats:
+        known = self._without_gaps(values)
+        return values[np.clip(AGES, known[0], known[-1])]
+
+    def _without_gaps(self, values: Floats) -> np.ndarray:
+        known = np.flatnonzero(~np.isnan(values))
+        if not len(known) or known[-1] - known[0] >= len(known):
+            age = known[np.diff(known, append=0) > 1][0] + 1 if len(known) else 0
+            raise self.error(
+                f"the table does not cover age {age}. "
+                "Give every age between its first and last, or use by_age bands."
+            )
+        return known
+
+    def mortality(self, spec: TableSpec, sex: str) -> Grid:
+        grid = self.grid(spec, sex)
+        self._without_gaps(grid.rates[0])
+        ended = min(grid.last_age, LAST_AGE - 1) < AGES
+        trend = None if grid.trend is None else np.where(ended[:, None], 1.0, grid.trend)
+        return replace(grid, rates=np.where(ended, 1.0, grid.rates), trend=trend)
+
+    def rises(self, spec: TableSpec, sex: str) -> Grid:
+        """Like a scale, a table of pay rises holds its end values."""
+        grid = self.grid(spec, sex, -0.5, 0.999)
+        if grid.trend is not None:
+            raise self.error("pay rises do not improve. Remove improvement.")
+        if (
+            "service" in grid.keys
+            and np.isnan(grid.rates[1, self._without_gaps(grid.rates[0])[0]])
+            and "age" not in grid.keys
+        ):
+            raise self.error("the table does not start at service 0. Add the rises of the first years.")
+        known = self._without_gaps(grid.rates[0])
+        rates = grid.rates[:, np.clip(AGES, known[0], known[-1])] if "age" in grid.keys else grid.rates
+        return replace(grid, rates=rates)

@@ -1,0 +1,133 @@
+"""Each thread's store of annuity cells, which lasts from batch to batch and serves every scenario."""
+
+import threading
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kernels import arrays, blocks, cells, columns, layout
+from kernels.arrays import Floats
+from kernels.blocks import LANES, Block, Blocks
+from kernels.cells import Cells, Placed
+from kernels.general_sum import Members
+from kernels.layout import Basis, Lives
+from kernels.registry import Registry, new_registry
+from kernels.survival import Sheet
+from valuation.basis.resolve import Priced
+
+COLUMN_BYTES = 160_000_000  # for one thread, over all scenarios
+_MOST_CELLS = 1 << 17
+# Rows that are sorted together where each is soon valued: few enough to stay in the processor's cache.
+_SHORT_RUN = 1 << 15
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What a scenario's annuities depend on. Scenarios that agree on it share them."""
+
+    mortality: Hashable = 1.0
+    interest: Hashable = 0.0
+
+
+@dataclass
+class _Store:
+    registry: Registry
+    offset: np.ndarray
+    room: int  # in the columns of each variant
+    sheet: Sheet = field(default_factory=lambda: arrays.one(Sheet))
+    columns: dict[Variant, Floats] = field(default_factory=dict)
+    built: dict[Variant, int] = field(default_factory=dict)
+    # The lives that were placed last, and where, by what their weights depend on.
+    lives: Lives | None = None
+    placements: dict[Variant, tuple[Blocks, Placed]] = field(default_factory=dict)
+
+    def clear(self) -> None:
+        self.registry.places[:] = self.registry.size[:] = 0
+        self.built, self.placements = {}, {}
+
+
+def most_partners(lives: Lives) -> int:
+    return int(lives.partner_count.max(initial=0))
+
+
+def _depth(basis: Basis, lives: Lives) -> int:
+    """The most cells that one row can blend."""
+    roles: Any = basis.roles
+    optional = sum(
+        len(column) > 0 for column in (lives.guarantee, lives.term, lives.delay, lives.before_rise)
+    )
+    moved = len(lives.elapsed) > 0 and bool(basis.rules.time_matters)
+    return 2 + bool(roles.pays_spouses.any()) + moved + optional + most_partners(lives)
+
+
+def _arranged(basis: Basis, lives: Lives) -> Blocks:
+    rows = len(lives.age)
+    run = max(rows if basis.roles[0].pays_early else min(rows, _SHORT_RUN), 1)
+    low, high, spare = np.empty((3, run), np.uint32)
+    # A large array costs nothing until it is written.
+    made = Blocks(np.empty(rows, np.uint32), np.empty(rows, arrays.dtype_of(Block)))
+    sorting = blocks.Sorting(low, high, spare, np.empty(blocks.DIGITS, np.uint32))
+    count = blocks.arrange(basis.rules, lives, len(basis.roles), sorting, made)
+    table: Any = made.table
+    return Blocks(made.order, table[:count])
+
+
+class Annuities:
+    def __init__(self, variants: int) -> None:
+        self._variants, self._kept = variants, threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Annuities, (self._variants,)
+
+    def _store(self, basis: Basis, lives: Lives, depth: int) -> _Store:
+        roles: Any = basis.roles
+        width = cells.INCREASES + len(lives.increases) + most_partners(lives) * cells.LIFE_FIELDS
+        budget = COLUMN_BYTES // 8 // self._variants
+        one_block = LANES * depth * int(roles.width.max()) * (layout.LAST_AGE + 3)
+        kept: _Store | None = getattr(self._kept, "store", None)
+        if kept is None or kept.registry.keys.shape[1] < width or kept.room < budget + one_block:
+            width = max(width, kept.registry.keys.shape[1] if kept else 0)
+            capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + LANES * cells.MOST_DEPTH
+            kept = _Store(
+                new_registry(capacity, width), np.zeros(capacity + 1, np.int64), budget + 2 * one_block
+            )
+            self._kept.store = kept
+        return kept
+
+    def placed(self, priced: Priced, variant: Variant, lives: Lives) -> Iterator[Members]:
+        """The lives with their cells filled: all at once, or in turns if the store is too small."""
+        basis, depth = priced.basis, _depth(priced.basis, lives)
+        store = self._store(basis, lives, depth)
+        if variant not in store.columns:
+            store.columns[variant] = np.empty(store.room)
+        held = Cells(store.registry, store.offset, store.columns[variant])
+        weights = Variant(
+            variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
+        )
+        if store.lives is not lives:
+            store.lives, store.placements = lives, {}
+
+        def filled(arranged: Blocks, placed: Placed) -> Members:
+            first = store.built.get(variant, 0)
+            if first < store.registry.size[0]:
+                columns.build(basis, priced.payments, held, first, len(lives.increases), store.sheet)
+                store.built[variant] = int(store.registry.size[0])
+            return Members(lives, arranged, held, placed)
+
+        if weights in store.placements:
+            yield filled(*store.placements[weights])
+            return
+        order, waiting = _arranged(basis, lives)
+        table: Any = waiting
+        placed = Placed(np.empty((depth, len(order)), np.uint32), np.empty((depth, len(order))))
+        key, fractions = np.zeros(store.registry.keys.shape[1], np.int64), arrays.one(cells.Fractions)
+        while len(table):
+            done = cells.locate(basis, lives, Blocks(order, table), held, key, fractions, placed)
+            if done == len(waiting):
+                store.placements[weights] = Blocks(order, table), placed
+            yield filled(Blocks(order, table[:done]), placed)
+            table = table[done:]
+            if len(table):
+                store.clear()

@@ -1,0 +1,184 @@
+"""Checks the settings against the census: what they need from it, and what it leaves open."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from inputs.census import headers
+from inputs.census.cells import AMOUNTS, SMALL, STATUSES
+from inputs.census.reader import Batch, Census, Needs
+from inputs.census.row_checks import SINCE
+from inputs.errors import InputError, shown, suggestion
+from inputs.settings import formula_parser, formula_tree
+from kernels import layout
+from kernels.layout import Lives
+from valuation.basis import payers
+from valuation.basis.payouts import CensusShape
+from valuation.basis.rates import LIFE_TABLES
+from valuation.pricing.model import Model
+
+_SPOUSE_COLUMNS = ("spouse_birth_date", "spouse_age", "married")
+_WITH_DEFAULTS = {"retirement_age", "membership", "status", "join_date"}
+_MOST_TEXTS = 200  # distinct values of a column that are kept, to suggest one
+
+
+def shape_of(census: Census) -> CensusShape:
+    return CensusShape(*map(census.has, ("survivor_fraction", "pension_increase", "joint_id", "paid_under")))
+
+
+def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
+    columns, classes = model.resolved.formulas.columns, list(model.resolved.classes.places)
+    numbers = [column.name for column in columns if not column.is_date and column.text is None]
+    texts = [column.name for column in columns if column.text is not None]
+    days = [column.name for column in columns if column.is_date]
+    return Needs(
+        numbers,
+        model.settings.census.pay_history,
+        list(dict.fromkeys(texts + classes)),
+        days,
+        classes,
+        labels,
+    )
+
+
+def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
+    """Tell the census which columns are needed, and refuse settings that it cannot serve."""
+    settings, formulas = model.settings, model.resolved.formulas
+    absent = set(census.use(needs_of(model, labels))) - _WITH_DEFAULTS
+    absent -= {date for span, date in SINCE.items() if census.has(span)}
+    errors = []
+    for column, node in formulas.columns.items():
+        name, is_number = column.name, not column.is_date and column.text is None
+        if name in absent and not (name in SINCE and census.has(SINCE[name])):
+            known = [*formula_parser.NAMES, *settings.plan.formulas, *settings.tables, *census.known_names()]
+            cause = f"{name} is neither a known name nor a census column. {suggestion(name, known)}"
+            errors.append(formulas.parser.error_at(node, cause))
+        elif is_number and name in headers.ALIASES and name not in SMALL + AMOUNTS:
+            cure = 'Compare it with text or a date, as in sex == "F" or hire_date < date(2007, 9, 1).'
+            errors.append(formulas.parser.error_at(node, f"the census column {name} is not numeric. {cure}"))
+    places = model.resolved.classes.places | dict.fromkeys(settings.census.pay_history, "census.pay_history")
+    for name in absent & places.keys():
+        cause = f"the census has no column {shown(name)}. {suggestion(name, census.known_names())}"
+        errors.append(model.error(places[name], cause))
+    spouses_known = census.has(*_SPOUSE_COLUMNS) or settings.assumptions.married is not None
+    if (model.pays_spouses or "married" in formulas.names) and not spouses_known:
+        cure = "Add spouse_birth_date, spouse_age or married to the census, or set it."
+        errors.append(
+            model.error("assumptions.married", f"the plan pays spouses, but nothing says who has one. {cure}")
+        )
+    if errors:
+        raise InputError("\n".join(map(str, errors)))
+    _warn_of_settings(model, census)
+
+
+def _warn_of_settings(model: Model, census: Census) -> None:
+    settings, formulas, warnings = model.settings, model.resolved.formulas, model.config.warnings
+    own_names = {*settings.plan.formulas, *settings.tables}
+    for name in {*formula_parser.NAMES, *own_names} & set(census.known_names()) - set(headers.ALIASES):
+        if name in formulas.names or name in own_names or name == "final_pay":
+            warnings.add(
+                f"The census column {name} is not used: a formula gives that name its own meaning. "
+                "Rename the column to use it."
+            )
+    if "contributions" in formulas.names and not census.has("contributions"):
+        warnings.add(
+            "The census has no contributions column, so every member's balance so far is taken as 0."
+        )
+    tests = [node.operands[0] for node in formulas.nodes if node.operation == "if"]
+    if settings.assumptions.married is not None and "married" in formula_tree.names_in(*tests):
+        warnings.add(
+            "married is a proportion where it is assumed, and any proportion above 0 counts as "
+            "true. Multiply by it instead."
+        )
+    last_age = model.resolved.rates.last_ages[:, :, layout.PENSIONER_MORTALITY].min()
+    if last_age < 90 and any(benefit.form != "lump_sum" for benefit in settings.plan.benefits):
+        warnings.add(
+            f"The mortality table ends at age {last_age}, so no pension is paid beyond age {last_age + 1}."
+        )
+
+
+def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
+    if not model.settings.plan.benefits and (lives.status == layout.ACTIVE).any():
+        cause = "the census has active members, but the plan has no benefit. Add a [[plan.benefits]]."
+        raise model.error("plan.benefits", cause)
+    _check_classes(model, batch, lives)
+    _check_lifespans(model, batch, lives)
+    if lives.status.any():
+        _warn_of_payers(model, batch, lives)
+
+
+def _check_classes(model: Model, batch: Batch, lives: Lives) -> None:
+    """Members who are not active need only the tables of life and marriage."""
+    rates = model.resolved.rates
+    for use, column in dict.fromkeys((own.use, own.column) for own in rates.lacking):
+        groups = [own.group for own in rates.lacking if (own.use, own.column) == (use, column)]
+        for_all = use in LIFE_TABLES or use in (layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
+        wrong = (
+            np.isin(lives.group, groups) & (for_all | (lives.status == layout.ACTIVE)) & ~batch.problems.bad
+        )
+        setting, label = (text.replace("{", "").replace("}", "") for text in (rates.setting_of(use), column))
+        reason = f"{label} '{{}}' has no case in {setting}; correct it, or add the case or otherwise"
+        batch.problems.add(f"no case in {setting}", wrong, reason, batch.texts[column])
+
+
+def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
+    """A table that ends before retirement would value the pension at 0."""
+    last_ages = model.resolved.rates.last_ages[:, :, [layout.MORTALITY, layout.PENSIONER_MORTALITY]].min(
+        axis=2
+    )
+    if max(lives.retirement_age.max(initial=0), lives.age.max(initial=0)) < last_ages.min() + 1:
+        return
+    ends = last_ages[lives.group if len(lives.group) else 0, lives.sex] + 1
+    reason = (
+        "the table assumptions.mortality does not cover age {}, before the retirement age; extend the table"
+    )
+    wrong = (lives.status <= layout.DEFERRED) & (lives.retirement_age > ends)
+    batch.problems.add("age not in mortality", wrong, reason, pl.Series(ends))
+    if (lives.age >= ends).any():
+        model.config.warnings.add(
+            "Some members are older than the mortality table's last age. Their q is taken as 1."
+        )
+
+
+def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
+    plan, role_of = model.settings.plan, model.resolved.plan.role_of
+    for status in range(layout.DEFERRED, layout.CHILD + 1):
+        benefits = payers.candidates(plan, status)
+        if payers.differ(plan, benefits) and (lives.role == role_of[status, 0]).any():
+            model.config.warnings.add(
+                f"Members with the status {STATUSES[status]} are paid on the terms of "
+                f"{shown(benefits[0].name)}, but {shown(benefits[1].name)} could pay them too. "
+                "Name each one's benefit in a census column paid_under."
+            )
+
+
+def texts_seen(batch: Batch, tested: Mapping[tuple[str, str], str]) -> dict[str, set[str]]:
+    """For each column that a formula or a table tests: the tested values that occur, and some others."""
+    seen = {}
+    for name in {name for name, _ in tested}:
+        values = batch.texts[name].drop_nulls().unique()
+        wanted = [text for column, text in tested if column == name]
+        seen[name] = {*values.filter(values.is_in(wanted)), *values.sort().head(_MOST_TEXTS)}
+    return seen
+
+
+def tested_texts(model: Model) -> dict[tuple[str, str], str]:
+    """Each column and text that would be passed over in silence if it were misspelt, with who names it."""
+    columns = model.resolved.formulas.columns
+    in_formulas = {(column.name, column.text): "A formula" for column in columns if column.text is not None}
+    return model.resolved.classes.optional | in_formulas
+
+
+def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
+    for (name, text), place in tested_texts(model).items():
+        if seen.get(name) and text not in seen[name]:
+            values = {value.lower(): value for value in sorted(seen[name])}
+            cure = suggestion(text, values)
+            nearest = values.get(cure.removeprefix("Did you mean ").removesuffix("?"))
+            cure = (
+                f"Did you mean {shown(nearest)}?"
+                if nearest
+                else f"The census has {shown(list(values.values()))}."
+            )
+            model.config.warnings.add(f"{place} looks for {name} {shown(text)}, which no member has. {cure}")

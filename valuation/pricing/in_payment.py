@@ -1,0 +1,131 @@
+"""What is left of each pension in payment: when it is next paid, when it rises, and when it stops."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs.census.problems import Problems
+from inputs.files import dates
+from inputs.settings.sections import Settings
+from kernels import layout
+from kernels.arrays import Floats
+from kernels.layout import NONE, Lives
+from valuation.basis.instalments import MONTHS, per_year
+from valuation.basis.payouts import Payouts
+
+_HAIR = 1e-7  # of an instalment, so that rounding cannot add or drop one
+_TERMS = np.dtype(
+    [
+        ("per_year", "f8"),
+        ("arrears", "?"),
+        ("guarantee", "f8"),
+        ("until_age", "f8"),
+        ("term", "f8"),
+        ("rises", "?"),
+    ]
+)
+
+
+def _by_role(plan: Payouts, settings: Settings) -> Any:
+    """The terms of the benefit that pays each role. NaN is for none."""
+    rules, rows = settings.plan, []
+    for role, benefit in zip(plan.roles, plan.paid_under, strict=False):
+        form, years = plan.forms[role.first_form], getattr(benefit, "term_years", None)
+        rises = form.increase != 0 or form.own_increase != NONE
+        until = getattr(benefit, "until_age", None) or np.nan
+        term = np.nan if years is None else years if isinstance(years, int) else np.inf
+        frequency = per_year(rules.term(benefit, "payments_per_year"))
+        arrears = rules.term(benefit, "payment_timing") == "arrears"
+        rows.append((frequency, arrears, rules.term(benefit, "guarantee_years"), until, term, rises))
+    return np.array(rows, _TERMS).view(np.recarray)
+
+
+def _months_to(month_and_day: str, today: datetime.date) -> float:
+    return -float(dates.months_since(pl.Series([dates.next_day(month_and_day, today)]), today)[0])
+
+
+def with_terms(
+    lives: Lives, started: pl.Series | None, plan: Payouts, settings: Settings, problems: Problems
+) -> Lives:
+    """Time is counted in instalments from the pension's start, or from today if that date is not known."""
+    roles = _by_role(plan, settings)
+    has_end = (
+        not np.isnan([roles.until_age[1:], roles.term[1:]]).all() or (lives.status == layout.CHILD).any()
+    )
+    rises_on = settings.plan.pension_increase_on
+    if not (has_end or started is not None or roles.guarantee[1:].any() or (rises_on and roles.rises.any())):
+        return lives
+    rows = np.flatnonzero(lives.status > layout.DEFERRED)
+    if not len(rows):
+        return lives
+    own, age, status = roles[lives.role[rows]], lives.age[rows], lives.status[rows]
+    m, today = own.per_year, settings.valuation_date
+    since = (
+        np.full(len(rows), np.nan)
+        if started is None
+        else dates.months_since(started.gather(rows), today) * m / MONTHS
+    )
+    dated = ~np.isnan(since)
+    now = np.where(dated, since, 0.0)
+    # An instalment in advance that is due today is still to be paid. One in arrears has been.
+    first = np.maximum(np.where(own.arrears, np.floor(now + _HAIR), np.ceil(now - _HAIR)), 0.0)
+    delay = np.clip(first + own.arrears - now, 0.0, 1.0)
+
+    def column(values: Floats, otherwise: Floats | None = None) -> Floats:
+        """Empty if nobody has a value."""
+        if np.isnan(values).all():
+            return np.empty(0) if otherwise is None else otherwise
+        full = (
+            np.full(len(lives.age), np.nan) if otherwise is None or not len(otherwise) else otherwise.copy()
+        )
+        full[rows] = np.where(np.isnan(full[rows]), values, full[rows])
+        return full
+
+    def flag(kind: str, wrong: Any, reason: str) -> None:
+        problems.add(kind, column(np.where(wrong, 1.0, np.nan)) == 1 if wrong.any() else wrong, reason)
+
+    flag(
+        "impossible pension_start_date",
+        since < -1 - _HAIR,
+        "pension_start_date is more than one instalment ahead; use the status deferred",
+    )
+    # Without a date, a pensioner's pension is taken to have run since the retirement age.
+    retired = np.where(status == layout.PENSIONER, np.maximum(age - lives.retirement_age[rows], 0.0), np.nan)
+    run = np.where(dated, first / m, retired)
+    guarantee = np.where(status < layout.SURVIVOR, np.maximum(own.guarantee - run, 0.0), np.nan)
+
+    until = np.where(status == layout.CHILD, settings.plan.child_until_age or np.nan, own.until_age)
+    flag(
+        "child with no age limit",
+        (status == layout.CHILD) & np.isnan(until),
+        "a child's pension has no end; set plan.child_until_age",
+    )
+    flag(
+        "term not known",
+        np.isinf(own.term),
+        "term_years of the benefit that pays this pension is a formula; "
+        "name one with a fixed term in paid_under",
+    )
+    flag(
+        "missing pension_start_date",
+        np.isfinite(own.term) & np.isnan(run),
+        "pension_start_date is missing, and a pension with term_years needs it",
+    )
+    ahead = (until - age) * m - delay
+    by_age = np.where(own.arrears, np.floor(ahead + _HAIR) + 1, np.ceil(ahead - _HAIR))
+    by_term = np.ceil((np.where(np.isinf(own.term), np.nan, own.term) - run) * m - _HAIR)
+    term = np.maximum(np.fmin(by_age, by_term), 0.0) / m
+
+    if rises_on:
+        before_rise = now + _months_to(rises_on, today) * m / MONTHS - first
+        before_rise = np.where(m < MONTHS, np.ceil(before_rise - _HAIR), before_rise)
+    else:
+        before_rise = np.where(dated, m * (np.floor(np.maximum(now + _HAIR, 0.0) / m) + 1) - first, np.nan)
+    return lives._replace(
+        guarantee=column(np.where(guarantee > 0, guarantee, np.nan), lives.guarantee),
+        term=column(term),
+        delay=column(np.where(dated, delay, np.nan)),
+        before_rise=column(np.where(own.rises, np.clip(before_rise / m, 0.0, 1.0), np.nan)),
+    )

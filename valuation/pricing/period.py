@@ -1,0 +1,129 @@
+"""What the basis expects of each member over a period: normal costs, payments and the rise in pay."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kernels import layout
+from kernels.annuities import MONTHLY
+from kernels.arrays import Floats, Floats2
+from kernels.lanes import WITHDRAWS_TODAY
+from kernels.layout import NONE
+from valuation.basis import interest
+from valuation.pricing.cost_methods import Valued
+from valuation.pricing.engine import Wanted
+from valuation.pricing.lives import Members
+from valuation.pricing.model import Model
+
+_HAIR = 1e-7
+
+
+@dataclass(frozen=True)
+class Period:
+    years: float
+    months: float  # by the calendar, which is how instalments fall
+    # By row, as the later census has them:
+    gone: Any  # no longer active
+    dated: Any  # has a pension_start_date
+
+
+@dataclass(frozen=True)
+class Expected:
+    """By row, for all its members. Each is an amount, and its value at the start of the period."""
+
+    normal_cost: Floats
+    normal_cost_value: Floats
+    payments: Floats
+    payments_value: Floats
+    salary: Floats  # per head, at the period's end; NaN for those who are not active
+    rises_unknown: bool  # some pension rises on a day that moves with the valuation date
+
+
+def _instalments_due(span: Floats, delay: Floats, arrears: Any) -> Floats:
+    """In `span` instalments' time. One on the last day is counted only if it is in arrears."""
+    ahead = span - delay
+    return np.maximum(np.where(arrears, np.floor(ahead + _HAIR) + 1, np.ceil(ahead - _HAIR)), 0.0)
+
+
+def _paid_by(model: Model, pensions: Members) -> tuple[Floats, Floats]:
+    """Per head: the amount of each temporary pension, and its value at its start."""
+    amount, value = (
+        own.sums(pensions.lives, Wanted()).value[0] for own in (model.without_interest, model.engine)
+    )
+    return amount, value
+
+
+def _in_payment(model: Model, members: Members, period: Period) -> Floats2:
+    """A pension with no known start is paid afresh from each valuation date, so it is counted pro rata."""
+    rows = np.flatnonzero(members.lives.status > layout.DEFERRED)
+    own, plan = members.take(rows), model.resolved.plan
+    lives, term = own.lives, np.full(len(rows), period.years)
+    if len(lives.delay):
+        form = plan.forms[plan.roles.first_form[lives.role]]
+        due = (
+            _instalments_due(period.months * form.per_year / MONTHLY, lives.delay, form.arrears)
+            / form.per_year
+        )
+        term = np.where(np.isnan(lives.delay), term, due)
+    paid = _paid_by(model, own.replaced(term=np.fmin(term, lives.term) if len(lives.term) else term))
+    return np.array([np.bincount(rows, own, len(members)) for own in paid], float)
+
+
+def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
+    """Lump sums, and the pensions that start within the period."""
+    engine, plan, years = model.engine, model.resolved.plan, period.years
+    working = np.flatnonzero(members.lives.status <= layout.DEFERRED)
+    exits = engine.exits(members.take(working).lives, Wanted(), until=years + _HAIR)[1]
+    exits = exits[exits.amount != 0]
+    row, length = working[exits.row], exits.end - exits.begin
+    # What falls on the last day has happened if it closes a year, or if the member has in fact retired.
+    retired = period.gone[row] & (exits.year_of_age >= members.lives.retirement_age[row])
+    happened = exits.time < np.where(exits.at_close | retired, years + _HAIR, years - _HAIR)
+    share = np.where(
+        length > 0, np.clip((years - exits.begin) / np.where(length > 0, length, 1), 0, 1), happened
+    )
+    time, amount = exits.begin + share * length / 2, share * exits.chance * exits.amount
+    lump_sum = plan.payouts.form[exits.payout] == NONE
+    amounts, values = amount * lump_sum, amount * lump_sum * interest.discount_at(engine.discount, time)
+
+    starts, role = np.where(exits.starts > exits.time, exits.starts, time), plan.once_started[exits.payout]
+    new = np.flatnonzero((role != NONE) & (starts < years) & (amount != 0))
+    form, starts = plan.forms[plan.roles.first_form[role[new]]], starts[new]
+    term = np.minimum(years - starts, exits.stops[new] - exits.starts[new])
+    counted = _instalments_due(term * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
+    to_rise = 1.0 - (starts - engine.basis.rules.pension_rise_in + _HAIR) % 1.0
+    pensions = members.take(row[new]).replaced(
+        status=np.full(len(new), layout.PENSIONER, np.int8),
+        role=role[new],
+        elapsed=starts,
+        pension=amount[new],
+        term=np.where(period.dated[row[new]], counted, term),
+        delay=np.empty(0),
+        before_rise=np.where(
+            form.per_year < MONTHLY, np.ceil(to_rise * form.steps - 1e-5) / form.steps, to_rise
+        ),
+    )
+    amounts[new], values[new] = _paid_by(model, pensions)
+    values[new] *= interest.discount_at(engine.discount, starts)
+    return np.array([np.bincount(row, own, len(members)) for own in (amounts, values)], float)
+
+
+def expected(model: Model, valued: Valued, pooled_rates: Mapping[str, float], period: Period) -> Expected:
+    members, lives = valued.members, valued.members.lives
+    times = [*map(float, range(max(math.ceil(period.years), 1))), period.years]
+    by_year = -np.diff(valued.costs_from(times, pooled_rates)[0], axis=0)
+    nc = (by_year / interest.discount_at(model.engine.discount, np.array(times[:-1]))[:, None]).sum(axis=0)
+    paid, paid_value = members.scaled(_in_payment(model, members, period) + _on_exits(model, members, period))
+    wanted = Wanted((0.0, period.years), later_salary=True, actives_only=True, leaving=WITHDRAWS_TODAY)
+    salary = np.where(lives.status == layout.ACTIVE, model.engine.sums(lives, wanted).later_salary, np.nan)
+    forms = model.resolved.plan.forms[
+        model.resolved.plan.roles.first_form[lives.role[lives.status > layout.DEFERRED]]
+    ]
+    unknown = np.isnan(lives.before_rise[lives.status > layout.DEFERRED]) if len(lives.before_rise) else True
+    rises_unknown = bool((((forms.increase != 0) | (forms.own_increase != NONE)) & unknown).any())
+    return Expected(
+        members.scaled(nc), members.scaled(by_year.sum(axis=0)), paid, paid_value, salary, rises_unknown
+    )

@@ -1,0 +1,153 @@
+"""The commutation columns of the service table, read from the sum that values the members.
+
+A member of whole age is walked through a plan that pays 1 on every exit, as a lump sum and as the usual
+pension. Formulas that give the member's pay supply the salary weights.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from inputs.settings.sections import Benefit, Census, Funding, Output
+from inputs.settings.values import CAUSES
+from kernels import layout
+from kernels.arrays import Floats2
+from kernels.commutation import RADIX
+from kernels.layout import PAST
+from valuation.basis.grids import AGES
+from valuation.pricing import lives
+from valuation.pricing.commutation import NO_ENTRY, Series
+from valuation.pricing.engine import Wanted
+from valuation.pricing.model import Model
+
+_ANNUITY_FORMS = ("spouse_pension", "deferred_pension", "pension", "pension")
+_MOMENTS = (0.0, 0.5, 1.0)
+
+
+def exit_model(model: Model) -> Model:
+    """Its benefits: the usual pension on each cause, and then a lump sum on all for each measure of pay."""
+    settings = model.settings
+    benefits = [
+        Benefit.model_construct(name=cause, on=[cause], form=form, amount="1")
+        for cause, form in zip(CAUSES, _ANNUITY_FORMS, strict=True)
+    ]
+    for name, amount in _pay_measures(model).items():
+        benefits.append(Benefit.model_construct(name=name, on=list(CAUSES), form="lump_sum", amount=amount))
+    rate = 0.0 if isinstance(settings.plan.pension_increase, str) else settings.plan.pension_increase
+    terms = {"pension_increase": rate, "death_grant": None, "deferred_survivor_fraction": None}
+    plan = settings.plan.model_copy(update={"benefits": benefits, "member_contribution": None, **terms})
+    plain = {
+        "funding": Funding.model_validate({}),
+        "output": Output.model_validate({}),
+        "census": Census.model_validate({}),
+    }
+    changed = settings.model_copy(update={"plan": plan, "scenarios": [], **plain})
+    return Model(dataclasses.replace(model.config, settings=changed))
+
+
+def _pay_measures(model: Model) -> dict[str, str]:
+    averages = {
+        f"average_pay_{years}": f"average_pay({years})"
+        for years in model.resolved.formulas.periods
+        if years > 1
+    }
+    return {"pay": "pay", "final_pay": "final_pay", **averages}
+
+
+def _tail_sums(column: Floats2) -> Floats2:
+    return np.cumsum(column[:, ::-1], axis=1)[:, ::-1]
+
+
+def _pay_index(model: Model, series: Series) -> Floats2:
+    """By run and age, from 1 at birth or from the scale's own value there."""
+    tables, rules = model.engine.basis.tables, model.engine.basis.rules
+    rise, scale = (
+        tables.sources[tables.chosen[series.group, series.sex, use]]
+        for use in (layout.PAY_RISE, layout.PAY_SCALE)
+    )
+    growth = 1.0 + np.nan_to_num(tables.rates[rise.row + series.hire_rows * rise.select])
+    growth += rules.yearly_rises[np.clip(AGES - series.cohort[:, None], 0, PAST - 1)]
+    return np.cumprod(np.c_[np.ones(len(growth)), growth[:, :-1]], axis=1) * tables.rates[scale.row]
+
+
+def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarray]:
+    """Each run's exits from its first age. The ultimate run has no date of hire."""
+    retirement_age, tables = model.settings.plan.retirement_age, model.engine.basis.tables
+    first = np.minimum(series.first_ages(tables, list(range(layout.CAUSES))), retirement_age)
+    hired = np.where(series.entry == NO_ENTRY, np.nan, series.entry)
+    today = np.minimum(series.cohort, retirement_age) if series.cohort.any() else first
+    values = {"age": 1.0 * today, "service": today - hired, "salary": index[np.arange(len(first)), today]}
+    members = lives.alike(
+        model, layout.ACTIVE, np.full(len(first), series.sex, np.int8), series.group, values
+    )
+    return model.engine.exits(members.lives._replace(elapsed=first - values["age"]), Wanted())[1], first
+
+
+def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Floats2]:
+    """`walked` is the exit model of `model`."""
+    settings, retirement_age = model.settings, model.settings.plan.retirement_age
+    index, discount = _pay_index(walked, series), series.discount(walked.engine.discount)
+    exits, first = _exits(walked, series, index)
+    payouts: Any = walked.engine.basis.payouts
+    timing = np.array([*(_MOMENTS[own] for own in walked.engine.basis.rules.timing)])
+    cause, slot = payouts.cause[exits.payout], payouts.slot[exits.payout]
+
+    def by_age(chosen: np.ndarray, values: np.ndarray) -> Floats2:
+        column = np.zeros((len(first), len(AGES)))
+        np.add.at(column, (exits.row[chosen], exits.year_of_age[chosen]), np.nan_to_num(values[chosen]))
+        return column
+
+    measures = {name: len(CAUSES) + place for place, name in enumerate(_pay_measures(model))}
+    alive = RADIX * _tail_sums(by_age(slot == measures["pay"], exits.chance)) * (first[:, None] <= AGES)
+    d, working = alive * discount[:, : len(AGES)], retirement_age > AGES
+    d_bar = (d + np.roll(d, -1, axis=1)) / 2 * (working & (d > 0))
+    columns = {"service_l": alive, "service_D": d, "service_N_bar": _tail_sums(d_bar)}
+    columns |= {"pay_D": index * d, "pay_N_bar": _tail_sums(index * d_bar)}
+    refund = 1.0 + settings.plan.refund_interest
+    if model.contributes:
+        columns["refund_D"] = d * refund**AGES
+
+    def add(name: str, c: Floats2, earned: np.ndarray) -> Floats2:
+        """`earned` is how much of its own year's service or contribution an exit has."""
+        m_bar = (_tail_sums(c) - (1.0 - earned) * c) * working
+        columns.update(
+            {
+                f"{name}_C": c,
+                f"{name}_M": _tail_sums(c),
+                f"{name}_M_bar": m_bar,
+                f"{name}_R_bar": _tail_sums(m_bar),
+            }
+        )
+        return m_bar
+
+    for own, name in enumerate(CAUSES):
+        if own != layout.RETIREMENT and own not in model.resolved.rates.causes:
+            continue
+        moment, lump_sums = timing[own] * working, (cause == own) & (slot == measures["pay"])
+        chance = by_age(lump_sums, exits.chance)
+        c = (
+            RADIX
+            * by_age(lump_sums, exits.chance * exits.discount)
+            * discount[np.arange(len(first)), first, None]
+        )
+
+        def mean(of_slot: int, values: np.ndarray, own: int = own, chance: Floats2 = chance) -> Floats2:
+            sums = by_age((cause == own) & (slot == of_slot), exits.chance * values)
+            return np.divide(sums, chance, out=np.zeros_like(sums), where=chance > 0)
+
+        forms: Mapping[str, Floats2] = {name: c}
+        if own != layout.DEATH or settings.assumptions.married is not None:
+            forms = {name: c, f"{name}_annuity": c * mean(own, exits.annuity)}
+        for prefix, column in forms.items():
+            add(prefix, column, moment)
+            for suffix, measure in measures.items():
+                add(f"{prefix}_{suffix}", column * mean(measure, exits.amount), moment)
+        if model.contributes:
+            deflated = add(f"{name}_refund", c * refund ** (AGES + moment), moment) / refund ** (AGES + 0.5)
+            columns |= {
+                f"{name}_refund_R_bar": _tail_sums(deflated),
+                f"{name}_pay_refund_R_bar": _tail_sums(deflated * index),
+            }
+    return columns

@@ -1,0 +1,27 @@
+"""The solvency liability: the most valuable way of leaving today."""
+
+import functools
+
+import numpy as np
+
+from kernels import layout
+from kernels.arrays import Floats
+from kernels.lanes import RETIRES_TODAY, WITHDRAWS_TODAY
+from kernels.layout import Lives
+from valuation.pricing.engine import Split, Wanted
+from valuation.pricing.model import Model
+
+
+def solvency(model: Model, lives: Lives, pvfb: Floats) -> Floats:
+    """Per head. For an active member it is at least their own contributions, and for any other it is pvfb."""
+    engine, plan = model.engine, model.resolved.plan
+    deferring = Wanted((0.0,), Split.ACCRUED_BENEFIT, actives_only=True, roles=plan.deferring)
+    withdrawing = Wanted(actives_only=True, leaving=WITHDRAWS_TODAY, roles=plan.withdrawing)
+    retiring = Wanted(actives_only=True, leaving=RETIRES_TODAY)
+    choices = [engine.sums(lives, deferring).earned[0, 0]]
+    choices += [engine.sums(lives, wanted).value[0] for wanted in (withdrawing, retiring)]
+    choices += [lives.contributions] if len(lives.contributions) else []
+    best = functools.reduce(
+        lambda best, other: np.where(np.isnan(best) | (best >= other), best, other), choices
+    )
+    return np.where(lives.status == layout.ACTIVE, best, pvfb)
