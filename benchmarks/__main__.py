@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import kernels_alone, measure, whole_process
+from benchmarks import kernels_alone, measure, real_plans, whole_process
 from valuation.__main__ import keep_freed_memory
 from valuation.batch.executors import usable_cores
 
@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument(
         "groups",
         nargs="*",
-        help="floor, kernels, start, paths, memory, scale, cluster or vectors; by default all",
+        help="floor, real, compare, files, kernels, start, paths, memory, scale, plans, cluster or vectors",
     )
     parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
     parser.add_argument(
@@ -32,13 +32,18 @@ def main() -> None:
     keep_freed_memory()  # as the command line does; the baselines in this process have it too
     with tempfile.TemporaryDirectory(prefix="valuation-benchmark-", dir=options.folder) as folder:
         runs = whole_process.Runs(Path(folder))
+        real = real_plans.RealRuns(runs)
         groups: dict[str, Callable[[], Iterable[object]]] = {
             "floor": lambda: whole_process.against_the_floor(runs, size),
+            "real": lambda: real_plans.against_the_floor(real, size // 5),
+            "compare": lambda: real_plans.comparing(real, size // 5),
+            "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
             "kernels": lambda: kernels_alone.lines(size),
             "start": lambda: whole_process.start_up(runs, rounds=3),
-            "paths": lambda: [whole_process.paths(runs, size // 100)],
+            "paths": lambda: [whole_process.paths(runs, size // 100), real_plans.many_paths(real, 200_000)],
             "memory": lambda: whole_process.memory(runs, size),
             "scale": lambda: whole_process.ten_times_as_many(runs, size),
+            "plans": lambda: real_plans.ten_times_the_plan(real, size // 50),
             "cluster": lambda: [whole_process.on_a_cluster(runs, size)],
             "vectors": lambda: ["", kernels_alone.vector_instructions()],
         }

@@ -43,6 +43,11 @@ class Runs:
     def seconds(self, members: Path, plan: Path) -> float:
         return self.engine(members, plan).seconds
 
+    def kept(self, processes: list[Process], members: Path, plan: Path) -> float:
+        """Like `seconds`, but keeps the process, for its peak memory."""
+        processes.append(self.engine(members, plan))
+        return processes[-1].seconds
+
     def floor(self, members: Path) -> float:
         (self.folder / "floor.parquet").unlink(missing_ok=True)
         return measure.python(PLANS / "floor.py", members, self.folder / "floor.parquet").seconds
@@ -130,7 +135,7 @@ def paths(runs: Runs, size: int) -> Line:
     )
 
 
-def _memory(work: str, size: int, process: Process) -> Line:
+def peak_memory(work: str, size: int, process: Process) -> Line:
     bound = 1e9 + 24 * size
     ours = f"{process.peak_bytes / 1e9:.2f} GB, in {process.seconds:.1f} s"
     return Line(
@@ -144,16 +149,16 @@ def _memory(work: str, size: int, process: Process) -> Line:
 
 def memory(runs: Runs, size: int) -> Iterator[Line]:
     plan, four = PLANS / "one_pension.toml", PLANS / "four_benefits.toml"
-    yield _memory("", size, runs.engine(runs.census(size), plan))
-    yield _memory(", CSV", size, runs.engine(runs.census(size, "csv"), plan))
-    yield _memory(
+    yield peak_memory("", size, runs.engine(runs.census(size), plan))
+    yield peak_memory(", CSV", size, runs.engine(runs.census(size, "csv"), plan))
+    yield peak_memory(
         ", pooled method",
         size,
         runs.engine(runs.census(size), runs.plan(plan.name, "assets = 0", "aggregate")),
     )
-    yield _memory(", all joint, four benefits", size, runs.engine(runs.census(size, joint_every=1), four))
+    yield peak_memory(", all joint, four benefits", size, runs.engine(runs.census(size, joint_every=1), four))
     with_schedule = runs.plan(plan.name, "[output]\nschedule = true")
-    yield _memory(", schedule", size // 5, runs.engine(runs.census(size // 5), with_schedule))
+    yield peak_memory(", schedule", size // 5, runs.engine(runs.census(size // 5), with_schedule))
 
 
 def on_a_cluster(runs: Runs, size: int) -> Line:
@@ -180,15 +185,11 @@ def on_a_cluster(runs: Runs, size: int) -> Line:
 
 def ten_times_as_many(runs: Runs, size: int) -> Iterator[Line]:
     plan, large, small = PLANS / "one_pension.toml", runs.census(10 * size), runs.census(size)
-    processes = []
-
-    def large_run() -> float:
-        processes.append(runs.engine(large, plan))
-        return processes[-1].seconds
-
+    processes: list[Process] = []
+    large_run = functools.partial(runs.kept, processes, large, plan)
     theirs, ours, ratio = measure.in_turn(lambda: runs.seconds(small, plan), large_run, 3)
     against, difference = f"{size:,} members, {theirs:.2f} s", runs.difference(baselines.numpy_one_pension())
     yield Line(
         f"{10 * size:,} members, one pension", f"{ours:.1f} s", against, 1 / ratio, 11, difference=difference
     )
-    yield _memory("", 10 * size, max(processes, key=lambda process: process.peak_bytes))
+    yield peak_memory("", 10 * size, max(processes, key=lambda process: process.peak_bytes))

@@ -102,7 +102,7 @@ def report(folder: PathLike) -> Path:
 
 @safe_after_fork
 def init(folder: PathLike, *, template: str = "basic") -> None:
-    """Write valuation.toml and a synthetic census.parquet: basic, final-pay, joint-life or severance."""
+    """Write valuation.toml and a synthetic census.parquet from a template, such as basic or final-pay."""
     from valuation.commands import init
 
     init.init(Path(folder), template)

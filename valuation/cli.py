@@ -157,7 +157,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     template: Annotated[
-        str, typer.Option(metavar="NAME", help="basic, final-pay, joint-life or severance.")
+        str, typer.Option(metavar="NAME", help="basic, final-pay, joint-life, severance or tiers.")
     ] = "basic",
 ) -> None:
     """Write a commented settings file and a synthetic census."""

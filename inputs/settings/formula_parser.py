@@ -27,11 +27,12 @@ NAMES = (
 )
 FUNCTIONS = ("min", "max", "floor", "lookup", "average_pay")
 # These have their meaning only when they are called, so a formula or a census column may share the name.
-_CALLED = ("annuity", "date", "year")
+_CALLED = ("ceil", "annuity", "date", "year")
 _USAGE = {
     "min": "min(a, b)",
     "max": "max(a, b)",
     "floor": "floor(a)",
+    "ceil": "ceil(a)",
     "lookup": "lookup(service, {0: 1, 3: 2})",
     "average_pay": f"average_pay(5), with a whole number of years from 1 to {limits.AVERAGING_YEARS}",
     "annuity": "annuity(60), with the age from which it is paid",
@@ -291,6 +292,8 @@ class Parser:
             return node
         if (name, len(arguments)) in (("floor", 1), ("annuity", 1), ("year", 0)):
             return Node(name, tuple(arguments))
+        if name == "ceil" and len(arguments) == 1:
+            return Node("-", (ZERO, Node("floor", (Node("-", (ZERO, *arguments)),))))
         if name in self._tables and len(arguments) in (1, 2):
             return Node("table", tuple(arguments), name=name)
         if name == "average_pay" and len(arguments) == 1:

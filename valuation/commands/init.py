@@ -6,7 +6,7 @@ from pathlib import Path
 from inputs.errors import InputError, shown, suggestion
 from valuation.templates import synthetic
 
-TEMPLATES = ("basic", "final-pay", "joint-life", "severance")
+TEMPLATES = ("basic", "final-pay", "joint-life", "severance", "tiers")
 
 
 def init(folder: Path, template: str) -> None:

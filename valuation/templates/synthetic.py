@@ -8,53 +8,62 @@ import polars as pl
 _DATE = datetime.date(2026, 12, 31)
 
 _MEMBERS = 3000
+_STATUS_SHARES = {
+    "basic": [0.85, 0.03, 0.12, 0, 0],
+    "final-pay": [0.72, 0.06, 0.16, 0.02, 0.04],
+    "tiers": [0.72, 0.06, 0.16, 0.02, 0.04],
+}
 
 
 def _years_ago(years: np.ndarray) -> pl.Series:
     return pl.Series(np.datetime64(_DATE) - (years * 365.25).astype("timedelta64[D]"))
 
 
-def census(template: str) -> pl.DataFrame:
-    random = np.random.default_rng(2026)
-    shares = {"basic": [0.85, 0.03, 0.12, 0, 0], "final-pay": [0.72, 0.06, 0.16, 0.02, 0.04]}.get(
-        template, [1, 0, 0, 0, 0]
-    )
-    status = random.choice(["active", "deferred", "pensioner", "disabled", "survivor"], _MEMBERS, p=shares)
+def census(template: str, members: int = _MEMBERS, first: int = 1) -> pl.DataFrame:
+    """`first` is the number of the first member, and so makes another part of a larger census."""
+    random = np.random.default_rng(2025 + first)
+    shares = _STATUS_SHARES.get(template, [1, 0, 0, 0, 0])
+    status = random.choice(["active", "deferred", "pensioner", "disabled", "survivor"], members, p=shares)
     status[:2] = "active"
     active = status == "active"
     age = np.where(
         np.isin(status, ["pensioner", "survivor"]),
-        random.triangular(56, 58, 88, _MEMBERS),
-        random.triangular(22, 38, 56, _MEMBERS),
+        random.triangular(56, 58, 88, members),
+        random.triangular(22, 38, 56, members),
     )
-    service = (age - 20) * random.beta(3, 2, _MEMBERS)
-    salary = np.round(random.lognormal(np.log(66e6), 0.35, _MEMBERS) * 1.02**service, -3)
-    male = random.random(_MEMBERS) < 0.55
+    service = (age - 20) * random.beta(3, 2, members)
+    salary = np.round(random.lognormal(np.log(66e6), 0.35, members) * 1.02**service, -3)
+    male = random.random(members) < 0.55
     columns = {
-        "member_id": [f"A-{number:04}" for number in range(1, _MEMBERS + 1)],
+        "member_id": [f"A-{number:04}" for number in range(first, first + members)],
         "status": status,
         "sex": np.where(male, "M", "F"),
         "birth_date": _years_ago(age),
         "hire_date": _years_ago(np.where(active, service, np.nan)),
         "salary": np.where(active, salary, np.nan),
         "unit": random.choice(
-            ["Jakarta", "Surabaya", "Medan", "Makassar"], _MEMBERS, p=[0.45, 0.25, 0.18, 0.12]
+            ["Jakarta", "Surabaya", "Medan", "Makassar"], members, p=[0.45, 0.25, 0.18, 0.12]
         ),
     }
     if not active.all():
         columns["pension"] = np.where(active, np.nan, np.round(0.25 * salary, -3))
     if template == "final-pay":
-        married = (random.random(_MEMBERS) < 0.8) & (status != "survivor")
-        spouse_age = np.maximum(age + np.where(male, -3, 3) + random.normal(0, 2.5, _MEMBERS), 19)
+        married = (random.random(members) < 0.8) & (status != "survivor")
+        spouse_age = np.maximum(age + np.where(male, -3, 3) + random.normal(0, 2.5, members), 19)
         columns["married"] = married.astype(np.int64)
         columns["spouse_birth_date"] = _years_ago(np.where(married, spouse_age, np.nan))
         columns["contributions"] = np.where(active, np.round(0.04 * salary * service, -3), np.nan)
+    if template == "tiers":
+        columns["class"] = random.choice(["office", "field"], members, p=[0.6, 0.4])
+        columns["contributions"] = np.where(active, np.round(0.05 * salary * service, -3), np.nan)
+        # Those who left keep the date of hire, which says when their deferred pension starts.
+        columns["hire_date"] = _years_ago(np.where(active | (status == "deferred"), service, np.nan))
     if template in ("basic", "joint-life"):
         paired = random.permutation(np.flatnonzero(active))[
-            : _MEMBERS if template == "joint-life" else _MEMBERS // 10
+            : members if template == "joint-life" else members // 10
         ]
         statuses = dict(
             zip(paired.tolist(), (f"J-{place // 2 + 1:04}" for place in range(len(paired))), strict=True)
         )
-        columns["joint_id"] = [statuses.get(row) for row in range(_MEMBERS)]
+        columns["joint_id"] = [statuses.get(row) for row in range(members)]
     return pl.DataFrame(columns, nan_to_null=True)

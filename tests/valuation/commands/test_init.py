@@ -7,7 +7,7 @@ import valuation
 from tests.support import census, changed, cli, close
 
 
-@pytest.mark.parametrize("template", ["basic", "final-pay", "joint-life", "severance"])
+@pytest.mark.parametrize("template", ["basic", "final-pay", "joint-life", "severance", "tiers"])
 def test_each_template_runs_at_once(template, tmp_path):
     cli("init", tmp_path, "--template", template)
     done = cli("run", "census.parquet", "--config", "valuation.toml", "--out", "results", cwd=tmp_path)
