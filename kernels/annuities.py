@@ -8,12 +8,15 @@ import math
 import numpy as np
 
 from kernels.arithmetic import clip, snap
+from kernels.arrays import Floats
+from kernels.cells import USUAL_DEPTH
 from kernels.columns import CARRIED, TIMED, VALUE
 from kernels.lanes import Desk, Held, Lanes
 from kernels.layout import LAST_AGE, NONE, SPOUSE_WHILE_WAITING, Form, Rules
 from kernels.loader.decorators import inner
 
 MONTHLY = 12
+_TIMED = np.uint32(TIMED)
 
 
 @inner
@@ -32,33 +35,39 @@ def hold(desk: Desk, held: Held, column: int, age: int, with_timed: bool) -> Non
             for at in range(lane.size):
                 out[at] = low + (lane.weight[1, at] * rise if lane.weight[1, at] else 0.0)
         return
-    for field in range(1 + with_timed):
-        out, rest = timed if field else value, columns[shift + field :]
+    rows, weight, first_row = columns[shift:], lane.weight, lane.first_row
+    # Most members have three cells, and those with fewer have no weight on the rest.
+    for at in range(lane.size):
+        a, b, c = first_row[0, at], first_row[1, at], first_row[2, at]
+        value[at] = weight[0, at] * rows[a] + weight[1, at] * rows[b] + weight[2, at] * rows[c]
+        if with_timed:
+            a, b, c = a + _TIMED, b + _TIMED, c + _TIMED
+            timed[at] = weight[0, at] * rows[a] + weight[1, at] * rows[b] + weight[2, at] * rows[c]
+    for depth in range(USUAL_DEPTH, lane.depth):
+        own_weight, own_row = weight[depth], first_row[depth]
         for at in range(lane.size):
-            out[at] = lane.weight[0, at] * rest[lane.first_row[0, at]]
-        for depth in range(1, lane.depth):
-            weight, first_row = lane.weight[depth], lane.first_row[depth]
-            for at in range(lane.size):
-                out[at] += weight[at] * rest[first_row[at]]
+            value[at] += own_weight[at] * rows[own_row[at]]
+            if with_timed:
+                timed[at] += own_weight[at] * rows[own_row[at] + _TIMED]
 
 
 @inner
 def set_annuity(desk: Desk, number: int, with_timed: bool) -> None:
     """A windowed form reads `start_age` and `stop_age`."""
-    lane, form = desk.lane, desk.basis.forms[number]
-    if form.windowed:
-        _set_windowed(desk, form)
-    else:
-        held, on_birthday = desk.held[number], lane.on_birthday != NONE
-        age = lane.on_birthday if on_birthday else lane.year
-        for birthday in range(age, age + 2 - on_birthday):
+    lane, form, held = desk.lane, desk.basis.forms[number], desk.held[number]
+    on_birthday = lane.on_birthday != NONE
+    age = lane.on_birthday if on_birthday else lane.year
+    for birthday in range(age, age + 2 - on_birthday):
+        if form.windowed:
+            _hold_window(desk, held, form, birthday)
+        else:
             hold(desk, held, form.column, birthday, with_timed)
-        first, second = age % 2, (age + 1 - on_birthday) % 2
-        for field in range(1 + with_timed):
-            values, out = (held.timed, lane.timed_annuity) if field else (held.value, lane.annuity)
-            younger, older = values[first], values[second]
-            for at in range(lane.size):
-                out[at] = younger[at] + (lane.exit_age[at] - age) * (older[at] - younger[at])
+    first, second = age % 2, (age + 1 - on_birthday) % 2
+    for field in range(1 + with_timed):
+        values, out = (held.timed, lane.timed_annuity) if field else (held.value, lane.annuity)
+        younger, older = values[first], values[second]
+        for at in range(lane.size):
+            out[at] = younger[at] + (lane.exit_age[at] - age) * (older[at] - younger[at])
     if not math.isnan(desk.basis.rules.pension_rise_in) and not lane.in_payment:
         _rise_early(desk.basis.rules, lane, form)
 
@@ -122,34 +131,54 @@ def window_at(lane: Lanes, form: Form, at: int, birthday: int) -> tuple[int, int
 
 
 @inner
-def _set_windowed(desk: Desk, form: Form) -> None:
-    """The pension from its start, less the pension from its stop, each carried back to the exit."""
-    lane, columns, year = desk.lane, desk.columns[form.column :], desk.lane.year
+def _window_value(
+    columns: Floats, first_row: int, width: int, birthday: int, window: tuple[int, int]
+) -> tuple[float, float]:
+    """The pension from its start, less the pension from its stop, each carried back to the birthday."""
+    value = timed = 0.0
+    at_exit = columns[first_row + birthday * width + CARRIED]
+    for age, sign in ((window[0], 1.0), (window[1], -1.0)):
+        if age <= LAST_AGE:
+            row = first_row + age * width
+            carried = 1.0 if age == birthday else columns[row + CARRIED] / at_exit if at_exit else 0.0
+            value += sign * carried * columns[row + VALUE]
+            timed += sign * carried * (columns[row + TIMED] + (age - birthday) * columns[row + VALUE])
+    return value, timed
+
+
+@inner
+def _hold_window(desk: Desk, held: Held, form: Form, birthday: int) -> None:
+    """Like `hold`, and again whenever a formula has moved the window."""
+    lane, columns, place = desk.lane, desk.columns[form.column :], birthday % 2
+    starts, stops, values, timeds = (
+        held.start_age[place],
+        held.stop_age[place],
+        held.value[place],
+        held.timed[place],
+    )
+    moved = held.block[place] != lane.block or held.age[place] != birthday
     for at in range(lane.size):
-        defined = not (math.isnan(lane.start_age[at]) or math.isnan(lane.stop_age[at]))
-        lane.annuity[at] = lane.timed_annuity[at] = 0.0 if defined else np.nan
-    for birthday in range(year, year + 2):
-        for at in range(lane.size):
-            nearness = 1.0 - abs(lane.exit_age[at] - birthday)
-            if nearness <= 0.0:
-                continue
-            start, stop = window_at(lane, form, at, birthday)
-            value = timed = 0.0
+        moved |= (starts[at] != lane.start_age[at]) | (stops[at] != lane.stop_age[at])
+        starts[at], stops[at] = lane.start_age[at], lane.stop_age[at]
+    if not moved:
+        return
+    held.block[place], held.age[place] = lane.block, birthday
+    before, width = lane.first_year * lane.width, lane.width
+    low = high = (0.0, 0.0)
+    for at in range(lane.size):
+        if math.isnan(starts[at] + stops[at]):
+            values[at] = timeds[at] = np.nan
+        elif lane.shared:
+            if at == 0 or starts[at] != starts[at - 1] or stops[at] != stops[at - 1]:
+                window = window_at(lane, form, at, birthday)
+                low = _window_value(columns, lane.first_row[0, 0] - before, width, birthday, window)
+                high = _window_value(columns, lane.first_row[1, 0] - before, width, birthday, window)
+            part = lane.weight[1, at]
+            values[at] = low[0] + part * (high[0] - low[0]) if part else low[0]
+            timeds[at] = low[1] + part * (high[1] - low[1]) if part else low[1]
+        else:
+            window, values[at], timeds[at] = window_at(lane, form, at, birthday), 0.0, 0.0
             for depth in range(lane.depth):
-                weight, first_row = (
-                    lane.weight[depth, at],
-                    lane.first_row[depth, at] - lane.first_year * lane.width,
-                )
-                at_exit = columns[first_row + birthday * lane.width + CARRIED]
-                for age, sign in ((start, weight), (stop, -weight)):
-                    if weight and age <= LAST_AGE:
-                        row = first_row + age * lane.width
-                        carried = (
-                            1.0 if age == birthday else columns[row + CARRIED] / at_exit if at_exit else 0.0
-                        )
-                        value += sign * carried * columns[row + VALUE]
-                        timed += (
-                            sign * carried * (columns[row + TIMED] + (age - birthday) * columns[row + VALUE])
-                        )
-            lane.annuity[at] += nearness * value
-            lane.timed_annuity[at] += nearness * timed
+                own = _window_value(columns, lane.first_row[depth, at] - before, width, birthday, window)
+                values[at] += lane.weight[depth, at] * own[0]
+                timeds[at] += lane.weight[depth, at] * own[1]

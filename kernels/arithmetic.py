@@ -23,11 +23,12 @@ def clip(value: float, low: float, high: float) -> float:
 
 @inner
 def exp(x: float) -> float:
-    """For the interest of at most a year. Its error is under 1e-12 at rates from −50% to 100%."""
-    x *= 0.125
-    root = 1 + x * (
-        1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040))))))
-    )
-    root *= root
+    """For the interest of at most a year. Its error is under 1e-11 at rates from −50% to 100%."""
+    x *= 0.25
+    square = x * x
+    # The series in pairs of terms, which the processor can work on side by side.
+    low = (1 + x) + square * (1 / 2 + x * (1 / 6))
+    high = (1 / 24 + x * (1 / 120)) + square * ((1 / 720 + x * (1 / 5040)) + square * (1 / 40320))
+    root = low + square * square * high
     root *= root
     return root * root

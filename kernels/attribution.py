@@ -1,9 +1,10 @@
 """How much of a benefit has been earned by each horizon: by service, or by its formula."""
 
 from kernels.arithmetic import clip
+from kernels.arrays import Floats
 from kernels.contributions import set_saved
 from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
-from kernels.lanes import Desk, copy
+from kernels.lanes import Desk, Lanes, copy, fill
 from kernels.layout import (
     AGE,
     ANNIVERSARY,
@@ -26,6 +27,10 @@ def set_shares(desk: Desk, payout: Payout) -> None:
     if lane.shares_for == (-limit if from_hire else limit):
         return
     lane.shares_for = -limit if from_hire else limit
+    if not lane.active:
+        for horizon in range(desk.question.splits):
+            fill(1.0, lane, lane.share[horizon])
+        return
     for at in range(lane.size):
         period = min(lane.exit_age[at] - lane.hired[at], limit)
         lane.period[at], lane.per_period[at] = period, 1.0 / period
@@ -35,9 +40,57 @@ def set_shares(desk: Desk, payout: Payout) -> None:
         # An exit on the day of hire has no service to spread over. It belongs to the coming year's cost.
         at_hire = 1.0 if ahead > 0.0 or lane.year >= lane.retirement_age else 0.0
         for at in range(lane.size):
-            served, period, part = lane.served[at] + ahead, lane.period[at], lane.per_period[at]
-            part = clip(served * part, 0.0, 1.0) if served < period else 1.0
-            share[at] = part if period > 0.0 else at_hire
+            served, period = lane.served[at] + ahead, lane.period[at]
+            part = clip(served * lane.per_period[at], 0.0, 1.0)
+            share[at] = max(part, 0.0 if served < period else 1.0) if period > 0.0 else at_hire
+
+
+@inner
+def is_by_formula(desk: Desk, payout: Payout) -> bool:
+    return desk.lane.active and (desk.question.accrued or payout.by_formula)
+
+
+@inner
+def set_earned_by_service(desk: Desk, payout: Payout) -> None:
+    """Of the amount itself, for the cash flows and the trace."""
+    lane = desk.lane
+    set_shares(desk, payout)
+    for horizon in range(desk.question.splits if desk.question.traces else 1):
+        earned, share = lane.earned[horizon], lane.share[horizon]
+        for at in range(lane.size):
+            earned[at] = lane.paid[at] * share[at]
+
+
+@inner
+def split_pool(desk: Desk, payout: Payout) -> None:
+    """Add the pooled values to the totals, with what is earned of them. `payout` is the last in the pool."""
+    lane, question = desk.lane, desk.question
+    total = desk.totals[payout.slot if question.by_slot else 0]
+    _add_products(lane.pool, lane.ones, lane, total.value)
+    if question.splits and is_by_formula(desk, payout):
+        for horizon in range(question.splits):
+            add_where_paid(lane.column, lane.earned[horizon], lane, total.earned[horizon])
+        if question.timed:
+            add_where_paid(lane.timed_column, lane.earned[0], lane, lane.timed)
+        return
+    if question.splits:
+        set_shares(desk, payout)
+    for horizon in range(question.splits):
+        _add_products(lane.pool, lane.share[horizon], lane, total.earned[horizon])
+    if question.timed:
+        _add_products(lane.timed_pool, lane.share[0] if question.splits else lane.ones, lane, lane.timed)
+
+
+@inner
+def _add_products(values: Floats, shares: Floats, lane: Lanes, out: Floats) -> None:
+    for at in range(lane.size):
+        out[at] += values[at] * shares[at]
+
+
+@inner
+def add_where_paid(columns: Floats, amounts: Floats, lane: Lanes, out: Floats) -> None:
+    for at in range(lane.size):
+        out[at] += columns[at] * amounts[at] if amounts[at] != 0.0 else 0.0
 
 
 @inner

@@ -4,7 +4,7 @@ Such members read the same tables in the same years, so each step of their valua
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from kernels.arrays import Many, Record, Rows
 from kernels.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Lives, Rules
 from kernels.loader.decorators import inner, kernel
 
-LANES = 128  # the most members in a block
+LANES = 256  # the most members in a block
 # Whose annuities a block reads. After the three marital states, whose members all read the same:
 OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 5)
 _SORTS = 5
@@ -40,6 +40,7 @@ class Sorting(NamedTuple):
     high: Rows  # class, role and retirement age
     spare: Rows
     counts: Rows  # DIGITS long
+    by_service: int  # whether to put like service together, so that blocks pass its last step sooner
 
 
 @inner
@@ -56,34 +57,46 @@ def marital_state(lives: Lives, row: int) -> int:
 
 
 @inner
-def _sort(rules: Rules, lives: Lives, row: int) -> int:
-    if len(lives.partner_count) and lives.partner_count[row]:
-        return JOINT_ANNUITIES
-    own = rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0)
-    for column in (lives.spouse_age, lives.survivor_fraction, lives.guarantee):
-        own |= len(column) > 0 and not math.isnan(column[row])
-    own |= len(lives.increases) > 0 or (len(lives.spouse_sex) > 0 and lives.spouse_sex[row] == lives.sex[row])
-    return OWN_ANNUITIES if own else marital_state(lives, row)
+def _set_sorts(rules: Rules, lives: Lives, first: int, sorts: Rows) -> None:
+    own = rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0) or len(lives.increases) > 0
+    for at in range(len(sorts)):
+        sorts[at] = OWN_ANNUITIES if own else ASSUMED
+    if len(lives.married) and not own:
+        married = lives.married[first:]
+        for at in range(len(sorts)):
+            sorts[at] = ASSUMED if married[at] == NONE else MARRIED if married[at] else SINGLE
+    for column in (lives.spouse_age[first:], lives.survivor_fraction[first:], lives.guarantee[first:]):
+        for at in range(min(len(sorts), len(column))):
+            sorts[at] = max(sorts[at], 0 if math.isnan(column[at]) else OWN_ANNUITIES)
+    sex, spouse_sex, partners = lives.sex[first:], lives.spouse_sex[first:], lives.partner_count[first:]
+    for at in range(min(len(sorts), len(spouse_sex))):
+        sorts[at] = max(sorts[at], OWN_ANNUITIES if spouse_sex[at] == sex[at] else 0)
+    for at in range(min(len(sorts), len(partners))):
+        sorts[at] = max(sorts[at], JOINT_ANNUITIES if partners[at] else 0)
 
 
 @inner
 def _label(rules: Rules, lives: Lives, roles: int, first: int, low: Rows, high: Rows) -> int:
     """Rows of one block have the same two labels. Returns the greatest high label, or 0 if all agree."""
-    greatest, differ = 0, False
+    _set_sorts(rules, lives, first, low)
+    status, sex, age, elapsed = (
+        lives.status[first:],
+        lives.sex[first:],
+        lives.age[first:],
+        lives.elapsed[first:],
+    )
+    role, retirement_age, group = lives.role[first:], lives.retirement_age[first:], lives.group[first:]
     for at in range(len(low)):
-        row: Any = np.uint32(first + at)
-        group = lives.group[row] if len(lives.group) else 0
-        role = lives.role[row]
-        label = (group * roles + role) * _RETIREMENT_AGES
-        if lives.status[row] > DEFERRED:
-            low[at] = OWN_ANNUITIES * (LAST_AGE + 1)
-        else:
-            age = int(max(start_age(lives, row), 0.0))
-            low[at] = (lives.sex[row] * _SORTS + _sort(rules, lives, row)) * (LAST_AGE + 1) + age
-            label += lives.retirement_age[row]
-        high[at] = label
-        greatest, differ = max(greatest, label), differ or label != high[0]
-    return greatest if differ else 0
+        start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
+        working, own = status[at] <= DEFERRED, (sex[at] * _SORTS + low[at]) * (LAST_AGE + 1) + start
+        low[at] = own if working else OWN_ANNUITIES * (LAST_AGE + 1)
+        high[at] = role[at] * _RETIREMENT_AGES + retirement_age[at] * working
+    for at in range(min(len(low), len(group))):
+        high[at] += group[at] * roles * _RETIREMENT_AGES
+    least = greatest = high[0]
+    for at in range(len(low)):
+        least, greatest = min(least, high[at]), max(greatest, high[at])
+    return int(greatest) if least < greatest else 0
 
 
 @inner
@@ -110,9 +123,14 @@ def arrange(rules: Rules, lives: Lives, roles: int, sorting: Sorting, blocks: Bl
     for first in range(0, len(lives.age), len(sorting.low)):
         order = blocks.order[first : first + len(sorting.low)]
         low, high, spare = sorting.low[: len(order)], sorting.high[: len(order)], sorting.spare[: len(order)]
-        greatest = _label(rules, lives, roles, first, low, high)
         for at in range(len(order)):
-            spare[at] = at
+            order[at] = spare[at] = at
+        if sorting.by_service:
+            service = lives.service[first:]
+            for at in range(len(order)):
+                low[at] = int(service[at]) if service[at] > 0.0 else 0
+            _sort_by(low, 1, sorting.counts, order, spare)
+        greatest = _label(rules, lives, roles, first, low, high)
         _sort_by(low, 1, sorting.counts, spare, order)
         divisor = 1
         while divisor <= greatest:

@@ -48,7 +48,7 @@ def walk(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
                 add_exits(desk, role, books, trace)
             if lane.spread and lane.contributes:
                 contributions.to_end_of_piece(desk)
-            if event == FIRST_PIECE:
+            if event == FIRST_PIECE and question.annuities:
                 copy(lane.in_service, lane, lane.at_cut)
         if role.active and question.annuities:
             if rules.timed_exits:
@@ -77,6 +77,7 @@ def _cut_year(rules: Rules, lane: Lanes) -> None:
         first |= cut > opens
         second |= cut < birthday + 1.0
     lane.has_piece[0], lane.has_piece[1] = first, second
+    lane.whole_year = not second and lane.year > lane.first_year
 
 
 @inner
@@ -142,7 +143,7 @@ def _last_exit(desk: Desk, role: Role) -> None:
     rules, lane, leaving = desk.basis.rules, desk.lane, desk.question.leaving
     decrements.forget_rates(lane)
     cause = WITHDRAWAL if leaving == WITHDRAWS_TODAY else RETIREMENT
-    lane.possible[cause], lane.spread = True, False
+    lane.possible[cause], lane.spread, lane.whole_year = True, False, False
     lane.on_birthday = lane.year if lane.year > lane.first_year or role.in_payment else NONE
     chance, early = lane.chance[cause], lane.year < lane.retirement_age
     for at in range(lane.size):

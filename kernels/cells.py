@@ -28,7 +28,7 @@ from kernels.layout import (
 )
 from kernels.loader.decorators import inner, kernel
 from kernels.rates import ULTIMATE, Life, hire_row, rate_at, table_at
-from kernels.registry import Registry, number_of
+from kernels.registry import MULTIPLIERS, Registry, hash_of, number_of
 
 # The fields of a key. The member's life follows them, then each own increase, then each partner's life.
 ROLE, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
@@ -38,12 +38,14 @@ LIFE_AGE = Life._fields.index("age")
 INCREASES = MEMBER + LIFE_FIELDS
 UNIT = 2.0**52  # a rate in a key is a whole number of these parts
 NO_RATE = -(2**62)
+USUAL_DEPTH = 3  # every member has at least this many entries
 MOST_DEPTH = MOST_PARTNERS + 8
 
 
 class Cells(NamedTuple):
     registry: Registry
     offset: Ints  # where each cell's rows begin in `columns`; one more entry marks the end
+    at_birth: Ints  # where its row for age 0 would be; for a pension in payment, its one row
     columns: Floats
 
 
@@ -195,19 +197,21 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
 @inner
 def _blend(role: Role, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int) -> int:
     """Returns the number of cells. The rest of the member's entries repeat the first, with no weight."""
-    depth, above = 0, 1.0
+    depth, above, hashed = 0, 1.0, hash_of(key)
     for step in range(fractions.count + 1):
         level = fractions.level[step] if step < fractions.count else 0.0
         if level < above:
             known = cells.registry.size[0]
-            cell = number_of(cells.registry, key)
+            cell = number_of(cells.registry, key, hashed)
             if cell == known:
                 first, stop = ages_held(role, key)
                 cells.offset[cell + 1] = cells.offset[cell] + (stop - first) * role.width
+                cells.at_birth[cell] = cells.offset[cell] - (0 if role.in_payment else first * role.width)
             placed.cell[depth, place], placed.weight[depth, place] = cell, above - level
             depth, above = depth + 1, level
         if step < fractions.count:
             key[fractions.field[step]] += 1
+            hashed += MULTIPLIERS[fractions.field[step]]
     for spare in range(depth, len(placed.cell)):
         placed.cell[spare, place], placed.weight[spare, place] = placed.cell[0, place], 0.0
     return depth

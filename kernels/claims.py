@@ -11,13 +11,14 @@ import numpy as np
 
 from kernels.annuities import hold, increase_of, late_share, mean_late_share, window_at
 from kernels.arithmetic import clip
-from kernels.arrays import Floats, Floats3, Ints, Many, Numbers, Places, Record
+from kernels.arrays import Floats, Floats3, Ints, Many, Numbers, Places, Record, Rows2
+from kernels.attribution import add_where_paid
 from kernels.cells import MOST_DEPTH
-from kernels.interest import discount_at
+from kernels.interest import set_discounts
 from kernels.lanes import ROOM, Desk, Lanes, fill
 from kernels.layout import NONE, SPOUSE_WHILE_WAITING, YEARS, Form, Payout, Role, Rules
 from kernels.loader.decorators import inner
-from kernels.registry import Registry, number_of
+from kernels.registry import Registry, hash_of, number_of
 
 TOTAL, PAST_SERVICE = range(2)  # the layers
 # The fields of a claim's key. Its ages are NONE for a pension in payment, and for those spread over a year.
@@ -45,12 +46,13 @@ class Worth(Record):
 
 
 class Pending(Record):
-    """A block's claims for one payout: by layer, in this valuation year and the next."""
+    """A block's claims for one payout: by layer, in two neighbouring valuation years."""
 
     amount: Annotated[Numbers, 2, 2, ROOM]
     value: Annotated[Numbers, 2, 2, ROOM]
     claim: Annotated[Places, MOST_DEPTH, ROOM]
     block: int  # the one that it holds
+    last_year: int  # the latest valuation year in which it has anything
     has_claims: bool
 
 
@@ -60,18 +62,21 @@ class Books(NamedTuple):
     dated_keys: Registry
     dated: Many[Dated]
     spread_keys: Registry
-    spread: Floats3  # claim, year, layer
+    spread: Floats3  # year, claim, layer
+    spread_of: Rows2  # by cell and payout: its claim + 1, or 0
     worth: Many[Worth]
     pending: Many[Pending]
     key: Ints
 
 
 @inner
-def _layers(desk: Desk, at: int) -> tuple[float, float]:
+def _set_layers(desk: Desk) -> None:
     """The amount for all the row's members, and its part for past service."""
     lane = desk.lane
-    earned = lane.earned[0, at] if desk.question.splits else lane.paid[at] * lane.past_share[at]
-    return lane.heads[at] * lane.paid[at], lane.heads[at] * earned
+    earned, share = (lane.earned[0], lane.ones) if desk.question.splits else (lane.paid, lane.past_share)
+    for at in range(lane.size):
+        lane.layer[TOTAL, at] = lane.heads[at] * lane.paid[at]
+        lane.layer[PAST_SERVICE, at] = lane.heads[at] * earned[at] * share[at]
 
 
 @inner
@@ -81,7 +86,7 @@ def _claim(
     key = books.key
     key[CELL], key[PAYOUT], key[FIRST_YEAR] = cell, payout, year
     key[EXIT_AGE], key[START_AGE], key[STOP_AGE] = ages
-    return number_of(registry, key)
+    return number_of(registry, key, hash_of(key))
 
 
 @inner
@@ -132,7 +137,7 @@ def _post(
 def _collect_dated(desk: Desk, books: Books, number: int, payout: Payout) -> None:
     lane, worth = desk.lane, books.worth[number]
     for at in range(lane.members):
-        total, past = _layers(desk, at)
+        total, past = lane.layer[TOTAL, at], lane.layer[PAST_SERVICE, at]
         if lane.column[at] == 0.0 or (total == 0.0 and past == 0.0):
             continue
         chance, age, column = lane.chance[payout.cause, at], lane.exit_age[at], lane.column[at]
@@ -186,21 +191,42 @@ def _collect_spread(desk: Desk, pending: Pending, payout: Payout) -> None:
         form = desk.basis.forms[payout.form]
         for at in range(lane.size):
             lane.window[at] += increase_of(lane, form, at) * mean_late_share(rules, lane, form, at)
-    turn = float(lane.year - lane.first_year)
+    turn, before, exits = float(lane.year - lane.first_year), lane.due, lane.window
     for at in range(lane.size):
-        length, column = lane.end[at] - lane.begin[at], lane.column[at]
-        before = clip((lane.today[at] + turn - lane.begin[at]) / length, 0.0, 1.0)
-        exits = chance[at] * lane.window[at] if column != 0.0 else 0.0
-        total, past = _layers(desk, at)
-        pending.amount[TOTAL, 0, at] += before * exits * total
-        pending.amount[TOTAL, 1, at] += (1.0 - before) * exits * total
-        pending.amount[PAST_SERVICE, 0, at] += before * exits * past
-        pending.amount[PAST_SERVICE, 1, at] += (1.0 - before) * exits * past
-        total, past = column * total if total else 0.0, column * past if past else 0.0
-        pending.value[TOTAL, 0, at] += before * total
-        pending.value[TOTAL, 1, at] += (1.0 - before) * total
-        pending.value[PAST_SERVICE, 0, at] += before * past
-        pending.value[PAST_SERVICE, 1, at] += (1.0 - before) * past
+        before[at] = clip(
+            (lane.today[at] + turn - lane.begin[at]) / (lane.end[at] - lane.begin[at]), 0.0, 1.0
+        )
+        exits[at] *= chance[at]
+    for layer in range(2):
+        _add_either_side(
+            exits,
+            lane.layer[layer],
+            before,
+            lane,
+            pending.amount[layer, lane.year % 2],
+            pending.amount[layer, 1 - lane.year % 2],
+        )
+        if payout.form == NONE:
+            _add_either_side(
+                lane.column,
+                lane.layer[layer],
+                before,
+                lane,
+                pending.value[layer, lane.year % 2],
+                pending.value[layer, 1 - lane.year % 2],
+            )
+        else:
+            add_where_paid(lane.column, lane.layer[layer], lane, pending.value[layer, 0])
+
+
+@inner
+def _add_either_side(
+    weights: Floats, amounts: Floats, before: Floats, lane: Lanes, this_year: Floats, next_year: Floats
+) -> None:
+    for at in range(lane.size):
+        claim = weights[at] * amounts[at] if amounts[at] != 0.0 else 0.0
+        this_year[at] += before[at] * claim
+        next_year[at] += (1.0 - before[at]) * claim
 
 
 @inner
@@ -213,27 +239,26 @@ def _collect_deferred(desk: Desk, pending: Pending, payout: Payout) -> None:
     lane, held, year = desk.lane, desk.held[payout.form], float(desk.lane.year)
     first = lane.year if lane.on_birthday == NONE else lane.on_birthday
     younger, older = held.value[first % 2], held.value[(first + (lane.on_birthday == NONE)) % 2]
-    for at in range(lane.size):
-        lane.window[at] = discount_at(lane, year, at, year + 1.0)
+    fill(year + 1.0, lane, lane.due)
+    set_discounts(desk.basis.rules, lane, lane.due, True, lane.window)
     chance = lane.chance[payout.cause]
     for at in range(lane.size):
         part, column = lane.exit_age[at] - year, lane.column[at]
         low, high = (1.0 - part) * younger[at], part * older[at]
         exact = chance[at] * (low * lane.birthday_discount[at] + high * lane.window[at]) if column else 0.0
         plain = chance[at] * (low + high) * lane.exit_discount[at] if column else 0.0
-        total, past = _layers(desk, at)
-        pending.amount[TOTAL, 0, at] += exact * total
-        pending.amount[PAST_SERVICE, 0, at] += exact * past
-        pending.value[TOTAL, 0, at] += plain * total
-        pending.value[PAST_SERVICE, 0, at] += plain * past
-        pending.value[TOTAL, 1, at] += column * total
-        pending.value[PAST_SERVICE, 1, at] += column * past
+        lane.due[at], lane.window[at] = plain, exact
+    for layer in range(2):
+        add_where_paid(lane.window, lane.layer[layer], lane, pending.amount[layer, 0])
+        add_where_paid(lane.due, lane.layer[layer], lane, pending.value[layer, 0])
+        add_where_paid(lane.column, lane.layer[layer], lane, pending.value[layer, 1])
 
 
 @inner
 def collect(desk: Desk, books: Books, number: int, payout: Payout) -> None:
     """The payout that has just been valued."""
     lane, pending = desk.lane, books.pending[number]
+    _set_layers(desk)
     deferred = windowed = False
     if payout.form != NONE:
         form = desk.basis.forms[payout.form]
@@ -243,6 +268,7 @@ def collect(desk: Desk, books: Books, number: int, payout: Payout) -> None:
         _collect_deferred(desk, pending, payout)
     elif lane.spread and not windowed:
         _open(lane, pending)
+        pending.last_year = lane.year - lane.first_year
         _collect_spread(desk, pending, payout)
     else:
         _collect_dated(desk, books, number, payout)
@@ -254,57 +280,60 @@ def _is_deferred(desk: Desk, payout: Payout) -> bool:
 
 
 @inner
-def close_year(desk: Desk, books: Books, role: Role) -> None:
-    """Book the valuation year that ended in the year of age just walked."""
-    lane, year = desk.lane, desk.lane.year - desk.lane.first_year - 1
-    for number in range(role.first_payout, role.stop_payout):
-        payout, pending = desk.basis.payouts[number], books.pending[number]
-        if pending.block != lane.block or _is_deferred(desk, payout):
-            continue
-        if year >= 0:
-            _book_spread(lane, books, number, payout, year)
-        for layer in range(2):
-            amount, value = pending.amount[layer], pending.value[layer]
-            for at in range(lane.size):
-                amount[0, at], value[0, at] = amount[1, at], value[1, at]
-                amount[1, at] = value[1, at] = 0.0
+def _total(values: Floats, lane: Lanes) -> float:
+    """In four sums side by side."""
+    first = second = third = fourth = 0.0
+    for at in range(0, lane.size, 4):
+        first, second, third, fourth = (
+            first + values[at],
+            second + values[at + 1],
+            third + values[at + 2],
+            fourth + values[at + 3],
+        )
+    return first + second + third + fourth
 
 
 @inner
-def _book_spread(lane: Lanes, books: Books, number: int, payout: Payout, year: int) -> None:
-    pending = books.pending[number]
-    total, past = pending.amount[TOTAL, 0], pending.amount[PAST_SERVICE, 0]
-    amount = past_amount = value = past_value = 0.0
-    for at in range(lane.members):
-        amount, past_amount = amount + total[at], past_amount + past[at]
-        value, past_value = (
-            value + pending.value[TOTAL, 0, at],
-            past_value + pending.value[PAST_SERVICE, 0, at],
-        )
-    if payout.form == NONE:
-        flow = books.lump_sums[payout.slot]
-        flow.amount[TOTAL, year] += amount
-        flow.amount[PAST_SERVICE, year] += past_amount
-        flow.value[TOTAL, year] += value
-        flow.value[PAST_SERVICE, year] += past_value
-        return
-    if amount == 0.0 and past_amount == 0.0:
-        return
-    books.worth[number].spread[TOTAL] += value
-    books.worth[number].spread[PAST_SERVICE] += past_value
+def close_year(desk: Desk, books: Books, role: Role) -> None:
+    """Book the valuation year that ended in the year of age just walked."""
+    lane, year, place = desk.lane, desk.lane.year - desk.lane.first_year - 1, desk.lane.year % 2
+    for number in range(role.first_payout, role.stop_payout):
+        payout, pending = desk.basis.payouts[number], books.pending[number]
+        if pending.block != lane.block or _is_deferred(desk, payout) or not 0 <= year <= pending.last_year:
+            continue
+        if payout.form != NONE:
+            _book_pensions(lane, books, number, year)
+        for layer in range(2):
+            if payout.form == NONE:
+                books.lump_sums[payout.slot].amount[layer, year] += _total(pending.amount[layer, place], lane)
+                books.lump_sums[payout.slot].value[layer, year] += _total(pending.value[layer, place], lane)
+                fill(0.0, lane, pending.value[layer, place])
+            fill(0.0, lane, pending.amount[layer, place])
+
+
+@inner
+def _book_pensions(lane: Lanes, books: Books, number: int, year: int) -> None:
+    pending, sums = books.pending[number], books.spread[year]
+    total, past = pending.amount[TOTAL, lane.year % 2], pending.amount[PAST_SERVICE, lane.year % 2]
     for depth in range(lane.depth):
         claims, cells, weight = pending.claim[depth], lane.cell[depth], lane.weight[depth]
         if not pending.has_claims:
+            for at in range(1 if lane.shared else lane.members):
+                if books.spread_of[cells[at], number] == 0:
+                    books.spread_of[cells[at], number] = 1 + _claim(
+                        books, books.spread_keys, cells[at], number, (NONE, NONE, NONE), 0
+                    )
+                claims[at] = books.spread_of[cells[at], number] - 1
+        if lane.shared:
+            for layer in range(2):
+                amounts = pending.amount[layer, lane.year % 2]
+                for at in range(lane.size):
+                    lane.window[at] = weight[at] * amounts[at]
+                sums[claims[0], layer] += _total(lane.window, lane)
+        else:
             for at in range(lane.members):
-                known = at > 0 and cells[at] == cells[at - 1]
-                claims[at] = (
-                    claims[at - 1]
-                    if known
-                    else _claim(books, books.spread_keys, cells[at], number, (NONE, NONE, NONE), 0)
-                )
-        for at in range(lane.members):
-            books.spread[claims[at], year, TOTAL] += weight[at] * total[at]
-            books.spread[claims[at], year, PAST_SERVICE] += weight[at] * past[at]
+                sums[claims[at], TOTAL] += weight[at] * total[at]
+                sums[claims[at], PAST_SERVICE] += weight[at] * past[at]
     pending.has_claims = True
 
 
@@ -315,7 +344,11 @@ def close_career(desk: Desk, books: Books, role: Role) -> None:
     close_year(desk, books, role)
     for number in range(role.first_payout, role.stop_payout):
         payout, pending = desk.basis.payouts[number], books.pending[number]
-        if pending.block != lane.block or not _is_deferred(desk, payout):
+        if pending.block != lane.block or payout.form == NONE:
+            continue
+        if not _is_deferred(desk, payout):
+            for layer in range(2):
+                books.worth[number].spread[layer] += _total(pending.value[layer, 0], lane)
             continue
         held = desk.held[payout.form]
         hold(desk, held, desk.basis.forms[payout.form].column, age, desk.question.timed)

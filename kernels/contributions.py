@@ -5,7 +5,7 @@ A piece's contributions are paid in its middle. They are worth c Ã— its length Ã
 
 from kernels.arithmetic import clip, exp
 from kernels.faults import CONTRIBUTION, NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
-from kernels.interest import discount_at
+from kernels.interest import set_discounts
 from kernels.lanes import Desk, fill
 from kernels.layout import CONTRIBUTIONS, NONE
 from kernels.loader.decorators import inner
@@ -28,9 +28,13 @@ def to_mid_piece(desk: Desk) -> None:
             lane.paying[at] = rate if lane.end[at] > lane.begin[at] else 0.0
     if lane.keeps_balance:
         at_exit, force = desk.registers[AT_EXIT, CONTRIBUTIONS], rules.refund_force
+        if lane.whole_year:
+            fill(exp(force * 0.5), lane, lane.half_growth)
+        else:
+            for at in range(lane.size):
+                lane.half_growth[at] = exp(force * ((lane.end[at] - lane.begin[at]) * 0.5))
         for at in range(lane.size):
             half = (lane.end[at] - lane.begin[at]) * 0.5
-            lane.half_growth[at] = exp(force * half)
             at_exit[at] = lane.balance[at] * lane.half_growth[at] + lane.paying[at] * half
 
 
@@ -46,7 +50,7 @@ def set_saved(desk: Desk, horizon: int) -> None:
 
 @inner
 def to_end_of_piece(desk: Desk) -> None:
-    lane, question, year = desk.lane, desk.question, float(desk.lane.year)
+    lane, question = desk.lane, desk.question
     if lane.keeps_balance:
         for at in range(lane.size):
             growth = lane.half_growth[at]
@@ -62,16 +66,19 @@ def to_end_of_piece(desk: Desk) -> None:
                 ) * lane.half_growth[at]
     if not lane.values_contributions:
         return
+    set_discounts(desk.basis.rules, lane, lane.end, lane.whole_year, lane.end_discount)
+    if lane.year <= lane.first_year + 1:
+        for at in range(lane.size):
+            length, paying = lane.end[at] - lane.begin[at], lane.paying[at]
+            first, last = (
+                lane.staying[at] * lane.begin_discount[at],
+                lane.in_service[at] * lane.end_discount[at],
+            )
+            this_year = clip(lane.start[at] + 1.0 - lane.begin[at], 0.0, length)
+            mean = first + (last - first) * this_year / (2.0 * length)
+            lane.member_pays_this_year[at] += paying * this_year * mean if this_year > 0.0 else 0.0
+            lane.coming_contributions[at] += paying * this_year if this_year > 0.0 else 0.0
     for at in range(lane.size):
-        length, paying, discount = (
-            lane.end[at] - lane.begin[at],
-            lane.paying[at],
-            discount_at(lane, year, at, lane.end[at]),
-        )
-        first, last = lane.staying[at] * lane.begin_discount[at], lane.in_service[at] * discount
-        lane.begin_discount[at] = discount
-        lane.member_pays[at] += paying * length * (first + last) * 0.5
-        this_year = clip(lane.start[at] + 1.0 - lane.begin[at], 0.0, length)
-        mean = first + (last - first) * this_year / (2.0 * length)
-        lane.member_pays_this_year[at] += paying * this_year * mean if this_year > 0.0 else 0.0
-        lane.coming_contributions[at] += paying * this_year if this_year > 0.0 else 0.0
+        first, last = lane.staying[at] * lane.begin_discount[at], lane.in_service[at] * lane.end_discount[at]
+        lane.member_pays[at] += lane.paying[at] * (lane.end[at] - lane.begin[at]) * (first + last) * 0.5
+        lane.begin_discount[at] = lane.end_discount[at]

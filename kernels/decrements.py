@@ -90,78 +90,150 @@ def _add_piece(source: Source, lane: Lanes, rate: Floats) -> None:
 def forget_rates(lane: Lanes) -> None:
     for cause in range(CAUSES + 1):
         lane.possible[cause] = False
+    for cause in range(CAUSES):
+        lane.shared_rate[cause] = 0.0
 
 
 @inner
 def add_rates(desk: Desk, role: Role, timing: int) -> None:
     """The piece's rates, for the causes with this timing."""
     rules, tables, lane = desk.basis.rules, desk.basis.tables, desk.lane
+    dependent, birthday = rules.dependent_rates and role.active, float(lane.year)
     for cause in range(CAUSES):
         if role.tables[cause] == NONE or rules.timing[cause] != timing:
             continue
-        source = source_of(tables, lane.group, lane.sex, role.tables[cause])
-        if not set_yearly_rates(desk, source, cause):
-            continue
-        rate = lane.rate[cause]
-        if not lane.possible[cause]:
-            fill(0.0, lane, rate)
-        lane.possible[cause] = True
-        if rules.dependent_rates and role.active:
-            # As a share of those who opened the year.
-            total, birthday = _all_exits(tables, lane, role, lane.year), float(lane.year)
-            for at in range(lane.size):
-                length = lane.end[at] - lane.begin[at]
-                rate[at] += (
-                    lane.rate_before[at] * length / (1.0 - total * (lane.opens[at] - birthday))
-                    if length
-                    else 0.0
-                )
-        else:
-            _add_piece(source, lane, rate)
+        source, rate = source_of(tables, lane.group, lane.sex, role.tables[cause]), lane.rate[cause]
+        if _goes_by_age(source) and not dependent and not lane.possible[cause]:
+            q = tables.rates[source.row, lane.year]
+            lane.possible[cause] = q != 0.0
+            if lane.whole_year and q == q:
+                lane.shared_rate[cause] = min(q, 1.0)
+            elif q != 0.0:
+                lane.shared_rate[cause] = np.nan
+                for at in range(lane.size):
+                    rate[at] = _over(q, lane.begin[at] - birthday, lane.end[at] - lane.begin[at])
+        elif set_yearly_rates(desk, source, cause):
+            if not lane.possible[cause]:
+                fill(0.0, lane, rate)
+            lane.possible[cause], lane.shared_rate[cause] = True, np.nan
+            if dependent:
+                _add_share_of_opening(_all_exits(tables, lane, role), lane, rate)
+            else:
+                _add_piece(source, lane, rate)
 
 
 @inner
-def _all_exits(tables: Tables, lane: Lanes, role: Role, year: int) -> float:
+def _goes_by_age(source: Source) -> bool:
+    return not source.select and source.trend == NONE and source.routine == NONE
+
+
+@inner
+def _add_share_of_opening(all_exits: float, lane: Lanes, rate: Floats) -> None:
+    """A service table's rate, as a share of those who opened the year."""
+    birthday = float(lane.year)
+    for at in range(lane.size):
+        length = lane.end[at] - lane.begin[at]
+        rate[at] += (
+            lane.rate_before[at] * length / (1.0 - all_exits * (lane.opens[at] - birthday)) if length else 0.0
+        )
+
+
+@inner
+def _all_exits(tables: Tables, lane: Lanes, role: Role) -> float:
     total = 0.0
     for cause in range(CAUSES):
         if role.tables[cause] != NONE:
-            total += tables.rates[source_of(tables, lane.group, lane.sex, role.tables[cause]).row, year]
+            total += tables.rates[source_of(tables, lane.group, lane.sex, role.tables[cause]).row, lane.year]
     return total
 
 
 @inner
 def _exposure(b: float, c: float, d: float) -> float:
     """∫₀¹ (1 − s b)(1 − s c)(1 − s d) ds."""
-    return 1.0 - (b + c + d) * 0.5 + (b * c + (b + c) * d) * (1 / 3) - b * c * d * 0.25
+    return _exposure_to_two(b, c) - d * (0.5 - (b + c) * (1 / 3) + b * c * 0.25)
+
+
+@inner
+def _exposure_to_two(b: float, c: float) -> float:
+    return 1.0 - (b + c) * 0.5 + b * c * (1 / 3)
+
+
+@inner
+def _of(staying: float, rate: float) -> float:
+    """A rate that the table lacks does not matter once nobody is left."""
+    return staying * rate if staying != 0.0 else 0.0
 
 
 @inner
 def leave(lane: Lanes, dependent: bool) -> bool:
     """Turn the rates into chances, and take those who leave out of service. Returns whether any can."""
-    some = False
+    copy(lane.in_service, lane, lane.staying)
+    shared, some = lane.shared_rate, False
     for cause in range(CAUSES):
-        some |= lane.possible[cause]
+        some |= lane.possible[cause] != 0
     if not some:
-        copy(lane.in_service, lane, lane.staying)
         return False
+    if not math.isnan(shared[DEATH] + shared[WITHDRAWAL] + shared[DISABILITY] + shared[RETIREMENT]):
+        _compete_alike(lane)
+        return True
     for cause in range(CAUSES):
-        if not lane.possible[cause]:
-            fill(0.0, lane, lane.rate[cause])
-    rate, chance = lane.rate, lane.chance
-    for at in range(lane.size):
-        staying = lane.staying[at] = lane.in_service[at]
-        # A rate that the table lacks does not matter once nobody is left.
-        a, b = rate[DEATH, at] if staying else 0.0, rate[WITHDRAWAL, at] if staying else 0.0
-        c, d = rate[DISABILITY, at] if staying else 0.0, rate[RETIREMENT, at] if staying else 0.0
-        opening = lane.opening[at]
-        chance[DEATH, at] = a * (opening if dependent else staying * _exposure(b, c, d))
-        chance[WITHDRAWAL, at] = b * (opening if dependent else staying * _exposure(a, c, d))
-        chance[DISABILITY, at] = c * (opening if dependent else staying * _exposure(d, a, b))
-        chance[RETIREMENT, at] = d * (opening if dependent else staying * _exposure(c, a, b))
-        left = staying - opening * (a + b + c + d)
-        left = 0.0 if left < _NOBODY * opening else left
-        lane.in_service[at] = left if dependent else staying * (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d)
+        if not math.isnan(shared[cause]) and (cause != RETIREMENT or lane.possible[cause] or dependent):
+            fill(shared[cause], lane, lane.rate[cause])
+    if dependent:
+        _leave_by_table(lane)
+    else:
+        _compete(lane)
     return True
+
+
+@inner
+def _compete_alike(lane: Lanes) -> None:
+    a, b, c, d = (
+        lane.shared_rate[DEATH],
+        lane.shared_rate[WITHDRAWAL],
+        lane.shared_rate[DISABILITY],
+        lane.shared_rate[RETIREMENT],
+    )
+    leaves = a * _exposure(b, c, d), b * _exposure(a, c, d), c * _exposure(a, b, d), d * _exposure(a, b, c)
+    for cause in range(CAUSES):
+        if lane.possible[cause]:
+            chance, rate = lane.chance[cause], leaves[cause]
+            for at in range(lane.size):
+                chance[at] = lane.staying[at] * rate
+    stays = (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d)
+    for at in range(lane.size):
+        lane.in_service[at] *= stays
+
+
+@inner
+def _compete(lane: Lanes) -> None:
+    rate, chance = lane.rate, lane.chance
+    if lane.possible[RETIREMENT]:
+        for at in range(lane.size):
+            a, b, c, d = rate[DEATH, at], rate[WITHDRAWAL, at], rate[DISABILITY, at], rate[RETIREMENT, at]
+            staying = lane.staying[at]
+            chance[DEATH, at] = _of(staying, a * _exposure(b, c, d))
+            chance[WITHDRAWAL, at] = _of(staying, b * _exposure(a, c, d))
+            chance[DISABILITY, at] = _of(staying, c * _exposure(a, b, d))
+            chance[RETIREMENT, at] = _of(staying, d * _exposure(a, b, c))
+            lane.in_service[at] = _of(staying, (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d))
+        return
+    for at in range(lane.size):
+        a, b, c, staying = rate[DEATH, at], rate[WITHDRAWAL, at], rate[DISABILITY, at], lane.staying[at]
+        chance[DEATH, at] = _of(staying, a * _exposure_to_two(b, c))
+        chance[WITHDRAWAL, at] = _of(staying, b * _exposure_to_two(a, c))
+        chance[DISABILITY, at] = _of(staying, c * _exposure_to_two(a, b))
+        lane.in_service[at] = _of(staying, (1.0 - a) * (1.0 - b) * (1.0 - c))
+
+
+@inner
+def _leave_by_table(lane: Lanes) -> None:
+    for cause in range(CAUSES):
+        rate, chance = lane.rate[cause], lane.chance[cause]
+        for at in range(lane.size):
+            chance[at] = lane.opening[at] * rate[at] if lane.staying[at] != 0.0 else 0.0
+            left = lane.in_service[at] - chance[at]
+            lane.in_service[at] = 0.0 if left < _NOBODY * lane.opening[at] else left
 
 
 @inner
@@ -171,7 +243,7 @@ def goes_by_age(desk: Desk, role: Role) -> bool:
     for cause in range(CAUSES):
         if role.tables[cause] != NONE:
             source = source_of(desk.basis.tables, lane.group, lane.sex, role.tables[cause])
-            plain &= not source.select and source.trend == NONE and source.routine == NONE
+            plain &= _goes_by_age(source)
     return plain and not (desk.basis.rules.dependent_rates and role.active)
 
 

@@ -3,15 +3,13 @@
 value += chance × discount × value of 1 in the form × amount
 """
 
-import numpy as np
-
 from kernels.annuities import set_annuity
 from kernels.arrays import Floats, Many
-from kernels.attribution import set_earned_by_formula, set_shares
+from kernels.attribution import is_by_formula, set_earned_by_formula, set_earned_by_service, split_pool
 from kernels.claims import Books, collect
 from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
-from kernels.interest import set_exit_discount
-from kernels.lanes import Desk, Lanes, Total, copy, fill
+from kernels.interest import set_discounts
+from kernels.lanes import Desk, Lanes, copy, fill
 from kernels.layout import NONE, RETIREMENT, Payout, Role
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT
@@ -21,36 +19,55 @@ from kernels.trace import Exit, trace_exits
 
 @inner
 def add_exits(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
-    lane, question = desk.lane, desk.question
+    lane, question, payouts = desk.lane, desk.question, desk.basis.payouts
     lane.shares_for, lane.names_copied = 0.0, False
-    set_exit_discount(lane)
+    alike = lane.on_birthday != NONE or (lane.whole_year and lane.spread)
+    set_discounts(desk.basis.rules, lane, lane.exit_age, alike, lane.exit_discount)
     watches = question.unpaid and lane.possible[RETIREMENT] and lane.year < lane.retirement_age
     if watches:
         fill(0.0, lane, lane.any_paid)
+    pooled = NONE
     for number in range(role.first_payout, role.stop_payout):
-        payout = desk.basis.payouts[number]
+        payout = payouts[number]
         if not lane.possible[payout.cause]:
             continue
         eligible = desk.registers[AT_EXIT, evaluate(desk, payout.eligible, AT_EXIT)]
         if not question.traces and not _any(eligible, lane):
             continue
-        amount, total = (
-            desk.registers[AT_EXIT, evaluate(desk, payout.amount, AT_EXIT)],
-            desk.totals[payout.slot if question.by_slot else 0],
-        )
+        if pooled != NONE and not _are_pooled(desk, payouts[pooled], payout):
+            split_pool(desk, payouts[pooled])
+            pooled = NONE
+        amount = desk.registers[AT_EXIT, evaluate(desk, payout.amount, AT_EXIT)]
         _set_form(desk, payout)
-        _add_value(lane, payout, amount, eligible, total)
-        _add_earned(desk, payout, total)
+        _add_to_pool(lane, payout, amount, eligible, pooled == NONE, question.timed)
+        pooled = number
+        if question.splits and is_by_formula(desk, payout):
+            _set_earned(desk, payout)
         if watches and payout.cause == RETIREMENT:
             for at in range(lane.size):
                 lane.any_paid[at] += lane.paid[at]
+        if question.splits and (question.claims or question.traces) and not is_by_formula(desk, payout):
+            set_earned_by_service(desk, payout)
         if question.claims:
             collect(desk, books, number, payout)
         if question.traces:
             trace_exits(desk, number, payout, trace)
+    if pooled != NONE:
+        split_pool(desk, payouts[pooled])
     if watches:
         for at in range(lane.size):
             lane.unpaid[at] += lane.chance[RETIREMENT, at] if lane.any_paid[at] == 0.0 else 0.0
+
+
+@inner
+def _are_pooled(desk: Desk, first: Payout, second: Payout) -> bool:
+    """Payouts that are earned alike and reported together are split between past and future only once."""
+    if desk.question.by_slot and first.slot != second.slot:
+        return False
+    alike = first.attribution_years == second.attribution_years and first.from_hire == second.from_hire
+    return not desk.question.splits or (
+        alike and not is_by_formula(desk, first) and not is_by_formula(desk, second)
+    )
 
 
 @inner
@@ -67,56 +84,46 @@ def _any(tests: Floats, lane: Lanes) -> bool:
 def _set_form(desk: Desk, payout: Payout) -> None:
     lane = desk.lane
     if payout.form == NONE:
-        fill(1.0, lane, lane.annuity)
-        fill(0.0, lane, lane.timed_annuity)
         return
     if payout.start_age != NONE:
-        starts, stops = (
-            desk.registers[AT_EXIT, evaluate(desk, payout.start_age, AT_EXIT)],
-            desk.registers[AT_EXIT, evaluate(desk, payout.stop_age, AT_EXIT)],
-        )
-        copy(starts, lane, lane.start_age)
-        copy(stops, lane, lane.stop_age)
+        copy(desk.registers[AT_EXIT, evaluate(desk, payout.stop_age, AT_EXIT)], lane, lane.window)
+        copy(desk.registers[AT_EXIT, evaluate(desk, payout.start_age, AT_EXIT)], lane, lane.start_age)
+        copy(lane.window, lane, lane.stop_age)
     set_annuity(desk, payout.form, desk.question.timed)
 
 
 @inner
-def _add_value(lane: Lanes, payout: Payout, amount: Floats, eligible: Floats, total: Total) -> None:
+def _add_to_pool(
+    lane: Lanes, payout: Payout, amount: Floats, eligible: Floats, opens: bool, timed: bool
+) -> None:
     """A fault in the amount counts only if the exit can happen, and one in the column only if it pays."""
     negative = fault(NEGATIVE_AMOUNT, payout.slot, lane.year)
-    undefined, chance = fault(UNDEFINED_AMOUNT, payout.slot, lane.year), lane.chance[payout.cause]
+    undefined, chances = fault(UNDEFINED_AMOUNT, payout.slot, lane.year), lane.chance[payout.cause]
+    annuities = lane.ones if payout.form == NONE else lane.annuity
+    if opens:
+        fill(0.0, lane, lane.pool)
     for at in range(lane.size):
-        column = chance[at] * lane.exit_discount[at] * lane.annuity[at]
-        column = column if (chance[at] != 0.0) & (eligible[at] != 0.0) else 0.0
-        paid = checked(amount[at] if eligible[at] == eligible[at] else np.nan, negative, undefined)
-        paid = paid if column != 0.0 else 0.0
-        lane.column[at], lane.paid[at] = column, paid
-        total.value[at] += column * paid if paid != 0.0 else 0.0
+        chance, allowed, given = chances[at], eligible[at], amount[at]
+        column = chance * lane.exit_discount[at] * annuities[at]
+        column = lane.column[at] = column if (chance != 0.0) & (allowed != 0.0) else 0.0
+        # Times 0, an undefined test makes the amount undefined.
+        paid = checked(given + 0.0 * allowed, negative, undefined)
+        paid = lane.paid[at] = paid if column != 0.0 else 0.0
+        lane.pool[at] += column * paid if paid != 0.0 else 0.0
+    if not timed:
+        return
+    if opens:
+        fill(0.0, lane, lane.timed_pool)
+    later = lane.zeros if payout.form == NONE else lane.timed_annuity
+    for at in range(lane.size):
+        paid, timed_column = lane.paid[at], chances[at] * lane.exit_discount[at] * later[at]
+        timed_column += (lane.exit_age[at] - lane.start[at]) * lane.column[at]
+        lane.timed_column[at] = timed_column
+        lane.timed_pool[at] += timed_column * paid if paid != 0.0 else 0.0
 
 
 @inner
-def _add_earned(desk: Desk, payout: Payout, total: Total) -> None:
-    """What is earned by each horizon, and what is earned today × the time to its payment."""
-    lane, question = desk.lane, desk.question
-    by_formula = lane.active and (question.accrued or payout.by_formula)
-    if question.splits and by_formula:
-        set_earned_by_formula(desk, payout)
-        if desk.basis.rules.reads_annuities:
-            _set_form(desk, payout)
-    elif question.splits and lane.active:
-        set_shares(desk, payout)
-    for horizon in range(question.splits):
-        earned, share, sums = lane.earned[horizon], lane.share[horizon], total.earned[horizon]
-        if not lane.active:
-            copy(lane.paid, lane, earned)
-        elif not by_formula:
-            for at in range(lane.size):
-                earned[at] = lane.paid[at] * share[at]
-        for at in range(lane.size):
-            sums[at] += lane.column[at] * earned[at] if earned[at] != 0.0 else 0.0
-    if question.timed:
-        amount, chance = lane.earned[0] if question.splits else lane.paid, lane.chance[payout.cause]
-        for at in range(lane.size):
-            later = chance[at] * lane.exit_discount[at] * lane.timed_annuity[at]
-            timed = (later + (lane.exit_age[at] - lane.start[at]) * lane.column[at]) * amount[at]
-            lane.timed[at] += timed if amount[at] != 0.0 else 0.0
+def _set_earned(desk: Desk, payout: Payout) -> None:
+    set_earned_by_formula(desk, payout)
+    if desk.basis.rules.reads_annuities:
+        _set_form(desk, payout)  # which the formula has overwritten

@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
+from kernels.arithmetic import clip
 from kernels.arrays import Floats, Floats2
 from kernels.layout import Program, Step
 from kernels.loader.decorators import inner, kernel
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, FLOOR = range(8)
-LESS, LESS_OR_EQUAL, EQUAL, CHOOSE, LOOKUP = range(8, 13)
-TABLE, ANNUITY = range(13, 15)  # these need a block, so `routines` runs them
+LESS, LESS_OR_EQUAL, EQUAL, CHOOSE, LOOKUP, LOOKUP_WHOLE = range(8, 14)
+TABLE, ANNUITY = range(14, 16)  # these need a block, so `routines` runs them
 
 
 @inner
@@ -47,16 +48,27 @@ def _arithmetic(operation: int, a: Floats, b: Floats, out: Floats) -> None:
 
 
 @inner
+def _look_up(keys: Floats, values: Floats, whole: bool, a: Floats, out: Floats) -> None:
+    """The first value is NaN, for what is below every key. `whole` keys are each whole number in a range."""
+    if whole:
+        before, last = keys[1] - 1.0, len(keys) - 1.0
+        for at in range(len(out)):
+            out[at] = clip(np.floor(a[at]) - before, 0.0, last)
+    else:
+        for at in range(len(out)):
+            out[at] = 0.0
+        for key in keys[1:]:
+            for at in range(len(out)):
+                out[at] += 1.0 if a[at] >= key else 0.0
+    for at in range(len(out)):
+        out[at] = values[np.uint32(np.int32(out[at]))]
+
+
+@inner
 def run_step(step: Step, lookups: Floats2, registers: Floats2, lanes: int) -> None:
     operation, out, a = step.operation, registers[step.target, :lanes], registers[step.a]
-    if operation == LOOKUP:
-        for at in range(lanes):
-            out[at] = np.nan
-        for entry in range(step.b, step.c):
-            key, value = lookups[0, entry], lookups[1, entry]
-            for at in range(lanes):
-                otherwise = out[at]
-                out[at] = value if a[at] >= key else otherwise
+    if operation in (LOOKUP, LOOKUP_WHOLE):
+        _look_up(lookups[0, step.b : step.c], lookups[1, step.b : step.c], operation == LOOKUP_WHOLE, a, out)
         return
     b, c = registers[step.b], registers[step.c]
     if operation == CHOOSE:

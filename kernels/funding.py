@@ -9,7 +9,7 @@ import numpy as np
 from kernels.annuities import hold
 from kernels.arithmetic import snap
 from kernels.arrays import Floats
-from kernels.interest import discount_at
+from kernels.interest import set_discounts
 from kernels.lanes import BEFORE_BIRTH, Desk, Lanes
 from kernels.layout import Role
 from kernels.loader.decorators import inner
@@ -28,14 +28,15 @@ def pay_between(lane: Lanes, year: int, at: int, begin: float, end: float) -> fl
 @inner
 def _set_payers(desk: Desk, role: Role, ages: Floats, out: Floats) -> None:
     """v × the chance of being in service, with the partners alive, at these ages of the year just walked."""
-    lane, year = desk.lane, float(desk.lane.year)
+    lane, year, discount = desk.lane, float(desk.lane.year), desk.lane.window
+    set_discounts(desk.basis.rules, lane, ages, False, discount)
     for at in range(lane.size):
         age, opens, cut = ages[at], lane.opens[at], lane.cut[at]
         opening, at_cut, closing = lane.opening[at], lane.at_cut[at], lane.in_service[at]
         early = (age < cut) | (cut == year + 1.0)
         low, high = opening if early else at_cut, at_cut if early else closing
         part = (age - (opens if early else cut)) / (cut - opens if early else year + 1.0 - cut)
-        out[at] = (low + part * (high - low) if part else low) * discount_at(lane, year, at, age)
+        out[at] = (low + part * (high - low) if part else low) * discount[at]
     if lane.joint:
         held = desk.held[len(desk.held) - 1]
         for birthday in range(lane.year, lane.year + 2):

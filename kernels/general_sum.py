@@ -13,10 +13,10 @@ from kernels.arrays import Floats, Floats2, Floats3, Many
 from kernels.attribution import freeze_names
 from kernels.blocks import JOINT_ANNUITIES, OWN_ANNUITIES, Block, Blocks, marital_state
 from kernels.career import walk
-from kernels.cells import LIFE_AGE, MEMBER, Cells, Placed
+from kernels.cells import USUAL_DEPTH, Cells, Placed
 from kernels.claims import Books
 from kernels.funding import pay_between
-from kernels.interest import open_interest
+from kernels.interest import open_interest, set_discounts
 from kernels.lanes import WIDTH, Desk, Lanes, copy, fill, gather, scatter
 from kernels.layout import LAST_AGE, MARRIED_NOW, PENSION, Lives, Role
 from kernels.loader.decorators import inner, kernel
@@ -66,6 +66,8 @@ def add_up(desk: Desk, members: Members, sums: Sums, books: Books, trace: Many[E
         _open_sums(desk, lives, sums, role)
         if desk.question.claims:
             gather(lives.heads, 1.0, lane, lane.heads)
+            for at in range(lane.members, lane.size):
+                lane.heads[at] = 0.0
             gather(books.past_share, 1.0, lane, lane.past_share)
         walk(desk, role, books, trace)
         _store(desk, role, sums)
@@ -106,19 +108,26 @@ def _load_cells(members: Members, block: Block, role: Role, lane: Lanes) -> None
     cells, placed = members.cells, members.placed
     lane.depth, lane.width = block.depth, role.width
     lane.shared, lane.joint = block.sort < OWN_ANNUITIES, block.sort == JOINT_ANNUITIES
-    for depth in range(lane.depth):
+    if not role.width:
+        return
+    loaded, year, width = (
+        1 if lane.shared else lane.members,
+        lane.first_year,
+        0 if role.in_payment else role.width,
+    )
+    for depth in range(lane.depth if lane.shared else max(lane.depth, USUAL_DEPTH)):
         cell, first_row, weight = lane.cell[depth], lane.first_row[depth], lane.weight[depth]
-        for at in range(1 if lane.shared else lane.size):
-            place = block.begin + min(at, lane.members - 1)
-            cell[at], weight[at] = placed.cell[depth, place], placed.weight[depth, place]
-            first_row[at] = cells.offset[cell[at]]
-            if not role.in_payment:
-                first_age = cells.registry.keys[cell[at], MEMBER + LIFE_AGE] - 1
-                first_row[at] += (lane.first_year - first_age) * role.width
+        own_cell, own_weight = placed.cell[depth, block.begin :], placed.weight[depth, block.begin :]
+        for at in range(loaded):
+            cell[at], weight[at] = own_cell[at], own_weight[at]
+            first_row[at] = cells.at_birth[own_cell[at]] + year * width
+        last_cell, last_row, last_weight = cell[loaded - 1], first_row[loaded - 1], weight[loaded - 1]
+        rest_cell, rest_row, rest_weight = cell[loaded:], first_row[loaded:], weight[loaded:]
+        for at in range(lane.size - loaded):
+            rest_cell[at], rest_row[at], rest_weight[at] = last_cell, last_row, last_weight
         if lane.shared:
-            own_cell, own_row, birthday = cell[0], first_row[0], float(lane.first_year + 1 - depth)
             for at in range(lane.size):
-                cell[at], first_row[at], weight[at] = own_cell, own_row, abs(lane.start[at] - birthday)
+                weight[at] = abs(lane.start[at] - (year + 1 - depth))
 
 
 @inner
@@ -178,7 +187,7 @@ def _open_sums(desk: Desk, lives: Lives, sums: Sums, role: Role) -> None:
     if lane.values_contributions:
         for at in range(lane.size):
             lane.member_pays[at] = lane.member_pays_this_year[at] = lane.coming_contributions[at] = 0.0
-            lane.begin_discount[at] = 1.0
+        set_discounts(rules, lane, lane.start, False, lane.begin_discount)
     lane.savings = max(question.splits if lane.by_formula else 0, len(sums.saved))
     if lane.keeps_balance:
         gather(lives.contributions, 0.0, lane, lane.balance)

@@ -68,6 +68,7 @@ class Lanes(Record):
     opens: Vector  # the birthday, or the start
     anniversary: Vector  # of hire
     cut: Vector  # between the year's two pieces
+    whole_year: bool  # every lane has it as one piece
     has_piece: Annotated[Wholes, 2]
     begin: Vector
     end: Vector
@@ -76,18 +77,23 @@ class Lanes(Record):
     on_birthday: int  # the age, if every exit is on that birthday; or NONE
 
     # Interest.
-    force_before: Vector  # the valuation date's anniversary
+    turn: Vector  # how long after the birthday the valuation date's anniversary falls
     force_after: Vector
+    extra_force: Vector  # before it
     birthday_discount: Vector  # to the start
     begin_discount: Vector
+    end_discount: Vector
     exit_discount: Vector
 
     # Leaving service.
     row_before: Annotated[Places, ROOM]  # of a select table, before the anniversary
     row_after: Annotated[Places, ROOM]
+    table_row: Annotated[Places, ROOM]  # that a formula reads
+    table_age: Annotated[Places, ROOM]
     rate_before: Vector  # yearly
     rate_after: Vector
     rate: Annotated[Numbers, CAUSES, ROOM]  # over the piece, of each cause alone
+    shared_rate: Annotated[Numbers, CAUSES]  # in its place, if every lane has the same; else NaN
     possible: Annotated[Wholes, CAUSES + 1]
     chance: Annotated[Numbers, CAUSES + 1, ROOM]
     in_service: Vector
@@ -130,6 +136,7 @@ class Lanes(Record):
     start_age: Vector
     stop_age: Vector
     column: Vector  # chance × discount × annuity
+    timed_column: Vector
     paid: Vector
     earned: Annotated[Numbers, HORIZONS, ROOM]
     share: Annotated[Numbers, HORIZONS, ROOM]
@@ -140,6 +147,11 @@ class Lanes(Record):
     shares_for: float  # the attribution years that `share` holds, negative if they count from hire
     names_copied: bool
     any_paid: Vector
+    ones: Vector
+    zeros: Vector
+    # The values of payouts that are earned alike, until they are split together.
+    pool: Vector
+    timed_pool: Vector
 
     # An instalment of the normal cost: its age, and v × the chance that it is paid.
     due: Vector
@@ -150,6 +162,7 @@ class Lanes(Record):
     timed: Vector
     unpaid: Vector
     past_share: Vector
+    layer: Annotated[Numbers, 2, ROOM]  # of the cash flows
     level: Annotated[Numbers, HORIZONS, ROOM]
     by_pay: Annotated[Numbers, HORIZONS, ROOM]
     coming_pay: Vector
@@ -168,8 +181,10 @@ class Held(Record):
 
     value: Annotated[Numbers, 2, ROOM]
     timed: Annotated[Numbers, 2, ROOM]
-    block: Annotated[Numbers, 2]
-    age: Annotated[Numbers, 2]
+    start_age: Annotated[Numbers, 2, ROOM]  # of a windowed form
+    stop_age: Annotated[Numbers, 2, ROOM]
+    block: Annotated[Wholes, 2]
+    age: Annotated[Wholes, 2]
 
 
 class Desk(NamedTuple):

@@ -1,8 +1,10 @@
 """Reads one rate from the tables."""
 
-import math
 from typing import NamedTuple
 
+import numpy as np
+
+from kernels.arithmetic import clip
 from kernels.layout import (
     CHILD,
     DEFERRED,
@@ -42,9 +44,9 @@ def source_of(tables: Tables, group: int, sex: int, use: int) -> Source:
 @inner
 def hire_row(hired: float, before_anniversary: bool) -> int:
     """The row of a select table, in the part of a year of age before its anniversary of hire, or after."""
-    age = min(max(hired, 0.0), float(OLDEST_HIRE))
-    whole = math.floor(age)
-    return 1 + 2 * whole + (before_anniversary & (age > whole))
+    age = clip(hired, 0.0, OLDEST_HIRE)
+    whole = np.floor(age)
+    return int(np.int32(2.0 * whole + (2.0 if before_anniversary & (age > whole) else 1.0)))
 
 
 @inner

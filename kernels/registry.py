@@ -7,7 +7,7 @@ import numpy as np
 from kernels.arrays import Floats2, Ints, Ints2, Rows
 from kernels.loader.decorators import inner, kernel
 
-_MULTIPLIERS = np.array([pow(0x9E3779B97F4A7C15, place + 1, 2**64) for place in range(400)], np.uint64)
+MULTIPLIERS = np.array([pow(0x9E3779B97F4A7C15, place + 1, 2**64) for place in range(400)], np.uint64)
 
 
 class Registry(NamedTuple):
@@ -17,12 +17,18 @@ class Registry(NamedTuple):
 
 
 @inner
-def number_of(registry: Registry, key: Ints) -> int:
-    """Once the registry is full, every new key gets the last number. The caller must then start again."""
-    mixed = np.uint64(0)
+def hash_of(key: Ints) -> np.uint64:
+    """It is linear, so adding 1 to a field adds that field's multiplier."""
+    hashed = np.uint64(0)
     for field in range(len(key)):
-        mixed += np.uint64(key[field]) * _MULTIPLIERS[field]
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * _MULTIPLIERS[0]
+        hashed += np.uint64(key[field]) * MULTIPLIERS[field]
+    return hashed
+
+
+@inner
+def number_of(registry: Registry, key: Ints, hashed: np.uint64) -> int:
+    """Once the registry is full, every new key gets the last number. The caller must then start again."""
+    mixed = (hashed ^ (hashed >> np.uint64(32))) * MULTIPLIERS[0]
     mask = len(registry.places) - 1
     place = np.int64(mixed >> np.uint64(32)) & mask
     while registry.places[place]:
@@ -45,7 +51,7 @@ def number_of(registry: Registry, key: Ints) -> int:
 @kernel
 def number_all(registry: Registry, keys: Ints2, out: Ints) -> int:
     for row in range(len(keys)):
-        out[row] = number_of(registry, keys[row])
+        out[row] = number_of(registry, keys[row], hash_of(keys[row]))
     return 0
 
 

@@ -1,16 +1,15 @@
 """Evaluates a formula at the current moment. A step that formulas share is done once."""
 
-import math
-
 import numpy as np
 
 from kernels.annuities import set_annuity
+from kernels.arithmetic import clip
 from kernels.arrays import Floats2
 from kernels.formula import ANNUITY, TABLE, run_step
 from kernels.lanes import Desk, copy, fill
 from kernels.layout import LAST_AGE, Step
 from kernels.loader.decorators import inner
-from kernels.rates import hire_row, source_of
+from kernels.rates import ULTIMATE, hire_row, source_of
 
 
 @inner
@@ -42,13 +41,12 @@ def _read_table(desk: Desk, step: Step, registers: Floats2) -> None:
     tables, lane = desk.basis.tables, desk.lane
     source = source_of(tables, lane.group, lane.sex, step.c)
     ages, services, out = registers[step.a], registers[step.b], registers[step.target]
+    rates = tables.rates[source.row :]
     for at in range(lane.size):
-        age, service, row = ages[at], services[at], source.row
-        if not (age >= 0.0 and service >= 0.0):
-            out[at] = np.nan
-            continue
-        age = min(age, float(LAST_AGE))
-        if source.select:
-            hired = age - min(service, age)
-            row += hire_row(hired, age - math.floor(age) < hired - math.floor(hired))
-        out[at] = tables.rates[row, int(age)]
+        age = clip(ages[at], 0.0, LAST_AGE)
+        hired = age - clip(services[at], 0.0, age)
+        row = hire_row(hired, age - np.floor(age) < hired - np.floor(hired)) if source.select else ULTIMATE
+        lane.table_row[at], lane.table_age[at] = row, np.int32(age)
+    for at in range(lane.size):
+        rate = rates[lane.table_row[at], lane.table_age[at]]
+        out[at] = rate if (ages[at] >= 0.0) & (services[at] >= 0.0) else np.nan

@@ -64,6 +64,10 @@ def trace_exits(desk: Desk, number: int, payout: Payout, out: Many[Exit]) -> Non
         kept.starts, kept.stops = starts - start, stops - start
         kept.pay = desk.registers[AT_EXIT, PAY, at] if lane.active else 0.0
         kept.in_service, kept.chance = lane.staying[at] if lane.active else 1.0, lane.chance[payout.cause, at]
-        kept.amount, kept.annuity, kept.discount = lane.paid[at], lane.annuity[at], lane.exit_discount[at]
+        kept.amount, kept.annuity, kept.discount = (
+            lane.paid[at],
+            1.0 if payout.form == NONE else lane.annuity[at],
+            lane.exit_discount[at],
+        )
         kept.earned = lane.earned[0, at] if splits else 0.0
         kept.earned_next = lane.earned[1, at] if splits > 1 else 0.0

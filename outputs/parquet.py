@@ -1,7 +1,10 @@
 """Writes result files in the form that every BI tool reads."""
 
+import contextlib
 import io
+import queue
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -56,27 +59,28 @@ def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
 
 
 class Appender:
-    """A file that is written a frame at a time, beside the stream."""
+    """A file that is written a frame at a time, on a thread of its own."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._writer: Any = None
+        self._waiting: queue.Queue[pl.DataFrame | None] = queue.Queue(1)
+        self._pool = ThreadPoolExecutor(1, thread_name_prefix="valuation-writer")
+        self._writing = self._pool.submit(write_stream, path, self._frames())
 
-    def append(self, frame: pl.DataFrame) -> None:
-        import pyarrow.parquet
+    def _frames(self) -> Iterator[pl.DataFrame]:
+        while (frame := self._waiting.get()) is not None:
+            yield frame
 
-        table = frame.to_arrow(compat_level=pl.CompatLevel.oldest()).replace_schema_metadata(MARK)
-        if self._writer is None:
-            # Dictionaries make float columns several times slower to write.
-            repeating = [name for name, kind in frame.schema.items() if kind != pl.Float64]
-            self._writer = pyarrow.parquet.ParquetWriter(
-                self._path, table.schema, compression="snappy", use_dictionary=repeating
-            )
-        self._writer.write_table(table)
+    def append(self, frame: pl.DataFrame | None) -> None:
+        """None ends the file. A writer that has failed takes nothing more, and its error is raised here."""
+        while not self._writing.done():
+            with contextlib.suppress(queue.Full):
+                return self._waiting.put(frame, timeout=0.1)
+        return self._writing.result()
 
     def close(self) -> None:
-        if self._writer is not None:
-            self._writer.close()
+        with self._pool:
+            self.append(None)
+            self._writing.result()
 
 
 def is_ours(path: Path) -> bool:

@@ -113,6 +113,10 @@ class Cells:
     def codes(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.int8]:
         """The place of each cell among the column's choices, or UNKNOWN."""
         choices, words = CODED[name]
+        if choices == ("0", "1") and (written.dtype.is_integer() or written.dtype == pl.Boolean):
+            numbers = written.cast(pl.Int8, strict=False)
+            if numbers.null_count() == written.null_count() and numbers.is_between(0, 1).all():
+                return numbers.fill_null(UNKNOWN).to_numpy(writable=True)
         text = written.cast(pl.String)
         codes, left = np.full(len(text), UNKNOWN, np.int8), len(text) - text.null_count()
         for code, choice in enumerate(choices):

@@ -102,11 +102,7 @@ class Census:
         results: Path | None = None,
     ) -> None:
         if isinstance(source, str | os.PathLike):
-            found = sources.find(source, results, warnings)
-            self.files = [
-                sources.open_file(path, root, options, scratch / f"text-{number}", warnings)
-                for number, (path, root) in enumerate(found)
-            ]
+            self.files = sources.open_all(sources.find(source, results, warnings), options, scratch, warnings)
         else:
             self.files = [sources.in_memory(source)]
         self._options, self._warnings, self._today = options, warnings, today
@@ -148,6 +144,10 @@ class Census:
                     f"{file.name}: the column {shown(header)} looks monthly, but amounts are yearly. "
                     f'Set [census] {name}_per = "month" to multiply it by 12, or "year" to take it as it is.'
                 )
+
+    @property
+    def origins(self) -> list[sources.Origin]:
+        return [origin for file in self.files for origin in file.origins]
 
     def has(self, *names: str) -> bool:
         return any(name in found for found in self._headers for name in names)
@@ -203,7 +203,7 @@ class Census:
 
     def place(self, row: int) -> str:
         number = bisect.bisect_right(self._first_rows, row) - 1
-        return f"{self.files[number].name}, row {row - self._first_rows[number] + 1:,}"
+        return self.files[number].place(row - self._first_rows[number] + 1)
 
     def _columns(self, file: int, wanted: Wanted) -> dict[str, str]:
         found = self._headers[file]

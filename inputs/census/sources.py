@@ -5,12 +5,13 @@ import hashlib
 import os
 import re
 import urllib.parse
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from inputs import limits
@@ -23,18 +24,34 @@ from inputs.settings.sections import Census
 # A path, a glob, or a Polars, pandas or Arrow table.
 CensusSource = Any
 _SUFFIXES = (".parquet", ".pq", ".parq", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_MANY_FILES, _SMALL_ROWS = 20, 50_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file of the user's, as it was when it was opened."""
+
+    name: str
+    path: Path
+    rows: int
+    stamp: tuple[int, int]
+    constants: dict[str, str | None]  # from folders named column=value
+
+    def check_unchanged(self) -> None:
+        if not self.path.exists() or hashes.stamp(self.path) != self.stamp:
+            raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
 
 
 @dataclass
 class CensusFile:
+    """One file, a table in memory, or a run of small Parquet files with the same columns."""
+
     name: str
     rows: int
     types: dict[str, pl.DataType]  # by header
     headers: list[str]  # as written, so perhaps with repeats
     data: pl.DataFrame | list[tuple[Path, int]]  # in memory, or Parquet pieces with their lengths
-    path: Path | None = None
-    stamp: tuple[int, int] = (0, 0)
-    constants: dict[str, str | None] = field(default_factory=dict)  # from folders named column=value
+    origins: list[Origin] = field(default_factory=list)
 
     @property
     def is_one_piece(self) -> bool:
@@ -45,31 +62,46 @@ class CensusFile:
         if isinstance(self.data, pl.DataFrame):
             rows = self.data.slice(offset, length).lazy()
         else:
-            slices = []
-            for piece, size in self.data:
-                if (offset < size and offset + length > 0) or not self.rows:
-                    slices.append(_scan(piece).slice(max(offset, 0), min(length, offset + length)))
-                offset -= size
-            rows = slices[0] if len(slices) == 1 else pl.concat(slices)
+            ends = np.cumsum([size for _, size in self.data])
+            first, last = np.minimum(
+                np.searchsorted(ends, [offset, offset + length - 1], "right"), len(ends) - 1
+            )
+            skipped = int(ends[first]) - self.data[first][1]
+            rows = _scan(*(piece for piece, _ in self.data[first : max(first, last) + 1])).slice(
+                offset - skipped, length
+            )
         return rows.with_columns(
-            pl.lit(value, pl.String).alias(name) for name, value in self.constants.items()
+            self._constant(name, offset, length) for origin in self.origins[:1] for name in origin.constants
         )
 
-    def sha256(self) -> str:
-        """Of the file's bytes; for a table in memory, of its rows' Polars hashes."""
-        if self.path is not None:
+    def _constant(self, name: str, offset: int, length: int) -> pl.Expr:
+        values = pl.Series([origin.constants[name] for origin in self.origins], dtype=pl.String)
+        if len(values) == 1:
+            return pl.lit(values[0], pl.String).alias(name)
+        ends = np.cumsum([origin.rows for origin in self.origins])
+        return pl.lit(
+            values.gather(np.searchsorted(ends, np.arange(offset, offset + length), "right"))
+        ).alias(name)
+
+    def place(self, row: int) -> str:
+        """`row` counts from 1."""
+        for origin in self.origins:
+            if row <= origin.rows:
+                return f"{origin.name}, row {row:,}"
+            row -= origin.rows
+        return f"{self.name}, row {row:,}"
+
+    def sha256(self) -> dict[str, str]:
+        """Of each file's bytes; for a table in memory, of its rows' Polars hashes."""
+        if self.origins:
             with reading(self.name):
-                return hashes.of_file(self.path)
+                return {origin.name: hashes.of_file(origin.path) for origin in self.origins}
         rows = self.scan().select(pl.exclude(pl.Object)).collect().hash_rows()
-        return hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()
-
-    def check_unchanged(self) -> None:
-        if self.path is not None and (not self.path.exists() or hashes.stamp(self.path) != self.stamp):
-            raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
+        return {self.name: hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()}
 
 
-def _scan(path: Path) -> pl.LazyFrame:
-    return pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
+def _scan(*paths: Path) -> pl.LazyFrame:
+    return pl.scan_parquet([path.absolute() for path in paths], glob=False, hive_partitioning=False)
 
 
 @contextmanager
@@ -138,7 +170,7 @@ def find(source: str | os.PathLike[str], results: Path | None, warnings: Warning
     return [(path, root) for path in sorted(paths, key=_natural)]
 
 
-def open_file(path: Path, root: Path, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
+def _open_file(path: Path, root: Path, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
     """`scratch` is a path, not yet in use, below which text is kept as Parquet."""
     wanted = {plain(header) for header in options.columns.values()}
 
@@ -162,14 +194,61 @@ def open_file(path: Path, root: Path, options: Census, scratch: Path, warnings: 
             file = _from_text(
                 delimited.LargeFile(path, options.encoding, score, warnings), str(path), scratch
             )
-    file.path, file.stamp = path.absolute(), stamp
-    for folder in path.parent.relative_to(root).parts if path.is_relative_to(root) else ():
-        name, is_partition, value = map(urllib.parse.unquote, folder.partition("="))
-        if is_partition and name not in file.types:
-            file.constants[name] = None if value in ("__HIVE_DEFAULT_PARTITION__", "NULL") else value
-            file.types[name] = pl.String()
-            file.headers.append(name)
+    constants = _constants(path, root, file.types)
+    file.origins = [Origin(str(path), path.absolute(), file.rows, stamp, constants)]
+    file.types |= dict.fromkeys(constants, pl.String())
+    file.headers += constants
     return file
+
+
+def _constants(path: Path, root: Path, taken: Collection[str]) -> dict[str, str | None]:
+    constants: dict[str, str | None] = {}
+    for folder in (
+        path.parent.relative_to(root).parts if "=" in str(path) and path.is_relative_to(root) else ()
+    ):
+        name, is_partition, value = map(urllib.parse.unquote, folder.partition("="))
+        if is_partition and name not in taken and name not in constants:
+            constants[name] = None if value in ("__HIVE_DEFAULT_PARTITION__", "NULL") else value
+    return constants
+
+
+def _footer(path: Path) -> Any:
+    """Of a small Parquet file; None for any other. PyArrow reads one ten times as fast as a scan does."""
+    import pyarrow.parquet
+
+    try:
+        footer = pyarrow.parquet.read_metadata(path) if path.suffix.lower() in _SUFFIXES[:3] else None
+    except (OSError, pyarrow.ArrowException):
+        return None
+    return footer if footer and footer.num_rows < _SMALL_ROWS else None
+
+
+def _arrow_types(footer: Any) -> Any:
+    return footer.schema.to_arrow_schema().remove_metadata()
+
+
+def open_all(
+    found: Sequence[tuple[Path, Path]], options: Census, scratch: Path, warnings: Warnings
+) -> list[CensusFile]:
+    """Among many files, small ones that follow each other with the same columns are read as one."""
+    files: list[CensusFile] = []
+    leader = None
+    for number, (path, root) in enumerate(found):
+        with reading(str(path)):
+            stamp, footer = hashes.stamp(path), _footer(path) if len(found) > _MANY_FILES else None
+        if footer and leader is not None and _arrow_types(footer) == leader:
+            file = files[-1]
+            own = file.origins[0].constants
+            constants = _constants(path, root, file.types.keys() - own.keys())
+            if constants.keys() == own.keys() and isinstance(file.data, list):
+                file.origins.append(Origin(str(path), path.absolute(), footer.num_rows, stamp, constants))
+                file.data.append((path.absolute(), footer.num_rows))
+                file.rows += footer.num_rows
+                file.name = f"{file.origins[0].name} to {path.name}"
+                continue
+        files.append(_open_file(path, root, options, scratch / f"text-{number}", warnings))
+        leader = _arrow_types(footer) if footer else None
+    return files
 
 
 def _named(frame: pl.DataFrame, header: list[str]) -> pl.DataFrame:

@@ -50,9 +50,9 @@ def optimised_module(kernel: decorators.Kernel[...]) -> Any:
             defined.name = machine_code.ENTRY_NAME
         elif not defined.is_declaration:
             defined.linkage = "internal"
-    # The loops are short, so unrolling them costs more at their ends than it saves, and slows compiling.
+    # Unrolling whole loops slows compiling, and gains nothing over interleaving them.
     tuning = llvm.PipelineTuningOptions(speed_level=2)
-    tuning.loop_unrolling = tuning.loop_interleaving = False
+    tuning.loop_unrolling, tuning.loop_interleaving = False, True
     builder = llvm.create_pass_builder(machine_code.target_machine(), tuning)
     builder.getModulePassManager().run(module, builder)
     for needed in module.functions:

@@ -1,5 +1,6 @@
 """Turns formulas into steps for the kernels' interpreter."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -29,6 +30,7 @@ _OPERATIONS = {
     "read": formula.TABLE,
     "annuity": formula.ANNUITY,
 }
+_MOST_WHOLE_KEYS = 200
 REGISTERS = {
     "age": layout.AGE,
     "service": layout.SERVICE,
@@ -41,6 +43,17 @@ REGISTERS = {
     "year of age": layout.YEAR_OF_AGE,
     "pension": layout.PENSION,
 }
+
+
+def _every_whole_key(table: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The same bands with no gap between keys, so that a key's place is found at once; or none."""
+    values = dict(table)
+    if not all(key.is_integer() for key in values) or max(values) - min(values) > _MOST_WHOLE_KEYS:
+        return []
+    filled = [table[0]]
+    for key in range(int(min(values)) + 1, int(max(values)) + 1):
+        filled.append((key, values.get(key, filled[-1][1])))
+    return filled
 
 
 @dataclass(frozen=True)
@@ -97,14 +110,17 @@ class Assembler:
         if node.operation == "annuity" or self._moving.intersection(operands):
             self._moving.add(register)
         self.reads_annuities |= node.operation == "annuity"
+        operation = _OPERATIONS[node.operation]
         if node.table:
-            operands += [len(self._lookups), len(self._lookups) + len(node.table)]
-            self._lookups += node.table
+            whole = _every_whole_key(node.table)
+            operation, first = formula.LOOKUP_WHOLE if whole else operation, len(self._lookups)
+            self._lookups += [(math.nan, math.nan), *(whole or node.table)]
+            operands += [first, len(self._lookups)]
         elif node.operation in ("read", "annuity"):
             operands.append(int(node.number))
         self._step_of[register] = len(self._steps)
         step = {
-            "operation": _OPERATIONS[node.operation],
+            "operation": operation,
             "target": register,
             "fixed": register not in self._moving,
         }

@@ -109,7 +109,11 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
     for name, choices in (("spouse_sex", SEXES), ("married", ("0", "1"))):
         if census.has(name):
             codes = batch.values.get(name, np.full(len(batch), UNKNOWN))
-            columns[name] = pl.Series([None, *choices]).gather(codes + 1)
+            columns[name] = (
+                _named(np.maximum(codes, 0), choices).set(pl.Series(codes < 0), None)
+                if (codes < 0).any()
+                else _named(codes, choices)
+            )
     for name, column in (batch.texts | batch.dates).items():
         if name not in _DESCRIPTION and name not in columns:
             columns[name] = column
@@ -129,7 +133,7 @@ def benefits(model: Model, batch: Batch, valued: Valued, cost: Cost) -> pl.DataF
     frame = pl.DataFrame(
         {
             "member_id": batch.identities["member_id"].gather(row),
-            "benefit": pl.Series(model.slot_names).gather(slot),
+            "benefit": _named(slot.astype(np.int8), tuple(model.slot_names)),
             **values,
         }
     )

@@ -16,7 +16,7 @@ import polars as pl
 
 from inputs.census.reader import IDENTITIES, Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore
-from valuation.batch import joint_links, repeated_ids, totals
+from valuation.batch import joint_links, repeated_ids, shuffle, totals
 from valuation.batch.executors import Executor, R
 from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates
 from valuation.batch.rejects import Rejects
@@ -42,7 +42,7 @@ def batch_rows(model: Model) -> int:
     several_sums = (
         model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )
-    return BATCH_ROWS // (4 if several_sums or model.pays_spouses or output.cash_flows else 1)
+    return BATCH_ROWS // (2 if several_sums or model.pays_spouses or output.cash_flows else 1)
 
 
 @dataclass
@@ -98,7 +98,9 @@ class Passes:
             self._links(),
             Barred(),
             given_rates,
-            id_buckets=0 if self.ids_differ else self.census.rows // repeated_ids.ROWS_PER_BUCKET + 1,
+            id_buckets=0
+            if self.ids_differ
+            else shuffle.buckets_for(self.census.rows, repeated_ids.ROWS_PER_BUCKET),
             spill=self._spill,
             collects_claims=self.collects_claims or model.has_cash_flows,
             extra=self.extra,
@@ -126,8 +128,8 @@ class Passes:
                 "benefit is payable to them. Make the rate 0 until they are eligible, with a formula, "
                 "or add a benefit."
             )
-        for file in self.census.files:
-            file.check_unchanged()
+        for origin in self.census.origins:
+            origin.check_unchanged()
         return tally
 
     def _barred(self, before: Barred) -> Barred:
@@ -142,7 +144,10 @@ class Passes:
     def _links(self) -> list[Piece]:
         if not self.census.has("joint_id"):
             return []
-        settings, buckets = self.model.settings, self.census.rows // joint_links.ROWS_PER_BUCKET + 1
+        settings, buckets = (
+            self.model.settings,
+            shuffle.buckets_for(self.census.rows, joint_links.ROWS_PER_BUCKET),
+        )
         # Joint rows take more room than ids, so a census that is mostly joint goes to files sooner.
         share_in_memory = 0.0 if self._spill else _JOINT_ROWS_IN_MEMORY / max(self.census.rows, 1)
         scan = functools.partial(

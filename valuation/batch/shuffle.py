@@ -16,6 +16,14 @@ from numpy.typing import NDArray
 Records = NDArray[Any]
 
 
+# Each part writes to every bucket, so with no such limit the reads would grow with the square of the census.
+MOST_BUCKETS = 128
+
+
+def buckets_for(rows: int, rows_per_bucket: int) -> int:
+    return min(rows // rows_per_bucket + 1, MOST_BUCKETS)
+
+
 @dataclass(frozen=True)
 class Piece:
     records: Records  # empty, giving only the type, when `path` holds them

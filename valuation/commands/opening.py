@@ -68,7 +68,7 @@ def opened(
         model = Model(config, census_fit.shape_of(members))
         census_fit.check_columns(model, members, member_files.carried(model))
         if draft:
-            draft.protect([*config.tables.paths, *(file.path for file in members.files if file.path)])
+            draft.protect([*config.tables.paths, *(origin.path for origin in members.origins)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         executor = stack.enter_context(_executor(options.workers, options.scheduler))
         needed = engine.needed_kernels(model.has_cash_flows)

@@ -15,6 +15,7 @@ from valuation.batch import member_files
 from valuation.batch.passes import BATCH_ROWS, SCHEDULE_BATCH_ROWS
 from valuation.commands.opening import Options, drafting, opened
 from valuation.fund import outlook, projection, summary_files
+from valuation.pricing import commutation_file
 from valuation.result import Result
 
 
@@ -34,11 +35,12 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             passes.collects_claims = not staying
             passes.batch_rows = min(passes.batch_rows, BATCH_ROWS // 4)
             passes.batch_rows = options.batch_size or (SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
-        hashing = stack.enter_context(ThreadPoolExecutor(1))
-        hashes = hashing.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
+        aside = stack.enter_context(ThreadPoolExecutor(1))
+        commutation = aside.submit(commutation_file.frame, model)
+        hashes = aside.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
         tally = passes.run()
 
-        frames, record = summary_files.frames(passes, tally)
+        frames, record = summary_files.frames(passes, tally, commutation.result())
         if project:
             path = functools.reduce(np.add, tally.extras)
             path = path if staying else outlook.expected(path, tally.ledger.flows(), model.engine.discount)

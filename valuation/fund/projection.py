@@ -4,6 +4,10 @@ The liabilities' path does not depend on returns, so it is summed once from the 
 then rolled forward along any number of paths at once.
 """
 
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -44,37 +48,27 @@ def horizon(config: Config) -> int:
     return years
 
 
-def paths_of_returns(config: Config, years: int) -> Floats2 | None:
-    """By path and year. Drawn returns are lognormal and independent, with the given mean and deviation."""
+def paths_of_returns(config: Config, years: int) -> Iterable[Floats] | None:
+    """Each year's returns. Drawn ones are lognormal and independent, with the given mean and deviation."""
     projection = config.settings.projection
     if projection.paths_file:
-        return config.tables.paths_of_returns(projection.paths_file, years)
-    if projection.paths is None or projection.mean is None or projection.volatility is None:
+        return config.tables.paths_of_returns(projection.paths_file, years).T
+    paths, mean, volatility = projection.paths, projection.mean, projection.volatility
+    if paths is None or mean is None or volatility is None:
         return None
-    variance = np.log1p((projection.volatility / (1 + projection.mean)) ** 2)
-    normal = np.random.default_rng(projection.seed).standard_normal((years, projection.paths)).T
-    return np.expm1(np.log1p(projection.mean) - variance / 2 + np.sqrt(variance) * normal)
-
-
-def _roll(model: Model, outlook: Floats2, returns: Floats2) -> dict[str, Floats2]:
-    """Every column by (year, path)."""
-    paths, years = returns.shape
-    growth, h = 1.0 / model.engine.discount[PAST:], amortisation_factors(model, years)
-    names = (
-        "nc",
-        "al",
-        "assets",
-        "expected_assets",
-        "loss",
-        "unfunded",
-        "supplementary",
-        "contribution",
-        "benefits",
+    variance, random = np.log1p((volatility / (1 + mean)) ** 2), np.random.default_rng(projection.seed)
+    return (
+        np.expm1(np.log1p(mean) - variance / 2 + np.sqrt(variance) * random.standard_normal(paths))
+        for _ in range(years)
     )
-    columns = {name: np.empty((years + 1, paths)) for name in names}
-    assets = expected = np.full(paths, model.settings.funding.assets)
-    frozen = outlook[AL, 0] - assets[0]
-    for year in range(years + 1):
+
+
+def _roll(model: Model, outlook: Floats2, years: int, returns: Iterable[Any]) -> Iterator[dict[str, Any]]:
+    """Each year's figures, on every path. Only one year is held at a time."""
+    growth, h = 1.0 / model.engine.discount[PAST:], amortisation_factors(model, years)
+    assets: Any = model.settings.funding.assets
+    expected, frozen = assets, outlook[AL, 0] - assets
+    for year, earned in enumerate(itertools.chain(returns, [0.0])):
         pvfb, al, nc, benefits, payroll, future_pay = outlook[:, year]
         if model.method in POOLED_METHODS and future_pay > 0:
             # A pooled method spreads gains and losses over future pay, by setting its rate anew each year.
@@ -82,46 +76,47 @@ def _roll(model: Model, outlook: Floats2, returns: Floats2) -> dict[str, Floats2
             nc = (pvfb - al) * payroll / future_pay
             frozen *= (1 - h[year]) * growth[year]
         supplementary = h[year] * (al - assets)
-        row = (
-            nc,
-            al,
-            assets,
-            expected,
-            expected - assets,
-            al - assets,
-            supplementary,
-            nc + supplementary,
-            benefits,
-        )
-        for name, value in zip(names, row, strict=True):
-            columns[name][year] = value
-        if year < years:
-            invested = assets + nc + supplementary - benefits
-            assets, expected = invested * (1 + returns[:, year]), invested * growth[year]
-    return columns
-
-
-def frames(model: Model, outlook: Floats2, years: int, paths: Floats2 | None) -> dict[str, pl.DataFrame]:
-    given = model.settings.projection.returns
-    returns = np.array(given[:years]) if given else 1.0 / model.engine.discount[PAST : PAST + years] - 1.0
-    year = {"year": np.arange(years + 1)}
-    result = {
-        "projection": pl.DataFrame(
-            year | {name: column[:, 0] for name, column in _roll(model, outlook, returns[None]).items()}
-        )
-    }
-    if paths is not None:
-        rolled = _roll(model, outlook, paths)
-        rolled["funded_ratio"] = funded_ratio(rolled["assets"], rolled["al"])
-        spread = {
-            f"{name}_p{percentile:02}": column
-            for name in ("assets", "funded_ratio", "contribution")
-            for percentile, column in zip(
-                PERCENTILES, np.percentile(rolled[name], PERCENTILES, axis=1), strict=True
-            )
+        yield {
+            "year": year,
+            "nc": nc,
+            "al": al,
+            "assets": assets,
+            "expected_assets": expected,
+            "loss": expected - assets,
+            "unfunded": al - assets,
+            "supplementary": supplementary,
+            "contribution": nc + supplementary,
+            "benefits": benefits,
         }
-        in_deficit = rolled["unfunded"] > 1e-9 * np.abs(outlook[PVFB]).max()
-        result["projection_paths"] = pl.DataFrame(year | spread | {"deficit_chance": in_deficit.mean(axis=1)})
+        invested = assets + nc + supplementary - benefits
+        assets, expected = invested * (1 + earned), invested * growth[year]
+
+
+def _spread_of(year: dict[str, Any], rounding: float) -> dict[str, Any]:
+    paths = year | {"funded_ratio": funded_ratio(np.asarray(year["assets"]), np.asarray(year["al"]))}
+    percentiles = {
+        f"{name}_p{percentile:02}": float(value)
+        for name in ("assets", "funded_ratio", "contribution")
+        for percentile, value in zip(PERCENTILES, np.percentile(paths[name], PERCENTILES), strict=True)
+    }
+    return {
+        "year": year["year"],
+        **percentiles,
+        "deficit_chance": float(np.mean(year["unfunded"] > rounding)),
+    }
+
+
+def frames(
+    model: Model, outlook: Floats2, years: int, paths: Iterable[Floats] | None
+) -> dict[str, pl.DataFrame]:
+    given = model.settings.projection.returns
+    returns = given[:years] if given else 1.0 / model.engine.discount[PAST : PAST + years] - 1.0
+    result = {"projection": pl.DataFrame(list(_roll(model, outlook, years, returns)))}
+    if paths is not None:
+        rounding = 1e-9 * np.abs(outlook[PVFB]).max()
+        result["projection_paths"] = pl.DataFrame(
+            [_spread_of(year, rounding) for year in _roll(model, outlook, years, paths)]
+        )
     return result
 
 

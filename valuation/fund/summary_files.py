@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from inputs.errors import InputError
@@ -10,27 +11,29 @@ from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes, Tally
 from valuation.fund import accounts, position
-from valuation.pricing import cash_flows, commutation_file
+from valuation.pricing import cash_flows
 
 
 def check_finite(name: str, frame: pl.DataFrame) -> None:
     # The summary's groups may be any number, and its amounts are in `ages` too.
     for column in frame if name != "summary" else ():
-        if column.dtype.is_float() and not column.is_finite().all():
+        if column.dtype.is_float() and not np.isfinite(column.to_numpy()).all():
             raise InputError(
                 f"{name}.parquet would hold a value of {column.name} that cannot be computed. "
                 "Check the formulas at every future age, and the size of the rates."
             )
 
 
-def frames(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+def frames(
+    passes: Passes, tally: Tally, commutation: pl.DataFrame
+) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
     """The short result files, and what run.json repeats of them."""
     model, settings, sums = passes.model, passes.model.settings, tally.sums
     summary = grouping.summary(tally.groups)
     files = {
         "summary": summary,
         "ages": grouping.ages(sums["ages"]),
-        "commutation": commutation_file.frame(model),
+        "commutation": commutation,
     }
     figures = summary.drop("status", *settings.output.group_by, "duration", "nc_share_of_pay")
     overall = {column.name: column.to_numpy().sum().item() for column in figures}
@@ -61,15 +64,14 @@ def frames(passes: Passes, tally: Tally) -> tuple[dict[str, pl.DataFrame], dict[
     return files, repeated
 
 
-def record(passes: Passes, tally: Tally, hashes: list[str]) -> dict[str, Any]:
+def record(passes: Passes, tally: Tally, hashes: list[dict[str, str]]) -> dict[str, Any]:
     config, census = passes.model.config, passes.census
     return {
         "package_version": __version__,
         "sum_version": SUM_VERSION,
         "valuation_date": config.settings.valuation_date.isoformat(),
         "settings": config.settings.model_dump(mode="json"),
-        "hashes": {file.name: digest for file, digest in zip(census.files, hashes, strict=True)}
-        | config.tables.hashes,
+        "hashes": {name: digest for own in hashes for name, digest in own.items()} | config.tables.hashes,
         "rows": {"read": census.rows, "valued": tally.rows, "rejected": census.rows - tally.rows},
         "warnings": sorted(config.warnings.messages),
     }

@@ -34,7 +34,7 @@ class Variant:
 @dataclass
 class _Store:
     registry: Registry
-    offset: np.ndarray
+    offsets: np.ndarray  # the two kinds that `Cells` has
     room: int  # in the columns of each variant
     sheet: Sheet = field(default_factory=lambda: arrays.one(Sheet))
     columns: dict[Variant, Floats] = field(default_factory=dict)
@@ -59,7 +59,9 @@ def _depth(basis: Basis, lives: Lives) -> int:
         len(column) > 0 for column in (lives.guarantee, lives.term, lives.delay, lives.before_rise)
     )
     moved = len(lives.elapsed) > 0 and bool(basis.rules.time_matters)
-    return 2 + bool(roles.pays_spouses.any()) + moved + optional + most_partners(lives)
+    return max(
+        2 + bool(roles.pays_spouses.any()) + moved + optional + most_partners(lives), cells.USUAL_DEPTH
+    )
 
 
 def _arranged(basis: Basis, lives: Lives) -> Blocks:
@@ -68,7 +70,9 @@ def _arranged(basis: Basis, lives: Lives) -> Blocks:
     low, high, spare = np.empty((3, run), np.uint32)
     # A large array costs nothing until it is written.
     made = Blocks(np.empty(rows, np.uint32), np.empty(rows, arrays.dtype_of(Block)))
-    sorting = blocks.Sorting(low, high, spare, np.empty(blocks.DIGITS, np.uint32))
+    sorting = blocks.Sorting(
+        low, high, spare, np.empty(blocks.DIGITS, np.uint32), by_service=basis.rules.last_service_step >= 0
+    )
     count = blocks.arrange(basis.rules, lives, len(basis.roles), sorting, made)
     table: Any = made.table
     return Blocks(made.order, table[:count])
@@ -91,7 +95,7 @@ class Annuities:
             width = max(width, kept.registry.keys.shape[1] if kept else 0)
             capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + LANES * cells.MOST_DEPTH
             kept = _Store(
-                new_registry(capacity, width), np.zeros(capacity + 1, np.int64), budget + 2 * one_block
+                new_registry(capacity, width), np.zeros((2, capacity + 1), np.int64), budget + 2 * one_block
             )
             self._kept.store = kept
         return kept
@@ -102,7 +106,7 @@ class Annuities:
         store = self._store(basis, lives, depth)
         if variant not in store.columns:
             store.columns[variant] = np.empty(store.room)
-        held = Cells(store.registry, store.offset, store.columns[variant])
+        held = Cells(store.registry, store.offsets[0], store.offsets[1], store.columns[variant])
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
         )

@@ -128,7 +128,7 @@ class Engine:
                 self._compiled.program,
                 question,
                 np.empty(0),
-                arrays.one(lanes.Lanes, index_of=NONE),
+                arrays.one(lanes.Lanes, index_of=NONE, ones=1.0),
                 arrays.zeros(lanes.Total, self.slots),
                 arrays.zeros(lanes.Held, len(basis.forms) + 1),
                 self._registers(sets),
@@ -174,7 +174,7 @@ class Engine:
         collector: Collector = self._kept.collector
         for members in self._annuities.placed(self.priced, self._variant, lives):
             while True:
-                books = collector.books(lives, past_share)
+                books = collector.books(lives, int(members.cells.registry.size[0]), past_share)
                 _add_up(desk, members, sums, books)
                 if collector.had_room(books):
                     break

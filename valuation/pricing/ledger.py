@@ -36,7 +36,9 @@ class Claims:
     worth: Floats2
 
 
-def _new_books(pending: Any, slots: int, dated: int, spread: tuple[int, int], past_share: Floats) -> Books:
+def _new_books(
+    pending: Any, slots: int, cells: int, dated: int, spread: tuple[int, int], past_share: Floats
+) -> Books:
     """`spread` has the room for such claims, and their years."""
     return Books(
         past_share=past_share,
@@ -44,14 +46,15 @@ def _new_books(pending: Any, slots: int, dated: int, spread: tuple[int, int], pa
         dated_keys=new_registry(dated, CLAIM_FIELDS),
         dated=arrays.zeros(Dated, dated),
         spread_keys=new_registry(spread[0], CLAIM_FIELDS),
-        spread=np.zeros((*spread, 2)),
+        spread=np.zeros((spread[1], spread[0], 2)),
+        spread_of=np.zeros((cells, len(pending)), np.uint32),
         worth=arrays.zeros(Worth, len(pending)),
         pending=pending,
         key=np.zeros(CLAIM_FIELDS, np.int64),
     )
 
 
-NO_BOOKS = _new_books(arrays.zeros(Pending, 0), 0, 0, (0, 0), np.empty(0))
+NO_BOOKS = _new_books(arrays.zeros(Pending, 0), 0, 0, 0, (0, 0), np.empty(0))
 
 
 class Collector:
@@ -62,11 +65,11 @@ class Collector:
         self._dated = self._spread = _FIRST_ROOM
         self._pending = arrays.zeros(Pending, payouts)
 
-    def books(self, lives: Lives, past_share: Floats) -> Books:
+    def books(self, lives: Lives, cells: int, past_share: Floats) -> Books:
         working = lives.status <= layout.DEFERRED
         years = int((lives.retirement_age - lives.age).max(initial=0, where=working)) + 2
         self._pending.block = 0
-        return _new_books(self._pending, self._slots, self._dated, (self._spread, years), past_share)
+        return _new_books(self._pending, self._slots, cells, self._dated, (self._spread, years), past_share)
 
     def had_room(self, books: Books) -> bool:
         dated, spread = books.dated_keys.size[0] < self._dated, books.spread_keys.size[0] < self._spread
@@ -87,7 +90,9 @@ class Collector:
             keys[: len(dated)],
             _numbers(books.dated)[: len(dated)],
             keys[len(dated) :],
-            books.spread[: len(spread)].reshape(len(spread), 2 * books.spread.shape[1]),
+            np.ascontiguousarray(books.spread[:, : len(spread)].transpose(1, 0, 2)).reshape(
+                len(spread), 2 * len(books.spread)
+            ),
             _numbers(books.lump_sums),
             _numbers(books.worth),
         )
