@@ -1,0 +1,197 @@
+"""Dates, tables, survival, discount and formulas for the calendar reference.
+
+A time is a number of days from the valuation date, on the manual's calendar of 365 days a year.
+"""
+
+import ast
+import calendar
+import functools
+import operator
+from datetime import date
+
+import numpy as np
+
+YEAR = 365
+OLDEST = 112
+MONTH_OPENS = np.cumsum([0, *calendar.mdays[1:]])
+CLOSE = 1e-9  # so that rounding cannot move a day across an anniversary
+
+
+def day_number(when):
+    month, day = (3, 1) if (when.month, when.day) == (2, 29) else (when.month, when.day)
+    return when.year * YEAR + date(2001, month, day).timetuple().tm_yday
+
+
+def months_after(when, months):
+    year, month = divmod(when.year * 12 + when.month - 1 + months, 12)
+    return date(year, month + 1, min(when.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def whole_years(days):
+    return np.floor(np.asarray(days) / YEAR + CLOSE).astype(int)
+
+
+def anniversaries(day, after, up_to):
+    return day + YEAR * np.arange(whole_years(after - day) + 1, whole_years(up_to - day) + 1)
+
+
+def lookup(key, bands):
+    keys, values = zip(*sorted((float(start), value) for start, value in bands.items()), strict=True)
+    return np.array(values)[np.maximum(np.searchsorted(keys, key + CLOSE) - 1, 0)]
+
+
+@functools.cache
+def published(name):
+    from pymort import MortXML
+
+    rates = MortXML.from_id(int(name.removeprefix("soa:"))).Tables[0].Values["vals"].to_dict()
+    return np.array([rates.get(age, np.nan) for age in range(2 * OLDEST)])
+
+
+def of_sex(table, sex):
+    return table["male" if sex == "M" else "female"] if isinstance(table, dict) and "male" in table else table
+
+
+def rates(table, sex, age, service=None, calendar_time=None):
+    """By whole age or completed service. NaN after a published table's end."""
+    table = of_sex(table, sex)
+    if isinstance(table, int | float):
+        return np.full(np.shape(age), float(table))
+    if isinstance(table, str):
+        return published(table)[np.maximum(age, 0)]
+    if "by_age" in table:
+        return lookup(age, table["by_age"])
+    if "by_service" in table:
+        return lookup(service, table["by_service"])
+    age = age - table.get("setback", 0)
+    rate = rates(table["table"], sex, age, service, calendar_time) * table.get("multiplier", 1)
+    if "improvement" in table:
+        years = table.get("projected_to", calendar_time) - table["base_year"]
+        rate = rate * (1 - rates(table["improvement"], sex, age)) ** years
+    return rate
+
+
+class Basis:
+    def __init__(self, settings):
+        self.assumed, self.plan = settings["assumptions"], settings["plan"]
+        self.today = date.fromisoformat(str(settings["valuation_date"]))
+        years = np.arange(-OLDEST, 2 * OLDEST)
+        self.year_ends, self.log_v = years * YEAR, [self.log_discount(year) for year in years]
+
+    def day(self, when):
+        return day_number(when) - day_number(self.today)
+
+    def each_year_on(self, month_and_day):
+        return self.day(date.fromisoformat(f"{self.today.year}-{month_and_day}"))
+
+    def months_on(self, days, months):
+        """The same day of a later month, or the last day of a month that is too short."""
+        whole_days, time_of_day = np.divmod(days, 1)
+        years, day_of_year = np.divmod(whole_days - self.each_year_on("01-01"), YEAR)
+        month = np.searchsorted(MONTH_OPENS, day_of_year, side="right") - 1
+        more_years, later = np.divmod(month + months, 12)
+        opens = self.each_year_on("01-01") + YEAR * (years + more_years) + MONTH_OPENS[later]
+        return (
+            opens
+            + np.minimum(day_of_year - MONTH_OPENS[month], np.diff(MONTH_OPENS)[later] - 1)
+            + time_of_day
+        )
+
+    def calendar_year(self, days):
+        return self.today.year + whole_years(days - self.each_year_on("01-01"))
+
+    def log_discount(self, year):
+        interest = self.assumed["interest"]
+        kind, curve = next(iter(interest.items())) if isinstance(interest, dict) else ("spot", [interest])
+        if year <= 0:
+            return -year * np.log1p(curve[0])
+        each_year = np.log1p(curve)[np.minimum(np.arange(year), len(curve) - 1)]
+        return -year * each_year[-1] if kind == "spot" else -each_year.sum()
+
+    def v(self, days):
+        return np.exp(np.interp(days, self.year_ends, self.log_v))
+
+    def mortality(self, name, sex, born):
+        """The rate for each of a life's own years of age."""
+        ages = np.arange(OLDEST)
+        birthdays = (day_number(self.today) + born) / YEAR + ages
+        q = rates(self.assumed.get(name, self.assumed["mortality"]), sex, ages, calendar_time=birthdays)
+        return np.minimum(np.nan_to_num(q, nan=1.0), 1)
+
+
+class Life:
+    """Called with days, it gives l, which is linear between the life's own birthdays."""
+
+    def __init__(self, born, q):
+        self.born, self.birthdays = born, born + YEAR * np.arange(len(q) + 1)
+        self.alive = np.cumprod([1, *(1 - q)])
+        self.last_day = self.birthdays[np.argmin(self.alive)]
+
+    def __call__(self, days):
+        return np.interp(days, self.birthdays, self.alive)
+
+    def survives(self, since, until):
+        return self(until) / np.maximum(self(since), 1e-300)
+
+
+OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Not: np.logical_not,
+    ast.USub: operator.neg,
+}
+FUNCTIONS = {
+    "min": lambda *values: functools.reduce(np.minimum, values),
+    "max": lambda *values: functools.reduce(np.maximum, values),
+    "floor": lambda value: np.floor(value + CLOSE),
+    "lookup": lookup,
+    "date": date,
+}
+
+
+@functools.cache
+def parsed(formula):
+    return ast.parse(str(formula), mode="eval").body
+
+
+def names_in(formula, definitions):
+    own = {node.id for node in ast.walk(parsed(formula)) if isinstance(node, ast.Name)}
+    return own.union(*(names_in(definitions[name], definitions) for name in own & definitions.keys()))
+
+
+def evaluate(formula, read):
+    """A formula on arrays of exits. `read` gives the value of a name."""
+
+    def value(node):
+        match node:
+            case ast.Constant():
+                return node.value
+            case ast.Name():
+                return FUNCTIONS[node.id] if node.id in FUNCTIONS else read(node.id)
+            case ast.Dict():
+                return dict(zip(map(value, node.keys), map(value, node.values), strict=True))
+            case ast.Call():
+                return value(node.func)(*map(value, node.args))
+            case ast.IfExp():
+                return np.where(value(node.test), value(node.body), value(node.orelse))
+            case ast.UnaryOp():
+                return OPERATORS[type(node.op)](value(node.operand))
+            case ast.BinOp():
+                return OPERATORS[type(node.op)](value(node.left), value(node.right))
+            case ast.BoolOp():
+                return functools.reduce(OPERATORS[type(node.op)], map(value, node.values))
+            case ast.Compare(ops=[comparison], comparators=[right]):
+                return OPERATORS[type(comparison)](value(node.left), value(right))
+        raise NotImplementedError(ast.unparse(node))
+
+    return value(parsed(formula))

@@ -1,0 +1,232 @@
+"""An active member's walk to retirement, in steps of at most a week: pay, exits and formula names."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.calendar_basis import (
+    YEAR,
+    anniversaries,
+    evaluate,
+    lookup,
+    names_in,
+    of_sex,
+    rates,
+    whole_years,
+)
+from tests.calendar_pensions import Pensions, retirement_age
+
+CAUSES = ("death", "withdrawal", "disability", "retirement")
+LONGEST_STEP = 7
+# A new hire's share of each benefit changes fastest at first.
+DAILY_STEPS = 60
+
+
+class Exits(NamedTuple):
+    cause: str
+    days: np.ndarray
+    chance: np.ndarray
+    pension_days: np.ndarray  # the exits within a month share the value of a pension from its middle
+    in_mid_year: bool = False
+
+
+def compete(leaving):
+    """The chance of each exit, from each cause's own rate. Simpson's rule is exact for up to four."""
+    return {
+        cause: own
+        * sum(
+            weight * np.prod([1 - s * q for other, q in leaving.items() if other != cause], axis=0)
+            for s, weight in ((0, 1 / 6), (0.5, 4 / 6), (1, 1 / 6))
+        )
+        for cause, own in leaving.items()
+    }
+
+
+class Pay:
+    def __init__(self, basis, member):
+        assumed, sex = basis.assumed, member["sex"]
+        born, self.hired = basis.day(member["birth_date"]), basis.day(member["hire_date"])
+        self.is_dated, self.past_pay = "pay_rises_on" in assumed, member.get("past_pay")
+        rise_day = basis.each_year_on(assumed["pay_rises_on"]) if self.is_dated else born
+        # Each rate holds from one of these days to the next.
+        self.days = anniversaries(rise_day, self.hired - 12 * YEAR, born + 80 * YEAR)
+        age, service = whole_years(self.days[:-1] - born), whole_years(self.days[:-1] - self.hired)
+        growth, scale = assumed.get("salary_growth", 0), assumed.get("salary_scale", 1)
+        if isinstance(growth, dict) and "yearly" in growth:
+            rise = lookup(np.cumsum(self.days[1:] > 0), dict(enumerate(growth["yearly"], 1)))
+        else:
+            rise = rates(growth, sex, age, service)
+        self.rates = np.cumprod([1, *((1 + rise) * rates(scale, sex, age + 1) / rates(scale, sex, age))])
+        self.rates *= member["salary"] / (self.rate(0) if self.is_dated else self.between(0, YEAR))
+
+    def rate(self, days):
+        return self.rates[whole_years(days - self.days[0])]
+
+    def between(self, first, last):
+        so_far = np.cumsum([0, *self.rates[:-1]])
+        return np.interp(last, self.days, so_far) - np.interp(first, self.days, so_far)
+
+    def average(self, days, years):
+        first = np.maximum(days - years * YEAR, self.hired if self.is_dated else -np.inf)
+        return self.per_year(self.between(first, days), first, days)
+
+    def per_year(self, total, first, last):
+        return np.where(last > first, total * YEAR / np.maximum(last - first, 1e-9), self.rate(last))
+
+    def since_hire(self, days):
+        past = self.between(self.hired, np.minimum(days, 0))
+        if self.past_pay is not None and self.hired < 0:
+            past = past * self.past_pay / self.between(self.hired, 0)
+        return past + self.between(0, np.maximum(days, 0))
+
+
+class Career:
+    """The member is in service on the day `start`."""
+
+    def __init__(self, basis, tables, member, partner, start):
+        self.basis, self.tables, self.member, self.start = basis, tables, member, start
+        self.born, self.hired = basis.day(member["birth_date"]), basis.day(member["hire_date"])
+        self.retires = max(self.born + YEAR * retirement_age(basis, member), start)
+        self.pay, self.pensions = Pay(basis, member), Pensions(basis, member, partner, start)
+        timing = basis.assumed.get("exit_timing", "mid_year")
+        self.timing = {
+            cause: timing.get(cause, "mid_year") if isinstance(timing, dict) else timing for cause in CAUSES
+        }
+        self.lay_out_steps()
+        self.walk()
+        self.paid_in = self.formula(basis.plan.get("member_contribution", 0), self.middles, True)
+        self.paid_in = self.paid_in * np.diff(self.edges) / YEAR
+
+    def cut_at(self, *yearly_days, also=()):
+        days = np.concatenate([also, *(anniversaries(day, self.start, self.retires) for day in yearly_days)])
+        return np.unique(np.clip([self.start, *days, self.retires], self.start, self.retires))
+
+    def lay_out_steps(self):
+        self.birthdays, self.pieces = self.cut_at(self.born), self.cut_at(self.born, self.hired)
+        # The value of a pension jumps where an instalment passes a birthday or a day of increase.
+        jumps = list(self.basis.months_on(self.born, np.arange(12)))
+        if "pension_increase_on" in self.basis.plan:
+            rise_day = self.basis.each_year_on(self.basis.plan["pension_increase_on"])
+            jumps += list(self.basis.months_on(rise_day, np.arange(0, 12, 3)))
+        months = self.cut_at(self.hired, *jumps, also=self.start + np.arange(0, DAILY_STEPS, LONGEST_STEP))
+        steps = [*months, *np.arange(self.start, self.retires, LONGEST_STEP)]
+        steps += list(self.start + np.arange(DAILY_STEPS))
+        self.edges = self.cut_at(0, self.pay.days[0], self.basis.each_year_on("01-01"), also=steps)
+        self.middles = (self.edges[1:] + self.edges[:-1]) / 2
+        self.month_middles = ((months[1:] + months[:-1]) / 2)[np.searchsorted(months, self.middles) - 1]
+
+    def own_rate(self, cause):
+        """The chance of leaving in each step, were this the only cause."""
+        sex, timing = self.member["sex"], self.timing[cause]
+        age, service = whole_years(self.middles - self.born), whole_years(self.middles - self.hired)
+        table = of_sex(self.basis.assumed.get(cause, 0), sex)
+        keys = table if isinstance(table, dict) else {}
+        by_service = "by_service" in keys
+        if cause == "death":
+            q = self.basis.mortality("mortality", sex, self.born)[age]
+        elif "formula" in keys:
+            piece = np.searchsorted(self.pieces, self.middles)
+            read_on = {"start": self.pieces[piece - 1], "mid_year": self.middles, "end": self.pieces[piece]}
+            # A cause timed at the end has the age that closes the year, in both of its pieces.
+            aged_on = self.born + YEAR * (age + 1) if timing == "end" else None
+            q = self.formula(table["formula"], read_on[timing], timing == "mid_year", aged_on=aged_on)
+            names = names_in(table["formula"], self.basis.plan.get("formulas", {}))
+            by_service = "service" in names and "age" not in names
+        else:
+            q = rates(table, sex, age, service)
+        year_opens = self.hired + YEAR * service if by_service else self.born + YEAR * age
+        return q * np.diff(self.edges) / (YEAR - q * (self.edges[:-1] - year_opens))
+
+    def walk(self):
+        year_of_step, years = np.searchsorted(self.birthdays, self.middles) - 1, len(self.birthdays) - 1
+        moments = {"start": {}, "mid_year": {}, "end": {}}
+        for cause, timing in self.timing.items():
+            q = self.own_rate(cause)
+            over_the_year = -np.expm1(np.bincount(year_of_step, np.log1p(-q), years))
+            moments[timing][cause] = q if timing == "mid_year" else over_the_year
+        at_start, in_steps, at_end = (compete(leaving) for leaving in moments.values())
+        stays_start, stays_step, stays_end = (
+            1 - sum(leaving.values(), np.zeros(size))
+            for leaving, size in ((at_start, years), (in_steps, len(self.middles)), (at_end, years))
+        )
+        stays_mid_year = np.exp(np.bincount(year_of_step, np.log(stays_step), years))
+        self.on_birthdays = np.cumprod([1, *(stays_start * stays_mid_year * stays_end)])
+        on_dates = (np.cumprod(stays_start) * np.cumprod([1, *stays_end])[:-1])[year_of_step]
+        self.opening = on_dates * np.cumprod([1, *stays_step])[:-1]
+        self.closing = self.opening * stays_step
+
+        opens, closes, last = self.birthdays[:-1], self.birthdays[1:], np.array([float(self.retires)])
+        before_end = self.on_birthdays[:-1] * stays_start * stays_mid_year
+        self.exits = [
+            *(Exits(cause, opens, self.on_birthdays[:-1] * q, opens) for cause, q in at_start.items()),
+            *(
+                Exits(c, self.middles, self.opening * q, self.month_middles, True)
+                for c, q in in_steps.items()
+            ),
+            *(Exits(cause, closes, before_end * q, closes) for cause, q in at_end.items()),
+            Exits("retirement", last, self.on_birthdays[-1:], last),
+        ]
+
+    def awards(self, at_service):
+        days = self.hired + YEAR * np.array(at_service, float)
+        days = days[(days > self.start) & (days <= self.retires)]
+        return Exits("service", days, self.closing[np.searchsorted(self.edges, days) - 1], days)
+
+    def annuities(self, frequency):
+        """ä and ˢä while in service."""
+        days = (
+            np.arange(np.ceil((self.retires - self.start) * frequency / YEAR)) * YEAR / frequency + self.start
+        )
+        ends = np.minimum(days + YEAR / frequency, self.retires)
+        if set(self.timing.values()) == {"mid_year"}:
+            paying = np.interp(days, self.edges, [1, *self.closing])
+        else:
+            paying = np.interp(days, self.birthdays, self.on_birthdays)
+        if self.pensions.partner and self.basis.plan.get("joint_status") != "last_survivor":
+            paying = paying * self.pensions.partner.survives(self.start, days)
+        paying = paying * self.basis.v(days) / self.basis.v(self.start)
+        return paying @ (ends - days) / YEAR, paying @ self.pay.between(days, ends)
+
+    def pv_contributions(self):
+        return (self.paid_in * self.basis.v(self.middles)) @ (self.opening + self.closing) / 2
+
+    def contributions(self, paid_to, exits):
+        growth = 1 + self.basis.plan.get("refund_interest", 0)
+        balance = self.member.get("contributions", 0) * (self.start == 0)
+        so_far = np.cumsum([balance, *(self.paid_in * growth ** (-self.middles / YEAR))])
+        return np.interp(paid_to, self.edges, so_far) * growth ** (exits / YEAR)
+
+    def formula(self, formula, days, in_mid_year, earned_to=None, paid_on=None, annuity=None, aged_on=None):
+        """For exits on `days`: service up to `earned_to`, pay and year of `paid_on`, age of `aged_on`."""
+        earned_to, paid_on, aged_on = (days if day is None else day for day in (earned_to, paid_on, aged_on))
+        pay, married, plan = self.pay, self.pensions.known_married, self.basis.plan
+        at_rate_in_force = pay.is_dated | (in_mid_year & (paid_on == days))
+        names = {
+            "age": lambda: (aged_on - self.born) / YEAR,
+            "service": lambda: (earned_to - self.hired) / YEAR,
+            "years": lambda: paid_on / YEAR,
+            "pay": lambda: np.where(at_rate_in_force, pay.rate(paid_on), pay.average(paid_on, 1)),
+            "final_pay": lambda: pay.average(paid_on, 1),
+            "average_pay": lambda: lambda years: pay.average(paid_on, years),
+            "career_pay": lambda: pay.since_hire(earned_to),
+            "career_average_pay": lambda: pay.per_year(pay.since_hire(paid_on), self.hired, paid_on),
+            "contributions": lambda: self.contributions(earned_to, days),
+            "married": lambda: self.pensions.share_married(days) if married is None else married,
+            "retirement_age": lambda: retirement_age(self.basis, self.member),
+            "year": lambda: lambda: self.basis.calendar_year(paid_on),
+            "annuity": lambda: annuity,
+        }
+
+        def read(name):
+            if name in plan.get("formulas", {}):
+                return evaluate(plan["formulas"][name], read)
+            if name not in self.tables:
+                return names[name]() if name in names else self.member[name]
+            table = self.tables[name]
+            if "by_year" not in table:
+                return rates(table, self.member["sex"], whole_years(aged_on - self.born), read("service"))
+            year = self.basis.calendar_year(paid_on)
+            beyond = np.maximum(year - max(map(int, table["by_year"])), 0)
+            return lookup(year, table["by_year"]) * (1 + table.get("growth", 0)) ** beyond
+
+        return evaluate(formula, read) + np.zeros(len(days))

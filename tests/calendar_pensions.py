@@ -1,0 +1,234 @@
+"""Pensions for the calendar reference, each a direct sum over its own instalments.
+
+Values come as ledgers, with one row for each pension. The first column is the present value at the valuation
+date, and the others are the expected payments of each valuation year.
+"""
+
+import numpy as np
+
+from tests.calendar_basis import (
+    CLOSE,
+    OLDEST,
+    YEAR,
+    Life,
+    anniversaries,
+    evaluate,
+    months_after,
+    names_in,
+    rates,
+    whole_years,
+)
+
+MONTH = YEAR / 12
+TERMS = {
+    "payments_per_year": 1,
+    "payment_timing": "advance",
+    "survivor_fraction": 0,
+    "guarantee_years": 0,
+    "pension_increase": 0,
+    "death_grant": None,
+    "deferred_survivor_fraction": 0,
+}
+TABLE_IN_PAYMENT = {"disabled": "disabled_mortality", "survivor": "spouse_mortality", "child": "mortality"}
+PAYERS = {
+    "deferred": [("deferred_pension", "withdrawal"), ("deferred_pension", None)],
+    "disabled": [("pension", "disability"), ("deferred_pension", "disability")],
+    "survivor": [("spouse_pension", None)],
+    "child": [("spouse_pension", None)],
+    "pensioner": [("pension", "retirement"), ("deferred_pension", "retirement")],
+}
+
+
+def retirement_age(basis, member):
+    return member.get("retirement_age", basis.plan["retirement_age"])
+
+
+def partner_life(basis, partner):
+    sex, born, status = partner["sex"], basis.day(partner["birth_date"]), partner["status"]
+    waiting = np.arange(OLDEST) < retirement_age(basis, partner) * (status in ("active", "deferred"))
+    later = basis.mortality(TABLE_IN_PAYMENT.get(status, "pensioner_mortality"), sex, born)
+    return Life(born, np.where(waiting, basis.mortality("mortality", sex, born), later))
+
+
+class Pensions:
+    """The pensions of one member, whose census spouse and partner are alive on the day `start`."""
+
+    def __init__(self, basis, member, partner, start):
+        self.basis, self.member, self.start = basis, member, start
+        self.born = basis.day(member["birth_date"])
+        self.partner = partner and partner_life(basis, partner)
+        self.years = OLDEST if start == 0 else 0  # a valuation in the past needs no cash flows
+        is_man = member["sex"] == "M"
+        born = self.born + YEAR * basis.assumed.get("spouse_age_gap", 3) * (1 if is_man else -1)
+        born = basis.day(member["spouse_birth_date"]) if "spouse_birth_date" in member else born
+        self.spouse = Life(born, basis.mortality("spouse_mortality", "F" if is_man else "M", born))
+        self.known_married = 1 if "spouse_birth_date" in member else member.get("married")
+
+    def life(self, table):
+        return Life(self.born, self.basis.mortality(table, self.member["sex"], self.born))
+
+    def terms(self, benefit):
+        terms = {name: self.basis.plan.get(name, default) for name, default in TERMS.items()} | benefit
+        return terms | {name: self.member[name] for name in TERMS if name in self.member}
+
+    def share_married(self, days):
+        return rates(self.basis.assumed["married"], self.member["sex"], whole_years(days - self.born))
+
+    def has_spouse(self, days):
+        if self.known_married is None:
+            return self.share_married(days)
+        if self.known_married:
+            return self.spouse.survives(self.start, days)
+        marrying = rates(self.basis.assumed.get("marriage_rate", 0), self.member["sex"], np.arange(OLDEST))
+        edges = np.arange(self.start, np.max(days) + 14, 7)
+        weddings = -np.diff(Life(self.born, marrying).survives(self.start, edges))
+        wed = np.cumsum([0, *(weddings / self.spouse(edges[1:] - 3.5))])
+        return np.interp(days, edges, wed) * self.spouse(days)
+
+    def ledger(self, days, amounts, in_arrears=False):
+        present = (amounts * self.basis.v(days)).sum(axis=1)
+        if not self.years:
+            return present[:, None]
+        year = np.clip(whole_years(days - 1e-3 * in_arrears), 0, self.years - 1)
+        cell = year + self.years * np.arange(len(days))[:, None]
+        flows = np.bincount(cell.ravel(), amounts.ravel(), len(days) * self.years)
+        return np.column_stack([present, flows.reshape(-1, self.years)])
+
+    def rises(self, began, days):
+        """How many rises there have been by these days, and the day of the next."""
+        rise_day = began
+        if "pension_increase_on" in self.basis.plan:
+            rise_day = self.basis.each_year_on(self.basis.plan["pension_increase_on"])
+        passed = whole_years(days - rise_day)
+        return passed - whole_years(began - rise_day), rise_day + YEAR * (passed + 1)
+
+    def level(self, terms, began, since, opens, closes=None):
+        """The pension for a period, or on a day, for 1 on the day `since`."""
+        increase = terms["pension_increase"]
+        if not increase:
+            return 1.0
+        count, next_rise = self.rises(began, opens)
+        level = np.exp(np.log1p(increase) * (count - self.rises(began, since)[0]))
+        if closes is None or terms["payments_per_year"] < 12:
+            return level
+        return level * (1 + increase * np.maximum(closes - next_rise, 0) / (closes - opens))
+
+    def drawn(self, terms, life, since, joint=False, start_date=None, certain_to=None, stop=None):
+        """Ledgers of 1 a year to `life`, alive on the days `since`, and of a death grant of 1."""
+        frequency, in_arrears = terms["payments_per_year"], terms["payment_timing"] == "arrears"
+        since, partner = since[:, None], self.partner if joint else None
+        last_day = max(other.last_day for other in (life, self.spouse, partner) if other)
+        if stop is None:
+            stop = since + YEAR * np.reshape(terms.get("term_years", np.inf), (-1, 1))
+        stop = np.minimum(stop, life.born + YEAR * terms.get("until_age", np.inf))
+        began = self.basis.day(start_date) if start_date else since
+        years = int(max(min(last_day + 10 * YEAR, np.max(stop)) - np.min(began), 0) / YEAR) + 2
+        months = np.arange(0, 12 * years + 1, 12 // frequency)
+        edges = self.basis.months_on(since, months)
+        if start_date:
+            edges = np.array([[self.basis.day(months_after(start_date, later)) for later in months]])
+        opens, closes = edges[:, :-1], edges[:, 1:]
+        days = closes if in_arrears else opens
+
+        def before(limit):
+            return days <= limit + CLOSE if in_arrears else days < limit - CLOSE
+
+        def paid(when):
+            own = chance = life.survives(since, when)
+            if partner:
+                other = partner.survives(self.start, when)
+                any_alive = self.basis.plan.get("joint_status") == "last_survivor"
+                chance = own + other - own * other if any_alive else own * other
+            if terms["survivor_fraction"]:
+                widowed = self.has_spouse(since) * self.spouse.survives(since, when) * (1 - own)
+                chance = chance + terms["survivor_fraction"] * widowed
+            return chance
+
+        certain_to = began + YEAR * terms["guarantee_years"] if certain_to is None else certain_to
+        chance = np.where(before(certain_to), paid(since), paid(days)) * (before(stop) & ~before(since))
+        # The census pension is that of the next instalment, before any rise that is still to come.
+        stated_on = opens[opens <= 0].max() if start_date and in_arrears and frequency < 12 else since
+        size = self.level(terms, began, stated_on, opens, closes) / frequency
+        pension = self.ledger(days, chance * size, in_arrears)
+        if not terms["death_grant"]:
+            return pension, 0 * pension
+        edges = np.minimum(since + MONTH * np.arange(12 * years + 1), np.maximum(stop, since))
+        deaths, days = -np.diff(life.survives(since, edges)), (edges[:, 1:] + edges[:, :-1]) / 2
+        if "pension" in names_in(terms["death_grant"], {}):
+            deaths = deaths * self.level(terms, began, stated_on, days)
+        return pension, self.ledger(days, deaths)
+
+    def to_spouse(self, terms, deaths):
+        terms = terms | {"survivor_fraction": 0, "death_grant": None}
+        return [self.has_spouse(deaths)[:, None] * part for part in self.drawn(terms, self.spouse, deaths)]
+
+    def deferred(self, terms, exits, start_age, disabled=False, joint=False):
+        waiting = self.life("disabled_mortality" if disabled else "mortality")
+        drawing = self.life("disabled_mortality" if disabled else "pensioner_mortality")
+        begins = np.maximum(exits, self.born + YEAR * np.ceil(np.asarray(start_age) - CLOSE))
+        distinct, which = np.unique(begins, return_inverse=True)
+        waits = waiting.survives(exits, begins)[:, None]
+        pension, grant = (waits * part[which] for part in self.drawn(terms, drawing, distinct, joint))
+        if terms["deferred_survivor_fraction"] and (begins > exits).any():
+            first, last = exits.min(), begins.max()
+            months = [anniversaries(self.born + month * MONTH, first, last) for month in range(12)]
+            edges = np.unique(np.concatenate([[first], *months]))
+            for_life = {name: terms[name] for name in TERMS} | {"guarantee_years": 0}
+            widow = self.to_spouse(for_life, (edges[1:] + edges[:-1]) / 2)[0]
+            deaths = -np.diff(
+                waiting.survives(exits[:, None], np.clip(edges, exits[:, None], begins[:, None]))
+            )
+            pension = pension + terms["deferred_survivor_fraction"] * np.einsum("ed,dy->ey", deaths, widow)
+        return pension, grant
+
+    def on_exit(self, terms, cause, exits, start_age):
+        form = terms.get("form", "pension")
+        if form == "spouse_pension":
+            return self.to_spouse(terms, exits)
+        if form == "deferred_pension":
+            return self.deferred(terms, exits, start_age, cause == "disability")
+        life = self.life("disabled_mortality" if cause == "disability" else "pensioner_mortality")
+        return self.drawn(terms, life, exits, joint=cause == "retirement")
+
+    def grant(self, terms, pension):
+        return evaluate(terms["death_grant"] or 0, (self.member | {"pension": pension}).get)
+
+    def payer(self):
+        benefits = self.basis.plan["benefits"]
+        if "paid_under" in self.member:
+            return next(benefit for benefit in benefits if benefit["name"] == self.member["paid_under"])
+        benefits = sorted(benefits, key=lambda benefit: "until_age" in benefit or "term_years" in benefit)
+        own = PAYERS[self.member["status"]]
+        for form, cause in own + PAYERS["pensioner"]:
+            for benefit in benefits:
+                if benefit.get("form", "pension") == form and cause in (None, *benefit["on"]):
+                    lent = {name: benefit[name] for name in TERMS if name in benefit}
+                    return benefit if (form, cause) in own else lent
+        return {}
+
+    def not_active(self):
+        """The ledger of a deferred member, or of one who is being paid."""
+        terms, today = self.terms(self.payer()), np.zeros(1)
+        if self.member["status"] in ("survivor", "child"):
+            terms |= {"survivor_fraction": 0, "death_grant": None, "guarantee_years": 0}
+        if self.member["status"] == "child":
+            terms["until_age"] = self.basis.plan["child_until_age"]
+        if self.member["status"] == "deferred":
+            start_age, columns = terms.get("start_age"), self.member
+            if "retirement_age" in columns or not start_age or names_in(start_age, {}) - columns.keys():
+                start_age = retirement_age(self.basis, self.member)
+            pension, grant = self.deferred(terms, today, evaluate(start_age, columns.get), joint=True)
+        else:
+            pension, grant = self.in_payment(terms, today)
+        return self.member["pension"] * pension[0] + self.grant(terms, self.member["pension"]) * grant[0]
+
+    def in_payment(self, terms, today):
+        status, start_date = self.member["status"], self.member.get("pension_start_date")
+        retired = min(self.born + YEAR * retirement_age(self.basis, self.member), 0)
+        began = self.basis.day(start_date) if start_date else retired
+        certain_to = began + YEAR * terms["guarantee_years"] if start_date or status == "pensioner" else 0
+        if "guarantee_years" in self.member:
+            certain_to = YEAR * self.member["guarantee_years"]
+        stop = began + YEAR * terms.get("term_years", np.inf)
+        life = self.life(TABLE_IN_PAYMENT.get(status, "pensioner_mortality"))
+        return self.drawn(terms, life, today, True, start_date, certain_to, stop)

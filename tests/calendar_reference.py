@@ -1,0 +1,167 @@
+"""A plain valuation on each member's own calendar, written from the manual alone.
+
+It shares no code with the engine, and has no commutation columns and no blend of whole ages. Exits in
+mid-year are an integral over steps of at most a week, and every life survives on its own true age.
+"""
+
+import functools
+
+import numpy as np
+
+from tests.calendar_basis import OLDEST, YEAR, Basis
+from tests.calendar_career import Career, Exits
+from tests.calendar_pensions import Pensions, retirement_age
+
+OWN_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate")
+
+
+class Claim:
+    """One benefit, on the exits of one cause at which it is due."""
+
+    def __init__(self, career, benefit, exits):
+        self.career, self.benefit, self.exits = career, benefit, exits
+        self.terms = career.pensions.terms(benefit)
+        self.pension_days, self.first, self.month = np.unique(
+            exits.pension_days, return_index=True, return_inverse=True
+        )
+        self.pension = self.grant = None
+        if benefit.get("form", "pension") == "lump_sum" or exits.cause == "service":
+            return
+        start_age = benefit.get("start_age", retirement_age(career.basis, career.member))
+        start_age = career.formula(start_age, self.pension_days, exits.in_mid_year)
+        if "term_years" in benefit:
+            term = career.formula(benefit["term_years"], self.pension_days, exits.in_mid_year)
+            self.terms["term_years"] = np.ceil(term) if isinstance(benefit["term_years"], str) else term[0]
+        self.pension, self.grant = career.pensions.on_exit(
+            self.terms, exits.cause, self.pension_days, start_age
+        )
+
+    def at_exit(self, ledger):
+        return (ledger[:, 0] / self.career.basis.v(self.pension_days))[self.month]
+
+    @functools.cached_property
+    def annuity(self):
+        pensions, disabled = self.career.pensions, self.exits.cause == "disability"
+        return functools.cache(
+            lambda age: self.at_exit(
+                pensions.deferred(pensions.terms({}), self.pension_days, age, disabled)[0]
+            )
+        )
+
+    def amount(self, earned_to=None, paid_on=None):
+        days, in_mid_year = self.exits.days, self.exits.in_mid_year
+        return self.career.formula(
+            self.benefit["amount"], days, in_mid_year, earned_to, paid_on, self.annuity
+        )
+
+    def values(self, amount):
+        """Each exit's present value."""
+        if self.pension is not None:
+            grant = self.career.pensions.grant(self.terms, amount)
+            amount = amount * self.at_exit(self.pension) + grant * self.at_exit(self.grant)
+        return amount * self.exits.chance * self.career.basis.v(self.exits.days)
+
+    def cash_flows(self):
+        amount, chance, pensions = self.amount(), self.exits.chance, self.career.pensions
+        if self.pension is None:
+            return pensions.ledger(self.exits.days[None], (amount * chance)[None])[0, 1:]
+        parts = (amount, self.pension), (pensions.grant(self.terms, amount), self.grant)
+        return sum(np.bincount(self.month, size * chance) @ ledger[:, 1:] for size, ledger in parts)
+
+    def share_earned(self, reached, is_today):
+        days, hired = self.exits.days, self.career.hired
+        period = np.minimum(days - hired, YEAR * self.benefit.get("attribution_years", np.inf))
+        opens = hired if self.benefit.get("attribution_from") == "hire" else days - period
+        # An exit with no service at all is a cost of the coming year.
+        return np.where(period > 0, np.clip((reached - opens) / np.maximum(period, 1e-9), 0, 1), not is_today)
+
+    def earned(self, method, day):
+        """The present value of what is earned by this day."""
+        reached = np.minimum(self.exits.days, day)
+        share = self.share_earned(reached, day == 0)
+        if method == "tuc" and self.exits.cause == "service":
+            return self.values(self.amount(paid_on=reached)) @ share
+        if method == "tuc":
+            return self.values(self.amount(reached, reached)).sum()
+        if self.benefit.get("attribution") == "formula":
+            return self.values(self.amount(reached)).sum()
+        return self.values(self.amount()) @ share
+
+
+def claims_of(career):
+    for benefit in career.basis.plan["benefits"]:
+        for exits in [career.awards(benefit["at_service"])] if "at_service" in benefit else career.exits:
+            if exits.cause not in benefit["on"]:
+                continue
+            eligible = career.formula(benefit.get("eligible", 1), exits.days, exits.in_mid_year)
+            due = (eligible != 0) & (exits.chance > 0)
+            if due.any():
+                columns = (column[due] for column in (exits.days, exits.chance, exits.pension_days))
+                yield Claim(career, benefit, Exits(exits.cause, *columns, exits.in_mid_year))
+
+
+class CalendarReference:
+    def __init__(self, settings):
+        self.basis, self.tables = Basis(settings), settings.get("tables", {})
+        self.funding = settings.get("funding", {})
+
+    def not_active(self, member, partner):
+        pvfb, *flows = Pensions(self.basis, member, partner, 0).not_active()
+        own = {"pvfb": pvfb, "cash_flows": np.array(flows), "pv_contributions": 0}
+        return own | {"pay": 0, "pv_pay": 0, "costs": dict.fromkeys(OWN_METHODS, (0, pvfb))}
+
+    def active(self, member, partner):
+        @functools.cache
+        def valued_on(start):
+            career = Career(self.basis, self.tables, member, partner, start)
+            claims = list(claims_of(career))
+            pvfb = sum(claim.values(claim.amount()).sum() for claim in claims) / self.basis.v(start)
+            return career, claims, pvfb, *career.annuities(self.funding.get("payments_per_year", 1))
+
+        career, claims, pvfb, annuity, pv_pay = valued_on(0)
+        coming = min(career.retires, YEAR)
+        pay, costs = career.pay.between(0, coming), dict.fromkeys(OWN_METHODS, (0, pvfb))
+        for method in ("puc", "tuc"):
+            today, next_year = (sum(claim.earned(method, day) for claim in claims) for day in (0, YEAR))
+            costs[method] = next_year - today, today
+        if coming:
+            actives = [life for life in (member, partner) if life and life["status"] == "active"]
+            hired = max(self.basis.day(life["hire_date"]) for life in actives)
+            joined = max(self.basis.day(life.get("join_date", life["hire_date"])) for life in actives)
+            for method, entry in (("ilp", joined), ("ean_amount", hired), ("individual_aggregate", 0)):
+                _, _, to_fund, annuity_then, _ = valued_on(entry)
+                level = (to_fund - member.get("fund", 0) * (method == "individual_aggregate")) / annuity_then
+                costs[method] = level * coming / YEAR, pvfb - level * annuity
+            _, _, to_fund, _, pv_pay_then = valued_on(hired)
+            costs["ean"] = to_fund / pv_pay_then * pay, pvfb - to_fund / pv_pay_then * pv_pay
+        flows = sum((claim.cash_flows() for claim in claims), np.zeros(OLDEST))
+        own = {"pvfb": pvfb, "cash_flows": flows, "pv_contributions": career.pv_contributions()}
+        return own | {"pay": pay, "pv_pay": pv_pay, "costs": costs}
+
+    def census(self, rows):
+        """For each row: pvfb, pv_contributions, cash_flows, and nc_METHOD and al_METHOD of every method."""
+        valued = [
+            (self.active if row["status"] == "active" else self.not_active)(row, partner_of(row, rows))
+            for row in rows
+        ]
+        pvfb, pv_pay = (sum(own[key] for own in valued) for key in ("pvfb", "pv_pay"))
+        assets = self.funding.get("assets", 0)
+        for method, frozen_under in (("aggregate", None), ("aan", "puc"), ("fil", "ean")):
+            unfunded = 0
+            if frozen_under:
+                derived = sum(own["costs"][frozen_under][1] for own in valued) - assets
+                unfunded = self.funding.get("frozen_unfunded", derived)
+            k = (pvfb - assets - unfunded) / pv_pay if pv_pay else 0
+            for own in valued:
+                own["costs"][method] = k * own["pay"], own["pvfb"] - k * own["pv_pay"]
+        return [
+            {key: own[key] for key in ("pvfb", "pv_contributions", "cash_flows")}
+            | {f"nc_{method}": nc for method, (nc, _) in own["costs"].items()}
+            | {f"al_{method}": al for method, (_, al) in own["costs"].items()}
+            for own in valued
+        ]
+
+
+def partner_of(row, rows):
+    others = (other for other in rows if other is not row and other.get("joint_id", 0) == row.get("joint_id"))
+    return next(others, None)
