@@ -3,6 +3,8 @@
 value += chance × discount × value of 1 in the form × amount
 """
 
+import numpy as np
+
 from kernels.annuities import set_annuity
 from kernels.arrays import Floats, Many
 from kernels.attribution import is_by_formula, set_earned_by_formula, set_earned_by_service, split_pool
@@ -20,7 +22,7 @@ from kernels.trace import Exit, trace_exits
 @inner
 def add_exits(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
     lane, question, payouts = desk.lane, desk.question, desk.basis.payouts
-    lane.shares_for, lane.names_copied = 0.0, False
+    lane.shares_for, lane.names_copied = np.nan, False
     alike = lane.on_birthday != NONE or (lane.whole_year and lane.spread)
     set_discounts(desk.basis.rules, lane, lane.exit_age, alike, lane.exit_discount)
     watches = question.unpaid and lane.possible[RETIREMENT] and lane.year < lane.retirement_age

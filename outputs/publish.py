@@ -68,9 +68,10 @@ class Draft:
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Refuse to go on if publishing would replace one of the run's own inputs."""
-        ours = [self._private.resolve(), *((self.folder / name).resolve() for name in self._published())]
+        ours = {self._private.resolve(), *((self.folder / name).resolve() for name in self._published())}
         for path in inputs:
-            if any(path.resolve().is_relative_to(place) for place in ours):
+            real = path.resolve()
+            if not ours.isdisjoint([real, *real.parents]):
                 raise FolderError(
                     f"{path} is an input, and the results would replace it. Move it, or choose another --out."
                 )

@@ -17,7 +17,7 @@ def stamp(path: Path) -> tuple[int, int]:
 
 def _digest(path: Path) -> str:
     # Large reads, since after each one this thread must wait for the interpreter.
-    digest, buffer = hashlib.sha256(), memoryview(bytearray(1 << 23))
+    digest, buffer = hashlib.sha256(), memoryview(bytearray(min(path.stat().st_size + 1, 1 << 23)))
     with path.open("rb", buffering=0) as content:
         while length := content.readinto(buffer):
             digest.update(buffer[:length])

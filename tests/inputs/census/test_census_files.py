@@ -251,3 +251,20 @@ def test_damaged_files(name, content, message, tmp_path):
     refused = refusal(written(tmp_path, content, name), config())
     assert name in refused
     assert message in refused
+
+
+def test_many_small_files_are_read_as_one_but_keep_their_names(tmp_path):
+    members = fund(300).with_columns(unit=pl.int_range(pl.len()).floordiv(10).cast(pl.String))
+    for (unit,), rows in members.group_by("unit"):
+        (tmp_path / f"unit={unit}").mkdir()
+        # One file's types differ, and one is empty.
+        rows = rows.with_columns(pl.col("sex").cast(pl.Categorical)) if unit == "12" else rows
+        rows.drop("unit").write_parquet(tmp_path / f"unit={unit}" / "a.parquet")
+    members.drop("unit").clear().write_parquet(tmp_path / "unit=3" / "b.parquet")
+    settings = config(output={"keep": ["unit"]})
+    ours = valuation.value(tmp_path, settings, batch_size=37)
+    assert ours.members.equals(valuation.value(members, settings).members)
+    assert sum(name.endswith(".parquet") for name in ours.record["hashes"]) == 31
+    spoilt = members[250:260].drop("unit").with_columns(age=pl.col("age") - 200 * (pl.int_range(10) == 3))
+    spoilt.write_parquet(tmp_path / "unit=25" / "a.parquet")
+    assert "unit=25/a.parquet, row 4 (member m253)" in refusal(tmp_path, settings)

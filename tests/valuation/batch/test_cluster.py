@@ -1,6 +1,9 @@
 """On a real local cluster, the figures equal those of a single process."""
 
+import collections
+import contextlib
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -12,7 +15,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests.support import COMMAND, changed, cli, close, fund, refusal, saved, whole_plan
+from tests.support import COMMAND, changed, cli, close, config, fund, refusal, saved, whole_plan
+from valuation.batch import cluster, shuffle
 
 pytestmark = pytest.mark.xdist_group("cluster")
 SETTINGS = whole_plan(
@@ -25,13 +29,13 @@ SETTINGS = whole_plan(
 @pytest.fixture(scope="module")
 def scheduler():
     command = [*COMMAND, "cluster", "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as cluster:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as served:
         try:
-            address = cluster.stdout.readline().split()[-1]
+            address = served.stdout.readline().split()[-1]
             assert address.startswith("tcp://127.0.0.1:")
             yield address
         finally:
-            os.killpg(cluster.pid, signal.SIGKILL)
+            os.killpg(served.pid, signal.SIGKILL)
 
 
 def partitioned(folder, members):
@@ -100,3 +104,31 @@ def test_an_address_that_is_not_one(tmp_path):
         "run", *saved(tmp_path), "--out", tmp_path / "out", "--scheduler", "nonsense://127.0.0.1", status=2
     )
     assert "No Dask scheduler answers" in done.stderr
+
+
+def test_tasks_files_and_reads_grow_in_step_with_the_parts(tmp_path, monkeypatch):
+    """On a stand-in for a cluster, which runs each task at once."""
+    counts = collections.Counter()
+
+    class Counting:
+        shared = True
+
+        def map(self, task, items):
+            for item in items:
+                counts["tasks"] += 1
+                yield task(item)
+
+    read = shuffle.Piece.bucket
+    monkeypatch.setattr(shuffle.Piece, "bucket", lambda *given: counts.update(["reads"]) or read(*given))
+    monkeypatch.setattr(shuffle, "MOST_BUCKETS", 4)
+    monkeypatch.setattr(cluster, "connected", lambda _address: contextlib.nullcontext(Counting()))
+    monkeypatch.setattr(shutil, "rmtree", lambda *_, **__: None)
+    for name in ("repeated_ids", "joint_links"):
+        monkeypatch.setattr(f"valuation.batch.{name}.ROWS_PER_BUCKET", 20)
+    found = []
+    for parts in (10, 40):
+        counts.clear()
+        out = tmp_path / str(parts)
+        valuation.value(fund(20 * parts), config(), scheduler="any", out=out, batch_size=20)
+        found.append([counts["tasks"], counts["reads"], sum(path.is_file() for path in out.rglob("*"))])
+    assert all(few < many <= 4 * few for few, many in zip(*found, strict=True))
