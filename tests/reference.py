@@ -4,301 +4,199 @@ There are no commutation columns and no recursions here: every payment has its o
 Times are years from the valuation date.
 """
 
-import csv
+import collections
 import functools
 import math
-from pathlib import Path
+import re
+from typing import NamedTuple
 
 import numpy as np
 
-CAUSES = ("death", "withdrawal", "disability", "retirement")
-HORIZON = 140
-TERMS = {
-    "payments_per_year": 1,
-    "payment_timing": "advance",
-    "survivor_fraction": 0,
-    "guarantee_years": 0,
-    "pension_increase": 0,
-}
-OTHER = {"M": "F", "F": "M"}
+from tests.reference_forms import HORIZON, TERMS
+from tests.reference_formulas import Formulas
+from tests.reference_tables import CAUSES, Life, cells, lookup, rate, service_table
+
+__all__ = ["Reference", "cells", "lookup", "partners_of"]
+
+MOMENTS = {"start": 0, "mid_year": 0.5, "end": 1}
+INDIVIDUAL_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate")
+EXIT_NAMES = {"age", "service", "years", "year", "pay", "final_pay", "average_pay"}
+LIMITS = ("until_age", "term_years", "start_age")
 
 
-@functools.cache
-def cells(source):
-    """Rates by age, or by entry age and age."""
-    if source.startswith("soa:"):
-        from pymort import MortXML
+class Exit(NamedTuple):
+    """An award is an exit too, with the cause `service`."""
 
-        return MortXML.from_id(int(source[4:])).Tables[0].Values["vals"].to_dict()
-    rows = list(csv.reader(Path(source).read_text().splitlines()))[1:]
-    return {int(row[0]) if len(row) == 2 else (int(row[0]), int(row[1])): float(row[-1]) for row in rows}
+    cause: str
+    year: int
+    moment: float
+    chance: float
 
-
-@functools.cache
-def service_table(source):
-    rows = csv.DictReader(Path(source).read_text().splitlines())
-    return {int(row["age"]): {cause: float(row[cause]) / float(row["l"]) for cause in CAUSES} for row in rows}
+    @property
+    def t(self):
+        return self.year + self.moment
 
 
-def lookup(key, table):
-    return table[max(start for start in table if start <= key)]
+class Service(NamedTuple):
+    """The chances of being in service each year: as it opens, and after its `start` and `mid_year` exits."""
+
+    staying: list
+    after_start: list
+    before_end: list
+    exits: list
 
 
-def rate(spec, sex, age, year=0, hired=0):
-    """None after the table's last age."""
-    if isinstance(spec, int | float):
-        return spec
-    if isinstance(spec, str):
-        table = cells(spec)
-        if isinstance(next(iter(table)), tuple):
-            return table[max(entry for entry, _ in table if entry <= hired), age]
-        return table.get(age)
-    if "male" in spec:
-        return rate(spec["male" if sex == "M" else "female"], sex, age, year, hired)
-    if "table" not in spec:
-        ((kind, bands),) = spec.items()
-        return lookup(age if kind == "by_age" else age - hired, {int(k): q for k, q in bands.items()})
-    age -= spec.get("setback", 0)
-    q = rate(spec["table"], sex, age, year, hired)
-    if q is not None and "improvement" in spec:
-        q *= (1 - rate(spec["improvement"], sex, age)) ** (spec.get("projected_to", year) - spec["base_year"])
-    return None if q is None else q * spec.get("multiplier", 1)
+def causes_of(benefit):
+    on = benefit.get("on", "retirement")
+    return [on] if isinstance(on, str) else on
 
 
-class Reference:
+class Reference(Formulas):
     """The valuation date must be the last day of a year."""
 
     def __init__(self, settings):
-        self.assumed, self.plan = settings["assumptions"], settings["plan"]
+        super().__init__(settings)
         self.funding = settings.get("funding", {})
-        self.year = int(str(settings["valuation_date"])[:4]) + 1
-        self.times = np.arange(-HORIZON, 2 * HORIZON)
-        self.log_v = np.array([self.log_discount(t) for t in self.times])
-        self.survival = functools.cache(self.survival)
 
-    def log_discount(self, t):
-        interest = self.assumed["interest"]
-        kind, rates = next(iter(interest.items())) if isinstance(interest, dict) else ("yearly", [interest])
-        if t <= 0:
-            return -t * math.log1p(rates[0])
-        if kind == "spot":
-            return -t * math.log1p(rates[min(t, len(rates)) - 1])
-        return -sum(math.log1p(rates[min(year, len(rates) - 1)]) for year in range(t))
+    def moment(self, cause):
+        timing = self.assumed.get("exit_timing", "mid_year")
+        return MOMENTS[timing if isinstance(timing, str) else timing.get(cause, "mid_year")]
 
-    def v(self, t):
-        return np.exp(np.interp(t, self.times, self.log_v))
+    def independent_rate(self, member, cause, year, moment):
+        def evaluate(formula):
+            return self.names(member, year + moment).evaluate(formula)
 
-    def q(self, name, sex, age, t, hired=0):
-        if age < 0:  # a young partner, when the member was hired
-            return 0.0
-        mortality = name.endswith("mortality")
-        spec = self.assumed.get(name, self.assumed["mortality"] if mortality else 0)
-        found = rate(spec, sex, age, self.year + t, hired)
-        return 1.0 if found is None else min(found, 1.0)
+        life = Life(member["sex"], self.classes(member), self.year + year, member["service"] + year)
+        spec = self.assumed.get(cause.replace("death", "mortality"), 0)
+        return rate(spec, life, member["age"] + year, evaluate)
 
-    def survival(self, sex, age_today, start, table, until=0, before="mortality"):
-        """The chance of living from `start` to any time. `before` applies up to the age `until`."""
-        alive = [1.0]
-        for t in range(start, start + HORIZON):
-            name = before if age_today + t < until else table
-            alive.append(alive[-1] and alive[-1] * (1 - self.q(name, sex, age_today + t, t)))
-        return lambda t: np.interp(t, np.arange(start, start + HORIZON + 1), alive)
+    def leaving(self, member, year, moment, staying):
+        """The chance of each exit at this moment, for one who is in service just before it."""
+        causes = [cause for cause in CAUSES if self.moment(cause) == moment]
+        if "service_table" in self.assumed:
+            rates = service_table(self.assumed["service_table"])[member["age"] + year]
+            return {cause: rates[cause] / staying for cause in causes}
+        q = {cause: self.independent_rate(member, cause, year, moment) for cause in causes}
+        # Simpson's rule is exact for a cubic.
+        return {
+            cause: q[cause]
+            * sum(
+                weight * math.prod(1 - s * q[other] for other in causes if other != cause)
+                for s, weight in ((0, 1 / 6), (0.5, 4 / 6), (1, 1 / 6))
+            )
+            for cause in causes
+        }
 
-    def retirement_age(self, member):
-        return member.get("retirement_age", self.plan["retirement_age"])
-
-    def pension_table(self, member):
-        tables = {"disabled": "disabled_mortality", "survivor": "spouse_mortality"}
-        return tables.get(member["status"], "pensioner_mortality")
+    def service(self, member, start):
+        found, last = Service([1.0], [], [], []), max(self.retirement_age(member) - member["age"], start)
+        for year in range(start, last):
+            opening, left = found.staying[-1], 1.0
+            for moment, after in ((0, found.after_start), (0.5, found.before_end), (1, found.staying)):
+                leaving = self.leaving(member, year, moment, left)
+                found.exits.extend(
+                    Exit(cause, year, moment, opening * left * q) for cause, q in leaving.items() if q
+                )
+                left *= 1 - sum(leaving.values())
+                after.append(opening * left)
+            found.exits.append(Exit("service", year, 1, found.before_end[-1]))
+        found.exits.append(Exit("retirement", last, 0, found.staying[-1]))
+        return found
 
     def partner_survival(self, partner, start):
         until = self.retirement_age(partner) if partner["status"] in ("active", "deferred") else 0
-        return self.survival(partner["sex"], partner["age"], start, self.pension_table(partner), until)
+        return self.alive(partner, start, self.pension_table(partner), until)
 
-    def stream(self, chance, begin, years, frequency, timing="advance", growth=1.0, certain=False):
-        """The value today of 1 a year from `begin`, each payment made with `chance` of its time."""
-        starts = np.arange(begin, begin + years)[:, None]
-        size = growth ** (starts - begin)
-        if self.assumed.get("annuity_method") == "woolhouse" and not certain:
-            step = 0 if frequency == "continuous" else 1 / frequency
-            less = (1 + step) / 2 if timing == "arrears" else (1 - step) / 2
-            first, last = (self.v(t) * chance(t) for t in (starts, starts + 1))
-            return float((size * (first - less * (first - last))).sum())
-        if frequency == "continuous":
-            points, weights = np.polynomial.legendre.leggauss(8)
-            t, size = starts + (points + 1) / 2, size * weights / 2
-        else:
-            t, size = starts + (np.arange(frequency) + (timing == "arrears")) / frequency, size / frequency
-        return float((size * self.v(t) * chance(t)).sum())
-
-    def spouse(self, member, start, t):
-        """The chance that there is a spouse at t, and that spouse's survival from t."""
-        gap = self.assumed.get("spouse_age_gap", 3)
-        sex = member.get("spouse_sex", OTHER[member["sex"]])
-        age = member.get("spouse_age", member["age"] + (gap if member["sex"] == "F" else -gap))
-        alive = self.survival(sex, age, start, "spouse_mortality")
-        if "spouse_age" in member or member.get("married") == 1:
-            chance = alive(t)
-        elif member.get("married") == 0:
-            chance, single = 0.0, 1.0
-            for year in range(start, t):
-                weds = single * self.q("marriage_rate", member["sex"], member["age"] + year, year)
-                chance, single = chance + weds * alive(t) / alive(year + 0.5), single - weds
-        else:
-            chance = self.q("married", member["sex"], member["age"] + t, t)
-        return chance, self.survival(sex, age, t, "spouse_mortality")
-
-    def form(self, member, partners, benefit, cause, start, t):
-        """The value at the whole time t of 1 in the benefit's form, for a valuation at `start`."""
-        kind, sex, age = benefit.get("form", "pension"), member["sex"], member["age"]
+    def terms(self, member, benefit, names):
+        """The benefit's terms for this member, with `names` for those that are formulas."""
         terms = {name: benefit.get(name, self.plan.get(name, default)) for name, default in TERMS.items()}
         terms |= {name: member[name] for name in TERMS if name in member}
-        if kind == "lump_sum":
-            return 1.0
-        table = "disabled_mortality" if cause == "disability" else self.pension_table(member)
-        begin, waits = t, 1.0
-        if kind == "deferred_pension":
-            begin = max(t, self.retirement_age(member) - age)
-            waits = self.survival(sex, age, t, table if cause == "disability" else "mortality")(begin)
-        own = self.survival(sex, age, begin, table)
-        is_joint = member["status"] != "active" or (cause == "retirement" and kind == "pension")
-        others = [self.partner_survival(partner, start) for partner in partners if is_joint]
-        needs_spouse = kind == "spouse_pension" or (
-            terms["survivor_fraction"] and member["status"] != "survivor"
-        )
-        wed, spouse = self.spouse(member, start, begin) if needs_spouse else (0.0, own)
-        any_alive = self.plan.get("joint_status") == "last_survivor"
+        terms |= {"form": benefit.get("form", "pension"), "start_age": self.retirement_age(member)}
+        terms |= {name: math.ceil(names.evaluate(benefit[name])) for name in LIMITS if name in benefit}
+        if isinstance(benefit.get("term_years"), str):  # only a pension with neither may have such a term
+            terms |= {"guarantee_years": 0, "survivor_fraction": 0}
+        return terms | {"pension_increase": names.evaluate(terms["pension_increase"])}
 
-        def paid(time):
-            if kind == "spouse_pension":
-                return wed * spouse(time)
-            status = own(time) * math.prod(other(time) for other in others)
-            if any_alive:
-                status = 1 - (1 - own(time)) * math.prod(1 - other(time) for other in others)
-            return status + terms["survivor_fraction"] * wed * spouse(time) * (1 - own(time))
+    def death_grant(self, member, terms, pension):
+        return self.names(member | {"pension": pension}).evaluate(terms["death_grant"] or 0) if pension else 0
 
-        guarantee, growth = terms["guarantee_years"], 1 + terms["pension_increase"]
-        when = terms["payments_per_year"], terms["payment_timing"], growth
-        certain = paid(begin) * self.stream(np.ones_like, begin, guarantee, *when, certain=True)
-        later = growth**guarantee * self.stream(paid, begin + guarantee, 110, *when)
-        return waits * (certain + later) / self.v(t)
+    def claims(self, member, partners, benefit, start, exits):
+        """For each exit that the benefit pays on: the exit, its terms, and two functions.
 
-    def pay(self, member, age):
-        scale = self.assumed.get("salary_scale", 1)
-        merit = rate(scale, member["sex"], age) / rate(scale, member["sex"], member["age"])
-        return member["salary"] * (1 + self.assumed.get("salary_growth", 0)) ** (age - member["age"]) * merit
+        The first gives the amount on the service to one time and the pay at another, and the second the value
+        of an amount at the exit.
+        """
+        kind = benefit.get("form", "lump_sum" if "at_service" in benefit else "pension")
 
-    def total_pay(self, member, first, last):
-        years = range(math.floor(first), math.ceil(last))
-        return sum(self.pay(member, age) * (min(age + 1, last) - max(age, first)) for age in years)
+        @functools.cache
+        def form(cause, on_status):
+            others = [self.partner_survival(partner, start) for partner in partners if on_status]
+            return self.form(member, others, cause, start)
 
-    def names(self, member, t, earned_to, paid_at):
-        """The formula names at an exit at t, on the service to `earned_to` and the pay at `paid_at`."""
-        age, hired = member["age"], member["age"] - member["service"]
+        def annuity(leaves, age):
+            terms = self.terms(member, {"form": "deferred_pension", "start_age": age}, self.names(member))
+            pension, grant = form(leaves.cause, False)(terms, leaves.t)
+            # A grant of a fixed sum cannot be part of the value of each 1 a year.
+            is_proportional = "pension" in (terms["death_grant"] or "")
+            return pension + grant * self.death_grant(member, terms, 1) * is_proportional
 
-        def career_pay(time):
-            estimate = self.total_pay(member, hired, age)
-            scale = member.get("past_pay", estimate) / estimate if estimate else 1
-            past = (
-                member.get("past_pay", estimate)
-                if time >= 0
-                else self.total_pay(member, hired, age + time) * scale
+        def names(leaves, earned_to=None, paid_at=None):
+            ends_year = leaves.moment == 1
+            factor = functools.partial(annuity, leaves)
+            return self.names(member, leaves.t, earned_to, paid_at, start, ends_year, factor)
+
+        def amount(leaves, earned_to, paid_at):
+            return names(leaves, earned_to, paid_at).evaluate(benefit["amount"])
+
+        def value(leaves, terms, amount):
+            on_status = leaves.cause == "retirement" and kind == "pension"
+            pension, grant = form(leaves.cause, on_status)(terms, leaves.t)
+            return amount * pension + (grant and grant * self.death_grant(member, terms, amount))
+
+        for leaves in exits:
+            is_due = leaves.cause != "service" or member["service"] + leaves.t in benefit.get(
+                "at_service", []
             )
-            return past + (self.total_pay(member, age, age + time) if time > 0 else 0)
-
-        def average_pay(years):
-            return self.total_pay(member, age + paid_at - years, age + paid_at) / years
-
-        pay = self.pay(member, math.ceil(age + paid_at) - 1)
-        served = member["service"] + paid_at
-        known = 1 if "spouse_age" in member else member.get("married")
-        year = math.floor(t) - (
-            self.assumed.get("exit_timing") == "end" and age + t < self.retirement_age(member)
-        )
-        return member | {
-            "age": age + t,
-            "years": paid_at,
-            "service": member["service"] + earned_to,
-            "pay": pay,
-            "final_pay": average_pay(1),
-            "average_pay": average_pay,
-            "career_pay": career_pay(earned_to),
-            "career_average_pay": career_pay(paid_at) / served if served else pay,
-            "married": self.q("married", member["sex"], age + year, year) if known is None else known,
-            "retirement_age": self.retirement_age(member),
-            "floor": math.floor,
-            "lookup": lookup,
-        }
-
-    def evaluate(self, formula, names):
-        for name, definition in self.plan.get("formulas", {}).items():
-            names = names | {name: eval(definition, dict(names))}
-        return eval(formula, dict(names))
-
-    def contribution(self, member, year):
-        names = self.names(member, year + 0.5, year + 0.5, year + 0.5)
-        return self.evaluate(self.plan.get("member_contribution", "0"), names)
-
-    def amount(self, member, formula, start, t, earned_to, paid_at):
-        names = self.names(member, t, earned_to, paid_at)
-        if "contributions" in formula:
-            growth = 1 + self.plan.get("refund_interest", 0)
-            names["contributions"] = member.get("contributions", 0) * growth**t * (start >= 0) + sum(
-                self.contribution(member, year) * min(earned_to - year, 1) * growth ** (t - year - 0.5)
-                for year in range(min(start, 0), math.ceil(earned_to))
-            )
-        return self.evaluate(formula, names)
-
-    def service(self, member, start):
-        """The chance of being in service each year, and each exit as (cause, year, moment, chance)."""
-        moment = {"start": 0, "mid_year": 0.5, "end": 1}[self.assumed.get("exit_timing", "mid_year")]
-        staying, exits, last = [1.0], [], max(self.retirement_age(member) - member["age"], start)
-        for t in range(start, last):
-            age, hired = member["age"] + t, member["age"] - member["service"]
-            if "service_table" in self.assumed:
-                leaving = service_table(self.assumed["service_table"])[age]
-            else:
-                q = {c: self.q(c.replace("death", "mortality"), member["sex"], age, t, hired) for c in CAUSES}
-                # Simpson's rule is exact for a cubic.
-                leaving = {
-                    cause: q[cause]
-                    * sum(
-                        weight * math.prod(1 - s * q[other] for other in CAUSES if other != cause)
-                        for s, weight in ((0, 1 / 6), (0.5, 4 / 6), (1, 1 / 6))
+            if leaves.cause in causes_of(benefit) and is_due:
+                at_exit = names(leaves)
+                if at_exit.evaluate(benefit.get("eligible", 1)):
+                    terms = self.terms(member, benefit | {"form": kind}, at_exit)
+                    yield (
+                        leaves,
+                        terms,
+                        functools.partial(amount, leaves),
+                        functools.partial(value, leaves, terms),
                     )
-                    for cause in CAUSES
-                }
-            exits += [(cause, t, moment, staying[-1] * leaving[cause]) for cause in CAUSES if leaving[cause]]
-            staying.append(staying[-1] * (1 - sum(leaving.values())))
-        return staying, [*exits, ("retirement", last, 0, staying[-1])]
 
-    def benefit(self, member, partners, benefit, start, splits):
+    def earned_share(self, member, benefit, leaves, reached, ahead):
+        """The share of an exit's value that service up to the time `reached` has earned."""
+        period = min(member["service"] + leaves.t, benefit.get("attribution_years", math.inf))
+        if not period:
+            return float(ahead or member["age"] + leaves.year >= self.retirement_age(member))
+        if benefit.get("attribution_from") == "hire":
+            return min(member["service"] + reached, period) / period
+        return max(period - (leaves.t - reached), 0) / period
+
+    def benefit(self, member, partners, benefit, start, exits, splits):
         """pvfb at `start`, and what is earned by then and a year later under puc and tuc."""
         sums = dict.fromkeys(["pvfb", ("puc", 0), ("puc", 1), ("tuc", 0), ("tuc", 1)], 0.0)
-        form = functools.cache(lambda cause, t: self.form(member, partners, benefit, cause, start, t))
-        for cause, year, moment, chance in self.service(member, start)[1]:
-            t = year + moment
-            amount = functools.partial(self.amount, member, benefit["amount"], start, t)
-            if cause not in benefit["on"] or not self.amount(
-                member, benefit.get("eligible", "1"), start, t, t, t
-            ):
-                continue
-            value = (form(cause, math.floor(t)) + form(cause, math.ceil(t))) / 2
-            weight, whole = chance * self.v(t) / self.v(start) * value, amount(t, t)
+        for leaves, _, amount, value in self.claims(member, partners, benefit, start, exits):
+            t = leaves.t
+            weight, whole = leaves.chance * self.v(t) / self.v(start), value(amount(t, t))
             sums["pvfb"] += weight * whole
             for ahead in (0, 1) if splits else ():
                 reached = min(start + ahead, t)
-                period = min(member["service"] + t, benefit.get("attribution_years", math.inf))
-                retires = member["age"] + year >= self.retirement_age(member)
-                share = max(period - (t - reached), 0) / period if period else float(ahead or retires)
+                share = self.earned_share(member, benefit, leaves, reached, ahead)
                 by_formula = benefit.get("attribution") == "formula"
-                sums["puc", ahead] += weight * (amount(reached, t) if by_formula else whole * share)
-                sums["tuc", ahead] += weight * amount(reached, reached)
+                sums["puc", ahead] += weight * (value(amount(reached, t)) if by_formula else whole * share)
+                if leaves.cause == "service":
+                    sums["tuc", ahead] += weight * share * amount(t, reached)
+                else:
+                    sums["tuc", ahead] += weight * value(amount(reached, reached))
         return sums
 
     def annuities(self, member, partners, start):
-        """ä and ˢä while in service."""
-        staying = self.service(member, start)[0]
+        """ä and ˢä while in service, and the first year of ä."""
+        staying = self.service(member, start).staying
         others = [self.partner_survival(partner, start) for partner in partners]
         others = [] if self.plan.get("joint_status") == "last_survivor" else others
 
@@ -307,60 +205,85 @@ class Reference:
                 other(t) for other in others
             )
 
-        years = range(start, start + len(staying) - 1)
-        frequency = self.funding.get("payments_per_year", 1)
-        pieces = [self.stream(paying, year, 1, frequency) / self.v(start) for year in years]
-        pay = [self.pay(member, member["age"] + year) for year in years]
-        return sum(pieces), float(np.dot(pieces, pay)), sum(pieces[:1])
+        years, frequency = len(staying) - 1, self.funding.get("payments_per_year", 1)
+        pieces = self.stream_by_year(paying, start, years, frequency, "advance", 1.0, self.v) / self.v(start)
+        pay = [self.pay(member, year) for year in range(start, start + years)]
+        return pieces.sum(), float(np.dot(pieces, pay)), pieces[:1].sum()
 
-    def payer(self, status):
+    def payer(self, member):
         """The benefit whose terms a member who is not active is paid on."""
-        own = {
+        benefits = sorted(self.plan["benefits"], key=lambda b: "until_age" in b or "term_years" in b)
+        if "paid_under" in member:
+            return next(benefit for benefit in benefits if benefit["name"] == member["paid_under"])
+        fitting = {
+            "pensioner": [("pension", "retirement"), ("deferred_pension", "retirement")],
             "deferred": [("deferred_pension", "withdrawal"), ("deferred_pension", None)],
             "disabled": [("pension", "disability"), ("deferred_pension", "disability")],
             "survivor": [("spouse_pension", None)],
+            "child": [("spouse_pension", None)],
         }
-        for form, cause in [
-            *own.get(status, []),
-            ("pension", "retirement"),
-            ("deferred_pension", "retirement"),
-        ]:
-            for benefit in self.plan["benefits"]:
-                if benefit.get("form", "pension") == form and (cause is None or cause in benefit["on"]):
-                    return dict(benefit)
+        for status in (member["status"], "pensioner"):
+            for form, cause in fitting[status]:
+                for benefit in benefits:
+                    if benefit.get("form", "pension") == form and cause in (None, *causes_of(benefit)):
+                        borrowed = LIMITS if status != member["status"] else ()
+                        return {key: term for key, term in benefit.items() if key not in borrowed}
         return {}
+
+    def terms_in_payment(self, member):
+        status, benefit = member["status"], dict(self.payer(member))
+        reads_the_exit = EXIT_NAMES & set(re.findall(r"\w+", str(benefit.get("start_age"))))
+        if reads_the_exit or "retirement_age" in member:
+            benefit.pop("start_age", None)
+        benefit["form"] = "deferred_pension" if status == "deferred" else "pension"
+        terms = self.terms(member, benefit, self.names(member))
+        if status == "deferred":
+            return terms
+        began = member.get("pension_start_date")
+        drawn = self.year - 1 - began.year if began else max(member["age"] - self.retirement_age(member), 0)
+        if "guarantee_years" not in member:
+            is_known = status == "pensioner" or (status == "disabled" and began is not None)
+            terms["guarantee_years"] = max(terms["guarantee_years"] - drawn, 0) * is_known
+        if status == "child":
+            if "paid_under" not in member:
+                terms.pop("term_years", None)
+            terms["until_age"] = self.plan["child_until_age"]
+        if "term_years" in terms:
+            terms["term_years"] -= drawn
+        return terms
+
+    def not_active(self, member, partners, start):
+        terms = self.terms_in_payment(member)
+        others = [self.partner_survival(partner, start) for partner in partners]
+        pension, grant = self.form(member, others, None, start)(terms, start)
+        value = member["pension"] * pension + grant * self.death_grant(member, terms, member["pension"])
+        costs = dict.fromkeys(INDIVIDUAL_METHODS, (0, value))
+        return {
+            "pvfb": value,
+            "costs": costs,
+            "pay_annuity": 0,
+            "pay": 0,
+            "pv_contributions": 0,
+            "benefits": {},
+        }
 
     def member(self, member, partners, start=0):
         """Everything but the pooled methods, per head, at `start` years from the valuation date."""
         if member["status"] != "active":
-            form = self.payer(member["status"])
-            form |= {"form": "deferred_pension" if member["status"] == "deferred" else "pension"}
-            if member["status"] != "deferred" and "guarantee_years" not in member:
-                planned = form.get("guarantee_years", self.plan.get("guarantee_years", 0))
-                left = min(max(self.retirement_age(member) + planned - member["age"], 0), planned)
-                member = member | {"guarantee_years": left * (member["status"] == "pensioner")}
-            value = member["pension"] * self.form(member, partners, form, None, start, start)
-            costs = dict.fromkeys(
-                ["puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate"], (0, value)
-            )
-            return {
-                "pvfb": value,
-                "costs": costs,
-                "pay_annuity": 0,
-                "pay": 0,
-                "pv_contributions": 0,
-                "benefits": {},
-            }
-
-        benefits = {b["name"]: self.benefit(member, partners, b, start, True) for b in self.plan["benefits"]}
+            return self.not_active(member, partners, start)
+        service, planned = self.service(member, start), self.plan["benefits"]
+        benefits = {b["name"]: self.benefit(member, partners, b, start, service.exits, True) for b in planned}
         total = {key: sum(sums[key] for sums in benefits.values()) for key in next(iter(benefits.values()))}
         pvfb, (level, by_pay, first_year) = total["pvfb"], self.annuities(member, partners, start)
-        pay = self.pay(member, member["age"] + start) if level else 0
+        pay = self.pay(member, start) if level else 0
         costs = {method: (total[method, 1] - total[method, 0], total[method, 0]) for method in ("puc", "tuc")}
 
         @functools.cache
         def at(time):
-            value = sum(self.benefit(member, partners, b, time, False)["pvfb"] for b in self.plan["benefits"])
+            if time == start:
+                return pvfb, level, by_pay, first_year
+            exits = self.service(member, time).exits
+            value = sum(self.benefit(member, partners, b, time, exits, False)["pvfb"] for b in planned)
             return value, *self.annuities(member, partners, time)
 
         actives = [life for life in (member, *partners) if life["status"] == "active"]
@@ -378,21 +301,85 @@ class Reference:
                 value -= member.get("fund", 0) * (method == "individual_aggregate")
                 k = value / (entry_by_pay if method == "ean" else entry_level)
                 costs[method] = (k * pay, pvfb - k * by_pay) if method == "ean" else (k, pvfb - k * level)
-        staying = self.service(member, start)[0]
-        paid, timing = 0.0, self.assumed.get("exit_timing")
-        for t in range(len(staying) - 1):
-            first, last = staying[t + (timing == "start")], staying[t + (timing != "end")]
-            mean = (first * self.v(start + t) + last * self.v(start + t + 1)) / 2
-            paid += self.contribution(member, start + t) * mean
+        paid = sum(
+            self.contribution(member, year) * (first * self.v(year) + last * self.v(year + 1)) / 2
+            for year, (first, last) in enumerate(
+                zip(service.after_start, service.before_end, strict=True), start
+            )
+        )
         own = {"pvfb": pvfb, "costs": costs, "pay_annuity": by_pay, "pay": pay, "first_year": first_year}
         return own | {"pv_contributions": paid, "benefits": benefits}
 
-    def census(self, rows):
-        """For each row: pvfb, pv_contributions, and nc_METHOD and al_METHOD of every method."""
-        rows = [
-            {"status": "active"} | {key: cell for key, cell in row.items() if cell is not None}
-            for row in rows
+    def solvency(self, member, partners):
+        """An active member's, per head."""
+
+        def earned(leaves, service_is_complete=False):
+            total = 0.0
+            for benefit in self.plan["benefits"]:
+                if service_is_complete and "eligible" in benefit:
+                    complete = self.names(member, leaves.t, earned_to=100).evaluate(benefit["eligible"])
+                    benefit = benefit | {"eligible": complete}
+                claims = self.claims(member, partners, benefit, 0, [leaves])
+                total += sum(value(amount(0, 0)) for _, _, amount, value in claims)
+            return total * leaves.chance * self.v(leaves.t)
+
+        wait = max(self.retirement_age(member) - member["age"], 0)
+        choices = [
+            earned(
+                Exit("retirement", wait, 0, self.alive(member, 0, "mortality")(wait)),
+                service_is_complete=True,
+            ),
+            earned(Exit("withdrawal", 0, 0, 1.0), service_is_complete=True) if wait else 0,
+            member.get("contributions", 0),
         ]
+        if not wait:
+            return max(choices)
+        if "early_retirement_age" in self.plan:
+            may_retire = member["age"] >= self.plan["early_retirement_age"]
+        else:
+            may_retire = self.independent_rate(member, "retirement", 0, moment=0) > 0
+        return max(*choices, earned(Exit("retirement", 0, 0, 1.0)) if may_retire else 0)
+
+    def cash_flows(self, rows):
+        """Each benefit's expected payments by year, but for those with a pension that starts in mid-year."""
+        flows, inexact, rows = collections.defaultdict(lambda: np.zeros(3 * HORIZON)), set(), filled(rows)
+
+        def add(name, member, partners, terms, leaves, amount):
+            size, first = member.get("count", 1) * leaves.chance, math.floor(leaves.t)
+            if terms["form"] == "lump_sum":
+                flows[name][first] += size * amount
+                return
+            if leaves.t % 1 or (terms["form"] == "deferred_pension" and terms["deferred_survivor_fraction"]):
+                inexact.add(name)
+            others = [self.partner_survival(partner, 0) for partner in partners]
+            pension, grant = self.payments(member, others, terms, leaves.cause, 0, first, np.ones_like)
+            paid = amount * pension + self.death_grant(member, terms, amount) * grant
+            flows[name][first : first + len(paid)] += size * paid
+
+        for member in rows:
+            partners = partners_of(member, rows)
+            if member["status"] != "active":
+                name = "deferred pensions" if member["status"] == "deferred" else "pensions in payment"
+                terms = self.terms_in_payment(member)
+                add(name, member, partners, terms, Exit(None, 0, 0, 1.0), member["pension"])
+                continue
+            exits = self.service(member, 0).exits
+            for benefit in self.plan["benefits"]:
+                for leaves, terms, amount, _ in self.claims(member, partners, benefit, 0, exits):
+                    on_status = leaves.cause == "retirement" and terms["form"] == "pension"
+                    add(
+                        benefit["name"],
+                        member,
+                        partners * on_status,
+                        terms,
+                        leaves,
+                        amount(leaves.t, leaves.t),
+                    )
+        return {name: amounts for name, amounts in flows.items() if name not in inexact}
+
+    def census(self, rows):
+        """For each row: pvfb, pv_contributions, nc_METHOD and al_METHOD, and what `[output]` asks for."""
+        rows, output = filled(rows), self.settings.get("output", {})
         valued = [self.member(row, partners_of(row, rows)) for row in rows]
         counts = [row.get("count", 1) for row in rows]
         pvfb, pay = (np.dot(counts, [own[key] for own in valued]) for key in ("pvfb", "pay_annuity"))
@@ -403,13 +390,28 @@ class Reference:
             k = (pvfb - assets - unfunded) / pay if pay else 0
             for own in valued:
                 own["costs"][method] = k * own["pay"], own["pvfb"] - k * own["pay_annuity"]
-        return [
-            {key: own[key] * count for key in ("pvfb", "pv_contributions")}
-            | {f"nc_{method}": nc * count for method, (nc, _) in own["costs"].items()}
-            | {f"al_{method}": al * count for method, (_, al) in own["costs"].items()}
-            | {"benefits": own["benefits"]}
-            for own, count in zip(valued, counts, strict=True)
-        ]
+        results = []
+        for row, own, count in zip(rows, valued, counts, strict=True):
+            per_head = {key: own[key] for key in ("pvfb", "pv_contributions")}
+            for method, (nc, al) in own["costs"].items():
+                per_head |= {f"nc_{method}": nc, f"al_{method}": al}
+            if output.get("future_pay"):
+                per_head["pv_future_pay"] = own["pay_annuity"]
+            if output.get("solvency"):
+                is_active = row["status"] == "active"
+                per_head["solvency"] = (
+                    self.solvency(row, partners_of(row, rows)) if is_active else own["pvfb"]
+                )
+            results.append(
+                {key: value * count for key, value in per_head.items()} | {"benefits": own["benefits"]}
+            )
+        return results
+
+
+def filled(rows):
+    return [
+        {"status": "active"} | {key: cell for key, cell in row.items() if cell is not None} for row in rows
+    ]
 
 
 def partners_of(row, rows):

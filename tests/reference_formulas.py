@@ -1,0 +1,152 @@
+"""The reference's pay, and the names that formulas read. Python itself evaluates the formulas."""
+
+import ast
+import datetime
+import functools
+import math
+import re
+
+from tests.reference_forms import Forms
+from tests.reference_tables import Life, lookup, named_value, rate
+
+FUNCTIONS = {"min": min, "max": max, "floor": math.floor, "lookup": lookup, "date": datetime.date}
+
+
+@functools.cache
+def compiled(formula):
+    # `class` is a usual name for a column, but a keyword in Python.
+    return compile(ast.parse(re.sub(r"\bclass\b", "class_", formula), mode="eval"), "formula", "eval")
+
+
+class Table(float):
+    """A named table: a number when it stands alone, and a function of its keys."""
+
+    def __new__(cls, read):
+        table = super().__new__(cls, read())
+        table.read = read
+        return table
+
+    def __call__(self, *keys):
+        return self.read(*keys)
+
+
+class Names(dict):
+    """Works a name out only if a formula reads it."""
+
+    def __init__(self, known, work_out):
+        super().__init__(known)
+        self.work_out = work_out
+
+    def __missing__(self, name):
+        self[name] = self.work_out(name)
+        return self[name]
+
+    def evaluate(self, formula):
+        return eval(compiled(formula), {}, self) if isinstance(formula, str) else formula
+
+
+class Formulas(Forms):
+    """`pay_rises_on`, if it is set, must be the day of the valuation, and so every member's birthday."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.pay_index = functools.cache(self.pay_index)
+        self.has_rise_day = "pay_rises_on" in self.assumed
+
+    def pay_index(self, life, age, t):
+        """Pay in the year from t, for each 1 in the year from today."""
+        if t == 0:
+            return 1.0
+        year = t - 1 if t > 0 else t
+        growth, scale = self.assumed.get("salary_growth", 0), self.assumed.get("salary_scale", 1)
+        if isinstance(growth, dict) and "yearly" in growth:
+            rise = growth["yearly"][min(max(year, 0), len(growth["yearly"]) - 1)]
+        else:
+            rise = rate(growth, life._replace(service=max(life.service + year, 0)), age + year)
+        step = (1 + rise) * rate(scale, life, age + year + 1) / rate(scale, life, age + year)
+        return self.pay_index(life, age, t - 1) * step if t > 0 else self.pay_index(life, age, t + 1) / step
+
+    def pay(self, member, t):
+        life = Life(member["sex"], self.classes(member), service=member["service"])
+        return member["salary"] * self.pay_index(life, member["age"], t)
+
+    def total_pay(self, member, first, last, history=()):
+        """`history` has the pay of the years before today, the latest first, and None where it is unknown."""
+        known = {-1 - back: pay for back, pay in enumerate(history) if pay is not None}
+        return sum(
+            known.get(t, self.pay(member, t)) * (min(t + 1, last) - max(t, first))
+            for t in range(math.floor(first), math.ceil(last))
+        )
+
+    def average_pay(self, member, t, years):
+        history = [member.get(column) for column in self.settings.get("census", {}).get("pay_history", [])]
+        history = history[: member["service"]]
+        if self.has_rise_day:
+            years = min(years, member["service"] + t)
+        return self.total_pay(member, t - years, t, history) / years if years else self.pay(member, int(t))
+
+    def pay_at_exit(self, member, t):
+        return (
+            self.pay(member, math.floor(t)) if self.has_rise_day or t % 1 else self.average_pay(member, t, 1)
+        )
+
+    def career_pay(self, member, t):
+        estimate = self.total_pay(member, -member["service"], 0)
+        past = member.get("past_pay", estimate)
+        if t >= 0:
+            return past + self.total_pay(member, 0, t)
+        return self.total_pay(member, -member["service"], t) * past / estimate
+
+    def contribution(self, member, year):
+        return self.names(member, year + 0.5).evaluate(self.plan.get("member_contribution", 0))
+
+    def contributions(self, member, start, t, earned_to):
+        growth = 1 + self.plan.get("refund_interest", 0)
+        return member.get("contributions", 0) * growth**t * (start >= 0) + sum(
+            self.contribution(member, year) * min(earned_to - year, 1) * growth ** (t - year - 0.5)
+            for year in range(min(start, 0), math.ceil(earned_to))
+        )
+
+    def married(self, member, t, ends_year):
+        if "spouse_age" in member or "married" in member:
+            return member.get("married", 1)
+        closes_year_of_age = ends_year and member["age"] + t < self.retirement_age(member)
+        return self.q("married", member, math.floor(t) - closes_year_of_age)
+
+    def names(self, member, t=0, earned_to=None, paid_at=None, start=0, ends_year=False, annuity=None):
+        """The names at an exit at t, on the service to `earned_to` and the pay at `paid_at`."""
+        earned_to, paid_at = (t if time is None else time for time in (earned_to, paid_at))
+        service, served = (member.get("service", 0) + time for time in (earned_to, paid_at))
+        year = self.year - 1 + math.ceil(paid_at)
+        lazy = {
+            "pay": lambda: self.pay_at_exit(member, paid_at),
+            "final_pay": lambda: self.average_pay(member, paid_at, 1),
+            "career_pay": lambda: self.career_pay(member, earned_to),
+            "career_average_pay": lambda: (
+                self.career_pay(member, paid_at) / served if served else names["pay"]
+            ),
+            "contributions": lambda: self.contributions(member, start, t, earned_to),
+            "married": lambda: self.married(member, t, ends_year),
+            "class_": lambda: member["class"],
+        }
+
+        def work_out(name):
+            if name in self.plan.get("formulas", {}):
+                return names.evaluate(self.plan["formulas"][name])
+            if name in self.settings.get("tables", {}):
+                life = Life(member["sex"], self.classes(member), year, math.floor(service))
+                spec, age = self.settings["tables"][name], math.floor(member["age"] + t)
+                return Table(functools.partial(named_value, spec, life, age))
+            return lazy[name]() if name in lazy else member[name]
+
+        known = {
+            "age": member["age"] + t,
+            "years": paid_at,
+            "service": service,
+            "retirement_age": self.retirement_age(member),
+            "average_pay": functools.partial(self.average_pay, member, paid_at),
+            "year": lambda: year,
+            "annuity": annuity,
+        }
+        names = Names(FUNCTIONS | known, work_out)
+        return names
