@@ -1,7 +1,8 @@
 """Walks a block of members through service, each on their own clock.
 
-A year of age is cut at the anniversary of hire, wherever a rate or a formula can step there. Exits in
-mid-year stand at the middle of each piece. Others fall when the year opens, or at its end.
+A year of age is cut into pieces where a rate or a formula can step: at the anniversary of hire, and where
+age + service reaches a number that the plan tests, as in a rule of 80. Exits in mid-year
+stand at the middle of each piece. Others fall when the year opens, or at its end.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from kernels.claims import Books, close_career, close_year
 from kernels.exits import add_exits
 from kernels.funding import add_instalments
 from kernels.interest import next_year
-from kernels.lanes import AS_ASSUMED, WITHDRAWS_TODAY, Desk, Lanes, copy, fill
+from kernels.lanes import AS_ASSUMED, PIECES, WITHDRAWS_TODAY, Desk, Lanes, copy, fill
 from kernels.layout import (
     ANNIVERSARY,
     END,
@@ -29,8 +30,8 @@ from kernels.names import AT_EXIT, set_names
 from kernels.rates import source_of
 from kernels.trace import Exit
 
-# What can happen in a year of age, in order.
-AT_OPENING, FIRST_PIECE, AT_ANNIVERSARY, SECOND_PIECE, AT_CLOSE = range(5)
+# What can happen in a year of age. In between come each piece's exits, and then any award at its end.
+AT_OPENING, AT_CLOSE = 0, 2 * PIECES + 1
 
 
 @inner
@@ -48,12 +49,13 @@ def walk(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
                 add_exits(desk, role, books, trace)
             if lane.spread and lane.contributes:
                 contributions.to_end_of_piece(desk)
-            if event == FIRST_PIECE and question.annuities:
-                copy(lane.in_service, lane, lane.at_cut)
+            if event % 2 and event < AT_CLOSE and question.annuities:
+                copy(lane.in_service, lane, lane.at_cut[1 + event // 2])
         if role.active and question.annuities:
             if rules.timed_exits:
-                fill(lane.year + 1.0, lane, lane.cut)
-                copy(lane.in_service, lane, lane.at_cut)
+                for cut in range(1, PIECES + 1):
+                    fill(lane.year + 1.0, lane, lane.cut[cut])
+                    copy(lane.in_service, lane, lane.at_cut[cut])
             add_instalments(desk, role)
         if question.claims:
             close_year(desk, books, role)
@@ -67,26 +69,48 @@ def walk(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
 @inner
 def _cut_year(rules: Rules, lane: Lanes) -> None:
     birthday, last_step = float(lane.year), rules.last_service_step if lane.active else -1.0
-    first = second = False
+    closes, cut = birthday + 1.0, lane.cut
+    first = second = third = False
     for at in range(lane.size):
         opens, hired = max(birthday, lane.start[at]), lane.hired[at]
-        anniversary = birthday + 1.0 - (np.ceil(hired) - hired)
-        cut = max(anniversary, opens) if anniversary - hired <= last_step else birthday + 1.0
-        lane.opens[at], lane.anniversary[at], lane.cut[at] = opens, anniversary, cut
-        lane.opening[at] = lane.in_service[at]
-        first |= cut > opens
-        second |= cut < birthday + 1.0
-    lane.has_piece[0], lane.has_piece[1] = first, second
-    lane.whole_year = not second and lane.year > lane.first_year
+        anniversary = lane.anniversary[at] = closes - (np.ceil(hired) - hired)
+        cut[0, at], cut[1, at] = (
+            opens,
+            max(anniversary, opens) if anniversary - hired <= last_step else closes,
+        )
+        cut[2, at] = cut[3, at] = closes
+        lane.at_cut[0, at] = lane.in_service[at]
+        first |= cut[1, at] > opens
+        second |= cut[1, at] < closes
+    for number in range(rules.tested_sums if lane.active else 0):
+        first = second = third = False
+        tested = rules.tested_sum[number]
+        for at in range(lane.size):
+            # One who was hired on a birthday keeps the textbook's whole years.
+            hired, early, late = lane.hired[at], cut[1, at], cut[2, at]
+            reached = (tested + hired) * 0.5
+            reached = (
+                reached if (reached > cut[0, at]) & (hired != np.floor(hired)) & (late == closes) else closes
+            )
+            early, late = cut[1, at], cut[2, at] = min(early, reached), min(max(early, reached), late)
+            first |= early > cut[0, at]
+            second |= late > early
+            third |= late < closes
+    lane.has_piece[0], lane.has_piece[1], lane.has_piece[2] = first, second, third
+    lane.whole_year = not (second or third) and lane.year > lane.first_year
 
 
 @inner
 def _open_piece(lane: Lanes, piece: int, timing: int) -> None:
-    closes, part = lane.year + 1.0, 0.0 if timing == START else 0.5 if timing == MID_YEAR else 1.0
+    closes, part = lane.year + 1.0, 0.0 if timing == START else 0.5
+    begins, ends = lane.cut[piece], lane.cut[piece + 1]
     for at in range(lane.size):
-        opens, cut = lane.opens[at], lane.cut[at]
-        begin, end = cut if piece else opens, closes if piece else cut
-        lane.begin[at], lane.end[at], lane.exit_age[at] = begin, end, begin + part * (end - begin)
+        begin, end = begins[at], ends[at]
+        lane.begin[at], lane.end[at], lane.exit_age[at] = (
+            begin,
+            end,
+            closes if timing == END else begin + part * (end - begin),
+        )
 
 
 @inner
@@ -101,22 +125,25 @@ def _happens(desk: Desk, role: Role, event: int) -> bool:
     """Set the chances and the names of this event. Returns whether it can pay anything."""
     rules, lane = desk.basis.rules, desk.lane
     lane.spread, lane.on_birthday = False, NONE
-    decrements.forget_rates(lane)
-    if event == AT_ANNIVERSARY:
-        if not (role.pays_awards and lane.has_piece[0]):
-            return False
-        lane.possible[ANNIVERSARY] = True
-        for at in range(lane.size):
-            lane.exit_age[at], lane.staying[at] = lane.cut[at], lane.in_service[at]
-            lane.chance[ANNIVERSARY, at] = lane.in_service[at] if lane.cut[at] > lane.opens[at] else 0.0
-        _name_exit(desk)
-        return True
-
-    timing = START if event == AT_OPENING else END if event == AT_CLOSE else MID_YEAR
-    if timing != MID_YEAR and not rules.timed_exits:
+    timing, own_piece = (
+        START if event == AT_OPENING else END if event == AT_CLOSE else MID_YEAR,
+        (event - 1) // 2,
+    )
+    if not (lane.has_piece[own_piece] if timing == MID_YEAR else rules.timed_exits and role.active):
         return False
-    for piece in range(2):
-        if lane.has_piece[piece] and (timing != MID_YEAR or piece == (event == SECOND_PIECE)):
+    decrements.forget_rates(lane)
+    if timing == MID_YEAR and event % 2 == 0:
+        if role.pays_awards:
+            # The award's own formula says whether the piece ends on its anniversary.
+            lane.possible[ANNIVERSARY] = True
+            for at in range(lane.size):
+                lane.exit_age[at], lane.staying[at] = lane.end[at], lane.in_service[at]
+                lane.chance[ANNIVERSARY, at] = lane.in_service[at] if lane.end[at] > lane.begin[at] else 0.0
+            _name_exit(desk)
+        return role.pays_awards
+
+    for piece in range(PIECES):
+        if lane.has_piece[piece] and (timing != MID_YEAR or piece == own_piece):
             lane.spread = timing == MID_YEAR
             _open_piece(lane, piece, timing)
             if lane.spread or rules.formula_rates:
@@ -127,7 +154,7 @@ def _happens(desk: Desk, role: Role, event: int) -> bool:
     if not decrements.leave(lane, rules.dependent_rates and role.active):
         return False
     if timing == START:
-        copy(lane.opens, lane, lane.exit_age)
+        copy(lane.cut[0], lane, lane.exit_age)
         lane.on_birthday = lane.year if lane.year > lane.first_year else NONE
     elif timing == END:
         fill(lane.year + 1.0, lane, lane.exit_age)
@@ -147,7 +174,7 @@ def _last_exit(desk: Desk, role: Role) -> None:
     lane.on_birthday = lane.year if lane.year > lane.first_year or role.in_payment else NONE
     chance, early = lane.chance[cause], lane.year < lane.retirement_age
     for at in range(lane.size):
-        lane.exit_age[at] = max(float(lane.year), lane.start[at])
+        lane.exit_age[at] = lane.begin[at] = lane.end[at] = max(float(lane.year), lane.start[at])
         chance[at] = lane.staying[at] = lane.in_service[at]
     _name_exit(desk)
     if leaving == WITHDRAWS_TODAY:

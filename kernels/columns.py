@@ -6,7 +6,7 @@ from kernels.common_age import retire_together
 from kernels.forms import fill_streams, fill_values
 from kernels.layout import COMMON_AGE, LAST_SURVIVOR, NONE, Basis, Form, Payments, Role
 from kernels.loader.decorators import inner, kernel
-from kernels.survival import Sheet, fill_lives, fill_others
+from kernels.survival import PARTNERS_ALONE, Sheet, fill_lives, fill_others
 
 # A form's columns. Only a windowed form has the last: its D, which carries a later value back to an exit.
 VALUE, TIMED, CARRIED = range(3)
@@ -55,5 +55,7 @@ def _store_form(basis: Basis, role: Role, form: Form, first: int, sheet: Sheet, 
         rows[at + VALUE], rows[at + TIMED] = scale * sheet.value[year], scale * sheet.timed_value[year]
         if form.windowed:
             rows[at + CARRIED] = carried
-            carried *= basis.rules.discount[sheet.time + year] * (1.0 - sheet.waiting_q[year])
+            carried *= basis.rules.discount[sheet.time + year] * (
+                1.0 if form.only_stream == PARTNERS_ALONE else 1.0 - sheet.waiting_q[year]
+            )
             carried *= sheet.growth if form.rises_while_waiting else 1.0

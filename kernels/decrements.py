@@ -100,7 +100,7 @@ def add_rates(desk: Desk, role: Role, timing: int) -> None:
     rules, tables, lane = desk.basis.rules, desk.basis.tables, desk.lane
     dependent, birthday = rules.dependent_rates and role.active, float(lane.year)
     for cause in range(CAUSES):
-        if role.tables[cause] == NONE or rules.timing[cause] != timing:
+        if role.tables[cause] == NONE or (role.active and rules.timing[cause] != timing):
             continue
         source, rate = source_of(tables, lane.group, lane.sex, role.tables[cause]), lane.rate[cause]
         if _goes_by_age(source) and not dependent and not lane.possible[cause]:
@@ -134,7 +134,9 @@ def _add_share_of_opening(all_exits: float, lane: Lanes, rate: Floats) -> None:
     for at in range(lane.size):
         length = lane.end[at] - lane.begin[at]
         rate[at] += (
-            lane.rate_before[at] * length / (1.0 - all_exits * (lane.opens[at] - birthday)) if length else 0.0
+            lane.rate_before[at] * length / (1.0 - all_exits * (lane.cut[0, at] - birthday))
+            if length
+            else 0.0
         )
 
 
@@ -231,9 +233,9 @@ def _leave_by_table(lane: Lanes) -> None:
     for cause in range(CAUSES):
         rate, chance = lane.rate[cause], lane.chance[cause]
         for at in range(lane.size):
-            chance[at] = lane.opening[at] * rate[at] if lane.staying[at] != 0.0 else 0.0
+            chance[at] = lane.at_cut[0, at] * rate[at] if lane.staying[at] != 0.0 else 0.0
             left = lane.in_service[at] - chance[at]
-            lane.in_service[at] = 0.0 if left < _NOBODY * lane.opening[at] else left
+            lane.in_service[at] = 0.0 if left < _NOBODY * lane.at_cut[0, at] else left
 
 
 @inner

@@ -66,6 +66,8 @@ def fill_streams(basis: Basis, payments: Payments, role: Role, form: Form, key: 
     sheet.in_use[OWN], sheet.in_use[PARTNERS_ALONE] = to_member, any_alive
     sheet.in_use[SPOUSE_ALONE], sheet.in_use[SPOUSE_AND_MEMBER] = passes_on or not to_member, passes_on
     sheet.in_use[CERTAIN] = sheet.guarantee > 0
+    if form.only_stream != NONE:
+        sheet.in_use[PARTNERS_ALONE if form.only_stream == OWN else OWN] = False
     fill_others(sheet, 0 if any_alive else partners, 0.0, False, sheet.share[CERTAIN, : sheet.starts])
     for year in range(sheet.starts):
         sheet.share[OWN, year] = sheet.share[PARTNERS_ALONE, year] = 1.0

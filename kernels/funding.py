@@ -7,10 +7,10 @@ until the retirement age. l is linear within each piece of a year.
 import numpy as np
 
 from kernels.annuities import hold
-from kernels.arithmetic import snap
+from kernels.arithmetic import clip, snap
 from kernels.arrays import Floats
 from kernels.interest import set_discounts
-from kernels.lanes import BEFORE_BIRTH, Desk, Lanes
+from kernels.lanes import BEFORE_BIRTH, PIECES, Desk, Lanes, copy
 from kernels.layout import Role
 from kernels.loader.decorators import inner
 from kernels.pay import paid_since
@@ -30,13 +30,20 @@ def _set_payers(desk: Desk, role: Role, ages: Floats, out: Floats) -> None:
     """v × the chance of being in service, with the partners alive, at these ages of the year just walked."""
     lane, year, discount = desk.lane, float(desk.lane.year), desk.lane.window
     set_discounts(desk.basis.rules, lane, ages, False, discount)
+    copy(lane.at_cut[0], lane, out)
+    for piece in range(PIECES):
+        if lane.has_piece[piece] or desk.basis.rules.timed_exits:
+            begins, ends, first, last = (
+                lane.cut[piece],
+                lane.cut[piece + 1],
+                lane.at_cut[piece],
+                lane.at_cut[piece + 1],
+            )
+            for at in range(lane.size):
+                part = clip((ages[at] - begins[at]) / (ends[at] - begins[at]), 0.0, 1.0)
+                out[at] += part * (last[at] - first[at]) if part else 0.0
     for at in range(lane.size):
-        age, opens, cut = ages[at], lane.opens[at], lane.cut[at]
-        opening, at_cut, closing = lane.opening[at], lane.at_cut[at], lane.in_service[at]
-        early = (age < cut) | (cut == year + 1.0)
-        low, high = opening if early else at_cut, at_cut if early else closing
-        part = (age - (opens if early else cut)) / (cut - opens if early else year + 1.0 - cut)
-        out[at] = (low + part * (high - low) if part else low) * discount[at]
+        out[at] *= discount[at]
     if lane.joint:
         held = desk.held[len(desk.held) - 1]
         for birthday in range(lane.year, lane.year + 2):
@@ -62,7 +69,7 @@ def add_instalments(desk: Desk, role: Role) -> None:
     if woolhouse:
         for at in range(lane.size):
             lane.due[at] = year + 1.0
-        _set_payers(desk, role, lane.opens, lane.first_payers)
+        _set_payers(desk, role, lane.cut[0], lane.first_payers)
         _set_payers(desk, role, lane.due, lane.last_payers)
     for horizon in range(desk.question.annuities):
         ahead, level, by_pay = desk.question.horizon[horizon], lane.level[horizon], lane.by_pay[horizon]
@@ -75,7 +82,7 @@ def add_instalments(desk: Desk, role: Role) -> None:
                 lane.due[at] = first + np.ceil(year - first)
             if woolhouse:
                 for at in range(lane.size):
-                    part = (lane.due[at] - lane.opens[at]) / (year + 1.0 - lane.opens[at])
+                    part = (lane.due[at] - lane.cut[0, at]) / (year + 1.0 - lane.cut[0, at])
                     lane.payers[at] = lane.first_payers[at] + part * (
                         lane.last_payers[at] - lane.first_payers[at]
                     )

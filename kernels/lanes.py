@@ -11,6 +11,7 @@ from kernels.loader.decorators import inner
 WIDTH = 4  # loops run over whole vectors of lanes; spare lanes repeat the last member, and are never stored
 ROOM = LANES + 8  # padded, so that vectors do not share cache sets
 HORIZONS = 8
+PIECES = 3  # of a year of age, at most
 BEFORE_BIRTH = LONGEST_AVERAGE + 4  # a pay average can reach this far
 AS_ASSUMED, WITHDRAWS_TODAY, RETIRES_TODAY = range(3)
 Vector = Annotated[Numbers, ROOM]
@@ -65,11 +66,10 @@ class Lanes(Record):
     weight: Annotated[Numbers, MOST_DEPTH, ROOM]
 
     # The year of age, and the piece of it that is being walked.
-    opens: Vector  # the birthday, or the start
     anniversary: Vector  # of hire
-    cut: Vector  # between the year's two pieces
+    cut: Annotated[Numbers, PIECES + 1, ROOM]  # the pieces' ends; the first is the birthday, or the start
     whole_year: bool  # every lane has it as one piece
-    has_piece: Annotated[Wholes, 2]
+    has_piece: Annotated[Wholes, PIECES]
     begin: Vector
     end: Vector
     exit_age: Vector
@@ -98,8 +98,7 @@ class Lanes(Record):
     chance: Annotated[Numbers, CAUSES + 1, ROOM]
     in_service: Vector
     staying: Vector  # before the current exits
-    opening: Vector  # in service when the year opened
-    at_cut: Vector
+    at_cut: Annotated[Numbers, PIECES + 1, ROOM]  # in service
 
     # Pay. Row BEFORE_BIRTH + y is the pay year that begins at the age y + `rise_phase`.
     rise_phase: Vector

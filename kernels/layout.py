@@ -25,6 +25,7 @@ YEARS = 190  # of cash flows: a newborn's life, after the longest guarantee
 LONGEST_AVERAGE = 60
 MOST_PARTNERS = 49
 MOST_INCREASES = 8  # that differ by member
+MOST_SUMS = 8
 NONE = -1
 
 ACTIVE, DEFERRED, PENSIONER, DISABLED, SURVIVOR, CHILD = range(6)
@@ -41,7 +42,7 @@ JOINT_LIFE, LAST_SURVIVOR, COMMON_AGE = range(3)
 
 # The first registers of the formulas. Then come the pay averages, census columns, constants and steps.
 AGE, SERVICE, YEARS_AHEAD, PAY, CAREER_PAY, CAREER_AVERAGE_PAY, CONTRIBUTIONS = range(7)
-MARRIED_NOW, YEAR_OF_AGE, PENSION, AVERAGES = range(7, 11)
+MARRIED_NOW, AGE_IN_PIECE, PENSION, AVERAGES = range(7, 11)
 
 
 class Source(Record):
@@ -78,6 +79,8 @@ class Rules(Record):
     any_select: bool
     dependent_rates: bool
     last_service_step: float  # beyond this service no rate or formula jumps on an anniversary of hire
+    tested_sum: Annotated[Numbers, MOST_SUMS]  # each value of age + service at which a formula steps
+    tested_sums: int
     early_retirement_age: float  # NaN if the plan does not say
 
     pay_rise_in: float  # years to the next day on which all pay rises; NaN if it rises on birthdays
@@ -112,6 +115,7 @@ class Form(Record):
     windowed: bool  # a formula says when it starts or stops
     rises_while_waiting: bool  # the formula is its term, so it is in payment until then
     joint: bool  # paid on the member's joint status
+    only_stream: int  # such a term is valued one stream at a time; else NONE
     takes_census_terms: bool
     survivor_fraction: float
     guarantee: int

@@ -3,9 +3,10 @@
 import numpy as np
 
 from kernels.arrays import Floats, Floats2
-from kernels.lanes import BEFORE_BIRTH, Desk, Lanes, copy, fill
+from kernels.lanes import BEFORE_BIRTH, Desk, Lanes, copy
 from kernels.layout import (
     AGE,
+    AGE_IN_PIECE,
     ASSUMED,
     AVERAGES,
     CAREER_AVERAGE_PAY,
@@ -17,7 +18,6 @@ from kernels.layout import (
     PAST,
     PAY,
     SERVICE,
-    YEAR_OF_AGE,
     YEARS_AHEAD,
     Rules,
 )
@@ -40,8 +40,10 @@ def set_names(desk: Desk, registers: Floats2, year: int, ages: Floats, spread: b
     if rules.uses[YEARS_AHEAD]:
         for at in range(lane.size):
             years[at] = ages[at] - lane.today[at]
-    if rules.uses[YEAR_OF_AGE]:
-        fill(float(year), lane, registers[YEAR_OF_AGE])
+    if rules.uses[AGE_IN_PIECE]:
+        middle = registers[AGE_IN_PIECE]
+        for at in range(lane.size):
+            middle[at] = (lane.begin[at] + lane.end[at]) * 0.5
     if lane.keeps_balance:
         copy(lane.balance, lane, registers[CONTRIBUTIONS])
     if rules.uses[MARRIED_NOW]:

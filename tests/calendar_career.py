@@ -126,10 +126,9 @@ class Career:
             q = self.basis.mortality("mortality", sex, self.born)[age]
         elif "formula" in keys:
             piece = np.searchsorted(self.pieces, self.middles)
-            read_on = {"start": self.pieces[piece - 1], "mid_year": self.middles, "end": self.pieces[piece]}
-            # A cause timed at the end has the age that closes the year, in both of its pieces.
-            aged_on = self.born + YEAR * (age + 1) if timing == "end" else None
-            q = self.formula(table["formula"], read_on[timing], timing == "mid_year", aged_on=aged_on)
+            closes = self.born + YEAR * (age + 1)
+            read_on = {"start": self.pieces[piece - 1], "mid_year": self.middles, "end": closes}
+            q = self.formula(table["formula"], read_on[timing], timing == "mid_year")
             names = names_in(table["formula"], self.basis.plan.get("formulas", {}))
             by_service = "service" in names and "age" not in names
         else:
@@ -196,13 +195,13 @@ class Career:
         so_far = np.cumsum([balance, *(self.paid_in * growth ** (-self.middles / YEAR))])
         return np.interp(paid_to, self.edges, so_far) * growth ** (exits / YEAR)
 
-    def formula(self, formula, days, in_mid_year, earned_to=None, paid_on=None, annuity=None, aged_on=None):
-        """For exits on `days`: service up to `earned_to`, pay and year of `paid_on`, age of `aged_on`."""
-        earned_to, paid_on, aged_on = (days if day is None else day for day in (earned_to, paid_on, aged_on))
+    def formula(self, formula, days, in_mid_year, earned_to=None, paid_on=None, annuity=None):
+        """For exits on `days`: service up to `earned_to`, and the pay and year of `paid_on`."""
+        earned_to, paid_on = (days if day is None else day for day in (earned_to, paid_on))
         pay, married, plan = self.pay, self.pensions.known_married, self.basis.plan
         at_rate_in_force = pay.is_dated | (in_mid_year & (paid_on == days))
         names = {
-            "age": lambda: (aged_on - self.born) / YEAR,
+            "age": lambda: (days - self.born) / YEAR,
             "service": lambda: (earned_to - self.hired) / YEAR,
             "years": lambda: paid_on / YEAR,
             "pay": lambda: np.where(at_rate_in_force, pay.rate(paid_on), pay.average(paid_on, 1)),
@@ -224,7 +223,7 @@ class Career:
                 return names[name]() if name in names else self.member[name]
             table = self.tables[name]
             if "by_year" not in table:
-                return rates(table, self.member["sex"], whole_years(aged_on - self.born), read("service"))
+                return rates(table, self.member["sex"], whole_years(days - self.born), read("service"))
             year = self.basis.calendar_year(paid_on)
             beyond = np.maximum(year - max(map(int, table["by_year"])), 0)
             return lookup(year, table["by_year"]) * (1 + table.get("growth", 0)) ** beyond

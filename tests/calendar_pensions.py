@@ -118,9 +118,10 @@ class Pensions:
         frequency, in_arrears = terms["payments_per_year"], terms["payment_timing"] == "arrears"
         since, partner = since[:, None], self.partner if joint else None
         last_day = max(other.last_day for other in (life, self.spouse, partner) if other)
+        in_payment, too_old = stop is not None, life.born + YEAR * terms.get("until_age", np.inf)
         if stop is None:
             stop = since + YEAR * np.reshape(terms.get("term_years", np.inf), (-1, 1))
-        stop = np.minimum(stop, life.born + YEAR * terms.get("until_age", np.inf))
+        term_ends, stop = stop, np.minimum(stop, too_old)
         began = self.basis.day(start_date) if start_date else since
         years = int(max(min(last_day + 10 * YEAR, np.max(stop)) - np.min(began), 0) / YEAR) + 2
         months = np.arange(0, 12 * years + 1, 12 // frequency)
@@ -132,6 +133,9 @@ class Pensions:
 
         def before(limit):
             return days <= limit + CLOSE if in_arrears else days < limit - CLOSE
+
+        def part_before(limit):
+            return np.clip((limit - opens) / (closes - opens), 0, 1)
 
         def paid(when):
             own = chance = life.survives(since, when)
@@ -145,7 +149,9 @@ class Pensions:
             return chance
 
         certain_to = began + YEAR * terms["guarantee_years"] if certain_to is None else certain_to
-        chance = np.where(before(certain_to), paid(since), paid(days)) * (before(stop) & ~before(since))
+        certain = part_before(certain_to)
+        due = (opens < term_ends - CLOSE) & before(too_old) if in_payment else part_before(stop)
+        chance = (certain * paid(since) + (1 - certain) * paid(days)) * due * ~before(since)
         # The census pension is that of the next instalment, before any rise that is still to come.
         stated_on = opens[opens <= 0].max() if start_date and in_arrears and frequency < 12 else since
         size = self.level(terms, began, stated_on, opens, closes) / frequency

@@ -68,7 +68,7 @@ class Reference(Formulas):
 
         life = Life(member["sex"], self.classes(member), self.year + year, member["service"] + year)
         spec = self.assumed.get(cause.replace("death", "mortality"), 0)
-        return rate(spec, life, member["age"] + year, evaluate)
+        return min(rate(spec, life, member["age"] + year, evaluate), 1.0)
 
     def leaving(self, member, year, moment, staying):
         """The chance of each exit at this moment, for one who is in service just before it."""
@@ -134,10 +134,7 @@ class Reference(Formulas):
 
         def annuity(leaves, age):
             terms = self.terms(member, {"form": "deferred_pension", "start_age": age}, self.names(member))
-            pension, grant = form(leaves.cause, False)(terms, leaves.t)
-            # A grant of a fixed sum cannot be part of the value of each 1 a year.
-            is_proportional = "pension" in (terms["death_grant"] or "")
-            return pension + grant * self.death_grant(member, terms, 1) * is_proportional
+            return form(leaves.cause, False)(terms | {"deferred_survivor_fraction": 0}, leaves.t)[0]
 
         def names(leaves, earned_to=None, paid_at=None):
             ends_year = leaves.moment == 1

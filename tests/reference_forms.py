@@ -53,7 +53,7 @@ class Basis:
             return 0.0
         spec = self.assumed.get(name, self.assumed["mortality"] if name.endswith("mortality") else 0)
         found = rate(spec, Life(sex, classes, self.year + t), age)
-        return 1.0 if found is None else found
+        return 1.0 if found is None else min(found, 1.0)
 
     def q(self, name, member, t):
         """The member's rate for the year from t, in a table by age."""

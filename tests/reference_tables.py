@@ -106,9 +106,9 @@ def blended_rate(parts, life, age, evaluate):
     total = 0.0
     for part in parts:
         found = rate(part["table"], life, age, evaluate)
-        if found is None and last_rate_before(part["table"], life, age) != 1:
+        if found is None and (last_rate_before(part["table"], life, age) or 0) < 1:
             return None
-        total += part["weight"] * (1 if found is None else found)
+        total += part["weight"] * (1 if found is None else min(found, 1))
     return total
 
 
@@ -124,7 +124,7 @@ def adjusted_rate(spec, life, age, evaluate):
     if "improvement" in spec:
         years = spec.get("projected_to", life.year) - spec["base_year"]
         found *= (1 - rate(spec["improvement"], life, age)) ** years
-    return min(max(found, spec.get("minimum", 0)), 1.0)
+    return max(found, spec.get("minimum", 0))
 
 
 def named_value(spec, life, age, *keys):

@@ -6,6 +6,7 @@ import datetime
 import functools
 import re
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -132,16 +133,31 @@ def years_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
     return years
 
 
-def months_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
+def _parts_of(dates: pl.Series | datetime.date) -> tuple[Any, Any]:
+    """The month, counted from 1970, and the day of the month."""
+    days = dates.to_numpy() if isinstance(dates, pl.Series) else np.datetime64(dates, "D")
+    months = days.astype("datetime64[M]")
+    return months, (days - months) / np.timedelta64(1, "D") + 1
+
+
+def months_since(dates: pl.Series, today: pl.Series | datetime.date) -> NDArray[np.float64]:
     """Calendar months from each date to today. A day that a month lacks falls on its last."""
-    length = calendar.monthrange(today.year, today.month)[1]
-    earlier_length = (today.replace(day=1) - datetime.timedelta(1)).day
-    year, month, day = (
-        part.cast(pl.Float64).to_numpy() for part in (dates.dt.year(), dates.dt.month(), dates.dt.day())
+    (first, day), (month, day_now) = _parts_of(dates), _parts_of(today)
+    length, earlier_length = (
+        ((month + 1 - back).astype("datetime64[D]") - (month - back)) / np.timedelta64(1, "D")
+        for back in (0, 1)
     )
     this_month, last_month = np.minimum(day, length), np.minimum(day, earlier_length)
-    between = np.where(today.day >= this_month, length, earlier_length - last_month + this_month)
-    return 12 * (today.year - year) + today.month - month + (today.day - this_month) / between
+    between = np.where(day_now >= this_month, length, earlier_length - last_month + this_month)
+    return (month - first) / np.timedelta64(1, "M") + (day_now - this_month) / between
+
+
+def years_later(today: datetime.date, years: NDArray[np.float64]) -> pl.Series:
+    """The date to which `years_until` would give each span; null where no date does."""
+    spans = -_years_to(today)
+    places = np.minimum(np.searchsorted(spans, years + 1e-9, side="right") - 1, len(spans) - 1)
+    days = pl.Series(places - (_EPOCH - EARLIEST).days, dtype=pl.Int32).cast(pl.Date)
+    return days.set(pl.Series(~(np.abs(spans[places] - years) < 1e-9)), None)
 
 
 def next_day(month_and_day: str, today: datetime.date) -> datetime.date:

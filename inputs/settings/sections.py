@@ -212,8 +212,8 @@ class Plan(Section):
             shared = [term for term in ("survivor_fraction", "guarantee_years") if self.term(benefit, term)]
             if isinstance(benefit.term_years, str) and shared:
                 raise ValueError(
-                    f"the benefit {shown(benefit.name)} has a formula for term_years, so it is paid on the "
-                    f"member's life alone. Set {shared[0]} = 0 on it, or give a whole number of years."
+                    f"the benefit {shown(benefit.name)} has a formula for term_years, so it can have no "
+                    f"guarantee or survivor. Set {shared[0]} = 0 on it, or give a whole number of years."
                 )
         if self.early_retirement_age is not None and self.early_retirement_age > self.retirement_age:
             raise ValueError("early_retirement_age is above retirement_age. Lower it, or remove it.")

@@ -40,7 +40,7 @@ REGISTERS = {
     "career_average_pay": layout.CAREER_AVERAGE_PAY,
     "contributions": layout.CONTRIBUTIONS,
     "married": layout.MARRIED_NOW,
-    "year of age": layout.YEAR_OF_AGE,
+    "age in piece": layout.AGE_IN_PIECE,
     "pension": layout.PENSION,
 }
 

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from inputs.errors import InputError
 from inputs.files import dates
@@ -148,11 +148,25 @@ def is_known_today(formula: Node) -> bool:
     return not any(node.operation in _AT_EXIT for node in tree.walk(formula))
 
 
-def last_service_step(formula: Node, table_steps: dict[int, float]) -> float:
-    """The most service at which its value can jump as service grows; -1 if it never does."""
+def tested_sum(node: Node) -> float | None:
+    """The number with which this node compares age + service, if it does."""
+    for summed, other in (node.operands, node.operands[::-1]) if node.operation in ("<", "<=") else ():
+        if (
+            summed.operation == "+"
+            and {own.name for own in summed.operands} == {"age", "service"}
+            and other.operation == "number"
+        ):
+            return other.number
+    return None
+
+
+def last_service_step(formula: Node, table_steps: dict[int, float], sums: Collection[float]) -> float:
+    """The most service at which its value can jump on an anniversary; -1 if it never does."""
     last = -1.0
     follows: set[Node] = set()
     for node in tree.walk(formula):
+        if tested_sum(node) in sums:
+            continue
         if node.name == "service" or follows.intersection(node.operands):
             follows.add(node)
         if node not in follows or node.operation not in (*_STEPPED, "annuity"):
@@ -168,4 +182,6 @@ def last_service_step(formula: Node, table_steps: dict[int, float]) -> float:
             elif node.operation != "read" and others and others[0].operation == "number":
                 step = others[0].number
         last = max(last, step)
+        if node.operation != "annuity":  # level between its steps, so what is worked out from it adds none
+            follows.remove(node)
     return last

@@ -143,24 +143,22 @@ def are_separable(grids: Sequence[Grid]) -> bool:
     return not any(grid.is_select for grid in grids) or all(grid.trend is None for grid in grids)
 
 
-def blended(grids: Sequence[Grid], weights: Sequence[float]) -> Grid:
-    """A table that ends with a rate of 1 keeps it. Any other ends the blend."""
+def blended(grids: Sequence[Grid], weights: Sequence[float], most: float) -> Grid:
+    """Rates are first capped. A table that ends with a rate of 1 keeps it; any other ends the blend."""
     oldest = max(grid.last_age for grid in grids)
     closed = [
         replace(
             grid, rates=np.where((grid.last_age < AGES) & (oldest >= AGES), 1.0, grid.rates), last_age=oldest
         )
-        if grid.rates[0, grid.last_age] == 1.0
+        if grid.trend is None and min(grid.rates[0, grid.last_age], most) == 1.0
         else grid
         for grid in grids
     ]
     last_age, keys = min(grid.last_age for grid in closed), frozenset().union(*(grid.keys for grid in grids))
-    parts = list(zip(closed, weights, strict=True))
-    if all(grid.trend is None for grid in grids):
-        return Grid(np.asarray(sum(weight * grid.rates for grid, weight in parts)), last_age, None, keys)
-    return _generational(
-        np.asarray(sum(weight * _through_time(grid) for grid, weight in parts)), last_age, keys
-    )
+    generational = any(grid.trend is not None for grid in grids)
+    parts = (np.minimum(_through_time(grid) if generational else grid.rates, most) for grid in closed)
+    rates = np.asarray(sum(weight * part for part, weight in zip(parts, weights, strict=True)))
+    return _generational(rates, last_age, keys) if generational else Grid(rates, last_age, None, keys)
 
 
 def floored(grid: Grid, minimum: float) -> Grid:

@@ -17,6 +17,7 @@ from kernels import arrays, layout
 from kernels.columns import CARRIED
 from kernels.layout import NONE, Form, Payout, Role
 from kernels.rates import pension_table
+from kernels.survival import OWN, PARTNERS_ALONE
 from valuation.basis import payers
 from valuation.basis.assembler import Assembler
 from valuation.basis.formulas import Formulas
@@ -122,6 +123,7 @@ class Payouts:
             "table": layout.DISABLED_MORTALITY if disabled else layout.PENSIONER_MORTALITY,
             "waiting_table": layout.DISABLED_MORTALITY if disabled else layout.MORTALITY,
             "takes_census_terms": True,
+            "only_stream": NONE,
             "survivor_fraction": term(benefit, "survivor_fraction"),
             "guarantee": term(benefit, "guarantee_years"),
             "until_age": getattr(benefit, "until_age", None) or NONE,
@@ -186,7 +188,11 @@ class Payouts:
                 "waiting_table": form["table"],
                 "takes_census_terms": False,
             }
-            window = tree.ZERO, term
+            form, window = form | {"joint": cause == layout.RETIREMENT, "only_stream": OWN}, (tree.ZERO, term)
+            if form["joint"] and self._shape.joint_id and self._plan.joint_status == "last_survivor":
+                self._add(
+                    self._active, payout, form | {"only_stream": PARTNERS_ALONE}, amount, eligible, window
+                )
         elif start is not None:
             form, window = form | {"windowed": True}, (start, _NEVER)
         else:

@@ -160,10 +160,14 @@ class Rates:
         return grid
 
     def _read(self, grid: Grid) -> Node:
-        """The formula for a table's rate in the year of age, whenever in it the exit falls."""
+        """The formula for a table's rate in the piece, wherever its exits are timed."""
         self._in_formulas.append(grid)
-        age = formula_tree.name("age" if grid.is_select else "year of age")
-        service = formula_tree.name("service") if grid.is_select else formula_tree.ZERO
+        age, at_exit = formula_tree.name("age in piece"), formula_tree.name("age")
+        service = (
+            Node("+", (formula_tree.name("service"), Node("-", (age, at_exit))))
+            if grid.is_select
+            else formula_tree.ZERO
+        )
         return Node("read", (age, service), number=self._uses + len(self._in_formulas) - 1)
 
     def grids(self, *uses: int) -> list[Grid]:
@@ -215,7 +219,7 @@ class Rates:
             if isinstance(source, Node):
                 names = formula_tree.names_in(source)
                 multiplier = change.withdrawal_multiplier if use == layout.WITHDRAWAL else 1.0
-                by_service = "service" in names and not names & {"age", "year of age"}
+                by_service = "service" in names and not names & {"age", "age in piece"}
                 own = {"routine": routine_of(source, use), "multiplier": multiplier, "by_service": by_service}
                 sources.append({"trend": NONE, **own})
                 continue

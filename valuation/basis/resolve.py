@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from inputs.files import dates
+from inputs.settings import formula_tree
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from inputs.settings.values import EXIT_TIMINGS
@@ -19,7 +20,7 @@ from kernels.layout import LAST_AGE, NONE, PAST, Basis, Payments, Rules
 from valuation.basis import interest
 from valuation.basis.assembler import REGISTERS, Assembler
 from valuation.basis.classes import Classes
-from valuation.basis.formulas import Formulas, last_service_step
+from valuation.basis.formulas import Formulas, last_service_step, tested_sum
 from valuation.basis.payouts import CensusShape, Payouts
 from valuation.basis.rates import LIFE_TABLES, Rates
 
@@ -61,18 +62,30 @@ class Resolved:
         self.compiled = assembler.compiled()
         self._rules = self._shared_rules(assembler)
 
-    def _last_service_step(self) -> float:
+    def _steps(self) -> dict[str, Any]:
+        """Where a year of age must be cut."""
         steps: dict[int, float] = {}
         for use, _ in self.rates.sources:
             steps[use] = max((grid.last_service_step for grid in self.rates.grids(use)), default=-1.0)
         contribution = self.formulas.of(None, "member_contribution")
         trees = [*self.plan.active_trees, *([contribution] if contribution else [])]
-        return max(
-            [
-                *(last_service_step(tree, steps) for tree in trees),
-                *(steps[use] for use in range(layout.CAUSES)),
-            ]
+        sums = sorted({own for node in formula_tree.walk(*trees) if (own := tested_sum(node)) is not None})
+        timings = self._config.settings.assumptions.exit_timings
+        # A formula at the start is read once for each year of service.
+        sums = (
+            []
+            if any(timings[cause] == "start" for cause, _ in self.rates.formulas)
+            else sums[: layout.MOST_SUMS]
         )
+        last = [
+            *(last_service_step(tree, steps, sums) for tree in trees),
+            *(steps[use] for use in range(layout.CAUSES)),
+        ]
+        return {
+            "last_service_step": max(last),
+            "tested_sums": len(sums),
+            "tested_sum": sums + [0] * (layout.MOST_SUMS - len(sums)),
+        }
 
     def _shared_rules(self, assembler: Assembler) -> dict[str, Any]:
         settings, rates, periods = self._config.settings, self.rates, self.formulas.periods
@@ -91,7 +104,7 @@ class Resolved:
             "reads_annuities": assembler.reads_annuities,
             "any_select": any(grid.is_select for grid in rates.grids()),
             "dependent_rates": assumptions.service_table is not None,
-            "last_service_step": self._last_service_step(),
+            **self._steps(),
             "early_retirement_age": math.nan
             if plan.early_retirement_age is None
             else plan.early_retirement_age,

@@ -88,7 +88,7 @@ class Resolver:
         for part, rate in zip(parts, rates, strict=True):
             if isinstance(rate, Grid) and rate.trend is not None:
                 raise self.error("a generational table cannot be blended with a formula. Add projected_to.")
-            own = rate if isinstance(rate, Node) else read(rate)
+            own = rate if isinstance(rate, Node) else Node("min", (read(rate), formula_tree.ONE))
             total = Node("+", (total, Node("*", (formula_tree.number(part["weight"]), own))))
         floored = Node("max", (total, formula_tree.number(spec["minimum"]))) if "minimum" in spec else total
         return Node("min", (floored, formula_tree.ONE)) if spec.get("multiplier", 1) > 1 else floored
@@ -104,7 +104,9 @@ class Resolver:
             )
         if "blend" in spec:
             parts = [self.grid(part["table"], sex, low, high) for part in spec["blend"]]
-            return grids.blended(self._separable(parts, "blend"), [part["weight"] for part in spec["blend"]])
+            return grids.blended(
+                self._separable(parts, "blend"), [part["weight"] for part in spec["blend"]], high
+            )
         grid = self.grid(spec["table"], sex, low, high)
         for side in ("younger", "older"):
             if side in spec:

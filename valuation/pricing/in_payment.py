@@ -114,6 +114,19 @@ def with_terms(
         "pension_start_date is missing, and a pension with term_years needs it",
     )
     ahead = (until - age) * m - delay
+    if not np.isnan(until).all():
+        # Where the birthday is known, by the calendar.
+        began = (
+            pl.repeat(today, len(rows), eager=True)
+            if started is None
+            else started.gather(rows).fill_null(today)
+        )
+        exactly = (
+            dates.months_since(began, dates.years_later(today, until - age)) * m / MONTHS
+            - first
+            - own.arrears
+        )
+        ahead = np.where(np.isnan(exactly), ahead, exactly)
     by_age = np.where(own.arrears, np.floor(ahead + _HAIR) + 1, np.ceil(ahead - _HAIR))
     by_term = np.ceil((np.where(np.isinf(own.term), np.nan, own.term) - run) * m - _HAIR)
     term = np.maximum(np.fmin(by_age, by_term), 0.0) / m
@@ -121,6 +134,8 @@ def with_terms(
     if rises_on:
         before_rise = now + _months_to(rises_on, today) * m / MONTHS - first
         before_rise = np.where(m < MONTHS, np.ceil(before_rise - _HAIR), before_rise)
+        # In arrears, a rise that has passed may still be waiting for the next period.
+        before_rise -= m * ((m < MONTHS) & (before_rise > m))
     else:
         before_rise = np.where(dated, m * (np.floor(np.maximum(now + _HAIR, 0.0) / m) + 1) - first, np.nan)
     return lives._replace(

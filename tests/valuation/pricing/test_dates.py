@@ -197,7 +197,8 @@ def test_a_value_does_not_jump_from_night_to_night(day, timing):
         )
         nights.append(valuation.value(member, settings, date=date).members)
     steps = pl.concat(nights).select((pl.col("^(pvfb|al_.*|nc_.*)$").diff().abs() / pl.col("pvfb")).max())
-    assert max(steps.row(0)) < 1.5e-3
+    # What has accrued on today's pay does step up with it.
+    assert max(steps.drop(["al_tuc"] * (day == "2027-07-01")).row(0)) < 1.5e-3
 
 
 @pytest.mark.parametrize(

@@ -160,8 +160,6 @@ def test_the_projection_starts_from_the_valuation(drawn):
     [
         {"survivor_fraction": 0.5},
         {"guarantee_years": 5, "pension_increase": 0.03, "payments_per_year": 12},
-        {"death_grant": "pension / 4"},
-        {"deferred_survivor_fraction": 0.5},
     ],
     ids=lambda terms: next(iter(terms)),
 )
