@@ -11,7 +11,7 @@ from kernels.arithmetic import clip, snap
 from kernels.arrays import Floats
 from kernels.cells import USUAL_DEPTH
 from kernels.columns import CARRIED, TIMED, VALUE
-from kernels.lanes import Desk, Held, Lanes
+from kernels.lanes import Desk, Discounts, Held, Lanes
 from kernels.layout import LAST_AGE, NONE, SPOUSE_WHILE_WAITING, Form, Rules
 from kernels.loader.decorators import inner
 
@@ -69,7 +69,7 @@ def set_annuity(desk: Desk, number: int, with_timed: bool) -> None:
         for at in range(lane.size):
             out[at] = younger[at] + (lane.exit_age[at] - age) * (older[at] - younger[at])
     if not math.isnan(desk.basis.rules.pension_rise_in) and not lane.in_payment:
-        _rise_early(desk.basis.rules, lane, form)
+        _rise_early(desk.basis.rules, lane, desk.discounts, form)
 
 
 @inner
@@ -99,7 +99,7 @@ def mean_late_share(rules: Rules, lane: Lanes, form: Form, at: int) -> float:
 
 
 @inner
-def _rise_early(rules: Rules, lane: Lanes, form: Form) -> None:
+def _rise_early(rules: Rules, lane: Lanes, discounts: Discounts, form: Form) -> None:
     """A cell's pension rises on its own anniversary. On the plan's day it has each rise that much sooner."""
     if form.increase == 0.0 and form.own_increase == NONE:
         return
@@ -114,7 +114,7 @@ def _rise_early(rules: Rules, lane: Lanes, form: Form) -> None:
         else:
             late = late_share(rules, form, lane.exit_age[at] - lane.today[at])
         # The late instalments of a year are worth a little less than the early ones.
-        late -= lane.force_after[at] * late * (1.0 - late) / 2.0
+        late -= discounts.force_after[at] * late * (1.0 - late) / 2.0
         factor = 1.0 + increase_of(lane, form, at) * late
         lane.annuity[at] *= factor
         lane.timed_annuity[at] *= factor

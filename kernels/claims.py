@@ -140,7 +140,7 @@ def _collect_dated(desk: Desk, books: Books, number: int, payout: Payout) -> Non
         total, past = lane.layer[TOTAL, at], lane.layer[PAST_SERVICE, at]
         if lane.column[at] == 0.0 or (total == 0.0 and past == 0.0):
             continue
-        chance, age, column = lane.chance[payout.cause, at], lane.exit_age[at], lane.column[at]
+        chance, age, column = desk.chances.chance[payout.cause, at], lane.exit_age[at], lane.column[at]
         time = age - lane.today[at]
         if payout.form == NONE:
             flow, year = books.lump_sums[payout.slot], min(math.floor(time), YEARS - 1)
@@ -166,7 +166,7 @@ def _collect_dated(desk: Desk, books: Books, number: int, payout: Payout) -> Non
                     if start > lane.year and np.ceil(lane.start_age[at]) > age
                     else time,
                 )
-            now = near * lane.exit_discount[at]
+            now = near * desk.discounts.at_exit[at]
             _post(
                 desk, books, number, at, ages, starts, (near * total, near * past), (now * total, now * past)
             )
@@ -185,7 +185,7 @@ def _open(lane: Lanes, pending: Pending) -> None:
 @inner
 def _collect_spread(desk: Desk, pending: Pending, payout: Payout) -> None:
     """The piece's exits fall evenly on either side of the valuation date's anniversary."""
-    rules, lane, chance = desk.basis.rules, desk.lane, desk.lane.chance[payout.cause]
+    rules, lane, chance = desk.basis.rules, desk.lane, desk.chances.chance[payout.cause]
     fill(1.0, lane, lane.window)
     if payout.form != NONE and not math.isnan(rules.pension_rise_in):
         form = desk.basis.forms[payout.form]
@@ -240,13 +240,15 @@ def _collect_deferred(desk: Desk, pending: Pending, payout: Payout) -> None:
     first = lane.year if lane.on_birthday == NONE else lane.on_birthday
     younger, older = held.value[first % 2], held.value[(first + (lane.on_birthday == NONE)) % 2]
     fill(year + 1.0, lane, lane.due)
-    set_discounts(desk.basis.rules, lane, lane.due, True, lane.window)
-    chance = lane.chance[payout.cause]
+    set_discounts(desk.basis.rules, lane, desk.discounts, lane.due, True, lane.window)
+    chance = desk.chances.chance[payout.cause]
     for at in range(lane.size):
         part, column = lane.exit_age[at] - year, lane.column[at]
         low, high = (1.0 - part) * younger[at], part * older[at]
-        exact = chance[at] * (low * lane.birthday_discount[at] + high * lane.window[at]) if column else 0.0
-        plain = chance[at] * (low + high) * lane.exit_discount[at] if column else 0.0
+        exact = (
+            chance[at] * (low * desk.discounts.at_birthday[at] + high * lane.window[at]) if column else 0.0
+        )
+        plain = chance[at] * (low + high) * desk.discounts.at_exit[at] if column else 0.0
         lane.due[at], lane.window[at] = plain, exact
     for layer in range(2):
         add_where_paid(lane.window, lane.layer[layer], lane, pending.amount[layer, 0])
@@ -353,7 +355,7 @@ def close_career(desk: Desk, books: Books, role: Role) -> None:
         held = desk.held[payout.form]
         hold(desk, held, desk.basis.forms[payout.form].column, age, desk.question.timed)
         for at in range(lane.members):
-            annuity, discount = held.value[age % 2, at], lane.birthday_discount[at]
+            annuity, discount = held.value[age % 2, at], desk.discounts.at_birthday[at]
             if annuity and (pending.value[TOTAL, 0, at] or pending.value[PAST_SERVICE, 0, at]):
                 amounts = (
                     pending.amount[TOTAL, 0, at] / (annuity * discount),

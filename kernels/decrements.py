@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.faults import IMPOSSIBLE_RATE, fault
-from kernels.lanes import Desk, Lanes, copy, fill
+from kernels.lanes import Chances, Desk, Lanes, copy, fill
 from kernels.layout import CAUSES, DEATH, DISABILITY, NONE, PAST, RETIREMENT, WITHDRAWAL, Role, Source, Tables
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT
@@ -87,9 +87,9 @@ def _add_piece(source: Source, lane: Lanes, rate: Floats) -> None:
 
 
 @inner
-def forget_rates(lane: Lanes) -> None:
+def forget_rates(lane: Lanes, chances: Chances) -> None:
     for cause in range(CAUSES + 1):
-        lane.possible[cause] = False
+        chances.possible[cause] = False
     for cause in range(CAUSES):
         lane.shared_rate[cause] = 0.0
 
@@ -103,9 +103,9 @@ def add_rates(desk: Desk, role: Role, timing: int) -> None:
         if role.tables[cause] == NONE or (role.active and rules.timing[cause] != timing):
             continue
         source, rate = source_of(tables, lane.group, lane.sex, role.tables[cause]), lane.rate[cause]
-        if _goes_by_age(source) and not dependent and not lane.possible[cause]:
+        if _goes_by_age(source) and not dependent and not desk.chances.possible[cause]:
             q = tables.rates[source.row, lane.year]
-            lane.possible[cause] = q != 0.0
+            desk.chances.possible[cause] = q != 0.0
             if lane.whole_year and q == q:
                 lane.shared_rate[cause] = min(q, 1.0)
             elif q != 0.0:
@@ -113,9 +113,9 @@ def add_rates(desk: Desk, role: Role, timing: int) -> None:
                 for at in range(lane.size):
                     rate[at] = _over(q, lane.begin[at] - birthday, lane.end[at] - lane.begin[at])
         elif set_yearly_rates(desk, source, cause):
-            if not lane.possible[cause]:
+            if not desk.chances.possible[cause]:
                 fill(0.0, lane, rate)
-            lane.possible[cause], lane.shared_rate[cause] = True, np.nan
+            desk.chances.possible[cause], lane.shared_rate[cause] = True, np.nan
             if dependent:
                 _add_share_of_opening(_all_exits(tables, lane, role), lane, rate)
             else:
@@ -167,29 +167,28 @@ def _of(staying: float, rate: float) -> float:
 
 
 @inner
-def leave(lane: Lanes, dependent: bool) -> bool:
-    """Turn the rates into chances, and take those who leave out of service. Returns whether any can."""
-    copy(lane.in_service, lane, lane.staying)
+def leave(lane: Lanes, chances: Chances, dependent: bool) -> None:
+    """Turn the rates into chances, and take those who leave out of service."""
+    copy(chances.in_service, lane, chances.staying)
     shared, some = lane.shared_rate, False
     for cause in range(CAUSES):
-        some |= lane.possible[cause] != 0
+        some |= chances.possible[cause] != 0
     if not some:
-        return False
+        return
     if not math.isnan(shared[DEATH] + shared[WITHDRAWAL] + shared[DISABILITY] + shared[RETIREMENT]):
-        _compete_alike(lane)
-        return True
+        _compete_alike(lane, chances)
+        return
     for cause in range(CAUSES):
-        if not math.isnan(shared[cause]) and (cause != RETIREMENT or lane.possible[cause] or dependent):
+        if not math.isnan(shared[cause]) and (cause != RETIREMENT or chances.possible[cause] or dependent):
             fill(shared[cause], lane, lane.rate[cause])
     if dependent:
-        _leave_by_table(lane)
+        _leave_by_table(lane, chances)
     else:
-        _compete(lane)
-    return True
+        _compete(lane, chances)
 
 
 @inner
-def _compete_alike(lane: Lanes) -> None:
+def _compete_alike(lane: Lanes, chances: Chances) -> None:
     a, b, c, d = (
         lane.shared_rate[DEATH],
         lane.shared_rate[WITHDRAWAL],
@@ -198,50 +197,50 @@ def _compete_alike(lane: Lanes) -> None:
     )
     leaves = a * _exposure(b, c, d), b * _exposure(a, c, d), c * _exposure(a, b, d), d * _exposure(a, b, c)
     for cause in range(CAUSES):
-        if lane.possible[cause]:
-            chance, rate = lane.chance[cause], leaves[cause]
+        if chances.possible[cause]:
+            chance, rate = chances.chance[cause], leaves[cause]
             for at in range(lane.size):
-                chance[at] = lane.staying[at] * rate
+                chance[at] = chances.staying[at] * rate
     stays = (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d)
     for at in range(lane.size):
-        lane.in_service[at] *= stays
+        chances.in_service[at] *= stays
 
 
 @inner
-def _compete(lane: Lanes) -> None:
-    rate, chance = lane.rate, lane.chance
-    if lane.possible[RETIREMENT]:
+def _compete(lane: Lanes, chances: Chances) -> None:
+    rate, chance = lane.rate, chances.chance
+    if chances.possible[RETIREMENT]:
         for at in range(lane.size):
             a, b, c, d = rate[DEATH, at], rate[WITHDRAWAL, at], rate[DISABILITY, at], rate[RETIREMENT, at]
-            staying = lane.staying[at]
+            staying = chances.staying[at]
             chance[DEATH, at] = _of(staying, a * _exposure(b, c, d))
             chance[WITHDRAWAL, at] = _of(staying, b * _exposure(a, c, d))
             chance[DISABILITY, at] = _of(staying, c * _exposure(a, b, d))
             chance[RETIREMENT, at] = _of(staying, d * _exposure(a, b, c))
-            lane.in_service[at] = _of(staying, (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d))
+            chances.in_service[at] = _of(staying, (1.0 - a) * (1.0 - b) * (1.0 - c) * (1.0 - d))
         return
     for at in range(lane.size):
-        a, b, c, staying = rate[DEATH, at], rate[WITHDRAWAL, at], rate[DISABILITY, at], lane.staying[at]
+        a, b, c, staying = rate[DEATH, at], rate[WITHDRAWAL, at], rate[DISABILITY, at], chances.staying[at]
         chance[DEATH, at] = _of(staying, a * _exposure_to_two(b, c))
         chance[WITHDRAWAL, at] = _of(staying, b * _exposure_to_two(a, c))
         chance[DISABILITY, at] = _of(staying, c * _exposure_to_two(a, b))
-        lane.in_service[at] = _of(staying, (1.0 - a) * (1.0 - b) * (1.0 - c))
+        chances.in_service[at] = _of(staying, (1.0 - a) * (1.0 - b) * (1.0 - c))
 
 
 @inner
-def _leave_by_table(lane: Lanes) -> None:
+def _leave_by_table(lane: Lanes, chances: Chances) -> None:
     for cause in range(CAUSES):
-        rate, chance = lane.rate[cause], lane.chance[cause]
+        rate, chance = lane.rate[cause], chances.chance[cause]
         for at in range(lane.size):
-            chance[at] = lane.at_cut[0, at] * rate[at] if lane.staying[at] != 0.0 else 0.0
-            left = lane.in_service[at] - chance[at]
-            lane.in_service[at] = 0.0 if left < _NOBODY * lane.at_cut[0, at] else left
+            chance[at] = chances.at_cut[0, at] * rate[at] if chances.staying[at] != 0.0 else 0.0
+            left = chances.in_service[at] - chance[at]
+            chances.in_service[at] = 0.0 if left < _NOBODY * chances.at_cut[0, at] else left
 
 
 @inner
 def goes_by_age(desk: Desk, role: Role) -> bool:
-    """Whether all members of the block have the same rates and interest at each age."""
-    plain, lane = desk.basis.rules.level_interest, desk.lane
+    """Whether all members of the block have the same rates at each age."""
+    plain, lane = True, desk.lane
     for cause in range(CAUSES):
         if role.tables[cause] != NONE:
             source = source_of(desk.basis.tables, lane.group, lane.sex, role.tables[cause])
@@ -254,20 +253,19 @@ def reach_retirement(desk: Desk, role: Role) -> None:
     """Where rates go by age and nothing is paid on the way, the whole career is one step: D_r / D_x."""
     tables, lane, first = desk.basis.tables, desk.lane, desk.lane.year
     for cause in range(CAUSES):
-        if role.tables[cause] == NONE:
+        if role.tables[cause] == NONE or not desk.question.own_chances:
             continue
         rates, stays = tables.rates[source_of(tables, lane.group, lane.sex, role.tables[cause]).row], 1.0
         for year in range(first, lane.retirement_age):
             stays *= (0.0 if rates[year] > 1.0 else 1.0 - rates[year]) if stays else 0.0
         q = 1.0 if rates[first] > 1.0 else rates[first]
         for at in range(lane.size):
-            staying = lane.in_service[at]
-            lane.in_service[at] = (
+            staying = desk.chances.in_service[at]
+            desk.chances.in_service[at] = (
                 staying * stays / (1.0 - q * (lane.start[at] - first))
                 if (staying != 0.0) & (stays != 0.0)
                 else 0.0
             )
     discount = math.pow(desk.basis.rules.discount[PAST], lane.retirement_age - first)
-    for at in range(lane.size):
-        lane.birthday_discount[at] *= discount
-    lane.year = lane.retirement_age
+    for at in range(lane.size if desk.question.own_discounts else 0):
+        desk.discounts.at_birthday[at] *= discount

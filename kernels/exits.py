@@ -3,8 +3,6 @@
 value += chance × discount × value of 1 in the form × amount
 """
 
-import numpy as np
-
 from kernels.annuities import set_annuity
 from kernels.arrays import Floats, Many
 from kernels.attribution import is_by_formula, set_earned_by_formula, set_earned_by_service, split_pool
@@ -22,16 +20,17 @@ from kernels.trace import Exit, trace_exits
 @inner
 def add_exits(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
     lane, question, payouts = desk.lane, desk.question, desk.basis.payouts
-    lane.shares_for, lane.names_copied = np.nan, False
+    lane.names_copied = False
     alike = lane.on_birthday != NONE or (lane.whole_year and lane.spread)
-    set_discounts(desk.basis.rules, lane, lane.exit_age, alike, lane.exit_discount)
-    watches = question.unpaid and lane.possible[RETIREMENT] and lane.year < lane.retirement_age
+    if question.own_discounts:
+        set_discounts(desk.basis.rules, lane, desk.discounts, lane.exit_age, alike, desk.discounts.at_exit)
+    watches = question.unpaid and desk.chances.possible[RETIREMENT] and lane.year < lane.retirement_age
     if watches:
         fill(0.0, lane, lane.any_paid)
     pooled = NONE
     for number in range(role.first_payout, role.stop_payout):
         payout = payouts[number]
-        if not lane.possible[payout.cause]:
+        if not desk.chances.possible[payout.cause]:
             continue
         eligible = desk.registers[AT_EXIT, evaluate(desk, payout.eligible, AT_EXIT)]
         if not question.traces and not _any(eligible, lane):
@@ -41,7 +40,7 @@ def add_exits(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
             pooled = NONE
         amount = desk.registers[AT_EXIT, evaluate(desk, payout.amount, AT_EXIT)]
         _set_form(desk, payout)
-        _add_to_pool(lane, payout, amount, eligible, pooled == NONE, question.timed)
+        _add_to_pool(desk, payout, amount, eligible, pooled == NONE)
         pooled = number
         if question.splits and is_by_formula(desk, payout):
             _set_earned(desk, payout)
@@ -58,7 +57,7 @@ def add_exits(desk: Desk, role: Role, books: Books, trace: Many[Exit]) -> None:
         split_pool(desk, payouts[pooled])
     if watches:
         for at in range(lane.size):
-            lane.unpaid[at] += lane.chance[RETIREMENT, at] if lane.any_paid[at] == 0.0 else 0.0
+            lane.unpaid[at] += desk.chances.chance[RETIREMENT, at] if lane.any_paid[at] == 0.0 else 0.0
 
 
 @inner
@@ -95,30 +94,29 @@ def _set_form(desk: Desk, payout: Payout) -> None:
 
 
 @inner
-def _add_to_pool(
-    lane: Lanes, payout: Payout, amount: Floats, eligible: Floats, opens: bool, timed: bool
-) -> None:
+def _add_to_pool(desk: Desk, payout: Payout, amount: Floats, eligible: Floats, opens: bool) -> None:
     """A fault in the amount counts only if the exit can happen, and one in the column only if it pays."""
+    lane = desk.lane
     negative = fault(NEGATIVE_AMOUNT, payout.slot, lane.year)
-    undefined, chances = fault(UNDEFINED_AMOUNT, payout.slot, lane.year), lane.chance[payout.cause]
+    undefined, leaving = fault(UNDEFINED_AMOUNT, payout.slot, lane.year), desk.chances.chance[payout.cause]
     annuities = lane.ones if payout.form == NONE else lane.annuity
     if opens:
         fill(0.0, lane, lane.pool)
     for at in range(lane.size):
-        chance, allowed, given = chances[at], eligible[at], amount[at]
-        column = chance * lane.exit_discount[at] * annuities[at]
+        chance, allowed, given = leaving[at], eligible[at], amount[at]
+        column = chance * desk.discounts.at_exit[at] * annuities[at]
         column = lane.column[at] = column if (chance != 0.0) & (allowed != 0.0) else 0.0
         # Times 0, an undefined test makes the amount undefined.
         paid = checked(given + 0.0 * allowed, negative, undefined)
         paid = lane.paid[at] = paid if column != 0.0 else 0.0
         lane.pool[at] += column * paid if paid != 0.0 else 0.0
-    if not timed:
+    if not desk.question.timed:
         return
     if opens:
         fill(0.0, lane, lane.timed_pool)
     later = lane.zeros if payout.form == NONE else lane.timed_annuity
     for at in range(lane.size):
-        paid, timed_column = lane.paid[at], chances[at] * lane.exit_discount[at] * later[at]
+        paid, timed_column = lane.paid[at], leaving[at] * desk.discounts.at_exit[at] * later[at]
         timed_column += (lane.exit_age[at] - lane.start[at]) * lane.column[at]
         lane.timed_column[at] = timed_column
         lane.timed_pool[at] += timed_column * paid if paid != 0.0 else 0.0

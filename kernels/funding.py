@@ -10,34 +10,34 @@ from kernels.annuities import hold
 from kernels.arithmetic import clip, snap
 from kernels.arrays import Floats
 from kernels.interest import set_discounts
-from kernels.lanes import BEFORE_BIRTH, PIECES, Desk, Lanes, copy
+from kernels.lanes import BEFORE_BIRTH, PIECES, Desk, Lanes, Pay, copy
 from kernels.layout import Role
 from kernels.loader.decorators import inner
 from kernels.pay import paid_since
 
 
 @inner
-def pay_between(lane: Lanes, year: int, at: int, begin: float, end: float) -> float:
+def pay_between(lane: Lanes, pay: Pay, year: int, at: int, begin: float, end: float) -> float:
     """For each 1 of today's salary. `begin` is in this year of age, and `end` at most a year later."""
     row, rise = BEFORE_BIRTH + year, year + lane.rise_phase[at]
-    return (
-        paid_since(lane, row, at, end - rise) - paid_since(lane, row, at, begin - rise)
-    ) * lane.per_salary[at]
+    return (paid_since(pay, row, at, end - rise) - paid_since(pay, row, at, begin - rise)) * pay.per_salary[
+        at
+    ]
 
 
 @inner
 def _set_payers(desk: Desk, role: Role, ages: Floats, out: Floats) -> None:
     """v × the chance of being in service, with the partners alive, at these ages of the year just walked."""
     lane, year, discount = desk.lane, float(desk.lane.year), desk.lane.window
-    set_discounts(desk.basis.rules, lane, ages, False, discount)
-    copy(lane.at_cut[0], lane, out)
+    set_discounts(desk.basis.rules, lane, desk.discounts, ages, False, discount)
+    copy(desk.chances.at_cut[0], lane, out)
     for piece in range(PIECES):
         if lane.has_piece[piece] or desk.basis.rules.timed_exits:
             begins, ends, first, last = (
                 lane.cut[piece],
                 lane.cut[piece + 1],
-                lane.at_cut[piece],
-                lane.at_cut[piece + 1],
+                desk.chances.at_cut[piece],
+                desk.chances.at_cut[piece + 1],
             )
             for at in range(lane.size):
                 part = clip((ages[at] - begins[at]) / (ends[at] - begins[at]), 0.0, 1.0)
@@ -72,7 +72,11 @@ def add_instalments(desk: Desk, role: Role) -> None:
         _set_payers(desk, role, lane.cut[0], lane.first_payers)
         _set_payers(desk, role, lane.due, lane.last_payers)
     for horizon in range(desk.question.annuities):
-        ahead, level, by_pay = desk.question.horizon[horizon], lane.level[horizon], lane.by_pay[horizon]
+        ahead, level, by_pay = (
+            desk.question.horizon[horizon],
+            desk.funding.level[horizon],
+            desk.funding.by_pay[horizon],
+        )
         if lane.first_year + ahead >= year + 1:
             continue
         for instalment in range(rules.funding_payments):
@@ -91,6 +95,6 @@ def add_instalments(desk: Desk, role: Role) -> None:
             for at in range(lane.size):
                 due, payers = lane.due[at], lane.payers[at]
                 size, paying = min(period, retires - due), due >= lane.start[at] + offset
-                pay = pay_between(lane, year, at, due, due + size)
+                earns = pay_between(lane, desk.pay, year, at, due, due + size)
                 level[at] += payers * size if paying else 0.0
-                by_pay[at] += payers * pay if paying else 0.0
+                by_pay[at] += payers * earns if paying else 0.0

@@ -32,12 +32,19 @@ class Question(Record):
     claims: bool
     traces: bool
     trace_until: float  # exits that begin before this time are listed
+    # A scenario works out only the factors that it changes, and reads the others from the base.
+    is_base: bool
+    own_chances: bool
+    own_discounts: bool
+    own_pay: bool
+    annuities_of: int  # the scenario whose annuities it reads
+    variant: int  # which columns of the cells those are
 
 
 class Lanes(Record):
+    """What every scenario shares: the members, their clock, and working space."""
+
     block: int  # counts the blocks, so that nothing of an earlier one is taken for current
-    moment: int  # counts the moments at which formulas are read, likewise
-    block_opened: int  # the block's first moment
     members: int
     size: int  # the members, and the spare lanes
     active: bool
@@ -76,14 +83,7 @@ class Lanes(Record):
     spread: bool  # the exits are spread over the piece, and stand at its middle
     on_birthday: int  # the age, if every exit is on that birthday; or NONE
 
-    # Interest.
     turn: Vector  # how long after the birthday the valuation date's anniversary falls
-    force_after: Vector
-    extra_force: Vector  # before it
-    birthday_discount: Vector  # to the start
-    begin_discount: Vector
-    end_discount: Vector
-    exit_discount: Vector
 
     # Leaving service.
     row_before: Annotated[Places, ROOM]  # of a select table, before the anniversary
@@ -94,37 +94,16 @@ class Lanes(Record):
     rate_after: Vector
     rate: Annotated[Numbers, CAUSES, ROOM]  # over the piece, of each cause alone
     shared_rate: Annotated[Numbers, CAUSES]  # in its place, if every lane has the same; else NaN
-    possible: Annotated[Wholes, CAUSES + 1]
-    chance: Annotated[Numbers, CAUSES + 1, ROOM]
-    in_service: Vector
-    staying: Vector  # before the current exits
-    at_cut: Annotated[Numbers, PIECES + 1, ROOM]  # in service
 
-    # Pay. Row BEFORE_BIRTH + y is the pay year that begins at the age y + `rise_phase`.
-    rise_phase: Vector
+    # Pay, and the member's own contributions.
+    rise_phase: Vector  # how long after the birthday a pay year begins
     rise: Vector
-    index: Annotated[Numbers, BEFORE_BIRTH + LAST_AGE + 4, ROOM]
-    to_date: Annotated[Numbers, BEFORE_BIRTH + LAST_AGE + 4, ROOM]  # the index summed to the year's start
-    index_of: int  # the tables that every row holds, or NONE if the rows are this block's own
     pay_until: int  # an age beyond retirement for which it is needed
     salary: Vector
-    per_salary: Vector  # pay is salary × this × the index
-    past_pay: Vector
-    paid_to_hire: Vector
-    paid_to_today: Vector
     window: Vector
     known_years: int
-    known_excess: Annotated[Numbers, LONGEST_AVERAGE, ROOM]  # of a past year's pay over its estimate
-
-    # The member's own contributions.
-    contributes: bool
     keeps_balance: bool
-    values_contributions: bool
-    savings: int
-    paying: Vector  # a year
     half_growth: Vector  # over half the piece
-    balance: Vector
-    saved: Annotated[Numbers, HORIZONS, ROOM]  # the part of the balance that was paid by each horizon
     member_pays: Vector
     member_pays_this_year: Vector
     coming_contributions: Vector
@@ -162,10 +141,57 @@ class Lanes(Record):
     unpaid: Vector
     past_share: Vector
     layer: Annotated[Numbers, 2, ROOM]  # of the cash flows
+    traced: int
+
+
+class Chances(Record):
+    possible: Annotated[Wholes, CAUSES + 1]
+    chance: Annotated[Numbers, CAUSES + 1, ROOM]  # of the current exits
+    in_service: Vector
+    staying: Vector  # before them
+    at_cut: Annotated[Numbers, PIECES + 1, ROOM]  # in service
+
+
+class Discounts(Record):
+    """To the member's start."""
+
+    force_after: Vector  # of interest, after the year's turn
+    extra_force: Vector  # before it
+    at_birthday: Vector
+    at_begin: Vector  # of the piece
+    at_end: Vector
+    at_exit: Vector
+
+
+class Pay(Record):
+    """Row BEFORE_BIRTH + y is the pay year that begins at the age y + `rise_phase`."""
+
+    index: Annotated[Numbers, BEFORE_BIRTH + LAST_AGE + 4, ROOM]
+    to_date: Annotated[Numbers, BEFORE_BIRTH + LAST_AGE + 4, ROOM]  # the index summed to the year's start
+    index_of: int  # the tables that every row holds, or NONE if the rows are this block's own
+    per_salary: Vector  # pay is salary × this × the index
+    past: Vector
+    coming: Vector
+    paid_to_hire: Vector
+    paid_to_today: Vector
+    known_excess: Annotated[Numbers, LONGEST_AVERAGE, ROOM]  # of a past year's pay over its estimate
+    moment: int  # counts the moments at which formulas are read, so that no old result is taken for current
+    block_opened: int  # the block's first moment
+
+    # The member's own contributions.
+    contributes: bool
+    values_contributions: bool
+    savings: int
+    paying: Vector  # a year
+    balance: Vector
+    saved: Annotated[Numbers, HORIZONS, ROOM]  # the part of the balance that was paid by each horizon
+
+
+class Funding(Record):
+    """ä and ˢä, from each horizon."""
+
     level: Annotated[Numbers, HORIZONS, ROOM]
     by_pay: Annotated[Numbers, HORIZONS, ROOM]
-    coming_pay: Vector
-    traced: int
 
 
 class Total(Record):
@@ -187,13 +213,17 @@ class Held(Record):
 
 
 class Desk(NamedTuple):
-    """All that a block is valued with."""
+    """All that a block is valued with, in one scenario."""
 
     basis: Basis
     program: Program
     question: Question
     columns: Floats  # of the annuity cells
     lane: Lanes
+    chances: Chances
+    discounts: Discounts
+    pay: Pay
+    funding: Funding
     totals: Many[Total]
     held: Many[Held]  # by form; one more is for the partners
     registers: Floats3  # at the exit and then at each horizon, register, lane

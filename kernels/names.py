@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernels.arrays import Floats, Floats2
-from kernels.lanes import BEFORE_BIRTH, Desk, Lanes, copy
+from kernels.lanes import BEFORE_BIRTH, Desk, Lanes, Pay, copy
 from kernels.layout import (
     AGE,
     AGE_IN_PIECE,
@@ -32,7 +32,7 @@ AT_EXIT = 0  # the first set of registers; one for each horizon follows
 def set_names(desk: Desk, registers: Floats2, year: int, ages: Floats, spread: bool) -> None:
     """`ages` lie within two years of this birthday. With `spread` they stand for the whole piece."""
     rules, lane = desk.basis.rules, desk.lane
-    lane.moment += 1
+    desk.pay.moment += 1
     age, service, years = registers[AGE], registers[SERVICE], registers[YEARS_AHEAD]
     for at in range(lane.size):
         served = ages[at] - lane.hired[at]
@@ -45,7 +45,7 @@ def set_names(desk: Desk, registers: Floats2, year: int, ages: Floats, spread: b
         for at in range(lane.size):
             middle[at] = (lane.begin[at] + lane.end[at]) * 0.5
     if lane.keeps_balance:
-        copy(lane.balance, lane, registers[CONTRIBUTIONS])
+        copy(desk.pay.balance, lane, registers[CONTRIBUTIONS])
     if rules.uses[MARRIED_NOW]:
         life = Life(0, lane.sex, lane.group, year, 0, ULTIMATE)
         share, married = rate_at(desk.basis.tables, MARRIED_SHARE, life, year, PAST), registers[MARRIED_NOW]
@@ -54,54 +54,56 @@ def set_names(desk: Desk, registers: Floats2, year: int, ages: Floats, spread: b
                 share if lane.marital[at] == ASSUMED else 1.0 if lane.marital[at] == MARRIED else 0.0
             )
     for number in range(rules.averages):
-        _set_average(rules, lane, year, ages, rules.periods[number], registers[AVERAGES + number])
+        _set_average(rules, lane, desk.pay, year, ages, rules.periods[number], registers[AVERAGES + number])
     if rules.uses[PAY]:
-        _set_pay(rules, lane, year, ages, spread, registers[PAY])
+        _set_pay(rules, lane, desk.pay, year, ages, spread, registers[PAY])
     if rules.uses[CAREER_PAY] or rules.uses[CAREER_AVERAGE_PAY]:
-        _set_career(lane, year, ages, registers)
+        _set_career(lane, desk.pay, year, ages, registers)
 
 
 @inner
-def _set_pay(rules: Rules, lane: Lanes, year: int, ages: Floats, spread: bool, out: Floats) -> None:
+def _set_pay(rules: Rules, lane: Lanes, pay: Pay, year: int, ages: Floats, spread: bool, out: Floats) -> None:
     row, birthday = BEFORE_BIRTH + year, float(year)
     if spread:
-        earlier, own = lane.index[row - 1], lane.index[row]
+        earlier, own = pay.index[row - 1], pay.index[row]
         for at in range(lane.size):
             rise, begin, end = birthday + lane.rise_phase[at], lane.begin[at], lane.end[at]
             before = 0.0 if rise <= begin else 1.0 if rise >= end else (rise - begin) / (end - begin)
-            out[at] = lane.salary[at] * lane.per_salary[at] * (own[at] + before * (earlier[at] - own[at]))
+            out[at] = lane.salary[at] * pay.per_salary[at] * (own[at] + before * (earlier[at] - own[at]))
     elif rises_on_a_day(rules):
         for at in range(lane.size):
-            rate = rate_in_force(lane, row, at, ages[at] - birthday - lane.rise_phase[at])
-            out[at] = lane.salary[at] * lane.per_salary[at] * rate
+            rate = rate_in_force(pay, row, at, ages[at] - birthday - lane.rise_phase[at])
+            out[at] = lane.salary[at] * pay.per_salary[at] * rate
     else:
-        _set_average(rules, lane, year, ages, 1, out)
+        _set_average(rules, lane, pay, year, ages, 1, out)
 
 
 @inner
-def _set_average(rules: Rules, lane: Lanes, year: int, ages: Floats, years: int, out: Floats) -> None:
+def _set_average(
+    rules: Rules, lane: Lanes, pay: Pay, year: int, ages: Floats, years: int, out: Floats
+) -> None:
     """The pay of the last `years` years, divided by their number."""
     row, birthday, each = BEFORE_BIRTH + year, float(year), 1.0 / years
-    copy(lane.index[row - 1], lane, lane.window)
+    copy(pay.index[row - 1], lane, lane.window)
     for back in range(2, years + 1):
-        index = lane.index[row - back]
+        index = pay.index[row - back]
         for at in range(lane.size):
             lane.window[at] += index[at]
     for at in range(lane.size):
         since = ages[at] - birthday - lane.rise_phase[at]
-        paid = lane.window[at] + paid_since(lane, row, at, since) - paid_since(lane, row - years, at, since)
-        out[at] = lane.salary[at] * lane.per_salary[at] * paid * each
+        paid = lane.window[at] + paid_since(pay, row, at, since) - paid_since(pay, row - years, at, since)
+        out[at] = lane.salary[at] * pay.per_salary[at] * paid * each
     from_hire = rises_on_a_day(rules)
     if from_hire and year - years <= lane.first_year:
-        to_date = lane.to_date[row]
+        to_date = pay.to_date[row]
         for at in range(lane.size):
             since, service = ages[at] - birthday - lane.rise_phase[at], ages[at] - lane.hired[at]
-            paid = to_date[at] + paid_since(lane, row, at, since) - lane.paid_to_hire[at]
-            mean = paid / service if service > 0.0 else rate_in_force(lane, row, at, since)
+            paid = to_date[at] + paid_since(pay, row, at, since) - pay.paid_to_hire[at]
+            mean = paid / service if service > 0.0 else rate_in_force(pay, row, at, since)
             usual = out[at]
-            out[at] = lane.salary[at] * lane.per_salary[at] * mean if service < years else usual
+            out[at] = lane.salary[at] * pay.per_salary[at] * mean if service < years else usual
     for back in range(lane.known_years):
-        excess = lane.known_excess[back]
+        excess = pay.known_excess[back]
         for at in range(lane.size):
             first = max(ages[at] - years, lane.hired[at] if from_hire else -np.inf)
             ended = lane.today[at] - back
@@ -110,15 +112,15 @@ def _set_average(rules: Rules, lane: Lanes, year: int, ages: Floats, years: int,
 
 
 @inner
-def _set_career(lane: Lanes, year: int, ages: Floats, registers: Floats2) -> None:
+def _set_career(lane: Lanes, pay: Pay, year: int, ages: Floats, registers: Floats2) -> None:
     """At a past age, the census's past pay is shared out as the estimate is."""
     row, birthday = BEFORE_BIRTH + year, float(year)
-    to_date, career, average = lane.to_date[row], registers[CAREER_PAY], registers[CAREER_AVERAGE_PAY]
-    service, pay = registers[SERVICE], registers[PAY]
+    to_date, career, average = pay.to_date[row], registers[CAREER_PAY], registers[CAREER_AVERAGE_PAY]
+    service, rates = registers[SERVICE], registers[PAY]
     for at in range(lane.size):
-        paid = to_date[at] + paid_since(lane, row, at, ages[at] - birthday - lane.rise_phase[at])
-        today, hire = lane.paid_to_today[at], lane.paid_to_hire[at]
+        paid = to_date[at] + paid_since(pay, row, at, ages[at] - birthday - lane.rise_phase[at])
+        today, hire = pay.paid_to_today[at], pay.paid_to_hire[at]
         past = max(paid - hire, 0.0) / (today - hire) if ages[at] < lane.today[at] else 1.0
         ahead = paid - today if ages[at] > lane.today[at] else 0.0
-        total, rate = lane.past_pay[at] * past + lane.salary[at] * lane.per_salary[at] * ahead, pay[at]
+        total, rate = pay.past[at] * past + lane.salary[at] * pay.per_salary[at] * ahead, rates[at]
         career[at], average[at] = total, total / service[at] if service[at] else rate

@@ -20,9 +20,9 @@ def evaluate(desk: Desk, number: int, which: int) -> int:
     for place in range(routine.first, routine.stop):
         serial = program.order[place]
         step = program.steps[serial]
-        if evaluated[serial] >= (lane.block_opened if step.fixed else lane.moment):
+        if evaluated[serial] >= (desk.pay.block_opened if step.fixed else desk.pay.moment):
             continue
-        evaluated[serial] = lane.moment
+        evaluated[serial] = desk.pay.moment
         if step.operation == TABLE:
             _read_table(desk, step, registers)
         elif step.operation == ANNUITY:

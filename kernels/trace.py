@@ -39,7 +39,7 @@ def trace_exits(desk: Desk, number: int, payout: Payout, out: Many[Exit]) -> Non
     for at in range(lane.members):
         age = lane.exit_age[at]
         begin = lane.begin[at] if lane.spread else age
-        if lane.chance[payout.cause, at] == 0.0 or begin - lane.start[at] > desk.question.trace_until:
+        if desk.chances.chance[payout.cause, at] == 0.0 or begin - lane.start[at] > desk.question.trace_until:
             continue
         lane.traced += 1
         if lane.traced > len(out):
@@ -63,11 +63,14 @@ def trace_exits(desk: Desk, number: int, payout: Payout, out: Many[Exit]) -> Non
         )
         kept.starts, kept.stops = starts - start, stops - start
         kept.pay = desk.registers[AT_EXIT, PAY, at] if lane.active else 0.0
-        kept.in_service, kept.chance = lane.staying[at] if lane.active else 1.0, lane.chance[payout.cause, at]
+        kept.in_service, kept.chance = (
+            desk.chances.staying[at] if lane.active else 1.0,
+            desk.chances.chance[payout.cause, at],
+        )
         kept.amount, kept.annuity, kept.discount = (
             lane.paid[at],
             1.0 if payout.form == NONE else lane.annuity[at],
-            lane.exit_discount[at],
+            desk.discounts.at_exit[at],
         )
         kept.earned = lane.earned[0, at] if splits else 0.0
         kept.earned_next = lane.earned[1, at] if splits > 1 else 0.0

@@ -13,7 +13,7 @@ import llvmlite.binding as llvm
 import numba
 from numba import types
 from numba.core import codegen, event
-from numba.extending import intrinsic, lower_cast, register_jitable
+from numba.extending import intrinsic, lower_cast, models, register_jitable, register_model
 from numba.np.arrayobj import populate_array
 
 from kernels import arrays
@@ -67,6 +67,19 @@ def _as_plain_array(_context: Any, _builder: Any, _given: Any, _wanted: Any, val
 
 
 lower_cast(types.NestedArray, types.Array)(_as_plain_array)
+
+
+@register_model(types.NamedTuple)
+class _ReturnedAsHeld(models.TupleModel):  # type: ignore[misc]
+    """Numba's own model would copy the records in a returned tuple, and cannot read them back."""
+
+    def get_return_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_return(self, _builder: Any, value: Any) -> Any:
+        return value
+
+    from_return = as_return
 
 
 def _numba_type(kind: Any) -> Any:

@@ -11,7 +11,6 @@ import polars as pl
 
 from inputs.census.problems import Problems
 from inputs.census.reader import Batch, Census, Part
-from kernels import layout
 from kernels.arrays import Floats
 from outputs import parquet, stores
 from valuation.batch import joint_links, member_files, repeated_ids, totals
@@ -132,22 +131,26 @@ class Job:
         )
 
     def _scenarios(self, base: Valued, pooled_rates: PooledRates) -> dict[tuple[str, str], Floats]:
+        """Active members were valued beside the base. The others' whole value is their liability."""
         columns: dict[tuple[str, str], Floats] = {}
-        members = base.members
-        for name, engine in self.model.scenarios.items():
-            for_actives = name in self.model.for_actives and bool(members.lives.status.any())
-            valued = Valued(engine, members, self.model.method, Wanted(actives_only=for_actives))
-            own = _main_columns(valued, valued.cost(valued.method, pooled_rates.get(name, {})))
-            if for_actives:
-                others = members.scaled(total(base.pvfb)) * (members.lives.status != layout.ACTIVE)
-                own |= {key: own[key] + others for key in ("pvfb", "al")}
-            columns |= {(name, key): column for key, column in own.items()}
+        rows = np.flatnonzero(base.members.lives.status if self.model.scenarios else [])
+        others = base.members.take(rows)
+        for number, (name, engine) in enumerate(self.model.scenarios.items()):
+            valued = base.scenario(number)
+            cost = valued.cost(valued.method, pooled_rates.get(name, {}))
+            pvfb, nc, al = (base.members.scaled(total(own)) for own in (valued.pvfb, cost.nc, cost.al))
+            if len(rows):
+                unmoved = name in self.model.for_actives
+                value = base.pvfb[:, rows] if unmoved else engine.sums(others.lives, Wanted()).value
+                pvfb[rows] = al[rows] = others.scaled(total(value))
+            columns |= {(name, "pvfb"): pvfb, (name, "nc"): nc, (name, "al"): al}
         return columns
 
     def _value(self, batch: Batch, members: Members, pooled_rates: PooledRates, outcome: Outcome) -> None:
         """Stops early once it has added a problem to the batch."""
         model, settings = self.model, self.model.settings
-        valued = Valued(model.engine, members, model.method, Wanted() if self.only_extra else _wanted(model))
+        wanted = Wanted() if self.only_extra else _wanted(model)
+        valued = Valued(model.engine, members, model.method, wanted, list(model.scenarios.values()))
         outcome.claims = valued.claims(pooled_rates[BASE]) if self.collects_claims else []
         cost = valued.cost(model.method, pooled_rates[BASE])
         if self.only_extra and self.extra is not None:
@@ -156,8 +159,8 @@ class Job:
                 None if batch.problems.bad.any() else self.extra(batch, valued, pooled_rates[BASE])
             )
             return
-        others = self._scenarios(valued, pooled_rates)
         columns = self._columns(valued, cost, pooled_rates[BASE])
+        others = self._scenarios(valued, pooled_rates)
         faults.report(model, [*columns.values(), *others.values()], batch.problems)
         if batch.problems.bad.any():
             return

@@ -50,13 +50,20 @@ def frames(
     if model.has_cash_flows:
         files["cash_flows"] = cash_flows.frame(tally.ledger.flows(), model.slot_names, sums["unallocated"])
     if model.scenarios:
-        measures = ("pvfb", "pvfnc", "nc", "al")
+        measures = ("pvfb", "nc", "al")
         rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]
         rows += [
             {"scenario": name, **{key: float(sums[name, key]) for key in measures}}
             for name in model.scenarios
         ]
-        files["scenarios"] = pl.DataFrame(rows).with_columns(al_change=pl.col("al") - overall["al"])
+        files["scenarios"] = pl.DataFrame(rows).select(
+            "scenario",
+            "pvfb",
+            (pl.col("pvfb") - pl.col("al")).alias("pvfnc"),
+            "nc",
+            "al",
+            (pl.col("al") - overall["al"]).alias("al_change"),
+        )
     if settings.output.ias19:
         files["ias19"] = accounts.ias19(model, overall, files["cash_flows"], files["scenarios"])
     if passes.skip_bad_rows:

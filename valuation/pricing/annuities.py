@@ -1,18 +1,19 @@
 """Each thread's store of annuity cells, which lasts from batch to batch and serves every scenario."""
 
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from inputs.settings.sections import Scenario
 from kernels import arrays, blocks, cells, columns, layout
-from kernels.arrays import Floats
+from kernels.arrays import Floats2
 from kernels.blocks import LANES, Block, Blocks
 from kernels.cells import Cells, Placed
-from kernels.general_sum import Members
 from kernels.layout import Basis, Lives
+from kernels.loading import Members
 from kernels.registry import Registry, new_registry
 from kernels.survival import Sheet
 from valuation.basis.resolve import Priced
@@ -31,13 +32,16 @@ class Variant:
     interest: Hashable = 0.0
 
 
+def variant_of(change: Scenario) -> Variant:
+    return Variant(change.mortality_multiplier, change.interest_change)
+
+
 @dataclass
 class _Store:
     registry: Registry
     offsets: np.ndarray  # the two kinds that `Cells` has
-    room: int  # in the columns of each variant
+    columns: Floats2  # by variant
     sheet: Sheet = field(default_factory=lambda: arrays.one(Sheet))
-    columns: dict[Variant, Floats] = field(default_factory=dict)
     built: dict[Variant, int] = field(default_factory=dict)
     # The lives that were placed last, and where, by what their weights depend on.
     lives: Lives | None = None
@@ -79,46 +83,56 @@ def _arranged(basis: Basis, lives: Lives) -> Blocks:
 
 
 class Annuities:
-    def __init__(self, variants: int) -> None:
-        self._variants, self._kept = variants, threading.local()
+    def __init__(self, variants: Sequence[Variant], room: float = 1.0) -> None:
+        """`room` is its share of COLUMN_BYTES."""
+        self.variants, self._room, self._kept = list(dict.fromkeys(variants)), room, threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Annuities, (self._variants,)
+        return Annuities, (self.variants, self._room)
 
     def _store(self, basis: Basis, lives: Lives, depth: int) -> _Store:
         roles: Any = basis.roles
         width = cells.INCREASES + len(lives.increases) + most_partners(lives) * cells.LIFE_FIELDS
-        budget = COLUMN_BYTES // 8 // self._variants
+        budget = int(self._room * COLUMN_BYTES) // 8 // len(self.variants)
         one_block = LANES * depth * int(roles.width.max()) * (layout.LAST_AGE + 3)
         kept: _Store | None = getattr(self._kept, "store", None)
-        if kept is None or kept.registry.keys.shape[1] < width or kept.room < budget + one_block:
+        if kept is None or kept.registry.keys.shape[1] < width or kept.columns.shape[1] < budget + one_block:
             width = max(width, kept.registry.keys.shape[1] if kept else 0)
             capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + LANES * cells.MOST_DEPTH
-            kept = _Store(
-                new_registry(capacity, width), np.zeros((2, capacity + 1), np.int64), budget + 2 * one_block
-            )
+            held = np.empty((len(self.variants), budget + 2 * one_block))
+            kept = _Store(new_registry(capacity, width), np.zeros((2, capacity + 1), np.int64), held)
             self._kept.store = kept
         return kept
 
-    def placed(self, priced: Priced, variant: Variant, lives: Lives) -> Iterator[Members]:
-        """The lives with their cells filled: all at once, or in turns if the store is too small."""
-        basis, depth = priced.basis, _depth(priced.basis, lives)
+    def placed(self, priced: Mapping[Variant, Priced], lives: Lives) -> Iterator[tuple[Members, Floats2]]:
+        """The lives, and each variant's columns: all at once, or in turns if the store is too small.
+
+        The first variant weighs the cells. Only a pension in payment has weights that depend on it.
+        """
+        variant = next(iter(priced))
+        basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
         store = self._store(basis, lives, depth)
-        if variant not in store.columns:
-            store.columns[variant] = np.empty(store.room)
-        held = Cells(store.registry, store.offsets[0], store.offsets[1], store.columns[variant])
+        held = Cells(store.registry, store.offsets[0], store.offsets[1], store.columns[0])
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
         )
         if store.lives is not lives:
             store.lives, store.placements = lives, {}
 
-        def filled(arranged: Blocks, placed: Placed) -> Members:
-            first = store.built.get(variant, 0)
-            if first < store.registry.size[0]:
-                columns.build(basis, priced.payments, held, first, len(lives.increases), store.sheet)
-                store.built[variant] = int(store.registry.size[0])
-            return Members(lives, arranged, held, placed)
+        def filled(arranged: Blocks, placed: Placed) -> tuple[Members, Floats2]:
+            for each, own in priced.items():
+                first, out = store.built.get(each, 0), store.columns[self.variants.index(each)]
+                if first < store.registry.size[0]:
+                    columns.build(
+                        own.basis,
+                        own.payments,
+                        held._replace(columns=out),
+                        first,
+                        len(lives.increases),
+                        store.sheet,
+                    )
+                    store.built[each] = int(store.registry.size[0])
+            return Members(lives, arranged, held, placed), store.columns
 
         if weights in store.placements:
             yield filled(*store.placements[weights])

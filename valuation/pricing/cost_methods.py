@@ -5,7 +5,7 @@ al = pvfb − the value of the premiums still to come. All figures here are per 
 """
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -17,7 +17,7 @@ from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2
 from kernels.general_sum import Sums
 from kernels.lanes import HORIZONS
-from valuation.pricing.engine import Engine, Split, Wanted
+from valuation.pricing.engine import Engine, Split, Walked, Wanted
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
 from valuation.pricing.model import canonical
@@ -25,6 +25,8 @@ from valuation.pricing.model import canonical
 UNIT_CREDIT = ("puc", "tuc")
 # The method whose liability sets the unfunded part that a pooled method freezes.
 _FROZEN_BY = {"aan": "puc", "fil": "ean"}
+# The entry-age methods, and whether each funds from hire or from joining.
+_FROM_HIRE = {"ilp": False, "ean_amount": True, "ean": True}
 
 
 @dataclass(frozen=True)
@@ -54,34 +56,55 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 class Valued:
     """Members at one moment on one engine. Each sum is computed when a method first needs it."""
 
-    def __init__(self, engine: Engine, members: Members, method: str, wanted: Wanted | None = None) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        members: Members,
+        method: str,
+        wanted: Wanted | None = None,
+        scenarios: Sequence[Engine] = (),
+    ) -> None:
         """`method` is the one whose sum also gives pvfb and whatever else is wanted."""
         self.engine, self.members, self.method = engine, members, canonical(method)
         wanted = wanted or Wanted()
         annuities = max(wanted.annuities, int(self.method not in UNIT_CREDIT))
         self._wanted = replace(wanted, split=split_of(self.method), annuities=annuities)
-        self._sums: dict[Split, Sums] = {}
-        self._entries: dict[bool, Sums] = {}
+        self._scenarios = scenarios
+        self._walks: dict[Split, Walked] = {}
+        self._entries: dict[bool, Walked] = {}
 
     def _split(self, method: str) -> Sums:
-        split = split_of(method)
-        if split not in self._sums:
+        split, lives = split_of(method), self.members.lives
+        if split not in self._walks and split is self._wanted.split:
+            self._walks[split] = self.engine.walk(lives, self._wanted, self._scenarios)
+        elif split not in self._walks:
             alone = Wanted(
                 split=split, by_benefit=self._wanted.by_benefit, actives_only=self._wanted.actives_only
             )
-            wanted = self._wanted if split is self._wanted.split else alone
-            self._sums[split] = self.engine.sums(self.members.lives, wanted)
-        return self._sums[split]
+            self._walks[split] = self.engine.walk(lives, alone)
+        return self._walks[split].sums
 
     def claims(self, pooled_rates: Mapping[str, float]) -> list[Claims]:
         """Under unit credit the one walk gives the sums too, so ask for these first."""
+        lives = self.members.lives
         if self.method in UNIT_CREDIT:
-            self._sums[self._wanted.split], found = self.engine.sums_and_claims(
-                self.members.lives, self._wanted, np.empty(0)
+            walked = self._walks[self._wanted.split] = self.engine.walk(
+                lives, self._wanted, self._scenarios, np.empty(0)
             )
-            return found
+            return walked.claims
         past_share = ratio(total(self.cost(self.method, pooled_rates).al), total(self.pvfb))
-        return self.engine.sums_and_claims(self.members.lives, Wanted(), past_share)[1]
+        return self.engine.walk(lives, Wanted(), past_share=past_share).claims
+
+    def scenario(self, number: int) -> "Valued":
+        """The active members in a scenario, from the walks that the method's cost has taken."""
+        own = Valued(self._scenarios[number], self.members, self.method, Wanted(actives_only=True))
+        own._walks = {self._wanted.split: Walked(self._walks[self._wanted.split].scenarios[number], [], [])}
+        own._entries = {
+            at_hire: Walked(entry.scenarios[number], [], [])
+            for at_hire, entry in self._entries.items()
+            if entry.scenarios
+        }
+        return own
 
     @property
     def sums(self) -> Sums:
@@ -124,10 +147,11 @@ class Valued:
                 lives.contributions * (elapsed == 0) if len(lives.contributions) else lives.contributions
             )
             wanted = Wanted(annuities=1, by_benefit=self._wanted.by_benefit, actives_only=True)
-            self._entries[at_hire] = self.engine.sums(
-                lives._replace(elapsed=elapsed, contributions=balance), wanted
+            scenarios = self._scenarios if _FROM_HIRE.get(self.method) is at_hire else ()
+            self._entries[at_hire] = self.engine.walk(
+                lives._replace(elapsed=elapsed, contributions=balance), wanted, scenarios
             )
-        entry = self._entries[at_hire]
+        entry = self._entries[at_hire].sums
         return Premium(ratio(entry.value, (entry.by_pay if follows_pay else entry.level)[0]), follows_pay)
 
     def by_benefit(self, amount: Floats) -> Floats2:
@@ -139,7 +163,9 @@ class Valued:
     def premium(self, method: str, pooled_rates: Mapping[str, float]) -> Premium:
         if method in POOLED_METHODS:
             return Premium(self.by_benefit(pooled_rates[method] * self.salary), follows_pay=True)
-        return _PREMIUMS[method](self)
+        if method in _FROM_HIRE:
+            return self.level_from_entry(_FROM_HIRE[method], follows_pay=method == "ean")
+        return Premium(ratio(self.pvfb - _own_fund(self), self.funding.level[0]), follows_pay=False)
 
     def paying(self, premium: Premium) -> Cost:
         annuity = (self.funding.by_pay if premium.follows_pay else self.funding.level)[0]
@@ -193,18 +219,6 @@ class Valued:
 
 def _own_fund(valued: Valued) -> Floats2 | float:
     return valued.by_benefit(valued.members.fund) if len(valued.members.fund) else 0.0
-
-
-def _individual_aggregate(valued: Valued) -> Premium:
-    return Premium(ratio(valued.pvfb - _own_fund(valued), valued.funding.level[0]), follows_pay=False)
-
-
-_PREMIUMS: dict[str, Callable[[Valued], Premium]] = {
-    "ilp": lambda valued: valued.level_from_entry(at_hire=False, follows_pay=False),
-    "ean_amount": lambda valued: valued.level_from_entry(at_hire=True, follows_pay=False),
-    "ean": lambda valued: valued.level_from_entry(at_hire=True, follows_pay=True),
-    "individual_aggregate": _individual_aggregate,
-}
 
 
 def total(by_slot: Floats2) -> Floats:

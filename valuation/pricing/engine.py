@@ -1,14 +1,16 @@
 """Runs the general sum: allocates its arrays, and keeps each thread's working space between batches."""
 
 import enum
+import functools
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from inputs.settings.sections import Scenario
 from kernels import (
     arrays,
     blocks,
@@ -24,15 +26,17 @@ from kernels import (
     totals,
 )
 from kernels.arrays import Floats, Floats2
-from kernels.claims import Books
-from kernels.general_sum import Members, Sums
-from kernels.lanes import HORIZONS, ROOM, Desk, Question
+from kernels.general_sum import ScenarioSums, Sums
+from kernels.lanes import HORIZONS, Question
 from kernels.layout import NONE, Lives
 from kernels.loader.decorators import Kernel
+from kernels.loading import Members
+from kernels.scenarios import Desks
 from kernels.trace import Exit
 from valuation.basis.assembler import Compiled
 from valuation.basis.resolve import Priced
-from valuation.pricing.annuities import Annuities, Variant
+from valuation.pricing import desks
+from valuation.pricing.annuities import Annuities, Variant, variant_of
 from valuation.pricing.ledger import NO_BOOKS, Claims, Collector
 
 _TRACED_PER_ROW = 8  # room to start with
@@ -73,70 +77,71 @@ class Wanted:
     roles: Any = None  # in place of the basis's own
 
 
-def _add_up(desk: Desk, members: Members, sums: Sums, books: Books = NO_BOOKS, trace: Any = _NO_TRACE) -> int:
-    return general_sum.add_up(desk._replace(columns=members.cells.columns), members, sums, books, trace)
+@dataclass
+class Walked:
+    sums: Sums
+    scenarios: list[Sums]  # of active members; the other rows are 0
+    claims: list[Claims]
+
+
+def _scenario_sums(scenarios: int, rows: int, question: Question) -> ScenarioSums:
+    level, by_pay, coming_pay = np.zeros((3, scenarios, rows if question.annuities else 0))
+    earned = np.zeros((scenarios, int(question.splits), rows))
+    return ScenarioSums(np.zeros((scenarios, rows)), earned, level, by_pay, coming_pay)
 
 
 class Engine:
     """One scenario's numbers and a plan's formulas, ready to value any lives."""
 
     def __init__(
-        self, priced: Priced, compiled: Compiled, annuities: Annuities, variant: Variant, slots: int
+        self, priced: Priced, compiled: Compiled, annuities: Annuities, change: Scenario, slots: int
     ) -> None:
-        self.priced, self.basis, self.slots = priced, priced.basis, slots
-        self._compiled, self._annuities, self._variant = compiled, annuities, variant
+        self.priced, self.basis, self.slots, self.change = priced, priced.basis, slots, change
+        self._compiled, self._annuities = compiled, annuities
         self._kept = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Engine, (self.priced, self._compiled, self._annuities, self._variant, self.slots)
+        return Engine, (self.priced, self._compiled, self._annuities, self.change, self.slots)
 
     @property
     def discount(self) -> Floats:
         return self.basis.rules.discount
 
-    def _registers(self, sets: int) -> Any:
-        count = sets * len(self._compiled.registers) * ROOM
-        spare = np.empty(count + 8)
-        skip = -spare.ctypes.data % 64 // spare.itemsize
-        registers = spare[skip : skip + count].reshape(sets, -1, ROOM)
-        registers[:] = self._compiled.registers[:, None]
-        return registers
-
-    def _desk(self, wanted: Wanted, **more: Any) -> Desk:
+    def _desks(self, wanted: Wanted, scenarios: Sequence["Engine"] = (), **more: Any) -> Desks:
         basis = self.basis if wanted.roles is None else self.basis._replace(roles=wanted.roles)
-        active = basis.roles[0]
+        active, engines = basis.roles[0], (self, *scenarios)
         splits = 0 if wanted.split is Split.NOT_AT_ALL else len(wanted.horizons)
         accrued = wanted.split is Split.ACCRUED_BENEFIT
-        question = arrays.one(
-            Question,
-            horizon=[*wanted.horizons, *[0.0] * HORIZONS][:HORIZONS],
-            splits=splits,
-            accrued=accrued,
-            annuities=wanted.annuities,
-            by_slot=wanted.by_benefit,
-            timed=wanted.for_totals,
-            unpaid=wanted.for_totals and active.tables[layout.RETIREMENT] != NONE,
-            leaving=wanted.leaving,
-            actives_only=wanted.actives_only,
-            **more,
-        )
+        alike = {
+            "horizon": [*wanted.horizons, *[0.0] * HORIZONS][:HORIZONS],
+            "splits": splits,
+            "accrued": accrued,
+            "leaving": wanted.leaving,
+        }
+        only_base = {
+            "annuities": wanted.annuities,
+            "by_slot": wanted.by_benefit,
+            "timed": wanted.for_totals,
+            "unpaid": wanted.for_totals and active.tables[layout.RETIREMENT] != NONE,
+            "actives_only": wanted.actives_only,
+        }
+        own = desks.factors_of(basis.rules, [engine.change for engine in engines], self._annuities.variants)
+        questions = [alike | {"annuities": int(not splits and wanted.annuities > 0)} | each for each in own]
+        questions[0] |= only_base | more
         sets = 1 + splits if accrued or active.earns_by_formula else 1
-        kept: Desk | None = getattr(self._kept, "desk", None)
-        if kept is None or len(kept.registers) < sets:
-            kept = self._kept.desk = Desk(
-                basis,
-                self._compiled.program,
-                question,
-                np.empty(0),
-                arrays.one(lanes.Lanes, index_of=NONE, ones=1.0),
-                arrays.zeros(lanes.Total, self.slots),
-                arrays.zeros(lanes.Held, len(basis.forms) + 1),
-                self._registers(sets),
-                np.zeros((sets, len(self._compiled.program.steps)), np.int64),
-            )
-        return kept._replace(basis=basis, question=question)
+        kept: dict[tuple[Engine, ...], Desks] = vars(self._kept).setdefault("desks", {})
+        key = tuple(scenarios)
+        if key not in kept or kept[key].registers.shape[1] < sets:
+            kept[key] = desks.new([engine.basis for engine in engines], self._compiled, self.slots, sets)
+        return kept[key]._replace(basis=basis, questions=arrays.many(Question, questions))
 
-    def _new_sums(self, rows: int, wanted: Wanted, desk: Desk) -> Sums:
+    def _placed(self, lives: Lives, scenarios: Sequence["Engine"] = ()) -> Iterator[tuple[Members, Floats2]]:
+        priced: dict[Variant, Priced] = {}
+        for engine in (self, *scenarios):
+            priced.setdefault(variant_of(engine.change), engine.priced)
+        return self._annuities.placed(priced, lives)
+
+    def _new_sums(self, rows: int, wanted: Wanted, question: Question) -> Sums:
         def column(is_wanted: Any) -> Floats:
             return np.zeros(rows if is_wanted else 0)
 
@@ -144,7 +149,7 @@ class Engine:
         new = np.zeros if wanted.by_benefit or wanted.actives_only else np.empty
         return Sums(
             value=new((slots, rows)),
-            earned=new((int(desk.question.splits), slots, rows)),
+            earned=new((int(question.splits), slots, rows)),
             timed=new(rows if wanted.for_totals else 0),
             level=np.zeros((wanted.annuities, rows)),
             by_pay=np.zeros((wanted.annuities, rows)),
@@ -155,50 +160,71 @@ class Engine:
             member_pays_this_year=column(wanted.contributions),
             coming_contributions=column(wanted.contributions),
             saved=np.zeros((len(wanted.horizons) if wanted.savings else 0, rows)),
-            unpaid=column(desk.question.unpaid),
+            unpaid=column(question.unpaid),
         )
 
     def sums(self, lives: Lives, wanted: Wanted) -> Sums:
-        desk = self._desk(wanted)
-        sums = self._new_sums(len(lives.age), wanted, desk)
-        for members in self._annuities.placed(self.priced, self._variant, lives):
-            _add_up(desk, members, sums)
-        return sums
+        return self.walk(lives, wanted).sums
 
-    def sums_and_claims(self, lives: Lives, wanted: Wanted, past_share: Floats) -> tuple[Sums, list[Claims]]:
-        """`past_share` is each row's al / pvfb, or empty if the sum is split."""
-        desk = self._desk(wanted, claims=True)
-        sums, found = self._new_sums(len(lives.age), wanted, desk), []
-        if not hasattr(self._kept, "collector"):
+    def walk(
+        self,
+        lives: Lives,
+        wanted: Wanted,
+        scenarios: Sequence["Engine"] = (),
+        past_share: Floats | None = None,
+    ) -> Walked:
+        """With `past_share` it collects claims. That is each row's al / pvfb; empty if the sum is split."""
+        at = self._desks(wanted, scenarios, claims=past_share is not None)
+        sums, found = self._new_sums(len(lives.age), wanted, at.questions[0]), []
+        others = _scenario_sums(len(scenarios), len(lives.age), at.questions[-1])
+        if past_share is not None and not hasattr(self._kept, "collector"):
             self._kept.collector = Collector(len(self.basis.payouts), self.slots)
-        collector: Collector = self._kept.collector
-        for members in self._annuities.placed(self.priced, self._variant, lives):
+        for members, held in self._placed(lives, scenarios):
+            add_up = functools.partial(general_sum.add_up, at._replace(columns=held), members, sums, others)
+            if past_share is None:
+                add_up(NO_BOOKS, _NO_TRACE)
+                continue
+            collector: Collector = self._kept.collector
             while True:
                 books = collector.books(lives, int(members.cells.registry.size[0]), past_share)
-                _add_up(desk, members, sums, books)
+                add_up(books, _NO_TRACE)
                 if collector.had_room(books):
                     break
             found.append(collector.claims(books, members.cells.registry.keys, len(lives.increases)))
-        return sums, found
+        each = [
+            sums._replace(
+                value=value[None],
+                earned=earned[:, None],
+                level=level[None],
+                by_pay=by_pay[None],
+                coming_pay=pay,
+            )
+            for value, earned, level, by_pay, pay in zip(*others, strict=True)
+        ]
+        return Walked(sums, each, found)
 
     def exits(self, lives: Lives, wanted: Wanted, until: float = math.inf) -> tuple[Sums, Any]:
         """The sums, and an `Exit` for every payout of the exits that begin by this time."""
-        desk = self._desk(wanted, traces=True, trace_until=until)
-        rules: Any = self.basis.rules
+        at = self._desks(wanted, traces=True, trace_until=until)
+        rules: Any = at.rules
         rules = rules.copy()
-        rules.uses[layout.PAY] = True
-        desk = desk._replace(basis=desk.basis._replace(rules=rules))
-        sums, found = self._new_sums(len(lives.age), wanted, desk), [_NO_TRACE]
-        for members in self._annuities.placed(self.priced, self._variant, lives):
+        rules.uses[:, layout.PAY] = True
+        sums, found = self._new_sums(len(lives.age), wanted, at.questions[0]), [_NO_TRACE]
+        others = _scenario_sums(0, 0, at.questions[0])
+        for members, held in self._placed(lives):
             room, count = 0, _TRACED_PER_ROW * len(lives.age)
             while count > room:
                 room, trace = count, arrays.zeros(Exit, count)
-                count = _add_up(desk, members, sums, trace=trace)
+                count = general_sum.add_up(
+                    at._replace(rules=rules, columns=held), members, sums, others, NO_BOOKS, trace
+                )
             found.append(trace[:count])
         return sums, np.concatenate(found).view(np.recarray)
 
     def of_columns(self, routine: int, values: Floats2) -> Floats:
         """A formula of census columns alone."""
         out, first = np.empty(values.shape[1]), int(self.basis.rules.first_column)
-        formula.of_columns(self._compiled.program, routine, values, first, self._registers(1)[0], out)
+        formula.of_columns(
+            self._compiled.program, routine, values, first, desks.registers(self._compiled, 1)[0], out
+        )
         return out

@@ -13,7 +13,7 @@ from kernels import layout
 from kernels.arrays import Floats
 from valuation.basis.payouts import CensusShape
 from valuation.basis.resolve import NO_CHANGE, Resolved
-from valuation.pricing.annuities import Annuities, Variant
+from valuation.pricing.annuities import Annuities, variant_of
 from valuation.pricing.engine import Engine
 
 _SENSITIVITIES = (
@@ -27,10 +27,6 @@ _SENSITIVITIES = (
 
 def canonical(method: str) -> str:
     return "puc" if method == "accrued_benefit" else method
-
-
-def _variant(change: Scenario) -> Variant:
-    return Variant(change.mortality_multiplier, change.interest_change)
 
 
 class Model:
@@ -53,22 +49,30 @@ class Model:
             scenarios = [
                 Scenario.model_validate({"name": name, key: change}) for name, key, change in _SENSITIVITIES
             ]
-        self._annuities = Annuities(len({_variant(change) for change in (NO_CHANGE, *scenarios)}))
+        self._annuities = Annuities([variant_of(change) for change in (NO_CHANGE, *scenarios)])
         self.engine = self._engine(NO_CHANGE)
         self.scenarios = {change.name: self._engine(change) for change in scenarios}
         # Those that leave the value of every member who is not active as it is.
-        self.for_actives = {change.name for change in scenarios if _variant(change) == _variant(NO_CHANGE)}
+        self.for_actives = {
+            change.name for change in scenarios if variant_of(change) == variant_of(NO_CHANGE)
+        }
         if plan.joint_convention == "common_age":
             self._check_common_age()
 
     def _engine(self, change: Scenario) -> Engine:
         priced = self.resolved.priced(change)
-        return Engine(priced, self.resolved.compiled, self._annuities, _variant(change), len(self.slot_names))
+        return Engine(priced, self.resolved.compiled, self._annuities, change, len(self.slot_names))
 
     def at_discount(self, discount: Floats) -> Engine:
         """The valuation's engine, with other interest."""
         priced = self.resolved.priced(NO_CHANGE, discount)
-        return Engine(priced, self.resolved.compiled, Annuities(2), Variant(), len(self.slot_names))
+        return Engine(
+            priced,
+            self.resolved.compiled,
+            Annuities([variant_of(NO_CHANGE)], room=0.5),
+            NO_CHANGE,
+            len(self.slot_names),
+        )
 
     @functools.cached_property
     def without_interest(self) -> Engine:
