@@ -45,6 +45,7 @@ _COMMA = "a comma is out of place. Write decimals with a point and no thousands 
 _LANGUAGE = (
     "A formula has numbers, names, + - * / **, comparisons, and, or, not, a if test else b, and functions."
 )
+_SLIPS = {r"\d,0\d": _COMMA, r"(?<![<>=!])=(?!=)": "= does not compare. Write == for equal, or <= and >=."}
 _TEXT = r""""[^"\n]*"|'[^'\n]*'"""
 _CLASS = "_lass"  # stands in for the column `class`, which Python keeps for itself
 _SHOWN_AROUND = 40
@@ -95,12 +96,20 @@ class Parser:
         except (SyntaxError, ValueError) as error:
             column = (getattr(error, "offset", 0) or len(line) + 1) - 1
             cause = f"{shown(text)} cannot be read: {getattr(error, 'msg', error)}. {_LANGUAGE}"
-            raise self._error(_COMMA if re.search(r"\d,0\d", line) else cause, column) from None
+            hints = [hint for pattern, hint in _SLIPS.items() if re.search(pattern, line)]
+            raise self._error(hints[0] if hints else cause, column) from None
         except (RecursionError, MemoryError):
             raise self._too_deep() from None
         node = self._node(parsed.body, depth)
         self._reading = outer
         return node
+
+    def cure_for(self, name: str, columns: Collection[str], only_columns: bool) -> str:
+        """For a name that is neither ours nor a column of the census."""
+        if name in _CALLED and not only_columns:
+            return f"It is a function: write {_USAGE[name]}."
+        known = [*columns] if only_columns else [*NAMES, *self._definitions, *self._tables, *columns]
+        return suggestion(name, known)
 
     def error_at(self, node: Node, cause: str) -> InputError:
         """For a name that parsed, but turns out to be wrong."""
@@ -183,6 +192,7 @@ class Parser:
                     f"unknown function {name}. {suggestion(name, [*_USAGE, *self._tables])}", part
                 )
             case ast.Call(func=ast.Name(id=name), keywords=[]):
+                self._check_commas(part)
                 return self._spotted(
                     self._call(name, [child(argument) for argument in part.args], part), part
                 )
@@ -192,6 +202,18 @@ class Parser:
                 raise self._error("^ is not allowed. Write a power as **.", part.right)
         at = part.right if isinstance(part, ast.BinOp) else part
         raise self._error(f"{type(getattr(part, 'op', part)).__name__} is not allowed here. {_LANGUAGE}", at)
+
+    def _check_commas(self, call: ast.Call) -> None:
+        """min(pay, 150,000) parses, as the least of three numbers."""
+        gaps = [
+            (right.col_offset - (left.end_col_offset or 0), left, right)
+            for left, right in pairwise(call.args)
+        ]
+        for gap, left, right in gaps:
+            if gap == 1 and isinstance(left, ast.Constant) and isinstance(right, ast.Constant):
+                padded = right.value == 0 and (right.end_col_offset or 0) - right.col_offset == 3
+                if padded or (any(other > 1 for other, _, _ in gaps) and ast.unparse(call.func) != "date"):
+                    raise self._error(_COMMA, right)
 
     def _name(self, part: ast.Name, depth: int) -> Node:
         name = part.id
@@ -244,6 +266,8 @@ class Parser:
         return False
 
     def _date(self, part: ast.expr) -> Node:
+        if isinstance(part, ast.Constant):
+            raise self._error("a date is compared with a date. Write it as date(2007, 9, 1).", part)
         if not (isinstance(part, ast.Call) and self._is_date(part)):
             return self._column(part, is_date=True)
         try:
@@ -263,7 +287,8 @@ class Parser:
         ):
             among = joined([self._test(ast.Eq(), left, choice, depth) for choice in right.elts], every=False)
             return among if isinstance(operator, ast.In) else choose(among, ZERO, ONE)
-        for column, other in ((left, right), (right, left)):
+        dates = self._is_date(left) or self._is_date(right)
+        for column, other in () if dates else ((left, right), (right, left)):
             if isinstance(other, ast.Constant) and isinstance(other.value, str):
                 if not isinstance(operator, ast.Eq | ast.NotEq):
                     raise self._error(
@@ -271,7 +296,6 @@ class Parser:
                     )
                 equal = self._column(column, text=other.value.strip())
                 return equal if isinstance(operator, ast.Eq) else choose(equal, ZERO, ONE)
-        dates = self._is_date(left) or self._is_date(right)
         first, second = (self._date(side) if dates else self._node(side, depth) for side in (left, right))
         match operator:
             case ast.Lt() | ast.LtE():

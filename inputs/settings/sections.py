@@ -25,6 +25,7 @@ from inputs.settings.values import (
     Names,
     NeededTable,
     Number,
+    PayHistory,
     Rate,
     Return,
     SalaryGrowth,
@@ -271,7 +272,7 @@ class Census(Section):
     pension_per: Literal["year", "month"] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    pay_history: Annotated[Names, Field(max_length=limits.AVERAGING_YEARS)] = []
+    pay_history: PayHistory = []
     max_rejected_share: Share = 1.0
 
 

@@ -87,6 +87,8 @@ def _salary_growth(value: Any) -> Any:
         if len(value) > 1:
             raise ValueError("yearly stands alone. Remove the other keys; salary_scale adds rises by age.")
         return _interest(value)
+    if isinstance(value, Mapping) and "by_year" in value:
+        raise ValueError("by_year is for [tables]. Give the rises in turn, as { yearly = [0.08, 0.06] }.")
     is_table = isinstance(value, os.PathLike | Mapping) or (isinstance(value, str) and not _is_figure(value))
     return checked_spec(value) if is_table else _rate(value)
 
@@ -128,6 +130,16 @@ def _exit_timing(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping) else value
 
 
+def _latest_first(value: Any) -> Any:
+    names = [*map(str, value)] if isinstance(value, list | tuple) else [value]
+    years = [found[0] for name in names if (found := re.search(r"(19|20)\d\d", str(name)))]
+    if len({*map(str, names)}) < len(names):
+        raise ValueError("a column is named twice. Give one for each year.")
+    if len(years) == len(names) and years != sorted(years, reverse=True):
+        raise ValueError("the years are not in order from the latest back. Put the latest first.")
+    return names
+
+
 def as_list(value: Any) -> Any:
     return list(dict.fromkeys(map(str, value))) if isinstance(value, list | tuple) else [value]
 
@@ -147,6 +159,7 @@ FileName = Annotated[
     str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)
 ]
 Names = Annotated[list[str], BeforeValidator(as_list)]
+PayHistory = Annotated[list[str], Field(max_length=limits.AVERAGING_YEARS), BeforeValidator(_latest_first)]
 Timing = Literal["advance", "arrears"]
 Age = Annotated[Whole, Field(ge=1, le=limits.AGE)]
 Anniversaries = Annotated[

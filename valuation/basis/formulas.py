@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from inputs.errors import InputError
 from inputs.files import dates
@@ -15,8 +15,8 @@ from inputs.settings.table_forms import within
 from inputs.settings.values import CAUSES
 from kernels.layout import FORMULA_TABLES
 
-_STEPPED = ("<", "<=", "==", "floor", "lookup", "read")
 _AT_EXIT = ("name", "average_pay", "annuity", "read")
+_OF_LEAVERS = ("pension_increase", "death_grant")
 _OF_BENEFIT = ("amount", "eligible", "start_age", "term_years", "pension_increase", "death_grant")
 
 
@@ -31,6 +31,8 @@ class Formulas:
         self.columns: dict[Column, Node] = {}  # with the node that first names each
         self.one_key: dict[str, Node] = {}  # the tables that are read by a single key, likewise
         self.tables_of_rates: set[str] = set()  # those that the formula of a decrement reads
+        self.of_leavers: set[str] = set()  # the columns of formulas that can read nothing else
+        self.written: list[Node] = []  # every node, as it was parsed
         self._errors: list[str] = []
 
         for benefit in plan.benefits:
@@ -83,15 +85,17 @@ class Formulas:
             return
         with self._collecting():
             parsed = self.parser.parse(text, place)
+            self.written += tree.walk(parsed)
             for node in tree.walk(parsed):
                 self._check(node, key, place)
                 if node.column and (key, node.name) != ("death_grant", "pension"):
                     self.columns.setdefault(node.column, node)
+                    self.of_leavers |= {node.name} if key in _OF_LEAVERS else set()
             self.trees[text] = tree.rewritten(parsed, self._lowered)
 
     def _check(self, node: Node, key: str, place: str) -> None:
         at_exit = node.operation in ("name", "average_pay", "annuity", "table", "year")
-        if at_exit and key in ("pension_increase", "death_grant"):
+        if at_exit and key in _OF_LEAVERS:
             also = ", and pension" * (key == "death_grant")
             raise self.parser.error_at(
                 node,
@@ -102,6 +106,13 @@ class Formulas:
                 "it cannot depend on contributions, which it makes up" if node.name else "it has no annuity"
             )
             raise self.parser.error_at(node, f"{cause}. Remove that name from {place}.")
+        if (
+            node.operation == "table"
+            and _is_series(self._settings.tables[node.name])
+            and (len(node.operands) > 1 or any(own.operation == "name" for own in node.operands))
+        ):
+            cause = f"{node.name} goes by calendar year. Write just {node.name}, or {node.name}(year() - 1)."
+            raise self.parser.error_at(node, cause)
         if node.operation == "table" and key in CAUSES:
             self.tables_of_rates.add(node.name)
         if node.operation == "table" and len(node.operands) == 1:
@@ -146,42 +157,3 @@ def _on_pension(formula: Node) -> Node:
 def is_known_today(formula: Node) -> bool:
     """Whether it reads nothing but census columns."""
     return not any(node.operation in _AT_EXIT for node in tree.walk(formula))
-
-
-def tested_sum(node: Node) -> float | None:
-    """The number with which this node compares age + service, if it does."""
-    for summed, other in (node.operands, node.operands[::-1]) if node.operation in ("<", "<=") else ():
-        if (
-            summed.operation == "+"
-            and {own.name for own in summed.operands} == {"age", "service"}
-            and other.operation == "number"
-        ):
-            return other.number
-    return None
-
-
-def last_service_step(formula: Node, table_steps: dict[int, float], sums: Collection[float]) -> float:
-    """The most service at which its value can jump on an anniversary; -1 if it never does."""
-    last = -1.0
-    follows: set[Node] = set()
-    for node in tree.walk(formula):
-        if tested_sum(node) in sums:
-            continue
-        if node.name == "service" or follows.intersection(node.operands):
-            follows.add(node)
-        if node not in follows or node.operation not in (*_STEPPED, "annuity"):
-            continue
-        moving = [operand for operand in node.operands if operand in follows]
-        others = [operand for operand in node.operands if operand not in follows]
-        step = math.inf
-        if all(operand.name == "service" for operand in moving):
-            if node.operation == "lookup":
-                step = node.table[-1][0]
-            elif node.operation == "read" and node.operands[0] not in follows:
-                step = table_steps.get(int(node.number), math.inf)
-            elif node.operation != "read" and others and others[0].operation == "number":
-                step = others[0].number
-        last = max(last, step)
-        if node.operation != "annuity":  # level between its steps, so what is worked out from it adds none
-            follows.remove(node)
-    return last

@@ -46,3 +46,9 @@ def candidates(plan: Plan, status: int) -> list[Benefit]:
 def differ(plan: Plan, benefits: list[Benefit]) -> bool:
     terms = {(*(plan.term(own, name) for name in _TERMS), own.until_age, own.term_years) for own in benefits}
     return len(terms) > 1
+
+
+def stop_not_borrowed(plan: Plan, status: int) -> bool:
+    """Whether the status is paid for life on the terms of a pension that stops."""
+    lent = [] if _matching(plan, _OWN[status]) or status == layout.CHILD else _matching(plan, _RETIRED)
+    return any(own.until_age or own.term_years for own in lent[:1])

@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from inputs.files import dates
-from inputs.settings import formula_tree
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from inputs.settings.values import EXIT_TIMINGS
@@ -20,9 +19,10 @@ from kernels.layout import LAST_AGE, NONE, PAST, Basis, Payments, Rules
 from valuation.basis import interest
 from valuation.basis.assembler import REGISTERS, Assembler
 from valuation.basis.classes import Classes
-from valuation.basis.formulas import Formulas, last_service_step, tested_sum
+from valuation.basis.formulas import Formulas
 from valuation.basis.payouts import CensusShape, Payouts
 from valuation.basis.rates import LIFE_TABLES, Rates
+from valuation.basis.steps import last_service_step, tested_sums
 
 NO_CHANGE = Scenario.model_construct(name="base")
 
@@ -69,7 +69,7 @@ class Resolved:
             steps[use] = max((grid.last_service_step for grid in self.rates.grids(use)), default=-1.0)
         contribution = self.formulas.of(None, "member_contribution")
         trees = [*self.plan.active_trees, *([contribution] if contribution else [])]
-        sums = sorted({own for node in formula_tree.walk(*trees) if (own := tested_sum(node)) is not None})
+        sums = sorted({own for numbers in tested_sums(*trees).values() for own in numbers})
         timings = self._config.settings.assumptions.exit_timings
         # A formula at the start is read once for each year of service.
         sums = (

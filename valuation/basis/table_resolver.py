@@ -1,6 +1,7 @@
 """Follows a table as the settings write it, for one sex and class, down to its rates."""
 
 import datetime
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -49,13 +50,20 @@ class Resolver:
         try:
             table = self._config.tables.rates(reference, any_key=self._setting.startswith("tables."))[sex]
         except InputError as error:
-            raise self.error(str(error)) from None
+            raise self.error(f"{error}{self._as_formula(reference)}") from None
         if table.sex not in (None, sex):
             self._config.warnings.add(
                 f"{self._setting}: the {table.sex} rates of {table.source} are used for both sexes. "
                 f"If that is not meant, add a {sex} column."
             )
         return table
+
+    def _as_formula(self, reference: TableSpec) -> str:
+        settings = self._config.settings
+        is_formula = isinstance(reference, str) and (
+            reference in (*settings.tables, *settings.plan.formulas) or re.search(r"[<>*]| if ", reference)
+        )
+        return f" For a formula or a named table, write {{ formula = {reference!r} }}." if is_formula else ""
 
     def _chosen(self, spec: TableSpec, sex: str) -> TableSpec:
         while isinstance(spec, dict) and (sex in spec or "by" in spec):

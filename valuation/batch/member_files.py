@@ -18,7 +18,7 @@ from valuation.pricing.lives import Members
 from valuation.pricing.model import Model
 from valuation.pricing.schedule import Schedule
 
-_DESCRIPTION = ("member_id", "status", "sex", "joint_id", "age", "service", "salary")
+DESCRIPTION = ("member_id", "status", "sex", "joint_id", "age", "service", "salary")
 _RESULTS = (
     "valuation_date",
     "members",
@@ -49,7 +49,7 @@ def carried(model: Model) -> list[str]:
     }
     names = list(dict.fromkeys(output.keep + output.group_by))
     for name in names:
-        described = name.lower() in _DESCRIPTION and name not in _DESCRIPTION
+        described = name.lower() in DESCRIPTION and name not in DESCRIPTION
         # Polars would read the last two as patterns.
         if (
             name.lower() in taken
@@ -62,7 +62,7 @@ def carried(model: Model) -> list[str]:
                 f"{model.config.source}, output: {name!r} cannot name a column of the results. "
                 "Give the census column another name with [census] columns."
             )
-    return [name for name in names if name not in _DESCRIPTION]
+    return [name for name in names if name not in DESCRIPTION]
 
 
 def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
@@ -88,7 +88,7 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
         salary,
     )
     frame = pl.DataFrame(
-        {**dict(zip(_DESCRIPTION, description, strict=True)), **columns, **batch.labels.to_dict()}
+        {**dict(zip(DESCRIPTION, description, strict=True)), **columns, **batch.labels.to_dict()}
     )
     return dated(frame, model.settings)
 
@@ -115,7 +115,7 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
                 else _named(codes, choices)
             )
     for name, column in (batch.texts | batch.dates).items():
-        if name not in _DESCRIPTION and name not in columns:
+        if name not in DESCRIPTION and name not in columns:
             columns[name] = column
     return {"member_id": batch.identities["member_id"], **columns} if columns else {}
 

@@ -123,7 +123,7 @@ class Job:
         for name, engine in engines.items():
             columns = cost_methods.pool_columns(engine, members, model.pooled, model.settings.funding)
             pools |= {(name, key): column for key, column in columns.items()}
-        faults.report(model, pools.values(), problems)
+        faults.report(model, members.lives, pools.values(), problems)
         return (
             {}
             if problems.bad.any()
@@ -154,14 +154,14 @@ class Job:
         outcome.claims = valued.claims(pooled_rates[BASE]) if self.collects_claims else []
         cost = valued.cost(model.method, pooled_rates[BASE])
         if self.only_extra and self.extra is not None:
-            faults.report(model, [total(cost.al)], batch.problems)
+            faults.report(model, members.lives, [total(cost.al)], batch.problems)
             outcome.extra = (
                 None if batch.problems.bad.any() else self.extra(batch, valued, pooled_rates[BASE])
             )
             return
         columns = self._columns(valued, cost, pooled_rates[BASE])
         others = self._scenarios(valued, pooled_rates)
-        faults.report(model, [*columns.values(), *others.values()], batch.problems)
+        faults.report(model, members.lives, [*columns.values(), *others.values()], batch.problems)
         if batch.problems.bad.any():
             return
 
@@ -174,7 +174,7 @@ class Job:
             outcome.frames["benefits"] = member_files.benefits(model, batch, valued, cost)
         if settings.output.schedule:
             years = schedule.schedule(valued, pooled_rates[BASE])
-            _report_by_member(model, years, batch.problems)
+            _report_by_member(model, members, years, batch.problems)
             outcome.frames["schedule"] = member_files.schedule(model, batch, years)
         if self.collects_claims:
             level = model.method not in cost_methods.UNIT_CREDIT
@@ -234,10 +234,10 @@ def _main_columns(valued: Valued, cost: Cost) -> dict[str, Floats]:
     return {"pvfb": pvfb, "pvfnc": pvfb - al, "nc": nc, "al": al}
 
 
-def _report_by_member(model: Model, years: schedule.Schedule, problems: Problems) -> None:
+def _report_by_member(model: Model, members: Members, years: schedule.Schedule, problems: Problems) -> None:
     for column in years.columns.values():
         wrong = ~np.isfinite(column)
         if wrong.any():
             by_member = np.zeros(len(problems.bad))
             by_member[years.row[wrong]] = column[wrong]
-            faults.report(model, [by_member], problems)
+            faults.report(model, members.lives, [by_member], problems)

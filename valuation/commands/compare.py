@@ -59,6 +59,8 @@ _IAS19 = {
     "closing obligation": ["closing"],
 }
 _LONGEST_YEARS = 50
+# The first release neither read nor stored these, so its members take them from the later run.
+_ONCE_UNREAD = ("pension_increase", "pension_start_date", "paid_under")
 
 
 def _check(before: Stored, after: Stored, old: Config, new: Config) -> float:
@@ -84,7 +86,7 @@ def _rates(stored: Stored) -> Rates:
 
 
 def _status_codes(census: pl.DataFrame) -> Any:
-    return census["status"].replace_strict(STATUSES, range(len(STATUSES)), return_dtype=pl.Int8).to_numpy()
+    return census["status"].to_physical().cast(pl.Int8).to_numpy()
 
 
 def _heads(census: pl.DataFrame) -> Floats:
@@ -199,9 +201,20 @@ class _Moved:
     extra_growth: float  # of the single discount rate over the curve, in the period
 
 
+def _in_whole_years(census: pl.DataFrame, years: float) -> bool:
+    ages = census["age"].filter(census["status"] == "active")
+    return years.is_integer() and bool((ages == ages.floor()).all())
+
+
 def _by_member(before: Stored, after: Stored, old: Config, new: Config, years: float) -> _Moved:
-    opening, later = before.census(), after.census()
-    stays = _places(opening["member_id"], later["member_id"])
+    later = after.census(["member_id", "status", *_ONCE_UNREAD])
+    stays = _places(before.census(["member_id"])["member_id"], later["member_id"])
+    opening = before.census()
+    if not before.is_current:
+        unread = [name for name in _ONCE_UNREAD if name in later.columns and name not in opening.columns]
+        opening = opening.with_columns(
+            later[name].gather(pl.Series(stays).replace(-1, None)) for name in unread
+        )
     new_status = _status_codes(later)
     dated = (
         later["pension_start_date"].is_not_null().to_numpy()
@@ -214,7 +227,18 @@ def _by_member(before: Stored, after: Stored, old: Config, new: Config, years: f
     period = Period(
         years, months, _picked(new_status, stays, -1) != layout.ACTIVE, _picked(dated, stays, False)
     )
+    del later
     rolled = revaluing.opening_of(opening, old, _rates(before), period)
+    later = after.census()
+    if (
+        {*old.settings.assumptions.exit_timings} != {"mid_year"}
+        and years
+        and not _in_whole_years(opening, years)
+    ):
+        Warnings().add(
+            "With exit_timing at the start or end, each valuation moves the exits of the rest of a year of "
+            "age to one day, so `other` shows a gain or loss even if all went as assumed. mid_year does not."
+        )
     if rolled.rises_unknown and years % 1:
         Warnings().add(
             "Pensions in payment are taken to rise a year after each valuation date, so part of a year "

@@ -123,7 +123,7 @@ def annuity(
     )
     valued = Valued(model.engine, member, "puc")
     problems = Problems(pl.DataFrame({"row": [1], "member_id": [""], "joint_id": [""]}), {})
-    faults.report(model, valued.pvfb, problems)
+    faults.report(model, member.lives, valued.pvfb, problems)
     if problems.bad.any():
         raise InputError(problems.frame()["reason"][0])
     if not deferred and term is None:

@@ -2,11 +2,13 @@
 
 import json
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from inputs.census.cells import CODED
 from inputs.census.sources import reading
 from inputs.errors import InputError, Warnings
 from inputs.settings import settings_file
@@ -16,6 +18,7 @@ from inputs.tables.loader import Tables
 from outputs import parquet, publish
 from outputs.stores import FORMAT_VERSION
 from valuation._version import SUM_VERSION
+from valuation.batch.member_files import DESCRIPTION
 
 
 class Stored:
@@ -75,20 +78,20 @@ class Stored:
             warnings,
         )
 
-    def census(self) -> pl.DataFrame:
-        """The rows that were valued, as numbers, with their al."""
-        members = self.frame("members").select(
-            "member_id",
-            "status",
-            "sex",
-            "joint_id",
-            "age",
-            "service",
-            "salary",
-            pl.col("al").alias("stored al"),
-        )
-        return (
-            members.with_columns(self.frame("member_terms").drop("valuation_date", "member_id"))
-            if self.has("member_terms.parquet")
-            else members
-        )
+    def census(self, only: Collection[str] = ()) -> pl.DataFrame:
+        """The rows that were valued, as numbers, with their al. Codes are Enums, to save memory."""
+        files = {"members": pl.selectors.by_name(*DESCRIPTION, "al")}
+        if self.has("member_terms.parquet"):
+            files["member_terms"] = ~pl.selectors.by_name("valuation_date", "member_id")
+        columns = {}
+        for file, wanted in files.items():
+            with reading(str(self.folder / f"{file}.parquet")):
+                rows = parquet.scan(self._path(f"{file}.parquet")).select(wanted)
+                for name in rows.collect_schema():
+                    if name in only or not only:
+                        column = pl.col(name).cast(pl.Enum(CODED[name][0])) if name in CODED else pl.col(name)
+                        own = "stored al" if (file, name) == ("members", "al") else name
+                        columns[own] = rows.select(column).collect(engine="streaming").to_series()
+        if "joint_id" in columns and columns["joint_id"].is_null().all():
+            del columns["joint_id"]
+        return pl.DataFrame(columns)

@@ -13,7 +13,7 @@ from inputs.errors import InputError, shown, suggestion
 from inputs.settings import formula_parser, formula_tree
 from kernels import layout
 from kernels.layout import Lives
-from valuation.basis import payers
+from valuation.basis import idle_settings, payers
 from valuation.basis.payouts import CensusShape
 from valuation.basis.rates import LIFE_TABLES
 from valuation.pricing.model import Model
@@ -51,8 +51,10 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     for column, node in formulas.columns.items():
         name, is_number = column.name, not column.is_date and column.text is None
         if name in absent and not (name in SINCE and census.has(SINCE[name])):
-            known = [*formula_parser.NAMES, *settings.plan.formulas, *settings.tables, *census.known_names()]
-            cause = f"{name} is neither a known name nor a census column. {suggestion(name, known)}"
+            cure = formulas.parser.cure_for(name, census.known_names(), name in formulas.of_leavers)
+            compared = any(node in own.operands for own in formulas.written if own.operation == "==")
+            cure = f'If it is a text value, write "{name}". {cure}' if compared else cure
+            cause = f"{name} is neither a known name nor a census column. {cure}"
             errors.append(formulas.parser.error_at(node, cause))
         elif is_number and name in headers.ALIASES and name not in SMALL + AMOUNTS:
             cure = 'Compare it with text or a date, as in sex == "F" or hire_date < date(2007, 9, 1).'
@@ -70,6 +72,8 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     if errors:
         raise InputError("\n".join(map(str, errors)))
     _warn_of_settings(model, census)
+    for message in idle_settings.found(settings, model.resolved):
+        model.config.warnings.add(message)
 
 
 def _warn_of_settings(model: Model, census: Census) -> None:
@@ -81,10 +85,6 @@ def _warn_of_settings(model: Model, census: Census) -> None:
                 f"The census column {name} is not used: a formula gives that name its own meaning. "
                 "Rename the column to use it."
             )
-    if "contributions" in formulas.names and not census.has("contributions"):
-        warnings.add(
-            "The census has no contributions column, so every member's balance so far is taken as 0."
-        )
     tests = [node.operands[0] for node in formulas.nodes if node.operation == "if"]
     if settings.assumptions.married is not None and "married" in formula_tree.names_in(*tests):
         warnings.add(
@@ -106,6 +106,26 @@ def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
     _check_lifespans(model, batch, lives)
     if lives.status.any():
         _warn_of_payers(model, batch, lives)
+    if not lives.status.all():
+        _warn_of_careers(model, batch, lives)
+
+
+def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
+    warnings = model.config.warnings
+    if "contributions" in model.resolved.formulas.names and "contributions" not in batch.values:
+        warnings.add(
+            "The census has no contributions column, so every member's balance so far is taken as 0."
+        )
+    for back, (name, pay) in enumerate(
+        zip(model.settings.census.pay_history, lives.pay_history, strict=True)
+    ):
+        in_service = (lives.status == layout.ACTIVE) & (lives.service > back)
+        part_year = (lives.service < back + 1) & (pay < 0.8 * lives.salary * 0.9**back)
+        if (in_service & ((pay == 0) | part_year)).any():
+            warnings.add(
+                f"{name} is 0 for some members who were then in service, or low in their year of hire. It is "
+                "read as a yearly rate of pay. Give the rate for the whole year, or leave the cell empty."
+            )
 
 
 def _check_classes(model: Model, batch: Batch, lives: Lives) -> None:
@@ -143,9 +163,23 @@ def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
 
 def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
     plan, role_of = model.settings.plan, model.resolved.plan.role_of
+    if ((lives.term == 0) & (lives.pension > 0)).any() if len(lives.term) and len(lives.pension) else False:
+        model.config.warnings.add(
+            "Some pensions in payment are past their until_age, term_years or child_until_age, and are "
+            "valued at 0. Check their dates, or remove them from the census."
+        )
     for status in range(layout.DEFERRED, layout.CHILD + 1):
         benefits = payers.candidates(plan, status)
-        if payers.differ(plan, benefits) and (lives.role == role_of[status, 0]).any():
+        differ, stops = payers.differ(plan, benefits), payers.stop_not_borrowed(plan, status)
+        if not ((differ or stops) and (lives.role == role_of[status, 0]).any()):
+            continue
+        if stops:
+            model.config.warnings.add(
+                f"Members with the status {STATUSES[status]} have no benefit of their own, and are paid for "
+                f"life although {shown(benefits[0].name)} stops. If theirs stops too, name it in a census "
+                "column paid_under."
+            )
+        if differ:
             model.config.warnings.add(
                 f"Members with the status {STATUSES[status]} are paid on the terms of "
                 f"{shown(benefits[0].name)}, but {shown(benefits[1].name)} could pay them too. "
@@ -159,7 +193,8 @@ def texts_seen(batch: Batch, tested: Mapping[tuple[str, str], str]) -> dict[str,
     for name in {name for name, _ in tested}:
         values = batch.texts[name].drop_nulls().unique()
         wanted = [text for column, text in tested if column == name]
-        seen[name] = {*values.filter(values.is_in(wanted)), *values.sort().head(_MOST_TEXTS)}
+        near = values.str.to_lowercase().is_in([text.lower() for text in wanted])
+        seen[name] = {*values.filter(near), *values.sort().head(_MOST_TEXTS)}
     return seen
 
 
@@ -172,7 +207,14 @@ def tested_texts(model: Model) -> dict[tuple[str, str], str]:
 
 def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
     for (name, text), place in tested_texts(model).items():
-        if seen.get(name) and text not in seen[name]:
+        named = {own for column, own in tested_texts(model) if column == name}
+        alike = sorted(own for own in seen.get(name, set()) - named if own.casefold() == text.casefold())
+        if alike and text in seen[name]:
+            model.config.warnings.add(
+                f"{place} looks for {name} {shown(text)}, and some members have {shown(alike[0])}, which "
+                "does not match. Spell them alike."
+            )
+        elif seen.get(name) and text not in seen[name]:
             values = {value.lower(): value for value in sorted(seen[name])}
             cure = suggestion(text, values)
             nearest = values.get(cure.removeprefix("Did you mean ").removesuffix("?"))

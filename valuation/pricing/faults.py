@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
+import polars as pl
 
 from inputs.census.problems import Problems
 from kernels import faults
 from kernels.arrays import Floats
+from kernels.layout import Lives
 from valuation.pricing.model import Model
 
 _UNDEFINED = (
@@ -51,7 +53,14 @@ def _worded(model: Model, kind: int, subject: int, age: int) -> tuple[str, str]:
     )
 
 
-def report(model: Model, columns: Iterable[Floats], problems: Problems) -> None:
+def empty_cells(model: Model, lives: Lives) -> pl.Series:
+    """For each row, the first empty column that a formula reads, as the end of a reason."""
+    notes = [f"; its {column.name} is empty" for column in model.resolved.formulas.columns]
+    empty = np.vstack([np.isnan(lives.columns), np.ones(len(lives.age), bool)])
+    return pl.Series([*notes, ""]).gather(empty.argmax(axis=0))
+
+
+def report(model: Model, lives: Lives, columns: Iterable[Floats], problems: Problems) -> None:
     """Add a problem for each row with a value that is not finite."""
     for column in columns:
         if np.isfinite(column.sum()):
@@ -60,4 +69,7 @@ def report(model: Model, columns: Iterable[Floats], problems: Problems) -> None:
         causes = np.column_stack(faults.decode(np.ascontiguousarray(column)))
         for cause in np.unique(causes[wrong], axis=0):
             kind, reason = _worded(model, *cause.tolist())
-            problems.add(kind, wrong & (causes == cause).all(axis=1), reason)
+            rows, reason = wrong & (causes == cause).all(axis=1), reason.replace("{", "{{").replace("}", "}}")
+            is_formula = cause[0] not in (faults.TABLE_GAP, faults.NEGATIVE_AMOUNT)
+            note = empty_cells(model, lives) if is_formula else pl.repeat("", len(rows), eager=True)
+            problems.add(kind, rows, reason + "{}", note)

@@ -20,7 +20,7 @@ from kernels import arrays, layout
 from kernels.arrays import Floats, Floats2, Shorts
 from kernels.layout import Lives, Partner
 from valuation.basis.formulas import is_known_today
-from valuation.pricing import in_payment
+from valuation.pricing import faults, in_payment
 from valuation.pricing.model import Model
 
 Values = Mapping[str, NDArray[Any]]
@@ -131,11 +131,16 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
         wrong = ~((rates >= -0.5) & (rates < 1))
         reason = (
             "the formula for pension_increase gives {}, not a fraction from -0.5 to below 1; "
-            "check the columns that it reads"
+            "check the columns that it reads{}"
         )
-        problems.add(
-            "impossible pension_increase", wrong & np.array(uses)[lives.role], reason, pl.Series(rates)
-        )
+        if (used := wrong & np.array(uses)[lives.role]).any():
+            problems.add(
+                "impossible pension_increase",
+                used,
+                reason,
+                pl.Series(rates),
+                faults.empty_cells(model, lives),
+            )
         increases.append(np.where(wrong, np.nan, rates))
     return lives._replace(increases=_stacked(increases, len(lives.age)))
 
@@ -163,7 +168,8 @@ def _with_start_ages(lives: Lives, given: Floats, model: Model, problems: Proble
             problems.add(
                 "impossible start_age",
                 wrong,
-                "start_age is undefined or above 100; check the columns that it reads",
+                "start_age is undefined or above 100; check the columns that it reads{}",
+                faults.empty_cells(model, lives),
             )
             starts = np.where(rows & ~wrong, np.maximum(ages, 0), lives.retirement_age)
             lives = lives._replace(retirement_age=starts.astype(np.int8))

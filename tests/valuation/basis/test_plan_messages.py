@@ -32,6 +32,12 @@ def warnings(members, settings):
         ("pay * sex", "sex", 'sex == "F"'),
         ("pay * * 2", "* 2", "A formula has numbers"),
         ("pay * 2 % 3", "3", "Mod is not allowed"),
+        ("min(pay,150,000)", "000", "a comma is out of place"),
+        ("pay * min(service, 0,5)", "5", "a comma is out of place"),
+        ("pay * (hire_date < 2011)", "2011", "date(2007, 9, 1)"),
+        ("pay * (hire_date < '2011-07-01')", "'2011", "date(2007, 9, 1)"),
+        ("pay * (1 == safety)", "safety", 'write "safety"'),
+        ("pay * annuity", "annuity", "It is a function"),
     ],
 )
 def test_a_formulas_error_points_to_its_place(formula, points_at, says):
@@ -76,6 +82,12 @@ def test_an_error_in_a_named_formula_names_that_formula():
         (config(PENSION | {"at_service": [10]}), "go together"),
         (config(AWARD | {"form": "pension"}), "pays a lump sum"),
         (config(AWARD | {"at_service": [10, 10]}), "twice"),
+        (amount("1 if service = 5 else 0"), "Write =="),
+        (amount("cap(years)", tables={"cap": {"by_year": {"2026": 1}}}), "goes by calendar year"),
+        (config(assumptions={"withdrawal": "0.1 if age < 30 else 0"}), "write { formula = "),
+        (config(assumptions={"salary_growth": {"by_year": {"2027": 0.1}}}), "yearly = ["),
+        (config(census={"pay_history": ["pay_2025", "pay_2026"]}), "latest first"),
+        (config(census={"pay_history": ["a", "a"]}), "named twice"),
         (config(census={"pay_history": ["pay_2025"]}), "census.pay_history: the census has no column"),
     ],
 )
@@ -165,3 +177,55 @@ def test_commutation_columns_for_each_class():
     rates = valuation.commutation(config(assumptions={"mortality": mortality})).filter(sex="M", age=40)
     assert [*rates["class"]] == ["A", "B"]
     assert rates["q"][1] == close(2 * rates["q"][0], abs=0)
+
+
+PENSIONER = {"status": "pensioner", "age": 70.0, "pension": 1.0}
+HISTORY = {"census": {"pay_history": ["last_pay"]}}
+
+
+@pytest.mark.parametrize(
+    ("rows", "settings", "message"),
+    [
+        ([{}], config(PENSION | {"on": ["retirement", "disability"]}), "no disability rates"),
+        ([{}], config(PENSION | {"until_age": 6}), "before it can start"),
+        (
+            [{}],
+            config(PENSION | {"form": "deferred_pension", "start_age": 60, "until_age": 60}),
+            "before it can",
+        ),
+        ([{}], config(PENSION | {"eligible": "5"}), "always true"),
+        ([{}], amount("service > 5"), "is a test"),
+        ([{}], config(scenarios=[{"name": "s", "withdrawal_multiplier": 2}]), "no withdrawal rates"),
+        ([PENSIONER], config(PENSION | {"until_age": 65}), "valued at 0"),
+        ([{"status": "deferred", "pension": 1}], config(PENSION | {"until_age": 65}), "paid for life"),
+        ([{"last_pay": 0}], config(**HISTORY), "leave the cell empty"),
+        ([{"last_pay": 4e7, "service": 0.4}], config(**HISTORY), "year of hire"),
+        ([{"class": "A"}, {"class": "a"}], amount("pay * (class == 'A')"), "Spell them alike"),
+    ],
+)
+def test_what_is_valued_but_may_not_be_meant_is_warned_of(rows, settings, message):
+    (warning,) = warnings(census(*rows), settings)
+    assert message in warning
+
+
+def test_pensioners_need_no_contributions():
+    settings = amount("contributions", plan={"member_contribution": "0.05 * pay"})
+    assert (warnings(census(PENSIONER), settings), len(warnings(census(), settings))) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    "settings", [amount("pay * (class == 'A')"), config(plan={"pension_increase": "0.02 * (class == 'A')"})]
+)
+def test_a_formula_that_fails_on_an_empty_cell_names_its_column(settings):
+    assert "its class is empty" in refusal(census({"class": "A"}, {"class": None}), settings)
+
+
+@pytest.mark.parametrize(
+    "test", ["age >= 80 - service", "service + 3 + age >= 83", "age + service >= (80 if sex == 'M' else 85)"]
+)
+def test_a_rule_of_80_has_one_value_however_it_is_written(test):
+    def pvfb(eligible):
+        benefit = {"name": "b", "on": "withdrawal", "form": "lump_sum", "amount": "1e6", "eligible": eligible}
+        return one({"age": 50.3, "service": 24.9}, config(benefit, assumptions={"withdrawal": 0.2}))["pvfb"]
+
+    assert pvfb(test) == close(pvfb("age + service >= 80"), rel=1e-4)

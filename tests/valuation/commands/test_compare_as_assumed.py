@@ -201,3 +201,18 @@ def test_the_change_of_engine_is_a_correction_and_not_experience(tmp_path):
     assert (now - then).abs().max() > 1
     unchanged = valuation.compare(stored / "results", stored / "results").movement
     assert [*unchanged["amount"][1:-1]] == close([0] * 11, abs=1e-3)
+
+
+def test_a_column_that_the_first_release_did_not_read_is_a_correction(tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / "stored" / "format-1", tmp_path / "stored")
+    members = pl.read_csv(stored / "census.csv", infer_schema=False).with_columns(pension_increase=0.06)
+    valuation.value(members, stored / "valuation.toml", out=tmp_path / "today")
+    moved = valuation.compare(stored / "results", tmp_path / "today").movement
+    lines = dict(moved.select("line", "amount").rows())
+    assert lines["correction"] > 0.1 * lines["opening"]
+    assert_no_gain(lines, but=["correction"])
+
+
+def test_exits_at_a_years_end_are_warned_of(tmp_path, caplog):
+    movement(tmp_path, changed(plan(), assumptions={"exit_timing": "end"}), datetime.date(2027, 5, 31))
+    assert "exit_timing at the start or end" in caplog.text
