@@ -11,10 +11,11 @@ from inputs.errors import InputError
 
 def keep_freed_memory() -> None:
     """Each batch frees arrays that the next allocates again. By default glibc returns them to the system."""
-    trim_threshold, mmap_threshold = -1, -3
+    trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
     if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
         set_option(trim_threshold, 128 << 20)
         set_option(mmap_threshold, 32 << 20)
+        set_option(most_arenas, 1)  # so that what one thread frees can serve another
 
 
 def main() -> None:
