@@ -9,14 +9,14 @@ import pytest
 import valuation
 from tests.support import ROOT, cli, close
 
-RUN = "census config * out date skip_bad_rows workers batch_size scheduler"
+RUN = "census config * out date skip_bad_rows workers batch_size scheduler strict"
 FUNCTIONS = {
     "value": RUN,
     "project": RUN,
     "explain": "census config member * out date skip_bad_rows",
     "compare": "before after * out",
     "report": "folder *",
-    "init": "folder * template",
+    "init": "folder * template census",
     "commutation": "config *",
     "life_columns": "mortality interest sex * date",
     "joint_columns": "mortality interest ages sexes *",

@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import sys
+import warnings
 
 from inputs.errors import InputError
 
@@ -29,6 +30,10 @@ def main() -> None:
     from outputs.terminal import printable
     from valuation.cli import app
 
+    if not os.environ.get("VALUATION_DEBUG"):
+        # Other libraries' remarks are not for our users.
+        warnings.simplefilter("ignore")
+        logging.lastResort = logging.NullHandler()
     log = logging.getLogger("valuation")
     log.addHandler(logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)

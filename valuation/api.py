@@ -26,16 +26,20 @@ def value(
     workers: int | None = None,
     batch_size: int | None = None,
     scheduler: str | None = None,
+    strict: bool = False,
 ) -> Result:
     """Value every member of a census.
 
     `census` is a file, a folder or a glob, or a Polars, pandas or Arrow table. `config` is a TOML file or
     a dict of the same shape. With `out`, the results are also published to that folder. `date` overrides
-    `valuation_date`. `scheduler` is the address of a Dask cluster. Bad input raises `InputError`.
+    `valuation_date`. `scheduler` is the address of a Dask cluster. Bad input raises `InputError`, and with
+    `strict` so does any warning.
     """
     from valuation.commands import opening, run
 
-    return run.run(census, config, opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler))
+    return run.run(
+        census, config, opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler, strict)
+    )
 
 
 @safe_after_fork
@@ -49,6 +53,7 @@ def project(
     workers: int | None = None,
     batch_size: int | None = None,
     scheduler: str | None = None,
+    strict: bool = False,
 ) -> Result:
     """As `value`, and roll the fund forward, into `projection` and `projection_paths`."""
     from valuation.commands import opening, run
@@ -56,7 +61,7 @@ def project(
     return run.run(
         census,
         config,
-        opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler),
+        opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler, strict),
         project=True,
     )
 
@@ -101,11 +106,11 @@ def report(folder: PathLike) -> Path:
 
 
 @safe_after_fork
-def init(folder: PathLike, *, template: str = "basic") -> None:
-    """Write valuation.toml and a synthetic census.parquet from a template, such as basic or final-pay."""
+def init(folder: PathLike, *, template: str = "basic", census: PathLike | None = None) -> None:
+    """Write valuation.toml from a template, for this census or else with a synthetic census.parquet."""
     from valuation.commands import init
 
-    init.init(Path(folder), template)
+    init.init(Path(folder), template, census)
 
 
 @safe_after_fork

@@ -2,11 +2,14 @@
 
 import dataclasses
 import logging
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
+from inputs.errors import counted
 from inputs.files import hashes
 from valuation import api
 from valuation._version import __version__
@@ -14,7 +17,18 @@ from valuation._version import __version__
 if TYPE_CHECKING:
     from valuation.result import Result
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+class _Command(TyperCommand):
+    def get_help(self, ctx: Any) -> str:
+        """Typer puts each argument's Python type beside its name."""
+        return re.sub(r" <[a-z]+>", lambda kind: " " * len(kind[0]), super().get_help(ctx))
+
+
+_command = app.command(cls=_Command)
 
 Census = Annotated[
     str, typer.Argument(metavar="CENSUS", help="A Parquet, CSV or Excel file, a folder of them, or a glob.")
@@ -28,6 +42,7 @@ Skip = Annotated[
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one for each core.")]
 BatchSize = Annotated[int | None, typer.Option(metavar="ROWS", help="Rows valued at a time.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Strict = Annotated[bool, typer.Option("--strict", help="End with status 2 on any warning.")]
 _MOST_ROWS_SHOWN = 20
 
 
@@ -49,7 +64,12 @@ def _engine(
 def _show(frame: Any, **decimals: int) -> None:
     from outputs import terminal
 
-    print(terminal.table(frame.drop("valuation_date", "opening_date", strict=False), **decimals), end="\n\n")
+    text = (
+        frame
+        if isinstance(frame, str)
+        else terminal.table(frame.drop("valuation_date", "opening_date", strict=False), **decimals)
+    )
+    print(terminal.printable(text), end="\n\n", flush=True)
 
 
 def _show_totals(result: "Result") -> None:
@@ -87,7 +107,7 @@ def _run(census: str, config: Path, project: bool, out: Path, *options: Any) -> 
     return result
 
 
-@app.command()
+@_command
 def run(
     census: Census,
     config: Config,
@@ -97,12 +117,13 @@ def run(
     workers: Workers = None,
     batch_size: BatchSize = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Value every member, and publish the results."""
-    _run(census, config, False, out, date, skip_bad_rows, workers, batch_size, scheduler)
+    _run(census, config, False, out, date, skip_bad_rows, workers, batch_size, scheduler, strict)
 
 
-@app.command()
+@_command
 def project(
     census: Census,
     config: Config,
@@ -112,9 +133,12 @@ def project(
     workers: Workers = None,
     batch_size: BatchSize = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Value every member, and roll the fund forward."""
-    years = _run(census, config, True, out, date, skip_bad_rows, workers, batch_size, scheduler).projection
+    years = _run(
+        census, config, True, out, date, skip_bad_rows, workers, batch_size, scheduler, strict
+    ).projection
     _show(
         years.select("year", "al", "assets", "unfunded", "contribution", "benefits").gather_every(
             len(years) // _MOST_ROWS_SHOWN + 1
@@ -122,7 +146,39 @@ def project(
     )
 
 
-@app.command()
+@_command
+def check(
+    census: Census,
+    config: Config,
+    against: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="An earlier run, to screen the census against.")
+    ] = None,
+    strict: Strict = False,
+    date: Date = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="End with status 0 despite bad rows.")
+    ] = False,
+) -> None:
+    """Show how the census and tables are read, and what an actuary would query. Values nothing."""
+    from valuation.commands import check, opening, reading_tables
+
+    checked = check.check(census, config, opening.Options(date=date, skip_bad_rows=skip_bad_rows), against)
+    for part in reading_tables.parts(checked.reading):
+        _show(part)
+    _show(checked.by_status, **dict.fromkeys(("youngest", "mean age", "oldest"), 1))
+    if checked.beside_earlier is not None:
+        _show(checked.beside_earlier, members=0)
+    warnings = checked.config.warnings
+    for query in checked.queries:
+        warnings.add(query)
+    print(f"{counted(checked.bad_rows, 'bad row')}, and {counted(len(warnings.messages), 'warning')}.")
+    if checked.error:
+        raise checked.error
+    if strict:
+        warnings.refuse_any()
+
+
+@_command
 def explain(
     census: Census,
     config: Config,
@@ -139,41 +195,60 @@ def explain(
     _show(explain.totals(rows), pvfb=2, al=2, nc=2)
 
 
-@app.command()
-def compare(before_dir: Path, after_dir: Path, out: Out) -> None:
+@_command
+def compare(
+    before_dir: Annotated[Path, typer.Argument(metavar="BEFORE_DIR", help="The earlier run's results.")],
+    after_dir: Annotated[Path, typer.Argument(metavar="AFTER_DIR", help="The later run's.")],
+    out: Out,
+) -> None:
     """Show why the liability moved between two runs."""
     comparison = api.compare(before_dir, after_dir, out=out)
     _show(comparison.movement)
     _show(comparison.movement_statuses)
 
 
-@app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+@_command
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]) -> None:
     """Write report.html in a folder of results."""
     print(api.report(folder))
 
 
-@app.command()
+@_command
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")],
     template: Annotated[
         str, typer.Option(metavar="NAME", help="basic, final-pay, joint-life, severance or tiers.")
     ] = "basic",
+    census: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Your own census, to write the settings for.")
+    ] = None,
 ) -> None:
-    """Write a commented settings file and a synthetic census."""
+    """Write a commented settings file, for your census or with a synthetic one."""
     import shlex
 
-    api.init(folder, template=template)
-    census, config, out = (
+    from valuation.commands import init
+
+    questions = init.init(folder, template, census)
+    own, config, out = (
         shlex.quote(str(folder / name)) for name in ("census.parquet", "valuation.toml", "results")
     )
+    if census is None:
+        print(
+            "Wrote settings and a synthetic census. "
+            f"Value them with:\n  valuation run {own} --config {config} --out {out}"
+        )
+        return
+    own, asked = (
+        shlex.quote(census),
+        f"answer {counted(questions, 'question')} under [census], and " * bool(questions),
+    )
     print(
-        "Wrote settings and a synthetic census. "
-        f"Value them with:\n  valuation run {census} --config {config} --out {out}"
+        f"Wrote {config}. In it, {asked}set your valuation date, assumptions and plan. Then:\n"
+        f"  valuation check {own} --config {config}\n  valuation run {own} --config {config} --out {out}"
     )
 
 
-@app.command()
+@_command
 def cluster(
     workers: Annotated[int, typer.Option(metavar="N", min=1, help="Worker processes.")] = 2,
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 8786,

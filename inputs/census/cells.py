@@ -2,20 +2,21 @@
 
 import datetime
 import functools
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from inputs.census.census_file import CensusFile
 from inputs.census.problems import Problems
-from inputs.census.sources import CensusFile
-from inputs.errors import InputError, Warnings, shown
+from inputs.errors import InputError, OpenQuestion, Warnings, shown, suggestion
 from inputs.files import amounts, dates
 from inputs.files.names import plain
 from inputs.settings.sections import Census
+from inputs.settings.values import STATUSES
 
-STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor", "child")
 SEXES = ("M", "F")
 UNKNOWN = -1
 DATES = ("birth_date", "hire_date", "join_date", "spouse_birth_date")
@@ -32,7 +33,29 @@ SMALL = (
 )
 AMOUNTS = ("salary", "pension", "contributions", "past_pay", "fund", "count")
 _ADULT = 15
-_BLANKS = ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
+_MOST_CODES = 50
+MONEY = AMOUNTS[:-1]
+BLANKS = ["", "-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
+# An accountant's nothing, and a database's.
+_NO_AMOUNT, _NO_DATE = r"(?i)^(rp|idr)\.?\s*-+$", r"^0+[-/.]0+[-/.]0+( 0+:0+:0+)?$"
+_SPAN = (
+    r"(?i)^(?:(\d+) ?(?:tahun|thn|th|years?|yrs?|y)\b\.?)?[ ,]*"
+    r"(?:(\d+) ?(?:bulan|bln|bl|months?|mos?|m)\b\.?)?[ ,]*(?:(\d+) ?(?:hari|hr|days?|d))?$"
+)
+_TAX_CODE = re.compile(r"(t?k)_?(i_?)?\d")
+# Statuses of people whom the plan no longer owes anything.
+LEFT = {
+    "keluar",
+    "berhenti",
+    "resign",
+    "resigned",
+    "meninggal",
+    "meninggal_dunia",
+    "wafat",
+    "phk",
+    "terminated",
+}
+LEFT |= {"deceased", "non_aktif", "nonaktif", "tidak_aktif", "inactive"}
 
 
 def _coded(*groups: str) -> dict[str, int]:
@@ -46,19 +69,21 @@ CODED = {
     "status": (
         STATUSES,
         _coded(
-            "active aktif",
-            "deferred ditunda tunda",
-            "pensioner retired pensiunan pensiun",
-            "disabled cacat",
-            "survivor widow widower janda duda janda_duda",
-            "child orphan anak",
+            "active aktif tetap kontrak pkwt pkwtt permanent contract karyawan_tetap pegawai_tetap "
+            "peserta_aktif",
+            "deferred ditunda tunda pensiun_ditunda",
+            "pensioner retired retiree pensiunan pensiun pensiun_normal pensiun_dipercepat",
+            "disabled cacat pensiun_cacat",
+            "survivor widow widower janda duda janda_duda pensiun_janda pensiun_duda pensiun_janda_duda",
+            "child orphan anak pensiun_anak",
         ),
     ),
     "married": (
         ("0", "1"),
         _coded(
-            "0 0_0 false no n single tidak belum belum_kawin tidak_kawin belum_menikah lajang tk",
-            "1 1_0 true yes y married ya kawin menikah k",
+            "0 0_0 false no n single tidak belum belum_kawin tidak_kawin belum_menikah lajang tk "
+            "tidak_menikah cerai cerai_hidup cerai_mati janda duda janda_duda divorced widowed unmarried",
+            "1 1_0 true yes y married ya kawin menikah nikah sudah_menikah k",
         ),
     ),
 }
@@ -76,11 +101,33 @@ def as_label(column: pl.Series) -> pl.Series:
     return text.set(text.eq_missing(""), None)
 
 
-def _present(column: pl.Series) -> pl.Series:
+def present(column: pl.Series) -> pl.Series:
     if column.dtype not in (pl.String, pl.Categorical, pl.Enum, pl.Binary):
         return column
     trimmed = column.cast(pl.String).str.strip_chars()
-    return trimmed.set(trimmed.is_in(_BLANKS).fill_null(False), None)
+    return trimmed.set(trimmed.is_in(BLANKS).fill_null(False), None)
+
+
+def _own_codes(name: str, codes: Mapping[str, str]) -> dict[str, str]:
+    """The user's, by how they are compared. For a column of ours, each must be one of its choices."""
+    if name not in CODED:
+        return {plain(code) or code: meant for code, meant in codes.items()}
+    choices, words = CODED[name]
+    for code, meant in codes.items():
+        if plain(meant) not in words:
+            raise InputError(
+                f"census.values.{name}: {shown(code)} is given as {shown(meant)}. "
+                f"{suggestion(meant, choices)}"
+            )
+    return {plain(code) or code: choices[words[plain(meant)]] for code, meant in codes.items()}
+
+
+def _in_years(written: pl.Series) -> pl.Series:
+    """From text such as "21 tahun 6 bulan"; null for any other."""
+    parts = written.str.extract_groups(_SPAN).struct.unnest().cast(pl.Float64, strict=False)
+    years, months, days = (pl.nth(place) for place in range(3))
+    total = pl.sum_horizontal(years, months / 12, days / 365)
+    return parts.select(pl.when(pl.any_horizontal(pl.all().is_not_null())).then(total)).to_series()
 
 
 class Cells:
@@ -98,6 +145,10 @@ class Cells:
         self._dates: dict[tuple[str, bool], datetime.date | None] = {}
         self.other_dates: Sequence[str] = ()
         self._marks: dict[str, set[str]] = {}
+        self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
+        self.unknown_codes: dict[tuple[str, str], None] = {}
+        self.warns_of_tax_codes = False
+        self._own_codes = {name: _own_codes(name, codes) for name, codes in options.values.items()}
 
     def _column(self, name: str) -> pl.LazyFrame:
         return (
@@ -110,9 +161,44 @@ class Cells:
         present = [self._column(name).unique().collect()["cell"] for name in names if name in self._headers]
         return sorted({value for column in present for value in column})
 
+    def has_values(self, name: str) -> bool:
+        if name not in self._headers:
+            return False
+        column = pl.selectors.by_name(self._headers[name])
+        for length in (min(self._file.rows, 100), self._file.rows):
+            cells = self._file.scan(0, length).select(column).unique().collect().to_series()
+            if present(as_text(cells)).is_not_null().any():
+                return True
+        return False
+
+    def in_our_codes(self, name: str, written: pl.Series) -> pl.Series:
+        """The column after `census.values`."""
+        if name not in self._own_codes:
+            return written
+        text, codes = as_label(written), self._own_codes[name]
+        found = {
+            cell: codes[key] for cell in text.drop_nulls().unique() if (key := plain(cell) or cell) in codes
+        }
+        self.decided |= {(name, f"{cell} = {meant}"): None for cell, meant in found.items()}
+        return text.replace(found) if found else text
+
+    def _code_of(self, name: str, cell: str) -> int:
+        choices, words = CODED[name]
+        if choices == SEXES and plain(cell) == "p":
+            return self._p_code
+        if name == "married" and (tax := _TAX_CODE.fullmatch(plain(cell))):
+            if self.warns_of_tax_codes and tax[1] == "tk":
+                self._warnings.add(
+                    f"{self._file.name}: the tax code TK is read as single, but married women are often "
+                    "taxed as TK. Give the true status, "
+                    'or confirm with [census] values = { married = { "TK/0" = 0 } }.'
+                )
+            return words[tax[1]]
+        return UNKNOWN if cell.startswith("-") else words.get(plain(cell), UNKNOWN)
+
     def codes(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.int8]:
         """The place of each cell among the column's choices, or UNKNOWN."""
-        choices, words = CODED[name]
+        choices, written = CODED[name][0], self.in_our_codes(name, written)
         if choices == ("0", "1") and (written.dtype.is_integer() or written.dtype == pl.Boolean):
             numbers = written.cast(pl.Int8, strict=False)
             if numbers.null_count() == written.null_count() and numbers.is_between(0, 1).all():
@@ -126,17 +212,26 @@ class Cells:
                 left -= int(np.count_nonzero(matches))
         if not left:
             return codes
-        text = _present(text)
-        found = {
-            cell: words.get(plain(cell), UNKNOWN) if not cell.startswith("-") else UNKNOWN
-            for cell in text.drop_nulls().unique()
-        }
-        if choices == SEXES:
-            found |= {cell: self._p_code for cell in found if plain(cell) == "p"}
+        text = present(text)
+        found = {cell: self._code_of(name, cell) for cell in text.drop_nulls().unique()}
+        for cell, code in found.items():
+            if code == UNKNOWN and len(self.unknown_codes) < _MOST_CODES:
+                self.unknown_codes[name, cell] = None
+            elif code != UNKNOWN and cell != choices[code]:
+                self.decided[name, f"{cell} = {choices[code]}"] = None
         codes = text.replace_strict(found, default=UNKNOWN, return_dtype=pl.Int8).to_numpy(writable=True)
-        problems.unreadable(
-            name, (codes == UNKNOWN) & text.is_not_null().to_numpy(), f"one of {', '.join(choices)}"
-        )
+        wrong = (codes == UNKNOWN) & text.is_not_null().to_numpy()
+        if name == "status" and (leaving := [cell for cell in found if plain(cell) in LEFT]):
+            gone = text.is_in(leaving).fill_null(False).to_numpy()
+            reason = (
+                "status '{}' is of someone who has left; remove the row, "
+                "or say what is owed with [census] values"
+            )
+            problems.add("has left", gone, reason, name)
+            problems.excuse(name, gone)
+            wrong &= ~gone
+        cure = f"one of {', '.join(choices)}; map it in [census] values.{name}"
+        problems.unreadable(name, wrong, cure)
         return codes
 
     @functools.cached_property
@@ -146,18 +241,22 @@ class Cells:
         words = {plain(cell) for cell in self._distinct("sex", "spouse_sex")}
         woman, man = bool(words & {"l", "laki_laki", "laki"}), bool(words & {"w", "wanita"})
         if woman == man:
-            raise InputError(
+            raise OpenQuestion(
                 f"{self._file.name}: the sex P is ambiguous here: "
                 "it is a woman (perempuan) beside L, and a man (pria) beside W. "
-                'Set [census] p_means = "female" or "male".'
+                'Set [census] p_means = "female" or "male".',
+                {("p_means",): "female"},
             )
         return int(woman)
 
     def numbers(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.float64]:
         """NaN where a cell is empty or unreadable."""
-        written = _present(written)
+        written = present(written)
         settle = None if name in SMALL else functools.partial(self._decimal_mark, name)
         numbers = amounts.parse(written, settle, self._options.decimal_mark)
+        if numbers.null_count() > written.null_count() and written.dtype == pl.String:
+            written = written.set(written.str.contains(_NO_AMOUNT).fill_null(False), None)
+            numbers = numbers.fill_null(_in_years(written)) if name in SMALL[:5] else numbers
         if numbers.null_count() > written.null_count():
             problems.unreadable(name, (numbers.is_null() & written.is_not_null()).to_numpy(), "a number")
         elif name in AMOUNTS[2:]:
@@ -175,12 +274,14 @@ class Cells:
         return self._marks[name]
 
     def _decimal_mark(self, name: str, value: str) -> str:
-        others = [other for other in self._headers if other in SMALL + AMOUNTS]
+        others = [other for other in self._headers if other.partition("+")[0] in SMALL + AMOUNTS]
         marks = self._marks_of(name) or set().union(*map(self._marks_of, others))
         if len(marks) != 1:
-            raise amounts.ambiguous(
+            cause = amounts.ambiguous(
                 self._file.name, self._headers[name], value, 'Set [census] decimal_mark = "," or ".".'
             )
+            raise OpenQuestion(str(cause), {("decimal_mark",): "." if "," in value else ","})
+        self.decided[name, f"decimal mark {next(iter(marks))!r}"] = None
         return next(iter(marks))
 
     def days(
@@ -190,14 +291,16 @@ class Cells:
             return self._days_of(name, written)
         if written.dtype == pl.Date:
             return written
-        written = _present(as_text(written))
+        written = present(as_text(written))
         is_iso = written.str.contains(r"^\d{4}-\d\d-\d\d$").all() and "%" not in (
             self._options.date_format or ""
         )
+        if not is_iso or str(written.min()).startswith("0"):
+            written = written.set(written.str.contains(_NO_DATE).fill_null(False), None)
         if is_iso:
             read = written.str.to_date("%Y-%m-%d", strict=False)
         else:
-            read = self._read_dates(written, adult=name.endswith("birth_date"))
+            read = self._read_dates(written, adult="birth_date" in name)
             if may_be_child is not None and may_be_child.any():
                 either = (read != self._read_dates(written, adult=False)).fill_null(
                     False
@@ -224,13 +327,17 @@ class Cells:
 
     @functools.cached_property
     def _proven_orders(self) -> dict[str, str]:
-        return dates.orders_in(self._distinct(*DATES, *self.other_dates))
+        dated = (*DATES, "exit_date", *self.other_dates)
+        return dates.orders_in(
+            self._distinct(*(name for name in self._headers if name.partition("+")[0] in dated))
+        )
 
     def _date_order(self, value: str) -> str:
         if self._options.date_format:
             return dates.order_of(self._options.date_format)
         orders = self._proven_orders
         if len(orders) == 1:
+            self.decided["dates", next(iter(orders)).replace("_", " ")] = None
             return next(iter(orders))
         cause = f"{shown(value)} may be day-first or month-first, and no date in the file settles it"
         if orders:
@@ -238,9 +345,10 @@ class Cells:
                 f"{shown(orders[dates.DAY_FIRST])} is day-first but "
                 f"{shown(orders[dates.MONTH_FIRST])} is month-first"
             )
-        raise InputError(
+        raise OpenQuestion(
             f"{self._file.name}: the dates are ambiguous: {cause}. "
-            'Set [census] date_format = "%d/%m/%Y" or "%m/%d/%Y".'
+            'Set [census] date_format = "%d/%m/%Y" or "%m/%d/%Y".',
+            {("date_format",): "%d/%m/%Y"},
         )
 
     def _days_of(self, name: str, moments: pl.Series) -> pl.Series:
@@ -256,6 +364,7 @@ class Cells:
             self._warnings.add(
                 f"{self._file.name}: {name} has times late in the day, and the dates were "
                 "taken as they stand. "
-                'If they are local midnights stored in UTC, set [census] time_zone = "Asia/Jakarta".'
+                'If they are local midnights stored in UTC, set [census] time_zone = "Asia/Jakarta".',
+                {("time_zone",): "Asia/Jakarta"},
             )
         return moments.dt.date()

@@ -1,10 +1,9 @@
-"""Matches a census's headers to the engine's column names."""
+"""What a census's headers mean."""
 
-import difflib
 import re
 from collections.abc import Mapping, Sequence
 
-from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.errors import InputError, shown
 from inputs.files.names import plain
 
 ALIASES = {
@@ -40,20 +39,102 @@ ALIASES = {
     "fund": "",
     "count": "jumlah_peserta",
 }
+# Read only where no header above gives the same thing. Each is a set of the words that `words` gives.
+_FURTHER = {
+    "member_id": (
+        "npk, nrp, npp, nik staff, nip staff, no staff, id staff, code staff, no induk, no induk staff"
+    ),
+    "sex": "sex staff, sex l p, sex m f, m f, p w",
+    "birth_date": "birth date, birth date staff, ttl",
+    "hire_date": "hire date, hire date staff, tmt, tmt hire",
+    "service_months": "service months, masa months",
+    "salary": (
+        "gapok, pay, basic pay, yearly pay, yearly basic pay, pay pensionable, penghasilan basic pension"
+    ),
+    "pension": "mp, yearly pension, amount pension, uang pension, besar pension, manfaat yearly pension",
+    "retirement_age": "normal pension age, pension age, nra, upn",
+    "exit_date": "exit date, tmt exit",
+    "spouse_birth_date": "spouse birth date, spouse ttl",
+    "spouse_age": "spouse age",
+    "spouse_sex": "spouse sex",
+    "married": "marital, marital status",
+}
+# These only serve to check or complete another column.
+AIDS = ("exit_date", "service_months")
+_WORDS = {
+    "date": "tanggal tgl",
+    "birth": "lahir lhr kelahiran born",
+    "birth date": "dob birthdate birthday",
+    "hire": "masuk mulai bergabung hired joining start employment",
+    "exit": (
+        "keluar berhenti resign resignation termination terminated leaving left phk meninggal wafat death"
+    ),
+    "spouse": "pasangan istri isteri suami wife husband partner",
+    "staff": "karyawan pegawai peserta employee emp member",
+    "no": "nomor number nr",
+    "code": "kode",
+    "sex": "kelamin jk gender",
+    "age": "usia umur",
+    "pay": "gaji upah salary wage wages",
+    "basic": "pokok dasar base",
+    "yearly": "annual tahunan setahun",
+    "months": "bulan bln month",
+    "pension": "pensiun retirement",
+    "marital": "pernikahan perkawinan nikah kawin",
+    "allowance": "tunjangan tunj allowances",
+    "": "of at s kerja bekerja jenis tempat tmp place dan and dd mm yy yyyy",
+}
+_WORD_FOR = {word: ours for ours, words in _WORDS.items() for word in words.split()}
 _MEANING = {
     alias.replace("_", ""): name for name, aliases in ALIASES.items() for alias in [name, *aliases.split()]
 }
-_MONTHLY = re.compile(r"(^|_)(per_?)?(monthly|month|bulanan|sebulan|bulan|bln)(?=_|$)")
-_HARMLESS_UNIT = re.compile(r"(_(rp|idr|rupiah|(per_)?(tahun|thn|years?)))+$")
+_FURTHER_MEANING = {
+    frozenset(own.split()): name for name, sets in _FURTHER.items() for own in sets.split(",")
+}
+_MONTHLY = re.compile(r"(^|_)(per_?)?(monthly|month|bulanan|sebulan|perbulan|bulan|bln)(?=_|$)")
+_YEARLY = re.compile(r"(^|_)(annual|annum|yearly|tahunan|setahun|per_?(tahun|year))(?=_|$)")
+_HARMLESS_UNIT = re.compile(r"(_(rp|idr|rupiah|in|dalam|dlm|(per_)?(tahun|thn|years?)))+$")
+_SCALES = {
+    10**6: re.compile(r"(^|_)(juta(an)?|jt|millions?|(rp_?)?000_000)(?=_|$)"),
+    10**3: re.compile(r"(^|_)(ribu(an)?|rb|thousands?|(rp_?)?000s?|x_?1_?000)(?=_|$)"),
+}
 
 
 def is_monthly(header: str) -> bool:
     return bool(_MONTHLY.search(plain(header)))
 
 
+def is_yearly(header: str) -> bool:
+    return bool(_YEARLY.search(plain(header)) or re.search(r"_(tahun|thn|year)$", plain(header)))
+
+
+def scale_of(text: str) -> int | None:
+    """Where it says that amounts are in thousands or millions. A figure such as 5.000 does not."""
+    bare = plain(re.sub(r"(?<![x\d])(?<!x )[1-9][\d.,]*", "", text))
+    return next((scale for scale, pattern in _SCALES.items() if pattern.search(bare)), None)
+
+
+def words(header: str) -> frozenset[str]:
+    """In English, and without those that say nothing."""
+    return frozenset(" ".join(_WORD_FOR.get(word, word) for word in plain(header).split("_")).split())
+
+
+def _without_units(header: str) -> str:
+    bare = _MONTHLY.sub("", plain(header))
+    for pattern in _SCALES.values():
+        bare = pattern.sub("", bare)
+    return _HARMLESS_UNIT.sub("", bare)
+
+
 def meaning(header: str) -> str | None:
-    name = _MEANING.get(_HARMLESS_UNIT.sub("", _MONTHLY.sub("", plain(header))).replace("_", ""))
-    return name if name in ("salary", "pension") or not is_monthly(header) else None
+    name = _MEANING.get(_without_units(header).replace("_", ""))
+    return name if name in ("salary", "pension") or not (is_monthly(header) or scale_of(header)) else None
+
+
+def further_meaning(header: str) -> str | None:
+    name = _FURTHER_MEANING.get(words(_without_units(header)))
+    is_amount = name in ("salary", "pension")
+    return name if is_amount or (name and not is_monthly(header)) else _FURTHER_MEANING.get(words(header))
 
 
 def find(name: str, headers: Sequence[str], source: str) -> str | None:
@@ -64,40 +145,13 @@ def find(name: str, headers: Sequence[str], source: str) -> str | None:
     return matches[0] if matches else None
 
 
-def match(headers: Sequence[str], chosen: Mapping[str, str], source: str) -> dict[str, str]:
-    """The file's header for each of our names that it has."""
-    found = {}
-    for name, wanted in chosen.items():
-        header = find(wanted, headers, source)
-        if header is None:
-            raise InputError(
-                f"{source} has no column {shown(wanted)}, which census.columns.{name} names. "
-                f"{suggestion(wanted, headers)}"
-            )
-        found[name] = header
-    free = [header for header in headers if header not in found.values()]
-    for name in ALIASES:
-        exact = None if name in found else find(name, free, source)
-        candidates = (
-            [exact] if exact else [header for header in free if name not in found and meaning(header) == name]
-        )
-        if len(candidates) > 1:
-            raise InputError(
-                f"{source}: the columns {' and '.join(map(shown, candidates))} could each be {name}. "
-                f'Choose with [census] columns = {{ {name} = "{candidates[0]}" }}.'
-            )
-        if candidates:
-            found[name] = candidates[0]
-    return found
+def listed(chosen: str | list[str] | None) -> list[str]:
+    return [chosen] if isinstance(chosen, str) else chosen or []
 
 
-def warn_of_near_misses(
-    unused: Sequence[str], found: Mapping[str, str], source: str, warnings: Warnings
-) -> None:
-    absent = [name for name in ALIASES if name not in found]
-    for header in unused:
-        for name in difflib.get_close_matches(plain(header), absent, n=1, cutoff=0.85):
-            warnings.add(
-                f"{source}: the column {shown(header)} is not used. "
-                f'If it is {name}, set [census] columns = {{ {name} = "{header}" }}.'
-            )
+def likely(names: Sequence[str], chosen: Mapping[str, str | list[str]]) -> list[str | None]:
+    """Our name for each header, before anything is known of the rest of the file."""
+    mapped = {plain(header): name for name, own in chosen.items() for header in listed(own)}
+    return [
+        (mapped.get(plain(own)) or meaning(own) or further_meaning(own)) if own else None for own in names
+    ]

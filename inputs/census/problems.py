@@ -33,9 +33,13 @@ class Problems:
         self._found.append(self._identities.filter(wrong).with_columns(kind=pl.lit(kind), reason=worded))
 
     def unreadable(self, name: str, wrong: NDArray[np.bool_], expected: str) -> None:
-        self._unread[name] = wrong
+        self.excuse(name, wrong)
         label = name.replace("{", "").replace("}", "")
-        self.add(f"unreadable {name}", wrong, f"{label} '{{}}' is not {expected}", name)
+        self.add(f"unreadable {name}", wrong, f"{label.partition('+')[0]} '{{}}' is not {expected}", name)
+
+    def excuse(self, name: str, rows: NDArray[np.bool_]) -> None:
+        """These cells have a problem already, so they are not also missing."""
+        self._unread[name.partition("+")[0]] = self.unread(name.partition("+")[0]) | rows
 
     def unread(self, name: str) -> NDArray[np.bool_]:
         return self._unread.get(name, np.zeros_like(self.bad))

@@ -1,27 +1,28 @@
 """A census as parts that can each be read, and checked, on any thread or machine."""
 
 import bisect
+import dataclasses
 import datetime
 import itertools
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from inputs import limits
-from inputs.census import headers, row_checks, sources
-from inputs.census.cells import AMOUNTS, CODED, DATES, SMALL, STATUSES, UNKNOWN, Cells, as_label, as_text
-from inputs.census.problems import Problems
-from inputs.census.sources import CensusFile, CensusSource
-from inputs.errors import InputError, Warnings, shown, suggestion
-from inputs.files import dates
+from inputs.census import doubts, headers, identities, row_checks, sources
+from inputs.census.batch import STATUS_ASSUMED, Batch, Parser
+from inputs.census.cells import CODED, DATES, Cells, as_text
+from inputs.census.census_file import Origin, reading
+from inputs.census.columns import Columns, Needs
+from inputs.census.identities import IDENTITIES
+from inputs.census.sources import CensusSource
+from inputs.errors import InputError, Warnings, quoted, shown, suggestion
 from inputs.files.names import plain
 from inputs.settings import sections
+from inputs.settings.values import STATUSES
 
 # What the other lives of a joint status need to know of a row.
 LIFE = (
@@ -32,13 +33,12 @@ LIFE = (
     "age",
     "hire_date",
     "service",
+    "service_months",
     "join_date",
     "membership",
     "retirement_age",
 )
-IDENTITIES = ("member_id", "joint_id")
 Wanted = Sequence[str] | None  # our names for the columns to read; None for all that are in use
-_EXACT_FLOATS = 1e15
 
 
 class Part(NamedTuple):
@@ -48,47 +48,6 @@ class Part(NamedTuple):
     length: int
     first_row: int  # in the whole census, from 1
     cells: pl.DataFrame | None = None  # if they have been read ahead
-
-
-@dataclass(frozen=True)
-class Needs:
-    """The columns that the settings name, by how they are read."""
-
-    numbers: Sequence[str] = ()  # which every active member must have
-    optional_numbers: Sequence[str] = ()
-    texts: Sequence[str] = ()
-    dates: Sequence[str] = ()
-    classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
-    labels: Sequence[str] = ()  # only carried over
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
-
-
-@dataclass
-class Batch:
-    identities: pl.DataFrame  # row, member_id, joint_id
-    values: dict[str, NDArray[Any]]  # NaN, or UNKNOWN for a code, where a cell is empty
-    labels: pl.DataFrame  # columns that are only carried over
-    problems: Problems
-    texts: dict[str, pl.Series] = field(default_factory=dict)
-    dates: dict[str, pl.Series] = field(default_factory=dict)  # other than those that give an age or service
-
-    def __len__(self) -> int:
-        return len(self.identities)
-
-    def only(self, rows: NDArray[np.bool_]) -> "Batch":
-        identities = self.identities.filter(rows)
-        labels = self.labels.filter(rows) if self.labels.width else self.labels
-        return Batch(
-            identities,
-            {name: column[rows] for name, column in self.values.items()},
-            labels,
-            Problems(identities, {}),
-            {name: column.filter(rows) for name, column in self.texts.items()},
-            {name: column.filter(rows) for name, column in self.dates.items()},
-        )
 
 
 class Census:
@@ -105,92 +64,116 @@ class Census:
             self.files = sources.open_all(sources.find(source, results, warnings), options, scratch, warnings)
         else:
             self.files = [sources.in_memory(source)]
-        self._options, self._warnings, self._today = options, warnings, today
-        self._headers = [headers.match(file.headers, options.columns, file.name) for file in self.files]
-        self._cells = [
-            Cells(file, found, options, today, warnings)
-            for file, found in zip(self.files, self._headers, strict=True)
+        self.options, self._warnings, self._today = options, warnings, today
+        self.columns = [Columns(file, options) for file in self.files]
+        self.cells = [
+            Cells(file, own.found, options, today, warnings)
+            for file, own in zip(self.files, self.columns, strict=True)
         ]
         self._needs = Needs()
-        self._label_headers: list[dict[str, str]] = [{} for _ in self.files]
         self.label_types: dict[str, pl.DataType] = {}
         self.rows = sum(file.rows for file in self.files)
         self._first_rows = np.cumsum([1] + [file.rows for file in self.files]).tolist()
+        self._set_default_statuses()
+        every = [header for file in self.files for header in file.headers]
+        for name, chosen in options.columns.items():
+            for wanted in headers.listed(chosen):
+                if plain(wanted) not in map(plain, every):
+                    raise InputError(
+                        f"{self.files[0].name} has no column {shown(wanted)}, which census.columns.{name} "
+                        f"names. {suggestion(wanted, dict.fromkeys(every))}"
+                    )
 
-    def _check_columns(self, file: CensusFile, found: dict[str, str]) -> None:
-        needed = [("member_id",), ("sex",), ("birth_date", "age")]
-        needed += [("hire_date", "service"), ("salary",)] if "status" not in found else []
-        lacking = [names for names in needed if not set(names) & set(found)]
-        if lacking:
-            raise InputError(
-                f"{file.name} has no column for "
-                f"{', nor for '.join(' or '.join(names) for names in lacking)}. Its columns are "
-                f"{', '.join(map(shown, file.headers[:30]))}. "
-                f'Rename one, or set [census] columns = {{ {lacking[0][0]} = "ITS HEADER" }}.'
-            )
-        for name, header in found.items():
-            kind = file.types[header]
-            if kind.is_nested() or kind in (pl.Object, pl.Duration, pl.Time):
-                raise InputError(
-                    f"{file.name}: the column {shown(header)} holds {kind}. "
-                    f"Give {name} as text, numbers or dates."
+    def _set_default_statuses(self) -> None:
+        given = self.options.default_status
+        by_name = {plain(name): status for name, status in given.items()} if isinstance(given, dict) else {}
+        for file, own in zip(self.files, self.columns, strict=True):
+            file.default_status = by_name.get(plain(file.short_name)) if isinstance(given, dict) else given
+            named = CODED["status"][1].get(plain(file.sheet or ""))
+            if named and file.default_status is None and "status" not in own.found:
+                file.default_status = STATUSES[named]
+                self._warnings.add(
+                    f"{file.name} has no status column, "
+                    f"so its members take the status {STATUSES[named]} from "
+                    f"its name. Confirm with [census] default_status = {{ {quoted(file.sheet)} = "
+                    f'"{STATUSES[named]}" }}.',
+                    {("default_status", file.short_name): STATUSES[named]},
                 )
-            if (
-                name in ("salary", "pension")
-                and headers.is_monthly(header)
-                and not getattr(self._options, f"{name}_per")
-            ):
+        known = [file.short_name for file in self.files]
+        for name in given if isinstance(given, dict) else ():
+            if plain(name) not in map(plain, known):
                 raise InputError(
-                    f"{file.name}: the column {shown(header)} looks monthly, but amounts are yearly. "
-                    f'Set [census] {name}_per = "month" to multiply it by 12, or "year" to take it as it is.'
+                    f"census.default_status: the census has no file or sheet {shown(name)}. "
+                    f"{suggestion(name, known)}"
                 )
 
     @property
-    def origins(self) -> list[sources.Origin]:
+    def origins(self) -> list[Origin]:
         return [origin for file in self.files for origin in file.origins]
 
     def has(self, *names: str) -> bool:
-        return any(name in found for found in self._headers for name in names)
+        return any(name in own.found for own in self.columns for name in names)
+
+    def has_values(self, *names: str) -> bool:
+        with reading(self.files[0].name):
+            return any(cells.has_values(name) for name in names for cells in self.cells)
 
     def known_names(self) -> list[str]:
-        return list(dict.fromkeys([*self._headers[0], *map(plain, self.files[0].headers)]))
+        return list(dict.fromkeys([*self.columns[0].found, *map(plain, self.files[0].headers)]))
 
     def use(self, needs: Needs) -> list[str]:
         """Also read these columns. Returns those that no file has, but for the labels."""
-        formula_columns, labels = needs.names, needs.labels
-        for name in self._options.columns:
-            if name not in (*headers.ALIASES, *formula_columns, *labels):
-                cure = suggestion(name, headers.ALIASES)
+        for key, known in (
+            ("columns", [*headers.ALIASES, *headers.AIDS, *needs.names, *needs.labels]),
+            ("values", [*CODED, "paid_under", *needs.texts]),
+        ):
+            for name in getattr(self.options, key).keys() - known:
                 raise InputError(
-                    f"census.columns: {shown(name)} is not a census column, and nothing uses it. {cure}"
+                    f"census.{key}: {shown(name)} is not a census column that takes it, and nothing uses it. "
+                    f"{suggestion(name, known)}"
                 )
-        for file, found, carried in zip(self.files, self._headers, self._label_headers, strict=True):
-            for name in formula_columns:
-                if name not in found and (header := headers.find(name, file.headers, file.name)):
-                    found[name] = header
-            self._check_columns(file, found)
-            for name in labels:
-                header = found.get(name) or headers.find(name, file.headers, file.name)
-                if header is None:
-                    raise InputError(
-                        f"{file.name} has no column {shown(name)}, which [output] names. "
-                        f"{suggestion(name, file.headers)}"
-                    )
-                carried[name] = header
+        seen = set()
+        for file, own in zip(self.files, self.columns, strict=True):
+            own.complete(needs)
+            for name, header in own.labels.items():
                 kind = _safe_type(file.types[header], header, file.name)
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
-            unused = [header for header in file.headers if header not in (*found.values(), *carried.values())]
-            headers.warn_of_near_misses(unused, found, file.name, self._warnings)
-        self._needs = Needs(
+            if (*file.headers, *file.skipped.first_notes) not in seen:
+                seen.add((*file.headers, *file.skipped.first_notes))
+                with reading(file.name):
+                    for doubt in doubts.about(file, own, self.options, needs):
+                        self._warnings.add(*doubt)
+        self._check_not_empty()
+        self._needs = dataclasses.replace(
+            needs,
             numbers=[name for name in needs.numbers if name not in headers.ALIASES],
             optional_numbers=[name for name in needs.optional_numbers if name not in headers.ALIASES],
             texts=list(dict.fromkeys([*needs.texts, *["paid_under"] * self.has("paid_under")])),
             dates=list({*needs.dates, *["pension_start_date"] * self.has("pension_start_date")} - {*DATES}),
-            classes=needs.classes,
         )
-        for cells in self._cells:
-            cells.other_dates = self._needs.dates
-        return [name for name in formula_columns if not self.has(name)]
+        for cells in self.cells:
+            cells.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses
+        return [name for name in needs.names if not self.has(name)]
+
+    def also_carry(self, name: str, matches: Callable[[str], bool]) -> None:
+        """As text, from the first unused header that matches, if every file has one."""
+        found = [next(filter(matches, own.unused), None) for own in self.columns]
+        if all(
+            header and file.types[header] == pl.String for file, header in zip(self.files, found, strict=True)
+        ):
+            self.label_types[name] = pl.String()
+            for own, header in zip(self.columns, found, strict=True):
+                own.screened = {name: str(header)}
+
+    def _check_not_empty(self) -> None:
+        """A program may pass an empty table on purpose, and Spark writes empty parts."""
+        if not self.rows and self.origins:
+            raise InputError(
+                f"{self.files[0].name} has no members, so there is nothing to value. Export it again."
+            )
+        for file in self.files:
+            if not file.rows and file.form != "Parquet":
+                self._warnings.add(f"{file.name} has no members. Check that it is whole.")
 
     def parts(self, most_rows: int) -> list[Part]:
         """At least one, so that an empty census still gives results with their columns."""
@@ -205,15 +188,15 @@ class Census:
         number = bisect.bisect_right(self._first_rows, row) - 1
         return self.files[number].place(row - self._first_rows[number] + 1)
 
-    def _columns(self, file: int, wanted: Wanted) -> dict[str, str]:
-        found = self._headers[file]
+    def _headers(self, file: int, wanted: Wanted) -> dict[str, str]:
+        own = self.columns[file]
         if wanted is not None:
-            return {name: found[name] for name in wanted if name in found}
-        return found | {f"label {name}": header for name, header in self._label_headers[file].items()}
+            return {name: header for name, header in own.found.items() if name.partition("+")[0] in wanted}
+        return own.found | {f"label {name}": header for name, header in (own.labels | own.screened).items()}
 
     def _scan(self, file: int, wanted: Wanted, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
         columns = (
-            pl.selectors.by_name(header).alias(name) for name, header in self._columns(file, wanted).items()
+            pl.selectors.by_name(header).alias(name) for name, header in self._headers(file, wanted).items()
         )
         return self.files[file].scan(offset, length).select(columns)
 
@@ -224,7 +207,7 @@ class Census:
             if len(own) == 1 or not file.is_one_piece:
                 yield from own
                 continue
-            with sources.reading(file.name):
+            with reading(file.name):
                 frames = self._scan(number, wanted).collect_batches(chunk_size=own[0].length)
                 for part in own:
                     cells = next(frames, None)
@@ -235,18 +218,29 @@ class Census:
     def _cells_of(self, part: Part, wanted: Wanted) -> pl.DataFrame:
         if part.cells is not None:
             return part.cells
-        with sources.reading(self.files[part.file].name):
+        with reading(self.files[part.file].name):
             return self._scan(part.file, wanted, part.offset, part.length).collect()
 
     def identities(self, part: Part) -> pl.DataFrame:
-        return _identities(self._cells_of(part, IDENTITIES).to_dict(), part)
+        return identities.read(self._cells_of(part, IDENTITIES).to_dict(), _numbered(part))
+
+    def _parse(self, part: Part, written: dict[str, pl.Series], rows: pl.Series) -> Batch:
+        file = self.files[part.file]
+        parser = Parser(self.cells[part.file], self._needs, self.options, self._today, file.default_status)
+        with reading(file.name):
+            return parser.parse(written, identities.read(written, rows))
 
     def read(self, part: Part) -> Batch:
         written = self._cells_of(part, None).to_dict()
-        batch = self._parse(part, written, _identities(written, part))
-        for name in {"salary", *self._needs.numbers, *self._needs.optional_numbers} - batch.values.keys():
-            batch.values[name] = np.full(len(batch), np.nan)
-        row_checks.check_amounts_given(batch.values, list(self._needs.numbers), batch.problems)
+        batch = self._parse(part, written, _numbered(part))
+        values, problems = batch.values, batch.problems
+        for name in {"salary", *self._needs.numbers, *self._needs.optional_numbers} - values.keys():
+            values[name] = np.full(len(batch), np.nan)
+        if STATUS_ASSUMED in values:
+            retired = values[STATUS_ASSUMED] & (values["pension"] > 0) & np.isnan(values["salary"])
+            problems.add("missing status", retired, row_checks.NO_STATUS)
+            problems.excuse("salary", retired)
+        row_checks.check_amounts_given(values, list(self._needs.numbers), problems)
         batch.labels = pl.DataFrame(
             {
                 name: as_text(written[f"label {name}"])
@@ -255,24 +249,9 @@ class Census:
                 for name, kind in self.label_types.items()
             }
         )
-        for name in self._options.pay_history:
-            wrong = (batch.values[name] < 0) | (batch.values[name] > limits.AMOUNT)
-            batch.problems.add(
-                f"impossible {name}", wrong, "a past year's pay, {}, is negative or too large", name
-            )
-        if batch.identities["member_id"].null_count():
-            batch.problems.missing(
-                ("member_id",), batch.identities["member_id"].is_null().to_numpy(), "every member"
-            )
-        for name in IDENTITIES:
-            if name in written and written[name].dtype.is_float():
-                rounded = (written[name].abs().fill_nan(None) >= _EXACT_FLOATS).fill_null(False).to_numpy()
-                batch.problems.add(
-                    f"rounded {name}",
-                    rounded,
-                    f"{name} {{}} is stored as a number and has lost digits; store it as text",
-                    name,
-                )
+        identities.check(
+            written, batch.identities["member_id"], self.files[part.file].form == "Parquet", problems
+        )
         return batch
 
     @property
@@ -281,90 +260,16 @@ class Census:
 
     def read_joint(self, part: Part) -> Batch | None:
         """The rows that have a joint_id, with only what their partners need. Not every check is made."""
-        if "joint_id" not in self._headers[part.file]:
+        if "joint_id" not in self.columns[part.file].found:
             return None
         cells = self._cells_of(part, self.life_columns)
         is_joint = cells["joint_id"].is_not_null()
         written = cells.filter(is_joint).rechunk().to_dict()
-        return self._parse(part, written, _identities(written, part, is_joint.arg_true()))
-
-    def _parse(self, part: Part, written: dict[str, pl.Series], identities: pl.DataFrame) -> Batch:
-        cells, problems, rows = self._cells[part.file], Problems(identities, written), len(identities)
-        with sources.reading(self.files[part.file].name):
-            values: dict[str, NDArray[Any]] = {
-                name: cells.codes(name, written[name], problems)
-                for name in ("status", "sex", "spouse_sex", "married")
-                if name in written
-            }
-            status = values.setdefault("status", np.zeros(rows, np.int8))
-            if "status" in written:
-                status[(status == UNKNOWN) & ~problems.unread("status")] = 0
-            for name in (*SMALL, *AMOUNTS, *self._needs.numbers, *self._needs.optional_numbers):
-                if name in written:
-                    values[name] = cells.numbers(name, written[name], problems)
-            dated = {}
-            for span, name in zip(row_checks.SINCE, DATES, strict=True):
-                if name in written:
-                    may_be_child = status >= STATUSES.index("survivor") if span == "age" else None
-                    years = dates.years_since(
-                        cells.days(name, written[name], may_be_child, problems), self._today
-                    )
-                    dated[span] = ~np.isnan(years)
-                    values[span] = np.where(dated[span], years, values[span]) if span in values else years
-            days = {
-                name: cells.days(name, written[name], None, problems)
-                if name in written
-                else pl.Series(dtype=pl.Date).clear(rows)
-                for name in self._needs.dates
-            }
-            texts = {name: _text(name, written, values, rows) for name in self._needs.texts}
-        if "service" not in values:
-            values["service"] = np.full(rows, np.nan)
-        row_checks.check(values, dated, problems)
-        monthly = ["pension"] * (self._options.pension_per == "month")
-        monthly += ["salary", *self._options.pay_history] * (self._options.salary_per == "month")
-        for name in values.keys() & monthly:
-            values[name] = values[name] * 12
-        return Batch(identities, values, pl.DataFrame(), problems, texts, days)
+        return self._parse(part, written, is_joint.arg_true().cast(pl.Int64) + part.first_row)
 
 
-def _text(name: str, written: dict[str, pl.Series], values: dict[str, NDArray[Any]], rows: int) -> pl.Series:
-    """A column of codes has our own words, whatever the file's."""
-    if name in CODED and name in values:
-        return pl.Series([None, *CODED[name][0]]).gather(values[name] + 1)
-    return as_label(written[name]) if name in written else pl.Series(dtype=pl.String).clear(rows)
-
-
-def _identities(written: dict[str, pl.Series], part: Part, places: pl.Series | None = None) -> pl.DataFrame:
-    """`places` says which of the part's rows these are, if not all."""
-    first = part.first_row
-    rows = (
-        pl.int_range(first, first + part.length, eager=True)
-        if places is None
-        else places.cast(pl.Int64) + first
-    )
-    columns = {"row": rows}
-    for name in IDENTITIES:
-        columns[name] = (
-            _trimmed(as_text(written[name]))
-            if name in written
-            else pl.Series(dtype=pl.String).clear(len(rows))
-        )
-    return pl.DataFrame(columns)
-
-
-def _ends_are_printable(ids: pl.Series) -> bool:
-    """Whether each starts and ends with visible ASCII. It takes half as long as trimming."""
-    ends: Any = ids.cast(pl.Binary).bin.get(-1, null_on_oob=True).cast(pl.Int8, wrap_numerical=True).min()
-    return ends is not None and ends > ord(" ") and str(ids.min()) >= "!" and str(ids.max()) < "\x7f"
-
-
-def _trimmed(ids: pl.Series) -> pl.Series:
-    if _ends_are_printable(ids.drop_nulls()):
-        return ids
-    trimmed = ids.str.strip_chars()
-    blank = trimmed.eq_missing("")
-    return trimmed.set(blank, None) if blank.any() else trimmed
+def _numbered(part: Part) -> pl.Series:
+    return pl.int_range(part.first_row, part.first_row + part.length, eager=True)
 
 
 def _safe_type(kind: pl.DataType, header: str, source: str) -> pl.DataType:

@@ -18,6 +18,10 @@ SINCE = {
     "membership": "join_date",
     "spouse_age": "spouse_birth_date",
 }
+NO_STATUS = (
+    "status is missing, and with a pension the member may not be active; add a status column or fill it in, "
+    "or set [census] default_status"
+)
 _YOUNGEST_WORKER = 10
 _ROUNDING = 1e-9
 _RANGES = {

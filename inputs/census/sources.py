@@ -1,124 +1,25 @@
 """Finds the files of a census and makes each readable in slices."""
 
 import glob
-import hashlib
 import os
 import re
 import urllib.parse
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from inputs import limits
-from inputs.census import headers
+from inputs.census import spreadsheets
+from inputs.census.census_file import CensusFile, Origin, reading, scan_parquet
 from inputs.errors import InputError, Warnings
-from inputs.files import delimited, hashes, workbook
-from inputs.files.names import plain
+from inputs.files import hashes, workbook
 from inputs.settings.sections import Census
 
 # A path, a glob, or a Polars, pandas or Arrow table.
 CensusSource = Any
 _SUFFIXES = (".parquet", ".pq", ".parq", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 _MANY_FILES, _SMALL_ROWS = 20, 50_000
-
-
-@dataclass(frozen=True)
-class Origin:
-    """A file of the user's, as it was when it was opened."""
-
-    name: str
-    path: Path
-    rows: int
-    stamp: tuple[int, int]
-    constants: dict[str, str | None]  # from folders named column=value
-
-    def check_unchanged(self) -> None:
-        if not self.path.exists() or hashes.stamp(self.path) != self.stamp:
-            raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
-
-
-@dataclass
-class CensusFile:
-    """One file, a table in memory, or a run of small Parquet files with the same columns."""
-
-    name: str
-    rows: int
-    types: dict[str, pl.DataType]  # by header
-    headers: list[str]  # as written, so perhaps with repeats
-    data: pl.DataFrame | list[tuple[Path, int]]  # in memory, or Parquet pieces with their lengths
-    origins: list[Origin] = field(default_factory=list)
-
-    @property
-    def is_one_piece(self) -> bool:
-        return isinstance(self.data, list) and len(self.data) == 1
-
-    def scan(self, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
-        length = self.rows - offset if length is None else length
-        if isinstance(self.data, pl.DataFrame):
-            rows = self.data.slice(offset, length).lazy()
-        else:
-            ends = np.cumsum([size for _, size in self.data])
-            first, last = np.minimum(
-                np.searchsorted(ends, [offset, offset + length - 1], "right"), len(ends) - 1
-            )
-            skipped = int(ends[first]) - self.data[first][1]
-            rows = _scan(*(piece for piece, _ in self.data[first : max(first, last) + 1])).slice(
-                offset - skipped, length
-            )
-        return rows.with_columns(
-            self._constant(name, offset, length) for origin in self.origins[:1] for name in origin.constants
-        )
-
-    def _constant(self, name: str, offset: int, length: int) -> pl.Expr:
-        values = pl.Series([origin.constants[name] for origin in self.origins], dtype=pl.String)
-        if len(values) == 1:
-            return pl.lit(values[0], pl.String).alias(name)
-        ends = np.cumsum([origin.rows for origin in self.origins])
-        return pl.lit(
-            values.gather(np.searchsorted(ends, np.arange(offset, offset + length), "right"))
-        ).alias(name)
-
-    def place(self, row: int) -> str:
-        """`row` counts from 1."""
-        for origin in self.origins:
-            if row <= origin.rows:
-                return f"{origin.name}, row {row:,}"
-            row -= origin.rows
-        return f"{self.name}, row {row:,}"
-
-    def sha256(self) -> dict[str, str]:
-        """Of each file's bytes; for a table in memory, of its rows' Polars hashes."""
-        if self.origins:
-            with reading(self.name):
-                return {origin.name: hashes.of_file(origin.path) for origin in self.origins}
-        rows = self.scan().select(pl.exclude(pl.Object)).collect().hash_rows()
-        return {self.name: hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()}
-
-
-def _scan(*paths: Path) -> pl.LazyFrame:
-    return pl.scan_parquet([path.absolute() for path in paths], glob=False, hive_partitioning=False)
-
-
-@contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Turn a reader's failure into our own error."""
-    try:
-        yield
-    except (
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-        PermissionError,
-        FileNotFoundError,
-    ) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(
-            f"{name} cannot be read: {cause}. Check that the file is whole and readable."
-        ) from None
 
 
 def _kind(path: Path) -> str:
@@ -170,35 +71,28 @@ def find(source: str | os.PathLike[str], results: Path | None, warnings: Warning
     return [(path, root) for path in sorted(paths, key=_natural)]
 
 
-def _open_file(path: Path, root: Path, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
-    """`scratch` is a path, not yet in use, below which text is kept as Parquet."""
-    wanted = {plain(header) for header in options.columns.values()}
-
-    def score(cells: Sequence[str]) -> int:
-        return len({headers.meaning(cell) or plain(cell) for cell in cells} & {*headers.ALIASES, *wanted})
-
+def _open_file(
+    path: Path, root: Path, options: Census, scratch: Path, warnings: Warnings
+) -> list[CensusFile]:
+    """One for each sheet. `scratch` is a path, not yet in use, below which text is kept as Parquet."""
     with reading(str(path)):
         stamp, kind = hashes.stamp(path), _kind(path)
         if kind == "parquet":
-            types, rows = dict(_scan(path).collect_schema()), _scan(path).select(pl.len()).collect().item()
-            file = CensusFile(str(path), rows, types, list(types), [(path.absolute(), rows)])
-        elif kind == "workbook":
-            if stamp[0] > limits.WORKBOOK_BYTES:
-                raise InputError(
-                    f"{path} is larger than the limit of {limits.WORKBOOK_BYTES:,} bytes. Save it as CSV."
-                )
-            layout, frame = workbook.read(path.read_bytes(), str(path), score, options.sheet)
-            file = in_memory(_named(frame, layout.header), str(path))
-            file.headers = layout.header
-        else:
-            file = _from_text(
-                delimited.LargeFile(path, options.encoding, score, warnings), str(path), scratch
+            types, rows = (
+                dict(scan_parquet(path).collect_schema()),
+                scan_parquet(path).select(pl.len()).collect().item(),
             )
-    constants = _constants(path, root, file.types)
-    file.origins = [Origin(str(path), path.absolute(), file.rows, stamp, constants)]
-    file.types |= dict.fromkeys(constants, pl.String())
-    file.headers += constants
-    return file
+            files = [CensusFile(str(path), rows, types, list(types), [(path.absolute(), rows)])]
+        elif kind == "workbook":
+            files = spreadsheets.of_workbook(path, options, warnings)
+        else:
+            files = [spreadsheets.of_text(path, options, scratch, warnings)]
+    for file in files:
+        constants = _constants(path, root, file.types)
+        file.origins = [Origin(str(path), path.absolute(), file.rows, stamp, constants)]
+        file.types |= dict.fromkeys(constants, pl.String())
+        file.headers += constants
+    return files
 
 
 def _constants(path: Path, root: Path, taken: Collection[str]) -> dict[str, str | None]:
@@ -232,10 +126,10 @@ def open_all(
 ) -> list[CensusFile]:
     """Among many files, small ones that follow each other with the same columns are read as one."""
     files: list[CensusFile] = []
-    leader = None
+    leader, joins = None, len(found) > _MANY_FILES and not isinstance(options.default_status, dict)
     for number, (path, root) in enumerate(found):
         with reading(str(path)):
-            stamp, footer = hashes.stamp(path), _footer(path) if len(found) > _MANY_FILES else None
+            stamp, footer = hashes.stamp(path), _footer(path) if joins else None
         if footer and leader is not None and _arrow_types(footer) == leader:
             file = files[-1]
             own = file.origins[0].constants
@@ -246,37 +140,9 @@ def open_all(
                 file.rows += footer.num_rows
                 file.name = f"{file.origins[0].name} to {path.name}"
                 continue
-        files.append(_open_file(path, root, options, scratch / f"text-{number}", warnings))
+        files += _open_file(path, root, options, scratch / f"text-{number}", warnings)
         leader = _arrow_types(footer) if footer else None
     return files
-
-
-def _named(frame: pl.DataFrame, header: list[str]) -> pl.DataFrame:
-    return pl.DataFrame({name: column for name, column in zip(header, frame, strict=True) if name})
-
-
-def _from_text(text: delimited.LargeFile, name: str, scratch: Path) -> CensusFile:
-    header = text.layout.header
-    empty = pl.DataFrame(schema={name: pl.String for name in header if name})
-    scratch.parent.mkdir(mode=0o700, exist_ok=True)  # members' data, perhaps in the shared temporary folder
-    scratch.mkdir()
-
-    def convert(quick: bool) -> list[tuple[Path, int]]:
-        pieces = []
-        for number, block in enumerate(text.frames(quick)):
-            frame, piece = _named(delimited.tidy(block), header), scratch.absolute() / f"{number}.rows"
-            if len(frame):
-                frame.write_parquet(piece, compression="lz4", statistics=False)
-                pieces.append((piece, len(frame)))
-        return pieces
-
-    try:
-        pieces = convert(quick=True)
-    except delimited.Irregular:
-        pieces = convert(quick=False)
-    return CensusFile(
-        name, sum(size for _, size in pieces), dict(empty.schema), list(header), pieces or empty
-    )
 
 
 def in_memory(table: Any, name: str = "census") -> CensusFile:
@@ -295,7 +161,7 @@ def in_memory(table: Any, name: str = "census") -> CensusFile:
         raise InputError(
             f"The census is a {type(table).__name__}. Give a path, or a Polars, pandas or Arrow table."
         )
-    return CensusFile(name, len(table), dict(table.schema), table.columns, table)
+    return CensusFile(name, len(table), dict(table.schema), table.columns, table, form="a table in memory")
 
 
 def _from_pandas(table: Any) -> pl.DataFrame:

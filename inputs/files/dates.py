@@ -37,11 +37,15 @@ _MONTHS = {
     for name in names.split()
 }
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d.*$")
+# As in "Bandung, 25-03-1980".
+_PLACE = re.compile(r"[^\W\d]{2}\D*[,/ ](?=\d+\D+\d)")
 _NUMERIC = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{2})")
 
 
 def _bare(written: str) -> str:
-    return _TIME.sub("", " ".join(written[:100].lower().split()).lstrip("'"))
+    bare = _TIME.sub("", " ".join(written[:100].lower().split()).lstrip("'"))
+    place = _PLACE.match(bare)
+    return bare[place.end() :] if place and not _MONTHS.keys() & re.findall(r"[a-z]+", place[0]) else bare
 
 
 def orders_in(values: Iterable[str]) -> dict[str, str]:

@@ -1,48 +1,50 @@
 """Reads CSV and TSV as people save them: any separator, title rows, empty rows."""
 
+import contextlib
 import csv
 import io
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
+from inputs import limits
 from inputs.errors import InputError, Warnings
-from inputs.files import text
+from inputs.files import grid, header_row, text
+from inputs.files.grid import TITLE_ROWS, Grid
+from inputs.files.header_row import Header, HeaderScore
 
-# How much a row looks like the header; 0 for not at all.
-HeaderScore = Callable[[Sequence[str]], int]
-TITLE_ROWS = 50
 _ROWS_AT_ONCE = 100_000
+_SEPARATORS = ",;\t|"
 
 
 @dataclass(frozen=True)
 class Layout:
     separator: str
-    titles: list[str]  # the lines above the header
-    header: list[str]
-    first_column: int = 0  # of the sheet, since a workbook's empty columns on the left are not read
+    header: Header
+    lines_above: int  # the data
+
+
+def _first_rows(lines: Sequence[str], separator: str) -> tuple[list[list[str]], list[int]]:
+    """Each with the number of its last line, since a quoted cell may hold several."""
+    reader, rows, ends = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], [0]
+    with contextlib.suppress(csv.Error):
+        for cells in reader:
+            rows.append([" ".join(cell.split()) for cell in cells])
+            ends.append(reader.line_num)
+    return rows, ends
 
 
 def find_layout(lines: Iterable[str], score: HeaderScore) -> Layout:
-    """The row and separator that give the best header; failing any, the first row that has cells."""
-    head = list(itertools.islice(lines, TITLE_ROWS))
-    best, best_score = Layout(",", [], []), (0, False, 0, 0)
-    for number, line in enumerate(head):
-        for separator in ",;\t|":
-            try:
-                cells = [
-                    cell.strip()
-                    for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-                ]
-            except csv.Error:
-                continue
-            rank = (score(cells), any(cells), -number, len(cells))
-            if rank > best_score:
-                best, best_score = Layout(separator, head[:number], cells), rank
-    return best
+    """The separator that gives the best header."""
+    head, layouts = list(itertools.islice(lines, TITLE_ROWS)), []
+    for separator in _SEPARATORS:
+        rows, ends = _first_rows(head, separator)
+        header = header_row.find(rows, score)
+        layouts.append(Layout(separator, header, ends[header.stop]))
+    return max(layouts, key=lambda own: (own.header.score, -len(own.header.titles), len(own.header.names)))
 
 
 def _frame(rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
@@ -52,7 +54,7 @@ def _frame(rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
 def _exact_frames(
     lines: Iterable[str], layout: Layout, source: str, warnings: Warnings
 ) -> Iterator[pl.DataFrame]:
-    width, above = len(layout.header), len(layout.titles) + 1
+    width, above = len(layout.header.names), layout.lines_above
     reader = csv.reader(
         itertools.islice(lines, above, None), delimiter=layout.separator, skipinitialspace=True
     )
@@ -92,13 +94,13 @@ def _quick_frames(path: Path, encoding: str, layout: Layout) -> Iterator[pl.Data
     import pyarrow
     import pyarrow.csv
 
-    names = [str(place) for place in range(len(layout.header))]
+    names = [str(place) for place in range(len(layout.header.names))]
     try:
         for batch in pyarrow.csv.open_csv(
             path,
             pyarrow.csv.ReadOptions(
                 column_names=names,
-                skip_rows=len(layout.titles) + 1,
+                skip_rows=layout.lines_above,
                 encoding=encoding.removesuffix("-sig"),
                 block_size=1 << 22,
             ),
@@ -117,24 +119,35 @@ class Irregular(Exception):
     """The file has ragged lines or odd quotes, so it must be read again with `quick=False`."""
 
 
-def tidy(frame: pl.DataFrame) -> pl.DataFrame:
-    """Trim text, make blank cells null and drop empty rows."""
-    if not frame.width:
-        return frame
-    trimmed = pl.col(pl.String).str.strip_chars()
-    return frame.with_columns(pl.when(trimmed != "").then(trimmed)).filter(
-        pl.any_horizontal(pl.all().is_not_null())
+def unquoted(frame: pl.DataFrame) -> pl.DataFrame:
+    """Exports keep a cell as text by writing '007', '007 or ="007"."""
+    marked = [
+        column.name for column in frame if (column.str.starts_with("'") | column.str.starts_with('="')).any()
+    ]
+    return frame.with_columns(
+        pl.selectors.by_name(marked).str.replace(r"""^(?:'(.*)'|'(\d.*)|="(.*)")$""", "$1$2$3")
     )
 
 
-def read_text(
-    content: str, source: str, score: HeaderScore, warnings: Warnings
-) -> tuple[Layout, pl.DataFrame]:
-    """A small file. The frame's columns are named by their place."""
-    layout = find_layout(io.StringIO(content, newline=""), score)
-    if not layout.header:
-        raise InputError(f"{source} is empty. It needs a header row and then the rows.")
-    return layout, tidy(pl.concat(_exact_frames(io.StringIO(content, newline=""), layout, source, warnings)))
+def read_grid(content: str, source: str) -> Grid:
+    """A small file. A comma may be a decimal mark, so any other separator that most lines have wins."""
+    lines = [
+        line for line in itertools.islice(io.StringIO(content, newline=""), 4 * TITLE_ROWS) if line.strip()
+    ]
+    common = [own for own in _SEPARATORS if 2 * sum(own in line for line in lines) > len(lines)] or [","]
+    reader = csv.reader(io.StringIO(content, newline=""), delimiter=common[-1], skipinitialspace=True)
+    frames = [pl.DataFrame()]
+    try:
+        while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):
+            width = max(1, *map(len, rows))
+            if width * len(rows) > limits.WORKBOOK_CELLS:
+                raise InputError(f"{source} has a line of {width:,} cells, too many for a table. Remove it.")
+            frames.append(_frame([[*row, *[""] * (width - len(row))] for row in rows], width))
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {reader.line_num:,}: {error}. Look for a quote that is not closed."
+        ) from None
+    return Grid(grid.trimmed(pl.concat(frames, how="diagonal")))
 
 
 class LargeFile:
@@ -143,25 +156,31 @@ class LargeFile:
     def __init__(self, path: Path, encoding: str | None, score: HeaderScore, warnings: Warnings) -> None:
         self._path, self._warnings = path, warnings
         with path.open("rb") as raw:
-            self._encoding = encoding or text.encoding_of(
+            self.encoding = encoding or text.encoding_of(
                 iter(lambda: raw.read(1 << 22), b""), str(path), warnings
             )
         self.layout = find_layout(self._lines(), score)
-        if not self.layout.header:
+        if not self.layout.header.names:
             raise InputError(f"{path} is empty. A census needs a header row.")
+
+    @property
+    def ends_a_line(self) -> bool:
+        with self._path.open("rb") as raw:
+            raw.seek(max(self._path.stat().st_size - 4, 0))
+            return raw.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
     def _lines(self) -> Iterator[str]:
         try:
-            with self._path.open(encoding=self._encoding, newline="") as lines:
+            with self._path.open(encoding=self.encoding, newline="") as lines:
                 yield from iter(lambda: lines.readline(1 << 24), "")
         except (UnicodeError, LookupError):
-            raise text.undecodable(str(self._path), self._encoding) from None
+            raise text.undecodable(str(self._path), self.encoding) from None
 
     def frames(self, quick: bool) -> Iterator[pl.DataFrame]:
         try:
             if quick:
-                yield from _quick_frames(self._path, self._encoding, self.layout)
+                yield from _quick_frames(self._path, self.encoding, self.layout)
             else:
                 yield from _exact_frames(self._lines(), self.layout, str(self._path), self._warnings)
         except UnicodeError:
-            raise text.undecodable(str(self._path), self._encoding) from None
+            raise text.undecodable(str(self._path), self.encoding) from None

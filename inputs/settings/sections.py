@@ -12,7 +12,9 @@ from inputs.settings.values import (
     Age,
     Amount,
     Anniversaries,
+    Code,
     Date,
+    DefaultStatus,
     ExitTiming,
     FileName,
     Formula,
@@ -25,6 +27,7 @@ from inputs.settings.values import (
     Names,
     NeededTable,
     Number,
+    OneOrMore,
     PayHistory,
     Rate,
     Return,
@@ -263,7 +266,11 @@ class Projection(Section):
 
 
 class Census(Section):
-    columns: dict[str, str] = {}
+    columns: dict[str, OneOrMore] = {}
+    values: dict[str, dict[Code, Code]] = {}
+    ignore: Names = []
+    default_status: DefaultStatus = None
+    amounts_in: Annotated[Number, Field(gt=0, le=1e12)] | None = None
     date_format: str | None = None
     time_zone: str | None = None
     decimal_mark: Literal[".", ","] | None = None
@@ -271,7 +278,7 @@ class Census(Section):
     salary_per: Literal["year", "month"] | None = None
     pension_per: Literal["year", "month"] | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: OneOrMore = None
     pay_history: PayHistory = []
     max_rejected_share: Share = 1.0
 

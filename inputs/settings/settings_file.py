@@ -30,6 +30,7 @@ class Config:
     tables: Tables
     warnings: Warnings
     rolled: float = 0.0  # years since the date from which its rates by year count
+    is_stored: bool = False  # with a run, whose census has been accepted once
 
 
 def load(config: ConfigSource, date: datetime.date | str | None = None) -> Config:

@@ -13,6 +13,7 @@ from inputs.errors import shown, suggestion
 from inputs.settings.table_forms import checked_named, checked_number, checked_part, checked_spec
 
 CAUSES = ("death", "withdrawal", "disability", "retirement")
+STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor", "child")
 EXIT_TIMINGS = ("start", "mid_year", "end")
 
 
@@ -140,6 +141,22 @@ def _latest_first(value: Any) -> Any:
     return names
 
 
+def _one_or_more(value: Any) -> Any:
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if value is not None and not (names and all(isinstance(name, str) for name in names)):
+        raise ValueError(f"{shown(value)} is not a name. Give one in quotes, or a list of them.")
+    if len(set(names)) < len(names):
+        raise ValueError("a name is in the list twice. Give each once.")
+    return names if len(names) > 1 else names[0]
+
+
+def _default_status(value: Any) -> Any:
+    for status in value.values() if isinstance(value, Mapping) else [] if value is None else [value]:
+        if status not in STATUSES:
+            raise ValueError(f"{shown(status)} is not a status. {suggestion(str(status), STATUSES)}")
+    return {str(name): status for name, status in value.items()} if isinstance(value, Mapping) else value
+
+
 def as_list(value: Any) -> Any:
     return list(dict.fromkeys(map(str, value))) if isinstance(value, list | tuple) else [value]
 
@@ -177,3 +194,6 @@ Term = Annotated[Any, AfterValidator(_term)]
 ExitTiming = Annotated[Any, AfterValidator(_exit_timing)]
 NeededTable = Annotated[Any, AfterValidator(checked_spec)]
 NamedTable = Annotated[Any, AfterValidator(checked_named)]
+OneOrMore = Annotated[Any, AfterValidator(_one_or_more)]
+DefaultStatus = Annotated[Any, AfterValidator(_default_status)]
+Code = Annotated[str, BeforeValidator(lambda value: str(int(value)) if isinstance(value, int) else value)]

@@ -13,8 +13,7 @@ import numpy as np
 
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown
-from inputs.files import text, workbook
-from inputs.tables import interest_sheet, rate_sheet, service_sheet, xtbml
+from inputs.tables import interest_sheet, rate_sheet, service_sheet, soa_tables, table_file, xtbml
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Part, Table
 
@@ -24,11 +23,14 @@ Reference = str | dict[str, str]
 
 def _split(reference: Reference) -> tuple[str, str, Part]:
     """The name under which it is stored, its file, and its part."""
-    if isinstance(reference, str):
-        return reference, reference, Part()
-    part = {key: value for key, value in reference.items() if key != "file"}
-    key = json.dumps(reference, sort_keys=True, ensure_ascii=False) if part else reference["file"]
-    return key, reference["file"], Part(part.get("sheet"), part.get("column"), part.get("unit"))
+    given = {"file": reference} if isinstance(reference, str) else reference
+    key = json.dumps(given, sort_keys=True, ensure_ascii=False) if len(given) > 1 else given["file"]
+    name, number = re.fullmatch(r"(.*?)(?:#(\d{1,3}))?", given["file"], re.DOTALL).groups()  # type: ignore[union-attr]
+    return (
+        key,
+        name,
+        Part(given.get("sheet"), given.get("column"), given.get("unit"), int(number) if number else None),
+    )
 
 
 class Tables:
@@ -40,22 +42,27 @@ class Tables:
 
     def rates(self, reference: Reference, any_key: bool = False) -> dict[str, Table]:
         """By sex."""
-        key, file, part = _split(reference)
+        key, name, part = _split(reference)
         if key not in self._loaded:
-            name, number = re.fullmatch(r"(.*?)(?:#(\d{1,3}))?", file, re.DOTALL).groups()  # type: ignore[union-attr]
-            shipped = name.lower().startswith("soa:")
-            content = self.read(_shipped(name) if shipped else self._path(name), limits.TABLE_BYTES, name)
-            binary = content.startswith((b"PAR1", *workbook.SIGNATURES))
-            decoded = "" if binary else text.decode(content, name, self._warnings)
-            if not decoded.lstrip().startswith("<"):
-                sheet = Sheet(content, file, self._warnings, dataclasses.replace(part, any_key=any_key))
-                self._loaded[key] = rate_sheet.read_rates(sheet)
-            elif part != Part():
-                raise InputError(f"{name} is XTbML, which states its own table and unit. Give only its name.")
-            else:
-                table = xtbml.read(decoded, name, int(number) if number else None)
-                self._loaded[key] = dict.fromkeys(("male", "female"), table)
+            path = _shipped(name) if name.lower().startswith("soa:") else self._path(name)
+            content = self.read(path, limits.TABLE_BYTES, name)
+            self._loaded[key] = self._rates(content, name, dataclasses.replace(part, any_key=any_key))
         return self._loaded[key]
+
+    def _rates(self, content: bytes, name: str, part: Part) -> dict[str, Table]:
+        if (text := table_file.decoded(content, name)).lstrip().startswith("<"):
+            table = xtbml.read(text, name, part.number)
+        else:
+            grids = table_file.grids_in(content, name, part, self._warnings)
+            exports = [*filter(soa_tables.is_export, grids.values())]
+            if len(exports) != 1:
+                return rate_sheet.read_rates(
+                    table_file.sheets_in(content, grids, name, part, self._warnings), name
+                )
+            table = soa_tables.read_export(exports[0], name, part.number)
+        if part.column or part.unit:
+            raise InputError(f"{name} states its own table and unit. Give only its name.")
+        return dict.fromkeys(rate_sheet.SEXES, table)
 
     def service_table(self, reference: str) -> dict[str, Table]:
         """By exit."""
@@ -66,15 +73,23 @@ class Tables:
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
         content = self.read(self._path(reference), limits.WORKBOOK_BYTES, reference)
-        sheet = Sheet(content, reference, self._warnings, Part(), limits.PATHS * limits.PROJECTION_YEARS)
+        sheet = self._only(content, reference, Part(), limits.PATHS * limits.PROJECTION_YEARS)
         return interest_sheet.read_paths(sheet, years)
+
+    def _only(self, content: bytes, name: str, part: Part, most_rows: int = limits.TABLE_ROWS) -> Sheet:
+        grids = table_file.grids_in(content, name, part, self._warnings)
+        sheets = table_file.sheets_in(content, grids, name, part, self._warnings, most_rows)
+        if len(sheets) > 1:
+            raise table_file.several(name, [sheet.setting() for sheet in sheets])
+        return sheets[0]
 
     def _sheet(self, reference: Reference, reader: Callable[[Sheet], dict[str, Table]]) -> dict[str, Table]:
         name, file, part = _split(reference)
         key = f"{reader.__name__.removeprefix('read_')}:{name}"
         if key not in self._loaded:
-            content = self.read(self._path(file), limits.TABLE_BYTES, file)
-            self._loaded[key] = reader(Sheet(content, file, self._warnings, part))
+            self._loaded[key] = reader(
+                self._only(self.read(self._path(file), limits.TABLE_BYTES, file), file, part)
+            )
         return self._loaded[key]
 
     def _path(self, reference: str) -> Path:
@@ -100,8 +115,39 @@ class Tables:
     def stored(self) -> dict[str, Any]:
         """The loaded tables as JSON values, so that a run can be repeated without its files."""
         return {
-            key: {name: vars(table) for name, table in tables.items()} for key, tables in self._loaded.items()
+            key: {
+                name: {field: own for field, own in vars(table).items() if field != "how"}
+                for name, table in tables.items()
+            }
+            for key, tables in self._loaded.items()
         }
+
+    def readings(self) -> list[dict[str, Any]]:
+        """How each table was read, with enough of its rates to check it against its source."""
+        found = []
+        for tables in self._loaded.values():
+            alike = (
+                len(tables) == 2
+                and tables["male"] == tables["female"]
+                and tables["male"].how == tables["female"].how
+            )
+            for name, table in (
+                [(tables["male"].sex or "either sex", tables["male"])] if alike else tables.items()
+            ):
+                cells = sorted(table.cells)
+                some = sorted({cells[(len(cells) - 1) * step // 4] for step in range(5)})
+                found.append(
+                    {
+                        "source": table.source,
+                        "for": name,
+                        "read": table.how or f"{table.content or 'as the file states'}, fraction",
+                        "by": list(table.axes),
+                        "first": cells[0][0],
+                        "last": max(cell[0] for cell in cells + table.ultimate),
+                        "rates": [list(cell) for cell in some],
+                    }
+                )
+        return found
 
     def joined(self, other: "Tables") -> "Tables":
         """These tables, and those of the other that they lack."""

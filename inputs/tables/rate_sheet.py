@@ -1,48 +1,33 @@
-"""Reads rates by age, service or year out of a sheet."""
+"""Reads rates by age, service or year out of a file's tables."""
 
 import dataclasses
+import itertools
+import math
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import polars as pl
 
-from inputs.errors import InputError, shown
-from inputs.files.names import plain
-from inputs.tables.sheet import SEX_OF, Sheet, sex_named, words
+from inputs import limits
+from inputs.errors import InputError
+from inputs.tables import labels, rate_columns, table_file
+from inputs.tables.sheet import Column, Sheet
 from inputs.tables.table import Table
 
-
-def _is_lives(header: str) -> bool:
-    return words(header)[0] in ("l", "lx") or "lx" in words(header)
-
-
-def _rate_column(sheet: Sheet, sex: str) -> str:
-    """The column of values for one sex. A full life table has several, and its q is taken."""
-    if sheet.has_chosen_column:
-        return next(iter(sheet.values))
-    sexes = {header: sex_named(header) for header in sheet.values}
-    pair = {words(header)[-1]: header for header in sheet.values if plain(header)}
-    for male, female in (("l", "p"), ("p", "w")):
-        if set(pair) == {male, female}:
-            return pair[male if sex == "male" else female]
-    headers = [header for header in sheet.values if sexes[header] == sex]
-    headers = headers or [
-        header for header in sheet.values if len(set(sexes.values())) == 1 or sexes[header] is None
-    ]
-    for preferred in (
-        lambda header: re.search(r"(^|_|1000)qx?(_|$)", plain(header)),
-        _is_lives,
-        lambda _: True,
-    ):
-        chosen = [header for header in headers if preferred(header)]
-        if len(chosen) == 1 and words(chosen[0])[0] not in ("p", "px", "d", "dx", "ex"):
-            return chosen[0]
-    raise InputError(
-        f"{sheet.source}: it is not clear which of the columns {shown(list(sheet.values))} "
-        f"holds the {sex} rates. "
-        f'Choose one with {{ file = "{sheet.source}", column = "ITS HEADER" }}, or head two male and female. '
-        "A select table has a row for each entry_age and age."
-    )
+SEXES = ("male", "female")
+Band = tuple[float, float]
+_SHAPES = (
+    ("age",),
+    ("service",),
+    ("entry_age", "age"),
+    ("entry_age", "service"),
+    ("age", "service"),
+    ("age", "year"),
+)
+_LONGEST_SERVICE = 80
+_AT_HIRE = {"age": "entry_age"}
+_SEX_CELLS = {"l": "male", "w": "female"}
 
 
 def _from_lives(table: Table) -> Table:
@@ -61,47 +46,156 @@ def _from_lives(table: Table) -> Table:
         raise InputError(
             f"{table.source}: a column of l must have every age once, and never rise. Correct it, or give q."
         )
-    return Table(
-        table.source,
-        table.axes,
-        list(zip(ages.tolist(), [*(1 - lives[1:] / lives[:-1]).tolist(), 1.0], strict=True)),
-    )
+    rates = [*(1 - lives[1:] / lives[:-1]).tolist(), 1.0]
+    return dataclasses.replace(table, cells=list(zip(ages.tolist(), rates, strict=True)))
 
 
-def read_rates(sheet: Sheet) -> dict[str, Table]:
-    axes = tuple(axis for axis in ("entry_age", "age", "service", "year") if axis in sheet.keys)
-    axes = axes[:2] if axes == ("entry_age", "age", "service") else axes
-    if axes not in (
-        ("age",),
-        ("service",),
-        ("entry_age", "age"),
-        ("entry_age", "service"),
-        ("age", "service"),
-        ("age", "year"),
-    ):
+def _keys(axis: str, bands: Sequence[Band | None]) -> list[Sequence[float | None]]:
+    """A band of ages stands for each of them. On any other axis a rate holds from its key on."""
+    banded = axis == "age" and any(own and own[0] < own[1] < math.inf for own in bands[1:])
+    last = limits.AGE if banded else 0
+
+    def each(low: float, high: float) -> Sequence[float]:
+        # Among single ages, 110+ is the table's last.
+        high = max(last, low) if high == math.inf else min(high, max(low, limits.AGE))
+        return [*map(float, range(int(low), int(high) + 1))] if axis == "age" else [low]
+
+    return [[None] if own is None else each(*own) for own in bands]
+
+
+def _rows(keys: list[list[Sequence[float | None]]], values: Any) -> list[tuple[float | None, ...]]:
+    return [
+        (*key, row[-1]) for row in zip(*keys, values, strict=True) for key in itertools.product(*row[:-1])
+    ]
+
+
+def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
+    """The axis that runs along the headers, with each column's band, if every header is one."""
+    headers = [own.header for own in sheet.columns]
+    bands = [labels.band(header) for header in headers]
+    if len(bands) > 1 and bands[-2] and labels.ULTIMATE.search(headers[-1]):
+        bands[-1] = (bands[-2][1] + 1, math.inf)
+    if sheet.part.column is not None or not bands or None in bands:
+        return None
+    if all(re.fullmatch(r"(19|20)\d\d\+?", header) for header in headers):
+        return "year", bands
+    if len(bands) == 1 or (bands[-1] or (0, 0))[0] > limits.AGE:
+        return None
+    if "service" in sheet.keys:
+        return "age", bands
+    first = (bands[0] or (0, 0))[0]
+    if first > 1:
+        return None
+    # Where there is no year 0, the first year of service is called 1.
+    return "service", [own and (own[0] - first, own[1] - first) for own in bands]
+
+
+def _down(sheet: Sheet, column: Column, by_year: bool) -> dict[str, str]:
+    """Each axis, and the name of its key. A key with no name is an age only if it cannot be service."""
+    if "unnamed" in column.keys:
+        oldest = max((own[0] for own in sheet.bands("unnamed", column) if own), default=0)
+        return {"age": "unnamed"} if by_year or _LONGEST_SERVICE < oldest <= 130 else {}
+    axes = [axis for axis in ("entry_age", "age", "service", "year") if axis in column.keys]
+    return {axis: axis for axis in (axes[:2] if axes == ["entry_age", "age", "service"] else axes)}
+
+
+def _checked(sheet: Sheet, axes: Sequence[str]) -> tuple[str, ...]:
+    shape = next((own for own in _SHAPES if sorted(own) == sorted(axes)), None)
+    if shape is None:
         raise InputError(
             f"{sheet.source} needs an age column, and may add one of entry_age, service and year. "
             "Name them in its header row."
         )
-    keys = [sheet.key(axis, blanks=axis in ("entry_age", "service") and "age" in axes) for axis in axes]
-    years = [header for header in sheet.values if re.fullmatch(r"(19|20)\d\d\+?", header)]
-    tables = {}
-    for sex in ("male", "female"):
-        if axes == ("age",) and years and len(years) == len(sheet.values) and not sheet.has_chosen_column:
-            cells: list[tuple[float, ...]] = [
-                (age, float(year[:4]), rate)
-                for year in years
-                for age, rate in sheet.table(axes, keys, sheet.rates(year)).cells
-            ]
-            tables[sex] = Table(sheet.source, ("age", "year"), cells)
-            continue
-        header = _rate_column(sheet, sex)
-        lives = _is_lives(header) and {plain(other) for other in sheet.values} != {"l", "p"}
-        values = sheet.counts(header) if lives else sheet.rates(header)
-        if "sex" in sheet.keys:
-            values = values.set(
-                pl.Series([SEX_OF.get(words(cell)[0]) != sex for cell in sheet.keys["sex"]]), None
-            )
-        table = sheet.table(axes, keys, values)
-        tables[sex] = dataclasses.replace(_from_lives(table) if lives else table, sex=sex_named(header))
-    return tables
+    return shape
+
+
+def _held_on(rows: list[Any], headers: list[str]) -> list[Any]:
+    """Under bands, a rate by age at hire holds until the next service. A select table's does not."""
+    if not any((band := labels.band(own)) and band[0] < band[1] for own in headers):
+        return rows
+    rates, held = {row[:2]: row[2] for row in rows}, []
+    for entry in {row[0] for row in rows}:
+        rate = None
+        for service in range(limits.AGE + 1):
+            rate = rates.get((entry, service), rate)
+            held.append((entry, float(service), rate))
+    return sorted(held, key=lambda row: row[:2])
+
+
+def _wide(sheet: Sheet, axis: str, bands: list[Band | None]) -> Table:
+    down, rows, unit = _down(sheet, sheet.columns[0], axis == "year"), [], ""
+    said = " ".join([*sheet.headers, sheet.title, sheet.columns[0].group]).lower()
+    if "service" in (*down, axis) and re.search(
+        r"(entry|issue|hire)[ _]age|age at (entry|hire)|usia masuk", said
+    ):
+        down, axis = {_AT_HIRE.get(own, own): name for own, name in down.items()}, _AT_HIRE.get(axis, axis)
+    axes = _checked(sheet, [*down, axis])
+    for column, across in zip(sheet.columns, _keys(axis, bands), strict=True):
+        keys = {own: _keys(own, sheet.bands(name, column)) for own, name in down.items()}
+        keys[axis], (values, unit) = [across] * sheet.rows, sheet.rates(column)
+        rows += _rows([keys[own] for own in axes], values)
+    if axes == ("age", "service") and "attained" not in said:
+        sheet.warnings.add(
+            f"{sheet.source} is read as rates by attained age and completed service, with the last service "
+            'holding on. If its ages are those at hire, call them "entry age" in the header or a title; '
+            'if not, "attained age".'
+        )
+    if axes == ("entry_age", "service"):
+        rows = _held_on(rows, sheet.headers)
+    return sheet.table(axes, rows, sheet.how(sheet.columns, unit))
+
+
+def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
+    first, rows, unit = columns[0], [], "numbers of lives"
+    down = _down(sheet, first, False)
+    axes, named = _checked(sheet, list(down)), rate_columns.sexes_of(sheet.columns).get(first)
+    lives = rate_columns.is_lives(first) and not (named and labels.words(first.header) == ["l"])
+    for column in columns:
+        values, unit = (sheet.counts(column), unit) if lives else sheet.rates(column)
+        if "sex" in column.keys:
+            values = [
+                own if theirs == sex else None for own, theirs in zip(values, _sexes(column), strict=True)
+            ]  # type: ignore[assignment]
+        blanks = {axis: axis in ("entry_age", "service") and "age" in axes for axis in axes}
+        rows += _rows(
+            [_keys(axis, sheet.bands(down[axis], column, blanks=blanks[axis])) for axis in axes], values
+        )
+    if rate_columns.is_central_rate(first):
+        sheet.warnings.add(
+            f"{sheet.source}: {first.header} is read as q, but names the central death rate. "
+            "Give q = m / (1 + m / 2), under the header q."
+        )
+    table = sheet.table(axes, rows, sheet.how(columns, unit))
+    return dataclasses.replace(
+        _from_lives(table) if lives else table, sex=None if "sex" in first.keys else named
+    )
+
+
+def _sexes(column: Column) -> list[str | None]:
+    cells = [labels.words(str(cell))[0] for cell in column.keys["sex"]]
+    codes = _SEX_CELLS | {"p": "male" if "w" in cells else "female"}
+    return [codes.get(cell) or labels.sex_named(cell) for cell in cells]
+
+
+def _read(sheet: Sheet, sex: str) -> Table:
+    if across := _across(sheet):
+        table = _wide(sheet, *across)
+    elif columns := rate_columns.of_sex(sheet, sex):
+        table = _long(sheet, columns, sex)
+    elif len(choices := rate_columns.choices(sheet)) > 1:
+        cure = "\nFor a column of each sex, write { male = { file = ... }, female = { file = ... } }."
+        raise InputError(f"{table_file.several(sheet.source, choices, 'columns of rates')}{cure}")
+    else:
+        raise InputError(f"{sheet.source} has no column of rates. Head one q, or two male and female.")
+    is_open = table.sex is None and not any(own.sex for own in sheet.columns) and "sex" not in sheet.keys
+    return dataclasses.replace(table, sex=sheet.sex) if is_open else table
+
+
+def read_rates(sheets: list[Sheet], name: str) -> dict[str, Table]:
+    """By sex. A file may have a sheet, or a table, for each."""
+    if len(sheets) == 1:
+        return {sex: _read(sheets[0], sex) for sex in SEXES}
+    if sorted(own.sex or "" for own in sheets) == sorted(SEXES):
+        return {str(own.sex): _read(own, str(own.sex)) for own in sheets}
+    listed = [[own.setting()] if _across(own) else rate_columns.choices(own) for own in sheets]
+    raise table_file.several(name, [setting for own in listed for setting in own])

@@ -12,13 +12,13 @@ EXITS = ("death", "withdrawal", "disability", "retirement")
 
 def read_service_table(sheet: Sheet) -> dict[str, Table]:
     """The dependent rate of each exit."""
-    headers = {"l" if plain(header) in ("lx", "l_x") else plain(header): header for header in sheet.values}
-    if "l" not in headers or not set(headers) <= {"l", *EXITS}:
+    headers = {"l" if plain(own.header) in ("lx", "l_x") else plain(own.header): own for own in sheet.columns}
+    if "l" not in headers or len(headers) < len(sheet.columns) or not set(headers) <= {"l", *EXITS}:
         raise InputError(
-            f"{sheet.source} has the columns {shown(list(sheet.values))}. "
+            f"{sheet.source} has the columns {shown([own.header for own in sheet.columns])}. "
             f"A service table has age, l, {', '.join(EXITS)}."
         )
-    ages, lives = sheet.key("age"), sheet.counts(headers["l"]).fill_null(0)
+    ages, lives = sheet.key("age", headers["l"]), sheet.counts(headers["l"]).fill_null(0)
     exits = {
         name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in EXITS
     }
@@ -32,6 +32,8 @@ def read_service_table(sheet: Sheet) -> dict[str, Table]:
                 f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next "
                 "age's l. Give numbers of lives, not rates."
             )
+    how = sheet.how(sheet.columns, "numbers of lives")
     return {
-        name: sheet.table(("age",), [ages], (count / lives).fill_nan(None)) for name, count in exits.items()
+        name: sheet.table(("age",), [*zip(ages, count / lives, strict=True)], how)
+        for name, count in exits.items()
     }

@@ -1,194 +1,177 @@
-"""A small table of cells under headers, from CSV, a workbook or Parquet."""
+"""One table's columns of keys and values, as numbers."""
 
-import io
-import re
-from collections.abc import Sequence
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
 from inputs import limits
-from inputs.errors import InputError, Warnings, shown, suggestion
-from inputs.files import amounts, delimited, text, workbook
+from inputs.errors import InputError, Warnings, quoted, shown, suggestion
+from inputs.files import amounts, grid
 from inputs.files.names import plain
+from inputs.tables import labels
+from inputs.tables.locating import Found
 from inputs.tables.table import UNITS, Part, Table
 
-_KEYS = {
-    "entry_age": "entry_age issue_age usia_masuk",
-    "age": "age x usia umur usia_x age_x umur_x attained_age usia_tahun age_years",
-    "service": "service masa_kerja",
-    "year": "year tahun",
-    "term": "term tenor maturity years jangka_waktu term_years tenor_tahun",
-    "path": "path scenario",
-    "sex": "sex gender jenis_kelamin",
-}
-_KEY_OF = {alias: key for key, aliases in _KEYS.items() for alias in aliases.split()}
-_SEX_WORDS = {
-    "male": "male males men m pria laki lakilaki",
-    "female": "female females women f wanita perempuan",
-}
-SEX_OF = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 _NOT_VALUES = ("no", "index_level_0", "note", "notes", "remarks", "source", "keterangan", "catatan", "sumber")
-_PER_MILLE = re.compile(r"‰|per[ _]?mil|per[ _]?seribu|(?<![\d.,])1[., ]?000(?![.,]?\d)", re.IGNORECASE)
-_PER_MILLE_TITLE = re.compile(r"‰|per ?mil|per ?seribu|per 1[., ]?000(?![.,]?\d)|1000 ?q", re.IGNORECASE)
-_PERCENT = re.compile(r"(?<![\d ])\s*%|^%|percent|per[ _]cent|persen|pct", re.IGNORECASE)
+_BLANKS = ["-", "–", "—", "n/a", "N/A", "NA", ".."]
 
 
-def _score(cells: Sequence[str]) -> int:
-    return 2 * any(plain(cell) in _KEY_OF for cell in cells) * (len(cells) > 1)
+@dataclass(frozen=True, eq=False)
+class Column:
+    header: str
+    group: str
+    letter: str
+    cells: pl.Series
+    keys: dict[str, pl.Series]  # of tables that stand side by side, each has its keys on its left
+
+    @property
+    def label(self) -> str:
+        return f"{self.group} {self.header}".strip() or self.letter
+
+    @property
+    def sex(self) -> str | None:
+        return labels.sex_named(self.header) or labels.sex_named(self.group, letters=False)
 
 
-def words(header: str) -> list[str]:
-    return plain(header).split("_")
-
-
-def sex_named(header: str) -> str | None:
-    return next((SEX_OF[word] for word in words(header) if word in SEX_OF), None)
-
-
-def _holds_values(header: str, column: pl.Series) -> bool:
+def _holds_values(header: str, cells: pl.Series) -> bool:
     """Notes and row numbers do not. A sex's column does even when empty, or the other's would stand in."""
-    has_figures = (
-        column.str.contains(r"\d").any() if column.dtype == pl.String else column.is_not_null().any()
-    )
-    return bool(sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
-
-
-def _place_of(wanted: str, layout: delimited.Layout, source: str) -> int:
-    """A header, or else a spreadsheet's letter."""
-    headers = layout.header
-    places = [place for place, header in enumerate(headers) if header == wanted]
-    places = places or [
-        place for place, header in enumerate(headers) if header and plain(header) == plain(wanted)
-    ]
-    if len(places) > 1:
-        raise InputError(
-            f'{source} has more than one column {shown(wanted)}. Give its letter, as column = "D".'
-        )
-    if not places and re.fullmatch(r"[A-Za-z]{1,3}", wanted):
-        letters = wanted.upper().encode()[::-1]
-        place = (
-            sum((letter - 64) * 26**power for power, letter in enumerate(letters)) - 1 - layout.first_column
-        )
-        places = [place] if 0 <= place < len(headers) else []
-    if not places:
-        raise InputError(
-            f"{source} has no column {shown(wanted)}. {suggestion(wanted, filter(None, headers))}"
-        )
-    return places[0]
+    has_figures = cells.str.contains(r"\d").any() if cells.dtype == pl.String else cells.is_not_null().any()
+    return bool(labels.sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
 
 
 class Sheet:
     def __init__(
-        self, content: bytes, source: str, warnings: Warnings, part: Part, most_rows: int = limits.TABLE_ROWS
+        self, found: Found, file: str, place: dict[str, str], part: Part, warnings: Warnings
     ) -> None:
-        self.source, self._unit = source, part.unit
-        if part.sheet and not content.startswith(workbook.SIGNATURES):
-            raise InputError(
-                f"{source} is not a workbook, so it has no sheet {shown(part.sheet)}. Remove sheet."
-            )
-        if content.startswith(b"PAR1"):
-            try:
-                frame = pl.read_parquet(io.BytesIO(content), n_rows=most_rows + 1)
-            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-                raise InputError(f"{source} cannot be read as Parquet: {error}. Write it again.") from None
-            layout = delimited.Layout("", [], frame.columns)
-        elif content.startswith(workbook.SIGNATURES):
-            layout, frame = workbook.read(content, source, _score, part.sheet)
-        else:
-            layout, frame = delimited.read_text(
-                text.decode(content, source, warnings), source, _score, warnings
-            )
-        if not 0 < len(frame) <= most_rows:
-            raise InputError(
-                f"{source} has {len(frame):,} rows. "
-                f"A table needs at least one, and at most the limit of {most_rows:,}."
-            )
-        self._title = " ".join(layout.titles)
-        self.keys: dict[str, pl.Series] = {}
-        self.values: dict[str, pl.Series] = {}
-        keys = [_KEY_OF.get(plain(header)) for header in layout.header]
-        if part.any_key and not {"age", "service", "entry_age"} & set(keys):
-            keys[0] = "service"  # whose rates hold from each key on
-        self.has_chosen_column = part.column is not None
-        chosen = _place_of(part.column, layout, source) if part.column else None
-        for place, (header, key, column) in enumerate(zip(layout.header, keys, frame, strict=True)):
-            if chosen is not None and place != chosen and (not key or (key in self.keys and place > chosen)):
-                continue
-            if place == chosen:
-                self.values[header or str(part.column)] = column
-                continue
-            # Of tables that stand side by side, each has its keys on its left.
-            if key and chosen is not None:
-                self.keys.pop(key, None)
-            if (key or header) in (self.keys if key else self.values):
-                raise InputError(f"{source} has more than one column for {shown(key or header)}. Keep one.")
-            if key:
-                self.keys[key] = column
-            elif _holds_values(header, column):
-                self.values[header] = column
+        """`place` has the keys that pick this table in its file."""
+        self.place, self.part, self.warnings, self.title = place, part, warnings, found.title
+        self.source = f"{file}, sheet {place['sheet']}" if "sheet" in place else file
+        self.headers, self.rows = found.headers, len(found.cells)
+        self.sex = labels.sex_named(place.get("sheet", ""), False) or labels.sex_named(found.title, False)
+        names = [labels.key_named(header) for header in found.headers]
+        if found.unnamed_key is not None:
+            names[found.unnamed_key] = "unnamed"
+        if part.any_key and not {"age", "service", "entry_age"} & set(names):
+            names[next(at for at, own in enumerate(names) if own or found.headers[at])] = "service"
+        keys = {name: cells for name, cells in reversed([*zip(names, found.cells, strict=True)]) if name}
+        self.every: list[Column] = []
+        for at, (name, cells) in enumerate(zip(names, found.cells, strict=True)):
+            keys = keys | {name: cells} if name else keys
+            letter = grid.column_letters(at + found.first_column)
+            if not name or part.column in (letter, found.headers[at]):
+                self.every.append(Column(found.headers[at], found.groups[at], letter, cells, keys))
+        self.keys = keys
+        self.columns = [own for own in self.every if _holds_values(own.header, own.cells)]
+
+    def chosen(self) -> list[Column]:
+        """Those that `column` names: by header, by group and header, or else by a spreadsheet's letter."""
+        wanted = self.part.column
+        if wanted is None:
+            return self.columns
+        tests = (
+            lambda own: own.header == wanted,
+            lambda own: plain(wanted) in {plain(own.header), plain(own.label), plain(own.group)} - {""},
+            lambda own: own.letter == wanted.upper(),
+        )
+        for test in tests:
+            if found := [own for own in self.every if test(own)]:
+                return found
+        known = dict.fromkeys(own.header for own in self.columns)
+        raise InputError(f"{self.source} has no column {shown(wanted)}. {suggestion(wanted, known)}")
+
+    def setting(self, column: str | None = None) -> str:
+        keys = self.place | ({"column": column} if column else {})
+        return f"{{ {', '.join(f'{key} = {quoted(value)}' for key, value in keys.items())} }}"
 
     def _numbers(self, name: str, column: pl.Series, large: bool = False) -> pl.Series:
         def settle(value: str) -> str:
-            marks = amounts.marks_in(other for other in self.values.values() if other.dtype == pl.String)
+            marks = amounts.marks_in(own.cells for own in self.columns if own.cells.dtype == pl.String)
             if len(marks) != 1:
                 raise amounts.ambiguous(
                     self.source, name, value, "Write the numbers without thousands marks."
                 )
             return marks.pop()
 
+        column = column.replace(_BLANKS, None) if column.dtype == pl.String else column
         numbers = amounts.parse(column, settle if large else None)
         unread = (column.is_not_null() & ~numbers.is_finite().fill_null(False)).arg_true()
         if len(unread):
             raise InputError(
-                f"{self.source}, row {unread[0] + 1}: "
-                f"{name} {shown(column[unread[0]])} is not a number. Correct it."
+                f"{self.source}, row {unread[0] + 1}: {name} {shown(column[unread[0]])} is not a number. "
+                "Correct it."
             )
         return numbers
 
-    def key(self, name: str, whole: bool = True, blanks: bool = False) -> pl.Series:
-        if name not in self.keys:
-            raise InputError(f"{self.source} has no {name} column. Name it {name} in the header row.")
-        column = self.keys[name]
-        if column.dtype == pl.String:
-            # The last age is often written as 110+, and rows past the select period as ultimate.
-            column = column.str.strip_chars_end("+").replace(["ultimate", "ult"], None)
-        numbers = self._numbers(name, column)
-        wrong = (
-            ((numbers < 0) | (numbers > 1e6) | ((numbers != numbers.floor()) & whole))
-            .fill_null(not blanks)
-            .arg_true()
-        )
+    def bands(
+        self, name: str, column: Column, whole: bool = True, blanks: bool = False
+    ) -> list[tuple[float, float] | None]:
+        """Each row's first and last key. None is for a row past the select period, or one with no value."""
+        cells, wide = column.keys[name], {}
+        if cells.dtype == pl.String:
+            cells = cells.set(cells.str.contains(labels.ULTIMATE.pattern).fill_null(False), None)
+            wide = {
+                text: band
+                for text in cells.drop_nulls().unique()
+                if not labels.is_figure(text) and (band := labels.band(text))
+            }
+            cells_left = cells.replace(list(wide), "0") if wide else cells
+        else:
+            cells_left = cells
+        numbers = self._numbers("the first column" if name == "unnamed" else name, cells_left)
+        impossible = (numbers < 0) | (numbers > 1e6) | ((numbers != numbers.floor()) & whole)
+        wrong = (impossible.fill_null(not blanks) & column.cells.is_not_null()).arg_true()
         if len(wrong):
             raise InputError(
-                f"{self.source}, row {wrong[0] + 1}: {name} is {shown(column[wrong[0]] or '')}. "
+                f"{self.source}, row {wrong[0] + 1}: {name} is {shown(cells[wrong[0]] or '')}. "
                 "Give a whole number, 0 or more."
             )
-        return numbers
+        return [
+            None if own is None else wide.get(text, (own, own))
+            for text, own in zip(cells, numbers, strict=True)
+        ]
 
-    def counts(self, header: str) -> pl.Series:
-        return self._numbers(header, self.values[header], large=True)
+    def key(self, name: str, column: Column, whole: bool = True) -> pl.Series:
+        if name not in column.keys:
+            raise InputError(f"{self.source} has no {name} column. Name it {name} in the header row.")
+        if column.keys[name].dtype != pl.String or self.rows > limits.TABLE_ROWS:
+            return self._numbers(name, column.keys[name])
+        return pl.Series([own and own[0] for own in self.bands(name, column, whole)], dtype=pl.Float64)
 
-    def rates(self, header: str) -> pl.Series:
-        """Fractions, whatever unit the cells, the header or a title row give."""
-        column = self.values[header]
-        numbers = self._numbers(header, column)
-        if column.dtype == pl.String and column.str.contains("[%‰]").any():
-            if (~column.str.contains("[%‰]") & (numbers != 0)).any():
+    def counts(self, column: Column) -> pl.Series:
+        return self._numbers(column.header, column.cells, large=True)
+
+    def rates(self, column: Column) -> tuple[pl.Series, str]:
+        """Fractions, and the unit that the cells, the setting, the header or a title gave."""
+        cells, numbers = column.cells, self._numbers(column.header, column.cells)
+        if cells.dtype == pl.String and cells.str.contains("[%‰]").any():
+            if (~cells.str.contains("[%‰]") & (numbers != 0)).any():
                 raise InputError(
-                    f"{self.source}: only some cells of {header} have a % or ‰ sign. Write them all alike."
+                    f"{self.source}: only some cells of {column.header} have a % or ‰ sign. "
+                    "Write them all alike."
                 )
-            return numbers
-        if self._unit:
-            return numbers / UNITS[self._unit]
-        for label, per_mille in ((header, _PER_MILLE), (self._title, _PER_MILLE_TITLE)):
-            if per_mille.search(label):
-                return numbers / 1000
-            if _PERCENT.search(label) or (label is header and "%" in header):
-                return numbers / 100
-        return numbers
+            return numbers, "percent" if cells.str.contains("%").any() else "per_mille"
+        unit = self.part.unit or labels.unit_named(column.header, True)
+        if (
+            not unit
+            and (unit := labels.unit_named(f"{column.group} {self.title}", False))
+            and not (numbers > 1).any()
+        ):
+            self.warnings.add(
+                f"{self.source}: the title makes the unit {unit}, though no value is above 1. "
+                f'To settle it, put unit = "{unit}" or "fraction" beside file.'
+            )
+        return numbers / UNITS[unit or "fraction"], unit or "fraction"
 
-    def table(self, axes: tuple[str, ...], keys: list[pl.Series], values: pl.Series) -> Table:
-        rows = [row for row in zip(*keys, values, strict=True) if row[-1] is not None]
+    def how(self, columns: list[Column], unit: str) -> str:
+        labelled = ", ".join(f"{own.letter} ({own.label})" for own in columns[:: max(len(columns) - 1, 1)])
+        sheet = f"sheet {self.place['sheet']}, " if "sheet" in self.place else ""
+        return f"{sheet}column{'s' * (len(columns) > 1)} {labelled}, {unit}"
+
+    def table(self, axes: tuple[str, ...], rows: list[tuple[float | None, ...]], how: str = "") -> Table:
+        """Each row has its keys and then its value."""
+        rows = [row for row in rows if row[-1] is not None and not math.isnan(row[-1])]
         seen = set()
         for row in rows:
             if row[:-1] in seen:
@@ -197,8 +180,8 @@ class Sheet:
                 )
                 raise InputError(f"{self.source} has {place} more than once. Keep one row for it.")
             seen.add(row[:-1])
-        cells = [row for row in rows if None not in row]
+        cells: list[Any] = [row for row in rows if None not in row]
         if not cells:
             raise InputError(f"{self.source} has a column with no values. Fill it in.")
-        ultimate: list[tuple[float, ...]] = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
-        return Table(self.source, axes, cells, ultimate)
+        ultimate: list[Any] = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
+        return Table(self.place["file"], axes, cells, ultimate, how=how)

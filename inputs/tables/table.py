@@ -12,6 +12,7 @@ class Part:
     sheet: str | None = None
     column: str | None = None
     unit: str | None = None
+    number: int | None = None  # from 1, of tables that follow each other
     any_key: bool = False  # for a formula, the first column may be a key of any name
 
 
@@ -24,3 +25,4 @@ class Table:
     centred: bool = False  # a missing entry age takes the nearest one, not the one below
     content: str = ""  # what the file says that it holds
     sex: str | None = None  # if its header names one
+    how: str = field(default="", compare=False)  # the sheet, column and unit that were read; not stored

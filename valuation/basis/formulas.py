@@ -59,6 +59,10 @@ class Formulas:
         self.periods = sorted({int(node.number) for node in self.nodes if node.operation == "average_pay"})
 
     @property
+    def reads_pay(self) -> bool:
+        return bool(self.periods or self.names & {"pay", "career_pay", "career_average_pay"})
+
+    @property
     def known_today(self) -> list[Node]:
         """The increases and start ages that can be worked out from the census alone."""
         owners = [None, *self._settings.plan.benefits]

@@ -161,6 +161,11 @@ def blended(grids: Sequence[Grid], weights: Sequence[float], most: float) -> Gri
     return _generational(rates, last_age, keys) if generational else Grid(rates, last_age, None, keys)
 
 
+def zero_before_first(grid: Grid) -> Grid:
+    first = np.isnan(grid.rates).all(axis=0).argmin()
+    return replace(grid, rates=np.where(first > AGES, 0.0, grid.rates))
+
+
 def floored(grid: Grid, minimum: float) -> Grid:
     if grid.trend is None:
         return replace(grid, rates=np.maximum(grid.rates, minimum))

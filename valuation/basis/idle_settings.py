@@ -1,9 +1,10 @@
 """Finds settings that can have no effect, which usually means that another is missing."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 
 from inputs.errors import shown
-from inputs.settings.sections import Benefit, Settings
+from inputs.settings.sections import POOLED_METHODS, Benefit, Scenario, Settings
 from inputs.settings.values import CAUSES
 from kernels import layout
 from valuation.basis.resolve import Resolved
@@ -51,3 +52,42 @@ def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
                 f"The scenario {shown(scenario.name)} has no withdrawal rates to multiply. "
                 "Set assumptions.withdrawal, or remove withdrawal_multiplier."
             )
+
+
+def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) -> Iterator[str]:
+    """These leave every figure as it should be, so only `check` names them."""
+    formulas, plan, forms = resolved.formulas, settings.plan, resolved.plan.forms
+    given = {
+        f"{name}.{key}"
+        for name in ("assumptions", "plan", "funding")
+        for key in getattr(settings, name).model_fields_set
+        if getattr(getattr(settings, name), key)
+    }
+    pay_matters = (
+        formulas.reads_pay
+        or settings.output.future_pay
+        or {*settings.funding.compare, settings.funding.method} & {"ean", *POOLED_METHODS}
+    )
+    spouses = resolved.plan.roles.pays_spouses.any() or "married" in formulas.names
+    disabled = "disabled" in statuses or any(
+        "disability" in own.on and own.form != "lump_sum" for own in plan.benefits
+    )
+    for keys, matter, cause in (
+        ("assumptions.salary_growth assumptions.salary_scale", pay_matters, "no formula reads pay"),
+        ("assumptions.married assumptions.marriage_rate", spouses, "the plan pays no spouses"),
+        ("assumptions.spouse_mortality", spouses or "survivor" in statuses, "the plan pays no spouses"),
+        ("assumptions.disabled_mortality", disabled, "nobody draws a disability pension"),
+        ("plan.refund_interest", "contributions" in formulas.names, "no formula reads contributions"),
+        ("plan.pension_increase_on", forms.increase.any() or resolved.plan.increases, "no pension rises"),
+        ("funding.amortisation_years", settings.funding.assets is not None, "funding.assets is not set"),
+    ):
+        for key in sorted(given & {*keys.split()}) if not matter else ():
+            yield f"{key} has no effect, since {cause}. Remove it, or add what is missing."
+    texts = [*plan.formulas.values(), *formulas.trees]
+    for section, names in (("plan.formulas", plan.formulas), ("tables", settings.tables)):
+        for name in names:
+            if not any(re.search(rf"\b{name}\b", text) for text in texts):
+                yield f"{section}.{name} has no effect, since no formula reads it. Use it, or remove it."
+    for scenario in settings.scenarios:
+        if scenario == Scenario(name=scenario.name):
+            yield f"The scenario {shown(scenario.name)} changes nothing. Give it a change, or remove it."

@@ -139,7 +139,10 @@ class Rates:
         if use == layout.DEATH or use in LIFE_TABLES:
             return resolver.mortality(spec, sex)
         if use < layout.CAUSES:
-            return resolver.rate(spec, sex, self._formulas.trees.__getitem__, self._read)
+            rate = resolver.rate(spec, sex, self._formulas.trees.__getitem__, self._read)
+            return (
+                grids.zero_before_first(rate) if use == layout.RETIREMENT and isinstance(rate, Grid) else rate
+            )
         if use >= layout.FORMULA_TABLES:
             grid = resolver.grid(spec, sex, -limits.AMOUNT, limits.AMOUNT)
             if grid.trend is not None:
@@ -176,6 +179,17 @@ class Rates:
     @property
     def formulas(self) -> list[tuple[int, Node]]:
         return [(use, source) for use, source in self.sources if isinstance(source, Node)]
+
+    @property
+    def are_unisex(self) -> bool:
+        def alike(first: Grid | Node, second: Grid | Node) -> bool:
+            if isinstance(first, Node) or isinstance(second, Node):
+                return first is second
+            trends: list[Any] = [first.trend, second.trend]
+            return np.array_equal(first.rates, second.rates, equal_nan=True) and np.array_equal(*trends)
+
+        pairs = np.unique(self.chosen.transpose(0, 2, 1).reshape(-1, 2), axis=0)
+        return all(alike(self.sources[male][1], self.sources[female][1]) for male, female in pairs)
 
     @functools.cached_property
     def causes(self) -> list[int]:

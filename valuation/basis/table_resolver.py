@@ -212,7 +212,12 @@ class Resolver:
         """A scale, which holds its end values outside its ages."""
         grid = self.grid(spec, sex, low, high)
         if grid.is_select or grid.trend is not None:
-            raise self.error("a scale goes by age alone. Remove its service, entry ages or improvement.")
+            cure = " Yearly pay rises, by age or service, go in salary_growth." * self._setting.endswith(
+                "scale"
+            )
+            raise self.error(
+                f"a scale goes by age alone. Remove its service, entry ages or improvement.{cure}"
+            )
         return self.filled(grid.rates[0])
 
     def filled(self, values: Floats) -> Floats:

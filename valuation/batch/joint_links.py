@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from inputs import limits
-from inputs.census.reader import Batch, Census, Part
+from inputs.census.batch import Batch
+from inputs.census.reader import Census, Part
 from inputs.settings.sections import Settings
 from kernels import arrays, layout
 from kernels.arrays import Ints

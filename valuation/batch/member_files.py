@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from inputs.census import row_checks
-from inputs.census.cells import AMOUNTS, SEXES, SMALL, STATUSES, UNKNOWN
-from inputs.census.reader import Batch, Census
+from inputs.census.batch import SEX_UNKNOWN, Batch
+from inputs.census.cells import AMOUNTS, SEXES, SMALL, UNKNOWN
+from inputs.census.reader import Census
 from inputs.errors import InputError
 from inputs.settings.sections import Settings
+from inputs.settings.values import STATUSES
 from kernels import layout
 from kernels.arrays import Floats
 from valuation.pricing import census_fit
@@ -72,6 +74,12 @@ def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
     return pl.Series(codes.view(np.uint8)).cat.to(pl.Enum(names))
 
 
+def _sexes(batch: Batch) -> pl.Series:
+    """The census need not say, if nothing depends on it."""
+    sex, unknown = batch.values["sex"], batch.values.get(SEX_UNKNOWN)
+    return _named(sex if unknown is None else np.where(unknown, np.int8(2), sex), (*SEXES, "unknown"))
+
+
 def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, Floats]) -> pl.DataFrame:
     lives = valued.lives
     service, salary = lives.service, valued.scaled(lives.salary)
@@ -81,7 +89,7 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
     description = (
         ids["member_id"],
         _named(lives.status, STATUSES),
-        _named(lives.sex, SEXES),
+        _sexes(batch),
         ids["joint_id"],
         lives.age,
         service,

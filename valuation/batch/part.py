@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs.census.batch import Batch
 from inputs.census.problems import Problems
-from inputs.census.reader import Batch, Census, Part
+from inputs.census.reader import Census, Part
 from kernels.arrays import Floats
 from outputs import parquet, stores
 from valuation.batch import joint_links, member_files, repeated_ids, totals
 from valuation.batch.shuffle import Piece, Records
-from valuation.pricing import census_fit, cost_methods, faults, lives, schedule, solvency
+from valuation.pricing import census_fit, cost_methods, faults, lives, row_doubts, schedule, solvency
 from valuation.pricing.cost_methods import Cost, Valued, total
 from valuation.pricing.engine import Wanted
 from valuation.pricing.ledger import Claims
@@ -27,6 +28,8 @@ BASE = "base"
 PooledRates = Mapping[str, Mapping[str, float]]
 # Further work on a part's members, given the base scenario's pooled rates.
 Extra = Callable[[Batch, Valued, Mapping[str, float]], Any]
+# What is done with a part's members in place of valuing them.
+Screen = Callable[[Batch, Members], Any]
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Outcome:
     sums: dict[Any, Any] = field(default_factory=dict)
     claims: list[Claims] = field(default_factory=list)
     texts: dict[str, set[str]] = field(default_factory=dict)
+    decided: dict[tuple[str, str], None] = field(default_factory=dict)  # how its file's cells were read
     extra: Any = None
 
 
@@ -66,6 +70,7 @@ class Job:
     collects_claims: bool
     extra: Extra | None = None
     only_extra: bool = False
+    screen: Screen | None = None
     parts_folder: Path | None = None  # where a worker writes its own rows
 
     def __call__(self, part: Part) -> Outcome:
@@ -97,7 +102,10 @@ class Job:
                 members = self._members(batch, links)
                 if batch.problems.bad.any():
                     continue
-                if self.pooled_rates is None:
+                if self.screen is not None:
+                    outcome.extra = self.screen(batch, members)
+                    outcome.texts = census_fit.texts_seen(batch, census_fit.tested_texts(self.model))
+                elif self.pooled_rates is None:
                     outcome.sums = self._pools(members, batch.problems)
                 else:
                     self._value(batch, members, self.pooled_rates, outcome)
@@ -105,6 +113,7 @@ class Job:
                     break
         outcome.problems = pl.concat([outcome.problems, *found]) if found else outcome.problems
         outcome.warnings = list(self.model.config.warnings.messages)
+        outcome.decided = self.census.cells[part.file].decided.copy()
         if self.parts_folder is not None and self.spill is not None:
             stores.write_part(self.parts_folder, part.number, outcome.frames, self.spill)
             outcome.frames = {}
@@ -113,7 +122,9 @@ class Job:
     def _members(self, batch: Batch, links: Records) -> Members:
         members = lives.from_batch(batch, self.model)
         census_fit.check_rows(self.model, batch, members.lives)
-        return joint_links.attach(members, batch.identities["row"].to_numpy(), links)
+        members = joint_links.attach(members, batch.identities["row"].to_numpy(), links)
+        row_doubts.warn(self.model, batch, members.lives)
+        return members
 
     def _pools(self, members: Members, problems: Problems) -> dict[tuple[str, str], Fraction]:
         """The totals that set the pooled rates. A scenario needs them only for the run's own method."""

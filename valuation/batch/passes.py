@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census.reader import IDENTITIES, Census, Part, Wanted
+from inputs.census.identities import IDENTITIES
+from inputs.census.reader import Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore
 from valuation.batch import joint_links, repeated_ids, shuffle, totals
 from valuation.batch.executors import Executor, R
-from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates
+from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates, Screen
 from valuation.batch.rejects import Rejects
 from valuation.batch.shuffle import Piece
 from valuation.pricing import census_fit, cost_methods
@@ -74,6 +75,7 @@ class Passes:
     collects_claims: bool = False
     ids_differ: bool = False  # as is known of a stored census
     only_extra: bool = False  # no results or totals are wanted
+    screen: Screen | None = None
 
     def __post_init__(self) -> None:
         self.rejects = Rejects(keep_all=self.skip_bad_rows)
@@ -91,7 +93,11 @@ class Passes:
 
     def run(self) -> Tally:
         model = self.model
-        given_rates = self.pooled_rates if model.pooled else {name: {} for name in (BASE, *model.scenarios)}
+        given_rates = (
+            self.pooled_rates
+            if model.pooled and not self.screen
+            else {name: {} for name in (BASE, *model.scenarios)}
+        )
         job = Job(
             model,
             self.census,
@@ -105,6 +111,7 @@ class Passes:
             collects_claims=self.collects_claims or model.has_cash_flows,
             extra=self.extra,
             only_extra=self.only_extra,
+            screen=self.screen,
         )
         while True:
             tally = self._pass(job)
@@ -120,7 +127,8 @@ class Passes:
                 break
             job = dataclasses.replace(job, barred=barred, pooled_rates=rates, id_buckets=0)
         self.pooled_rates = job.pooled_rates
-        self._check_share(tally.rows)
+        if self.screen is None:
+            self.check_share(tally.rows)
         census_fit.warn_of_unseen(model, tally.texts)
         if unpaid := tally.sums.get("retire unpaid"):
             model.config.warnings.add(
@@ -132,11 +140,14 @@ class Passes:
             origin.check_unchanged()
         return tally
 
-    def _barred(self, before: Barred) -> Barred:
-        """Every row rejected so far, and the joint statuses that the last pass found a first fault in."""
+    def stop_at_bad_rows(self) -> None:
         if self.rejects.counts and not self.skip_bad_rows:
             cure = "Correct the rows or the settings, or pass --skip-bad-rows to value the other rows."
             raise self.rejects.error(self.census, cure)
+
+    def _barred(self, before: Barred) -> Barred:
+        """Every row rejected so far, and the joint statuses that the last pass found a first fault in."""
+        self.stop_at_bad_rows()
         problems, verdicts = self.rejects.problems(), [kind for kind, _ in joint_links.VERDICTS.values()]
         new = problems.filter(~pl.col("row").is_in(before.rows), ~pl.col("kind").is_in(verdicts))
         return Barred(np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list())
@@ -193,6 +204,7 @@ class Passes:
                     tally.texts.setdefault(name, set()).update(seen)
                 for key, value in outcome.sums.items():
                     tally.sums[key] = tally.sums.get(key, 0) + value
+                self.census.cells[part.file].decided.update(outcome.decided)
                 for warning in outcome.warnings:
                     self.model.config.warnings.add(warning)
                 if self.progress:
@@ -217,7 +229,7 @@ class Passes:
         )
         return repeated_ids.problems(pl.concat(suspects))
 
-    def _check_share(self, valued: int) -> None:
+    def check_share(self, valued: int) -> None:
         rejected, limit = self.census.rows - valued, self.model.settings.census.max_rejected_share
         if rejected and not valued and self.must_value_some:
             raise self.rejects.error(

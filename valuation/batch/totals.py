@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from inputs.census.cells import STATUSES
+from inputs.settings.values import STATUSES
 from kernels import arrays, totals
 from kernels.arrays import Floats, Floats2
 from kernels.general_sum import Sums

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census.cells import STATUSES
 from inputs.errors import InputError, Warnings
 from inputs.files import dates
 from inputs.settings.sections import Settings
 from inputs.settings.settings_file import Config
+from inputs.settings.values import STATUSES
 from kernels import layout
 from kernels.arrays import Floats
 from outputs import publish

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census.reader import Batch, Census
+from inputs.census.batch import Batch
+from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import InputError, shown
 from inputs.settings import settings_file

@@ -1,24 +1,61 @@
-"""Writes a template into a folder: its commented settings file and its synthetic census."""
+"""Writes a template's commented settings into a folder, for the user's census or with a synthetic one."""
 
+import os
+import re
+import tomllib
 from importlib import resources
 from pathlib import Path
 
+from inputs.census import draft_settings
 from inputs.errors import InputError, shown, suggestion
+from inputs.settings import settings_file
+from valuation.pricing import census_fit
+from valuation.pricing.model import Model
 from valuation.templates import synthetic
 
 TEMPLATES = ("basic", "final-pay", "joint-life", "severance", "tiers")
 
 
-def init(folder: Path, template: str) -> None:
+def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
+    """Also returns the number of open questions."""
+    model = Model(settings_file.load(tomllib.loads(text)))
+    needs = census_fit.needs_of(model)
+    draft = draft_settings.of(census, needs, model.settings.valuation_date)
+    # These belong to the synthetic census.
+    text = re.sub(r" ?The census (beside this file )?is synthetic\.", "", text).replace(
+        "census is synthetic, and the ", ""
+    )
+    text = re.sub(r"(?m)^(?=group_by =)", "# ", text)
+    text = re.sub(r"\n# If the census gives monthly pay:\n.*", "", text, flags=re.DOTALL)
+    found = draft.census
+    if (
+        needs.spouses
+        and found
+        and not found.has(*census_fit.SPOUSE_COLUMNS)
+        and model.settings.assumptions.married is None
+    ):
+        text = text.replace(
+            "[assumptions]\n",
+            "[assumptions]\n# The census does not say who is married. Give the share:\n# married = 0.8\n",
+        )
+    return f"{text.rstrip()}\n\n{draft_settings.written(draft)}", len(draft.questions)
+
+
+def init(folder: Path, template: str, own_census: str | os.PathLike[str] | None = None) -> int:
+    """Returns the number of open questions."""
     name = template.replace("_", "-")
     if name not in TEMPLATES:
         raise InputError(f"There is no template {shown(template)}. {suggestion(name, TEMPLATES)}")
     config, census = folder / "valuation.toml", folder / "census.parquet"
-    for path in (config, census):
+    for path in (config, census) if own_census is None else (config,):
         if path.exists() or path.is_symlink():
             raise InputError(f"{path} already exists, and will not be replaced. Choose another folder.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Choose another name.")
+    text = resources.files("valuation").joinpath("templates", f"{name}.toml").read_text("utf-8")
+    text, questions = (text, 0) if own_census is None else _for_census(text, own_census)
     folder.mkdir(parents=True, exist_ok=True)
-    config.write_bytes(resources.files("valuation").joinpath("templates", f"{name}.toml").read_bytes())
-    synthetic.census(name).write_parquet(census, compression="snappy")
+    config.write_text(text, encoding="utf-8")
+    if own_census is None:
+        synthetic.census(name).write_parquet(census, compression="snappy")
+    return questions

@@ -34,6 +34,7 @@ class Options:
     workers: int | None = None
     batch_size: int | None = None
     scheduler: str | None = None
+    strict: bool = False
     progress: Progress | None = None
 
 
@@ -48,7 +49,11 @@ def drafting(folder: str | os.PathLike[str]) -> Iterator[publish.Draft]:
 
 @contextlib.contextmanager
 def opened(
-    census: CensusSource, config: Config, options: Options, draft: publish.Draft | None = None
+    census: CensusSource,
+    config: Config,
+    options: Options,
+    draft: publish.Draft | None = None,
+    values: bool = True,
 ) -> Iterator[Passes]:
     """Check the settings against the census, and make ready to pass over it."""
     settings = config.settings
@@ -71,7 +76,7 @@ def opened(
             draft.protect([*config.tables.paths, *(origin.path for origin in members.origins)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         executor = stack.enter_context(_executor(options.workers, options.scheduler))
-        needed = engine.needed_kernels(model.has_cash_flows)
+        needed = engine.needed_kernels(model.has_cash_flows) if values else []
         decorators.load_together(needed, executors.usable_cores())
         rows = options.batch_size or batch_rows(model)
         yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)

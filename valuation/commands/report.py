@@ -10,7 +10,7 @@ import polars as pl
 from inputs.errors import InputError
 from outputs import charts
 from outputs.report import Section, Table, amount_tile, in_full, render
-from valuation.commands import opening
+from valuation.commands import opening, reading_tables
 from valuation.commands.stored import Stored
 from valuation.fund.projection import PERCENTILES
 from valuation.pricing.model import canonical
@@ -265,8 +265,16 @@ def _inputs(stored: Stored, record: Mapping[str, Any]) -> Iterator[Section]:
         parts.append(Table(["Row", "Member", "Reason"], first.rows(), text_columns=3))
     yield Section(
         "Rejected rows and warnings",
-        [*parts, *(f"Warning: {text}" for text in record["warnings"][:_MOST_ROWS])],
+        [*parts, *(f"Warning: {text}" for text in record["warnings"][:_MOST_HASHES])],
     )
+    if "reading" in record:
+        yield Section(
+            "How the inputs were read",
+            [
+                own if isinstance(own, str) else Table(own.columns, own.rows(), text_columns=own.width)
+                for own in reading_tables.parts(record["reading"])
+            ],
+        )
     more = [f"The last {_MOST_HASHES} of {len(hashes):,}; run.json has them all."] * (
         len(hashes) > _MOST_HASHES
     )

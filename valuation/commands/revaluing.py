@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census.reader import Batch
+from inputs.census.batch import Batch
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats
 from valuation.batch.part import BASE

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from inputs.census.sources import CensusFile, CensusSource
+from inputs.census.census_file import CensusFile
+from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from outputs import publish, stores
@@ -48,6 +49,8 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         for name, frame in frames.items():
             summary_files.check_finite(name, frame)
             store.put(name, member_files.dated(frame, settings))
+        if options.strict:
+            config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record))

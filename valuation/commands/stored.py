@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from inputs.census.cells import CODED
-from inputs.census.sources import reading
+from inputs.census.census_file import reading
 from inputs.errors import InputError, Warnings
 from inputs.settings import settings_file
 from inputs.settings.sections import Census
@@ -76,6 +76,7 @@ class Stored:
             source,
             tables,
             warnings,
+            is_stored=True,
         )
 
     def census(self, only: Collection[str] = ()) -> pl.DataFrame:
@@ -89,7 +90,11 @@ class Stored:
                 rows = parquet.scan(self._path(f"{file}.parquet")).select(wanted)
                 for name in rows.collect_schema():
                     if name in only or not only:
-                        column = pl.col(name).cast(pl.Enum(CODED[name][0])) if name in CODED else pl.col(name)
+                        column = (
+                            pl.col(name).cast(pl.Enum(CODED[name][0]), strict=False)
+                            if name in CODED
+                            else pl.col(name)
+                        )
                         own = "stored al" if (file, name) == ("members", "al") else name
                         columns[own] = rows.select(column).collect(engine="streaming").to_series()
         if "joint_id" in columns and columns["joint_id"].is_null().all():

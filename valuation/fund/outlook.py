@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from inputs.census.reader import Batch
+from inputs.census.batch import Batch
 from kernels.arrays import Floats, Floats2
 from kernels.claims import TOTAL
 from kernels.layout import YEARS

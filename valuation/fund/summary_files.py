@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs.census import reading_record
 from inputs.errors import InputError
 from valuation._version import SUM_VERSION, __version__
 from valuation.batch import totals as grouping
@@ -80,5 +81,6 @@ def record(passes: Passes, tally: Tally, hashes: list[dict[str, str]]) -> dict[s
         "settings": config.settings.model_dump(mode="json"),
         "hashes": {name: digest for own in hashes for name, digest in own.items()} | config.tables.hashes,
         "rows": {"read": census.rows, "valued": tally.rows, "rejected": census.rows - tally.rows},
+        "reading": {"census": reading_record.of(census), "tables": config.tables.readings()},
         "warnings": sorted(config.warnings.messages),
     }

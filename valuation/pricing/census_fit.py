@@ -6,19 +6,21 @@ import numpy as np
 import polars as pl
 
 from inputs.census import headers
-from inputs.census.cells import AMOUNTS, SMALL, STATUSES
-from inputs.census.reader import Batch, Census, Needs
-from inputs.census.row_checks import SINCE
+from inputs.census.batch import STATUS_ASSUMED, Batch
+from inputs.census.cells import AMOUNTS, SMALL
+from inputs.census.columns import Needs
+from inputs.census.reader import Census
+from inputs.census.row_checks import NO_STATUS, SINCE
 from inputs.errors import InputError, shown, suggestion
 from inputs.settings import formula_parser, formula_tree
 from kernels import layout
 from kernels.layout import Lives
-from valuation.basis import idle_settings, payers
+from valuation.basis import idle_settings, table_doubts
 from valuation.basis.payouts import CensusShape
 from valuation.basis.rates import LIFE_TABLES
 from valuation.pricing.model import Model
 
-_SPOUSE_COLUMNS = ("spouse_birth_date", "spouse_age", "married")
+SPOUSE_COLUMNS = ("spouse_birth_date", "spouse_age", "married")
 _WITH_DEFAULTS = {"retirement_age", "membership", "status", "join_date"}
 _MOST_TEXTS = 200  # distinct values of a column that are kept, to suggest one
 
@@ -39,7 +41,13 @@ def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
         days,
         classes,
         labels,
+        sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
+        spouses=_needs_spouses(model),
     )
+
+
+def _needs_spouses(model: Model) -> bool:
+    return model.pays_spouses or "married" in model.resolved.formulas.names
 
 
 def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
@@ -63,16 +71,24 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     for name in absent & places.keys():
         cause = f"the census has no column {shown(name)}. {suggestion(name, census.known_names())}"
         errors.append(model.error(places[name], cause))
-    spouses_known = census.has(*_SPOUSE_COLUMNS) or settings.assumptions.married is not None
-    if (model.pays_spouses or "married" in formulas.names) and not spouses_known:
-        cure = "Add spouse_birth_date, spouse_age or married to the census, or set it."
+    has = census.has if model.config.is_stored else census.has_values
+    if (
+        _needs_spouses(model)
+        and settings.assumptions.married is None
+        and census.rows
+        and not has(*SPOUSE_COLUMNS)
+    ):
+        cure = "Fill in spouse_birth_date, spouse_age or married in the census, or set it."
         errors.append(
             model.error("assumptions.married", f"the plan pays spouses, but nothing says who has one. {cure}")
         )
     if errors:
         raise InputError("\n".join(map(str, errors)))
     _warn_of_settings(model, census)
-    for message in idle_settings.found(settings, model.resolved):
+    for message in (
+        *idle_settings.found(settings, model.resolved),
+        *table_doubts.of_pay_scale(settings, model.resolved),
+    ):
         model.config.warnings.add(message)
 
 
@@ -91,11 +107,6 @@ def _warn_of_settings(model: Model, census: Census) -> None:
             "married is a proportion where it is assumed, and any proportion above 0 counts as "
             "true. Multiply by it instead."
         )
-    last_age = model.resolved.rates.last_ages[:, :, layout.PENSIONER_MORTALITY].min()
-    if last_age < 90 and any(benefit.form != "lump_sum" for benefit in settings.plan.benefits):
-        warnings.add(
-            f"The mortality table ends at age {last_age}, so no pension is paid beyond age {last_age + 1}."
-        )
 
 
 def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
@@ -104,28 +115,9 @@ def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
         raise model.error("plan.benefits", cause)
     _check_classes(model, batch, lives)
     _check_lifespans(model, batch, lives)
-    if lives.status.any():
-        _warn_of_payers(model, batch, lives)
-    if not lives.status.all():
-        _warn_of_careers(model, batch, lives)
-
-
-def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
-    warnings = model.config.warnings
-    if "contributions" in model.resolved.formulas.names and "contributions" not in batch.values:
-        warnings.add(
-            "The census has no contributions column, so every member's balance so far is taken as 0."
-        )
-    for back, (name, pay) in enumerate(
-        zip(model.settings.census.pay_history, lives.pay_history, strict=True)
-    ):
-        in_service = (lives.status == layout.ACTIVE) & (lives.service > back)
-        part_year = (lives.service < back + 1) & (pay < 0.8 * lives.salary * 0.9**back)
-        if (in_service & ((pay == 0) | part_year)).any():
-            warnings.add(
-                f"{name} is 0 for some members who were then in service, or low in their year of hire. It is "
-                "read as a yearly rate of pay. Give the rate for the whole year, or leave the cell empty."
-            )
+    if STATUS_ASSUMED in batch.values and not model.reads("pension"):
+        retired = batch.values[STATUS_ASSUMED] & (lives.pension > 0) & (lives.age >= lives.retirement_age)
+        batch.problems.add("missing status", retired & ~batch.problems.bad, NO_STATUS)
 
 
 def _check_classes(model: Model, batch: Batch, lives: Lives) -> None:
@@ -159,32 +151,6 @@ def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
         model.config.warnings.add(
             "Some members are older than the mortality table's last age. Their q is taken as 1."
         )
-
-
-def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
-    plan, role_of = model.settings.plan, model.resolved.plan.role_of
-    if ((lives.term == 0) & (lives.pension > 0)).any() if len(lives.term) and len(lives.pension) else False:
-        model.config.warnings.add(
-            "Some pensions in payment are past their until_age, term_years or child_until_age, and are "
-            "valued at 0. Check their dates, or remove them from the census."
-        )
-    for status in range(layout.DEFERRED, layout.CHILD + 1):
-        benefits = payers.candidates(plan, status)
-        differ, stops = payers.differ(plan, benefits), payers.stop_not_borrowed(plan, status)
-        if not ((differ or stops) and (lives.role == role_of[status, 0]).any()):
-            continue
-        if stops:
-            model.config.warnings.add(
-                f"Members with the status {STATUSES[status]} have no benefit of their own, and are paid for "
-                f"life although {shown(benefits[0].name)} stops. If theirs stops too, name it in a census "
-                "column paid_under."
-            )
-        if differ:
-            model.config.warnings.add(
-                f"Members with the status {STATUSES[status]} are paid on the terms of "
-                f"{shown(benefits[0].name)}, but {shown(benefits[1].name)} could pay them too. "
-                "Name each one's benefit in a census column paid_under."
-            )
 
 
 def texts_seen(batch: Batch, tested: Mapping[tuple[str, str], str]) -> dict[str, set[str]]:

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from inputs.census.batch import Batch
 from inputs.census.problems import Problems
-from inputs.census.reader import Batch
 from inputs.census.row_checks import SINCE
 from inputs.errors import suggestion
 from inputs.files import dates

@@ -78,6 +78,13 @@ class Model:
     def without_interest(self) -> Engine:
         return self.at_discount(np.ones(layout.TIMES))
 
+    def reads(self, column: str) -> bool:
+        """Whether a formula or a table's cases name this census column."""
+        return column in (
+            *self.resolved.classes.places,
+            *(own.name for own in self.resolved.formulas.columns),
+        )
+
     def error(self, place: str, cause: str) -> InputError:
         return InputError(f"{self.config.source}, {place}: {cause}")
 

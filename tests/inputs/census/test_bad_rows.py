@@ -14,7 +14,7 @@ FAULTS = [
     ({"member_id": None}, "member_id is missing"),
     ({"member_id": " "}, "member_id is missing"),
     ({"sex": "X"}, "sex 'X' is not one of M, F"),
-    ({"status": "resigned"}, "status 'resigned' is not one of"),
+    ({"status": "honorer"}, "status 'honorer' is not one of"),
     ({"age": None}, "birth_date or age is missing"),
     ({"age": -1.0}, "age -1.0 is negative"),
     ({"age": 150.0}, "at most 120"),

@@ -1,6 +1,5 @@
 """An ordinary file gives a clean one's result, and an ambiguous one names the setting that settles it."""
 
-import datetime
 import io
 
 import duckdb
@@ -12,29 +11,10 @@ import xlsxwriter
 from polars.testing import assert_frame_equal
 
 import valuation
+from inputs.errors import Warnings
+from inputs.files.workbook import Workbook
+from tests.inputs.census.clean import CLEAN, DATES, TEXT, assert_reads_as_clean, workbook, written
 from tests.support import PENSION, config, fund, refusal
-
-CLEAN = pl.DataFrame(
-    {
-        "member_id": ["007", "0010", "A-3"],
-        "sex": ["M", "F", "M"],
-        "birth_date": [datetime.date(1980, 8, 17), datetime.date(1991, 5, 2), datetime.date(2001, 12, 5)],
-        "hire_date": [datetime.date(2005, 10, 1), datetime.date(2015, 3, 4), datetime.date(2024, 1, 6)],
-        "salary": [1_234_567.5, 96_000_000.0, 54_000.0],
-    }
-)
-TEXT = CLEAN.write_csv()
-DATES = pl.col("birth_date", "hire_date")
-
-
-def assert_reads_as_clean(source, clean=CLEAN, **options):
-    ours = valuation.value(source, config(census=options)).members
-    assert_frame_equal(ours, valuation.value(clean, config()).members, check_exact=True)
-
-
-def written(tmp_path, content, name="census.csv"):
-    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return tmp_path / name
 
 
 @pytest.mark.parametrize(
@@ -209,15 +189,6 @@ def test_local_midnights_stored_in_utc():
     assert_reads_as_clean(in_utc, time_zone="Asia/Jakarta")
 
 
-def workbook(path, **sheets):
-    with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows):
-                sheet.write_row(number, 1, row)
-    return path
-
-
 def test_workbooks(tmp_path):
     rows = [[], ["Data Peserta"], [], CLEAN.columns, *CLEAN.rows()[:2], [], CLEAN.row(2)]
     assert_reads_as_clean(workbook(tmp_path / "a.xlsx", Notes=[["read me"]], Data=rows))
@@ -228,12 +199,14 @@ def test_workbooks(tmp_path):
     assert_reads_as_clean(two, sheet="New")
 
 
-def test_a_workbook_that_would_fill_the_memory(tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
+def test_a_stray_cell_far_from_the_data_is_brought_near(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "far.xlsx", {"default_date_format": "dd/mm/yyyy"}) as book:
         sheet = book.add_worksheet()
-        sheet.write(0, 0, "member_id")
-        sheet.write(1_000_000, 16_000, 1)
-    assert "limit" in refusal(tmp_path / "far.xlsx", config())
+        for number, row in enumerate([CLEAN.columns, *CLEAN.rows()]):
+            sheet.write_row(number, 0, row)
+        sheet.write(1_000_000, 16_000, "stray")
+    assert Workbook((tmp_path / "far.xlsx").read_bytes(), "", Warnings()).grid("Sheet1").text.shape < (99, 99)
+    assert "'stray'" in assert_reads_as_clean(tmp_path / "far.xlsx")[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,169 @@
+"""Turns the cells of one part of a census into a checked batch."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from inputs import limits
+from inputs.census import row_checks
+from inputs.census.cells import AMOUNTS, CODED, DATES, MONEY, SMALL, UNKNOWN, Cells, as_label
+from inputs.census.columns import Needs
+from inputs.census.problems import Problems
+from inputs.files import dates
+from inputs.files.workbook import ERRORS
+from inputs.settings.sections import Census
+from inputs.settings.values import STATUSES
+
+Written = dict[str, pl.Series]
+Values = dict[str, NDArray[Any]]
+# Among a batch's values, where some rows' cells are empty.
+STATUS_ASSUMED, SEX_UNKNOWN = "status assumed", "sex unknown"
+
+
+@dataclass
+class Batch:
+    identities: pl.DataFrame  # row, member_id, joint_id
+    values: dict[str, NDArray[Any]]  # NaN, or UNKNOWN for a code, where a cell is empty
+    labels: pl.DataFrame  # columns that are only carried over
+    problems: Problems
+    texts: dict[str, pl.Series] = field(default_factory=dict)
+    dates: dict[str, pl.Series] = field(default_factory=dict)  # other than those that give an age or service
+
+    def __len__(self) -> int:
+        return len(self.identities)
+
+    def only(self, rows: NDArray[np.bool_]) -> "Batch":
+        identities = self.identities.filter(rows)
+        labels = self.labels.filter(rows) if self.labels.width else self.labels
+        return Batch(
+            identities,
+            {name: column[rows] for name, column in self.values.items()},
+            labels,
+            Problems(identities, {}),
+            {name: column.filter(rows) for name, column in self.texts.items()},
+            {name: column.filter(rows) for name, column in self.dates.items()},
+        )
+
+
+def _parts_of(name: str, written: Written) -> list[str]:
+    return [own for own in written if own == name or own.startswith(f"{name}+")]
+
+
+@dataclass(frozen=True)
+class Parser:
+    """For the parts of one file."""
+
+    cells: Cells
+    needs: Needs
+    options: Census
+    today: datetime.date
+    default_status: str | None
+
+    def parse(self, written: Written, identities: pl.DataFrame) -> Batch:
+        problems, rows, needs = Problems(identities, written), len(identities), self.needs
+        values = self._codes(written, problems, rows)
+        for name in (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers):
+            if name in written:
+                values[name] = self._amount(name, written, problems)
+        if "service_months" in written and "service_months" not in needs.names:
+            self._add_months(
+                values, self.cells.numbers("service_months", written["service_months"], problems), problems
+            )
+        dated = {}
+        for span, name in zip(row_checks.SINCE, DATES, strict=True):
+            if name in written:
+                may_be_child = values["status"] >= STATUSES.index("survivor") if span == "age" else None
+                years = dates.years_since(self._days(name, written, may_be_child, problems), self.today)
+                dated[span] = ~np.isnan(years)
+                values[span] = np.where(dated[span], years, values[span]) if span in values else years
+        absent = pl.Series(dtype=pl.Date).clear(rows)
+        days = {
+            name: self._days(name, written, None, problems) if name in written else absent
+            for name in needs.dates
+        }
+        texts = {name: self._text(name, written, values, problems) for name in needs.texts}
+        if "service" not in values:
+            values["service"] = np.full(rows, np.nan)
+        if "exit_date" in written and "exit_date" not in needs.names:
+            self._check_leavers(values, self._days("exit_date", written, None, problems), problems)
+        row_checks.check(values, dated, problems)
+        for name in values.keys() & {*MONEY, *self.options.pay_history}:
+            values[name] = (
+                values[name] * factor if (factor := multiplier(name, self.options)) != 1 else values[name]
+            )
+        for name in values.keys() & self.options.pay_history:
+            wrong = (values[name] < 0) | (values[name] > limits.AMOUNT)
+            problems.add(f"impossible {name}", wrong, "a past year's pay, {}, is negative or too large", name)
+        return Batch(identities, values, pl.DataFrame(), problems, texts, days)
+
+    def _codes(self, written: Written, problems: Problems, rows: int) -> Values:
+        values: Values = {
+            name: self.cells.codes(name, written[name], problems) for name in CODED if name in written
+        }
+        default = np.int8(STATUSES.index(self.default_status or "active"))
+        status = values.setdefault("status", np.full(rows, default))
+        empty = (status == UNKNOWN) & ~problems.unread("status") if "status" in written else np.True_
+        if empty.any():
+            status[empty] = default
+            if "pension" in written and self.default_status is None:
+                values[STATUS_ASSUMED] = np.broadcast_to(empty, rows)
+        if not self.needs.sex:
+            sex = values.setdefault("sex", np.full(rows, UNKNOWN, np.int8))
+            if sex.min(initial=0) == UNKNOWN:
+                values[SEX_UNKNOWN], values["sex"] = sex == UNKNOWN, np.maximum(sex, 0)
+        return values
+
+    def _amount(self, name: str, written: Written, problems: Problems) -> NDArray[np.float64]:
+        """In a sum of columns, an empty cell is 0 unless the first is."""
+        first, *others = (self.cells.numbers(own, written[own], problems) for own in _parts_of(name, written))
+        for other in others:
+            first = first + np.where(np.isnan(other), 0.0, other)
+        return first
+
+    def _days(self, name: str, written: Written, may_be_child: Any, problems: Problems) -> pl.Series:
+        """Of a list of columns, the first that is filled."""
+        first, *others = (
+            self.cells.days(own, written[own], may_be_child, problems) for own in _parts_of(name, written)
+        )
+        for other in others:
+            first = first.fill_null(other)
+        return first
+
+    def _text(self, name: str, written: Written, values: Values, problems: Problems) -> pl.Series:
+        """A column of codes has our own words, whatever the file's."""
+        if name in CODED and name in values:
+            return pl.Series([None, *CODED[name][0]]).gather(values[name] + 1)
+        if name not in written:
+            return pl.Series(dtype=pl.String).clear(len(problems.bad))
+        text = as_label(self.cells.in_our_codes(name, written[name]))
+        if str(text.min()) < "$":
+            problems.unreadable(name, text.is_in([*ERRORS.values()]).fill_null(False).to_numpy(), "a value")
+        return text
+
+    @staticmethod
+    def _add_months(values: Values, months: NDArray[np.float64], problems: Problems) -> None:
+        """They are what is over the whole years, or else the whole of the service."""
+        years = values.get("service", np.full(len(months), np.nan))
+        is_over = (months <= 12) & (years == np.floor(years))
+        values["service"] = np.where(np.isnan(months), years, months / 12 + np.where(is_over, years, 0.0))
+        wrong = ~is_over & (np.abs(months / 12 - years) >= 1)
+        reason = "service {} and service_months {} neither agree nor add up; correct one"
+        problems.add("impossible service_months", wrong, reason, "service", "service_months")
+
+    def _check_leavers(self, values: Values, left: pl.Series, problems: Problems) -> None:
+        """One who was hired again since is still active."""
+        since = dates.years_since(left, self.today)
+        gone = (values["status"] == 0) & (since >= 0) & ~(since > values["service"])
+        reason = "exit_date {} has passed, but the member is active; remove the row, or give its status"
+        problems.add("has left", gone, reason, left)
+
+
+def multiplier(name: str, options: Census) -> float:
+    """From an amount as it is written to a year's, in whole units."""
+    is_pay = name == "salary" or name in options.pay_history
+    per = options.salary_per if is_pay else options.pension_per if name == "pension" else None
+    return (12 if per == "month" else 1) * ((options.amounts_in or 1) if is_pay or name in MONEY else 1)

@@ -1,0 +1,117 @@
+"""One file of a census, which can be read in slices."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from inputs.census.other_rows import Skipped
+from inputs.errors import InputError
+from inputs.files import hashes
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file of the user's, as it was when it was opened."""
+
+    name: str
+    path: Path
+    rows: int
+    stamp: tuple[int, int]
+    constants: dict[str, str | None]  # from folders named column=value
+
+    def check_unchanged(self) -> None:
+        if not self.path.exists() or hashes.stamp(self.path) != self.stamp:
+            raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
+
+
+@dataclass
+class CensusFile:
+    """One file, a table in memory, or a run of small Parquet files with the same columns."""
+
+    name: str
+    rows: int
+    types: dict[str, pl.DataType]  # by header
+    headers: list[str]  # as written, so perhaps with repeats
+    data: pl.DataFrame | list[tuple[Path, int]]  # in memory, or Parquet pieces with their lengths
+    origins: list[Origin] = field(default_factory=list)
+    form: str = "Parquet"  # how it was saved
+    sheet: str | None = None
+    titles: list[str] = field(default_factory=list)
+    skipped: Skipped = field(default_factory=Skipped)
+    default_status: str | None = None
+
+    @property
+    def short_name(self) -> str:
+        return self.sheet or Path(self.name).name
+
+    @property
+    def is_one_piece(self) -> bool:
+        return isinstance(self.data, list) and len(self.data) == 1
+
+    def scan(self, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
+        length = self.rows - offset if length is None else length
+        if isinstance(self.data, pl.DataFrame):
+            rows = self.data.slice(offset, length).lazy()
+        else:
+            ends = np.cumsum([size for _, size in self.data])
+            first, last = np.minimum(
+                np.searchsorted(ends, [offset, offset + length - 1], "right"), len(ends) - 1
+            )
+            skipped = int(ends[first]) - self.data[first][1]
+            rows = scan_parquet(*(piece for piece, _ in self.data[first : max(first, last) + 1])).slice(
+                offset - skipped, length
+            )
+        return rows.with_columns(
+            self._constant(name, offset, length) for origin in self.origins[:1] for name in origin.constants
+        )
+
+    def _constant(self, name: str, offset: int, length: int) -> pl.Expr:
+        values = pl.Series([origin.constants[name] for origin in self.origins], dtype=pl.String)
+        if len(values) == 1:
+            return pl.lit(values[0], pl.String).alias(name)
+        ends = np.cumsum([origin.rows for origin in self.origins])
+        return pl.lit(
+            values.gather(np.searchsorted(ends, np.arange(offset, offset + length), "right"))
+        ).alias(name)
+
+    def place(self, row: int) -> str:
+        """`row` counts from 1."""
+        for origin in self.origins:
+            if row <= origin.rows:
+                return f"{self.name if self.sheet else origin.name}, row {row:,}"
+            row -= origin.rows
+        return f"{self.name}, row {row:,}"
+
+    def sha256(self) -> dict[str, str]:
+        """Of each file's bytes; for a table in memory, of its rows' Polars hashes."""
+        if self.origins:
+            with reading(self.name):
+                return {origin.name: hashes.of_file(origin.path) for origin in self.origins}
+        rows = self.scan().select(pl.exclude(pl.Object)).collect().hash_rows()
+        return {self.name: hashlib.sha256(rows.to_numpy().tobytes()).hexdigest()}
+
+
+def scan_parquet(*paths: Path) -> pl.LazyFrame:
+    return pl.scan_parquet([path.absolute() for path in paths], glob=False, hive_partitioning=False)
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn a reader's failure into our own error."""
+    try:
+        yield
+    except (
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+        PermissionError,
+        FileNotFoundError,
+    ) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{name} cannot be read: {cause}. Check that the file is whole and readable."
+        ) from None

@@ -1,0 +1,176 @@
+"""Matches one file's headers to the engine's columns, and refuses what the headers leave open."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from inputs.census import headers
+from inputs.census.cells import AMOUNTS, CODED, DATES, present
+from inputs.census.census_file import CensusFile, reading
+from inputs.census.row_checks import SINCE
+from inputs.errors import InputError, OpenQuestion, quoted, shown, suggestion
+from inputs.files.names import plain
+from inputs.settings.sections import Census
+from inputs.settings.values import STATUSES
+
+_SAME = {**SINCE, **{date: span for span, date in SINCE.items()}, "service_months": "hire_date"}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The columns that the settings name, by how they are read."""
+
+    numbers: Sequence[str] = ()  # which every active member must have
+    optional_numbers: Sequence[str] = ()
+    texts: Sequence[str] = ()
+    dates: Sequence[str] = ()
+    classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
+    labels: Sequence[str] = ()  # only carried over
+    sex: bool = True
+    spouses: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
+
+
+class Columns:
+    def __init__(self, file: CensusFile, options: Census) -> None:
+        self._file, self._options = file, options
+        # By our name. The further columns of a list are under "salary+1" and so on.
+        self.found: dict[str, str] = {}
+        self.labels: dict[str, str] = {}
+        self.screened: dict[str, str] = {}  # like labels, but in no result
+        ignored = {*map(plain, options.ignore)}
+        self.ignored = [header for header in file.headers if plain(header) in ignored]
+        for name, chosen in options.columns.items():
+            own = [header for wanted in headers.listed(chosen) if (header := self._find(wanted))]
+            self.found |= {f"{name}+{place}" if place else name: header for place, header in enumerate(own)}
+        for name in headers.ALIASES:
+            exact = None if name in self.found else headers.find(name, self.unused, file.name)
+            if name not in self.found:
+                self._take(
+                    name, [exact] if exact else [own for own in self.unused if headers.meaning(own) == name]
+                )
+
+    def _find(self, wanted: str) -> str | None:
+        return headers.find(wanted, self._file.headers, self._file.name)
+
+    @property
+    def unused(self) -> list[str]:
+        taken = {*self.found.values(), *self.ignored}
+        return [header for header in self._file.headers if header and header not in taken]
+
+    def _take(self, name: str, candidates: list[str]) -> None:
+        for header in candidates[:1]:
+            self._find(header)
+            if len(candidates) > 1:
+                raise OpenQuestion(
+                    f"{self._file.name}: the columns {' and '.join(map(shown, candidates))} could each be "
+                    f"{name}. Choose with [census] columns = {{ {name} = {quoted(header)} }}.",
+                    {("columns", name): header},
+                )
+            self.found[name] = header
+
+    def parts_of(self, name: str) -> list[str]:
+        return [own for own in self.found if own.partition("+")[0] == name]
+
+    def complete(self, needs: Needs) -> None:
+        """Add the columns that the settings name, and those that less usual headers give."""
+        for name in needs.names:
+            if name not in self.found and (header := self._find(name)):
+                self.found[name] = header
+        further: dict[str, list[str]] = {}
+        for header in self.unused:
+            further.setdefault(headers.further_meaning(header) or "", []).append(header)
+        for name, candidates in further.items():
+            is_idle = not needs.spouses and name.startswith(("spouse", "married"))
+            if not name or is_idle or name in needs.names or {name, _SAME.get(name)} & {*self.found}:
+                continue
+            if name in ("spouse_birth_date", "exit_date"):
+                # A wife's and a husband's, or one for each way of leaving.
+                self.found |= {
+                    f"{name}+{at}" if at else name: self._find(own) or own
+                    for at, own in enumerate(candidates)
+                }
+            else:
+                self._take(name, candidates)
+        if "status" not in self.found and "status" not in needs.names:
+            self._take("status", [*filter(self._gives_statuses, self.unused)])
+        self._check_present(needs)
+        for name in self.found:
+            self._check(name, needs)
+        for name in needs.labels:
+            header = self.found.get(name) or self._find(name)
+            if header is None:
+                raise InputError(
+                    f"{self._file.name} has no column {shown(name)}, which [output] names. "
+                    f"{suggestion(name, self._file.headers)}"
+                )
+            self.labels[name] = header
+
+    def _gives_statuses(self, header: str) -> bool:
+        """As "Status Pegawai" does where it holds nothing but ours, and one says that a pension is paid."""
+        if "status" not in headers.words(header) or self._file.types[header] != pl.String:
+            return False
+        with reading(self._file.name):
+            cells = self._file.scan().select(pl.selectors.by_name(header)).unique().collect().to_series()
+        codes = {CODED["status"][1].get(plain(cell)) for cell in present(cells).drop_nulls()}
+        return None not in codes and STATUSES.index("pensioner") in codes
+
+    def _check_present(self, needs: Needs) -> None:
+        needed = [("member_id",), *[("sex",)] * needs.sex, ("birth_date", "age")]
+        if "status" not in self.found and self._file.default_status in (None, "active"):
+            needed += [("hire_date", "service", "service_months"), ("salary",)]
+        elif "status" not in self.found:
+            needed += [("pension",)]
+        lacking = [names[:2] for names in needed if not set(names) & set(self.found)]
+        if not lacking:
+            return
+        message = (
+            f"{self._file.name} has no column for "
+            f"{', nor for '.join(' or '.join(names) for names in lacking)}. "
+            f"Its columns are {', '.join(map(shown, self._file.headers[:30]))}. "
+        )
+        if "pension" in self.found and lacking[0][0] in ("hire_date", "salary"):
+            raise OpenQuestion(
+                f"{message}If its members are not active, add a status column, or set [census] "
+                f'default_status = {{ {quoted(self._file.short_name)} = "pensioner" }}.',
+                {("default_status", self._file.short_name): "pensioner"},
+            )
+        raise OpenQuestion(
+            f'{message}Rename one, or set [census] columns = {{ {lacking[0][0]} = "ITS HEADER" }}.',
+            {("columns", names[0]): "ITS HEADER" for names in lacking},
+        )
+
+    def _check(self, name: str, needs: Needs) -> None:
+        header, file, whole = self.found[name], self._file, name.partition("+")[0]
+        kind = file.types[header]
+        if kind.is_nested() or kind in (pl.Object, pl.Duration, pl.Time):
+            raise InputError(
+                f"{file.name}: the column {shown(header)} holds {kind}. Give {whole} as text, "
+                "numbers or dates."
+            )
+        numbers = {*needs.numbers, *needs.optional_numbers} - headers.ALIASES.keys()
+        if name != whole and whole not in (*AMOUNTS, *numbers, *DATES, "exit_date"):
+            raise InputError(
+                f"census.columns.{whole}: only amounts and dates can be a list. Give one column."
+            )
+        if (
+            whole in ("salary", "pension")
+            and headers.is_monthly(header)
+            and not getattr(self._options, f"{whole}_per")
+        ):
+            raise OpenQuestion(
+                f"{file.name}: the column {shown(header)} looks monthly, but amounts are yearly. "
+                f'Set [census] {whole}_per = "month" to multiply it by 12, or "year" to take it as it is.',
+                {(f"{whole}_per",): "month"},
+            )
+        scale = headers.scale_of(header) if whole in ("salary", "pension") else None
+        if scale and self._options.amounts_in is None and whole not in self._options.columns:
+            raise OpenQuestion(
+                f"{file.name}: the column {shown(header)} is in units of {scale:,}. "
+                f"Set [census] amounts_in = {scale} to multiply every amount, or 1 to take them as they are.",
+                {("amounts_in",): scale},
+            )

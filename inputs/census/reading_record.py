@@ -1,0 +1,50 @@
+"""How a census was read, for `run.json`, the report and `check`. It holds no member's data."""
+
+from typing import Any
+
+from inputs.census.batch import multiplier
+from inputs.census.cells import DATES
+from inputs.census.reader import Census
+
+
+def _of_file(census: Census, number: int) -> dict[str, Any]:
+    file, own, decided = census.files[number], census.columns[number], sorted(census.cells[number].decided)
+    columns = []
+    for name in (name for name in own.found if "+" not in name):
+        parts = own.parts_of(name)
+        notes = [note for column, note in decided if column in parts]
+        if name in DATES and str(file.types[own.found[name]]) == "String":
+            notes += [note for column, note in decided if column == "dates"]
+        if (factor := multiplier(name, census.options)) != 1:
+            notes.append(f"multiplied by {factor:,g}")
+        elif name in ("salary", "pension"):
+            notes.append("yearly")
+        columns.append(
+            {"name": name, "headers": [own.found[part] for part in parts], "read": ", ".join(notes)}
+        )
+    return {
+        "form": file.form,
+        "columns": columns,
+        "default_status": None
+        if "status" in own.found and not file.default_status
+        else file.default_status or "active",
+        "carried": [*own.labels.values()],
+        "unused": [header for header in own.unused if header not in own.labels.values()],
+        "ignored": own.ignored,
+    }
+
+
+def of(census: Census) -> list[dict[str, Any]]:
+    """Files that were read alike share an entry."""
+    entries: dict[str, dict[str, Any]] = {}
+    for number, file in enumerate(census.files):
+        read = _of_file(census, number)
+        skipped = dict.fromkeys(("totals", "headers", "notes"), 0)
+        entry = entries.setdefault(
+            repr(read), {"file": file.name, "files": 0, "rows": 0, "skipped": skipped, **read}
+        )
+        entry["files"] += max(len(file.origins), 1)
+        entry["rows"] += file.rows
+        for kind in skipped:
+            entry["skipped"][kind] += getattr(file.skipped, kind)
+    return list(entries.values())

@@ -1,0 +1,116 @@
+"""Finds the tables in a grid of cells: their headers, the groups above those, and their rows."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+
+from inputs.files import grid as grids
+from inputs.files.grid import NUMBER, Grid
+from inputs.tables import labels
+
+_FIGURE = r"^[-+−(]?[\d.,]*\d[\d.,eE+-]*\)? ?[%‰]?\x00?$"
+
+
+@dataclass(frozen=True)
+class Found:
+    headers: list[str]
+    groups: list[str]  # the label above each header, such as "Males"
+    title: str
+    cells: pl.DataFrame  # the columns are named by their place
+    first_column: int = 0
+    unnamed_key: int | None = None  # the column that counts upwards, if no header names a key
+
+
+def _is_named(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 1 and any(map(labels.key_named, row))
+
+
+def _is_data(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return any(map(labels.is_figure, filled[1:])) and (
+        labels.is_figure(filled[0]) or bool(labels.band(filled[0]))
+    )
+
+
+def _unnamed(rows: list[list[str]]) -> tuple[int, int, int] | None:
+    """The header's row, the first row of data and the key's column, where keys rise row by row."""
+    for first in range(1, len(rows) - 1):
+        key = next((place for place, cell in enumerate(rows[first]) if cell), 0)
+        keys = [labels.band(row[key]) for row in rows[first : first + 2]]
+        if _is_data(rows[first]) and keys[0] and keys[1] and keys[0] < keys[1]:
+            above = [at for at in range(first) if any(rows[at][key + 1 :])]
+            worded = [at for at in above if not rows[at][key] or not any(map(labels.is_figure, rows[at]))]
+            return ((worded or above)[-1], first, key) if above else None
+    return None
+
+
+def header_at(rows: list[list[str]]) -> tuple[int, int, int | None] | None:
+    """The header's row, the first row of data, and the key's column if the header does not name it."""
+    for at, row in enumerate(rows):
+        below = [own for own in rows[at + 1 :] if any(own)][:3]
+        if _is_named(row) and (not below or any(labels.is_figure(cell) for own in below for cell in own)):
+            return at, at + 1, None
+    return _unnamed(rows)
+
+
+def _groups(above: list[str], headers: list[str]) -> list[str]:
+    """A label spans the headers on its right, or all of a run of headers that has no other label."""
+    groups = [""] * len(headers)
+    for filled, run in itertools.groupby(range(len(headers)), key=lambda place: bool(headers[place])):
+        places = list(run) if filled else []
+        named = [above[place] for place in places if above[place]]
+        label = named[0] if len(named) == 1 else ""
+        for place in places:
+            label = groups[place] = above[place] or label
+    return groups
+
+
+def _headed(rows: list[list[str]], at: int, first: int) -> tuple[list[str], list[str], str, int]:
+    """Headers, groups, the title and the first row of data. The key's name may stand beside the groups."""
+    headers, titles = rows[at], [row for row in rows[:at] if any(row)]
+    below = rows[first] if first < len(rows) else []
+    keyless = not any(cell for cell, header in zip(below, headers, strict=False) if labels.key_named(header))
+    if first == at + 1 and any(below) and keyless and _is_named(headers):
+        lower = [
+            own or (upper if labels.key_named(upper) else "")
+            for own, upper in zip(below, headers, strict=True)
+        ]
+        above, headers, first = ["" if labels.key_named(own) else own for own in headers], lower, first + 1
+    else:
+        # A line of one cell at the left is a title.
+        is_groups = bool(titles) and any(titles[-1][next(p for p, cell in enumerate(headers) if cell) + 1 :])
+        above = titles[-1] if is_groups else [""] * len(headers)
+    return headers, _groups(above, headers), " ".join(cell for row in titles for cell in row if cell), first
+
+
+def tables_in(grid: Grid) -> Iterator[Found]:
+    """Those that follow each other down the sheet. A header that is repeated over a page starts none."""
+    top = 0
+    while found := header_at(rows := grid.rows(top)):
+        headers, groups, title, first = _headed(rows, *found[:2])
+        keys = [place for place, header in enumerate(headers) if labels.key_named(header)] or [found[2] or 0]
+        cells = grid.cells(top + first)
+        stop, keep = _extent(cells, keys, headers[keys[0]])
+        body = grids.without_empty_rows(cells[:stop].filter(keep[:stop]))
+        yield Found(headers, groups, title, grid.typed(body), grid.first_column, found[2])
+        top += first + max(stop, 1)
+
+
+def _extent(cells: pl.DataFrame, keys: list[int], key_header: str) -> tuple[int, pl.Series]:
+    """The row after the table's last, and which rows are its own: not notes, totals or repeated headers."""
+    key = cells[:, keys[0]].str.strip_suffix(NUMBER)
+    others = [name for place, name in enumerate(cells.columns) if place not in keys]
+    figures = cells.select(pl.any_horizontal(pl.lit(False), pl.col(others).str.contains(_FIGURE))).to_series()
+    is_header = key.eq_missing(key_header or None) & key.is_not_null()
+    keep = (figures.fill_null(False) | key.str.contains(_FIGURE).fill_null(False)) & ~is_header
+    keep &= ~key.str.contains(r"(?i)^(total|jumlah|sumber|source|note|catatan|\*)").fill_null(False)
+    own = keep.arg_true()
+    for again in is_header.arg_true():
+        before, after = own.filter(own < again), own.filter(own > again)
+        if len(before) and len(after):
+            last, following = (labels.band(key[row] or "") for row in (before[-1], after[0]))
+            if last and following and following <= last:
+                return before[-1] + 1, keep
+    return own[-1] + 1 if len(own) else 0, keep

@@ -1,0 +1,81 @@
+"""Finds tables that can be used, but do not look like what their setting asks for."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from inputs.settings.sections import Settings
+from kernels import layout
+from kernels.arrays import Shorts
+from valuation.basis.grids import Grid
+from valuation.basis.rates import ASSUMED
+from valuation.basis.resolve import Resolved
+
+_OLD_AGE = 90
+_FOLLOWERS = {
+    layout.PENSIONER_MORTALITY: "pensioners",
+    layout.DISABLED_MORTALITY: "disabled members",
+    layout.SPOUSE_MORTALITY: "spouses",
+}
+# Years that a life of 60 has left, well beyond any population's on both sides.
+_PLAUSIBLE_AT_60 = (8, 40)
+
+
+def _tables_in_use(resolved: Resolved, roles: Iterable[int]) -> list[int]:
+    """Those on which members with these roles, or their spouses, are paid a pension."""
+    uses = set()
+    for role in (resolved.plan.roles[number] for number in roles):
+        forms = resolved.plan.forms[role.first_form : role.stop_form]
+        uses |= {*forms.table[forms.kind == layout.LIFE_PENSION].tolist()}
+        uses |= {layout.SPOUSE_MORTALITY} if role.pays_spouses else set()
+    return sorted(uses)
+
+
+def ending_early(resolved: Resolved, roles: Shorts) -> Iterator[str]:
+    last_ages = resolved.rates.last_ages.min(axis=(0, 1))
+    if last_ages[[*_FOLLOWERS]].min() >= _OLD_AGE:
+        return
+    for use in _tables_in_use(resolved, np.unique(roles)):
+        if use in _FOLLOWERS and last_ages[use] < _OLD_AGE:
+            yield (
+                f"{resolved.rates.setting_of(use)}, which {_FOLLOWERS[use]} follow, "
+                f"ends at age {last_ages[use]}, "
+                f"so no pension is paid to them beyond age {last_ages[use] + 1}. "
+                f"Give assumptions.{ASSUMED[use]} a table that goes on, or extend it with older."
+            )
+
+
+def of_pay_scale(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    for grid in (
+        resolved.rates.grids(layout.PAY_SCALE) if settings.assumptions.salary_scale is not None else ()
+    ):
+        scale = grid.rates[0]
+        if scale.max() > scale.min() and (scale.max() < 0.3 or scale[60] < 0.8 * scale[20]):
+            yield (
+                "assumptions.salary_scale is an index of pay, but this one looks like yearly rises. "
+                "Give those in salary_growth."
+            )
+
+
+def _years_left_at_60(grid: Grid) -> float:
+    rates = grid.rates[0] * (1.0 if grid.trend is None else grid.trend[:, layout.PAST])
+    return float(np.cumprod(1 - np.minimum(rates[60:], 1)).sum()) + 0.5
+
+
+def implausible(resolved: Resolved) -> Iterator[str]:
+    """Textbook cases use such tables on purpose, so only `check` asks."""
+    low, high = _PLAUSIBLE_AT_60
+    uses = (layout.MORTALITY, *_FOLLOWERS)
+    for use in {resolved.rates.setting_of(use): use for use in uses[::-1]}.values():
+        for grid in (
+            own
+            for own in resolved.rates.grids(use)
+            if own.last_age >= _OLD_AGE or own.rates[0, 50:60].min() > 0.1
+        ):
+            left = _years_left_at_60(grid)
+            if left > high or left < low / (3 if use == layout.DISABLED_MORTALITY else 1):
+                yield (
+                    f"{resolved.rates.setting_of(use)} leaves a life of 60 with {left:.1f} years to live, "
+                    "where "
+                    "15 to 30 is usual. Check its column and its unit."
+                )

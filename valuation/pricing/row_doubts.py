@@ -1,0 +1,109 @@
+"""Warns of members who can be valued, but perhaps not as the user means."""
+
+import numpy as np
+
+from inputs.census.batch import STATUS_ASSUMED, Batch
+from inputs.errors import shown
+from inputs.settings.values import STATUSES
+from kernels import layout
+from kernels.layout import Lives
+from valuation.basis import payers, table_doubts
+from valuation.pricing.model import Model
+
+_NOT_A_PAIR = r"(?i)^(0+|\D+)$"
+
+
+def warn(model: Model, batch: Batch, lives: Lives) -> None:
+    if lives.status.any():
+        _warn_of_payers(model, batch, lives)
+    if not lives.status.all():
+        _warn_of_careers(model, batch, lives)
+    _warn_of_gaps(model, batch, lives)
+    for message in table_doubts.ending_early(model.resolved, lives.role):
+        model.config.warnings.add(message)
+
+
+def _warn_of_gaps(model: Model, batch: Batch, lives: Lives) -> None:
+    add, status = model.config.warnings.add, lives.status
+    if (
+        not lives.salary.all()
+        and model.resolved.formulas.reads_pay
+        and (status[lives.salary == 0] == layout.ACTIVE).any()
+    ):
+        add("Some active members have a salary of 0. Fill it in, or remove them from the census.")
+    if not lives.pension.all() and (status[lives.pension == 0] != layout.ACTIVE).any():
+        add(
+            "Some members who are not active have a pension of 0. Fill it in, or remove them from the census."
+        )
+    assumed = batch.values.get(STATUS_ASSUMED)
+    if assumed is not None and not model.reads("pension") and (assumed & (lives.pension > 0)).any():
+        add(
+            "Some members have a pension but no status, and are valued as active. Give their status, or "
+            'confirm with [census] default_status = "active".',
+            {("default_status",): "active"},
+        )
+    if model.pays_spouses and model.settings.assumptions.married is None and lives.married.min(initial=0) < 0:
+        unknown = (lives.married < 0) & (status < layout.SURVIVOR)
+        if (unknown & np.isnan(lives.spouse_age) if len(lives.spouse_age) else unknown).any():
+            add(
+                "married is empty for some members, who are taken to be single. Fill it in, or give the "
+                "share in assumptions.married."
+            )
+    if lives.partner_count.max(initial=0) > 1:
+        ids = batch.identities["joint_id"].filter(lives.partner_count > 1)
+        for own in (
+            ids.filter(ids.str.contains(_NOT_A_PAIR) & (ids.str.len_chars() != 1) | (ids == "0"))
+            .unique()
+            .sort()[:3]
+        ):
+            add(
+                f"Three or more members have the joint_id {shown(own)}, and form one status. "
+                "If it means none, clear it."
+            )
+
+
+def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
+    warnings = model.config.warnings
+    if "contributions" in model.resolved.formulas.names:
+        given = batch.values.get("contributions", np.nan)
+        if (np.isnan(given) & (lives.status == layout.ACTIVE) & (lives.service > 1)).any():
+            warnings.add(
+                "The census has no contributions for some active members, so their balance so far is taken "
+                "as 0. Give it in a column contributions."
+            )
+    for back, (name, pay) in enumerate(
+        zip(model.settings.census.pay_history, lives.pay_history, strict=True)
+    ):
+        in_service = (lives.status == layout.ACTIVE) & (lives.service > back)
+        part_year = (lives.service < back + 1) & (pay < 0.8 * lives.salary * 0.9**back)
+        if (in_service & ((pay == 0) | part_year)).any():
+            warnings.add(
+                f"{name} is 0 for some members who were then in service, or low in their year of hire. It is "
+                "read as a yearly rate of pay. Give the rate for the whole year, or leave the cell empty."
+            )
+
+
+def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
+    plan, role_of = model.settings.plan, model.resolved.plan.role_of
+    if ((lives.term == 0) & (lives.pension > 0)).any() if len(lives.term) and len(lives.pension) else False:
+        model.config.warnings.add(
+            "Some pensions in payment are past their until_age, term_years or child_until_age, and are "
+            "valued at 0. Check their dates, or remove them from the census."
+        )
+    for status in range(layout.DEFERRED, layout.CHILD + 1):
+        benefits = payers.candidates(plan, status)
+        differ, stops = payers.differ(plan, benefits), payers.stop_not_borrowed(plan, status)
+        if not ((differ or stops) and (lives.role == role_of[status, 0]).any()):
+            continue
+        if stops:
+            model.config.warnings.add(
+                f"Members with the status {STATUSES[status]} have no benefit of their own, and are paid for "
+                f"life although {shown(benefits[0].name)} stops. If theirs stops too, name it in a census "
+                "column paid_under."
+            )
+        if differ:
+            model.config.warnings.add(
+                f"Members with the status {STATUSES[status]} are paid on the terms of "
+                f"{shown(benefits[0].name)}, but {shown(benefits[1].name)} could pay them too. "
+                "Name each one's benefit in a census column paid_under."
+            )
