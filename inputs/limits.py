@@ -20,6 +20,7 @@ NAMED_TABLES = 200
 CLASSES = 2_000  # combinations of the cases of every `by`
 AWARDS = 60  # anniversaries of one benefit
 INCREASE_FORMULAS = 7
+GROUPS_WITH_CASH_FLOWS = 100
 TABLE_ROWS = 100_000
 SETTINGS_BYTES = 1_000_000
 TABLE_BYTES = 10_000_000

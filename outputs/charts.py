@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-Figure = dict[str, Any]
+Chart = dict[str, Any]
 Numbers = Iterable[float]
 
 _UNITS = ((1e15, "quadrillion"), (1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
@@ -26,7 +26,7 @@ def _literal(text: str) -> str:
     return html.escape(short, quote=False).replace("$", "&#36;")
 
 
-def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 290, **layout: Any) -> Figure:
+def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 290, **layout: Any) -> Chart:
     axis = {"automargin": True, "gridcolor": "#e6e9ec", "zerolinecolor": "#9aa3ab", "exponentformat": "none"}
     axis |= {"separatethousands": True, "hoverformat": ",.4~f", "ticklabelstandoff": 4}
     layout |= {name: axis | layout.get(name, {}) for name in ("xaxis", "yaxis")}
@@ -39,7 +39,7 @@ def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 2
         "showlegend": len(traces) > 1,
         "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "traceorder": "normal"},
     }
-    return {"title": f"{title} ({unit})" if unit else title, "data": traces, "layout": common | layout}
+    return {"title": title, "unit": unit, "data": traces, "layout": common | layout}
 
 
 def _labelled(labels: Sequence[str]) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def _labelled(labels: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Figure:
+def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
     size, unit = unit_of(amounts)
     scaled = [amount / size for amount in amounts]
     trace = {
@@ -60,13 +60,13 @@ def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Figure:
         "orientation": "h",
         "x": scaled,
         "y": list(range(len(labels))),
-        "text": [f"{amount:,.2f}" for amount in scaled],
+        "texttemplate": "%{x:,.2f}",
         "textposition": "auto",
         "hoverinfo": "skip",
         "marker": {"color": [_AMBER if amount < 0 else _BLUE for amount in amounts]},
     }
     return _figure(
-        title, unit, [trace], 50 + 30 * len(labels), yaxis=_labelled(labels) | {"autorange": "reversed"}
+        title, unit, [trace], 50 + 30 * max(len(labels), 2), yaxis=_labelled(labels) | {"autorange": "reversed"}
     )
 
 
@@ -79,7 +79,7 @@ def _along(name: str) -> dict[str, Any]:
     return {"title": {"text": name}, "showgrid": False, "zeroline": False}
 
 
-def columns(title: str, axis: str, places: Numbers, series: Mapping[str, Numbers]) -> Figure:
+def columns(title: str, axis: str, places: Numbers, series: Mapping[str, Numbers]) -> Chart:
     scaled, unit = _scaled(series)
     traces = [
         {"type": "bar", "name": _literal(name), "x": list(places), "y": y} for name, y in scaled.items()
@@ -87,32 +87,30 @@ def columns(title: str, axis: str, places: Numbers, series: Mapping[str, Numbers
     return _figure(title, unit, traces, 230 + 70 * (len(traces) > 1), barmode="relative", xaxis=_along(axis))
 
 
-def lines(title: str, years: Numbers, series: Mapping[str, Numbers]) -> Figure:
+def lines(title: str, axis: str, years: Numbers, series: Mapping[str, Numbers]) -> Chart:
     scaled, unit = _scaled(series)
     traces = [
         {"mode": "lines", "name": _literal(name), "x": list(years), "y": y} for name, y in scaled.items()
     ]
-    return _figure(
-        title, unit, traces, xaxis=_along("Years from the valuation date"), yaxis={"rangemode": "tozero"}
-    )
+    return _figure(title, unit, traces, xaxis=_along(axis), yaxis={"rangemode": "tozero"})
 
 
-def fan(title: str, years: Numbers, percentiles: Mapping[str, Numbers]) -> Figure:
+def fan(title: str, axis: str, years: Numbers, percentiles: Mapping[str, Numbers]) -> Chart:
     """`percentiles` has the 5th, 25th, 50th, 75th and 95th, in that order."""
     scaled, unit = _scaled(percentiles)
     lowest, low, median, high, highest = (
         {"x": list(years), "y": y, "mode": "lines"} for y in scaled.values()
     )
     traces: list[dict[str, Any]] = []
-    for below, above, name, opacity in ((lowest, highest, "5% to 95%", 0.15), (low, high, "25% to 75%", 0.3)):
+    for below, above, name, opacity in ((lowest, highest, "5%–95%", 0.15), (low, high, "25%–75%", 0.3)):
         edge = {"line": {"width": 0, "color": _BLUE}, "name": name}
         band = {"fill": "tonexty", "fillcolor": f"rgba(31,95,139,{opacity})"}
         traces += [below | edge | {"showlegend": False}, above | edge | band]
     traces.append(median | {"name": "Median", "line": {"color": _BLUE}})
-    return _figure(title, unit, traces, xaxis=_along("Years from the valuation date"))
+    return _figure(title, unit, traces, xaxis=_along(axis))
 
 
-def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Figure:
+def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
     """From the first amount, by the steps between, to the last."""
     size, unit = unit_of(amounts)
     trace = {
@@ -121,7 +119,8 @@ def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Fi
         "x": [amount / size for amount in amounts],
         "y": list(range(len(labels))),
         "measure": ["absolute", *["relative"] * (len(labels) - 2), "total"],
-        "text": [f"{round(amount / size, 2) + 0:,.2f}" for amount in amounts],
+        "customdata": [round(amount / size, 2) + 0 for amount in amounts],
+        "texttemplate": "%{customdata:,.2f}",
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "skip",

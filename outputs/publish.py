@@ -17,7 +17,8 @@ import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from outputs import lock, parquet
+from outputs import lock, parquet, workbook
+from outputs.errors import FolderError
 
 FRAMES = (
     "members",
@@ -30,6 +31,7 @@ FRAMES = (
     "scenarios",
     "funding",
     "ias19",
+    "ias19_groups",
     "rejects",
     "member_terms",
     "projection",
@@ -38,15 +40,14 @@ FRAMES = (
     "movement_members",
     "movement_statuses",
     "movement_ias19",
+    "disclosure",
+    "disclosure_details",
+    "disclosure_groups",
 )
 NAMES = (*(f"{name}.parquet" for name in FRAMES), "tables.json", "run.json")
-REPORT = "report.html"
+REPORTS = ("report.html", "report.xlsx")
 _PRIVATE = ".valuation"
 SUFFIX = ".data"
-
-
-class FolderError(Exception):
-    """The output folder cannot be used without harming something in it."""
 
 
 class Draft:
@@ -101,6 +102,8 @@ class Draft:
             return self._is_link(name)
         if name.endswith(".parquet"):
             return parquet.is_ours(path)
+        if name.endswith(".xlsx"):
+            return workbook.is_ours(path)
         with contextlib.suppress(OSError), path.open("rb") as file:
             head = file.read(200)
             return all(word.encode() in head for pair in parquet.MARK.items() for word in pair)
@@ -114,17 +117,17 @@ class Draft:
                     "Move it, or choose another --out."
                 )
 
-    def publish_report(self, page: str) -> Path:
-        """Add the report to the set that is already published."""
-        self.check_free([REPORT])
-        self.path(REPORT).write_text(page, encoding="utf-8")
-        return self.path(REPORT).replace(self.folder / REPORT)
+    def publish_report(self, name: str, content: bytes) -> Path:
+        """Add a report to the set that is already published."""
+        self.check_free([name])
+        self.path(name).write_bytes(content)
+        return self.path(name).replace(self.folder / name)
 
     def publish(self) -> None:
         names = [name for name in NAMES if self.path(name).exists()]
         self.check_free(names)
-        if self._is_ours(REPORT):
-            (self.folder / REPORT).unlink()
+        for name in filter(self._is_ours, REPORTS):
+            (self.folder / name).unlink()
         stale = [name for name in self._published() if name not in names]
         if self._can_link():
             plain = [name for name in self._published() if not self._is_link(name)]

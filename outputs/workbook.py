@@ -5,15 +5,15 @@ import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import polars as pl
-import xlsxwriter
 
+from outputs.errors import FolderError
 from outputs.parquet import MARK
-from outputs.publish import FolderError
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return bool(
@@ -25,15 +25,22 @@ def _is_ours(path: Path) -> bool:
         return False
 
 
+def new(content: io.BytesIO) -> Any:
+    import xlsxwriter
+
+    book = xlsxwriter.Workbook(content, {"in_memory": True})
+    book.set_properties({"author": MARK["written_by"]})
+    return book
+
+
 def write(path: Path, sheets: Mapping[str, pl.DataFrame]) -> None:
-    if path.exists() and not _is_ours(path):
+    if path.exists() and not is_ours(path):
         raise FolderError(
             f"{path} was not written by this engine, or was edited since, and will not be replaced. "
             "Choose another name."
         )
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        book.set_properties({"author": MARK["written_by"]})
+    with new(content) as book:
         bold, amount, factor = (
             book.add_format(style)
             for style in ({"bold": True}, {"num_format": "#,##0.00"}, {"num_format": "0.000000"})

@@ -64,7 +64,8 @@ def test_links_lead_somewhere(page):
 
 def test_every_setting_is_in_the_manual():
     text = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("settings.md", "census.md", "formulas.md")
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("settings.md", "census.md", "formulas.md", "psak-219.md")
     )
     keys = {key for section in sections.Section.__subclasses__() for key in section.model_fields}
     assert {key for key in keys if not re.search(rf"[`\n.\[]{key}\b", text)} == set()

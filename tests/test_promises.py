@@ -15,7 +15,7 @@ FUNCTIONS = {
     "project": RUN,
     "explain": "census config member * out date skip_bad_rows",
     "compare": "before after * out",
-    "report": "folder *",
+    "report": "folder * language format",
     "init": "folder * template census",
     "commutation": "config *",
     "life_columns": "mortality interest sex * date",

@@ -98,11 +98,11 @@ def compare(before: PathLike, after: PathLike, *, out: PathLike | None = None) -
 
 
 @safe_after_fork
-def report(folder: PathLike) -> Path:
-    """Write report.html in a folder of results, and return its path."""
+def report(folder: PathLike, *, language: str = "en", format: str = "html") -> Path:
+    """Write report.html, or report.xlsx, in a folder of results, and return its path. "id" is Indonesian."""
     from valuation.commands import report
 
-    return report.report(Path(folder))
+    return report.report(Path(folder), language, format)
 
 
 @safe_after_fork

@@ -205,19 +205,30 @@ def compare(
     comparison = api.compare(before_dir, after_dir, out=out)
     _show(comparison.movement)
     _show(comparison.movement_statuses)
+    if hasattr(comparison, "disclosure"):
+        _show(comparison.disclosure.filter(section="net").drop("section").rename({"line": "net liability"}))
 
 
 @_command
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]) -> None:
-    """Write report.html in a folder of results."""
-    print(api.report(folder))
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    language: Annotated[str, typer.Option(metavar="CODE", help="en, or id for Indonesian.")] = "en",
+    form: Annotated[
+        str, typer.Option("--format", metavar="NAME", help="html, or xlsx for a workbook.")
+    ] = "html",
+) -> None:
+    """Write report.html, or report.xlsx, in a folder of results."""
+    print(api.report(folder, language=language, format=form))
 
 
 @_command
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")],
     template: Annotated[
-        str, typer.Option(metavar="NAME", help="basic, final-pay, joint-life, severance or tiers.")
+        str,
+        typer.Option(
+            metavar="NAME", help="basic, final-pay, joint-life, severance, severance-pp35 or tiers."
+        ),
     ] = "basic",
     census: Annotated[
         str | None, typer.Option(metavar="FILE", help="Your own census, to write the settings for.")

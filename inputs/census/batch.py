@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from inputs import limits
 from inputs.census import row_checks
-from inputs.census.cells import AMOUNTS, CODED, DATES, MONEY, SMALL, UNKNOWN, Cells, as_label
+from inputs.census.cells import AMOUNTS, CODED, DATES, SMALL, UNKNOWN, Cells, as_label
 from inputs.census.columns import Needs
 from inputs.census.problems import Problems
 from inputs.files import dates
@@ -91,10 +91,6 @@ class Parser:
         if "exit_date" in written and "exit_date" not in needs.names:
             self._check_leavers(values, self._days("exit_date", written, None, problems), problems)
         row_checks.check(values, dated, problems)
-        for name in values.keys() & {*MONEY, *self.options.pay_history}:
-            values[name] = (
-                values[name] * factor if (factor := multiplier(name, self.options)) != 1 else values[name]
-            )
         for name in values.keys() & self.options.pay_history:
             wrong = (values[name] < 0) | (values[name] > limits.AMOUNT)
             problems.add(f"impossible {name}", wrong, "a past year's pay, {}, is negative or too large", name)
@@ -160,10 +156,3 @@ class Parser:
         gone = (values["status"] == 0) & (since >= 0) & ~(since > values["service"])
         reason = "exit_date {} has passed, but the member is active; remove the row, or give its status"
         problems.add("has left", gone, reason, left)
-
-
-def multiplier(name: str, options: Census) -> float:
-    """From an amount as it is written to a year's, in whole units."""
-    is_pay = name == "salary" or name in options.pay_history
-    per = options.salary_per if is_pay else options.pension_per if name == "pension" else None
-    return (12 if per == "month" else 1) * ((options.amounts_in or 1) if is_pay or name in MONEY else 1)

@@ -37,12 +37,12 @@ _MOST_CODES = 50
 MONEY = AMOUNTS[:-1]
 BLANKS = ["", "-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
 # An accountant's nothing, and a database's.
-_NO_AMOUNT, _NO_DATE = r"(?i)^(rp|idr)\.?\s*-+$", r"^0+[-/.]0+[-/.]0+( 0+:0+:0+)?$"
+_NO_AMOUNT, _NO_DATE = r"(?i)^(rp|idr)\.?\s*-+$", r"^(0+[-/.]0+[-/.]0+|0+/0?1/1900|0?1/0+/1900)( 0+:0+:0+)?$"
 _SPAN = (
     r"(?i)^(?:(\d+) ?(?:tahun|thn|th|years?|yrs?|y)\b\.?)?[ ,]*"
     r"(?:(\d+) ?(?:bulan|bln|bl|months?|mos?|m)\b\.?)?[ ,]*(?:(\d+) ?(?:hari|hr|days?|d))?$"
 )
-_TAX_CODE = re.compile(r"(t?k)_?(i_?)?\d")
+TAX_CODE = re.compile(r"(t?k)_?(i_?)?\d")
 # Statuses of people whom the plan no longer owes anything.
 LEFT = {
     "keluar",
@@ -55,7 +55,7 @@ LEFT = {
     "phk",
     "terminated",
 }
-LEFT |= {"deceased", "non_aktif", "nonaktif", "tidak_aktif", "inactive"}
+LEFT |= {"deceased", "non_aktif", "nonaktif", "tidak_aktif", "inactive", "diberhentikan", "mantan", "alm"}
 
 
 def _coded(*groups: str) -> dict[str, int]:
@@ -72,7 +72,7 @@ CODED = {
             "active aktif tetap kontrak pkwt pkwtt permanent contract karyawan_tetap pegawai_tetap "
             "peserta_aktif",
             "deferred ditunda tunda pensiun_ditunda",
-            "pensioner retired retiree pensiunan pensiun pensiun_normal pensiun_dipercepat",
+            "pensioner retired retiree pensiunan pensiun pensiun_normal pensiun_dini pensiun_dipercepat",
             "disabled cacat pensiun_cacat",
             "survivor widow widower janda duda janda_duda pensiun_janda pensiun_duda pensiun_janda_duda",
             "child orphan anak pensiun_anak",
@@ -148,6 +148,7 @@ class Cells:
         self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
         self.unknown_codes: dict[tuple[str, str], None] = {}
         self.warns_of_tax_codes = False
+        self.factors: Mapping[str, float] = {}
         self._own_codes = {name: _own_codes(name, codes) for name, codes in options.values.items()}
 
     def _column(self, name: str) -> pl.LazyFrame:
@@ -186,7 +187,7 @@ class Cells:
         choices, words = CODED[name]
         if choices == SEXES and plain(cell) == "p":
             return self._p_code
-        if name == "married" and (tax := _TAX_CODE.fullmatch(plain(cell))):
+        if name == "married" and (tax := TAX_CODE.fullmatch(plain(cell))):
             if self.warns_of_tax_codes and tax[1] == "tk":
                 self._warnings.add(
                     f"{self._file.name}: the tax code TK is read as single, but married women are often "
@@ -261,7 +262,8 @@ class Cells:
             problems.unreadable(name, (numbers.is_null() & written.is_not_null()).to_numpy(), "a number")
         elif name in AMOUNTS[2:]:
             problems.unreadable(name, numbers.is_nan().fill_null(False).to_numpy(), "a finite number")
-        return numbers.to_numpy()
+        factor = self.factors.get(name, 1)
+        return numbers.to_numpy() if factor == 1 else numbers.to_numpy() * factor
 
     def _marks_of(self, name: str) -> set[str]:
         if name not in self._marks:

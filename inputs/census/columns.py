@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from inputs.census import headers
-from inputs.census.cells import AMOUNTS, CODED, DATES, present
+from inputs.census.cells import AMOUNTS, CODED, DATES, TAX_CODE, present
 from inputs.census.census_file import CensusFile, reading
 from inputs.census.row_checks import SINCE
 from inputs.errors import InputError, OpenQuestion, quoted, shown, suggestion
@@ -14,6 +14,7 @@ from inputs.files.names import plain
 from inputs.settings.sections import Census
 from inputs.settings.values import STATUSES
 
+NOT_KNOWN = "FILL THIS IN"
 _SAME = {**SINCE, **{date: span for span, date in SINCE.items()}, "service_months": "hire_date"}
 
 
@@ -63,7 +64,8 @@ class Columns:
         return [header for header in self._file.headers if header and header not in taken]
 
     def _take(self, name: str, candidates: list[str]) -> None:
-        for header in candidates[:1]:
+        # PhDP is by definition the pay that a pension is based on.
+        for header in sorted(candidates, key=lambda own: "phdp" not in plain(own))[:1]:
             self._find(header)
             if len(candidates) > 1:
                 raise OpenQuestion(
@@ -81,6 +83,8 @@ class Columns:
         for name in needs.names:
             if name not in self.found and (header := self._find(name)):
                 self.found[name] = header
+        if self._holds_marital_states(self.found.get("status")) and "status" not in self._options.columns:
+            self.found.setdefault("married", self.found.pop("status"))
         further: dict[str, list[str]] = {}
         for header in self.unused:
             further.setdefault(headers.further_meaning(header) or "", []).append(header)
@@ -110,13 +114,25 @@ class Columns:
                 )
             self.labels[name] = header
 
+    def _codes_in(self, header: str) -> set[str]:
+        with reading(self._file.name):
+            cells = self._file.scan().select(pl.selectors.by_name(header)).unique().collect().to_series()
+        return {*map(plain, present(cells).drop_nulls())}
+
+    def _holds_marital_states(self, header: str | None) -> bool:
+        """In a personnel list, a plain "Status" often does."""
+        if not header or self._file.form == "Parquet" or self._file.types[header] != pl.String:
+            return False
+        codes = {code for code in self._codes_in(header) if not TAX_CODE.fullmatch(code)}
+        return codes <= CODED["married"][1].keys() and (
+            bool(codes & {"kawin", "menikah", "married", "tk"}) or codes != self._codes_in(header)
+        )
+
     def _gives_statuses(self, header: str) -> bool:
         """As "Status Pegawai" does where it holds nothing but ours, and one says that a pension is paid."""
         if "status" not in headers.words(header) or self._file.types[header] != pl.String:
             return False
-        with reading(self._file.name):
-            cells = self._file.scan().select(pl.selectors.by_name(header)).unique().collect().to_series()
-        codes = {CODED["status"][1].get(plain(cell)) for cell in present(cells).drop_nulls()}
+        codes = {*map(CODED["status"][1].get, self._codes_in(header))}
         return None not in codes and STATUSES.index("pensioner") in codes
 
     def _check_present(self, needs: Needs) -> None:
@@ -139,10 +155,17 @@ class Columns:
                 f'default_status = {{ {quoted(self._file.short_name)} = "pensioner" }}.',
                 {("default_status", self._file.short_name): "pensioner"},
             )
+        guesses = {names[0]: self._guess(names[0]) for names in lacking}
+        listed = ", ".join(f"{name} = {quoted(header)}" for name, header in guesses.items())
         raise OpenQuestion(
-            f'{message}Rename one, or set [census] columns = {{ {lacking[0][0]} = "ITS HEADER" }}.',
-            {("columns", names[0]): "ITS HEADER" for names in lacking},
+            f"{message}Rename one, or set [census] columns = {{ {listed} }}.",
+            {("columns", name): header for name, header in guesses.items()},
         )
+
+    def _guess(self, name: str) -> str:
+        word = {"salary": "pay", "hire_date": "hire", "birth_date": "birth", "pension": "pension"}.get(name)
+        alike = [own for own in self.unused if word in headers.words(own)]
+        return next(iter(alike), self.found.get("join_date", NOT_KNOWN) if name == "hire_date" else NOT_KNOWN)
 
     def _check(self, name: str, needs: Needs) -> None:
         header, file, whole = self.found[name], self._file, name.partition("+")[0]
@@ -156,21 +179,4 @@ class Columns:
         if name != whole and whole not in (*AMOUNTS, *numbers, *DATES, "exit_date"):
             raise InputError(
                 f"census.columns.{whole}: only amounts and dates can be a list. Give one column."
-            )
-        if (
-            whole in ("salary", "pension")
-            and headers.is_monthly(header)
-            and not getattr(self._options, f"{whole}_per")
-        ):
-            raise OpenQuestion(
-                f"{file.name}: the column {shown(header)} looks monthly, but amounts are yearly. "
-                f'Set [census] {whole}_per = "month" to multiply it by 12, or "year" to take it as it is.',
-                {(f"{whole}_per",): "month"},
-            )
-        scale = headers.scale_of(header) if whole in ("salary", "pension") else None
-        if scale and self._options.amounts_in is None and whole not in self._options.columns:
-            raise OpenQuestion(
-                f"{file.name}: the column {shown(header)} is in units of {scale:,}. "
-                f"Set [census] amounts_in = {scale} to multiply every amount, or 1 to take them as they are.",
-                {("amounts_in",): scale},
             )

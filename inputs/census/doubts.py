@@ -1,15 +1,17 @@
 """Warns of what a census file holds that is not used and might matter, and of amounts in a doubtful unit."""
 
+import datetime
 import difflib
 import re
 from collections.abc import Iterator
 
 import polars as pl
 
-from inputs.census import headers
-from inputs.census.cells import CODED, LEFT
+from inputs.census import headers, units
+from inputs.census.cells import CODED, DATES, LEFT
 from inputs.census.census_file import CensusFile
 from inputs.census.columns import Columns, Needs
+from inputs.census.row_checks import SINCE
 from inputs.errors import Answer, counted, quoted, shown
 from inputs.files import amounts
 from inputs.files.names import plain
@@ -17,6 +19,7 @@ from inputs.settings.sections import Census
 
 Doubt = tuple[str, Answer | None]
 _SAMPLE = 20_000
+_IN_THOUSANDS = 400_000  # less than any month's wage in rupiah
 # In rupiah. A whole census's median above these cannot be a month's.
 _SURELY_YEARLY = {"salary": 50e6, "pension": 15e6}
 _NOT_AT_WORK = {word for word, code in CODED["status"][1].items() if code} - {
@@ -26,6 +29,8 @@ _NOT_AT_WORK = {word for word, code in CODED["status"][1].items() if code} - {
     "widow",
     "widower",
 }
+_VARIABLE = {"tidak", "variable", "hari", "pajak", "pph", "thr", "bpjs"}
+_ENDING = {"exit", "end", "out", "akhir", "last", "non", "nonaktif"}
 _NOT_PAY = {
     "date",
     "no",
@@ -45,11 +50,25 @@ def _sample(file: CensusFile, header: str) -> pl.Series:
     return file.scan(0, min(file.rows, _SAMPLE)).select(pl.selectors.by_name(header)).collect().to_series()
 
 
+def _is_allowance(header: str) -> bool:
+    words = headers.words(header)
+    return ("allowance" in words or header.startswith("T. ")) and not words & _VARIABLE
+
+
+def _says_left(text: str) -> bool:
+    return any(f"_{word}_" in f"_{plain(text)}_" for word in LEFT)
+
+
 def _guess(file: CensusFile, header: str, found: dict[str, str], needs: Needs) -> str | None:
     """The column of ours that an unused one may be, or belong to."""
-    words, absent = headers.words(header), [name for name in headers.ALIASES if name not in found]
-    if "allowance" in words and not words & {"tidak", "variable", "hari", "pajak"} and "salary" in found:
+    words, absent = (
+        headers.words(header),
+        [name for name in (*headers.ALIASES, *needs.optional_numbers) if name not in found],
+    )
+    if _is_allowance(header) and "salary" in found:
         return "salary"
+    if (further := headers.further_meaning(header)) in ("birth_date", "hire_date") and further in absent:
+        return further
     if needs.spouses and not {"spouse_birth_date", "spouse_age"} & found.keys() and "spouse" in words:
         return (
             "spouse_age"
@@ -62,21 +81,27 @@ def _guess(file: CensusFile, header: str, found: dict[str, str], needs: Needs) -
         return "married"
     if "retirement_age" in absent and {"pension", "age"} <= words:
         return "retirement_age"
-    if "exit_date" not in found and "exit" in words and words & {"date", "tmt"}:
+    if words & _ENDING and words & {"date", "tmt", "day", "kontrak"} and "pay" not in words:
         return "exit_date"
+    if "status" in absent and words - {"is", "masih", "status", "flag", "staff"} in (
+        {"aktif"},
+        {"active"},
+        {"exit"},
+    ):
+        return "status"
     if (
         "pension" in absent
         and "pension" in words
         and not words & (_NOT_PAY | {"age", "iuran", "contribution", "tmt"})
     ):
         return "pension"
-    if "pay" in words and words & {"total", "tetap", "bruto", "gross", "pensionable", "terakhir", "baru"}:
+    if "pay" in words and not words & (_NOT_PAY | _VARIABLE | {"bersih", "netto", "net", "potongan"}):
         return "salary"
     if "count" in absent and words & {"count", "headcount", "lives", "orang"}:
         return "count"
     if file.types[header] in (pl.String, pl.Categorical) and not words & {"nama", "name"}:
-        cells = {plain(cell) for cell in _sample(file, header).drop_nulls().unique().head(1000)}
-        if cells & (LEFT if "status" in found else {*_NOT_AT_WORK, *LEFT}):
+        cells = {plain(cell) for cell in _sample(file, header).drop_nulls().unique().sort().head(1000)}
+        if any(map(_says_left, cells)) or ("status" in absent and cells & _NOT_AT_WORK):
             return "status"
     return next(iter(difflib.get_close_matches(plain(header), absent, n=1, cutoff=0.85)), None)
 
@@ -87,7 +112,7 @@ def _of_unused(file: CensusFile, columns: Columns, needs: Needs) -> Iterator[Dou
         if name := _guess(file, header, columns.found, needs):
             guessed.setdefault(name, []).append(header)
     for name, unused in guessed.items():
-        allowances = [header for header in unused if "allowance" in headers.words(header)]
+        allowances = [header for header in unused if _is_allowance(header)]
         summed = [*(columns.found[own] for own in columns.parts_of(name)), *allowances]
         chosen = summed if name == "salary" and allowances else unused[0]
         yield (
@@ -108,26 +133,31 @@ def _median(file: CensusFile, header: str) -> float:
 
 
 def _of_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[Doubt]:
-    title = " ".join(file.titles)
-    # "Bulan Desember" dates the list, and does not make its amounts monthly.
-    said_monthly = bool(re.search(r"(?i)bulanan|sebulan|per ?bulan|/ ?bulan|monthly|per month", title))
     for name, least in _SURELY_YEARLY.items():
         header = columns.found.get(name)
-        if header is None:
+        if header is None or units.own_factor(file, header, options):
             continue
-        scale = headers.scale_of(header) or headers.scale_of(title)
-        if scale and options.amounts_in is None:
-            yield (
-                f"{file.name} says that amounts are in units of {scale:,}, but they are taken as they stand. "
-                f"Set [census] amounts_in = {scale} to multiply them, or 1 to keep them.",
-                {("amounts_in",): scale},
-            )
-        if getattr(options, f"{name}_per") or headers.is_yearly(header):
-            continue
-        other = options.pension_per if name == "salary" else options.salary_per
+        (periods, scale), per = units.stated(file, header), getattr(options, f"{name}_per")
         is_indonesian = re.search(r"gaji|gapok|upah|phdp|penghasilan|pensiun|^mp$", plain(header))
-        is_low = is_indonesian and 0 < _median(file, header) * (options.amounts_in or scale or 1) < least
-        if said_monthly or other == "month" or is_low:
+        median = _median(file, header) * (options.amounts_in or scale) if is_indonesian else 0.0
+        if options.amounts_in is None and (scale > 1 or (name == "salary" and 0 < median < _IN_THOUSANDS)):
+            yield (
+                f"{file.name}: {shown(header)} seems to be in units of {max(scale, 1000):,}, "
+                "but is taken as it "
+                f"stands. Set [census] amounts_in = {max(scale, 1000)} to multiply amounts, "
+                "or 1 to keep them.",
+                {("amounts_in",): max(scale, 1000)},
+            )
+            median *= 1000 if scale == 1 else 1
+        other = options.pension_per if name == "salary" else options.salary_per
+        if per == "month" and (periods == 1 or median > least):
+            key = units.key_of(file, header)
+            yield (
+                f"{file.name}: {shown(header)} is multiplied by 12, but may be yearly already. Set [census] "
+                f"multiply = {{ {quoted(key)} = {scale} }} if it is, or = {12 * scale} if not.",
+                {("multiply", key): scale},
+            )
+        elif not per and periods != 1 and (periods == 12 or other == "month" or 0 < median < least):
             yield (
                 f"{file.name}: {shown(header)} is read as yearly, but may be monthly. "
                 f'Set [census] {name}_per = "month" to multiply it by 12, or "year" to confirm it.',
@@ -135,13 +165,60 @@ def _of_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[D
             )
 
 
-def about(file: CensusFile, columns: Columns, options: Census, needs: Needs) -> Iterator[Doubt]:
+def _of_dates(file: CensusFile, found: dict[str, str], today: datetime.date) -> Iterator[str]:
+    years = re.findall(
+        r"(?i)\b(?:per|as at|as of|posisi)\b.{0,25}?\b((?:19|20)\d\d)\b", " ".join(file.titles)
+    )
+    spans = [found[span] for span, date in SINCE.items() if span in found and date not in found]
+    if years and spans and abs(int(years[0]) + 1 - today.year - today.month / 12) > 0.95:
+        yield (
+            f"{file.name} is dated {years[0]}, but {' and '.join(map(shown, spans))} must be as at the "
+            f"valuation date, {today}. Bring them up to date, or give dates."
+        )
+    for header in (found[name] for name in DATES if name in found and file.form.startswith("a workbook")):
+        cells = _sample(file, header).cast(pl.String)
+        stored = cells.str.extract(r"^\d{4}-\d\d-(\d\d) ").drop_nulls().cast(int)
+        typed = (
+            cells.str.extract_groups(r"^(\d\d?)[-/.](\d\d?)[-/.]\d+$")
+            .struct.unnest()
+            .drop_nulls()
+            .cast(pl.Int64)
+        )
+        if len(stored) > 2 and len(typed) and (stored <= 12).all() and (typed.max_horizontal() > 12).all():
+            yield (
+                f"{file.name}: in {shown(header)}, only days up to 12 are stored as dates, and the rest are "
+                "text. A spreadsheet has probably swapped their day and month. "
+                "Export the column again as text."
+            )
+
+
+def _of_the_rest(file: CensusFile, columns: Columns) -> Iterator[str]:
     if file.skipped.notes:
         yield (
             f"{file.name}: {counted(file.skipped.notes, 'line')} with no member's data skipped, such as "
-            f"{', '.join(map(shown, file.skipped.first_notes))}. If one is a heading that gives a status, "
-            "put that in a column; if not, delete it.",
-            None,
+            f"{', '.join(map(shown, file.skipped.first_notes))}. If one gives a status, "
+            "put that in a column; "
+            "if not, delete it."
         )
+    if _says_left(file.short_name) and not (
+        file.default_status or {"status", "exit_date"} & {*columns.found}
+    ):
+        yield (
+            f"{file.name} is named as a list of leavers, but they are valued as active. Leave it out, "
+            "or give "
+            "their status."
+        )
+    for header in columns.unused:
+        if (
+            plain(header) in ("mata_uang", "currency", "valuta")
+            and _sample(file, header).drop_nulls().n_unique() > 1
+        ):
+            yield f"{file.name}: {shown(header)} has several currencies. Convert the amounts to one."
+
+
+def about(
+    file: CensusFile, columns: Columns, options: Census, needs: Needs, today: datetime.date
+) -> Iterator[Doubt]:
+    yield from ((own, None) for own in (*_of_the_rest(file, columns), *_of_dates(file, columns.found, today)))
     yield from _of_unused(file, columns, needs)
     yield from _of_units(file, columns, options)

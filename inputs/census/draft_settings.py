@@ -11,7 +11,7 @@ from typing import Any
 from inputs.census import headers
 from inputs.census.batch import STATUS_ASSUMED
 from inputs.census.cells import CODED, LEFT
-from inputs.census.columns import Needs
+from inputs.census.columns import NOT_KNOWN, Needs
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import Answer, InputError, OpenQuestion, Warnings, quoted, shown
@@ -19,7 +19,6 @@ from inputs.files.names import plain
 from inputs.settings import sections
 
 _ROWS_AT_ONCE = 1 << 18
-_UNKNOWN_HEADER = "ITS HEADER"
 
 
 @dataclass
@@ -39,7 +38,7 @@ class Draft:
             section = given
             for key in path[:-1]:
                 section = section[key] = section[key] if isinstance(section.get(key), dict) else {}
-            if value != _UNKNOWN_HEADER:
+            if value != NOT_KNOWN:
                 section[path[-1]] = value
         return sections.Census.model_validate(given)
 
@@ -62,7 +61,7 @@ def _read(
         if plain(code) not in LEFT:
             choices = CODED[name][0]
             doubts[f"The {name} {shown(code)} is not known. Give one of {', '.join(choices)}."] = {
-                ("values", name, code): choices[0]
+                ("values", name, code): NOT_KNOWN
             }
     return {message: answer for message, answer in warnings.messages.items() if answer} | doubts
 
@@ -114,6 +113,11 @@ def written(draft: Draft) -> str:
         lines += _comment(f"Not used: {', '.join(unused)}.")
     for number, (message, answer) in enumerate(draft.questions.items(), 1):
         lines += ["", *_comment(f"Question {number}. {message.replace('[census] ', '')}")]
-        lines += ["# The likeliest answer follows. Check it, and remove the mark before it."]
+        hint = (
+            "Complete the answer"
+            if NOT_KNOWN in answer.values()
+            else "The likeliest answer follows. Check it"
+        )
+        lines += [f"# {hint}, and remove the mark before it."]
         lines += [f"# {_line(path, value)}" for path, value in answer.items()]
     return "\n".join(lines) + "\n"

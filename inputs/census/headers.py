@@ -46,13 +46,13 @@ _FURTHER = {
     ),
     "sex": "sex staff, sex l p, sex m f, m f, p w",
     "birth_date": "birth date, birth date staff, ttl",
-    "hire_date": "hire date, hire date staff, tmt, tmt hire",
+    "hire_date": "hire date, hire date staff, tmt, tmt hire, tmk",
     "service_months": "service months, masa months",
     "salary": (
         "gapok, pay, basic pay, yearly pay, yearly basic pay, pay pensionable, penghasilan basic pension"
     ),
     "pension": "mp, yearly pension, amount pension, uang pension, besar pension, manfaat yearly pension",
-    "retirement_age": "normal pension age, pension age, nra, upn",
+    "retirement_age": "normal pension age, pension age, nra, upn, bup, batas pension age",
     "exit_date": "exit date, tmt exit",
     "spouse_birth_date": "spouse birth date, spouse ttl",
     "spouse_age": "spouse age",
@@ -67,7 +67,8 @@ _WORDS = {
     "birth date": "dob birthdate birthday",
     "hire": "masuk mulai bergabung hired joining start employment",
     "exit": (
-        "keluar berhenti resign resignation termination terminated leaving left phk meninggal wafat death"
+        "keluar berhenti mengundurkan resign resignation termination terminated leaving left phk "
+        "meninggal wafat death"
     ),
     "spouse": "pasangan istri isteri suami wife husband partner",
     "staff": "karyawan pegawai peserta employee emp member",
@@ -81,7 +82,7 @@ _WORDS = {
     "months": "bulan bln month",
     "pension": "pensiun retirement",
     "marital": "pernikahan perkawinan nikah kawin",
-    "allowance": "tunjangan tunj allowances",
+    "allowance": "tunjangan tunj tj tjg allowances",
     "": "of at s kerja bekerja jenis tempat tmp place dan and dd mm yy yyyy",
 }
 _WORD_FOR = {word: ours for ours, words in _WORDS.items() for word in words.split()}

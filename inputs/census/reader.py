@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from inputs.census import doubts, headers, identities, row_checks, sources
+from inputs.census import doubts, headers, identities, row_checks, sources, units
 from inputs.census.batch import STATUS_ASSUMED, Batch, Parser
 from inputs.census.cells import CODED, DATES, Cells, as_text
 from inputs.census.census_file import Origin, reading
@@ -132,17 +132,26 @@ class Census:
                     f"census.{key}: {shown(name)} is not a census column that takes it, and nothing uses it. "
                     f"{suggestion(name, known)}"
                 )
-        seen = set()
-        for file, own in zip(self.files, self.columns, strict=True):
+        for file, own, cells in zip(self.files, self.columns, self.cells, strict=True):
             own.complete(needs)
+            cells.factors = {
+                name: units.factor(name, file, header, self.options) for name, header in own.found.items()
+            }
             for name, header in own.labels.items():
                 kind = _safe_type(file.types[header], header, file.name)
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
-            if (*file.headers, *file.skipped.first_notes) not in seen:
-                seen.add((*file.headers, *file.skipped.first_notes))
-                with reading(file.name):
-                    for doubt in doubts.about(file, own, self.options, needs):
-                        self._warnings.add(*doubt)
+        units.check(self.files, [own.found for own in self.columns], self.options)
+        # The parts that a program wrote are alike, so the first of each kind speaks for the rest.
+        kinds = {
+            (*file.headers,) if file.form == "Parquet" else number: number
+            for number, file in reversed([*enumerate(self.files)])
+        }
+        for number in sorted(kinds.values()):
+            with reading(self.files[number].name):
+                for doubt in doubts.about(
+                    self.files[number], self.columns[number], self.options, needs, self._today
+                ):
+                    self._warnings.add(*doubt)
         self._check_not_empty()
         self._needs = dataclasses.replace(
             needs,

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from inputs.census.batch import multiplier
 from inputs.census.cells import DATES
 from inputs.census.reader import Census
 
@@ -15,8 +14,9 @@ def _of_file(census: Census, number: int) -> dict[str, Any]:
         notes = [note for column, note in decided if column in parts]
         if name in DATES and str(file.types[own.found[name]]) == "String":
             notes += [note for column, note in decided if column == "dates"]
-        if (factor := multiplier(name, census.options)) != 1:
-            notes.append(f"multiplied by {factor:,g}")
+        factors = dict.fromkeys(census.cells[number].factors[part] for part in parts)
+        if [*factors] != [1]:
+            notes.append(f"multiplied by {' and '.join(f'{factor:,.10g}' for factor in factors)}")
         elif name in ("salary", "pension"):
             notes.append("yearly")
         columns.append(
@@ -39,7 +39,7 @@ def of(census: Census) -> list[dict[str, Any]]:
     entries: dict[str, dict[str, Any]] = {}
     for number, file in enumerate(census.files):
         read = _of_file(census, number)
-        skipped = dict.fromkeys(("totals", "headers", "notes"), 0)
+        skipped = dict.fromkeys(("totals", "headers", "signatures", "notes"), 0)
         entry = entries.setdefault(
             repr(read), {"file": file.name, "files": 0, "rows": 0, "skipped": skipped, **read}
         )

@@ -1,6 +1,7 @@
 """Opens a census that was saved as text or as a workbook: finds its header, and keeps its members' rows."""
 
 import functools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -39,6 +40,11 @@ def _warn_of_unnamed(cells: pl.DataFrame, header: Header, name: str, warnings: W
 def of_text(path: Path, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
     text = delimited.LargeFile(path, options.encoding, functools.partial(_score, options), warnings)
     header = text.layout.header
+    if re.search(r"(?i)<(html|table|\?xml)", " ".join([*header.titles, *header.names])):
+        raise InputError(
+            f"{path} is a web page or XML, not a sheet. Open it in a spreadsheet program, "
+            "and save it as .xlsx."
+        )
     meanings = headers.likely(header.names, options.columns)
     empty = pl.DataFrame(schema={name: pl.String for name in header.names if name})
     scratch.parent.mkdir(mode=0o700, exist_ok=True)  # members' data, perhaps in the shared temporary folder
@@ -70,7 +76,7 @@ def of_text(path: Path, options: Census, scratch: Path, warnings: Warnings) -> C
             [],
             form,
             None,
-            header.titles,
+            header.titles + others.remarks,
             others.skipped,
         )
 
@@ -101,7 +107,7 @@ def _chosen_sheets(book: workbook.Workbook, path: Path, options: Census, warning
             warnings.add(
                 f"{path}: the sheet {shown(name)} was not read. Set [census] sheet = {quoted([*read, name])} "
                 f"if it holds members, or sheet = {quoted(read[0])} if not.",
-                {("sheet",): [*read, name]},
+                {("sheet",): [*read, name] if meanings[name] & {"birth_date", "age", "sex"} else read[0]},
             )
     return read
 
@@ -133,7 +139,7 @@ def of_workbook(path: Path, options: Census, warnings: Warnings) -> list[CensusF
                 [],
                 form,
                 own,
-                header.titles,
+                header.titles + others.remarks,
                 others.skipped,
             )
         )

@@ -27,7 +27,7 @@ NAMES = (
 )
 FUNCTIONS = ("min", "max", "floor", "lookup", "average_pay")
 # These have their meaning only when they are called, so a formula or a census column may share the name.
-_CALLED = ("ceil", "annuity", "date", "year")
+_CALLED = ("ceil", "annuity", "date", "year", "optional")
 _USAGE = {
     "min": "min(a, b)",
     "max": "max(a, b)",
@@ -38,6 +38,7 @@ _USAGE = {
     "annuity": "annuity(60), with the age from which it is paid",
     "date": "date(2007, 9, 1), with a real year, month and day, beside a date column in a comparison",
     "year": "year()",
+    "optional": "optional(column, 0), with a census column and the number to take where it is empty",
 }
 _DATE_COLUMNS = ("birth_date", "hire_date", "join_date", "spouse_birth_date", "pension_start_date")
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
@@ -316,6 +317,10 @@ class Parser:
             return node
         if (name, len(arguments)) in (("floor", 1), ("annuity", 1), ("year", 0)):
             return Node(name, tuple(arguments))
+        if name == "optional" and [own.operation for own in arguments] == ["column", "number"]:
+            column = Column(arguments[0].name, default=arguments[1].number)
+            if arguments[0].column == Column(column.name):
+                return Node("column", name=column.name, column=column)
         if name == "ceil" and len(arguments) == 1:
             return Node("-", (ZERO, Node("floor", (Node("-", (ZERO, *arguments)),))))
         if name in self._tables and len(arguments) in (1, 2):

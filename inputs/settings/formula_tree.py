@@ -12,6 +12,7 @@ class Column:
     name: str
     is_date: bool = False
     text: str | None = None
+    default: float | None = None  # for a number that the census need not give
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ from inputs.settings.values import (
     NeededTable,
     Number,
     OneOrMore,
+    Paid,
     PayHistory,
     Rate,
     Return,
@@ -240,6 +241,25 @@ class Funding(Section):
         return self
 
 
+class Accounting(Section):
+    """For the period that ends on the valuation date."""
+
+    benefits_paid: Paid | None = None
+    awards_paid: Paid | None = None
+    benefits_paid_from_assets: Paid = 0.0
+    employer_contributions: Paid = 0.0
+    member_contributions: Paid = 0.0
+    asset_ceiling: Paid | None = None
+    next_contributions: Paid | None = None
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        for part in ("awards_paid", "benefits_paid_from_assets"):
+            if self.benefits_paid is not None and (getattr(self, part) or 0) > self.benefits_paid:
+                raise ValueError(f"{part} is more than benefits_paid, of which it is a part. Correct one.")
+        return self
+
+
 class Projection(Section):
     years: Annotated[Whole, Field(ge=1, le=limits.PROJECTION_YEARS)] | None = None
     returns: list[Return] | None = None
@@ -270,6 +290,7 @@ class Census(Section):
     values: dict[str, dict[Code, Code]] = {}
     ignore: Names = []
     default_status: DefaultStatus = None
+    multiply: dict[str, Annotated[Number, Field(gt=0, le=1e12)]] = {}
     amounts_in: Annotated[Number, Field(gt=0, le=1e12)] | None = None
     date_format: str | None = None
     time_zone: str | None = None
@@ -308,6 +329,7 @@ class Settings(Section):
     plan: Plan
     tables: Annotated[dict[str, NamedTable], Field(max_length=limits.NAMED_TABLES)] = {}
     funding: Funding = Field(default_factory=Funding.model_construct)
+    accounting: Accounting = Field(default_factory=Accounting.model_construct)
     projection: Projection = Field(default_factory=Projection.model_construct)
     census: Census = Field(default_factory=Census.model_construct)
     output: Output = Field(default_factory=Output.model_construct)
@@ -318,6 +340,12 @@ class Settings(Section):
         names = ["base", *(scenario.name for scenario in self.scenarios)]
         if len(set(names)) < len(names):
             raise ValueError('two scenarios share a name, or one is called "base". Rename it.')
+        for key in ("benefits_paid_from_assets", "employer_contributions", "asset_ceiling"):
+            if getattr(self.accounting, key) and self.funding.assets is None:
+                raise ValueError(
+                    f"accounting.{key} is for a plan with assets, but funding.assets is not set. Set it, or "
+                    "give what the employer paid to members only in accounting.benefits_paid."
+                )
         if self.output.ias19 and self.funding.method not in ("puc", "accrued_benefit"):
             raise ValueError(
                 'output.ias19 needs the projected unit credit method. Set funding.method = "puc".'

@@ -11,7 +11,9 @@ from inputs.tables import table_file
 from inputs.tables.sheet import Column, Sheet
 from inputs.tables.table import Table
 
-_SPOT, _NOT_SPOT = r"(^|_)(spot|zero)(_|$)", r"(^|_)(forward|fwd|par|discount_factor|price)(_|$)"
+_SPOT, _NOT_SPOT = r"(^|_)(spot|zero)(_|$)", r"(^|_)(forward|fwd|par|ytm|continuous(ly)?)(_|$)"
+_IN_MONTHS = r"(?i)(\(|\bin |\bdalam |_)(months?|bulan)\b"
+_TERMS, _LONGEST_TERM = {"term", "year", "unnamed"}, 200
 
 
 def _in_years(terms: pl.Series) -> pl.Series:
@@ -27,36 +29,50 @@ def _in_years(terms: pl.Series) -> pl.Series:
     )
 
 
-def _spot_column(sheet: Sheet) -> Column:
+def _spot_columns(sheet: Sheet) -> list[Column]:
+    """One, or the runs of one that is printed side by side."""
     columns = sheet.chosen()
     spot = [own for own in columns if re.search(_SPOT, plain(own.label))] or columns
-    if len(spot) > 1:
-        raise table_file.several(sheet.source, [sheet.setting(own.header) for own in spot], "curves")
-    if not spot or not {"term", "year", "unnamed"} & set(spot[0].keys):
+    if not spot or not _TERMS & set(spot[0].keys):
         raise InputError(
             f"{sheet.source} must have a term column, in years, and one column of rates. "
             "Name them in its header row."
         )
-    if re.search(_NOT_SPOT, plain(spot[0].header)):
-        sheet.warnings.add(
-            f"{sheet.source}: the column {shown(spot[0].header)} is read as spot rates, but its name says "
-            "otherwise. Give forward rates as { yearly = [...] }."
+    terms = [term for own in spot for term in own.keys[min(_TERMS & set(own.keys))].drop_nulls().cast(str)]
+    if len(spot) > 1 and (len({own.label for own in spot}) > 1 or len(set(terms)) < len(terms)):
+        named = len({own.header for own in spot}) == len(spot)
+        raise table_file.several(
+            sheet.source, [sheet.setting(own.header if named else own.letter) for own in spot], "curves"
         )
-    return spot[0]
+    header = plain(spot[0].header)
+    if re.search("discount_factor|price", header):
+        raise InputError(f"{sheet.source}: {shown(spot[0].header)} is not a rate. Give yearly spot rates.")
+    if re.search(_NOT_SPOT, header) or "continuous" in sheet.title.lower():
+        sheet.warnings.add(
+            f"{sheet.source}: {shown(spot[0].header)} is read as spot rates, compounded yearly, but is named "
+            "as another kind. Convert it, and head it spot; forward rates can go in { yearly = [...] }."
+        )
+    return spot
 
 
 def read_curve(sheet: Sheet) -> dict[str, Table]:
-    column = _spot_column(sheet)
-    name = next(own for own in ("term", "year", "unnamed") if own in column.keys)
-    column.keys[name] = _in_years(column.keys[name])
-    terms, (rates, unit) = sheet.bands(name, column, whole=False), sheet.rates(column)
-    rows = [(term[0], rate) for term, rate in zip(terms, rates, strict=True) if term]
-    table = sheet.table(("term",), [*rows], sheet.how([column], unit))
+    columns, rows, unit = _spot_columns(sheet), list[tuple[float | None, ...]](), ""
+    per_year = 12 if re.search(_IN_MONTHS, " ".join([*sheet.headers, sheet.title])) else 1
+    for column in columns:
+        name = min(_TERMS & set(column.keys))
+        column.keys[name] = _in_years(column.keys[name])
+        terms, (rates, unit) = sheet.bands(name, column, whole=False), sheet.rates(column)
+        rows += [(term[0] / per_year, rate) for term, rate in zip(terms, rates, strict=True) if term]
+    table = sheet.table(("term",), rows, sheet.how(columns, unit))
+    if max(cell[0] for cell in table.cells) > _LONGEST_TERM:
+        raise InputError(
+            f'{sheet.source} has terms above {_LONGEST_TERM} years. For months, head them "term (months)".'
+        )
     for term, rate in table.cells:
-        if not -0.5 <= rate < 1 or term > 200:
+        if not -0.5 <= rate < 1:
             raise InputError(
                 f"{sheet.source}: the rate at term {term:g} is {rate:g}. "
-                "Give terms in years and rates as fractions, or put % in the header, or "
+                "Give rates as fractions, or put % in the header, or "
                 'unit = "percent" beside file.'
             )
     return {"spot": table}

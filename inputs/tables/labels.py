@@ -8,8 +8,13 @@ from inputs.files.names import plain
 _KEYS = {
     "entry_age": "entry_age issue_age age_at_entry age_at_hire hire_age select_age usia_masuk",
     "age": "age x usia umur usia_x age_x umur_x attained_age usia_tahun age_years ages age_group age_band "
-    "kelompok_usia exact_age x_usia x_age",
-    "service": "service masa_kerja years_of_service service_years masa_kerja_tahun",
+    "kelompok_usia exact_age x_usia x_age y alter",
+    "service": (
+        "service masa_kerja years_of_service year_of_service tenure yos completed_years_of_service "
+        "service_years masa_kerja_tahun"
+    ),
+    "age_from": "age_from from_age usia_dari dari_usia",
+    "age_to": "age_to to_age usia_sampai sampai_usia",
     "year": "year tahun",
     "term": (
         "term tenor maturity years jangka_waktu term_years tenor_tahun maturity_years tenor_years tenor_year"
@@ -19,8 +24,8 @@ _KEYS = {
 }
 _KEY_OF = {alias: key for key, aliases in _KEYS.items() for alias in aliases.split()}
 _SEX_WORDS = {
-    "male": "male males men man m pria laki lakilaki",
-    "female": "female females women woman f wanita perempuan",
+    "male": "male males men man m pria laki lakilaki männer hommes",
+    "female": "female females women woman f wanita perempuan frauen femmes",
 }
 _SEX_OF = {word: sex for sex, words in _SEX_WORDS.items() for word in words.split()}
 # After a number, as in "at 4 percent", these words give a rate and not the unit.
@@ -28,12 +33,15 @@ _A_RATE = re.compile(
     r"(\d|\b(one|two|three|four|five|six|seven|eight|nine|ten|half))[ -]*(%|per[ _]?cent|persen|pct)",
     re.IGNORECASE,
 )
-_PERCENT = re.compile(r"%|(?<![a-z])(per[ _]?cent(ages?)?|persen(tase)?|pct)(?![a-z])", re.IGNORECASE)
-_PER_MILLE = r"‰|per[ _]?mil(?!lion)|per[ _]?seribu"
+_PERCENT = re.compile(
+    r"%|(?<![a-z])(per[ _]?cent(ages?)?|p(er|ro)sen(tase)?|pct)(?![a-z])|(per|x) ?100(?![\d.,])",
+    re.IGNORECASE,
+)
+_PER_MILLE = r"‰|per[ _]?mil(?!lion)|per[ _]?(seribu|thousand)|\b[o0]/(oo|00)\b|10\^?[-⁻][3³]"
 _THOUSAND = r"1[., ]?000(?![.,]?\d)"
 _BANDS = {
     r"(?:≤|<=|up to|s\.?/?d\.?|sampai) ?(\d+)|(\d+) (?:and|or|&) (?:under|less|younger|below)": "to",
-    r"(?:<|under|below|less than|di ?bawah|kurang dari) ?(\d+)": "below",
+    r"(?:<|under|below|less than|younger than|di ?bawah|kurang dari) ?(\d+)": "below",
     r"(?:≥|>=) ?(\d+)|(\d+) ?(?:\+|(?:and|or|&) (?:over|more|older|above|up)|ke ?atas)": "from",
     r"(?:>|over|above|di ?atas|lebih dari) ?(\d+)": "above",
     r"(\d+) ?(?:-|–|to|s\.?/?d\.?|sampai) ?(\d+)": "between",

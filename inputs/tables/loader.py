@@ -5,7 +5,7 @@ import hashlib
 import importlib.util
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -148,6 +148,18 @@ class Tables:
                     }
                 )
         return found
+
+    def of(self, references: Sequence[Any]) -> "Tables":
+        """Those that these name. Anything among them that is not a reference is passed over."""
+        names = {
+            _split(own)[0]
+            for own in references
+            if isinstance(own, str) or (isinstance(own, dict) and "file" in own)
+        }
+        keys = {f"{reader}{name}" for name in names for reader in ("", "curve:", "service_table:")}
+        some = Tables(self._folder, self._warnings)
+        some._loaded = {key: tables for key, tables in self._loaded.items() if key in keys}
+        return some
 
     def joined(self, other: "Tables") -> "Tables":
         """These tables, and those of the other that they lack."""

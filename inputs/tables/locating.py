@@ -21,6 +21,7 @@ class Found:
     cells: pl.DataFrame  # the columns are named by their place
     first_column: int = 0
     unnamed_key: int | None = None  # the column that counts upwards, if no header names a key
+    footnotes: str = ""
 
 
 def _is_named(row: list[str]) -> bool:
@@ -72,7 +73,15 @@ def _headed(rows: list[list[str]], at: int, first: int) -> tuple[list[str], list
     headers, titles = rows[at], [row for row in rows[:at] if any(row)]
     below = rows[first] if first < len(rows) else []
     keyless = not any(cell for cell, header in zip(below, headers, strict=False) if labels.key_named(header))
-    if first == at + 1 and any(below) and keyless and _is_named(headers):
+    has_second_row = first == at + 1 and any(below) and keyless and _is_named(headers)
+    if has_second_row and all(upper for own, upper in zip(below, headers, strict=True) if own):
+        # It gives each column's unit.
+        headers = [
+            f"{upper} {own if labels.unit_named(own, True) else ''}".strip()
+            for own, upper in zip(below, headers, strict=True)
+        ]
+        has_second_row, first = False, first + 1
+    if has_second_row:
         lower = [
             own or (upper if labels.key_named(upper) else "")
             for own, upper in zip(below, headers, strict=True)
@@ -94,7 +103,9 @@ def tables_in(grid: Grid) -> Iterator[Found]:
         cells = grid.cells(top + first)
         stop, keep = _extent(cells, keys, headers[keys[0]])
         body = grids.without_empty_rows(cells[:stop].filter(keep[:stop]))
-        yield Found(headers, groups, title, grid.typed(body), grid.first_column, found[2])
+        after = grid.rows(top + first + stop)
+        footnotes = "" if header_at(after) else " ".join(cell for row in after for cell in row if cell)
+        yield Found(headers, groups, title, grid.typed(body), grid.first_column, found[2], footnotes)
         top += first + max(stop, 1)
 
 
@@ -105,7 +116,7 @@ def _extent(cells: pl.DataFrame, keys: list[int], key_header: str) -> tuple[int,
     figures = cells.select(pl.any_horizontal(pl.lit(False), pl.col(others).str.contains(_FIGURE))).to_series()
     is_header = key.eq_missing(key_header or None) & key.is_not_null()
     keep = (figures.fill_null(False) | key.str.contains(_FIGURE).fill_null(False)) & ~is_header
-    keep &= ~key.str.contains(r"(?i)^(total|jumlah|sumber|source|note|catatan|\*)").fill_null(False)
+    keep &= ~key.str.contains(r"(?i)^(total|jumlah|sumber|source|note|catatan|\*|\(1\)$)").fill_null(False)
     own = keep.arg_true()
     for again in is_header.arg_true():
         before, after = own.filter(own < again), own.filter(own > again)

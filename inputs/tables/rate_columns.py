@@ -8,18 +8,18 @@ from inputs.tables.labels import words
 from inputs.tables.sheet import Column, Sheet
 
 # The other functions of a life table, and its commutation columns.
-_FUNCTION = re.compile(r"(1000_?)?(n?[pdlemt]|mu|[ncsr]|e0|eo|a)_?[xy](_|$)|[pde](_|$)|life_exp|harapan")
-_DEATH_RATE = re.compile(r"(^|_|1000)q[xy]?(\d*$|_)")
+_FUNCTION = re.compile(r"(1000_?)?(n?[pdlemt]|mu|μ|[ncr]|e0|eo|a)_?[xy](_|$)|[pde](_|$)|life_exp|harapan")
+_DEATH_RATE = re.compile(r"(^|_|1000)q[xy]?(\d*$|_)|death_prob|probability_of_d")
 _SEX_PAIRS = (("l", "p"), ("p", "w"), ("qx", "qy"), ("lx", "ly"), ("x", "y"))
 
 
 def is_lives(column: Column) -> bool:
     own = words(column.header)
-    return own[0] in ("l", "lx", "ly") or "lx" in own
+    return own[0] in ("l", "lx", "ly") or "lx" in own or "lives" in own
 
 
 def is_central_rate(column: Column) -> bool:
-    return words(column.header)[0] == "mx" or words(column.header)[:2] == ["m", "x"]
+    return bool(re.match(r"(m|mu|μ)_?x(_|$)", plain(column.header)))
 
 
 def sexes_of(columns: list[Column]) -> dict[Column, str | None]:
@@ -41,7 +41,8 @@ def _is_function(column: Column) -> bool:
 
 def _is_rival(column: Column) -> bool:
     """Whether it could be another table of rates. A few working figures beside a table cannot."""
-    return not _is_function(column) and column.cells.null_count() < 0.75 * len(column.cells)
+    has_fractions = column.cells.cast(str).str.contains(r"[.,]\d*[1-9]|[eE]-|%").any()
+    return has_fractions and not _is_function(column) and column.cells.null_count() < 0.75 * len(column.cells)
 
 
 def _same_table(columns: list[Column]) -> bool:
@@ -63,8 +64,9 @@ def of_sex(sheet: Sheet, sex: str) -> list[Column]:
     plain_ones = [
         column for column in columns if not _is_function(column) or words(column.header) in (["l"], ["p"])
     ]
-    lives, central = [*filter(is_lives, columns)], [*filter(is_central_rate, columns)]
-    for preferred in (rates, lives, plain_ones, central if central == columns else []):
+    lives = [*filter(is_lives, columns)]
+    alone = columns if len(columns) == 1 and not plain(columns[0].header).startswith(("p", "d", "e")) else []
+    for preferred in (rates, lives, plain_ones, alone):
         if not preferred:
             continue
         if not _same_table(preferred):

@@ -13,7 +13,7 @@ from inputs import limits
 from inputs.errors import InputError
 from inputs.tables import labels, rate_columns, table_file
 from inputs.tables.sheet import Column, Sheet
-from inputs.tables.table import Table
+from inputs.tables.table import BY_BANDS, Table
 
 SEXES = ("male", "female")
 Band = tuple[float, float]
@@ -50,10 +50,13 @@ def _from_lives(table: Table) -> Table:
     return dataclasses.replace(table, cells=list(zip(ages.tolist(), rates, strict=True)))
 
 
+def _is_banded(bands: Sequence[Band | None]) -> bool:
+    return any(own and 0 < own[0] < own[1] < math.inf for own in bands)
+
+
 def _keys(axis: str, bands: Sequence[Band | None]) -> list[Sequence[float | None]]:
     """A band of ages stands for each of them. On any other axis a rate holds from its key on."""
-    banded = axis == "age" and any(own and own[0] < own[1] < math.inf for own in bands[1:])
-    last = limits.AGE if banded else 0
+    last = limits.AGE if axis == "age" and _is_banded(bands) else 0
 
     def each(low: float, high: float) -> Sequence[float]:
         # Among single ages, 110+ is the table's last.
@@ -103,8 +106,8 @@ def _checked(sheet: Sheet, axes: Sequence[str]) -> tuple[str, ...]:
     shape = next((own for own in _SHAPES if sorted(own) == sorted(axes)), None)
     if shape is None:
         raise InputError(
-            f"{sheet.source} needs an age column, and may add one of entry_age, service and year. "
-            "Name them in its header row."
+            f"{sheet.source} needs an age column or a service column, running down the sheet, and may add "
+            "one of entry_age, service and year. Name them in its header row."
         )
     return shape
 
@@ -152,6 +155,10 @@ def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
     lives = rate_columns.is_lives(first) and not (named and labels.words(first.header) == ["l"])
     for column in columns:
         values, unit = (sheet.counts(column), unit) if lives else sheet.rates(column)
+        if "sex" in column.keys and sex not in _sexes(column):
+            raise InputError(
+                f"{sheet.source} has no rows for the sex {sex}. Write the sexes as M and F, or L and P."
+            )
         if "sex" in column.keys:
             values = [
                 own if theirs == sex else None for own, theirs in zip(values, _sexes(column), strict=True)
@@ -162,10 +169,12 @@ def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
         )
     if rate_columns.is_central_rate(first):
         sheet.warnings.add(
-            f"{sheet.source}: {first.header} is read as q, but names the central death rate. "
+            f"{sheet.source}: {first.header} is read as q, but names the central death rate or the force. "
             "Give q = m / (1 + m / 2), under the header q."
         )
     table = sheet.table(axes, rows, sheet.how(columns, unit))
+    if "age" in axes and _is_banded(sheet.bands(down["age"], first, blanks=True)):
+        table = dataclasses.replace(table, content=BY_BANDS)
     return dataclasses.replace(
         _from_lives(table) if lives else table, sex=None if "sex" in first.keys else named
     )
@@ -178,6 +187,8 @@ def _sexes(column: Column) -> list[str | None]:
 
 
 def _read(sheet: Sheet, sex: str) -> Table:
+    if not sheet.keys.keys() & {"age", "age_from", "entry_age", "service", "unnamed"}:
+        _checked(sheet, [])
     if across := _across(sheet):
         table = _wide(sheet, *across)
     elif columns := rate_columns.of_sex(sheet, sex):

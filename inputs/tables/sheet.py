@@ -41,6 +41,16 @@ def _holds_values(header: str, cells: pl.Series) -> bool:
     return bool(labels.sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
 
 
+def _simplified(keys: dict[str, pl.Series]) -> dict[str, pl.Series]:
+    """Two columns may give a band of ages, and a year that never changes is only a label."""
+    if {"age_from", "age_to"} <= keys.keys():
+        low, high = (keys[name].cast(pl.String).str.strip_suffix(".0") for name in ("age_from", "age_to"))
+        keys = keys | {"age": (low + "-" + high).fill_null(low + "+")}
+    if {"age", "year"} <= keys.keys() and keys["year"].n_unique() == 1:
+        keys = {name: cells for name, cells in keys.items() if name != "year"}
+    return keys
+
+
 class Sheet:
     def __init__(
         self, found: Found, file: str, place: dict[str, str], part: Part, warnings: Warnings
@@ -48,7 +58,7 @@ class Sheet:
         """`place` has the keys that pick this table in its file."""
         self.place, self.part, self.warnings, self.title = place, part, warnings, found.title
         self.source = f"{file}, sheet {place['sheet']}" if "sheet" in place else file
-        self.headers, self.rows = found.headers, len(found.cells)
+        self.headers, self.rows, self.footnotes = found.headers, len(found.cells), found.footnotes
         self.sex = labels.sex_named(place.get("sheet", ""), False) or labels.sex_named(found.title, False)
         names = [labels.key_named(header) for header in found.headers]
         if found.unnamed_key is not None:
@@ -58,7 +68,7 @@ class Sheet:
         keys = {name: cells for name, cells in reversed([*zip(names, found.cells, strict=True)]) if name}
         self.every: list[Column] = []
         for at, (name, cells) in enumerate(zip(names, found.cells, strict=True)):
-            keys = keys | {name: cells} if name else keys
+            keys = _simplified(keys | {name: cells} if name else keys)
             letter = grid.column_letters(at + found.first_column)
             if not name or part.column in (letter, found.headers[at]):
                 self.every.append(Column(found.headers[at], found.groups[at], letter, cells, keys))
@@ -127,6 +137,10 @@ class Sheet:
                 f"{self.source}, row {wrong[0] + 1}: {name} is {shown(cells[wrong[0]] or '')}. "
                 "Give a whole number, 0 or more."
             )
+        # In 0-1, 1-2 each band ends before the next begins.
+        starts = {low for low, _ in wide.values()}
+        if any(low < high and high in starts for low, high in wide.values()):
+            wide = {text: (low, max(high - 1, low)) for text, (low, high) in wide.items()}
         return [
             None if own is None else wide.get(text, (own, own))
             for text, own in zip(cells, numbers, strict=True)
@@ -155,11 +169,11 @@ class Sheet:
         unit = self.part.unit or labels.unit_named(column.header, True)
         if (
             not unit
-            and (unit := labels.unit_named(f"{column.group} {self.title}", False))
+            and (unit := labels.unit_named(f"{column.group} {self.title} {self.footnotes}", False))
             and not (numbers > 1).any()
         ):
             self.warnings.add(
-                f"{self.source}: the title makes the unit {unit}, though no value is above 1. "
+                f"{self.source}: a title or note makes the unit {unit}, though no value is above 1. "
                 f'To settle it, put unit = "{unit}" or "fraction" beside file.'
             )
         return numbers / UNITS[unit or "fraction"], unit or "fraction"

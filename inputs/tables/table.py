@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+BY_BANDS = "rates by bands of ages"
 UNITS = {"fraction": 1.0, "percent": 100.0, "per_mille": 1000.0}
 
 

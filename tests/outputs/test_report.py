@@ -64,6 +64,7 @@ def test_every_section_draws_offline_and_fits_a_printed_page(opened, tmp_path):
         "By unit",
         "Cost methods",
         "IAS 19 / PSAK 219",
+        "IAS 19 / PSAK 219 by group",
         "Cash flows",
         "Scenarios",
         "Projection",
@@ -71,6 +72,7 @@ def test_every_section_draws_offline_and_fits_a_printed_page(opened, tmp_path):
         "Why the liability moved",
         "Assumptions and plan",
         "Rejected rows and warnings",
+        "How the inputs were read",
         "Input hashes",
     ]
     al, text = result.record["totals"]["al"], page.inner_text("main")
@@ -82,6 +84,9 @@ def test_every_section_draws_offline_and_fits_a_printed_page(opened, tmp_path):
     page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 703
     assert page.pdf(prefer_css_page_size=True).startswith(b"%PDF")
+    page = opened(valuation.report(tmp_path / "after", language="id"))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 703
+    assert f"{al / 1e12:.2f}".replace(".", ",") in page.locator(".bartext").all_text_contents()
 
 
 def test_users_text_stays_text(opened, tmp_path):
@@ -105,7 +110,8 @@ def test_a_folder_with_only_a_comparison(opened, tmp_path):
     valuation.value(census(), config(), out=tmp_path / "run")
     valuation.compare(tmp_path / "run", tmp_path / "run", out=tmp_path / "movement")
     assert opened(valuation.report(tmp_path / "movement")).locator("h2").all_inner_texts() == [
-        "Why the liability moved"
+        "Why the liability moved",
+        "IAS 19 / PSAK 219",
     ]
 
 

@@ -11,7 +11,7 @@ from valuation.basis.grids import Grid
 from valuation.basis.rates import ASSUMED
 from valuation.basis.resolve import Resolved
 
-_OLD_AGE = 90
+_OLD_AGE, _MOST_DISABILITY = 90, 0.05
 _FOLLOWERS = {
     layout.PENSIONER_MORTALITY: "pensioners",
     layout.DISABLED_MORTALITY: "disabled members",
@@ -65,6 +65,10 @@ def _years_left_at_60(grid: Grid) -> float:
 def implausible(resolved: Resolved) -> Iterator[str]:
     """Textbook cases use such tables on purpose, so only `check` asks."""
     low, high = _PLAUSIBLE_AT_60
+    if any(
+        (grid.rates[0, 20:56] > _MOST_DISABILITY).any() for grid in resolved.rates.grids(layout.DISABILITY)
+    ):
+        yield f"assumptions.disability is above {_MOST_DISABILITY:.0%} a year before age 56. Check its unit."
     uses = (layout.MORTALITY, *_FOLLOWERS)
     for use in {resolved.rates.setting_of(use): use for use in uses[::-1]}.values():
         for grid in (

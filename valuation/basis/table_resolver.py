@@ -12,7 +12,7 @@ from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.settings_file import Config
 from inputs.settings.table_forms import TableSpec
-from inputs.tables.table import Table
+from inputs.tables.table import BY_BANDS, Table
 from kernels.arrays import Floats, Floats2
 from kernels.layout import LAST_AGE, PAST
 from valuation.basis import grids
@@ -51,6 +51,12 @@ class Resolver:
             table = self._config.tables.rates(reference, any_key=self._setting.startswith("tables."))[sex]
         except InputError as error:
             raise self.error(f"{error}{self._as_formula(reference)}") from None
+        if table.content == BY_BANDS and self._setting.endswith("mortality"):
+            raise self.error(
+                f"{table.source} goes by bands of ages, "
+                "and an abridged life table gives the chance of dying in "
+                "the whole band. Give a table by single ages, or yearly rates as by_age."
+            )
         if table.sex not in (None, sex):
             self._config.warnings.add(
                 f"{self._setting}: the {table.sex} rates of {table.source} are used for both sexes. "
@@ -154,7 +160,7 @@ class Resolver:
                 raise self.error(
                     f"{table.source} has {rate:g} at {table.axes[0]} {keys[0]:g}, outside "
                     f"{low:g} to {high:g}. "
-                    "Give fractions; a file may instead say % or per mille in the column's header."
+                    'Give fractions, or for a file put unit = "percent" or "per_mille" beside it.'
                 )
             if table.axes == ("service",) and keys[0] > LAST_AGE:
                 raise self.error(
@@ -186,8 +192,10 @@ class Resolver:
         """q in each of these years over q in the base year. A scale holds its end values."""
         scale = spec["improvement"]
         scale = self._chosen(scale, sex)
-        table = self._table(scale, sex) if _is_file(scale) else None
-        if table and table.content not in ("", "Projection Scale"):
+        # A scale may go by bands of ages, unlike the table that it improves.
+        own = Resolver(self._config, f"{self._setting}.improvement", self._cases)
+        table = own._table(scale, sex) if _is_file(scale) else None
+        if table and table.content not in ("", "Projection Scale", BY_BANDS):
             raise self.error(f"improvement {scale} holds {table.content}. Give an improvement scale.")
         calendar = np.arange(
             min(int(years[0]), spec["base_year"]), max(int(years[-1]), spec["base_year"]) + 2
@@ -200,9 +208,14 @@ class Resolver:
             yearly = np.column_stack([self.filled(column) for column in columns])
             yearly = yearly[:, np.maximum(np.searchsorted(given, calendar, side="right") - 1, 0)]
         else:
-            yearly = np.tile(self.by_age(scale, sex, -0.5, 0.5)[:, None], len(calendar))
+            yearly = np.tile(own.by_age(scale, sex, -0.5, 0.5)[:, None], len(calendar))
         if np.abs(yearly).max() > 0.5:
             raise self.error("an improvement rate is beyond 50% a year. Give fractions.")
+        if yearly.max() <= 0 and np.median(yearly) < 0:
+            self._config.warnings.add(
+                f"{self._setting}: improvement is negative, so mortality rises. If the scale writes a fall "
+                "with a minus sign, remove the signs."
+            )
         # The rate for a year takes q from the year before to that year.
         log_factor = np.cumsum(np.log1p(-yearly), axis=1)
         log_factor -= log_factor[:, [spec["base_year"] - calendar[0]]]

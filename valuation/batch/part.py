@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs import limits
 from inputs.census.batch import Batch
 from inputs.census.problems import Problems
 from inputs.census.reader import Census, Part
@@ -24,6 +25,8 @@ from valuation.pricing.lives import Members
 from valuation.pricing.model import Model, canonical
 
 BASE = "base"
+# The values of output.group_by; None for members who are not split by it.
+Group = tuple[Any, ...] | None
 # For each scenario, the rate of each pooled method.
 PooledRates = Mapping[str, Mapping[str, float]]
 # Further work on a part's members, given the base scenario's pooled rates.
@@ -50,7 +53,7 @@ class Outcome:
     groups: totals.Groups | None = None
     # Added up over the parts.
     sums: dict[Any, Any] = field(default_factory=dict)
-    claims: list[Claims] = field(default_factory=list)
+    claims: dict[Group, list[Claims]] = field(default_factory=dict)
     texts: dict[str, set[str]] = field(default_factory=dict)
     decided: dict[tuple[str, str], None] = field(default_factory=dict)  # how its file's cells were read
     extra: Any = None
@@ -162,7 +165,8 @@ class Job:
         model, settings = self.model, self.model.settings
         wanted = Wanted() if self.only_extra else _wanted(model)
         valued = Valued(model.engine, members, model.method, wanted, list(model.scenarios.values()))
-        outcome.claims = valued.claims(pooled_rates[BASE]) if self.collects_claims else []
+        if self.collects_claims:
+            outcome.claims = self._claims(batch, valued, pooled_rates[BASE])
         cost = valued.cost(model.method, pooled_rates[BASE])
         if self.only_extra and self.extra is not None:
             faults.report(model, members.lives, [total(cost.al)], batch.problems)
@@ -178,7 +182,7 @@ class Job:
 
         outcome.sums = {key: column.sum() for key, column in others.items()}
         outcome.frames["members"] = frame = member_files.members(model, batch, members, columns)
-        self._add_totals(valued, frame, columns, outcome)
+        self._add_totals(valued, frame, columns, others, outcome)
         if terms := member_files.terms(model, self.census, batch):
             outcome.frames["member_terms"] = member_files.dated(pl.DataFrame(terms), settings)
         if settings.output.benefits:
@@ -195,6 +199,21 @@ class Job:
         outcome.texts = census_fit.texts_seen(batch, census_fit.tested_texts(model))
         if self.extra is not None:
             outcome.extra = self.extra(batch, valued, pooled_rates[BASE])
+
+    def _claims(
+        self, batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
+    ) -> dict[Group, list[Claims]]:
+        """The accounts need each group's own payments."""
+        output = self.model.settings.output
+        if output.ias19 and output.group_by and len(batch):
+            labels = member_files.members(self.model, batch, valued.members, {})
+            keys, groups = totals.numbered(
+                parquet.plain(labels.select(pl.selectors.by_name(output.group_by)))
+            )
+            if len(keys) <= limits.GROUPS_WITH_CASH_FLOWS:
+                rows = [np.flatnonzero(groups == number) for number in range(len(keys))]
+                return dict(zip(keys.rows(), valued.claims_by(rows), strict=True))
+        return {None: valued.claims(pooled_rates)}
 
     def _columns(self, valued: Valued, cost: Cost, pooled_rates: Mapping[str, float]) -> dict[str, Floats]:
         model, funding, scaled = self.model, self.model.settings.funding, valued.members.scaled
@@ -218,13 +237,24 @@ class Job:
         return columns
 
     def _add_totals(
-        self, valued: Valued, frame: pl.DataFrame, columns: dict[str, Floats], outcome: Outcome
+        self,
+        valued: Valued,
+        frame: pl.DataFrame,
+        columns: dict[str, Floats],
+        scenarios: dict[tuple[str, str], Floats],
+        outcome: Outcome,
     ) -> None:
         model, members = self.model, valued.members
         heads = members.lives.heads if len(members.lives.heads) else np.broadcast_to(1.0, len(members))
         sums = {"members": heads, "salary": frame["salary"].to_numpy(), **columns}
         per_head = columns["al"] / members.lives.heads if len(members.lives.heads) else columns["al"]
         sums["timed_al"] = members.scaled(valued.timed_liability(per_head))
+        if model.settings.output.ias19:
+            further = {"members": heads} | {
+                name: heads * frame[name].to_numpy() for name in ("age", "service")
+            }
+            further |= {f"scenario {name}": scenarios[name, "al"] for name in model.scenarios}
+            sums |= {totals.FOR_ACCOUNTS + name: column for name, column in further.items()}
         labels = pl.DataFrame([frame[name] for name in model.settings.output.group_by if name != "status"])
         labels = parquet.plain(labels)
         outcome.groups = totals.by_status(members.lives.status, labels, sums)

@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs import limits
 from inputs.census.identities import IDENTITIES
 from inputs.census.reader import Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore
 from valuation.batch import joint_links, repeated_ids, shuffle, totals
 from valuation.batch.executors import Executor, R
-from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates, Screen
+from valuation.batch.part import BASE, Barred, Extra, Group, Job, PooledRates, Screen
 from valuation.batch.rejects import Rejects
 from valuation.batch.shuffle import Piece
 from valuation.pricing import census_fit, cost_methods
-from valuation.pricing.ledger import Ledger
+from valuation.pricing.ledger import Claims, Ledger
 from valuation.pricing.model import Model
 
 BATCH_ROWS = 1 << 18
@@ -57,6 +58,21 @@ class Tally:
     sums: dict[Any, Any] = field(default_factory=dict)
     extras: list[Any] = field(default_factory=list)
     hashes: list[Piece] = field(default_factory=list)
+    group_ledgers: dict[Group, Ledger] | None = field(default_factory=dict)  # None if there are too many
+
+    def add_claims(self, found: dict[Group, list[Claims]]) -> None:
+        if self.group_ledgers is not None and (
+            any(found.get(None, ()))
+            or len({*self.group_ledgers, *found} - {None}) > limits.GROUPS_WITH_CASH_FLOWS
+        ):
+            self.group_ledgers = None
+        for group, own in found.items():
+            for claims in own:
+                self.ledger.add(claims)
+                if self.group_ledgers is not None:
+                    if group not in self.group_ledgers:
+                        self.group_ledgers[group] = self.ledger.another()
+                    self.group_ledgers[group].add(claims)
 
 
 @dataclass
@@ -198,8 +214,7 @@ class Passes:
                 tally.groups += [outcome.groups] if outcome.groups else []
                 tally.hashes += [outcome.hashes] if outcome.hashes else []
                 tally.extras.append(outcome.extra)
-                for claims in outcome.claims:
-                    tally.ledger.add(claims)
+                tally.add_claims(outcome.claims)
                 for name, seen in outcome.texts.items():
                     tally.texts.setdefault(name, set()).update(seen)
                 for key, value in outcome.sums.items():

@@ -8,11 +8,13 @@ import polars as pl
 
 from inputs.settings.values import STATUSES
 from kernels import arrays, totals
-from kernels.arrays import Floats, Floats2
+from kernels.arrays import Floats, Floats2, Ints
 from kernels.general_sum import Sums
 from kernels.layout import LAST_AGE
 from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
+
+FOR_ACCOUNTS = "\x00"
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,20 @@ class Groups:
     sums: dict[str, Floats]
 
 
-def grouped(keys: pl.DataFrame, columns: Mapping[str, Floats]) -> Groups:
+def numbered(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """The distinct rows in order, and each row's place among them."""
     names, keys = keys.columns, keys.rename({name: f"key {place}" for place, name in enumerate(keys.columns)})
     distinct = keys.unique().sort(keys.columns, nulls_last=True)
-    numbered = keys.join(
+    joined = keys.join(
         distinct.with_row_index(), keys.columns, "left", nulls_equal=True, maintain_order="left"
     )
-    groups = numbered["index"].to_numpy()
     distinct.columns = names
+    return distinct, joined["index"].to_numpy()
+
+
+def grouped(keys: pl.DataFrame, columns: Mapping[str, Floats]) -> Groups:
+    distinct, groups = numbered(keys)
+    groups = groups.astype(np.intp)
     return Groups(
         distinct,
         {name: np.bincount(groups, column, len(distinct)).astype(float) for name, column in columns.items()},
@@ -45,12 +53,14 @@ def by_status(status: np.ndarray, labels: pl.DataFrame, columns: Mapping[str, Fl
             pl.DataFrame({"status": status[:1]}),
             {name: column.sum(keepdims=True) for name, column in columns.items()},
         )
+    status = status.astype(np.intp)
     present = np.flatnonzero(np.bincount(status))
     sums = {name: np.bincount(status, column)[present].astype(float) for name, column in columns.items()}
     return Groups(pl.DataFrame({"status": present.astype(np.int8)}), sums)
 
 
 def summary(parts: Sequence[Groups]) -> pl.DataFrame:
+    """With the columns whose names begin with FOR_ACCOUNTS, which are not published."""
     merged = grouped(
         pl.concat(part.keys for part in parts),
         {name: np.concatenate([part.sums[name] for part in parts]) for name in parts[0].sums},

@@ -16,7 +16,6 @@ from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from inputs.settings.values import CAUSES
 from kernels import layout
-from outputs.publish import FolderError
 from valuation.batch.passes import BATCH_ROWS
 from valuation.commands import opening
 from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, split_of, total
@@ -132,6 +131,7 @@ def totals(rows: pl.DataFrame) -> pl.DataFrame:
 
 def export(rows: pl.DataFrame, path: Path) -> None:
     from outputs import workbook
+    from outputs.errors import FolderError
 
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path} is not the name of a workbook. Give one that ends in .xlsx.")

@@ -13,7 +13,7 @@ from valuation.pricing import census_fit
 from valuation.pricing.model import Model
 from valuation.templates import synthetic
 
-TEMPLATES = ("basic", "final-pay", "joint-life", "severance", "tiers")
+TEMPLATES = ("basic", "final-pay", "joint-life", "severance", "severance-pp35", "tiers")
 
 
 def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
@@ -27,6 +27,9 @@ def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
     )
     text = re.sub(r"(?m)^(?=group_by =)", "# ", text)
     text = re.sub(r"\n# If the census gives monthly pay:\n.*", "", text, flags=re.DOTALL)
+    text = re.sub(
+        r"(?m)^assets = \S+ *", "assets = 0                  # set your fund's own. It ", text
+    ).replace("It # ", "It ")
     found = draft.census
     if (
         needs.spouses

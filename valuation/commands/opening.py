@@ -20,6 +20,7 @@ from inputs.settings.sections import Output
 from inputs.settings.settings_file import Config
 from kernels.loader import decorators
 from outputs import publish
+from outputs.errors import FolderError
 from valuation.batch import cluster, executors, member_files
 from valuation.batch.passes import Passes, Progress, batch_rows
 from valuation.pricing import census_fit, engine
@@ -43,7 +44,7 @@ def drafting(folder: str | os.PathLike[str]) -> Iterator[publish.Draft]:
     try:
         with publish.drafting(Path(folder)) as draft:
             yield draft
-    except publish.FolderError as error:
+    except FolderError as error:
         raise InputError(str(error)) from None
 
 

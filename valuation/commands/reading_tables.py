@@ -7,7 +7,12 @@ import polars as pl
 
 from inputs.errors import counted
 
-_SKIPPED = {"totals": "total", "headers": "repeated header", "notes": "other line"}
+_SKIPPED = {
+    "totals": "total",
+    "headers": "repeated header",
+    "signatures": "signature line",
+    "notes": "other line",
+}
 _MOST_ENTRIES = 20
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,15 @@ class Stored:
     def frame(self, name: str, most_rows: int | None = None) -> pl.DataFrame:
         with reading(str(self.folder / f"{name}.parquet")):
             return parquet.scan(self._path(f"{name}.parquet")).slice(0, most_rows).collect()
+
+    def columns(self, name: str, wanted: Sequence[str]) -> pl.DataFrame:
+        """Those of them that the file has."""
+        with reading(str(self.folder / f"{name}.parquet")):
+            return (
+                parquet.scan(self._path(f"{name}.parquet"))
+                .select(pl.selectors.by_name(wanted, require_all=False))
+                .collect()
+            )
 
     @property
     def is_current(self) -> bool:

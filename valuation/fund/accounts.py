@@ -1,15 +1,20 @@
 """A run's figures under IAS 19 and PSAK 219."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
+from polars.selectors import by_name
 
 from kernels.arrays import Floats
 from kernels.layout import PAST
 from valuation.basis import interest
+from valuation.batch.totals import FOR_ACCOUNTS
 from valuation.pricing.model import Model
 
+Row = tuple[str, str, float]
+_SCHEMA = pl.Schema({"section": pl.String, "item": pl.String, "value": pl.Float64})
 _NEWTON_STEPS = 30
 _MATURITIES = (
     (0, 1, "within 1 year"),
@@ -42,31 +47,92 @@ def single_rate(discount: Floats, cash_flows: pl.DataFrame) -> float:
     return float(np.expm1(guess))
 
 
-def ias19(
-    model: Model, totals: Mapping[str, float], cash_flows: pl.DataFrame, scenarios: pl.DataFrame
-) -> pl.DataFrame:
-    """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard."""
-    growth = 1.0 + single_rate(model.engine.discount, cash_flows)
-    first_year = cash_flows.filter(year=0)
-    paid, paid_value = (float(first_year[name].to_numpy().sum()) for name in ("amount", "present_value"))
-    obligation, service_cost = totals["al"], totals["nc"] * growth
-    closing = (obligation + totals["nc"]) * growth - paid_value / model.engine.discount[PAST]
+def _members(summary: pl.DataFrame) -> list[Row]:
+    active, others = summary.filter(status="active"), summary.filter(pl.col("status") != "active")
+    heads = float(active[FOR_ACCOUNTS + "members"].sum())
+    means = {
+        name: float(active[FOR_ACCOUNTS + name].sum()) / heads if heads else 0.0
+        for name in ("age", "service")
+    }
+    return [
+        ("members", "active members", heads),
+        ("members", "yearly pay", float(active["salary"].sum())),
+        ("members", "mean age", means["age"]),
+        ("members", "mean service", means["service"]),
+        ("members", "other members", float(others[FOR_ACCOUNTS + "members"].sum())),
+    ]
+
+
+def _rows(
+    model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, rate: float, share: float
+) -> list[Row]:
+    """Of these rows of the summary, which have this share of the assets."""
+
+    def total(column: pl.Series) -> float:
+        return float(column.to_numpy().sum())
+
+    growth, obligation, nc = 1.0 + rate, total(summary["al"]), total(summary["nc"])
+    timed = total(summary["duration"] * summary["al"])
     rows = [
         ("obligation", "defined benefit obligation", obligation),
-        ("obligation", "duration in years", totals["duration"]),
-        *[("obligation", "single equivalent discount rate, %", 100 * (growth - 1))]
+        ("obligation", "duration in years", timed / obligation if obligation else 0.0),
+        *[("obligation", "single equivalent discount rate, %", 100 * rate)]
         * (not model.engine.basis.rules.level_interest),
-        ("coming year", "service cost", service_cost),
-        ("coming year", "interest cost", closing - obligation - service_cost + paid),
+        ("coming year", "service cost", nc * growth),
+    ]
+    employers_cost = total(summary["employer_nc"]) * growth if model.contributes else nc * growth
+    paid, paid_value = (total(cash_flows.filter(year=0)[name]) for name in ("amount", "present_value"))
+    closing = (obligation + nc) * growth - paid_value / model.engine.discount[PAST]
+    interest_cost = closing - obligation - nc * growth + paid
+    # Until the year's contributions and payments are known, the assets are taken to stand still.
+    income = rate * share * (model.settings.funding.assets or 0.0)
+    rows += [
+        ("coming year", "interest cost", interest_cost),
         ("coming year", "expected benefit payments", paid),
         ("coming year", "expected closing obligation", closing),
+        *[("coming year", "interest income on assets", income)] * (model.settings.funding.assets is not None),
+        ("coming year", "expected cost", employers_cost + interest_cost - income),
     ]
     if model.contributes:
-        rows.append(("coming year", "service cost less member contributions", totals["employer_nc"] * growth))
-    rows += [("sensitivity", name, al) for name, al in scenarios.select("scenario", "al").rows()[1:]]
+        rows.append(("coming year", "service cost less member contributions", employers_cost))
+    if (contributions := model.settings.accounting.next_contributions) is not None:
+        rows.append(("coming year", "expected employer contributions", share * contributions))
+    rows += [
+        ("sensitivity", name, total(summary[f"{FOR_ACCOUNTS}scenario {name}"])) for name in model.scenarios
+    ]
     for first, stop, name in _MATURITIES:
         due = cash_flows.filter(pl.col("year").is_between(first, stop, closed="left"))
-        rows.append(("maturity", name, float(due["past_service_amount"].to_numpy().sum())))
-    return pl.DataFrame(
-        rows, schema={"section": pl.String, "item": pl.String, "value": pl.Float64}, orient="row"
-    )
+        rows.append(("maturity", name, total(due["past_service_amount"])))
+    return rows + _members(summary)
+
+
+def ias19(model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame) -> pl.DataFrame:
+    """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard."""
+    rows = _rows(model, summary, cash_flows, single_rate(model.engine.discount, cash_flows), 1.0)
+    return pl.DataFrame(rows, _SCHEMA, orient="row")
+
+
+def ias19_groups(
+    model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, flows: Mapping[Any, pl.DataFrame] | None
+) -> pl.DataFrame:
+    """Every group has the whole plan's single rate, so that they add up. With too many, it has no rows."""
+    names, rate = model.settings.output.group_by, single_rate(model.engine.discount, cash_flows)
+    frames = [labelled(summary.select(by_name(names)).clear(), pl.DataFrame(schema=_SCHEMA))]
+    groups = summary.partition_by(by_name(names), as_dict=True) if flows is not None else {}
+    shares = shares_of(np.array([own["al"].sum() for own in groups.values()], float))
+    for (key, own), share in zip(groups.items(), shares, strict=True):
+        rows = _rows(model, own, (flows or {})[key], rate, float(share))
+        frames.append(labelled(own.select(by_name(names))[0], pl.DataFrame(rows, _SCHEMA, orient="row")))
+    return pl.concat(frames)
+
+
+def labelled(key: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """One group's values beside each of its rows. A census column that has one of our names gets a prefix."""
+    key = key.rename({name: f"group_{name}" for name in key.columns if name in rows.columns})
+    return key.join(rows, how="cross", maintain_order="left_right")
+
+
+def shares_of(weights: Floats) -> Floats:
+    """Equal if there is nothing to go by."""
+    weights = np.maximum(weights, 0.0)
+    return weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / max(len(weights), 1))

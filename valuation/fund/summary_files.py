@@ -16,8 +16,8 @@ from valuation.pricing import cash_flows
 
 
 def check_finite(name: str, frame: pl.DataFrame) -> None:
-    # The summary's groups may be any number, and its amounts are in `ages` too.
-    for column in frame if name != "summary" else ():
+    # Groups may be any number, and their amounts are in the totals too.
+    for column in frame if name not in ("summary", "ias19_groups") else ():
         if column.dtype.is_float() and not np.isfinite(column.to_numpy()).all():
             raise InputError(
                 f"{name}.parquet would hold a value of {column.name} that cannot be computed. "
@@ -30,7 +30,10 @@ def frames(
 ) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
     """The short result files, and what run.json repeats of them."""
     model, settings, sums = passes.model, passes.model.settings, tally.sums
-    summary = grouping.summary(tally.groups)
+    for_accounts = grouping.summary(tally.groups)
+    summary = for_accounts.drop(
+        name for name in for_accounts.columns if name.startswith(grouping.FOR_ACCOUNTS)
+    )
     files = {
         "summary": summary,
         "ages": grouping.ages(sums["ages"]),
@@ -66,7 +69,11 @@ def frames(
             (pl.col("al") - overall["al"]).alias("al_change"),
         )
     if settings.output.ias19:
-        files["ias19"] = accounts.ias19(model, overall, files["cash_flows"], files["scenarios"])
+        files["ias19"] = accounts.ias19(model, for_accounts, files["cash_flows"])
+    if settings.output.ias19 and settings.output.group_by:
+        ledgers = tally.group_ledgers or {}
+        flows = {key: cash_flows.frame(own.flows(), model.slot_names, 0) for key, own in ledgers.items()}
+        files["ias19_groups"] = accounts.ias19_groups(model, for_accounts, files["cash_flows"], flows or None)
     if passes.skip_bad_rows:
         files["rejects"] = passes.rejects.by_row()
     return files, repeated

@@ -13,6 +13,7 @@ from inputs.census.reader import Census
 from inputs.census.row_checks import NO_STATUS, SINCE
 from inputs.errors import InputError, shown, suggestion
 from inputs.settings import formula_parser, formula_tree
+from inputs.settings.formula_tree import Column
 from kernels import layout
 from kernels.layout import Lives
 from valuation.basis import idle_settings, table_doubts
@@ -31,12 +32,13 @@ def shape_of(census: Census) -> CensusShape:
 
 def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
     columns, classes = model.resolved.formulas.columns, list(model.resolved.classes.places)
-    numbers = [column.name for column in columns if not column.is_date and column.text is None]
+    numbers = [column.name for column in columns if column == Column(column.name)]
+    optional = [column.name for column in columns if column.default is not None]
     texts = [column.name for column in columns if column.text is not None]
     days = [column.name for column in columns if column.is_date]
     return Needs(
         numbers,
-        model.settings.census.pay_history,
+        [*model.settings.census.pay_history, *optional],
         list(dict.fromkeys(texts + classes)),
         days,
         classes,
@@ -58,7 +60,7 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     errors = []
     for column, node in formulas.columns.items():
         name, is_number = column.name, not column.is_date and column.text is None
-        if name in absent and not (name in SINCE and census.has(SINCE[name])):
+        if name in absent and column.default is None and not (name in SINCE and census.has(SINCE[name])):
             cure = formulas.parser.cure_for(name, census.known_names(), name in formulas.of_leavers)
             compared = any(node in own.operands for own in formulas.written if own.operation == "==")
             cure = f'If it is a text value, write "{name}". {cure}' if compared else cure

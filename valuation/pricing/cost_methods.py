@@ -14,10 +14,10 @@ import numpy as np
 from inputs.settings.sections import POOLED_METHODS, Funding
 from kernels import layout
 from kernels.arithmetic import snap
-from kernels.arrays import Floats, Floats2
+from kernels.arrays import Floats, Floats2, Ints
 from kernels.general_sum import Sums
 from kernels.lanes import HORIZONS
-from valuation.pricing.engine import Engine, Split, Walked, Wanted
+from valuation.pricing.engine import Engine, Split, Walked, Wanted, merged
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
 from valuation.pricing.model import canonical
@@ -94,6 +94,15 @@ class Valued:
             return walked.claims
         past_share = ratio(total(self.cost(self.method, pooled_rates).al), total(self.pvfb))
         return self.engine.walk(lives, Wanted(), past_share=past_share).claims
+
+    def claims_by(self, groups: Sequence[Ints]) -> list[list[Claims]]:
+        """As `claims` under unit credit, for each group of rows."""
+        walks = [
+            self.engine.walk(self.members.take(rows).lives, self._wanted, self._scenarios, np.empty(0))
+            for rows in groups
+        ]
+        self._walks[self._wanted.split] = merged(walks, groups, len(self.members))
+        return [walk.claims for walk in walks]
 
     def scenario(self, number: int) -> "Valued":
         """The active members in a scenario, from the walks that the method's cost has taken."""

@@ -84,6 +84,22 @@ class Walked:
     claims: list[Claims]
 
 
+def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
+    """From the walks of some rows each, which together are all. It has no claims."""
+
+    def whole(sums: Sequence[Sums]) -> Sums:
+        fields = []
+        for own in zip(*sums, strict=True):
+            field = np.empty((*own[0].shape[:-1], size)) if own[0].shape[-1] else own[0]
+            for part, places in zip(own, rows, strict=True) if own[0].shape[-1] else ():
+                field[..., places] = part
+            fields.append(field)
+        return Sums._make(fields)
+
+    scenarios = [whole(own) for own in zip(*(part.scenarios for part in parts), strict=True)]
+    return Walked(whole([part.sums for part in parts]), scenarios, [])
+
+
 def _scenario_sums(scenarios: int, rows: int, question: Question) -> ScenarioSums:
     level, by_pay, coming_pay = np.zeros((3, scenarios, rows if question.annuities else 0))
     earned = np.zeros((scenarios, int(question.splits), rows))

@@ -157,6 +157,9 @@ class Ledger:
         self._increases = 0
         self._open()
 
+    def another(self) -> "Ledger":
+        return Ledger(self._priced, self._slots)
+
     def _open(self) -> None:
         self._cells = _Table(1, 0)
         self._dated, self._spread = (

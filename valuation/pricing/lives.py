@@ -95,6 +95,10 @@ def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Set
     if column.text is not None:
         return (batch.texts[column.name] == column.text).cast(pl.Float64).to_numpy()
     absent = np.full(len(batch), np.nan)
+    if column.default is not None:
+        return np.nan_to_num(
+            numbers.get(column.name, absent), nan=column.default, posinf=np.inf, neginf=-np.inf
+        )
     if not column.is_date:
         return numbers.get(column.name, absent)
     if column.name in _SPAN_OF:

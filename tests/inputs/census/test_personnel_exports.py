@@ -47,6 +47,15 @@ def beside(*columns):
             ["Grand Total", None, None, None, 1],
         ],
         [HEADER, ROWS[0], HEADER, *ROWS[1:]],
+        [
+            HEADER,
+            *ROWS,
+            ["TOTAL", 3],
+            [None, None, None, None, 9e7],
+            [None, "Jakarta, 2 Mei"],
+            ["Mengetahui,"],
+        ],
+        beside(["Status", "K/1", "Janda", "TK"]),
         [HEADER, ["(1)", "(2)", "(3)", "(4)", "(5)"], *ROWS],
         [["NIP", "L/P", "Tanggal", None, "Gaji Setahun"], [None, None, "Lahir", "Masuk"], *ROWS],
         [["Data Pegawai", None, None, "Kepegawaian"], HEADER, *ROWS],
@@ -63,7 +72,7 @@ def beside(*columns):
         ),
         beside(["Tgl Keluar", "00/00/0000", datetime.date(2010, 1, 1), datetime.date(2027, 6, 30)]),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_what_is_certain_is_read_with_no_warning(rows, save):
     assert assert_reads_as_clean(save(rows)) == []
@@ -72,18 +81,23 @@ def test_what_is_certain_is_read_with_no_warning(rows, save):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([HEADER, *ROWS, [], [None, None, "Jakarta, 31 Desember 2026"], ["Mengetahui,"]], "2 lines"),
+        ([HEADER, *ROWS, [], [None, None, "Jakarta, 31 Desember 2026"], ["Halaman 1 dari 1"]], "2 lines"),
         ([HEADER, ROWS[0], ["PENSIUNAN"], *ROWS[1:]], "'PENSIUNAN'"),
         ([["Daftar gaji (Rp per bulan)"], [*HEADER[:4], "salary"], *ROWS], "salary_per"),
         ([[*HEADER[:4], "Gaji"], *ROWS], "salary_per"),
         ([["Dalam ribuan rupiah"], HEADER, *ROWS], "amounts_in = 1000"),
         (beside(["Tunj. Jabatan", 1, 2, 3]), 'salary = ["Gaji Setahun", "Tunj. Jabatan"]'),
         (beside(["Keterangan", "cuti", "Meninggal", None]), "'Keterangan' is not used"),
-        (beside(["Batas Usia Pensiun", 58, 58, 58]), "retirement_age"),
+        (beside(["Usia Pensiun Direksi", 58, 58, 58]), "retirement_age"),
+        (beside(["Aktif", "Y", "N", "Y"]), "'Aktif' is not used"),
+        (beside(["Catatan", None, "Resign Maret 2025", None]), "'Catatan' is not used"),
+        (beside(["Last Working Day", None, DAY, None]), "exit_date"),
+        (beside(["Gaji 2026", 1, 2, 3]), "'Gaji 2026' is not used"),
+        (beside(["Mata Uang", "IDR", "USD", "IDR"]), "several currencies"),
         (beside(["Manfaat Pensiun Setahun", 5e7, None, None]), "pension"),
         (beside([None, 5, 6, 7], ["Nama", "a", "b", "c"]), "has no header"),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_what_is_ignored_and_might_matter_is_a_warning(rows, message, save):
     (warning,) = assert_reads_as_clean(save(rows))
@@ -91,7 +105,7 @@ def test_what_is_ignored_and_might_matter_is_a_warning(rows, message, save):
 
 
 def test_ignore_silences_a_column_and_keeps_it_from_being_read(save):
-    path = save(beside(["Tunjangan", 1, 2, 3], ["Status", "K/1", "K/2", "TK"]))
+    path = save(beside(["Tunjangan", 1, 2, 3], ["Status", "a", "b", "c"]))
     assert assert_reads_as_clean(path, ignore=["tunjangan", "Status"]) == []
 
 
@@ -294,3 +308,34 @@ def test_sex_is_needed_only_if_something_depends_on_it(tmp_path):
 )
 def test_a_filler_that_can_be_valued_is_a_warning(rows, message):
     assert message in valuation.value(census(*rows), config()).record["warnings"][0]
+
+
+def test_columns_in_different_units_each_need_their_own_factor(tmp_path, save):
+    path, summed = (
+        save(beside(["Tunjangan per Bulan", 1, 2, 3])),
+        {"salary": ["Gaji Setahun", "Tunjangan per Bulan"]},
+    )
+    assert '"Gaji Setahun" = 1, "Tunjangan per Bulan" = 12' in refusal(
+        path, config(census={"columns": summed, "salary_per": "month"})
+    )
+    clean = CLEAN.with_columns(CLEAN["salary"] + pl.Series([12, 24, 36]))
+    assert assert_reads_as_clean(path, clean, columns=summed, multiply={"Tunjangan per Bulan": 12}) == []
+    path = workbook(
+        tmp_path / "b.xlsx", A=[HEADER, *ROWS[:2]], B=[["Dalam ribuan"], HEADER, [*ROWS[2][:4], 54]]
+    )
+    assert '"B: Gaji Setahun" = 1000' in refusal(path, config(census={"sheet": ["A", "B"]}))
+    assert assert_reads_as_clean(path, sheet=["A", "B"], multiply={"B: Gaji Setahun": 1000}) == []
+
+
+def test_doubts_about_a_whole_sheet(tmp_path):
+    def warnings(name, rows):
+        return " ".join(valuation.value(workbook(tmp_path / name, Data=rows), config()).record["warnings"])
+
+    assert "list of leavers" in warnings("karyawan keluar.xlsx", [HEADER, *ROWS])
+    assert "amounts_in = 1000" in warnings("a.xlsx", [HEADER, *ROWS, ["*) Gaji dalam ribuan rupiah"]])
+    aged = [["NIP", "L/P", "Usia", "Masa Kerja", "salary"], ["1", "L", 40, 10, 1e8]]
+    assert [
+        "dated 2023" in warnings("b.xlsx", [[f"Per 31 Desember {year}"], *aged]) for year in (2023, 2026)
+    ] == [True, False]
+    swapped = [[str(day), "L", datetime.date(1980, 3, day), *ROWS[0][3:]] for day in (1, 2, 3)]
+    assert "swapped" in warnings("c.xlsx", [HEADER, *swapped, ["9", "L", "25/03/1980", *ROWS[0][3:]]])

@@ -43,6 +43,17 @@ def offered(message):
         (text("age,qx (110%)", MALE), MALE),
         (text("age,qx,qy", MALE, FEMALE), FEMALE),
         (text(",qx", MALE), MALE),
+        (text("age,qx,μx", MALE, HALF), MALE),
+        (text("x,qx,y,qy", MALE, AGES, FEMALE), FEMALE),
+        (text("age,year,qx", [2020] * 80, MALE), MALE),
+        (text("age,per thousand", [1000 * q for q in MALE]), MALE),
+        (text("age,q", [100 * q for q in MALE]) + "\nRates are in percent", MALE),
+        (
+            ",Males,,Females,\nAge,lx,qx,lx,qx\n" + text(",no.,rate,no.,rate", LIVES, MALE, LIVES, FEMALE),
+            FEMALE,
+        ),
+        ("Usia,qx\n" + text("(1),(2)", MALE), MALE),
+        ("\n".join(["age,qx", *(f"{age}–{age + 1},{q}" for age, q in zip(AGES, MALE, strict=True))]), MALE),
         (text("age,lx,dx,Lx,Tx,ex", LIVES, HALF, HALF, HALF, HALF).replace("Lx", "nLx"), MALE),
         (",Pria,,Wanita,\n" + text("Usia,qx,px,qx,px", MALE, HALF, FEMALE, HALF), FEMALE),
         ("Usia,Pria,,Wanita,\n" + text(",qx,px,qx,px", MALE, HALF, FEMALE, HALF), FEMALE),
@@ -51,7 +62,7 @@ def offered(message):
         ("Males\n" + text("age,q", MALE) + "\n\nFemales\n" + text("age,q", FEMALE), FEMALE),
         ("Table Name:,Example\n\nTable # ,1\nScaling Factor:,0\n\n" + text("Row\\Column,1", MALE), MALE),
     ],
-    ids=range(12),
+    ids=range(20),
 )
 def test_text_layouts(content, female, tmp_path):
     (tmp_path / "table.csv").write_text(content)
@@ -135,6 +146,7 @@ def test_a_decimal_comma_among_commas_is_refused(tmp_path):
     ("content", "expected"),
     [
         ("usia,tingkat\n< 30,0.3\n30 - 44,0.2\n45 ke atas,0.1", [0.2, 0.2, 0.1, 0.1]),
+        ("age from,age to,rate\n15,44,0.2\n45,,0.1", [0.2, 0.2, 0.1, 0.1]),
         ("service,Under 30,30 to 44,45+\n0,0.5,0.4,0.3\n2+,0.25,0.2,0.1", [0.4, 0.2, 0.1, 0.1]),
         ("By entry age\nservice,Under 30,30 to 44,45+\n0,0.5,0.4,0.3\n2+,0.25,0.2,0.1", [0.4, 0.2, 0.2, 0.2]),
         (text("Age,0,1,2", [0.3] * 80, [0.2] * 80, [age / 1000 for age in AGES]), [0.2, 0.044, 0.045, 0.046]),
@@ -143,7 +155,7 @@ def test_a_decimal_comma_among_commas_is_refused(tmp_path):
             [0.2, 0.042, 0.043, 0.044],
         ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_bands_and_wide_select_tables(content, expected, tmp_path):
     (tmp_path / "w.csv").write_text(content)
@@ -170,6 +182,26 @@ def test_curves(tmp_path):
     )
     choices = offered(refusal(census(), config(assumptions={"interest": {"spot": path}})))
     assert [pvfb(tmp_path / "c.csv"), pvfb(choices[1])] == close([pvfb([0.05, 0.06])] * 2)
+
+
+@pytest.mark.parametrize(
+    "content", ["Term (months),Spot\n12,0.05\n24,0.06", "Tenor,Yield (%),Tenor,Yield (%)\n1,5,2,6"]
+)
+def test_a_curve_in_months_or_in_two_runs(content, tmp_path):
+    (tmp_path / "c.csv").write_text(content)
+    ours, expected = (
+        one({}, config(assumptions={"interest": {"spot": own}})) for own in (tmp_path / "c.csv", [0.05, 0.06])
+    )
+    assert ours["pvfb"] == close(expected["pvfb"])
+
+
+def test_an_abridged_life_table_and_a_scale_with_the_other_sign(tmp_path):
+    (tmp_path / "t.csv").write_text("Age Group,nqx\n<1 year,0.01\n1-49 years,0.1\n50-99 years,0.9")
+    assert "abridged" in refusal(census(), config(assumptions={"mortality": tmp_path / "t.csv"}))
+    assert (
+        "mortality rises"
+        in warnings(mortality={"table": "soa:50013", "improvement": -0.01, "base_year": 2020})[0]
+    )
 
 
 def test_nobody_retires_below_the_first_age_of_the_rates():

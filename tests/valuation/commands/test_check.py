@@ -134,7 +134,9 @@ def test_from_a_payroll_export_to_a_result(tmp_path):
         "synthetic" in settings.read_text(),
     ) == (True, False)
     assert "salary_per" in refusal(path, settings)
-    settings.write_text(re.sub(r"(before it.\n)# ", r"\1", settings.read_text()))
+    settings.write_text(
+        re.sub(r"(mark before it.\n)# ", r"\1", settings.read_text()).replace("FILL THIS IN", "active")
+    )
 
     shown = cli("check", path, "--config", settings, "--strict").stdout
     for expected in (

@@ -7,7 +7,9 @@ import valuation
 from tests.support import census, changed, cli, close
 
 
-@pytest.mark.parametrize("template", ["basic", "final-pay", "joint-life", "severance", "tiers"])
+@pytest.mark.parametrize(
+    "template", ["basic", "final-pay", "joint-life", "severance", "severance-pp35", "tiers"]
+)
 def test_each_template_runs_at_once(template, tmp_path):
     cli("init", tmp_path, "--template", template)
     done = cli("run", "census.parquet", "--config", "valuation.toml", "--out", "results", cwd=tmp_path)
@@ -35,10 +37,31 @@ def test_severance_pays_the_statutory_months(severance):
     steps = {0: (1, 0), 2.9: (3, 0), 3: (4, 2), 6: (7, 3), 8: (9, 3), 9: (9, 4), 12: (9, 5), 15: (9, 6)}
     steps |= {18: (9, 7), 21: (9, 8), 23.9: (9, 8), 24: (9, 10), 35: (9, 10)}
     retiring = census(*({"age": 56, "service": service, "salary": 12} for service in steps))
-    expected = [1.75 * months + long_service for months, long_service in steps.values()]
+    expected = [2 * months + long_service for months, long_service in steps.values()]
     assert [*valuation.value(retiring, severance).members["pvfb"]] == close(expected)
     first_year = valuation.explain(census({"salary": 12}), severance, "m0").filter(year=0)
-    assert first_year.select("exit", "amount").rows() == [("death", close(22)), ("disability", close(22))]
+    assert dict(first_year.select("exit", "amount").rows()) == close(
+        {"death": 22, "disability": 26, "withdrawal": 1}
+    )
+
+
+def test_what_the_employer_funded_is_offset_against_retirement_only(severance):
+    rows = [
+        {"employer_funded": own, "age": age, "service": 30, "salary": 12}
+        for age in (56, 50)
+        for own in (None, 10, 99)
+    ]
+    ours = valuation.value(census(*rows), changed(severance, output={"benefits": True})).benefits
+    assert [*ours.filter(benefit="retirement")["pvfb"][:3]] == close([28, 18, 0])
+    assert ours.filter(benefit="death")["pvfb"][3:].n_unique() == 1
+
+
+def test_death_and_disability_are_earned_in_the_first_24_years(severance):
+    ours = valuation.value(
+        census({"age": 46, "service": 24}), changed(severance, output={"benefits": True})
+    ).benefits
+    ours = ours.filter(pl.col("benefit") != "retirement")
+    assert ([*ours["al"]], [*ours["nc"]]) == (close(ours["pvfb"]), close([0] * 3))
 
 
 def test_severance_is_attributed_over_the_last_24_years(severance):

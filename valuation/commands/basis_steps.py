@@ -1,0 +1,107 @@
+"""Values the later census on each basis between the old and the new, changing one thing at a time."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs.errors import InputError
+from inputs.files import dates
+from inputs.settings.sections import Settings
+from inputs.settings.settings_file import Config
+from inputs.settings.table_forms import within
+from inputs.tables.loader import Tables
+from kernels.arrays import Floats
+from valuation.basis.formulas import Formulas
+from valuation.commands import revaluing
+from valuation.commands.revaluing import Columns, Rates
+from valuation.pricing.model import canonical
+
+_FINANCIAL = ("interest", "salary_growth", "salary_scale", "pay_rises_on")
+
+
+def _read_by_assumptions(settings: Settings) -> dict[str, Any]:
+    """The named tables that a rate's formula reads. Any other is part of the plan."""
+    return {name: settings.tables[name] for name in Formulas(settings, "").tables_of_rates}
+
+
+def _files(specs: Any) -> list[Any]:
+    return [own.get("spot", own) if isinstance(own, dict) else own for spec in specs for own in within(spec)]
+
+
+def _of_kind(config: Config, financial: bool) -> tuple[dict[str, Any], Any]:
+    """These assumptions as written, and the content of their files."""
+    specs = {name: own for name, own in config.settings.assumptions if (name in _FINANCIAL) == financial}
+    specs |= {} if financial else {"tables": _read_by_assumptions(config.settings)}
+    return specs, config.tables.of(_files([*specs.values(), *specs.get("tables", {}).values()])).stored()
+
+
+def steps(
+    old: Config,
+    new: Config,
+    census: pl.DataFrame,
+    closing: Floats,
+    expected_salary: Floats,
+    rates: Rates,
+    new_rates: Rates,
+) -> Columns:
+    """Each step's change in al. One that changes nothing is not valued. "
+    "`demographic` is part of `assumptions`."""
+    before, after = old.settings, new.settings
+    years = dates.years_until(after.valuation_date, before.valuation_date)
+    today = {"valuation_date": after.valuation_date, "census": after.census}
+    on_old_basis = dataclasses.replace(old, settings=before.model_copy(update=today), rolled=years)
+    named = before.tables | _read_by_assumptions(after)
+    # A file may have changed under its old name.
+    plan_files = old.tables.of(
+        _files(own for name, own in named.items() if name not in _read_by_assumptions(after))
+    )
+    tables: Tables = plan_files.joined(new.tables).joined(old.tables)
+    on_old_plan = dataclasses.replace(
+        new, settings=after.model_copy(update={"plan": before.plan, "tables": named}), tables=tables
+    )
+    same_plan = (
+        before.plan == after.plan
+        and named == after.tables
+        and tables.joined(new.tables).stored() == new.tables.joined(tables).stored()
+    )
+    by_year = isinstance(before.assumptions.interest, dict) or "yearly" in str(
+        before.assumptions.salary_growth
+    )
+    same_financial = _of_kind(old, True) == _of_kind(new, True) and not (by_year and years)
+    same_demographic = _of_kind(old, False) == _of_kind(new, False)
+
+    def liability(rows: pl.DataFrame, config: Config, pooled: Rates, otherwise: Floats) -> Floats:
+        try:
+            return revaluing.liabilities(rows, config, pooled, otherwise)[0]
+        except InputError as error:
+            cause = "The runs cannot be compared: the later census cannot be valued on the earlier settings."
+            raise InputError(f"{cause}\n{error}") from None
+
+    old_plan = closing if same_plan else liability(census, on_old_plan, new_rates, closing)
+    same = same_financial and same_demographic
+    unmoved = (
+        same and rates == new_rates and before.funding.payments_per_year == after.funding.payments_per_year
+    )
+    actual_pay = old_plan if unmoved else liability(census, on_old_basis, rates, old_plan)
+    as_expected = census.with_columns(
+        salary=pl.Series(expected_salary, nan_to_null=True).fill_null(census["salary"])
+    )
+    found = {
+        "plan": closing - old_plan,
+        "assumptions": np.zeros(len(census)) if same else old_plan - actual_pay,
+        "pay_experience": actual_pay - liability(as_expected, on_old_basis, rates, actual_pay),
+    }
+    if same_demographic or canonical(after.funding.method) != "puc":
+        return found
+    if same_financial:
+        return found | {"demographic": found["assumptions"]}
+    financial = _of_kind(old, True)[0]
+    settings = on_old_plan.settings.model_copy(
+        update={"assumptions": after.assumptions.model_copy(update=financial)}
+    )
+    halfway = dataclasses.replace(
+        on_old_basis, settings=settings, tables=old.tables.of(_files(financial.values())).joined(tables)
+    )
+    return found | {"demographic": liability(census, halfway, rates, actual_pay) - actual_pay}
