@@ -40,7 +40,11 @@ def main() -> None:
             "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
             "kernels": lambda: kernels_alone.lines(size),
             "start": lambda: whole_process.start_up(runs, rounds=3),
-            "paths": lambda: [whole_process.paths(runs, size // 100), real_plans.many_paths(real, 200_000)],
+            "paths": lambda: [
+                whole_process.paths(runs, size // 100),
+                real_plans.entrants_and_layers(real, size // 100),
+                real_plans.many_paths(real, 200_000),
+            ],
             "memory": lambda: whole_process.memory(runs, size),
             "scale": lambda: whole_process.ten_times_as_many(runs, size),
             "plans": lambda: real_plans.ten_times_the_plan(real, size // 50),

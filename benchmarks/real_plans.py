@@ -207,3 +207,24 @@ def many_paths(real: RealRuns, paths: int) -> Line:
     process = real.runs.engine(real.census("final-pay", 3000), real.saved("paths", settings, 3000), "project")
     ours = f"{process.peak_bytes / 1e9:.2f} GB, in {process.seconds:.1f} s"
     return Line(f"Peak memory, {paths:,} paths of 150 years", ours, "1 GB", process.peak_bytes / 1e9, 1)
+
+
+def entrants_and_layers(real: RealRuns, size: int) -> Line:
+    """Against the same fund's projection with no policy."""
+    members, opened, joiners = real.census("dppk", size), template("dppk"), real.runs.folder / "joiners.csv"
+    closed = opened | {"funding": {name: opened["funding"][name] for name in ("method", "assets")}}
+    synthetic.joiners().write_csv(joiners)
+    opened["projection"] = opened["projection"] | {"entrants": str(joiners)}
+    plans = [real.saved(name, own, size) for name, own in (("open", opened), ("closed", closed))]
+    ours, theirs, ratio = measure.in_turn(
+        lambda: real.runs.engine(members, plans[0], "project").seconds,
+        lambda: real.runs.engine(members, plans[1], "project").seconds,
+        3,
+    )
+    return Line(
+        f"Projection of {size:,} members, with entrants and layers",
+        f"{ours:.2f} s",
+        f"without, {theirs:.2f} s",
+        ratio,
+        1.5,
+    )

@@ -66,7 +66,11 @@ def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
         "marker": {"color": [_AMBER if amount < 0 else _BLUE for amount in amounts]},
     }
     return _figure(
-        title, unit, [trace], 50 + 30 * max(len(labels), 2), yaxis=_labelled(labels) | {"autorange": "reversed"}
+        title,
+        unit,
+        [trace],
+        50 + 30 * max(len(labels), 2),
+        yaxis=_labelled(labels) | {"autorange": "reversed"},
     )
 
 
@@ -110,7 +114,9 @@ def fan(title: str, axis: str, years: Numbers, percentiles: Mapping[str, Numbers
     return _figure(title, unit, traces, xaxis=_along(axis))
 
 
-def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
+def waterfall(
+    title: str, labels: Sequence[str], amounts: Sequence[float], rise_is_good: bool = False
+) -> Chart:
     """From the first amount, by the steps between, to the last."""
     size, unit = unit_of(amounts)
     trace = {
@@ -128,7 +134,11 @@ def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Ch
     }
     trace |= {
         kind: {"marker": {"color": c}}
-        for kind, c in (("totals", _BLUE), ("increasing", _RED), ("decreasing", _GREEN))
+        for kind, c in zip(
+            ("totals", "increasing", "decreasing"),
+            (_BLUE, *(_RED, _GREEN)[:: -1 if rise_is_good else 1]),
+            strict=True,
+        )
     }
     return _figure(
         title, unit, [trace], 50 + 28 * len(labels), yaxis=_labelled(labels) | {"autorange": "reversed"}

@@ -12,7 +12,7 @@ import duckdb
 import pytest
 
 import valuation
-from inputs.settings import sections
+from inputs.settings.settings_file import Section
 from tests.support import ROOT, census, changed, close, config
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -65,9 +65,9 @@ def test_links_lead_somewhere(page):
 def test_every_setting_is_in_the_manual():
     text = "".join(
         (ROOT / "docs" / name).read_text("utf-8")
-        for name in ("settings.md", "census.md", "formulas.md", "psak-219.md")
+        for name in ("settings.md", "census.md", "formulas.md", "psak-219.md", "funding.md")
     )
-    keys = {key for section in sections.Section.__subclasses__() for key in section.model_fields}
+    keys = {key for section in Section.__subclasses__() for key in section.model_fields}
     assert {key for key in keys if not re.search(rf"[`\n.\[]{key}\b", text)} == set()
 
 

@@ -81,7 +81,9 @@ def _show_totals(result: "Result") -> None:
     _show(pl.concat([by_status, total]))
     if position := result.record.get("funding"):
         cells = [
-            value if isinstance(value, str) else format(value, ".1%" if name.endswith("ratio") else ",.0f")
+            value
+            if isinstance(value, str)
+            else format(value, ".1%" if name.endswith(("ratio", "rate")) else ",.0f")
             for name, value in position.items()
         ]
         names, width = [name.replace("_", " ") for name in position], max(map(len, cells))
@@ -205,6 +207,8 @@ def compare(
     comparison = api.compare(before_dir, after_dir, out=out)
     _show(comparison.movement)
     _show(comparison.movement_statuses)
+    if hasattr(comparison, "movement_surplus"):
+        _show(comparison.movement_surplus.rename({"line": "surplus"}))
     if hasattr(comparison, "disclosure"):
         _show(comparison.disclosure.filter(section="net").drop("section").rename({"line": "net liability"}))
 
@@ -227,7 +231,7 @@ def init(
     template: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="basic, final-pay, joint-life, severance, severance-pp35 or tiers."
+            metavar="NAME", help="basic, dppk, final-pay, joint-life, severance, severance-pp35 or tiers."
         ),
     ] = "basic",
     census: Annotated[

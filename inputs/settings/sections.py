@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from inputs import limits
 from inputs.errors import shown
+from inputs.settings.fund_sections import Accounting, Funding, Projection, Solvency
+from inputs.settings.section import Section
 from inputs.settings.values import (
     CAUSES,
     Age,
-    Amount,
     Anniversaries,
     Code,
     Date,
@@ -28,10 +29,8 @@ from inputs.settings.values import (
     NeededTable,
     Number,
     OneOrMore,
-    Paid,
     PayHistory,
     Rate,
-    Return,
     SalaryGrowth,
     Share,
     Table,
@@ -41,27 +40,7 @@ from inputs.settings.values import (
     as_list,
 )
 
-POOLED_METHODS = ("aggregate", "aan", "fil")
 IN_PAYMENT, DEFERRED, UNALLOCATED = "pensions in payment", "deferred pensions", "unallocated"
-
-
-Method = Literal[
-    "puc",
-    "accrued_benefit",
-    "tuc",
-    "ilp",
-    "ean",
-    "ean_amount",
-    "individual_aggregate",
-    "aggregate",
-    "aan",
-    "fil",
-]
-
-
-class Section(BaseModel):
-    # Nested sections are built once, as part of the whole, which keeps start-up short.
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class Assumptions(Section):
@@ -225,66 +204,6 @@ class Plan(Section):
         return self
 
 
-class Funding(Section):
-    method: Method = "puc"
-    compare: Annotated[list[Method], BeforeValidator(as_list)] = []
-    payments_per_year: Annotated[Whole, Field(ge=1, le=limits.PAYMENTS_PER_YEAR)] = 1
-    assets: Annotated[Amount, Field(ge=0)] | None = None
-    frozen_unfunded: Amount | None = None
-    amortisation_years: Annotated[Whole, Field(ge=1, le=100)] = 5
-
-    @model_validator(mode="after")
-    def _pools_have_assets(self) -> Self:
-        for method in (self.method, *self.compare):
-            if method in POOLED_METHODS and self.assets is None:
-                raise ValueError(f"the method {method} needs the fund's assets. Set assets in [funding].")
-        return self
-
-
-class Accounting(Section):
-    """For the period that ends on the valuation date."""
-
-    benefits_paid: Paid | None = None
-    awards_paid: Paid | None = None
-    benefits_paid_from_assets: Paid = 0.0
-    employer_contributions: Paid = 0.0
-    member_contributions: Paid = 0.0
-    asset_ceiling: Paid | None = None
-    next_contributions: Paid | None = None
-
-    @model_validator(mode="after")
-    def _parts_fit(self) -> Self:
-        for part in ("awards_paid", "benefits_paid_from_assets"):
-            if self.benefits_paid is not None and (getattr(self, part) or 0) > self.benefits_paid:
-                raise ValueError(f"{part} is more than benefits_paid, of which it is a part. Correct one.")
-        return self
-
-
-class Projection(Section):
-    years: Annotated[Whole, Field(ge=1, le=limits.PROJECTION_YEARS)] | None = None
-    returns: list[Return] | None = None
-    survivorship: Literal["expected", "none"] = "expected"
-    paths: Annotated[Whole, Field(ge=1, le=limits.PATHS)] | None = None
-    mean: Rate | None = None
-    volatility: Annotated[Rate, Field(ge=0)] | None = None
-    seed: Annotated[Whole, Field(ge=0)] = 0
-    paths_file: FileName | None = None
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.returns is not None and len(self.returns) < (self.years or 1):
-            raise ValueError(
-                f"returns has {len(self.returns)} rates for {self.years or 1} years. "
-                "Give one for each year, or lower years."
-            )
-        drawn = [self.paths, self.mean, self.volatility]
-        if any(value is not None for value in drawn) and (None in drawn or self.paths_file):
-            raise ValueError(
-                "paths, mean and volatility go together, without paths_file. Give all three or the file."
-            )
-        return self
-
-
 class Census(Section):
     columns: dict[str, OneOrMore] = {}
     values: dict[str, dict[Code, Code]] = {}
@@ -329,18 +248,54 @@ class Settings(Section):
     plan: Plan
     tables: Annotated[dict[str, NamedTable], Field(max_length=limits.NAMED_TABLES)] = {}
     funding: Funding = Field(default_factory=Funding.model_construct)
+    solvency: Solvency = Field(default_factory=Solvency.model_construct)
     accounting: Accounting = Field(default_factory=Accounting.model_construct)
     projection: Projection = Field(default_factory=Projection.model_construct)
     census: Census = Field(default_factory=Census.model_construct)
     output: Output = Field(default_factory=Output.model_construct)
     scenarios: Annotated[list[Scenario], Field(max_length=limits.SCENARIOS)] = []
 
+    @property
+    def has_solvency(self) -> bool:
+        by_default = self.funding.assets is not None or bool(self.solvency.changes)
+        return by_default if self.output.solvency is None else self.output.solvency
+
+    @property
+    def payroll_growth(self) -> float:
+        given, assumed = self.funding.payroll_growth, self.assumptions.salary_growth
+        return given if given is not None else assumed if isinstance(assumed, float) else 0.0
+
+    @model_validator(mode="after")
+    def _policy_fits(self) -> Self:
+        funding = self.funding
+        needs_solvency = [f"funding.{key}" for key in ("floor", "solvency_months") if getattr(funding, key)]
+        for key in (needs_solvency + [f"solvency.{key}" for key in self.solvency.changes]) * (
+            not self.has_solvency
+        ):
+            raise ValueError(f"{key} needs the solvency liability, but output.solvency is false. Remove one.")
+        grows = {
+            "funding.amortise_as": funding.amortise_as == "share_of_pay",
+            "projection.entrants": self.projection.entrants,
+        }
+        for key in filter(grows.get, grows):
+            if funding.payroll_growth is None and not isinstance(self.assumptions.salary_growth, float):
+                raise ValueError(
+                    f"{key} needs one rate at which the payroll grows, and assumptions.salary_growth is a "
+                    "table. Set funding.payroll_growth."
+                )
+        if funding.payroll_growth is not None and not any(grows.values()):
+            raise ValueError(
+                'funding.payroll_growth is for funding.amortise_as = "share_of_pay" or projection.entrants. '
+                "Set one, or remove it."
+            )
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = ["base", *(scenario.name for scenario in self.scenarios)]
         if len(set(names)) < len(names):
             raise ValueError('two scenarios share a name, or one is called "base". Rename it.')
-        for key in ("benefits_paid_from_assets", "employer_contributions", "asset_ceiling"):
+        for key in ("benefits_paid_from_assets", "employer_contributions", "expenses_paid", "asset_ceiling"):
             if getattr(self.accounting, key) and self.funding.assets is None:
                 raise ValueError(
                     f"accounting.{key} is for a plan with assets, but funding.assets is not set. Set it, or "

@@ -15,7 +15,8 @@ from pydantic import ValidationError
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown, suggestion
 from inputs.files import text
-from inputs.settings.sections import Section, Settings
+from inputs.settings.section import Section
+from inputs.settings.sections import Settings
 from inputs.tables.loader import Tables
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]

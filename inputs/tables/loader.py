@@ -92,6 +92,11 @@ class Tables:
             )
         return self._loaded[key]
 
+    def noted(self, reference: str) -> Path:
+        """The path of a file that something else reads. It counts among the inputs."""
+        self.read(self._path(reference), limits.TABLE_BYTES, reference)
+        return self._path(reference)
+
     def _path(self, reference: str) -> Path:
         return self._folder / reference.replace("\\", "/")
 

@@ -8,7 +8,7 @@ import valuation
 from tests.support import close, config, fund, whole_plan
 
 SETTINGS = whole_plan(
-    funding={"compare": ["aan"], "assets": 1e9, "payments_per_year": 12},
+    funding={"compare": ["aan"], "assets": 1e9, "payments_per_year": 12, "floor": "solvency"},
     projection={"years": 3, "paths": 5, "mean": 0.07, "volatility": 0.1},
     output={
         "benefits": True,
@@ -33,7 +33,7 @@ def night(out, size):
 def test_every_file_has_safe_types_that_do_not_depend_on_the_rows(tmp_path):
     full, empty = night(tmp_path / "full", 30), night(tmp_path / "empty", 0)
     assert full.keys() == empty.keys()
-    assert len(full) == 22
+    assert len(full) == 24
     for name, path in full.items():
         assert pl.read_parquet_schema(path) == pl.read_parquet_schema(empty[name]), name
         for file in (path, empty[name]):

@@ -59,6 +59,7 @@ def test_every_section_draws_offline_and_fits_a_printed_page(opened, tmp_path):
     assert page.locator("h2").all_inner_texts() == [
         "Headline figures",
         "Funding position",
+        "Why the surplus moved",
         "By status",
         "By age",
         "By unit",
@@ -78,7 +79,7 @@ def test_every_section_draws_offline_and_fits_a_printed_page(opened, tmp_path):
     al, text = result.record["totals"]["al"], page.inner_text("main")
     assert all(part in text for part in (f"{al / 1e12:.2f} trillion", f"{al:,.0f}", "duplicate member_id"))
     assert result.record["hashes"]["soa:50013"] in text
-    assert page.locator(".waterfalllayer .point").count() == 13
+    assert page.locator(".waterfalllayer").last.locator(".point").count() == 13
 
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins

@@ -20,6 +20,7 @@ def tables_in(settings: Settings) -> dict[str, TableSpec]:
     """Every setting that is written as a nested table, by its place."""
     assumed = {name: getattr(settings.assumptions, name) for name in Assumptions.model_fields}
     specs = {f"assumptions.{name}": spec for name, spec in assumed.items() if name not in _NOT_TABLES}
+    specs |= {f"solvency.{name}": spec for name, spec in settings.solvency if name not in _NOT_TABLES}
     specs |= {f"tables.{name}": spec for name, spec in settings.tables.items()}
     return {place: spec for place, spec in specs.items() if isinstance(spec, dict)}
 

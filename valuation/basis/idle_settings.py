@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Iterator
 
 from inputs.errors import shown
-from inputs.settings.sections import POOLED_METHODS, Benefit, Scenario, Settings
+from inputs.settings.fund_sections import POOLED_METHODS
+from inputs.settings.sections import Benefit, Scenario, Settings
 from inputs.settings.values import CAUSES
 from kernels import layout
 from valuation.basis.resolve import Resolved

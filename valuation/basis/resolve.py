@@ -49,9 +49,12 @@ def _months_left(today: datetime.date) -> Floats:
 class Resolved:
     """What every scenario of a run shares."""
 
-    def __init__(self, config: Config, shape: CensusShape) -> None:
+    def __init__(self, config: Config, shape: CensusShape, classes: Classes | None = None) -> None:
         self._config, settings = config, config.settings
-        self.formulas, self.classes = Formulas(settings, config.source), Classes(settings, config.source)
+        self.formulas, self.classes = (
+            Formulas(settings, config.source),
+            classes or Classes(settings, config.source),
+        )
         self.rates = Rates(config, self.classes, self.formulas)
         assembler = Assembler(self.formulas.periods, list(self.formulas.columns), config.source)
         self.plan = Payouts(config, self.formulas, self.rates, assembler, shape)

@@ -14,6 +14,8 @@ from valuation.batch import member_files
 from valuation.commands import movement, note, opening
 from valuation.commands.movement import ByMember
 from valuation.commands.stored import Stored
+from valuation.fund import surplus
+from valuation.fund.disclosure import Period
 from valuation.pricing.model import canonical
 from valuation.result import Comparison
 
@@ -106,6 +108,10 @@ def compare(
     moved = movement.by_member(before, after, old, new, years)
     frames = note.frames(before, after, old, new, years, moved) if unit_credit else {}
     frames = _frames(moved, unit_credit) | frames
+    positions = [stored.json("run.json").get("funding") for stored in (before, after)]
+    if positions[0] and positions[1]:
+        period, lines = Period(old.settings, new.settings, years, moved.rate), dict(frames["movement"].rows())
+        frames["movement_surplus"] = surplus.movement(period, positions[0], positions[1], lines)
     for frame in frames.values():
         member_files.dated(frame, new.settings).insert_column(
             1, pl.repeat(old.settings.valuation_date, len(frame), eager=True).alias("opening_date")

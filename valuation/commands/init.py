@@ -13,7 +13,7 @@ from valuation.pricing import census_fit
 from valuation.pricing.model import Model
 from valuation.templates import synthetic
 
-TEMPLATES = ("basic", "final-pay", "joint-life", "severance", "severance-pp35", "tiers")
+TEMPLATES = ("basic", "dppk", "final-pay", "joint-life", "severance", "severance-pp35", "tiers")
 
 
 def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
@@ -50,7 +50,8 @@ def init(folder: Path, template: str, own_census: str | os.PathLike[str] | None 
     if name not in TEMPLATES:
         raise InputError(f"There is no template {shown(template)}. {suggestion(name, TEMPLATES)}")
     config, census = folder / "valuation.toml", folder / "census.parquet"
-    for path in (config, census) if own_census is None else (config,):
+    joiners = [folder / "joiners.csv"] if name == "dppk" else []
+    for path in (config, *joiners, *[census] * (own_census is None)):
         if path.exists() or path.is_symlink():
             raise InputError(f"{path} already exists, and will not be replaced. Choose another folder.")
     if folder.exists() and not folder.is_dir():
@@ -59,6 +60,8 @@ def init(folder: Path, template: str, own_census: str | os.PathLike[str] | None 
     text, questions = (text, 0) if own_census is None else _for_census(text, own_census)
     folder.mkdir(parents=True, exist_ok=True)
     config.write_text(text, encoding="utf-8")
+    for path in joiners:
+        synthetic.joiners().write_csv(path)
     if own_census is None:
         synthetic.census(name).write_parquet(census, compression="snappy")
     return questions

@@ -212,7 +212,8 @@ def by_member(
     }
     lines |= {name: np.where(case, remainder, 0.0) for name, case in cases.items()}
     lines["closing"] = np.r_[stored, nobody]
-    rate = 1.0 / rolled.discount[PAST] - 1.0 if rolled.single_rate is None else rolled.single_rate
+    along_curve = growth ** (1 / years) if years > 1 else 1.0 / rolled.discount[PAST]
+    rate = along_curve - 1.0 if rolled.single_rate is None else rolled.single_rate
     extra_growth = 0.0 if rolled.single_rate is None else (1 + rate) ** years - growth
     earned = (joining, stored[joining] * this_period)
     return ByMember(

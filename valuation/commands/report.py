@@ -20,8 +20,12 @@ _FORMATS = ("html", "xlsx")
 def _of_run(say: Language, stored: Stored, record: Mapping[str, Any]) -> Iterator[Section]:
     settings, summary = record["settings"], stored.frame("summary")
     yield results.headline(say, record)
-    if "funding" in record:
+    if stored.has("funding_payments.parquet"):
+        yield from funding.policy(say, record["funding"], stored.frame("funding_payments"))
+    elif "funding" in record:
         yield funding.position(say, record["funding"])
+    if stored.has("movement_surplus.parquet"):
+        yield funding.surplus(say, stored.frame("movement_surplus"))
     if len(summary):
         yield results.by_group(say, summary, "status")
         yield results.by_age(say, stored.frame("ages"))
@@ -52,6 +56,8 @@ def _report(say: Language, stored: Stored) -> Report:
     currency = say("Amounts are in the currency of the census.")
     if stored.has("movement.parquet") and not stored.has("run.json"):
         sections = [results.movement(say, stored), *note.sections(say, stored, None)]
+        if stored.has("movement_surplus.parquet"):
+            sections.append(funding.surplus(say, stored.frame("movement_surplus")))
         return Report(say("Movement of the liability"), currency, sections, say)
     record = stored.json("run.json")
     method = say(results.METHODS[canonical(record["settings"]["funding"]["method"])])

@@ -1,10 +1,7 @@
 """A whole run: settings and census in, a published set of results out."""
 
 import contextlib
-import functools
 from concurrent.futures import ThreadPoolExecutor
-
-import numpy as np
 
 from inputs.census.census_file import CensusFile
 from inputs.census.sources import CensusSource
@@ -13,9 +10,9 @@ from inputs.settings.settings_file import ConfigSource
 from outputs import publish, stores
 from outputs.stores import FolderStore, MemoryStore
 from valuation.batch import member_files
-from valuation.batch.passes import BATCH_ROWS, SCHEDULE_BATCH_ROWS
+from valuation.commands import projecting
 from valuation.commands.opening import Options, drafting, opened
-from valuation.fund import outlook, projection, summary_files
+from valuation.fund import projection, summary_files
 from valuation.pricing import commutation_file
 from valuation.result import Result
 
@@ -31,11 +28,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         model = passes.model
         passes.store = store = FolderStore(draft) if draft else MemoryStore()
         if project:
-            staying = settings.projection.survivorship == "none"
-            passes.extra = outlook.staying if staying else outlook.future_costs
-            passes.collects_claims = not staying
-            passes.batch_rows = min(passes.batch_rows, BATCH_ROWS // 4)
-            passes.batch_rows = options.batch_size or (SCHEDULE_BATCH_ROWS if staying else passes.batch_rows)
+            projecting.prepare(passes, options.batch_size)
         aside = stack.enter_context(ThreadPoolExecutor(1))
         commutation = aside.submit(commutation_file.frame, model)
         hashes = aside.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
@@ -43,9 +36,8 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
 
         frames, record = summary_files.frames(passes, tally, commutation.result())
         if project:
-            path = functools.reduce(np.add, tally.extras)
-            path = path if staying else outlook.expected(path, tally.ledger.flows(), model.engine.discount)
-            frames |= projection.frames(model, path, years, paths)
+            liabilities = projecting.liabilities(passes, tally, frames["summary"], record["totals"], years)
+            frames |= projection.frames(model, liabilities, years, paths)
         for name, frame in frames.items():
             summary_files.check_finite(name, frame)
             store.put(name, member_files.dated(frame, settings))

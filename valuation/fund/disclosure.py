@@ -77,6 +77,7 @@ def _assets(period: Period, obligation: Lines) -> Lines:
         "member_contributions": given.member_contributions,
         "benefits_paid": 0.0 - given.benefits_paid_from_assets,
     }
+    flows |= {"expenses": -given.expenses_paid} if given.expenses_paid else {}
     if period.before.funding.assets is None and period.after.funding.assets is None:
         flows["member_contributions"] = 0.0
     income = opening * (growth - 1) + sum(flows.values()) * (growth**0.5 - 1)
@@ -140,6 +141,7 @@ def sections(period: Period, whole: Moved, awards: Moved | None) -> dict[str, Li
         "past_service_cost": obligation["past_service_cost"],
         "net_interest": obligation["interest_cost"] - assets["interest_income"] + ceiling["interest"],
         "awards_remeasured": of_awards,
+        **({"expenses": -assets["expenses"]} if "expenses" in assets else {}),
     }
     other = remeasured | {"awards_remeasured": 0.0 - of_awards}
     profit["total"], other["total"] = (np.sum([*own.values()], axis=0) for own in (profit, other))

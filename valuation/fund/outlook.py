@@ -15,33 +15,38 @@ from valuation.pricing.cost_methods import Valued
 from valuation.pricing.ledger import Flows, Ledger
 
 # Rows of an outlook, by year. Each is valued at that year's start.
-PVFB, AL, NC, BENEFITS, PAYROLL, FUTURE_PAY = range(6)
+ROWS = PVFB, AL, NC, BENEFITS, PAYROLL, FUTURE_PAY, HEADS = range(7)
 
 
-def _still_to_come(by_year: Floats) -> Floats:
+def still_to_come(by_year: Floats) -> Floats:
     return np.cumsum(by_year[::-1])[::-1]
 
 
-def future_costs(_batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
-    """Today's value of the normal costs from each year on, and of the pay that bears them."""
+def future_costs(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
+    """Today's value, from each year on, of the normal costs, of pay, and of 1 a year for each in service."""
     years = math.ceil(schedule.years_to_retire(valued.members).max(initial=0))
-    costs = np.zeros((2, YEARS))
-    for row, by_member in enumerate(valued.costs_from(range(years), pooled_rates)):
-        costs[row, :years] = valued.members.scaled(by_member).sum(axis=1)
+    costs = np.zeros((3, YEARS))
+    costs[:, :years] = valued.members.scaled(valued.costs_from(range(years), pooled_rates, with_pay)).sum(
+        axis=2
+    )
     return costs
 
 
 def expected(costs: Floats2, flows: Flows, discount: Floats) -> Floats2:
     """The closed group through its decrements. Each year's al is found from what then remains to be paid."""
-    benefits, (future_nc, future_pay) = flows.value[TOTAL].sum(axis=0), costs
-    pvfb, (nc, payroll) = _still_to_come(benefits), -np.diff(costs, append=0.0)
-    outlook = np.array([pvfb, pvfb - future_nc, nc, benefits, payroll, future_pay])
+    benefits, (future_nc, future_pay, _) = flows.value[TOTAL].sum(axis=0), costs
+    pvfb, (nc, payroll, heads) = still_to_come(benefits), -np.diff(costs, append=0.0)
+    outlook = np.array([pvfb, pvfb - future_nc, nc, benefits, payroll, future_pay, heads])
     return outlook / interest.discount_factors(discount)[:YEARS]
 
 
-def staying(_batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
+def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
     """Every member stays until the retirement age, and follows the mortality table from then on."""
-    outlook, years, engine = np.zeros((6, YEARS)), schedule.schedule(valued, pooled_rates), valued.engine
+    outlook, years, engine = (
+        np.zeros((len(ROWS), YEARS)),
+        schedule.schedule(valued, pooled_rates, with_pay),
+        valued.engine,
+    )
     working = ~years.retired
     for row, name in (
         (PVFB, "pvfb"),
@@ -62,6 +67,6 @@ def staying(_batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) ->
         for claims in Valued(engine, retiring.take(np.flatnonzero(retires == year)), "puc").claims({}):
             ledger.add(claims)
         paid = ledger.flows().value[TOTAL].sum(axis=0)
-        outlook[[PVFB, AL], year:] += (_still_to_come(paid) / discount)[year:]
+        outlook[[PVFB, AL], year:] += (still_to_come(paid) / discount)[year:]
         outlook[BENEFITS] += paid / discount
     return outlook

@@ -1,25 +1,54 @@
-"""The funding position: the assets against a run's totals."""
+"""The funding position: the assets against a run's totals, and the payments that follow."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from valuation.fund.policy import Policy, Year
 from valuation.fund.projection import amortisation_factors, funded_ratio
 from valuation.pricing.model import Model
 
+_PAYMENTS = {
+    "layer": str,
+    "kind": str,
+    "year": int,
+    "months_left": int,
+    "balance": float,
+    "monthly": float,
+    "paid": float,
+}
 
-def funding_position(model: Model, totals: Mapping[str, float], assets: float) -> dict[str, Any]:
-    al, nc = totals["al"], totals["nc"]
-    supplementary = float(amortisation_factors(model, 0)[0]) * (al - assets)
+
+def today(totals: Mapping[str, float]) -> Year:
+    from_members = totals["nc"] - totals.get("employer_nc", totals["nc"])
+    return Year(totals["al"], totals["nc"], totals.get("solvency"), totals["salary"], from_members)
+
+
+def funding_position(
+    model: Model, totals: Mapping[str, float], market: float
+) -> tuple[dict[str, Any], pl.DataFrame | None]:
+    """Under a policy, also each layer's payments."""
+    al, nc, payments = totals["al"], totals["nc"], None
+    if model.settings.funding.policy_keys:
+        policy = Policy(model.settings, model.engine.discount)
+        figures = {name: np.asarray(own).item() for name, own in policy.step(market, today(totals)).items()}
+        figures["target_ratio"] = float(
+            funded_ratio(np.array(figures["funding_assets"]), np.array(figures["target"]))
+        )
+        payments = pl.DataFrame([*policy.payments()], _PAYMENTS, orient="row")
+    else:
+        supplementary = float(amortisation_factors(model, 0)[0]) * (al - market)
+        figures = {"supplementary": supplementary, "contribution": nc + supplementary}
+    assets = figures.get("funding_assets", market)
     position: dict[str, Any] = {
-        "assets": assets,
+        "assets": market,
         "al": al,
         "unfunded": al - assets,
         "funded_ratio": float(funded_ratio(np.array(assets), np.array(al))),
         "nc": nc,
-        "supplementary": supplementary,
-        "contribution": nc + supplementary,
+        **{name: figures[name] for name in ("supplementary", "contribution")},
     }
     if model.has_solvency:
         solvency = totals["solvency"]
@@ -31,4 +60,4 @@ def funding_position(model: Model, totals: Mapping[str, float], assets: float) -
             if going_concern
             else ("solvency only" if solvent else "neither"),
         }
-    return position
+    return position | figures, payments

@@ -6,18 +6,20 @@ then rolled forward along any number of paths at once.
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from inputs.errors import InputError
-from inputs.settings.sections import POOLED_METHODS
+from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats, Floats2
 from kernels.layout import PAST
 from valuation.basis import interest
 from valuation.fund.outlook import AL, PVFB
+from valuation.fund.policy import Policy, Year
 from valuation.pricing.model import Model
 
 PERCENTILES = (5, 25, 50, 75, 95)
@@ -27,7 +29,7 @@ def amortisation_factors(model: Model, years: int) -> Floats:
     """h = 1 / ä certain, in each year."""
     discount, period = (
         interest.discount_factors(model.engine.discount),
-        model.settings.funding.amortisation_years,
+        model.settings.funding.amortisation_years or 1,
     )
     return np.array([discount[year] / discount[year : year + period].sum() for year in range(years + 1)])
 
@@ -63,19 +65,48 @@ def paths_of_returns(config: Config, years: int) -> Iterable[Floats] | None:
     )
 
 
-def _roll(model: Model, outlook: Floats2, years: int, returns: Iterable[Any]) -> Iterator[dict[str, Any]]:
+@dataclass(frozen=True)
+class Liabilities:
+    """By year. Only a policy or entrants have the further columns."""
+
+    outlook: Floats2
+    further: dict[str, Floats]  # payroll, actives and entrants
+    today: Year
+    retired_ratio: float  # of solvency to al, for today's members who are not active
+
+    def in_year(self, year: int, al: Any, nc: Any) -> Year:
+        """The rest of today's solvency liability, and what members pay, follow the payroll."""
+        today, payroll = self.today, self.further["payroll"][year]
+        grown = payroll / today.payroll if today.payroll else float(not year)
+        solvency = None
+        if today.solvency is not None:
+            rest = (today.solvency - self.retired_ratio * today.al) * grown
+            solvency = np.maximum(self.retired_ratio * al + rest, 0.0)
+        return Year(al, nc, solvency, payroll, today.from_members * grown)
+
+
+def _roll(
+    model: Model, liabilities: Liabilities, years: int, returns: Iterable[Any]
+) -> Iterator[dict[str, Any]]:
     """Each year's figures, on every path. Only one year is held at a time."""
-    growth, h = 1.0 / model.engine.discount[PAST:], amortisation_factors(model, years)
+    growth, h, outlook = (
+        1.0 / model.engine.discount[PAST:],
+        amortisation_factors(model, years),
+        liabilities.outlook,
+    )
+    policy = Policy(model.settings, model.engine.discount) if model.settings.funding.policy_keys else None
     assets: Any = model.settings.funding.assets
     expected, frozen = assets, outlook[AL, 0] - assets
     for year, earned in enumerate(itertools.chain(returns, [0.0])):
-        pvfb, al, nc, benefits, payroll, future_pay = outlook[:, year]
+        pvfb, al, nc, benefits, payroll, future_pay, _ = outlook[:, year]
         if model.method in POOLED_METHODS and future_pay > 0:
             # A pooled method spreads gains and losses over future pay, by setting its rate anew each year.
             al = assets + frozen
             nc = (pvfb - al) * payroll / future_pay
-            frozen *= (1 - h[year]) * growth[year]
-        supplementary = h[year] * (al - assets)
+        figures = {"supplementary": h[year] * (al - assets), "contribution": nc + h[year] * (al - assets)}
+        if policy:
+            now = liabilities.in_year(year, al, nc)
+            figures = policy.step(assets, now) | ({} if now.solvency is None else {"solvency": now.solvency})
         yield {
             "year": year,
             "nc": nc,
@@ -83,17 +114,28 @@ def _roll(model: Model, outlook: Floats2, years: int, returns: Iterable[Any]) ->
             "assets": assets,
             "expected_assets": expected,
             "loss": expected - assets,
-            "unfunded": al - assets,
-            "supplementary": supplementary,
-            "contribution": nc + supplementary,
+            "unfunded": al - figures.get("funding_assets", assets),
+            **{name: figures[name] for name in ("supplementary", "contribution")},
             "benefits": benefits,
+            **{name: own[year] for name, own in liabilities.further.items()},
+            **figures,
         }
-        invested = assets + nc + supplementary - benefits
+        invested = assets + figures["contribution"] - figures.get("expenses", 0.0) - benefits
         assets, expected = invested * (1 + earned), invested * growth[year]
+        # What is paid towards a solvency floor, beyond the frozen liability, lowers the later rates instead.
+        towards_frozen = (
+            np.minimum(figures["supplementary"], np.maximum(frozen, 0.0))
+            if policy
+            else figures["supplementary"]
+        )
+        frozen = (frozen - towards_frozen) * growth[year]
+        if policy:
+            policy.close_year(assets - expected)
 
 
 def _spread_of(year: dict[str, Any], rounding: float) -> dict[str, Any]:
-    paths = year | {"funded_ratio": funded_ratio(np.asarray(year["assets"]), np.asarray(year["al"]))}
+    counted, target = year.get("funding_assets", year["assets"]), year.get("target", year["al"])
+    paths = year | {"funded_ratio": funded_ratio(*np.broadcast_arrays(counted, target))}
     percentiles = {
         f"{name}_p{percentile:02}": float(value)
         for name in ("assets", "funded_ratio", "contribution")
@@ -102,20 +144,24 @@ def _spread_of(year: dict[str, Any], rounding: float) -> dict[str, Any]:
     return {
         "year": year["year"],
         **percentiles,
-        "deficit_chance": float(np.mean(year["unfunded"] > rounding)),
+        "deficit_chance": float(np.mean(target - counted > rounding)),
     }
 
 
 def frames(
-    model: Model, outlook: Floats2, years: int, paths: Iterable[Floats] | None
+    model: Model, liabilities: Liabilities, years: int, paths: Iterable[Floats] | None
 ) -> dict[str, pl.DataFrame]:
     given = model.settings.projection.returns
     returns = given[:years] if given else 1.0 / model.engine.discount[PAST : PAST + years] - 1.0
-    result = {"projection": pl.DataFrame(list(_roll(model, outlook, years, returns)))}
+    rows = [
+        {name: np.asarray(own).item() for name, own in year.items()}
+        for year in _roll(model, liabilities, years, returns)
+    ]
+    result = {"projection": pl.DataFrame(rows, infer_schema_length=None)}
     if paths is not None:
-        rounding = 1e-9 * np.abs(outlook[PVFB]).max()
+        rounding = 1e-9 * np.abs(liabilities.outlook[PVFB, : years + 1]).max()
         result["projection_paths"] = pl.DataFrame(
-            [_spread_of(year, rounding) for year in _roll(model, outlook, years, paths)]
+            [_spread_of(year, rounding) for year in _roll(model, liabilities, years, paths)]
         )
     return result
 

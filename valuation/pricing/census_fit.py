@@ -18,7 +18,7 @@ from kernels import layout
 from kernels.layout import Lives
 from valuation.basis import idle_settings, table_doubts
 from valuation.basis.payouts import CensusShape
-from valuation.basis.rates import LIFE_TABLES
+from valuation.basis.rates import LIFE_TABLES, Rates
 from valuation.pricing.model import Model
 
 SPOUSE_COLUMNS = ("spouse_birth_date", "spouse_age", "married")
@@ -115,16 +115,17 @@ def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
     if not model.settings.plan.benefits and (lives.status == layout.ACTIVE).any():
         cause = "the census has active members, but the plan has no benefit. Add a [[plan.benefits]]."
         raise model.error("plan.benefits", cause)
-    _check_classes(model, batch, lives)
+    _check_classes(model.resolved.rates, "assumptions", batch, lives)
+    if model.solvency_basis is not model.resolved:
+        _check_classes(model.solvency_basis.rates, "solvency", batch, lives)
     _check_lifespans(model, batch, lives)
     if STATUS_ASSUMED in batch.values and not model.reads("pension"):
         retired = batch.values[STATUS_ASSUMED] & (lives.pension > 0) & (lives.age >= lives.retirement_age)
         batch.problems.add("missing status", retired & ~batch.problems.bad, NO_STATUS)
 
 
-def _check_classes(model: Model, batch: Batch, lives: Lives) -> None:
+def _check_classes(rates: Rates, section: str, batch: Batch, lives: Lives) -> None:
     """Members who are not active need only the tables of life and marriage."""
-    rates = model.resolved.rates
     for use, column in dict.fromkeys((own.use, own.column) for own in rates.lacking):
         groups = [own.group for own in rates.lacking if (own.use, own.column) == (use, column)]
         for_all = use in LIFE_TABLES or use in (layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
@@ -132,6 +133,7 @@ def _check_classes(model: Model, batch: Batch, lives: Lives) -> None:
             np.isin(lives.group, groups) & (for_all | (lives.status == layout.ACTIVE)) & ~batch.problems.bad
         )
         setting, label = (text.replace("{", "").replace("}", "") for text in (rates.setting_of(use), column))
+        setting = setting.replace("assumptions", section, 1)
         reason = f"{label} '{{}}' has no case in {setting}; correct it, or add the case or otherwise"
         batch.problems.add(f"no case in {setting}", wrong, reason, batch.texts[column])
 

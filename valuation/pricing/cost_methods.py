@@ -11,10 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from inputs.settings.sections import POOLED_METHODS, Funding
+from inputs.settings.fund_sections import POOLED_METHODS, Funding
 from kernels import layout
 from kernels.arithmetic import snap
-from kernels.arrays import Floats, Floats2, Ints
+from kernels.arrays import Floats, Floats2, Floats3, Ints
 from kernels.general_sum import Sums
 from kernels.lanes import HORIZONS
 from valuation.pricing.engine import Engine, Split, Walked, Wanted, merged
@@ -200,10 +200,13 @@ class Valued:
         return nc / payments
 
     def costs_from(
-        self, times: Sequence[float], pooled_rates: Mapping[str, float]
-    ) -> tuple[Floats2, Floats2]:
-        """By time and row, today's value of the normal costs from then on, and of the pay that bears them."""
-        costs, pay = np.zeros((2, len(times), len(self.members)))
+        self, times: Sequence[float], pooled_rates: Mapping[str, float], with_pay: bool = False
+    ) -> Floats3:
+        """By time and row, today's value from then on of normal costs, pay, and 1 a year in service.
+
+        Unit credit has the last two only `with_pay`.
+        """
+        costs, pay, heads = found = np.zeros((3, len(times), len(self.members)))
         lives, split = self.members.lives, split_of(self.method)
         premium = None if self.method in UNIT_CREDIT else self.premium(self.method, pooled_rates)
         for first in range(0, len(times), HORIZONS):
@@ -211,7 +214,7 @@ class Valued:
             rows = np.flatnonzero(
                 (lives.status == layout.ACTIVE) & (lives.retirement_age - lives.age > min(some))
             )
-            wanted = Wanted(some, split, annuities=len(some) if premium else 0)
+            wanted = Wanted(some, split, annuities=len(some) if premium or with_pay else 0)
             sums, place = (
                 self.engine.sums(self.members.take(rows).lives, wanted),
                 slice(first, first + len(some)),
@@ -222,8 +225,9 @@ class Valued:
                 costs[place, rows] = total(premium.amount)[rows] * (
                     sums.by_pay if premium.follows_pay else sums.level
                 )
-                pay[place, rows] = lives.salary[rows] * sums.by_pay
-        return costs, pay
+            if wanted.annuities:
+                pay[place, rows], heads[place, rows] = lives.salary[rows] * sums.by_pay, sums.level
+        return found
 
 
 def _own_fund(valued: Valued) -> Floats2 | float:

@@ -1,5 +1,6 @@
 """The settings resolved for one run: an engine for the valuation, and one for each scenario."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from inputs.errors import InputError
-from inputs.settings.sections import DEFERRED, IN_PAYMENT, POOLED_METHODS, Scenario
+from inputs.settings.fund_sections import POOLED_METHODS
+from inputs.settings.sections import DEFERRED, IN_PAYMENT, Scenario
 from inputs.settings.settings_file import Config
 from kernels import layout
 from kernels.arrays import Floats
@@ -40,7 +42,7 @@ class Model:
         ]
         self.slot_names = [*(benefit.name for benefit in plan.benefits), IN_PAYMENT, DEFERRED]
         self.contributes = plan.member_contribution is not None
-        self.has_solvency = funding.assets is not None if output.solvency is None else output.solvency
+        self.has_solvency = self.settings.has_solvency
         self.has_cash_flows = output.cash_flows or output.ias19
         self.pays_spouses = bool(self.resolved.plan.roles.pays_spouses.any())
 
@@ -56,12 +58,32 @@ class Model:
         self.for_actives = {
             change.name for change in scenarios if variant_of(change) == variant_of(NO_CHANGE)
         }
+        self.solvency_basis, self.solvency_engine = self.resolved, self.engine
+        if self.has_solvency and self.settings.solvency.changes:
+            self._resolve_solvency(shape or CensusShape())
         if plan.joint_convention == "common_age":
             self._check_common_age()
 
     def _engine(self, change: Scenario) -> Engine:
         priced = self.resolved.priced(change)
         return Engine(priced, self.resolved.compiled, self._annuities, change, len(self.slot_names))
+
+    def _resolve_solvency(self, shape: CensusShape) -> None:
+        changes = self.settings.solvency.changes
+        settings = self.settings.model_copy(
+            update={"assumptions": self.settings.assumptions.model_copy(update=changes)}
+        )
+        try:
+            self.solvency_basis = Resolved(
+                dataclasses.replace(self.config, settings=settings), shape, self.resolved.classes
+            )
+            priced = self.solvency_basis.priced()
+        except InputError as error:
+            raise InputError(str(error).replace(", assumptions.", ", solvency.")) from None
+        annuities = Annuities([variant_of(NO_CHANGE)], room=0.5)
+        self.solvency_engine = Engine(
+            priced, self.solvency_basis.compiled, annuities, NO_CHANGE, len(self.slot_names)
+        )
 
     def at_discount(self, discount: Floats) -> Engine:
         """The valuation's engine, with other interest."""

@@ -21,6 +21,9 @@ def warn(model: Model, batch: Batch, lives: Lives) -> None:
     _warn_of_gaps(model, batch, lives)
     for message in table_doubts.ending_early(model.resolved, lives.role):
         model.config.warnings.add(message)
+    if model.solvency_basis is not model.resolved and "mortality" in str([*model.settings.solvency.changes]):
+        for message in table_doubts.ending_early(model.solvency_basis, lives.role):
+            model.config.warnings.add(message.replace("assumptions.", "solvency."))
 
 
 def _warn_of_gaps(model: Model, batch: Batch, lives: Lives) -> None:

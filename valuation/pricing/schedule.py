@@ -47,7 +47,7 @@ def moved(engine: Engine, members: Members, row: Ints, elapsed: Floats) -> Membe
     return later.replaced(contributions=saved[years, row] * np.exp(-engine.basis.rules.refund_force * to_go))
 
 
-def schedule(today: Valued, pooled_rates: Mapping[str, float]) -> Schedule:
+def schedule(today: Valued, pooled_rates: Mapping[str, float], with_pay: bool = False) -> Schedule:
     """The last year is cut short at the retirement age."""
     to_go = years_to_retire(today.members)
     lengths = np.ceil(to_go).astype(np.int64) + 1
@@ -56,10 +56,12 @@ def schedule(today: Valued, pooled_rates: Mapping[str, float]) -> Schedule:
     members = moved(today.engine, today.members, row, np.minimum(year, to_go[row]))
     later = Valued(today.engine, members, today.method)
     if today.method in UNIT_CREDIT:
-        cost, pay = later.cost(today.method, {}), {}
+        cost = later.cost(today.method, {})
     else:
         premium = today.premium(today.method, pooled_rates)
         cost = later.paying(Premium(total(premium.amount)[None, row], premium.follows_pay))
+    pay = {}
+    if with_pay or today.method not in UNIT_CREDIT:
         pay = {
             "payroll": later.salary * later.funding.coming_pay,
             "future_pay": later.salary * later.funding.by_pay[0],

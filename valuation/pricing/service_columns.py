@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from inputs.settings.sections import Benefit, Census, Funding, Output
+from inputs.settings.fund_sections import Funding
+from inputs.settings.sections import Benefit, Census, Output
 from inputs.settings.values import CAUSES
 from kernels import layout
 from kernels.arrays import Floats2

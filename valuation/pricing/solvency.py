@@ -14,7 +14,9 @@ from valuation.pricing.model import Model
 
 def solvency(model: Model, lives: Lives, pvfb: Floats) -> Floats:
     """Per head. For an active member it is at least their own contributions, and for any other it is pvfb."""
-    engine, plan = model.engine, model.resolved.plan
+    engine, plan = model.solvency_engine, model.solvency_basis.plan
+    if engine is not model.engine and lives.status.any():
+        pvfb = engine.sums(lives, Wanted()).value[0]
     deferring = Wanted((0.0,), Split.ACCRUED_BENEFIT, actives_only=True, roles=plan.deferring)
     withdrawing = Wanted(actives_only=True, leaving=WITHDRAWS_TODAY, roles=plan.withdrawing)
     retiring = Wanted(actives_only=True, leaving=RETIRES_TODAY)

@@ -11,6 +11,7 @@ _MEMBERS = 3000
 _STATUS_SHARES = {
     "basic": [0.85, 0.03, 0.12, 0, 0],
     "final-pay": [0.72, 0.06, 0.16, 0.02, 0.04],
+    "dppk": [0.72, 0.06, 0.16, 0.02, 0.04],
     "tiers": [0.72, 0.06, 0.16, 0.02, 0.04],
 }
 
@@ -47,12 +48,16 @@ def census(template: str, members: int = _MEMBERS, first: int = 1) -> pl.DataFra
     }
     if not active.all():
         columns["pension"] = np.where(active, np.nan, np.round(0.25 * salary, -3))
-    if template == "final-pay":
+    if template in ("final-pay", "dppk"):
         married = (random.random(members) < 0.8) & (status != "survivor")
         spouse_age = np.maximum(age + np.where(male, -3, 3) + random.normal(0, 2.5, members), 19)
         columns["married"] = married.astype(np.int64)
         columns["spouse_birth_date"] = _years_ago(np.where(married, spouse_age, np.nan))
         columns["contributions"] = np.where(active, np.round(0.04 * salary * service, -3), np.nan)
+    if template == "dppk":
+        child = (status == "survivor") & (random.random(members) < 0.15)
+        columns["status"] = np.where(child, "child", status)
+        columns["birth_date"] = _years_ago(np.where(child, random.uniform(5, 20, members), age))
     if template == "tiers":
         columns["class"] = random.choice(["office", "field"], members, p=[0.6, 0.4])
         columns["contributions"] = np.where(active, np.round(0.05 * salary * service, -3), np.nan)
@@ -67,3 +72,16 @@ def census(template: str, members: int = _MEMBERS, first: int = 1) -> pl.DataFra
         )
         columns["joint_id"] = [statuses.get(row) for row in range(members)]
     return pl.DataFrame(columns, nan_to_null=True)
+
+
+def joiners() -> pl.DataFrame:
+    """Typical entrants. `count` is each one's weight."""
+    rows = [
+        ("M", 23, 54e6, 30),
+        ("F", 23, 54e6, 25),
+        ("M", 28, 72e6, 20),
+        ("F", 28, 72e6, 15),
+        ("M", 35, 96e6, 10),
+    ]
+    frame = pl.DataFrame(rows, ["sex", "age", "salary", "count"], orient="row")
+    return frame.with_row_index("member_id", 1).with_columns(service=0, married=pl.col("age") > 25)

@@ -8,7 +8,7 @@ from tests.support import census, changed, cli, close
 
 
 @pytest.mark.parametrize(
-    "template", ["basic", "final-pay", "joint-life", "severance", "severance-pp35", "tiers"]
+    "template", ["basic", "dppk", "final-pay", "joint-life", "severance", "severance-pp35", "tiers"]
 )
 def test_each_template_runs_at_once(template, tmp_path):
     cli("init", tmp_path, "--template", template)

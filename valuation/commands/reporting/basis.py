@@ -36,6 +36,7 @@ def settings(say: Language, given: Mapping[str, Any]) -> Section:
         say("Plan"): _settings(plan),
         say("Benefits"): benefits + formulas,
         say("Funding"): _settings(given["funding"]),
+        say("Solvency basis"): _settings(given.get("solvency", {})),
         say("Projection"): _settings(projection) if projection["years"] or projection["returns"] else [],
     }
     tables = [Table([name, ""], rows, text_columns=2) for name, rows in groups.items() if rows]

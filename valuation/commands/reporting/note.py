@@ -245,6 +245,8 @@ def _by_group(say: Language, frame: pl.DataFrame) -> Iterator[Columns]:
 def sections(say: Language, stored: Stored, record: Mapping[str, Any] | None) -> Iterator[Section]:
     if not (stored.has("ias19.parquet") or stored.has("disclosure.parquet")):
         return
+    if stored.has("funding_payments.parquet") and not stored.has("ias19.parquet"):
+        return  # a fund's own report, on its funding basis
     yield _whole(say, stored, record)
     parts: list[Any] = []
     for name, tables in (("disclosure_groups", _reconciliations), ("ias19_groups", _figures)):

@@ -1,0 +1,206 @@
+"""The settings of the fund: its method and policy, its solvency basis, its accounts and its projection."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from inputs import limits
+from inputs.settings.section import Section
+from inputs.settings.values import (
+    Amount,
+    FileName,
+    Months,
+    OptionalInterest,
+    Paid,
+    Rate,
+    Return,
+    Share,
+    Table,
+    Whole,
+    Years,
+    as_list,
+)
+
+POOLED_METHODS = ("aggregate", "aan", "fil")
+Method = Literal[
+    "puc",
+    "accrued_benefit",
+    "tuc",
+    "ilp",
+    "ean",
+    "ean_amount",
+    "individual_aggregate",
+    "aggregate",
+    "aan",
+    "fil",
+]
+
+
+class Layer(Section):
+    """What is left of an earlier year's deficit."""
+
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    balance: Paid
+    months: Months
+    kind: Literal["solvency", "other"] = "other"
+
+
+class Solvency(Section):
+    """Where the solvency liability's basis differs from the assumptions."""
+
+    interest: OptionalInterest = None
+    mortality: Table = None
+    pensioner_mortality: Table = None
+    disabled_mortality: Table = None
+    spouse_mortality: Table = None
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """Its `mortality` stands for every table that it does not give."""
+        given = {name: own for name, own in self if own is not None}
+        return given | {
+            name: own for name, own in self if name.endswith("_mortality") and "mortality" in given
+        }
+
+
+class Funding(Section):
+    method: Method = "puc"
+    compare: Annotated[list[Method], BeforeValidator(as_list)] = []
+    payments_per_year: Annotated[Whole, Field(ge=1, le=limits.PAYMENTS_PER_YEAR)] = 1
+    assets: Annotated[Amount, Field(ge=0)] | None = None
+    frozen_unfunded: Amount | None = None
+    amortisation_years: Years | None = 5
+    # Any of the rest makes a policy.
+    floor: Literal["solvency"] | None = None
+    solvency_months: Months | None = None
+    amortisation_months: Months | None = None
+    amortisation: Literal["rolling", "closed", "layered"] | None = None
+    amortise_as: Literal["amount", "share_of_pay"] | None = None
+    payroll_growth: Rate | None = None
+    layers: Annotated[list[Layer], Field(max_length=limits.LAYERS)] = []
+    surplus_years: Years | None = None
+    smoothing_years: Annotated[Whole, Field(ge=1, le=limits.SMOOTHING_YEARS)] | None = None
+    corridor: Share | None = None
+    past_gains: list[Amount] = []
+    expenses: Paid | None = None
+    expense_rate: Share | None = None
+    minimum_contribution: Paid | None = None
+    minimum_rate: Share | None = None
+
+    @property
+    def policy_keys(self) -> list[str]:
+        names = [*type(self).model_fields]
+        return [name for name in names[names.index("floor") :] if getattr(self, name) not in (None, [])]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _months_replace_years(cls, given: Any) -> Any:
+        has_months = isinstance(given, Mapping) and given.get("amortisation_months") is not None
+        return {"amortisation_years": None, **given} if has_months else given
+
+    @model_validator(mode="after")
+    def _policy_is_whole(self) -> Self:
+        keys = [key for key in self.policy_keys if key != "payroll_growth"]
+        for wrong, cause in (
+            (
+                keys and self.assets is None,
+                f"{[*keys, ''][0]} needs assets. Set assets, to 0 if there are none.",
+            ),
+            (
+                (self.amortisation_years is None) == (self.amortisation_months is None),
+                "amortisation_years and amortisation_months give the same period. Keep one.",
+            ),
+            (
+                self.layers and self.amortisation != "layered",
+                'layers are carried in only with amortisation = "layered". Set that, or remove them.',
+            ),
+            (
+                any(layer.kind == "solvency" for layer in self.layers) and self.solvency_months is None,
+                'layers has one of kind "solvency", but solvency_months is not set. Set it, '
+                "or change the kind.",
+            ),
+            (
+                len({layer.name for layer in self.layers}) < len(self.layers),
+                "two layers share a name. Rename one.",
+            ),
+            (
+                self.corridor is not None and not self.smoothing_years,
+                "corridor bounds the smoothing, but smoothing_years is not set. Set it, or remove corridor.",
+            ),
+            (
+                len(self.past_gains) > (self.smoothing_years or 0),
+                f"past_gains has {len(self.past_gains)} years, more than smoothing_years. "
+                "Give the latest only, or raise that.",
+            ),
+            (
+                self.smoothing_years and self.method in POOLED_METHODS,
+                f'smoothing_years does not go with method = "{self.method}", '
+                "which spreads gains over future pay itself. Remove one.",
+            ),
+        ):
+            if wrong:
+                raise ValueError(cause)
+        return self
+
+    @model_validator(mode="after")
+    def _pools_have_assets(self) -> Self:
+        for method in (self.method, *self.compare):
+            if method in POOLED_METHODS and self.assets is None:
+                raise ValueError(f"the method {method} needs the fund's assets. Set assets in [funding].")
+        return self
+
+
+class Accounting(Section):
+    """For the period that ends on the valuation date."""
+
+    benefits_paid: Paid | None = None
+    awards_paid: Paid | None = None
+    benefits_paid_from_assets: Paid = 0.0
+    employer_contributions: Paid = 0.0
+    member_contributions: Paid = 0.0
+    expenses_paid: Paid = 0.0
+    asset_ceiling: Paid | None = None
+    next_contributions: Paid | None = None
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        for part in ("awards_paid", "benefits_paid_from_assets"):
+            if self.benefits_paid is not None and (getattr(self, part) or 0) > self.benefits_paid:
+                raise ValueError(f"{part} is more than benefits_paid, of which it is a part. Correct one.")
+        return self
+
+
+class Projection(Section):
+    years: Annotated[Whole, Field(ge=1, le=limits.PROJECTION_YEARS)] | None = None
+    returns: list[Return] | None = None
+    survivorship: Literal["expected", "none"] = "expected"
+    paths: Annotated[Whole, Field(ge=1, le=limits.PATHS)] | None = None
+    mean: Rate | None = None
+    volatility: Annotated[Rate, Field(ge=0)] | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    paths_file: FileName | None = None
+    entrants: FileName | None = None
+    headcount_growth: Rate | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.returns is not None and len(self.returns) < (self.years or 1):
+            raise ValueError(
+                f"returns has {len(self.returns)} rates for {self.years or 1} years. "
+                "Give one for each year, or lower years."
+            )
+        if self.headcount_growth is not None and self.entrants is None:
+            raise ValueError(
+                "headcount_growth needs entrants, a census of typical joiners. Add it, or remove this."
+            )
+        if self.entrants is not None and self.survivorship == "none":
+            raise ValueError(
+                'entrants replace those who leave, but with survivorship = "none" nobody does. Remove one.'
+            )
+        drawn = [self.paths, self.mean, self.volatility]
+        if any(value is not None for value in drawn) and (None in drawn or self.paths_file):
+            raise ValueError(
+                "paths, mean and volatility go together, without paths_file. Give all three or the file."
+            )
+        return self

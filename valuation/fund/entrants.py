@@ -1,0 +1,96 @@
+"""New entrants. One year's typical joiners are valued once, and each year's intake is a multiple of them."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from inputs.census.batch import Batch
+from inputs.settings.fund_sections import POOLED_METHODS
+from kernels.arrays import Floats, Floats2
+from kernels.layout import YEARS
+from valuation.basis import interest
+from valuation.fund import outlook
+from valuation.fund.outlook import AL, BENEFITS, FUTURE_PAY, HEADS, NC, PAYROLL, PVFB
+from valuation.pricing.cost_methods import Valued
+from valuation.pricing.ledger import Ledger
+from valuation.pricing.lives import Members
+from valuation.pricing.model import Model
+
+
+@dataclass(frozen=True)
+class Group:
+    """Members' outlook, with the number of them in service today and their yearly pay."""
+
+    outlook: Floats2
+    heads: float
+    salary: float
+
+    def _from_today(self, row: int, today: float) -> Floats:
+        own = self.outlook[row]
+        return own * (today / own[0] if own[0] else 0.0)
+
+    @property
+    def in_service(self) -> Floats:
+        return self._from_today(HEADS, self.heads)
+
+    @property
+    def pay(self) -> Floats:
+        return self._from_today(PAYROLL, self.salary)
+
+
+def at_hire(members: Members) -> Members:
+    """Joining today, at the age at which each was hired."""
+    lives, none = members.lives, np.zeros(len(members))
+    spouse_age = (
+        np.maximum(lives.spouse_age - lives.service, 0.0) if len(lives.spouse_age) else lives.spouse_age
+    )
+    empty = dict.fromkeys(("contributions", "past_pay"), np.empty(0))
+    joining = members.replaced(age=lives.age - lives.service, service=none, spouse_age=spouse_age, **empty)
+    return dataclasses.replace(joining, membership=none, fund=np.empty(0))
+
+
+def intake(model: Model, batch: Batch, members: Members, pooled_rates: Mapping[str, float]) -> Group:
+    valued, ledger = (
+        Valued(model.engine, at_hire(members), model.method),
+        Ledger(model.engine.priced, model.engine.slots),
+    )
+    for claims in valued.claims(pooled_rates):
+        ledger.add(claims)
+    own = outlook.expected(
+        outlook.future_costs(True, batch, valued, pooled_rates), ledger.flows(), model.engine.discount
+    )
+    return Group(
+        own, float(members.scaled(np.ones(len(members))).sum()), float(members.scaled(valued.salary).sum())
+    )
+
+
+def opened(model: Model, closed: Group, joiners: Group, years: int) -> tuple[Floats2, dict[str, Floats]]:
+    """The outlook of them all, and by year the pay, the number in service and the entrants.
+
+    Each year's entrants join at its start, and make the number in service up to its target.
+    """
+    settings, total = model.settings, closed.outlook.copy()
+    in_service, pay, entrants = closed.in_service, closed.pay, np.zeros(YEARS)
+    discount = interest.discount_factors(model.engine.discount)[:YEARS]
+    for year in range(1, years + 1):
+        wanted = closed.heads * (1 + (settings.projection.headcount_growth or 0.0)) ** year
+        entrants[year] = max(wanted - in_service[year], 0.0)
+        times, span = entrants[year] / joiners.heads, YEARS - year
+        scale = times * (1 + settings.payroll_growth) ** year
+        in_service[year:] += times * joiners.in_service[:span]
+        pay[year:] += scale * joiners.pay[:span]
+        total[:, year:] += scale * _joining_later(joiners.outlook[:, :span], discount[year:], model.method)
+    return total, {"payroll": pay, "actives": in_service, "entrants": entrants}
+
+
+def _joining_later(own: Floats2, discount: Floats, method: str) -> Floats2:
+    """On the interest of their own years, with the normal costs that then pay for their benefits."""
+    later = own.copy()
+    pvfb, future_nc, later[FUTURE_PAY] = (
+        outlook.still_to_come(own[row] * discount) / discount for row in (BENEFITS, NC, PAYROLL)
+    )
+    enough = pvfb[0] / future_nc[0] if future_nc[0] and method not in POOLED_METHODS else 1.0
+    later[PVFB], later[AL], later[NC] = pvfb, pvfb - enough * future_nc, enough * own[NC]
+    return later
