@@ -3,13 +3,14 @@
 import argparse
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
+ENVIRONMENT = ROOT / (".venv-oldest" if sys.argv[1:2] == ["oldest"] else ".venv")
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
@@ -19,19 +20,25 @@ def python(*arguments: str) -> None:
         sys.exit(status)
 
 
-def install(target: str) -> None:
+def oldest() -> list[str]:
+    """The first series of Polars and of Numba that pyproject.toml allows."""
+    limits = re.findall(r'"(polars|numba)>=([\d.]+)', (ROOT / "pyproject.toml").read_text("utf-8"))
+    return [f"{name}=={version}.*" for name, version in limits]
+
+
+def install(target: str, *pins: str) -> None:
     """Does nothing if this target was installed from the same pyproject.toml."""
     recipe = hashlib.sha256(target.encode() + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
     marker = ENVIRONMENT / f"installed-{recipe[:16]}"
     if marker.exists():
         return
-    print("Installing into .venv; later runs skip this.", file=sys.stderr)
+    print(f"Installing into {ENVIRONMENT.name}; later runs skip this.", file=sys.stderr)
     if (
         not PYTHON.exists()
         or subprocess.run([PYTHON, "-m", "pip", "-V"], capture_output=True, check=False).returncode
     ):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target)
+    python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", target, *pins)
     python("-m", "compileall", "-q", "valuation", "kernels", "inputs", "outputs")
     marker.touch()
 
@@ -55,12 +62,14 @@ def example() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments to test go to pytest.")
-    parser.add_argument("task", choices=["example", "test"])
+    parser.add_argument(
+        "task", choices=["example", "test", "oldest"], help="oldest tests the oldest Polars and Numba"
+    )
     options, more = parser.parse_known_args()
     if sys.hexversion < 0x030B0000:
         parser.error("this needs Python 3.11 or later")
-    if options.task == "test":
-        install(".[dev]")
+    if options.task != "example":
+        install(".[dev]", *oldest() if options.task == "oldest" else ())
         python("-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "8", *more)
     elif more:
         parser.error(f"unrecognised arguments: {' '.join(more)}")

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from benchmarks import kernels_alone, measure, real_plans, whole_process
-from valuation.__main__ import keep_freed_memory
 from valuation.batch.executors import usable_cores
+from valuation.process import keep_freed_memory
 
 
 def main() -> None:

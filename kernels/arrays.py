@@ -87,3 +87,9 @@ def layout_of(kind: Any) -> tuple[np.dtype[Any], int] | None:
     if typing.get_origin(kind) is Many:
         return dtype_of(typing.get_args(kind)[0]), 1
     return (dtype_of(kind), 0) if issubclass(kind, Record) else None
+
+
+def check(value: Any, layout: tuple[np.dtype[Any], int]) -> None:
+    dtype, dimensions = layout
+    if value.dtype != dtype or value.ndim != dimensions or not value.flags.c_contiguous:
+        raise TypeError(f"a kernel needs a contiguous {dimensions}-d {np.dtype(dtype)} array")

@@ -26,10 +26,15 @@ def holding(path: Path) -> Iterator[None]:
     """Wait for the lock. Its holder may remove the file and its folder, so both are checked each time."""
     waiting = False
     while True:
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
+            path.parent.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        except FileNotFoundError:
+        except (FileNotFoundError, FileExistsError) as error:
+            if (
+                any(os.path.lexists(own) and not own.is_dir() for own in path.parents)
+                or not Path().absolute().exists()
+            ):
+                raise FileExistsError from error
             continue
         with contextlib.suppress(BlockingIOError, PermissionError, FileNotFoundError):
             _set(descriptor, True)

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import queue
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from polars.io.plugins import register_io_source
 
 # Lets a later run tell the engine's files from the user's, even in a copied folder.
 MARK = {"written_by": "pension-valuation"}
+RUN_ID = "run_id"
+RunId = Callable[[], str | None]
 _ROW_GROUP = 1 << 17
 
 
@@ -20,8 +22,12 @@ def plain(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.cast({name: pl.String for name, kind in frame.schema.items() if kind == pl.Enum})
 
 
-def write(path: Path, frame: pl.DataFrame) -> None:
-    plain(frame).write_parquet(path, compression="snappy", metadata=MARK)
+def marks(run_id: str | None) -> dict[str, str]:
+    return MARK | ({RUN_ID: run_id} if run_id else {})
+
+
+def write(path: Path, frame: pl.DataFrame, run_id: str | None) -> None:
+    plain(frame).write_parquet(path, compression="snappy", metadata=marks(run_id))
 
 
 def _as_plain_text(frame: pl.DataFrame) -> dict[str, str]:
@@ -31,7 +37,7 @@ def _as_plain_text(frame: pl.DataFrame) -> dict[str, str]:
     return pl.read_parquet_metadata(io.BytesIO(sample.getvalue()))
 
 
-def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
+def write_stream(path: Path, frames: Iterator[pl.DataFrame], run_id: RunId) -> None:
     """Encode each frame while the next is made. There must be at least one."""
     first = next(frames)
     failure: list[BaseException] = []
@@ -44,13 +50,21 @@ def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
             # Polars would wrap it in an error of its own.
             failure.append(error)
 
-    metadata = MARK | _as_plain_text(first)
+    as_text = _as_plain_text(first)
+
+    def at_the_end(_context: Any) -> dict[str, str]:
+        try:
+            return marks(None if failure else run_id()) | as_text
+        except Exception as error:
+            failure.append(error)
+            return as_text
+
     rows = register_io_source(source, schema=first.schema)
     # Row groups of a whole batch need no copying. Rows are in census order, so ranges would prune little.
     rows.sink_parquet(
         path,
         compression="snappy",
-        metadata=metadata,
+        metadata=at_the_end,
         statistics=False,
         row_group_size=max(len(first), _ROW_GROUP),
     )
@@ -61,10 +75,10 @@ def write_stream(path: Path, frames: Iterator[pl.DataFrame]) -> None:
 class Appender:
     """A file that is written a frame at a time, on a thread of its own."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, run_id: RunId) -> None:
         self._waiting: queue.Queue[pl.DataFrame | None] = queue.Queue(1)
         self._pool = ThreadPoolExecutor(1, thread_name_prefix="valuation-writer")
-        self._writing = self._pool.submit(write_stream, path, self._frames())
+        self._writing = self._pool.submit(write_stream, path, self._frames(), run_id)
 
     def _frames(self) -> Iterator[pl.DataFrame]:
         while (frame := self._waiting.get()) is not None:
@@ -83,19 +97,22 @@ class Appender:
             self._writing.result()
 
 
+def parts(path: Path) -> list[Path]:
+    """A result is a file, or from a cluster a folder of them."""
+    return sorted(path.iterdir()) if path.is_dir() else [path]
+
+
+def metadata(path: Path) -> dict[str, str]:
+    with path.open("rb") as file:
+        return pl.read_parquet_metadata(file)
+
+
 def is_ours(path: Path) -> bool:
-    if path.is_dir():
-        parts = list(path.iterdir())
-        return bool(parts) and all(map(is_ours, parts))
     try:
-        with path.open("rb") as file:
-            return MARK.items() <= pl.read_parquet_metadata(file).items()
+        return bool(parts(path)) and all(MARK.items() <= metadata(part).items() for part in parts(path))
     except (OSError, pl.exceptions.PolarsError):
         return False
 
 
 def scan(path: Path) -> pl.LazyFrame:
-    """A result file, or a folder of its parts."""
-    return pl.scan_parquet(
-        sorted(path.iterdir()) if path.is_dir() else path, glob=False, hive_partitioning=False
-    )
+    return pl.scan_parquet([part.absolute() for part in parts(path)], glob=False, hive_partitioning=False)

@@ -1,55 +1,26 @@
-"""Publishes a set of result files in one atomic step.
+"""Publishes a set of result files in one atomic step, and leaves them as plain files.
 
     DIR/members.parquet      -> .valuation/current/members.parquet.data
     DIR/.valuation/current   -> set-1f3a...
 
-Each name is a link through `current`, so one rename switches them all, and nothing else in DIR is touched.
-The stored files end in .data so that a recursive glob does not count them twice. Where links cannot be
-made, the files are renamed into place one by one, with run.json last.
-
-The report is a plain file, since people move and mail it. It is removed when the results change.
+For the switch each name becomes a link through `current`, so that one rename changes them all. Each link is
+then replaced by its file. Nothing else in DIR is touched. Where links cannot be made, the files are replaced
+one by one, with run.json last, and a failure puts the old ones back.
 """
 
 import contextlib
+import logging
 import os
-import shutil
+import stat
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from outputs import lock, parquet, workbook
+from outputs import file_system, lock
 from outputs.errors import FolderError
+from outputs.folder import NAMES, PRIVATE, REPORTS, SUFFIX, is_link, is_ours, link_for
 
-FRAMES = (
-    "members",
-    "summary",
-    "commutation",
-    "ages",
-    "benefits",
-    "schedule",
-    "cash_flows",
-    "scenarios",
-    "funding",
-    "funding_payments",
-    "ias19",
-    "ias19_groups",
-    "rejects",
-    "member_terms",
-    "projection",
-    "projection_paths",
-    "movement",
-    "movement_members",
-    "movement_statuses",
-    "movement_ias19",
-    "movement_surplus",
-    "disclosure",
-    "disclosure_details",
-    "disclosure_groups",
-)
-NAMES = (*(f"{name}.parquet" for name in FRAMES), "tables.json", "run.json")
-REPORTS = ("report.html", "report.xlsx")
-_PRIVATE = ".valuation"
-SUFFIX = ".data"
+_QUICK_TO_FLUSH = 50_000_000  # bytes
 
 
 class Draft:
@@ -57,9 +28,11 @@ class Draft:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._private = folder / _PRIVATE
+        self._private = folder / PRIVATE
         self.files = self._new_set()
         self.scratch = self._private.absolute() / f"set-{uuid.uuid4().hex}-scratch"
+        # It may wait for the census to be hashed.
+        self.run_id: Callable[[], str | None] = lambda: None
 
     def _new_set(self) -> Path:
         files = self._private.absolute() / f"set-{uuid.uuid4().hex}"
@@ -68,6 +41,23 @@ class Draft:
 
     def path(self, name: str) -> Path:
         return self.files / (name + SUFFIX)
+
+    def open_to_workers(self, folders: Iterable[str]) -> None:
+        """They may run under other accounts. Only who is told these folders' random names can find them."""
+        with contextlib.suppress(PermissionError):
+            self._private.chmod(stat.S_IMODE(self._private.stat().st_mode) & ~0o066 | 0o011)
+        for path in (self.scratch, *map(self.path, folders)):
+            path.mkdir(exist_ok=True)
+        for path in (self.files, self.scratch, *self.files.iterdir(), *self.scratch.rglob("*")):
+            path.chmod(0o777 if path.is_dir() else 0o644)
+
+    def _close_to_workers(self) -> None:
+        usual = self._new_set().stat().st_mode
+        for path in (self.files, *filter(Path.is_dir, self.files.iterdir())):
+            if not any(path.iterdir()):
+                path.rmdir()
+            elif path.stat().st_mode != usual:
+                path.chmod(stat.S_IMODE(usual))
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Refuse to go on if publishing would replace one of the run's own inputs."""
@@ -81,39 +71,15 @@ class Draft:
 
     def keep_published(self, but: Iterable[str]) -> None:
         """Carry the published files into this set."""
-        self._copy_published(self.files, set(but))
+        for name in set(self._published()) - set(but):
+            file_system.share(self.folder / name, self.path(name))
 
-    def _published(self) -> list[str]:
-        return [name for name in NAMES if (self.folder / name).exists() and self._is_ours(name)]
-
-    def _copy_published(self, files: Path, but: set[str]) -> None:
-        for name in set(self._published()) - but:
-            source, copy = (self.folder / name).resolve(), files / (name + SUFFIX)
-            if source.is_dir():
-                shutil.copytree(source, copy, copy_function=_share)
-            else:
-                _share(source, copy)
-
-    def _is_link(self, name: str) -> bool:
-        path = self.folder / name
-        return path.is_symlink() and path.readlink() == Path(_PRIVATE, "current", name + SUFFIX)
-
-    def _is_ours(self, name: str) -> bool:
-        path = self.folder / name
-        if path.is_symlink():
-            return self._is_link(name)
-        if name.endswith(".parquet"):
-            return parquet.is_ours(path)
-        if name.endswith(".xlsx"):
-            return workbook.is_ours(path)
-        with contextlib.suppress(OSError), path.open("rb") as file:
-            head = file.read(200)
-            return all(word.encode() in head for pair in parquet.MARK.items() for word in pair)
-        return False
+    def _published(self, names: Iterable[str] = NAMES) -> list[str]:
+        return [name for name in names if (self.folder / name).exists() and is_ours(self.folder / name)]
 
     def check_free(self, names: Iterable[str]) -> None:
         for name in names:
-            if os.path.lexists(self.folder / name) and not self._is_ours(name):
+            if os.path.lexists(self.folder / name) and not is_ours(self.folder / name):
                 raise FolderError(
                     f"{self.folder / name} was not written by this engine, and will not be replaced. "
                     "Move it, or choose another --out."
@@ -123,30 +89,25 @@ class Draft:
         """Add a report to the set that is already published."""
         self.check_free([name])
         self.path(name).write_bytes(content)
-        return self.path(name).replace(self.folder / name)
+        file_system.replace(self.folder / name, self.path(name))
+        return self.folder / name
 
-    def publish(self) -> None:
+    def publish(self, flush: bool | None = None) -> None:
+        """By default a set is flushed to the disk if that is quick. Reports go, since they would be stale."""
+        self._close_to_workers()
         names = [name for name in NAMES if self.path(name).exists()]
         self.check_free(names)
-        for name in filter(self._is_ours, REPORTS):
-            (self.folder / name).unlink()
-        stale = [name for name in self._published() if name not in names]
-        if self._can_link():
-            plain = [name for name in self._published() if not self._is_link(name)]
-            if plain:
-                # A copied folder: first put the same files behind the links.
-                adopted = self._new_set()
-                self._copy_published(adopted, set())
-                self._switch(adopted)
-            for name in {*plain, *names}:
-                if not self._is_link(name):
-                    self._link(self.folder / name, Path(_PRIVATE, "current", name + SUFFIX))
-            self._switch(self.files)
-        else:
-            for name in names:
-                self._replace(self.folder / name, self.path(name))
-        for name in stale:
-            _remove(self.folder / name)
+        written = list(self.files.rglob("*"))
+        flush = sum(path.stat().st_size for path in written) < _QUICK_TO_FLUSH if flush is None else flush
+        before, kept = self._published([*REPORTS, *NAMES]), self._new_set()
+        for name in before:
+            file_system.share(self.folder / name, kept / (name + SUFFIX))
+        for path in (*written, self.files, kept) if flush else ():
+            file_system.flush(path)
+        (self._switch_links if self._can_link() else self._replace_each)(before, kept, names)
+        for path in (self._private, self.folder) if flush else ():
+            with contextlib.suppress(OSError):
+                file_system.flush(path)
 
     def _can_link(self) -> bool:
         if os.name == "nt":
@@ -154,52 +115,49 @@ class Draft:
         try:
             (self._private / "set-link").symlink_to("current")
         except OSError:
-            if (self._private / "current").is_symlink():
-                raise
             return False
         (self._private / "set-link").unlink()
         return True
 
-    def _switch(self, files: Path) -> None:
-        self._link(self._private / "current", Path(files.name))
+    def _switch_links(self, before: list[str], kept: Path, names: list[str]) -> None:
+        """A name that a set lacks is a link to nothing, which a reader takes as absent."""
+        self._link(self._private / "current", Path(kept.name))
+        for name in dict.fromkeys([*before, *names]):
+            self._link(self.folder / name, link_for(name))
+        self._link(self._private / "current", Path(self.files.name))
 
     def _link(self, path: Path, target: Path) -> None:
         (self._private / "set-link").symlink_to(target)
-        self._replace(path, self._private / "set-link")
+        file_system.replace(path, self._private / "set-link")
 
-    def _replace(self, path: Path, new: Path) -> None:
-        if (
-            path.exists()
-            and not path.is_symlink()
-            and (path.is_dir() or (new.is_dir() and not new.is_symlink()))
-        ):
-            path.rename(self._private / f"set-{uuid.uuid4().hex}")
-        new.replace(path)
-
-
-def _share(source: str | Path, copy: str | Path) -> None:
-    try:
-        os.link(source, copy)
-    except OSError:
-        shutil.copyfile(source, copy)
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path, ignore_errors=True)
-    else:
-        path.unlink(missing_ok=True)
+    def _replace_each(self, before: list[str], kept: Path, names: list[str]) -> None:
+        changed = []
+        try:
+            for name in (*(own for own in before if own not in names), *names):
+                if name in names:
+                    file_system.replace(self.folder / name, self.path(name))
+                else:
+                    file_system.move(self.folder / name, self.path(name))
+                changed.append(name)
+        except BaseException:
+            for name in reversed(changed):
+                if name in before:
+                    file_system.replace(self.folder / name, kept / (name + SUFFIX))
+                else:
+                    file_system.remove(self.folder / name)
+            raise
 
 
-def _sweep(folder: Path) -> None:
-    """Remove every set but the current one, and links to files that it lacks."""
-    current = (folder / _PRIVATE / "current").resolve()
-    for leftover in (folder / _PRIVATE).glob("set-*"):
-        if leftover.name != current.name:
-            _remove(leftover)
-    for path in (folder / name for name in NAMES):
-        if path.is_symlink() and path.readlink().parts[:1] == (_PRIVATE,) and not path.exists():
+def _settle(folder: Path) -> None:
+    """Replace each link by its file, and only then remove the hidden sets."""
+    for name in (*NAMES, *REPORTS):
+        path = folder / name
+        if is_link(path) and path.exists():
+            file_system.replace(path, folder / link_for(name))
+        elif is_link(path):
             path.unlink()
+    for leftover in (folder / PRIVATE / "current", *(folder / PRIVATE).glob("set-*")):
+        file_system.remove(leftover)
 
 
 @contextlib.contextmanager
@@ -208,29 +166,26 @@ def drafting(folder: Path) -> Iterator[Draft]:
     is_new = not folder.exists()
     with contextlib.ExitStack() as stack:
         try:
-            stack.enter_context(lock.holding(folder / _PRIVATE / "lock"))
+            stack.enter_context(lock.holding(folder / PRIVATE / "lock"))
         except (FileExistsError, NotADirectoryError):
             raise FolderError(f"{folder} is not a folder. Give a folder for the results.") from None
         try:
-            _sweep(folder)
+            _settle(folder)
             yield Draft(folder)
         finally:
+            try:
+                _settle(folder)
+            except OSError as error:
+                message = (
+                    "Warning: %s holds a whole set, but some of it through links: %s. "
+                    "The next run mends that."
+                )
+                logging.getLogger("valuation").warning(message, folder, error)
+            # Elsewhere the lock's holder must remove it. Windows cannot, while anyone has it open.
+            if os.name == "nt":
+                stack.close()
             with contextlib.suppress(OSError):
-                _sweep(folder)
-                if not (folder / _PRIVATE / "current").exists():
-                    (folder / _PRIVATE / "lock").unlink()
-                    (folder / _PRIVATE).rmdir()
-                    if is_new:
-                        folder.rmdir()
-
-
-def published(folder: Path) -> dict[str, Path]:
-    """Where each published file is stored, all from one set even if another run publishes meanwhile."""
-    current = (folder / _PRIVATE / "current").resolve()
-    linked = {
-        name
-        for name in NAMES
-        if (folder / name).is_symlink() and (folder / name).readlink().parts[0] == _PRIVATE
-    }
-    paths = {name: current / (name + SUFFIX) if name in linked else folder / name for name in NAMES}
-    return {name: path for name, path in paths.items() if path.exists()}
+                (folder / PRIVATE / "lock").unlink()
+                (folder / PRIVATE).rmdir()
+                if is_new:
+                    folder.rmdir()

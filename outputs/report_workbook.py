@@ -22,7 +22,12 @@ def _sheet_name(title: str, taken: Collection[str]) -> str:
     bare = " ".join(re.sub(r"[][:*?/\\'\x00-\x1f]", " ", title).split())
     names = (f"{bare[: _LONGEST_NAME - 4]} {number}" for number in range(2, 1000))
     return next(
-        own for own in (bare[:_LONGEST_NAME].strip(), *names) if own.lower() not in {*map(str.lower, taken)}
+        own
+        for own in (
+            bare if len(bare) <= _LONGEST_NAME else bare[: _LONGEST_NAME + 1].rpartition(" ")[0],
+            *names,
+        )
+        if own.lower() not in {*map(str.lower, taken)}
     )
 
 

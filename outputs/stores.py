@@ -2,19 +2,23 @@
 
 import contextlib
 import json
+import stat
 import uuid
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from outputs import parquet
-from outputs.publish import SUFFIX, Draft
+from outputs.folder import SUFFIX
+from outputs.publish import Draft
 
 FORMAT_VERSION = 1
 # A batch's rows of each file that is too long to hold whole. "members" is always there.
 Frames = Mapping[str, pl.DataFrame]
+LONG = ("members", "member_terms", "benefits", "schedule")
 
 
 class MemoryStore:
@@ -41,33 +45,49 @@ class FolderStore:
             for batch in batches:
                 for name in batch.keys() - {"members"}:
                     if name not in others:
-                        others[name] = parquet.Appender(self.draft.path(f"{name}.parquet"))
+                        others[name] = parquet.Appender(self.draft.path(f"{name}.parquet"), self.draft.run_id)
                         stack.callback(others[name].close)
                     others[name].append(batch[name])
                 yield batch["members"]
 
         with contextlib.ExitStack() as stack:
-            parquet.write_stream(self.draft.path("members.parquet"), members())
+            parquet.write_stream(self.draft.path("members.parquet"), members(), self.draft.run_id)
 
     def put(self, name: str, frame: pl.DataFrame) -> None:
-        parquet.write(self.draft.path(f"{name}.parquet"), frame)
+        parquet.write(self.draft.path(f"{name}.parquet"), frame, self.draft.run_id())
 
     def put_json(self, name: str, content: Mapping[str, Any], indent: int | None = None) -> None:
         self.draft.path(name).write_text(
-            json.dumps(stamped(content), indent=indent, allow_nan=False) + "\n", encoding="utf-8"
+            json.dumps(stamped(content, self.draft.run_id()), indent=indent, allow_nan=False) + "\n",
+            encoding="utf-8",
         )
 
 
-def stamped(content: Mapping[str, Any]) -> dict[str, Any]:
-    return {**parquet.MARK, "format_version": FORMAT_VERSION, **content}
+def stamped(content: Mapping[str, Any], run_id: str | None) -> dict[str, Any]:
+    return {**parquet.marks(run_id), "format_version": FORMAT_VERSION, **content}
 
 
-def write_part(files: Path, number: int, batch: Frames, scratch: Path) -> None:
-    """One worker's share of each file. A task that is run twice, or killed, leaves no half of a part."""
-    for name, frame in batch.items():
-        folder = files / f"{name}.parquet{SUFFIX}"
-        for place in (folder, scratch):
-            place.mkdir(exist_ok=True)
-        unfinished = scratch / uuid.uuid4().hex
-        parquet.write(unfinished, frame)
-        unfinished.replace(folder / f"part-{number:06}.parquet")
+@dataclass(frozen=True)
+class Parts:
+    """Where a cluster's workers write their own shares of each long file."""
+
+    files: Path
+    scratch: Path
+    run_id: str | None
+    mode: int  # that the run's own files have, whatever a worker's account would give
+
+    @classmethod
+    def of(cls, draft: Draft) -> "Parts":
+        (sample := draft.scratch / uuid.uuid4().hex).touch()
+        return cls(draft.files, draft.scratch, draft.run_id(), stat.S_IMODE(sample.stat().st_mode))
+
+    def write(self, number: int, batch: Frames) -> None:
+        """A task that is run twice, or killed, leaves no half of a part."""
+        for name, frame in batch.items():
+            unfinished = self.scratch / uuid.uuid4().hex
+            parquet.write(unfinished, frame, self.run_id)
+            # The run's account must be able to read it.
+            unfinished.chmod(
+                self.mode if unfinished.stat().st_uid == self.files.stat().st_uid else self.mode | 0o044
+            )
+            unfinished.replace(self.files / f"{name}.parquet{SUFFIX}" / f"{name}-{number:06}.parquet")

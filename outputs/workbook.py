@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from outputs import file_system
 from outputs.errors import FolderError
 from outputs.parquet import MARK
 
@@ -60,4 +61,4 @@ def write(path: Path, sheets: Mapping[str, pl.DataFrame]) -> None:
                     elif value is not None:
                         sheet.write_string(row, place, str(value))
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content.getvalue())
+    file_system.write_whole(path, content.getvalue())

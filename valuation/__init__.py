@@ -3,21 +3,30 @@
 The names in `__all__` are the public interface. The modules of this package are private.
 """
 
-from inputs.errors import InputError
+import sys
+
+from valuation import _packages
 from valuation._version import __version__
-from valuation.api import (
-    annuity,
-    commutation,
-    compare,
-    explain,
-    init,
-    joint_columns,
-    life_columns,
-    project,
-    report,
-    value,
-)
-from valuation.result import Comparison, Result
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from inputs.errors import InputError
+    from valuation.api import (
+        annuity,
+        commutation,
+        compare,
+        explain,
+        init,
+        joint_columns,
+        life_columns,
+        project,
+        report,
+        value,
+    )
+    from valuation.result import Comparison, Result
+
+if _message := _packages.hidden():
+    raise SystemExit(_message) if sys.argv[:1] == ["-m"] else ImportError(_message)
 
 __all__ = [
     "Comparison",
@@ -35,3 +44,16 @@ __all__ = [
     "report",
     "value",
 ]
+_HOMES = {"InputError": "inputs.errors", "Comparison": "valuation.result", "Result": "valuation.result"}
+
+
+def __getattr__(name: str) -> object:
+    """Each is imported on first use, so that the command line is ready for Ctrl-C at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'valuation' has no attribute {name!r}")
+    found = globals()[name] = getattr(__import__(_HOMES.get(name, "valuation.api"), fromlist=[name]), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,7 +2,9 @@
 
 import dataclasses
 import logging
+import os
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,9 +48,19 @@ Strict = Annotated[bool, typer.Option("--strict", help="End with status 2 on any
 _MOST_ROWS_SHOWN = 20
 
 
+def _say(text: object) -> None:
+    """The results are in their files, so an output that is closed or full does not undo the command."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            logging.getLogger("valuation").warning("Standard output cannot be written: %s.", error.strerror)
+
+
 def _show_version(asked: bool) -> None:
     if asked:
-        print(__version__)
+        _say(__version__)
         raise typer.Exit
 
 
@@ -69,7 +81,7 @@ def _show(frame: Any, **decimals: int) -> None:
         if isinstance(frame, str)
         else terminal.table(frame.drop("valuation_date", "opening_date", strict=False), **decimals)
     )
-    print(terminal.printable(text), end="\n\n", flush=True)
+    _say(terminal.printable(text) + "\n")
 
 
 def _show_totals(result: "Result") -> None:
@@ -173,7 +185,7 @@ def check(
     warnings = checked.config.warnings
     for query in checked.queries:
         warnings.add(query)
-    print(f"{counted(checked.bad_rows, 'bad row')}, and {counted(len(warnings.messages), 'warning')}.")
+    _say(f"{counted(checked.bad_rows, 'bad row')}, and {counted(len(warnings.messages), 'warning')}.")
     if checked.error:
         raise checked.error
     if strict:
@@ -222,7 +234,7 @@ def report(
     ] = "html",
 ) -> None:
     """Write report.html, or report.xlsx, in a folder of results."""
-    print(api.report(folder, language=language, format=form))
+    _say(api.report(folder, language=language, format=form))
 
 
 @_command
@@ -248,7 +260,7 @@ def init(
         shlex.quote(str(folder / name)) for name in ("census.parquet", "valuation.toml", "results")
     )
     if census is None:
-        print(
+        _say(
             "Wrote settings and a synthetic census. "
             f"Value them with:\n  valuation run {own} --config {config} --out {out}"
         )
@@ -257,7 +269,7 @@ def init(
         shlex.quote(census),
         f"answer {counted(questions, 'question')} under [census], and " * bool(questions),
     )
-    print(
+    _say(
         f"Wrote {config}. In it, {asked}set your valuation date, assumptions and plan. Then:\n"
         f"  valuation check {own} --config {config}\n  valuation run {own} --config {config} --out {out}"
     )
@@ -271,4 +283,4 @@ def cluster(
     """Run a Dask cluster on this machine's loopback address, until interrupted."""
     from valuation.batch.cluster import serve
 
-    serve(workers, port, lambda address: print(f"Use it with: --scheduler {address}", flush=True))
+    serve(workers, port, lambda address: _say(f"Use it with: --scheduler {address}"))

@@ -15,6 +15,7 @@ from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_ANSWER = b"\0answer\0"  # after whatever else the process prints
 _threads_lost = False
 
 
@@ -49,7 +50,7 @@ def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
         done = subprocess.run(
             command, input=request, stdout=subprocess.PIPE, env={**os.environ, "PYTHONPATH": path}, check=True
         )
-        result, error = pickle.loads(done.stdout)
+        result, error = pickle.loads(done.stdout.partition(_ANSWER)[2])
         if error is not None:
             raise error
         return result
@@ -64,4 +65,5 @@ def serve() -> None:
         answer = function(*args, **kwargs), None
     except Exception as error:
         answer = None, error
-    pickle.dump(answer, sys.stdout.buffer)
+    sys.stdout.flush()
+    sys.stdout.buffer.write(_ANSWER + pickle.dumps(answer))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,11 +19,28 @@ class _Frame:
         return self if result is None else result._frame(self._name)
 
 
+def _read(path: Path, run_id: str | None) -> pl.DataFrame:
+    import polars as pl
+
+    from inputs.errors import InputError
+    from outputs import folder, parquet
+
+    with contextlib.suppress(OSError, pl.exceptions.PolarsError):
+        if folder.run_ids(path) == {run_id}:
+            frame = parquet.scan(path).collect()
+            if folder.run_ids(path) == {run_id}:
+                return frame
+    raise InputError(
+        f"{path} no longer holds this result: a later run has replaced it, or it was moved. Read "
+        f"result.{path.stem} before the next run, or give each run its own folder."
+    )
+
+
 class Frames:
     """Each frame equals the result file of its name. One that was not computed is an AttributeError."""
 
-    def __init__(self, frames: Mapping[str, pl.DataFrame | Path]) -> None:
-        self._frames = dict(frames)
+    def __init__(self, frames: Mapping[str, pl.DataFrame | Path], run_id: str | None = None) -> None:
+        self._frames, self._run_id = dict(frames), run_id
 
     def _frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
@@ -31,9 +49,7 @@ class Frames:
             )
         frame = self._frames[name]
         if isinstance(frame, Path):
-            from outputs import parquet
-
-            frame = self._frames[name] = parquet.scan(frame).collect()
+            frame = self._frames[name] = _read(frame, self._run_id)
         return frame
 
     def __repr__(self) -> str:
@@ -60,7 +76,7 @@ class Result(Frames):
     projection_paths = _Frame()
 
     def __init__(self, frames: Mapping[str, pl.DataFrame | Path], record: dict[str, Any]) -> None:
-        super().__init__(frames)
+        super().__init__(frames, record.get("run_id"))
         self.record = record
 
 
@@ -72,6 +88,7 @@ class Comparison(Frames):
     movement_statuses = _Frame()
     movement_ias19 = _Frame()
     movement_surplus = _Frame()
+    movement_notes = _Frame()
     disclosure = _Frame()
     disclosure_details = _Frame()
     disclosure_groups = _Frame()

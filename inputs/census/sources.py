@@ -1,5 +1,6 @@
 """Finds the files of a census and makes each readable in slices."""
 
+import contextlib
 import glob
 import os
 import re
@@ -13,7 +14,7 @@ import polars as pl
 from inputs.census import spreadsheets
 from inputs.census.census_file import CensusFile, Origin, reading, scan_parquet
 from inputs.errors import InputError, Warnings
-from inputs.files import hashes, workbook
+from inputs.files import hashes, paths, workbook
 from inputs.settings.sections import Census
 
 # A path, a glob, or a Polars, pandas or Arrow table.
@@ -30,11 +31,29 @@ def _kind(path: Path) -> str:
     return "workbook" if head in workbook.SIGNATURES else "text"
 
 
+def _holds_results(folder: Path) -> bool:
+    with contextlib.suppress(OSError), (folder / "run.json").open("rb") as file:
+        return b'"written_by": "pension-valuation"' in file.read(200)
+    return False
+
+
+def _check_apart(given: Path, results: Path) -> None:
+    """A folder of results within a census folder is passed over, but a glob takes whatever it matches."""
+    written = (results, *(results / name for name in ("members.parquet", "summary.parquet")))
+    if given.resolve() == results.resolve() or (
+        not given.is_dir() and any(paths.would_match(given, own) for own in written)
+    ):
+        raise InputError(
+            f"The next run would read the results in {results} as part of the census {given}. "
+            "Choose an --out elsewhere."
+        )
+
+
 def _in_folder(folder: Path, results: Path | None, warnings: Warnings) -> Iterator[Path]:
     for path in folder.iterdir():
         if path.name.startswith((".", "~$")) or (path.name.startswith("_") and "=" not in path.name):
             continue
-        if results is not None and path.is_dir() and path.resolve() == results.resolve():
+        if path.is_dir() and (_holds_results(path) or (results and path.resolve() == results.resolve())):
             continue
         if path.is_dir():
             yield from _in_folder(path, results, warnings)
@@ -52,23 +71,26 @@ def _natural(path: Path) -> list[Any]:
 
 def find(source: str | os.PathLike[str], results: Path | None, warnings: Warnings) -> list[tuple[Path, Path]]:
     """Each file, with the folder below which its partition values are named."""
+    paths.refuse_url(source)
     given = Path(source)
     if given.is_file():
         return [(given, given.parent)]
+    if results is not None:
+        _check_apart(given, results)
     matches = [given] if given.is_dir() else [Path(name) for name in glob.glob(str(given), recursive=True)]  # noqa: PTH207
     with reading(str(given)):
-        paths = {
+        files = {
             found
             for path in matches
             for found in (_in_folder(path, results, warnings) if path.is_dir() else [path])
         }
-    if not paths:
+    if not files:
         raise InputError(
             f"{given}: no census file is there. "
             "Give a Parquet, CSV or Excel file, a folder of them, or a glob."
         )
     root = next(folder for folder in (given, *given.parents) if folder.is_dir())
-    return [(path, root) for path in sorted(paths, key=_natural)]
+    return [(path, root) for path in sorted(files, key=_natural)]
 
 
 def _open_file(

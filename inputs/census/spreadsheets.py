@@ -1,6 +1,7 @@
 """Opens a census that was saved as text or as a workbook: finds its header, and keeps its members' rows."""
 
 import functools
+import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,6 +38,13 @@ def _warn_of_unnamed(cells: pl.DataFrame, header: Header, name: str, warnings: W
             )
 
 
+def _keep(rows: pl.DataFrame, piece: Path) -> None:
+    """Written by Python, so that a full disk is an OSError and is not blamed on the census."""
+    content = io.BytesIO()
+    rows.write_parquet(content, compression="lz4", statistics=False)
+    piece.write_bytes(content.getbuffer())
+
+
 def of_text(path: Path, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
     text = delimited.LargeFile(path, options.encoding, functools.partial(_score, options), warnings)
     header = text.layout.header
@@ -57,7 +65,7 @@ def of_text(path: Path, options: Census, scratch: Path, warnings: Warnings) -> C
             if len(cells):
                 _warn_of_unnamed(cells, header, str(path), warnings)
                 piece, last = scratch.absolute() / f"{number}.rows", cells[:, -1]
-                _named(cells, header).write_parquet(piece, compression="lz4", statistics=False)
+                _keep(_named(cells, header), piece)
                 pieces.append((piece, len(cells)))
         lengths = last.str.len_chars()
         if meanings[-1] and len(last) and (lengths > (lengths[-1] or 1e9)).any() and not text.ends_a_line:

@@ -37,6 +37,11 @@ Method = Literal[
 ]
 
 
+ByGroup = Literal[
+    "benefits_paid", "benefits_paid_from_assets", "employer_contributions", "member_contributions", "assets"
+]
+
+
 class Layer(Section):
     """What is left of an earlier year's deficit."""
 
@@ -129,6 +134,16 @@ class Funding(Section):
                 "corridor bounds the smoothing, but smoothing_years is not set. Set it, or remove corridor.",
             ),
             (
+                self.past_gains and not self.smoothing_years,
+                "past_gains are for smoothing, but smoothing_years is not set. Set it, or remove them.",
+            ),
+            (
+                any(
+                    own.kind == "solvency" and own.months > (self.solvency_months or 0) for own in self.layers
+                ),
+                'layers has one of kind "solvency" with more months than solvency_months. Correct one.',
+            ),
+            (
                 len(self.past_gains) > (self.smoothing_years or 0),
                 f"past_gains has {len(self.past_gains)} years, more than smoothing_years. "
                 "Give the latest only, or raise that.",
@@ -156,12 +171,16 @@ class Accounting(Section):
 
     benefits_paid: Paid | None = None
     awards_paid: Paid | None = None
-    benefits_paid_from_assets: Paid = 0.0
-    employer_contributions: Paid = 0.0
-    member_contributions: Paid = 0.0
-    expenses_paid: Paid = 0.0
+    benefits_paid_from_assets: Paid | None = None
+    employer_contributions: Paid | None = None
+    member_contributions: Paid | None = None
+    expenses_paid: Paid | None = None
     asset_ceiling: Paid | None = None
     next_contributions: Paid | None = None
+    by_group: dict[ByGroup, dict[str, Paid]] = {}
+
+    def paid(self, key: str) -> float:
+        return getattr(self, key) or 0.0
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

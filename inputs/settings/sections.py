@@ -232,6 +232,7 @@ class Output(Section):
     future_pay: bool = False
     ias19: bool = False
     solvency: bool | None = None
+    flush: bool | None = None
 
 
 class Scenario(Section):
@@ -300,6 +301,19 @@ class Settings(Section):
                 raise ValueError(
                     f"accounting.{key} is for a plan with assets, but funding.assets is not set. Set it, or "
                     "give what the employer paid to members only in accounting.benefits_paid."
+                )
+        for key, amounts in self.accounting.by_group.items():
+            section = "funding" if key == "assets" else "accounting"
+            total = getattr(getattr(self, section), key) or 0.0
+            if not self.output.group_by:
+                raise ValueError(
+                    "accounting.by_group needs output.group_by, the column that names the groups. Set it."
+                )
+            if abs(sum(amounts.values()) - total) > 1 + 1e-9 * total:
+                raise ValueError(
+                    f"accounting.by_group.{key} adds up to {sum(amounts.values()):,.0f}, "
+                    f"but {section}.{key} is "
+                    f"{total:,.0f}. Make them agree."
                 )
         if self.output.ias19 and self.funding.method not in ("puc", "accrued_benefit"):
             raise ValueError(

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown, suggestion
-from inputs.files import text
+from inputs.files import paths, text
 from inputs.settings.section import Section
 from inputs.settings.sections import Settings
 from inputs.tables.loader import Tables
@@ -39,6 +39,7 @@ def load(config: ConfigSource, date: datetime.date | str | None = None) -> Confi
     if isinstance(config, Mapping):
         raw, source, tables = dict(config), "settings", Tables(Path(), warnings)
     elif isinstance(config, str | os.PathLike):
+        paths.refuse_url(config)
         path = Path(config)
         source, tables = str(path), Tables(path.parent, warnings)
         raw = _toml(text.decode(tables.read(path, limits.SETTINGS_BYTES), source, warnings), source)

@@ -13,6 +13,7 @@ import numpy as np
 
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown
+from inputs.files import paths
 from inputs.tables import interest_sheet, rate_sheet, service_sheet, soa_tables, table_file, xtbml
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Part, Table
@@ -98,6 +99,7 @@ class Tables:
         return self._path(reference)
 
     def _path(self, reference: str) -> Path:
+        paths.refuse_url(reference)
         return self._folder / reference.replace("\\", "/")
 
     def read(self, path: Path, most_bytes: int, name: str | None = None) -> bytes:

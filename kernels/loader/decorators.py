@@ -2,20 +2,20 @@
 
 Importing Numba and waking its cache takes longer than valuing millions of members. So Numba compiles a
 kernel once, the machine code is kept on disk, and later processes load it without importing Numba.
+Where that cannot work, `plain_numba` takes over.
 Kernels are serial and run without the GIL; callers spread them over a thread pool.
 """
 
 import contextlib
 import ctypes
 import functools
+import logging
 import os
 import struct
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, ParamSpec, TypeVar
-
-import numpy as np
 
 from kernels import arrays
 from kernels.loader import machine_code
@@ -25,6 +25,7 @@ P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
 
 inner_functions: list[Callable[..., Any]] = []
+_failures: list[Exception] = []  # of the loader
 
 
 def inner(function: F) -> F:
@@ -39,43 +40,72 @@ class Kernel(Generic[P]):
     def __init__(self, function: Callable[P, int]) -> None:
         self.function = inner(function)
         self.parameters = [kind for name, kind in function.__annotations__.items() if name != "return"]
-        self._entry: machine_code.Entry | None = None
+        self._run: Callable[..., int] | None = None
         # By process: a lock that was held at a fork stays held in the child.
         self._locks: dict[int, threading.Lock] = {}
         functools.update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> int:
+        return self.load()(*args)
+
+    def _enter(self, entry: machine_code.Entry, *arguments: Any) -> int:
         words: list[int] = []
-        for value, kind in zip(args, self.parameters, strict=True):
+        for value, kind in zip(arguments, self.parameters, strict=True):
             _pack(value, kind, words)
         result, error = ctypes.c_int64(), ctypes.c_void_p()
-        packed = (ctypes.c_int64 * len(words))(*words)
-        if self.load()(ctypes.byref(result), ctypes.byref(error), packed):
+        if entry(ctypes.byref(result), ctypes.byref(error), (ctypes.c_int64 * len(words))(*words)):
             raise RuntimeError(f"kernel {self.function.__name__} failed, most likely on an index check")
         return result.value
 
-    def load(self, compiler: "Compiler | None" = None) -> machine_code.Entry:
-        if self._entry is None:
+    def _loaded(self, compiler: Compiler) -> Callable[..., int]:
+        if not (_failures or os.environ.get("VALUATION_PLAIN_NUMBA")):
+            try:
+                entry = machine_code.load(
+                    self.function.__name__, functools.partial(compiler.compile, self.function)
+                )
+                return functools.partial(self._enter, entry)
+            except Exception as error:
+                _note_failure(error)
+        from kernels.loader import plain_numba
+
+        return plain_numba.compiled(self.function, self.parameters, inner_functions)
+
+    def load(self, compiler: Compiler | None = None) -> Callable[..., int]:
+        if self._run is None:
             with self._locks.setdefault(os.getpid(), threading.Lock()), contextlib.closing(Compiler()) as own:
-                build = functools.partial((compiler or own).compile, self.function)
-                self._entry = self._entry or machine_code.load(self.function.__name__, build)
-        return self._entry
+                self._run = self._run or self._loaded(compiler or own)
+        return self._run
 
 
 kernel = Kernel
 
 
+def _note_failure(error: Exception) -> None:
+    _failures.append(error)
+    if _failures[0] is error:
+        logging.getLogger("valuation").warning(
+            "The kernel loader cannot work here (%s), so plain Numba is used. The figures are the same, but "
+            "start-up is slower. Set VALUATION_PLAIN_NUMBA=1 to go to it at once.",
+            (str(error).splitlines() or [type(error).__name__])[-1][:200],
+            exc_info=error if os.environ.get("VALUATION_DEBUG") else None,
+        )
+
+
 def load_together(kernels: Sequence[Kernel[...]], cores: int) -> None:
     """Load kernels ahead of their use, compiling on every core. Give the slowest first."""
-    waiting = iter(kernels)
+    waiting, compilers = iter(kernels), [Compiler() for _ in range(min(cores, len(kernels)))]
 
-    def work(_core: int) -> None:
-        with contextlib.closing(Compiler()) as compiler:
+    def work(compiler: Compiler) -> None:
+        with contextlib.closing(compiler):
             for each in waiting:
                 each.load(compiler)
 
     with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(work, range(min(cores, len(kernels)))))
+        try:
+            list(pool.map(work, compilers))
+        finally:
+            for compiler in compilers:
+                compiler.stop()
 
 
 def _pack(value: Any, kind: Any, words: list[int]) -> None:
@@ -85,9 +115,7 @@ def _pack(value: Any, kind: Any, words: list[int]) -> None:
     elif kind is float:
         words.append(struct.unpack("q", struct.pack("d", value))[0])
     elif layout := arrays.layout_of(kind):
-        dtype, dimensions = layout
-        if value.dtype != dtype or value.ndim != dimensions or not value.flags.c_contiguous:
-            raise TypeError(f"a kernel needs a contiguous {dimensions}-d {np.dtype(dtype)} array")
+        arrays.check(value, layout)
         words.append(value.ctypes.data)
         words.extend(value.shape)
     else:

@@ -13,11 +13,12 @@ import llvmlite.binding as llvm
 import numba
 from numba import types
 from numba.core import codegen, event
-from numba.extending import intrinsic, lower_cast, models, register_jitable, register_model
+from numba.extending import intrinsic, register_jitable
 from numba.np.arrayobj import populate_array
 
-from kernels import arrays
 from kernels.loader import decorators, machine_code
+from kernels.loader.compiler import CODE_FOLLOWS
+from kernels.loader.numba_types import numba_type
 
 # Without Numba's runtime there is no allocation and no reference counting, so nothing to link against.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -30,7 +31,7 @@ def optimised_module(kernel: decorators.Kernel[...]) -> Any:
     numba.core.config.reload_config()
     while decorators.inner_functions:
         register_jitable(**_OPTIONS)(decorators.inner_functions.pop())
-    function, arguments = kernel.function, types.Tuple([_numba_type(kind) for kind in kernel.parameters])
+    function, arguments = kernel.function, types.Tuple([numba_type(kind) for kind in kernel.parameters])
 
     def unpack_arguments(_typing_context: Any, words: Any) -> Any:
         return arguments(words), lambda context, builder, _signature, values: _unpack(
@@ -59,36 +60,6 @@ def optimised_module(kernel: decorators.Kernel[...]) -> Any:
         if needed.is_declaration and needed.name.startswith(("numba_", "NRT_", "Py", "_Py")):
             raise RuntimeError(f"a kernel cannot use {needed.name}, which exists only beside Numba")
     return module
-
-
-def _as_plain_array(_context: Any, _builder: Any, _given: Any, _wanted: Any, value: Any) -> Any:
-    """An array in a record is held like any other, but Numba has no conversion between the two."""
-    return value
-
-
-lower_cast(types.NestedArray, types.Array)(_as_plain_array)
-
-
-@register_model(types.NamedTuple)
-class _ReturnedAsHeld(models.TupleModel):  # type: ignore[misc]
-    """Numba's own model would copy the records in a returned tuple, and cannot read them back."""
-
-    def get_return_type(self) -> Any:
-        return self.get_value_type()
-
-    def as_return(self, _builder: Any, value: Any) -> Any:
-        return value
-
-    from_return = as_return
-
-
-def _numba_type(kind: Any) -> Any:
-    if kind in (int, float):
-        return types.int64 if kind is int else types.float64
-    if layout := arrays.layout_of(kind):
-        element = numba.from_dtype(layout[0])
-        return types.Array(element, layout[1], "C") if layout[1] else element
-    return types.BaseTuple.from_types([_numba_type(field) for field in kind.__annotations__.values()], kind)
 
 
 def _unpack(context: Any, builder: Any, kind: Any, words: Any, position: Iterator[int]) -> Any:
@@ -127,7 +98,9 @@ def serve() -> None:
     for line in sys.stdin:
         module, name = line.split()
         chosen = getattr(importlib.import_module(module), name)
-        pickle.dump(machine_code.target_machine().emit_object(optimised_module(chosen)), sys.stdout.buffer)
+        code = machine_code.target_machine().emit_object(optimised_module(chosen))
+        sys.stdout.flush()
+        sys.stdout.buffer.write(CODE_FOLLOWS + pickle.dumps(code))
         sys.stdout.flush()
 
 

@@ -1,5 +1,6 @@
 """A reader sees last night's whole set or tonight's, whatever happens to the run."""
 
+import itertools
 import json
 import os
 import resource
@@ -13,7 +14,8 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.support import COMMAND, census, cli, config, fund, refusal, saved
+from outputs import file_system
+from tests.support import COMMAND, ROOT, census, cli, config, fund, refusal, saved
 
 LAST_NIGHT, TONIGHT = "2026-12-30", "2026-12-31"
 # Runs the command line, and kills it at the nth change that it makes to a name in the file system.
@@ -41,8 +43,12 @@ def published(out):
 
 
 def assert_tidy(out):
-    assert len(list((out / ".valuation").glob("set-*"))) == 1
-    assert all(path.exists() for path in out.iterdir())
+    """Plain files, one copy of each."""
+    assert [
+        path.name
+        for path in out.iterdir()
+        if path.is_symlink() or path.name[0] == "." or path.stat().st_nlink > 1
+    ] == []
 
 
 @pytest.fixture
@@ -55,7 +61,7 @@ def test_a_kill_at_every_step_of_publishing(out, tmp_path):
     usual = {"members", "summary", "commutation", "ages", "member_terms"}
     arguments = [*saved(tmp_path, fund(20), config(output={"cash_flows": True})), "--out", out]
     seen = []
-    for step in range(1, 11):
+    for step in (2, 10, 13, 16, 22, 29, 30, 31, 32, 33, 36, 40):
         valuation.value(fund(20), config(output={"benefits": True}), out=out, date=LAST_NIGHT)
         assert_tidy(out)
         done = subprocess.run(
@@ -74,7 +80,7 @@ def test_a_kill_at_every_step_of_publishing(out, tmp_path):
 def test_a_kill_while_the_members_are_being_written(out, tmp_path):
     before, arguments = published(out), [*saved(tmp_path, fund(50_000)), "--out", out]
     with subprocess.Popen([*COMMAND, "run", *arguments, "--batch-size", "20"]) as process:
-        while len(list(out.glob(".valuation/set-*/members.parquet.data"))) < 2:
+        while not list(out.glob(".valuation/set-*/members.parquet.data")):
             assert process.poll() is None
             time.sleep(0.005)
         process.kill()
@@ -141,25 +147,125 @@ def test_the_census_is_never_replaced(out, tmp_path):
 
 def test_results_inside_the_census_folder_are_not_read_as_members(tmp_path):
     census().write_parquet(tmp_path / "census.parquet")
-    for _ in range(2):
-        assert len(valuation.value(tmp_path, config(), out=tmp_path / "results").members) == 1
+    for night in ("1", "1", "2"):
+        assert len(valuation.value(tmp_path, config(), out=tmp_path / night).members) == 1
+
+
+def as_the_first_release_left_it(folder):
+    (folder / ".valuation" / "set-1").mkdir(parents=True)
+    (folder / ".valuation" / "current").symlink_to("set-1")
+    for path in (ROOT / "tests" / "stored" / "format-1" / "results").iterdir():
+        shutil.copy(path, folder / ".valuation" / "set-1" / f"{path.name}.data")
+        (folder / path.name).symlink_to(f".valuation/current/{path.name}.data")
+    return folder
 
 
 @pytest.mark.parametrize("keep_links", [True, False])
-def test_a_copied_folder_is_a_whole_set_and_can_be_run_into(out, tmp_path, keep_links):
-    before, copy = published(out), shutil.copytree(out, tmp_path / "copy", symlinks=keep_links)
-    shutil.rmtree(out)
-    assert published(copy) == before
-    assert valuation.compare(copy, copy).movement["amount"][0] > 0
-    valuation.value(census(), config(), out=copy)
-    assert published(copy) == (TONIGHT, {"members", "summary", "commutation", "ages"})
+def test_a_folder_of_the_first_release_opens_and_can_be_run_into(tmp_path, keep_links):
+    copy = shutil.copytree(
+        as_the_first_release_left_it(tmp_path / "old"), tmp_path / "copy", symlinks=keep_links
+    )
+    assert valuation.compare(copy, copy, out=copy).movement["amount"][0] > 0
+    assert "Why the liability moved" in valuation.report(copy).read_text("utf-8")
+    for folder in (copy, tmp_path / "old"):
+        valuation.value(census(), config(), out=folder)
+        assert published(folder) == (TONIGHT, {"members", "summary", "commutation", "ages"})
+        assert_tidy(folder)
 
 
-def test_a_file_system_without_links(tmp_path, monkeypatch):
-    def refuse(*_):
-        raise PermissionError
+def refuse(*_):
+    raise PermissionError
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_replace_that_fails_at_any_step_leaves_one_whole_set(out, monkeypatch, has_links):
+    (out / "report.html").write_text('<meta name="written_by" content="pension-valuation">')
+    old, replace, left = contents(out), os.replace, [0]
+
+    def failing(*paths):
+        left[0] -= 1
+        if not left[0]:
+            raise OSError("the device failed")
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", failing)
+    if not has_links:
+        monkeypatch.setattr(os, "symlink", refuse)
+    for step in itertools.count(1):
+        left[0] = step
+        try:
+            valuation.value(census(), config(output={"cash_flows": True}), out=out)
+        except OSError:
+            assert contents(out) == old, step
+        else:
+            break
+    assert (step > 9, published(out)[0], (out / "report.html").exists()) == (True, TONIGHT, False)
+
+
+def test_a_file_that_a_reader_holds_open_is_tried_again(out, monkeypatch):
+    replace, refusals = os.replace, [2]
+
+    def held(source, target):
+        if target.name == "summary.parquet" and refusals[0]:
+            refusals[0] -= 1
+            refuse()
+        replace(source, target)
 
     monkeypatch.setattr(os, "symlink", refuse)
-    valuation.value(census(), config(output={"benefits": True}), out=tmp_path, date=LAST_NIGHT)
-    valuation.value(census(), config(), out=tmp_path)
-    assert published(tmp_path) == (TONIGHT, {"members", "summary", "commutation", "ages"})
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(file_system, "WAITS", (0, 0))
+    valuation.value(census(), config(), out=out)
+    assert published(out) == (TONIGHT, {"members", "summary", "commutation", "ages"})
+    old, refusals[0] = contents(out), 99
+    with pytest.raises(PermissionError):
+        valuation.value(fund(9), config(), out=out)
+    assert contents(out) == old
+
+
+@pytest.mark.parametrize(("flush", "flushed"), [(None, True), (True, True), (False, False)])
+def test_files_are_flushed_before_the_switch(out, monkeypatch, flush, flushed):
+    seen = []
+    monkeypatch.setattr(os, "fsync", lambda _: seen.append(published(out)[0]))
+    valuation.value(census(), config(output={"flush": flush}), out=out)
+    assert (seen.count(LAST_NIGHT) >= 6) == flushed
+
+
+def test_a_mixed_set_is_refused(out, tmp_path):
+    result = valuation.value(fund(21), config(), out=tmp_path / "other", date=LAST_NIGHT)
+    assert {pl.read_parquet_metadata(path)["run_id"] for path in (tmp_path / "other").glob("*.parquet")} == {
+        result.record["run_id"]
+    }
+    shutil.copy(tmp_path / "other" / "ages.parquet", out)
+    for command in (("report", out), ("compare", out, tmp_path / "other", "--out", tmp_path / "moved")):
+        assert "mixed set: ages.parquet and run.json" in cli(*command, status=2).stderr
+
+
+def test_a_result_never_returns_a_later_runs_figures(out):
+    result = valuation.value(census(), config(output={"benefits": True}), out=out)
+    assert len(result.members) == 1
+    valuation.value(fund(5), config(output={"benefits": True}), out=out)
+    assert (len(result.members), result.summary["members"].item()) == (1, 1)
+    with pytest.raises(valuation.InputError, match="a later run has replaced it"):
+        _ = result.benefits
+
+
+def test_a_url_is_refused(tmp_path):
+    members, *settings = saved(tmp_path)
+    for arguments in (
+        (members, "--out", "s3://bucket/out"),
+        ("https://example.invalid/a.csv", "--out", "out"),
+    ):
+        assert "is a URL" in cli("run", *arguments, *settings, status=2, cwd=tmp_path).stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["census.parquet", "valuation.toml"]
+
+
+@pytest.mark.parametrize(
+    ("source", "out"), [(".", "."), ("*.parquet", "."), ("**/*.parquet", "a/b"), ("*", "a")]
+)
+def test_an_output_folder_that_the_next_run_would_read(tmp_path, source, out):
+    census().write_parquet(tmp_path / "census.parquet")
+    assert "The next run would read" in refusal(tmp_path / source, config(), out=tmp_path / out)

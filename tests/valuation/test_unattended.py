@@ -3,14 +3,18 @@
 import multiprocessing
 import os
 import pty
+import resource
+import shlex
+import signal
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 import pytest
 
 import valuation
-from tests.support import COMMAND, cli, config, fund, refusal, saved, whole_plan
+from tests.support import COMMAND, census, cli, config, fund, refusal, saved, whole_plan
 
 
 def liability(interest):
@@ -71,3 +75,69 @@ def test_with_a_terminal_a_long_run_shows_progress(tmp_path):
             shown += os.read(screen, 1000)
         process.kill()
     assert b"Valuing" in shown
+
+
+def test_a_full_disk_while_text_is_converted_is_not_the_inputs_fault(tmp_path):
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    fund(5000).write_csv(tmp_path / "a.csv")
+    done = cli(
+        "run",
+        tmp_path / "a.csv",
+        *saved(tmp_path)[1:],
+        "--out",
+        tmp_path / "out",
+        status=1,
+        preexec_fn=fill_the_disk,
+    )
+    assert "File too large" in done.stderr
+    explain = ("explain", *saved(tmp_path, census({"age": 20, "service": 0}), whole_plan()), "--member", "m0")
+    cli(*explain, "--out", tmp_path / "a.xlsx", status=1, preexec_fn=fill_the_disk)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "census.parquet", "valuation.toml"]
+
+
+@pytest.mark.parametrize("redirection", [">&-", "> /dev/full", "| true"])
+def test_a_closed_output_does_not_undo_the_run(tmp_path, redirection):
+    command = shlex.join(map(str, [*COMMAND, "run", *saved(tmp_path), "--out", tmp_path / "out"]))
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", f"{command} {redirection}"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert (done.returncode, done.stderr.splitlines()[-1][:12]) == (0, "Valued 1 row")
+
+
+@pytest.mark.parametrize("moment", ["typer", "numpy._core", "polars.io", "pydantic_core", "writing"])
+def test_ctrl_c_gives_no_traceback(tmp_path, moment):
+    script = """
+import os, signal, sys
+from valuation.__main__ import main
+wanted = [sys.argv.pop(1)]
+def interrupt(event, arguments):
+    if wanted and (event, str(arguments[0])[-11:]) in (("import", wanted[0][-11:]), ("open", "s.json.data")):
+        wanted.pop()
+        os.kill(os.getpid(), signal.SIGINT)
+sys.addaudithook(lambda event, arguments: arguments and interrupt(event, arguments))
+main()
+"""
+    arguments = [sys.executable, "-c", script, moment, "run", *saved(tmp_path), "--out", tmp_path / "out"]
+    done = subprocess.run(
+        arguments,
+        capture_output=True,
+        text=True,
+        check=False,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.returncode, done.stderr.strip(), (tmp_path / "out").exists()) == (130, "", False)
+
+
+@pytest.mark.parametrize("name", ["inputs", "kernels"])
+def test_a_users_module_that_hides_ours(tmp_path, name):
+    (tmp_path / f"{name}.py").write_text("raise SystemExit('mine ran')")
+    assert f"{name}.py hides the package {name}" in cli("--version", status=1, cwd=tmp_path).stderr
+    done = subprocess.run(
+        [sys.executable, "-c", "import valuation"], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert "ImportError" in done.stderr and "Rename it" in done.stderr

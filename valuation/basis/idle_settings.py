@@ -80,6 +80,11 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
         ("assumptions.disabled_mortality", disabled, "nobody draws a disability pension"),
         ("plan.refund_interest", "contributions" in formulas.names, "no formula reads contributions"),
         ("plan.pension_increase_on", forms.increase.any() or resolved.plan.increases, "no pension rises"),
+        (
+            "funding.frozen_unfunded",
+            {*settings.funding.compare, settings.funding.method} & {"aan", "fil"},
+            "no method freezes it",
+        ),
         ("funding.amortisation_years", settings.funding.assets is not None, "funding.assets is not set"),
     ):
         for key in sorted(given & {*keys.split()}) if not matter else ():
@@ -92,3 +97,22 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
     for scenario in settings.scenarios:
         if scenario == Scenario(name=scenario.name):
             yield f"The scenario {shown(scenario.name)} changes nothing. Give it a change, or remove it."
+
+
+def of_funding(settings: Settings, has_own_funds: bool) -> Iterator[str]:
+    funding = settings.funding
+    if funding.method == "individual_aggregate" and funding.assets and not has_own_funds:
+        yield (
+            'method = "individual_aggregate" takes each member\'s assets from the census column fund, '
+            "and there "
+            "is none, so funding.assets lowers no normal cost. Add the column, or use aggregate."
+        )
+    if funding.corridor is None and abs(sum(funding.past_gains)) > (funding.assets or 0.0) / 2:
+        yield "funding.past_gains add up to over half of funding.assets. Check them, or set funding.corridor."
+    period = funding.amortisation_months or 12 * (funding.amortisation_years or 0)
+    if (funding.solvency_months or 0) > period:
+        yield (
+            "funding.solvency_months is longer than funding.amortisation_months or amortisation_years, "
+            "so the "
+            "solvency deficit is paid off last. Check both."
+        )

@@ -2,10 +2,12 @@
 
 import contextlib
 import functools
+import hashlib
 import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -27,9 +29,14 @@ def _distributed() -> Any:
     return distributed
 
 
+@functools.cache
 def _versions() -> tuple[str, str]:
-    """Ids are matched by their Polars hash, which may differ between versions."""
-    return __version__, pl.__version__
+    """Of our code, by its text, and of Polars, whose hash matches the ids."""
+    digest, root = hashlib.sha256(), Path(__file__).parents[2]
+    for package in ("valuation", "kernels", "inputs", "outputs"):
+        for source in sorted((root / package).rglob("*.py")):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{__version__} (code {digest.hexdigest()[:12]})", pl.__version__
 
 
 @functools.lru_cache(maxsize=2)
@@ -41,8 +48,8 @@ def _unpacked(task: bytes) -> Callable[[Any], Any]:
 def _run(task: bytes, item: Any, versions: tuple[str, str]) -> Any:
     if versions != _versions():
         raise InputError(
-            f"A worker has valuation and Polars {_versions()}, but this machine has {versions}. "
-            "Install the same on all."
+            f"A worker has valuation {' and Polars '.join(_versions())}, but this machine has "
+            f"{' and '.join(versions)}. Install the same on all, and restart the workers."
         )
     return _unpacked(task)(item)
 

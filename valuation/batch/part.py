@@ -74,7 +74,7 @@ class Job:
     extra: Extra | None = None
     only_extra: bool = False
     screen: Screen | None = None
-    parts_folder: Path | None = None  # where a worker writes its own rows
+    parts: stores.Parts | None = None
 
     def __call__(self, part: Part) -> Outcome:
         batch, links = self.census.read(part), joint_links.links_of(self.links, part)
@@ -117,8 +117,8 @@ class Job:
         outcome.problems = pl.concat([outcome.problems, *found]) if found else outcome.problems
         outcome.warnings = list(self.model.config.warnings.messages)
         outcome.decided = self.census.cells[part.file].decided.copy()
-        if self.parts_folder is not None and self.spill is not None:
-            stores.write_part(self.parts_folder, part.number, outcome.frames, self.spill)
+        if self.parts is not None:
+            self.parts.write(part.number, outcome.frames)
             outcome.frames = {}
         return outcome
 

@@ -17,7 +17,7 @@ import polars as pl
 from inputs import limits
 from inputs.census.identities import IDENTITIES
 from inputs.census.reader import Census, Part, Wanted
-from outputs.stores import FolderStore, Frames, MemoryStore
+from outputs.stores import FolderStore, Frames, MemoryStore, Parts
 from valuation.batch import joint_links, repeated_ids, shuffle, totals
 from valuation.batch.executors import Executor, R
 from valuation.batch.part import BASE, Barred, Extra, Group, Job, PooledRates, Screen
@@ -205,7 +205,7 @@ class Passes:
         tally = Tally(Ledger(self.model.engine.priced, self.model.engine.slots))
         store = self.store if job.pooled_rates is not None else None
         if self.executor.shared and isinstance(store, FolderStore):
-            job, store = dataclasses.replace(job, parts_folder=store.draft.files), None
+            job, store = dataclasses.replace(job, parts=Parts.of(store.draft)), None
 
         def batches() -> Iterator[Frames]:
             for part, outcome in zip(self._parts, self._over(job, self._parts), strict=True):

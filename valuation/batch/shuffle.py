@@ -46,6 +46,7 @@ def leave(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> P
     folder.mkdir(mode=0o700, exist_ok=True)
     path = folder / uuid.uuid4().hex
     path.write_bytes(records.view(np.uint8).data)
+    path.chmod(0o644)  # for workers under other accounts; the folder keeps out everyone else
     return Piece(records[:0].copy(), bounds, path)
 
 

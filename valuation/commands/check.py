@@ -79,6 +79,7 @@ def _earlier(folder: str | os.PathLike[str], config: Config) -> tuple[pl.DataFra
             f"{folder} was valued at {then}, which is after {today}. Give an earlier run, or --date."
         )
     members = stored.census(["member_id", "status", "sex", *_NUMBERS])
+    stored.check_unchanged()
     absent = [pl.lit(None, pl.Float64).alias(name) for name in _NUMBERS if name not in members.columns]
     return members.with_columns(absent), float(dates.years_since(pl.Series([then]), today)[0])
 

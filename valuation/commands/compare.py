@@ -1,14 +1,15 @@
 """Compares two runs, and publishes why the liability moved."""
 
+import json
 import os
 
 import polars as pl
 
-from inputs.errors import InputError
+from inputs.errors import InputError, Warnings
 from inputs.files import dates
 from inputs.settings.settings_file import Config
 from inputs.settings.values import STATUSES
-from outputs import publish
+from outputs.folder import NAMES
 from outputs.stores import FolderStore
 from valuation.batch import member_files
 from valuation.commands import movement, note, opening
@@ -105,30 +106,36 @@ def compare(
     before, after = Stored(before_dir), Stored(after_dir)
     old, new = (opening.without_extras(stored.config()) for stored in (before, after))
     years, unit_credit = _check(before, after, old, new), canonical(new.settings.funding.method) == "puc"
-    moved = movement.by_member(before, after, old, new, years)
-    frames = note.frames(before, after, old, new, years, moved) if unit_credit else {}
+    warnings = Warnings()
+    moved = movement.by_member(before, after, old, new, years, warnings)
+    frames = note.frames(before, after, old, new, years, moved, warnings) if unit_credit else {}
     frames = _frames(moved, unit_credit) | frames
     positions = [stored.json("run.json").get("funding") for stored in (before, after)]
     if positions[0] and positions[1]:
         period, lines = Period(old.settings, new.settings, years, moved.rate), dict(frames["movement"].rows())
-        frames["movement_surplus"] = surplus.movement(period, positions[0], positions[1], lines)
+        frames["movement_surplus"] = surplus.movement(period, positions[0], positions[1], lines, warnings)
+    assumed = old.settings.assumptions.model_dump(mode="json") | {
+        "retirement_age": old.settings.plan.retirement_age
+    }
+    notes = [("opening_assumptions", json.dumps(assumed)), *(("warning", own) for own in warnings.messages)]
+    frames["movement_notes"] = pl.DataFrame(notes, ["kind", "text"], orient="row")
     for frame in frames.values():
         member_files.dated(frame, new.settings).insert_column(
             1, pl.repeat(old.settings.valuation_date, len(frame), eager=True).alias("opening_date")
         )
+    record = after.json("run.json")
+    for stored in (before, after):
+        stored.check_unchanged()
     if out is not None:
-        record = after.json("run.json")
         with opening.drafting(out) as draft:
-            there = Stored(out)
+            there, draft.run_id = Stored(out), lambda: after.run_id
             if there.has("run.json") and there.json("run.json") != record:
                 raise InputError(
                     f"{out} holds the results of another run. "
                     "Give the later run's own folder as --out, or a new one."
                 )
-            draft.keep_published(
-                but=[name for name in publish.NAMES if name.startswith(("movement", "disclosure"))]
-            )
+            draft.keep_published(but=[name for name in NAMES if name.startswith(("movement", "disclosure"))])
             for name, frame in frames.items():
                 FolderStore(draft).put(name, frame)
-            draft.publish()
+            draft.publish(after.config().settings.output.flush)
     return Comparison(frames)

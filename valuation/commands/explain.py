@@ -12,6 +12,7 @@ from inputs.census.batch import Batch
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import InputError, shown
+from inputs.files.paths import refuse_url
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from inputs.settings.values import CAUSES
@@ -133,6 +134,7 @@ def export(rows: pl.DataFrame, path: Path) -> None:
     from outputs import workbook
     from outputs.errors import FolderError
 
+    refuse_url(path)
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path} is not the name of a workbook. Give one that ends in .xlsx.")
     try:

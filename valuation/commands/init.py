@@ -8,6 +8,7 @@ from pathlib import Path
 
 from inputs.census import draft_settings
 from inputs.errors import InputError, shown, suggestion
+from inputs.files.paths import refuse_url
 from inputs.settings import settings_file
 from valuation.pricing import census_fit
 from valuation.pricing.model import Model
@@ -46,6 +47,7 @@ def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
 
 def init(folder: Path, template: str, own_census: str | os.PathLike[str] | None = None) -> int:
     """Returns the number of open questions."""
+    refuse_url(folder)
     name = template.replace("_", "-")
     if name not in TEMPLATES:
         raise InputError(f"There is no template {shown(template)}. {suggestion(name, TEMPLATES)}")

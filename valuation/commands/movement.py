@@ -106,18 +106,20 @@ def _in_whole_years(census: pl.DataFrame, years: float) -> bool:
     return years.is_integer() and bool((ages == ages.floor()).all())
 
 
-def _warn(old: Config, opening: pl.DataFrame, rolled: revaluing.Opening, years: float) -> None:
+def _warn(
+    old: Config, opening: pl.DataFrame, rolled: revaluing.Opening, years: float, warnings: Warnings
+) -> None:
     if (
         {*old.settings.assumptions.exit_timings} != {"mid_year"}
         and years
         and not _in_whole_years(opening, years)
     ):
-        Warnings().add(
+        warnings.add(
             "With exit_timing at the start or end, each valuation moves the exits of the rest of a year of "
             "age to one day, so `other` shows a gain or loss even if all went as assumed. mid_year does not."
         )
     if rolled.rises_unknown and years % 1:
-        Warnings().add(
+        warnings.add(
             "Pensions in payment are taken to rise a year after each valuation date, so part of a year "
             "shows a gain or loss in `other`. Set plan.pension_increase_on, or give the census a "
             "pension_start_date."
@@ -125,7 +127,13 @@ def _warn(old: Config, opening: pl.DataFrame, rolled: revaluing.Opening, years: 
 
 
 def by_member(
-    before: Stored, after: Stored, old: Config, new: Config, years: float, in_part: bool = False
+    before: Stored,
+    after: Stored,
+    old: Config,
+    new: Config,
+    years: float,
+    warnings: Warnings,
+    in_part: bool = False,
 ) -> ByMember:
     """`in_part` says that the plans are some of the stored ones' benefits for active members."""
     later = after.census(["member_id", "status", *_ONCE_UNREAD])
@@ -152,7 +160,7 @@ def by_member(
     rolled = revaluing.opening_of(opening, old, _rates(before), period)
     later = _at_work_only(after.census()) if in_part else after.census()
     if not in_part:
-        _warn(old, opening, rolled, years)
+        _warn(old, opening, rolled, years, warnings)
     left, earlier = np.flatnonzero(stays < 0), np.full(len(later), -1, np.int32)
     earlier[stays[stays >= 0]] = np.flatnonzero(stays >= 0)
     source, nobody = np.r_[earlier, left], np.zeros(len(left))

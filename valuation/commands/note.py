@@ -17,6 +17,8 @@ from valuation.commands.movement import ByMember
 from valuation.commands.stored import Stored
 from valuation.fund import disclosure
 
+_MATERIAL = 0.01
+
 
 @dataclasses.dataclass(frozen=True)
 class _Groups:
@@ -34,14 +36,14 @@ class _Groups:
         )
 
 
-def _groups(before: Stored, after: Stored, names: list[str], moved: ByMember) -> _Groups:
+def _groups(before: Stored, after: Stored, names: list[str], moved: ByMember, warnings: Warnings) -> _Groups:
     """A leaver stays in their old group. If the earlier run has no such column, nobody has changed group."""
     if not names:
         return _Groups()
     later, earlier = after.columns("members", names), before.columns("members", names)
     known = earlier.schema == later.schema
     if not known:
-        Warnings().add(
+        warnings.add(
             f"The earlier run has no {' and '.join(names)} like the later one's, so its members take their "
             "later group, and leavers have none. Run both with the same output.group_by."
         )
@@ -82,6 +84,17 @@ def _summed(moved: ByMember, groups: _Groups) -> disclosure.Moved:
     return disclosure.Moved(lines, expected, due if due.any() else expected)
 
 
+def _warn_of_transfers(moved: ByMember, whole: disclosure.Moved, groups: _Groups, warnings: Warnings) -> None:
+    rows, earned = moved.joiners_service
+    brought = moved.lines["closing"][rows][moved.new_status[rows] == layout.ACTIVE].sum() - earned.sum()
+    gone = (whole.lines["opening"] + whole.lines["transfers"] > 0) & (whole.lines["closing"] == 0)
+    if brought > _MATERIAL * whole.lines["closing"].sum() or (groups.keys is not None and gone.any()):
+        warnings.add(
+            "Members joined with earlier service, or a whole group has gone. The disclosure shows that as "
+            "experience; a transfer, a disposal or a settlement must be moved to its own line by hand."
+        )
+
+
 def _awards(settings: Settings) -> list[Benefit]:
     return [benefit for benefit in settings.plan.benefits if benefit.at_service]
 
@@ -93,17 +106,25 @@ def _awards_alone(config: Config) -> Config:
 
 
 def frames(
-    before: Stored, after: Stored, old: Config, new: Config, years: float, moved: ByMember
+    before: Stored, after: Stored, old: Config, new: Config, years: float, moved: ByMember, warnings: Warnings
 ) -> dict[str, pl.DataFrame]:
-    groups = _groups(before, after, after.config().settings.output.group_by, moved)
+    groups = _groups(before, after, after.config().settings.output.group_by, moved, warnings)
     whole, awards, plans = _summed(moved, groups), None, (old.settings, new.settings)
     if any(map(_awards, plans)) and all(_awards(own) == own.plan.benefits for own in plans):
         awards = whole
     elif any(map(_awards, plans)):
-        part = movement.by_member(before, after, _awards_alone(old), _awards_alone(new), years, in_part=True)
+        part = movement.by_member(
+            before, after, _awards_alone(old), _awards_alone(new), years, warnings, in_part=True
+        )
         awards = _summed(part, groups)
         awards = dataclasses.replace(awards, due=awards.expected_payments)
         whole = dataclasses.replace(whole, due=whole.due + awards.due)
-    period = disclosure.Period(old.settings, new.settings, years, moved.rate)
-    disclosure.warn(period, float(whole.lines["closing"].sum()), Warnings())
+    period = disclosure.Period(
+        old.settings, new.settings, years, moved.rate, [] if groups.keys is None else groups.keys.rows()
+    )
+    opening, closing = (float(whole.lines[name].sum()) for name in ("opening", "closing"))
+    # A fund that reports its funding, and not under IAS 19, has no use for these.
+    if after.config().settings.output.ias19 or not new.settings.funding.policy_keys:
+        disclosure.warn(period, opening, closing, warnings)
+        _warn_of_transfers(moved, whole, groups, warnings)
     return disclosure.frames(period, disclosure.sections(period, whole, awards), groups.keys)

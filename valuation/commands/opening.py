@@ -16,10 +16,11 @@ from typing import Any
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import InputError
+from inputs.files.paths import refuse_url
 from inputs.settings.sections import Output
 from inputs.settings.settings_file import Config
 from kernels.loader import decorators
-from outputs import publish
+from outputs import publish, stores
 from outputs.errors import FolderError
 from valuation.batch import cluster, executors, member_files
 from valuation.batch.passes import Passes, Progress, batch_rows
@@ -41,6 +42,7 @@ class Options:
 
 @contextlib.contextmanager
 def drafting(folder: str | os.PathLike[str]) -> Iterator[publish.Draft]:
+    refuse_url(folder)
     try:
         with publish.drafting(Path(folder)) as draft:
             yield draft
@@ -77,6 +79,8 @@ def opened(
             draft.protect([*config.tables.paths, *(origin.path for origin in members.origins)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         executor = stack.enter_context(_executor(options.workers, options.scheduler))
+        if executor.shared and draft:
+            draft.open_to_workers(f"{name}.parquet" for name in stores.LONG)
         needed = engine.needed_kernels(model.has_cash_flows) if values else []
         decorators.load_together(needed, executors.usable_cores())
         rows = options.batch_size or batch_rows(model)

@@ -26,6 +26,8 @@ def _needs_pay(settings: Settings) -> bool:
 
 def prepare(passes: Passes, batch_size: int | None) -> None:
     settings = passes.model.settings
+    if settings.projection.entrants:
+        passes.model.config.tables.noted(settings.projection.entrants)
     staying = settings.projection.survivorship == "none"
     passes.extra = functools.partial(
         outlook.staying if staying else outlook.future_costs, _needs_pay(settings)
@@ -78,5 +80,10 @@ def liabilities(
     further = {"payroll": closed.pay} if _needs_pay(settings) else {}
     if name := settings.projection.entrants:
         joiners = _joiners(model.config, name, (passes.pooled_rates or {}).get(BASE, {}))
+        if not closed.heads or 5 * joiners.salary / joiners.heads < closed.salary / closed.heads:
+            model.config.warnings.add(
+                f"projection.entrants: the census has no active members to replace, or five times the pay of "
+                f"those in {name}. That file's pay must be yearly."
+            )
         path, further = entrants.opened(model, closed, joiners, years)
     return Liabilities(path, further, position.today(totals), retired_ratio)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from inputs.errors import InputError, shown, suggestion
+from inputs.files.paths import refuse_url
 from outputs import report_workbook
 from outputs.language import LANGUAGES, Language
 from outputs.report import Report, Section, page
@@ -70,6 +71,7 @@ def report(folder: Path, language: str, form: str) -> Path:
     for name, given, choices in (("language", language, LANGUAGES), ("format", form, _FORMATS)):
         if given not in choices:
             raise InputError(f"There is no {name} {shown(given)}. {suggestion(given, choices)}")
+    refuse_url(folder)
     if not folder.is_dir():
         raise InputError(
             f"{folder} is not a folder. Give one that `valuation run` or `valuation compare` wrote."

@@ -1,20 +1,42 @@
 """A whole run: settings and census in, a published set of results out."""
 
 import contextlib
-from concurrent.futures import ThreadPoolExecutor
+import functools
+import hashlib
+import json
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from inputs.census.census_file import CensusFile
 from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
-from outputs import publish, stores
+from outputs import parquet, stores
+from outputs.publish import Draft
 from outputs.stores import FolderStore, MemoryStore
+from valuation._version import SUM_VERSION, __version__
 from valuation.batch import member_files
+from valuation.batch.passes import Passes
 from valuation.commands import projecting
 from valuation.commands.opening import Options, drafting, opened
 from valuation.fund import projection, summary_files
 from valuation.pricing import commutation_file
 from valuation.result import Result
+
+
+def _run_id(
+    passes: Passes, census: Future[list[dict[str, str]]], tables: dict[str, str], project: bool
+) -> str:
+    """From all that decides the figures, so that the same inputs still give the same bytes."""
+    hashes = [digest for own in census.result() for digest in own.values()]
+    named = [(origin.path.name, origin.constants) for origin in passes.census.origins]
+    settings = passes.model.settings.model_dump(mode="json")
+    facts = [__version__, SUM_VERSION, settings, tables, hashes, named, project, passes.skip_bad_rows]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _has_rows(draft: Draft, name: str) -> bool:
+    path = draft.path(f"{name}.parquet")
+    return path.exists() and bool(parquet.parts(path))
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
@@ -32,6 +54,11 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         aside = stack.enter_context(ThreadPoolExecutor(1))
         commutation = aside.submit(commutation_file.frame, model)
         hashes = aside.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
+        run_id = functools.cache(
+            functools.partial(_run_id, passes, hashes, dict(config.tables.hashes), project)
+        )
+        if draft:
+            draft.run_id = run_id
         tally = passes.run()
 
         frames, record = summary_files.frames(passes, tally, commutation.result())
@@ -45,14 +72,10 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record
         if isinstance(store, MemoryStore):
-            return Result(store.frames, stores.stamped(record))
+            return Result(store.frames, stores.stamped(record, run_id()))
         store.put_json("tables.json", {"tables": config.tables.stored()})
         store.put_json("run.json", record, indent=2)
-        store.draft.publish()
-        published = publish.published(store.draft.folder)
-        long = {
-            name: published[f"{name}.parquet"]
-            for name in ("members", "benefits", "schedule")
-            if f"{name}.parquet" in published
-        }
-        return Result({**long, **frames}, stores.stamped(record))
+        written = [name for name in ("members", "benefits", "schedule") if _has_rows(store.draft, name)]
+        long = {name: store.draft.folder.absolute() / f"{name}.parquet" for name in written}
+        store.draft.publish(settings.output.flush)
+        return Result({**long, **frames}, stores.stamped(record, run_id()))

@@ -1,5 +1,6 @@
 """Reads back what a run published."""
 
+import contextlib
 import json
 import os
 from collections.abc import Collection, Sequence
@@ -11,11 +12,13 @@ import polars as pl
 from inputs.census.cells import CODED
 from inputs.census.census_file import reading
 from inputs.errors import InputError, Warnings
+from inputs.files.paths import refuse_url
 from inputs.settings import settings_file
 from inputs.settings.sections import Census
 from inputs.settings.settings_file import Config
 from inputs.tables.loader import Tables
-from outputs import parquet, publish
+from outputs import parquet
+from outputs.folder import published, run_ids
 from outputs.stores import FORMAT_VERSION
 from valuation._version import SUM_VERSION
 from valuation.batch.member_files import DESCRIPTION
@@ -23,8 +26,29 @@ from valuation.batch.member_files import DESCRIPTION
 
 class Stored:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
+        refuse_url(folder)
         self.folder = Path(folder)
-        self._paths = publish.published(self.folder)
+        self._paths = published(self.folder)
+        self._ids = self._run_ids()
+        self.run_id = next(iter(self._ids.get("run.json") or {None}))
+        first, own = next(reversed(self._ids.items()), ("", set()))
+        for name in (name for name, ids in self._ids.items() if len(ids | own) > 1):
+            raise InputError(
+                f"{self.folder} holds a mixed set: {name} and {first} are not of one run. If a run is "
+                "publishing there, try again; if not, run the valuation again, or copy the whole folder."
+            )
+
+    def _run_ids(self) -> dict[str, set[str | None]]:
+        """A damaged file is named when it is read."""
+        found = {}
+        for name, path in self._paths.items():
+            with contextlib.suppress(OSError, ValueError, pl.exceptions.PolarsError):
+                found[name] = run_ids(path)
+        return found
+
+    def check_unchanged(self) -> None:
+        if self._run_ids() != self._ids:
+            raise InputError(f"Another run published to {self.folder} while it was being read. Try again.")
 
     def has(self, name: str) -> bool:
         return name in self._paths
@@ -66,6 +90,14 @@ class Stored:
                 .select(pl.selectors.by_name(wanted, require_all=False))
                 .collect()
             )
+
+    def notes(self, kind: str) -> list[str]:
+        """Those that `compare` left."""
+        return (
+            [*self.frame("movement_notes").filter(kind=kind)["text"]]
+            if self.has("movement_notes.parquet")
+            else []
+        )
 
     @property
     def is_current(self) -> bool:

@@ -1,12 +1,14 @@
 """A run's figures under IAS 19 and PSAK 219."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 from polars.selectors import by_name
 
+from inputs.errors import InputError, shown, suggestion
+from inputs.settings.sections import Settings
 from kernels.arrays import Floats
 from kernels.layout import PAST
 from valuation.basis import interest
@@ -64,7 +66,12 @@ def _members(summary: pl.DataFrame) -> list[Row]:
 
 
 def _rows(
-    model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, rate: float, share: float
+    model: Model,
+    summary: pl.DataFrame,
+    cash_flows: pl.DataFrame,
+    rate: float,
+    share: float,
+    unrecognised: float,
 ) -> list[Row]:
     """Of these rows of the summary, which have this share of the assets."""
 
@@ -85,13 +92,15 @@ def _rows(
     closing = (obligation + nc) * growth - paid_value / model.engine.discount[PAST]
     interest_cost = closing - obligation - nc * growth + paid
     # Until the year's contributions and payments are known, the assets are taken to stand still.
-    income = rate * share * (model.settings.funding.assets or 0.0)
+    income, on_ceiling = rate * share * (model.settings.funding.assets or 0.0), rate * share * unrecognised
     rows += [
         ("coming year", "interest cost", interest_cost),
         ("coming year", "expected benefit payments", paid),
         ("coming year", "expected closing obligation", closing),
         *[("coming year", "interest income on assets", income)] * (model.settings.funding.assets is not None),
-        ("coming year", "expected cost", employers_cost + interest_cost - income),
+        *[("coming year", "interest on the asset ceiling", on_ceiling)]
+        * (model.settings.accounting.asset_ceiling is not None),
+        ("coming year", "expected cost", employers_cost + interest_cost - income + on_ceiling),
     ]
     if model.contributes:
         rows.append(("coming year", "service cost less member contributions", employers_cost))
@@ -108,7 +117,14 @@ def _rows(
 
 def ias19(model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame) -> pl.DataFrame:
     """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard."""
-    rows = _rows(model, summary, cash_flows, single_rate(model.engine.discount, cash_flows), 1.0)
+    rows = _rows(
+        model,
+        summary,
+        cash_flows,
+        single_rate(model.engine.discount, cash_flows),
+        1.0,
+        ceiling_effect(model.settings, float(summary["al"].sum())),
+    )
     return pl.DataFrame(rows, _SCHEMA, orient="row")
 
 
@@ -119,9 +135,18 @@ def ias19_groups(
     names, rate = model.settings.output.group_by, single_rate(model.engine.discount, cash_flows)
     frames = [labelled(summary.select(by_name(names)).clear(), pl.DataFrame(schema=_SCHEMA))]
     groups = summary.partition_by(by_name(names), as_dict=True) if flows is not None else {}
-    shares = shares_of(np.array([own["al"].sum() for own in groups.values()], float))
+    shares = shares_by(
+        model.settings, "assets", [*groups], np.array([own["al"].sum() for own in groups.values()], float)
+    )
     for (key, own), share in zip(groups.items(), shares, strict=True):
-        rows = _rows(model, own, (flows or {})[key], rate, float(share))
+        rows = _rows(
+            model,
+            own,
+            (flows or {})[key],
+            rate,
+            float(share),
+            ceiling_effect(model.settings, float(summary["al"].sum())),
+        )
         frames.append(labelled(own.select(by_name(names))[0], pl.DataFrame(rows, _SCHEMA, orient="row")))
     return pl.concat(frames)
 
@@ -136,3 +161,20 @@ def shares_of(weights: Floats) -> Floats:
     """Equal if there is nothing to go by."""
     weights = np.maximum(weights, 0.0)
     return weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / max(len(weights), 1))
+
+
+def shares_by(settings: Settings, amount: str, keys: Sequence[tuple[Any, ...]], otherwise: Floats) -> Floats:
+    """Each group's share, as `accounting.by_group` gives it or else by these weights."""
+    given: dict[str, float] = settings.accounting.by_group.get(amount, {})  # type: ignore[call-overload]
+    names = [" / ".join("" if own is None else str(own) for own in key) for key in keys]
+    for name in given.keys() - names if keys else ():
+        raise InputError(
+            f"accounting.by_group.{amount}: there is no group {shown(name)}. {suggestion(name, names)}"
+        )
+    return shares_of(np.array([given.get(name, 0.0) for name in names]) if given and keys else otherwise)
+
+
+def ceiling_effect(settings: Settings, obligation: float) -> float:
+    """The part of a surplus that cannot be recognised."""
+    ceiling = settings.accounting.asset_ceiling
+    return 0.0 if ceiling is None else max((settings.funding.assets or 0.0) - obligation - ceiling, 0.0)

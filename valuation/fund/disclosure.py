@@ -3,8 +3,10 @@
 Every amount is an array by group. The whole plan's is their sum.
 """
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,7 @@ import polars as pl
 from inputs.errors import Warnings
 from inputs.settings.sections import Settings
 from kernels.arrays import Floats
-from valuation.fund.accounts import labelled, shares_of
+from valuation.fund.accounts import ceiling_effect, labelled, shares_by, shares_of
 
 Lines = dict[str, Floats]
 BALANCES = ("obligation", "assets", "asset_ceiling", "net")
@@ -35,6 +37,7 @@ class Period:
     after: Settings
     years: float
     rate: float  # the discount rate at its start
+    groups: Sequence[tuple[Any, ...]] = ()
 
 
 def _balanced(lines: Lines, line: str) -> Lines:
@@ -60,12 +63,11 @@ def _obligation(moved: Moved, paid: float | None) -> Lines:
     return _balanced(lines | moved.lines, "experience")
 
 
-def _shared(totals: Mapping[str, float], weights: Mapping[str, Floats], obligation: Lines) -> Lines:
-    """A balance goes by the obligation at its date. `transfers` is what that moves between the groups."""
-    by = {
-        name: weights.get(name, obligation["closing" if name == "closing" else "opening"]) for name in totals
-    }
-    return _balanced({name: total * shares_of(by[name]) for name, total in totals.items()}, "transfers")
+def _shared(totals: Mapping[str, float], weights: Mapping[str, Floats]) -> Lines:
+    """A line with no weights of its own goes by the opening balance. "
+    "`transfers` is what that moves between groups."""
+    lines = {name: total * shares_of(weights.get(name, weights["opening"])) for name, total in totals.items()}
+    return _balanced(lines, "transfers")
 
 
 def _assets(period: Period, obligation: Lines) -> Lines:
@@ -73,29 +75,39 @@ def _assets(period: Period, obligation: Lines) -> Lines:
     given, growth = period.after.accounting, (1 + period.rate) ** period.years
     opening, closing = (own.funding.assets or 0.0 for own in (period.before, period.after))
     flows = {
-        "employer_contributions": given.employer_contributions,
-        "member_contributions": given.member_contributions,
-        "benefits_paid": 0.0 - given.benefits_paid_from_assets,
+        "employer_contributions": given.paid("employer_contributions"),
+        "member_contributions": given.paid("member_contributions"),
+        "benefits_paid": 0.0 - given.paid("benefits_paid_from_assets"),
     }
-    flows |= {"expenses": -given.expenses_paid} if given.expenses_paid else {}
+    flows |= {"expenses": -given.paid("expenses_paid")} if given.paid("expenses_paid") else {}
     if period.before.funding.assets is None and period.after.funding.assets is None:
         flows["member_contributions"] = 0.0
     income = opening * (growth - 1) + sum(flows.values()) * (growth**0.5 - 1)
     totals = {"opening": opening, "interest_income": income, **flows}
     totals |= {"return_above_interest": closing - sum(totals.values()), "closing": closing}
-    weights = dict.fromkeys(
-        ("employer_contributions", "member_contributions"), obligation["current_service_cost"]
-    )
-    return _shared(totals, weights | {"benefits_paid": -obligation["benefits_paid"]}, obligation)
+    usual = {
+        "opening": (period.before, "assets", obligation["opening"]),
+        "closing": (period.after, "assets", obligation["closing"]),
+        "benefits_paid": (period.after, "benefits_paid_from_assets", -obligation["benefits_paid"]),
+        **{
+            name: (period.after, name, obligation["current_service_cost"])
+            for name in ("employer_contributions", "member_contributions")
+        },
+    }
+    weights = {
+        line: shares_by(settings, key, period.groups, own) for line, (settings, key, own) in usual.items()
+    }
+    lines = _shared(totals, weights)
+    if all("assets" in own.accounting.by_group for own in (period.before, period.after)):
+        # Each group has its own fund, and so its own return.
+        lines["interest_income"] = lines["opening"] * (growth - 1) + sum(lines[name] for name in flows) * (
+            growth**0.5 - 1
+        )
+        return _balanced(lines | {"transfers": 0.0 * lines["opening"]}, "return_above_interest")
+    return lines
 
 
-def ceiling_effect(settings: Settings, obligation: float) -> float:
-    """The part of a surplus that cannot be recognised."""
-    ceiling = settings.accounting.asset_ceiling
-    return 0.0 if ceiling is None else max((settings.funding.assets or 0.0) - obligation - ceiling, 0.0)
-
-
-def _ceiling(period: Period, obligation: Lines) -> Lines:
+def _ceiling(period: Period, obligation: Lines, assets: Lines) -> Lines:
     opening = ceiling_effect(period.before, obligation["opening"].sum())
     closing = ceiling_effect(period.after, obligation["closing"].sum())
     interest = opening * ((1 + period.rate) ** period.years - 1)
@@ -105,45 +117,43 @@ def _ceiling(period: Period, obligation: Lines) -> Lines:
         "remeasurement": closing - opening - interest,
         "closing": closing,
     }
-    return _shared(totals, {}, obligation)
+    return _shared(totals, {name: assets[name] for name in ("opening", "closing")})
 
 
-def _awards_remeasured(period: Period, whole: Moved, awards: Moved | None) -> Floats:
-    if awards is None:
-        return np.zeros(len(whole.due))
+def _awards_remeasured(period: Period, awards: Moved) -> Lines:
     paid, in_all = period.after.accounting.awards_paid, period.after.accounting.benefits_paid
     if paid is None and in_all is not None and in_all < awards.expected_payments.sum():
         paid = in_all
     lines = _obligation(awards, paid)
-    return np.sum([lines[name] for name in _REMEASURED], axis=0)
+    return {name: lines[name] for name in _REMEASURED}
 
 
 def sections(period: Period, whole: Moved, awards: Moved | None) -> dict[str, Lines]:
     """`awards` is the part of the whole that pays for long service. "
     "It is the whole if that is all there is."""
     given = period.after.accounting
-    obligation = _obligation(whole, given.benefits_paid)
-    assets, ceiling = _assets(period, obligation), _ceiling(period, obligation)
-    from_members = given.member_contributions * shares_of(obligation["current_service_cost"])
+    due = shares_by(period.after, "benefits_paid", period.groups, whole.due)
+    obligation = _obligation(dataclasses.replace(whole, due=due), given.benefits_paid)
+    assets = _assets(period, obligation)
+    ceiling = _ceiling(period, obligation, assets)
+    from_members = given.paid("member_contributions") * shares_by(
+        period.after, "member_contributions", period.groups, obligation["current_service_cost"]
+    )
     remeasured = {name: obligation[name] for name in _REMEASURED}
     remeasured |= {
         "return_above_interest": 0.0 - assets["return_above_interest"],
         "asset_ceiling": ceiling["remeasurement"],
     }
-    of_awards = (
-        np.sum([*remeasured.values()], axis=0)
-        if awards is whole
-        else _awards_remeasured(period, whole, awards)
-    )
+    of_awards = remeasured if awards is whole else _awards_remeasured(period, awards) if awards else {}
     profit = {
         "current_service_cost": obligation["current_service_cost"],
         "member_contributions": 0.0 - from_members,
         "past_service_cost": obligation["past_service_cost"],
         "net_interest": obligation["interest_cost"] - assets["interest_income"] + ceiling["interest"],
-        "awards_remeasured": of_awards,
+        "awards_remeasured": np.sum([0.0 * due, *of_awards.values()], axis=0),
         **({"expenses": -assets["expenses"]} if "expenses" in assets else {}),
     }
-    other = remeasured | {"awards_remeasured": 0.0 - of_awards}
+    other = {name: own - of_awards.get(name, 0.0) for name, own in remeasured.items()}
     profit["total"], other["total"] = (np.sum([*own.values()], axis=0) for own in (profit, other))
     balance = {
         name: obligation[name] - assets[name] + ceiling[name] for name in ("opening", "transfers", "closing")
@@ -167,8 +177,6 @@ def frames(period: Period, found: dict[str, Lines], keys: pl.DataFrame | None) -
     every = [(section, line, own) for section, lines in found.items() for line, own in lines.items()]
     rows = [(section, line, float(own.sum())) for section, line, own in every if line != "transfers"]
     rows.append(("opening_assumptions", "discount_rate", period.rate))
-    if isinstance(growth := period.before.assumptions.salary_growth, float):
-        rows.append(("opening_assumptions", "salary_growth", growth))
     whole, is_balance = pl.DataFrame(rows, _SCHEMA, orient="row"), pl.col("section").is_in(BALANCES)
     files = {"disclosure": whole.filter(is_balance), "disclosure_details": whole.filter(~is_balance)}
     if keys is not None:
@@ -178,7 +186,7 @@ def frames(period: Period, found: dict[str, Lines], keys: pl.DataFrame | None) -
     return files
 
 
-def warn(period: Period, closing: float, warnings: Warnings) -> None:
+def warn(period: Period, opening: float, closing: float, warnings: Warnings) -> None:
     given, assets = period.after.accounting, period.after.funding.assets
     if not period.years:
         return
@@ -189,7 +197,9 @@ def warn(period: Period, closing: float, warnings: Warnings) -> None:
             "paid in the later run's settings."
         )
     elif assets and not (
-        given.employer_contributions or given.member_contributions or given.benefits_paid_from_assets
+        given.paid("employer_contributions")
+        or given.paid("member_contributions")
+        or given.paid("benefits_paid_from_assets")
     ):
         warnings.add(
             "The disclosure takes all of the change in the assets for their return. Give the contributions, "
@@ -198,7 +208,7 @@ def warn(period: Period, closing: float, warnings: Warnings) -> None:
     if (
         assets is not None
         and period.before.funding.assets is None
-        and assets > given.employer_contributions + given.member_contributions
+        and assets > given.paid("employer_contributions") + given.paid("member_contributions")
     ):
         warnings.add(
             "The earlier run has no funding.assets, so the disclosure opens with none. Set it there, "
@@ -214,4 +224,10 @@ def warn(period: Period, closing: float, warnings: Warnings) -> None:
             "The plan has a surplus, and the disclosure recognises all of it. "
             "Set accounting.asset_ceiling to "
             "the value of the refunds or lower contributions that it allows."
+        )
+    if (period.before.funding.assets or 0.0) > opening and period.before.accounting.asset_ceiling is None:
+        warnings.add(
+            "The earlier run has a surplus and no accounting.asset_ceiling, "
+            "so the disclosure opens with all of "
+            "it. Set last year's ceiling there."
         )

@@ -14,8 +14,8 @@ from valuation.pricing import schedule
 from valuation.pricing.cost_methods import Valued
 from valuation.pricing.ledger import Flows, Ledger
 
-# Rows of an outlook, by year. Each is valued at that year's start.
-ROWS = PVFB, AL, NC, BENEFITS, PAYROLL, FUTURE_PAY, HEADS = range(7)
+# Rows of an outlook, by year. Each is valued at that year's start. ACCRUED is al under puc.
+ROWS = PVFB, AL, NC, BENEFITS, PAYROLL, FUTURE_PAY, HEADS, ACCRUED = range(8)
 
 
 def still_to_come(by_year: Floats) -> Floats:
@@ -23,20 +23,26 @@ def still_to_come(by_year: Floats) -> Floats:
 
 
 def future_costs(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
-    """Today's value, from each year on, of the normal costs, of pay, and of 1 a year for each in service."""
+    """Today's value, from each year on, of the normal costs, of pay, of 1 a year for each in service,
+    and of the normal costs under puc.
+    """
     years = math.ceil(schedule.years_to_retire(valued.members).max(initial=0))
-    costs = np.zeros((3, YEARS))
-    costs[:, :years] = valued.members.scaled(valued.costs_from(range(years), pooled_rates, with_pay)).sum(
+    costs = np.zeros((4, YEARS))
+    costs[:3, :years] = valued.members.scaled(valued.costs_from(range(years), pooled_rates, with_pay)).sum(
         axis=2
     )
+    costs[3] = costs[0]
+    if with_pay and valued.method != "puc":
+        unit_credit = Valued(valued.engine, valued.members, "puc").costs_from(range(years), {})
+        costs[3, :years] = valued.members.scaled(unit_credit[0]).sum(axis=1)
     return costs
 
 
 def expected(costs: Floats2, flows: Flows, discount: Floats) -> Floats2:
     """The closed group through its decrements. Each year's al is found from what then remains to be paid."""
-    benefits, (future_nc, future_pay, _) = flows.value[TOTAL].sum(axis=0), costs
-    pvfb, (nc, payroll, heads) = still_to_come(benefits), -np.diff(costs, append=0.0)
-    outlook = np.array([pvfb, pvfb - future_nc, nc, benefits, payroll, future_pay, heads])
+    benefits, (future_nc, future_pay, _, unearned) = flows.value[TOTAL].sum(axis=0), costs
+    pvfb, (nc, payroll, heads, _) = still_to_come(benefits), -np.diff(costs, append=0.0)
+    outlook = np.array([pvfb, pvfb - future_nc, nc, benefits, payroll, future_pay, heads, pvfb - unearned])
     return outlook / interest.discount_factors(discount)[:YEARS]
 
 
@@ -57,6 +63,9 @@ def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping
     ):
         if name in years.columns:
             outlook[row] = np.bincount(years.year[working], years.columns[name][working], YEARS)
+    if with_pay:
+        accrued = schedule.schedule(Valued(engine, valued.members, "puc"), {}).columns["al"]
+        outlook[ACCRUED] = np.bincount(years.year[working], accrued[working], YEARS)
     to_go, retires = schedule.years_to_retire(valued.members), years.year[years.retired]
     retiring = schedule.moved(engine, valued.members, np.arange(len(to_go)), to_go)
     # Their values are found at retirement, so each is weighted by the discount to then.
@@ -67,6 +76,6 @@ def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping
         for claims in Valued(engine, retiring.take(np.flatnonzero(retires == year)), "puc").claims({}):
             ledger.add(claims)
         paid = ledger.flows().value[TOTAL].sum(axis=0)
-        outlook[[PVFB, AL], year:] += (still_to_come(paid) / discount)[year:]
+        outlook[[PVFB, AL, ACCRUED], year:] += (still_to_come(paid) / discount)[year:]
         outlook[BENEFITS] += paid / discount
     return outlook

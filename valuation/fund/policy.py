@@ -17,7 +17,6 @@ from valuation.basis import interest
 
 MONTHS = 12
 _ROUNDING = 1e-9
-NEW_LAYERS = {"solvency": "new solvency deficit", "other": "new deficit"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Layer:
 
 class Policy:
     def __init__(self, settings: Settings, discount: Floats) -> None:
-        self._funding, self._discount = settings.funding, discount
+        self._funding, self._discount, self._today = settings.funding, discount, settings.valuation_date
         funding = settings.funding
         self._growth = settings.payroll_growth if funding.amortise_as == "share_of_pay" else 0.0
         self._periods = {"solvency": funding.solvency_months} if funding.solvency_months else {}
@@ -88,7 +87,7 @@ class Policy:
         kept = np.minimum(deficit, covered) / np.where(covered > 0, covered, 1.0)
         for layer in own:
             layer.balance = layer.balance * kept
-        self.layers.append(Layer(NEW_LAYERS[kind], kind, np.maximum(deficit - covered, 0.0), months))
+        self.layers.append(Layer(f"{self._today} {kind}", kind, np.maximum(deficit - covered, 0.0), months))
 
     def step(self, market: Any, year: Year) -> dict[str, Any]:
         funding, assets = self._funding, self._smoothed(market)
@@ -109,7 +108,7 @@ class Policy:
             if funding.surplus_years
             else 0.0
         )
-        credit = np.minimum(credit, np.maximum(needed - least, 0.0))
+        credit = np.minimum(credit * (short == 0), np.maximum(needed - least, 0.0))
         employer = np.maximum(needed - credit, least)
         per_pay = 1 / year.payroll if year.payroll else 0.0
         return {

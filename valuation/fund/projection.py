@@ -18,7 +18,7 @@ from inputs.settings.settings_file import Config
 from kernels.arrays import Floats, Floats2
 from kernels.layout import PAST
 from valuation.basis import interest
-from valuation.fund.outlook import AL, PVFB
+from valuation.fund.outlook import ACCRUED, AL, PVFB
 from valuation.fund.policy import Policy, Year
 from valuation.pricing.model import Model
 
@@ -80,8 +80,8 @@ class Liabilities:
         grown = payroll / today.payroll if today.payroll else float(not year)
         solvency = None
         if today.solvency is not None:
-            rest = (today.solvency - self.retired_ratio * today.al) * grown
-            solvency = np.maximum(self.retired_ratio * al + rest, 0.0)
+            rest = (today.solvency - self.retired_ratio * self.outlook[ACCRUED, 0]) * grown
+            solvency = np.maximum(self.retired_ratio * self.outlook[ACCRUED, year] + rest, 0.0)
         return Year(al, nc, solvency, payroll, today.from_members * grown)
 
 
@@ -98,7 +98,7 @@ def _roll(
     assets: Any = model.settings.funding.assets
     expected, frozen = assets, outlook[AL, 0] - assets
     for year, earned in enumerate(itertools.chain(returns, [0.0])):
-        pvfb, al, nc, benefits, payroll, future_pay, _ = outlook[:, year]
+        pvfb, al, nc, benefits, payroll, future_pay, *_ = outlook[:, year]
         if model.method in POOLED_METHODS and future_pay > 0:
             # A pooled method spreads gains and losses over future pay, by setting its rate anew each year.
             al = assets + frozen

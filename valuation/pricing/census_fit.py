@@ -89,6 +89,7 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     _warn_of_settings(model, census)
     for message in (
         *idle_settings.found(settings, model.resolved),
+        *idle_settings.of_funding(settings, census.has("fund")),
         *table_doubts.of_pay_scale(settings, model.resolved),
     ):
         model.config.warnings.add(message)

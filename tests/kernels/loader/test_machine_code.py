@@ -64,3 +64,17 @@ def test_wrong_arrays_and_indices_are_caught():
         registry.add_rows(np.zeros(1), np.ones((1, 1)), np.ones((1, 1)))
     with pytest.raises(RuntimeError, match="index check"):
         registry.add_rows(np.full(1, 5), np.ones((1, 1)), np.ones((1, 1)))
+
+
+def test_a_named_processor_has_its_own_code(compiles, tmp_path):
+    assert [compiles(), compiles(NUMBA_CPU_NAME="generic"), compiles(NUMBA_CPU_NAME="generic")] == [
+        True,
+        True,
+        False,
+    ]
+    assert len({path.read_bytes() for path in tmp_path.rglob("*.kernel")}) == 2
+
+
+def test_a_python_that_prints_as_it_starts(compiles, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('welcome', end='')")
+    assert compiles(PYTHONPATH=str(tmp_path))

@@ -3,10 +3,14 @@
 import collections
 import contextlib
 import os
+import pickle
 import shutil
 import signal
 import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import distributed
 import duckdb
@@ -15,7 +19,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests.support import COMMAND, changed, cli, close, config, fund, refusal, saved, whole_plan
+from outputs import publish
+from tests.support import COMMAND, ROOT, changed, cli, close, config, fund, refusal, saved, whole_plan
 from valuation.batch import cluster, shuffle
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -65,6 +70,51 @@ def test_duplicates_joint_statuses_and_pooled_rates_across_files(scheduler, tmp_
 
     valuation.value(fund(10), SETTINGS, out=tmp_path / "out")
     assert (tmp_path / "out" / "members.parquet").is_file()
+
+
+def test_one_pattern_reads_every_night_once(scheduler, tmp_path):
+    for night, address in (("1", None), ("2", scheduler), ("3", None), ("3", scheduler), ("2", None)):
+        valuation.value(fund(30), SETTINGS, scheduler=address, out=tmp_path / night, batch_size=7)
+    valuation.compare(tmp_path / "1", tmp_path / "3", out=tmp_path / "3")
+    pattern = f"{tmp_path}/**/members*.parquet"
+    assert (len(pl.read_parquet(pattern)), duckdb.sql(f"SELECT count(*) FROM '{pattern}'").fetchall()) == (
+        90,
+        [(90,)],
+    )
+    assert [path for path in tmp_path.rglob("*") if path.is_symlink() or path.name[0] == "."] == []
+    assert (tmp_path / "3" / "members.parquet").stat().st_mode == (tmp_path / "3").stat().st_mode
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root can act as another account")
+def test_a_worker_under_another_account_can_use_the_scratch_folder():
+    with tempfile.TemporaryDirectory() as folder, publish.drafting(Path(folder) / "out") as draft:
+        Path(folder).chmod(0o755)
+        (draft.scratch / "text").mkdir(mode=0o700, parents=True)
+        (draft.scratch / "text" / "rows").touch(0o600)
+        draft.open_to_workers(["members.parquet"])
+        script = 'cat "$1/text/rows" && touch "$1/part" && mv "$1/part" "$2" && ! ls "$1/.."'
+        arguments = ["sh", "-c", script, "sh", draft.scratch, draft.path("members.parquet")]
+        assert (
+            subprocess.run(arguments, user=65534, group=65534, extra_groups=[], check=False).returncode == 0
+        )
+
+
+def test_workers_must_run_the_same_code(tmp_path):
+    for package in ("valuation", "kernels", "inputs", "outputs"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    script = (
+        f"from valuation.batch import cluster; cluster._run({pickle.dumps(abs)}, 1, {cluster._versions()})"
+    )
+
+    def errors():
+        return subprocess.run(
+            [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False
+        ).stderr
+
+    assert errors() == ""
+    with (tmp_path / "inputs" / "limits.py").open("a") as source:
+        source.write("AGE = 119\n")
+    assert "Install the same on all" in errors()
 
 
 def test_a_table_in_memory(scheduler):

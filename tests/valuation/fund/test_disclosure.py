@@ -165,7 +165,7 @@ def test_demographic_assumptions_are_changed_before_financial_ones(note, tmp_pat
 def test_remeasurements_of_awards_go_to_profit_or_loss(note):
     found = one_year(plan(LUMP_SUM, AWARD), plan(LUMP_SUM, AWARD, interest=0.05), note)
     assert found["profit_or_loss"]["awards_remeasured"] == close(800 * (1.05**-2 - 1.1**-2))
-    assert found["net"]["other_comprehensive_income"] == close(800 * (1.05**-4 - 1.1**-4))
+    assert found["other_comprehensive_income"]["financial_assumptions"] == close(800 * (1.05**-4 - 1.1**-4))
     assert one_year(plan(AWARD), plan(AWARD, interest=0.05), note)["net"][
         "other_comprehensive_income"
     ] == close(0)
@@ -183,7 +183,7 @@ def test_an_award_that_costs_more_than_expected(note):
     ] == close([100, 0])
 
 
-def test_the_asset_ceiling(note, caplog):
+def test_the_asset_ceiling(note, caplog, tmp_path):
     old, new = (
         plan(funding={"assets": assets}, accounting={"asset_ceiling": most})
         for assets, most in ((1000, 100), (1100, 200))
@@ -195,6 +195,8 @@ def test_the_asset_ceiling(note, caplog):
         found["net"]["closing"],
         found["profit_or_loss"]["net_interest"],
     ] == close([-100, -200, -10])
+    forecast = dict(pl.read_parquet(tmp_path / "before" / "ias19.parquet").select("item", "value").rows())
+    assert forecast["expected cost"] == close(found["net"]["profit_or_loss"])
     assert ("asset_ceiling" in caplog.text, "benefits_paid is not set" in caplog.text) == (False, True)
     one_year(old, plan(funding={"assets": 1100}), note)
     assert "recognises all of it" in caplog.text
@@ -289,4 +291,32 @@ def test_a_first_year_says_what_is_missing(tmp_path):
     page = valuation.report(tmp_path / "out").read_text("utf-8")
     assert all(
         text in page for text in ("There is no earlier run", "Net liability", "Mean service", "10.00%")
+    )
+
+
+def test_amounts_that_are_given_by_group(note):
+    def settings(assets, **accounting):
+        given = {"assets": assets} | {key: {"a": amount} for key, amount in accounting.items()}
+        return plan(
+            interest=0.0,
+            output={"group_by": ["unit"]},
+            funding={"assets": sum(assets.values())},
+            accounting=accounting | {"by_group": given},
+        )
+
+    before, after = (
+        census(*({"unit": own, "age": 40 + at, "service": 10 + at} for own in "ab")) for at in (0, 1)
+    )
+    groups = note(
+        before,
+        settings({"a": 100, "b": 10}),
+        after,
+        settings({"a": 120, "b": 13}, benefits_paid=7, employer_contributions=5),
+    )[1].disclosure_groups
+    a, b = (lines(groups, unit=own) for own in "ab")
+    assert [own["assets"]["return_above_interest"] for own in (a, b)] == close([15, 3])
+    assert [own["net"]["paid_by_employer"] for own in (a, b)] == close([-12, 0])
+    assert "Did you mean a?" in refusal(before, settings({"aa": 1}))
+    assert "adds up to 1, but funding.assets is 9" in refusal(
+        before, changed(settings({"a": 1}), funding={"assets": 9})
     )

@@ -111,7 +111,7 @@ def test_a_loss_is_a_new_layer_and_a_gain_shrinks_the_old_ones():
     result = valuation.project(MEMBER, settings)
     assert result.funding_payments.filter(year=1).select("layer", "months_left", "balance").rows() == [
         ("2024", 12, close(15)),
-        ("new deficit", 48, close(56)),
+        ("2026-12-31 other", 48, close(56)),
     ]
     loss = 0.1 * (400 + 25 + 29)
     assert [*result.projection["supplementary"][:3]] == close([15 + 14, 15 + 14 + loss / 5, 14 + loss / 5])
@@ -266,9 +266,9 @@ def test_the_dppk_template_from_its_census_to_the_report(tmp_path):
     cli("compare", "before", "now", "--out", "now", cwd=tmp_path)
     page = valuation.report(tmp_path / "now", language="id").read_text("utf-8")
     for expected in (
-        "Kualitas pendanaan",
+        "kualitas pendanaan",
         "Kekurangan solvabilitas",
-        "Jadwal pembayaran",
+        "Jadwal iuran tambahan",
         "Sumber perubahan surplus",
     ):
         assert expected in page
@@ -279,3 +279,28 @@ def test_the_dppk_template_from_its_census_to_the_report(tmp_path):
     shared = [name for name in today.columns[1:] if name in years.columns]
     assert np.array(years.select(shared).row(0)) == close(today.select(shared).row(0), rel=1e-6)
     assert "child" in pl.read_parquet(tmp_path / "now" / "summary.parquet")["status"]
+
+
+@pytest.mark.parametrize("method", ["ean", "aggregate"])
+def test_projected_solvency_does_not_depend_on_the_method(method):
+    ours, usual = (
+        valuation.project(
+            fund(30),
+            whole_plan(funding={"method": own, "assets": 1e9, "floor": "solvency"}, projection={"years": 25}),
+        ).projection
+        for own in (method, "puc")
+    )
+    assert [*ours["solvency"]] == close(usual["solvency"], rel=1e-6)
+
+
+def test_a_surplus_is_not_used_while_solvency_is_short():
+    assert position(plan(600, 0.0, 700, surplus_years=1))["contribution"] == close(25)
+
+
+def test_what_the_accounts_leave_out_is_expected_and_warned_of(tmp_path):
+    valuation.value(MEMBER, plan(500, 0.0, smoothing_years=3, past_gains=[30]), out=tmp_path / "a")
+    later = changed(plan(535, 0.0, smoothing_years=3, past_gains=[50]), accounting={"expenses_paid": 2})
+    valuation.value(census({"age": 41, "service": 21}), later, out=tmp_path / "b", date="2027-12-31")
+    valuation.compare(tmp_path / "a", tmp_path / "b", out=tmp_path / "b")
+    page = valuation.report(tmp_path / "b").read_text("utf-8")
+    assert ("expected employer_contributions = 29." in page, "past_gains = [8, 30]" in page) == (True, True)

@@ -9,7 +9,6 @@ from outputs import charts
 from outputs.language import Language, share
 from outputs.report import Section, Table, Tile
 from valuation.commands.reporting.results import MOST_ROWS, worded
-from valuation.fund.policy import NEW_LAYERS
 from valuation.fund.projection import PERCENTILES
 
 _LEVELS = {
@@ -68,6 +67,7 @@ def policy(say: Language, figures: Mapping[str, Any], payments: pl.DataFrame) ->
     }
     if "solvency" in figures:
         amounts[say("Solvency liability")] = figures["solvency"]
+        tiles.insert(4, Tile(say("Solvency liability"), figures["solvency"]))
         tiles.insert(
             4,
             Tile(say("Solvency ratio"), share(figures["solvency_ratio"]), say("if every member left today")),
@@ -116,7 +116,7 @@ def policy(say: Language, figures: Mapping[str, Any], payments: pl.DataFrame) ->
 def _payments(say: Language, payments: pl.DataFrame) -> Section:
     today = payments.filter(year=0)
     layers: list[tuple[Any, ...]] = [
-        (say(name) if name in NEW_LAYERS.values() else name, say(_KINDS[kind]), months, balance, monthly)
+        (name, say(_KINDS[kind]), months, balance, monthly)
         for name, kind, months, balance, monthly in today.select(
             "layer", "kind", "months_left", "balance", "monthly"
         ).rows()
@@ -124,9 +124,7 @@ def _payments(say: Language, payments: pl.DataFrame) -> Section:
     layers.append((say("Total"), "", "", today["balance"].sum(), today["monthly"].sum()))
     monthly = (pl.col("monthly").filter(kind=kind).sum().alias(kind) for kind in _KINDS)
     by_year = (
-        payments.group_by(pl.col("year") + 1)
-        .agg(pl.col("balance").sum(), *monthly, pl.col("paid").sum())
-        .sort("year")
+        payments.group_by("year").agg(pl.col("balance").sum(), *monthly, pl.col("paid").sum()).sort("year")
     )
     return Section(
         say("Schedule of payments"),

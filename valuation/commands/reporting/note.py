@@ -1,5 +1,6 @@
 """The report's note under IAS 19 and PSAK 219, for the whole plan and for each group."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,7 +11,7 @@ from outputs.language import Figure, Language, share
 from outputs.report import Section, Table, Tile
 from valuation.commands.reporting.results import worded
 from valuation.commands.stored import Stored
-from valuation.fund.disclosure import ceiling_effect
+from valuation.fund.accounts import ceiling_effect
 
 # By section and line, the amounts under each heading: the whole plan's, or some groups'.
 Columns = dict[str, dict[tuple[str, str], float]]
@@ -61,6 +62,7 @@ _ASSUMED = {
     "disability": "Disability",
     "withdrawal": "Withdrawal",
     "retirement": "Early retirement",
+    "retirement_age": "Retirement age",
 }
 _SHIPPED = {"soa:50013": "TMI 1999", "soa:50014": "TMI 1999"}
 _ACROSS, _MOST_GROUPS = 4, 40
@@ -125,34 +127,35 @@ def _described(say: Language, spec: Any) -> str:
 
 
 def _assumptions(
-    say: Language, settings: Mapping[str, Any], figures: Mapping[Any, float], earlier: Mapping[Any, float]
+    say: Language, stored: Stored, settings: Mapping[str, Any], figures: Mapping[Any, float]
 ) -> Table:
-    given, before = (
-        settings["assumptions"],
-        {line: share(rate, 2) for (name, line), rate in earlier.items() if name == "opening_assumptions"},
-    )
-    rate = figures.get(("obligation", "single equivalent discount rate, %"))
-    now = given["interest"] if rate is None else rate / 100
-    label = say("Discount rate") if rate is None else say("Discount rate, equivalent to the curve")
-    rows = [
-        (
-            label,
-            share(now, 2) if isinstance(now, float) else say("see Assumptions and plan"),
-            before.get("discount_rate"),
+    """`figures` has the single rates of the run and of the comparison."""
+    curve = figures.get(("obligation", "single equivalent discount rate, %"))
+    now = settings["assumptions"] | {"retirement_age": settings["plan"]["retirement_age"]}
+    columns = [now | ({} if curve is None else {"interest": curve / 100})]
+    for text in stored.notes("opening_assumptions") if stored.has("disclosure.parquet") else ():
+        columns.append(json.loads(text) | {"interest": figures["opening_assumptions", "discount_rate"]})
+
+    def cell(spec: Any) -> Any:
+        return (
+            spec
+            if spec is None or isinstance(spec, int)
+            else share(spec, 2)
+            if isinstance(spec, float)
+            else _described(say, spec)
         )
+
+    names = {
+        "interest": "Discount rate" if curve is None else "Discount rate, equivalent to the curve",
+        **_ASSUMED,
+    }
+    rows = [
+        (say(name), *(cell(own.get(key)) for own in columns))
+        for key, name in names.items()
+        if any(own.get(key) is not None for own in columns)
     ]
-    for key, name in _ASSUMED.items():
-        if (spec := given.get(key)) is not None:
-            rows.append(
-                (
-                    say(name),
-                    share(spec, 2) if isinstance(spec, float) else _described(say, spec),
-                    before.get(key),
-                )
-            )
-    rows.append((say("Retirement age"), settings["plan"]["retirement_age"], None))
     header = [say("Principal assumptions"), say("At the valuation date"), say("At the opening date")]
-    return Table(header[: 2 + bool(before)], [row[: 2 + bool(before)] for row in rows], text_columns=3)
+    return Table(header[: 1 + len(columns)], rows, text_columns=3)
 
 
 def _position(say: Language, stored: Stored, record: Mapping[str, Any]) -> Table:
@@ -183,6 +186,14 @@ def _gaps(say: Language, stored: Stored, record: Mapping[str, Any]) -> Iterator[
         yield say(
             "Sensitivities, duration, maturity and next year's cost are missing. Set output.ias19 = true."
         )
+    if settings["scenarios"] and not all(
+        any(own[key] for own in settings["scenarios"]) for key in ("interest_change", "salary_growth_change")
+    ):
+        yield say(
+            "Your scenarios replace the usual sensitivities, and lack the discount rate or pay growth. "
+            "Add them."
+        )
+    yield from (say("Warning: {text}", text=text) for text in stored.notes("warning") if "disclosure" in text)
     if (assets or 0) > record["totals"]["al"] and given.get("asset_ceiling") is None:
         yield say("The whole surplus is recognised, since accounting.asset_ceiling is not set.")
     if assets is not None and given.get("next_contributions") is None:
@@ -202,14 +213,17 @@ def _whole(say: Language, stored: Stored, record: Mapping[str, Any] | None) -> S
         )
         parts += _reconciliations(say, {say("Amount"): moved})
         names = {
-            "closing": "Net defined benefit liability",
+            "closing": "Net liability, or asset (−)",
             "profit_or_loss": "Expense in profit or loss",
             "other_comprehensive_income": _RECONCILED["other_comprehensive_income"],
         }
         tiles = [Tile(say(label), moved["net", line]) for line, label in names.items()]
     if record:
         figures = _amounts(stored.frame("ias19")) if stored.has("ias19.parquet") else {}
-        parts += [_assumptions(say, record["settings"], figures, moved), *_figures(say, {"": figures})]
+        parts += [
+            _assumptions(say, stored, record["settings"], figures | moved),
+            *_figures(say, {"": figures}),
+        ]
         if record["settings"]["funding"]["assets"] is None:
             parts.append(
                 say("The plan has no assets, so the employer expects to pay the benefits as they fall due.")
@@ -224,7 +238,11 @@ def _whole(say: Language, stored: Stored, record: Mapping[str, Any] | None) -> S
             )
         )
         parts.append(
-            say("The employer adds the plan's legal framework and governance, and the assets by class.")
+            say(
+                "The benefits are set out under Assumptions and plan. The employer adds the plan's legal "
+                "framework and governance, any amendment or settlement, and for a funded plan the assets by "
+                "class, their investment risk, the funding policy and the basis of any ceiling."
+            )
         )
     return Section("IAS 19 / PSAK 219", parts, tiles)
 
@@ -254,11 +272,10 @@ def sections(say: Language, stored: Stored, record: Mapping[str, Any] | None) ->
             parts += tables(say, columns)
     if parts:
         sharing = say(
-            "Amounts that are given only in total are shared. "
-            "Benefits paid go by what was due to each group's "
-            "leavers and pensioners, contributions by service cost, "
-            "and assets by the obligation at each date. "
-            "At most {count} groups are shown.",
+            "Amounts that accounting.by_group does not give are estimated. "
+            "Benefits paid are shared by what was "
+            "held for each group's leavers and pensioners, contributions by service cost, and assets by the "
+            "obligation at each date. At most {count} groups are shown.",
             count=_MOST_GROUPS,
         )
         yield Section(say("IAS 19 / PSAK 219 by group"), [sharing, *parts])

@@ -5,7 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from inputs.settings.sections import DEFERRED, IN_PAYMENT, UNALLOCATED
 from outputs import charts
 from outputs.language import Figure, Language, share
 from outputs.report import Section, Table, Tile
@@ -29,7 +28,7 @@ MOST_ROWS = 20
 
 def worded(say: Language, name: str) -> str:
     """From the name of a line or a status."""
-    return say(name[:1].upper() + name[1:].replace("_", " "))
+    return say("Plan changes" if name == "plan" else name[:1].upper() + name[1:].replace("_", " "))
 
 
 def headline(say: Language, record: Mapping[str, Any]) -> Section:
@@ -108,7 +107,8 @@ def cash_flows(say: Language, flows: pl.DataFrame) -> Section:
     sums = pl.col("amount", "present_value", "past_service_present_value").sum()
     for (benefit,), own in flows.group_by("benefit", maintain_order=True):
         amounts = dict(own.select("year", "amount").rows())
-        name = say(benefit) if benefit in (IN_PAYMENT, DEFERRED, UNALLOCATED) else benefit
+        name = say.if_ours(benefit)
+        name = benefit if name in series else name
         series[name] = [amounts.get(year, 0.0) for year in range(last + 1)]
         rows.append((name, *own.select(sums).row(0)))
     chart = charts.columns(
@@ -148,10 +148,18 @@ def movement(say: Language, stored: Stored) -> Section:
             text_columns=2,
         ),
     ]
+    if stored.has("disclosure.parquet"):
+        parts.append(
+            say(
+                "These lines have the expected payments, and all of the interest on one line. "
+                "The note's differ."
+            )
+        )
     if stored.has("movement_ias19.parquet") and not stored.has("disclosure.parquet"):
         rows = [
             (worded(say, line), amount)
             for line, amount in stored.frame("movement_ias19").select("line", "amount").rows()
         ]
         parts.append(Table([say("IAS 19 reconciliation"), say("Amount")], rows, has_total=True))
+    parts += [say("Warning: {text}", text=text) for text in stored.notes("warning")]
     return Section(say("Why the liability moved"), parts)

@@ -1,0 +1,70 @@
+"""Keeps compiled kernels on disk."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+_SOURCES = Path(__file__).parents[1]
+_CHECKSUM_BYTES = 32
+
+
+@functools.cache
+def fingerprint(*facts: object) -> str:
+    """Covers every source file of the package, so that no change can leave a stale kernel."""
+    digest = hashlib.sha256()
+    for source in sorted(_SOURCES.rglob("*.py")):
+        digest.update(source.read_bytes())
+    digest.update(repr((facts, os.environ.get("NUMBA_BOUNDSCHECK"))).encode())
+    return digest.hexdigest()[:24]
+
+
+def folder_for(name: str) -> Path | None:
+    """One that can be written, for these sources alone."""
+    for folder in (own / f"{name}-{fingerprint()}" for own in _folders()):
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _folders() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "valuation"
+        return
+    yield _SOURCES / "__pycache__"
+    with contextlib.suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "valuation"
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            shared = Path(tempfile.gettempdir()) / f"valuation-kernels-{os.getuid()}"
+            shared.mkdir(mode=0o700, exist_ok=True)
+            # The files are code that will run, so nobody else may be able to write there.
+            if shared.lstat().st_uid == os.getuid() and not shared.lstat().st_mode & 0o022:
+                yield shared
+
+
+def read(file_name: str) -> bytes | None:
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            stored = (folder / file_name).read_bytes()
+            checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(code).digest() == checksum:
+                return code
+    return None
+
+
+def write(file_name: str, code: bytes) -> None:
+    """Store the code in the first folder that takes it. With none, the next process compiles again."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            draft = folder / f"{file_name}.{os.getpid()}"
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            draft.replace(folder / file_name)
+            return

@@ -1,0 +1,23 @@
+"""Makes sure that the packages which we import by their plain names are our own."""
+
+import importlib.util
+import os.path
+import sys
+
+
+def hidden() -> str | None:
+    """A message, if a module of the user's has one of those names."""
+    root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
+    for name in ("inputs", "kernels", "outputs"):
+        loaded = sys.modules.get(name)
+        origin = (
+            getattr(loaded, "__file__", None)
+            if loaded
+            else getattr(importlib.util.find_spec(name), "origin", None)
+        )
+        if not origin or os.path.realpath(origin) != os.path.join(root, name, "__init__.py"):
+            return (
+                f"{origin or f'Another module {name}'} hides the package {name}, which is part of valuation. "
+                "Rename it, or run from a folder that does not hold it."
+            )
+    return None

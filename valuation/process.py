@@ -1,0 +1,88 @@
+"""Sets up the command line's process, and turns its failures into messages and exit statuses."""
+
+import ctypes
+import gc
+import logging
+import os
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from inputs.errors import InputError
+
+_interrupted = False
+
+
+def keep_freed_memory() -> None:
+    """Each batch frees arrays that the next allocates again. By default glibc returns them to the system."""
+    trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(trim_threshold, 128 << 20)
+        set_option(mmap_threshold, 32 << 20)
+        set_option(most_arenas, 1)  # so that what one thread frees can serve another
+
+
+def _interrupt(*_signal: Any) -> None:
+    """A library may swallow the interrupt, or turn it into an error of its own, so it is noted too."""
+    global _interrupted
+    _interrupted = True
+    sys.unraisablehook = lambda _: None
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
+def _set_up() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    # NumPy's BLAS is never used here, and its idle threads would spin on the cores that are.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make many objects and no garbage; collecting during them is a tenth of start-up.
+    gc.set_threshold(200_000)
+    keep_freed_memory()
+    # Threads hold the interpreter only between array calls, so one that is waiting should not wait long.
+    sys.setswitchinterval(0.0005)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+        getattr(sys, name).reconfigure(errors="backslashreplace")
+    if not os.environ.get("VALUATION_DEBUG"):
+        # Other libraries' remarks are not for our users.
+        warnings.simplefilter("ignore")
+        logging.lastResort = logging.NullHandler()
+    log = logging.getLogger("valuation")
+    log.addHandler(logging.StreamHandler(sys.stderr))
+    log.setLevel(logging.INFO)
+
+
+def _status_of(error: BaseException) -> int:
+    from outputs.terminal import printable
+
+    log = logging.getLogger("valuation")
+    if isinstance(error, InputError):
+        log.error(printable(str(error)))
+        return 2
+    cause = printable(f"{type(error).__name__}: {error}")
+    log.error(
+        "Failed, and nothing was published. %s", cause, exc_info=bool(os.environ.get("VALUATION_DEBUG"))
+    )
+    return 1
+
+
+def run() -> None:
+    _set_up()
+    try:
+        from valuation.cli import app
+
+        app(prog_name="valuation")
+    except (SystemExit, KeyboardInterrupt):
+        raise
+    except BaseException as error:
+        if _interrupted:
+            raise KeyboardInterrupt from None
+        sys.exit(_status_of(error))
+    finally:
+        gc.freeze()
+        if signal.getsignal(signal.SIGINT) is _interrupt:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over, so the status stands
