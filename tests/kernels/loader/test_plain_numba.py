@@ -7,10 +7,9 @@ import valuation
 from tests.support import cli
 
 BROKEN = """
-import llvmlite.binding
-def broken(*_):
-    raise RuntimeError("another llvmlite")
-llvmlite.binding.ObjectFileRef.from_data = broken
+import sys
+if "kernels.loader.numba_build" in sys.orig_argv:
+    sys.exit("another Numba")
 """
 
 
@@ -22,9 +21,8 @@ def test_every_kernel_both_ways(tmp_path):
     (tmp_path / "valuation.toml").write_text(settings + '[[scenarios]]\nname = "s"\ninterest_change = 0.01\n')
     arguments = ("run", "census.parquet", "--config", "valuation.toml", "--out")
     cli(*arguments, "own", cwd=tmp_path)
-    done = cli(
-        *arguments, "plain", cwd=tmp_path, env={"PYTHONPATH": str(tmp_path), "NUMBA_OPT": "0"}
-    )  # compiles sooner
+    quickly = {"NUMBA_OPT": "0", "NUMBA_BOUNDSCHECK": "0", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = cli(*arguments, "plain", cwd=tmp_path, env={"PYTHONPATH": str(tmp_path), **quickly})
     assert done.stderr.count("plain Numba is used") == 1
     for path in (tmp_path / "own").glob("*.parquet"):
         assert_frame_equal(
