@@ -160,6 +160,22 @@ def _settle(folder: Path) -> None:
         file_system.remove(leftover)
 
 
+def _leave(folder: Path, is_new: bool, held: contextlib.ExitStack) -> None:
+    try:
+        _settle(folder)
+    except OSError as error:
+        message = "Warning: %s holds a whole set, but some of it through links: %s. The next run mends that."
+        logging.getLogger("valuation").warning(message, folder, error)
+    # Elsewhere the lock's holder must remove it. Windows cannot, while anyone has it open.
+    if os.name == "nt":
+        held.close()
+    with contextlib.suppress(OSError):
+        (folder / PRIVATE / "lock").unlink()
+        (folder / PRIVATE).rmdir()
+        if is_new:
+            folder.rmdir()
+
+
 @contextlib.contextmanager
 def drafting(folder: Path) -> Iterator[Draft]:
     """Hold the folder against other writers, and leave it tidy whatever happens."""
@@ -174,18 +190,7 @@ def drafting(folder: Path) -> Iterator[Draft]:
             yield Draft(folder)
         finally:
             try:
-                _settle(folder)
-            except OSError as error:
-                message = (
-                    "Warning: %s holds a whole set, but some of it through links: %s. "
-                    "The next run mends that."
-                )
-                logging.getLogger("valuation").warning(message, folder, error)
-            # Elsewhere the lock's holder must remove it. Windows cannot, while anyone has it open.
-            if os.name == "nt":
-                stack.close()
-            with contextlib.suppress(OSError):
-                (folder / PRIVATE / "lock").unlink()
-                (folder / PRIVATE).rmdir()
-                if is_new:
-                    folder.rmdir()
+                _leave(folder, is_new, stack)
+            except KeyboardInterrupt:
+                _leave(folder, is_new, stack)
+                raise

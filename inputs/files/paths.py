@@ -10,10 +10,10 @@ from inputs.errors import InputError
 
 def refuse_url(path: str | os.PathLike[str]) -> None:
     """It would otherwise be taken for a local folder. `Path` has dropped one of its two slashes."""
-    if found := re.match(r"([A-Za-z][A-Za-z0-9+.-]+):[/\\]", os.fspath(path)):
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]", os.fspath(path)):
         raise InputError(
-            f"{found[1]}://{os.fspath(path)[found.end() :].lstrip('/')} is a URL, but only local files and "
-            "folders are used. Mount it, or copy the files before and after the run."
+            f"{os.fspath(path)} is a URL, but only local files and folders are used. "
+            "Mount it, or copy the files before and after the run."
         )
 
 

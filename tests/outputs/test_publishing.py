@@ -269,3 +269,18 @@ def test_a_url_is_refused(tmp_path):
 def test_an_output_folder_that_the_next_run_would_read(tmp_path, source, out):
     census().write_parquet(tmp_path / "census.parquet")
     assert "The next run would read" in refusal(tmp_path / source, config(), out=tmp_path / out)
+
+
+def test_ctrl_c_after_the_switch_still_leaves_plain_files(out, monkeypatch):
+    replace, once = os.replace, [KeyboardInterrupt]
+
+    def interrupted(source, target):
+        if once and "current" in source.parts:
+            raise once.pop()
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        valuation.value(census(), config(), out=out)
+    assert published(out)[0] == TONIGHT
+    assert_tidy(out)

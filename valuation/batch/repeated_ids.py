@@ -41,8 +41,13 @@ def problems(rows: pl.DataFrame) -> pl.DataFrame:
         .then(row.max().over("member_id"))
         .otherwise(row.min().over("member_id"))
     )
-    worded = rows.with_columns(
-        kind=pl.lit("duplicate member_id"),
-        reason=pl.format("duplicate member_id: it is also on row {} of the census", other),
+    # Polars 1.44 cannot format a window's value in the same step.
+    worded = (
+        rows.with_columns(other=other)
+        .rechunk()
+        .with_columns(
+            kind=pl.lit("duplicate member_id"),
+            reason=pl.format("duplicate member_id: it is also on row {} of the census", "other"),
+        )
     )
     return worded.filter(pl.col("member_id").is_duplicated()).select(SCHEMA.names())

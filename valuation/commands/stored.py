@@ -37,6 +37,19 @@ class Stored:
                 f"{self.folder} holds a mixed set: {name} and {first} are not of one run. If a run is "
                 "publishing there, try again; if not, run the valuation again, or copy the whole folder."
             )
+        self._check_parts()
+
+    def _check_parts(self) -> None:
+        """A copy of a cluster's results may lack some."""
+        for name in ("members.parquet", "member_terms.parquet"):
+            if self.has("run.json") and self.has(name) and self._paths[name].is_dir():
+                with reading(str(self._paths[name])):
+                    rows = parquet.scan(self._paths[name]).select(pl.len()).collect().item()
+                if rows != (valued := self.json("run.json")["rows"]["valued"]):
+                    raise InputError(
+                        f"{self._paths[name]} has {rows:,} rows, but its run valued {valued:,}. "
+                        "Copy the whole folder again, or run the valuation again."
+                    )
 
     def _run_ids(self) -> dict[str, set[str | None]]:
         """A damaged file is named when it is read."""

@@ -83,6 +83,8 @@ def test_one_pattern_reads_every_night_once(scheduler, tmp_path):
     )
     assert [path for path in tmp_path.rglob("*") if path.is_symlink() or path.name[0] == "."] == []
     assert (tmp_path / "3" / "members.parquet").stat().st_mode == (tmp_path / "3").stat().st_mode
+    (tmp_path / "3" / "members.parquet" / "members-000001.parquet").unlink()
+    assert "has 23 rows, but its run valued 30" in cli("report", tmp_path / "3", status=2).stderr
 
 
 @pytest.mark.skipif(os.getuid() != 0, reason="only root can act as another account")
