@@ -30,7 +30,8 @@ def hold(desk: Desk, held: Held, column: int, age: int, with_timed: bool) -> Non
     value, timed = held.value[place], held.timed[place]
     if lane.shared:
         below, above = lane.first_row[0, 0] + shift, lane.first_row[1, 0] + shift
-        for field, out in ((VALUE, value), (TIMED, timed)):
+        for field in range(1 + with_timed):
+            out = timed if field == TIMED else value
             low, rise = columns[below + field], columns[above + field] - columns[below + field]
             for at in range(lane.size):
                 out[at] = low + (lane.weight[1, at] * rise if lane.weight[1, at] else 0.0)

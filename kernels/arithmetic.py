@@ -16,6 +16,12 @@ def snap(years: Any) -> Any:
 
 
 @inner
+def only_if(condition: bool, value: float) -> float:
+    """Or else 0. Written as an `if` in the loop, the loads that it needs would be masked, which is slower."""
+    return value if condition else 0.0
+
+
+@inner
 def clip(value: float, low: float, high: float) -> float:
     value = value if value > low else low
     return value if value < high else high

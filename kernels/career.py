@@ -65,7 +65,7 @@ def _pass_event(
     desks: Desks, scenarios: int, role: Role, event: int, books: Books, trace: Many[Exit]
 ) -> None:
     lane = desks.lane
-    lane.shares_for = np.nan
+    lane.shares_kept = 0
     for scenario in range(scenarios):
         desk = desk_of(desks, scenario)
         open_event(desk, role, event)

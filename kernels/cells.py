@@ -9,7 +9,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from kernels.arithmetic import snap
-from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows2, Wholes
+from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows, Rows2, Wholes
 from kernels.blocks import LANES, OWN_ANNUITIES, Blocks, marital_state, start_age
 from kernels.layout import (
     ACTIVE,
@@ -62,6 +62,7 @@ class Fractions(Record):
     field: Annotated[Wholes, MOST_DEPTH]
     level: Annotated[Numbers, MOST_DEPTH]
     count: int
+    fetched: float  # unread; it keeps the compiler from dropping `_fetch`
 
 
 @inner
@@ -217,6 +218,17 @@ def _blend(role: Role, key: Ints, fractions: Fractions, cells: Cells, placed: Pl
     return depth
 
 
+@inner
+def _fetch(lives: Lives, rows: Rows) -> float:
+    """The rows lie far apart. A short loop brings them into the cache side by side, not one by one."""
+    some = 0.0
+    for row in rows:
+        some += lives.age[row] + lives.service[row] + _given(lives.spouse_age, row)
+    for row in rows if len(lives.partner_count) else rows[:0]:
+        some += lives.partners[lives.first_partner[row]].age if lives.partner_count[row] else 0.0
+    return some
+
+
 @kernel
 def locate(
     basis: Basis, lives: Lives, blocks: Blocks, cells: Cells, key: Ints, fractions: Fractions, placed: Placed
@@ -232,6 +244,8 @@ def locate(
         ):
             return number
         block.depth, shared = 0, block.sort < OWN_ANNUITIES
+        if role.width and not shared:
+            fractions.fetched = _fetch(lives, blocks.order[block.begin : block.stop])
         for place in range(block.begin, block.begin + 1 if shared else block.stop):
             if role.width:
                 _describe(basis, lives, int(blocks.order[place]), key, fractions)

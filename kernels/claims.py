@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from kernels.annuities import hold, increase_of, late_share, mean_late_share, window_at
-from kernels.arithmetic import clip
+from kernels.arithmetic import clip, only_if
 from kernels.arrays import Floats, Floats3, Ints, Many, Numbers, Places, Record, Rows2
 from kernels.attribution import add_where_paid
 from kernels.cells import MOST_DEPTH
@@ -224,7 +224,7 @@ def _add_either_side(
     weights: Floats, amounts: Floats, before: Floats, lane: Lanes, this_year: Floats, next_year: Floats
 ) -> None:
     for at in range(lane.size):
-        claim = weights[at] * amounts[at] if amounts[at] != 0.0 else 0.0
+        claim = only_if(amounts[at] != 0.0, weights[at] * amounts[at])
         this_year[at] += before[at] * claim
         next_year[at] += (1.0 - before[at]) * claim
 
@@ -245,11 +245,9 @@ def _collect_deferred(desk: Desk, pending: Pending, payout: Payout) -> None:
     for at in range(lane.size):
         part, column = lane.exit_age[at] - year, lane.column[at]
         low, high = (1.0 - part) * younger[at], part * older[at]
-        exact = (
-            chance[at] * (low * desk.discounts.at_birthday[at] + high * lane.window[at]) if column else 0.0
-        )
-        plain = chance[at] * (low + high) * desk.discounts.at_exit[at] if column else 0.0
-        lane.due[at], lane.window[at] = plain, exact
+        exact = chance[at] * (low * desk.discounts.at_birthday[at] + high * lane.window[at])
+        plain = chance[at] * (low + high) * desk.discounts.at_exit[at]
+        lane.due[at], lane.window[at] = only_if(column != 0.0, plain), only_if(column != 0.0, exact)
     for layer in range(2):
         add_where_paid(lane.window, lane.layer[layer], lane, pending.amount[layer, 0])
         add_where_paid(lane.due, lane.layer[layer], lane, pending.value[layer, 0])
@@ -285,12 +283,13 @@ def _is_deferred(desk: Desk, payout: Payout) -> bool:
 def _total(values: Floats, lane: Lanes) -> float:
     """In four sums side by side."""
     first = second = third = fourth = 0.0
-    for at in range(0, lane.size, 4):
+    for vector in range(lane.size // 4):
+        at = np.uint64(4 * vector)
         first, second, third, fourth = (
             first + values[at],
-            second + values[at + 1],
-            third + values[at + 2],
-            fourth + values[at + 3],
+            second + values[at + np.uint64(1)],
+            third + values[at + np.uint64(2)],
+            fourth + values[at + np.uint64(3)],
         )
     return first + second + third + fourth
 

@@ -4,6 +4,7 @@ value += chance × discount × value of 1 in the form × amount
 """
 
 from kernels.annuities import set_annuity
+from kernels.arithmetic import only_if
 from kernels.arrays import Floats, Many
 from kernels.attribution import is_by_formula, set_earned_by_formula, set_earned_by_service, split_pool
 from kernels.claims import Books, collect
@@ -100,26 +101,23 @@ def _add_to_pool(desk: Desk, payout: Payout, amount: Floats, eligible: Floats, o
     negative = fault(NEGATIVE_AMOUNT, payout.slot, lane.year)
     undefined, leaving = fault(UNDEFINED_AMOUNT, payout.slot, lane.year), desk.chances.chance[payout.cause]
     annuities = lane.ones if payout.form == NONE else lane.annuity
-    if opens:
-        fill(0.0, lane, lane.pool)
     for at in range(lane.size):
-        chance, allowed, given = leaving[at], eligible[at], amount[at]
+        chance, allowed, given, before = leaving[at], eligible[at], amount[at], lane.pool[at]
         column = chance * desk.discounts.at_exit[at] * annuities[at]
-        column = lane.column[at] = column if (chance != 0.0) & (allowed != 0.0) else 0.0
+        column = lane.column[at] = only_if((chance != 0.0) & (allowed != 0.0), column)
         # Times 0, an undefined test makes the amount undefined.
         paid = checked(given + 0.0 * allowed, negative, undefined)
-        paid = lane.paid[at] = paid if column != 0.0 else 0.0
-        lane.pool[at] += column * paid if paid != 0.0 else 0.0
+        paid = lane.paid[at] = only_if(column != 0.0, paid)
+        lane.pool[at] = only_if(not opens, before) + only_if(paid != 0.0, column * paid)
     if not desk.question.timed:
         return
-    if opens:
-        fill(0.0, lane, lane.timed_pool)
     later = lane.zeros if payout.form == NONE else lane.timed_annuity
     for at in range(lane.size):
         paid, timed_column = lane.paid[at], leaving[at] * desk.discounts.at_exit[at] * later[at]
         timed_column += (lane.exit_age[at] - lane.start[at]) * lane.column[at]
         lane.timed_column[at] = timed_column
-        lane.timed_pool[at] += timed_column * paid if paid != 0.0 else 0.0
+        before = only_if(not opens, lane.timed_pool[at])
+        lane.timed_pool[at] = before + only_if(paid != 0.0, timed_column * paid)
 
 
 @inner

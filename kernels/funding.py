@@ -7,7 +7,7 @@ until the retirement age. l is linear within each piece of a year.
 import numpy as np
 
 from kernels.annuities import hold
-from kernels.arithmetic import clip, snap
+from kernels.arithmetic import clip, only_if, snap
 from kernels.arrays import Floats
 from kernels.interest import set_discounts
 from kernels.lanes import BEFORE_BIRTH, PIECES, Desk, Lanes, Pay, copy
@@ -41,7 +41,7 @@ def _set_payers(desk: Desk, role: Role, ages: Floats, out: Floats) -> None:
             )
             for at in range(lane.size):
                 part = clip((ages[at] - begins[at]) / (ends[at] - begins[at]), 0.0, 1.0)
-                out[at] += part * (last[at] - first[at]) if part else 0.0
+                out[at] += only_if(part != 0.0, part * (last[at] - first[at]))
     for at in range(lane.size):
         out[at] *= discount[at]
     if lane.joint:
@@ -96,5 +96,5 @@ def add_instalments(desk: Desk, role: Role) -> None:
                 due, payers = lane.due[at], lane.payers[at]
                 size, paying = min(period, retires - due), due >= lane.start[at] + offset
                 earns = pay_between(lane, desk.pay, year, at, due, due + size)
-                level[at] += payers * size if paying else 0.0
-                by_pay[at] += payers * earns if paying else 0.0
+                level[at] += only_if(paying, payers * size)
+                by_pay[at] += only_if(paying, payers * earns)

@@ -11,6 +11,7 @@ from kernels.loader.decorators import inner
 WIDTH = 4  # loops run over whole vectors of lanes; spare lanes repeat the last member, and are never stored
 ROOM = LANES + 8  # padded, so that vectors do not share cache sets
 HORIZONS = 8
+ATTRIBUTIONS = 4  # whose shares are kept at once
 PIECES = 3  # of a year of age, at most
 BEFORE_BIRTH = LONGEST_AVERAGE + 4  # a pay average can reach this far
 AS_ASSUMED, WITHDRAWS_TODAY, RETIRES_TODAY = range(3)
@@ -117,12 +118,10 @@ class Lanes(Record):
     timed_column: Vector
     paid: Vector
     earned: Annotated[Numbers, HORIZONS, ROOM]
-    share: Annotated[Numbers, HORIZONS, ROOM]
-    period: Vector  # of service that earns it
-    per_period: Vector
-    served: Vector  # of that period, by the start
+    shares: Annotated[Numbers, ATTRIBUTIONS, HORIZONS, ROOM]
+    shares_for: Annotated[Numbers, ATTRIBUTIONS]  # attribution years, negative if they count from hire
+    shares_kept: int  # at this moment
     by_formula: bool
-    shares_for: float  # the attribution years that `share` holds, negative if they count from hire
     names_copied: bool
     any_paid: Vector
     ones: Vector

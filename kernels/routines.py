@@ -17,7 +17,9 @@ def evaluate(desk: Desk, number: int, which: int) -> int:
     """In this set of registers. Returns the register that holds the result."""
     program, lane = desk.program, desk.lane
     routine, registers, evaluated = program.routines[number], desk.registers[which], desk.evaluated[which]
-    for place in range(routine.first, routine.stop):
+    # The last step gives the result, so the others are not needed if it is current.
+    done = routine.first == routine.stop or evaluated[program.order[routine.stop - 1]] == desk.pay.moment
+    for place in range(routine.first, routine.first if done else routine.stop):
         serial = program.order[place]
         step = program.steps[serial]
         if evaluated[serial] >= (desk.pay.block_opened if step.fixed else desk.pay.moment):
