@@ -22,7 +22,7 @@ from valuation.batch import joint_links, repeated_ids, shuffle, totals
 from valuation.batch.executors import Executor, R
 from valuation.batch.part import BASE, Barred, Extra, Group, Job, PooledRates, Screen
 from valuation.batch.rejects import Rejects
-from valuation.batch.shuffle import Piece
+from valuation.batch.shuffle import Piece, Records
 from valuation.pricing import census_fit, cost_methods
 from valuation.pricing.ledger import Claims, Ledger
 from valuation.pricing.model import Model
@@ -57,7 +57,7 @@ class Tally:
     groups: list[totals.Groups] = field(default_factory=list)
     sums: dict[Any, Any] = field(default_factory=dict)
     extras: list[Any] = field(default_factory=list)
-    hashes: list[Piece] = field(default_factory=list)
+    repeated_hashes: list[Records] = field(default_factory=list)
     group_ledgers: dict[Group, Ledger] | None = field(default_factory=dict)  # None if there are too many
 
     def add_claims(self, found: dict[Group, list[Claims]]) -> None:
@@ -131,7 +131,7 @@ class Passes:
         )
         while True:
             tally = self._pass(job)
-            repeated = self._duplicates(tally.hashes, job.id_buckets) if job.id_buckets else pl.DataFrame()
+            repeated = self._duplicates(tally.repeated_hashes)
             self.rejects.add(repeated)
             barred = self._barred(job.barred)
             in_the_rates = job.pooled_rates is not given_rates and len(barred.rows) > len(job.barred.rows)
@@ -208,11 +208,12 @@ class Passes:
             job, store = dataclasses.replace(job, parts=Parts.of(store.draft)), None
 
         def batches() -> Iterator[Frames]:
+            hashes: list[Piece] = []
             for part, outcome in zip(self._parts, self._over(job, self._parts), strict=True):
                 self.rejects.add(outcome.problems)
                 tally.rows += outcome.rows
                 tally.groups += [outcome.groups] if outcome.groups else []
-                tally.hashes += [outcome.hashes] if outcome.hashes else []
+                hashes += [outcome.hashes] if outcome.hashes else []
                 tally.extras.append(outcome.extra)
                 tally.add_claims(outcome.claims)
                 for name, seen in outcome.texts.items():
@@ -225,6 +226,9 @@ class Passes:
                 if self.progress:
                     self.progress(part.first_row + part.length - 1, self.census.rows)
                 yield outcome.frames
+            # While the last batches are still being written.
+            search = functools.partial(repeated_ids.repeated, hashes)
+            tally.repeated_hashes += self.executor.map(search, range(job.id_buckets))
 
         if store is None:
             for _ in batches():
@@ -233,12 +237,10 @@ class Passes:
             store.stream(batches())
         return tally
 
-    def _duplicates(self, pieces: list[Piece], buckets: int) -> pl.DataFrame:
-        hashed = np.concatenate(
-            list(self.executor.map(functools.partial(repeated_ids.repeated, pieces), range(buckets)))
-        )
-        if not len(hashed):
+    def _duplicates(self, by_bucket: list[Records]) -> pl.DataFrame:
+        if not any(map(len, by_bucket)):
             return pl.DataFrame()
+        hashed = np.concatenate(by_bucket)
         suspects = self._over(
             functools.partial(repeated_ids.suspects, self.census, hashed=hashed), self._parts, IDENTITIES
         )

@@ -86,15 +86,15 @@ class Walked:
 
 def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
     """From the walks of some rows each, which together are all. It has no claims."""
+    places = np.empty(size, np.intp)
+    places[np.concatenate(rows)] = np.arange(size)
+    joined: dict[int, Any] = {}  # the scenarios share most of the base's fields
 
     def whole(sums: Sequence[Sums]) -> Sums:
-        fields = []
         for own in zip(*sums, strict=True):
-            field = np.empty((*own[0].shape[:-1], size)) if own[0].shape[-1] else own[0]
-            for part, places in zip(own, rows, strict=True) if own[0].shape[-1] else ():
-                field[..., places] = part
-            fields.append(field)
-        return Sums._make(fields)
+            if own[0].shape[-1] and id(own[0]) not in joined:
+                joined[id(own[0])] = np.concatenate(own, axis=-1).take(places, axis=-1)
+        return Sums._make(joined.get(id(field), field) for field in sums[0])
 
     scenarios = [whole(own) for own in zip(*(part.scenarios for part in parts), strict=True)]
     return Walked(whole([part.sums for part in parts]), scenarios, [])
