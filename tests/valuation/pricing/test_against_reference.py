@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import valuation
+from kernels.lanes import ATTRIBUTIONS
 from tests import random_plans
 from tests.reference import Reference, partners_of
 from tests.support import changed, close, frame
@@ -40,6 +41,17 @@ def test_retirement_pensions(seed, tmp_path):
 @pytest.mark.parametrize("seed", [*range(100, 140), 1246])
 def test_whole_plans(seed, tmp_path):
     assert_agrees(random_plans.members(seed, 8), random_plans.plan(seed, tmp_path))
+
+
+def test_more_attributions_at_one_exit_than_the_kernel_keeps(tmp_path):
+    settings = random_plans.plan(100, tmp_path)
+    paid = {"on": ["retirement", "death"], "form": "lump_sum", "amount": "service * pay"}
+    benefits = [
+        paid | {"name": f"sum {turn}", "attribution_years": 2 + 3 * (turn % (ATTRIBUTIONS + 2))}
+        for turn in range(2 * ATTRIBUTIONS + 4)
+    ]
+    settings["plan"]["benefits"] += benefits
+    assert_agrees(random_plans.members(100, 8), changed(settings, funding={"method": "puc"}))
 
 
 @pytest.mark.parametrize("method", ["puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate"])
