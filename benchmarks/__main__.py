@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks import kernels_alone, measure, real_plans, whole_process
 from valuation.batch.executors import usable_cores
-from valuation.process import keep_freed_memory
+from valuation.batch.memory import keep_freed_memory
 
 
 def main() -> None:

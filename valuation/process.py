@@ -1,6 +1,5 @@
 """Sets up the command line's process, and turns its failures into messages and exit statuses."""
 
-import ctypes
 import gc
 import logging
 import os
@@ -11,17 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from inputs.errors import InputError
+from valuation.batch.memory import keep_freed_memory
 
 _interrupted = False
-
-
-def keep_freed_memory() -> None:
-    """Each batch frees arrays that the next allocates again. By default glibc returns them to the system."""
-    trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(trim_threshold, 128 << 20)
-        set_option(mmap_threshold, 32 << 20)
-        set_option(most_arenas, 1)  # so that what one thread frees can serve another
 
 
 def _interrupt(*_signal: Any) -> None:

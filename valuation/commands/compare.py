@@ -11,7 +11,7 @@ from inputs.settings.settings_file import Config
 from inputs.settings.values import STATUSES
 from outputs.folder import NAMES
 from outputs.stores import FolderStore
-from valuation.batch import member_files
+from valuation.batch import member_files, memory
 from valuation.commands import movement, note, opening
 from valuation.commands.movement import ByMember
 from valuation.commands.stored import Stored
@@ -109,6 +109,7 @@ def compare(
     warnings = Warnings()
     moved = movement.by_member(before, after, old, new, years, warnings)
     frames = note.frames(before, after, old, new, years, moved, warnings) if unit_credit else {}
+    memory.release_freed_memory()
     frames = _frames(moved, unit_credit) | frames
     positions = [stored.json("run.json").get("funding") for stored in (before, after)]
     if positions[0] and positions[1]:

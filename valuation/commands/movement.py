@@ -22,6 +22,7 @@ from kernels.layout import PAST
 from valuation.basis import interest
 from valuation.basis.classes import Classes
 from valuation.basis.formulas import Formulas
+from valuation.batch import memory
 from valuation.commands import basis_steps, revaluing
 from valuation.commands.revaluing import Columns, Rates
 from valuation.commands.stored import Stored
@@ -158,6 +159,7 @@ def by_member(
     )
     del later
     rolled = revaluing.opening_of(opening, old, _rates(before), period)
+    memory.release_freed_memory()
     later = _at_work_only(after.census()) if in_part else after.census()
     if not in_part:
         _warn(old, opening, rolled, years, warnings)
