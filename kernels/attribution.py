@@ -45,6 +45,7 @@ def shares_of(desk: Desk, payout: Payout) -> int:
         for horizon in range(desk.question.splits):
             fill(1.0, lane, shares[horizon])
         return place
+    # Two at a time share one division. HORIZONS is even, so an odd one out has a spare beside it.
     for horizon in range(0, desk.question.splits, 2):
         sooner, later = desk.question.horizon[horizon], desk.question.horizon[horizon + 1]
         by_sooner, by_later = shares[horizon], shares[horizon + 1]

@@ -281,7 +281,7 @@ def _is_deferred(desk: Desk, payout: Payout) -> bool:
 
 @inner
 def _total(values: Floats, lane: Lanes) -> float:
-    """In four sums side by side."""
+    """In four sums side by side. Unsigned indices spare Numba's test for a negative one."""
     first = second = third = fourth = 0.0
     for vector in range(lane.size // 4):
         at = np.uint64(4 * vector)

@@ -88,16 +88,16 @@ def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
     """From the walks of some rows each, which together are all. It has no claims."""
     places = np.empty(size, np.intp)
     places[np.concatenate(rows)] = np.arange(size)
-    joined: dict[int, Any] = {}  # the scenarios share most of the base's fields
 
-    def whole(sums: Sequence[Sums]) -> Sums:
-        for own in zip(*sums, strict=True):
-            if own[0].shape[-1] and id(own[0]) not in joined:
-                joined[id(own[0])] = np.concatenate(own, axis=-1).take(places, axis=-1)
-        return Sums._make(joined.get(id(field), field) for field in sums[0])
+    def joined(own: list[Any]) -> Any:
+        return np.concatenate(own, axis=-1).take(places, axis=-1) if own[0].shape[-1] else own[0]
 
-    scenarios = [whole(own) for own in zip(*(part.scenarios for part in parts), strict=True)]
-    return Walked(whole([part.sums for part in parts]), scenarios, [])
+    def whole(sums: Sequence[Sums], names: Sequence[str]) -> dict[str, Any]:
+        return {name: joined([getattr(own, name) for own in sums]) for name in names}
+
+    base = Sums(**whole([part.sums for part in parts], Sums._fields))
+    by_scenario = zip(*(part.scenarios for part in parts), strict=True)
+    return Walked(base, [base._replace(**whole(own, ScenarioSums._fields)) for own in by_scenario], [])
 
 
 def _scenario_sums(scenarios: int, rows: int, question: Question) -> ScenarioSums:
