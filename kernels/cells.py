@@ -126,7 +126,9 @@ def _put_age(
 def _life(rules: Rules, status: int, sex: int, group: int, age: float, retires: int, hired: float) -> Life:
     select = rules.select_lives and not math.isnan(hired)
     row = hire_row(hired, hired - math.floor(hired) >= 0.5) if select else ULTIMATE
-    return Life(status, sex, group, math.floor(age), retires if status <= DEFERRED else 0, row)
+    # Not inside the return: Python 3.12 copies that into each branch, where a partner's int8 meets an int64.
+    retirement_age = retires if status <= DEFERRED else 0
+    return Life(status, sex, group, math.floor(age), retirement_age, row)
 
 
 @inner
