@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -42,9 +43,9 @@ def target_machine() -> Any:
 
 def load(name: str, build: Callable[[], bytes]) -> Entry:
     """The kernel's entry point, from the cache or else from `build`."""
-    file_name = (
-        f"{name}-{cache.fingerprint(llvm.get_process_triple(), _processor(), llvmlite.__version__)}.kernel"
-    )
+    # Numba compiles Python's bytecode, so each Python has machine code of its own.
+    built_for = (llvm.get_process_triple(), _processor(), llvmlite.__version__, sys.implementation.cache_tag)
+    file_name = f"{name}-{cache.fingerprint(*built_for)}.kernel"
     code = cache.read(file_name)
     if code is None:
         code = build()

@@ -78,3 +78,10 @@ def test_a_named_processor_has_its_own_code(compiles, tmp_path):
 def test_a_python_that_prints_as_it_starts(compiles, tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print('welcome', end='')")
     assert compiles(PYTHONPATH=str(tmp_path))
+
+
+def test_each_python_has_its_own_code(compiles, tmp_path):
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "sitecustomize.py").write_text("import sys; sys.implementation.cache_tag += 'x'")
+    other = {"PYTHONPATH": str(tmp_path / "other"), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert [compiles(), compiles(**other), compiles()] == [True, True, False]
