@@ -6,6 +6,7 @@ Where that cannot work, `plain_numba` takes over.
 Kernels are serial and run without the GIL; callers spread them over a thread pool.
 """
 
+import collections
 import contextlib
 import ctypes
 import functools
@@ -58,6 +59,7 @@ class Kernel(Generic[P]):
         return result.value
 
     def _loaded(self, compiler: Compiler) -> Callable[..., int]:
+        loader_error = None
         if not (_failures or os.environ.get("VALUATION_PLAIN_NUMBA")):
             try:
                 entry = machine_code.load(
@@ -65,10 +67,14 @@ class Kernel(Generic[P]):
                 )
                 return functools.partial(self._enter, entry)
             except Exception as error:
-                _note_failure(error)
+                loader_error = error
         from kernels.loader import plain_numba
 
-        return plain_numba.compiled(self.function, self.parameters, inner_functions)
+        run = plain_numba.compiled(self.function, self.parameters, inner_functions)
+        # Only now is it known that the fault was the loader's, and not the kernel's.
+        if loader_error is not None:
+            _note_failure(loader_error)
+        return run
 
     def load(self, compiler: Compiler | None = None) -> Callable[..., int]:
         if self._run is None:
@@ -97,8 +103,12 @@ def load_together(kernels: Sequence[Kernel[...]], cores: int) -> None:
 
     def work(compiler: Compiler) -> None:
         with contextlib.closing(compiler):
-            for each in waiting:
-                each.load(compiler)
+            try:
+                for each in waiting:
+                    each.load(compiler)
+            finally:
+                # After a failure, the other threads should not compile the rest before it is reported.
+                collections.deque(waiting, maxlen=0)
 
     with ThreadPoolExecutor(cores) as pool:
         try:

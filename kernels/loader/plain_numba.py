@@ -5,8 +5,13 @@ It starts more slowly, and gives the same figures.
 
 import ctypes
 import functools
+import os
+import platform
+import re
+import textwrap
 import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -20,6 +25,7 @@ from kernels.loader.numba_types import numba_type
 # No kernel allocates, and counting references to their many arrays would take most of the time.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _compiling = threading.Lock()
+_REASON_LENGTH = 160
 
 
 def _as_numba_takes(value: Any, kind: Any) -> Any:
@@ -42,6 +48,22 @@ def _call(compiled: Any, kinds: Sequence[Any], *arguments: Any) -> int:
         raise RuntimeError(f"a kernel failed on an index check: {error}") from None
 
 
+def _why_not_compiled(kernel_name: str, error: Exception) -> str:
+    """Numba's report spells out every type in every caller. Only its innermost cause is of use."""
+    report = re.sub(r"\x1b\[[\d;]*m", "", str(error) or type(error).__name__)
+    innermost = re.split(r"Failed in \w+ mode pipeline.*", report)[-1].strip()
+    reason = textwrap.shorten(innermost.partition("\n")[0], _REASON_LENGTH, placeholder=" ...")
+    place = re.search(r'File "([^"]+)", line (\d+)', innermost)
+    where = f" ({Path(place[1]).name}, line {place[2]})" if place else ""
+    return (
+        f"Numba {numba.__version__} cannot compile the kernel {kernel_name} on Python "
+        f"{platform.python_version()}. The fault is not in your files.\n"
+        f"Numba says: {reason}{where}\n"
+        "Upgrade this package, or try another Python. To report the fault, set VALUATION_DEBUG=1, "
+        "which prints Numba's whole message."
+    )
+
+
 def compiled(
     function: Callable[..., int], kinds: Sequence[Any], helpers: list[Callable[..., Any]]
 ) -> Callable[..., int]:
@@ -55,4 +77,8 @@ def compiled(
             dispatcher = numba.njit(nogil=True, cache=folder is not None, **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = usual
-        return functools.partial(_call, dispatcher.compile(tuple(map(numba_type, kinds))), kinds)
+        try:
+            return functools.partial(_call, dispatcher.compile(tuple(map(numba_type, kinds))), kinds)
+        except Exception as error:  # on bytecode that it does not know, Numba may raise anything
+            cause = error if os.environ.get("VALUATION_DEBUG") else None
+            raise RuntimeError(_why_not_compiled(function.__name__, error)) from cause

@@ -1,10 +1,13 @@
 """Where the loader cannot work, plain Numba gives the same figures."""
 
+import platform
+import shutil
+
 import polars as pl
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests.support import cli
+from tests.support import ROOT, cli, saved
 
 BROKEN = """
 import sys
@@ -28,3 +31,22 @@ def test_every_kernel_both_ways(tmp_path):
         assert_frame_equal(
             pl.read_parquet(tmp_path / "plain" / path.name), pl.read_parquet(path), rel_tol=1e-12
         )
+
+
+def test_a_kernel_that_does_not_compile_fails_in_a_few_lines(tmp_path):
+    """The fault lies two calls deep, where Numba's own message repeats every argument's type."""
+    for package in ("kernels", "inputs", "outputs", "valuation"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    source = tmp_path / "kernels" / "rates.py"
+    sound = "    return 1.0 if rate > 1.0 else rate\n"
+    line = source.read_text().splitlines(keepends=True).index(sound) + 1
+    source.write_text(source.read_text().replace(sound, "    return rate.no_such_field\n"))
+    done = cli("run", *saved(tmp_path / "fund"), "--out", tmp_path / "out", cwd=tmp_path, status=1)
+    failure = [own for own in done.stderr.splitlines() if not own.startswith("Compiling")]
+    assert len(failure) == 3
+    assert len("".join(failure)) < 600
+    assert "cannot compile the kernel" in failure[0]
+    assert f"Python {platform.python_version()}" in failure[0]
+    assert "no_such_field" in failure[1]
+    assert f"(rates.py, line {line})" in failure[1]
+    assert "VALUATION_DEBUG=1" in failure[2]
