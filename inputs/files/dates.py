@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 DAY_FIRST, MONTH_FIRST = "day_first", "month_first"
 EARLIEST, LATEST = datetime.date(1750, 1, 1), datetime.date(2249, 12, 31)
+_MONTH = np.timedelta64(1, "M")
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = {
     name: number
@@ -148,12 +149,12 @@ def months_since(dates: pl.Series, today: pl.Series | datetime.date) -> NDArray[
     """Calendar months from each date to today. A day that a month lacks falls on its last."""
     (first, day), (month, day_now) = _parts_of(dates), _parts_of(today)
     length, earlier_length = (
-        ((month + 1 - back).astype("datetime64[D]") - (month - back)) / np.timedelta64(1, "D")
-        for back in (0, 1)
+        ((own + _MONTH).astype("datetime64[D]") - own) / np.timedelta64(1, "D")
+        for own in (month, month - _MONTH)
     )
     this_month, last_month = np.minimum(day, length), np.minimum(day, earlier_length)
     between = np.where(day_now >= this_month, length, earlier_length - last_month + this_month)
-    return (month - first) / np.timedelta64(1, "M") + (day_now - this_month) / between
+    return (month - first) / _MONTH + (day_now - this_month) / between
 
 
 def years_later(today: datetime.date, years: NDArray[np.float64]) -> pl.Series:
