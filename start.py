@@ -1,4 +1,7 @@
-"""Sets up `.venv` with nothing but Python 3.11+, and then values an example fund or runs the tests."""
+"""Sets up `.venv` with nothing but Python, and then values an example fund or runs the tests."""
+
+# So that an older Python gets as far as the message that it is too old.
+from __future__ import annotations
 
 import argparse
 import hashlib
@@ -10,7 +13,20 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / (".venv-oldest" if sys.argv[1:2] == ["oldest"] else ".venv")
+PROJECT = (ROOT / "pyproject.toml").read_text("utf-8")
+VERSION = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+
+def environment(name: str) -> Path:
+    """One that another Python made is left as it is, and this Python gets its own beside it."""
+    record = ROOT / name / "pyvenv.cfg"
+    made_by = re.findall(
+        r"(?m)^version\w* = (\d+\.\d+)", record.read_text("utf-8") if record.exists() else ""
+    )
+    return ROOT / (name if made_by in ([], [VERSION]) else f"{name}-{VERSION}")
+
+
+ENVIRONMENT = environment(".venv-oldest" if sys.argv[1:2] == ["oldest"] else ".venv")
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
@@ -22,13 +38,13 @@ def python(*arguments: str) -> None:
 
 def oldest() -> list[str]:
     """The first series of Polars and of Numba that pyproject.toml allows."""
-    limits = re.findall(r'"(polars|numba)>=([\d.]+)', (ROOT / "pyproject.toml").read_text("utf-8"))
+    limits = re.findall(r'"(polars|numba)>=([\d.]+)', PROJECT)
     return [f"{name}=={version}.*" for name, version in limits]
 
 
 def install(target: str, *pins: str) -> None:
     """Does nothing if this target was installed from the same pyproject.toml."""
-    recipe = hashlib.sha256(target.encode() + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    recipe = hashlib.sha256((target + PROJECT).encode()).hexdigest()
     marker = ENVIRONMENT / f"installed-{recipe[:16]}"
     if marker.exists():
         return
@@ -66,8 +82,12 @@ def main() -> None:
         "task", choices=["example", "test", "oldest"], help="oldest tests the oldest Polars and Numba"
     )
     options, more = parser.parse_known_args()
-    if sys.hexversion < 0x030B0000:
-        parser.error("this needs Python 3.11 or later")
+    supported = re.findall(r"Programming Language :: Python :: (3\.\d+)", PROJECT)
+    if VERSION not in supported:
+        parser.error(
+            f"this is Python {VERSION}, and the engine needs {supported[0]} to {supported[-1]}. "
+            f"Start it with one of those, as in: python{supported[-1]} start.py {options.task}"
+        )
     if options.task != "example":
         install(".[dev]", *oldest() if options.task == "oldest" else ())
         python("-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "8", *more)
