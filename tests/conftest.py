@@ -23,3 +23,11 @@ def pytest_sessionstart(session):
         decorators.load_together(
             [*engine.needed_kernels(cash_flows=True), formula.of_columns], os.cpu_count()
         )
+
+
+@pytest.fixture
+def unadjusted_flows(monkeypatch):
+    """Runs give the cash flows as the kernels place them, before they are scaled to the members' values."""
+    from valuation.pricing.ledger import Ledger
+
+    monkeypatch.setattr(Ledger, "flows", Ledger.unadjusted_flows)

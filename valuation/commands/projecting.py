@@ -18,6 +18,7 @@ from valuation.commands import opening
 from valuation.fund import entrants, outlook, position
 from valuation.fund.entrants import Group
 from valuation.fund.projection import Liabilities
+from valuation.pricing import cash_flows
 
 
 def _needs_pay(settings: Settings) -> bool:
@@ -71,7 +72,8 @@ def liabilities(
     model, settings = passes.model, passes.model.settings
     path = functools.reduce(np.add, tally.extras)
     if settings.projection.survivorship != "none":
-        path = outlook.expected(path, tally.ledger.flows(), model.engine.discount)
+        flows = cash_flows.checked(tally.ledger, model.config.warnings)
+        path = outlook.expected(path, flows, model.engine.discount)
     others = summary.filter(pl.col("status") != "active")
     al = float(others["al"].sum())
     retired_ratio = float(others["solvency"].sum()) / al if al and model.has_solvency else 1.0

@@ -53,7 +53,8 @@ def frames(
         files |= {} if payments is None else {"funding_payments": payments}
         files["funding"] = pl.DataFrame([repeated["funding"]])
     if model.has_cash_flows:
-        files["cash_flows"] = cash_flows.frame(tally.ledger.flows(), model.slot_names, sums["unallocated"])
+        whole_plan = cash_flows.checked(tally.ledger, model.config.warnings)
+        files["cash_flows"] = cash_flows.frame(whole_plan, model.slot_names, sums["unallocated"])
     if model.scenarios:
         measures = ("pvfb", "nc", "al")
         rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]

@@ -3,10 +3,26 @@
 import numpy as np
 import polars as pl
 
+from inputs.errors import Warnings
 from inputs.settings.sections import UNALLOCATED
 from kernels.arrays import Floats
 from kernels.claims import PAST_SERVICE, TOTAL
-from valuation.pricing.ledger import Flows
+from valuation.pricing.ledger import Flows, Ledger
+
+MOST_ADJUSTMENT = 0.01
+
+
+def checked(ledger: Ledger, warnings: Warnings) -> Flows:
+    """The flows always add up to the values, so only the size of their adjustment can show a fault."""
+    flows = ledger.flows()
+    if flows.adjustment > MOST_ADJUSTMENT:
+        warnings.add(
+            f"The cash flows were adjusted by {flows.adjustment:.1%} to agree with the members' values, "
+            f"which is more than the usual limit of {MOST_ADJUSTMENT:.0%}. Pensions that start between "
+            "birthdays are placed in the middle of their year. The members' values are not affected, but "
+            "take each year's cash flow as an estimate."
+        )
+    return flows
 
 
 def frame(flows: Flows, names: list[str], unallocated: float) -> pl.DataFrame:

@@ -147,6 +147,7 @@ class Flows:
 
     amount: Floats3
     value: Floats3
+    adjustment: float = 0.0  # what scaling added or took away, as a share of the whole present value
 
 
 class Ledger:
@@ -198,16 +199,31 @@ class Ledger:
         )
         self._open()
 
-    def flows(self) -> Flows:
-        """A start is not placed quite exactly in its year, so each payout is scaled to what it is worth."""
+    def unadjusted_flows(self) -> Flows:
+        """The payments as the kernels place them."""
         self._spread_out()
         amount, value = self._lump_sums.amount.copy(), self._lump_sums.value.copy()
         payouts: Any = self._priced.basis.payouts
-        for own, worth in ((self._dated_flows, self._worth.dated), (self._spread_flows, self._worth.spread)):
-            found = own.value.sum(axis=2)
+        for pensions in (self._dated_flows, self._spread_flows):
+            np.add.at(amount, payouts.slot, pensions.amount)
+            np.add.at(value, payouts.slot, pensions.value)
+        return Flows(amount.transpose(1, 0, 2), value.transpose(1, 0, 2))
+
+    def flows(self) -> Flows:
+        """A start is not placed quite exactly in its year, so each payout is scaled to what it is worth."""
+        placed = self.unadjusted_flows()
+        payouts: Any = self._priced.basis.payouts
+        moved, whole = np.zeros(2), self._lump_sums.value[:, TOTAL].sum()
+        for pensions, worth in (
+            (self._dated_flows, self._worth.dated),
+            (self._spread_flows, self._worth.spread),
+        ):
+            found = pensions.value.sum(axis=2)
             short = np.divide(
                 worth - found, found[:, [TOTAL]], out=np.zeros_like(found), where=found[:, [TOTAL]] != 0
             )
-            for out, flow in ((amount, own.amount), (value, own.value)):
-                np.add.at(out, payouts.slot, flow + short[:, :, None] * flow[:, [TOTAL]])
-        return Flows(amount.transpose(1, 0, 2), value.transpose(1, 0, 2))
+            for out, flow in ((placed.amount, pensions.amount), (placed.value, pensions.value)):
+                np.add.at(out.transpose(1, 0, 2), payouts.slot, short[:, :, None] * flow[:, [TOTAL]])
+            moved += np.abs(worth - found).sum(axis=0)
+            whole += worth[:, TOTAL].sum()
+        return Flows(placed.amount, placed.value, float(moved.max() / whole) if whole else 0.0)

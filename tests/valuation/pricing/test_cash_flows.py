@@ -4,14 +4,21 @@ import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
 
+import kernels.flows
 import valuation
+from tests import dated_plans
 from tests.reference import Reference
-from tests.support import METHODS, census, changed, close, config, fund, whole_plan
+from tests.support import METHODS, census, changed, close, config, frame, fund, whole_plan
 
 FLOWS = {"cash_flows": True}
+# The most that scaling may add or take away, as a share of a benefit's present value and of the whole.
+BENEFIT_ADJUSTMENT, TOTAL_ADJUSTMENT = 0.01, 0.0005
 
 
-def test_cash_flows_are_the_expected_payments():
+@pytest.mark.parametrize("is_adjusted", [False, True])
+def test_cash_flows_are_the_expected_payments(is_adjusted, request):
+    if not is_adjusted:
+        request.getfixturevalue("unadjusted_flows")
     flows = valuation.value(census(), config(output=FLOWS)).cash_flows
     alive, pension = Reference(config()).survival("M", 40, 0, "mortality"), 0.025 * 26 * 1e8 * 1.05**15
     expected = np.array([pension * alive(year) for year in flows["year"]])
@@ -31,6 +38,42 @@ def test_present_values_add_up_between_birthdays(method):
     assert sums == close(result.members.select("pvfb", "al").sum().row(0))
     without_interest = valuation.value(fund(150), changed(settings, assumptions={"interest": 0}))
     assert result.cash_flows["amount"].sum() == close(without_interest.members["pvfb"].sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_benefits_flows_are_near_its_value_before_the_adjustment(seed, unadjusted_flows):
+    settings = dated_plans.plan(seed)
+    settings = changed(settings, output=FLOWS | {"benefits": True}, funding={"method": "puc", "compare": []})
+    result = valuation.value(frame(dated_plans.members(seed, settings)), settings)
+    gaps = np.zeros(2)
+    for (name,), values in result.benefits.group_by("benefit"):
+        flows = result.cash_flows.filter(benefit=name)
+        found = flows.select("present_value", "past_service_present_value").sum().row(0)
+        gap = abs(np.subtract(found, values.select("pvfb", "al").sum().row(0)))
+        assert gap.max() <= BENEFIT_ADJUSTMENT * values["pvfb"].sum(), name
+        gaps += gap
+    assert gaps.max() <= TOTAL_ADJUSTMENT * result.members["pvfb"].sum()
+
+
+@pytest.mark.parametrize("command", [valuation.value, valuation.project])
+@pytest.mark.parametrize("factor", [1.0, 1.02, 3.0, 0.0])
+def test_a_fault_in_the_flows_is_not_scaled_away_in_silence(factor, command, monkeypatch):
+    def faulty(*arguments):
+        kernel(*arguments)
+        for flows in arguments[-2:]:
+            flows.amount *= factor
+            flows.value *= factor
+        monkeypatch.setattr("kernels.flows.spread", kernel)
+
+    kernel = kernels.flows.spread
+    faulty.load = kernel.load
+    monkeypatch.setattr("kernels.flows.spread", faulty)
+    settings = config(
+        output={"cash_flows": command is valuation.value}, funding={"assets": 1e9}, projection={"years": 3}
+    )
+    warnings = command(census(), settings).record["warnings"]
+    adjusted = [own.partition(" to agree")[0] for own in warnings]
+    assert adjusted == [f"The cash flows were adjusted by {abs(factor - 1):.1%}"] * (factor != 1)
 
 
 def test_duration_is_the_liabilitys_response_to_the_force_of_interest():
