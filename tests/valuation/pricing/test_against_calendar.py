@@ -10,33 +10,51 @@ from tests import dated_plans
 from tests.calendar_reference import CalendarReference
 from tests.support import METHODS, changed, config, frame
 
-MEMBER_TOLERANCE, TOTAL_TOLERANCE = 0.005, 0.001
-# A cap on pay that steps each January is seen from the middle of a piece.
-CONTRIBUTIONS_TOLERANCE = 0.01
+# Each is for one member, and then for the total.
+VALUE_TOLERANCE = 0.005, 0.001  # pvfb and al, as a share of pvfb; the total al as a share of itself
+# Of nc itself. A year of age is not cut where the coming year ends, so exits near that day are misplaced.
+NORMAL_COST_TOLERANCE = 0.02, 0.006
+# Of their value itself. A cap on pay that steps each January is seen from the middle of a piece.
+CONTRIBUTIONS_TOLERANCE = 0.02, 0.007
 # The engine starts pensions from exits in mid-year in the middle of the valuation year, which moves payments
 # between neighbouring years. Over the first 100 seeds, where the values agree, the worst year is out by 0.84%
 # of the largest year, and the worst running total by 0.18% of all payments.
 YEAR_TOLERANCE, RUNNING_TOLERANCE = 0.01, 0.0025
 
 
-def assert_values_agree(rows, members, expected):
-    def column(name):
-        return np.array([own[name] for own in expected])
+def leap_day_share(rows, members, settings):
+    """The reference takes 29 February for 1 March, and the engine for half a day before it.
 
-    pvfb = column("pvfb")
-    for name in ["pvfb", "pv_contributions", *(f"{cost}_{m}" for m in METHODS for cost in ("nc", "al"))]:
-        errors = members[name].to_numpy() - column(name)
-        if name.endswith("individual_aggregate"):
-            # On 29 February the engine has half a day left in which to fund a retirement on 1 March.
-            errors[np.isclose(members["age"].to_numpy() % 1, 1 - 0.5 / 365)] = 0
-        outside = {
-            row["member_id"]: f"{error:.2%}"
-            for row, error in zip(rows, errors / pvfb, strict=True)
-            if not abs(error) <= (CONTRIBUTIONS_TOLERANCE if name == "pv_contributions" else MEMBER_TOLERANCE)
-        }
-        assert not outside, name
-        total = column(name).sum() if name.startswith("al") else pvfb.sum()
-        assert abs(errors.sum()) <= TOTAL_TOLERANCE * abs(total) + 1e-6, name
+    So a cost may differ by a day's share of what is left of each member's service.
+    """
+    if not settings["valuation_date"].endswith("02-29"):
+        return np.zeros(len(rows))
+    retires = np.array([row.get("retirement_age", settings["plan"]["retirement_age"]) for row in rows])
+    days_left = 365 * (retires - members["age"].to_numpy())
+    return np.where(days_left > 0, 1.0 / np.maximum(days_left, 1.0), 0.0)
+
+
+def assert_values_agree(rows, members, expected, settings):
+    def reference(name):
+        return np.array([own[name] for own in expected], float)
+
+    def assert_within(name, tolerance, of_member, of_total, allowed=0.0):
+        errors = members[name].to_numpy() - reference(name)
+        outside = ~(abs(errors) <= tolerance[0] * abs(of_member) + allowed + 1e-6)
+        assert not {
+            row["member_id"]: own for row, own, out in zip(rows, errors, outside, strict=True) if out
+        }, name
+        assert abs(errors.sum()) <= tolerance[1] * abs(of_total) + np.sum(allowed) + 1e-6, name
+
+    pvfb, one_day = reference("pvfb"), leap_day_share(rows, members, settings)
+    for name in ("pvfb", *(f"al_{method}" for method in METHODS)):
+        # With half a day left, the engine still has time to fund a retirement on 1 March.
+        funded_today = (one_day == 1) & (name == "al_individual_aggregate")
+        assert_within(name, VALUE_TOLERANCE, pvfb, reference(name).sum(), funded_today * pvfb)
+    costs = {f"nc_{method}": NORMAL_COST_TOLERANCE for method in METHODS}
+    for name, tolerance in (costs | {"pv_contributions": CONTRIBUTIONS_TOLERANCE}).items():
+        own = reference(name)
+        assert_within(name, tolerance, own, abs(own).sum(), one_day * abs(members[name].to_numpy()))
 
 
 def assert_cash_flows_agree(cash_flows, expected):
@@ -47,12 +65,12 @@ def assert_cash_flows_agree(cash_flows, expected):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_dated_plans(seed):
+def test_dated_plans(seed, unadjusted_flows):
     settings = dated_plans.plan(seed)
     rows = dated_plans.members(seed, settings)
     result = valuation.value(frame(rows), changed(settings, output={"cash_flows": True}))
     expected = CalendarReference(settings).census(rows)
-    assert_values_agree(rows, result.members, expected)
+    assert_values_agree(rows, result.members, expected, settings)
     assert_cash_flows_agree(result.cash_flows, expected)
 
 
@@ -108,4 +126,4 @@ def test_small_cases(cause):
     funding = {"compare": METHODS, "assets": 1000}
     settings = changed(settings, plan={"member_contribution": "0"}, funding=funding)
     members = valuation.value(frame(rows), settings).members
-    assert_values_agree(rows, members, CalendarReference(settings).census(rows))
+    assert_values_agree(rows, members, CalendarReference(settings).census(rows), settings)
