@@ -16,7 +16,7 @@ from inputs.settings import formula_parser, formula_tree
 from inputs.settings.formula_tree import Column
 from kernels import layout
 from kernels.layout import Lives
-from valuation.basis import idle_settings, table_doubts
+from valuation.basis import idle_settings, plan_doubts, table_doubts
 from valuation.basis.payouts import CensusShape
 from valuation.basis.rates import LIFE_TABLES, Rates
 from valuation.pricing.model import Model
@@ -89,6 +89,7 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     _warn_of_settings(model, census)
     for message in (
         *idle_settings.found(settings, model.resolved),
+        *plan_doubts.found(settings, model.resolved),
         *idle_settings.of_funding(settings, census.has("fund")),
         *table_doubts.of_pay_scale(settings, model.resolved),
     ):

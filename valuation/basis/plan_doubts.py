@@ -1,0 +1,65 @@
+"""Finds benefits that can be valued as they are written, but probably not as the user means."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from inputs.errors import shown
+from inputs.settings import formula_tree
+from inputs.settings.sections import Benefit, Settings
+from kernels import layout
+from valuation.basis.resolve import Resolved
+
+# The methods whose figures depend on which years of service earn a benefit.
+_ATTRIBUTING = {"puc", "accrued_benefit", "tuc", "aan"}
+
+
+def _cycle_of(award: Benefit, resolved: Resolved) -> int | None:
+    """The years after which the same award comes round again, if it does."""
+    years = sorted(award.at_service or ())
+    gaps = [later - earlier for earlier, later in pairwise([0, *years])]
+    # The first gap may differ, as for leave in the seventh year and then in every sixth.
+    regular = gaps[1:] if len(gaps) > 2 else gaps
+    grows = "service" in formula_tree.names_in(resolved.formulas.trees[award.amount])
+    return regular[0] if len(years) > 1 and len({*regular}) == 1 and not grows else None
+
+
+def _of_awards(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    if not _ATTRIBUTING & {settings.funding.method, *settings.funding.compare}:
+        return
+    for award in settings.plan.benefits:
+        if award.at_service and award.attribution_years is None and (cycle := _cycle_of(award, resolved)):
+            yield (
+                f"The award {shown(award.name)} repeats every {cycle:g} years, but each payment is taken to "
+                "be earned from hire, which can make its liability many times larger. If each cycle earns "
+                f"its own payment, set attribution_years = {cycle:g} on it. To confirm that all service "
+                f"earns it, set attribution_years = {max(award.at_service):g}."
+            )
+
+
+def _retirement_needs_service(resolved: Resolved) -> bool:
+    rates = resolved.rates
+    formulas = [formula for cause, formula in rates.formulas if cause == layout.RETIREMENT]
+    return layout.RETIREMENT in rates.causes and (
+        "service" in formula_tree.names_in(*formulas)
+        or any(grid.last_service_step >= 0 for grid in rates.grids(layout.RETIREMENT))
+    )
+
+
+def _of_early_retirement(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    """Solvency goes by early_retirement_age and not by the rates, so it misses a condition in them."""
+    plan, earliest = settings.plan, settings.plan.early_retirement_age
+    if not settings.has_solvency or earliest is None or earliest >= plan.retirement_age:
+        return
+    for benefit in plan.benefits if _retirement_needs_service(resolved) else ():
+        if "retirement" in benefit.on and benefit.eligible is None:
+            yield (
+                f"The solvency liability pays {shown(benefit.name)} at once to every member from age "
+                f"{earliest:g}, although the retirement rates also depend on service. Say who may retire in "
+                f'the benefit\'s eligible, such as "service >= 10 or age >= {plan.retirement_age}". '
+                f'If all may, set eligible = "age >= {earliest:g}".'
+            )
+
+
+def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    yield from _of_awards(settings, resolved)
+    yield from _of_early_retirement(settings, resolved)
