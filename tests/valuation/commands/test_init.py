@@ -1,10 +1,14 @@
+import re
 import tomllib
+from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
 
 import valuation
-from tests.support import census, changed, cli, close
+from tests.reference import Reference
+from tests.support import census, changed, cli, close, config, frame
 
 
 @pytest.mark.parametrize(
@@ -26,11 +30,17 @@ def test_init_replaces_nothing_and_suggests_a_name(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def shipped(template, folder, switch_on=None):
+    """`switch_on` names a benefit that the template offers in comments."""
+    valuation.init(folder / template, template=template)
+    text = (folder / template / "valuation.toml").read_text()
+    offered = rf'(?m)^# \[\[plan.benefits\]\]\n# name = "{switch_on}"\n(# .*\n)+'
+    return tomllib.loads(re.sub(offered, lambda block: re.sub("(?m)^# ", "", block[0]), text))
+
+
 @pytest.fixture
 def severance(tmp_path):
-    valuation.init(tmp_path, template="severance")
-    settings = tomllib.loads((tmp_path / "valuation.toml").read_text())
-    return changed(settings, assumptions={"salary_growth": 0}, output={"group_by": []})
+    return changed(shipped("severance", tmp_path), assumptions={"salary_growth": 0}, output={"group_by": []})
 
 
 def test_severance_pays_the_statutory_months(severance):
@@ -70,3 +80,63 @@ def test_severance_is_attributed_over_the_last_24_years(severance):
         benefit="retirement"
     )
     assert [*ours["al"] / ours["pvfb"], *ours["nc"] / ours["pvfb"]] == close([0, 6 / 24, 0, 1 / 24])
+
+
+def test_each_cycle_earns_its_own_long_leave(tmp_path):
+    certain = {"interest": 0, "salary_growth": 0, "mortality": 0, "disability": 0, "withdrawal": 0}
+    settings = changed(
+        shipped("severance", tmp_path, switch_on="long leave"),
+        assumptions=certain,
+        output={"benefits": True, "group_by": [], "ias19": False},
+    )
+    members = census(*({"age": 24 + service, "service": service, "salary": 120e6} for service in (6, 9.5)))
+    result = valuation.value(members, settings)
+    assert not [own for own in result.record["warnings"] if "long leave" in own]
+    leave = result.benefits.filter(benefit="long leave")
+    assert [*leave["pvfb"], *leave["al"], *leave["nc"]] == close([50e6, 50e6, 2e6, 9e6, 2e6, 2e6])
+
+
+def test_the_earlier_rules_offset_what_the_employer_funded(tmp_path):
+    settings = changed(shipped("severance-pp35", tmp_path), output={"group_by": []})
+    rows = [{"employer_funded": own, "age": 56, "service": 30, "salary": 12} for own in (None, 10, 99)]
+    assert [*valuation.value(census(*rows), settings).members["pvfb"]] == close([25.75, 15.75, 0])
+
+
+def test_the_offset_is_no_part_of_the_change_in_the_law(tmp_path):
+    """Both years deduct the same amount, so past service cost is what it is with no pension programme."""
+    member = {"member_id": "a", "sex": "M", "birth_date": date(1978, 5, 10), "hire_date": date(2003, 3, 1)}
+    years = {"severance-pp35": (2025, 120e6, 150e6), "severance": (2026, 127.2e6, 165.36e6)}
+    settings = {name: changed(shipped(name, tmp_path), output={"group_by": []}) for name in years}
+    costs, openings = [], []
+    for has_programme in (False, True):
+        for name, (year, salary, funded) in years.items():
+            programme = {"employer_funded": funded, "employer_rate": 0.05} if has_programme else {}
+            members = frame([member | {"salary": salary} | programme])
+            valuation.value(members, settings[name], out=tmp_path / str(year), date=f"{year}-12-31")
+        lines = dict(
+            valuation.compare(tmp_path / "2025", tmp_path / "2026").movement.select("line", "amount").rows()
+        )
+        costs.append(lines["plan"])
+        openings.append(lines["opening"])
+    assert costs[0] > 0
+    assert costs[1] == close(costs[0])
+    assert openings[1] < openings[0] / 3
+
+
+def test_tiers_pays_no_solvency_pension_to_one_who_cannot_retire(tmp_path):
+    """At 51 a member of tier 2 needs ten years. With fewer, the best choice is the pension deferred to 58."""
+    settings = changed(shipped("tiers", tmp_path), output={"solvency": True})
+    del settings["assumptions"]["pay_rises_on"]
+    rows = [{"age": 51, "service": service, "married": 0, "contributions": 0} for service in (7, 10)]
+    members = census(*(row | {"class": own} for row, own in zip(rows, ("office", "field"), strict=True)))
+    solvency = valuation.value(members, settings, strict=True).members["solvency"]
+
+    def worth(service, reduction, deferred):
+        average_pay = np.mean(1e8 / np.cumprod([1.06] * 2 + [1.06 if service > 7 else 1.08]))
+        alive = Reference(config()).survival("M", 51, 0, "mortality")
+        annuity = (
+            sum(alive(month / 12) / 1.07 ** (month / 12) for month in range(12 * deferred, 12 * 60)) / 12
+        )
+        return 0.02 * service * average_pay * (1 - reduction) * annuity
+
+    assert [*solvency] == close([worth(7, 0, deferred=7), worth(10, 0.28, deferred=0)])
