@@ -3,12 +3,13 @@
 import datetime
 import functools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from inputs.census import contract_staff
 from inputs.census.census_file import CensusFile
 from inputs.census.problems import Problems
 from inputs.errors import InputError, OpenQuestion, Warnings, shown, suggestion
@@ -197,6 +198,12 @@ class Cells:
             return words[tax[1]]
         return UNKNOWN if cell.startswith("-") else words.get(plain(cell), UNKNOWN)
 
+    def _warn_of_contract_staff(self, known_statuses: Iterable[str]) -> None:
+        """Settings that also read the column by a name of their own have settled it."""
+        header, cells = self._headers["status"], sorted(filter(contract_staff.is_fixed_term, known_statuses))
+        if cells and [*self._headers.values()].count(header) == 1:
+            self._warnings.add(*contract_staff.in_status(self._file, header, cells))
+
     def codes(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.int8]:
         """The place of each cell among the column's choices, or UNKNOWN."""
         choices, written = CODED[name][0], self.in_our_codes(name, written)
@@ -220,6 +227,8 @@ class Cells:
                 self.unknown_codes[name, cell] = None
             elif code != UNKNOWN and cell != choices[code]:
                 self.decided[name, f"{cell} = {choices[code]}"] = None
+        if name == "status":
+            self._warn_of_contract_staff(cell for cell, code in found.items() if code != UNKNOWN)
         codes = text.replace_strict(found, default=UNKNOWN, return_dtype=pl.Int8).to_numpy(writable=True)
         wrong = (codes == UNKNOWN) & text.is_not_null().to_numpy()
         if name == "status" and (leaving := [cell for cell in found if plain(cell) in LEFT]):

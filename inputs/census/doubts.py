@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from inputs.census import headers, units
+from inputs.census import contract_staff, headers, units
 from inputs.census.cells import CODED, DATES, LEFT
 from inputs.census.census_file import CensusFile
 from inputs.census.columns import Columns, Needs
@@ -221,4 +221,5 @@ def about(
 ) -> Iterator[Doubt]:
     yield from ((own, None) for own in (*_of_the_rest(file, columns), *_of_dates(file, columns.found, today)))
     yield from _of_unused(file, columns, needs)
+    yield from contract_staff.elsewhere(file, columns.unused)
     yield from _of_units(file, columns, options)

@@ -65,7 +65,7 @@ def beside(*columns):
             *([*row[:2], f"Kab. Bandung, {row[2]:%d-%m-%Y}", *row[3:]] for row in ROWS),
         ],
         beside(["joint_id", "-", "-", "n/a"], ["Iuran", 1, 2, 3], ["contributions", "Rp -", "Rp-", None]),
-        beside(["Status", "Tetap", "Kontrak", "PKWT"], ["Status Kawin", "K/1", "TK/0", "Cerai Hidup"]),
+        beside(["Status", "Tetap", "Aktif", "PKWTT"], ["Status Kawin", "K/1", "TK/0", "Cerai Hidup"]),
         beside(
             ["Masa Kerja", "21 tahun 3 bulan", "11 thn", "2 years, 11 months"],
             ["Usia", "46 tahun", None, None],
@@ -89,6 +89,7 @@ def test_what_is_certain_is_read_with_no_warning(rows, save):
         (beside(["Tunj. Jabatan", 1, 2, 3]), 'salary = ["Gaji Setahun", "Tunj. Jabatan"]'),
         (beside(["Keterangan", "cuti", "Meninggal", None]), "'Keterangan' is not used"),
         (beside(["Usia Pensiun Direksi", 58, 58, 58]), "retirement_age"),
+        (beside(["Status", "Tetap", "Kontrak", "PKWT"]), "fixed-term contract"),
         (beside(["Aktif", "Y", "N", "Y"]), "'Aktif' is not used"),
         (beside(["Catatan", None, "Resign Maret 2025", None]), "'Catatan' is not used"),
         (beside(["Last Working Day", None, DAY, None]), "exit_date"),
@@ -97,7 +98,7 @@ def test_what_is_certain_is_read_with_no_warning(rows, save):
         (beside(["Manfaat Pensiun Setahun", 5e7, None, None]), "pension"),
         (beside([None, 5, 6, 7], ["Nama", "a", "b", "c"]), "has no header"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_is_ignored_and_might_matter_is_a_warning(rows, message, save):
     (warning,) = assert_reads_as_clean(save(rows))

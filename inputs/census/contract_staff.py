@@ -1,0 +1,70 @@
+"""Warns of staff on a fixed-term contract (PKWT), whom the engine values as if they were permanent."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from inputs.census import headers
+from inputs.census.census_file import CensusFile
+from inputs.errors import Answer, quoted, shown
+from inputs.files.names import plain
+
+# A whole cell, so that a job such as "Contract Manager" is not taken for one. PKWTT is permanent.
+_FIXED_TERM = re.compile(
+    r"(.*_)?pkwt(_.*|\d+)?|((karyawan|pegawai|pekerja|tenaga|staf|staff)_)?"
+    r"(kontrak|contract|fixed_term(_contract)?|tidak_tetap)(_(\d+|i+|ke_\w+|staff|employees?|workers?))?"
+)
+# A column with such a header is searched to its end, and any other only in its first rows.
+_LIKELY_WORDS = {"status", "kontrak", "contract", "hubungan", "kepegawaian", "type", "tipe", "staff"}
+_UNLIKELY_WORDS = {"nama", "name", "no", "id", "date"}
+_SAMPLE_ROWS, _MOST_CODES, _MOST_NAMED = 20_000, 1_000, 20
+_READING = "on a fixed-term contract, who are valued as permanent until the retirement age."
+
+
+def is_fixed_term(text: str) -> bool:
+    return bool(_FIXED_TERM.fullmatch(plain(text)))
+
+
+def _message(file: CensusFile, header: str, cells: list[str], confirming: str, names: list[str]) -> str:
+    """`names` are those by which the column must be read for a formula to test it."""
+    columns = ", ".join(f"{name} = {quoted(header)}" for name in names)
+    return (
+        f"{file.name}: {' or '.join(map(shown, cells))} in the column {shown(header)} marks staff {_READING} "
+        f"To confirm that, set [census] {confirming}. To leave them out, remove their rows. Or set [census] "
+        f"columns = {{ {columns} }}, and give each benefit "
+        f"eligible = 'employment not in {quoted([cell.strip() for cell in cells])}'."
+    )
+
+
+def in_status(file: CensusFile, header: str, cells: list[str]) -> tuple[str, Answer]:
+    codes = ", ".join(f'{quoted(cell)} = "active"' for cell in cells)
+    return (
+        _message(file, header, cells, f"values = {{ status = {{ {codes} }} }}", ["status", "employment"]),
+        {("values", "status", cell): "active" for cell in cells},
+    )
+
+
+def _codes_in(file: CensusFile, header: str) -> list[str]:
+    if file.types[header] not in (pl.String, pl.Categorical, pl.Enum):
+        return []
+    words = headers.words(header)
+    is_likely = words & _LIKELY_WORDS and not words & _UNLIKELY_WORDS
+    rows = file.scan(0, file.rows if is_likely else min(file.rows, _SAMPLE_ROWS))
+    cells = rows.select(pl.selectors.by_name(header).unique().drop_nulls().cast(pl.String)).collect()
+    return sorted(cells.to_series()) if len(cells) <= _MOST_CODES else []
+
+
+def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:
+    """In a column that nothing reads, or in the name of a file or sheet."""
+    name = file.short_name
+    if file.default_status is None and is_fixed_term(name if file.sheet else name.rpartition(".")[0]):
+        yield (
+            f"{file.name} is named as a list of staff {_READING} To confirm that, set [census] "
+            f'default_status = {{ {quoted(name)} = "active" }}. To leave them out, do not give this list.',
+            {("default_status", name): "active"},
+        )
+    for header in dict.fromkeys(unused):
+        if cells := [*filter(is_fixed_term, _codes_in(file, header))][:_MOST_NAMED]:
+            confirming = f"ignore = {quoted([header])}"
+            yield _message(file, header, cells, confirming, ["employment"]), {("ignore",): [header]}

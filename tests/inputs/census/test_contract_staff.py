@@ -1,0 +1,85 @@
+"""Staff on a fixed-term contract are valued as permanent, with a warning that names each way to settle it."""
+
+import re
+import tomllib
+
+import polars as pl
+import pytest
+import xlsxwriter
+
+import valuation
+from tests.support import PENSION, census, changed, cli, close, config, one, saved
+
+RETIRED = {"age": 60.0, "pension": 1e7}
+
+
+def settings_in(warning):
+    """The confirming [census] key, the other cure's key, and its eligible, exactly as they are printed."""
+    found = re.search(
+        r"set \[census\] (.*)\. To leave.*Or set \[census\] (.*), and give each benefit (.*)\.$", warning
+    )
+    return [tomllib.loads(own) for own in found.groups()]
+
+
+@pytest.mark.parametrize(
+    ("header", "codes", "others"),
+    [
+        ("Status", ["PKWTT", "PKWT", "Kontrak", "Pensiun"], {}),
+        ("status", ["permanent", "contract", "PKWT", "pensioner"], {}),
+        ("Status Karyawan", ["Tetap", "PKWT II", "Karyawan Kontrak", "Tetap"], {"status": "pensioner"}),
+        ("Keterangan", ["PKWTT", "Tidak Tetap", "Fixed-term", "-"], {"status": "pensioner"}),
+    ],
+)
+def test_both_cures_work_as_they_are_printed(header, codes, others):
+    rows = [{header: code} for code in codes]
+    members = census(*rows[:3], rows[3] | RETIRED | others)
+    permanent, retired = one()["al"], one(RETIRED | {"status": "pensioner"})["al"]
+    result = valuation.value(members, config())
+    (warning,) = result.record["warnings"]
+    assert [*result.members["al"]] == close([permanent] * 3 + [retired])
+    assert "valued as permanent" in warning
+
+    confirming, columns, eligible = settings_in(warning)
+    confirmed = valuation.value(members, config(census=confirming), strict=True)
+    assert [*confirmed.members["al"]] == close([permanent] * 3 + [retired])
+    left_out = valuation.value(members, config(PENSION | eligible, census=columns), strict=True)
+    assert [*left_out.members["al"]] == close([permanent, 0, 0, retired])
+
+
+def test_strict_stops_from_the_command_line(tmp_path):
+    arguments = saved(tmp_path, census({"status": "PKWTT"}, {"status": "PKWT"}))
+    done = cli("run", *arguments, "--strict", "--out", tmp_path / "out", status=2)
+    assert 'values = { status = { "PKWT" = "active" } }' in done.stderr
+    assert "fixed-term contract" in "".join(cli("check", *arguments).stderr)
+
+
+@pytest.mark.parametrize("cell", ["PKWTT", "Contract Manager", "Admin Kontrak", "Tetap"])
+def test_other_words_are_not_taken_for_a_contract(cell):
+    assert valuation.value(census({"Jabatan": cell}), config()).record["warnings"] == []
+
+
+def test_a_column_that_only_groups_the_results_is_searched_to_its_end():
+    members = census().join(pl.DataFrame({"number": range(30_000)}), how="cross")
+    kind = pl.when(pl.col("number") == 29_999).then(pl.lit("PKWT")).otherwise(pl.lit("PKWTT"))
+    members = members.with_columns(kind.alias("Jenis Karyawan"), member_id="number").drop("number")
+    settings = config(output={"group_by": ["Jenis Karyawan"]})
+    (warning,) = valuation.value(members, settings).record["warnings"]
+    confirmed = valuation.value(members, changed(settings, census=settings_in(warning)[0]), strict=True)
+    assert [*confirmed.summary["members"]] == [1, 29_999]
+
+
+def test_a_sheet_of_contract_staff(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "staff.xlsx") as book:
+        census().write_excel(book, "Tetap")
+        census({"member_id": "other"}).write_excel(book, "PKWT")
+    sheets = {"sheet": ["Tetap", "PKWT"]}
+    (warning,) = valuation.value(tmp_path / "staff.xlsx", config(census=sheets)).record["warnings"]
+    assert 'default_status = { "PKWT" = "active" }' in warning
+    confirmed = config(census=sheets | {"default_status": {"PKWT": "active"}})
+    assert len(valuation.value(tmp_path / "staff.xlsx", confirmed, strict=True).members) == 2
+
+
+def test_init_asks(tmp_path):
+    census({"Status": "PKWTT"}, {"Status": "PKWT"}).write_csv(tmp_path / "staff.csv")
+    cli("init", tmp_path, "--census", tmp_path / "staff.csv", "--template", "severance")
+    assert '# values.status.PKWT = "active"' in (tmp_path / "valuation.toml").read_text()
