@@ -14,6 +14,7 @@ from inputs.settings.sections import Settings
 from inputs.settings.values import STATUSES
 from kernels import layout
 from kernels.arrays import Floats
+from valuation.batch import result_names
 from valuation.pricing import census_fit
 from valuation.pricing.cost_methods import Cost, Valued
 from valuation.pricing.lives import Members
@@ -21,19 +22,6 @@ from valuation.pricing.model import Model
 from valuation.pricing.schedule import Schedule
 
 DESCRIPTION = ("member_id", "status", "sex", "joint_id", "age", "service", "salary")
-_RESULTS = (
-    "valuation_date",
-    "members",
-    "pvfb",
-    "pvfnc",
-    "nc",
-    "al",
-    "instalment",
-    "pv_contributions",
-    "employer_nc",
-    "solvency",
-    "duration",
-)
 
 
 def dated(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -44,9 +32,7 @@ def carried(model: Model) -> list[str]:
     """The census columns that `keep` and `group_by` add to the results."""
     output = model.settings.output
     taken = {
-        *_RESULTS,
-        *["nc_share_of_pay"] * ("nc_share_of_pay" in output.group_by),
-        *["pv_future_pay"] * output.future_pay,
+        *result_names.RESERVED,
         *(f"{kind}_{method}" for kind in ("nc", "al") for method in model.settings.funding.compare),
     }
     names = list(dict.fromkeys(output.keep + output.group_by))
@@ -95,8 +81,9 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
         service,
         salary,
     )
+    results = result_names.beside(batch.labels.columns, columns)
     frame = pl.DataFrame(
-        {**dict(zip(DESCRIPTION, description, strict=True)), **columns, **batch.labels.to_dict()}
+        {**dict(zip(DESCRIPTION, description, strict=True)), **results, **batch.labels.to_dict()}
     )
     return dated(frame, model.settings)
 

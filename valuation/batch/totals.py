@@ -11,6 +11,7 @@ from kernels import arrays, totals
 from kernels.arrays import Floats, Floats2, Ints
 from kernels.general_sum import Sums
 from kernels.layout import LAST_AGE
+from valuation.batch import result_names
 from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
 
@@ -69,7 +70,8 @@ def summary(parts: Sequence[Groups]) -> pl.DataFrame:
     sums["duration"] = ratio(sums.pop("timed_al"), sums["al"])
     sums["nc_share_of_pay"] = ratio(sums["nc"], sums["salary"])
     named = merged.keys.with_columns(pl.Series("status", STATUSES).gather(merged.keys["status"]))
-    return named.hstack(pl.DataFrame(sums)).with_columns(pl.col("members").round().cast(pl.Int64))
+    figures = pl.DataFrame(result_names.beside(named.columns, sums))
+    return named.hstack(figures).with_columns(pl.col("members").round().cast(pl.Int64))
 
 
 def by_age(members: Members, sums: Sums, columns: Mapping[str, Floats]) -> Floats2:

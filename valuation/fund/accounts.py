@@ -153,7 +153,8 @@ def ias19_groups(
 
 def labelled(key: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """One group's values beside each of its rows. A census column that has one of our names gets a prefix."""
-    key = key.rename({name: f"group_{name}" for name in key.columns if name in rows.columns})
+    ours = (*rows.columns, "opening_date")  # which `compare` adds
+    key = key.rename({name: f"group_{name}" for name in key.columns if name in ours})
     return key.join(rows, how="cross", maintain_order="left_right")
 
 

@@ -8,6 +8,7 @@ import polars as pl
 from inputs.census import reading_record
 from inputs.errors import InputError
 from valuation._version import SUM_VERSION, __version__
+from valuation.batch import result_names
 from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes, Tally
@@ -39,8 +40,10 @@ def frames(
         "ages": grouping.ages(sums["ages"]),
         "commutation": commutation,
     }
-    figures = summary.drop("status", *settings.output.group_by, "duration", "nc_share_of_pay")
-    overall = {column.name: column.to_numpy().sum().item() for column in figures}
+    figures = summary.drop("status", *settings.output.group_by).rename(result_names.usual)
+    overall = {
+        column.name: column.to_numpy().sum().item() for column in figures.drop("duration", "nc_share_of_pay")
+    }
     timed = (summary["duration"] * summary["al"]).to_numpy().sum().item()
     overall["duration"] = timed / overall["al"] if overall["al"] else 0.0
     overall["members"] = round(sum(part.sums["members"].sum() for part in tally.groups))

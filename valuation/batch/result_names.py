@@ -1,0 +1,37 @@
+"""Settles a clash between a census column that the results carry and a result of the same name."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import TypeVar
+
+Column = TypeVar("Column")
+# The first release refused a census column with one of these names. Never add to them: a result that a
+# later release brings must give way, since users' programs may already carry a column of its name.
+RESERVED = (
+    "valuation_date",
+    "members",
+    "pvfb",
+    "pvfnc",
+    "nc",
+    "al",
+    "instalment",
+    "pv_contributions",
+    "employer_nc",
+    "solvency",
+    "duration",
+)
+_PREFIX = "result_"
+
+
+def beside(carried: Collection[str], results: Mapping[str, Column]) -> dict[str, Column]:
+    """The results, with a prefix for any that has a carried column's name. BI tools ignore letter case."""
+    taken = {name.lower() for name in carried}
+
+    def free(name: str) -> str:
+        return free(_PREFIX + name) if name.lower() in taken else name
+
+    return {free(name): column for name, column in results.items()}
+
+
+def usual(name: str) -> str:
+    return re.sub(f"^({_PREFIX})+", "", name)
