@@ -79,7 +79,9 @@ def example() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments to test go to pytest.")
     parser.add_argument(
-        "task", choices=["example", "test", "oldest"], help="oldest tests the oldest Polars and Numba"
+        "task",
+        choices=["example", "test", "oldest", "picture"],
+        help="oldest tests the oldest Polars and Numba, and picture makes docs/report.png again",
     )
     options, more = parser.parse_known_args()
     supported = re.findall(r"Programming Language :: Python :: (3\.\d+)", PROJECT)
@@ -88,11 +90,14 @@ def main() -> None:
             f"this is Python {VERSION}, and the engine needs {supported[0]} to {supported[-1]}. "
             f"Start it with one of those, as in: python{supported[-1]} start.py {options.task}"
         )
-    if options.task != "example":
+    if options.task in ("test", "oldest"):
         install(".[dev]", *oldest() if options.task == "oldest" else ())
         python("-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "8", *more)
     elif more:
         parser.error(f"unrecognised arguments: {' '.join(more)}")
+    elif options.task == "picture":
+        install(".[dev]")
+        python("docs/report_picture.py")
     else:
         example()
 
