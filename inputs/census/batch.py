@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from inputs import limits
 from inputs.census import row_checks
 from inputs.census.cells import AMOUNTS, CODED, DATES, SMALL, UNKNOWN, Cells, as_label
-from inputs.census.columns import Needs
+from inputs.census.needs import Needs
 from inputs.census.problems import Problems
 from inputs.files import dates
 from inputs.files.workbook import ERRORS
@@ -32,6 +32,12 @@ class Batch:
     problems: Problems
     texts: dict[str, pl.Series] = field(default_factory=dict)
     dates: dict[str, pl.Series] = field(default_factory=dict)  # other than those that give an age or service
+    own_names: frozenset[str] = frozenset()  # built-in names that head the user's own columns here
+
+    def built_in(self, name: str) -> Any:
+        """The column of a name that a later release added, or None if it is absent or is the user's own."""
+        found = [own[name] for own in (self.values, self.texts, self.dates) if name in own]
+        return found[0] if found and name not in self.own_names else None
 
     def __len__(self) -> int:
         return len(self.identities)
@@ -46,6 +52,7 @@ class Batch:
             Problems(identities, {}),
             {name: column.filter(rows) for name, column in self.texts.items()},
             {name: column.filter(rows) for name, column in self.dates.items()},
+            self.own_names,
         )
 
 
@@ -69,7 +76,7 @@ class Parser:
         for name in (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers):
             if name in written:
                 values[name] = self._amount(name, written, problems)
-        if "service_months" in written and "service_months" not in needs.names:
+        if "service_months" in written:
             self._add_months(
                 values, self.cells.numbers("service_months", written["service_months"], problems), problems
             )
@@ -88,7 +95,7 @@ class Parser:
         texts = {name: self._text(name, written, values, problems) for name in needs.texts}
         if "service" not in values:
             values["service"] = np.full(rows, np.nan)
-        if "exit_date" in written and "exit_date" not in needs.names:
+        if "exit_date" in written:
             self._check_leavers(values, self._days("exit_date", written, None, problems), problems)
         row_checks.check(values, dated, problems)
         for name in values.keys() & self.options.pay_history:

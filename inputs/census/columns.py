@@ -1,13 +1,12 @@
 """Matches one file's headers to the engine's columns, and refuses what the headers leave open."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import polars as pl
 
 from inputs.census import headers
 from inputs.census.cells import AMOUNTS, CODED, DATES, TAX_CODE, present
 from inputs.census.census_file import CensusFile, reading
+from inputs.census.needs import Needs
+from inputs.census.own_columns import key_of
 from inputs.census.row_checks import SINCE
 from inputs.errors import InputError, OpenQuestion, quoted, shown, suggestion
 from inputs.files.names import plain
@@ -18,27 +17,10 @@ NOT_KNOWN = "FILL THIS IN"
 _SAME = {**SINCE, **{date: span for span, date in SINCE.items()}, "service_months": "hire_date"}
 
 
-@dataclass(frozen=True)
-class Needs:
-    """The columns that the settings name, by how they are read."""
-
-    numbers: Sequence[str] = ()  # which every active member must have
-    optional_numbers: Sequence[str] = ()
-    texts: Sequence[str] = ()
-    dates: Sequence[str] = ()
-    classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
-    labels: Sequence[str] = ()  # only carried over
-    sex: bool = True
-    spouses: bool = False
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
-
-
 class Columns:
-    def __init__(self, file: CensusFile, options: Census) -> None:
-        self._file, self._options = file, options
+    def __init__(self, file: CensusFile, options: Census, is_stored: bool = False) -> None:
+        """A stored census has our names for its headers, so nothing in it is matched by its meaning."""
+        self._file, self._options, self._is_stored = file, options, is_stored
         # By our name. The further columns of a list are under "salary+1" and so on.
         self.found: dict[str, str] = {}
         self.labels: dict[str, str] = {}
@@ -49,11 +31,14 @@ class Columns:
             own = [header for wanted in headers.listed(chosen) if (header := self._find(wanted))]
             self.found |= {f"{name}+{place}" if place else name: header for place, header in enumerate(own)}
         for name in headers.ALIASES:
-            exact = None if name in self.found else headers.find(name, self.unused, file.name)
-            if name not in self.found:
-                self._take(
-                    name, [exact] if exact else [own for own in self.unused if headers.meaning(own) == name]
-                )
+            if name in self.found or key_of(name) in self.found:
+                continue
+            if is_stored:
+                self._take(name, [name] * (name in self.unused))
+            elif exact := headers.find(name, self.unused, file.name):
+                self._take(name, [exact])
+            else:
+                self._take(name, [own for own in self.unused if headers.meaning(own) == name])
 
     def _find(self, wanted: str) -> str | None:
         return headers.find(wanted, self._file.headers, self._file.name)
@@ -83,6 +68,21 @@ class Columns:
         for name in needs.names:
             if name not in self.found and (header := self._find(name)):
                 self.found[name] = header
+        if not self._is_stored:
+            self._match_further(needs)
+        self._check_present(needs)
+        for name in self.found:
+            self._check(name, needs)
+        for name in needs.labels:
+            header = self.found.get(name) or self.found.get(key_of(name)) or self._find(name)
+            if header is None:
+                raise InputError(
+                    f"{self._file.name} has no column {shown(name)}, which [output] names. "
+                    f"{suggestion(name, self._file.headers)}"
+                )
+            self.labels[name] = header
+
+    def _match_further(self, needs: Needs) -> None:
         if self._holds_marital_states(self.found.get("status")) and "status" not in self._options.columns:
             self.found.setdefault("married", self.found.pop("status"))
         further: dict[str, list[str]] = {}
@@ -90,7 +90,12 @@ class Columns:
             further.setdefault(headers.further_meaning(header) or "", []).append(header)
         for name, candidates in further.items():
             is_idle = not needs.spouses and name.startswith(("spouse", "married"))
-            if not name or is_idle or name in needs.names or {name, _SAME.get(name)} & {*self.found}:
+            if (
+                not name
+                or is_idle
+                or name in needs.names
+                or {name, key_of(name), _SAME.get(name)} & {*self.found}
+            ):
                 continue
             if name in ("spouse_birth_date", "exit_date"):
                 # A wife's and a husband's, or one for each way of leaving.
@@ -102,17 +107,6 @@ class Columns:
                 self._take(name, candidates)
         if "status" not in self.found and "status" not in needs.names:
             self._take("status", [*filter(self._gives_statuses, self.unused)])
-        self._check_present(needs)
-        for name in self.found:
-            self._check(name, needs)
-        for name in needs.labels:
-            header = self.found.get(name) or self._find(name)
-            if header is None:
-                raise InputError(
-                    f"{self._file.name} has no column {shown(name)}, which [output] names. "
-                    f"{suggestion(name, self._file.headers)}"
-                )
-            self.labels[name] = header
 
     def _codes_in(self, header: str) -> set[str]:
         with reading(self._file.name):

@@ -10,7 +10,8 @@ import polars as pl
 from inputs.census import contract_staff, headers, units
 from inputs.census.cells import CODED, DATES, LEFT
 from inputs.census.census_file import CensusFile
-from inputs.census.columns import Columns, Needs
+from inputs.census.columns import Columns
+from inputs.census.needs import Needs
 from inputs.census.row_checks import SINCE
 from inputs.errors import Answer, counted, quoted, shown
 from inputs.files import amounts

@@ -1,6 +1,6 @@
 """Writes the [census] section for a user's own file: what was found, and each open question."""
 
-import datetime
+import dataclasses
 import re
 import tempfile
 import textwrap
@@ -11,12 +11,14 @@ from typing import Any
 from inputs.census import headers
 from inputs.census.batch import STATUS_ASSUMED
 from inputs.census.cells import CODED, LEFT
-from inputs.census.columns import NOT_KNOWN, Needs
+from inputs.census.columns import NOT_KNOWN
+from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import Answer, InputError, OpenQuestion, Warnings, quoted, shown
 from inputs.files.names import plain
 from inputs.settings import sections
+from inputs.settings.settings_file import Config
 
 _ROWS_AT_ONCE = 1 << 18
 
@@ -44,11 +46,13 @@ class Draft:
 
 
 def _read(
-    draft: Draft, source: CensusSource, needs: Needs, today: datetime.date, scratch: Path
+    draft: Draft, source: CensusSource, needs: Needs, template: Config, scratch: Path
 ) -> dict[str, Answer]:
     """Returns the doubts that did not stop the reading."""
     warnings, doubts = Warnings(quiet=True), dict[str, Answer]()
-    census = draft.census = Census(source, draft.options, today, warnings, scratch)
+    settings = template.settings.model_copy(update={"census": draft.options})
+    config = dataclasses.replace(template, settings=settings, warnings=warnings)
+    census = draft.census = Census(source, config, needs, scratch)
     census.use(needs)
     for part in census.read_ahead(census.parts(_ROWS_AT_ONCE)):
         batch, name = census.read(part), census.files[part.file].short_name
@@ -70,13 +74,13 @@ def _has_pensions_alone(values: Any) -> bool:
     return STATUS_ASSUMED in values and bool((values["pension"][values[STATUS_ASSUMED]] > 0).all())
 
 
-def of(source: CensusSource, needs: Needs, today: datetime.date) -> Draft:
+def of(source: CensusSource, needs: Needs, template: Config) -> Draft:
     """Reads the census again after each new question, since its answer may uncover another."""
     draft = Draft()
     while True:
         with tempfile.TemporaryDirectory(prefix="valuation-") as folder:
             try:
-                doubts = _read(draft, source, needs, today, Path(folder) / "scratch")
+                doubts = _read(draft, source, needs, template, Path(folder) / "scratch")
             except OpenQuestion as question:
                 doubts = {str(question): question.answer}
             except InputError:

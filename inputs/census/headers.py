@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from inputs.errors import InputError, shown
 from inputs.files.names import plain
 
+# Give a new header for an old name to _FURTHER, which never takes a column that the settings already read.
 ALIASES = {
     "member_id": (
         "id member member_no employee_id nip nik nopeg no_peserta nomor_peserta id_peserta no_pegawai "
@@ -130,6 +131,11 @@ def _without_units(header: str) -> str:
 def meaning(header: str) -> str | None:
     name = _MEANING.get(_without_units(header).replace("_", ""))
     return name if name in ("salary", "pension") or not (is_monthly(header) or scale_of(header)) else None
+
+
+def has_plain_units(header: str) -> bool:
+    """Whether it states no unit but those that the first release passed over too."""
+    return not (scale_of(header) or re.search(r"_(in|dalam|dlm)(_|$)", plain(header)))
 
 
 def further_meaning(header: str) -> str | None:

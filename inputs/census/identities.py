@@ -32,6 +32,7 @@ def check(written: dict[str, pl.Series], ids: pl.Series, is_parquet: bool, probl
         else:
             continue
         reason = f"{name} {{}} is stored as a number and has lost digits; store it as text"
+        reason += ", or if the id is really written so, give the census as Parquet" * (not is_parquet)
         problems.add(f"rounded {name}", rounded.fill_null(False).to_numpy(), reason, name)
 
 

@@ -2,26 +2,26 @@
 
 import bisect
 import dataclasses
-import datetime
 import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from inputs.census import doubts, headers, identities, row_checks, sources, units
+from inputs.census import doubts, headers, identities, own_columns, row_checks, sources, units
 from inputs.census.batch import STATUS_ASSUMED, Batch, Parser
 from inputs.census.cells import CODED, DATES, Cells, as_text
 from inputs.census.census_file import Origin, reading
-from inputs.census.columns import Columns, Needs
+from inputs.census.columns import Columns
 from inputs.census.identities import IDENTITIES
+from inputs.census.needs import Needs
 from inputs.census.sources import CensusSource
-from inputs.errors import InputError, Warnings, quoted, shown, suggestion
+from inputs.errors import InputError, quoted, shown, suggestion
 from inputs.files.names import plain
-from inputs.settings import sections
+from inputs.settings.settings_file import Config
 from inputs.settings.values import STATUSES
 
 # What the other lives of a joint status need to know of a row.
@@ -54,18 +54,26 @@ class Census:
     def __init__(
         self,
         source: CensusSource,
-        options: sections.Census,
-        today: datetime.date,
-        warnings: Warnings,
+        config: Config,
+        used: Needs,
         scratch: Path,
         results: Path | None = None,
     ) -> None:
+        """`used` has the columns that the settings name, which are matched before any header's meaning."""
+        options, today, warnings = config.settings.census, config.settings.valuation_date, config.warnings
         if isinstance(source, str | os.PathLike):
             self.files = sources.open_all(sources.find(source, results, warnings), options, scratch, warnings)
         else:
             self.files = [sources.in_memory(source)]
+        self.own_names = frozenset(
+            own_columns.in_stored(self.files[0], used)
+            if config.is_stored
+            else own_columns.among(self.files, config.settings, used, warnings)
+        )
+        options = own_columns.set_apart(options, self.own_names, self.files, config.is_stored)
         self.options, self._warnings, self._today = options, warnings, today
-        self.columns = [Columns(file, options) for file in self.files]
+        self._labels = [*used.labels, *config.settings.census.meanings]
+        self.columns = [Columns(file, options, config.is_stored) for file in self.files]
         self.cells = [
             Cells(file, own.found, options, today, warnings)
             for file, own in zip(self.files, self.columns, strict=True)
@@ -111,6 +119,10 @@ class Census:
     def origins(self) -> list[Origin]:
         return [origin for file in self.files for origin in file.origins]
 
+    def key_of(self, name: str) -> str:
+        """For a name in the settings: what `has` and each file's columns call it."""
+        return own_columns.key_of(name) if name in self.own_names else name
+
     def has(self, *names: str) -> bool:
         return any(name in own.found for own in self.columns for name in names)
 
@@ -121,10 +133,11 @@ class Census:
     def known_names(self) -> list[str]:
         return list(dict.fromkeys([*self.columns[0].found, *map(plain, self.files[0].headers)]))
 
-    def use(self, needs: Needs) -> list[str]:
+    def use(self, named: Needs) -> list[str]:
         """Also read these columns. Returns those that no file has, but for the labels."""
+        needs, labels = named.renamed(self.key_of), [*map(self.key_of, self._labels), *named.labels]
         for key, known in (
-            ("columns", [*headers.ALIASES, *headers.AIDS, *needs.names, *needs.labels]),
+            ("columns", [*headers.ALIASES, *headers.AIDS, *needs.names, *labels]),
             ("values", [*CODED, "paid_under", *needs.texts]),
         ):
             for name in getattr(self.options, key).keys() - known:
@@ -162,7 +175,7 @@ class Census:
         )
         for cells in self.cells:
             cells.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses
-        return [name for name in needs.names if not self.has(name)]
+        return [name for name in named.names if not self.has(self.key_of(name))]
 
     def also_carry(self, name: str, matches: Callable[[str], bool]) -> None:
         """As text, from the first unused header that matches, if every file has one."""
@@ -261,6 +274,15 @@ class Census:
         identities.check(
             written, batch.identities["member_id"], self.files[part.file].form == "Parquet", problems
         )
+        return self._under_their_names(batch)
+
+    def _under_their_names(self, batch: Batch) -> Batch:
+        """Once the user's own columns are checked, they take the names by which formulas know them."""
+        batch.own_names = self.own_names
+        every_kind: list[dict[str, Any]] = [batch.values, batch.texts, batch.dates]
+        for name, columns in itertools.product(self.own_names, every_kind):
+            if self.key_of(name) in columns:
+                columns[name] = columns.pop(self.key_of(name))
         return batch
 
     @property
@@ -274,7 +296,8 @@ class Census:
         cells = self._cells_of(part, self.life_columns)
         is_joint = cells["joint_id"].is_not_null()
         written = cells.filter(is_joint).rechunk().to_dict()
-        return self._parse(part, written, is_joint.arg_true().cast(pl.Int64) + part.first_row)
+        rows = is_joint.arg_true().cast(pl.Int64) + part.first_row
+        return self._under_their_names(self._parse(part, written, rows))
 
 
 def _numbered(part: Part) -> pl.Series:

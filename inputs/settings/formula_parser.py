@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeGuard
 
 from inputs import limits
 from inputs.errors import InputError, shown, suggestion
@@ -40,7 +41,9 @@ _USAGE = {
     "year": "year()",
     "optional": "optional(column, 0), with a census column and the number to take where it is empty",
 }
-_DATE_COLUMNS = ("birth_date", "hire_date", "join_date", "spouse_birth_date", "pension_start_date")
+_DATE_COLUMNS = ("birth_date", "hire_date", "join_date", "spouse_birth_date")
+# Settings of the first release may read this as a number, so it is a date only beside a date or a column.
+_MAY_BE_A_DATE = "pension_start_date"
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMMA = "a comma is out of place. Write decimals with a point and no thousands marks."
 _LANGUAGE = (
@@ -230,8 +233,11 @@ class Parser:
             )
         return self._column(part)
 
+    def _is_column(self, part: ast.expr) -> TypeGuard[ast.Name]:
+        return isinstance(part, ast.Name) and part.id not in (*NAMES, *self._definitions, *self._tables)
+
     def _column(self, part: ast.expr, is_date: bool = False, text: str | None = None) -> Node:
-        if not isinstance(part, ast.Name) or part.id in (*NAMES, *self._definitions, *self._tables):
+        if not self._is_column(part):
             example = "hire_date < date(2007, 9, 1)" if is_date else 'class == "A"'
             kind = "a date" if is_date else "text"
             raise self._error(f"{kind} can only be compared with a census column, as in {example}.", part)
@@ -288,7 +294,10 @@ class Parser:
         ):
             among = joined([self._test(ast.Eq(), left, choice, depth) for choice in right.elts], every=False)
             return among if isinstance(operator, ast.In) else choose(among, ZERO, ONE)
-        dates = self._is_date(left) or self._is_date(right)
+        columns = [side.id for side in (left, right) if self._is_column(side)]
+        dates = (
+            self._is_date(left) or self._is_date(right) or (len(columns) == 2 and _MAY_BE_A_DATE in columns)
+        )
         for column, other in () if dates else ((left, right), (right, left)):
             if isinstance(other, ast.Constant) and isinstance(other.value, str):
                 if not isinstance(operator, ast.Eq | ast.NotEq):

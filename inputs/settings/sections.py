@@ -207,6 +207,7 @@ class Plan(Section):
 class Census(Section):
     columns: dict[str, OneOrMore] = {}
     values: dict[str, dict[Code, Code]] = {}
+    meanings: dict[str, Literal["own", "built_in"]] = {}
     ignore: Names = []
     default_status: DefaultStatus = None
     multiply: dict[str, Annotated[Number, Field(gt=0, le=1e12)]] = {}

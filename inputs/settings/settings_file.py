@@ -32,6 +32,7 @@ class Config:
     warnings: Warnings
     rolled: float = 0.0  # years since the date from which its rates by year count
     is_stored: bool = False  # with a run, whose census has been accepted once
+    once_carried: tuple[str, ...] = ()  # what keep and group_by named, if they have since been emptied
 
 
 def load(config: ConfigSource, date: datetime.date | str | None = None) -> Config:

@@ -91,8 +91,9 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
 def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
     """What `compare` needs, beyond members.parquet, to value these rows again. Usually nothing."""
     needs = census_fit.needs_of(model)
-    numbers = (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers)
-    names = [name for name in numbers if census.has(name, row_checks.SINCE.get(name, name))]
+    built_in = [name for name in (*SMALL, *AMOUNTS) if name not in census.own_names]
+    numbers = (*built_in, *needs.numbers, *needs.optional_numbers)
+    names = [name for name in numbers if census.has(census.key_of(name), row_checks.SINCE.get(name, name))]
     in_members = {"service", "salary", "age"} - ({"salary"} if census.has("count") else set())
     in_members -= {"age"} if model.settings.assumptions.age_rule != "exact" else set()
     absent = np.full(len(batch), np.nan)

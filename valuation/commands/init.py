@@ -21,7 +21,7 @@ def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
     """Also returns the number of open questions."""
     model = Model(settings_file.load(tomllib.loads(text)))
     needs = census_fit.needs_of(model)
-    draft = draft_settings.of(census, needs, model.settings.valuation_date)
+    draft = draft_settings.of(census, needs, model.config)
     # These belong to the synthetic census.
     text = re.sub(r" ?The census (beside this file )?is synthetic\.", "", text).replace(
         "census is synthetic, and the ", ""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs.census import own_columns
 from inputs.errors import Warnings
 from inputs.files import dates
 from inputs.settings.settings_file import Config
@@ -20,16 +21,12 @@ from kernels import layout
 from kernels.arrays import Floats
 from kernels.layout import PAST
 from valuation.basis import interest
-from valuation.basis.classes import Classes
-from valuation.basis.formulas import Formulas
 from valuation.batch import memory
 from valuation.commands import basis_steps, revaluing
 from valuation.commands.revaluing import Columns, Rates
-from valuation.commands.stored import Stored
+from valuation.commands.stored import BUILT_IN_SINCE_0_2, Stored
+from valuation.pricing import census_fit
 from valuation.pricing.period import Period
-
-# The first release neither read nor stored these, so its members take them from the later run.
-_ONCE_UNREAD = ("pension_increase", "pension_start_date", "paid_under")
 
 
 def _rates(stored: Stored) -> Rates:
@@ -68,15 +65,13 @@ def _picked(values: Any, places: Any, otherwise: Any) -> Any:
     )
 
 
-def _carried(old: Config, opening: pl.DataFrame, later: pl.DataFrame, years: float) -> pl.DataFrame:
+def _carried(
+    old: Config, new: Config, opening: pl.DataFrame, later: pl.DataFrame, years: float
+) -> pl.DataFrame:
     """The old basis may read columns that the new run did not keep. Members keep their old values."""
-    names = {
-        "spouse_age",
-        "married",
-        *old.settings.census.pay_history,
-        *Classes(old.settings, old.source).places,
-    }
-    names |= {column.name for column in Formulas(old.settings, old.source).columns}
+    read_then, read_now = (census_fit.columns_used(config).names for config in (old, new))
+    names = {"spouse_age", "married", *read_then}
+    names |= {own_columns.key_of(name) for name in read_then if name not in read_now}
     kept = opening.select(name for name in opening.columns if name in names and name not in later.columns)
     return kept.with_columns(pl.selectors.by_name("spouse_age", require_all=False) + years)
 
@@ -137,11 +132,14 @@ def by_member(
     in_part: bool = False,
 ) -> ByMember:
     """`in_part` says that the plans are some of the stored ones' benefits for active members."""
-    later = after.census(["member_id", "status", *_ONCE_UNREAD])
+    later = after.census(["member_id", "status", *BUILT_IN_SINCE_0_2])
     stays = _places(before.census(["member_id"])["member_id"], later["member_id"])
     opening = _at_work_only(before.census()) if in_part else before.census()
     if not before.is_current:
-        unread = [name for name in _ONCE_UNREAD if name in later.columns and name not in opening.columns]
+        # The first release neither read nor stored these, so its members take them from the later run.
+        unread = [
+            name for name in BUILT_IN_SINCE_0_2 if name in later.columns and name not in opening.columns
+        ]
         opening = opening.with_columns(
             later[name].gather(pl.Series(stays).replace(-1, None)) for name in unread
         )
@@ -175,7 +173,7 @@ def by_member(
         np.r_[new_status, np.full(len(left), -1, np.int8)],
     )
     lines = {"opening": _picked(opening["stored al"].to_numpy(), source, 0.0)}
-    if (carried := _carried(old, opening, later, years)).width:
+    if (carried := _carried(old, new, opening, later, years)).width:
         later = later.hstack(carried.select(pl.all().gather(pl.Series(earlier).replace(-1, None))))
     del opening, carried
 

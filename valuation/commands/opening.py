@@ -59,19 +59,13 @@ def opened(
     values: bool = True,
 ) -> Iterator[Passes]:
     """Check the settings against the census, and make ready to pass over it."""
-    settings = config.settings
     if options.batch_size is not None and options.batch_size < 1:
         raise InputError(f"batch_size is {options.batch_size}. Give 1 or more.")
     with contextlib.ExitStack() as stack:
         scratch = draft.scratch if draft else Path(tempfile.gettempdir()) / f"valuation-{uuid.uuid4().hex}"
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         members = Census(
-            census,
-            settings.census,
-            settings.valuation_date,
-            config.warnings,
-            scratch,
-            draft.folder if draft else None,
+            census, config, census_fit.columns_used(config), scratch, draft.folder if draft else None
         )
         model = Model(config, census_fit.shape_of(members))
         census_fit.check_columns(model, members, member_files.carried(model))
@@ -93,7 +87,9 @@ def without_extras(config: Config) -> Config:
     output = Output.model_construct(solvency=False, keep=[], group_by=[])
     funding = settings.funding.model_copy(update={"compare": []})
     return dataclasses.replace(
-        config, settings=settings.model_copy(update={"output": output, "funding": funding, "scenarios": []})
+        config,
+        settings=settings.model_copy(update={"output": output, "funding": funding, "scenarios": []}),
+        once_carried=(*config.once_carried, *settings.output.keep, *settings.output.group_by),
     )
 
 

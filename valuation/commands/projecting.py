@@ -40,10 +40,11 @@ def prepare(passes: Passes, batch_size: int | None) -> None:
 
 
 def _joiners(config: Config, name: str, pooled_rates: Mapping[str, float]) -> Group:
-    """Their file is read on its own terms, with none of the `[census]` settings."""
+    """Their file is read on its own terms, with no `[census]` setting but the names' meanings."""
     path, place = config.tables.noted(name), f"{config.source}, projection.entrants"
+    census = Census(meanings=config.settings.census.meanings)
     own = opening.without_extras(
-        dataclasses.replace(config, settings=config.settings.model_copy(update={"census": Census()}))
+        dataclasses.replace(config, settings=config.settings.model_copy(update={"census": census}))
     )
     try:
         with opening.opened(path, own, opening.Options(workers=1, batch_size=limits.ENTRANT_ROWS)) as passes:

@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from inputs.census import headers, own_columns
 from inputs.census.cells import CODED
 from inputs.census.census_file import reading
 from inputs.errors import InputError, Warnings
@@ -22,6 +23,9 @@ from outputs.folder import published, run_ids
 from outputs.stores import FORMAT_VERSION
 from valuation._version import SUM_VERSION
 from valuation.batch.member_files import DESCRIPTION
+
+# Release 0.2 read these as built in wherever it found them, and did not record that.
+BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
 
 
 class Stored:
@@ -133,6 +137,21 @@ class Stored:
             is_stored=True,
         )
 
+    def _key_of(self, name: str) -> str:
+        """A stored column keeps the meaning that its own run gave it, whatever its name means today."""
+        if name not in own_columns.ADDED:
+            return name
+        record = self.json("run.json")
+        built_in = record.get("built_in_columns", BUILT_IN_SINCE_0_2 if "sum_version" in record else ())
+        # The aids have done their work, and are stored only for formulas to read.
+        return name if name in built_in and name not in headers.AIDS else own_columns.key_of(name)
+
+    def terms(self) -> list[str]:
+        """The columns that `census` has beyond those of members.parquet."""
+        if not self.has("member_terms.parquet"):
+            return []
+        return [self._key_of(name) for name in self.frame("member_terms", 0).columns]
+
     def census(self, only: Collection[str] = ()) -> pl.DataFrame:
         """The rows that were valued, as numbers, with their al. Codes are Enums, to save memory."""
         files = {"members": pl.selectors.by_name(*DESCRIPTION, "al")}
@@ -143,13 +162,13 @@ class Stored:
             with reading(str(self.folder / f"{file}.parquet")):
                 rows = parquet.scan(self._path(f"{file}.parquet")).select(wanted)
                 for name in rows.collect_schema():
-                    if name in only or not only:
+                    if self._key_of(name) in only or not only:
                         column = (
                             pl.col(name).cast(pl.Enum(CODED[name][0]), strict=False)
                             if name in CODED
                             else pl.col(name)
                         )
-                        own = "stored al" if (file, name) == ("members", "al") else name
+                        own = "stored al" if (file, name) == ("members", "al") else self._key_of(name)
                         columns[own] = rows.select(column).collect(engine="streaming").to_series()
         if "joint_id" in columns and columns["joint_id"].is_null().all():
             del columns["joint_id"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from inputs.census import reading_record
+from inputs.census import own_columns, reading_record
 from inputs.errors import InputError
 from valuation._version import SUM_VERSION, __version__
 from valuation.batch import result_names
@@ -94,5 +94,6 @@ def record(passes: Passes, tally: Tally, hashes: list[dict[str, str]]) -> dict[s
         "hashes": {name: digest for own in hashes for name, digest in own.items()} | config.tables.hashes,
         "rows": {"read": census.rows, "valued": tally.rows, "rejected": census.rows - tally.rows},
         "reading": {"census": reading_record.of(census), "tables": config.tables.readings()},
+        "built_in_columns": [name for name in own_columns.ADDED if census.has(name)],
         "warnings": sorted(config.warnings.messages),
     }

@@ -1,5 +1,6 @@
 """Checks the settings against the census: what they need from it, and what it leaves open."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,15 +9,19 @@ import polars as pl
 from inputs.census import headers
 from inputs.census.batch import STATUS_ASSUMED, Batch
 from inputs.census.cells import AMOUNTS, SMALL
-from inputs.census.columns import Needs
+from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.row_checks import NO_STATUS, SINCE
 from inputs.errors import InputError, shown, suggestion
 from inputs.settings import formula_parser, formula_tree
 from inputs.settings.formula_tree import Column
+from inputs.settings.sections import Settings
+from inputs.settings.settings_file import Config
 from kernels import layout
 from kernels.layout import Lives
 from valuation.basis import idle_settings, plan_doubts, table_doubts
+from valuation.basis.classes import Classes
+from valuation.basis.formulas import Formulas
 from valuation.basis.payouts import CensusShape
 from valuation.basis.rates import LIFE_TABLES, Rates
 from valuation.pricing.model import Model
@@ -30,19 +35,32 @@ def shape_of(census: Census) -> CensusShape:
     return CensusShape(*map(census.has, ("survivor_fraction", "pension_increase", "joint_id", "paid_under")))
 
 
-def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
-    columns, classes = model.resolved.formulas.columns, list(model.resolved.classes.places)
+def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: Sequence[str]) -> Needs:
+    columns = formulas.columns
     numbers = [column.name for column in columns if column == Column(column.name)]
     optional = [column.name for column in columns if column.default is not None]
     texts = [column.name for column in columns if column.text is not None]
     days = [column.name for column in columns if column.is_date]
     return Needs(
         numbers,
-        [*model.settings.census.pay_history, *optional],
-        list(dict.fromkeys(texts + classes)),
+        [*settings.census.pay_history, *optional],
+        list(dict.fromkeys([*texts, *classes.places])),
         days,
-        classes,
+        list(classes.places),
         labels,
+    )
+
+
+def columns_used(config: Config) -> Needs:
+    """From the settings alone, since a model cannot be built until the census's columns are known."""
+    settings, source = config.settings, config.source
+    labels = [*settings.output.keep, *settings.output.group_by, *config.once_carried]
+    return _named_in(settings, Formulas(settings, source), Classes(settings, source), labels)
+
+
+def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
+    return dataclasses.replace(
+        _named_in(model.settings, model.resolved.formulas, model.resolved.classes, labels),
         sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
         spouses=_needs_spouses(model),
     )
@@ -66,7 +84,7 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
             cure = f'If it is a text value, write "{name}". {cure}' if compared else cure
             cause = f"{name} is neither a known name nor a census column. {cure}"
             errors.append(formulas.parser.error_at(node, cause))
-        elif is_number and name in headers.ALIASES and name not in SMALL + AMOUNTS:
+        elif is_number and census.key_of(name) in headers.ALIASES and name not in SMALL + AMOUNTS:
             cure = 'Compare it with text or a date, as in sex == "F" or hire_date < date(2007, 9, 1).'
             errors.append(formulas.parser.error_at(node, f"the census column {name} is not numeric. {cure}"))
     places = model.resolved.classes.places | dict.fromkeys(settings.census.pay_history, "census.pay_history")

@@ -108,9 +108,9 @@ def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Set
 
 def _roles(batch: Batch, model: Model) -> Shorts:
     status, role_of = batch.values["status"], model.resolved.plan.role_of
-    if "paid_under" not in batch.texts:
+    names, benefits = batch.built_in("paid_under"), model.settings.plan.benefits
+    if names is None:
         return role_of[:, 0].take(status) if status.any() else np.zeros(len(status), np.int16)
-    names, benefits = batch.texts["paid_under"], model.settings.plan.benefits
     pensions = {own.name: 1 + place for place, own in enumerate(benefits) if own.form != "lump_sum"}
     places = names.replace_strict(pensions, default=0, return_dtype=pl.Int16).to_numpy()
     for name in names.filter((places == 0) & (status != layout.ACTIVE)).drop_nulls().unique().sort():
@@ -219,9 +219,10 @@ def from_batch(batch: Batch, model: Model) -> Members:
         columns=_stacked(columns, rows),
         partners=arrays.zeros(Partner, 0),
     )
-    lives = _with_increases(lives, values.get("pension_increase", _NONE), model, batch.problems)
+    increases = batch.built_in("pension_increase")
+    lives = _with_increases(lives, _NONE if increases is None else increases, model, batch.problems)
     lives = _with_start_ages(lives, values.get("retirement_age", _NONE), model, batch.problems)
-    started = batch.dates.get("pension_start_date")
+    started = batch.built_in("pension_start_date")
     lives = in_payment.with_terms(lives, started, model.resolved.plan, settings, batch.problems)
     return Members(lives, values["age"], funded, fund)
 

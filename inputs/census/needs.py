@@ -1,0 +1,35 @@
+"""The census columns that the settings name."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_BY_NAME = ("numbers", "optional_numbers", "texts", "dates", "classes")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The columns that the settings name, by how they are read."""
+
+    numbers: Sequence[str] = ()  # which every active member must have
+    optional_numbers: Sequence[str] = ()
+    texts: Sequence[str] = ()
+    dates: Sequence[str] = ()
+    classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
+    labels: Sequence[str] = ()  # only carried over
+    sex: bool = True
+    spouses: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
+
+    def ways_of_using(self, name: str) -> set[str]:
+        """The fields above that hold this name."""
+        return {way for way in (*_BY_NAME, "labels") if name in getattr(self, way)} - {"classes"}
+
+    def renamed(self, new_name: Callable[[str], str]) -> "Needs":
+        """Labels keep their names, since those head the results."""
+        names: dict[str, Any] = {way: [*map(new_name, getattr(self, way))] for way in _BY_NAME}
+        return dataclasses.replace(self, **names)
