@@ -236,7 +236,7 @@ def test_a_run_of_the_second_release_is_valued_again_as_it_was_read(stored):
 
     valuation.value(stored / "census.csv", stored / "valuation.toml", out=stored / "today")
     done = cli("compare", "release-0.2", "today", "--out", "today", cwd=stored)
-    assert "with its built-in meaning and the other did not" in done.stderr
+    assert "Only the earlier run read a census column as the built-in pension_increase" in done.stderr
     lines = lines_of(valuation.compare(stored / "release-0.2", stored / "today"))
     assert lines.keys() == {"opening", "other", "closing"}
 

@@ -3,10 +3,21 @@
 from collections.abc import Iterator
 
 from inputs.census import own_columns
+from inputs.census.needs import Needs
 from inputs.files.names import plain
 from inputs.settings.settings_file import Config
-from valuation.commands.stored import Stored
+from valuation.commands.stored import BUILT_IN_SINCE_0_2, Stored
 from valuation.pricing import census_fit
+
+# The built-in columns that override the plan or the assumptions for a member.
+_OVERRIDES = (
+    "retirement_age",
+    "spouse_age",
+    "married",
+    "survivor_fraction",
+    "guarantee_years",
+    *BUILT_IN_SINCE_0_2,
+)
 
 
 def _is_stored(name: str, terms: list[str]) -> bool:
@@ -28,10 +39,8 @@ def _was_passed_over(name: str, before: Stored, after: Stored) -> bool:
     )
 
 
-def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
-    then, now = census_fit.columns_used(old), census_fit.columns_used(new)
-    earlier, later = before.terms(), after.terms()
-    optional = {*now.optional_numbers} - {*new.settings.census.pay_history}
+def _of_formulas(before: Stored, after: Stored, then: Needs, now: Needs, optional: set[str]) -> Iterator[str]:
+    earlier, later = before.terms, after.terms
     newly_read = [
         name
         for name in now.names
@@ -46,17 +55,29 @@ def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[s
             "is shown as a change of plan or assumptions in this period. If the rule already applied at the "
             "earlier date, add it to the earlier settings, and run that valuation again."
         )
-    in_both = [name for name in now.names if name in then.names]
-    if in_one := [
-        name for name in in_both if name in optional and _is_stored(name, earlier) != _is_stored(name, later)
-    ]:
+    in_both = [name for name in now.names if name in then.names and name in optional]
+    if in_one := [name for name in in_both if _is_stored(name, earlier) != _is_stored(name, later)]:
         yield (
-            f"Both settings read {' and '.join(in_one)}, but only one census has such a column, so its "
-            "whole effect is shown as a gain or loss of this period. Give the same columns in both years."
+            f"Both settings read {' and '.join(in_one)}, but only one census gives values, so the whole "
+            "effect is shown as experience or a change of plan in this period. Give them in both years."
         )
-    for name in in_both:
-        if _is_stored(name, earlier) and _is_stored(name, later) and (name in earlier) != (name in later):
+
+
+def _of_overrides(before: Stored, after: Stored) -> Iterator[str]:
+    for name in _OVERRIDES:
+        then, now = name in before.terms, name in after.terms
+        # The first release's members take these from the later run, and the effect is a correction.
+        is_borrowed = name in BUILT_IN_SINCE_0_2 and not (before.is_current or _is_stored(name, before.terms))
+        if then != now and not is_borrowed:
             yield (
-                f"One run read the census column {name} with its built-in meaning and the other did not, so "
-                f"the difference is shown as experience. Run both with the same [census] meanings.{name}."
+                f"Only the {'earlier' if then else 'later'} run read a census column as the built-in {name}, "
+                "so its effect is shown as experience. If both censuses have that column, run both with this "
+                "release and the same [census] settings."
             )
+
+
+def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
+    then, now = census_fit.columns_used(old), census_fit.columns_used(new)
+    optional = {*now.optional_numbers} - {*new.settings.census.pay_history}
+    yield from _of_formulas(before, after, then, now, optional)
+    yield from _of_overrides(before, after)

@@ -1,6 +1,7 @@
 """Reads back what a run published."""
 
 import contextlib
+import functools
 import json
 import os
 from collections.abc import Collection, Sequence
@@ -146,11 +147,15 @@ class Stored:
         # The aids have done their work, and are stored only for formulas to read.
         return name if name in built_in and name not in headers.AIDS else own_columns.key_of(name)
 
+    @functools.cached_property
     def terms(self) -> list[str]:
-        """The columns that `census` has beyond those of members.parquet."""
+        """The columns that `census` has beyond those of members.parquet, but for the empty ones."""
         if not self.has("member_terms.parquet"):
             return []
-        return [self._key_of(name) for name in self.frame("member_terms", 0).columns]
+        with reading(str(self.folder / "member_terms.parquet")):
+            rows = parquet.scan(self._path("member_terms.parquet"))
+            filled = rows.select(pl.all().is_not_null().any()).collect(engine="streaming")
+        return [self._key_of(column.name) for column in filled if column.item()]
 
     def census(self, only: Collection[str] = ()) -> pl.DataFrame:
         """The rows that were valued, as numbers, with their al. Codes are Enums, to save memory."""
