@@ -1,7 +1,6 @@
 """Finds benefits that can be valued as they are written, but probably not as the user means."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 from inputs.errors import shown
 from inputs.settings import formula_tree
@@ -16,11 +15,14 @@ _ATTRIBUTING = {"puc", "accrued_benefit", "tuc", "aan"}
 def _cycle_of(award: Benefit, resolved: Resolved) -> int | None:
     """The years after which the same award comes round again, if it does."""
     years = sorted(award.at_service or ())
-    gaps = [later - earlier for earlier, later in pairwise([0, *years])]
-    # The first gap may differ, as for leave in the seventh year and then in every sixth.
-    regular = gaps[1:] if len(gaps) > 2 else gaps
-    grows = "service" in formula_tree.names_in(resolved.formulas.trees[award.amount])
-    return regular[0] if len(years) > 1 and len({*regular}) == 1 and not grows else None
+    if "service" in formula_tree.names_in(resolved.formulas.trees[award.amount]):
+        return None
+    # A cycle may start late and pay more than once, as leave in the years 7, 8, 13 and 14 does.
+    for payments in range(1, len(years) // 2 + 1):
+        gaps = {later - earlier for earlier, later in zip(years, years[payments:], strict=False)}
+        if len(gaps) == 1 and (len(years) > 2 or years[0] in gaps):
+            return gaps.pop()
+    return None
 
 
 def _of_awards(settings: Settings, resolved: Resolved) -> Iterator[str]:
@@ -55,7 +57,7 @@ def _of_early_retirement(settings: Settings, resolved: Resolved) -> Iterator[str
             yield (
                 f"The solvency liability pays {shown(benefit.name)} at once to every member from age "
                 f"{earliest:g}, although the retirement rates also depend on service. Say who may retire in "
-                f'the benefit\'s eligible, such as "service >= 10 or age >= {plan.retirement_age}". '
+                "the benefit's eligible, and include everyone whom the rates retire. "
                 f'If all may, set eligible = "age >= {earliest:g}".'
             )
 

@@ -20,7 +20,7 @@ def checked(ledger: Ledger, warnings: Warnings) -> Flows:
             f"The cash flows were adjusted by {flows.adjustment:.1%} to agree with the members' values, "
             f"which is more than the usual limit of {MOST_ADJUSTMENT:.0%}. Pensions that start between "
             "birthdays are placed in the middle of their year. The members' values are not affected, but "
-            "take each year's cash flow as an estimate."
+            "the cash flow of a single year may be out by much more than this."
         )
     return flows
 

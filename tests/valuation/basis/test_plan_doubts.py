@@ -30,6 +30,7 @@ def test_an_award_that_repeats_names_both_settings_and_each_settles_it():
     [
         ({"at_service": [6, 12]}, {}, 6),
         ({"at_service": [19, 7, 13]}, {}, 6),
+        ({"at_service": [7, 8, 13, 14, 19, 20]}, {}, 6),
         ({}, {"method": "ean", "compare": ["tuc"]}, 5),
         ({}, {"method": "ean"}, None),
         ({"at_service": [25]}, {}, None),
