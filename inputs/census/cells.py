@@ -182,7 +182,8 @@ class Cells:
             cell: codes[key] for cell in text.drop_nulls().unique() if (key := plain(cell) or cell) in codes
         }
         self.decided |= {(name, f"{cell} = {meant}"): None for cell, meant in found.items()}
-        return text.replace(found) if found else text
+        text = text.replace(found) if found else text
+        return text.fill_null(codes[""]) if "" in codes else text
 
     def _code_of(self, name: str, cell: str) -> int:
         choices, words = CODED[name]

@@ -1,7 +1,7 @@
 """Warns of staff on a fixed-term contract (PKWT), whom the engine values as if they were permanent."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import polars as pl
 
@@ -12,12 +12,19 @@ from inputs.files.names import plain
 
 # A whole cell, so that a job such as "Contract Manager" is not taken for one. PKWTT is permanent.
 _FIXED_TERM = re.compile(
-    r"(.*_)?pkwt(_.*|\d+)?|((karyawan|pegawai|pekerja|tenaga|staf|staff)_)?"
-    r"(kontrak|contract|fixed_term(_contract)?|tidak_tetap)(_(\d+|i+|ke_\w+|staff|employees?|workers?))?"
+    r"(?!(.*_)?(non|bukan|not|ex|eks)_)("
+    r"(.*_)?(pkwt|kkwt|p_k_w_t(?!_t)|waktu_tertentu)(_.*|\d+)?"
+    r"|((karyawan|pegawai|pekerja|tenaga|staf|staff)_)?(kontrak|contract|fixed_term(_contract)?|tidak_tetap)"
+    r"(_(\d.*|i+|(ke|s_d|sd|sampai|hingga|until)_.*|staff|employees?|workers?))?)"
+)
+_CONTRACT, _ENDING = (
+    {"kontrak", "contract", "pkwt"},
+    {"akhir", "berakhir", "habis", "selesai", "end", "expiry"},
 )
 # A column with such a header is searched to its end, and any other only in its first rows.
 _LIKELY_WORDS = {"status", "kontrak", "contract", "hubungan", "kepegawaian", "type", "tipe", "staff"}
 _UNLIKELY_WORDS = {"nama", "name", "no", "id", "date"}
+_NO = {"", "0", "0_0", "n", "no", "false", "t", "tidak", "bukan", "n_a"}
 _SAMPLE_ROWS, _MOST_CODES, _MOST_NAMED = 20_000, 1_000, 20
 _READING = "on a fixed-term contract, who are valued as permanent until the retirement age."
 
@@ -26,14 +33,18 @@ def is_fixed_term(text: str) -> bool:
     return bool(_FIXED_TERM.fullmatch(plain(text)))
 
 
+def is_end_of_contract(header: str) -> bool:
+    return bool(headers.words(header) & _CONTRACT and headers.words(header) & _ENDING)
+
+
 def _message(file: CensusFile, header: str, cells: list[str], confirming: str, names: list[str]) -> str:
     """`names` are those by which the column must be read for a formula to test it."""
-    columns = ", ".join(f"{name} = {quoted(header)}" for name in names)
+    lines = [*(f"columns.{name} = {quoted(header)}" for name in names), 'values.employment."" = "permanent"']
     return (
         f"{file.name}: {' or '.join(map(shown, cells))} in the column {shown(header)} marks staff {_READING} "
-        f"To confirm that, set [census] {confirming}. To leave them out, remove their rows. Or set [census] "
-        f"columns = {{ {columns} }}, and give each benefit "
-        f"eligible = 'employment not in {quoted([cell.strip() for cell in cells])}'."
+        f"To confirm that, set [census] {confirming}. To leave them out, remove their rows. Or give each "
+        f"benefit eligible = 'employment not in {quoted([cell.strip() for cell in cells])}', and make sure "
+        f"that [census] has these lines: {'; '.join(lines)}."
     )
 
 
@@ -43,6 +54,16 @@ def in_status(file: CensusFile, header: str, cells: list[str]) -> tuple[str, Ans
         _message(file, header, cells, f"values = {{ status = {{ {codes} }} }}", ["status", "employment"]),
         {("values", "status", cell): "active" for cell in cells},
     )
+
+
+def not_named(column: str, named: Collection[str], seen: Collection[str]) -> Iterator[str]:
+    """Settings that name one word for a contract probably mean every such word."""
+    missed = sorted(cell for cell in seen if cell not in named and is_fixed_term(cell))
+    if missed and any(map(is_fixed_term, named)):
+        yield (
+            f"The settings pick out staff on a fixed-term contract by {column}, but do not name "
+            f"{' or '.join(map(shown, missed[:_MOST_NAMED]))}, which some members have. Add it to each test."
+        )
 
 
 def _codes_in(file: CensusFile, header: str) -> list[str]:
@@ -55,6 +76,13 @@ def _codes_in(file: CensusFile, header: str) -> list[str]:
     return sorted(cells.to_series()) if len(cells) <= _MOST_CODES else []
 
 
+def _marks_some(file: CensusFile, header: str) -> bool:
+    if file.types[header].is_nested():
+        return False
+    cells = file.scan().select(pl.selectors.by_name(header).unique().drop_nulls().cast(pl.String)).collect()
+    return not {*map(plain, cells.to_series())} <= _NO
+
+
 def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:
     """In a column that nothing reads, or in the name of a file or sheet."""
     name = file.short_name
@@ -65,6 +93,13 @@ def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer
             {("default_status", name): "active"},
         )
     for header in dict.fromkeys(unused):
+        confirming = f"ignore = {quoted([header])}"
+        answer: Answer = {("ignore",): [header]}
         if cells := [*filter(is_fixed_term, _codes_in(file, header))][:_MOST_NAMED]:
-            confirming = f"ignore = {quoted([header])}"
-            yield _message(file, header, cells, confirming, ["employment"]), {("ignore",): [header]}
+            yield _message(file, header, cells, confirming, ["employment"]), answer
+        elif (is_fixed_term(header) or is_end_of_contract(header)) and _marks_some(file, header):
+            yield (
+                f"{file.name}: the column {shown(header)} seems to mark staff {_READING} To confirm that, "
+                f"set [census] {confirming}. To leave them out, remove their rows.",
+                answer,
+            )

@@ -82,6 +82,10 @@ def _guess(file: CensusFile, header: str, found: dict[str, str], needs: Needs) -
         return "married"
     if "retirement_age" in absent and {"pension", "age"} <= words:
         return "retirement_age"
+    if contract_staff.is_end_of_contract(header):
+        return None  # it has a warning of its own
+    if "employer_funded" in absent and words & {"dplk", "dppk"} and words & {"saldo", "akumulasi", "balance"}:
+        return "employer_funded"
     if words & _ENDING and words & {"date", "tmt", "day", "kontrak"} and "pay" not in words:
         return "exit_date"
     if "status" in absent and words - {"is", "masih", "status", "flag", "staff"} in (

@@ -69,10 +69,13 @@ def _toml(content: str, source: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         found = re.search(r"line (\d+)", str(error))
         line = f" The line is {shown(content.split(chr(10))[int(found[1]) - 1])}." if found else ""
-        raise InputError(
-            f"{source}: this is not valid TOML: {error}.{line} "
-            'Put text in straight quotes ("), with / in paths, and write numbers as 0.07.'
-        ) from None
+        cure = 'Put text in straight quotes ("), with / in paths, and write numbers as 0.07.'
+        if re.match(r"Cannot (overwrite|mutate|declare|redefine)", str(error)):
+            cure = (
+                'That key or section is already given above. Join the two: columns = { a = "A" } can also '
+                'be written as columns.a = "A", with one line for each entry.'
+            )
+        raise InputError(f"{source}: this is not valid TOML: {error}.{line} {cure}") from None
 
 
 def _section_at(location: tuple[Any, ...]) -> type[Section]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from inputs.census import headers
+from inputs.census import contract_staff, headers
 from inputs.census.batch import STATUS_ASSUMED, Batch
 from inputs.census.cells import AMOUNTS, SMALL
 from inputs.census.needs import Needs
@@ -196,6 +196,10 @@ def tested_texts(model: Model) -> dict[tuple[str, str], str]:
 
 
 def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
+    for name, values_seen in seen.items():
+        tested = [own for column, own in tested_texts(model) if column == name]
+        for message in contract_staff.not_named(name, tested, values_seen):
+            model.config.warnings.add(message)
     for (name, text), place in tested_texts(model).items():
         named = {own for column, own in tested_texts(model) if column == name}
         alike = sorted(own for own in seen.get(name, set()) - named if own.casefold() == text.casefold())

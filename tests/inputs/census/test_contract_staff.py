@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from datetime import date
 
 import polars as pl
 import pytest
@@ -15,10 +16,9 @@ RETIRED = {"age": 60.0, "pension": 1e7}
 
 def settings_in(warning):
     """The confirming [census] key, the other cure's key, and its eligible, exactly as they are printed."""
-    found = re.search(
-        r"set \[census\] (.*)\. To leave.*Or set \[census\] (.*), and give each benefit (.*)\.$", warning
-    )
-    return [tomllib.loads(own) for own in found.groups()]
+    pattern = r"set \[census\] (.*)\. To leave.*each benefit (.*), and make sure.*lines: (.*)\.$"
+    confirming, eligible, lines = re.search(pattern, warning).groups()
+    return [tomllib.loads(own) for own in (confirming, lines.replace("; ", "\n"), eligible)]
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,9 @@ def settings_in(warning):
         ("Status", ["PKWTT", "PKWT", "Kontrak", "Pensiun"], {}),
         ("status", ["permanent", "contract", "PKWT", "pensioner"], {}),
         ("Status Karyawan", ["Tetap", "PKWT II", "Karyawan Kontrak", "Tetap"], {"status": "pensioner"}),
+        ("Status", [None, "PKWT", "Kontrak", "Pensiun"], {}),
+        ("Catatan", [None, "P.K.W.T", "Kontrak s.d. Juni 2027", None], {"status": "pensioner"}),
+        ("Ikatan", ["Non PKWT", "KKWT", "Perjanjian Kerja Waktu Tertentu", None], {"status": "pensioner"}),
         ("Keterangan", ["PKWTT", "Tidak Tetap", "Fixed-term", "-"], {"status": "pensioner"}),
     ],
 )
@@ -53,7 +56,9 @@ def test_strict_stops_from_the_command_line(tmp_path):
     assert "fixed-term contract" in "".join(cli("check", *arguments).stderr)
 
 
-@pytest.mark.parametrize("cell", ["PKWTT", "Contract Manager", "Admin Kontrak", "Tetap"])
+@pytest.mark.parametrize(
+    "cell", ["PKWTT", "Contract Manager", "Admin Kontrak", "P.K.W.T.T", "Waktu Tidak Tertentu", "Eks PKWT"]
+)
 def test_other_words_are_not_taken_for_a_contract(cell):
     assert valuation.value(census({"Jabatan": cell}), config()).record["warnings"] == []
 
@@ -83,3 +88,34 @@ def test_init_asks(tmp_path):
     census({"Status": "PKWTT"}, {"Status": "PKWT"}).write_csv(tmp_path / "staff.csv")
     cli("init", tmp_path, "--census", tmp_path / "staff.csv", "--template", "severance")
     assert '# values.status.PKWT = "active"' in (tmp_path / "valuation.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "warns"),
+    [
+        ("PKWT", ["Tidak", "Ya"], True),
+        ("PKWT", ["Tidak", None], False),
+        ("Tanggal Akhir Kontrak", [None, date(2027, 6, 30)], True),
+        ("Tanggal Akhir Kontrak", [None, None], False),
+    ],
+)
+def test_a_header_that_marks_them(header, cells, warns):
+    members = census(*({header: cell} for cell in cells))
+    warnings = valuation.value(members, config()).record["warnings"]
+    assert ["fixed-term" in own and f'ignore = ["{header}"]' in own for own in warnings] == [True] * warns
+
+
+def test_a_word_that_the_settings_do_not_name_yet():
+    members = census(*({"employment": own} for own in ("Tetap", "Kontrak", "PKWT")))
+    result = valuation.value(members, config(PENSION | {"eligible": 'employment != "Kontrak"'}))
+    (warning,) = result.record["warnings"]
+    assert "do not name 'PKWT'" in warning
+    named = valuation.value(members, config(PENSION | {"eligible": 'employment == "Tetap"'}))
+    assert named.record["warnings"] == []
+
+
+def test_a_key_that_init_has_written_already(tmp_path):
+    arguments = saved(tmp_path)
+    with (tmp_path / "valuation.toml").open("a") as settings:
+        settings.write('[census]\ncolumns.sex = "sex"\ncolumns = { employment = "Status" }\n')
+    assert 'written as columns.a = "A"' in cli("check", *arguments, status=2).stderr

@@ -140,3 +140,8 @@ def test_tiers_pays_no_solvency_pension_to_one_who_cannot_retire(tmp_path):
         return 0.02 * service * average_pay * (1 - reduction) * annuity
 
     assert [*solvency] == close([worth(7, 0, deferred=7), worth(10, 0.28, deferred=0)])
+
+
+def test_a_balance_under_another_header_is_not_passed_over(severance):
+    (warning,) = valuation.value(census({"Saldo DPLK Perusahaan": 1e7}), severance).record["warnings"]
+    assert 'employer_funded = "Saldo DPLK Perusahaan"' in warning
