@@ -10,12 +10,15 @@ from tests import dated_plans
 from tests.calendar_reference import CalendarReference
 from tests.support import METHODS, changed, config, frame
 
-# Each is for one member, and then for the total.
-VALUE_TOLERANCE = 0.005, 0.001  # pvfb and al, as a share of pvfb; the total al as a share of itself
-# Of nc itself. A year of age is not cut where the coming year ends, so exits near that day are misplaced.
-NORMAL_COST_TOLERANCE = 0.02, 0.006
-# Of their value itself. A cap on pay that steps each January is seen from the middle of a piece.
-CONTRIBUTIONS_TOLERANCE = 0.02, 0.007
+# Each pair has the tolerance for one member, and then the tolerance for the total.
+# Every figure is held to a share of pvfb, except that the total al is held to a share of itself.
+OF_PVFB = 0.005, 0.001
+# A cap on pay that steps each January is seen from the middle of a piece.
+CONTRIBUTIONS_OF_PVFB = 0.01, 0.001
+# nc and contributions can be small beside pvfb, so they are also held to a share of themselves.
+# A year of age is not cut where the coming year ends, so exits near that day are misplaced.
+NORMAL_COST_OF_ITSELF = 0.02, 0.006
+CONTRIBUTIONS_OF_THEMSELVES = 0.02, 0.007
 # The engine starts pensions from exits in mid-year in the middle of the valuation year, which moves payments
 # between neighbouring years. Over the first 100 seeds, where the values agree, the worst year is out by 0.84%
 # of the largest year, and the worst running total by 0.18% of all payments.
@@ -38,8 +41,8 @@ def assert_values_agree(rows, members, expected, settings):
     def reference(name):
         return np.array([own[name] for own in expected], float)
 
-    def assert_within(name, tolerance, of_member, of_total, allowed=0.0):
-        errors = members[name].to_numpy() - reference(name)
+    def assert_within(name, tolerance, of_member, of_total, allowed=0.0, exempt=False):
+        errors = np.where(exempt, 0.0, members[name].to_numpy() - reference(name))
         outside = ~(abs(errors) <= tolerance[0] * abs(of_member) + allowed + 1e-6)
         assert not {
             row["member_id"]: own for row, own, out in zip(rows, errors, outside, strict=True) if out
@@ -47,12 +50,14 @@ def assert_values_agree(rows, members, expected, settings):
         assert abs(errors.sum()) <= tolerance[1] * abs(of_total) + np.sum(allowed) + 1e-6, name
 
     pvfb, one_day = reference("pvfb"), leap_day_share(rows, members, settings)
-    for name in ("pvfb", *(f"al_{method}" for method in METHODS)):
-        # With half a day left, the engine still has time to fund a retirement on 1 March.
-        funded_today = (one_day == 1) & (name == "al_individual_aggregate")
-        assert_within(name, VALUE_TOLERANCE, pvfb, reference(name).sum(), funded_today * pvfb)
-    costs = {f"nc_{method}": NORMAL_COST_TOLERANCE for method in METHODS}
-    for name, tolerance in (costs | {"pv_contributions": CONTRIBUTIONS_TOLERANCE}).items():
+    for name in ["pvfb", "pv_contributions", *(f"{cost}_{m}" for m in METHODS for cost in ("nc", "al"))]:
+        tolerance = CONTRIBUTIONS_OF_PVFB if name == "pv_contributions" else OF_PVFB
+        total = reference(name).sum() if name.startswith("al") else pvfb.sum()
+        # On 29 February the engine has half a day left in which to fund a retirement on 1 March.
+        exempt = (one_day == 1) & name.endswith("individual_aggregate")
+        assert_within(name, tolerance, pvfb, total, exempt=exempt)
+    costs = {f"nc_{method}": NORMAL_COST_OF_ITSELF for method in METHODS}
+    for name, tolerance in (costs | {"pv_contributions": CONTRIBUTIONS_OF_THEMSELVES}).items():
         own = reference(name)
         assert_within(name, tolerance, own, abs(own).sum(), one_day * abs(members[name].to_numpy()))
 
@@ -65,13 +70,16 @@ def assert_cash_flows_agree(cash_flows, expected):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_dated_plans(seed, unadjusted_flows):
+def test_dated_plans(seed, request):
     settings = dated_plans.plan(seed)
     rows = dated_plans.members(seed, settings)
-    result = valuation.value(frame(rows), changed(settings, output={"cash_flows": True}))
+    with_flows = changed(settings, output={"cash_flows": True})
+    result = valuation.value(frame(rows), with_flows)
     expected = CalendarReference(settings).census(rows)
     assert_values_agree(rows, result.members, expected, settings)
     assert_cash_flows_agree(result.cash_flows, expected)
+    request.getfixturevalue("unadjusted_flows")
+    assert_cash_flows_agree(valuation.value(frame(rows), with_flows).cash_flows, expected)
 
 
 def member(born, status="active", **columns):
