@@ -166,9 +166,8 @@ class Cells:
     def has_values(self, name: str) -> bool:
         if name not in self._headers:
             return False
-        column = pl.selectors.by_name(self._headers[name])
-        for length in (min(self._file.rows, 100), self._file.rows):
-            cells = self._file.scan(0, length).select(column).unique().collect().to_series()
+        for most_rows in (100, None):
+            cells = self._file.column(self._headers[name], most_rows).unique().collect().to_series()
             if present(as_text(cells)).is_not_null().any():
                 return True
         return False

@@ -70,6 +70,11 @@ class CensusFile:
             self._constant(name, offset, length) for origin in self.origins[:1] for name in origin.constants
         )
 
+    def column(self, header: str, most_rows: int | None = None) -> pl.LazyFrame:
+        """One column: all of it, or its first rows."""
+        rows = self.rows if most_rows is None else min(self.rows, most_rows)
+        return self.scan(0, rows).select(pl.selectors.by_name(header))
+
     def _constant(self, name: str, offset: int, length: int) -> pl.Expr:
         values = pl.Series([origin.constants[name] for origin in self.origins], dtype=pl.String)
         if len(values) == 1:

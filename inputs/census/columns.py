@@ -110,7 +110,7 @@ class Columns:
 
     def _codes_in(self, header: str) -> set[str]:
         with reading(self._file.name):
-            cells = self._file.scan().select(pl.selectors.by_name(header)).unique().collect().to_series()
+            cells = self._file.column(header).unique().collect().to_series()
         return {*map(plain, present(cells).drop_nulls())}
 
     def _holds_marital_states(self, header: str | None) -> bool:

@@ -66,21 +66,23 @@ def not_named(column: str, named: Collection[str], seen: Collection[str]) -> Ite
         )
 
 
+def _distinct_cells(file: CensusFile, header: str, most_rows: int | None = None) -> pl.Series:
+    return file.column(header, most_rows).unique().drop_nulls().cast(pl.String).collect().to_series()
+
+
 def _codes_in(file: CensusFile, header: str) -> list[str]:
     if file.types[header] not in (pl.String, pl.Categorical, pl.Enum):
         return []
     words = headers.words(header)
     is_likely = words & _LIKELY_WORDS and not words & _UNLIKELY_WORDS
-    rows = file.scan(0, file.rows if is_likely else min(file.rows, _SAMPLE_ROWS))
-    cells = rows.select(pl.selectors.by_name(header).unique().drop_nulls().cast(pl.String)).collect()
-    return sorted(cells.to_series()) if len(cells) <= _MOST_CODES else []
+    cells = _distinct_cells(file, header, None if is_likely else _SAMPLE_ROWS)
+    return sorted(cells) if len(cells) <= _MOST_CODES else []
 
 
 def _marks_some(file: CensusFile, header: str) -> bool:
     if file.types[header].is_nested():
         return False
-    cells = file.scan().select(pl.selectors.by_name(header).unique().drop_nulls().cast(pl.String)).collect()
-    return not {*map(plain, cells.to_series())} <= _NO
+    return not {*map(plain, _distinct_cells(file, header))} <= _NO
 
 
 def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:

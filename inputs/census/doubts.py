@@ -48,7 +48,7 @@ _NOT_PAY = {
 
 
 def _sample(file: CensusFile, header: str) -> pl.Series:
-    return file.scan(0, min(file.rows, _SAMPLE)).select(pl.selectors.by_name(header)).collect().to_series()
+    return file.column(header, _SAMPLE).collect().to_series()
 
 
 def _is_allowance(header: str) -> bool:

@@ -7,8 +7,6 @@ goes by another key, so that no check or rule of the built-in column can touch i
 import datetime
 from collections.abc import Collection, Sequence
 
-import polars as pl
-
 from inputs.census import headers
 from inputs.census.cells import AMOUNTS, SMALL, as_text, present
 from inputs.census.census_file import CensusFile, reading
@@ -66,7 +64,7 @@ def _cells(files: Sequence[CensusFile], header: str) -> list[str]:
         own = headers.find(header, file.headers, file.name)
         if own and len(cells) < _SAMPLE_CELLS and not file.types[own].is_nested():
             with reading(file.name):
-                column = file.scan(0, min(file.rows, _SAMPLE_ROWS)).select(pl.selectors.by_name(own))
+                column = file.column(own, _SAMPLE_ROWS)
                 some = column.drop_nulls().unique(maintain_order=True).head(_SAMPLE_CELLS).collect()
                 cells += present(as_text(some.to_series())).drop_nulls().to_list()
     return cells

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from inputs.census import own_columns
-from inputs.census.needs import Needs
 from inputs.files.names import plain
 from inputs.settings.settings_file import Config
 from valuation.commands.stored import BUILT_IN_SINCE_0_2, Stored
@@ -39,7 +38,9 @@ def _was_passed_over(name: str, before: Stored, after: Stored) -> bool:
     )
 
 
-def _of_formulas(before: Stored, after: Stored, then: Needs, now: Needs, optional: set[str]) -> Iterator[str]:
+def _of_formulas(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
+    then, now = census_fit.columns_used(old), census_fit.columns_used(new)
+    optional = {*now.optional_numbers} - {*new.settings.census.pay_history}
     earlier, later = before.terms, after.terms
     newly_read = [
         name
@@ -77,7 +78,5 @@ def _of_overrides(before: Stored, after: Stored) -> Iterator[str]:
 
 
 def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
-    then, now = census_fit.columns_used(old), census_fit.columns_used(new)
-    optional = {*now.optional_numbers} - {*new.settings.census.pay_history}
-    yield from _of_formulas(before, after, then, now, optional)
+    yield from _of_formulas(before, after, old, new)
     yield from _of_overrides(before, after)

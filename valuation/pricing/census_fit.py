@@ -196,12 +196,10 @@ def tested_texts(model: Model) -> dict[tuple[str, str], str]:
 
 
 def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
-    for name, values_seen in seen.items():
-        tested = [own for column, own in tested_texts(model) if column == name]
-        for message in contract_staff.not_named(name, tested, values_seen):
-            model.config.warnings.add(message)
     for (name, text), place in tested_texts(model).items():
         named = {own for column, own in tested_texts(model) if column == name}
+        for message in contract_staff.not_named(name, named, seen.get(name, ())):
+            model.config.warnings.add(message)
         alike = sorted(own for own in seen.get(name, set()) - named if own.casefold() == text.casefold())
         if alike and text in seen[name]:
             model.config.warnings.add(
