@@ -21,9 +21,6 @@ _CONTRACT, _ENDING = (
     {"kontrak", "contract", "pkwt"},
     {"akhir", "berakhir", "habis", "selesai", "end", "expiry"},
 )
-# A column with such a header is searched to its end, and any other only in its first rows.
-_LIKELY_WORDS = {"status", "kontrak", "contract", "hubungan", "kepegawaian", "type", "tipe", "staff"}
-_UNLIKELY_WORDS = {"nama", "name", "no", "id", "date"}
 _NO = {"", "0", "0_0", "n", "no", "false", "t", "tidak", "bukan", "n_a"}
 _SAMPLE_ROWS, _MOST_CODES, _MOST_NAMED = 20_000, 1_000, 20
 _READING = "on a fixed-term contract, who are valued as permanent until the retirement age."
@@ -38,7 +35,7 @@ def is_end_of_contract(header: str) -> bool:
 
 
 def _message(file: CensusFile, header: str, cells: list[str], confirming: str, names: list[str]) -> str:
-    """`names` are those by which the column must be read for a formula to test it."""
+    """A formula can test the column only if `census.columns` gives it each of these `names`."""
     lines = [*(f"columns.{name} = {quoted(header)}" for name in names), 'values.employment."" = "permanent"']
     return (
         f"{file.name}: {' or '.join(map(shown, cells))} in the column {shown(header)} marks staff {_READING} "
@@ -67,15 +64,17 @@ def not_named(column: str, named: Collection[str], seen: Collection[str]) -> Ite
 
 
 def _distinct_cells(file: CensusFile, header: str, most_rows: int | None = None) -> pl.Series:
-    return file.column(header, most_rows).unique().drop_nulls().cast(pl.String).collect().to_series()
+    distinct = file.column(header, most_rows).unique().drop_nulls().cast(pl.String)
+    return distinct.collect(engine="streaming").to_series()
 
 
 def _codes_in(file: CensusFile, header: str) -> list[str]:
+    """Every value of a column of codes. A column with very many values, such as names, has none."""
     if file.types[header] not in (pl.String, pl.Categorical, pl.Enum):
         return []
-    words = headers.words(header)
-    is_likely = words & _LIKELY_WORDS and not words & _UNLIKELY_WORDS
-    cells = _distinct_cells(file, header, None if is_likely else _SAMPLE_ROWS)
+    cells = _distinct_cells(file, header, _SAMPLE_ROWS)
+    if len(cells) <= _MOST_CODES and file.rows > _SAMPLE_ROWS:
+        cells = _distinct_cells(file, header)
     return sorted(cells) if len(cells) <= _MOST_CODES else []
 
 
@@ -86,7 +85,7 @@ def _marks_some(file: CensusFile, header: str) -> bool:
 
 
 def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:
-    """In a column that nothing reads, or in the name of a file or sheet."""
+    """Finds them outside the status: in a column that nothing reads, or in the name of a file or sheet."""
     name = file.short_name
     if file.default_status is None and is_fixed_term(name if file.sheet else name.rpartition(".")[0]):
         yield (

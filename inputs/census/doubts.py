@@ -226,5 +226,4 @@ def about(
 ) -> Iterator[Doubt]:
     yield from ((own, None) for own in (*_of_the_rest(file, columns), *_of_dates(file, columns.found, today)))
     yield from _of_unused(file, columns, needs)
-    yield from contract_staff.elsewhere(file, columns.unused)
     yield from _of_units(file, columns, options)

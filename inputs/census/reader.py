@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from inputs.census import doubts, headers, identities, own_columns, row_checks, sources, units
+from inputs.census import contract_staff, doubts, headers, identities, own_columns, row_checks, sources, units
 from inputs.census.batch import STATUS_ASSUMED, Batch, Parser
 from inputs.census.cells import CODED, DATES, Cells, as_text
-from inputs.census.census_file import Origin, reading
+from inputs.census.census_file import CensusFile, Origin, reading
 from inputs.census.columns import Columns
 from inputs.census.identities import IDENTITIES
 from inputs.census.needs import Needs
@@ -154,17 +154,7 @@ class Census:
                 kind = _safe_type(file.types[header], header, file.name)
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
         units.check(self.files, [own.found for own in self.columns], self.options)
-        # The parts that a program wrote are alike, so the first of each kind speaks for the rest.
-        kinds = {
-            (*file.headers,) if file.form == "Parquet" else number: number
-            for number, file in reversed([*enumerate(self.files)])
-        }
-        for number in sorted(kinds.values()):
-            with reading(self.files[number].name):
-                for doubt in doubts.about(
-                    self.files[number], self.columns[number], self.options, needs, self._today
-                ):
-                    self._warnings.add(*doubt)
+        self._warn_of_doubts(needs)
         self._check_not_empty()
         self._needs = dataclasses.replace(
             needs,
@@ -176,6 +166,25 @@ class Census:
         for cells in self.cells:
             cells.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses
         return [name for name in named.names if not self.has(self.key_of(name))]
+
+    def _warn_of_doubts(self, needs: Needs) -> None:
+        """The parts that a program wrote are alike, so each doubt is raised once for each kind of file."""
+        kinds: dict[object, list[tuple[CensusFile, Columns]]] = {}
+        for number, (file, columns) in enumerate(zip(self.files, self.columns, strict=True)):
+            kinds.setdefault((*file.headers,) if file.form == "Parquet" else number, []).append(
+                (file, columns)
+            )
+        for parts in kinds.values():
+            file, columns = parts[0]
+            with reading(file.name):
+                found = [*doubts.about(file, columns, self.options, needs, self._today)]
+            # Contract staff are often listed last, so the first part cannot speak for the rest.
+            for file, columns in parts:
+                with reading(file.name):
+                    if marked := [*contract_staff.elsewhere(file, columns.unused)]:
+                        break
+            for doubt in (*found, *marked):
+                self._warnings.add(*doubt)
 
     def also_carry(self, name: str, matches: Callable[[str], bool]) -> None:
         """As text, from the first unused header that matches, if every file has one."""

@@ -63,14 +63,23 @@ def test_other_words_are_not_taken_for_a_contract(cell):
     assert valuation.value(census({"Jabatan": cell}), config()).record["warnings"] == []
 
 
-def test_a_column_that_only_groups_the_results_is_searched_to_its_end():
+@pytest.mark.parametrize("header", ["Jenis Karyawan", "Catatan"])
+def test_a_column_that_only_groups_the_results_is_searched_to_its_end(header):
     members = census().join(pl.DataFrame({"number": range(30_000)}), how="cross")
     kind = pl.when(pl.col("number") == 29_999).then(pl.lit("PKWT")).otherwise(pl.lit("PKWTT"))
-    members = members.with_columns(kind.alias("Jenis Karyawan"), member_id="number").drop("number")
-    settings = config(output={"group_by": ["Jenis Karyawan"]})
+    members = members.with_columns(kind.alias(header), member_id="number").drop("number")
+    settings = config(output={"group_by": [header]})
     (warning,) = valuation.value(members, settings).record["warnings"]
     confirmed = valuation.value(members, changed(settings, census=settings_in(warning)[0]), strict=True)
     assert [*confirmed.summary["members"]] == [1, 29_999]
+
+
+def test_every_part_of_a_parquet_census_is_searched_and_one_warning_is_given(tmp_path):
+    for part, kind in enumerate(["PKWTT", "PKWT", "PKWT"]):
+        census({"member_id": f"m{part}", "Catatan": kind}).write_parquet(tmp_path / f"part-{part}.parquet")
+    (warning,) = valuation.value(tmp_path, config()).record["warnings"]
+    assert "part-1.parquet" in warning
+    assert "fixed-term contract" in warning
 
 
 def test_a_sheet_of_contract_staff(tmp_path):
