@@ -18,7 +18,7 @@ VERSION = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 def environment(name: str) -> Path:
-    """One that another Python made is left as it is, and this Python gets its own beside it."""
+    """The folder of the virtual environment. If another Python made it, this Python gets one beside it."""
     record = ROOT / name / "pyvenv.cfg"
     made_by = re.findall(
         r"(?m)^version\w* = (\d+\.\d+)", record.read_text("utf-8") if record.exists() else ""

@@ -126,7 +126,7 @@ def _put_age(
 def _life(rules: Rules, status: int, sex: int, group: int, age: float, retires: int, hired: float) -> Life:
     select = rules.select_lives and not math.isnan(hired)
     row = hire_row(hired, hired - math.floor(hired) >= 0.5) if select else ULTIMATE
-    # Not inside the return: Python 3.12 copies that into each branch, where a partner's int8 meets an int64.
+    # On its own line: from Python 3.12, Numba gives each branch of a conditional in a return its own type.
     retirement_age = retires if status <= DEFERRED else 0
     return Life(status, sex, group, math.floor(age), retirement_age, row)
 

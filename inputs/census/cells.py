@@ -199,7 +199,7 @@ class Cells:
         return UNKNOWN if cell.startswith("-") else words.get(plain(cell), UNKNOWN)
 
     def _warn_of_contract_staff(self, known_statuses: Iterable[str]) -> None:
-        """Settings that also read the column by a name of their own have settled it."""
+        """There is no warning if the settings read the column under a second name, in order to test it."""
         header, cells = self._headers["status"], sorted(filter(contract_staff.is_fixed_term, known_statuses))
         if cells and [*self._headers.values()].count(header) == 1:
             self._warnings.add(*contract_staff.in_status(self._file, header, cells))

@@ -134,7 +134,7 @@ def meaning(header: str) -> str | None:
 
 
 def has_plain_units(header: str) -> bool:
-    """Whether it states no unit but those that the first release passed over too."""
+    """False for a header such as "Gaji (ribu)", which the first release did not recognise."""
     return not (scale_of(header) or re.search(r"_(in|dalam|dlm)(_|$)", plain(header)))
 
 

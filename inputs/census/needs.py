@@ -26,7 +26,7 @@ class Needs:
         return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
 
     def ways_of_using(self, name: str) -> set[str]:
-        """The fields above that hold this name."""
+        """The names of the fields above that list this column. A class counts as a text."""
         return {way for way in (*_BY_NAME, "labels") if name in getattr(self, way)} - {"classes"}
 
     def renamed(self, new_name: Callable[[str], str]) -> "Needs":

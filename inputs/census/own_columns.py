@@ -23,8 +23,8 @@ _IN_FIRST_RELEASE = (
     "contributions past_pay fund count"
 )
 ADDED = tuple(name for name in (*headers.ALIASES, *headers.AIDS) if name not in _IN_FIRST_RELEASE.split())
-# Release 0.2 read these as built in, and programs may rely on that. Release 0.1 had no such formulas, and a
-# column that is only carried says by its content whether it is the same thing. Never add to these either.
+# The uses under which a column keeps its built-in meaning, because programs for release 0.2 may rely on it.
+# Release 0.1 had no such formulas. A label is built in only if its values suit. Never add to these either.
 _BUILT_IN_DESPITE = {
     "pension_increase": {"optional_numbers"},
     "pension_start_date": {"dates", "labels"},
@@ -32,13 +32,13 @@ _BUILT_IN_DESPITE = {
     "exit_date": {"labels"},
     "service_months": {"labels"},
 }
-# No census is valued without them, so the only header that can give one does give it.
+# No census is valued without these. If just one header can give one of them, it is not the user's own.
 _ESSENTIAL = ("member_id", "sex", "birth_date", "age", "hire_date", "service", "salary")
 _SAMPLE_ROWS, _SAMPLE_CELLS = 1_000_000, 100
 
 
 def key_of(name: str) -> str:
-    """No formula can name it, because of the space."""
+    """The key under which a user's own column is read. It has a space, so no formula can name it."""
     return f"own {name}" if name in ADDED else name
 
 
@@ -58,7 +58,7 @@ def _newer_meaning(name: str, used: Needs, every_header: Sequence[str], options:
 
 
 def _cells(files: Sequence[CensusFile], header: str) -> list[str]:
-    """Some of the filled ones, as text."""
+    """A sample of the column's filled cells, as text."""
     cells: list[str] = []
     for file in files:
         own = headers.find(header, file.headers, file.name)
@@ -126,7 +126,7 @@ def among(files: Sequence[CensusFile], settings: Settings, used: Needs, warnings
 
 
 def in_stored(file: CensusFile, used: Needs) -> set[str]:
-    """A stored census has them under their keys already."""
+    """The user's own columns in a stored census, which has them under their keys already."""
     return {name for name in used.names if name in ADDED and key_of(name) in file.headers}
 
 

@@ -34,4 +34,5 @@ def beside(carried: Collection[str], results: Mapping[str, Column]) -> dict[str,
 
 
 def usual(name: str) -> str:
+    """A result's name without the prefix that `beside` may have given it."""
     return re.sub(f"^({_PREFIX})+", "", name)

@@ -40,7 +40,7 @@ def prepare(passes: Passes, batch_size: int | None) -> None:
 
 
 def _joiners(config: Config, name: str, pooled_rates: Mapping[str, float]) -> Group:
-    """Their file is read on its own terms, with no `[census]` setting but the names' meanings."""
+    """The entrants' file is read without the `[census]` settings, except for `meanings`."""
     path, place = config.tables.noted(name), f"{config.source}, projection.entrants"
     census = Census(meanings=config.settings.census.meanings)
     own = opening.without_extras(

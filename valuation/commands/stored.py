@@ -144,7 +144,7 @@ class Stored:
             return name
         record = self.json("run.json")
         built_in = record.get("built_in_columns", BUILT_IN_SINCE_0_2 if "sum_version" in record else ())
-        # The aids have done their work, and are stored only for formulas to read.
+        # Columns such as exit_date have had their effect, and are stored only for formulas to read.
         return name if name in built_in and name not in headers.AIDS else own_columns.key_of(name)
 
     @functools.cached_property
