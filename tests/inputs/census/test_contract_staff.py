@@ -57,7 +57,8 @@ def test_strict_stops_from_the_command_line(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "cell", ["PKWTT", "Contract Manager", "Admin Kontrak", "P.K.W.T.T", "Waktu Tidak Tertentu", "Eks PKWT"]
+    "cell",
+    ["PKWTT", "Contract Manager", "Admin Kontrak", "Tetap", "P.K.W.T.T", "Waktu Tidak Tertentu", "Eks PKWT"],
 )
 def test_other_words_are_not_taken_for_a_contract(cell):
     assert valuation.value(census({"Jabatan": cell}), config()).record["warnings"] == []
