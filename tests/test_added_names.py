@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 import valuation
 from inputs.census import headers
 from inputs.settings import formula_parser
-from tests.reference import Reference
+from tests.references.direct_sum import Reference
 from tests.support import PENSION, ROOT, census, changed, cli, close, config, fund, refusal, whole_plan
 
 # What release 0.1 knew. Never add to these.

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import valuation
 from inputs.settings import formula_parser, settings_file
-from tests.reference import lookup
+from tests.references.direct_sum import lookup
 from tests.support import census, changed, close, config, fund, whole_plan
 
 LEAVES = st.sampled_from(["age", "service", "grade", "0", "1", "2.5", "0.5", "3"])

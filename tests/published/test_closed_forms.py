@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import valuation
-from tests.reference import Reference
+from tests.references.direct_sum import Reference
 from tests.support import TMI_1999, census, changed, close, config
 
 FIRST, X, R, N, SALARY, BALANCE = 20, 40, 55, 12, 9e7, 3e7

@@ -10,7 +10,7 @@ import pytest
 import valuation
 from inputs.errors import InputError
 from inputs.settings import settings_file
-from tests.reference import cells
+from tests.references.direct_sum import cells
 from tests.support import PENSION, TMI_1999, census, close, config, one, refusal
 from valuation.basis.table_resolver import Resolver
 

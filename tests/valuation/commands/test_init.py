@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.reference import Reference
+from tests.references.direct_sum import Reference
 from tests.support import census, changed, cli, close, config, frame
 
 

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests.reference import Reference
+from tests.references.direct_sum import Reference
 from tests.support import METHODS, census, changed, cli, close, config, fund, one, saved, whole_plan
 
 

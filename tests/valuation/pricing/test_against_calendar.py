@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import valuation
-from tests import dated_plans
-from tests.calendar_reference import CalendarReference
+from tests.builders import dated_plans
+from tests.references.calendar_reference import CalendarReference
 from tests.support import METHODS, changed, config, frame
 
 # Each pair has the tolerance for one member, and then the tolerance for the total.

@@ -5,8 +5,8 @@ import pytest
 
 import valuation
 from kernels.lanes import ATTRIBUTIONS
-from tests import random_plans
-from tests.reference import Reference, partners_of
+from tests.builders import random_plans
+from tests.references.direct_sum import Reference, partners_of
 from tests.support import changed, close, frame
 
 

@@ -6,8 +6,8 @@ from polars.testing import assert_frame_equal
 
 import kernels.flows
 import valuation
-from tests import dated_plans
-from tests.reference import Reference
+from tests.builders import dated_plans
+from tests.references.direct_sum import Reference
 from tests.support import METHODS, census, changed, close, config, frame, fund, whole_plan
 
 FLOWS = {"cash_flows": True}

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.reference import Reference
+from tests.references.direct_sum import Reference
 from tests.support import METHODS, PENSION, census, changed, close, config, frame, one, refusal, whole_plan
 
 NO_DEATHS = {"by_age": {"0": 0, "90": 0.3}}

@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests import random_plans
+from tests.builders import random_plans
 from tests.support import (
     METHODS,
     PENSION,

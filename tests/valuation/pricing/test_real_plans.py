@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 import valuation
-from tests import random_plans
-from tests.reference import INDIVIDUAL_METHODS, Reference, partners_of
+from tests.builders import random_plans
+from tests.references.direct_sum import INDIVIDUAL_METHODS, Reference, partners_of
 from tests.support import TMI_1999, census, changed, close, config, frame, one
 
 LUMP_SUM = {"name": "lump sum", "form": "lump_sum", "amount": "1000"}

@@ -6,7 +6,7 @@ date, and the others are the expected payments of each valuation year.
 
 import numpy as np
 
-from tests.calendar_basis import (
+from tests.references.calendar_basis import (
     CLOSE,
     OLDEST,
     YEAR,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.reference_forms import HORIZON, TERMS
-from tests.reference_formulas import Formulas
-from tests.reference_tables import CAUSES, Life, cells, lookup, rate, service_table
+from tests.references.forms import HORIZON, TERMS
+from tests.references.formulas import Formulas
+from tests.references.tables import CAUSES, Life, cells, lookup, rate, service_table
 
 __all__ = ["Reference", "cells", "lookup", "partners_of"]
 

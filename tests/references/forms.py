@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from tests.reference_tables import Life, class_columns, rate
+from tests.references.tables import Life, class_columns, rate
 
 HORIZON = 140
 FOR_LIFE = 125

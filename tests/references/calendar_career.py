@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.calendar_basis import (
+from tests.references.calendar_basis import (
     YEAR,
     anniversaries,
     evaluate,
@@ -14,7 +14,7 @@ from tests.calendar_basis import (
     rates,
     whole_years,
 )
-from tests.calendar_pensions import Pensions, retirement_age
+from tests.references.calendar_pensions import Pensions, retirement_age
 
 CAUSES = ("death", "withdrawal", "disability", "retirement")
 LONGEST_STEP = 7

@@ -8,9 +8,9 @@ import functools
 
 import numpy as np
 
-from tests.calendar_basis import OLDEST, YEAR, Basis
-from tests.calendar_career import Career, Exits
-from tests.calendar_pensions import Pensions, retirement_age
+from tests.references.calendar_basis import OLDEST, YEAR, Basis
+from tests.references.calendar_career import Career, Exits
+from tests.references.calendar_pensions import Pensions, retirement_age
 
 OWN_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate")
 

@@ -6,8 +6,8 @@ import functools
 import math
 import re
 
-from tests.reference_forms import Forms
-from tests.reference_tables import Life, lookup, named_value, rate
+from tests.references.forms import Forms
+from tests.references.tables import Life, lookup, named_value, rate
 
 FUNCTIONS = {"min": min, "max": max, "floor": math.floor, "lookup": lookup, "date": datetime.date}
 
