@@ -12,7 +12,8 @@ from benchmarks import baselines, measure
 from benchmarks.baselines import Columns
 from benchmarks.measure import Line
 from inputs.settings import settings_file
-from kernels import arrays, layout
+from kernels import arrays
+from kernels.basis import layout
 from valuation.batch.executors import usable_cores
 from valuation.batch.passes import BATCH_ROWS
 from valuation.pricing import lives

@@ -2,10 +2,8 @@
 
 from kernels.arithmetic import only_if
 from kernels.arrays import Floats
-from kernels.contributions import set_saved
-from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
-from kernels.lanes import ATTRIBUTIONS, Desk, Lanes, copy, fill
-from kernels.layout import (
+from kernels.basis.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
+from kernels.basis.layout import (
     AGE,
     ANNIVERSARY,
     AVERAGES,
@@ -15,6 +13,8 @@ from kernels.layout import (
     YEARS_AHEAD,
     Payout,
 )
+from kernels.contributions import set_saved
+from kernels.lanes import ATTRIBUTIONS, Desk, Lanes, copy, fill
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT, set_names
 from kernels.routines import evaluate

@@ -9,16 +9,16 @@ import numpy as np
 
 from kernels import contributions, decrements
 from kernels.arrays import Many
+from kernels.basis.layout import (
+    Role,
+    Rules,
+)
 from kernels.claims import Books, close_career, close_year
 from kernels.events import AT_CLOSE, LAST_EXIT, falls, open_event
 from kernels.exits import add_exits
 from kernels.funding import add_instalments
 from kernels.interest import next_year
 from kernels.lanes import AS_ASSUMED, PIECES, Desk, Lanes, copy, fill
-from kernels.layout import (
-    Role,
-    Rules,
-)
 from kernels.loader.decorators import inner
 from kernels.scenarios import Desks, desk_of
 from kernels.trace import Exit

@@ -9,16 +9,16 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from kernels.annuities import hold, increase_of, late_share, mean_late_share, window_at
+from kernels.annuities.cells import MOST_DEPTH
 from kernels.arithmetic import clip, only_if
 from kernels.arrays import Floats, Floats3, Ints, Many, Numbers, Places, Record, Rows2
 from kernels.attribution import add_where_paid
-from kernels.cells import MOST_DEPTH
+from kernels.basis.layout import NONE, SPOUSE_WHILE_WAITING, YEARS, Form, Payout, Role, Rules
+from kernels.held import hold, increase_of, late_share, mean_late_share, window_at
 from kernels.interest import set_discounts
 from kernels.lanes import ROOM, Desk, Lanes, fill
-from kernels.layout import NONE, SPOUSE_WHILE_WAITING, YEARS, Form, Payout, Role, Rules
 from kernels.loader.decorators import inner
-from kernels.registry import Registry, hash_of, number_of
+from kernels.vector.registry import Registry, hash_of, number_of
 
 TOTAL, PAST_SERVICE = range(2)  # the layers
 # The fields of a claim's key. Its ages are NONE for a pension in payment, and for those spread over a year.

@@ -4,10 +4,10 @@ A piece's contributions are paid in its middle. They are worth c Ã— its length Ã
 """
 
 from kernels.arithmetic import clip, exp
-from kernels.faults import CONTRIBUTION, NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
+from kernels.basis.faults import CONTRIBUTION, NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
+from kernels.basis.layout import CONTRIBUTIONS, NONE
 from kernels.interest import set_discounts
 from kernels.lanes import Desk, fill
-from kernels.layout import CONTRIBUTIONS, NONE
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT
 from kernels.routines import evaluate

@@ -11,12 +11,23 @@ import math
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.faults import IMPOSSIBLE_RATE, fault
+from kernels.basis.faults import IMPOSSIBLE_RATE, fault
+from kernels.basis.layout import (
+    CAUSES,
+    DEATH,
+    DISABILITY,
+    NONE,
+    PAST,
+    RETIREMENT,
+    WITHDRAWAL,
+    Role,
+    Source,
+    Tables,
+)
+from kernels.basis.rates import source_of
 from kernels.lanes import Chances, Desk, Lanes, copy, fill
-from kernels.layout import CAUSES, DEATH, DISABILITY, NONE, PAST, RETIREMENT, WITHDRAWAL, Role, Source, Tables
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT
-from kernels.rates import source_of
 from kernels.routines import evaluate
 
 _NOBODY = 1e-12  # what rounding leaves of a service table's last lives

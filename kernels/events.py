@@ -3,8 +3,7 @@
 import numpy as np
 
 from kernels import contributions, decrements
-from kernels.lanes import AS_ASSUMED, PIECES, WITHDRAWS_TODAY, Desk, Lanes, copy, fill
-from kernels.layout import (
+from kernels.basis.layout import (
     ANNIVERSARY,
     CAUSES,
     END,
@@ -16,9 +15,10 @@ from kernels.layout import (
     Role,
     Rules,
 )
+from kernels.basis.rates import source_of
+from kernels.lanes import AS_ASSUMED, PIECES, WITHDRAWS_TODAY, Desk, Lanes, copy, fill
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT, set_names
-from kernels.rates import source_of
 
 # Between the opening and the close come each piece's exits, and then any award at the piece's end.
 AT_OPENING, AT_CLOSE, LAST_EXIT = 0, 2 * PIECES + 1, 2 * PIECES + 2

@@ -3,15 +3,15 @@
 value += chance × discount × value of 1 in the form × amount
 """
 
-from kernels.annuities import set_annuity
 from kernels.arithmetic import only_if
 from kernels.arrays import Floats, Many
 from kernels.attribution import is_by_formula, set_earned_by_formula, set_earned_by_service, split_pool
+from kernels.basis.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
+from kernels.basis.layout import NONE, RETIREMENT, Payout, Role
 from kernels.claims import Books, collect
-from kernels.faults import NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, checked, fault
+from kernels.held import set_annuity
 from kernels.interest import set_discounts
 from kernels.lanes import Desk, Lanes, copy, fill
-from kernels.layout import NONE, RETIREMENT, Payout, Role
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT
 from kernels.routines import evaluate

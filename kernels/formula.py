@@ -10,7 +10,7 @@ import numpy as np
 
 from kernels.arithmetic import clip
 from kernels.arrays import Floats, Floats2
-from kernels.layout import Program, Step
+from kernels.basis.layout import Program, Step
 from kernels.loader.decorators import inner, kernel
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, FLOOR = range(8)

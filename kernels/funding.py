@@ -6,12 +6,12 @@ until the retirement age. l is linear within each piece of a year.
 
 import numpy as np
 
-from kernels.annuities import hold
 from kernels.arithmetic import clip, only_if, snap
 from kernels.arrays import Floats
+from kernels.basis.layout import Role
+from kernels.held import hold
 from kernels.interest import set_discounts
 from kernels.lanes import BEFORE_BIRTH, PIECES, Desk, Lanes, Pay, copy
-from kernels.layout import Role
 from kernels.loader.decorators import inner
 from kernels.pay import paid_since
 

@@ -11,17 +11,17 @@ import numpy as np
 from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2, Floats3, Many
 from kernels.attribution import freeze_names
-from kernels.blocks import marital_state
+from kernels.basis.layout import LAST_AGE, MARRIED_NOW, PENSION, Lives, Role
+from kernels.basis.rates import hire_row
 from kernels.career import walk
+from kernels.census.blocks import marital_state
 from kernels.claims import Books
 from kernels.funding import pay_between
 from kernels.interest import open_interest, set_discounts
 from kernels.lanes import Desk, copy, fill, gather, scatter
-from kernels.layout import LAST_AGE, MARRIED_NOW, PENSION, Lives, Role
 from kernels.loader.decorators import inner, kernel
 from kernels.loading import Members, load_cells, load_lives
 from kernels.pay import open_pay, salary_index
-from kernels.rates import hire_row
 from kernels.scenarios import Desks, desk_of
 from kernels.trace import Exit
 

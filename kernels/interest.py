@@ -7,8 +7,8 @@ import numpy as np
 
 from kernels.arithmetic import exp
 from kernels.arrays import Floats
+from kernels.basis.layout import PAST, Rules
 from kernels.lanes import Discounts, Lanes, fill
-from kernels.layout import PAST, Rules
 from kernels.loader.decorators import inner
 
 

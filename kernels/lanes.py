@@ -2,10 +2,10 @@
 
 from typing import Annotated, NamedTuple
 
+from kernels.annuities.cells import MOST_DEPTH
 from kernels.arrays import Floats, Floats3, Ints2, Many, Numbers, Places, Record, Wholes
-from kernels.blocks import LANES
-from kernels.cells import MOST_DEPTH
-from kernels.layout import CAUSES, LAST_AGE, LONGEST_AVERAGE, MOST_INCREASES, Basis, Program
+from kernels.basis.layout import CAUSES, LAST_AGE, LONGEST_AVERAGE, MOST_INCREASES, Basis, Program
+from kernels.census.blocks import LANES
 from kernels.loader.decorators import inner
 
 WIDTH = 4  # loops run over whole vectors of lanes; spare lanes repeat the last member, and are never stored

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from kernels.annuities.cells import USUAL_DEPTH, Cells, Placed
 from kernels.arithmetic import snap
-from kernels.blocks import JOINT_ANNUITIES, OWN_ANNUITIES, Block, Blocks
-from kernels.cells import USUAL_DEPTH, Cells, Placed
+from kernels.basis.layout import Lives, Role
+from kernels.census.blocks import JOINT_ANNUITIES, OWN_ANNUITIES, Block, Blocks
 from kernels.lanes import WIDTH, Lanes, fill, gather
-from kernels.layout import Lives, Role
 from kernels.loader.decorators import inner
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from kernels.arrays import Floats, Floats2
-from kernels.lanes import BEFORE_BIRTH, Desk, Lanes, Pay, copy
-from kernels.layout import (
+from kernels.basis.layout import (
     AGE,
     AGE_IN_PIECE,
     ASSUMED,
@@ -21,9 +20,10 @@ from kernels.layout import (
     YEARS_AHEAD,
     Rules,
 )
+from kernels.basis.rates import ULTIMATE, Life, rate_at
+from kernels.lanes import BEFORE_BIRTH, Desk, Lanes, Pay, copy
 from kernels.loader.decorators import inner
 from kernels.pay import paid_since, rate_in_force, rises_on_a_day
-from kernels.rates import ULTIMATE, Life, rate_at
 
 AT_EXIT = 0  # the first set of registers; one for each horizon follows
 

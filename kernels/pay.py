@@ -6,9 +6,7 @@ import numpy as np
 
 from kernels.arithmetic import clip, snap
 from kernels.arrays import Floats, Floats2
-from kernels.blocks import LANES
-from kernels.lanes import BEFORE_BIRTH, Lanes, Pay, fill, gather
-from kernels.layout import (
+from kernels.basis.layout import (
     CAREER_AVERAGE_PAY,
     CAREER_PAY,
     LAST_AGE,
@@ -20,8 +18,10 @@ from kernels.layout import (
     Rules,
     Tables,
 )
+from kernels.basis.rates import source_of
+from kernels.census.blocks import LANES
+from kernels.lanes import BEFORE_BIRTH, Lanes, Pay, fill, gather
 from kernels.loader.decorators import inner
-from kernels.rates import source_of
 
 _TYPICAL_AGE = 40  # where an index that all members share is 1
 

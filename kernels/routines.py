@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from kernels.annuities import set_annuity
 from kernels.arithmetic import clip
 from kernels.arrays import Floats2
+from kernels.basis.layout import LAST_AGE, Step
+from kernels.basis.rates import ULTIMATE, hire_row, source_of
 from kernels.formula import ANNUITY, TABLE, run_step
+from kernels.held import set_annuity
 from kernels.lanes import Desk, copy, fill
-from kernels.layout import LAST_AGE, Step
 from kernels.loader.decorators import inner
-from kernels.rates import ULTIMATE, hire_row, source_of
 
 
 @inner

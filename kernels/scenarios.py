@@ -7,8 +7,8 @@ changes, and shares the base's for the rest, which are therefore worked out once
 from typing import Any, NamedTuple
 
 from kernels.arrays import Floats2, Floats3, Floats4, Ints3, Many
+from kernels.basis.layout import Basis, Program, Rules, Source, Tables
 from kernels.lanes import Chances, Desk, Discounts, Funding, Held, Lanes, Pay, Question, Total
-from kernels.layout import Basis, Program, Rules, Source, Tables
 from kernels.loader.decorators import inner
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from kernels.annuities import window_at
 from kernels.arrays import Many, Record
+from kernels.basis.layout import ANNIVERSARY, LAST_AGE, NONE, PAY, Payout
+from kernels.held import window_at
 from kernels.lanes import Desk
-from kernels.layout import ANNIVERSARY, LAST_AGE, NONE, PAY, Payout
 from kernels.loader.decorators import inner
 from kernels.names import AT_EXIT
 

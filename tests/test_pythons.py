@@ -79,7 +79,7 @@ def test_an_environment_that_another_python_made_is_left_alone(clone, is_own):
 
 def kernel_names():
     modules = (
-        importlib.import_module(f"kernels.{own.name}") for own in pkgutil.iter_modules(kernels.__path__)
+        importlib.import_module(own.name) for own in pkgutil.walk_packages(kernels.__path__, "kernels.")
     )
     return {own.__name__ for module in modules for own in vars(module).values() if isinstance(own, Kernel)}
 

@@ -9,9 +9,10 @@ import numpy as np
 from inputs import limits
 from inputs.errors import InputError
 from inputs.settings.formula_tree import Column, Node, walk
-from kernels import arrays, formula, layout
+from kernels import arrays, formula
 from kernels.arrays import Floats
-from kernels.layout import Program, Routine, Step
+from kernels.basis import layout
+from kernels.basis.layout import Program, Routine, Step
 
 _OPERATIONS = {
     "+": formula.ADD,

@@ -13,7 +13,7 @@ from inputs.settings.formula_tree import Column, Node
 from inputs.settings.sections import Benefit, Settings
 from inputs.settings.table_forms import within
 from inputs.settings.values import CAUSES
-from kernels.layout import FORMULA_TABLES
+from kernels.basis.layout import FORMULA_TABLES
 
 _AT_EXIT = ("name", "average_pay", "annuity", "read")
 _OF_LEAVERS = ("pension_increase", "death_grant")

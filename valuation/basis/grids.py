@@ -7,8 +7,8 @@ import numpy as np
 
 from inputs.tables.table import Table
 from kernels.arrays import Floats, Floats2
-from kernels.layout import LAST_AGE, PAST
-from kernels.rates import OLDEST_HIRE
+from kernels.basis.layout import LAST_AGE, PAST
+from kernels.basis.rates import OLDEST_HIRE
 
 AGES = np.arange(LAST_AGE + 1)
 

@@ -7,7 +7,7 @@ from inputs.errors import shown
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.sections import Benefit, Scenario, Settings
 from inputs.settings.values import CAUSES
-from kernels import layout
+from kernels.basis import layout
 from valuation.basis.resolve import Resolved
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels import arrays
 from kernels.arrays import Floats
-from kernels.layout import Instalment, Payments, Schedule
+from kernels.basis.layout import Instalment, Payments, Schedule
 
 MONTHS = 12
 CONTINUOUS = 1e6  # instalments a year

@@ -6,7 +6,7 @@ from inputs.errors import InputError
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats
-from kernels.layout import PAST, TIMES
+from kernels.basis.layout import PAST, TIMES
 from valuation.basis.table_resolver import Resolver
 
 

@@ -1,7 +1,7 @@
 """Which benefit pays each member who is not active, and so sets the terms of their pension."""
 
 from inputs.settings.sections import Benefit, Plan
-from kernels import layout
+from kernels.basis import layout
 
 _RETIRED = (("pension", "retirement"), ("deferred_pension", "retirement"))
 # For each status, the forms and causes to look for, in order.

@@ -13,11 +13,12 @@ from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Benefit
 from inputs.settings.settings_file import Config
 from inputs.settings.values import CAUSES
-from kernels import arrays, layout
-from kernels.columns import CARRIED
-from kernels.layout import NONE, Form, Payout, Role
-from kernels.rates import pension_table
-from kernels.survival import OWN, PARTNERS_ALONE
+from kernels import arrays
+from kernels.annuities.columns import CARRIED
+from kernels.annuities.survival import OWN, PARTNERS_ALONE
+from kernels.basis import layout
+from kernels.basis.layout import NONE, Form, Payout, Role
+from kernels.basis.rates import pension_table
 from valuation.basis import payers
 from valuation.basis.assembler import Assembler
 from valuation.basis.formulas import Formulas

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from inputs.errors import shown
 from inputs.settings import formula_tree
 from inputs.settings.sections import Benefit, Settings
-from kernels import layout
+from kernels.basis import layout
 from valuation.basis.resolve import Resolved
 
 # The methods whose figures depend on which years of service earn a benefit.

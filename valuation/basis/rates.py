@@ -14,10 +14,11 @@ from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from inputs.settings.values import CAUSES
-from kernels import arrays, layout
+from kernels import arrays
 from kernels.arrays import Floats2
-from kernels.faults import TABLE_GAP, fault
-from kernels.layout import LAST_AGE, NONE, Source, Tables
+from kernels.basis import layout
+from kernels.basis.faults import TABLE_GAP, fault
+from kernels.basis.layout import LAST_AGE, NONE, Source, Tables
 from valuation.basis import grids
 from valuation.basis.classes import Classes, columns_of
 from valuation.basis.formulas import Formulas

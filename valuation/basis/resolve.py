@@ -12,10 +12,11 @@ from inputs.files import dates
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from inputs.settings.values import EXIT_TIMINGS
-from kernels import arrays, layout
+from kernels import arrays
 from kernels.arithmetic import snap
 from kernels.arrays import Floats
-from kernels.layout import LAST_AGE, NONE, PAST, Basis, Payments, Rules
+from kernels.basis import layout
+from kernels.basis.layout import LAST_AGE, NONE, PAST, Basis, Payments, Rules
 from valuation.basis import interest
 from valuation.basis.assembler import REGISTERS, Assembler
 from valuation.basis.classes import Classes

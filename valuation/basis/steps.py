@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
-from kernels.layout import MOST_SUMS
+from kernels.basis.layout import MOST_SUMS
 
 _STEPPED = ("<", "<=", "==", "floor", "lookup", "read")
 # a × age + b × service + c

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from inputs.settings.sections import Settings
-from kernels import layout
 from kernels.arrays import Shorts
+from kernels.basis import layout
 from valuation.basis.grids import Grid
 from valuation.basis.rates import ASSUMED
 from valuation.basis.resolve import Resolved

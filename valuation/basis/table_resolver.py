@@ -14,7 +14,7 @@ from inputs.settings.settings_file import Config
 from inputs.settings.table_forms import TableSpec
 from inputs.tables.table import BY_BANDS, Table
 from kernels.arrays import Floats, Floats2
-from kernels.layout import LAST_AGE, PAST
+from kernels.basis.layout import LAST_AGE, PAST
 from valuation.basis import grids
 from valuation.basis.grids import AGES, TREND_TIMES, Grid
 

@@ -13,9 +13,10 @@ from inputs import limits
 from inputs.census.batch import Batch
 from inputs.census.reader import Census, Part
 from inputs.settings.sections import Settings
-from kernels import arrays, layout
+from kernels import arrays
 from kernels.arrays import Ints
-from kernels.layout import Partner
+from kernels.basis import layout
+from kernels.basis.layout import Partner
 from valuation.basis.classes import Classes
 from valuation.batch import shuffle
 from valuation.batch.shuffle import Piece, Records

@@ -12,8 +12,8 @@ from inputs.census.reader import Census
 from inputs.errors import InputError
 from inputs.settings.sections import Settings
 from inputs.settings.values import STATUSES
-from kernels import layout
 from kernels.arrays import Floats
+from kernels.basis import layout
 from valuation.batch import result_names
 from valuation.pricing import census_fit
 from valuation.pricing.cost_methods import Cost, Valued

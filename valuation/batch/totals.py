@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from inputs.settings.values import STATUSES
-from kernels import arrays, totals
+from kernels import arrays
 from kernels.arrays import Floats, Floats2, Ints
+from kernels.basis.layout import LAST_AGE
+from kernels.census import totals
 from kernels.general_sum import Sums
-from kernels.layout import LAST_AGE
 from valuation.batch import result_names
 from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members

@@ -16,7 +16,7 @@ from inputs.files.paths import refuse_url
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from inputs.settings.values import CAUSES
-from kernels import layout
+from kernels.basis import layout
 from valuation.batch.passes import BATCH_ROWS
 from valuation.commands import opening
 from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, split_of, total

@@ -17,9 +17,9 @@ from inputs.census import own_columns
 from inputs.errors import Warnings
 from inputs.files import dates
 from inputs.settings.settings_file import Config
-from kernels import layout
 from kernels.arrays import Floats
-from kernels.layout import PAST
+from kernels.basis import layout
+from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.batch import memory
 from valuation.commands import basis_steps, revaluing

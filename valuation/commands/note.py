@@ -9,8 +9,8 @@ import polars as pl
 from inputs.errors import Warnings
 from inputs.settings.sections import Benefit, Settings
 from inputs.settings.settings_file import Config
-from kernels import layout
 from kernels.arrays import Floats
+from kernels.basis import layout
 from valuation.batch import totals
 from valuation.commands import movement
 from valuation.commands.movement import ByMember

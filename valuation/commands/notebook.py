@@ -12,7 +12,8 @@ from inputs.census.problems import Problems
 from inputs.errors import InputError, shown
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
-from kernels import arrays, layout
+from kernels import arrays
+from kernels.basis import layout
 from kernels.claims import TOTAL
 from valuation.arguments import Date, Interest, Table
 from valuation.batch import member_files

@@ -10,7 +10,7 @@ from polars.selectors import by_name
 from inputs.errors import InputError, shown, suggestion
 from inputs.settings.sections import Settings
 from kernels.arrays import Floats
-from kernels.layout import PAST
+from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.batch.totals import FOR_ACCOUNTS
 from valuation.pricing.model import Model

@@ -9,7 +9,7 @@ import numpy as np
 from inputs.census.batch import Batch
 from inputs.settings.fund_sections import POOLED_METHODS
 from kernels.arrays import Floats, Floats2
-from kernels.layout import YEARS
+from kernels.basis.layout import YEARS
 from valuation.basis import interest
 from valuation.fund import outlook
 from valuation.fund.outlook import AL, BENEFITS, FUTURE_PAY, HEADS, NC, PAYROLL, PVFB

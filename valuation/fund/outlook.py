@@ -7,8 +7,8 @@ import numpy as np
 
 from inputs.census.batch import Batch
 from kernels.arrays import Floats, Floats2
+from kernels.basis.layout import YEARS
 from kernels.claims import TOTAL
-from kernels.layout import YEARS
 from valuation.basis import interest
 from valuation.pricing import schedule
 from valuation.pricing.cost_methods import Valued

@@ -12,7 +12,7 @@ import numpy as np
 
 from inputs.settings.sections import Settings
 from kernels.arrays import Floats
-from kernels.layout import PAST
+from kernels.basis.layout import PAST
 from valuation.basis import interest
 
 MONTHS = 12

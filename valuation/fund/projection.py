@@ -16,7 +16,7 @@ from inputs.errors import InputError
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats, Floats2
-from kernels.layout import PAST
+from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.fund.outlook import ACCRUED, AL, PVFB
 from valuation.fund.policy import Policy, Year

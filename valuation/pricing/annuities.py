@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from inputs.settings.sections import Scenario
-from kernels import arrays, blocks, cells, columns, layout
+from kernels import arrays
+from kernels.annuities import cells, columns
+from kernels.annuities.cells import Cells, Placed
+from kernels.annuities.survival import Sheet
 from kernels.arrays import Floats2
-from kernels.blocks import LANES, Block, Blocks
-from kernels.cells import Cells, Placed
-from kernels.layout import Basis, Lives
+from kernels.basis import layout
+from kernels.basis.layout import Basis, Lives
+from kernels.census import blocks
+from kernels.census.blocks import LANES, Block, Blocks
 from kernels.loading import Members
-from kernels.registry import Registry, new_registry
-from kernels.survival import Sheet
+from kernels.vector.registry import Registry, new_registry
 from valuation.basis.resolve import Priced
 
 COLUMN_BYTES = 160_000_000  # for one thread, over all scenarios

@@ -17,8 +17,8 @@ from inputs.settings import formula_parser, formula_tree
 from inputs.settings.formula_tree import Column
 from inputs.settings.sections import Settings
 from inputs.settings.settings_file import Config
-from kernels import layout
-from kernels.layout import Lives
+from kernels.basis import layout
+from kernels.basis.layout import Lives
 from valuation.basis import idle_settings, plan_doubts, table_doubts
 from valuation.basis.classes import Classes
 from valuation.basis.formulas import Formulas

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels import commutation
+from kernels.annuities import commutation
+from kernels.annuities.commutation import LifeColumns
 from kernels.arrays import Floats, Floats2, Ints
-from kernels.commutation import LifeColumns
-from kernels.layout import LAST_AGE, PAST, Basis, Tables
-from kernels.rates import ULTIMATE
+from kernels.basis.layout import LAST_AGE, PAST, Basis, Tables
+from kernels.basis.rates import ULTIMATE
 from valuation.basis.grids import AGES
 
 NO_ENTRY = -1

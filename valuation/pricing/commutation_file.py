@@ -5,7 +5,7 @@ import polars as pl
 
 from inputs import limits
 from inputs.census.cells import SEXES
-from kernels import layout
+from kernels.basis import layout
 from valuation.basis.grids import AGES
 from valuation.basis.rates import ASSUMED
 from valuation.pricing.commutation import NO_ENTRY, Series, life_columns

@@ -12,9 +12,9 @@ from fractions import Fraction
 import numpy as np
 
 from inputs.settings.fund_sections import POOLED_METHODS, Funding
-from kernels import layout
 from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2, Floats3, Ints
+from kernels.basis import layout
 from kernels.general_sum import Sums
 from kernels.lanes import HORIZONS
 from valuation.pricing.engine import Engine, Split, Walked, Wanted, merged

@@ -8,7 +8,7 @@ import numpy as np
 
 from inputs.settings.sections import Scenario
 from kernels import arrays, lanes
-from kernels.layout import NONE, Basis, Rules
+from kernels.basis.layout import NONE, Basis, Rules
 from kernels.scenarios import Desks
 from valuation.basis.assembler import Compiled
 from valuation.pricing.annuities import Variant, variant_of

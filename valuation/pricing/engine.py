@@ -11,28 +11,20 @@ from typing import Any
 import numpy as np
 
 from inputs.settings.sections import Scenario
-from kernels import (
-    arrays,
-    blocks,
-    cells,
-    columns,
-    commutation,
-    flows,
-    formula,
-    general_sum,
-    lanes,
-    layout,
-    registry,
-    totals,
-)
+from kernels import arrays, formula, general_sum, lanes
+from kernels.annuities import cells, columns, commutation
 from kernels.arrays import Floats, Floats2
+from kernels.basis import layout
+from kernels.basis.layout import NONE, Lives
+from kernels.cash_flows import flows
+from kernels.census import blocks, totals
 from kernels.general_sum import ScenarioSums, Sums
 from kernels.lanes import HORIZONS, Question
-from kernels.layout import NONE, Lives
 from kernels.loader.decorators import Kernel
 from kernels.loading import Members
 from kernels.scenarios import Desks
 from kernels.trace import Exit
+from kernels.vector import registry
 from valuation.basis.assembler import Compiled
 from valuation.basis.resolve import Priced
 from valuation.pricing import desks

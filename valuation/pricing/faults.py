@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from inputs.census.problems import Problems
-from kernels import faults
 from kernels.arrays import Floats
-from kernels.layout import Lives
+from kernels.basis import faults
+from kernels.basis.layout import Lives
 from valuation.pricing.model import Model
 
 _UNDEFINED = (

@@ -9,9 +9,9 @@ import polars as pl
 from inputs.census.problems import Problems
 from inputs.files import dates
 from inputs.settings.sections import Settings
-from kernels import layout
 from kernels.arrays import Floats
-from kernels.layout import NONE, Lives
+from kernels.basis import layout
+from kernels.basis.layout import NONE, Lives
 from valuation.basis.instalments import MONTHS, per_year
 from valuation.basis.payouts import Payouts
 

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from kernels import arrays, flows, layout, registry
+from kernels import arrays
+from kernels.annuities.survival import Sheet
 from kernels.arrays import Floats, Floats2, Floats3, Ints, Ints2
+from kernels.basis import layout
+from kernels.basis.layout import Lives
+from kernels.cash_flows import flows
 from kernels.claims import CELL, CLAIM_FIELDS, PAYOUT, TOTAL, Books, Dated, Flow, Pending, Worth
-from kernels.layout import Lives
-from kernels.registry import Registry, new_registry
-from kernels.survival import Sheet
+from kernels.vector import registry
+from kernels.vector.registry import Registry, new_registry
 from valuation.basis.resolve import Priced
 
 _FIRST_ROOM = 4096

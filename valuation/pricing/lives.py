@@ -16,9 +16,10 @@ from inputs.errors import suggestion
 from inputs.files import dates
 from inputs.settings.formula_tree import Column
 from inputs.settings.sections import Settings
-from kernels import arrays, layout
+from kernels import arrays
 from kernels.arrays import Floats, Floats2, Shorts
-from kernels.layout import Lives, Partner
+from kernels.basis import layout
+from kernels.basis.layout import Lives, Partner
 from valuation.basis.formulas import is_known_today
 from valuation.pricing import faults, in_payment
 from valuation.pricing.model import Model

@@ -11,8 +11,8 @@ from inputs.errors import InputError
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.sections import DEFERRED, IN_PAYMENT, Scenario
 from inputs.settings.settings_file import Config
-from kernels import layout
 from kernels.arrays import Floats
+from kernels.basis import layout
 from valuation.basis.payouts import CensusShape
 from valuation.basis.resolve import NO_CHANGE, Resolved
 from valuation.pricing.annuities import Annuities, variant_of

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from kernels import layout
-from kernels.annuities import MONTHLY
 from kernels.arrays import Floats, Floats2
+from kernels.basis import layout
+from kernels.basis.layout import NONE
+from kernels.held import MONTHLY
 from kernels.lanes import WITHDRAWS_TODAY
-from kernels.layout import NONE
 from valuation.basis import interest
 from valuation.pricing.cost_methods import Valued
 from valuation.pricing.engine import Wanted

@@ -5,8 +5,8 @@ import numpy as np
 from inputs.census.batch import STATUS_ASSUMED, Batch
 from inputs.errors import shown
 from inputs.settings.values import STATUSES
-from kernels import layout
-from kernels.layout import Lives
+from kernels.basis import layout
+from kernels.basis.layout import Lives
 from valuation.basis import payers, table_doubts
 from valuation.pricing.model import Model
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels import layout
 from kernels.arrays import Floats, Ints
+from kernels.basis import layout
 from kernels.lanes import HORIZONS
 from valuation.pricing.cost_methods import UNIT_CREDIT, Premium, Valued, total
 from valuation.pricing.engine import Engine, Wanted

@@ -13,10 +13,10 @@ import numpy as np
 from inputs.settings.fund_sections import Funding
 from inputs.settings.sections import Benefit, Census, Output
 from inputs.settings.values import CAUSES
-from kernels import layout
+from kernels.annuities.commutation import RADIX
 from kernels.arrays import Floats2
-from kernels.commutation import RADIX
-from kernels.layout import PAST
+from kernels.basis import layout
+from kernels.basis.layout import PAST
 from valuation.basis.grids import AGES
 from valuation.pricing import lives
 from valuation.pricing.commutation import NO_ENTRY, Series

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from kernels import layout
 from kernels.arrays import Floats
+from kernels.basis import layout
+from kernels.basis.layout import Lives
 from kernels.lanes import RETIRES_TODAY, WITHDRAWS_TODAY
-from kernels.layout import Lives
 from valuation.pricing.engine import Split, Wanted
 from valuation.pricing.model import Model
 

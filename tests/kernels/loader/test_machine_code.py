@@ -8,13 +8,13 @@ import sys
 import numpy as np
 import pytest
 
-from kernels import registry
+from kernels.vector import registry
 from tests.support import ROOT
 
 LOAD = """
 import logging, sys
 logging.basicConfig(level=logging.INFO)
-from kernels import commutation
+from kernels.annuities import commutation
 commutation.fill_life_columns.load()
 assert "numba" not in sys.modules
 """
@@ -41,7 +41,7 @@ def compiles(tmp_path):
 
 def test_the_cache_is_used_until_any_source_changes_or_it_is_damaged(compiles, tmp_path):
     assert [compiles(), compiles()] == [True, False]
-    with (tmp_path / "kernels" / "survival.py").open("a") as source:
+    with (tmp_path / "kernels" / "annuities" / "survival.py").open("a") as source:
         source.write("# changed\n")
     assert compiles()
     for path in tmp_path.rglob("*.kernel"):

@@ -37,7 +37,7 @@ def test_a_kernel_that_does_not_compile_fails_in_a_few_lines(tmp_path):
     """The fault lies two calls deep, where Numba's own message repeats every argument's type."""
     for package in ("kernels", "inputs", "outputs", "valuation"):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
-    source = tmp_path / "kernels" / "rates.py"
+    source = tmp_path / "kernels" / "basis" / "rates.py"
     sound = "    return 1.0 if rate > 1.0 else rate\n"
     line = source.read_text().splitlines(keepends=True).index(sound) + 1
     source.write_text(source.read_text().replace(sound, "    return rate.no_such_field\n"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
 
-import kernels.flows
+import kernels.cash_flows.flows
 import valuation
 from tests.builders import dated_plans
 from tests.references.direct_sum import Reference
@@ -63,11 +63,11 @@ def test_a_fault_in_the_flows_is_not_scaled_away_in_silence(factor, command, mon
         for flows in arguments[-2:]:
             flows.amount *= factor
             flows.value *= factor
-        monkeypatch.setattr("kernels.flows.spread", kernel)
+        monkeypatch.setattr("kernels.cash_flows.flows.spread", kernel)
 
-    kernel = kernels.flows.spread
+    kernel = kernels.cash_flows.flows.spread
     faulty.load = kernel.load
-    monkeypatch.setattr("kernels.flows.spread", faulty)
+    monkeypatch.setattr("kernels.cash_flows.flows.spread", faulty)
     settings = config(
         output={"cash_flows": command is valuation.value}, funding={"assets": 1e9}, projection={"years": 3}
     )

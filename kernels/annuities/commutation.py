@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from kernels.arrays import Floats2, Ints
-from kernels.layout import Tables
+from kernels.basis.layout import Tables
+from kernels.basis.rates import Life, rate_at
 from kernels.loader.decorators import kernel
-from kernels.rates import Life, rate_at
 
 RADIX = 100_000.0
 

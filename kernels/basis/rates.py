@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arithmetic import clip
-from kernels.layout import (
+from kernels.basis.layout import (
     CHILD,
     DEFERRED,
     DISABLED,

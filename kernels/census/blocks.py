@@ -10,7 +10,7 @@ import numpy as np
 
 from kernels.arithmetic import snap
 from kernels.arrays import Many, Record, Rows
-from kernels.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Lives, Rules
+from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Lives, Rules
 from kernels.loader.decorators import inner, kernel
 
 LANES = 256  # the most members in a block

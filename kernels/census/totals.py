@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Floats, Many, Record
-from kernels.layout import ACTIVE, Lives
+from kernels.basis.layout import ACTIVE, Lives
 from kernels.loader.decorators import kernel
 
 

@@ -1,12 +1,12 @@
 """Fills the annuity cells: for each age, a row with the value of every form."""
 
+from kernels.annuities.cells import ROLE, Cells, ages_held
+from kernels.annuities.common_age import retire_together
+from kernels.annuities.forms import fill_streams, fill_values
+from kernels.annuities.survival import PARTNERS_ALONE, Sheet, fill_lives, fill_others
 from kernels.arrays import Floats, Ints
-from kernels.cells import ROLE, Cells, ages_held
-from kernels.common_age import retire_together
-from kernels.forms import fill_streams, fill_values
-from kernels.layout import COMMON_AGE, LAST_SURVIVOR, NONE, Basis, Form, Payments, Role
+from kernels.basis.layout import COMMON_AGE, LAST_SURVIVOR, NONE, Basis, Form, Payments, Role
 from kernels.loader.decorators import inner, kernel
-from kernels.survival import PARTNERS_ALONE, Sheet, fill_lives, fill_others
 
 # A form's columns. Only a windowed form has the last: its D, which carries a later value back to an exit.
 VALUE, TIMED, CARRIED = range(3)

@@ -5,10 +5,10 @@ Year 0 of a sheet is the year before the cell's own ages, so the lives are known
 
 from typing import Annotated
 
-from kernels import cells
+from kernels.annuities import cells
+from kernels.annuities.cells import INCREASES, LIFE_FIELDS, MEMBER, life_in
 from kernels.arrays import Floats, Ints, Numbers, Record, Wholes
-from kernels.cells import INCREASES, LIFE_FIELDS, MEMBER, life_in
-from kernels.layout import (
+from kernels.basis.layout import (
     ACTIVE,
     ASSUMED,
     MARRIAGE_RATE,
@@ -23,8 +23,8 @@ from kernels.layout import (
     Role,
     Tables,
 )
+from kernels.basis.rates import ULTIMATE, Life, rate_at, table_at
 from kernels.loader.decorators import inner
-from kernels.rates import ULTIMATE, Life, rate_at, table_at
 
 ORIGIN = 1
 OWN, PARTNERS_ALONE, SPOUSE_ALONE, SPOUSE_AND_MEMBER, CERTAIN = range(5)

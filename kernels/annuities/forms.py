@@ -10,11 +10,23 @@ year. During its guarantee it is one stream, which is certain. After that it is
 
 import math
 
-from kernels import cells
+from kernels.annuities import cells
+from kernels.annuities.cells import INCREASES, MEMBER, NO_RATE, UNIT, life_in
+from kernels.annuities.survival import (
+    CERTAIN,
+    ORIGIN,
+    OWN,
+    PARTNERS_ALONE,
+    SPOUSE_ALONE,
+    SPOUSE_AND_MEMBER,
+    STREAMS,
+    Sheet,
+    fill_others,
+    fill_rates,
+)
 from kernels.arithmetic import clip
 from kernels.arrays import Ints
-from kernels.cells import INCREASES, MEMBER, NO_RATE, UNIT, life_in
-from kernels.layout import (
+from kernels.basis.layout import (
     DEATH_GRANT,
     LAST_SURVIVOR,
     LIFE_PENSION,
@@ -29,18 +41,6 @@ from kernels.layout import (
     Role,
 )
 from kernels.loader.decorators import inner
-from kernels.survival import (
-    CERTAIN,
-    ORIGIN,
-    OWN,
-    PARTNERS_ALONE,
-    SPOUSE_ALONE,
-    SPOUSE_AND_MEMBER,
-    STREAMS,
-    Sheet,
-    fill_others,
-    fill_rates,
-)
 
 
 @inner

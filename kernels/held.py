@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
+from kernels.annuities.cells import USUAL_DEPTH
+from kernels.annuities.columns import CARRIED, TIMED, VALUE
 from kernels.arithmetic import clip, snap
 from kernels.arrays import Floats
-from kernels.cells import USUAL_DEPTH
-from kernels.columns import CARRIED, TIMED, VALUE
+from kernels.basis.layout import LAST_AGE, NONE, SPOUSE_WHILE_WAITING, Form, Rules
 from kernels.lanes import Desk, Discounts, Held, Lanes
-from kernels.layout import LAST_AGE, NONE, SPOUSE_WHILE_WAITING, Form, Rules
 from kernels.loader.decorators import inner
 
 MONTHLY = 12

@@ -4,12 +4,12 @@ import math
 from typing import Annotated, NamedTuple
 
 from kernels import claims
+from kernels.annuities.cells import ROLE
+from kernels.annuities.common_age import retire_together
+from kernels.annuities.forms import fill_streams, years_of
+from kernels.annuities.survival import ORIGIN, STREAMS, Sheet, fill_lives
 from kernels.arrays import Floats, Floats3, Ints, Ints2, Many, Numbers, Record
-from kernels.cells import ROLE
-from kernels.claims import Dated, Flow
-from kernels.common_age import retire_together
-from kernels.forms import fill_streams, years_of
-from kernels.layout import (
+from kernels.basis.layout import (
     COMMON_AGE,
     LAST_AGE,
     NONE,
@@ -21,8 +21,8 @@ from kernels.layout import (
     Form,
     Payments,
 )
+from kernels.claims import Dated, Flow
 from kernels.loader.decorators import inner, kernel
-from kernels.survival import ORIGIN, STREAMS, Sheet, fill_lives
 
 
 class Pattern(Record):

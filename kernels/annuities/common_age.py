@@ -2,12 +2,8 @@
 
 import math
 
-from kernels.arrays import Ints
-from kernels.cells import MEMBER, life_in
-from kernels.layout import Basis
-from kernels.loader.decorators import inner
-from kernels.rates import rate_at, table_at
-from kernels.survival import (
+from kernels.annuities.cells import MEMBER, life_in
+from kernels.annuities.survival import (
     BY_STATUS,
     ORIGIN,
     Sheet,
@@ -16,6 +12,10 @@ from kernels.survival import (
     fill_survival,
     partner_in,
 )
+from kernels.arrays import Ints
+from kernels.basis.layout import Basis
+from kernels.basis.rates import rate_at, table_at
+from kernels.loader.decorators import inner
 
 
 @inner

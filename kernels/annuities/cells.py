@@ -10,8 +10,7 @@ from typing import Annotated, NamedTuple
 
 from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows, Rows2, Wholes
-from kernels.blocks import LANES, OWN_ANNUITIES, Blocks, marital_state, start_age
-from kernels.layout import (
+from kernels.basis.layout import (
     ACTIVE,
     DEFERRED,
     LAST_AGE,
@@ -26,9 +25,10 @@ from kernels.layout import (
     Rules,
     Tables,
 )
+from kernels.basis.rates import ULTIMATE, Life, hire_row, rate_at, table_at
+from kernels.census.blocks import LANES, OWN_ANNUITIES, Blocks, marital_state, start_age
 from kernels.loader.decorators import inner, kernel
-from kernels.rates import ULTIMATE, Life, hire_row, rate_at, table_at
-from kernels.registry import MULTIPLIERS, Registry, hash_of, number_of
+from kernels.vector.registry import MULTIPLIERS, Registry, hash_of, number_of
 
 # The fields of a key. The member's life follows them, then each own increase, then each partner's life.
 ROLE, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
