@@ -11,6 +11,9 @@ from pathlib import Path
 
 _SOURCES = Path(__file__).parents[1]
 _CHECKSUM_BYTES = 32
+SUFFIX = ".kernel"
+# Past either limit, the kernels that have gone unused for longest are deleted.
+MOST_FILES, MOST_BYTES = 5000, 200_000_000
 
 
 @functools.cache
@@ -55,6 +58,8 @@ def read(file_name: str) -> bytes | None:
             stored = (folder / file_name).read_bytes()
             checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(code).digest() == checksum:
+                with contextlib.suppress(OSError):
+                    os.utime(folder / file_name)
                 return code
     return None
 
@@ -67,4 +72,20 @@ def write(file_name: str, code: bytes) -> None:
             draft = folder / f"{file_name}.{os.getpid()}"
             draft.write_bytes(hashlib.sha256(code).digest() + code)
             draft.replace(folder / file_name)
+            _prune(folder)
             return
+
+
+def _prune(folder: Path) -> None:
+    """Another process may be doing the same, so a file can be gone at any step."""
+    kept = []
+    for entry in os.scandir(folder):
+        with contextlib.suppress(OSError):
+            if entry.name.endswith(SUFFIX):
+                kept.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
+    size = 0
+    for files, (_, own_size, path) in enumerate(sorted(kept, reverse=True), 1):
+        size += own_size
+        if files > MOST_FILES or size > MOST_BYTES:
+            with contextlib.suppress(OSError):
+                Path(path).unlink()

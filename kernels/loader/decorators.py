@@ -25,6 +25,7 @@ from kernels.loader.compiler import Compiler
 P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
 
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 inner_functions: list[Callable[..., Any]] = []
 _failures: list[Exception] = []  # of the loader
 
@@ -49,11 +50,11 @@ class Kernel(Generic[P]):
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> int:
         return self.load()(*args)
 
-    def _enter(self, entry: machine_code.Entry, *arguments: Any) -> int:
+    def _enter(self, code: machine_code.Code, *arguments: Any) -> int:
         words: list[int] = []
         for value, kind in zip(arguments, self.parameters, strict=True):
             _pack(value, kind, words)
-        result, error = ctypes.c_int64(), ctypes.c_void_p()
+        result, error, entry = ctypes.c_int64(), ctypes.c_void_p(), _ENTRY(code.address)
         if entry(ctypes.byref(result), ctypes.byref(error), (ctypes.c_int64 * len(words))(*words)):
             raise RuntimeError(f"kernel {self.function.__name__} failed, most likely on an index check")
         return result.value
@@ -62,10 +63,9 @@ class Kernel(Generic[P]):
         loader_error = None
         if not (_failures or os.environ.get("VALUATION_PLAIN_NUMBA")):
             try:
-                entry = machine_code.load(
-                    self.function.__name__, functools.partial(compiler.compile, self.function)
-                )
-                return functools.partial(self._enter, entry)
+                build = functools.partial(compiler.compile, self.function)
+                code = machine_code.Code(machine_code.cached(self.function.__name__, build))
+                return functools.partial(self._enter, code)
             except Exception as error:
                 loader_error = error
         from kernels.loader import plain_numba

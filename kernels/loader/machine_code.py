@@ -1,6 +1,5 @@
-"""Loads a kernel's machine code into the process."""
+"""Makes machine code for this processor, and loads it into the process."""
 
-import ctypes
 import os
 import sys
 from collections.abc import Callable
@@ -12,11 +11,6 @@ import llvmlite.binding as llvm
 from kernels.loader import cache
 
 ENTRY_NAME = "kernel_entry"
-Entry = Callable[[Any, Any, Any], int]
-
-_ENTRY_TYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
-# An engine owns the memory of the code that it loaded.
-_engines: list[Any] = []
 
 
 def _processor() -> tuple[str, str]:
@@ -27,33 +21,48 @@ def _processor() -> tuple[str, str]:
     return name or llvm.get_host_cpu_name(), features
 
 
-def target_machine() -> Any:
+def target_machine(optimise: bool = True) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), _processor()
     return target.create_target_machine(
         cpu=name,
         features=features,
-        opt=3,
+        opt=3 if optimise else 0,
         reloc="static" if target.name.startswith("x86") else "default",
         codemodel="jitdefault",
         jit=True,
     )
 
 
-def load(name: str, build: Callable[[], bytes]) -> Entry:
-    """The kernel's entry point, from the cache or else from `build`."""
+def assembled(text: str, optimise: bool) -> bytes:
+    """The machine code for LLVM text that needs no optimising beyond its choice of instructions."""
+    context = llvm.create_context()
+    with llvm.parse_assembly(text, context) as module:
+        module.triple = llvm.get_process_triple()
+        module.verify()
+        return target_machine(optimise).emit_object(module)
+
+
+def cached(name: str, build: Callable[[], bytes]) -> bytes:
+    """What `build` gives, from the cache if it is there."""
     # Numba compiles Python's bytecode, so each Python has machine code of its own.
     built_for = (llvm.get_process_triple(), _processor(), llvmlite.__version__, sys.implementation.cache_tag)
-    file_name = f"{name}-{cache.fingerprint(*built_for)}.kernel"
+    file_name = f"{name}-{cache.fingerprint(*built_for)}{cache.SUFFIX}"
     code = cache.read(file_name)
     if code is None:
         code = build()
         cache.write(file_name, code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    if not (address := engine.get_function_address(ENTRY_NAME)):
-        raise RuntimeError(f"the machine code of {name} has no entry point")
-    return _ENTRY_TYPE(address)
+    return code
+
+
+class Code:
+    """Machine code in memory. It can be called at `address` for as long as this object lives."""
+
+    def __init__(self, code: bytes) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address(ENTRY_NAME)
+        if not self.address:
+            raise RuntimeError("the machine code has no entry point")

@@ -1,12 +1,17 @@
-"""The Numba type of each annotation, and what Numba must be taught about records."""
+"""The Numba type of each annotation, and what Numba must be taught about records and addresses."""
 
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba import types
-from numba.extending import lower_cast, models, register_model
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.np.arrayobj import populate_array
 
 from kernels import arrays
+from kernels.loader import addresses
+
+_FLOATS = types.float64[::1]
 
 
 def _as_plain_array(_context: Any, _builder: Any, _given: Any, _wanted: Any, value: Any) -> Any:
@@ -28,6 +33,27 @@ class _ReturnedAsHeld(models.TupleModel):  # type: ignore[misc]
         return value
 
     from_return = as_return
+
+
+def _floats_at(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+    array, size = context.make_array(_FLOATS)(context, builder), context.get_constant(types.intp, 8)
+    data = builder.inttoptr(given[0], array.data.type)
+    populate_array(array, data=data, shape=[given[1]], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+def _call_code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    held = zip(signature.args[1:3], given[1:3], strict=True)
+    arguments = [*(context.make_array(kind)(context, builder, array).data for kind, array in held), given[3]]
+    function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(builder.inttoptr(given[0], function.as_pointer()), arguments)
+    return context.get_dummy_value()
+
+
+type_callable(addresses.floats_at)(lambda _context: lambda address, length: _FLOATS)
+lower_builtin(addresses.floats_at, types.int64, types.int64)(_floats_at)
+type_callable(addresses.call_code)(lambda _context: lambda address, words, floats, count: types.none)
+lower_builtin(addresses.call_code, types.int64, types.Array, types.Array, types.int64)(_call_code)
 
 
 def numba_type(kind: Any) -> Any:
