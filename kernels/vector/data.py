@@ -1,0 +1,75 @@
+"""The arguments that a kernel reads when it runs. Every other argument is compiled into it.
+
+Two arguments are the same data only if they are the same object.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kernels.vector.graph import Symbol, recording
+
+
+class Number(float):
+    """A float that can change without a new kernel."""
+
+
+@dataclass(eq=False)
+class Column:
+    """A float for each member, which is given by name when the kernel is run."""
+
+    name: str
+    is_sorted: bool = False  # in the order of the blocks, and not in that of the rows
+
+
+@dataclass(eq=False)
+class Table:
+    """Floats that are read at whole keys. The place of one is the sum of each key times its stride."""
+
+    values: Any  # a flat array, or the name of one that is given when the kernel is run
+    strides: tuple[int, ...] = (1,)
+
+    @classmethod
+    def of(cls, values: Any) -> "Table":
+        array = np.ascontiguousarray(values, float)
+        return cls(array.ravel(), tuple(stride // array.itemsize for stride in array.strides))
+
+    def _place(self, keys: Any) -> tuple[Any, int]:
+        """The values, moved on by each key that is a symbol, and the offset that the other keys make."""
+        values, offset = self.values, 0
+        for key, stride in zip(keys if isinstance(keys, tuple) else (keys,), self.strides, strict=True):
+            while type(key) is Symbol and key.node[0] in ("+", "-") and type(key.operands[1]) is float:
+                offset += int(key.operands[1]) * (stride if key.node.operation == "+" else -stride)
+                key = key.operands[0]
+            if type(key) is Symbol:
+                values = key.graph.free("moved", values, key.graph.free("index", key * stride))
+            else:
+                offset += int(key) * stride
+        if type(values) is not Symbol and offset < 0:
+            raise IndexError(f"the keys {keys} lie before the table")
+        return values, offset
+
+    def __getitem__(self, keys: Any) -> float:
+        values, offset = self._place(keys)
+        if type(values) is Symbol:
+            return values.graph.free("read", values, detail=offset)
+        return float(values[offset])
+
+    def add(self, keys: Any, first: float, second: float) -> None:
+        """Add to the value at these keys, and to the next. Two at a time are no slower than one."""
+        values, offset = self._place(keys)
+        if type(values) is Symbol:
+            values.graph.scope.terms.setdefault((values.number, offset), []).append((first, second))
+        else:
+            values[offset] += first
+            values[offset + 1] += second
+
+
+def list_row(test: bool, rows: Any, *fields: float) -> None:
+    """Add a row to the list if the test holds. On floats, `rows` is a Python list."""
+    graph = recording.get()
+    if graph is not None and test is not False:
+        graph.effect("list", rows.values, graph.free("==", 0.0, 0.0) if test is True else test, *fields)
+    elif test:
+        rows.append(fields)

@@ -1,0 +1,111 @@
+"""Runs a function of one member over a batch of members."""
+
+import struct
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from kernels.arrays import Floats, Floats2, Floats3, Ints2, Rows
+from kernels.vector import compiling, driver
+from kernels.vector.data import Number, Table
+
+LISTING = "listing"  # the name of the table that `list_row` takes
+_LISTED_AT_ONCE = 1 << 16  # doubles, which stay in the processor's cache
+# Optimising doubles the time to compile, and changes no result. It repays that after this many members.
+WORTH_OPTIMISING = 10_000
+_UNLIMITED = np.array([0, 1])
+
+
+class Listing:
+    """The rows that a function lists, by vector, field and member. Field 0 says whether a row is real."""
+
+    def __init__(self, fields: int, most_rows: int, take: Callable[[Floats3], None]) -> None:
+        """One member can list `most_rows` rows. `take` gets them in turns, and must copy what it keeps."""
+        self._shape, self.take = (-1, 1 + fields, driver.WIDTH), take
+        self.memory = np.empty(2 + _LISTED_AT_ONCE + (most_rows + 1) * (1 + fields) * driver.WIDTH)
+        self.counts = self.memory[:2].view(np.int64)
+        self.counts[:] = 2, _LISTED_AT_ONCE
+
+    def empty(self) -> None:
+        self.take(self.memory[2 : self.counts[0]].reshape(self._shape))
+        self.counts[0] = 2
+
+
+def real_rows(listed: Floats3) -> Floats2:
+    """By row and field."""
+    return listed.transpose(0, 2, 1)[listed[:, 0] != 0][:, 1:]
+
+
+class Memory:
+    """The arrays that one batch gives to its programs, by name: columns, tables and results."""
+
+    def __init__(self, order: Rows, arrays: Mapping[str, Any]) -> None:
+        self.order, self.arrays, self._addresses = order, dict(arrays), dict[str, int]()
+
+    def give(self, arrays: Mapping[str, Any]) -> None:
+        """In place of any that have these names."""
+        self.arrays |= arrays
+        self._addresses = {name: address for name, address in self._addresses.items() if name not in arrays}
+
+    def address(self, name: str) -> int:
+        """A column of whole numbers is turned into floats here, when it is first needed."""
+        if name not in self._addresses:
+            array: Floats = np.ascontiguousarray(self.arrays[name], float)
+            self.arrays[name], self._addresses[name] = array, array.ctypes.data
+        return self._addresses[name]
+
+
+def _word(datum: compiling.Data) -> int:
+    if isinstance(datum, Number):
+        return struct.unpack("q", struct.pack("d", datum))[0]
+    return datum.values.ctypes.data if isinstance(datum, Table) and not isinstance(datum.values, str) else 0
+
+
+class Program:
+    """A function with its arguments. The function returns a float for each name of a result."""
+
+    def __init__(self, function: compiling.Function, *arguments: Any, careful: bool = False) -> None:
+        self.function, self.arguments, self.careful = function, arguments, careful
+        self._shape, self.data = compiling.shape_of(arguments)
+        self._words = np.array([*map(_word, self.data)], np.int64)
+        named = ((position, getattr(datum, "values", None)) for position, datum in enumerate(self.data))
+        self._named = {position: name for position, name in named if isinstance(name, str)}
+        self._compiled: dict[tuple[bool, bool], compiling.Compiled] = {}
+        self._members = 0  # that it has been given
+
+    def run(self, blocks: Ints2, memory: Memory, listing: Listing | None = None) -> bool:
+        """Value these ranges of the order. Returns False if the batch must be started again.
+
+        That happens once, at the first result that is not finite. From then on the program is careful.
+        """
+        self._members += int((blocks[:, 1] - blocks[:, 0]).sum())
+        careful, _ = options = self.careful, max(self._members, len(memory.order)) >= WORTH_OPTIMISING
+        if options not in self._compiled:
+            self._compiled[options] = compiling.compiled(self.function, self.arguments, self._shape, *options)
+        compiled, words = self._compiled[options], self._words.copy()
+        for position, name in self._named.items():
+            words[position] = (
+                listing.memory.ctypes.data if listing and name == LISTING else memory.address(name)
+            )
+        columns: list[Any] = [self.data[position] for position in compiled.columns]
+        call = driver.Call(
+            compiled.code.address,
+            driver.WIDTH,
+            words,
+            np.array([(memory.address(each.name), each.is_sorted) for each in columns], np.int64).reshape(
+                -1, 2
+            ),
+            np.array([*map(memory.address, compiled.results)], np.int64),
+            np.empty((len(columns) + len(compiled.results) + 1, driver.ROW_LENGTH)),
+            listing.counts if listing else _UNLIMITED,
+        )
+        blocks, outcome = blocks.copy(), driver.LIST_IS_FULL
+        while outcome == driver.LIST_IS_FULL:
+            outcome = driver.run_blocks(call, memory.order, blocks, not careful)
+            if outcome == driver.NOT_FINITE:
+                self.careful = True
+                return False
+            if listing:
+                listing.empty()
+        return True

@@ -1,0 +1,169 @@
+"""Writes a scheduled graph as one LLVM function, which values one vector of members.
+
+    void entry(words, buffer, members)
+
+`words` holds each number, and the address of each table. `buffer` has a row for each column and then for
+each result. Only the first `members` places of the vector are real; the rest repeat the last member.
+There is no fast-math and no fused multiplication, so every processor gives the same bits.
+"""
+
+import itertools
+from typing import Any
+
+from kernels.loader.machine_code import ENTRY_NAME
+from kernels.vector.driver import ROW_LENGTH
+from kernels.vector.graph import Scope
+from kernels.vector.instructions import Instructions, Value, constant
+from kernels.vector.schedule import Schedule
+
+_ZERO = constant(0.0)
+_PAIR = "<2 x double>"
+
+
+class Writer:
+    def __init__(self, schedule: Schedule, width: int, careful: bool) -> None:
+        self._schedule, self._nodes, self._code = schedule, schedule.nodes, Instructions(width, careful)
+        self._values: dict[int, Value] = {}
+        self._tallies: dict[Any, str] = {}
+        self._blocks = itertools.count(1)
+        self._columns: list[int] = []  # the position of each column that is read, in the order of their rows
+
+    def written(self, root: Scope) -> tuple[str, list[int]]:
+        """The function's text, and the positions of the columns that it reads."""
+        code, entry = self._code, self._code.chunks[0]
+        code.chunks.append([])
+        places = ", ".join(f"i64 {place}" for place in range(code.width))
+        members = code.get(code.value("i64", False, "%members"))
+        self._real = code.made("i1", True, f"icmp slt <{code.width} x i64> <{places}>, {members}")
+        self._body(root, None)
+        for row, result in enumerate(self._schedule.results, len(self._columns)):
+            code.write(f"store {code.vector} {code.get(self._values[result])}, ptr {self._row(row)}, align 8")
+        entry += [f"{name} = alloca {code.vector}" for name in self._tallies.values()]
+        entry += [f"store {code.vector} zeroinitializer, ptr {name}" for name in self._tallies.values()]
+        head = f"define void @{ENTRY_NAME}(ptr noalias %words, ptr noalias %buffer, i64 %members) nounwind {{"
+        lines = itertools.chain(sorted(code.declarations), [head, "b0:"], *code.chunks, ["ret void", "}"])
+        return "\n".join(lines), self._columns
+
+    def _row(self, row: int) -> str:
+        return self._code.named(f"getelementptr double, ptr %buffer, i64 {row * ROW_LENGTH}")
+
+    def _open(self, block: int) -> None:
+        self._code.write(f"b{block}:")
+        self._code.block = block
+
+    def _body(self, scope: Scope, mask: Value | None) -> None:
+        """`mask` says which members have taken the branches that lead here, unless all have."""
+        for step in self._schedule.steps.get(scope, ()):
+            if isinstance(step, Scope):
+                (self._loop if step.is_loop else self._branch)(step, mask)
+            elif step not in self._values:
+                self._values[step] = self._node(step, mask)
+
+    def _node(self, number: int, mask: Value | None) -> Any:
+        code, (operation, operands, detail, _, _) = self._code, self._nodes[number]
+        given = [self._values[operand] for operand in operands]
+        match operation:
+            case "constant":
+                return constant(self._nodes[number].value)
+            case "number" | "table":
+                word = code.named(f"getelementptr i64, ptr %words, i64 {detail}")
+                kind = "double" if operation == "number" else "ptr"
+                return code.made(kind, False, f"load {kind}, ptr {word}")
+            case "column":
+                row = self._row(len(self._columns))
+                self._columns.append(detail)
+                return code.made("double", True, f"load {code.vector}, ptr {row}, align 8")
+            case "last":
+                return given[0]
+            case "total":
+                return code.made("double", True, f"load {code.vector}, ptr {self._tally(detail)}")
+            case "add to tally":
+                term, tally = code.select(mask, given[0], _ZERO) if mask else given[0], self._tally(detail[0])
+                total = code.made("double", True, f"load {code.vector}, ptr {tally}")
+                total = code.unless_nan(total, code.operation("+", total, term))
+                return code.write(f"store {code.vector} {total.name}, ptr {tally}")
+            case "add to table":
+                return self._add_pairs(given[0], detail[0], given[1:], self._among(mask))
+            case "list":
+                return self._list(given[0], code.operation("and", given[1], self._among(mask)), given[2:])
+        return code.operation(operation, *given, detail=detail)
+
+    def _among(self, mask: Value | None) -> Value:
+        return self._code.operation("and", self._real, mask) if mask else self._real
+
+    def _tally(self, tally: Any) -> str:
+        return self._tallies.setdefault(tally, f"%t{len(self._tallies)}")
+
+    def _add_pairs(self, pointer: Value, offset: int, terms: list[Value], mask: Value) -> None:
+        code = self._code
+        both = ", ".join(f"{code.vector} {code.get(code.select(mask, term, _ZERO))}" for term in terms)
+        pairs = [
+            code.named(f"shufflevector {both}, <2 x i32> <i32 {member}, i32 {code.width + member}>")
+            for member in range(code.width)
+        ]
+        while len(pairs) > 1 and not pointer.varies:
+            pairs = [*pairs[2:], code.named(f"fadd {_PAIR} {pairs[0]}, {pairs[1]}")]
+        for place, pair in zip(code.pointers(pointer, offset), pairs, strict=True):
+            total = code.named(f"fadd {_PAIR} {code.named(f'load {_PAIR}, ptr {place}, align 8')}, {pair}")
+            code.write(f"store {_PAIR} {total}, ptr {place}, align 8")
+
+    def _list(self, listing: Value, test: Value, fields: list[Value]) -> None:
+        """Writes a whole vector of rows, and keeps it if any is wanted. `Listing` describes the memory."""
+        code = self._code
+        used = code.named(f"load i64, ptr {listing.name}")
+        first = code.named(f"getelementptr double, ptr {listing.name}, i64 {used}")
+        for place, value in enumerate([code.select(test, constant(1.0), _ZERO), *fields]):
+            pointer = code.named(f"getelementptr double, ptr {first}, i64 {place * code.width}")
+            code.write(f"store {code.vector} {code.get(value)}, ptr {pointer}, align 8")
+        added = code.named(f"select i1 {code.any_of(test)}, i64 {(1 + len(fields)) * code.width}, i64 0")
+        code.write(f"store i64 {code.named(f'add i64 {used}, {added}')}, ptr {listing.name}")
+
+    def _with_operation(self, operation: str, scope: Any) -> list[int]:
+        steps = self._schedule.steps[scope]
+        return [step for step in steps if isinstance(step, int) and self._nodes[step].operation == operation]
+
+    def _loop(self, scope: Scope, mask: Value | None) -> None:
+        code, (first, stop) = self._code, (self._values[each] for each in self._schedule.headers[scope])
+        if first.varies or stop.varies:
+            raise TypeError("a loop's range must be `alike` for the members of a block")
+        carried = self._with_operation("carried", scope)
+        firsts = [first.name, *(code.get(self._values[self._nodes[each].operands[0]]) for each in carried)]
+        before, (head, body, end) = code.block, itertools.islice(self._blocks, 3)
+        code.write(f"br label %b{head}")
+        self._open(head)
+        code.chunks += [phis := list[str](), []]
+        values = [code.value("double", varies, code.new_name()) for varies in [False] + [True] * len(carried)]
+        self._values |= dict(zip(carried, values[1:], strict=True))
+        self._values |= dict.fromkeys(self._with_operation("count", scope), values[0])
+        code.write(f"br i1 {code.operation('<', values[0], stop).name}, label %b{body}, label %b{end}")
+        self._open(body)
+        self._body(scope, mask)
+        following = [code.operation("+", values[0], constant(1.0)).name]
+        following += [code.get(self._values[self._schedule.following[each]]) for each in carried]
+        for value, starting, then in zip(values, firsts, following, strict=True):
+            kind = code.type_of("double", value.varies)
+            phis.append(f"{value.name} = phi {kind} [{starting}, %b{before}], [{then}, %b{code.block}]")
+        code.write(f"br label %b{head}")
+        self._open(end)
+
+    def _branch(self, scope: Scope, mask: Value | None) -> None:
+        code, test = self._code, self._values[self._schedule.headers[scope][0]]
+        merged = [n for n in self._with_operation("merged", scope.parent) if self._nodes[n].after is scope]
+        olds = [self._values[self._nodes[number].operands[0]] for number in merged]
+        skipped = [code.get(old) for old in olds]
+        taken = code.operation("and", test, mask) if mask and test.varies else test
+        before, (body, end) = code.block, itertools.islice(self._blocks, 2)
+        code.write(f"br i1 {code.any_of(taken)}, label %b{body}, label %b{end}")
+        self._open(body)
+        self._body(scope, taken if test.varies else mask)
+        news = [self._values[self._nodes[number].operands[1]] for number in merged]
+        pairs = zip(news, olds, strict=True)
+        changed = [code.get(code.select(test, new, old) if test.varies else new) for new, old in pairs]
+        last = code.block
+        code.write(f"br label %b{end}")
+        self._open(end)
+        phis = [
+            code.named(f"phi {code.vector} [{old}, %b{before}], [{new}, %b{last}]")
+            for old, new in zip(skipped, changed, strict=True)
+        ]
+        self._values |= {n: code.value("double", True, phi) for n, phi in zip(merged, phis, strict=True)}

@@ -1,0 +1,197 @@
+"""A compiled function gives each member what the same function gives on floats. No pension is in sight."""
+
+import math
+import os
+import random
+import struct
+
+import numpy as np
+import pytest
+
+from kernels.loader import cache, machine_code
+from kernels.vector import compiling, driver
+from kernels.vector import operations as op
+from kernels.vector.control import Tally, each, now_and_next, side_by_side, when
+from kernels.vector.data import Column, Number, Table, list_row
+from kernels.vector.program import LISTING, Listing, Memory, Program, real_rows
+from tests.builders.on_floats import run_on_floats
+
+SIZE = 301
+X, Y = np.random.default_rng(0).uniform(-3, 9, (2, SIZE)).round(1)
+SQUARES = Table.of(np.arange(20.0) ** 2)
+
+
+def results(function, *arguments, run=Program.run, careful=False, listing=None, **arrays):
+    """Of two blocks, whose lengths no vector divides, in a shuffled order."""
+    program, found = Program(function, Column("x"), Column("y"), *arguments, careful=careful), np.zeros(SIZE)
+    order = np.random.default_rng(1).permutation(SIZE).astype(np.uint32)
+    while not run(
+        program,
+        np.array([[0, 255], [255, SIZE]]),
+        Memory(order, {"x": X, "y": Y, "z": found, **arrays}),
+        listing,
+    ):
+        pass
+    return found
+
+
+def assert_same(function, *arguments, rtol=0.0):
+    expected = results(function, *arguments, run=run_on_floats)
+    assert np.ptp(expected) > 0
+    np.testing.assert_allclose(results(function, *arguments), expected, rtol=rtol)
+
+
+def expression(draw, values, depth):
+    if not depth:
+        return draw.choice([*values, 0.0, 1.0, 2.5])
+    a, b, c = (expression(draw, values, depth - 1) for _ in range(3))
+    return draw.choice(
+        [
+            lambda: a + b - c,
+            lambda: op.times(a, b) * c,
+            lambda: a / (1.0 + op.absolute(b)),
+            lambda: op.where((a < b) & op.no(b == c) | (c >= 2.0), a, -b),
+            lambda: op.where(op.where(a != b, 1.0, 0.0) != 0.0, c, b),
+            lambda: op.clip(a, op.minimum(b, c), op.maximum(b, c)),
+            lambda: op.floor(a) + op.ceil(b) * op.fraction(c) + op.nearest(c),
+            lambda: op.power(1.0 + op.absolute(a), 0.3),
+        ]
+    )()
+
+
+def drawn(x, y, number, seed):
+    return {"z": x + expression(random.Random(seed), [x, y, number], 4)}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_operations_give_the_same_bits(seed):
+    assert_same(drawn, Number(1.7), seed)
+
+
+def nested(x, y, table, turns):
+    total = Tally()
+
+    def outer(count, state):
+        now, following = now_and_next(lambda key: table[key] * y, count)
+
+        def inner(again, value):
+            total.add(value * again)
+            total.add(table[op.clip(op.floor(x), 0.0, 9.0) + 1.0] * again)
+            return when(value < y * again, lambda value: value + following - now, value)
+
+        first = when(x > count, lambda value: each(0.0, count, inner, value), state[0])
+        return first, when(count == 2.0, lambda value: value * first, state[1])
+
+    first, second = each(0.0, turns, outer, (x, 1.0))
+    return {"z": first + second + total.total}
+
+
+@pytest.mark.parametrize("turns", [0, 1, 6])
+def test_loops_and_branches_within_each_other(turns):
+    assert_same(nested, SQUARES, Number(turns), rtol=1e-12)
+
+
+def grown(x, y, rates):
+    def one(rate):
+        return each(
+            0.0, 5.0, lambda count, state: (state[0] * y + 1.0, state[1] * rate + state[0]), (x, 0.0)
+        )[1]
+
+    return {"z": sum(side_by_side(one, rates))}
+
+
+def test_calls_side_by_side_share_one_loop_and_their_equal_work():
+    rates = Number(0.5), Number(2.0), Number(3.0)
+    assert_same(grown, rates)
+    text = compiling.written(grown, (Column("x"), Column("y"), rates), False)[0]
+    assert (text.count("br i1"), text.count("fmul")) == (1, 1 + len(rates))
+
+
+def wasteful(x, y):
+    each(0.0, 5.0, lambda count, value: value / y, x)
+    return {"z": x + 1.0}
+
+
+def test_what_no_result_needs_is_left_out():
+    text, columns, _ = compiling.written(wasteful, (Column("x"), Column("y")), False)
+    assert ("fdiv" in text, "br i1" in text, columns) == (False, False, [0])
+
+
+def posting(x, y, sums, rows):
+    def step(count, _):
+        sums.add(0.0, x, count)
+        when(y > count, lambda _: sums.add(2.0 + 2.0 * op.floor(y), x, 1.0) or (), ())
+        list_row(x > count / 100.0, rows, x, count)
+        return ()
+
+    each(0.0, 200.0, step, ())
+    return {}
+
+
+def test_tables_and_lists_get_each_real_member_once():
+    """The list is longer than its memory, so it is emptied on the way."""
+
+    def posted(run):
+        sums, turns = np.zeros(24), []
+        listing = Listing(2, 200, lambda listed: turns.append(real_rows(listed)))
+        results(posting, Table("sums"), Table(LISTING), run=run, listing=listing, sums=sums)
+        return sums, sorted(np.vstack(turns).tolist()), len(turns)
+
+    (sums, rows, turns), (expected_sums, expected_rows, _) = posted(Program.run), posted(run_on_floats)
+    np.testing.assert_allclose(sums, expected_sums, rtol=1e-12)
+    assert rows == expected_rows
+    assert turns > 2
+
+
+def failing(x, y, fault):
+    spoiled = op.flagged(op.flagged(op.where(x < 0.0, fault, x), 2.0**40), 2.0**41)
+    return {"z": op.times(spoiled, op.maximum(y, 0.0))}
+
+
+def test_a_fault_keeps_its_code_and_its_first_flag_and_spoils_only_those_who_need_it():
+    found = results(failing, Number(struct.unpack("d", struct.pack("Q", op.QUIET_NAN + 77))[0]))
+    spoiled = (X < 0) & (Y > 0)
+    assert {*(found[spoiled].view(np.int64) - op.QUIET_NAN).tolist()} == {2**40 + 77}
+    assert found[~spoiled].tolist() == np.where(Y > 0, X * Y, 0.0)[~spoiled].tolist()
+
+
+def test_a_plain_test_of_a_members_value_is_refused():
+    with pytest.raises(TypeError, match="`where` or `when`"):
+        results(lambda x, y: {"z": x if x > y else y})
+
+
+def test_only_the_shape_of_the_arguments_is_compiled():
+    def shape(*arguments):
+        return compiling.shape_of(arguments)[0]
+
+    same, other = Number(1), Number(1)
+    assert shape(Number(1), Table.of([1, 2])) == shape(Number(math.pi), Table.of([3, 4, 5]))
+    assert len({shape(1.0), shape(2.0), shape(same), shape(same, same), shape(same, other)}) == 5
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MOST_FILES", 3), ("MOST_BYTES", 3500)])
+def test_the_cache_drops_what_has_gone_unused_for_longest(limit, value, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, limit, value)
+    for age, name in enumerate("abc"):
+        cache.write(f"{name}.kernel", bytes(1000))
+        os.utime(tmp_path / "valuation" / f"{name}.kernel", (age, age))
+    assert cache.read("a.kernel") == bytes(1000)
+    cache.write("d.kernel", bytes(1000))
+    assert sorted(path.stem for path in (tmp_path / "valuation").iterdir()) == ["a", "c", "d"]
+
+
+def test_a_process_keeps_only_so_many_kernels(monkeypatch):
+    monkeypatch.setattr(compiling, "_MOST_LOADED", 2)
+    monkeypatch.setattr(compiling, "_loaded", {})
+    for seed in range(4):
+        results(drawn, Number(1.7), seed)
+    assert len(compiling._loaded) == 2
+
+
+@pytest.mark.parametrize("width", [1, 2, 8])
+def test_no_result_depends_on_the_width_or_the_processor(width, monkeypatch):
+    expected = results(nested, SQUARES, Number(6))
+    monkeypatch.setattr(driver, "WIDTH", width)
+    monkeypatch.setattr(machine_code, "_processor", lambda: ("generic", ""))
+    assert results(nested, SQUARES, Number(6)).tolist() == expected.tolist()
