@@ -6,7 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeGuard
 
@@ -53,6 +53,7 @@ _SLIPS = {r"\d,0\d": _COMMA, r"(?<![<>=!])=(?!=)": "= does not compare. Write ==
 _TEXT = r""""[^"\n]*"|'[^'\n]*'"""
 _CLASS = "_lass"  # stands in for the column `class`, which Python keeps for itself
 _SHOWN_AROUND = 40
+_FALLIBLE = ("/", "**", "lookup", "table", "column")
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,17 @@ class Parser:
             f"{self._source}, {self._reading.place}: {cause}{'' if at is None else self._pointer(at)}"
         )
 
-    def _spotted(self, node: Node, at: ast.AST) -> Node:
+    def _sourced(self, node: Node, at: ast.expr) -> Node:
+        """So that an operation which fails for a member can be named."""
+        if node.operation not in _FALLIBLE:
+            return node
+        text = self._reading.line.encode()[at.col_offset : at.end_col_offset].decode(errors="ignore")
+        if len(text) > 2 * _SHOWN_AROUND:
+            text = f"{text[:_SHOWN_AROUND]}...{text[-_SHOWN_AROUND:]}"
+        return replace(node, source=(self._reading.place, text))
+
+    def _spotted(self, node: Node, at: ast.expr) -> Node:
+        node = self._sourced(node, at)
         self._spots[node] = self._reading.place + self._pointer(at)
         return node
 
@@ -172,7 +183,8 @@ class Parser:
             case ast.Name():
                 return self._name(part, depth)
             case ast.BinOp() if type(part.op) in _OPERATORS:
-                return Node(_OPERATORS[type(part.op)], (child(part.left), child(part.right)))
+                operands = child(part.left), child(part.right)
+                return self._sourced(Node(_OPERATORS[type(part.op)], operands), part)
             case ast.UnaryOp(op=ast.Not()):
                 return choose(child(part.operand), ZERO, ONE)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
@@ -186,7 +198,7 @@ class Parser:
                 tests = [self._test(op, *pair, depth + 1) for op, pair in zip(part.ops, sides, strict=True)]
                 return tests[0] if len(tests) == 1 else joined(tests, every=True)
             case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Dict() as table], keywords=[]):
-                return Node("lookup", (child(key),), table=self._bands(table))
+                return self._sourced(Node("lookup", (child(key),), table=self._bands(table)), part)
             case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Name(id=name)], keywords=[]) if (
                 name in self._tables
             ):

@@ -25,6 +25,7 @@ class Node:
     name: str = ""
     table: tuple[tuple[float, float], ...] = ()
     column: Column | None = None
+    source: tuple[str, str] | None = None  # the setting and the text, of an operation that can fail
 
 
 def number(value: float) -> Node:
@@ -67,7 +68,10 @@ def rewritten(tree: Node, change: Callable[[Node], Node]) -> Node:
     """`change` is given each node once its operands have been changed."""
     made: dict[Node, Node] = {}
     for node in walk(tree):
-        made[node] = change(dataclasses.replace(node, operands=tuple(made[own] for own in node.operands)))
+        operands = tuple(made[operand] for operand in node.operands)
+        made[node] = change(
+            node if operands == node.operands else dataclasses.replace(node, operands=operands)
+        )
     return made[tree]
 
 
