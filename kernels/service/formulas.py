@@ -1,0 +1,140 @@
+"""The value of a plan's formula, on the names that hold at one moment.
+
+An operation that fails gives a NaN that says why. Every later step passes it on, unless a test discards it.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from kernels.basis.layout import LAST_AGE
+from kernels.service.clock import hire_row
+from kernels.vector.data import Table
+from kernels.vector.operations import absolute, clip, floor, fraction, is_nan, maximum, minimum, power, where
+
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "floor": floor}
+_TESTS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
+
+
+class Names(NamedTuple):
+    """docs/formulas.md says what each means."""
+
+    age: float = 0.0
+    service: float = 0.0
+    years: float = 0.0
+    pay: float = 0.0
+    career_pay: float = 0.0
+    career_average_pay: float = 0.0
+    average_pay: tuple[float, ...] = ()  # over each period that the plan uses
+    contributions: float = 0.0
+    married: float = 0.0
+    age_in_piece: float = 0.0  # at which a table is read, when it is blended with a formula
+    pension: float = 0.0
+    column: tuple[float, ...] = ()
+
+
+class Grid(NamedTuple):
+    rates: Table  # by the row for the age at hire, and by age
+    is_select: bool = False
+
+
+class Bands(NamedTuple):
+    """A long lookup. Its keys are filled up with infinity, to a length of 2 ** halvings."""
+
+    keys: Table
+    values: Table
+    halvings: int
+
+
+class Step(NamedTuple):
+    operation: str
+    operands: tuple["Step", ...] = ()
+    detail: Any = None  # the number, name, place, bands, grid or pension that the operation reads
+    fault: float = math.nan  # its value if it fails
+    may_fail: bool = False  # either itself or through its operands
+
+
+Formula = tuple[Step, ...]  # each step follows its operands, and the last gives the value
+
+
+def look_up(bands: Bands | tuple[tuple[float, float], ...], key: float, fault: float) -> float:
+    """The value of the last band whose key is reached."""
+    if isinstance(bands, Bands):
+        place = 0.0
+        for halving in reversed(range(bands.halvings)):
+            place = where(key >= bands.keys[place + 2.0**halving], place + 2.0**halving, place)
+        return where(key >= bands.keys[0], bands.values[place], fault)
+    found = fault
+    for first, value in bands:
+        found = where(key >= first, value, found)
+    return found
+
+
+def read(grid: Grid, age: float, service: float, fault: float) -> float:
+    """At the whole age and the completed service."""
+    covered = clip(age, 0.0, LAST_AGE)
+    hired = covered - clip(service, 0.0, covered)
+    row = hire_row(hired, fraction(covered) < fraction(hired)) if grid.is_select else 0
+    return where((age < 0.0) | (service < 0.0), fault, grid.rates[row, floor(covered)])
+
+
+def unless_failed(step: Step, value: float, otherwise: float) -> float:
+    """The step's value if that is a fault, and else `otherwise`."""
+    return where(is_nan(value), value, otherwise) if step.may_fail else otherwise
+
+
+class Formulas:
+    """Works out formulas on one set of names. A step that several share is done once."""
+
+    def __init__(self, names: Names, annuity: Callable[[Any, float], float] | None = None) -> None:
+        """`annuity` gives the value of 1 a year in a pension's form, from an age."""
+        self.names, self._known = names, dict[int, float]()
+        self._annuity: Any = annuity
+
+    def value(self, formula: Any) -> float:
+        for step in formula if id(formula[-1]) not in self._known else ():
+            if id(step) not in self._known:
+                self._known[id(step)] = self._step(step, [self._known[id(each)] for each in step.operands])
+        return self._known[id(formula[-1])]
+
+    def _step(self, step: Step, given: list[float]) -> float:
+        # The result is not yet a fault if one of the `hidden` operands is.
+        operation, hidden = step.operation, slice(None)
+        if operation in _ARITHMETIC:
+            return _ARITHMETIC[operation](*given)  # type: ignore[operator]
+        match operation:
+            case "number":
+                return step.detail
+            case "name":
+                return getattr(self.names, step.detail)
+            case "average_pay":
+                return self.names.average_pay[step.detail]
+            case "column":
+                cell = self.names.column[step.detail]
+                return where(is_nan(cell), step.fault, cell)
+            case "annuity":
+                return self._annuity(step.detail, given[0])
+            case "/":
+                return given[0] / where(given[1] != 0.0, given[1], step.fault)
+            case "**":
+                result = power(*given)
+                result = where(absolute(result + given[0] + given[1]) < math.inf, result, step.fault)
+            case "min" | "max":
+                result, hidden = (minimum if operation == "min" else maximum)(*given), slice(1, 2)
+            case "if":
+                result, hidden = where(given[0] != 0.0, given[1], given[2]), slice(0, 1)
+            case "lookup":
+                result = look_up(step.detail, given[0], step.fault)
+            case "read":
+                result = read(step.detail, given[0], given[1], step.fault)
+            case _:
+                result = where(_TESTS[operation](*given), 1.0, 0.0)
+        for operand, value in zip(step.operands[hidden], given[hidden], strict=True):
+            result = unless_failed(operand, value, result)
+        return result
+
+
+def of_census(formula: Formula, columns: tuple[float, ...]) -> dict[str, float]:
+    """A formula that reads nothing but census columns."""
+    return {"value": Formulas(Names(column=columns)).value(formula)}
