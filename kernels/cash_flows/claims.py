@@ -1,0 +1,215 @@
+"""Turns one member's payments into claims: lump sums by year, and the pensions that start, by annuity cell.
+
+A pension that starts on a known date keeps that date. Pensions from exits that are spread over a piece are
+added up by the year, counted from the valuation date, in which they start. `flows` spreads both.
+Every amount is a pair: the whole of it, and its part for past service.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+from kernels.basis.layout import NONE, YEARS
+from kernels.service.annuities import Pension, between, window_on
+from kernels.service.benefits import Payment
+from kernels.service.clock import Moment, Piece
+from kernels.service.instalments import instalments_due, mean_risen_share, risen_share
+from kernels.service.life import Benefit, Life
+from kernels.vector.control import Tally
+from kernels.vector.data import Table, list_row
+from kernels.vector.operations import (
+    absolute,
+    ceil,
+    clip,
+    divided,
+    floor,
+    maximum,
+    minimum,
+    nearest,
+    times,
+    where,
+)
+
+AMOUNT, VALUE = range(2)
+DATED, SPREAD = range(2)
+Pair = tuple[float, float]
+
+
+class ClaimTables(NamedTuple):
+    """Where the claims are added up. A key for a year is the valuation year + 1."""
+
+    lump_sums: Table  # by benefit, year, and AMOUNT or VALUE
+    worth: Table  # the present value to which flows must add up: by payout, and DATED or SPREAD
+    spread: Table  # by the cell's place, year, and place among `spread_payouts`
+    places: Table  # by cell
+    spread_payouts: tuple[int, ...]
+    dated: Any  # a list of `Dated`, each followed by the member's cells and their weights
+    months_left: Table  # to the next anniversary of the valuation date, from each day of a year
+
+
+class Dated(NamedTuple):
+    """A pension that starts on a known date. Its ages are whole, or NONE for a pension in payment."""
+
+    payout: float
+    exit_age: float
+    start_age: float
+    stop_age: float
+    year: float  # the valuation year in which it starts
+    # Of each half of the pension's own year, the share that falls in that valuation year and in the next.
+    first_half_now: float
+    second_half_now: float
+    first_half_next: float
+    second_half_next: float
+    amount: float
+    past_amount: float
+    value: float  # the amount, discounted from the exit
+    past_value: float
+
+
+def first_year_share(pension: Pension, months_left: Table, part: float) -> float:
+    """Of a pension's yearly instalments, when it starts this far into a valuation year."""
+    day = part * 365.0
+    on_a_day = absolute(day - nearest(day)) < 1e-6
+    left = where(on_a_day, months_left[clip(nearest(day), 0.0, 365.0)] / 12.0, 1.0 - part)
+    due = instalments_due(left * pension.per_year, pension.arrears, pension.arrears != 0.0)
+    return due / pension.per_year
+
+
+def shares_of_halves(first: float, half: float) -> Pair:
+    """How much of each half of a year's instalments is among the `first`, if the sum is quadratic in time."""
+    second = divided(first * (first - half), 1.0 - half)
+    more = divided(first * (1.0 - first), half * (1.0 - half))
+    has_two = (half > 0.0) & (half < 1.0)
+    return where(has_two, second + more, first), where(has_two, second, first)
+
+
+def _scaled(pair: Pair, factor: float) -> Pair:
+    return times(pair[0], factor), times(pair[1], factor)
+
+
+class Claims:
+    """Of one member."""
+
+    def __init__(self, life: Life, tables: ClaimTables) -> None:
+        self._life, self._tables = life, tables
+        self._sums: dict[tuple[int, Any], tuple[Tally, Tally]] = defaultdict(lambda: (Tally(), Tally()))
+
+    def _add(self, benefit: Benefit, name: Any, pair: Pair) -> None:
+        for tally, term in zip(self._sums[benefit.number, name], pair, strict=True):
+            tally.add(term)
+
+    def _total(self, benefit: Benefit, name: Any) -> Pair:
+        whole, past = self._sums[benefit.number, name]
+        return whole.total, past.total
+
+    def add(self, paid: Payment, past_amount: float) -> None:
+        benefit, pension, moment = paid.benefit, paid.benefit.pension, paid.exit.moment
+        heads = where(paid.annuity.value != 0.0, self._life.member.heads, 0.0)
+        amounts = _scaled((paid.amount, past_amount), heads)
+        values, expected = (
+            (paid.value(amounts[0]), paid.value(amounts[1])),
+            _scaled(amounts, paid.exit.chance),
+        )
+        if pension is None:
+            for year, share in self._years(moment):
+                for kind, pair in ((AMOUNT, expected), (VALUE, values)):
+                    keys = benefit.reported_as, year + 1.0, kind
+                    self._tables.lump_sums.add(keys, pair[0] * share, pair[1] * share)
+            return
+        is_spread = moment.piece is not None and paid.window is None and not pension.deferred
+        self._add(benefit, SPREAD if is_spread or pension.on_death_while_waiting else DATED, values)
+        if pension.deferred and not paid.exit.is_last:
+            self._add_deferred(paid, pension, expected)
+        elif moment.piece is not None and is_spread:
+            self._add_spread(paid, pension, moment.piece, expected)
+        else:
+            self._add_dated(paid, pension, expected)
+
+    def _years(self, moment: Moment) -> list[tuple[float, float]]:
+        """The valuation years in which exits at this moment fall, each with its share of them."""
+        clock, piece = self._life.clock, moment.piece
+        if piece is None:
+            return [(clip(floor(moment.age - clock.today), 0.0, YEARS - 1.0), 1.0)]
+        before = clip(divided(clock.today - clock.first_year - piece.begin, piece.length), 0.0, 1.0)
+        return [
+            (moment.year - clock.first_year - 1.0, before),
+            (moment.year - clock.first_year, 1.0 - before),
+        ]
+
+    def _add_spread(self, paid: Payment, pension: Pension, piece: Piece, expected: Pair) -> None:
+        annuities, tables, risen = self._life.annuities, self._tables, 1.0
+        if annuities.columns.rises_in is not None:
+            rise = self._life.clock.today + annuities.columns.rises_in
+            risen += annuities.increase(pension) * mean_risen_share(rise, piece, pension.per_year)
+        place = tables.spread_payouts.index(paid.benefit.number)
+        for cell in annuities.cells:
+            for year, share in self._years(paid.exit.moment):
+                weight = share * risen * cell.weight
+                keys = tables.places[cell.number], year + 1.0, place
+                tables.spread.add(keys, expected[0] * weight, expected[1] * weight)
+
+    def _add_deferred(self, paid: Payment, pension: Pension, expected: Pair) -> None:
+        """All start at the retirement age, so they are added up as values until the career's end.
+
+        Both sums leave out early increases. The second discounts from the two birthdays themselves, so
+        that it turns back into an exact number of survivors.
+        """
+        life, moment = self._life, paid.exit.moment
+        younger, older = life.annuities.on_birthdays(pension.column, moment.year)
+        first, last = (life.discount(Moment(moment.year, part)) for part in (0.0, 1.0))
+        self._add(
+            paid.benefit, "plain", _scaled(expected, between(younger, older, moment.part) * paid.discount)
+        )
+        self._add(
+            paid.benefit, "exact", _scaled(expected, between(younger * first, older * last, moment.part))
+        )
+
+    def _add_dated(self, paid: Payment, pension: Pension, expected: Pair) -> None:
+        """The exit is shared between the birthdays on either side of it."""
+        life, moment, window = self._life, paid.exit.moment, paid.window
+        for birthday, near in ((moment.year, 1.0 - moment.part), (moment.year + 1.0, moment.part)):
+            ages, time = (birthday, birthday, float(NONE)), moment.age - life.clock.today
+            if life.basis.in_payment:
+                ages, time = (NONE, NONE, NONE), 0.0 if life.member.elapsed is None else life.member.elapsed
+            elif window is not None:
+                ages = birthday, *window_on(pension, window, birthday)
+                if window.start is not None:
+                    time = where(ceil(window.start) > moment.age, ages[1] - life.clock.today, time)
+            amounts = _scaled(expected, near)
+            self._list(paid.benefit, pension, ages, time, amounts, _scaled(amounts, paid.discount))
+
+    def _list(
+        self, benefit: Benefit, pension: Pension, ages: tuple[float, float, float], time: float, *pairs: Pair
+    ) -> None:
+        """A pension that starts at this time, with its amounts and their values."""
+        annuities, (amounts, values) = self._life.annuities, pairs
+        first = first_year_share(pension, self._tables.months_left, time - floor(time))
+        halves, now, later = shares_of_halves(first, pension.first_half), 1.0, 1.0
+        if annuities.columns.rises_in is not None:
+            risen, increase = (
+                risen_share(annuities.columns.rises_in - time, pension.per_year),
+                annuities.increase(pension),
+            )
+            now += increase * divided(maximum(first + risen - 1.0, 0.0), first) * where(first > 0.0, 1.0, 0.0)
+            later += increase * where(first < 1.0, minimum(divided(risen, 1.0 - first), 1.0), 0.0)
+        shares = halves[0] * now, halves[1] * now, (1.0 - halves[0]) * later, (1.0 - halves[1]) * later
+        dated = Dated(benefit.number, *ages, floor(time), *shares, *amounts, *values)
+        cells = [field for cell in annuities.cells for field in cell]
+        list_row((amounts[0] != 0.0) | (amounts[1] != 0.0), self._tables.dated, *dated, *cells)
+
+    def close(self) -> None:
+        """Once the career has ended: list the deferred pensions, and add what each payout is worth."""
+        life, age = self._life, self._life.clock.retirement_age
+        for benefit in life.basis.benefits:
+            if benefit.pension is not None and (benefit.number, "plain") in self._sums:
+                annuity = life.annuities.on_birthday(benefit.pension.column, life.clock.last_year)
+                each = where(annuity != 0.0, divided(1.0, annuity), 0.0)
+                amounts = _scaled(
+                    self._total(benefit, "exact"), each / life.discount(Moment(life.clock.last_year, 0.0))
+                )
+                values = _scaled(self._total(benefit, "plain"), each)
+                self._list(
+                    benefit, benefit.pension, (age, age, NONE), age - life.clock.today, amounts, values
+                )
+            for kind in (DATED, SPREAD):
+                if (benefit.number, kind) in self._sums:
+                    self._tables.worth.add((benefit.number, kind), *self._total(benefit, kind))

@@ -1,0 +1,161 @@
+"""The value at an exit of 1 a year in a pension's form, read from the member's annuity cells."""
+
+import math
+from typing import NamedTuple
+
+from kernels.annuities.columns import CARRIED, TIMED, VALUE
+from kernels.basis.layout import LAST_AGE
+from kernels.service.clock import Clock, Moment
+from kernels.service.instalments import in_whole_instalments, mean_risen_share, risen_share
+from kernels.service.member import Cell, Member
+from kernels.vector.control import now_and_next
+from kernels.vector.data import Table
+from kernels.vector.operations import alike, ceil, clip, is_nan, maximum, minimum, times, where
+
+NEVER = LAST_AGE + 1.0
+
+
+class Pension(NamedTuple):
+    """What the career must know of a form. Its streams are already summed up in the cells."""
+
+    column: int  # of a cell's row
+    deferred: bool = False  # to the retirement age
+    has_term: bool = False  # a formula says for how long it is paid
+    on_death_while_waiting: bool = False
+    increase: float = 0.0
+    member_increase: int | None = None  # the one of the member's `increases` that overrides it
+    per_year: float = 1.0
+    arrears: float = 0.0  # 1 or 0
+    first_half: float = 1.0  # the share of a year's instalments that falls in its first half
+
+
+class Window(NamedTuple):
+    """The ages at which formulas start and stop a pension. For a pension with a term, `stop` is the term."""
+
+    start: float | None = None
+    stop: float | None = None
+
+
+class Columns(NamedTuple):
+    values: Table  # by the cell's place, the age and the column
+    places: Table  # by cell
+    partners: int | None = None  # the column of the chance that all partners are alive
+    rises_in: float | None = None  # years to the day on which every pension rises, if there is one
+
+
+class Annuity(NamedTuple):
+    value: float
+    timed: float  # the value, with each payment weighted by the time from the exit to it
+
+
+LUMP_SUM = Annuity(1.0, 0.0)
+
+
+def between(younger: float, older: float, part: float) -> float:
+    """A form's value is taken to be linear in the age at the exit."""
+    return times(younger, 1.0 - part) + times(older, part)
+
+
+class Annuities:
+    """One member's."""
+
+    def __init__(self, columns: Columns, member: Member, clock: Clock) -> None:
+        self.columns, self._member, self._clock = columns, member, clock
+        self.cells = member.cells
+        if member.shares_cells:
+            part, (below, above) = clock.start - clock.first_year, member.cells
+            self.cells = Cell(alike(below.number), 1.0 - part), Cell(alike(above.number), part)
+
+    def _read(self, cell: Cell, age: float, column: int) -> float:
+        return self.columns.values[self.columns.places[cell.number], age, column]
+
+    def on_birthday(self, column: int, age: float) -> float:
+        """The blend of the cells. They hold no age past the last at which the member can leave."""
+        age = minimum(age, maximum(self._clock.retirement_age, self._clock.first_year + 1.0))
+        return sum(times(self._read(cell, age, column), cell.weight) for cell in self.cells)
+
+    def on_birthdays(self, column: int, year: float) -> tuple[float, float]:
+        """At the start of a year of age, and at its end."""
+        return now_and_next(lambda age: self.on_birthday(column, age), year)
+
+    def _from_age(self, pension: Pension, birthday: float, age: float | None) -> Annuity:
+        """For an exit on this birthday, a pension from a whole age: D_age / D_birthday × its value then."""
+        now = Annuity(*(self.on_birthday(pension.column + field, birthday) for field in (VALUE, TIMED)))
+        if age is None:
+            return now
+        starts, value, timed = clip(age, self._clock.first_year, NEVER), 0.0, 0.0
+        for cell in self.cells:
+            carried, later, later_timed = (
+                self._read(cell, starts, pension.column + field) for field in (CARRIED, VALUE, TIMED)
+            )
+            at_exit = self._read(cell, birthday, pension.column + CARRIED)
+            per_exit, weight = 1.0 / where(at_exit != 0.0, at_exit, math.inf), cell.weight
+            value += times(where(starts < NEVER, carried * later, 0.0) * per_exit, weight)
+            timed += times(where(starts < NEVER, carried * later_timed, 0.0) * per_exit, weight)
+        waits = starts > birthday
+        value, timed = (
+            where(waits, value, now.value),
+            where(waits, timed + (starts - birthday) * value, now.timed),
+        )
+        return Annuity(where(is_nan(age), age, value), timed)
+
+    def _in_window(self, pension: Pension, birthday: float, window: Window) -> Annuity:
+        """The pension from its start, less the pension from its stop."""
+        whole = self._from_age(pension, birthday, None if window.start is None else ceil(window.start))
+        if window.stop is None:
+            return whole
+        rest = self._from_age(pension, birthday, ceil(window.stop) + birthday * pension.has_term)
+        return Annuity(whole.value - rest.value, whole.timed - rest.timed)
+
+    def at(self, pension: Pension, moment: Moment, force: float, window: Window | None = None) -> Annuity:
+        """`force` is that of interest in this year."""
+        if window is None:
+            pairs = [self.on_birthdays(pension.column + field, moment.year) for field in (VALUE, TIMED)]
+        else:
+            younger, older = (self._in_window(pension, moment.year + later, window) for later in (0.0, 1.0))
+            pairs = [*zip(younger, older, strict=True)]
+        factor = self._early_increases(pension, moment, force, window)
+        return Annuity(*(between(*pair, moment.part) * factor for pair in pairs))
+
+    def increase(self, pension: Pension) -> float:
+        if pension.member_increase is None:
+            return pension.increase
+        given = self._member.increases[pension.member_increase]
+        return where(is_nan(given), pension.increase, given)
+
+    def starts(self, pension: Pension, window: Window | None) -> float | None:
+        """The age from which it is paid, if that is not simply the exit."""
+        if pension.deferred:
+            return self._clock.retirement_age
+        return None if window is None or window.start is None else ceil(window.start)
+
+    def _early_increases(
+        self, pension: Pension, moment: Moment, force: float, window: Window | None
+    ) -> float:
+        """A cell's pension rises on its own anniversary. On the plan's day each rise comes sooner."""
+        if self.columns.rises_in is None:
+            return 1.0
+        rise, per_year = self._clock.today + self.columns.rises_in, pension.per_year
+        if pension.on_death_while_waiting:
+            share = in_whole_instalments(0.5, per_year)
+        elif moment.piece is None:
+            share = risen_share(rise - moment.part, per_year)
+        else:
+            share = mean_risen_share(rise, moment.piece, per_year)
+
+        def factor(share: float) -> float:
+            # The late instalments of a year are worth a little less than the early ones.
+            return 1.0 + self.increase(pension) * (share - force * share * (1.0 - share) / 2.0)
+
+        starts = self.starts(pension, window)
+        if starts is None:
+            return factor(share)
+        return where(starts > moment.age, factor(risen_share(rise, per_year)), factor(share))
+
+
+def window_on(pension: Pension, window: Window, birthday: float) -> tuple[float, float]:
+    """The whole ages at which the pension starts and stops, for an exit on this birthday."""
+    start = birthday if window.start is None else clip(ceil(window.start), birthday, NEVER)
+    if window.stop is None:
+        return start, NEVER
+    return start, clip(ceil(window.stop) + birthday * pension.has_term, start, NEVER)

@@ -1,0 +1,194 @@
+"""Walks one member through service, year by year, and tells a listener of every exit on the way.
+
+In each year of age, causes that are timed at the start act first. Then comes each piece of the year, with
+its exits in the middle and any award at its end. Causes that are timed at the end act last. At the
+retirement age, all who are left retire.
+"""
+
+from typing import NamedTuple, Protocol
+
+from kernels.basis import faults
+from kernels.basis.layout import ANNIVERSARY, END, MID_YEAR, RETIREMENT, START, WITHDRAWAL
+from kernels.service import contributions, decrements
+from kernels.service.benefits import Balances, Exit, checked
+from kernels.service.clock import Moment, Piece, Year, through_pieces, through_year
+from kernels.service.decrements import Decrement
+from kernels.service.formulas import Formulas
+from kernels.service.funding import Path
+from kernels.service.life import Life
+from kernels.vector.control import each
+from kernels.vector.operations import fraction, maximum, where
+
+
+class State(NamedTuple):
+    in_service: float
+    balances: Balances
+
+
+class Listener(Protocol):
+    def on_exit(self, exit: Exit) -> None: ...
+
+    def on_piece(self, piece: Piece, contribution: float, first: float, last: float) -> None:
+        """The yearly rate of contribution, and the chance of being in service at each end of the piece."""
+
+    def on_year(self, year: float, path: Path) -> None: ...
+
+
+def opening_state(life: Life) -> State:
+    balance = life.member.contributions
+    return State(1.0, Balances(balance, (balance,) * len(life.horizons)))
+
+
+def walk(life: Life, listener: Listener, until: float | None = None) -> State:
+    """Returns the state at the retirement age. With `until`, the years from that age on are left out."""
+    clock = life.clock
+
+    def through(age: float, state: State) -> State:
+        return through_year(life.basis.cuts, clock, age, lambda *step: _year(life, listener, *step), state)
+
+    stop = clock.retirement_age if until is None else until
+    state = each(clock.first_year, stop, through, opening_state(life))
+    retires = Moment(clock.last_year, maximum(clock.start - clock.last_year, 0.0))
+    listener.on_exit(_certain_exit(life, RETIREMENT, retires, state)._replace(is_last=True))
+    return state
+
+
+def _formulas(life: Life, moment: Moment, balances: Balances) -> Formulas:
+    return life.formulas(moment, life.names_at(moment, balances.whole))
+
+
+def _certain_exit(life: Life, cause: int, moment: Moment, state: State) -> Exit:
+    formulas = _formulas(life, moment, state.balances)
+    return Exit(cause, moment, formulas, state.balances, state.in_service, state.in_service)
+
+
+def _year(life: Life, listener: Listener, year: Year, state: State) -> State:
+    opening = state.in_service
+    state = _timed_exits(life, listener, year, START, opening, state)
+
+    def through(piece: Piece, before: tuple[State, tuple[float, ...]]) -> tuple[State, tuple[float, ...]]:
+        state = _piece(life, listener, year, piece, opening, before[0])
+        return state, tuple(
+            where(piece.number <= n, state.in_service, old) for n, old in enumerate(before[1])
+        )
+
+    state, at_cuts = through_pieces(year, through, (state, (opening,) * (len(year.cuts) - 2)))
+    state = _timed_exits(life, listener, year, END, opening, state)
+    path = [*zip(year.cuts, (opening, *at_cuts, state.in_service), strict=True)]
+    all_in_mid_year = all(decrement.timing == MID_YEAR for decrement in life.basis.decrements)
+    listener.on_year(year.age, path if all_in_mid_year else [path[0], path[-1]])
+    return state
+
+
+def _piece(life: Life, listener: Listener, year: Year, piece: Piece, opening: float, state: State) -> State:
+    basis, middle = life.basis, Moment(piece.year, piece.middle, piece)
+    names, rate = life.names_at(middle), 0.0
+    if basis.contribution is not None:
+        rate = checked(Formulas(names).value(basis.contribution), faults.CONTRIBUTION, piece.year)
+    halfway, balances = _balances(life, piece, rate, state.balances)
+    formulas = life.formulas(middle, names._replace(contributions=halfway.whole))
+
+    acting = [decrement for decrement in basis.decrements if decrement.timing == MID_YEAR]
+    rates = [decrements.rate_in(decrement, life.clock, piece, formulas) for decrement in acting]
+    leaving = Exit(RETIREMENT, middle, formulas, halfway, state.in_service, 0.0)
+    after = State(_leave(life, listener, year, piece, opening, acting, rates, leaving), balances)
+    listener.on_piece(piece, rate, state.in_service, after.in_service)
+    if any(benefit.cause == ANNIVERSARY for benefit in basis.benefits):
+        listener.on_exit(_certain_exit(life, ANNIVERSARY, Moment(piece.year, piece.end), after))
+    return after
+
+
+def _balances(life: Life, piece: Piece, rate: float, before: Balances) -> tuple[Balances, Balances]:
+    """In the middle of the piece, and at its end."""
+    force, length = life.basis.refund_force, piece.length
+    left = [life.clock.start + horizon - (piece.year + piece.begin) for horizon in life.horizons]
+    middle, end = (
+        Balances(
+            grown(before.whole, rate * time, length, force),
+            tuple(
+                grown(balance, contributions.paid_in(rate, time, until), length, force)
+                for balance, until in zip(before.by_horizon, left, strict=True)
+            ),
+        )
+        for grown, time in (
+            (contributions.balance_in_middle, length * 0.5),
+            (contributions.balance_at_end, length),
+        )
+    )
+    return middle, end
+
+
+def _timed_exits(
+    life: Life, listener: Listener, year: Year, timing: int, opening: float, state: State
+) -> State:
+    """Causes that act at the start of the year, or at its end, at their rates for the whole of it."""
+    acting = [decrement for decrement in life.basis.decrements if decrement.timing == timing]
+    if not acting:
+        return state
+    moment = Moment(year.age, year.cuts[0] if timing == START else 1.0)
+    formulas = _formulas(life, moment, state.balances)
+
+    def whole_rate(decrement: Decrement) -> float:
+        def with_piece(piece: Piece, rate: float) -> float:
+            read_at = Moment(year.age, piece.begin) if timing == START else moment
+            names = life.names_at(read_at, state.balances.whole)._replace(
+                age_in_piece=year.age + piece.middle
+            )
+            in_piece = decrements.rate_in(decrement, life.clock, piece, life.formulas(read_at, names))
+            return decrements.in_turn(rate, in_piece)
+
+        if decrement.formula is None:
+            return decrements.rate_in(decrement, life.clock, year.whole, formulas)
+        return through_pieces(year, with_piece, 0.0)
+
+    leaving = Exit(RETIREMENT, moment, formulas, state.balances, state.in_service, 0.0)
+    rates = [*map(whole_rate, acting)]
+    return state._replace(
+        in_service=_leave(life, listener, year, year.whole, opening, acting, rates, leaving)
+    )
+
+
+def _leave(
+    life: Life,
+    listener: Listener,
+    year: Year,
+    piece: Piece,
+    opening: float,
+    acting: list[Decrement],
+    rates: list[float],
+    leaving: Exit,
+) -> float:
+    """Tell of the exit by each cause that acts over the piece. Returns the chance of staying in service."""
+    if life.basis.is_service_table:
+        yearly = {
+            each.cause: decrements.yearly_rate(each, life.clock, year.age, True, leaving.formulas)
+            for each in life.basis.decrements
+        }
+        chances, staying = decrements.leave_by_table(
+            [yearly[decrement.cause] for decrement in acting],
+            sum(yearly.values()),
+            year.cuts[0],
+            piece.length,
+            opening,
+            leaving.in_service,
+        )
+    else:
+        chances, staying = decrements.compete(rates, leaving.in_service)
+    for decrement, rate, chance in zip(acting, rates, chances, strict=True):
+        listener.on_exit(leaving._replace(cause=decrement.cause, chance=chance, can_happen=rate != 0.0))
+    return staying
+
+
+def leave_today(life: Life, cause: int) -> Exit:
+    """For the solvency liability. Its chance is 1 if the member can withdraw or retire today, and else 0."""
+    clock, early = life.clock, life.basis.early_retirement
+    today = Moment(clock.first_year, clock.start - clock.first_year)
+    exit, is_due = _certain_exit(life, cause, today, opening_state(life)), today.year >= clock.retirement_age
+    if cause == WITHDRAWAL:
+        return exit._replace(chance=where(is_due, 0.0, 1.0))
+    if isinstance(early, Decrement):
+        before_anniversary = today.part < fraction(clock.hired)
+        is_due |= decrements.yearly_rate(early, clock, today.year, before_anniversary, exit.formulas) > 0.0
+    elif early is not None:
+        is_due |= clock.start >= early
+    return exit._replace(chance=where(is_due, 1.0, 0.0))

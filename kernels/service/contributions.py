@@ -1,0 +1,25 @@
+"""The member's own contributions: their balance with refund interest, and the value of those to come."""
+
+from kernels.service.interest import exp
+from kernels.vector.operations import clip
+
+
+def paid_in(rate: float, time: float, until: float) -> float:
+    """What is paid at a yearly rate over this time, leaving out what comes after `until`."""
+    return rate * clip(until, 0.0, time)
+
+
+def balance_in_middle(balance: float, paid: float, length: float, force: float) -> float:
+    """An exit in the middle of a piece takes what was `paid` in its first half, with no interest."""
+    return balance * exp(force * (length * 0.5)) + paid
+
+
+def balance_at_end(balance: float, paid: float, length: float, force: float) -> float:
+    """What was `paid` in the whole piece earns interest from its middle."""
+    return balance_in_middle(balance, paid, length, force) * exp(force * (length * 0.5))
+
+
+def present_value(rate: float, time: float, length: float, first: float, last: float) -> float:
+    """Of the contributions in the first `time` of a piece, over which D runs in a line from first to last."""
+    reached = 0.5 if time is length else time / (2.0 * length)
+    return rate * time * (first + (last - first) * reached)

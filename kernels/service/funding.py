@@ -1,0 +1,64 @@
+"""The annuities that spread a level cost over service: ä, and ˢä, which weights it by pay.
+
+Instalments fall due from the start, or from a later horizon. Each pays for the time until the next one, or
+until the retirement age.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from kernels.service.clock import Moment, snapped
+from kernels.service.life import Life
+from kernels.service.pay import Pay
+from kernels.vector.operations import clip, divided, floor, minimum, where
+
+Path = Sequence[tuple[float, float]]  # parts of a year, each with the chance of being in service then
+
+
+def on_path(path: Path, part: float) -> float:
+    """The path is a straight line between each two of its points."""
+    value = path[0][1]
+    for (begin, first), (end, last) in pairwise(path):
+        value = value + clip(divided(part - begin, end - begin), 0.0, 1.0) * (last - first)
+    return value
+
+
+def through_three(first: float, middle: float, last: float, part: float) -> float:
+    """The parabola through the values at the start, the middle and the end of a year."""
+    return first + part * (last - first) - part * (1.0 - part) * (2.0 * (first + last) - 4.0 * middle)
+
+
+def _payers(life: Life, path: Path, moment: Moment) -> float:
+    """v × the chance of being in service, with the partners alive."""
+    payers, column = on_path(path, moment.part) * life.discount(moment), life.basis.columns.partners
+    if column is None or not life.member.has_partners:
+        return payers
+    first, last = life.annuities.on_birthdays(column, moment.year)
+    return payers * through_three(
+        first, life.annuities.on_birthday(column + 1, moment.year), last, moment.part
+    )
+
+
+def instalment(
+    life: Life, pay: Pay, year: float, path: Path, horizon: float, number: float
+) -> tuple[float, float]:
+    """What one of this year's instalments adds to ä and to ˢä."""
+    period = 1.0 / life.basis.funding_payments
+    first_due = life.clock.start + (horizon + snapped(number * period))
+    due = Moment(year, first_due - floor(first_due))
+    if life.basis.woolhouse:
+        # Woolhouse's formula takes D, not l, to be linear over the year.
+        ends = [(part, _payers(life, path, Moment(year, part))) for part in (path[0][0], 1.0)]
+        payers = on_path(ends, due.part)
+    else:
+        payers = _payers(life, path, due)
+    payers = where(year >= floor(first_due), payers, 0.0)
+    size = minimum(period, life.clock.retirement_age - due.age)
+    return payers * size, payers * pay.share_over(due, size)
+
+
+def coming_pay(life: Life, pay: Pay) -> float:
+    """In the year from the start, or until the retirement age, for each 1 of today's salary."""
+    clock = life.clock
+    start = Moment(clock.first_year, clock.start - clock.first_year)
+    return pay.share_over(start, clip(clock.retirement_age - clock.start, 0.0, 1.0))

@@ -1,0 +1,39 @@
+"""Counts a pension's instalments, and says which of them have had an increase."""
+
+from typing import Any
+
+from kernels.service.clock import Piece
+from kernels.vector.operations import ceil, clip, divided, floor, fraction, maximum, where
+
+MONTHLY = 12
+HAIR = 1e-7  # of an instalment, so that rounding cannot add or drop one
+
+
+def instalments_due(span: Any, delay: Any, arrears: Any) -> Any:
+    """How many fall in `span`, if the first comes after `delay`. The unit of time is one instalment.
+
+    One that falls on the last day is counted only if it is in arrears. It takes floats or whole arrays.
+    """
+    ahead = span - delay
+    return maximum(where(arrears, floor(ahead + HAIR) + 1.0, ceil(ahead - HAIR)), 0.0)
+
+
+def risen_share(wait: float, per_year: float) -> float:
+    """The part of a pension's first year that follows the plan's day of increase.
+
+    That day comes `wait` years after the start, or any whole number of years before or after that.
+    """
+    wait = wait - (ceil(wait) - 1.0)
+    return 1.0 - where(per_year >= MONTHLY, wait, ceil(wait * per_year - 1e-9) / per_year)
+
+
+def in_whole_instalments(share: float, per_year: float) -> float:
+    """A mean risen share, less what is lost when an increase must wait for the next instalment."""
+    return share * where(per_year >= MONTHLY, 1.0, 1.0 - 1.0 / per_year)
+
+
+def mean_risen_share(rise: float, piece: Piece, per_year: float) -> float:
+    """As `risen_share`, for pensions that start all through a piece. They rise at the age `rise`."""
+    first = fraction(piece.begin - rise)
+    past_the_day = divided(clip(first + piece.length - 1.0, 0.0, 1.0), piece.length)
+    return in_whole_instalments(first + piece.length / 2.0 - past_the_day, per_year)

@@ -1,0 +1,97 @@
+"""One member on one basis, and the names that formulas read at each moment of their career."""
+
+from typing import NamedTuple
+
+from kernels.basis.layout import NONE
+from kernels.service.annuities import Annuities, Columns, Pension, Window
+from kernels.service.attribution import Attribution
+from kernels.service.clock import Cuts, Moment, clock_of, moment_at
+from kernels.service.decrements import Decrement
+from kernels.service.formulas import Formula, Formulas, Names
+from kernels.service.interest import Interest, discount, force_in
+from kernels.service.member import Member
+from kernels.service.pay import Pay, PayIndex
+from kernels.vector.data import Table
+from kernels.vector.operations import divided, maximum, minimum, where
+
+
+class Benefit(NamedTuple):
+    """What is paid on one cause."""
+
+    number: int  # among all the plan's payouts
+    reported_as: int  # the number of its benefit in the results
+    cause: int
+    amount: Formula
+    eligible: Formula
+    pension: Pension | None = None  # None for a lump sum
+    start_age: Formula | None = None
+    stop_age: Formula | None = None  # or the term, if the pension has one
+    attribution: Attribution = Attribution()
+    at_service: Table | None = None  # for an award: 1 at each anniversary on which it is due
+
+
+class Basis(NamedTuple):
+    """The assumptions and the plan, for one status, sex and class. Only an active member has pay."""
+
+    interest: Interest
+    benefits: tuple[Benefit, ...]
+    columns: Columns
+    in_payment: bool = False
+    decrements: tuple[Decrement, ...] = ()
+    is_service_table: bool = False
+    cuts: Cuts = Cuts()
+    pay: PayIndex | None = None
+    married: Table | None = None  # the share who are, by age
+    contribution: Formula | None = None
+    refund_force: float = 0.0
+    funding_payments: float = 1.0  # in a year
+    woolhouse: bool = False
+    early_retirement: float | Decrement | None = None  # its first age, or else its rates
+
+
+class Life:
+    def __init__(self, member: Member, basis: Basis, horizons: tuple[float, ...] = ()) -> None:
+        """The horizons are the times from the start by which the earned part of a benefit is wanted."""
+        self.member, self.basis, self.horizons = member, basis, horizons
+        self.clock = clock = clock_of(member, basis.in_payment)
+        self.pay = None if basis.pay is None else Pay(basis.pay, member, clock)
+        self.annuities = Annuities(basis.columns, member, clock)
+        leaves = maximum(clock.start, clock.last_year)
+        self.reached = [self.names_at(moment_at(minimum(clock.start + time, leaves))) for time in horizons]
+
+    def discount(self, moment: Moment) -> float:
+        return discount(self.basis.interest, self.clock, moment)
+
+    def force(self, moment: Moment) -> float:
+        return force_in(self.basis.interest, self.clock, moment.year)
+
+    def married(self, year: float) -> float:
+        """1 or 0 if the census says, and else the assumed share."""
+        member, shares = self.member, self.basis.married
+        known = where(member.spouse_age == member.spouse_age, 1.0, member.married)
+        return where(known == NONE, 0.0 if shares is None else shares[year], known)
+
+    def names_at(self, moment: Moment, contributions: float = 0.0) -> Names:
+        pay, clock = self.pay, self.clock
+        if pay is None:
+            return Names(pension=self.member.pension, column=self.member.columns)
+        service, rate, career = maximum(moment.age - clock.hired, 0.0), pay.at(moment), pay.career(moment)
+        return Names(
+            age=moment.age,
+            service=service,
+            years=moment.age - clock.today,
+            pay=rate,
+            career_pay=career,
+            career_average_pay=where(service != 0.0, divided(career, service), rate),
+            average_pay=tuple(pay.average(average, moment) for average in pay.index.averages),
+            contributions=contributions,
+            married=self.married(moment.year),
+            age_in_piece=moment.age,
+            column=self.member.columns,
+        )
+
+    def formulas(self, moment: Moment, names: Names) -> Formulas:
+        def annuity(pension: Pension, age: float) -> float:
+            return self.annuities.at(pension, moment, self.force(moment), Window(age)).value
+
+        return Formulas(names, annuity)
