@@ -1,0 +1,98 @@
+"""Turns a formula's tree into steps, whose numbers and tables are data that the kernel reads as it runs."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from inputs.settings import formula_tree as tree
+from inputs.settings.formula_tree import Node
+from kernels.basis import faults
+from kernels.service.annuities import Pension
+from kernels.service.formulas import Bands, Formula, Grid, Step
+from kernels.vector.data import Number, Table
+from valuation.basis.formulas import Formulas
+
+Kept = TypeVar("Kept")
+_MOST_LISTED_BANDS = 16  # a longer lookup is searched by halves
+_NEVER_FAIL = ("number", "+", "-", "min", "max", "floor", "<", "<=", "==", "if")
+_NAMES_THAT_NEVER_FAIL = ("age", "service", "years", "age in piece")
+
+
+class Data:
+    """Gives the same object for the same key, since a kernel shares only the work on the same objects."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Data, ()
+
+    def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """If two threads make it at once, both get the one that was stored first."""
+        return self._kept[key] if key in self._kept else self._kept.setdefault(key, make())
+
+    def number(self, key: Hashable, value: float) -> Number:
+        return self._kept.setdefault(("number", key), Number(value))
+
+
+def _bands(table: Sequence[tuple[float, float]]) -> Any:
+    if len(table) <= _MOST_LISTED_BANDS:
+        return tuple((Number(key), Number(value)) for key, value in table)
+    halvings = math.ceil(math.log2(len(table)))
+    keys, values = np.array([*table, *[(math.inf, table[-1][1])] * (2**halvings - len(table))]).T
+    return Bands(Table.of(keys), Table.of(values), halvings)
+
+
+class Binding:
+    """For the formulas of one sex, class and cause, which decide what tables and annuities they read."""
+
+    def __init__(
+        self,
+        formulas: Formulas,
+        data: Data,
+        grid_of: Callable[[int], Grid] | None = None,
+        annuity: Callable[[], Pension] | None = None,
+    ) -> None:
+        self._formulas, self._data, self._steps = formulas, data, dict[Node, Step]()
+        self._grid_of: Any = grid_of
+        self._annuity: Any = annuity
+
+    def formula(self, root: Node) -> Formula:
+        nodes = tree.walk(root)
+        for node in nodes:
+            if node not in self._steps:
+                self._steps.setdefault(node, self._step(node))
+        return tuple(self._steps[node] for node in nodes)
+
+    def _step(self, node: Node) -> Step:
+        operands = tuple(self._steps[operand] for operand in node.operands)
+        is_safe = node.operation in _NEVER_FAIL or (
+            node.operation == "name" and node.name in _NAMES_THAT_NEVER_FAIL
+        )
+        may_fail = not is_safe or any(operand.may_fail for operand in operands)
+        number = self._formulas.fallible.get(node.source)
+        if number is None:
+            return Step(node.operation, operands, self._detail(node), may_fail=may_fail)
+        fault = self._data.number(node.source, faults.fault(faults.OPERATION, number))
+        return Step(node.operation, operands, self._detail(node), fault, may_fail)
+
+    def _detail(self, node: Node) -> Any:
+        match node.operation:
+            case "number":
+                # These two are the parser's own, in tests and signs. A user's 0 or 1 is data.
+                return node.number if node in (tree.ZERO, tree.ONE) else self._data.number(node, node.number)
+            case "name":
+                return node.name.replace(" ", "_")
+            case "column":
+                return list[Any](self._formulas.columns).index(node.column)
+            case "average_pay":
+                return self._formulas.periods_as_written.index(int(node.number))
+            case "lookup":
+                return self._data.kept(("bands", id(node.table)), lambda: (node, _bands(node.table)))[1]
+            case "read":
+                return self._grid_of(int(node.number))
+            case "annuity":
+                return self._annuity()
+        return None

@@ -1,0 +1,81 @@
+"""Groups a batch's blocks by the kernel that they need, and gives that kernel their columns."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernels.annuities.cells import DEPTHS
+from kernels.arrays import Floats, Ints2
+from kernels.basis.layout import Lives
+from kernels.census.blocks import JOINT_ANNUITIES, OWN_ANNUITIES
+from kernels.service.member import Cell, Member
+from kernels.vector.data import Column
+from valuation.basis.careers import CELL_PLACES
+from valuation.basis.payouts import ACTIVE_CATEGORY
+from valuation.pricing.annuities import FEW_ROWS, Arranged
+
+_OPTIONAL = ("salary", "pension", "heads", "elapsed", "contributions", "past_pay", "married", "spouse_age")
+_STACKED = ("increases", "pay_history", "columns")
+_OF_ACTIVE_MEMBERS = ("salary", "contributions", "past_pay", "married", "spouse_age", "pay_history")
+
+
+class Kind(NamedTuple):
+    """Members who are valued by the same kernel, on the same tables."""
+
+    category: int
+    group: int
+    sex: int
+    sort: int  # OWN_ANNUITIES or JOINT_ANNUITIES, or 0 for those who share their cells
+    depth: int  # how many cells each blends
+
+
+def kinds_in(arranged: Arranged) -> Iterator[tuple[Kind, Ints2]]:
+    """Each kind, with the ranges of the order that its blocks take."""
+    table: Any = arranged.blocks.table
+    shared, depths = table["sort"] < OWN_ANNUITIES, np.array(DEPTHS)
+    depth = np.where(shared, 2, depths[np.searchsorted(depths, table["depth"])]) * (table["depth"] > 0)
+    if len(arranged.lives.age) < FEW_ROWS:
+        depth = np.where(shared | (depth == 0), depth, depth.max(initial=0))
+    fields = table["category"], table["group"], table["sex"], table["sort"] * ~shared, depth
+    labels = np.ravel_multi_index(fields, [field.max(initial=0) + 1 for field in fields])
+    order = np.argsort(labels, kind="stable")
+    ranges = np.column_stack([table["begin"], table["stop"]])
+    for blocks in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else ():
+        yield Kind(*(int(field[blocks[0]]) for field in fields)), ranges[blocks]
+
+
+def columns_in(lives: Lives) -> tuple[int, ...]:
+    """Which optional columns there are, and how many of each stacked sort."""
+    return *(len(getattr(lives, name)) > 0 for name in _OPTIONAL), *(len(getattr(lives, n)) for n in _STACKED)
+
+
+def member_of(kind: Kind, lives: Lives, has_past_share: bool) -> Member:
+    """With a column in place of each of a member's values."""
+    unread = () if kind.category == ACTIVE_CATEGORY else _OF_ACTIVE_MEMBERS
+    names = ["age", "service", "retirement_age", "row", *["past_share"] * has_past_share]
+    names += [name for name in _OPTIONAL if len(getattr(lives, name)) and name not in unread]
+    fields: dict[str, Any] = {name: Column(name) for name in names}
+    for name in _STACKED:
+        count = 0 if name in unread else len(getattr(lives, name))
+        fields[name] = tuple(Column(f"{name} {place}") for place in range(count))
+    cells: Any = (
+        (Column(f"{name} {depth}", is_sorted=True) for name in Cell._fields) for depth in range(kind.depth)
+    )
+    return Member(
+        **fields,
+        cells=tuple(map(Cell._make, cells)),
+        shares_cells=kind.depth > 0 and not kind.sort,
+        has_partners=kind.sort == JOINT_ANNUITIES,
+    )
+
+
+def arrays_of(arranged: Arranged) -> dict[str, Floats]:
+    """By the names of their columns."""
+    lives, placed = arranged.lives, arranged.placed
+    stacked = {name: getattr(lives, name) for name in _STACKED} | {
+        "number": placed.cell,
+        "weight": placed.weight,
+    }
+    rows = {f"{name} {place}": row for name, array in stacked.items() for place, row in enumerate(array)}
+    return lives._asdict() | rows | {CELL_PLACES: arranged.cells.at_birth}

@@ -1,0 +1,79 @@
+"""The arrays that the general sum fills, and their names in its results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats, Floats2, Floats3
+from kernels.service.sums import Wanted
+from valuation.pricing.ledger import Claims
+
+
+class Sums(NamedTuple):
+    """Per head, with the rows on the last axis. Those that are not wanted are empty."""
+
+    value: Floats2  # by benefit, or one for all benefits
+    earned: Floats3  # horizon, benefit
+    timed: Floats  # what is earned today, or else the value, × the time to its payment
+    level: Floats2  # ä from each horizon
+    by_pay: Floats2  # ˢä from each horizon, for each 1 of today's salary
+    coming_pay: Floats  # in the year from the start, for each 1 of today's salary
+    past_pay: Floats
+    later_salary: Floats  # as the census would show it at the second horizon
+    member_pays: Floats
+    member_pays_this_year: Floats
+    coming_contributions: Floats
+    saved: Floats2  # what has been paid in by each horizon, with interest to the retirement age
+    unpaid: Floats  # the chance of retiring early with no benefit
+
+    def by_name(self, scenario: int) -> dict[str, Floats]:
+        """Each run of rows, as `general_sums` names it."""
+        return {
+            " ".join(map(str, (scenario, name, *keys))): array[keys]
+            for name, array in self._asdict().items()
+            for keys in np.ndindex(array.shape[:-1])
+        }
+
+
+def new_sums(rows: int, benefits: int, wanted: Wanted, retire_early: bool) -> Sums:
+    def column(is_wanted: Any) -> Floats:
+        return np.zeros(rows if is_wanted else 0)
+
+    benefits, horizons = benefits if wanted.by_benefit else 1, len(wanted.horizons)
+    return Sums(
+        value=np.zeros((benefits, rows)),
+        earned=np.zeros((horizons if wanted.split else 0, benefits, rows)),
+        timed=column(wanted.for_totals),
+        level=np.zeros((wanted.annuities, rows)),
+        by_pay=np.zeros((wanted.annuities, rows)),
+        coming_pay=column(wanted.annuities),
+        past_pay=column(wanted.for_totals),
+        later_salary=column(wanted.later_salary),
+        member_pays=column(wanted.contributions),
+        member_pays_this_year=column(wanted.contributions),
+        coming_contributions=column(wanted.contributions),
+        saved=np.zeros((horizons if wanted.savings else 0, rows)),
+        unpaid=column(wanted.for_totals and retire_early),
+    )
+
+
+@dataclass
+class Walked:
+    sums: Sums
+    scenarios: list[Sums]  # of active members; the other rows are 0
+    claims: list[Claims]
+
+
+def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
+    """From the walks of some rows each, which together are all. It has no claims."""
+    places = np.empty(size, np.intp)
+    places[np.concatenate(rows)] = np.arange(size)
+
+    def joined(pieces: Sequence[Any]) -> Any:
+        return np.concatenate(pieces, axis=-1).take(places, axis=-1) if pieces[0].shape[-1] else pieces[0]
+
+    by_scenario = zip(*([part.sums, *part.scenarios] for part in parts), strict=True)
+    base, *scenarios = (Sums._make(map(joined, zip(*sums, strict=True))) for sums in by_scenario)
+    return Walked(base, scenarios, [])
