@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 Floats = Annotated[NDArray[np.float64], np.float64, 1]
 Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
 Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
-Floats4 = Annotated[NDArray[np.float64], np.float64, 4]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
 Ints3 = Annotated[NDArray[np.int64], np.int64, 3]
@@ -19,12 +18,10 @@ Codes = Annotated[NDArray[np.int8], np.int8, 1]
 Shorts = Annotated[NDArray[np.int16], np.int16, 1]
 # Unsigned, so that indexing with them needs no test for a negative index.
 Rows = Annotated[NDArray[np.uint32], np.uint32, 1]
-Rows2 = Annotated[NDArray[np.uint32], np.uint32, 2]
 
 # A record's arrays have a fixed shape, written after the type: Annotated[Numbers, 4, 100].
 Numbers = NDArray[np.float64]
 Wholes = NDArray[np.int64]
-Places = NDArray[np.uint32]
 _CACHE_LINE = 64
 
 
@@ -49,7 +46,7 @@ def dtype_of(record: Any) -> np.dtype[Any]:
     fields: list[Any] = []
     for name, kind in record.__annotations__.items():
         if typing.get_origin(kind) is Annotated:
-            element = {Numbers: "f8", Wholes: "i8", Places: "u4"}[kind.__origin__]
+            element = {Numbers: "f8", Wholes: "i8"}[kind.__origin__]
             fields.append((name, element, kind.__metadata__))
         else:
             fields.append((name, {float: "f8", int: "i8", bool: "?"}[kind], ()))

@@ -16,13 +16,10 @@ pytest.register_assert_rewrite("tests.support")
 def pytest_sessionstart(session):
     """Compile once, before the workers start, so that they do not all do it."""
     if not hasattr(session.config, "workerinput"):
-        from kernels import formula
         from kernels.loader import decorators
         from valuation.pricing import engine
 
-        decorators.load_together(
-            [*engine.needed_kernels(cash_flows=True), formula.of_columns], os.cpu_count()
-        )
+        decorators.load_together(engine.needed_kernels(cash_flows=True), os.cpu_count())
 
 
 @pytest.fixture

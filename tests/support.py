@@ -18,6 +18,7 @@ TMI_1999 = {"male": "soa:50013", "female": "soa:50014"}
 TMI_2011 = str(ROOT / "examples" / "data" / "tmi_2011_male.csv")
 PENSION = {"name": "pension", "on": "retirement", "amount": "0.025 * service * final_pay"}
 METHODS = ["puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate", "aggregate", "aan", "fil"]
+COMPILING = "Compiling this plan; later runs reuse it.\n"
 COMMAND = [sys.executable, "-m", "valuation"]
 
 
@@ -119,6 +120,8 @@ def cli(*arguments, status=0, env=None, **options):
     done = subprocess.run(command, capture_output=True, text=True, env=environment, check=False, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
+    # Whether a plan must be compiled depends on the tests that ran before.
+    done.compiled, done.stderr = COMPILING in done.stderr, done.stderr.replace(COMPILING, "")
     return done
 
 

@@ -9,7 +9,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from kernels.arithmetic import snap
-from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows, Rows2, Wholes
+from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows, Wholes
 from kernels.basis.layout import (
     ACTIVE,
     DEFERRED,
@@ -20,39 +20,40 @@ from kernels.basis.layout import (
     PAST,
     SPOUSE_MORTALITY,
     Basis,
+    Category,
     Lives,
-    Role,
     Rules,
     Tables,
 )
 from kernels.basis.rates import ULTIMATE, Life, hire_row, rate_at, table_at
-from kernels.census.blocks import LANES, OWN_ANNUITIES, Blocks, marital_state, start_age
+from kernels.census.blocks import OWN_ANNUITIES, Blocks, marital_state, start_age
 from kernels.loader.decorators import inner, kernel
+from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import MULTIPLIERS, Registry, hash_of, number_of
 
 # The fields of a key. The member's life follows them, then each own increase, then each partner's life.
-ROLE, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
+CATEGORY, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
 TERM, ARREARS, BEFORE_RISE, PARTNERS, MEMBER = range(7, 12)
 LIFE_FIELDS = len(Life._fields)
 LIFE_AGE = Life._fields.index("age")
 INCREASES = MEMBER + LIFE_FIELDS
 UNIT = 2.0**52  # a rate in a key is a whole number of these parts
 NO_RATE = -(2**62)
-USUAL_DEPTH = 3  # every member has at least this many entries
-MOST_DEPTH = MOST_PARTNERS + 8
+MOST_DEPTH = MOST_PARTNERS + 8  # the most cells that a member blends
+DEPTHS = (3, 4, 6, 12, 24, MOST_DEPTH)  # each depth is rounded up to one of these, since each needs a kernel
 
 
 class Cells(NamedTuple):
     registry: Registry
     offset: Ints  # where each cell's rows begin in `columns`; one more entry marks the end
-    at_birth: Ints  # where its row for age 0 would be; for a pension in payment, its one row
+    at_birth: Floats  # where its row for age 0 would be; for a pension in payment, its one row
     columns: Floats
 
 
 class Placed(NamedTuple):
-    """By depth and place in the blocks' order. Members who share their annuities have one entry a block."""
+    """By depth and place in the blocks' order. Members who share their cells have no weights here."""
 
-    cell: Rows2
+    cell: Floats2
     weight: Floats2
 
 
@@ -76,12 +77,12 @@ def _put_life(key: Ints, at: int, life: Life) -> None:
 
 
 @inner
-def ages_held(role: Role, key: Ints) -> tuple[int, int]:
+def ages_held(category: Category, key: Ints) -> tuple[int, int]:
     """A cell has a row for each of these ages. One that was rounded up is also read a year before its own."""
     life = life_in(key, MEMBER)
-    if role.in_payment:
+    if category.in_payment:
         return life.age, life.age + 1
-    return life.age - 1, LAST_AGE + 2 if role.windowed else max(life.retirement_age, life.age + 1) + 1
+    return life.age - 1, LAST_AGE + 2 if category.windowed else max(life.retirement_age, life.age + 1) + 1
 
 
 @inner
@@ -144,11 +145,11 @@ def _rate_code(rate: float) -> int:
 @inner
 def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fractions) -> None:
     """The key of the cell below this member, and how far the member lies towards those above."""
-    rules, tables, role = basis.rules, basis.tables, basis.roles[lives.role[row]]
+    rules, tables, category = basis.rules, basis.tables, basis.categories[lives.category[row]]
     for field in range(len(key)):
         key[field] = 0
     fractions.count = 0
-    key[ROLE] = lives.role[row]
+    key[CATEGORY] = lives.category[row]
     elapsed = snap(lives.elapsed[row]) if len(lives.elapsed) else 0.0
     if rules.time_matters:
         _put(key, fractions, TIME, elapsed, 0.0)
@@ -158,10 +159,10 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
     hired = snap(lives.age[row]) - snap(lives.service[row])
     member = _life(rules, int(lives.status[row]), sex, group, age, int(lives.retirement_age[row]), hired)
     _put_life(key, MEMBER, member)
-    form = basis.forms[role.first_form]
-    q = _put_age(tables, form.table, member, age, role.in_payment, key, MEMBER + LIFE_AGE, fractions)
+    form = basis.forms[category.first_form]
+    q = _put_age(tables, form.table, member, age, category.in_payment, key, MEMBER + LIFE_AGE, fractions)
 
-    if role.pays_spouses:
+    if category.pays_spouses:
         key[MARITAL], key[SPOUSE_SEX] = marital_state(lives, row), 1 - sex
         if len(lives.spouse_sex) and lives.spouse_sex[row] != NONE:
             key[SPOUSE_SEX] = lives.spouse_sex[row]
@@ -169,7 +170,7 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
         if math.isnan(spouse_age):
             spouse_age = age + (2 * sex - 1) * rules.spouse_age_gap
         spouse = Life(ACTIVE, key[SPOUSE_SEX], group, math.floor(spouse_age), 0, ULTIMATE)
-        known = role.in_payment and key[MARITAL] == MARRIED
+        known = category.in_payment and key[MARITAL] == MARRIED
         _put_age(tables, SPOUSE_MORTALITY, spouse, spouse_age, known, key, SPOUSE_AGE, fractions)
     key[FRACTION] = _rate_code(_given(lives.survivor_fraction, row))
     for own in range(len(lives.increases)):
@@ -178,7 +179,7 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
     key[GUARANTEE] = key[TERM] = key[BEFORE_RISE] = key[ARREARS] = NONE
     if not math.isnan(_given(lives.guarantee, row)):
         _put(key, fractions, GUARANTEE, snap(lives.guarantee[row]), 0.0)
-    if role.in_payment:
+    if category.in_payment:
         force = (rules.force[PAST + key[TIME]] + q) / form.steps
         if not math.isnan(_given(lives.term, row)):
             _put(key, fractions, TERM, snap(lives.term[row] * form.steps), force)
@@ -194,11 +195,15 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
         age, hired = snap(partner.age) + elapsed, snap(partner.age) - snap(partner.service)
         life = _life(rules, partner.status, partner.sex, partner.group, age, partner.retirement_age, hired)
         _put_life(key, at, life)
-        _put_age(tables, table_at(life, life.age), life, age, role.in_payment, key, at + LIFE_AGE, fractions)
+        _put_age(
+            tables, table_at(life, life.age), life, age, category.in_payment, key, at + LIFE_AGE, fractions
+        )
 
 
 @inner
-def _blend(role: Role, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int) -> int:
+def _blend(
+    category: Category, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int
+) -> int:
     """Returns the number of cells. The rest of the member's entries repeat the first, with no weight."""
     depth, above, hashed = 0, 1.0, hash_of(key)
     for step in range(fractions.count + 1):
@@ -207,9 +212,11 @@ def _blend(role: Role, key: Ints, fractions: Fractions, cells: Cells, placed: Pl
             known = cells.registry.size[0]
             cell = number_of(cells.registry, key, hashed)
             if cell == known:
-                first, stop = ages_held(role, key)
-                cells.offset[cell + 1] = cells.offset[cell] + (stop - first) * role.width
-                cells.at_birth[cell] = cells.offset[cell] - (0 if role.in_payment else first * role.width)
+                first, stop = ages_held(category, key)
+                cells.offset[cell + 1] = cells.offset[cell] + (stop - first) * category.width
+                cells.at_birth[cell] = cells.offset[cell] - (
+                    0 if category.in_payment else first * category.width
+                )
             placed.cell[depth, place], placed.weight[depth, place] = cell, above - level
             depth, above = depth + 1, level
         if step < fractions.count:
@@ -236,24 +243,28 @@ def locate(
     basis: Basis, lives: Lives, blocks: Blocks, cells: Cells, key: Ints, fractions: Fractions, placed: Placed
 ) -> int:
     """Returns how many blocks there was room for. The new cells are registered, but not yet filled."""
-    most_cells = LANES * len(placed.cell)
+    most_cells = BLOCK_SIZE * len(placed.cell)
     for number in range(len(blocks.table)):
         block, size = blocks.table[number], cells.registry.size[0]
-        role = basis.roles[lives.role[blocks.order[block.begin]]]
-        longest = role.width * (1 if role.in_payment else LAST_AGE + 3)
+        category = basis.categories[lives.category[blocks.order[block.begin]]]
+        longest = category.width * (1 if category.in_payment else LAST_AGE + 3)
         if size + most_cells > len(cells.registry.keys) or cells.offset[size] + most_cells * longest > len(
             cells.columns
         ):
             return number
         block.depth, shared = 0, block.sort < OWN_ANNUITIES
-        if role.width and not shared:
+        if category.width and not shared:
             fractions.fetched = _fetch(lives, blocks.order[block.begin : block.stop])
         for place in range(block.begin, block.begin + 1 if shared else block.stop):
-            if role.width:
+            if category.width:
                 _describe(basis, lives, int(blocks.order[place]), key, fractions)
                 if shared:
                     fractions.count = 0
                     _add_fraction(fractions, MEMBER + LIFE_AGE, 0.5)
-                    _add_fraction(fractions, SPOUSE_AGE, 0.5 * role.pays_spouses)
-                block.depth = max(block.depth, _blend(role, key, fractions, cells, placed, place))
+                    _add_fraction(fractions, SPOUSE_AGE, 0.5 * category.pays_spouses)
+                block.depth = max(block.depth, _blend(category, key, fractions, cells, placed, place))
+        for depth in range(block.depth if shared else 0):
+            others, cell = placed.cell[depth, block.begin : block.stop], placed.cell[depth, block.begin]
+            for place in range(len(others)):
+                others[place] = cell
     return len(blocks.table)

@@ -1,90 +1,64 @@
 """The value of 1 a year, paid in a benefit's form, for each birthday on which it may start.
 
-A pension is a sum of streams, each with a share, a year's payments, and a chance of going on to the next
-year. During its guarantee it is one stream, which is certain. After that it is
-
-    the member (with the partners)  +  the partners alone  +  f × the spouse  −  f × spouse and member
-
+A form is a list of `streams`. Each has a share, a year's payments, and a chance of going on to the next year.
 `fill_values` adds the streams up backwards. `flows` runs the same streams forwards.
 """
 
 import math
 
-from kernels.annuities import cells
+from kernels.annuities import cells, streams
 from kernels.annuities.cells import INCREASES, MEMBER, NO_RATE, UNIT, life_in
-from kernels.annuities.survival import (
-    CERTAIN,
-    ORIGIN,
-    OWN,
-    PARTNERS_ALONE,
-    SPOUSE_ALONE,
-    SPOUSE_AND_MEMBER,
-    STREAMS,
-    Sheet,
-    fill_others,
-    fill_rates,
-)
+from kernels.annuities.streams import ALL_PARTNERS, ANY_PARTNER, MEMBER_DIES, NO_PARTNER, SPOUSE
+from kernels.annuities.survival import ORIGIN, Sheet, fill_others, fill_rates
 from kernels.arithmetic import clip
 from kernels.arrays import Ints
-from kernels.basis.layout import (
-    DEATH_GRANT,
-    LAST_SURVIVOR,
-    LIFE_PENSION,
-    NONE,
-    SPAN,
-    SPOUSE_WHILE_WAITING,
-    SURVIVOR,
-    Basis,
-    Form,
-    Instalment,
-    Payments,
-    Role,
-)
+from kernels.basis.layout import NONE, SPAN, Basis, Form, Instalment, Payments, Stream
 from kernels.loader.decorators import inner
 
 
 @inner
-def fill_streams(basis: Basis, payments: Payments, role: Role, form: Form, key: Ints, sheet: Sheet) -> None:
-    member, own_terms = life_in(key, MEMBER), form.takes_census_terms
+def _fill_terms(basis: Basis, form: Form, key: Ints, sheet: Sheet) -> float:
+    """The member's mortality, the guarantee and the increase. Returns the survivor's fraction."""
+    member = life_in(key, MEMBER)
     fill_rates(basis.tables, form.table, member, sheet.time, sheet.member_q[: sheet.years])
-    if form.deferred or form.windowed:
+    if form.waiting_table == NONE:
+        for year in range(sheet.starts):
+            sheet.waiting_q[year] = 0.0
+    elif form.deferred or form.windowed:
         fill_rates(basis.tables, form.waiting_table, member, sheet.time, sheet.waiting_q[: sheet.starts])
-    sheet.guarantee = key[cells.GUARANTEE] if own_terms and key[cells.GUARANTEE] != NONE else form.guarantee
-    sheet.growth = 1.0 + form.increase
-    if form.own_increase != NONE and key[INCREASES + form.own_increase] != NO_RATE:
-        sheet.growth = 1.0 + key[INCREASES + form.own_increase] / UNIT
-    fraction = form.survivor_fraction
-    if own_terms and key[cells.FRACTION] != NO_RATE:
-        fraction = key[cells.FRACTION] / UNIT
+    sheet.guarantee, sheet.growth = form.guarantee, 1.0 + form.increase
+    if form.takes_census_terms and key[cells.GUARANTEE] != NONE:
+        sheet.guarantee = key[cells.GUARANTEE]
+    if form.member_increase != NONE and key[INCREASES + form.member_increase] != NO_RATE:
+        sheet.growth = 1.0 + key[INCREASES + form.member_increase] / UNIT
+    if form.takes_census_terms and key[cells.FRACTION] != NO_RATE:
+        return key[cells.FRACTION] / UNIT
+    return form.survivor_fraction
 
-    partners = sheet.partners if form.joint else 0
-    any_alive = partners > 0 and basis.rules.joint == LAST_SURVIVOR
-    to_member = form.kind == LIFE_PENSION or form.kind == DEATH_GRANT
-    passes_on = (
-        form.kind == LIFE_PENSION and role.pays_spouses and fraction > 0.0 and member.status < SURVIVOR
-    )
-    sheet.in_use[OWN], sheet.in_use[PARTNERS_ALONE] = to_member, any_alive
-    sheet.in_use[SPOUSE_ALONE], sheet.in_use[SPOUSE_AND_MEMBER] = passes_on or not to_member, passes_on
-    sheet.in_use[CERTAIN] = sheet.guarantee > 0
-    if form.only_stream != NONE:
-        sheet.in_use[PARTNERS_ALONE if form.only_stream == OWN else OWN] = False
-    fill_others(sheet, 0 if any_alive else partners, 0.0, False, sheet.share[CERTAIN, : sheet.starts])
-    for year in range(sheet.starts):
-        sheet.share[OWN, year] = sheet.share[PARTNERS_ALONE, year] = 1.0
-        sheet.share[SPOUSE_ALONE, year] = (fraction if to_member else 1.0) * sheet.has_spouse[year]
-        sheet.share[SPOUSE_AND_MEMBER, year] = -fraction * sheet.has_spouse[year]
-        if not to_member:
-            sheet.share[CERTAIN, year] = sheet.has_spouse[year]
 
-    ends = float(sheet.years)
+@inner
+def fill_streams(basis: Basis, payments: Payments, form: Form, key: Ints, sheet: Sheet) -> None:
+    """Put on the sheet each of the form's streams that can pay these lives anything."""
+    fraction, ends = _fill_terms(basis, form, key, sheet), float(sheet.years)
     if form.until_age != NONE:
-        ends = min(ends, ORIGIN + form.until_age - (member.age if to_member else key[cells.SPOUSE_AGE]))
+        age = key[cells.SPOUSE_AGE] if form.annuitant == SPOUSE else life_in(key, MEMBER).age
+        ends = min(ends, ORIGIN + form.until_age - age)
     if key[cells.TERM] != NONE:
         ends = min(ends, ORIGIN + key[cells.TERM] / form.steps)
-    for stream in range(STREAMS):
-        if sheet.in_use[stream]:
-            others = partners if stream < SPOUSE_ALONE else 0
-            _fill_stream(payments, form, key, stream, others, any_alive, max(ends, 0.0), sheet)
+    sheet.streams = 0
+    for number in range(form.first_stream, form.stop_stream):
+        stream = basis.streams[number]
+        share = stream.share * (fraction if stream.by_fraction else 1.0)
+        has_no_years = stream.guaranteed and not sheet.guarantee
+        if share == 0.0 or has_no_years or (stream.needs & ANY_PARTNER and not sheet.partners):
+            continue
+        shares = sheet.share[sheet.streams, : sheet.starts]
+        fill_others(sheet, sheet.partners if stream.needs_at_start & ALL_PARTNERS else 0, 0.0, False, shares)
+        for year in range(sheet.starts):
+            shares[year] *= share * (sheet.has_spouse[year] if stream.needs_at_start & SPOUSE else 1.0)
+        sheet.guaranteed[sheet.streams] = stream.guaranteed
+        _fill_stream(payments, form, key, stream, max(ends, 0.0), sheet)
+        sheet.streams += 1
 
 
 @inner
@@ -93,19 +67,12 @@ def _part_before(instalment: Instalment, moment: float) -> float:
 
 
 @inner
-def _fill_stream(
-    payments: Payments,
-    form: Form,
-    key: Ints,
-    stream: int,
-    partners: int,
-    any_alive: bool,
-    ends: float,
-    sheet: Sheet,
-) -> None:
-    """Each year's payments, given that the stream's own lives are alive at its start. None follow `ends`."""
-    with_member = stream in (OWN, SPOUSE_AND_MEMBER)
-    with_spouse = stream in (SPOUSE_ALONE, SPOUSE_AND_MEMBER)
+def _fill_stream(payments: Payments, form: Form, key: Ints, terms: Stream, ends: float, sheet: Sheet) -> None:
+    """Each year's payments, given that the member and spouse are alive at its start. None follow `ends`."""
+    stream, needs = sheet.streams, terms.needs
+    on_death, with_spouse = needs & MEMBER_DIES != 0, needs & SPOUSE != 0
+    with_member, any_partner = needs & (streams.MEMBER | MEMBER_DIES) != 0, needs & ANY_PARTNER != 0
+    partners = sheet.partners if needs & (ALL_PARTNERS | ANY_PARTNER | NO_PARTNER) else 0
     for year in range(sheet.years):
         member, spouse = (
             sheet.member_q[year] if with_member else 0.0,
@@ -120,7 +87,7 @@ def _fill_stream(
     rises = 1.0 if key[cells.BEFORE_RISE] == NONE else key[cells.BEFORE_RISE] / form.steps
     # The whole years, and then one that is cut short.
     for cut_short in range(1 + (ends > whole_years)):
-        exact = cut_short or stream == CERTAIN
+        exact = cut_short or terms.guaranteed
         first_year, stop_year = (whole_years, whole_years + 1) if cut_short else (0, whole_years)
         chance = sheet.chance[first_year:stop_year]
         member_q, spouse_q = sheet.member_q[first_year:], sheet.spouse_q[first_year:]
@@ -131,18 +98,13 @@ def _fill_stream(
             moment = instalment.moment
             scale = sheet.growth + (1.0 - sheet.growth) * _part_before(instalment, rises)
             scale *= _part_before(instalment, ends - whole_years) if cut_short else 1.0
-            # Last survivor: the member's own stream pays once all others have died.
-            fill_others(sheet, partners, moment, any_alive, sheet.chance[:stop_year])
+            fill_others(sheet, partners, moment, needs & ALL_PARTNERS == 0, sheet.chance[:stop_year])
             discounted = payments.discounted[number, sheet.time + first_year :]
             paid, timed = sheet.paid[stream, instalment.half, first_year:], sheet.timed[stream, first_year:]
-            amount, size, on_death = (
-                sheet.amount[stream, instalment.half, first_year:],
-                instalment.size,
-                form.kind == DEATH_GRANT,
-            )
+            amount, size = sheet.amount[stream, instalment.half, first_year:], instalment.size
             for year in range(len(chance)):
                 others, member, spouse = chance[year], member_q[year], spouse_q[year]
-                due = scale * (1.0 - others if stream == PARTNERS_ALONE else others)
+                due = scale * (1.0 - others if any_partner else others)
                 due *= member if on_death else 1.0 - moment * member if with_member else 1.0
                 due *= 1.0 - moment * spouse if with_spouse else 1.0
                 value = due * discounted[year]
@@ -156,7 +118,7 @@ def years_of(sheet: Sheet, stream: int, start: int, term: int) -> tuple[int, int
     """The years in which a stream pays, for a pension from `start`. A stream for life stops at SPAN."""
     stop = SPAN if term == NONE else min(start + term, sheet.years)
     guaranteed = min(start + sheet.guarantee, stop, sheet.years - 1)
-    return (start, guaranteed) if stream == CERTAIN else (guaranteed, stop)
+    return (start, guaranteed) if sheet.guaranteed[stream] else (guaranteed, stop)
 
 
 @inner
@@ -166,9 +128,7 @@ def fill_values(basis: Basis, form: Form, sheet: Sheet) -> None:
     value, timed, annuity, timed_annuity = sheet.value, sheet.timed_value, sheet.annuity, sheet.timed_annuity
     for start in range(sheet.starts):
         value[start] = timed[start] = 0.0
-    for stream in range(STREAMS):
-        if not sheet.in_use[stream]:
-            continue
+    for stream in range(sheet.streams):
         paid, carry = sheet.paid[stream], sheet.carry[stream]
         following = timed_following = 0.0
         for year in range(sheet.years - 1, -1, -1):
@@ -196,7 +156,7 @@ def fill_values(basis: Basis, form: Form, sheet: Sheet) -> None:
             step = discount[year] * (1.0 - sheet.waiting_q[year])
             timed[year] = step * (timed[year + 1] + value[year + 1])
             value[year] = step * value[year + 1]
-    if form.kind == SPOUSE_WHILE_WAITING:
+    if form.on_death_while_waiting:
         _on_death_while_waiting(basis, sheet)
 
 

@@ -20,15 +20,14 @@ from kernels.basis.layout import (
     SPAN,
     SPOUSE_MORTALITY,
     Basis,
-    Role,
+    Category,
     Tables,
 )
 from kernels.basis.rates import ULTIMATE, Life, rate_at, table_at
 from kernels.loader.decorators import inner
 
 ORIGIN = 1
-OWN, PARTNERS_ALONE, SPOUSE_ALONE, SPOUSE_AND_MEMBER, CERTAIN = range(5)
-STREAMS = 5
+STREAMS = 5  # the most in one form
 BY_STATUS = NONE  # in place of a table's use: the one that the life's status and age give
 Years = Annotated[Numbers, SPAN]
 
@@ -53,7 +52,8 @@ class Sheet(Record):
     # The form that is being valued.
     guarantee: int
     growth: float
-    in_use: Annotated[Wholes, STREAMS]
+    streams: int  # that can pay these lives
+    guaranteed: Annotated[Wholes, STREAMS]
     share: Annotated[Numbers, STREAMS, SPAN]  # of a pension that starts in this year
     carry: Annotated[Numbers, STREAMS, SPAN]  # the chance of going on to the next year
     paid: Annotated[Numbers, STREAMS, 2, SPAN]  # in each half year, valued at the year's start
@@ -114,26 +114,26 @@ def _fill_spouse(tables: Tables, key: Ints, member: Life, sheet: Sheet) -> None:
 
 
 @inner
-def fill_lives(basis: Basis, role: Role, key: Ints, increases: int, sheet: Sheet) -> None:
+def fill_lives(basis: Basis, category: Category, key: Ints, increases: int, sheet: Sheet) -> None:
     """The columns that all of a cell's forms share."""
     member = life_in(key, MEMBER)
     sheet.time, sheet.first_age = PAST + key[cells.TIME] - ORIGIN, member.age - ORIGIN
     sheet.retires = max(member.retirement_age - sheet.first_age, 0)
     # Cash flows also start pensions in the two years after the last that a cell holds.
-    sheet.starts = cells.ages_held(role, key)[1] - sheet.first_age + (0 if role.in_payment else 2)
+    sheet.starts = cells.ages_held(category, key)[1] - sheet.first_age + (0 if category.in_payment else 2)
     sheet.partners, sheet.together = key[cells.PARTNERS], 1.0
-    youngest = min(member.age, key[cells.SPOUSE_AGE]) if role.pays_spouses else member.age
+    youngest = min(member.age, key[cells.SPOUSE_AGE]) if category.pays_spouses else member.age
     for partner in range(sheet.partners):
         youngest = min(youngest, partner_in(key, increases, partner).age)
     guarantee = key[cells.GUARANTEE]
-    for form in range(role.first_form, role.stop_form):
+    for form in range(category.first_form, category.stop_form):
         guarantee = max(guarantee, basis.forms[form].guarantee)
     years = max(basis.rules.closing_age - youngest + ORIGIN, sheet.starts + guarantee) + 2
     if key[cells.TERM] != NONE:
-        years = min(years, key[cells.TERM] // basis.forms[role.first_form].steps + ORIGIN + 2)
+        years = min(years, key[cells.TERM] // basis.forms[category.first_form].steps + ORIGIN + 2)
     sheet.years = min(years, SPAN)
 
-    if role.pays_spouses:
+    if category.pays_spouses:
         _fill_spouse(basis.tables, key, member, sheet)
     for partner in range(sheet.partners):
         deaths = sheet.partner_q[partner, : sheet.years]

@@ -1,33 +1,68 @@
-"""A value that cannot be computed is a NaN that carries the serial number of its cause.
+"""A value that cannot be worked out is a NaN that carries its cause in its spare bits.
 
-Arithmetic passes a NaN on unchanged, so a missing rate spoils exactly the results that need it, at no cost
-to the others, and the result still names the table and the age.
+Arithmetic passes a NaN on unchanged. So a missing rate spoils exactly the results that need it, at no cost
+to the others, and each of those results still names the table and the age.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats, Ints
-from kernels.loader.decorators import inner
+from kernels.arrays import Floats
+from kernels.vector.operations import KEPT_BITS, QUIET_NAN
 
-UNKNOWN, TABLE_GAP, NEGATIVE_AMOUNT, UNDEFINED_AMOUNT, IMPOSSIBLE_RATE = range(5)
-CONTRIBUTION = 999  # the subject of a fault in the member's contribution
-_KINDS, _SUBJECTS, _AGES = 5, 1000, 1000
-_PLAIN_NAN = int(np.array(np.nan).view(np.int64))
-
-
-@inner
-def fault(kind: int, subject: int, age: int) -> float:
-    """`subject` is the use of the table, or the slot of the benefit, at fault."""
-    return np.int64(_PLAIN_NAN + (kind * _SUBJECTS + subject) * _AGES + age).view(np.float64)
+UNKNOWN, TABLE_GAP, OPERATION, NEGATIVE_AMOUNT, IMPOSSIBLE_RATE = range(5)
+# Whose formula met the fault: nobody's, the contribution's, each cause's rate, and then each benefit's.
+NOBODY, CONTRIBUTION, FIRST_RATE, FIRST_BENEFIT = 0, 1, 2, 32
+_AGE_BITS, _KIND_BITS = 8, 3
+NO_SERVICE = 2**_AGE_BITS - 1
 
 
-@inner
-def checked(amount: float, negative: float, undefined: float) -> float:
-    return negative if amount < 0.0 else amount if amount < np.inf else undefined
+class Fault(NamedTuple):
+    kind: int
+    detail: int  # the number of the operation, or what `gap` packs
+    owner: int
+    age: int  # at which the owner's formula was worked out
+
+    @property
+    def gap(self) -> tuple[int, int, int]:
+        """The use of the table, and the age and service that it lacks."""
+        rest, service = divmod(self.detail, 2**_AGE_BITS)
+        return *divmod(rest, 2**_AGE_BITS), service
 
 
-def decode(values: Floats) -> tuple[Ints, Ints, Ints]:
-    """Kind, subject and age of each fault."""
-    serial = np.where(np.isnan(values), np.abs(values).view(np.int64) - _PLAIN_NAN, 0)
-    serial[(serial < 0) | (serial >= _KINDS * _SUBJECTS * _AGES)] = 0
-    return serial // (_SUBJECTS * _AGES), serial // _AGES % _SUBJECTS, serial % _AGES
+def of_rate(cause: int) -> int:
+    return FIRST_RATE + cause
+
+
+def of_benefit(number: int) -> int:
+    return FIRST_BENEFIT + number
+
+
+def _nans(kind: int, detail: "int | np.ndarray") -> Floats:
+    return np.asarray(QUIET_NAN + (detail << _KIND_BITS) + kind, np.int64).view(np.float64)
+
+
+def fault(kind: int, detail: int = 0) -> float:
+    return float(_nans(kind, detail))
+
+
+def gaps(use: int, ages: np.ndarray, services: "int | np.ndarray" = NO_SERVICE) -> Floats:
+    """The faults that fill a table's empty cells."""
+    return _nans(TABLE_GAP, (((use << _AGE_BITS) + ages) << _AGE_BITS) + services)
+
+
+def context(owner: int, year: float) -> float:
+    """The code with which `flagged` marks a fault that this owner has met in this year of age."""
+    return (owner * 2.0**_AGE_BITS + year) * 2.0**KEPT_BITS
+
+
+def codes(values: Floats) -> np.ndarray:
+    """A whole number for each value, which is the same for the same fault. `decoded` reads it."""
+    return np.where(np.isnan(values), np.abs(values).view(np.int64) - QUIET_NAN, 0).clip(0)
+
+
+def decoded(code: int) -> Fault:
+    owner_and_age, cause = divmod(code, 2**KEPT_BITS)
+    detail, kind = divmod(cause, 2**_KIND_BITS)
+    return Fault(kind, detail, *divmod(owner_and_age, 2**_AGE_BITS))

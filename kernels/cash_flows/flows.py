@@ -3,26 +3,31 @@
 import math
 from typing import Annotated, NamedTuple
 
-from kernels import claims
-from kernels.annuities.cells import ROLE
+from kernels.annuities.cells import CATEGORY, MEMBER, life_in
 from kernels.annuities.common_age import retire_together
 from kernels.annuities.forms import fill_streams, years_of
-from kernels.annuities.survival import ORIGIN, STREAMS, Sheet, fill_lives
+from kernels.annuities.survival import ORIGIN, Sheet, fill_lives
 from kernels.arrays import Floats, Floats3, Ints, Ints2, Many, Numbers, Record
 from kernels.basis.layout import (
+    ACTIVE,
     COMMON_AGE,
     LAST_AGE,
     NONE,
     PAST,
     SPAN,
-    SPOUSE_WHILE_WAITING,
     YEARS,
     Basis,
     Form,
     Payments,
 )
-from kernels.claims import Dated, Flow
+from kernels.cash_flows import posting
+from kernels.cash_flows.posting import Starting
 from kernels.loader.decorators import inner, kernel
+
+
+class Flow(Record):
+    amount: Annotated[Numbers, 2, YEARS]  # layer, year
+    value: Annotated[Numbers, 2, YEARS]
 
 
 class Pattern(Record):
@@ -38,7 +43,7 @@ class Pattern(Record):
 class Claims(NamedTuple):
     cell_keys: Ints2
     dated_keys: Ints2  # in the order of their cells and payouts
-    dated: Many[Dated]
+    dated: Many[Starting]
     spread_keys: Ints2  # likewise
     spread: Floats3
 
@@ -64,15 +69,15 @@ def spread(
         of_dated, of_spread = _owner(given.dated_keys, dated), _owner(given.spread_keys, spread)
         cell, payout = of_dated if of_dated < of_spread else of_spread
         key, form = given.cell_keys[cell], basis.forms[basis.payouts[payout].form]
-        role = basis.roles[key[ROLE]]
-        fill_lives(basis, role, key, increases, sheet)
-        if role.active and sheet.partners and basis.rules.joint == COMMON_AGE:
+        category = basis.categories[key[CATEGORY]]
+        fill_lives(basis, category, key, increases, sheet)
+        if life_in(key, MEMBER).status == ACTIVE and sheet.partners and basis.rules.joint == COMMON_AGE:
             retire_together(basis, key, increases, sheet)
-        fill_streams(basis, payments, role, form, key, sheet)
+        fill_streams(basis, payments, form, key, sheet)
         for year in range(YEARS):
             pattern.starting[year, 0] = pattern.starting[year, 1] = 0.0
         while _owner(given.dated_keys, dated) == (cell, payout):
-            if form.kind == SPOUSE_WHILE_WAITING:
+            if form.on_death_while_waiting:
                 _add_deaths_while_waiting(given.dated_keys[dated], given.dated[dated], sheet, pattern)
             else:
                 _add_dated(
@@ -96,7 +101,7 @@ def spread(
 
 @inner
 def _owner(keys: Ints2, claim: int) -> tuple[int, int]:
-    return (keys[claim, claims.CELL], keys[claim, claims.PAYOUT]) if claim < len(keys) else (2**62, 0)
+    return (keys[claim, posting.CELL], keys[claim, posting.PAYOUT]) if claim < len(keys) else (2**62, 0)
 
 
 @inner
@@ -106,8 +111,8 @@ def _fill_pattern(basis: Basis, form: Form, start: int, term: int, sheet: Sheet,
         pattern.amount[0, year] = pattern.amount[1, year] = pattern.value[0, year] = pattern.value[
             1, year
         ] = 0.0
-    for stream in range(STREAMS):
-        if not sheet.in_use[stream] or sheet.share[stream, start] == 0.0:
+    for stream in range(sheet.streams):
+        if sheet.share[stream, start] == 0.0:
             continue
         chance = sheet.share[stream, start]
         value = chance * (sheet.together if form.joint else 1.0)
@@ -130,19 +135,19 @@ def _add(pattern: Floats, years: int, weight: float, out: Floats) -> None:
 
 @inner
 def _add_dated(
-    basis: Basis, form: Form, key: Ints, dated: Dated, sheet: Sheet, pattern: Pattern, flow: Flow
+    basis: Basis, form: Form, key: Ints, dated: Starting, sheet: Sheet, pattern: Pattern, flow: Flow
 ) -> None:
     leaves = start = ORIGIN
-    if key[claims.START_AGE] != NONE:
-        leaves, start = key[claims.EXIT_AGE] - sheet.first_age, key[claims.START_AGE] - sheet.first_age
-    if key[claims.START_AGE] > LAST_AGE:
+    if key[posting.START_AGE] != NONE:
+        leaves, start = key[posting.EXIT_AGE] - sheet.first_age, key[posting.START_AGE] - sheet.first_age
+    if key[posting.START_AGE] > LAST_AGE:
         return
-    stops = key[claims.STOP_AGE] != NONE and key[claims.STOP_AGE] <= LAST_AGE
+    stops = key[posting.STOP_AGE] != NONE and key[posting.STOP_AGE] <= LAST_AGE
     _fill_pattern(
         basis,
         form,
         start,
-        key[claims.STOP_AGE] - key[claims.START_AGE] if stops else form.term,
+        key[posting.STOP_AGE] - key[posting.START_AGE] if stops else form.term,
         sheet,
         pattern,
     )
@@ -154,7 +159,7 @@ def _add_dated(
         )
     for layer in range(2):
         for later in range(2):
-            first = min(key[claims.FIRST_YEAR] + later, YEARS)
+            first = min(key[posting.FIRST_YEAR] + later, YEARS)
             for half in range(2):
                 amount, value = (
                     waits * dated.amount[layer, later, half],
@@ -165,11 +170,11 @@ def _add_dated(
 
 
 @inner
-def _add_deaths_while_waiting(key: Ints, dated: Dated, sheet: Sheet, pattern: Pattern) -> None:
+def _add_deaths_while_waiting(key: Ints, dated: Starting, sheet: Sheet, pattern: Pattern) -> None:
     for layer in range(2):
         # Each half of a year has the whole claim, in this valuation year or the next.
         waiting = dated.amount[layer, 0, 0] + dated.amount[layer, 1, 0]
-        for year in range(key[claims.EXIT_AGE] - sheet.first_age, key[claims.STOP_AGE] - sheet.first_age):
+        for year in range(key[posting.EXIT_AGE] - sheet.first_age, key[posting.STOP_AGE] - sheet.first_age):
             pattern.starting[max(year - ORIGIN, 0), layer] += waiting * sheet.waiting_q[year]
             waiting *= 1.0 - sheet.waiting_q[year]
 

@@ -1,6 +1,6 @@
-"""Sorts rows into blocks: members who share a role, sex, class, whole age and retirement age.
+"""Sorts rows into blocks: members who share a category, sex, class, whole age and retirement age.
 
-Such members read the same tables in the same years, so each step of their valuation is a vector loop.
+Such members read the same tables in the same years, so they can be valued side by side.
 """
 
 import math
@@ -12,8 +12,8 @@ from kernels.arithmetic import snap
 from kernels.arrays import Many, Record, Rows
 from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Lives, Rules
 from kernels.loader.decorators import inner, kernel
+from kernels.vector.driver import BLOCK_SIZE
 
-LANES = 256  # the most members in a block
 # Whose annuities a block reads. After the three marital states, whose members all read the same:
 OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 5)
 _SORTS = 5
@@ -24,6 +24,9 @@ _RETIREMENT_AGES = 128
 class Block(Record):
     begin: int  # in `Blocks.order`
     stop: int
+    category: int
+    group: int  # this and the sex are 0 for pensions in payment, which read only their cells
+    sex: int
     sort: int
     depth: int  # the most cells that one of its members blends
 
@@ -37,10 +40,9 @@ class Sorting(NamedTuple):
     """Working arrays, as long as the run of rows that is sorted together."""
 
     low: Rows  # sex, sort and age
-    high: Rows  # class, role and retirement age
+    high: Rows  # class, category and retirement age
     spare: Rows
     counts: Rows  # DIGITS long
-    by_service: int  # whether to put like service together, so that blocks pass its last step sooner
 
 
 @inner
@@ -76,7 +78,7 @@ def _set_sorts(rules: Rules, lives: Lives, first: int, sorts: Rows) -> None:
 
 
 @inner
-def _label(rules: Rules, lives: Lives, roles: int, first: int, low: Rows, high: Rows) -> int:
+def _label(rules: Rules, lives: Lives, categories: int, first: int, low: Rows, high: Rows) -> int:
     """Rows of one block have the same two labels. Returns the greatest high label, or 0 if all agree."""
     _set_sorts(rules, lives, first, low)
     status, sex, age, elapsed = (
@@ -85,14 +87,18 @@ def _label(rules: Rules, lives: Lives, roles: int, first: int, low: Rows, high: 
         lives.age[first:],
         lives.elapsed[first:],
     )
-    role, retirement_age, group = lives.role[first:], lives.retirement_age[first:], lives.group[first:]
+    category, retirement_age, group = (
+        lives.category[first:],
+        lives.retirement_age[first:],
+        lives.group[first:],
+    )
     for at in range(len(low)):
         start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
         working, own = status[at] <= DEFERRED, (sex[at] * _SORTS + low[at]) * (LAST_AGE + 1) + start
         low[at] = own if working else OWN_ANNUITIES * (LAST_AGE + 1)
-        high[at] = role[at] * _RETIREMENT_AGES + retirement_age[at] * working
+        high[at] = category[at] * _RETIREMENT_AGES + retirement_age[at] * working
     for at in range(min(len(low), len(group))):
-        high[at] += group[at] * roles * _RETIREMENT_AGES
+        high[at] += group[at] * categories * _RETIREMENT_AGES
     least = greatest = high[0]
     for at in range(len(low)):
         least, greatest = min(least, high[at]), max(greatest, high[at])
@@ -117,7 +123,7 @@ def _sort_by(labels: Rows, divisor: int, counts: Rows, given: Rows, out: Rows) -
 
 
 @kernel
-def arrange(rules: Rules, lives: Lives, roles: int, sorting: Sorting, blocks: Blocks) -> int:
+def arrange(rules: Rules, lives: Lives, categories: int, sorting: Sorting, blocks: Blocks) -> int:
     """Returns the number of blocks."""
     made = 0
     for first in range(0, len(lives.age), len(sorting.low)):
@@ -125,12 +131,12 @@ def arrange(rules: Rules, lives: Lives, roles: int, sorting: Sorting, blocks: Bl
         low, high, spare = sorting.low[: len(order)], sorting.high[: len(order)], sorting.spare[: len(order)]
         for at in range(len(order)):
             order[at] = spare[at] = at
-        if sorting.by_service:
+        if rules.sort_by_service:  # so that neighbours pass the last anniversary that is cut together
             service = lives.service[first:]
             for at in range(len(order)):
                 low[at] = int(service[at]) if service[at] > 0.0 else 0
             _sort_by(low, 1, sorting.counts, order, spare)
-        greatest = _label(rules, lives, roles, first, low, high)
+        greatest = _label(rules, lives, categories, first, low, high)
         _sort_by(low, 1, sorting.counts, spare, order)
         divisor = 1
         while divisor <= greatest:
@@ -141,12 +147,18 @@ def arrange(rules: Rules, lives: Lives, roles: int, sorting: Sorting, blocks: Bl
         begin = 0
         while begin < len(order):
             leader, stop = order[begin], begin + 1
-            limit = min(begin + LANES, len(order))
+            limit = min(begin + BLOCK_SIZE, len(order))
             while stop < limit and low[order[stop]] == low[leader] and high[order[stop]] == high[leader]:
                 stop += 1
             block = blocks.table[made]
             block.begin, block.stop = first + begin, first + stop
             block.sort = low[leader] // (LAST_AGE + 1) % _SORTS
+            row = first + leader
+            block.category, block.group, block.sex = lives.category[row], 0, 0
+            if lives.status[row] <= DEFERRED:
+                block.sex = lives.sex[row]
+                if len(lives.group):
+                    block.group = lives.group[row]
             made, begin = made + 1, stop
         for at in range(len(order)):
             order[at] += first

@@ -185,6 +185,7 @@ def contents(folder):
 def test_a_replace_that_fails_at_any_step_leaves_one_whole_set(out, monkeypatch, has_links):
     (out / "report.html").write_text('<meta name="written_by" content="pension-valuation">')
     old, replace, left = contents(out), os.replace, [0]
+    valuation.value(census(), config(output={"cash_flows": True}))  # so that no kernel is cached meanwhile
 
     def failing(*paths):
         left[0] -= 1

@@ -5,6 +5,7 @@ import datetime
 import math
 from collections.abc import Iterator
 
+from inputs import limits
 from inputs.errors import InputError
 from inputs.files import dates
 from inputs.settings import formula_tree as tree
@@ -34,6 +35,7 @@ class Formulas:
         self.of_leavers: set[str] = set()  # the columns of formulas that can read nothing else
         self.written: list[Node] = []  # every node, as it was parsed
         self._errors: list[str] = []
+        self._lowered_nodes: dict[Node, Node] = {}  # so that formulas which share a part still do
 
         for benefit in plan.benefits:
             for key in _OF_BENEFIT:
@@ -56,18 +58,19 @@ class Formulas:
             raise InputError("\n".join(dict.fromkeys(self._errors)))
         self.nodes = tree.walk(*self.trees.values())
         self.names = tree.names_in(*self.trees.values())
-        self.periods = sorted({int(node.number) for node in self.nodes if node.operation == "average_pay"})
+        periods = (int(node.number) for node in self.nodes if node.operation == "average_pay")
+        self.periods_as_written = [*dict.fromkeys(periods)]
+        self.periods = sorted(self.periods_as_written)
+        # The operations that can fail for a member, and the number of each in that list.
+        self.operations = [*{node.source: node for node in self.nodes if node.source}.values()]
+        self.fallible = {node.source: number for number, node in enumerate(self.operations)}
+        if _distinct_operations(self.nodes) > limits.FORMULA_STEPS:
+            cause = f"the plan's formulas pass the limit of {limits.FORMULA_STEPS:,} operations"
+            raise InputError(f"{source}: {cause}. Simplify them.")
 
     @property
     def reads_pay(self) -> bool:
         return bool(self.periods or self.names & {"pay", "career_pay", "career_average_pay"})
-
-    @property
-    def known_today(self) -> list[Node]:
-        """The increases and start ages that can be worked out from the census alone."""
-        owners = [None, *self._settings.plan.benefits]
-        found = [self.of(owner, key) for owner in owners for key in ("pension_increase", "start_age")]
-        return [formula for formula in found if formula and is_known_today(formula)]
 
     def of(self, benefit: Benefit | None, key: str) -> Node | None:
         """A benefit's own formula, or else the plan's. None if the setting is not a formula."""
@@ -95,7 +98,9 @@ class Formulas:
                 if node.column and (key, node.name) != ("death_grant", "pension"):
                     self.columns.setdefault(node.column, node)
                     self.of_leavers |= {node.name} if key in _OF_LEAVERS else set()
-            self.trees[text] = tree.rewritten(parsed, self._lowered)
+            self.trees[text] = tree.rewritten(
+                parsed, lambda node: self._lowered_nodes.setdefault(node, self._lowered(node))
+            )
 
     def _check(self, node: Node, key: str, place: str) -> None:
         at_exit = node.operation in ("name", "average_pay", "annuity", "table", "year")
@@ -140,14 +145,24 @@ class Formulas:
             year = Node("floor", node.operands[:1]) if node.operands else self._lowered(Node("year"))
             known = sorted((float(key), value) for key, value in spec["by_year"].items())
             beyond = Node("max", (Node("-", (year, tree.number(known[-1][0]))), tree.ZERO))
-            value = Node("lookup", (year,), table=((-math.inf, known[0][1]), *known[1:]))
+            value = Node("lookup", (year,), table=((-math.inf, known[0][1]), *known[1:]), source=node.source)
             return (
                 Node("*", (value, Node("**", (tree.number(1 + spec["growth"]), beyond))))
                 if spec["growth"]
                 else value
             )
         keys = (node.operands * 2)[:2] or (tree.name("age"), tree.name("service"))
-        return Node("read", keys, number=FORMULA_TABLES + self.tables.index(node.name))
+        return Node("read", keys, number=FORMULA_TABLES + self.tables.index(node.name), source=node.source)
+
+
+def _distinct_operations(nodes: list[Node]) -> int:
+    numbers: dict[Node, int] = {}
+    distinct: dict[tuple[object, ...], int] = {}
+    for node in nodes:
+        operands = tuple(numbers[operand] for operand in node.operands)
+        key = operands, node.operation, node.number, node.name, node.table, node.column
+        numbers[node] = distinct.setdefault(key, len(distinct))
+    return sum(bool(operands) for operands, *_ in distinct)
 
 
 def _is_series(spec: object) -> bool:

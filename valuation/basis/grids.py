@@ -59,6 +59,11 @@ def _hire_ages() -> tuple[np.ndarray, np.ndarray]:
     return keys // 2, (keys + 1) // 2
 
 
+def services(rows: int) -> np.ndarray:
+    """The completed service in each cell of a grid with this many rows. The first has the longest."""
+    return np.vstack([AGES, np.maximum(AGES - _hire_ages()[1][:, None], 0)])[:rows]
+
+
 def _by_service(rates: Floats2) -> Grid:
     """From rates by age and completed service."""
     service = np.maximum(AGES - _hire_ages()[1][:, None], 0)

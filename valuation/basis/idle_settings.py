@@ -69,7 +69,7 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
         or settings.output.future_pay
         or {*settings.funding.compare, settings.funding.method} & {"ean", *POOLED_METHODS}
     )
-    spouses = resolved.plan.roles.pays_spouses.any() or "married" in formulas.names
+    spouses = resolved.plan.category_records.pays_spouses.any() or "married" in formulas.names
     disabled = "disabled" in statuses or any(
         "disability" in own.on and own.form != "lump_sum" for own in plan.benefits
     )

@@ -1,6 +1,6 @@
 """When in a year a pension's instalments fall."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,16 @@ MONTHS = 12
 CONTINUOUS = 1e6  # instalments a year
 ON_DEATH = "on death"  # in place of a frequency: one payment, in mid-year
 _POINTS_A_MONTH = 3  # of Gauss's quadrature
+
+
+class Timing(NamedTuple):
+    """The fields of a `layout.Form` that time its payments."""
+
+    schedule: int
+    arrears: bool
+    per_year: float
+    steps: int
+    first_half: float
 
 
 def per_year(frequency: Any) -> float:
@@ -62,20 +72,15 @@ class Schedules:
         self._schedules: list[dict[str, int]] = []
         self._instalments: list[dict[str, float]] = []
 
-    def terms(self, frequency: Any, arrears: bool) -> dict[str, Any]:
-        """The fields of a `Form` that time its payments."""
+    def timing(self, frequency: Any, arrears: bool) -> Timing:
         if frequency not in self._numbers:
             self._numbers[frequency] = len(self._schedules)
             self._schedules += [self._schedule(frequency, late) for late in (False, True)]
-        own = self._schedules[self._numbers[frequency] + arrears]
-        instalments = self._instalments[own["first"] : own["stop"]]
-        return {
-            "schedule": self._numbers[frequency],
-            "arrears": arrears,
-            "per_year": per_year(frequency),
-            "steps": int(min(per_year(frequency), MONTHS)),
-            "first_half": round(sum(each["size"] for each in instalments if not each.get("half")), 14),
-        }
+        schedule = self._schedules[self._numbers[frequency] + arrears]
+        instalments = self._instalments[schedule["first"] : schedule["stop"]]
+        first_half = round(sum(each["size"] for each in instalments if not each.get("half")), 14)
+        steps = int(min(per_year(frequency), MONTHS))
+        return Timing(self._numbers[frequency], arrears, per_year(frequency), steps, first_half)
 
     def _schedule(self, frequency: Any, arrears: bool) -> dict[str, int]:
         first = len(self._instalments)

@@ -1,7 +1,7 @@
 """Gathers every table, for each sex and class, into the arrays that the kernels read."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +16,7 @@ from inputs.settings.settings_file import Config
 from inputs.settings.values import CAUSES
 from kernels import arrays
 from kernels.arrays import Floats2
-from kernels.basis import layout
-from kernels.basis.faults import TABLE_GAP, fault
+from kernels.basis import faults, layout
 from kernels.basis.layout import LAST_AGE, NONE, Source, Tables
 from valuation.basis import grids
 from valuation.basis.classes import Classes, columns_of
@@ -224,30 +223,40 @@ class Rates:
             return grid.rates + change.salary_growth_change
         return grid.rates * multipliers.get(use, 1.0)
 
-    def tables(self, change: Scenario, routine_of: Callable[[Node, int], int]) -> Tables:
-        """`routine_of` assembles a formula, for a cause."""
+    def changes_to(self, source: int, change: Scenario | None) -> tuple[float, ...]:
+        """What a scenario does to a table of exits. Scenarios that agree on it can share the table."""
+        if change is None:
+            return ()
+        mortality, withdrawal = change.mortality_multiplier, change.withdrawal_multiplier
+        if self._config.settings.assumptions.service_table:
+            return mortality, withdrawal
+        by_use = {layout.DEATH: mortality, layout.MORTALITY: mortality, layout.WITHDRAWAL: withdrawal}
+        return (by_use.get(self.sources[source][0], 1.0),)
+
+    def changed(self, source: int, change: Scenario | None = None) -> Floats2:
+        """A table's rates in a scenario. Where it has none, it has a fault that names it."""
+        use, grid = self.sources[source]
+        grid = grid if isinstance(grid, Grid) else _NOTHING
+        rates = grid.rates if change is None else self._changed(use, grid, change)
+        if not np.isnan(rates).any():
+            return rates
+        # At an age that the table has, it is the service that it lacks.
+        services = np.where(np.isnan(rates).all(axis=0), faults.NO_SERVICE, grids.services(len(rates)))
+        return np.where(np.isnan(rates), faults.gaps(use, AGES, services), rates)
+
+    def tables(self, change: Scenario) -> Tables:
+        """For the annuities. A rate that is a formula has an empty table here."""
         rows: list[Floats2] = []
         trends: dict[int, Floats2] = {}
         sources: list[dict[str, Any]] = []
         first_row = 0
-        for use, source in self.sources:
-            if isinstance(source, Node):
-                names = formula_tree.names_in(source)
-                multiplier = change.withdrawal_multiplier if use == layout.WITHDRAWAL else 1.0
-                by_service = "service" in names and not names & {"age", "age in piece"}
-                own = {"routine": routine_of(source, use), "multiplier": multiplier, "by_service": by_service}
-                sources.append({"trend": NONE, **own})
-                continue
-            rates = self._changed(use, source, change)
-            if np.isnan(rates).any():
-                gaps = [fault(TABLE_GAP, use, age) for age in AGES.tolist()]
-                rates = np.where(np.isnan(rates), gaps, rates)
-            if source.trend is not None:
+        for number, (_, source) in enumerate(self.sources):
+            rows.append(self.changed(number, change))
+            trend = NONE
+            if isinstance(source, Grid) and source.trend is not None:
                 trends.setdefault(id(source.trend), source.trend)
-            trend = NONE if source.trend is None else list(trends).index(id(source.trend))
-            own = {"row": first_row, "select": source.is_select, "by_service": "service" in source.keys}
-            sources.append({"trend": trend, "routine": NONE, **own})
-            rows.append(rates)
-            first_row += len(rates)
+                trend = list(trends).index(id(source.trend))
+            sources.append({"row": first_row, "select": len(rows[-1]) > 1, "trend": trend})
+            first_row += len(rows[-1])
         through_time = np.array(list(trends.values())).reshape(-1, len(AGES), TREND_TIMES)
         return Tables(np.vstack(rows), through_time, arrays.many(Source, sources), self.chosen)

@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
-from kernels.basis.layout import MOST_SUMS
 
+MOST_SUMS = 8  # of age + service, at which years are cut
 _STEPPED = ("<", "<=", "==", "floor", "lookup", "read")
 # a × age + b × service + c
 _Line = tuple[float, float, float]

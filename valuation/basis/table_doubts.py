@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from inputs.settings.sections import Settings
+from kernels.annuities import streams
 from kernels.arrays import Shorts
 from kernels.basis import layout
 from valuation.basis.grids import Grid
@@ -21,21 +22,21 @@ _FOLLOWERS = {
 _PLAUSIBLE_AT_60 = (8, 40)
 
 
-def _tables_in_use(resolved: Resolved, roles: Iterable[int]) -> list[int]:
-    """Those on which members with these roles, or their spouses, are paid a pension."""
+def _tables_in_use(resolved: Resolved, categories: Iterable[int]) -> list[int]:
+    """Those on which members with these categories, or their spouses, are paid a pension."""
     uses = set()
-    for role in (resolved.plan.roles[number] for number in roles):
-        forms = resolved.plan.forms[role.first_form : role.stop_form]
-        uses |= {*forms.table[forms.kind == layout.LIFE_PENSION].tolist()}
-        uses |= {layout.SPOUSE_MORTALITY} if role.pays_spouses else set()
+    for category in (resolved.plan.category_records[number] for number in categories):
+        forms = resolved.plan.forms[category.first_form : category.stop_form]
+        uses |= {*forms.table[forms.annuitant == streams.MEMBER].tolist()}
+        uses |= {layout.SPOUSE_MORTALITY} if category.pays_spouses else set()
     return sorted(uses)
 
 
-def ending_early(resolved: Resolved, roles: Shorts) -> Iterator[str]:
+def ending_early(resolved: Resolved, categories: Shorts) -> Iterator[str]:
     last_ages = resolved.rates.last_ages.min(axis=(0, 1))
     if last_ages[[*_FOLLOWERS]].min() >= _OLD_AGE:
         return
-    for use in _tables_in_use(resolved, np.unique(roles)):
+    for use in _tables_in_use(resolved, np.unique(categories)):
         if use in _FOLLOWERS and last_ages[use] < _OLD_AGE:
             yield (
                 f"{resolved.rates.setting_of(use)}, which {_FOLLOWERS[use]} follow, "

@@ -117,19 +117,19 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
 
 
 def benefits(model: Model, batch: Batch, valued: Valued, cost: Cost) -> pl.DataFrame:
-    status, plan_slots = valued.members.lives.status, len(model.slot_names) - 2
+    status, in_plan = valued.members.lives.status, len(model.benefit_names) - 2
     held = np.column_stack(
-        [*[status == layout.ACTIVE] * plan_slots, status > layout.DEFERRED, status == layout.DEFERRED]
+        [*[status == layout.ACTIVE] * in_plan, status > layout.DEFERRED, status == layout.DEFERRED]
     )
-    row, slot = np.nonzero(held)
+    row, benefit = np.nonzero(held)
     values = {
-        name: valued.members.scaled(column)[slot, row]
+        name: valued.members.scaled(column)[benefit, row]
         for name, column in (("pvfb", valued.pvfb), ("nc", cost.nc), ("al", cost.al))
     }
     frame = pl.DataFrame(
         {
             "member_id": batch.identities["member_id"].gather(row),
-            "benefit": _named(slot.astype(np.int8), tuple(model.slot_names)),
+            "benefit": _named(benefit.astype(np.int8), tuple(model.benefit_names)),
             **values,
         }
     )

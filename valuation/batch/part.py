@@ -14,12 +14,12 @@ from inputs.census.batch import Batch
 from inputs.census.problems import Problems
 from inputs.census.reader import Census, Part
 from kernels.arrays import Floats
+from kernels.service.sums import Wanted
 from outputs import parquet, stores
 from valuation.batch import joint_links, member_files, repeated_ids, totals
 from valuation.batch.shuffle import Piece, Records
 from valuation.pricing import census_fit, cost_methods, faults, lives, row_doubts, schedule, solvency
 from valuation.pricing.cost_methods import Cost, Valued, total
-from valuation.pricing.engine import Wanted
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
 from valuation.pricing.model import Model, canonical
@@ -137,7 +137,7 @@ class Job:
         for name, engine in engines.items():
             columns = cost_methods.pool_columns(engine, members, model.pooled, model.settings.funding)
             pools |= {(name, key): column for key, column in columns.items()}
-        faults.report(model, members.lives, pools.values(), problems)
+        faults.report(model, pools.values(), problems)
         return (
             {}
             if problems.bad.any()
@@ -169,14 +169,14 @@ class Job:
             outcome.claims = self._claims(batch, valued, pooled_rates[BASE])
         cost = valued.cost(model.method, pooled_rates[BASE])
         if self.only_extra and self.extra is not None:
-            faults.report(model, members.lives, [total(cost.al)], batch.problems)
+            faults.report(model, [total(cost.al)], batch.problems)
             outcome.extra = (
                 None if batch.problems.bad.any() else self.extra(batch, valued, pooled_rates[BASE])
             )
             return
         columns = self._columns(valued, cost, pooled_rates[BASE])
         others = self._scenarios(valued, pooled_rates)
-        faults.report(model, members.lives, [*columns.values(), *others.values()], batch.problems)
+        faults.report(model, [*columns.values(), *others.values()], batch.problems)
         if batch.problems.bad.any():
             return
 
@@ -271,7 +271,9 @@ def _wanted(model: Model) -> Wanted:
 
 
 def _main_columns(valued: Valued, cost: Cost) -> dict[str, Floats]:
-    pvfb, nc, al = (valued.members.scaled(total(by_slot)) for by_slot in (valued.pvfb, cost.nc, cost.al))
+    pvfb, nc, al = (
+        valued.members.scaled(total(by_benefit)) for by_benefit in (valued.pvfb, cost.nc, cost.al)
+    )
     return {"pvfb": pvfb, "pvfnc": pvfb - al, "nc": nc, "al": al}
 
 
@@ -281,4 +283,4 @@ def _report_by_member(model: Model, members: Members, years: schedule.Schedule, 
         if wrong.any():
             by_member = np.zeros(len(problems.bad))
             by_member[years.row[wrong]] = column[wrong]
-            faults.report(model, members.lives, [by_member], problems)
+            faults.report(model, [by_member], problems)

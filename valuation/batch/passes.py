@@ -40,7 +40,7 @@ def batch_rows(model: Model) -> int:
     if output.schedule:
         return SCHEDULE_BATCH_ROWS
     if output.benefits:
-        return BATCH_ROWS // max(len(model.slot_names) // 2, 4)
+        return BATCH_ROWS // max(len(model.benefit_names) // 2, 4)
     several_sums = (
         model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )
@@ -202,7 +202,7 @@ class Passes:
         return list(self.executor.map(link, range(buckets)))
 
     def _pass(self, job: Job) -> Tally:
-        tally = Tally(Ledger(self.model.engine.priced, self.model.engine.slots))
+        tally = Tally(Ledger(self.model.engine.priced, self.model.engine.benefits))
         store = self.store if job.pooled_rates is not None else None
         if self.executor.shared and isinstance(store, FolderStore):
             job, store = dataclasses.replace(job, parts=Parts.of(store.draft)), None

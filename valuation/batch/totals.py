@@ -11,10 +11,10 @@ from kernels import arrays
 from kernels.arrays import Floats, Floats2, Ints
 from kernels.basis.layout import LAST_AGE
 from kernels.census import totals
-from kernels.general_sum import Sums
 from valuation.batch import result_names
 from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
+from valuation.pricing.sums import Sums
 
 FOR_ACCOUNTS = "\x00"
 

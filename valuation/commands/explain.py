@@ -17,10 +17,10 @@ from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from inputs.settings.values import CAUSES
 from kernels.basis import layout
+from kernels.service.sums import Wanted
 from valuation.batch.passes import BATCH_ROWS
 from valuation.commands import opening
 from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, split_of, total
-from valuation.pricing.engine import Wanted
 
 _LABELS = {"member_id": pl.String, "benefit": pl.String, "exit": pl.String, "year": pl.Int64}
 FACTORS = ("age", "pay", "in_service", "chance", "amount", "annuity", "discount")
@@ -33,22 +33,23 @@ def _rows(
 ) -> pl.DataFrame:
     members, unit_credit = valued.members, valued.method in UNIT_CREDIT
     lives, heads = members.lives, members.scaled(np.ones(1))[0]
-    exits = valued.engine.exits(lives, Wanted(split=split_of(valued.method)))[1]
+    exits = valued.engine.exits(lives, Wanted(split=split_of(valued.method)))
     payouts: Any = valued.engine.basis.payouts
-    exits = exits[np.argsort(exits.time, kind="stable")]
-    slot, cause = payouts.slot[exits.payout], payouts.cause[exits.payout]
+    is_exit = payouts.cause[exits.payout] != layout.ANNIVERSARY
+    exits = exits[np.lexsort((exits.payout, is_exit, exits.year_of_age, exits.time))]
+    benefit, cause = payouts.reported_as[exits.payout], payouts.cause[exits.payout]
     # An award that is not due on this anniversary is no exit.
     listed = (cause != layout.ANNIVERSARY) | (exits.amount != 0)
-    exits, slot, cause = exits[listed], slot[listed], cause[listed]
+    exits, benefit, cause = exits[listed], benefit[listed], cause[listed]
     annuity = np.nan_to_num(exits.annuity)
     weight = heads * exits.chance * exits.discount * annuity
     value, cost = weight * exits.amount, valued.cost(valued.method, pooled_rates)
     if unit_credit:
         past, this_year = weight * exits.earned, weight * (exits.earned_next - exits.earned)
     else:
-        past, this_year = (value * ratio(part, valued.pvfb)[slot, 0] for part in (cost.al, cost.nc))
+        past, this_year = (value * ratio(part, valued.pvfb)[benefit, 0] for part in (cost.al, cost.nc))
     causes = [*CAUSES, "service"] if lives.status[0] == layout.ACTIVE else [CAUSES[0], "", "", "none"]
-    labels = [member_id] * len(exits), [names[own] for own in slot], [causes[own] for own in cause]
+    labels = [member_id] * len(exits), [names[own] for own in benefit], [causes[own] for own in cause]
     # An exit at a year's very end belongs to that year.
     year = np.where(exits.at_close, np.ceil(exits.time) - 1, np.floor(exits.time)).astype(np.int64)
     factors = (
@@ -110,7 +111,7 @@ def explain(
     config = opening.without_extras(config)
     with opening.opened(census, config, options) as passes:
         wanted = _status_of(passes.census, str(member).strip())
-        passes.extra = functools.partial(_explained, wanted, passes.model.slot_names)
+        passes.extra = functools.partial(_explained, wanted, passes.model.benefit_names)
         rows = pl.concat(passes.run().extras)
         rejected = passes.rejects.by_row().filter(member_id=wanted[0])
         if len(rejected):

@@ -14,7 +14,7 @@ from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
 from kernels import arrays
 from kernels.basis import layout
-from kernels.claims import TOTAL
+from kernels.cash_flows.posting import TOTAL
 from valuation.arguments import Date, Interest, Table
 from valuation.batch import member_files
 from valuation.pricing import commutation, commutation_file, faults, lives
@@ -124,12 +124,12 @@ def annuity(
     )
     valued = Valued(model.engine, member, "puc")
     problems = Problems(pl.DataFrame({"row": [1], "member_id": [""], "joint_id": [""]}), {})
-    faults.report(model, member.lives, valued.pvfb, problems)
+    faults.report(model, valued.pvfb, problems)
     if problems.bad.any():
         raise InputError(problems.frame()["reason"][0])
     if not deferred and term is None:
         return float(valued.pvfb[0, 0])
-    ledger = Ledger(model.engine.priced, model.engine.slots)
+    ledger = Ledger(model.engine.priced, model.engine.benefits)
     for claims in valued.claims({}):
         ledger.add(claims)
     by_year = ledger.flows().value[TOTAL].sum(axis=0)

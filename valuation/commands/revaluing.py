@@ -91,7 +91,7 @@ def opening_of(census: pl.DataFrame, config: Config, rates: Rates, span: Period)
     rate = None
     if passes.collects_claims:
         rate = accounts.single_rate(
-            model.engine.discount, cash_flows.frame(tally.ledger.flows(), model.slot_names, 0)
+            model.engine.discount, cash_flows.frame(tally.ledger.flows(), model.benefit_names, 0)
         )
     pooled = (passes.pooled_rates or {}).get(BASE, {})
     return Opening(columns, pooled, model.engine.discount, rate, any(tally.extras))

@@ -54,7 +54,7 @@ def at_hire(members: Members) -> Members:
 def intake(model: Model, batch: Batch, members: Members, pooled_rates: Mapping[str, float]) -> Group:
     valued, ledger = (
         Valued(model.engine, at_hire(members), model.method),
-        Ledger(model.engine.priced, model.engine.slots),
+        Ledger(model.engine.priced, model.engine.benefits),
     )
     for claims in valued.claims(pooled_rates):
         ledger.add(claims)

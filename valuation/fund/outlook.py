@@ -8,7 +8,7 @@ import numpy as np
 from inputs.census.batch import Batch
 from kernels.arrays import Floats, Floats2
 from kernels.basis.layout import YEARS
-from kernels.claims import TOTAL
+from kernels.cash_flows.posting import TOTAL
 from valuation.basis import interest
 from valuation.pricing import schedule
 from valuation.pricing.cost_methods import Valued
@@ -72,7 +72,7 @@ def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping
     retiring = retiring.replaced(heads=retiring.scaled(interest.discount_at(engine.discount, to_go)))
     discount = interest.discount_factors(engine.discount)[:YEARS]
     for year in np.unique(retires).tolist():
-        ledger = Ledger(engine.priced, engine.slots)
+        ledger = Ledger(engine.priced, engine.benefits)
         for claims in Valued(engine, retiring.take(np.flatnonzero(retires == year)), "puc").claims({}):
             ledger.add(claims)
         paid = ledger.flows().value[TOTAL].sum(axis=0)

@@ -57,7 +57,7 @@ def frames(
         files["funding"] = pl.DataFrame([repeated["funding"]])
     if model.has_cash_flows:
         whole_plan = cash_flows.checked(tally.ledger, model.config.warnings)
-        files["cash_flows"] = cash_flows.frame(whole_plan, model.slot_names, sums["unallocated"])
+        files["cash_flows"] = cash_flows.frame(whole_plan, model.benefit_names, sums["unallocated"])
     if model.scenarios:
         measures = ("pvfb", "nc", "al")
         rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]
@@ -77,7 +77,7 @@ def frames(
         files["ias19"] = accounts.ias19(model, for_accounts, files["cash_flows"])
     if settings.output.ias19 and settings.output.group_by:
         ledgers = tally.group_ledgers or {}
-        flows = {key: cash_flows.frame(own.flows(), model.slot_names, 0) for key, own in ledgers.items()}
+        flows = {key: cash_flows.frame(own.flows(), model.benefit_names, 0) for key, own in ledgers.items()}
         files["ias19_groups"] = accounts.ias19_groups(model, for_accounts, files["cash_flows"], flows or None)
     if passes.skip_bad_rows:
         files["rejects"] = passes.rejects.by_row()

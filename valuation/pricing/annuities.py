@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from kernels import arrays
 from kernels.annuities import cells, columns
 from kernels.annuities.cells import Cells, Placed
 from kernels.annuities.survival import Sheet
-from kernels.arrays import Floats2
+from kernels.arrays import Floats, Floats2, Ints
 from kernels.basis import layout
 from kernels.basis.layout import Basis, Lives
 from kernels.census import blocks
-from kernels.census.blocks import LANES, Block, Blocks
-from kernels.loading import Members
+from kernels.census.blocks import OWN_ANNUITIES, Block, Blocks
+from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import Registry, new_registry
 from valuation.basis.resolve import Priced
 
@@ -25,6 +25,7 @@ COLUMN_BYTES = 160_000_000  # for one thread, over all scenarios
 _MOST_CELLS = 1 << 17
 # Rows that are sorted together where each is soon valued: few enough to stay in the processor's cache.
 _SHORT_RUN = 1 << 15
+FEW_ROWS = 10_000  # for fewer, compiling a kernel takes longer than running it
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,20 @@ def variant_of(change: Scenario) -> Variant:
     return Variant(change.mortality_multiplier, change.interest_change)
 
 
+class Arranged(NamedTuple):
+    """Lives in their blocks, with the annuity cells that each of them reads."""
+
+    lives: Lives
+    blocks: Blocks
+    cells: Cells
+    placed: Placed
+
+
 @dataclass
 class _Store:
     registry: Registry
-    offsets: np.ndarray  # the two kinds that `Cells` has
+    offset: Ints
+    at_birth: Floats
     columns: Floats2  # by variant
     sheet: Sheet = field(default_factory=lambda: arrays.one(Sheet))
     built: dict[Variant, int] = field(default_factory=dict)
@@ -61,28 +72,30 @@ def most_partners(lives: Lives) -> int:
 
 def _depth(basis: Basis, lives: Lives) -> int:
     """The most cells that one row can blend."""
-    roles: Any = basis.roles
+    categories: Any = basis.categories
     optional = sum(
         len(column) > 0 for column in (lives.guarantee, lives.term, lives.delay, lives.before_rise)
     )
     moved = len(lives.elapsed) > 0 and bool(basis.rules.time_matters)
-    return max(
-        2 + bool(roles.pays_spouses.any()) + moved + optional + most_partners(lives), cells.USUAL_DEPTH
-    )
+    most = 2 + bool(categories.pays_spouses.any()) + moved + optional + most_partners(lives)
+    return min(depth for depth in cells.DEPTHS if depth >= most)
 
 
 def _arranged(basis: Basis, lives: Lives) -> Blocks:
     rows = len(lives.age)
-    run = max(rows if basis.roles[0].pays_early else min(rows, _SHORT_RUN), 1)
+    run = max(rows if basis.categories[0].pays_early else min(rows, _SHORT_RUN), 1)
     low, high, spare = np.empty((3, run), np.uint32)
     # A large array costs nothing until it is written.
     made = Blocks(np.empty(rows, np.uint32), np.empty(rows, arrays.dtype_of(Block)))
-    sorting = blocks.Sorting(
-        low, high, spare, np.empty(blocks.DIGITS, np.uint32), by_service=basis.rules.last_service_step >= 0
-    )
-    count = blocks.arrange(basis.rules, lives, len(basis.roles), sorting, made)
-    table: Any = made.table
-    return Blocks(made.order, table[:count])
+    sorting = blocks.Sorting(low, high, spare, np.empty(blocks.DIGITS, np.uint32))
+    count = blocks.arrange(basis.rules, lives, len(basis.categories), sorting, made)
+    table: Any = made.table[:count]
+    if rows < FEW_ROWS:
+        # Those who could share cells are placed one by one, if others are. Then one kernel serves them all.
+        for category in np.unique(table["category"][table["sort"] >= OWN_ANNUITIES]):
+            among = table["category"] == category
+            table["sort"][among] = table["sort"][among].max()
+    return Blocks(made.order, table)
 
 
 class Annuities:
@@ -94,20 +107,22 @@ class Annuities:
         return Annuities, (self.variants, self._room)
 
     def _store(self, basis: Basis, lives: Lives, depth: int) -> _Store:
-        roles: Any = basis.roles
+        categories: Any = basis.categories
         width = cells.INCREASES + len(lives.increases) + most_partners(lives) * cells.LIFE_FIELDS
         budget = int(self._room * COLUMN_BYTES) // 8 // len(self.variants)
-        one_block = LANES * depth * int(roles.width.max()) * (layout.LAST_AGE + 3)
+        one_block = BLOCK_SIZE * depth * int(categories.width.max()) * (layout.LAST_AGE + 3)
         kept: _Store | None = getattr(self._kept, "store", None)
         if kept is None or kept.registry.keys.shape[1] < width or kept.columns.shape[1] < budget + one_block:
             width = max(width, kept.registry.keys.shape[1] if kept else 0)
-            capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + LANES * cells.MOST_DEPTH
+            capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + BLOCK_SIZE * cells.MOST_DEPTH
             held = np.empty((len(self.variants), budget + 2 * one_block))
-            kept = _Store(new_registry(capacity, width), np.zeros((2, capacity + 1), np.int64), held)
+            kept = _Store(
+                new_registry(capacity, width), np.zeros(capacity + 1, np.int64), np.zeros(capacity), held
+            )
             self._kept.store = kept
         return kept
 
-    def placed(self, priced: Mapping[Variant, Priced], lives: Lives) -> Iterator[tuple[Members, Floats2]]:
+    def placed(self, priced: Mapping[Variant, Priced], lives: Lives) -> Iterator[tuple[Arranged, Floats2]]:
         """The lives, and each variant's columns: all at once, or in turns if the store is too small.
 
         The first variant weighs the cells. Only a pension in payment has weights that depend on it.
@@ -115,14 +130,14 @@ class Annuities:
         variant = next(iter(priced))
         basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
         store = self._store(basis, lives, depth)
-        held = Cells(store.registry, store.offsets[0], store.offsets[1], store.columns[0])
+        held = Cells(store.registry, store.offset, store.at_birth, store.columns[0])
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
         )
         if store.lives is not lives:
             store.lives, store.placements = lives, {}
 
-        def filled(arranged: Blocks, placed: Placed) -> tuple[Members, Floats2]:
+        def filled(arranged: Blocks, placed: Placed) -> tuple[Arranged, Floats2]:
             for each, own in priced.items():
                 first, out = store.built.get(each, 0), store.columns[self.variants.index(each)]
                 if first < store.registry.size[0]:
@@ -135,14 +150,14 @@ class Annuities:
                         store.sheet,
                     )
                     store.built[each] = int(store.registry.size[0])
-            return Members(lives, arranged, held, placed), store.columns
+            return Arranged(lives, arranged, held, placed), store.columns
 
         if weights in store.placements:
             yield filled(*store.placements[weights])
             return
         order, waiting = _arranged(basis, lives)
         table: Any = waiting
-        placed = Placed(np.empty((depth, len(order)), np.uint32), np.empty((depth, len(order))))
+        placed = Placed(*np.empty((2, depth, len(order))))
         key, fractions = np.zeros(store.registry.keys.shape[1], np.int64), arrays.one(cells.Fractions)
         while len(table):
             done = cells.locate(basis, lives, Blocks(order, table), held, key, fractions, placed)

@@ -6,7 +6,7 @@ import polars as pl
 from inputs.errors import Warnings
 from inputs.settings.sections import UNALLOCATED
 from kernels.arrays import Floats
-from kernels.claims import PAST_SERVICE, TOTAL
+from kernels.cash_flows.posting import PAST_SERVICE, TOTAL
 from valuation.pricing.ledger import Flows, Ledger
 
 MOST_ADJUSTMENT = 0.01
@@ -28,15 +28,15 @@ def checked(ledger: Ledger, warnings: Warnings) -> Flows:
 def frame(flows: Flows, names: list[str], unallocated: float) -> pl.DataFrame:
     """`unallocated` is the liability, under a level method, of members who are due no payment."""
     amount, value = flows.amount, flows.value
-    year, slot = np.nonzero((amount[TOTAL] != 0).T | (amount[PAST_SERVICE] != 0).T)
+    year, benefit = np.nonzero((amount[TOTAL] != 0).T | (amount[PAST_SERVICE] != 0).T)
     columns: dict[str, Floats] = {
         "amount": amount[TOTAL],
         "present_value": value[TOTAL],
         "past_service_amount": amount[PAST_SERVICE],
         "past_service_present_value": value[PAST_SERVICE],
     }
-    figures = {name: column[slot, year] for name, column in columns.items()}
-    rows = pl.DataFrame({"year": year, "benefit": pl.Series(names).gather(slot), **figures})
+    figures = {name: column[benefit, year] for name, column in columns.items()}
+    rows = pl.DataFrame({"year": year, "benefit": pl.Series(names).gather(benefit), **figures})
     if not unallocated:
         return rows
     first = pl.DataFrame([(0, UNALLOCATED, 0.0, 0.0, unallocated, unallocated)], rows.schema, orient="row")

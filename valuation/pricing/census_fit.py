@@ -21,8 +21,8 @@ from kernels.basis import layout
 from kernels.basis.layout import Lives
 from valuation.basis import idle_settings, plan_doubts, table_doubts
 from valuation.basis.classes import Classes
+from valuation.basis.forms import CensusShape
 from valuation.basis.formulas import Formulas
-from valuation.basis.payouts import CensusShape
 from valuation.basis.rates import LIFE_TABLES, Rates
 from valuation.pricing.model import Model
 

@@ -1,12 +1,12 @@
 """The cost methods: each splits the general sum between the past, this year and the future.
 
 A unit credit method reads the split from the sum itself. Every other method sets a `Premium`, and then
-al = pvfb − the value of the premiums still to come. All figures here are per head, by (slot, row).
+al = pvfb − the value of the premiums still to come. All figures here are per head, by (benefit, row).
 """
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -15,12 +15,12 @@ from inputs.settings.fund_sections import POOLED_METHODS, Funding
 from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2, Floats3, Ints
 from kernels.basis import layout
-from kernels.general_sum import Sums
-from kernels.lanes import HORIZONS
-from valuation.pricing.engine import Engine, Split, Walked, Wanted, merged
+from kernels.service.sums import ACCRUED_BENEFIT, PROJECTED_BENEFIT, Wanted
+from valuation.pricing.engine import HORIZONS, Engine
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
 from valuation.pricing.model import canonical
+from valuation.pricing.sums import Sums, Walked, merged
 
 UNIT_CREDIT = ("puc", "tuc")
 # The method whose liability sets the unfunded part that a pooled method freezes.
@@ -43,8 +43,8 @@ class Cost:
     al: Floats2
 
 
-def split_of(method: str) -> Split:
-    return {"puc": Split.PROJECTED_BENEFIT, "tuc": Split.ACCRUED_BENEFIT}.get(method, Split.NOT_AT_ALL)
+def split_of(method: str) -> str | None:
+    return {"puc": PROJECTED_BENEFIT, "tuc": ACCRUED_BENEFIT}.get(method)
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
@@ -68,14 +68,14 @@ class Valued:
         self.engine, self.members, self.method = engine, members, canonical(method)
         wanted = wanted or Wanted()
         annuities = max(wanted.annuities, int(self.method not in UNIT_CREDIT))
-        self._wanted = replace(wanted, split=split_of(self.method), annuities=annuities)
+        self._wanted = wanted._replace(split=split_of(self.method), annuities=annuities)
         self._scenarios = scenarios
-        self._walks: dict[Split, Walked] = {}
+        self._walks: dict[str | None, Walked] = {}
         self._entries: dict[bool, Walked] = {}
 
     def _split(self, method: str) -> Sums:
         split, lives = split_of(method), self.members.lives
-        if split not in self._walks and split is self._wanted.split:
+        if split not in self._walks and split == self._wanted.split:
             self._walks[split] = self.engine.walk(lives, self._wanted, self._scenarios)
         elif split not in self._walks:
             alone = Wanted(
@@ -128,7 +128,7 @@ class Valued:
         """Sums that have the funding annuities."""
         if self._wanted.annuities:
             return self.sums
-        return self.engine.sums(self.members.lives, Wanted(annuities=1, actives_only=True))
+        return self.engine.sums(self.members.lives, Wanted(annuities=1, value=False, actives_only=True))
 
     @functools.cached_property
     def salary(self) -> Floats:
@@ -214,7 +214,7 @@ class Valued:
             rows = np.flatnonzero(
                 (lives.status == layout.ACTIVE) & (lives.retirement_age - lives.age > min(some))
             )
-            wanted = Wanted(some, split, annuities=len(some) if premium or with_pay else 0)
+            wanted = Wanted(tuple(some), split, annuities=len(some) if premium or with_pay else 0)
             sums, place = (
                 self.engine.sums(self.members.take(rows).lives, wanted),
                 slice(first, first + len(some)),
@@ -234,8 +234,8 @@ def _own_fund(valued: Valued) -> Floats2 | float:
     return valued.by_benefit(valued.members.fund) if len(valued.members.fund) else 0.0
 
 
-def total(by_slot: Floats2) -> Floats:
-    return by_slot[0] if len(by_slot) == 1 else by_slot.sum(axis=0)
+def total(by_benefit: Floats2) -> Floats:
+    return by_benefit[0] if len(by_benefit) == 1 else by_benefit.sum(axis=0)
 
 
 def exact_sum(values: Floats) -> Fraction:

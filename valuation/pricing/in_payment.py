@@ -12,10 +12,10 @@ from inputs.settings.sections import Settings
 from kernels.arrays import Floats
 from kernels.basis import layout
 from kernels.basis.layout import NONE, Lives
+from kernels.service.instalments import HAIR, instalments_due
 from valuation.basis.instalments import MONTHS, per_year
 from valuation.basis.payouts import Payouts
 
-_HAIR = 1e-7  # of an instalment, so that rounding cannot add or drop one
 _TERMS = np.dtype(
     [
         ("per_year", "f8"),
@@ -28,12 +28,12 @@ _TERMS = np.dtype(
 )
 
 
-def _by_role(plan: Payouts, settings: Settings) -> Any:
-    """The terms of the benefit that pays each role. NaN is for none."""
+def _by_category(plan: Payouts, settings: Settings) -> Any:
+    """The terms of the benefit that pays each category. NaN is for none."""
     rules, rows = settings.plan, []
-    for role, benefit in zip(plan.roles, plan.paid_under, strict=False):
-        form, years = plan.forms[role.first_form], getattr(benefit, "term_years", None)
-        rises = form.increase != 0 or form.own_increase != NONE
+    for category, benefit in zip(plan.category_records, plan.paid_under, strict=False):
+        form, years = plan.forms[category.first_form], getattr(benefit, "term_years", None)
+        rises = form.increase != 0 or form.member_increase != NONE
         until = getattr(benefit, "until_age", None) or np.nan
         term = np.nan if years is None else years if isinstance(years, int) else np.inf
         frequency = per_year(rules.term(benefit, "payments_per_year"))
@@ -50,17 +50,23 @@ def with_terms(
     lives: Lives, started: pl.Series | None, plan: Payouts, settings: Settings, problems: Problems
 ) -> Lives:
     """Time is counted in instalments from the pension's start, or from today if that date is not known."""
-    roles = _by_role(plan, settings)
+    categories = _by_category(plan, settings)
     has_end = (
-        not np.isnan([roles.until_age[1:], roles.term[1:]]).all() or (lives.status == layout.CHILD).any()
+        not np.isnan([categories.until_age[1:], categories.term[1:]]).all()
+        or (lives.status == layout.CHILD).any()
     )
     rises_on = settings.plan.pension_increase_on
-    if not (has_end or started is not None or roles.guarantee[1:].any() or (rises_on and roles.rises.any())):
+    if not (
+        has_end
+        or started is not None
+        or categories.guarantee[1:].any()
+        or (rises_on and categories.rises.any())
+    ):
         return lives
     rows = np.flatnonzero(lives.status > layout.DEFERRED)
     if not len(rows):
         return lives
-    own, age, status = roles[lives.role[rows]], lives.age[rows], lives.status[rows]
+    own, age, status = categories[lives.category[rows]], lives.age[rows], lives.status[rows]
     m, today = own.per_year, settings.valuation_date
     since = (
         np.full(len(rows), np.nan)
@@ -70,7 +76,7 @@ def with_terms(
     dated = ~np.isnan(since)
     now = np.where(dated, since, 0.0)
     # An instalment in advance that is due today is still to be paid. One in arrears has been.
-    first = np.maximum(np.where(own.arrears, np.floor(now + _HAIR), np.ceil(now - _HAIR)), 0.0)
+    first = instalments_due(now, own.arrears, own.arrears)
     delay = np.clip(first + own.arrears - now, 0.0, 1.0)
 
     def column(values: Floats, otherwise: Floats | None = None) -> Floats:
@@ -88,7 +94,7 @@ def with_terms(
 
     flag(
         "impossible pension_start_date",
-        since < -1 - _HAIR,
+        since < -1 - HAIR,
         "pension_start_date is more than one instalment ahead; use the status deferred",
     )
     # Without a date, a pensioner's pension is taken to have run since the retirement age.
@@ -127,17 +133,17 @@ def with_terms(
             - own.arrears
         )
         ahead = np.where(np.isnan(exactly), ahead, exactly)
-    by_age = np.where(own.arrears, np.floor(ahead + _HAIR) + 1, np.ceil(ahead - _HAIR))
-    by_term = np.ceil((np.where(np.isinf(own.term), np.nan, own.term) - run) * m - _HAIR)
+    by_age = instalments_due(ahead, 0.0, own.arrears)
+    by_term = np.ceil((np.where(np.isinf(own.term), np.nan, own.term) - run) * m - HAIR)
     term = np.maximum(np.fmin(by_age, by_term), 0.0) / m
 
     if rises_on:
         before_rise = now + _months_to(rises_on, today) * m / MONTHS - first
-        before_rise = np.where(m < MONTHS, np.ceil(before_rise - _HAIR), before_rise)
+        before_rise = np.where(m < MONTHS, np.ceil(before_rise - HAIR), before_rise)
         # In arrears, a rise that has passed may still be waiting for the next period.
         before_rise -= m * ((m < MONTHS) & (before_rise > m))
     else:
-        before_rise = np.where(dated, m * (np.floor(np.maximum(now + _HAIR, 0.0) / m) + 1) - first, np.nan)
+        before_rise = np.where(dated, m * (np.floor(np.maximum(now + HAIR, 0.0) / m) + 1) - first, np.nan)
     return lives._replace(
         guarantee=column(np.where(guarantee > 0, guarantee, np.nan), lives.guarantee),
         term=column(term),

@@ -1,4 +1,4 @@
-"""The claims that make up the cash flows: collected from each batch, added up, and spread once for a run."""
+"""The claims that make up the cash flows: added up over the batches, and spread once for a run."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,20 +7,19 @@ import numpy as np
 
 from kernels import arrays
 from kernels.annuities.survival import Sheet
-from kernels.arrays import Floats, Floats2, Floats3, Ints, Ints2
-from kernels.basis import layout
-from kernels.basis.layout import Lives
+from kernels.arrays import Floats2, Floats3, Ints, Ints2
 from kernels.cash_flows import flows
-from kernels.claims import CELL, CLAIM_FIELDS, PAYOUT, TOTAL, Books, Dated, Flow, Pending, Worth
+from kernels.cash_flows.claims import DATED, SPREAD
+from kernels.cash_flows.flows import Flow
+from kernels.cash_flows.posting import CELL, CLAIM_FIELDS, PAYOUT, TOTAL, Starting
 from kernels.vector import registry
 from kernels.vector.registry import Registry, new_registry
 from valuation.basis.resolve import Priced
 
-_FIRST_ROOM = 4096
 _MOST_CLAIMS = 400_000  # beyond these, what has been collected is spread early to bound the memory
 
 
-def _numbers(records: Any) -> Floats2:
+def as_numbers(records: Any) -> Floats2:
     """Records of doubles, as one row each."""
     return records.view(np.ndarray).view(np.float64).reshape(len(records), records.itemsize // 8)
 
@@ -36,69 +35,7 @@ class Claims:
     spread_keys: Ints2
     spread: Floats2
     lump_sums: Floats2
-    worth: Floats2
-
-
-def _new_books(
-    pending: Any, slots: int, cells: int, dated: int, spread: tuple[int, int], past_share: Floats
-) -> Books:
-    """`spread` has the room for such claims, and their years."""
-    return Books(
-        past_share=past_share,
-        lump_sums=arrays.zeros(Flow, slots),
-        dated_keys=new_registry(dated, CLAIM_FIELDS),
-        dated=arrays.zeros(Dated, dated),
-        spread_keys=new_registry(spread[0], CLAIM_FIELDS),
-        spread=np.zeros((spread[1], spread[0], 2)),
-        spread_of=np.zeros((cells, len(pending)), np.uint32),
-        worth=arrays.zeros(Worth, len(pending)),
-        pending=pending,
-        key=np.zeros(CLAIM_FIELDS, np.int64),
-    )
-
-
-NO_BOOKS = _new_books(arrays.zeros(Pending, 0), 0, 0, 0, (0, 0), np.empty(0))
-
-
-class Collector:
-    """One thread's books. They grow until a batch fits."""
-
-    def __init__(self, payouts: int, slots: int) -> None:
-        self._payouts, self._slots = payouts, slots
-        self._dated = self._spread = _FIRST_ROOM
-        self._pending = arrays.zeros(Pending, payouts)
-
-    def books(self, lives: Lives, cells: int, past_share: Floats) -> Books:
-        working = lives.status <= layout.DEFERRED
-        years = int((lives.retirement_age - lives.age).max(initial=0, where=working)) + 2
-        self._pending.block = 0
-        return _new_books(self._pending, self._slots, cells, self._dated, (self._spread, years), past_share)
-
-    def had_room(self, books: Books) -> bool:
-        dated, spread = books.dated_keys.size[0] < self._dated, books.spread_keys.size[0] < self._spread
-        self._dated, self._spread = self._dated * (1 if dated else 4), self._spread * (1 if spread else 4)
-        return bool(dated and spread)
-
-    def claims(self, books: Books, cell_keys: Ints2, increases: int) -> Claims:
-        dated, spread = (own.keys[: own.size[0]] for own in (books.dated_keys, books.spread_keys))
-        keys = np.vstack([dated, spread])
-        # In the order of their first use, which unlike their numbers does not depend on the thread.
-        used, first = np.unique(keys[:, CELL], return_index=True)
-        used, places = used[np.argsort(first)], np.zeros(used.max(initial=0) + 1, np.int64)
-        places[used] = np.arange(len(used))
-        keys[:, CELL] = places[keys[:, CELL]]
-        return Claims(
-            cell_keys[used],
-            increases,
-            keys[: len(dated)],
-            _numbers(books.dated)[: len(dated)],
-            keys[len(dated) :],
-            np.ascontiguousarray(books.spread[:, : len(spread)].transpose(1, 0, 2)).reshape(
-                len(spread), 2 * len(books.spread)
-            ),
-            _numbers(books.lump_sums),
-            _numbers(books.worth),
-        )
+    worth: Floats3  # by payout, DATED or SPREAD, and layer
 
 
 def _widened(rows: Any, count: int, width: int) -> Any:
@@ -146,7 +83,7 @@ class _Table:
 
 @dataclass(frozen=True)
 class Flows:
-    """By layer, slot and year."""
+    """By layer, benefit and year."""
 
     amount: Floats3
     value: Floats3
@@ -154,20 +91,20 @@ class Flows:
 
 
 class Ledger:
-    def __init__(self, priced: Priced, slots: int) -> None:
-        self._priced, self._slots, payouts = priced, slots, len(priced.basis.payouts)
-        self._lump_sums, self._worth = arrays.zeros(Flow, slots), arrays.zeros(Worth, payouts)
+    def __init__(self, priced: Priced, benefits: int) -> None:
+        self._priced, self._benefits, payouts = priced, benefits, len(priced.basis.payouts)
+        self._lump_sums, self._worth = arrays.zeros(Flow, benefits), np.zeros((payouts, 2, 2))
         self._dated_flows, self._spread_flows = arrays.zeros(Flow, payouts), arrays.zeros(Flow, payouts)
         self._increases = 0
         self._open()
 
     def another(self) -> "Ledger":
-        return Ledger(self._priced, self._slots)
+        return Ledger(self._priced, self._benefits)
 
     def _open(self) -> None:
         self._cells = _Table(1, 0)
         self._dated, self._spread = (
-            _Table(CLAIM_FIELDS, arrays.dtype_of(Dated).itemsize // 8),
+            _Table(CLAIM_FIELDS, arrays.dtype_of(Starting).itemsize // 8),
             _Table(CLAIM_FIELDS, 2),
         )
 
@@ -181,8 +118,8 @@ class Ledger:
             renumbered = keys.copy()
             renumbered[:, CELL] = cells[keys[:, CELL]]
             table.add(renumbered, rows)
-        _numbers(self._lump_sums)[:] += found.lump_sums
-        _numbers(self._worth)[:] += found.worth
+        as_numbers(self._lump_sums)[:] += found.lump_sums
+        self._worth += found.worth
         if len(self._dated.keys) + 4 * len(self._spread.keys) > _MOST_CLAIMS:
             self._spread_out()
 
@@ -191,7 +128,7 @@ class Ledger:
         given = flows.Claims(
             self._cells.keys,
             dated_keys,
-            dated.view(arrays.dtype_of(Dated)).reshape(len(dated)),
+            dated.view(arrays.dtype_of(Starting)).reshape(len(dated)),
             spread_keys,
             spread.reshape(len(spread), spread.shape[1] // 2, 2),
         )
@@ -208,8 +145,8 @@ class Ledger:
         amount, value = self._lump_sums.amount.copy(), self._lump_sums.value.copy()
         payouts: Any = self._priced.basis.payouts
         for pensions in (self._dated_flows, self._spread_flows):
-            np.add.at(amount, payouts.slot, pensions.amount)
-            np.add.at(value, payouts.slot, pensions.value)
+            np.add.at(amount, payouts.reported_as, pensions.amount)
+            np.add.at(value, payouts.reported_as, pensions.value)
         return Flows(amount.transpose(1, 0, 2), value.transpose(1, 0, 2))
 
     def flows(self) -> Flows:
@@ -218,15 +155,15 @@ class Ledger:
         payouts: Any = self._priced.basis.payouts
         moved, whole = np.zeros(2), self._lump_sums.value[:, TOTAL].sum()
         for pensions, worth in (
-            (self._dated_flows, self._worth.dated),
-            (self._spread_flows, self._worth.spread),
+            (self._dated_flows, self._worth[:, DATED]),
+            (self._spread_flows, self._worth[:, SPREAD]),
         ):
             found = pensions.value.sum(axis=2)
             short = np.divide(
                 worth - found, found[:, [TOTAL]], out=np.zeros_like(found), where=found[:, [TOTAL]] != 0
             )
             for out, flow in ((placed.amount, pensions.amount), (placed.value, pensions.value)):
-                np.add.at(out.transpose(1, 0, 2), payouts.slot, short[:, :, None] * flow[:, [TOTAL]])
+                np.add.at(out.transpose(1, 0, 2), payouts.reported_as, short[:, :, None] * flow[:, [TOTAL]])
             moved += np.abs(worth - found).sum(axis=0)
             whole += worth[:, TOTAL].sum()
         return Flows(placed.amount, placed.value, float(moved.max() / whole) if whole else 0.0)

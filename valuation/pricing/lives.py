@@ -107,11 +107,11 @@ def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Set
     return -dates.years_since(batch.dates[column.name], settings.valuation_date)
 
 
-def _roles(batch: Batch, model: Model) -> Shorts:
-    status, role_of = batch.values["status"], model.resolved.plan.role_of
+def _categories(batch: Batch, model: Model) -> Shorts:
+    status, category_of = batch.values["status"], model.resolved.plan.category_of
     names, benefits = batch.built_in("paid_under"), model.settings.plan.benefits
     if names is None:
-        return role_of[:, 0].take(status) if status.any() else np.zeros(len(status), np.int16)
+        return category_of[:, 0].take(status) if status.any() else np.zeros(len(status), np.int16)
     pensions = {own.name: 1 + place for place, own in enumerate(benefits) if own.form != "lump_sum"}
     places = names.replace_strict(pensions, default=0, return_dtype=pl.Int16).to_numpy()
     for name in names.filter((places == 0) & (status != layout.ACTIVE)).drop_nulls().unique().sort():
@@ -120,7 +120,7 @@ def _roles(batch: Batch, model: Model) -> Shorts:
         batch.problems.add(
             "unknown paid_under", wrong, "paid_under '{}' is not one of the plan's pensions. {}", names, cure
         )
-    return role_of[status, places]
+    return category_of[status, places]
 
 
 def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problems) -> Lives:
@@ -130,15 +130,18 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
         if formula is None:
             increases.append(given if len(given) else np.full(len(lives.age), np.nan))
             continue
-        rates = model.engine.of_columns(model.resolved.routine_of[formula], lives.columns)
+        rates = model.engine.of_columns(formula, lives.columns)
         rates = np.where(np.isnan(given), rates, given) if len(given) else rates
-        uses = [own in plan.forms.own_increase[role.first_form : role.stop_form] for role in plan.roles]
+        uses = [
+            own in plan.forms.member_increase[category.first_form : category.stop_form]
+            for category in plan.category_records
+        ]
         wrong = ~((rates >= -0.5) & (rates < 1))
         reason = (
             "the formula for pension_increase gives {}, not a fraction from -0.5 to below 1; "
             "check the columns that it reads{}"
         )
-        if (used := wrong & np.array(uses)[lives.role]).any():
+        if (used := wrong & np.array(uses)[lives.category]).any():
             problems.add(
                 "impossible pension_increase",
                 used,
@@ -152,12 +155,12 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
 
 def _with_start_ages(lives: Lives, given: Floats, model: Model, problems: Problems) -> Lives:
     """A deferred member with no retirement_age of their own starts at their benefit's start_age."""
-    for role, benefit in enumerate(model.resolved.plan.paid_under):
+    for category, benefit in enumerate(model.resolved.plan.paid_under):
         formula = model.resolved.formulas.of(benefit, "start_age")
         if formula is None:
             continue
         rows = (
-            (lives.role == role)
+            (lives.category == category)
             & (lives.status == layout.DEFERRED)
             & (np.isnan(given) if len(given) else True)
         )
@@ -168,7 +171,7 @@ def _with_start_ages(lives: Lives, given: Floats, model: Model, problems: Proble
                 "retirement_age."
             )
         elif rows.any():
-            ages = np.ceil(model.engine.of_columns(model.resolved.routine_of[formula], lives.columns))
+            ages = np.ceil(model.engine.of_columns(formula, lives.columns))
             wrong = rows & ~(ages <= 100)
             problems.add(
                 "impossible start_age",
@@ -193,7 +196,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
     ]
     lives = Lives(
         status=values["status"],
-        role=_roles(batch, model),
+        category=_categories(batch, model),
         sex=values["sex"],
         group=model.resolved.classes.of(batch.texts),
         retirement_age=retirement_age,

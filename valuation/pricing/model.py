@@ -13,7 +13,8 @@ from inputs.settings.sections import DEFERRED, IN_PAYMENT, Scenario
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats
 from kernels.basis import layout
-from valuation.basis.payouts import CensusShape
+from valuation.basis.careers import Careers
+from valuation.basis.forms import CensusShape
 from valuation.basis.resolve import NO_CHANGE, Resolved
 from valuation.pricing.annuities import Annuities, variant_of
 from valuation.pricing.engine import Engine
@@ -40,11 +41,11 @@ class Model:
         self.pooled = [
             method for method in dict.fromkeys([self.method, *funding.compare]) if method in POOLED_METHODS
         ]
-        self.slot_names = [*(benefit.name for benefit in plan.benefits), IN_PAYMENT, DEFERRED]
+        self.benefit_names = [*(benefit.name for benefit in plan.benefits), IN_PAYMENT, DEFERRED]
         self.contributes = plan.member_contribution is not None
         self.has_solvency = self.settings.has_solvency
         self.has_cash_flows = output.cash_flows or output.ias19
-        self.pays_spouses = bool(self.resolved.plan.roles.pays_spouses.any())
+        self.pays_spouses = bool(self.resolved.plan.category_records.pays_spouses.any())
 
         scenarios: Sequence[Scenario] = self.settings.scenarios
         if output.ias19 and not scenarios:
@@ -52,6 +53,7 @@ class Model:
                 Scenario.model_validate({"name": name, key: change}) for name, key, change in _SENSITIVITIES
             ]
         self._annuities = Annuities([variant_of(change) for change in (NO_CHANGE, *scenarios)])
+        self._careers = Careers(self.resolved)
         self.engine = self._engine(NO_CHANGE)
         self.scenarios = {change.name: self._engine(change) for change in scenarios}
         # Those that leave the value of every member who is not active as it is.
@@ -65,8 +67,7 @@ class Model:
             self._check_common_age()
 
     def _engine(self, change: Scenario) -> Engine:
-        priced = self.resolved.priced(change)
-        return Engine(priced, self.resolved.compiled, self._annuities, change, len(self.slot_names))
+        return Engine(self._careers, self.resolved.priced(change), self._annuities, change)
 
     def _resolve_solvency(self, shape: CensusShape) -> None:
         changes = self.settings.solvency.changes
@@ -81,20 +82,12 @@ class Model:
         except InputError as error:
             raise InputError(str(error).replace(", assumptions.", ", solvency.")) from None
         annuities = Annuities([variant_of(NO_CHANGE)], room=0.5)
-        self.solvency_engine = Engine(
-            priced, self.solvency_basis.compiled, annuities, NO_CHANGE, len(self.slot_names)
-        )
+        self.solvency_engine = Engine(Careers(self.solvency_basis), priced, annuities, NO_CHANGE)
 
     def at_discount(self, discount: Floats) -> Engine:
         """The valuation's engine, with other interest."""
         priced = self.resolved.priced(NO_CHANGE, discount)
-        return Engine(
-            priced,
-            self.resolved.compiled,
-            Annuities([variant_of(NO_CHANGE)], room=0.5),
-            NO_CHANGE,
-            len(self.slot_names),
-        )
+        return Engine(self._careers, priced, Annuities([variant_of(NO_CHANGE)], room=0.5), NO_CHANGE)
 
     @functools.cached_property
     def without_interest(self) -> Engine:
@@ -116,7 +109,10 @@ class Model:
         by_pay = {"ean", *POOLED_METHODS} & {self.method, *settings.funding.compare}
         for applies, what in (
             (settings.plan.joint_status != "joint_life", "a last-survivor status"),
-            (settings.assumptions.decrements or rules.dependent_rates, "decrements other than mortality"),
+            (
+                settings.assumptions.decrements or settings.assumptions.service_table,
+                "decrements other than mortality",
+            ),
             (rules.time_matters, "interest that varies, or generational mortality"),
             (rules.select_lives, "select rates"),
             (by_pay, f"the method {', '.join(sorted(by_pay))}, which spreads cost over pay"),

@@ -10,15 +10,12 @@ import numpy as np
 from kernels.arrays import Floats, Floats2
 from kernels.basis import layout
 from kernels.basis.layout import NONE
-from kernels.held import MONTHLY
-from kernels.lanes import WITHDRAWS_TODAY
+from kernels.service.instalments import HAIR, MONTHLY, instalments_due
+from kernels.service.sums import Wanted
 from valuation.basis import interest
 from valuation.pricing.cost_methods import Valued
-from valuation.pricing.engine import Wanted
 from valuation.pricing.lives import Members
 from valuation.pricing.model import Model
-
-_HAIR = 1e-7
 
 
 @dataclass(frozen=True)
@@ -42,12 +39,6 @@ class Expected:
     rises_unknown: bool  # some pension rises on a day that moves with the valuation date
 
 
-def _instalments_due(span: Floats, delay: Floats, arrears: Any) -> Floats:
-    """In `span` instalments' time. One on the last day is counted only if it is in arrears."""
-    ahead = span - delay
-    return np.maximum(np.where(arrears, np.floor(ahead + _HAIR) + 1, np.ceil(ahead - _HAIR)), 0.0)
-
-
 def _paid_by(model: Model, pensions: Members) -> tuple[Floats, Floats]:
     """Per head: the amount of each temporary pension, and its value at its start."""
     amount, value = (
@@ -62,9 +53,9 @@ def _in_payment(model: Model, members: Members, period: Period) -> Floats2:
     own, plan = members.take(rows), model.resolved.plan
     lives, term = own.lives, np.full(len(rows), period.years)
     if len(lives.delay):
-        form = plan.forms[plan.roles.first_form[lives.role]]
+        form = plan.forms[plan.category_records.first_form[lives.category]]
         due = (
-            _instalments_due(period.months * form.per_year / MONTHLY, lives.delay, form.arrears)
+            instalments_due(period.months * form.per_year / MONTHLY, lives.delay, form.arrears)
             / form.per_year
         )
         term = np.where(np.isnan(lives.delay), term, due)
@@ -76,12 +67,12 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     """Lump sums, and the pensions that start within the period."""
     engine, plan, years = model.engine, model.resolved.plan, period.years
     working = np.flatnonzero(members.lives.status <= layout.DEFERRED)
-    exits = engine.exits(members.take(working).lives, Wanted(), until=years + _HAIR)[1]
+    exits = engine.exits(members.take(working).lives, Wanted(), until=years + HAIR)
     exits = exits[exits.amount != 0]
     row, length = working[exits.row], exits.end - exits.begin
     # What falls on the last day has happened if it closes a year, or if the member has in fact retired.
     retired = period.gone[row] & (exits.year_of_age >= members.lives.retirement_age[row])
-    happened = exits.time < np.where(exits.at_close | retired, years + _HAIR, years - _HAIR)
+    happened = exits.time < np.where((exits.at_close != 0) | retired, years + HAIR, years - HAIR)
     share = np.where(
         length > 0, np.clip((years - exits.begin) / np.where(length > 0, length, 1), 0, 1), happened
     )
@@ -89,15 +80,18 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     lump_sum = plan.payouts.form[exits.payout] == NONE
     amounts, values = amount * lump_sum, amount * lump_sum * interest.discount_at(engine.discount, time)
 
-    starts, role = np.where(exits.starts > exits.time, exits.starts, time), plan.once_started[exits.payout]
-    new = np.flatnonzero((role != NONE) & (starts < years) & (amount != 0))
-    form, starts = plan.forms[plan.roles.first_form[role[new]]], starts[new]
+    starts, category = (
+        np.where(exits.starts > exits.time, exits.starts, time),
+        plan.once_started[exits.payout],
+    )
+    new = np.flatnonzero((category != NONE) & (starts < years) & (amount != 0))
+    form, starts = plan.forms[plan.category_records.first_form[category[new]]], starts[new]
     term = np.minimum(years - starts, exits.stops[new] - exits.starts[new])
-    counted = _instalments_due(term * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
-    to_rise = 1.0 - (starts - engine.basis.rules.pension_rise_in + _HAIR) % 1.0
+    counted = instalments_due(term * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
+    to_rise = 1.0 - (starts - model.resolved.pension_rises_in + HAIR) % 1.0
     pensions = members.take(row[new]).replaced(
         status=np.full(len(new), layout.PENSIONER, np.int8),
-        role=role[new],
+        category=category[new],
         elapsed=starts,
         pension=amount[new],
         term=np.where(period.dated[row[new]], counted, term),
@@ -117,13 +111,13 @@ def expected(model: Model, valued: Valued, pooled_rates: Mapping[str, float], pe
     by_year = -np.diff(valued.costs_from(times, pooled_rates)[0], axis=0)
     nc = (by_year / interest.discount_at(model.engine.discount, np.array(times[:-1]))[:, None]).sum(axis=0)
     paid, paid_value = members.scaled(_in_payment(model, members, period) + _on_exits(model, members, period))
-    wanted = Wanted((0.0, period.years), later_salary=True, actives_only=True, leaving=WITHDRAWS_TODAY)
+    wanted = Wanted((0.0, period.years), value=False, later_salary=True, actives_only=True)
     salary = np.where(lives.status == layout.ACTIVE, model.engine.sums(lives, wanted).later_salary, np.nan)
     forms = model.resolved.plan.forms[
-        model.resolved.plan.roles.first_form[lives.role[lives.status > layout.DEFERRED]]
+        model.resolved.plan.category_records.first_form[lives.category[lives.status > layout.DEFERRED]]
     ]
     unknown = np.isnan(lives.before_rise[lives.status > layout.DEFERRED]) if len(lives.before_rise) else True
-    rises_unknown = bool((((forms.increase != 0) | (forms.own_increase != NONE)) & unknown).any())
+    rises_unknown = bool((((forms.increase != 0) | (forms.member_increase != NONE)) & unknown).any())
     return Expected(
         members.scaled(nc), members.scaled(by_year.sum(axis=0)), paid, paid_value, salary, rises_unknown
     )

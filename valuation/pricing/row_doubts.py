@@ -19,10 +19,10 @@ def warn(model: Model, batch: Batch, lives: Lives) -> None:
     if not lives.status.all():
         _warn_of_careers(model, batch, lives)
     _warn_of_gaps(model, batch, lives)
-    for message in table_doubts.ending_early(model.resolved, lives.role):
+    for message in table_doubts.ending_early(model.resolved, lives.category):
         model.config.warnings.add(message)
     if model.solvency_basis is not model.resolved and "mortality" in str([*model.settings.solvency.changes]):
-        for message in table_doubts.ending_early(model.solvency_basis, lives.role):
+        for message in table_doubts.ending_early(model.solvency_basis, lives.category):
             model.config.warnings.add(message.replace("assumptions.", "solvency."))
 
 
@@ -87,7 +87,7 @@ def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
 
 
 def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
-    plan, role_of = model.settings.plan, model.resolved.plan.role_of
+    plan, category_of = model.settings.plan, model.resolved.plan.category_of
     if ((lives.term == 0) & (lives.pension > 0)).any() if len(lives.term) and len(lives.pension) else False:
         model.config.warnings.add(
             "Some pensions in payment are past their until_age, term_years or child_until_age, and are "
@@ -96,7 +96,7 @@ def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
     for status in range(layout.DEFERRED, layout.CHILD + 1):
         benefits = payers.candidates(plan, status)
         differ, stops = payers.differ(plan, benefits), payers.stop_not_borrowed(plan, status)
-        if not ((differ or stops) and (lives.role == role_of[status, 0]).any()):
+        if not ((differ or stops) and (lives.category == category_of[status, 0]).any()):
             continue
         if stops:
             model.config.warnings.add(

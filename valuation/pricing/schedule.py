@@ -7,9 +7,9 @@ import numpy as np
 
 from kernels.arrays import Floats, Ints
 from kernels.basis import layout
-from kernels.lanes import HORIZONS
+from kernels.service.sums import Wanted
 from valuation.pricing.cost_methods import UNIT_CREDIT, Premium, Valued, total
-from valuation.pricing.engine import Engine, Wanted
+from valuation.pricing.engine import HORIZONS, Engine
 from valuation.pricing.lives import Members
 
 
@@ -31,20 +31,22 @@ def years_to_retire(members: Members) -> Floats:
 def moved(engine: Engine, members: Members, row: Ints, elapsed: Floats) -> Members:
     """These rows at a later time, which is a whole number of years or else the retirement age."""
     later = members.take(row).replaced(elapsed=elapsed)
-    if not engine.basis.roles[0].keeps_balance:
+    if not engine.resolved.plan.keeps_balance:
         return later
     years = np.ceil(elapsed).astype(np.int64)
     times = range(years.max(initial=0) + 1)
     saved = np.vstack(
         [
             engine.sums(
-                members.lives, Wanted(times[first : first + HORIZONS], savings=True, actives_only=True)
+                members.lives,
+                Wanted(tuple(times[first : first + HORIZONS]), value=False, savings=True, actives_only=True),
             ).saved
             for first in times[::HORIZONS]
         ]
     )
     to_go = years_to_retire(later) - elapsed
-    return later.replaced(contributions=saved[years, row] * np.exp(-engine.basis.rules.refund_force * to_go))
+    force = np.log1p(engine.resolved.settings.plan.refund_interest)
+    return later.replaced(contributions=saved[years, row] * np.exp(-force * to_go))
 
 
 def schedule(today: Valued, pooled_rates: Mapping[str, float], with_pay: bool = False) -> Schedule:

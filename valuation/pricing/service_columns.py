@@ -12,19 +12,20 @@ import numpy as np
 
 from inputs.settings.fund_sections import Funding
 from inputs.settings.sections import Benefit, Census, Output
-from inputs.settings.values import CAUSES
+from inputs.settings.values import CAUSES, EXIT_TIMINGS
 from kernels.annuities.commutation import RADIX
 from kernels.arrays import Floats2
 from kernels.basis import layout
-from kernels.basis.layout import PAST
+from kernels.service import pay_index
+from kernels.service.sums import Wanted
 from valuation.basis.grids import AGES
 from valuation.pricing import lives
 from valuation.pricing.commutation import NO_ENTRY, Series
-from valuation.pricing.engine import Wanted
 from valuation.pricing.model import Model
 
+_PAY_TABLES = (layout.PAY_RISE, layout.PAY_SCALE)
 _ANNUITY_FORMS = ("spouse_pension", "deferred_pension", "pension", "pension")
-_MOMENTS = (0.0, 0.5, 1.0)
+_MOMENTS = dict(zip(EXIT_TIMINGS, (0.0, 0.5, 1.0), strict=True))
 
 
 def exit_model(model: Model) -> Model:
@@ -63,14 +64,12 @@ def _tail_sums(column: Floats2) -> Floats2:
 
 def _pay_index(model: Model, series: Series) -> Floats2:
     """By run and age, from 1 at birth or from the scale's own value there."""
-    tables, rules = model.engine.basis.tables, model.engine.basis.rules
-    rise, scale = (
-        tables.sources[tables.chosen[series.group, series.sex, use]]
-        for use in (layout.PAY_RISE, layout.PAY_SCALE)
-    )
-    growth = 1.0 + np.nan_to_num(tables.rates[rise.row + series.hire_rows * rise.select])
-    growth += rules.yearly_rises[np.clip(AGES - series.cohort[:, None], 0, PAST - 1)]
-    return np.cumprod(np.c_[np.ones(len(growth)), growth[:, :-1]], axis=1) * tables.rates[scale.row]
+    rates = model.resolved.rates
+    rises, scale = (rates.changed(rates.chosen[series.group, series.sex, use]) for use in _PAY_TABLES)
+    rises = np.nan_to_num(rises[series.hire_rows * (len(rises) > 1)])
+    growth = pay_index.growth(rises, scale[0], model.resolved.yearly_rises, series.cohort)
+    rate = pay_index.index_of(growth)[0][:, pay_index.BEFORE_BIRTH :][:, : len(AGES)]
+    return rate * (scale[0, 0] / rate[:, :1])
 
 
 def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarray]:
@@ -83,7 +82,7 @@ def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarra
     members = lives.alike(
         model, layout.ACTIVE, np.full(len(first), series.sex, np.int8), series.group, values
     )
-    return model.engine.exits(members.lives._replace(elapsed=first - values["age"]), Wanted())[1], first
+    return model.engine.exits(members.lives._replace(elapsed=first - values["age"]), Wanted()), first
 
 
 def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Floats2]:
@@ -92,8 +91,8 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
     index, discount = _pay_index(walked, series), series.discount(walked.engine.discount)
     exits, first = _exits(walked, series, index)
     payouts: Any = walked.engine.basis.payouts
-    timing = np.array([*(_MOMENTS[own] for own in walked.engine.basis.rules.timing)])
-    cause, slot = payouts.cause[exits.payout], payouts.slot[exits.payout]
+    timing = np.array([_MOMENTS[name] for name in settings.assumptions.exit_timings])
+    cause, benefit = payouts.cause[exits.payout], payouts.reported_as[exits.payout]
 
     def by_age(chosen: np.ndarray, values: np.ndarray) -> Floats2:
         column = np.zeros((len(first), len(AGES)))
@@ -101,7 +100,7 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
         return column
 
     measures = {name: len(CAUSES) + place for place, name in enumerate(_pay_measures(model))}
-    alive = RADIX * _tail_sums(by_age(slot == measures["pay"], exits.chance)) * (first[:, None] <= AGES)
+    alive = RADIX * _tail_sums(by_age(benefit == measures["pay"], exits.chance)) * (first[:, None] <= AGES)
     d, working = alive * discount[:, : len(AGES)], retirement_age > AGES
     d_bar = (d + np.roll(d, -1, axis=1)) / 2 * (working & (d > 0))
     columns = {"service_l": alive, "service_D": d, "service_N_bar": _tail_sums(d_bar)}
@@ -126,7 +125,7 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
     for own, name in enumerate(CAUSES):
         if own != layout.RETIREMENT and own not in model.resolved.rates.causes:
             continue
-        moment, lump_sums = timing[own] * working, (cause == own) & (slot == measures["pay"])
+        moment, lump_sums = timing[own] * working, (cause == own) & (benefit == measures["pay"])
         chance = by_age(lump_sums, exits.chance)
         c = (
             RADIX
@@ -134,8 +133,8 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
             * discount[np.arange(len(first)), first, None]
         )
 
-        def mean(of_slot: int, values: np.ndarray, own: int = own, chance: Floats2 = chance) -> Floats2:
-            sums = by_age((cause == own) & (slot == of_slot), exits.chance * values)
+        def mean(of_benefit: int, values: np.ndarray, own: int = own, chance: Floats2 = chance) -> Floats2:
+            sums = by_age((cause == own) & (benefit == of_benefit), exits.chance * values)
             return np.divide(sums, chance, out=np.zeros_like(sums), where=chance > 0)
 
         forms: Mapping[str, Floats2] = {name: c}

@@ -7,18 +7,17 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.basis import layout
 from kernels.basis.layout import Lives
-from kernels.lanes import RETIRES_TODAY, WITHDRAWS_TODAY
-from valuation.pricing.engine import Split, Wanted
+from kernels.service.sums import ACCRUED_BENEFIT, DEFERS, RETIRES_TODAY, WITHDRAWS_TODAY, Wanted
 from valuation.pricing.model import Model
 
 
 def solvency(model: Model, lives: Lives, pvfb: Floats) -> Floats:
     """Per head. For an active member it is at least their own contributions, and for any other it is pvfb."""
-    engine, plan = model.solvency_engine, model.solvency_basis.plan
+    engine = model.solvency_engine
     if engine is not model.engine and lives.status.any():
         pvfb = engine.sums(lives, Wanted()).value[0]
-    deferring = Wanted((0.0,), Split.ACCRUED_BENEFIT, actives_only=True, roles=plan.deferring)
-    withdrawing = Wanted(actives_only=True, leaving=WITHDRAWS_TODAY, roles=plan.withdrawing)
+    deferring = Wanted((0.0,), ACCRUED_BENEFIT, actives_only=True, leaving=DEFERS)
+    withdrawing = Wanted(actives_only=True, leaving=WITHDRAWS_TODAY)
     retiring = Wanted(actives_only=True, leaving=RETIRES_TODAY)
     choices = [engine.sums(lives, deferring).earned[0, 0]]
     choices += [engine.sums(lives, wanted).value[0] for wanted in (withdrawing, retiring)]

@@ -41,9 +41,6 @@ def test_a_kernel_that_does_not_compile_fails_in_a_few_lines(tmp_path):
     sound = "    return 1.0 if rate > 1.0 else rate\n"
     line = source.read_text().splitlines(keepends=True).index(sound) + 1
     source.write_text(source.read_text().replace(sound, "    return rate.no_such_field\n"))
-    # The longest kernel is sound, and the run would wait until it is compiled.
-    engine = tmp_path / "valuation" / "pricing" / "engine.py"
-    engine.write_text(engine.read_text().replace("[general_sum.add_up, columns.build,", "[columns.build,"))
     done = cli("run", *saved(tmp_path / "fund"), "--out", tmp_path / "out", cwd=tmp_path, status=1)
     failure = [own for own in done.stderr.splitlines() if not own.startswith("Compiling")]
     assert len(failure) == 3

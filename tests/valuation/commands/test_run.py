@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import shutil
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
+from kernels.loader import cache
 from tests.references.direct_sum import Reference
 from tests.support import (
     PENSION,
@@ -23,6 +25,7 @@ from tests.support import (
     saved,
     whole_plan,
 )
+from valuation.pricing import engine
 
 VALUES = ["salary", "pvfb", "pvfnc", "nc", "al"]
 
@@ -187,13 +190,19 @@ def test_each_scenario_equals_a_separate_run(method):
         )
 
 
-def test_a_new_rate_or_formula_compiles_nothing(tmp_path):
-    settings = whole_plan(
-        assumptions={"interest": 0.0613}, plan={"member_contribution": "max(0.0317 * pay, 9)"}
-    )
-    assert (
-        "Compiling" not in cli("run", *saved(tmp_path, census(), settings), "--out", tmp_path / "out").stderr
-    )
+def test_a_new_shape_of_plan_is_compiled_once_and_new_numbers_never(tmp_path):
+    def compiles(interest, contribution):
+        settings = whole_plan(assumptions={"interest": interest}, plan={"member_contribution": contribution})
+        arguments = *saved(tmp_path, census(), settings), "--out", tmp_path / "out"
+        return cli("run", *arguments, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")}).compiled
+
+    (tmp_path / "cache" / "valuation").mkdir(parents=True)
+    for kernel in engine.needed_kernels(cash_flows=False):
+        for path in next(cache._folders()).glob(f"{kernel.__name__}-*"):
+            shutil.copy(path, tmp_path / "cache" / "valuation")
+    assert compiles(0.06, "max(0.03 * pay, 9)")
+    assert not compiles(0.0613, "max(0.0317 * pay, 8)")
+    assert compiles(0.0613, "min(0.0317 * pay, 8)")
 
 
 def test_funding_position():

@@ -4,7 +4,6 @@ import polars as pl
 import pytest
 
 import valuation
-from kernels.lanes import ATTRIBUTIONS
 from tests.builders import random_plans
 from tests.references.direct_sum import Reference, partners_of
 from tests.support import changed, close, frame
@@ -43,13 +42,10 @@ def test_whole_plans(seed, tmp_path):
     assert_agrees(random_plans.members(seed, 8), random_plans.plan(seed, tmp_path))
 
 
-def test_more_attributions_at_one_exit_than_the_kernel_keeps(tmp_path):
+def test_many_attributions_at_one_exit(tmp_path):
     settings = random_plans.plan(100, tmp_path)
     paid = {"on": ["retirement", "death"], "form": "lump_sum", "amount": "service * pay"}
-    benefits = [
-        paid | {"name": f"sum {turn}", "attribution_years": 2 + 3 * (turn % (ATTRIBUTIONS + 2))}
-        for turn in range(2 * ATTRIBUTIONS + 4)
-    ]
+    benefits = [paid | {"name": f"sum {turn}", "attribution_years": 2 + 3 * (turn % 6)} for turn in range(12)]
     settings["plan"]["benefits"] += benefits
     assert_agrees(random_plans.members(100, 8), changed(settings, funding={"method": "puc"}))
 
