@@ -90,6 +90,18 @@ def test_the_loader_knows_no_mathematics():
     assert {name.split(".")[1] for name in used} == {"loader", "arrays"}
 
 
+def test_the_vector_machinery_knows_no_mathematics():
+    used = {other for name, used in modules().items() if name.startswith("kernels.vector") for other in used}
+    assert {name.split(".")[1] for name in used} == {"vector", "loader", "arrays"}
+
+
+def test_the_career_uses_only_what_also_works_on_floats():
+    used = {other for name, used in modules().items() if name.startswith("kernels.service") for other in used}
+    assert {name for name in used if name.startswith(("kernels.vector", "kernels.loader"))} == {
+        f"kernels.vector.{name}" for name in ("operations", "control", "data")
+    }
+
+
 def test_every_folder_says_what_belongs_there():
     for folder in {path.parent for package in PACKAGES for path in (ROOT / package).rglob("*.py")}:
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder

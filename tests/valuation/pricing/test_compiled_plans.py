@@ -1,0 +1,92 @@
+"""What is compiled for a plan, and that no figure depends on it."""
+
+import re
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import valuation
+from benchmarks.real_plans import template
+from kernels.loader import machine_code
+from kernels.vector import compiling, driver, program
+from tests.builders import dated_plans
+from tests.builders.on_floats import run_on_floats
+from tests.support import census, changed, config, frame, fund, whole_plan
+from valuation.pricing import annuities, kinds
+from valuation.templates import synthetic
+
+
+@pytest.mark.parametrize("seed", [1, 4, 9])
+def test_the_same_functions_on_plain_floats_give_the_same_figures(seed, monkeypatch):
+    settings = changed(dated_plans.plan(seed), output={"cash_flows": True}, funding={"compare": []})
+    members = frame(dated_plans.members(seed, settings))
+    compiled = valuation.value(members, settings)
+    monkeypatch.setattr(program.Program, "run", run_on_floats)
+    monkeypatch.setattr(compiling, "compiled", None)
+    plain = valuation.value(members, settings)
+    assert_frame_equal(plain.members, compiled.members, rel_tol=1e-11, abs_tol=1e-5)
+    flows = (each.cash_flows.filter(pl.col("amount").abs() > 1e-6) for each in (plain, compiled))
+    assert_frame_equal(*flows, rel_tol=1e-9, abs_tol=1e-5)
+
+
+@pytest.mark.parametrize("change", ["optimised", "by kind", "careful", "two wide, on a plain processor"])
+def test_every_way_of_compiling_gives_the_same_bits(change, monkeypatch):
+    members, settings = fund(200), whole_plan(scenarios=[{"name": "s", "interest_change": 0.01}])
+    monkeypatch.setattr(compiling, "_loaded", {})
+    expected = valuation.value(members, settings)
+    if change == "optimised":
+        monkeypatch.setattr(program, "WORTH_OPTIMISING", 0)
+    elif change == "by kind":
+        monkeypatch.setattr(annuities, "FEW_ROWS", 0)
+        monkeypatch.setattr(kinds, "FEW_ROWS", 0)
+    elif change == "careful":
+        monkeypatch.setitem(program.Program.__init__.__kwdefaults__, "careful", True)
+    else:
+        monkeypatch.setattr(driver, "WIDTH", 2)
+        monkeypatch.setattr(machine_code, "_processor", lambda: ("generic", ""))
+    known, found = {*compiling._loaded}, valuation.value(members, settings)
+    assert {*compiling._loaded} > known
+    assert_frame_equal(found.members, expected.members, check_exact=True)
+    assert_frame_equal(found.scenarios, expected.scenarios, check_exact=True)
+
+
+def moved(value):
+    """Every rate, and every number in a formula that has a decimal point, by a hundredth."""
+    if isinstance(value, dict):
+        return {key: moved(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [*map(moved, value)]
+    if isinstance(value, str):
+        return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]) * 0.99:f}", value)
+    return value * 0.99 if isinstance(value, float) and value != 1 else value
+
+
+def assert_nothing_is_compiled(members, before, after, monkeypatch):
+    first = valuation.value(members, before).record["totals"]["pvfb"]
+    monkeypatch.setattr(compiling, "written", None)
+    assert valuation.value(members, after).record["totals"]["pvfb"] != first
+
+
+@pytest.mark.parametrize("name", ["severance", "tiers", "final-pay"])
+def test_a_templates_rates_and_numbers_can_change_without_compiling(name, monkeypatch):
+    assert_nothing_is_compiled(
+        synthetic.census(name, 300), template(name), moved(template(name)), monkeypatch
+    )
+
+
+def test_so_can_whole_numbers_the_date_and_the_tables(monkeypatch):
+    def plan(age, years, cap, bands, payments, date, table):
+        amount = f"min(service, {cap}) / 50 * average_pay({years}) * lookup(age, {bands})"
+        benefit = {"name": "p", "on": "retirement", "amount": amount, "eligible": f"service >= {years}"}
+        return config(
+            benefit | {"attribution_years": cap, "payments_per_year": payments, "guarantee_years": years},
+            valuation_date=date,
+            plan={"retirement_age": age},
+            assumptions={"mortality": table},
+            funding={"payments_per_year": payments},
+        )
+
+    before = plan(56, 3, 30, "{0: 1, 58: 2}", 12, "2026-12-31", "soa:50013")
+    after = plan(60, 5, 1, "{20: 0, 55.5: 1}", 4, "2027-06-30", "soa:50014")
+    assert_nothing_is_compiled(census({}, {"sex": "F"}), before, after, monkeypatch)
