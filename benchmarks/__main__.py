@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import kernels_alone, measure, real_plans, whole_process
+from benchmarks import against_release, kernels_alone, measure, real_plans, start_up, whole_process
 from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
 
@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument(
         "groups",
         nargs="*",
-        help="floor, real, compare, files, kernels, start, paths, memory, scale, plans, cluster or vectors",
+        help="floor, real, compare, files, kernels, sum, start, paths, memory, scale, plans or cluster",
     )
     parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
     parser.add_argument(
@@ -39,7 +39,8 @@ def main() -> None:
             "compare": lambda: real_plans.comparing(real, size // 5),
             "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
             "kernels": lambda: kernels_alone.lines(size),
-            "start": lambda: whole_process.start_up(runs, rounds=3),
+            "sum": lambda: against_release.lines(real, size // 10),
+            "start": lambda: start_up.lines(real),
             "paths": lambda: [
                 whole_process.paths(runs, size // 100),
                 real_plans.entrants_and_layers(real, size // 100),
@@ -49,7 +50,6 @@ def main() -> None:
             "scale": lambda: whole_process.ten_times_as_many(runs, size),
             "plans": lambda: real_plans.ten_times_the_plan(real, size // 50),
             "cluster": lambda: [whole_process.on_a_cluster(runs, size)],
-            "vectors": lambda: ["", kernels_alone.vector_instructions()],
         }
         if unknown := set(options.groups) - set(groups):
             parser.error(f"there is no group {', '.join(sorted(unknown))}; choose from {', '.join(groups)}")

@@ -1,7 +1,6 @@
 """The kernels on arrays in memory, batch by batch on a thread pool, as a run calls them."""
 
 import functools
-import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -160,17 +159,3 @@ def lines(size: int) -> Iterator[Line]:
     yield _threads("one pension", "one_pension.toml", members)
     yield _threads("four benefits", "four_benefits.toml", members)
     yield _what_the_machine_gives()
-
-
-def vector_instructions() -> str:
-    """Counts the arithmetic on several doubles at once in the general sum's machine code."""
-    from kernels import general_sum
-    from kernels.loader import machine_code, numba_build
-
-    assembly = machine_code.target_machine().emit_assembly(numba_build.optimised_module(general_sum.add_up))
-    packed = re.findall(r"\bv?(?:add|sub|mul|div)pd\b.*%([xyz])mm|\bf(?:add|sub|mul|div)\b.*\.2(d)", assembly)
-    widest = max({"x": 2, "d": 2, "y": 4, "z": 8}[a or b] for a, b in packed) if packed else 1
-    return (
-        f"The general sum has {len(packed):,} vector arithmetic instructions, on up to "
-        f"{widest} doubles at once."
-    )

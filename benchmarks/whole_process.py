@@ -85,35 +85,6 @@ def against_the_floor(runs: Runs, size: int) -> Iterator[Line]:
         )
 
 
-def start_up(runs: Runs, rounds: int) -> Iterator[Line]:
-    members, plan = runs.census(5000), PLANS / "one_pension.toml"
-
-    def imports() -> float:
-        return measure.python("-c", "import numba, polars, pyarrow").seconds
-
-    def first_ever() -> float:
-        process = runs.engine(members, plan, env={"NUMBA_CACHE_DIR": str(runs.folder / uuid.uuid4().hex)})
-        if "Compiling" not in process.log:
-            raise AssertionError("the first run did not say that it was compiling")
-        return process.seconds
-
-    runs.engine(members, plan)
-    for work, side, times, target in (
-        ("5,000 members, warm cache", lambda: runs.seconds(members, plan), 3 * rounds, 1.5),
-        ("The first run ever, which compiles", first_ever, rounds, 20),
-    ):
-        ours, theirs, ratio = measure.in_turn(side, imports, times)
-        against = f"importing Numba, Polars and PyArrow, {theirs:.2f} s"
-        yield Line(
-            work,
-            f"{ours:.2f} s",
-            against,
-            ratio,
-            target,
-            difference=runs.difference(baselines.numpy_one_pension()),
-        )
-
-
 def paths(runs: Runs, size: int) -> Line:
     members, drawn = (
         runs.census(size),

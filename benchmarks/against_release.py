@@ -1,0 +1,55 @@
+"""The general sum against that of an earlier release, which is taken from this clone's history."""
+
+import functools
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import measure
+from benchmarks.measure import PLANS, Line
+from benchmarks.real_plans import RealRuns, template
+
+RELEASE = "8c112f0"
+_ROUNDS = 5
+
+
+def unpacked(folder: Path) -> Path:
+    archive = folder / f"{RELEASE}.zip"
+    subprocess.run(["git", "archive", "--output", archive, RELEASE], cwd=PLANS.parent, check=True)
+    shutil.unpack_archive(archive, folder / RELEASE)
+    return folder / RELEASE
+
+
+def _sum(sources: Path, members: Path, plan: Path) -> list[float]:
+    """Its seconds, and then the totals."""
+    log = measure.python("-P", PLANS / "sum_alone.py", members, plan, env={"PYTHONPATH": str(sources)}).log
+    return [*map(float, log.splitlines()[-1].split())]
+
+
+def _seconds(sources: Path, members: Path, plan: Path) -> float:
+    return _sum(sources, members, plan)[0]
+
+
+def lines(real: RealRuns, size: int) -> Iterator[Line]:
+    trees = unpacked(real.runs.folder), PLANS.parent
+    work = [
+        (f"`{name}` as shipped", real.census(name, size), real.saved(name, template(name), size), 3)
+        for name in ("final-pay", "severance", "tiers")
+    ]
+    for name in ("one_pension", "four_benefits"):
+        work.append((name.replace("_", " "), real.runs.census(size), PLANS / f"{name}.toml", 1))
+    for name, members, plan, target in work:
+        totals = [np.array(_sum(tree, members, plan)[1:])[:, None] for tree in trees]
+        sides = [functools.partial(_seconds, tree, members, plan) for tree in trees]
+        theirs, ours, ratio = measure.in_turn(sides[0], sides[1], _ROUNDS)
+        yield Line(
+            f"The sum alone, {name}",
+            f"{ours / size * 1e9:,.0f} ns a member",
+            f"commit {RELEASE}, {theirs / size * 1e9:,.0f} ns",
+            ratio,
+            at_least=target,
+            difference=measure.difference(*totals),
+        )
