@@ -39,7 +39,7 @@ def main() -> None:
             "compare": lambda: real_plans.comparing(real, size // 5),
             "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
             "kernels": lambda: kernels_alone.lines(size),
-            "sum": lambda: against_release.lines(real, size // 10),
+            "sum": lambda: against_release.lines(real, size // 5),
             "start": lambda: start_up.lines(real),
             "paths": lambda: [
                 whole_process.paths(runs, size // 100),

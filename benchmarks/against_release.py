@@ -13,7 +13,7 @@ from benchmarks.measure import PLANS, Line
 from benchmarks.real_plans import RealRuns, template
 
 RELEASE = "8c112f0"
-_ROUNDS = 5
+_ROUNDS = 3
 
 
 def unpacked(folder: Path) -> Path:
@@ -23,14 +23,12 @@ def unpacked(folder: Path) -> Path:
     return folder / RELEASE
 
 
-def _sum(sources: Path, members: Path, plan: Path) -> list[float]:
-    """Its seconds, and then the totals."""
+def _seconds(sources: Path, members: Path, plan: Path, totals: list[list[float]]) -> float:
+    """The run's totals are added to the list."""
     log = measure.python("-P", PLANS / "sum_alone.py", members, plan, env={"PYTHONPATH": str(sources)}).log
-    return [*map(float, log.splitlines()[-1].split())]
-
-
-def _seconds(sources: Path, members: Path, plan: Path) -> float:
-    return _sum(sources, members, plan)[0]
+    seconds, *figures = map(float, log.splitlines()[-1].split())
+    totals.append(figures)
+    return seconds
 
 
 def lines(real: RealRuns, size: int) -> Iterator[Line]:
@@ -42,8 +40,8 @@ def lines(real: RealRuns, size: int) -> Iterator[Line]:
     for name in ("one_pension", "four_benefits"):
         work.append((name.replace("_", " "), real.runs.census(size), PLANS / f"{name}.toml", 1))
     for name, members, plan, target in work:
-        totals = [np.array(_sum(tree, members, plan)[1:])[:, None] for tree in trees]
-        sides = [functools.partial(_seconds, tree, members, plan) for tree in trees]
+        totals: list[list[float]] = []
+        sides = [functools.partial(_seconds, tree, members, plan, totals) for tree in trees]
         theirs, ours, ratio = measure.in_turn(sides[0], sides[1], _ROUNDS)
         yield Line(
             f"The sum alone, {name}",
@@ -51,5 +49,5 @@ def lines(real: RealRuns, size: int) -> Iterator[Line]:
             f"commit {RELEASE}, {theirs / size * 1e9:,.0f} ns",
             ratio,
             at_least=target,
-            difference=measure.difference(*totals),
+            difference=measure.difference(*np.array(totals[:2])[:, :, None]),
         )

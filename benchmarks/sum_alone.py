@@ -12,25 +12,32 @@ import valuation
 from valuation.batch.memory import keep_freed_memory
 
 
-def main() -> None:
-    keep_freed_memory()
-    owner: Any = importlib.import_module("valuation.pricing.engine").Engine
-    name, seconds = "_add_up", [0.0]
-    if not hasattr(owner, name):
-        # In the release the sum is one kernel. Here it is several, so the Python between them is timed too.
-        owner, name = importlib.import_module("kernels.general_sum"), "add_up"
-    add_up = getattr(owner, name)
+def _time(owner: Any, name: str, seconds: list[float]) -> None:
+    function = getattr(owner, name)
 
     def timed(*arguments: Any) -> Any:
         started = time.perf_counter()
-        found = add_up(*arguments)
-        seconds[0] += time.perf_counter() - started
+        found = function(*arguments)
+        seconds.append(time.perf_counter() - started)
         return found
 
-    timed.load = getattr(add_up, "load", None)  # type: ignore[attr-defined]
+    timed.load = getattr(function, "load", None)  # type: ignore[attr-defined]
     setattr(owner, name, timed)
-    totals = valuation.value(*sys.argv[1:3], workers=1).record["totals"]
-    print(seconds[0], totals["pvfb"], totals["nc"], totals["al"], file=sys.stderr)
+
+
+def main() -> None:
+    keep_freed_memory()
+    (members, plan), seconds = sys.argv[1:], list[float]()
+    valuation.value(members, plan, workers=1)  # to load the kernels, and to touch the memory
+    engine = importlib.import_module("valuation.pricing.engine")
+    if hasattr(engine, "general_sum"):
+        # In the release, one kernel reads the rows, walks the careers and stores the results.
+        _time(engine.general_sum, "add_up", seconds)
+    else:
+        _time(engine.Engine, "_add_up", seconds)
+        _time(engine.Sorted, "unsort", seconds)
+    totals = valuation.value(members, plan, workers=1).record["totals"]
+    print(sum(seconds), totals["pvfb"], totals["nc"], totals["al"], file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Array and record annotations, from which each kernel's one compiled signature is read."""
 
 import functools
+import math
 import typing
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Protocol, TypeVar
@@ -53,11 +54,16 @@ def dtype_of(record: Any) -> np.dtype[Any]:
     return np.dtype(sorted(fields, key=lambda field: (not field[2], field[1] != "f8")), align=True)
 
 
-def zeros(record: Any, count: int) -> Any:
-    size = dtype_of(record).itemsize * count
-    spare = np.zeros(size + _CACHE_LINE, np.uint8)
+def aligned(shape: tuple[int, ...], dtype: Any = float, cleared: bool = True) -> Any:
+    """An array that starts on a cache line."""
+    size = np.dtype(dtype).itemsize * math.prod(shape)
+    spare = (np.zeros if cleared else np.empty)(size + _CACHE_LINE, np.uint8)
     skip = -spare.ctypes.data % _CACHE_LINE
-    return spare[skip : skip + size].view(dtype_of(record)).view(np.recarray)
+    return spare[skip : skip + size].view(dtype).reshape(shape)
+
+
+def zeros(record: Any, count: int) -> Any:
+    return aligned((count,), dtype_of(record)).view(np.recarray)
 
 
 def many(record: type[R], rows: Sequence[Mapping[str, Any]]) -> Any:
@@ -90,3 +96,8 @@ def check(value: Any, layout: tuple[np.dtype[Any], int]) -> None:
     dtype, dimensions = layout
     if value.dtype != dtype or value.ndim != dimensions or not value.flags.c_contiguous:
         raise TypeError(f"a kernel needs a contiguous {dimensions}-d {np.dtype(dtype)} array")
+
+
+def address(value: Any, layout: tuple[np.dtype[Any], int]) -> int:
+    check(value, layout)
+    return value.ctypes.data

@@ -201,6 +201,11 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
 
 
 @inner
+def _in_cache_lines(values: int) -> int:
+    return (values + 7) // 8 * 8
+
+
+@inner
 def _blend(
     category: Category, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int
 ) -> int:
@@ -213,7 +218,7 @@ def _blend(
             cell = number_of(cells.registry, key, hashed)
             if cell == known:
                 first, stop = ages_held(category, key)
-                cells.offset[cell + 1] = cells.offset[cell] + (stop - first) * category.width
+                cells.offset[cell + 1] = cells.offset[cell] + _in_cache_lines((stop - first) * category.width)
                 cells.at_birth[cell] = cells.offset[cell] - (
                     0 if category.in_payment else first * category.width
                 )
@@ -247,7 +252,7 @@ def locate(
     for number in range(len(blocks.table)):
         block, size = blocks.table[number], cells.registry.size[0]
         category = basis.categories[lives.category[blocks.order[block.begin]]]
-        longest = category.width * (1 if category.in_payment else LAST_AGE + 3)
+        longest = _in_cache_lines(category.width * (1 if category.in_payment else LAST_AGE + 3))
         if size + most_cells > len(cells.registry.keys) or cells.offset[size] + most_cells * longest > len(
             cells.columns
         ):

@@ -17,12 +17,14 @@ def build(
     basis: Basis, payments: Payments, cells: Cells, first_cell: int, increases: int, sheet: Sheet
 ) -> int:
     for cell in range(first_cell, cells.registry.size[0]):
-        key, rows = cells.registry.keys[cell], cells.columns[cells.offset[cell] : cells.offset[cell + 1]]
+        key = cells.registry.keys[cell]
         category = basis.categories[key[CATEGORY]]
+        youngest, stop = ages_held(category, key)
+        rows = cells.columns[cells.offset[cell] : cells.offset[cell] + (stop - youngest) * category.width]
         fill_lives(basis, category, key, increases, sheet)
         if category.partners_column != NONE:
             _store_partners(basis, category, key, increases, sheet, rows)
-        first = ages_held(category, key)[0] - sheet.first_age
+        first = youngest - sheet.first_age
         for number in range(category.first_form, category.stop_form):
             form = basis.forms[number]
             fill_streams(basis, payments, form, key, sheet)

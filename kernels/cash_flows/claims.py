@@ -14,8 +14,8 @@ from kernels.service.benefits import Payment
 from kernels.service.clock import Moment, Piece
 from kernels.service.instalments import instalments_due, mean_risen_share, risen_share
 from kernels.service.life import Benefit, Life
-from kernels.vector.control import Tally
-from kernels.vector.data import Table, list_row
+from kernels.vector.control import Tally, each
+from kernels.vector.data import Table, Tallies, list_row
 from kernels.vector.operations import (
     absolute,
     ceil,
@@ -31,6 +31,7 @@ from kernels.vector.operations import (
 
 AMOUNT, VALUE = range(2)
 DATED, SPREAD = range(2)
+SHARED_AT_ONCE = 8  # values of `starting`
 Pair = tuple[float, float]
 
 
@@ -38,8 +39,11 @@ class ClaimTables(NamedTuple):
     """Where the claims are added up. A key for a year is the valuation year + 1."""
 
     lump_sums: Table  # by benefit, year, and AMOUNT or VALUE
+    spread_lump_sums: Tallies  # likewise, and then by the part of the pair
     worth: Table  # the present value to which flows must add up: by payout, and DATED or SPREAD
-    spread: Table  # by the cell's place, year, and place among `spread_payouts`
+    # Pensions that start, by year, place among `spread_payouts` and part of the pair, in one flat run:
+    starting: Tallies  # the member's own
+    spread: Table  # everybody's, by the cell's place first
     places: Table  # by cell
     spread_payouts: tuple[int, ...]
     dated: Any  # a list of `Dated`, each followed by the member's cells and their weights
@@ -90,7 +94,7 @@ class Claims:
     """Of one member."""
 
     def __init__(self, life: Life, tables: ClaimTables) -> None:
-        self._life, self._tables = life, tables
+        self._life, self._tables, self._starts_spread = life, tables, False
         self._sums: dict[tuple[int, Any], tuple[Tally, Tally]] = defaultdict(lambda: (Tally(), Tally()))
 
     def _add(self, benefit: Benefit, name: Any, pair: Pair) -> None:
@@ -110,10 +114,7 @@ class Claims:
             _scaled(amounts, paid.exit.chance),
         )
         if pension is None:
-            for year, share in self._years(moment):
-                for kind, pair in ((AMOUNT, expected), (VALUE, values)):
-                    keys = benefit.reported_as, year + 1.0, kind
-                    self._tables.lump_sums.add(keys, pair[0] * share, pair[1] * share)
+            self._add_lump_sum(benefit.reported_as, moment, (expected, values))
             return
         is_spread = moment.piece is not None and paid.window is None and not pension.deferred
         self._add(benefit, SPREAD if is_spread or pension.on_death_while_waiting else DATED, values)
@@ -124,28 +125,38 @@ class Claims:
         else:
             self._add_dated(paid, pension, expected)
 
-    def _years(self, moment: Moment) -> list[tuple[float, float]]:
-        """The valuation years in which exits at this moment fall, each with its share of them."""
-        clock, piece = self._life.clock, moment.piece
-        if piece is None:
-            return [(clip(floor(moment.age - clock.today), 0.0, YEARS - 1.0), 1.0)]
+    def _years(self, piece: Piece) -> list[tuple[float, float]]:
+        """The keys of the two valuation years in which a piece's exits fall, each with its share of them."""
+        clock = self._life.clock
         before = clip(divided(clock.today - clock.first_year - piece.begin, piece.length), 0.0, 1.0)
-        return [
-            (moment.year - clock.first_year - 1.0, before),
-            (moment.year - clock.first_year, 1.0 - before),
-        ]
+        return [(piece.year - clock.first_year, before), (piece.year - clock.first_year + 1.0, 1.0 - before)]
+
+    def _add_lump_sum(self, benefit: int, moment: Moment, pairs: tuple[Pair, Pair]) -> None:
+        for kind, pair in zip((AMOUNT, VALUE), pairs, strict=True):
+            if moment.piece is None:
+                year = clip(floor(moment.age - self._life.clock.today), 0.0, YEARS - 1.0)
+                self._tables.lump_sums.add((benefit, year + 1.0, kind), *pair)
+            for year, share in self._years(moment.piece) if moment.piece else ():
+                for part, term in enumerate(pair):
+                    self._tables.spread_lump_sums.add_one((benefit, year, kind, part), term * share)
 
     def _add_spread(self, paid: Payment, pension: Pension, piece: Piece, expected: Pair) -> None:
-        annuities, tables, risen = self._life.annuities, self._tables, 1.0
+        annuities, risen = self._life.annuities, 1.0
         if annuities.columns.rises_in is not None:
             rise = self._life.clock.today + annuities.columns.rises_in
             risen += annuities.increase(pension) * mean_risen_share(rise, piece, pension.per_year)
-        place = tables.spread_payouts.index(paid.benefit.number)
-        for cell in annuities.cells:
-            for year, share in self._years(paid.exit.moment):
-                weight = share * risen * cell.weight
-                keys = tables.places[cell.number], year + 1.0, place
-                tables.spread.add(keys, expected[0] * weight, expected[1] * weight)
+        place = self._tables.spread_payouts.index(paid.benefit.number)
+        self._starts_spread, size = True, 2.0 * len(self._tables.spread_payouts)
+        for year, share in self._years(piece):
+            for part, term in enumerate(expected):
+                self._tables.starting.add_one(year * size + (2.0 * place + part), term * (share * risen))
+
+    def _share_among_cells(self, turn: float, _: tuple[()]) -> tuple[()]:
+        tables, first = self._tables, turn * SHARED_AT_ONCE
+        taken = [tables.starting.take(first + float(place)) for place in range(SHARED_AT_ONCE)]
+        for cell in self._life.annuities.cells:
+            tables.spread.add((tables.places[cell.number], first), *(term * cell.weight for term in taken))
+        return ()
 
     def _add_deferred(self, paid: Payment, pension: Pension, expected: Pair) -> None:
         """All start at the retirement age, so they are added up as values until the career's end.
@@ -197,16 +208,20 @@ class Claims:
         list_row((amounts[0] != 0.0) | (amounts[1] != 0.0), self._tables.dated, *dated, *cells)
 
     def close(self) -> None:
-        """Once the career has ended: list the deferred pensions, and add what each payout is worth."""
+        """Once the career has ended: post the spread and the deferred pensions, and what each is worth."""
         life, age = self._life, self._life.clock.retirement_age
+        if self._starts_spread:
+            size = (age - life.clock.first_year + 1.0) * (2.0 * len(self._tables.spread_payouts))
+            each(0.0, ceil(size / SHARED_AT_ONCE), self._share_among_cells, ())
         for benefit in life.basis.benefits:
             if benefit.pension is not None and (benefit.number, "plain") in self._sums:
                 annuity = life.annuities.on_birthday(benefit.pension.column, life.clock.last_year)
-                each = where(annuity != 0.0, divided(1.0, annuity), 0.0)
+                per_annuity = where(annuity != 0.0, divided(1.0, annuity), 0.0)
                 amounts = _scaled(
-                    self._total(benefit, "exact"), each / life.discount(Moment(life.clock.last_year, 0.0))
+                    self._total(benefit, "exact"),
+                    per_annuity / life.discount(Moment(life.clock.last_year, 0.0)),
                 )
-                values = _scaled(self._total(benefit, "plain"), each)
+                values = _scaled(self._total(benefit, "plain"), per_annuity)
                 self._list(
                     benefit, benefit.pension, (age, age, NONE), age - life.clock.today, amounts, values
                 )

@@ -5,18 +5,18 @@ from typing import Annotated
 import numpy as np
 
 from kernels.annuities.cells import Placed
-from kernels.arrays import Floats, Floats3, Ints, Many, Numbers, Record
+from kernels.arrays import Floats, Floats2, Floats3, Ints, Many, Numbers, Record
 from kernels.cash_flows.claims import Dated
 from kernels.census.blocks import OWN_ANNUITIES, Block
-from kernels.loader.decorators import kernel
-from kernels.vector.registry import MULTIPLIERS, Registry, hash_of, number_of
+from kernels.loader.decorators import inner, kernel
+from kernels.vector.registry import MULTIPLIERS, Registry, number_of
 
 TOTAL, PAST_SERVICE = range(2)  # the layers
 # The fields of a claim's key. Its ages are NONE for a pension in payment, and for those spread over a year.
 CELL, PAYOUT, EXIT_AGE, START_AGE, STOP_AGE, FIRST_YEAR = range(6)
 CLAIM_FIELDS = 6
 # A listed row begins with whether it is real. So each field of the key is in the same place in both.
-_SHARES, _AMOUNTS, _VALUES = (1 + Dated._fields.index(name) for name in ("first_half_now", "amount", "value"))
+_SHARES, _AMOUNTS = (1 + Dated._fields.index(name) for name in ("first_half_now", "amount"))
 _CELLS = 1 + len(Dated._fields)
 
 
@@ -27,29 +27,36 @@ class Starting(Record):
     value: Annotated[Numbers, 2, 2, 2]  # discounted from the exit
 
 
+FIGURES = 16  # in a `Starting`
+
+
+@inner
+def _multiply_out(rows: Floats2, claims: Floats2) -> None:
+    """Each member's four amounts by their four shares."""
+    for figure in range(FIGURES):
+        amounts, shares = rows[_AMOUNTS + figure // 4], rows[_SHARES + figure % 4]
+        for member in range(rows.shape[1]):
+            claims[member, figure] = amounts[member] * shares[member]
+
+
 @kernel
-def post_dated(listed: Floats3, keys: Registry, sums: Many[Starting], key: Ints) -> int:
-    """`listed` is by vector, field and member."""
+def post_dated(listed: Floats3, keys: Registry, sums: Floats2, key: Ints, claims: Floats2) -> int:
+    """`listed` is by vector, field and member. Each row of `sums` and of `claims` is a `Starting`."""
     for rows in listed:
+        _multiply_out(rows, claims)
         for member in range(rows.shape[1]):
             if not rows[0, member]:
                 continue
-            key[CELL] = 0
+            hashed, claim = np.uint64(0), claims[member]
             for field in range(PAYOUT, CLAIM_FIELDS):
                 key[field] = int(rows[field, member])
-            hashed = hash_of(key)
+                hashed += np.uint64(key[field]) * MULTIPLIERS[field]
             for field in range(_CELLS, len(rows), 2):
                 key[CELL], weight = int(rows[field, member]), rows[field + 1, member]
-                if not weight:
-                    continue
-                found = sums[number_of(keys, key, hashed + MULTIPLIERS[CELL] * np.uint64(key[CELL]))]
-                for layer in range(2):
-                    amount, value = rows[_AMOUNTS + layer, member], rows[_VALUES + layer, member]
-                    for later in range(2):
-                        for half in range(2):
-                            share = weight * rows[_SHARES + 2 * later + half, member]
-                            found.amount[layer, later, half] += share * amount
-                            found.value[layer, later, half] += share * value
+                if weight:
+                    found = sums[number_of(keys, key, hashed + np.uint64(key[CELL]) * MULTIPLIERS[CELL])]
+                    for figure in range(FIGURES):
+                        found[figure] += weight * claim[figure]
     return 0
 
 

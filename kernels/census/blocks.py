@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arithmetic import snap
-from kernels.arrays import Many, Record, Rows
+from kernels.arrays import Floats, Many, Record, Rows
 from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Lives, Rules
 from kernels.loader.decorators import inner, kernel
 from kernels.vector.driver import BLOCK_SIZE
@@ -18,7 +18,7 @@ from kernels.vector.driver import BLOCK_SIZE
 OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 5)
 _SORTS = 5
 DIGITS = 2048
-_RETIREMENT_AGES = 128
+_RETIREMENT_AGES, _SPOUSE_AGES = 128, 32
 
 
 class Block(Record):
@@ -106,6 +106,17 @@ def _label(rules: Rules, lives: Lives, categories: int, first: int, low: Rows, h
 
 
 @inner
+def _label_neighbours(rules: Rules, lives: Lives, first: int, labels: Rows) -> None:
+    """Within a block, it is quicker if neighbours have their years cut alike, and read the same cells."""
+    service, spouse_age = lives.service[first:], lives.spouse_age[first:]
+    most = min(rules.sorted_service, DIGITS // _SPOUSE_AGES - 1)
+    for at in range(len(labels)):
+        labels[at] = _SPOUSE_AGES * min(int(service[at]), most) if service[at] > 0.0 else 0
+    for at in range(min(len(labels), len(spouse_age))):
+        labels[at] += int(spouse_age[at]) % _SPOUSE_AGES if spouse_age[at] > 0.0 else 0
+
+
+@inner
 def _sort_by(labels: Rows, divisor: int, counts: Rows, given: Rows, out: Rows) -> None:
     """A counting sort on one digit of the labels, which keeps the order of equal rows."""
     shift = np.uint32(round(math.log2(divisor)))
@@ -131,10 +142,8 @@ def arrange(rules: Rules, lives: Lives, categories: int, sorting: Sorting, block
         low, high, spare = sorting.low[: len(order)], sorting.high[: len(order)], sorting.spare[: len(order)]
         for at in range(len(order)):
             order[at] = spare[at] = at
-        if rules.sort_by_service:  # so that neighbours pass the last anniversary that is cut together
-            service = lives.service[first:]
-            for at in range(len(order)):
-                low[at] = int(service[at]) if service[at] > 0.0 else 0
+        if rules.sorted_service or len(lives.spouse_age):
+            _label_neighbours(rules, lives, first, low)
             _sort_by(low, 1, sorting.counts, order, spare)
         greatest = _label(rules, lives, categories, first, low, high)
         _sort_by(low, 1, sorting.counts, spare, order)
@@ -163,3 +172,18 @@ def arrange(rules: Rules, lives: Lives, categories: int, sorting: Sorting, block
         for at in range(len(order)):
             order[at] += first
     return made
+
+
+@kernel
+def sort_column(order: Rows, column: Floats, out: Floats) -> int:
+    for place in range(len(order)):
+        out[place] = column[order[place]]
+    return 0
+
+
+@kernel
+def invert(order: Rows, places: Rows) -> int:
+    """The place of each row in the order."""
+    for place in range(len(order)):
+        places[order[place]] = place
+    return 0

@@ -14,7 +14,7 @@ import logging
 import os
 import struct
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -42,6 +42,7 @@ class Kernel(Generic[P]):
     def __init__(self, function: Callable[P, int]) -> None:
         self.function = inner(function)
         self.parameters = [kind for name, kind in function.__annotations__.items() if name != "return"]
+        self._pack = _all_packer(self.parameters)
         self._run: Callable[..., int] | None = None
         # By process: a lock that was held at a fork stays held in the child.
         self._locks: dict[int, threading.Lock] = {}
@@ -51,9 +52,7 @@ class Kernel(Generic[P]):
         return self.load()(*args)
 
     def _enter(self, code: machine_code.Code, *arguments: Any) -> int:
-        words: list[int] = []
-        for value, kind in zip(arguments, self.parameters, strict=True):
-            _pack(value, kind, words)
+        words = self._pack(arguments)
         result, error, entry = ctypes.c_int64(), ctypes.c_void_p(), _ENTRY(code.address)
         if entry(ctypes.byref(result), ctypes.byref(error), (ctypes.c_int64 * len(words))(*words)):
             raise RuntimeError(f"kernel {self.function.__name__} failed, most likely on an index check")
@@ -118,16 +117,17 @@ def load_together(kernels: Sequence[Kernel[...]], cores: int) -> None:
                 compiler.stop()
 
 
-def _pack(value: Any, kind: Any, words: list[int]) -> None:
-    """Flatten an argument to 64-bit words, in the order that `numba_build` reads them."""
+def _packer(kind: Any) -> Callable[[Any], Sequence[int]]:
+    """It flattens an argument to 64-bit words, in the order that `numba_build` reads them."""
     if kind is int:
-        words.append(int(value))
-    elif kind is float:
-        words.append(struct.unpack("q", struct.pack("d", value))[0])
-    elif layout := arrays.layout_of(kind):
-        arrays.check(value, layout)
-        words.append(value.ctypes.data)
-        words.extend(value.shape)
-    else:
-        for field, field_kind in zip(value, kind.__annotations__.values(), strict=True):
-            _pack(field, field_kind, words)
+        return lambda value: (int(value),)
+    if kind is float:
+        return lambda value: struct.unpack("q", struct.pack("d", value))
+    if layout := arrays.layout_of(kind):
+        return lambda value: (arrays.address(value, layout), *value.shape)
+    return _all_packer(kind.__annotations__.values())
+
+
+def _all_packer(kinds: Iterable[Any]) -> Callable[[Any], Sequence[int]]:
+    packers = [*map(_packer, kinds)]
+    return lambda values: [word for pack, value in zip(packers, values, strict=True) for word in pack(value)]

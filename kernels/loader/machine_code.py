@@ -1,5 +1,6 @@
 """Makes machine code for this processor, and loads it into the process."""
 
+import functools
 import os
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from kernels.loader import cache
 ENTRY_NAME = "kernel_entry"
 
 
+@functools.cache
 def _processor() -> tuple[str, str]:
     """Its name and features. One that is named has only its own features, unless they are given too."""
     name, features = (os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES"))

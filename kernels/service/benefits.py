@@ -40,13 +40,13 @@ class Payment(NamedTuple):
     annuity: Annuity
     discount: float
 
-    def value(self, amount: float) -> float:
-        """The present value of this amount, in the benefit's form and on this exit."""
-        return times(times(amount, self.annuity.value), self.exit.chance) * self.discount
+    def value(self, amount: float, share: float = 1.0) -> float:
+        """The present value of a share of this amount, in the benefit's form and on this exit."""
+        return times(times(amount, self.annuity.value), self.exit.chance) * share * self.discount
 
-    def timed_value(self, amount: float) -> float:
+    def timed_value(self, amount: float, share: float = 1.0) -> float:
         """The same, with each instalment weighted by the time from the exit to it."""
-        return times(times(amount, self.annuity.timed), self.exit.chance) * self.discount
+        return times(times(amount, self.annuity.timed), self.exit.chance) * share * self.discount
 
 
 def checked(amount: float, owner: int, year: float) -> float:

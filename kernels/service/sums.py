@@ -91,12 +91,12 @@ class Sums:
         )
         earned = [benefits.earned(life, paid, horizon, projected) for horizon in horizons]
         for horizon, (amount, share) in enumerate(earned):
-            sums[f"earned {horizon} {benefit}"].add(paid.value(amount) * share)
+            sums[f"earned {horizon} {benefit}"].add(paid.value(amount, share))
         amount, share = earned[0] if earned else (paid.amount, 1.0)
         if wanted.for_totals:
             wait = paid.exit.moment.age - life.clock.start
-            sums["timed"].add(paid.value(amount) * wait * share)
-            sums["timed"].add(paid.timed_value(amount) * share)
+            sums["timed"].add(paid.value(amount, share) * wait)
+            sums["timed"].add(paid.timed_value(amount, share))
         if self._claims is not None:
             self._claims.add(paid, amount * (share if earned else life.member.past_share))
 

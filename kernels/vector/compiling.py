@@ -69,8 +69,9 @@ def with_data(arguments: Any, replacements: Mapping[int, Any]) -> Any:
 
 
 def _symbol(graph: Graph, position: int, datum: Data) -> Any:
-    symbol = graph.free(type(datum).__name__.lower(), detail=position)
-    return Table(symbol, datum.strides) if isinstance(datum, Table) else symbol
+    if isinstance(datum, Table):
+        return type(datum)(graph.free("table", detail=position), datum.strides)
+    return graph.free(type(datum).__name__.lower(), detail=position)
 
 
 def written(function: Function, arguments: Any, careful: bool) -> tuple[str, list[int], list[str]]:

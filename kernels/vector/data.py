@@ -3,12 +3,15 @@
 Two arguments are the same data only if they are the same object.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from kernels.vector.graph import Symbol, recording
+
+READ_AT_ONCE = 8  # neighbours in a table. So its array must go on for as many values past the last in use.
 
 
 class Number(float):
@@ -20,7 +23,6 @@ class Column:
     """A float for each member, which is given by name when the kernel is run."""
 
     name: str
-    is_sorted: bool = False  # in the order of the blocks, and not in that of the rows
 
 
 @dataclass(eq=False)
@@ -32,8 +34,11 @@ class Table:
 
     @classmethod
     def of(cls, values: Any) -> "Table":
-        array = np.ascontiguousarray(values, float)
-        return cls(array.ravel(), tuple(stride // array.itemsize for stride in array.strides))
+        array = np.asarray(values, float)
+        return cls(
+            np.r_[array.ravel(), np.full(READ_AT_ONCE, np.nan)],
+            tuple(math.prod(array.shape[axis + 1 :]) for axis in range(array.ndim)),
+        )
 
     def _place(self, keys: Any) -> tuple[Any, int]:
         """The values, moved on by each key that is a symbol, and the offset that the other keys make."""
@@ -56,14 +61,31 @@ class Table:
             return values.graph.free("read", values, detail=offset)
         return float(values[offset])
 
-    def add(self, keys: Any, first: float, second: float) -> None:
-        """Add to the value at these keys, and to the next. Two at a time are no slower than one."""
+    def add(self, keys: Any, *terms: float) -> None:
+        """Add an even number of terms: to the value at these keys, and to those that follow it."""
         values, offset = self._place(keys)
         if type(values) is Symbol:
-            values.graph.scope.terms.setdefault((values.number, offset), []).append((first, second))
+            values.graph.scope.terms.setdefault((values.number, offset), []).append(terms)
         else:
-            values[offset] += first
-            values[offset + 1] += second
+            values[offset : offset + len(terms)] += terms
+
+
+class Tallies(Table):
+    """Running totals at keys that are `alike`, kept apart for each place in a vector, which is quick.
+
+    The array's last axis is the place. It has the length `driver.WIDTH`, and counts in the strides.
+    """
+
+    def add_one(self, keys: Any, term: float) -> None:
+        self.add(keys, term)
+
+    def take(self, keys: Any) -> float:
+        """What earlier loops have added for this member. It is then 0 again, for the next member."""
+        values, offset = self._place(keys)
+        if type(values) is Symbol:
+            return values.graph.fixed("take", values, detail=offset)
+        taken, values[offset] = float(values[offset]), 0.0
+        return taken
 
 
 def list_row(test: bool, rows: Any, *fields: float) -> None:

@@ -1,12 +1,13 @@
 """Runs a function of one member over a batch of members."""
 
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from kernels.arrays import Floats, Floats2, Floats3, Ints2, Rows
+from kernels import arrays
+from kernels.arrays import Floats, Floats2, Floats3, Ints2
 from kernels.vector import compiling, driver
 from kernels.vector.data import Number, Table
 
@@ -37,23 +38,16 @@ def real_rows(listed: Floats3) -> Floats2:
     return listed.transpose(0, 2, 1)[listed[:, 0] != 0][:, 1:]
 
 
-class Memory:
-    """The arrays that one batch gives to its programs, by name: columns, tables and results."""
+class Memory(dict[str, int]):
+    """The addresses of a batch's arrays, by name: its columns, tables and results."""
 
-    def __init__(self, order: Rows, arrays: Mapping[str, Any]) -> None:
-        self.order, self.arrays, self._addresses = order, dict(arrays), dict[str, int]()
+    def __init__(self, array: Callable[[str], Floats]) -> None:
+        """`array` finds each when it is first needed. It must keep them alive."""
+        self.array = array
 
-    def give(self, arrays: Mapping[str, Any]) -> None:
-        """In place of any that have these names."""
-        self.arrays |= arrays
-        self._addresses = {name: address for name, address in self._addresses.items() if name not in arrays}
-
-    def address(self, name: str) -> int:
-        """A column of whole numbers is turned into floats here, when it is first needed."""
-        if name not in self._addresses:
-            array: Floats = np.ascontiguousarray(self.arrays[name], float)
-            self.arrays[name], self._addresses[name] = array, array.ctypes.data
-        return self._addresses[name]
+    def __missing__(self, name: str) -> int:
+        array = self.array(name)
+        return self.setdefault(name, arrays.address(array, (np.dtype(float), array.ndim)))
 
 
 def _word(datum: compiling.Data) -> int:
@@ -75,34 +69,33 @@ class Program:
         self._members = 0  # that it has been given
 
     def run(self, blocks: Ints2, memory: Memory, listing: Listing | None = None) -> bool:
-        """Value these ranges of the order. Returns False if the batch must be started again.
+        """Value these ranges of members. Returns False if the batch must be started again.
 
         That happens once, at the first result that is not finite. From then on the program is careful.
         """
         self._members += int((blocks[:, 1] - blocks[:, 0]).sum())
-        careful, _ = options = self.careful, max(self._members, len(memory.order)) >= WORTH_OPTIMISING
+        careful, _ = options = (
+            self.careful,
+            max(self._members, int(blocks.max(initial=0))) >= WORTH_OPTIMISING,
+        )
         if options not in self._compiled:
             self._compiled[options] = compiling.compiled(self.function, self.arguments, self._shape, *options)
         compiled, words = self._compiled[options], self._words.copy()
         for position, name in self._named.items():
-            words[position] = (
-                listing.memory.ctypes.data if listing and name == LISTING else memory.address(name)
-            )
+            words[position] = listing.memory.ctypes.data if listing and name == LISTING else memory[name]
         columns: list[Any] = [self.data[position] for position in compiled.columns]
         call = driver.Call(
             compiled.code.address,
             driver.WIDTH,
             words,
-            np.array([(memory.address(each.name), each.is_sorted) for each in columns], np.int64).reshape(
-                -1, 2
-            ),
-            np.array([*map(memory.address, compiled.results)], np.int64),
-            np.empty((len(columns) + len(compiled.results) + 1, driver.ROW_LENGTH)),
+            np.array([memory[column.name] for column in columns], np.int64),
+            np.array([memory[name] for name in compiled.results], np.int64),
+            arrays.aligned((len(columns) + len(compiled.results) + 1, driver.ROW_LENGTH), cleared=False),
             listing.counts if listing else _UNLIMITED,
         )
         blocks, outcome = blocks.copy(), driver.LIST_IS_FULL
         while outcome == driver.LIST_IS_FULL:
-            outcome = driver.run_blocks(call, memory.order, blocks, not careful)
+            outcome = driver.run_blocks(call, blocks, not careful)
             if outcome == driver.NOT_FINITE:
                 self.careful = True
                 return False

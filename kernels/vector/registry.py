@@ -33,10 +33,11 @@ def number_of(registry: Registry, key: Ints, hashed: np.uint64) -> int:
     place = np.int64(mixed >> np.uint64(32)) & mask
     while registry.places[place]:
         number = np.int64(registry.places[place]) - 1
-        known, differences = registry.keys[number], 0
-        for field in range(len(key)):
-            differences |= known[field] ^ key[field]
-        if not differences:
+        # One field at a time: a vector load would have to wait for the key, which has just been written.
+        known, field = registry.keys[number], 0
+        while field < len(key) and known[field] == key[field]:
+            field += 1
+        if field == len(key):
             return int(number)
         place = (place + 1) & mask
     number = registry.size[0]

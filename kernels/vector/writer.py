@@ -8,16 +8,18 @@ There is no fast-math and no fused multiplication, so every processor gives the 
 """
 
 import itertools
+from collections import defaultdict
 from typing import Any
 
 from kernels.loader.machine_code import ENTRY_NAME
+from kernels.vector import rows
+from kernels.vector.data import READ_AT_ONCE
 from kernels.vector.driver import ROW_LENGTH
 from kernels.vector.graph import Scope
 from kernels.vector.instructions import Instructions, Value, constant
 from kernels.vector.schedule import Schedule
 
 _ZERO = constant(0.0)
-_PAIR = "<2 x double>"
 
 
 class Writer:
@@ -53,11 +55,28 @@ class Writer:
 
     def _body(self, scope: Scope, mask: Value | None) -> None:
         """`mask` says which members have taken the branches that lead here, unless all have."""
-        for step in self._schedule.steps.get(scope, ()):
+        steps, reads = self._schedule.steps.get(scope, []), defaultdict[int, dict[int, int]](dict)
+        for number in self._with_operation("read", scope):
+            reads[self._nodes[number].operands[0]][self._nodes[number].detail] = number
+        for step in steps:
             if isinstance(step, Scope):
                 (self._loop if step.is_loop else self._branch)(step, mask)
-            elif step not in self._values:
+                continue
+            if self._nodes[step].operation == "read":
+                self._read_neighbours(self._nodes[step].operands[0], reads)
+            if step not in self._values:
                 self._values[step] = self._node(step, mask)
+
+    def _read_neighbours(self, pointer: int, reads: dict[int, dict[int, int]]) -> None:
+        """`reads` has the nodes that are still to be read, by pointer and offset."""
+        nodes = reads.pop(pointer, {})
+        waiting = sorted(nodes) if self._values[pointer].varies else []
+        while waiting:
+            near = [offset for offset in waiting if offset < waiting[0] + min(READ_AT_ONCE, self._code.width)]
+            waiting = waiting[len(near) :]
+            if len(near) > 1:
+                values = rows.read_together(self._code, self._values[pointer], near)
+                self._values |= {nodes[offset]: value for offset, value in zip(near, values, strict=True)}
 
     def _node(self, number: int, mask: Value | None) -> Any:
         code, (operation, operands, detail, _, _) = self._code, self._nodes[number]
@@ -83,7 +102,16 @@ class Writer:
                 total = code.unless_nan(total, code.operation("+", total, term))
                 return code.write(f"store {code.vector} {total.name}, ptr {tally}")
             case "add to table":
-                return self._add_pairs(given[0], detail[0], given[1:], self._among(mask))
+                among = self._among(mask)
+                terms = [code.select(among, term, _ZERO).name for term in given[1:]]
+                if len(terms) > 1:
+                    return rows.add_together(code, given[0], detail[0], terms)
+                return rows.add_at(code, code.pointers(given[0], detail[0])[0], code.width, terms[0])
+            case "take":
+                [place] = code.pointers(given[0], detail)
+                taken = code.made("double", True, f"load {code.vector}, ptr {place}, align 8")
+                code.write(f"store {code.vector} zeroinitializer, ptr {place}, align 8")
+                return taken
             case "list":
                 return self._list(given[0], code.operation("and", given[1], self._among(mask)), given[2:])
         return code.operation(operation, *given, detail=detail)
@@ -93,19 +121,6 @@ class Writer:
 
     def _tally(self, tally: Any) -> str:
         return self._tallies.setdefault(tally, f"%t{len(self._tallies)}")
-
-    def _add_pairs(self, pointer: Value, offset: int, terms: list[Value], mask: Value) -> None:
-        code = self._code
-        both = ", ".join(f"{code.vector} {code.get(code.select(mask, term, _ZERO))}" for term in terms)
-        pairs = [
-            code.named(f"shufflevector {both}, <2 x i32> <i32 {member}, i32 {code.width + member}>")
-            for member in range(code.width)
-        ]
-        while len(pairs) > 1 and not pointer.varies:
-            pairs = [*pairs[2:], code.named(f"fadd {_PAIR} {pairs[0]}, {pairs[1]}")]
-        for place, pair in zip(code.pointers(pointer, offset), pairs, strict=True):
-            total = code.named(f"fadd {_PAIR} {code.named(f'load {_PAIR}, ptr {place}, align 8')}, {pair}")
-            code.write(f"store {_PAIR} {total}, ptr {place}, align 8")
 
     def _list(self, listing: Value, test: Value, fields: list[Value]) -> None:
         """Writes a whole vector of rows, and keeps it if any is wanted. `Listing` describes the memory."""
@@ -119,7 +134,7 @@ class Writer:
         code.write(f"store i64 {code.named(f'add i64 {used}, {added}')}, ptr {listing.name}")
 
     def _with_operation(self, operation: str, scope: Any) -> list[int]:
-        steps = self._schedule.steps[scope]
+        steps = self._schedule.steps.get(scope, [])
         return [step for step in steps if isinstance(step, int) and self._nodes[step].operation == operation]
 
     def _loop(self, scope: Scope, mask: Value | None) -> None:

@@ -13,24 +13,21 @@ def run_on_floats(program, blocks, memory, listing=None):
 
     def plain(datum, place):
         if isinstance(datum, Column):
-            column = memory.arrays.get(datum.name, ())
-            return float(column[place if datum.is_sorted else memory.order[place]]) if len(column) else 0.0
+            return float(memory.array(datum.name)[place])
         if not isinstance(datum, Table):
             return float(datum)
-        if isinstance(datum.values, str):
-            return (
-                listed
-                if datum.values == LISTING
-                else Table(memory.arrays[datum.values].ravel(), datum.strides)
-            )
-        return datum
+        if not isinstance(datum.values, str):
+            return datum
+        return (
+            listed
+            if datum.values == LISTING
+            else type(datum)(memory.array(datum.values).ravel(), datum.strides)
+        )
 
     for place in (place for begin, stop in blocks for place in range(begin, stop)):
-        arguments = compiling.with_data(
-            program.arguments, {id(each): plain(each, place) for each in program.data}
-        )
-        for name, value in program.function(*arguments).items():
-            memory.arrays[name][memory.order[place]] = value
+        data = {id(each): plain(each, place) for each in program.data}
+        for name, value in program.function(*compiling.with_data(program.arguments, data)).items():
+            memory.array(name)[place] = value
     if listed:
         rows = np.zeros((len(listed), 1 + len(listed[0]), driver.WIDTH))
         rows[:, :, 0] = [(1.0, *row) for row in listed]

@@ -88,6 +88,7 @@ class Resolved:
         level = bool((discount == discount[0]).all())
         lives = rates.grids(*LIFE_TABLES, layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
         joint = layout.LAST_SURVIVOR if settings.plan.joint_status == "last_survivor" else layout.JOINT_LIFE
+        last_cut = self.cuts.last_service and min(self.cuts.last_service, LAST_AGE)
         rules = arrays.one(
             Rules,
             discount=discount,
@@ -98,7 +99,8 @@ class Resolved:
             woolhouse=settings.assumptions.annuity_method == "woolhouse",
             closing_age=min(int(rates.last_ages[:, :, LIFE_TABLES].max()) + 1, LAST_AGE),
             select_lives=any(grid.is_select for grid in rates.grids(*LIFE_TABLES)),
-            sort_by_service=self.cuts.at_anniversaries,
+            sorted_service=self.cuts.at_anniversaries
+            * (LAST_AGE if last_cut is None else math.floor(last_cut) + 1),
             joint=layout.COMMON_AGE if settings.plan.joint_convention == "common_age" else joint,
             spouse_age_gap=settings.assumptions.spouse_age_gap,
         )

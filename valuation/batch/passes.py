@@ -40,7 +40,7 @@ def batch_rows(model: Model) -> int:
     if output.schedule:
         return SCHEDULE_BATCH_ROWS
     if output.benefits:
-        return BATCH_ROWS // max(len(model.benefit_names) // 2, 4)
+        return BATCH_ROWS // max(len(model.benefit_names) // 3, 2)
     several_sums = (
         model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )

@@ -17,6 +17,7 @@ from kernels.basis import layout
 from kernels.basis.layout import Basis, Lives
 from kernels.census import blocks
 from kernels.census.blocks import OWN_ANNUITIES, Block, Blocks
+from kernels.vector.data import READ_AT_ONCE
 from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import Registry, new_registry
 from valuation.basis.resolve import Priced
@@ -110,12 +111,12 @@ class Annuities:
         categories: Any = basis.categories
         width = cells.INCREASES + len(lives.increases) + most_partners(lives) * cells.LIFE_FIELDS
         budget = int(self._room * COLUMN_BYTES) // 8 // len(self.variants)
-        one_block = BLOCK_SIZE * depth * int(categories.width.max()) * (layout.LAST_AGE + 3)
+        one_block = BLOCK_SIZE * depth * (int(categories.width.max()) * (layout.LAST_AGE + 3) + READ_AT_ONCE)
         kept: _Store | None = getattr(self._kept, "store", None)
         if kept is None or kept.registry.keys.shape[1] < width or kept.columns.shape[1] < budget + one_block:
             width = max(width, kept.registry.keys.shape[1] if kept else 0)
             capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + BLOCK_SIZE * cells.MOST_DEPTH
-            held = np.empty((len(self.variants), budget + 2 * one_block))
+            held = arrays.aligned((len(self.variants), (budget + 2 * one_block) // 8 * 8), cleared=False)
             kept = _Store(
                 new_registry(capacity, width), np.zeros(capacity + 1, np.int64), np.zeros(capacity), held
             )
@@ -130,7 +131,7 @@ class Annuities:
         variant = next(iter(priced))
         basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
         store = self._store(basis, lives, depth)
-        held = Cells(store.registry, store.offset, store.at_birth, store.columns[0])
+        held = Cells(store.registry, store.offset, store.at_birth, store.columns[0, :-READ_AT_ONCE])
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
         )
@@ -161,9 +162,10 @@ class Annuities:
         key, fractions = np.zeros(store.registry.keys.shape[1], np.int64), arrays.one(cells.Fractions)
         while len(table):
             done = cells.locate(basis, lives, Blocks(order, table), held, key, fractions, placed)
+            located = Blocks(order, table[:done]), placed
             if done == len(waiting):
-                store.placements[weights] = Blocks(order, table), placed
-            yield filled(Blocks(order, table[:done]), placed)
+                store.placements[weights] = located
+            yield filled(*located)
             table = table[done:]
             if len(table):
                 store.clear()

@@ -1,5 +1,6 @@
 """Runs the general sum over a batch: a kernel for each kind of member, with scenarios beside the base."""
 
+import functools
 import math
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -29,8 +30,8 @@ from valuation.basis.resolve import Priced
 from valuation.pricing import kinds
 from valuation.pricing.annuities import Annuities, Arranged, Variant, variant_of
 from valuation.pricing.collector import Collector
-from valuation.pricing.kinds import Kind
-from valuation.pricing.sums import Sums, Walked, new_sums
+from valuation.pricing.kinds import Kind, Sorted
+from valuation.pricing.sums import Sums, Walked, named_in, new_sums
 
 HORIZONS = 8  # the most that one walk takes
 # Scenarios go through a kernel together, to share their work. A large plan would take too long to compile.
@@ -48,6 +49,7 @@ def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
         totals.add_by_age,
         commutation.fill_life_columns,
     ]
+    small += [blocks.sort_column, blocks.invert]
     return [columns.build, cells.locate, *spreading * cash_flows, *small]
 
 
@@ -67,6 +69,10 @@ def _of_others(wanted: Wanted) -> Wanted:
 
 def _as_data(wanted: Wanted) -> Wanted:
     return wanted._replace(horizons=tuple(map(Number, wanted.horizons)), actives_only=False)
+
+
+def _named(tables: dict[str, Any], columns: Sorted, name: str) -> Floats:
+    return tables[name] if name in tables else columns(name)
 
 
 class Engine:
@@ -95,15 +101,15 @@ class Engine:
     def _arranged(
         self, lives: Lives, scenarios: Sequence["Engine"] = ()
     ) -> Iterator[tuple[Arranged, dict[str, Any]]]:
-        """The lives in one turn or several, each with the arrays that its kernels read."""
+        """The lives in one turn or several, each with its tables of annuities."""
         priced: dict[Variant, Priced] = {}
         for engine in (self, *scenarios):
             priced.setdefault(variant_of(engine.change), engine.priced)
         for arranged, values in self._annuities.placed(priced, lives):
-            yield (
-                arranged,
-                kinds.arrays_of(arranged) | {f"cell values {n}": row for n, row in enumerate(values)},
-            )
+            yield arranged, {f"cell values {variant}": row for variant, row in enumerate(values)}
+
+    def _sorted(self, arranged: Arranged) -> Sorted:
+        return vars(self._kept).setdefault("sorted", Sorted()).of(arranged)
 
     def _program(self, kind: Kind, lives: Lives, key: Hashable, make: Callable[[], Program]) -> Program:
         return self._programs.kept((kind, kinds.columns_in(lives), key), make)
@@ -148,10 +154,15 @@ class Engine:
         if past_share is not None and not hasattr(self._kept, "collector"):
             self._kept.collector = Collector(self.resolved, self.benefits)
         collector: Collector | None = None if past_share is None else self._kept.collector
-        for arranged, arrays in self._arranged(lives, scenarios):
-            while not self._add_up(arranged, arrays | {"past_share": past_share}, asked, found, collector):
+        written: dict[tuple[int, str], Floats] = {}
+        for arranged, tables in self._arranged(lives, scenarios):
+            if past_share is not None and len(past_share):
+                tables["past_share"] = self._sorted(arranged).sort("past_share", past_share)
+            while not self._add_up(arranged, tables, asked, found, collector, written):
                 pass
             claims += [collector.claims(arranged)] if collector else []
+        if written:
+            self._kept.sorted.unsort(written.values())
         first, horizons = found[0], len(wanted.horizons)
         cropped = {name: getattr(first, name)[:horizons] for name in ("earned", "level", "by_pay", "saved")}
         return Walked(first._replace(**cropped), found[1:], claims)
@@ -159,30 +170,38 @@ class Engine:
     def _add_up(
         self,
         arranged: Arranged,
-        arrays: dict[str, Any],
+        tables: dict[str, Any],
         asked: list[tuple["Engine", Wanted]],
         found: list[Sums],
         collector: Collector | None,
+        written: dict[tuple[int, str], Floats],
     ) -> bool:
-        """Returns False if it must be done again, with more care or more room."""
-        lives, is_large = arranged.lives, len(self.resolved.plan.active.payouts) > _MOST_PAYOUTS_TOGETHER
+        """Returns False if it must be done again, with more care.
+
+        The results are in the order of the blocks. `written` gets each of them.
+        """
+        is_large = len(self.resolved.plan.active.payouts) > _MOST_PAYOUTS_TOGETHER
         together, finished = 1 if is_large else _SCENARIOS_TOGETHER, True
-        present = [*kinds.kinds_in(arranged)]
-        memory = Memory(arranged.blocks.order, arrays | (collector.opened(arranged) if collector else {}))
+        columns, tables = self._sorted(arranged), tables | (collector.opened(arranged) if collector else {})
+
+        def array(first: int, name: str) -> Floats:
+            if name[0].isdigit():
+                return written.setdefault((first, name), named_in(found[first:], name))
+            return _named(tables, columns, name)
+
         for first in range(0, len(asked), together):
-            for place, sums in enumerate(found[first : first + together]):
-                memory.give(sums.by_name(place))
-            for kind, ranges in present:
-                is_active, collecting = kind.category == ACTIVE_CATEGORY, None if first else collector
-                if is_active or not (first or asked[0][1].actives_only):
-                    group = (
-                        tuple(asked[first : first + together])
-                        if is_active
-                        else ((self, _of_others(asked[0][1])),)
-                    )
-                    listing = collecting.listing(kind) if collecting else None
-                    finished &= self._summing(kind, lives, group, collecting).run(ranges, memory, listing)
-        return (collector is None or collector.had_room()) and finished
+            memory = Memory(functools.partial(array, first))
+            for kind, ranges in columns.kinds:
+                if kind.category == ACTIVE_CATEGORY:
+                    group = tuple(asked[first : first + together])
+                elif first or asked[0][1].actives_only:
+                    continue
+                else:
+                    group = ((self, _of_others(asked[0][1])),)
+                collecting = None if first else collector
+                program = self._summing(kind, arranged.lives, group, collecting)
+                finished &= program.run(ranges, memory, collecting.listing(kind) if collecting else None)
+        return finished
 
     def exits(self, lives: Lives, wanted: Wanted, until: float = math.inf) -> Any:
         """A `trace.Line` for every payout on the exits that begin by this time."""
@@ -191,9 +210,10 @@ class Engine:
         def take(listed: Floats3) -> None:
             lines.append(real_rows(listed))
 
-        for arranged, arrays in self._arranged(lives):
-            memory = Memory(arranged.blocks.order, arrays | {"row": np.arange(len(lives.age))})
-            for kind, ranges in kinds.kinds_in(arranged):
+        for arranged, tables in self._arranged(lives):
+            columns = self._sorted(arranged)
+            memory = Memory(functools.partial(_named, tables, columns))
+            for kind, ranges in columns.kinds:
 
                 def make(kind: Kind = kind) -> Program:
                     arguments = kinds.member_of(kind, lives, False), self.career_basis(kind), _as_data(wanted)
@@ -215,8 +235,9 @@ class Engine:
             ),
         )
         begins, found = np.arange(0, rows, driver.BLOCK_SIZE), np.empty(rows)
-        memory = Memory(
-            np.arange(rows, dtype=np.uint32), dict(zip(names, values, strict=True)) | {"value": found}
+        arrays = dict(zip(names, values, strict=True)) | {"value": found}
+        program.run(
+            np.column_stack([begins, np.minimum(begins + driver.BLOCK_SIZE, rows)]),
+            Memory(arrays.__getitem__),
         )
-        program.run(np.column_stack([begins, np.minimum(begins + driver.BLOCK_SIZE, rows)]), memory)
         return found

@@ -7,19 +7,18 @@ import numpy as np
 
 from kernels import arrays
 from kernels.annuities.survival import Sheet
-from kernels.arrays import Floats2, Floats3, Ints, Ints2
+from kernels.arrays import Floats2, Floats3, Ints2
 from kernels.cash_flows import flows
 from kernels.cash_flows.claims import DATED, SPREAD
 from kernels.cash_flows.flows import Flow
 from kernels.cash_flows.posting import CELL, CLAIM_FIELDS, PAYOUT, TOTAL, Starting
-from kernels.vector import registry
-from kernels.vector.registry import Registry, new_registry
 from valuation.basis.resolve import Priced
+from valuation.pricing.keyed_rows import KeyedRows
 
 _MOST_CLAIMS = 400_000  # beyond these, what has been collected is spread early to bound the memory
 
 
-def as_numbers(records: Any) -> Floats2:
+def _numbers(records: Any) -> Floats2:
     """Records of doubles, as one row each."""
     return records.view(np.ndarray).view(np.float64).reshape(len(records), records.itemsize // 8)
 
@@ -38,49 +37,6 @@ class Claims:
     worth: Floats3  # by payout, DATED or SPREAD, and layer
 
 
-def _widened(rows: Any, count: int, width: int) -> Any:
-    grown = np.zeros((count, width), rows.dtype)
-    grown[: len(rows), : rows.shape[1]] = rows
-    return grown
-
-
-class _Table:
-    """Rows of numbers under distinct keys. Both may widen, and what is missing of them is 0."""
-
-    def __init__(self, key_width: int, width: int) -> None:
-        self._registry: Registry = new_registry(1, key_width)
-        self._rows = np.zeros((1, width))
-
-    @property
-    def keys(self) -> Ints2:
-        return self._registry.keys[: self._registry.size[0]]
-
-    def add(self, keys: Ints2, rows: Floats2) -> Ints:
-        """Returns each key's number."""
-        known, room = self.keys, len(self._registry.keys)
-        key_width = max(known.shape[1], keys.shape[1])
-        if len(known) + len(keys) > room or key_width > known.shape[1]:
-            room = 2 * (len(known) + len(keys)) + 1
-            self._registry = new_registry(room, key_width)
-            self._numbered(known)
-        if self._rows.shape != (room, max(self._rows.shape[1], rows.shape[1])):
-            self._rows = _widened(self._rows[: len(known)], room, max(self._rows.shape[1], rows.shape[1]))
-        numbers = self._numbered(keys)
-        registry.add_rows(numbers, rows, self._rows)
-        return numbers
-
-    def _numbered(self, keys: Ints2) -> Ints:
-        numbers, width = np.empty(len(keys), np.int64), self._registry.keys.shape[1]
-        registry.number_all(
-            self._registry, keys if keys.shape[1] == width else _widened(keys, len(keys), width), numbers
-        )
-        return numbers
-
-    def by_cell(self) -> tuple[Ints2, Floats2]:
-        order = np.lexsort((self.keys[:, PAYOUT], self.keys[:, CELL]))
-        return self.keys[order], self._rows[order]
-
-
 @dataclass(frozen=True)
 class Flows:
     """By layer, benefit and year."""
@@ -88,6 +44,11 @@ class Flows:
     amount: Floats3
     value: Floats3
     adjustment: float = 0.0  # what scaling added or took away, as a share of the whole present value
+
+
+def _by_cell(claims: KeyedRows) -> tuple[Ints2, Floats2]:
+    order = np.lexsort((claims.keys[:, PAYOUT], claims.keys[:, CELL]))
+    return claims.keys[order], claims.rows[order]
 
 
 class Ledger:
@@ -102,10 +63,10 @@ class Ledger:
         return Ledger(self._priced, self._benefits)
 
     def _open(self) -> None:
-        self._cells = _Table(1, 0)
+        self._cells = KeyedRows(1, 0)
         self._dated, self._spread = (
-            _Table(CLAIM_FIELDS, arrays.dtype_of(Starting).itemsize // 8),
-            _Table(CLAIM_FIELDS, 2),
+            KeyedRows(CLAIM_FIELDS, arrays.dtype_of(Starting).itemsize // 8),
+            KeyedRows(CLAIM_FIELDS, 2),
         )
 
     def add(self, found: Claims) -> None:
@@ -118,13 +79,13 @@ class Ledger:
             renumbered = keys.copy()
             renumbered[:, CELL] = cells[keys[:, CELL]]
             table.add(renumbered, rows)
-        as_numbers(self._lump_sums)[:] += found.lump_sums
+        _numbers(self._lump_sums)[:] += found.lump_sums
         self._worth += found.worth
         if len(self._dated.keys) + 4 * len(self._spread.keys) > _MOST_CLAIMS:
             self._spread_out()
 
     def _spread_out(self) -> None:
-        (dated_keys, dated), (spread_keys, spread) = self._dated.by_cell(), self._spread.by_cell()
+        (dated_keys, dated), (spread_keys, spread) = map(_by_cell, (self._dated, self._spread))
         given = flows.Claims(
             self._cells.keys,
             dated_keys,

@@ -28,13 +28,11 @@ class Sums(NamedTuple):
     saved: Floats2  # what has been paid in by each horizon, with interest to the retirement age
     unpaid: Floats  # the chance of retiring early with no benefit
 
-    def by_name(self, scenario: int) -> dict[str, Floats]:
-        """Each run of rows, as `general_sums` names it."""
-        return {
-            " ".join(map(str, (scenario, name, *keys))): array[keys]
-            for name, array in self._asdict().items()
-            for keys in np.ndindex(array.shape[:-1])
-        }
+
+def named_in(sums: Sequence[Sums], name: str) -> Floats:
+    """The run of rows for a result of `general_sums`, whose name is the scenario, the field and its keys."""
+    scenario, field, *keys = name.split()
+    return getattr(sums[int(scenario)], field)[(*map(int, keys),)]
 
 
 def new_sums(rows: int, benefits: int, wanted: Wanted, retire_early: bool) -> Sums:

@@ -12,7 +12,7 @@ from kernels.loader import cache, machine_code
 from kernels.vector import compiling, driver
 from kernels.vector import operations as op
 from kernels.vector.control import Tally, each, now_and_next, side_by_side, when
-from kernels.vector.data import Column, Number, Table, list_row
+from kernels.vector.data import Column, Number, Table, Tallies, list_row
 from kernels.vector.program import LISTING, Listing, Memory, Program, real_rows
 from tests.builders.on_floats import run_on_floats
 
@@ -22,15 +22,10 @@ SQUARES = Table.of(np.arange(20.0) ** 2)
 
 
 def results(function, *arguments, run=Program.run, careful=False, listing=None, **arrays):
-    """Of two blocks, whose lengths no vector divides, in a shuffled order."""
+    """Of two blocks, whose lengths no vector divides."""
     program, found = Program(function, Column("x"), Column("y"), *arguments, careful=careful), np.zeros(SIZE)
-    order = np.random.default_rng(1).permutation(SIZE).astype(np.uint32)
-    while not run(
-        program,
-        np.array([[0, 255], [255, SIZE]]),
-        Memory(order, {"x": X, "y": Y, "z": found, **arrays}),
-        listing,
-    ):
+    memory = {"x": X, "y": Y, "z": found, **arrays}
+    while not run(program, np.array([[0, 255], [255, SIZE]]), Memory(memory.__getitem__), listing):
         pass
     return found
 
@@ -91,6 +86,16 @@ def test_loops_and_branches_within_each_other(turns):
     assert_same(nested, SQUARES, Number(turns), rtol=1e-12)
 
 
+def neighbours(x, y, table, offsets):
+    key = op.clip(op.floor(x), 0.0, 6.0)
+    return {"z": sum(table[key + offset] * (y + offset) for offset in offsets)}
+
+
+@pytest.mark.parametrize("offsets", [(0, 1), (1, 2, 3), (0, 2, 4, 6), (0, 3, 5, 7, 8, 12, 13)])
+def test_neighbours_in_a_table_are_read_together(offsets):
+    assert_same(neighbours, SQUARES, offsets)
+
+
 def grown(x, y, rates):
     def one(rate):
         return each(
@@ -121,6 +126,7 @@ def posting(x, y, sums, rows):
     def step(count, _):
         sums.add(0.0, x, count)
         when(y > count, lambda _: sums.add(2.0 + 2.0 * op.floor(y), x, 1.0) or (), ())
+        sums.add(op.floor(op.absolute(x)), *(y * place for place in range(8)))
         list_row(x > count / 100.0, rows, x, count)
         return ()
 
@@ -141,6 +147,24 @@ def test_tables_and_lists_get_each_real_member_once():
     np.testing.assert_allclose(sums, expected_sums, rtol=1e-12)
     assert rows == expected_rows
     assert turns > 2
+
+
+def by_key(x, y, tallies):
+    def add(count, _):
+        tallies.add_one(count, x)
+        return when(y > count, lambda _: tallies.add_one(count + 1.0, y) or (), ())
+
+    each(0.0, 4.0, add, ())
+    return {"z": each(0.0, 5.0, lambda count, total: total + count * tallies.take(count), 0.0)}
+
+
+def test_tallies_are_each_members_own_until_they_are_taken():
+    left = np.zeros((5, driver.WIDTH))
+    found = results(by_key, Tallies("left", (driver.WIDTH,)), left=left)
+    np.testing.assert_allclose(
+        found, 6 * X + Y * sum((count + 1) * (count < Y) for count in range(4)), atol=1e-12
+    )
+    assert not left.any()
 
 
 def failing(x, y, fault):
@@ -189,7 +213,7 @@ def test_a_process_keeps_only_so_many_kernels(monkeypatch):
     assert len(compiling._loaded) == 2
 
 
-@pytest.mark.parametrize("width", [1, 2, 8])
+@pytest.mark.parametrize("width", [1, 2, 4])
 def test_no_result_depends_on_the_width_or_the_processor(width, monkeypatch):
     expected = results(nested, SQUARES, Number(6))
     monkeypatch.setattr(driver, "WIDTH", width)

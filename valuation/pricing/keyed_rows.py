@@ -1,0 +1,49 @@
+"""Rows of numbers that are added up under distinct keys."""
+
+from typing import Any
+
+import numpy as np
+
+from kernels.arrays import Floats2, Ints, Ints2
+from kernels.vector import registry
+from kernels.vector.registry import new_registry
+
+
+def _widened(rows: Any, count: int, width: int) -> Any:
+    grown = np.zeros((count, width), rows.dtype)
+    grown[: len(rows), : rows.shape[1]] = rows
+    return grown
+
+
+class KeyedRows:
+    """Keys and rows may both widen, and what is missing of them is 0."""
+
+    def __init__(self, key_width: int, width: int) -> None:
+        self.registry, self.rows = new_registry(1, key_width), np.zeros((1, width))
+
+    @property
+    def keys(self) -> Ints2:
+        return self.registry.keys[: self.registry.size[0]]
+
+    def make_room(self, more: int, key_width: int = 0, width: int = 0) -> None:
+        known, room = self.keys, len(self.registry.keys)
+        if len(known) + more > room or key_width > known.shape[1]:
+            room = 2 * (len(known) + more) + 1
+            self.registry = new_registry(room, max(known.shape[1], key_width))
+            self._numbered(known)
+        if len(self.rows) != room or width > self.rows.shape[1]:
+            self.rows = _widened(self.rows[: len(known)], room, max(self.rows.shape[1], width))
+
+    def add(self, keys: Ints2, rows: Floats2) -> Ints:
+        """Returns each key's number."""
+        self.make_room(len(keys), keys.shape[1], rows.shape[1])
+        numbers = self._numbered(keys)
+        registry.add_rows(numbers, rows, self.rows)
+        return numbers
+
+    def _numbered(self, keys: Ints2) -> Ints:
+        numbers, width = np.empty(len(keys), np.int64), self.registry.keys.shape[1]
+        registry.number_all(
+            self.registry, keys if keys.shape[1] == width else _widened(keys, len(keys), width), numbers
+        )
+        return numbers
