@@ -13,6 +13,7 @@ from benchmarks.measure import Line
 from inputs.settings import settings_file
 from kernels import arrays
 from kernels.basis import layout
+from valuation.basis.forms import CensusShape
 from valuation.batch.executors import usable_cores
 from valuation.batch.passes import BATCH_ROWS
 from valuation.pricing import lives
@@ -33,7 +34,10 @@ def _members(size: int) -> Columns:
 class Kernels:
     def __init__(self, plan: str, members: Columns, threads: int, pairs: bool = False) -> None:
         """With `pairs`, neighbouring rows are pensioners in a joint status, each paid 1 a year."""
-        self._model, self._pool = Model(settings_file.load(measure.PLANS / plan)), ThreadPoolExecutor(threads)
+        self._model, self._pool = (
+            Model(settings_file.load(measure.PLANS / plan), CensusShape(rows=len(members.age))),
+            ThreadPoolExecutor(threads),
+        )
         parts = (
             members.part(slice(first, first + BATCH_ROWS)) for first in range(0, len(members.age), BATCH_ROWS)
         )

@@ -10,6 +10,7 @@ from benchmarks import baselines, measure
 from benchmarks.measure import PLANS, Line, Process
 from benchmarks.real_plans import RealRuns, Settings, template
 from inputs import limits
+from valuation.pricing.engine import VECTORS_FROM
 
 _MEMBERS, _ROUNDS = 5000, 3
 
@@ -81,9 +82,11 @@ def lines(real: RealRuns) -> Iterator[Line]:
     plan = real.saved("changed", changed, _MEMBERS)
     yield _against_imports("`final-pay` with a changed rate", lambda: run(files[0], plan, False).seconds, 0)
 
-    # So few members that the run is all compiling. Only a large run has its kernels optimised.
-    largest = new_shape(real.census("final-pay", 100), real.saved("largest", _at_the_limits(), 100))
-    work = "100 members, a new shape at the limits of benefits, scenarios and instalments"
+    # The fewest members for whom vectors are compiled.
+    largest = new_shape(
+        real.census("final-pay", VECTORS_FROM), real.saved("largest", _at_the_limits(), VECTORS_FROM)
+    )
+    work = f"{VECTORS_FROM:,} members, a new shape at the limits of benefits, scenarios and instalments"
     yield Line(work, f"{largest.seconds:.1f} s", "one minute", largest.seconds / 60, 1)
     yield Line(
         "Peak memory, the same", f"{largest.peak_bytes / 1e9:.2f} GB", "2 GB", largest.peak_bytes / 2e9, 1

@@ -31,7 +31,7 @@ from kernels.loader.decorators import inner, kernel
 from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import MULTIPLIERS, Registry, hash_of, number_of
 
-# The fields of a key. The member's life follows them, then each own increase, then each partner's life.
+# The fields of a key. The member's life follows them, then each of their increases, then each partner's.
 CATEGORY, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
 TERM, ARREARS, BEFORE_RISE, PARTNERS, MEMBER = range(7, 12)
 LIFE_FIELDS = len(Life._fields)
@@ -173,8 +173,8 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
         known = category.in_payment and key[MARITAL] == MARRIED
         _put_age(tables, SPOUSE_MORTALITY, spouse, spouse_age, known, key, SPOUSE_AGE, fractions)
     key[FRACTION] = _rate_code(_given(lives.survivor_fraction, row))
-    for own in range(len(lives.increases)):
-        key[INCREASES + own] = _rate_code(lives.increases[own, row])
+    for place in range(len(lives.increases)):
+        key[INCREASES + place] = _rate_code(lives.increases[place, row])
 
     key[GUARANTEE] = key[TERM] = key[BEFORE_RISE] = key[ARREARS] = NONE
     if not math.isnan(_given(lives.guarantee, row)):

@@ -60,10 +60,12 @@ def marital_state(lives: Lives, row: int) -> int:
 
 @inner
 def _set_sorts(rules: Rules, lives: Lives, first: int, sorts: Rows) -> None:
-    own = rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0) or len(lives.increases) > 0
+    nobody_shares = (
+        rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0) or len(lives.increases) > 0
+    )
     for at in range(len(sorts)):
-        sorts[at] = OWN_ANNUITIES if own else ASSUMED
-    if len(lives.married) and not own:
+        sorts[at] = OWN_ANNUITIES if nobody_shares else ASSUMED
+    if len(lives.married) and not nobody_shares:
         married = lives.married[first:]
         for at in range(len(sorts)):
             sorts[at] = ASSUMED if married[at] == NONE else MARRIED if married[at] else SINGLE
@@ -94,8 +96,8 @@ def _label(rules: Rules, lives: Lives, categories: int, first: int, low: Rows, h
     )
     for at in range(len(low)):
         start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
-        working, own = status[at] <= DEFERRED, (sex[at] * _SORTS + low[at]) * (LAST_AGE + 1) + start
-        low[at] = own if working else OWN_ANNUITIES * (LAST_AGE + 1)
+        working, label = status[at] <= DEFERRED, (sex[at] * _SORTS + low[at]) * (LAST_AGE + 1) + start
+        low[at] = label if working else OWN_ANNUITIES * (LAST_AGE + 1)
         high[at] = category[at] * _RETIREMENT_AGES + retirement_age[at] * working
     for at in range(min(len(low), len(group))):
         high[at] += group[at] * categories * _RETIREMENT_AGES

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import itertools
 import os
 import sys
 import tempfile
@@ -14,6 +15,8 @@ _CHECKSUM_BYTES = 32
 SUFFIX = ".kernel"
 # Past either limit, the kernels that have gone unused for longest are deleted.
 MOST_FILES, MOST_BYTES = 5000, 200_000_000
+PRUNED_EVERY = 50  # kernels that a process writes, beginning with its first
+_writes = itertools.count()
 
 
 @functools.cache
@@ -28,7 +31,7 @@ def fingerprint(*facts: object) -> str:
 
 def folder_for(name: str) -> Path | None:
     """One that can be written, for these sources alone."""
-    for folder in (own / f"{name}-{fingerprint()}" for own in _folders()):
+    for folder in (parent / f"{name}-{fingerprint()}" for parent in _folders()):
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -72,7 +75,8 @@ def write(file_name: str, code: bytes) -> None:
             draft = folder / f"{file_name}.{os.getpid()}"
             draft.write_bytes(hashlib.sha256(code).digest() + code)
             draft.replace(folder / file_name)
-            _prune(folder)
+            if next(_writes) % PRUNED_EVERY == 0:
+                _prune(folder)
             return
 
 
@@ -84,8 +88,8 @@ def _prune(folder: Path) -> None:
             if entry.name.endswith(SUFFIX):
                 kept.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
     size = 0
-    for files, (_, own_size, path) in enumerate(sorted(kept, reverse=True), 1):
-        size += own_size
+    for files, (_, file_size, path) in enumerate(sorted(kept, reverse=True), 1):
+        size += file_size
         if files > MOST_FILES or size > MOST_BYTES:
             with contextlib.suppress(OSError):
                 Path(path).unlink()

@@ -77,8 +77,11 @@ class Kernel(Generic[P]):
 
     def load(self, compiler: Compiler | None = None) -> Callable[..., int]:
         if self._run is None:
-            with self._locks.setdefault(os.getpid(), threading.Lock()), contextlib.closing(Compiler()) as own:
-                self._run = self._run or self._loaded(compiler or own)
+            with (
+                self._locks.setdefault(os.getpid(), threading.Lock()),
+                contextlib.closing(Compiler()) as spare,
+            ):
+                self._run = self._run or self._loaded(compiler or spare)
         return self._run
 
 

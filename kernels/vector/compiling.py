@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from kernels.loader import machine_code
-from kernels.vector import control, driver, schedule
+from kernels.vector import control, schedule
 from kernels.vector.data import Column, Number, Table
 from kernels.vector.graph import Graph, recording
 from kernels.vector.writer import Writer
@@ -74,7 +74,9 @@ def _symbol(graph: Graph, position: int, datum: Data) -> Any:
     return graph.free(type(datum).__name__.lower(), detail=position)
 
 
-def written(function: Function, arguments: Any, careful: bool) -> tuple[str, list[int], list[str]]:
+def written(
+    function: Function, arguments: Any, width: int, careful: bool
+) -> tuple[str, list[int], list[str]]:
     """The LLVM text, the positions of the columns that it reads, and the names of its results."""
     graph = Graph(careful)
     symbols = {
@@ -87,7 +89,7 @@ def written(function: Function, arguments: Any, careful: bool) -> tuple[str, lis
     finally:
         recording.reset(token)
     steps = schedule.scheduled(graph, graph.numbers(tuple(results.values())))
-    return *Writer(steps, driver.WIDTH, careful).written(graph.root), list(results)
+    return *Writer(steps, width, careful).written(graph.root), list(results)
 
 
 @functools.cache
@@ -107,25 +109,21 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def _built(function: Function, arguments: Any, careful: bool, optimised: bool) -> bytes:
+def _built(function: Function, arguments: Any, width: int, careful: bool) -> bytes:
     _announce()
     with _without_collecting():
-        text, columns, results = written(function, arguments, careful)
-    code = machine_code.assembled(text, optimised and text.count("\n") <= _MOST_OPTIMISED_LINES)
+        text, columns, results = written(function, arguments, width, careful)
+    code = machine_code.assembled(text, width > 1 and text.count("\n") <= _MOST_OPTIMISED_LINES)
     return json.dumps([columns, results]).encode() + b"\n" + code
 
 
-def compiled(function: Function, arguments: Any, shape: str, careful: bool, optimised: bool) -> Compiled:
+def compiled(function: Function, arguments: Any, shape: str, width: int, careful: bool) -> Compiled:
     """From this process's memory, or from the cache on disk, or else by compiling."""
-    name = f"{function.__name__}-{'careful' if careful else 'quick'}{driver.WIDTH}-{shape}"
-    optimised = optimised or f"{name}-optimised" in _loaded
-    name += "-optimised" * optimised
+    name = f"{function.__name__}-{'careful' if careful else 'quick'}{width}-{shape}"
     with _locks.setdefault(os.getpid(), threading.Lock()):
         found = _loaded.pop(name, None)
         if found is None:
-            stored = machine_code.cached(
-                name, functools.partial(_built, function, arguments, careful, optimised)
-            )
+            stored = machine_code.cached(name, functools.partial(_built, function, arguments, width, careful))
             header, _, code = stored.partition(b"\n")
             found = Compiled(machine_code.Code(code), *json.loads(header))
         _loaded[name] = found

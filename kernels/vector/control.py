@@ -70,9 +70,9 @@ def now_and_next(function: Callable[[Any], Any], count: Any) -> tuple[Any, Any]:
         graph = count.graph
         first, then = graph.numbers((function(Symbol(graph, loop.header[0])), following))
         if graph.depths[first] < loop.depth:  # so the function reads nothing else that the loop changes
-            carried = graph.number("carried", (first,), ("next", then), loop, None)
-            graph.following[carried] = then
-            return Symbol(graph, carried), following
+            carried = graph.symbol(("carried", (first,), ("next", then), loop, None))
+            graph.following[carried.number] = then
+            return carried, following
     return function(count), following
 
 

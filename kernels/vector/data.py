@@ -25,6 +25,16 @@ class Column:
     name: str
 
 
+def _index_of(key: Any, stride: int) -> tuple[Symbol, int]:
+    """The key times the stride, less any constant that was added to it, and that constant."""
+    graph, shift = key.graph, 0
+    if (known := (key.number, stride)) not in graph.indices:
+        while key.node.operation in ("+", "-") and type(added := key.operands[1]) is float:
+            shift, key = shift + int(added if key.node.operation == "+" else -added), key.operands[0]
+        graph.indices[known] = graph.free("index", key * stride), shift
+    return graph.indices[known]
+
+
 @dataclass(eq=False)
 class Table:
     """Floats that are read at whole keys. The place of one is the sum of each key times its stride."""
@@ -44,11 +54,9 @@ class Table:
         """The values, moved on by each key that is a symbol, and the offset that the other keys make."""
         values, offset = self.values, 0
         for key, stride in zip(keys if isinstance(keys, tuple) else (keys,), self.strides, strict=True):
-            while type(key) is Symbol and key.node[0] in ("+", "-") and type(key.operands[1]) is float:
-                offset += int(key.operands[1]) * (stride if key.node.operation == "+" else -stride)
-                key = key.operands[0]
             if type(key) is Symbol:
-                values = key.graph.free("moved", values, key.graph.free("index", key * stride))
+                index, shift = _index_of(key, stride)
+                values, offset = key.graph.pair("moved", values, index), offset + shift * stride
             else:
                 offset += int(key) * stride
         if type(values) is not Symbol and offset < 0:

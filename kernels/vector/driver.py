@@ -8,7 +8,7 @@ from kernels.arrays import Floats2, Ints, Ints2
 from kernels.loader.addresses import call_code, floats_at
 from kernels.loader.decorators import inner, kernel
 
-# The members in a vector. It is the same on every processor, so that totals are added in the same order.
+# The members in a full vector. It is the same on every processor, so that totals are added in the same order.
 WIDTH = 8
 BLOCK_SIZE = 256  # at most
 ROW_LENGTH = BLOCK_SIZE + 8  # padded, so that the rows of the buffer do not share cache sets

@@ -47,31 +47,49 @@ class Graph:
         self.depths: list[int] = []  # of the innermost scope that each node depends on
         self.following: dict[int, int] = {}  # the next turn's value of each one that a loop carries
         self.effects: list[int] = []  # the nodes that write to memory
+        self.indices: dict[tuple[int, int], Any] = {}  # of tables, by the key's node and the stride
         self.root = self.scope = Scope()
-        self._numbers: dict[tuple[Any, ...], int] = {}
+        self._symbols: dict[tuple[Any, ...], Symbol] = {}
+        self._constants: dict[float, int] = {}
 
-    def number(self, *fields: Any) -> int:
-        """Of the node with these five fields."""
-        number = self._numbers.setdefault(fields, len(self.nodes))
-        if number == len(self.nodes):
-            node = Node(*fields)
-            self.nodes.append(node)
-            depths = map(self.depths.__getitem__, node.operands)
-            self.depths.append(node.scope.depth if node.scope else max(depths, default=0))
-        return number
+    def symbol(self, fields: tuple[Any, ...]) -> Any:
+        """For the node with these five fields."""
+        if (symbol := self._symbols.get(fields)) is None:
+            symbol = self._symbols[fields] = Symbol(self, len(self.nodes))
+            self.nodes.append(node := tuple.__new__(Node, fields))
+            self.depths.append(
+                node.scope.depth if node.scope else max([0, *map(self.depths.__getitem__, fields[1])])
+            )
+        return symbol
 
     def constant(self, value: Any) -> int:
+        if value and value in self._constants:
+            return self._constants[value]
         # As bytes, since 0.0 equals -0.0 and a NaN does not equal itself.
-        return self.number("constant", (), struct.pack("d", value), None, None)
+        number = self._constants[value] = self.symbol(
+            ("constant", (), struct.pack("d", value), None, None)
+        ).number
+        return number
 
     def free(self, operation: str, *operands: Any, detail: Any = None) -> Any:
         """An operation that may be moved to wherever its operands are known."""
-        return Symbol(self, self.number(operation, self.numbers(operands), detail, None, None))
+        return self.symbol((operation, self.numbers(operands), detail, None, None))
+
+    def pair(self, operation: str, first: "Symbol", second: Any) -> Any:
+        """As `free`, and quicker. Most operations are of this kind."""
+        fields = (
+            operation,
+            (first.number, second.number if type(second) is Symbol else self.constant(second)),
+            None,
+            None,
+            None,
+        )
+        return self.symbol(fields)
 
     def fixed(self, operation: str, *operands: Any, detail: Any = None) -> Any:
         """An operation that stays at this point of the function."""
         after = self.scope.children[self.scope.passed - 1] if self.scope.passed else None
-        return Symbol(self, self.number(operation, self.numbers(operands), detail, self.scope, after))
+        return self.symbol((operation, self.numbers(operands), detail, self.scope, after))
 
     def effect(self, operation: str, *operands: Any, target: Any = None) -> None:
         self.effects.append(self.fixed(operation, *operands, detail=(target, len(self.nodes))).number)
@@ -125,10 +143,10 @@ class Symbol:
         raise TypeError("this value differs by member, so test it with `where` or `when`")
 
     def __add__(self, other: Any) -> Any:
-        return self if is_constant(other, 0) else self.graph.free("+", self, other)
+        return self if type(other) is not Symbol and other == 0 else self.graph.pair("+", self, other)
 
     def __sub__(self, other: Any) -> Any:
-        return self if is_constant(other, 0) else self.graph.free("-", self, other)
+        return self if type(other) is not Symbol and other == 0 else self.graph.pair("-", self, other)
 
     def __rsub__(self, other: Any) -> Any:
         return self.graph.free("-", other, self)
@@ -139,19 +157,19 @@ class Symbol:
     def __mul__(self, other: Any) -> Any:
         if type(other) is not Symbol and other in (0, 1):
             return self if other else 0.0
-        return self.graph.free("*", self, other)
+        return self.graph.pair("*", self, other)
 
     def __truediv__(self, other: Any) -> Any:
-        return self if is_constant(other, 1) else self.graph.free("/", self, other)
+        return self if is_constant(other, 1) else self.graph.pair("/", self, other)
 
     def __rtruediv__(self, other: Any) -> Any:
         return self.graph.free("/", other, self)
 
     def __lt__(self, other: Any) -> Any:
-        return self.graph.free("<", self, other)
+        return self.graph.pair("<", self, other)
 
     def __le__(self, other: Any) -> Any:
-        return self.graph.free("<=", self, other)
+        return self.graph.pair("<=", self, other)
 
     def __gt__(self, other: Any) -> Any:
         return self.graph.free("<", other, self)
@@ -160,7 +178,7 @@ class Symbol:
         return self.graph.free("<=", other, self)
 
     def __eq__(self, other: Any) -> Any:
-        return self.graph.free("==", self, other)
+        return self.graph.pair("==", self, other)
 
     def __ne__(self, other: Any) -> Any:
         if is_constant(other, 0) and self.node.operation == "where":
@@ -172,13 +190,13 @@ class Symbol:
                 return ~test & (otherwise != 0)
             if is_constant(then, 1):
                 return test | (otherwise != 0)
-        return self.graph.free("!=", self, other)
+        return self.graph.pair("!=", self, other)
 
     def __and__(self, other: Any) -> Any:
-        return self.graph.free("and", self, other) if type(other) is Symbol else self if other else False
+        return self.graph.pair("and", self, other) if type(other) is Symbol else self if other else False
 
     def __or__(self, other: Any) -> Any:
-        return self.graph.free("or", self, other) if type(other) is Symbol else True if other else self
+        return self.graph.pair("or", self, other) if type(other) is Symbol else True if other else self
 
     def __invert__(self) -> Any:
         return self.graph.free("not", self)

@@ -1,6 +1,7 @@
 """Values in LLVM's text, and the instructions for each operation on them.
 
-A value that is the same for all the members of a block stays a scalar until it meets a vector.
+A value that is the same for all the members of a block stays a scalar until it meets a vector. At a width
+of 1 every value is a scalar.
 """
 
 import itertools
@@ -34,14 +35,14 @@ def constant(number: float) -> Value:
 class Instructions:
     def __init__(self, width: int, careful: bool) -> None:
         self.width, self._careful = width, careful
-        self.vector = f"<{width} x double>"
+        self.vector = self.type_of("double", True)
         self.chunks: list[list[str]] = [[]]  # a later use may add another form of a value to its chunk
         self.block = 0
         self.declarations: set[str] = set()
         self._serials = itertools.count()
 
     def type_of(self, kind: str, varies: bool) -> str:
-        return f"<{self.width} x {kind}>" if varies else kind
+        return f"<{self.width} x {kind}>" if varies and self.width > 1 else kind
 
     def new_name(self) -> str:
         return f"%v{next(self._serials)}"
@@ -57,14 +58,14 @@ class Instructions:
     def value(self, kind: str, varies: bool, name: Any) -> Value:
         """One that has just been written."""
         self.chunks.append([])
-        return Value(kind, varies, name, self.chunks[-2], self.block)
+        return Value(kind, varies and self.width > 1, name, self.chunks[-2], self.block)
 
     def made(self, kind: str, varies: bool, instruction: str) -> Value:
         return self.value(kind, varies, self.named(instruction))
 
     def get(self, value: Value, varies: bool = True) -> str:
         """The value's name, as a vector or as a scalar."""
-        name, kind = value.name, value.kind
+        name, kind, varies = value.name, value.kind, varies and self.width > 1
         if varies and not value.varies:
             if value.lines is None:
                 return f"splat ({kind} {name})"

@@ -13,8 +13,6 @@ from kernels.vector.data import Number, Table
 
 LISTING = "listing"  # the name of the table that `list_row` takes
 _LISTED_AT_ONCE = 1 << 16  # doubles, which stay in the processor's cache
-# Optimising doubles the time to compile, and changes no result. It repays that after this many members.
-WORTH_OPTIMISING = 10_000
 _UNLIMITED = np.array([0, 1])
 
 
@@ -23,13 +21,13 @@ class Listing:
 
     def __init__(self, fields: int, most_rows: int, take: Callable[[Floats3], None]) -> None:
         """One member can list `most_rows` rows. `take` gets them in turns, and must copy what it keeps."""
-        self._shape, self.take = (-1, 1 + fields, driver.WIDTH), take
+        self._fields, self.take = fields, take
         self.memory = np.empty(2 + _LISTED_AT_ONCE + (most_rows + 1) * (1 + fields) * driver.WIDTH)
         self.counts = self.memory[:2].view(np.int64)
         self.counts[:] = 2, _LISTED_AT_ONCE
 
-    def empty(self) -> None:
-        self.take(self.memory[2 : self.counts[0]].reshape(self._shape))
+    def empty(self, width: int) -> None:
+        self.take(self.memory[2 : self.counts[0]].reshape(-1, 1 + self._fields, width))
         self.counts[0] = 2
 
 
@@ -59,34 +57,33 @@ def _word(datum: compiling.Data) -> int:
 class Program:
     """A function with its arguments. The function returns a float for each name of a result."""
 
-    def __init__(self, function: compiling.Function, *arguments: Any, careful: bool = False) -> None:
-        self.function, self.arguments, self.careful = function, arguments, careful
+    def __init__(
+        self, function: compiling.Function, *arguments: Any, width: int, careful: bool = False
+    ) -> None:
+        """`width` is how many members are valued at once: 1, or a power of two up to `driver.WIDTH`."""
+        self.function, self.arguments, self.width, self.careful = function, arguments, width, careful
         self._shape, self.data = compiling.shape_of(arguments)
         self._words = np.array([*map(_word, self.data)], np.int64)
         named = ((position, getattr(datum, "values", None)) for position, datum in enumerate(self.data))
         self._named = {position: name for position, name in named if isinstance(name, str)}
-        self._compiled: dict[tuple[bool, bool], compiling.Compiled] = {}
-        self._members = 0  # that it has been given
+        self._compiled: dict[bool, compiling.Compiled] = {}
 
     def run(self, blocks: Ints2, memory: Memory, listing: Listing | None = None) -> bool:
         """Value these ranges of members. Returns False if the batch must be started again.
 
         That happens once, at the first result that is not finite. From then on the program is careful.
         """
-        self._members += int((blocks[:, 1] - blocks[:, 0]).sum())
-        careful, _ = options = (
-            self.careful,
-            max(self._members, int(blocks.max(initial=0))) >= WORTH_OPTIMISING,
-        )
-        if options not in self._compiled:
-            self._compiled[options] = compiling.compiled(self.function, self.arguments, self._shape, *options)
-        compiled, words = self._compiled[options], self._words.copy()
+        if (careful := self.careful) not in self._compiled:
+            self._compiled[careful] = compiling.compiled(
+                self.function, self.arguments, self._shape, self.width, careful
+            )
+        compiled, words = self._compiled[careful], self._words.copy()
         for position, name in self._named.items():
             words[position] = listing.memory.ctypes.data if listing and name == LISTING else memory[name]
         columns: list[Any] = [self.data[position] for position in compiled.columns]
         call = driver.Call(
             compiled.code.address,
-            driver.WIDTH,
+            self.width,
             words,
             np.array([memory[column.name] for column in columns], np.int64),
             np.array([memory[name] for name in compiled.results], np.int64),
@@ -100,5 +97,5 @@ class Program:
                 self.careful = True
                 return False
             if listing:
-                listing.empty()
+                listing.empty(self.width)
         return True

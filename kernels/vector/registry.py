@@ -64,7 +64,7 @@ def new_registry(capacity: int, width: int) -> Registry:
 @kernel
 def add_rows(numbers: Ints, rows: Floats2, out: Floats2) -> int:
     for row in range(len(rows)):
-        own, sums = rows[row], out[numbers[row]]
-        for field in range(len(own)):
-            sums[field] += own[field]
+        terms, sums = rows[row], out[numbers[row]]
+        for field in range(len(terms)):
+            sums[field] += terms[field]
     return 0

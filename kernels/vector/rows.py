@@ -52,15 +52,18 @@ def read_together(code: Instructions, pointer: Value, offsets: list[int]) -> lis
     return [code.value("double", True, column) for column in columns]
 
 
-def add_at(code: Instructions, place: str, length: int, terms: str) -> None:
-    vector = f"<{length} x double>"
+def _add_at(code: Instructions, place: str, vector: str, terms: str) -> None:
     total = code.named(f"fadd {vector} {code.named(f'load {vector}, ptr {place}, align 8')}, {terms}")
     code.write(f"store {vector} {total}, ptr {place}, align 8")
 
 
 def add_together(code: Instructions, pointer: Value, offset: int, terms: list[str]) -> None:
-    """An even number of terms, to as many neighbours."""
-    length = code.width if len(terms) % code.width == 0 and code.width > 1 else 2
+    """An even number of terms, to as many neighbours. Or one term, to a tally that is a whole vector."""
+    if len(terms) == 1 or code.width == 1:
+        for place, term in enumerate(terms, offset):
+            _add_at(code, code.pointers(pointer, place)[0], code.vector, term)
+        return
+    length = 2 if len(terms) % code.width else code.width
     for first in range(0, len(terms), length):
         some, members = terms[first : first + length], range(code.width)
         if length == code.width:
@@ -70,4 +73,4 @@ def add_together(code: Instructions, pointer: Value, offset: int, terms: list[st
         while len(rows) > 1 and not pointer.varies:
             rows = [*rows[2:], code.named(f"fadd <{length} x double> {rows[0]}, {rows[1]}")]
         for place, row in zip(code.pointers(pointer, offset + first), rows, strict=True):
-            add_at(code, place, length, row)
+            _add_at(code, place, f"<{length} x double>", row)

@@ -1,7 +1,7 @@
 """Decides which nodes of a graph are needed, and where each is worked out."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -92,20 +92,30 @@ def _out_of_loops(scope: Any, depth: int) -> Scope:
     return place
 
 
+def _users(node: Node, place: Scope) -> Iterable[Scope | None]:
+    """The scope in which the node needs each of its operands."""
+    if node.scope is None:
+        return repeat(place)
+    special = {"carried": [place.parent], "merged": [place, node.after], "last": []}
+    return special.get(node.operation, repeat(place))
+
+
 def scheduled(graph: Graph, results: Sequence[int]) -> Schedule:
     same = _representatives(graph, sorted(_needed(graph, results)))
     order, nodes = _needed(graph, results, same), list(graph.nodes)
     for number in order:
-        nodes[number] = nodes[number]._replace(operands=tuple(same[each] for each in nodes[number].operands))
+        if (operands := tuple(map(same.__getitem__, nodes[number].operands))) != nodes[number].operands:
+            nodes[number] = nodes[number]._replace(operands=operands)
     following = {number: same[graph.following[number]] for number in order if number in graph.following}
-    scopes = (scope for number in order for scope in _scopes_of(nodes[number]))
+    scopes = (scope for number in order if nodes[number].scope for scope in _scopes_of(nodes[number]))
     headers = {scope: tuple(same[each] for each in scope.header) for scope in scopes}
     results = [same[result] for result in results]
 
     places: dict[int, Scope] = dict.fromkeys(results, graph.root)
 
     def use(number: int, scope: Any) -> None:
-        places[number] = _around_both(places.get(number, scope), scope)
+        if places.setdefault(number, scope) is not scope:
+            places[number] = _around_both(places[number], scope)
 
     for scope, header in headers.items():
         for number in header:
@@ -115,8 +125,7 @@ def scheduled(graph: Graph, results: Sequence[int]) -> Schedule:
     for number in reversed(order):
         node = nodes[number]
         place = places[number] = node.scope or _out_of_loops(places[number], graph.depths[number])
-        users = {"carried": (place.parent,), "merged": (place, node.after), "last": ()}
-        for operand, user in zip(node.operands, users.get(node.operation, repeat(place)), strict=False):
+        for operand, user in zip(node.operands, _users(node, place), strict=False):
             use(operand, user)
     return Schedule(nodes, following, headers, _steps(nodes, order, places, headers), results)
 

@@ -36,7 +36,8 @@ class Writer:
         code.chunks.append([])
         places = ", ".join(f"i64 {place}" for place in range(code.width))
         members = code.get(code.value("i64", False, "%members"))
-        self._real = code.made("i1", True, f"icmp slt <{code.width} x i64> <{places}>, {members}")
+        places = f"<{places}>" if code.width > 1 else "0"
+        self._real = code.made("i1", True, f"icmp slt {code.type_of('i64', True)} {places}, {members}")
         self._body(root, None)
         for row, result in enumerate(self._schedule.results, len(self._columns)):
             code.write(f"store {code.vector} {code.get(self._values[result])}, ptr {self._row(row)}, align 8")
@@ -104,9 +105,7 @@ class Writer:
             case "add to table":
                 among = self._among(mask)
                 terms = [code.select(among, term, _ZERO).name for term in given[1:]]
-                if len(terms) > 1:
-                    return rows.add_together(code, given[0], detail[0], terms)
-                return rows.add_at(code, code.pointers(given[0], detail[0])[0], code.width, terms[0])
+                return rows.add_together(code, given[0], detail[0], terms)
             case "take":
                 [place] = code.pointers(given[0], detail)
                 taken = code.made("double", True, f"load {code.vector}, ptr {place}, align 8")

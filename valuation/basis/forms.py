@@ -19,12 +19,13 @@ from valuation.basis.instalments import ON_DEATH, Schedules, Timing
 
 @dataclass(frozen=True)
 class CensusShape:
-    """The optional columns that change what the plan must be ready for."""
+    """What the plan must be ready for: the optional columns that change it, and the census's size."""
 
     survivor_fraction: bool = False
     pension_increase: bool = False
     joint_id: bool = False
     paid_under: bool = False
+    rows: int = 0
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Resolved:
     """What every scenario of a run shares."""
 
     def __init__(self, config: Config, shape: CensusShape, classes: Classes | None = None) -> None:
-        self.config, self.settings = config, config.settings
+        self.config, self.settings, self.shape = config, config.settings, shape
         assumptions, today = self.settings.assumptions, self.settings.valuation_date
         self.formulas = Formulas(self.settings, config.source)
         self.classes = classes or Classes(self.settings, config.source)

@@ -26,7 +26,7 @@ COLUMN_BYTES = 160_000_000  # for one thread, over all scenarios
 _MOST_CELLS = 1 << 17
 # Rows that are sorted together where each is soon valued: few enough to stay in the processor's cache.
 _SHORT_RUN = 1 << 15
-FEW_ROWS = 10_000  # for fewer, compiling a kernel takes longer than running it
+FEW_ROWS = 10_000  # in a smaller batch, compiling a kernel takes longer than running it
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ _MOST_TEXTS = 200  # distinct values of a column that are kept, to suggest one
 
 
 def shape_of(census: Census) -> CensusShape:
-    return CensusShape(*map(census.has, ("survivor_fraction", "pension_increase", "joint_id", "paid_under")))
+    columns = "survivor_fraction", "pension_increase", "joint_id", "paid_under"
+    return CensusShape(**{name: census.has(name) for name in columns}, rows=census.rows)
 
 
 def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: Sequence[str]) -> Needs:

@@ -36,6 +36,8 @@ from valuation.pricing.sums import Sums, Walked, named_in, new_sums
 HORIZONS = 8  # the most that one walk takes
 # Scenarios go through a kernel together, to share their work. A large plan would take too long to compile.
 _SCENARIOS_TOGETHER, _MOST_PAYOUTS_TOGETHER = 6, 50
+# A smaller census is valued one member at a time. That compiles far sooner, and gives the same figures.
+VECTORS_FROM = 1000
 _LINE = np.dtype([(name, int if place < 3 else float) for place, name in enumerate(trace.Line._fields)])
 
 
@@ -86,6 +88,7 @@ class Engine:
         self._assumed = Assumed(
             change, interest, f"cell values {annuities.variants.index(variant_of(change))}"
         )
+        self._width = driver.WIDTH if self.resolved.shape.rows >= VECTORS_FROM else 1
         self._programs, self._kept = Data(), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -131,7 +134,9 @@ class Engine:
             ]
             arguments[0] += (collector.tables(kind.category),) if collector else ()
             has_share = collector is not None and not asked[0][1].split
-            return Program(general_sums, kinds.member_of(kind, lives, has_share), tuple(arguments))
+            return Program(
+                general_sums, kinds.member_of(kind, lives, has_share), tuple(arguments), width=self._width
+            )
 
         return self._program(kind, lives, (asked, collector is None), make)
 
@@ -217,7 +222,14 @@ class Engine:
 
                 def make(kind: Kind = kind) -> Program:
                     arguments = kinds.member_of(kind, lives, False), self.career_basis(kind), _as_data(wanted)
-                    return Program(trace.list_exits, *arguments, Table(LISTING), Number(until), careful=True)
+                    return Program(
+                        trace.list_exits,
+                        *arguments,
+                        Table(LISTING),
+                        Number(until),
+                        width=self._width,
+                        careful=True,
+                    )
 
                 listing = Listing(
                     len(trace.Line._fields), self.resolved.plan.most_payments(kind.category), take
@@ -231,7 +243,11 @@ class Engine:
         program = self._programs.kept(
             formula,
             lambda: Program(
-                formulas.of_census, self._careers.of_census(formula), tuple(map(Column, names)), careful=True
+                formulas.of_census,
+                self._careers.of_census(formula),
+                tuple(map(Column, names)),
+                width=self._width,
+                careful=True,
             ),
         )
         begins, found = np.arange(0, rows, driver.BLOCK_SIZE), np.empty(rows)

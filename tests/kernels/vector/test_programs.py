@@ -21,9 +21,9 @@ X, Y = np.random.default_rng(0).uniform(-3, 9, (2, SIZE)).round(1)
 SQUARES = Table.of(np.arange(20.0) ** 2)
 
 
-def results(function, *arguments, run=Program.run, careful=False, listing=None, **arrays):
+def results(function, *arguments, run=Program.run, width=driver.WIDTH, listing=None, **arrays):
     """Of two blocks, whose lengths no vector divides."""
-    program, found = Program(function, Column("x"), Column("y"), *arguments, careful=careful), np.zeros(SIZE)
+    program, found = Program(function, Column("x"), Column("y"), *arguments, width=width), np.zeros(SIZE)
     memory = {"x": X, "y": Y, "z": found, **arrays}
     while not run(program, np.array([[0, 255], [255, SIZE]]), Memory(memory.__getitem__), listing):
         pass
@@ -33,7 +33,8 @@ def results(function, *arguments, run=Program.run, careful=False, listing=None, 
 def assert_same(function, *arguments, rtol=0.0):
     expected = results(function, *arguments, run=run_on_floats)
     assert np.ptp(expected) > 0
-    np.testing.assert_allclose(results(function, *arguments), expected, rtol=rtol)
+    for width in (1, driver.WIDTH):
+        np.testing.assert_allclose(results(function, *arguments, width=width), expected, rtol=rtol)
 
 
 def expression(draw, values, depth):
@@ -108,7 +109,7 @@ def grown(x, y, rates):
 def test_calls_side_by_side_share_one_loop_and_their_equal_work():
     rates = Number(0.5), Number(2.0), Number(3.0)
     assert_same(grown, rates)
-    text = compiling.written(grown, (Column("x"), Column("y"), rates), False)[0]
+    text = compiling.written(grown, (Column("x"), Column("y"), rates), 4, False)[0]
     assert (text.count("br i1"), text.count("fmul")) == (1, 1 + len(rates))
 
 
@@ -118,7 +119,7 @@ def wasteful(x, y):
 
 
 def test_what_no_result_needs_is_left_out():
-    text, columns, _ = compiling.written(wasteful, (Column("x"), Column("y")), False)
+    text, columns, _ = compiling.written(wasteful, (Column("x"), Column("y")), 4, False)
     assert ("fdiv" in text, "br i1" in text, columns) == (False, False, [0])
 
 
@@ -197,6 +198,7 @@ def test_only_the_shape_of_the_arguments_is_compiled():
 def test_the_cache_drops_what_has_gone_unused_for_longest(limit, value, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(cache, limit, value)
+    monkeypatch.setattr(cache, "PRUNED_EVERY", 1)
     for age, name in enumerate("abc"):
         cache.write(f"{name}.kernel", bytes(1000))
         os.utime(tmp_path / "valuation" / f"{name}.kernel", (age, age))
@@ -216,6 +218,5 @@ def test_a_process_keeps_only_so_many_kernels(monkeypatch):
 @pytest.mark.parametrize("width", [1, 2, 4])
 def test_no_result_depends_on_the_width_or_the_processor(width, monkeypatch):
     expected = results(nested, SQUARES, Number(6))
-    monkeypatch.setattr(driver, "WIDTH", width)
     monkeypatch.setattr(machine_code, "_processor", lambda: ("generic", ""))
-    assert results(nested, SQUARES, Number(6)).tolist() == expected.tolist()
+    assert results(nested, SQUARES, Number(6), width=width).tolist() == expected.tolist()

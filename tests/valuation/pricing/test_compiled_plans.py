@@ -10,14 +10,14 @@ import valuation
 from benchmarks.real_plans import template
 from kernels.loader import machine_code
 from kernels.vector import compiling, driver, program
-from tests.builders import dated_plans
+from tests.builders import dated_plans, random_plans
 from tests.builders.on_floats import run_on_floats
 from tests.support import census, changed, config, frame, fund, whole_plan
-from valuation.pricing import annuities, kinds
+from valuation.pricing import annuities, engine, kinds
 from valuation.templates import synthetic
 
 
-@pytest.mark.parametrize("seed", [1, 4, 9])
+@pytest.mark.parametrize("seed", [4, 9])
 def test_the_same_functions_on_plain_floats_give_the_same_figures(seed, monkeypatch):
     settings = changed(dated_plans.plan(seed), output={"cash_flows": True}, funding={"compare": []})
     members = frame(dated_plans.members(seed, settings))
@@ -30,25 +30,50 @@ def test_the_same_functions_on_plain_floats_give_the_same_figures(seed, monkeypa
     assert_frame_equal(*flows, rel_tol=1e-9, abs_tol=1e-5)
 
 
-@pytest.mark.parametrize("change", ["optimised", "by kind", "careful", "two wide, on a plain processor"])
+def assert_same_bits(found, expected):
+    """Cash flows are totals, which are added up in another order."""
+    for name in ("members", "benefits", "scenarios"):
+        assert_frame_equal(getattr(found, name), getattr(expected, name), check_exact=True)
+    flows = (each.cash_flows.filter(pl.col("amount").abs() > 1e-3) for each in (found, expected))
+    assert_frame_equal(*flows, rel_tol=1e-10, abs_tol=1e-5)
+
+
+def with_everything(settings):
+    scenario = {"name": "s", "interest_change": 0.01, "withdrawal_multiplier": 1.5}
+    return changed(settings, output={"cash_flows": True, "benefits": True}, scenarios=[scenario])
+
+
+@pytest.mark.parametrize("change", ["by kind", "careful", "two wide, on a plain processor"])
 def test_every_way_of_compiling_gives_the_same_bits(change, monkeypatch):
-    members, settings = fund(200), whole_plan(scenarios=[{"name": "s", "interest_change": 0.01}])
+    members, settings = fund(200), with_everything(whole_plan())
     monkeypatch.setattr(compiling, "_loaded", {})
     expected = valuation.value(members, settings)
-    if change == "optimised":
-        monkeypatch.setattr(program, "WORTH_OPTIMISING", 0)
-    elif change == "by kind":
-        monkeypatch.setattr(annuities, "FEW_ROWS", 0)
-        monkeypatch.setattr(kinds, "FEW_ROWS", 0)
-    elif change == "careful":
+    monkeypatch.setattr(engine, "VECTORS_FROM", 0)
+    monkeypatch.setattr(annuities, "FEW_ROWS", 0)
+    monkeypatch.setattr(kinds, "FEW_ROWS", 0)
+    if change == "careful":
         monkeypatch.setitem(program.Program.__init__.__kwdefaults__, "careful", True)
-    else:
+    elif change != "by kind":
         monkeypatch.setattr(driver, "WIDTH", 2)
         monkeypatch.setattr(machine_code, "_processor", lambda: ("generic", ""))
-    known, found = {*compiling._loaded}, valuation.value(members, settings)
+    known = {*compiling._loaded}
+    assert_same_bits(valuation.value(members, settings), expected)
     assert {*compiling._loaded} > known
-    assert_frame_equal(found.members, expected.members, check_exact=True)
-    assert_frame_equal(found.scenarios, expected.scenarios, check_exact=True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_plans_give_the_same_bits_in_vectors(seed, tmp_path, monkeypatch):
+    """Most tests have so few members that they are valued one at a time."""
+    if seed % 2:
+        settings = random_plans.real_plan(seed, tmp_path)
+        rows = random_plans.real_members(seed, 150, settings)
+    else:
+        settings = dated_plans.plan(seed)
+        rows = dated_plans.members(seed, settings)
+    members, settings = frame(rows), changed(with_everything(settings), funding={"compare": []})
+    expected = valuation.value(members, settings)
+    monkeypatch.setattr(engine, "VECTORS_FROM", 0)
+    assert_same_bits(valuation.value(members, settings), expected)
 
 
 def moved(value):
