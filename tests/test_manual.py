@@ -62,6 +62,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [title.lower().replace(" ", "-") for title in titles], anchor
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_function_is_in_the_file_that_its_link_opens(page):
+    for name, path in re.findall(r"\[`(\w+)`\]\(([^)]*\.py)\)", page.read_text("utf-8")):
+        assert re.search(rf"(def|class) {name}\b", (page.parent / path).read_text("utf-8")), name
+
+
 def test_every_setting_is_in_the_manual():
     text = "".join(
         (ROOT / "docs" / name).read_text("utf-8")

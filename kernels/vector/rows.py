@@ -60,8 +60,8 @@ def _add_at(code: Instructions, place: str, vector: str, terms: str) -> None:
 def add_together(code: Instructions, pointer: Value, offset: int, terms: list[str]) -> None:
     """An even number of terms, to as many neighbours. Or one term, to a tally that is a whole vector."""
     if len(terms) == 1 or code.width == 1:
-        for place, term in enumerate(terms, offset):
-            _add_at(code, code.pointers(pointer, place)[0], code.vector, term)
+        for shifted, term in enumerate(terms, offset):
+            _add_at(code, code.pointers(pointer, shifted)[0], code.vector, term)
         return
     length = 2 if len(terms) % code.width else code.width
     for first in range(0, len(terms), length):
