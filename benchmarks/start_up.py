@@ -10,7 +10,7 @@ from benchmarks import baselines, measure
 from benchmarks.measure import PLANS, Line, Process
 from benchmarks.real_plans import RealRuns, Settings, template
 from inputs import limits
-from valuation.pricing.engine import VECTORS_FROM
+from valuation.pricing.programs import VECTORS_FROM
 
 _MEMBERS, _ROUNDS = 5000, 3
 

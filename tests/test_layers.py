@@ -12,7 +12,7 @@ PACKAGES = {"valuation", "kernels", "inputs", "outputs", "benchmarks"}
 ORDERS = {
     "valuation": "__init__ __main__ process cli api commands fund batch pricing basis "
     "templates result forks arguments _packages _version",
-    "inputs": "__init__ census settings tables files limits errors",
+    "inputs": "__init__ census settings tables files causes limits errors",
 }
 
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from inputs import limits
+from inputs.causes import CAUSES
 from inputs.errors import shown
 from inputs.settings.fund_sections import Accounting, Funding, Projection, Solvency
 from inputs.settings.section import Section
 from inputs.settings.values import (
-    CAUSES,
     Age,
     Anniversaries,
     Code,
@@ -65,9 +65,7 @@ class Assumptions(Section):
 
     @property
     def decrements(self) -> list[str]:
-        return [
-            name for name in ("withdrawal", "disability", "retirement") if getattr(self, name) is not None
-        ]
+        return [name for name in CAUSES[1:] if getattr(self, name) is not None]
 
     @property
     def exit_timings(self) -> list[str]:

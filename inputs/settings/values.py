@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from inputs import limits
+from inputs.causes import CAUSES
 from inputs.errors import shown, suggestion
 from inputs.settings.table_forms import checked_named, checked_number, checked_part, checked_spec
 
-CAUSES = ("death", "withdrawal", "disability", "retirement")
 STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor", "child")
 EXIT_TIMINGS = ("start", "mid_year", "end")
 

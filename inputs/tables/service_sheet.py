@@ -2,25 +2,24 @@
 
 import polars as pl
 
+from inputs.causes import CAUSES
 from inputs.errors import InputError, shown
 from inputs.files.names import plain
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Table
 
-EXITS = ("death", "withdrawal", "disability", "retirement")
-
 
 def read_service_table(sheet: Sheet) -> dict[str, Table]:
     """The dependent rate of each exit."""
     headers = {"l" if plain(own.header) in ("lx", "l_x") else plain(own.header): own for own in sheet.columns}
-    if "l" not in headers or len(headers) < len(sheet.columns) or not set(headers) <= {"l", *EXITS}:
+    if "l" not in headers or len(headers) < len(sheet.columns) or not set(headers) <= {"l", *CAUSES}:
         raise InputError(
             f"{sheet.source} has the columns {shown([own.header for own in sheet.columns])}. "
-            f"A service table has age, l, {', '.join(EXITS)}."
+            f"A service table has age, l, {', '.join(CAUSES)}."
         )
     ages, lives = sheet.key("age", headers["l"]), sheet.counts(headers["l"]).fill_null(0)
     exits = {
-        name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in EXITS
+        name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in CAUSES
     }
     left = lives - pl.DataFrame(exits).sum_horizontal()
     following = dict(zip(ages, lives, strict=True))

@@ -56,8 +56,13 @@ def between(younger: float, older: float, part: float) -> float:
     return times(younger, 1.0 - part) + times(older, part)
 
 
+def _stops(pension: Pension, stop: float, birthday: float) -> float:
+    """The whole age at which a window ends. A term counts from the birthday of the exit."""
+    return birthday + ceil(stop) if pension.has_term else ceil(stop)
+
+
 class Annuities:
-    """One member's."""
+    """One member's. A cell's row has each form's VALUE and TIMED value, and a window's D as CARRIED."""
 
     def __init__(self, columns: Columns, member: Member, clock: Clock) -> None:
         self.columns, self._member, self._clock = columns, member, clock
@@ -104,7 +109,7 @@ class Annuities:
         whole = self._from_age(pension, birthday, None if window.start is None else ceil(window.start))
         if window.stop is None:
             return whole
-        rest = self._from_age(pension, birthday, ceil(window.stop) + birthday * pension.has_term)
+        rest = self._from_age(pension, birthday, _stops(pension, window.stop, birthday))
         return Annuity(whole.value - rest.value, whole.timed - rest.timed)
 
     def at(self, pension: Pension, moment: Moment, force: float, window: Window | None = None) -> Annuity:
@@ -158,4 +163,4 @@ def window_on(pension: Pension, window: Window, birthday: float) -> tuple[float,
     start = birthday if window.start is None else clip(ceil(window.start), birthday, NEVER)
     if window.stop is None:
         return start, NEVER
-    return start, clip(ceil(window.stop) + birthday * pension.has_term, start, NEVER)
+    return start, clip(_stops(pension, window.stop, birthday), start, NEVER)

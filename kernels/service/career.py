@@ -5,10 +5,11 @@ its exits in the middle and any award at its end. Causes that are timed at the e
 retirement age, all who are left retire.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from kernels.basis import faults
-from kernels.basis.layout import ANNIVERSARY, END, MID_YEAR, RETIREMENT, START, WITHDRAWAL
+from kernels.basis.layout import ANNIVERSARY, END, MID_YEAR, NONE, RETIREMENT, START, WITHDRAWAL
 from kernels.service import contributions, decrements
 from kernels.service.benefits import Balances, Exit, checked
 from kernels.service.clock import Moment, Piece, Year, through_pieces, through_year
@@ -18,6 +19,8 @@ from kernels.service.funding import Path
 from kernels.service.life import Life
 from kernels.vector.control import each
 from kernels.vector.operations import fraction, maximum, where
+
+Chances = tuple[float, ...]
 
 
 class State(NamedTuple):
@@ -66,13 +69,15 @@ def _year(life: Life, listener: Listener, year: Year, state: State) -> State:
     opening = state.in_service
     state = _timed_exits(life, listener, year, START, opening, state)
 
-    def through(piece: Piece, before: tuple[State, tuple[float, ...]]) -> tuple[State, tuple[float, ...]]:
-        state = _piece(life, listener, year, piece, opening, before[0])
-        return state, tuple(
-            where(piece.number <= n, state.in_service, old) for n, old in enumerate(before[1])
-        )
+    def through(piece: Piece, so_far: tuple[State, Chances]) -> tuple[State, Chances]:
+        state, at_cuts = so_far
+        state = _piece(life, listener, year, piece, opening, state)
+        # The chance of being in service holds at every later cut, until a later piece changes it.
+        at_cuts = tuple(where(cut >= piece.number, state.in_service, old) for cut, old in enumerate(at_cuts))
+        return state, at_cuts
 
-    state, at_cuts = through_pieces(year, through, (state, (opening,) * (len(year.cuts) - 2)))
+    inner_cuts = year.cuts[1:-1]
+    state, at_cuts = through_pieces(year, through, (state, (opening,) * len(inner_cuts)))
     state = _timed_exits(life, listener, year, END, opening, state)
     path = [*zip(year.cuts, (opening, *at_cuts, state.in_service), strict=True)]
     all_in_mid_year = all(decrement.timing == MID_YEAR for decrement in life.basis.decrements)
@@ -90,7 +95,7 @@ def _piece(life: Life, listener: Listener, year: Year, piece: Piece, opening: fl
 
     acting = [decrement for decrement in basis.decrements if decrement.timing == MID_YEAR]
     rates = [decrements.rate_in(decrement, life.clock, piece, formulas) for decrement in acting]
-    leaving = Exit(RETIREMENT, middle, formulas, halfway, state.in_service, 0.0)
+    leaving = Exit(NONE, middle, formulas, halfway, state.in_service, 0.0)
     after = State(_leave(life, listener, year, piece, opening, acting, rates, leaving), balances)
     listener.on_piece(piece, rate, state.in_service, after.in_service)
     if any(benefit.cause == ANNIVERSARY for benefit in basis.benefits):
@@ -100,22 +105,16 @@ def _piece(life: Life, listener: Listener, year: Year, piece: Piece, opening: fl
 
 def _balances(life: Life, piece: Piece, rate: float, before: Balances) -> tuple[Balances, Balances]:
     """In the middle of the piece, and at its end."""
-    force, length = life.basis.refund_force, piece.length
-    left = [life.clock.start + horizon - (piece.year + piece.begin) for horizon in life.horizons]
-    middle, end = (
-        Balances(
-            grown(before.whole, rate * time, length, force),
-            tuple(
-                grown(balance, contributions.paid_in(rate, time, until), length, force)
-                for balance, until in zip(before.by_horizon, left, strict=True)
-            ),
-        )
-        for grown, time in (
-            (contributions.balance_in_middle, length * 0.5),
-            (contributions.balance_at_end, length),
-        )
-    )
-    return middle, end
+    force, length, begins = life.basis.refund_force, piece.length, piece.year + piece.begin
+
+    def after(time: float, grown: Callable[[float, float, float, float], float]) -> Balances:
+        by_horizon = []
+        for balance, horizon in zip(before.by_horizon, life.horizons, strict=True):
+            paid = contributions.paid_in(rate, time, until=life.clock.start + horizon - begins)
+            by_horizon.append(grown(balance, paid, length, force))
+        return Balances(grown(before.whole, rate * time, length, force), tuple(by_horizon))
+
+    return after(length * 0.5, contributions.balance_in_middle), after(length, contributions.balance_at_end)
 
 
 def _timed_exits(
@@ -141,7 +140,7 @@ def _timed_exits(
             return decrements.rate_in(decrement, life.clock, year.whole, formulas)
         return through_pieces(year, with_piece, 0.0)
 
-    leaving = Exit(RETIREMENT, moment, formulas, state.balances, state.in_service, 0.0)
+    leaving = Exit(NONE, moment, formulas, state.balances, state.in_service, 0.0)
     rates = [*map(whole_rate, acting)]
     return state._replace(
         in_service=_leave(life, listener, year, year.whole, opening, acting, rates, leaving)
@@ -158,7 +157,11 @@ def _leave(
     rates: list[float],
     leaving: Exit,
 ) -> float:
-    """Tell of the exit by each cause that acts over the piece. Returns the chance of staying in service."""
+    """Tell of the exit by each cause that acts over the piece. Returns the chance of staying in service.
+
+    `leaving` is what those exits share: all but the cause and the chance. `opening` is the chance of being
+    in service when the year opened.
+    """
     if life.basis.is_service_table:
         yearly = {
             each.cause: decrements.yearly_rate(each, life.clock, year.age, True, leaving.formulas)

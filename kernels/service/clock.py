@@ -97,7 +97,10 @@ def moment_at(age: float) -> Moment:
 
 
 def hire_row(hired: float, before_anniversary: bool) -> float:
-    """The row of a select table, in the part of a year of age before its anniversary of hire, or after."""
+    """The row of a select table, in the part of a year of age before its anniversary of hire, or after.
+
+    Row 0 has the ultimate rates. Then each whole age at hire has two rows: after, and before.
+    """
     age = clip(hired, 0.0, OLDEST_HIRE)
     return 2.0 * floor(age) + where(before_anniversary & (age > floor(age)), 2.0, 1.0)
 

@@ -19,7 +19,6 @@ def balance_at_end(balance: float, paid: float, length: float, force: float) -> 
     return balance_in_middle(balance, paid, length, force) * exp(force * (length * 0.5))
 
 
-def present_value(rate: float, time: float, length: float, first: float, last: float) -> float:
-    """Of the contributions in the first `time` of a piece, over which D runs in a line from first to last."""
-    reached = 0.5 if time is length else time / (2.0 * length)
-    return rate * time * (first + (last - first) * reached)
+def present_value(rate: float, length: float, first: float, last: float, share: float = 1.0) -> float:
+    """Of the contributions in a piece, or in the first share of it. D runs in a line from first to last."""
+    return rate * (length * share) * (first + (last - first) * (share * 0.5))

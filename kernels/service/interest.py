@@ -46,5 +46,4 @@ def discount(interest: Interest, clock: Clock, moment: Moment) -> float:
     if interest.is_level:
         within_year = exp(interest.force[PAST] * (start.part - moment.part))
         return interest.discount[moment.year - start.year + PAST] * within_year
-    at_start = 1.0 if clock.start is clock.today else _to_valuation_date(interest, clock, start)
-    return _to_valuation_date(interest, clock, moment) * (1.0 / at_start)
+    return _to_valuation_date(interest, clock, moment) * (1.0 / _to_valuation_date(interest, clock, start))

@@ -12,7 +12,7 @@ from kernels.service.interest import Interest, discount, force_in
 from kernels.service.member import Member
 from kernels.service.pay import Pay, PayIndex
 from kernels.vector.data import Table
-from kernels.vector.operations import divided, maximum, minimum, where
+from kernels.vector.operations import divided, is_nan, maximum, minimum, where
 
 
 class Benefit(NamedTuple):
@@ -68,7 +68,7 @@ class Life:
     def married(self, year: float) -> float:
         """1 or 0 if the census says, and else the assumed share."""
         member, shares = self.member, self.basis.married
-        known = where(member.spouse_age == member.spouse_age, 1.0, member.married)
+        known = where(is_nan(member.spouse_age), member.married, 1.0)
         return where(known == NONE, 0.0 if shares is None else shares[year], known)
 
     def names_at(self, moment: Moment, contributions: float = 0.0) -> Names:

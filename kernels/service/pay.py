@@ -7,7 +7,7 @@ from kernels.service.member import Member
 from kernels.service.pay_index import BEFORE_BIRTH
 from kernels.vector.control import when
 from kernels.vector.data import Table
-from kernels.vector.operations import clip, divided, floor, fraction, is_nan, maximum, minimum, where
+from kernels.vector.operations import clip, divided, floor, fraction, is_nan, maximum, minimum, no, where
 
 
 class Average(NamedTuple):
@@ -75,7 +75,7 @@ class Pay:
         clock = self._clock
         began = Moment(clock.year_today - (back + 1.0), clock.today - clock.year_today)
         excess = known - self._scale * self._index_over(began, 1.0)
-        return where((known == known) & (clock.today - back > clock.hired), excess, 0.0)
+        return where(no(is_nan(known)) & (clock.today - back > clock.hired), excess, 0.0)
 
     def salary_at(self, moment: Moment) -> float:
         """As a census would show it then."""

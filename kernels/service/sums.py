@@ -106,11 +106,11 @@ class Sums:
             return
         first = first * life.discount(Moment(piece.year, piece.begin))
         last = last * life.discount(Moment(piece.year, piece.end))
-        self._sums["member_pays"].add(contributions.present_value(contribution, length, length, first, last))
+        self._sums["member_pays"].add(contributions.present_value(contribution, length, first, last))
 
         def add_coming_year(_: tuple[()]) -> tuple[()]:
             time = clip(life.clock.start + 1.0 - (piece.year + piece.begin), 0.0, length)
-            value = contributions.present_value(contribution, time, length, first, last)
+            value = contributions.present_value(contribution, length, first, last, time / length)
             self._sums["member_pays_this_year"].add(where(time > 0.0, value, 0.0))
             self._sums["coming_contributions"].add(times(contribution, time))
             return ()

@@ -37,7 +37,7 @@ from valuation.basis.resolve import Resolved
 CELL_PLACES = "cell places"  # the name of a table that each batch gives
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Assumed:
     """What differs between scenarios."""
 

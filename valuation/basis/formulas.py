@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from inputs import limits
+from inputs.causes import CAUSES
 from inputs.errors import InputError
 from inputs.files import dates
 from inputs.settings import formula_tree as tree
@@ -13,7 +14,6 @@ from inputs.settings.formula_parser import Parser
 from inputs.settings.formula_tree import Column, Node
 from inputs.settings.sections import Benefit, Settings
 from inputs.settings.table_forms import within
-from inputs.settings.values import CAUSES
 from kernels.basis.layout import FORMULA_TABLES
 
 _AT_EXIT = ("name", "average_pay", "annuity", "read")

@@ -3,19 +3,18 @@
 import re
 from collections.abc import Collection, Iterator
 
+from inputs.causes import CAUSES
 from inputs.errors import shown
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.sections import Benefit, Scenario, Settings
-from inputs.settings.values import CAUSES
 from kernels.basis import layout
 from valuation.basis.resolve import Resolved
 
 
 def _of_benefit(benefit: Benefit, settings: Settings, resolved: Resolved) -> Iterator[str]:
     name, formulas, causes = shown(benefit.name), resolved.formulas, resolved.rates.causes
-    idle = [
-        own for own in benefit.on if own in ("withdrawal", "disability") and CAUSES.index(own) not in causes
-    ]
+    without_rates = {*CAUSES} - {"death", "retirement", *(CAUSES[cause] for cause in causes)}
+    idle = [cause for cause in benefit.on if cause in without_rates]
     # Solvency pays the withdrawal benefits as if everyone left today.
     for cause in {*idle} - ({"withdrawal"} if settings.output.solvency or settings.funding.assets else set()):
         yield (

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from inputs import limits
+from inputs.causes import CAUSES
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Benefit
 from inputs.settings.settings_file import Config
-from inputs.settings.values import CAUSES
 from kernels import arrays
 from kernels.annuities.columns import CARRIED
 from kernels.basis import layout

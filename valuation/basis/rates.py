@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from inputs import limits
+from inputs.causes import CAUSES
 from inputs.errors import InputError
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
-from inputs.settings.values import CAUSES
 from kernels import arrays
 from kernels.arrays import Floats2
 from kernels.basis import faults, layout

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs.causes import CAUSES
 from inputs.census.batch import Batch
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
@@ -15,7 +16,6 @@ from inputs.errors import InputError, shown
 from inputs.files.paths import refuse_url
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
-from inputs.settings.values import CAUSES
 from kernels.basis import layout
 from kernels.service.sums import Wanted
 from valuation.batch.passes import BATCH_ROWS
@@ -48,7 +48,11 @@ def _rows(
         past, this_year = weight * exits.earned, weight * (exits.earned_next - exits.earned)
     else:
         past, this_year = (value * ratio(part, valued.pvfb)[benefit, 0] for part in (cost.al, cost.nc))
-    causes = [*CAUSES, "service"] if lives.status[0] == layout.ACTIVE else [CAUSES[0], "", "", "none"]
+    causes = (
+        dict(enumerate([*CAUSES, "service"]))
+        if lives.status[0] == layout.ACTIVE
+        else {layout.DEATH: "death", layout.RETIREMENT: "none"}
+    )
     labels = [member_id] * len(exits), [names[own] for own in benefit], [causes[own] for own in cause]
     # An exit at a year's very end belongs to that year.
     year = np.where(exits.at_close, np.ceil(exits.time) - 1, np.floor(exits.time)).astype(np.int64)

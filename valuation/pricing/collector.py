@@ -66,7 +66,8 @@ class Collector:
     def opened(self, arranged: Arranged) -> dict[str, Any]:
         """Empty tables for a batch, by name."""
         lives, cells = arranged.lives, int(arranged.cells.registry.size[0])
-        to_go = (lives.retirement_age - lives.age).max(initial=0, where=lives.status <= layout.DEFERRED)
+        start = lives.age + lives.elapsed if len(lives.elapsed) else lives.age
+        to_go = (lives.retirement_age - start).max(initial=0, where=lives.status <= layout.DEFERRED)
         shape, table = (
             (math.ceil((to_go + 3) / SHARED_AT_ONCE) * SHARED_AT_ONCE, self._width, _PAIR),
             np.asarray(arranged.blocks.table),

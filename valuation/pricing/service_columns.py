@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from inputs.causes import CAUSES
 from inputs.settings.fund_sections import Funding
 from inputs.settings.sections import Benefit, Census, Output
-from inputs.settings.values import CAUSES, EXIT_TIMINGS
+from inputs.settings.values import EXIT_TIMINGS
 from kernels.annuities.commutation import RADIX
 from kernels.arrays import Floats2
 from kernels.basis import layout

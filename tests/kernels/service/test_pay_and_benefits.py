@@ -106,8 +106,8 @@ def test_contributions_are_paid_in_the_middle_of_a_piece():
     assert contributions.balance_in_middle(100, 5, 1.0, force) == exactly(115)
     assert contributions.balance_at_end(100, 10, 1.0, force) == exactly(132)
     assert [contributions.paid_in(12, 0.5, until) for until in (-1, 0.25, 3)] == [0, 3, 6]
-    assert contributions.present_value(12, 0.5, 0.5, 1.0, 0.8) == exactly(6 * 0.9)
-    assert contributions.present_value(12, 0.25, 0.5, 1.0, 0.8) == exactly(3 * 0.95)
+    assert contributions.present_value(12, 0.5, 1.0, 0.8) == exactly(6 * 0.9)
+    assert contributions.present_value(12, 0.5, 1.0, 0.8, 0.5) == exactly(3 * 0.95)
 
 
 def test_the_lines_on_which_funding_instalments_are_read():

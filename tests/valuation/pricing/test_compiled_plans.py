@@ -13,7 +13,7 @@ from kernels.vector import compiling, driver, program
 from tests.builders import dated_plans, random_plans
 from tests.builders.on_floats import run_on_floats
 from tests.support import census, changed, config, frame, fund, whole_plan
-from valuation.pricing import annuities, engine, kinds
+from valuation.pricing import annuities, kinds, programs
 from valuation.templates import synthetic
 
 
@@ -48,7 +48,7 @@ def test_every_way_of_compiling_gives_the_same_bits(change, monkeypatch):
     members, settings = fund(200), with_everything(whole_plan())
     monkeypatch.setattr(compiling, "_loaded", {})
     expected = valuation.value(members, settings)
-    monkeypatch.setattr(engine, "VECTORS_FROM", 0)
+    monkeypatch.setattr(programs, "VECTORS_FROM", 0)
     monkeypatch.setattr(annuities, "FEW_ROWS", 0)
     monkeypatch.setattr(kinds, "FEW_ROWS", 0)
     if change == "careful":
@@ -72,7 +72,7 @@ def test_random_plans_give_the_same_bits_in_vectors(seed, tmp_path, monkeypatch)
         rows = dated_plans.members(seed, settings)
     members, settings = frame(rows), changed(with_everything(settings), funding={"compare": []})
     expected = valuation.value(members, settings)
-    monkeypatch.setattr(engine, "VECTORS_FROM", 0)
+    monkeypatch.setattr(programs, "VECTORS_FROM", 0)
     assert_same_bits(valuation.value(members, settings), expected)
 
 
