@@ -56,13 +56,17 @@ def checked(amount: float, owner: int, year: float) -> float:
     )
 
 
+def _owner(benefit: Benefit) -> int:
+    return faults.of_benefit(benefit.reported_as) + faults.GRANT * benefit.is_death_grant
+
+
 def is_eligible(benefit: Benefit, exit: Exit) -> bool:
     """A test that fails counts as met, so that its fault reaches the amount."""
     return exit.formulas.value(benefit.eligible) != 0.0
 
 
 def payment(life: Life, benefit: Benefit, exit: Exit) -> Payment:
-    moment, formulas, owner = exit.moment, exit.formulas, faults.of_benefit(benefit.reported_as)
+    moment, formulas, owner = exit.moment, exit.formulas, _owner(benefit)
 
     def age(formula: Formula | None) -> float | None:
         if formula is None:
@@ -95,6 +99,6 @@ def earned(life: Life, paid: Payment, horizon: int, pay_is_projected: bool) -> t
     is_award = benefit.at_service is not None
     # An award's formula is for its own anniversary, so it is prorated instead.
     formulas = life.formulas(moment, names._replace(service=at_exit.service) if is_award else names)
-    so_far = checked(formulas.value(benefit.amount), faults.of_benefit(benefit.reported_as), moment.year)
+    so_far = checked(formulas.value(benefit.amount), _owner(benefit) + faults.SO_FAR, moment.year)
     so_far = where(paid.eligible, so_far * share if is_award else so_far, 0.0)
     return where(life.clock.start + time < moment.age, so_far, paid.amount), 1.0

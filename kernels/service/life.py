@@ -28,6 +28,7 @@ class Benefit(NamedTuple):
     stop_age: Formula | None = None  # or the term, if the pension has one
     attribution: Attribution = Attribution()
     at_service: Table | None = None  # for an award: 1 at each anniversary on which it is due
+    is_death_grant: bool = False
 
 
 class Basis(NamedTuple):

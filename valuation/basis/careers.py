@@ -139,6 +139,7 @@ class Careers:
             bound(paid.stop_age),
         )
         benefit = Benefit(number, payout.reported_as, payout.cause, *formulas)
+        benefit = benefit._replace(is_death_grant=paid.form is not None and paid.form.is_death_grant)
         if terms is None:
             return benefit
         years = terms.attribution_years and self.data.number(

@@ -51,6 +51,10 @@ class Form:
     term: int = NONE
 
     @property
+    def is_death_grant(self) -> bool:
+        return any(stream.needs & streams.MEMBER_DIES for stream in self.streams)
+
+    @property
     def pays_spouse(self) -> bool:
         return any(stream.needs & streams.SPOUSE for stream in self.streams)
 

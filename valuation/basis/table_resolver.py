@@ -105,7 +105,10 @@ class Resolver:
             own = rate if isinstance(rate, Node) else Node("min", (read(rate), formula_tree.ONE))
             total = Node("+", (total, Node("*", (formula_tree.number(part["weight"]), own))))
         floored = Node("max", (total, formula_tree.number(spec["minimum"]))) if "minimum" in spec else total
-        return Node("min", (floored, formula_tree.ONE)) if spec.get("multiplier", 1) > 1 else floored
+        if spec.get("multiplier", 1) <= 1:
+            return floored
+        # The multiplied rate is capped at 1, but a formula that is itself above 1 must still be refused.
+        return Node("max", (Node("min", (floored, formula_tree.ONE)), own))
 
     def grid(self, spec: TableSpec, sex: str, low: float = 0.0, high: float = 1.0) -> Grid:
         spec = self._chosen(spec, sex)

@@ -137,7 +137,8 @@ class Job:
         for name, engine in engines.items():
             columns = cost_methods.pool_columns(engine, members, model.pooled, model.settings.funding)
             pools |= {(name, key): column for key, column in columns.items()}
-        faults.report(model, pools.values(), problems)
+        for (name, _), column in pools.items():
+            faults.report(model, [column], problems, f"the scenario {name!r}" * (name != BASE))
         return (
             {}
             if problems.bad.any()
@@ -176,7 +177,10 @@ class Job:
             return
         columns = self._columns(valued, cost, pooled_rates[BASE])
         others = self._scenarios(valued, pooled_rates)
-        faults.report(model, [*columns.values(), *others.values()], batch.problems)
+        for name, column in columns.items():
+            faults.report(model, [column], batch.problems, "the solvency liability" * (name == "solvency"))
+        for (name, _), column in others.items():
+            faults.report(model, [column], batch.problems, f"the scenario {name!r}")
         if batch.problems.bad.any():
             return
 

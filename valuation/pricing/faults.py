@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
-import polars as pl
 
 from inputs.census.problems import Problems
 from kernels.arrays import Floats
 from kernels.basis import faults
 from kernels.basis.faults import Fault
-from kernels.basis.layout import Lives
+from valuation.basis.rates import LIFE_TABLES
 from valuation.pricing.model import Model
 
 _GUARD = "guard it with 'a if test else b'"
@@ -22,36 +21,40 @@ _FAILURES = {
 }
 
 
-def _gap(model: Model, fault: Fault) -> tuple[str, str]:
-    """The setting of the table, and the sentence on what it lacks."""
+def _gap(model: Model, fault: Fault) -> tuple[str, str, str]:
+    """The setting of the table, what it lacks, and the cure."""
     (use, age, service), rates = fault.gap, model.resolved.rates
-    setting, lacks = rates.setting_of(use), f"age {age}"
-    if all(grid.keys == {"service"} for grid in rates.grids(use)) and service != faults.NO_SERVICE:
-        lacks = f"service {service}"
-    elif service != faults.NO_SERVICE:
-        lacks += f" with service {service}"
-    return setting, f"the table {setting} does not cover {lacks}, which is needed"
+    setting, grids = rates.setting_of(use), rates.grids(use)
+    if service != faults.NO_SERVICE:
+        by_service_alone = all(grid.keys == {"service"} for grid in grids)
+        return setting, f"age {age} with " * (not by_service_alone) + f"service {service}", "extend the table"
+    # An annuity is summed from its end, so it meets the age just below a table first.
+    is_life = use in LIFE_TABLES and any(np.isnan(grid.rates[:, : age + 1]).all() for grid in grids)
+    return setting, f"age {age}", "extend the table" + " back to the youngest life that follows it" * is_life
 
 
 def _owner(model: Model, fault: Fault) -> str:
     """The setting whose formula met the fault."""
     if fault.owner >= faults.FIRST_BENEFIT:
-        return f"the benefit {model.benefit_names[fault.owner - faults.FIRST_BENEFIT]!r}"
+        name = model.benefit_names[fault.owner % faults.GRANT - faults.FIRST_BENEFIT]
+        return "the death_grant of " * bool(fault.owner & faults.GRANT) + f"the benefit {name!r}"
     if fault.owner >= faults.FIRST_RATE:
         return f"the formula of {model.resolved.rates.setting_of(fault.owner - faults.FIRST_RATE)}"
-    return "plan.member_contribution" if fault.owner else "a formula"
+    return "plan.member_contribution" if fault.owner else ""
 
 
-def _worded(model: Model, fault: Fault) -> tuple[str, str]:
-    """The kind of problem, and its reason."""
-    owner, is_rate = _owner(model, fault), faults.FIRST_RATE <= fault.owner < faults.FIRST_BENEFIT
-    when = f" at age {fault.age}" if fault.age else ""
+def _worded(model: Model, fault: Fault, owner: str, within: str) -> tuple[str, str]:
+    """The kind of problem, and its reason. `within` says in which valuation it arose."""
+    is_rate = faults.FIRST_RATE <= fault.owner < faults.FIRST_BENEFIT
+    when = f" at age {fault.age}" * bool(fault.age)
+    when += ", on the service and pay reached today or a year on" * bool(fault.owner & faults.SO_FAR) + within
     kind = f"impossible rate in {owner.rpartition('.')[2]}" if is_rate else f"undefined amount in {owner}"
     match fault.kind:
         case faults.TABLE_GAP:
-            setting, reason = _gap(model, fault)
-            by = f" by {owner}" if fault.owner else ""
-            return f"age not in {setting.removeprefix('assumptions.')}", f"{reason}{by}; extend the table"
+            table, lacks, cure = _gap(model, fault)
+            needed = "which is needed" + f" by {owner}" * bool(owner) + within
+            reason = f"the table {table} does not cover {lacks}, {needed}; {cure}"
+            return f"age not in {table.removeprefix('assumptions.')}", reason
         case faults.NEGATIVE_AMOUNT:
             return (
                 f"negative amount in {owner}",
@@ -67,7 +70,7 @@ def _worded(model: Model, fault: Fault) -> tuple[str, str]:
                 return kind, f"{empty}; fill in the cell, or {_GUARD}"
             what, cure = _FAILURES[node.operation]
             return kind, f"{owner} {what}{when}, in {text!r} ({place}); {cure}"
-    if fault.owner:
+    if owner:
         return (
             kind,
             f"{owner} overflows{when}; check the size of its numbers and of the columns that it reads",
@@ -75,20 +78,19 @@ def _worded(model: Model, fault: Fault) -> tuple[str, str]:
     return "value too large", "a value is too large to compute; check the amounts and the formulas"
 
 
-def empty_cells(model: Model, lives: Lives) -> pl.Series:
-    """For each row, the first empty column that a formula reads, as the end of a reason."""
-    notes = [f"; its {column.name} is empty" for column in model.resolved.formulas.columns]
-    empty = np.vstack([np.isnan(lives.columns), np.ones(len(lives.age), bool)])
-    return pl.Series([*notes, ""]).gather(empty.argmax(axis=0))
+def report(
+    model: Model, columns: Iterable[Floats], problems: Problems, within: str = "", owner: str = ""
+) -> None:
+    """Add a problem for each row with a value that is not finite.
 
-
-def report(model: Model, columns: Iterable[Floats], problems: Problems) -> None:
-    """Add a problem for each row with a value that is not finite."""
+    `within` names the valuation, if it is not the main one. `owner` is for a formula outside the sum.
+    """
     for column in columns:
         if np.isfinite(column.sum()):
             continue
         wrong = ~np.isfinite(column) & ~problems.bad
         codes = faults.codes(np.ascontiguousarray(column))
         for code in np.unique(codes[wrong]).tolist():
-            kind, reason = _worded(model, faults.decoded(code))
+            fault = faults.decoded(code)
+            kind, reason = _worded(model, fault, owner or _owner(model, fault), within and f" in {within}")
             problems.add(kind, wrong & (codes == code), reason)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from inputs import limits
 from inputs.census.batch import Batch
 from inputs.census.problems import Problems
 from inputs.census.row_checks import SINCE
@@ -136,19 +137,15 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
             own in plan.forms.member_increase[category.first_form : category.stop_form]
             for category in plan.category_records
         ]
-        wrong = ~((rates >= -0.5) & (rates < 1))
-        reason = (
+        wrong, used = ~((rates >= -0.5) & (rates < 1)), np.array(uses)[lives.category]
+        faults.report(model, [np.where(used, rates, 0.0)], problems, owner="pension_increase")
+        problems.add(
+            "impossible pension_increase",
+            wrong & used & np.isfinite(rates),
             "the formula for pension_increase gives {}, not a fraction from -0.5 to below 1; "
-            "check the columns that it reads{}"
+            "check the columns that it reads",
+            pl.Series(rates),
         )
-        if (used := wrong & np.array(uses)[lives.category]).any():
-            problems.add(
-                "impossible pension_increase",
-                used,
-                reason,
-                pl.Series(rates),
-                faults.empty_cells(model, lives),
-            )
         increases.append(np.where(wrong, np.nan, rates))
     return lives._replace(increases=_stacked(increases, len(lives.age)))
 
@@ -172,16 +169,30 @@ def _with_start_ages(lives: Lives, given: Floats, model: Model, problems: Proble
             )
         elif rows.any():
             ages = np.ceil(model.engine.of_columns(formula, lives.columns))
-            wrong = rows & ~(ages <= 100)
-            problems.add(
-                "impossible start_age",
-                wrong,
-                "start_age is undefined or above 100; check the columns that it reads{}",
-                faults.empty_cells(model, lives),
+            wrong = rows & ~(ages <= limits.RETIREMENT_AGE)
+            faults.report(model, [np.where(rows, ages, 0.0)], problems, owner="start_age")
+            reason = (
+                f"start_age is {{}}, which is above {limits.RETIREMENT_AGE}; check the columns that it reads"
             )
+            problems.add("impossible start_age", wrong & np.isfinite(ages), reason, pl.Series(ages))
             starts = np.where(rows & ~wrong, np.maximum(ages, 0), lives.retirement_age)
             lives = lives._replace(retirement_age=starts.astype(np.int8))
     return lives
+
+
+def _doubt_start_ages(lives: Lives, model: Model) -> None:
+    """A pension that starts so late is worth nothing, and no result would show why."""
+    for benefit in model.settings.plan.benefits:
+        formula = model.resolved.formulas.of(benefit, "start_age")
+        if formula is None or not is_known_today(formula):
+            continue
+        ages = model.engine.of_columns(formula, lives.columns)
+        if ((ages > limits.RETIREMENT_AGE) & (lives.status == layout.ACTIVE)).any():
+            model.config.warnings.add(
+                f"start_age of the benefit {benefit.name!r} is above {limits.RETIREMENT_AGE} for some active "
+                "members, so that benefit is worth almost nothing for them. "
+                "Check that it gives an age in years."
+            )
 
 
 def from_batch(batch: Batch, model: Model) -> Members:
@@ -226,6 +237,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
     increases = batch.built_in("pension_increase")
     lives = _with_increases(lives, _NONE if increases is None else increases, model, batch.problems)
     lives = _with_start_ages(lives, values.get("retirement_age", _NONE), model, batch.problems)
+    _doubt_start_ages(lives, model)
     started = batch.built_in("pension_start_date")
     lives = in_payment.with_terms(lives, started, model.resolved.plan, settings, batch.problems)
     return Members(lives, values["age"], funded, fund)

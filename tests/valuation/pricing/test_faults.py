@@ -3,7 +3,7 @@
 import pytest
 
 import valuation
-from tests.support import census, close, config
+from tests.support import census, close, config, refusal
 
 
 def reasons(rows, *amounts, **sections):
@@ -12,8 +12,8 @@ def reasons(rows, *amounts, **sections):
         | (amount if isinstance(amount, dict) else {"amount": amount})
         for place, amount in enumerate(amounts)
     ]
-    sound = {"n": 2.0, "retirement_age": 60}
-    members = census(sound, *({"n": 2.0} | row for row in rows))
+    sound = {"n": 2.0, "retirement_age": 60, "status": "active"}
+    members = census(sound, *({"n": 2.0, "status": "active"} | row for row in rows))
     result = valuation.value(members, config(*benefits, **sections), skip_bad_rows=True)
     assert result.members["member_id"].to_list() == ["m0"]
     return result.rejects["reason"].to_list()
@@ -85,6 +85,71 @@ def test_a_rate_and_a_contribution_are_named_as_themselves():
     assert rate.startswith("the formula of assumptions.withdrawal divides by zero at age 40, in '0.1 / n'")
     [paid] = reasons([{"n": 0.0}], "contributions", plan={"member_contribution": "n - 1"})
     assert paid.startswith("plan.member_contribution gives a negative amount at age 40")
+
+
+def test_a_death_grant_is_named_as_itself():
+    pension = {"amount": "10", "form": "pension", "death_grant": "pension * (n - 1)"}
+    [reason] = reasons([{"n": 0.0}], pension)
+    assert reason.startswith("the death_grant of the benefit 'sum 0' gives a negative amount at age 56")
+
+
+SO_FAR = ", on the service and pay reached today or a year on"
+
+
+@pytest.mark.parametrize(
+    ("amount", "sections", "where"),
+    [
+        ("service + 10 * n - 20", {"funding": {"method": "tuc"}}, SO_FAR),
+        ("service + 10 * n - 20", {"output": {"solvency": True}}, f"{SO_FAR} in the solvency liability"),
+        (
+            "2.2e8 + 1e9 * n - pay",
+            {"scenarios": [{"name": "up", "salary_growth_change": 0.03}]},
+            " in the scenario 'up'",
+        ),
+    ],
+)
+def test_a_failure_outside_the_main_sum_says_where(amount, sections, where):
+    [reason] = reasons([{"n": 0.0}], amount, **sections)
+    assert f"gives a negative amount at age 56{where};" in reason
+
+
+def test_a_formula_of_the_census_names_its_operation():
+    deferred = {
+        "amount": "1",
+        "form": "deferred_pension",
+        "start_age": "100 / n",
+        "pension_increase": "0.02 / (n - 1)",
+    }
+    rows = [{"n": 1.0}, {"n": 0.0, "status": "deferred", "pension": 1.0}]
+    increase, start = reasons(rows, deferred | {"on": "withdrawal"})
+    assert increase.startswith("pension_increase divides by zero, in '0.02 / (n - 1)'")
+    assert start.startswith("start_age divides by zero, in '100 / n'")
+
+
+def test_a_multiplier_does_not_hide_an_impossible_rate():
+    withdrawal = {"table": {"formula": "1.9 / n"}, "multiplier": 1.1}
+    [reason] = reasons([{"n": 1.0}], "1", assumptions={"withdrawal": withdrawal})
+    assert "gives a rate outside 0 to 1 at age 40" in reason
+
+
+def test_a_start_age_in_months_is_doubted():
+    def warnings(age):
+        benefit = {
+            "name": "p",
+            "on": "retirement",
+            "form": "deferred_pension",
+            "amount": "1",
+            "start_age": "n",
+        }
+        return valuation.value(census({"n": age}), config(benefit)).record["warnings"]
+
+    assert warnings(60.0) == []
+    assert "start_age of the benefit 'p' is above 100" in warnings(720.0)[0]
+
+
+def test_a_table_of_mortality_that_begins_too_late_must_go_back_far_enough():
+    settings = config(assumptions={"pensioner_mortality": {"by_age": {"80": 0.1, "100": 1}}})
+    assert "back to the youngest life that follows it" in refusal(census(), settings)
 
 
 def test_a_failure_that_a_test_discards_is_no_fault():
