@@ -31,6 +31,7 @@ def results(function, *arguments, run=Program.run, width=driver.WIDTH, listing=N
 
 
 def assert_same(function, *arguments, rtol=0.0):
+    """A function that calls `sum` needs a tolerance, since newer Pythons add floats with more care."""
     expected = results(function, *arguments, run=run_on_floats)
     assert np.ptp(expected) > 0
     for width in (1, driver.WIDTH):
@@ -94,7 +95,7 @@ def neighbours(x, y, table, offsets):
 
 @pytest.mark.parametrize("offsets", [(0, 1), (1, 2, 3), (0, 2, 4, 6), (0, 3, 5, 7, 8, 12, 13)])
 def test_neighbours_in_a_table_are_read_together(offsets):
-    assert_same(neighbours, SQUARES, offsets)
+    assert_same(neighbours, SQUARES, offsets, rtol=1e-12)
 
 
 def grown(x, y, rates):
@@ -108,7 +109,7 @@ def grown(x, y, rates):
 
 def test_calls_side_by_side_share_one_loop_and_their_equal_work():
     rates = Number(0.5), Number(2.0), Number(3.0)
-    assert_same(grown, rates)
+    assert_same(grown, rates, rtol=1e-12)
     text = compiling.written(grown, (Column("x"), Column("y"), rates), 4, False)[0]
     assert (text.count("br i1"), text.count("fmul")) == (1, 1 + len(rates))
 
