@@ -33,7 +33,10 @@ from valuation.pricing.sums import Sums, Walked, named_in, new_sums
 HORIZONS = 8  # the most that one walk takes
 # Scenarios go through a kernel together, to share their work. A large plan would take too long to compile.
 _SCENARIOS_TOGETHER, _MOST_PAYOUTS_TOGETHER = 6, 50
-_LINE = np.dtype([(name, int if place < 3 else float) for place, name in enumerate(trace.Line._fields)])
+_WHOLE_FIELDS = 3  # at the start of a `trace.Line`
+_LINE = np.dtype(
+    [(name, "i8" if place < _WHOLE_FIELDS else "f8") for place, name in enumerate(trace.Line._fields)]
+)
 
 
 def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
@@ -185,7 +188,9 @@ class Engine:
                     len(trace.Line._fields), self.resolved.plan.most_payments(kind.category), take
                 )
                 self._programs.listing(kind, lives, self._assumed, wanted, until).run(ranges, memory, listing)
-        return np.rec.fromarrays(np.vstack(lines).T, dtype=_LINE)
+        listed = np.vstack(lines)
+        listed.view(np.int64)[:, :_WHOLE_FIELDS] = listed[:, :_WHOLE_FIELDS].astype(np.int64)
+        return listed.view(_LINE).reshape(len(listed)).view(np.recarray)
 
     def of_columns(self, formula: Node, values: Floats2) -> Floats:
         """A formula of census columns alone."""

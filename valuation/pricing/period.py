@@ -68,7 +68,7 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     engine, plan, years = model.engine, model.resolved.plan, period.years
     working = np.flatnonzero(members.lives.status <= layout.DEFERRED)
     exits = engine.exits(members.take(working).lives, Wanted(), until=years + HAIR)
-    exits = exits[exits.amount != 0]
+    exits = exits.compress(exits.amount != 0)
     row, length = working[exits.row], exits.end - exits.begin
     # What falls on the last day has happened if it closes a year, or if the member has in fact retired.
     retired = period.gone[row] & (exits.year_of_age >= members.lives.retirement_age[row])
