@@ -70,7 +70,10 @@ class Dated(NamedTuple):
 
 
 def first_year_share(pension: Pension, months_left: Table, part: float) -> float:
-    """Of a pension's yearly instalments, when it starts this far into a valuation year."""
+    """The share of a year's instalments that is paid in the valuation year in which a pension starts.
+
+    `part` says how far into that year it starts.
+    """
     day = part * 365.0
     on_a_day = absolute(day - nearest(day)) < 1e-6
     left = where(on_a_day, months_left[clip(nearest(day), 0.0, 365.0)] / 12.0, 1.0 - part)
@@ -91,7 +94,7 @@ def _scaled(pair: Pair, factor: float) -> Pair:
 
 
 class Claims:
-    """Of one member."""
+    """Takes each payment of one member's career, and adds it to the tables of claims."""
 
     def __init__(self, life: Life, tables: ClaimTables) -> None:
         self._life, self._tables, self._starts_spread = life, tables, False
@@ -138,7 +141,7 @@ class Claims:
                 self._tables.lump_sums.add((benefit, year + 1.0, kind), *pair)
             for year, share in self._years(moment.piece) if moment.piece else ():
                 for part, term in enumerate(pair):
-                    self._tables.spread_lump_sums.add_one((benefit, year, kind, part), term * share)
+                    self._tables.spread_lump_sums.add((benefit, year, kind, part), term * share)
 
     def _add_spread(self, paid: Payment, pension: Pension, piece: Piece, expected: Pair) -> None:
         annuities, risen = self._life.annuities, 1.0
@@ -149,7 +152,7 @@ class Claims:
         self._starts_spread, size = True, 2.0 * len(self._tables.spread_payouts)
         for year, share in self._years(piece):
             for part, term in enumerate(expected):
-                self._tables.starting.add_one(year * size + (2.0 * place + part), term * (share * risen))
+                self._tables.starting.add(year * size + (2.0 * place + part), term * (share * risen))
 
     def _share_among_cells(self, turn: float, _: tuple[()]) -> tuple[()]:
         tables, first = self._tables, turn * SHARED_AT_ONCE

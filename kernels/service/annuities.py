@@ -62,7 +62,11 @@ def _stops(pension: Pension, stop: float, birthday: float) -> float:
 
 
 class Annuities:
-    """One member's. A cell's row has each form's VALUE and TIMED value, and a window's D as CARRIED."""
+    """Reads one member's annuities from their cells.
+
+    At each age a cell has the VALUE and the TIMED value of each form. If a formula starts or stops the form,
+    the cell also has its commutation column D, as CARRIED.
+    """
 
     def __init__(self, columns: Columns, member: Member, clock: Clock) -> None:
         self.columns, self._member, self._clock = columns, member, clock

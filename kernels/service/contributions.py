@@ -20,5 +20,8 @@ def balance_at_end(balance: float, paid: float, length: float, force: float) -> 
 
 
 def present_value(rate: float, length: float, first: float, last: float, share: float = 1.0) -> float:
-    """Of the contributions in a piece, or in the first share of it. D runs in a line from first to last."""
+    """The value of the contributions in a piece, or in the first share of it.
+
+    `first` and `last` are D at the two ends of the piece, and D is a straight line between them.
+    """
     return rate * (length * share) * (first + (last - first) * (share * 0.5))

@@ -30,7 +30,7 @@ def exp(x: float) -> float:
 
 
 def force_in(interest: Interest, clock: Clock, year: float) -> float:
-    """In the valuation year that begins in this year of age."""
+    """The force of interest in the valuation year that begins in this year of age."""
     return interest.force[PAST] if interest.is_level else interest.force[year - clock.year_today + PAST]
 
 

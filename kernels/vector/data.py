@@ -70,7 +70,10 @@ class Table:
         return float(values[offset])
 
     def add(self, keys: Any, *terms: float) -> None:
-        """Add an even number of terms: to the value at these keys, and to those that follow it."""
+        """Add the terms to the value at these keys, and to the values that follow it.
+
+        A plain table takes an even number of terms. `Tallies` take one.
+        """
         values, offset = self._place(keys)
         if type(values) is Symbol:
             values.graph.scope.terms.setdefault((values.number, offset), []).append(terms)
@@ -83,9 +86,6 @@ class Tallies(Table):
 
     The array's last axis is the place. It has the length `driver.WIDTH`, and counts in the strides.
     """
-
-    def add_one(self, keys: Any, term: float) -> None:
-        self.add(keys, term)
 
     def take(self, keys: Any) -> float:
         """What earlier loops have added for this member. It is then 0 again, for the next member."""

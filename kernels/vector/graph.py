@@ -34,7 +34,7 @@ class Node(NamedTuple):
 
     @property
     def value(self) -> float:
-        """Of a constant."""
+        """The number that a constant node holds."""
         return struct.unpack("d", self.detail)[0]
 
 
@@ -53,7 +53,7 @@ class Graph:
         self._constants: dict[float, int] = {}
 
     def symbol(self, fields: tuple[Any, ...]) -> Any:
-        """For the node with these five fields."""
+        """The symbol of the node with these five fields. The node is added if it is new."""
         if (symbol := self._symbols.get(fields)) is None:
             symbol = self._symbols[fields] = Symbol(self, len(self.nodes))
             self.nodes.append(node := tuple.__new__(Node, fields))

@@ -4,7 +4,6 @@ A number or a table that the settings give becomes data, so that changing it com
 """
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -232,5 +231,4 @@ class Careers:
                 cohort_shift=self.data.number("cohort", -began - first_cohort) if yearly else None,
             )
 
-        key: Hashable = "pay", rises, scale, change.salary_growth_change
-        return self.data.kept(key, made)
+        return self.data.kept(("pay", rises, scale, change.salary_growth_change), made)

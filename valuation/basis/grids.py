@@ -66,7 +66,7 @@ def services(rows: int) -> np.ndarray:
 
 def _by_service(rates: Floats2) -> Grid:
     """From rates by age and completed service."""
-    service = np.maximum(AGES - _hire_ages()[1][:, None], 0)
+    service = services(HIRE_ROWS)[1:]
     covered = np.flatnonzero(~np.isnan(rates).all(axis=1))
     return Grid(np.vstack([rates[:, -1], rates[AGES, service]]), int(covered.max(initial=0)))
 

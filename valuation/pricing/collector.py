@@ -40,7 +40,7 @@ def _spread_payouts(category: Category) -> tuple[int, ...]:
 
 
 class Collector:
-    """One thread's."""
+    """The tables into which one thread adds the claims of a batch."""
 
     def __init__(self, resolved: Resolved, benefits: int) -> None:
         self._plan, self._benefits = resolved.plan, benefits

@@ -153,8 +153,8 @@ def test_tables_and_lists_get_each_real_member_once():
 
 def by_key(x, y, tallies):
     def add(count, _):
-        tallies.add_one(count, x)
-        return when(y > count, lambda _: tallies.add_one(count + 1.0, y) or (), ())
+        tallies.add(count, x)
+        return when(y > count, lambda _: tallies.add(count + 1.0, y) or (), ())
 
     each(0.0, 4.0, add, ())
     return {"z": each(0.0, 5.0, lambda count, total: total + count * tallies.take(count), 0.0)}
