@@ -5,11 +5,11 @@ A state is a float, or a tuple of states.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from kernels.vector.graph import Graph, Symbol, is_constant, is_symbol, recording
-from kernels.vector.operations import is_nan, where
+from kernels.vector.operations import is_nan, minimum, where
 
 State = TypeVar("State")
 Item = TypeVar("Item")
@@ -29,7 +29,18 @@ def each(first: float, stop: float, step: Callable[[float, State], State], state
         for count in range(int(length)):
             state = step(first + float(count), state)
         return state
-    with graph.inside(step.__code__, first, stop):
+    return _recorded_loop(graph, step.__code__, first, stop, step, state)
+
+
+def _recorded_loop(
+    graph: Graph,
+    key: Hashable,
+    first: float,
+    stop: float,
+    step: Callable[[float, State], State],
+    state: State,
+) -> State:
+    with graph.inside(key, first, stop):
         serials = itertools.count(len(graph.nodes))
         carried = _mapped(lambda value: graph.fixed("carried", value, detail=next(serials)), state)
         following = step(graph.fixed("count"), carried)
@@ -51,6 +62,40 @@ def when(test: bool, step: Callable[[State], State], state: State) -> State:
         changed = step(state)
         write_totals(graph)
     return _mapped(lambda old, new: old if new is old else graph.fixed("merged", old, new), state, changed)
+
+
+def each_stretch(
+    span: tuple[float, float],
+    next_cut: Callable[[float], float],
+    most: float,
+    step: Callable[[float, float, State], State],
+    state: State,
+) -> State:
+    """`state = step(begin, end, state)` for each stretch of the span, from one cut to the next.
+
+    Each member may have their own cuts. After `most` − 1 stretches, the last takes all that is left.
+    """
+    graph, (first, last) = recording.get(), span
+
+    def stretch(count: float, begin: float, state: State) -> tuple[float, State]:
+        end = where(count + 1.0 < most, minimum(last, next_cut(begin)), last)
+        return end, step(begin, end, state)
+
+    if graph is None:
+        for count in range(int(most)):
+            first, state = stretch(count, first, state) if first < last else (first, state)
+        return state
+
+    def turn(count: float, state: State) -> State:
+        begin = graph.fixed("carried", first, detail="begin")
+        end, state = when(begin < last, lambda so_far: stretch(count, *so_far), (begin, state))
+        graph.following[begin.number] = graph.numbers((end,))[0]
+        graph.scope.children[graph.scope.passed - 1].ends_loop = True
+        return state
+
+    # Calls that go side by side share this loop, and its `begin`, only if they have the same cuts.
+    key = step.__code__, graph.numbers((first, last, next_cut(first)))
+    return _recorded_loop(graph, key, 0.0, most, turn, state)
 
 
 def side_by_side(function: Callable[[Item], State], items: Iterable[Item]) -> Iterator[State]:

@@ -16,6 +16,7 @@ class Scope:
     code: Hashable = None  # of the Python function that is the body
     header: tuple[int, ...] = ()  # a loop's first and stop, or a branch's test
     children: list["Scope"] = field(default_factory=list)
+    ends_loop: bool = False  # it is a branch, and the loop around it ends once no member takes it
     passed: int = 0  # how many of the children the recording has gone through
     # What is to be added to each target when the body ends, so that memory is touched once.
     terms: dict[Any, list[Any]] = field(default_factory=dict)

@@ -28,6 +28,7 @@ class Writer:
         self._values: dict[int, Value] = {}
         self._tallies: dict[Any, str] = {}
         self._blocks = itertools.count(1)
+        self._after_loop: dict[Any, int] = {}  # the block that follows each
         self._columns: list[int] = []  # the position of each column that is read, in the order of their rows
 
     def written(self, root: Scope) -> tuple[str, list[int]]:
@@ -143,6 +144,7 @@ class Writer:
         carried = self._with_operation("carried", scope)
         firsts = [first.name, *(code.get(self._values[self._nodes[each].operands[0]]) for each in carried)]
         before, (head, body, end) = code.block, itertools.islice(self._blocks, 3)
+        self._after_loop[scope] = end
         code.write(f"br label %b{head}")
         self._open(head)
         code.chunks += [phis := list[str](), []]
@@ -167,7 +169,8 @@ class Writer:
         skipped = [code.get(old) for old in olds]
         taken = code.operation("and", test, mask) if mask and test.varies else test
         before, (body, end) = code.block, itertools.islice(self._blocks, 2)
-        code.write(f"br i1 {code.any_of(taken)}, label %b{body}, label %b{end}")
+        otherwise = self._after_loop[scope.parent] if scope.ends_loop else end
+        code.write(f"br i1 {code.any_of(taken)}, label %b{body}, label %b{otherwise}")
         self._open(body)
         self._body(scope, taken if test.varies else mask)
         news = [self._values[self._nodes[number].operands[1]] for number in merged]
@@ -177,7 +180,9 @@ class Writer:
         code.write(f"br label %b{end}")
         self._open(end)
         phis = [
-            code.named(f"phi {code.vector} [{old}, %b{before}], [{new}, %b{last}]")
+            new
+            if scope.ends_loop
+            else code.named(f"phi {code.vector} [{old}, %b{before}], [{new}, %b{last}]")
             for old, new in zip(skipped, changed, strict=True)
         ]
         self._values |= {n: code.value("double", True, phi) for n, phi in zip(merged, phis, strict=True)}

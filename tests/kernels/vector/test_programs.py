@@ -11,7 +11,7 @@ import pytest
 from kernels.loader import cache, machine_code
 from kernels.vector import compiling, driver
 from kernels.vector import operations as op
-from kernels.vector.control import Tally, each, now_and_next, side_by_side, when
+from kernels.vector.control import Tally, each, each_stretch, now_and_next, side_by_side, when
 from kernels.vector.data import Column, Number, Table, Tallies, list_row
 from kernels.vector.program import LISTING, Listing, Memory, Program, real_rows
 from tests.builders.on_floats import run_on_floats
@@ -86,6 +86,46 @@ def nested(x, y, table, turns):
 @pytest.mark.parametrize("turns", [0, 1, 6])
 def test_loops_and_branches_within_each_other(turns):
     assert_same(nested, SQUARES, Number(turns), rtol=1e-12)
+
+
+def stretches(x, y, most, rates, widths):
+    """Each member has their own number of stretches, and some have none."""
+
+    def one(rate_and_width):
+        (rate, width), total = rate_and_width, Tally()
+
+        def step(begin, end, value):
+            total.add(end * begin)
+            return value * rate + (end - begin)
+
+        def through(value):
+            return each_stretch((x, y), lambda begin: op.floor(begin) + width, most, step, value)
+
+        return when(x > -2.0, through, x) + total.total
+
+    return {"z": sum(side_by_side(one, zip(rates, widths, strict=True)))}
+
+
+@pytest.mark.parametrize("most", [1, 3, 50])
+@pytest.mark.parametrize("widths", [(1.0, 1.0), (1.0, 2.0)])
+def test_stretches_between_each_members_own_cuts(most, widths):
+    assert_same(stretches, Number(most), (Number(0.5), Number(2.0)), widths, rtol=1e-12)
+
+
+def test_the_last_stretch_takes_what_is_left():
+    def listed(most):
+        return each_stretch((0.5, 3.25), lambda at: at // 1 + 1, most, lambda *step: (*step[2], step[:2]), ())
+
+    assert listed(9) == ((0.5, 1), (1, 2), (2, 3), (3, 3.25))
+    assert listed(2) == ((0.5, 1), (1, 3.25))
+
+
+def test_calls_side_by_side_share_their_stretches_if_their_cuts_are_the_same():
+    def branches(widths):
+        arguments = Column("x"), Column("y"), Number(9), (Number(0.5), Number(2.0)), widths
+        return compiling.written(stretches, arguments, 4, False)[0].count("br i1")
+
+    assert (branches((1.0, 1.0)), branches((1.0, 2.0))) == (3, 5)
 
 
 def neighbours(x, y, table, offsets):
