@@ -53,7 +53,7 @@ _SLIPS = {r"\d,0\d": _COMMA, r"(?<![<>=!])=(?!=)": "= does not compare. Write ==
 _TEXT = r""""[^"\n]*"|'[^'\n]*'"""
 _CLASS = "_lass"  # stands in for the column `class`, which Python keeps for itself
 _SHOWN_AROUND = 40
-_FALLIBLE = ("/", "**", "lookup", "table", "column")
+_NAMED_IN_MESSAGES = ("/", "**", "lookup", "table", "column", "<", "<=", "==", "floor", "annuity")
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ class Parser:
         )
 
     def _sourced(self, node: Node, at: ast.expr) -> Node:
-        """So that an operation which fails for a member can be named."""
-        if node.operation not in _FALLIBLE:
+        """So that a message can name an operation that fails for a member, or whose step cannot be placed."""
+        if node.operation not in _NAMED_IN_MESSAGES:
             return node
         text = self._reading.line.encode()[at.col_offset : at.end_col_offset].decode(errors="ignore")
         if len(text) > 2 * _SHOWN_AROUND:
@@ -195,7 +195,9 @@ class Parser:
                 return joined([child(value) for value in part.values], every=isinstance(part.op, ast.And))
             case ast.Compare():
                 sides = pairwise([part.left, *part.comparators])
-                tests = [self._test(op, *pair, depth + 1) for op, pair in zip(part.ops, sides, strict=True)]
+                tests = [
+                    self._test(op, *pair, depth + 1, part) for op, pair in zip(part.ops, sides, strict=True)
+                ]
                 return tests[0] if len(tests) == 1 else joined(tests, every=True)
             case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Dict() as table], keywords=[]):
                 return self._sourced(Node("lookup", (child(key),), table=self._bands(table)), part)
@@ -298,13 +300,15 @@ class Parser:
             raise self._error(f"date has the wrong arguments. Write {_USAGE['date']}.", part)
         return Node("date", number=date.toordinal())
 
-    def _test(self, operator: ast.cmpop, left: ast.expr, right: ast.expr, depth: int) -> Node:
+    def _test(self, operator: ast.cmpop, left: ast.expr, right: ast.expr, depth: int, at: ast.expr) -> Node:
         if (
             isinstance(operator, ast.In | ast.NotIn)
             and isinstance(right, ast.List | ast.Tuple)
             and right.elts
         ):
-            among = joined([self._test(ast.Eq(), left, choice, depth) for choice in right.elts], every=False)
+            among = joined(
+                [self._test(ast.Eq(), left, choice, depth, at) for choice in right.elts], every=False
+            )
             return among if isinstance(operator, ast.In) else choose(among, ZERO, ONE)
         columns = [side.id for side in (left, right) if self._is_column(side)]
         dates = (
@@ -321,16 +325,16 @@ class Parser:
         first, second = (self._date(side) if dates else self._node(side, depth) for side in (left, right))
         match operator:
             case ast.Lt() | ast.LtE():
-                return Node("<" if isinstance(operator, ast.Lt) else "<=", (first, second))
+                return self._sourced(Node("<" if isinstance(operator, ast.Lt) else "<=", (first, second)), at)
             case ast.Gt() | ast.GtE():
-                return Node("<" if isinstance(operator, ast.Gt) else "<=", (second, first))
+                return self._sourced(Node("<" if isinstance(operator, ast.Gt) else "<=", (second, first)), at)
             case ast.Eq():
-                return Node("==", (first, second))
+                return self._sourced(Node("==", (first, second)), at)
             case ast.NotEq():
-                return choose(Node("==", (first, second)), ZERO, ONE)
+                return choose(self._sourced(Node("==", (first, second)), at), ZERO, ONE)
         raise self._error("only <, <=, >, >=, ==, != and in [...] compare. Use one of them.", right)
 
-    def _call(self, name: str, arguments: list[Node], at: ast.AST) -> Node:
+    def _call(self, name: str, arguments: list[Node], at: ast.expr) -> Node:
         if name in ("min", "max") and len(arguments) >= 2:
             node = arguments[0]
             for argument in arguments[1:]:
@@ -343,7 +347,7 @@ class Parser:
             if arguments[0].column == Column(column.name):
                 return Node("column", name=column.name, column=column)
         if name == "ceil" and len(arguments) == 1:
-            return Node("-", (ZERO, Node("floor", (Node("-", (ZERO, *arguments)),))))
+            return Node("-", (ZERO, self._sourced(Node("floor", (Node("-", (ZERO, *arguments)),)), at)))
         if name in self._tables and len(arguments) in (1, 2):
             return Node("table", tuple(arguments), name=name)
         if name == "average_pay" and len(arguments) == 1:

@@ -1,7 +1,7 @@
 """A checked formula, as a tree of operations."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
 
@@ -25,7 +25,7 @@ class Node:
     name: str = ""
     table: tuple[tuple[float, float], ...] = ()
     column: Column | None = None
-    source: tuple[str, str] | None = None  # the setting and the text, of an operation that can fail
+    source: tuple[str, str] | None = None  # the setting and the text, of an operation that can fail or step
 
 
 def number(value: float) -> Node:
@@ -77,6 +77,12 @@ def rewritten(tree: Node, change: Callable[[Node], Node]) -> Node:
 
 def with_name(tree: Node, replaced: str, value: Node) -> Node:
     return rewritten(tree, lambda node: value if node.operation == "name" and node.name == replaced else node)
+
+
+def meaning(node: Node, numbers: Mapping[Node, int]) -> Hashable:
+    """The same for nodes that are written alike, if `numbers` is the same for operands that are."""
+    operands = tuple(numbers[operand] for operand in node.operands)
+    return operands, node.operation, node.number, node.name, node.table, node.column
 
 
 def names_in(*trees: Node) -> set[str]:

@@ -49,6 +49,7 @@ class Assumptions(Section):
     salary_growth: SalaryGrowth = 0.0
     pay_rises_on: MonthAndDay | None = None
     salary_scale: Table = None
+    pieces_per_year: Annotated[Whole, Field(ge=1, le=limits.STEPS_IN_A_YEAR)] | None = None
     age_rule: Literal["exact", "nearest", "last"] = "exact"
     annuity_method: Literal["udd", "woolhouse"] = "udd"
     pensioner_mortality: Table = None

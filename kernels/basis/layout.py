@@ -60,7 +60,9 @@ class Rules(Record):
     time_matters: bool  # whether annuities differ by cohort
     funding_payments: int
     woolhouse: bool
-    sorted_service: int  # members with this much service, or more, have no year cut at an anniversary
+    sorted_service: (
+        int  # members with this much service, or more, have no cut that depends on their date of hire
+    )
     closing_age: int  # every mortality table has q = 1 from here on
     select_lives: bool  # whether mortality depends on the age at hire
     joint: int

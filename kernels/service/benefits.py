@@ -25,7 +25,7 @@ class Exit(NamedTuple):
     balances: Balances
     in_service: float  # the chance of being there to leave
     chance: float
-    can_happen: bool = True  # False where the cause's rate is 0
+    can_happen: bool = True  # False where the cause's rate is 0, or the piece has no anniversary
     is_last: bool = False  # all who are left retire
 
 

@@ -12,15 +12,13 @@ from kernels.basis import faults
 from kernels.basis.layout import ANNIVERSARY, END, MID_YEAR, NONE, RETIREMENT, START, WITHDRAWAL
 from kernels.service import contributions, decrements
 from kernels.service.benefits import Balances, Exit, checked
-from kernels.service.clock import Moment, Piece, Year, through_pieces, through_year
+from kernels.service.clock import INSTANT, Moment, Piece
 from kernels.service.decrements import Decrement
 from kernels.service.formulas import Formulas
-from kernels.service.funding import Path
 from kernels.service.life import Life
+from kernels.service.pieces import Pieces, Year
 from kernels.vector.control import each
-from kernels.vector.operations import fraction, maximum, where
-
-Chances = tuple[float, ...]
+from kernels.vector.operations import floor, fraction, maximum, where
 
 
 class State(NamedTuple):
@@ -34,7 +32,8 @@ class Listener(Protocol):
     def on_piece(self, piece: Piece, contribution: float, first: float, last: float) -> None:
         """The yearly rate of contribution, and the chance of being in service at each end of the piece."""
 
-    def on_year(self, year: float, path: Path) -> None: ...
+    def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
+        """For funding, the chance of being in service is a straight line from the first to the last."""
 
 
 def opening_state(life: Life) -> State:
@@ -47,7 +46,7 @@ def walk(life: Life, listener: Listener, until: float | None = None) -> State:
     clock = life.clock
 
     def through(age: float, state: State) -> State:
-        return through_year(life.basis.cuts, clock, age, lambda *step: _year(life, listener, *step), state)
+        return life.pieces.through_year(age, lambda *step: _year(life, listener, *step), state)
 
     stop = clock.retirement_age if until is None else until
     state = each(clock.first_year, stop, through, opening_state(life))
@@ -68,20 +67,12 @@ def _certain_exit(life: Life, cause: int, moment: Moment, state: State) -> Exit:
 def _year(life: Life, listener: Listener, year: Year, state: State) -> State:
     opening = state.in_service
     state = _timed_exits(life, listener, year, START, opening, state)
-
-    def through(piece: Piece, so_far: tuple[State, Chances]) -> tuple[State, Chances]:
-        state, at_cuts = so_far
-        state = _piece(life, listener, year, piece, opening, state)
-        # The chance of being in service holds at every later cut, until a later piece changes it.
-        at_cuts = tuple(where(cut >= piece.number, state.in_service, old) for cut, old in enumerate(at_cuts))
-        return state, at_cuts
-
-    inner_cuts = year.cuts[1:-1]
-    state, at_cuts = through_pieces(year, through, (state, (opening,) * len(inner_cuts)))
+    state = life.pieces.through_pieces(
+        year, lambda piece, state: _piece(life, listener, year, piece, opening, state), state
+    )
     state = _timed_exits(life, listener, year, END, opening, state)
-    path = [*zip(year.cuts, (opening, *at_cuts, state.in_service), strict=True)]
-    all_in_mid_year = all(decrement.timing == MID_YEAR for decrement in life.basis.decrements)
-    listener.on_year(year.age, path if all_in_mid_year else [path[0], path[-1]])
+    if not life.basis.funds_by_piece:
+        listener.on_stretch(year.whole, opening, state.in_service)
     return state
 
 
@@ -98,9 +89,19 @@ def _piece(life: Life, listener: Listener, year: Year, piece: Piece, opening: fl
     leaving = Exit(NONE, middle, formulas, halfway, state.in_service, 0.0)
     after = State(_leave(life, listener, year, piece, opening, acting, rates, leaving), balances)
     listener.on_piece(piece, rate, state.in_service, after.in_service)
+    if basis.funds_by_piece:
+        listener.on_stretch(piece, state.in_service, after.in_service)
     if any(benefit.cause == ANNIVERSARY for benefit in basis.benefits):
-        listener.on_exit(_certain_exit(life, ANNIVERSARY, Moment(piece.year, piece.end), after))
+        listener.on_exit(_anniversary(life, piece, after))
     return after
+
+
+def _anniversary(life: Life, piece: Piece, state: State) -> Exit:
+    """The anniversary of hire in the piece, if it has one. If an award is due then, the piece ends there."""
+    hired = life.clock.hired - piece.year
+    before, served = (floor(part - hired + INSTANT) for part in (piece.begin, piece.end))
+    exit = _certain_exit(life, ANNIVERSARY, Moment(piece.year, hired + served), state)
+    return exit._replace(can_happen=served > before)
 
 
 def _balances(life: Life, piece: Piece, rate: float, before: Balances) -> tuple[Balances, Balances]:
@@ -124,27 +125,32 @@ def _timed_exits(
     acting = [decrement for decrement in life.basis.decrements if decrement.timing == timing]
     if not acting:
         return state
-    moment = Moment(year.age, year.cuts[0] if timing == START else 1.0)
-    formulas = _formulas(life, moment, state.balances)
-
-    def whole_rate(decrement: Decrement) -> float:
-        def with_piece(piece: Piece, rate: float) -> float:
-            read_at = Moment(year.age, piece.begin) if timing == START else moment
-            names = life.names_at(read_at, state.balances.whole)._replace(
-                age_in_piece=year.age + piece.middle
-            )
-            in_piece = decrements.rate_in(decrement, life.clock, piece, life.formulas(read_at, names))
-            return decrements.in_turn(rate, in_piece)
-
-        if decrement.formula is None:
-            return decrements.rate_in(decrement, life.clock, year.whole, formulas)
-        return through_pieces(year, with_piece, 0.0)
-
-    leaving = Exit(NONE, moment, formulas, state.balances, state.in_service, 0.0)
-    rates = [*map(whole_rate, acting)]
-    return state._replace(
-        in_service=_leave(life, listener, year, year.whole, opening, acting, rates, leaving)
+    whole = year.whole
+    moment = Moment(whole.year, whole.begin if timing == START else whole.end)
+    leaving = Exit(
+        NONE, moment, _formulas(life, moment, state.balances), state.balances, state.in_service, 0.0
     )
+    rates = [_timed_rate(life, decrement, whole, leaving) for decrement in acting]
+    return state._replace(in_service=_leave(life, listener, year, whole, opening, acting, rates, leaving))
+
+
+def _timed_rate(life: Life, decrement: Decrement, whole: Piece, leaving: Exit) -> float:
+    """q′ over the year, from each piece of it in which the cause has one rate."""
+    if decrement.formula is None:
+        return decrements.rate_in(decrement, life.clock, whole, leaving.formulas)
+
+    def with_piece(piece: Piece, rate: float) -> float:
+        read_at = leaving.moment
+        if decrement.timing == START:
+            read_at = Moment(piece.year, where(piece.begin > whole.begin, piece.begin + INSTANT, piece.begin))
+        names = life.names_at(read_at, leaving.balances.whole)._replace(
+            age_in_piece=piece.year + piece.middle
+        )
+        in_piece = decrements.rate_in(decrement, life.clock, piece, life.formulas(read_at, names))
+        return decrements.in_turn(rate, in_piece)
+
+    pieces = Pieces(decrement.cuts, life.clock, life.names_in)
+    return pieces.through_pieces(Year(whole, is_regular=False), with_piece, 0.0)
 
 
 def _leave(
@@ -164,13 +170,13 @@ def _leave(
     """
     if life.basis.is_service_table:
         yearly = {
-            each.cause: decrements.yearly_rate(each, life.clock, year.age, True, leaving.formulas)
+            each.cause: decrements.yearly_rate(each, life.clock, piece.year, True, leaving.formulas)
             for each in life.basis.decrements
         }
         chances, staying = decrements.leave_by_table(
             [yearly[decrement.cause] for decrement in acting],
             sum(yearly.values()),
-            year.cuts[0],
+            year.whole.begin,
             piece.length,
             opening,
             leaving.in_service,

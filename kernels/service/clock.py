@@ -1,19 +1,17 @@
-"""A member's own time: ages, years of age, and the pieces into which a year is cut.
+"""A member's own time: ages, years of age, and the moments and pieces of a year.
 
 A `year` is the whole age at which a year of age begins. A `part` is a time in that year, from 0 to 1.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from kernels.arithmetic import GRID
 from kernels.basis.rates import OLDEST_HIRE, ULTIMATE
 from kernels.service.member import Member
-from kernels.vector.control import each, when
-from kernels.vector.operations import alike, ceil, clip, floor, is_nan, maximum, minimum, nearest, no, where
+from kernels.vector.operations import alike, ceil, clip, floor, is_nan, maximum, nearest, no, where
 
-State = TypeVar("State")
 BEFORE, AFTER, EITHER = "before", "after", "either"
+INSTANT = 2.0**-26  # of a year, which is half a second. Steps that lie closer than this are one step.
 
 
 class Clock(NamedTuple):
@@ -48,7 +46,6 @@ class Piece(NamedTuple):
     begin: float
     end: float
     side: str = EITHER  # of the anniversary of hire, if the piece is the whole of that side
-    number: float = 0.0
 
     @property
     def length(self) -> float:
@@ -67,24 +64,6 @@ class Moment(NamedTuple):
     @property
     def age(self) -> float:
         return self.year + self.part
-
-
-class Cuts(NamedTuple):
-    """Where the plan's rates and formulas can step, other than on a birthday."""
-
-    at_anniversaries: bool = False
-    last_service: float | None = None  # the last anniversary that is cut, if not all are
-    tested_sums: tuple[float, ...] = ()  # of age + service, as in a rule of 80
-
-
-class Year(NamedTuple):
-    age: float
-    cuts: tuple[float, ...]  # the parts at which its pieces begin, and then 1
-    is_regular: bool  # it is whole, or is cut at the anniversary of hire alone
-
-    @property
-    def whole(self) -> Piece:
-        return Piece(self.age, self.cuts[0], 1.0)
 
 
 def snapped(years: float) -> float:
@@ -114,66 +93,3 @@ def clock_of(member: Member, in_payment: bool = False) -> Clock:
     hired, first_year = where(known, today - snapped(member.service), 0.0), alike(floor(start))
     year_today = first_year if member.elapsed is None else floor(today)
     return Clock(today, start, hired, alike(member.retirement_age), first_year, year_today, known)
-
-
-def _anniversary_is_cut(cuts: Cuts, clock: Clock, year: float) -> bool:
-    if cuts.last_service is None:
-        return cuts.at_anniversaries
-    return year + (clock.anniversary - clock.hired) <= cuts.last_service
-
-
-def _ages_at_sums(cuts: Cuts, clock: Clock) -> list[float]:
-    """When age + service reaches each sum. One who was hired on a birthday keeps whole years: 0."""
-    return [where(clock.anniversary < 1.0, (total + clock.hired) * 0.5, 0.0) for total in cuts.tested_sums]
-
-
-def cuts_in(cuts: Cuts, clock: Clock, year: float) -> tuple[float, ...]:
-    """The parts at which the year's pieces begin, and then 1. There are at most three, and some are empty."""
-    opens = maximum(clock.start - year, 0.0)
-    early = where(_anniversary_is_cut(cuts, clock, year), maximum(clock.anniversary, opens), 1.0)
-    if not cuts.tested_sums:
-        return (opens, early, 1.0) if cuts.at_anniversaries else (opens, 1.0)
-    late = 1.0
-    for age in _ages_at_sums(cuts, clock):
-        reached = where((age - year > opens) & (late == 1.0), age - year, 1.0)
-        early, late = minimum(early, reached), minimum(maximum(early, reached), late)
-    return opens, early, late, 1.0
-
-
-def through_year(
-    cuts: Cuts, clock: Clock, age: float, step: Callable[[Year, State], State], state: State
-) -> State:
-    """Take the step over this year of age.
-
-    Most years are cut alike. Their pieces are known in advance, so much of their work is done only once.
-    """
-    always_cut = cuts.at_anniversaries and cuts.last_service is None
-    irregular = age == clock.first_year
-    if not always_cut:
-        irregular |= _anniversary_is_cut(cuts, clock, age) & (clock.anniversary < 1.0)
-    for reached in _ages_at_sums(cuts, clock):
-        irregular |= floor(reached) == age
-    usual = (0.0, clock.anniversary, 1.0) if always_cut else (0.0, 1.0)
-    state = when(irregular, lambda state: step(Year(age, cuts_in(cuts, clock, age), False), state), state)
-    return when(no(irregular), lambda state: step(Year(age, usual, True), state), state)
-
-
-def through_pieces(year: Year, step: Callable[[Piece, State], State], state: State) -> State:
-    """Take the step over each piece of the year that is not empty."""
-
-    def unless_empty(piece: Piece, state: State) -> State:
-        return when(piece.end > piece.begin, lambda state: step(piece, state), state)
-
-    def numbered(number: float, state: State) -> State:
-        begin, end = year.cuts[:2]
-        for later in range(1, len(year.cuts) - 1):
-            begin = where(number == later, year.cuts[later], begin)
-            end = where(number == later, year.cuts[later + 1], end)
-        return unless_empty(Piece(year.age, begin, end, EITHER, number), state)
-
-    if len(year.cuts) == 2:
-        return step(year.whole, state)
-    if not year.is_regular:
-        return each(0.0, len(year.cuts) - 1.0, numbered, state)
-    state = step(Piece(year.age, 0.0, year.cuts[1], BEFORE), state)
-    return unless_empty(Piece(year.age, year.cuts[1], 1.0, AFTER, 1.0), state)

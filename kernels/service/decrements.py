@@ -7,6 +7,7 @@ from kernels.basis import faults
 from kernels.basis.layout import MID_YEAR, PAST
 from kernels.service.clock import AFTER, BEFORE, Clock, Piece
 from kernels.service.formulas import Formula, Formulas, Grid
+from kernels.service.pieces import Cuts
 from kernels.vector.data import Table
 from kernels.vector.operations import divided, flagged, maximum, minimum, times, where
 
@@ -23,6 +24,7 @@ class Decrement(NamedTuple):
     multiplier: float = 1.0  # of the formula
     by_service: bool = False  # a rate holds between anniversaries of hire, not between birthdays
     timing: int = MID_YEAR
+    cuts: Cuts = Cuts()  # where its formula steps, if it is timed at the start or the end
 
 
 def yearly_rate(

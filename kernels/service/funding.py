@@ -4,23 +4,23 @@ Instalments fall due from the start, or from a later horizon. Each pays for the 
 until the retirement age.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
+from typing import NamedTuple
 
-from kernels.service.clock import Moment, snapped
+from kernels.service.clock import Moment, Piece, snapped
 from kernels.service.life import Life
 from kernels.service.pay import Pay
 from kernels.vector.operations import clip, divided, floor, minimum, where
 
-Path = Sequence[tuple[float, float]]  # parts of a year, each with the chance of being in service then
 
+class Path(NamedTuple):
+    """A straight line over a stretch of a year, such as the chance of being in service."""
 
-def on_path(path: Path, part: float) -> float:
-    """The path is a straight line between each two of its points."""
-    value = path[0][1]
-    for (begin, first), (end, last) in pairwise(path):
-        value = value + clip(divided(part - begin, end - begin), 0.0, 1.0) * (last - first)
-    return value
+    stretch: Piece
+    first: float
+    last: float
+
+    def at(self, part: float) -> float:
+        return self.first + divided(part - self.stretch.begin, self.stretch.length) * (self.last - self.first)
 
 
 def through_three(first: float, middle: float, last: float, part: float) -> float:
@@ -30,7 +30,7 @@ def through_three(first: float, middle: float, last: float, part: float) -> floa
 
 def _payers(life: Life, path: Path, moment: Moment) -> float:
     """v × the chance of being in service, with the partners alive."""
-    payers, column = on_path(path, moment.part) * life.discount(moment), life.basis.columns.partners
+    payers, column = path.at(moment.part) * life.discount(moment), life.basis.columns.partners
     if column is None or not life.member.has_partners:
         return payers
     first, last = life.annuities.on_birthdays(column, moment.year)
@@ -39,20 +39,18 @@ def _payers(life: Life, path: Path, moment: Moment) -> float:
     )
 
 
-def instalment(
-    life: Life, pay: Pay, year: float, path: Path, horizon: float, number: float
-) -> tuple[float, float]:
-    """What one of this year's instalments adds to ä and to ˢä."""
-    period = 1.0 / life.basis.funding_payments
+def instalment(life: Life, pay: Pay, path: Path, horizon: float, number: float) -> tuple[float, float]:
+    """What one of this year's instalments adds to ä and to ˢä, if it falls within the path."""
+    period, (year, begin, end, _) = 1.0 / life.basis.funding_payments, path.stretch
     first_due = life.clock.start + (horizon + snapped(number * period))
     due = Moment(year, first_due - floor(first_due))
     if life.basis.woolhouse:
         # Woolhouse's formula takes D, not l, to be linear over the year.
-        ends = [(part, _payers(life, path, Moment(year, part))) for part in (path[0][0], 1.0)]
-        payers = on_path(ends, due.part)
+        ends = (_payers(life, path, Moment(year, part)) for part in (begin, end))
+        payers = Path(path.stretch, *ends).at(due.part)
     else:
         payers = _payers(life, path, due)
-    payers = where(year >= floor(first_due), payers, 0.0)
+    payers = where((year >= floor(first_due)) & (due.part >= begin) & (due.part < end), payers, 0.0)
     size = minimum(period, life.clock.retirement_age - due.age)
     return payers * size, payers * pay.share_over(due, size)
 

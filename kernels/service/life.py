@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-from kernels.basis.layout import NONE
+from kernels.basis.layout import MID_YEAR, NONE
 from kernels.service.annuities import Annuities, Columns, Pension, Window
 from kernels.service.attribution import Attribution
-from kernels.service.clock import Cuts, Moment, clock_of, moment_at
+from kernels.service.clock import Moment, Piece, clock_of, moment_at
 from kernels.service.decrements import Decrement
 from kernels.service.formulas import Formula, Formulas, Names
 from kernels.service.interest import Interest, discount, force_in
 from kernels.service.member import Member
 from kernels.service.pay import Pay, PayIndex
+from kernels.service.pieces import Cuts, Pieces
 from kernels.vector.data import Table
 from kernels.vector.operations import divided, is_nan, maximum, minimum, where
 
@@ -49,6 +50,11 @@ class Basis(NamedTuple):
     woolhouse: bool = False
     early_retirement: float | Decrement | None = None  # its first age, or else its rates
 
+    @property
+    def funds_by_piece(self) -> bool:
+        """Whether the funding annuities take l to be linear within each piece, or only within a year."""
+        return not self.woolhouse and all(decrement.timing == MID_YEAR for decrement in self.decrements)
+
 
 class Life:
     def __init__(self, member: Member, basis: Basis, horizons: tuple[float, ...] = ()) -> None:
@@ -57,6 +63,7 @@ class Life:
         self.clock = clock = clock_of(member, basis.in_payment)
         self.pay = None if basis.pay is None else Pay(basis.pay, member, clock)
         self.annuities = Annuities(basis.columns, member, clock)
+        self.pieces = Pieces(basis.cuts, clock, self.names_in)
         leaves = maximum(clock.start, clock.last_year)
         self.reached = [self.names_at(moment_at(minimum(clock.start + time, leaves))) for time in horizons]
 
@@ -88,6 +95,19 @@ class Life:
             contributions=contributions,
             married=self.married(moment.year),
             age_in_piece=moment.age,
+            column=self.member.columns,
+        )
+
+    def names_in(self, piece: Piece) -> Names:
+        """In the middle of a piece, the names from which a step can be placed."""
+        age, clock = piece.year + piece.middle, self.clock
+        return Names(
+            age=age,
+            service=age - clock.hired,
+            years=age - clock.today,
+            pay=0.0 if self.pay is None else self.pay.mean_in(piece),
+            married=self.married(piece.year),
+            age_in_piece=age,
             column=self.member.columns,
         )
 

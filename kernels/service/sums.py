@@ -15,7 +15,7 @@ from kernels.service.clock import Moment, Piece, moment_at, snapped
 from kernels.service.life import Basis, Benefit, Life
 from kernels.service.member import Member
 from kernels.vector.control import Tally, each, side_by_side, when
-from kernels.vector.operations import clip, floor, minimum, times, where
+from kernels.vector.operations import clip, minimum, times, where
 
 # How the value is split at each horizon: on pay at the exit, as under `puc`, or on the pay reached.
 PROJECTED_BENEFIT, ACCRUED_BENEFIT = "projected", "accrued"
@@ -52,8 +52,9 @@ def each_payment(life: Life, exit: Exit, take: Callable[[Payment], None], skip: 
     def pay_if_due(benefit: Benefit, total: float) -> float:
         due = True
         if benefit.at_service is not None:
-            service = exit.formulas.names.service
-            due = (service == floor(service)) & (benefit.at_service[clip(service, 0.0, LAST_AGE)] != 0.0)
+            due = exit.can_happen & (
+                benefit.at_service[clip(exit.formulas.names.service, 0.0, LAST_AGE)] != 0.0
+            )
         elif skip and (benefit.start_age or benefit.stop_age):
             due = benefits.is_eligible(benefit, exit)
         return when(due, lambda total: pay(benefit, total), total)
@@ -117,14 +118,16 @@ class Sums:
 
         when(piece.year <= life.clock.first_year + 1.0, add_coming_year, ())
 
-    def on_year(self, year: float, path: funding.Path) -> None:
+    def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
         life, pay, horizons = self._life, self._life.pay, self._life.horizons[: self._wanted.annuities]
         if pay is None or not horizons:
             return
 
         def add_instalment(number: float, _: tuple[()]) -> tuple[()]:
             for place, horizon in enumerate(horizons):
-                level, by_pay = funding.instalment(life, pay, year, path, horizon, number)
+                level, by_pay = funding.instalment(
+                    life, pay, funding.Path(stretch, first, last), horizon, number
+                )
                 self._sums[f"level {place}"].add(level)
                 self._sums[f"by_pay {place}"].add(by_pay)
             return ()

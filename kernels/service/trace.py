@@ -8,7 +8,6 @@ from kernels.service import benefits, career
 from kernels.service.annuities import window_on
 from kernels.service.benefits import Exit, Payment
 from kernels.service.clock import Piece
-from kernels.service.funding import Path
 from kernels.service.life import Basis, Life
 from kernels.service.member import Member
 from kernels.service.sums import ACCRUED_BENEFIT, Wanted, each_payment
@@ -99,7 +98,7 @@ class _Trace(NamedTuple):
     def on_piece(self, piece: Piece, contribution: float, first: float, last: float) -> None:
         """Contributions are not listed."""
 
-    def on_year(self, year: float, path: Path) -> None:
+    def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
         """Nor are the funding annuities."""
 
 

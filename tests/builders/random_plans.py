@@ -1,4 +1,7 @@
-"""Seeded plans and censuses that between them use every setting."""
+"""Seeded plans and censuses that between them use every setting.
+
+At whole ages none of them steps within a year, so that the direct sum can check them.
+"""
 
 import datetime
 import random
@@ -179,7 +182,7 @@ REAL_AMOUNTS = [
     "0.02 * service * final_pay * early_factor",
     "0.02 * service * min(average_pay(5), pay_cap)",
     "0.3 * min(pay, pay_cap(year() - 2)) + 10000 * (year() - 1970)",
-    "months * pay / 12 + early_factor(age + 2.5) * 1000000",
+    "months * pay / 12 + early_factor(floor(age) + 2.5) * 1000000",
     "lookup(service / 2, months) * average_pay(2) / 12 + lookup(grade * 20, early_factor) * 1000000",
     "(grid + grid(age - 1, service + 1)) * final_pay",
     "class_rate * service * average_pay(3)",
@@ -190,7 +193,7 @@ REAL_AMOUNTS = [
 ]
 ANNUITY_AMOUNTS = [
     "0.01 * service * final_pay * annuity(60)",
-    "max(contributions, 0.1 * pay * annuity(age + 2.2))",
+    "max(contributions, 0.1 * pay * annuity(floor(age) + 2.7))",
     "1000000 * annuity(45 + 5 * grade)",
 ]
 ELIGIBLE = ["service >= 5", "can_retire", 'class != "C"', "hire_date <= date(2020, 12, 31)"]
@@ -202,7 +205,11 @@ RATE_FORMULAS = {
         "0.08 * 0.95 ** service if pay < pay_cap else 0.01",
     ],
     "disability": ["0.0001 * age", "0.004 * early_factor(age - 1)", "0.002 if year() < 2030 else 0.004"],
-    "retirement": ["0.2 if age + service >= 70 else 0", "0.1 if can_retire else 0", "1 if age >= 54 else 0"],
+    "retirement": [
+        "0.2 if floor(age) + floor(service) >= 70 else 0",
+        "0.1 if can_retire else 0",
+        "1 if age >= 54 else 0",
+    ],
 }
 
 
@@ -306,7 +313,7 @@ def _real_benefit(draw, number):
     benefit |= _real_terms(draw, form)
     benefit |= draw.choice([{}, _some(draw, until_age=[50, 65, 75], term_years=[3, 15])])
     if form == "deferred_pension":
-        starts = ["62", "50 + 4 * grade", "55 if service >= 15 else 63", "max(age + 1.2, 48)"]
+        starts = ["62", "50 + 4 * grade", "55 if service >= 15 else 63", "max(floor(age) + 1.2, 48)"]
         benefit |= _some(draw, start_age=starts)
     if form == "pension" and draw.random() < 0.3:
         term = draw.choice(["service / 2", "max(62 - age, 1)", "3 * grade"])

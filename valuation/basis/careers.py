@@ -25,6 +25,7 @@ from kernels.service.formulas import Formula, Grid
 from kernels.service.interest import Interest
 from kernels.service.life import Basis, Benefit
 from kernels.service.pay import Average, PayIndex
+from kernels.service.pieces import Crossing, Cuts
 from kernels.service.sums import AS_ASSUMED, DEFERS, RETIRES_TODAY, WITHDRAWS_TODAY
 from kernels.vector.data import Number, Table
 from valuation.basis import grids
@@ -32,6 +33,7 @@ from valuation.basis.binding import Binding, Data
 from valuation.basis.forms import Form
 from valuation.basis.payouts import Category, Payout
 from valuation.basis.resolve import Resolved
+from valuation.basis.steps import Steps
 
 CELL_PLACES = "cell places"  # the name of a table that each batch gives
 
@@ -79,7 +81,7 @@ class Careers:
         return basis._replace(
             decrements=tuple(self._decrement(cause, sources, assumed.change, cause) for cause in causes),
             is_service_table=settings.assumptions.service_table is not None,
-            cuts=resolved.cuts,
+            cuts=self._cuts(resolved.cuts.of_walk, sources) if leaving == AS_ASSUMED else Cuts(),
             pay=self._pay(sources, assumed.change),
             married=self._married(sources[layout.MARRIED_SHARE]),
             contribution=self._formula(contribution, sources, NONE) if contribution else None,
@@ -106,6 +108,21 @@ class Careers:
             ),
         )
         return self.data.kept(("formula", formula, sources, cause), lambda: binding.formula(formula))
+
+    def _cuts(self, steps: Steps, sources: tuple[int, ...]) -> Cuts:
+        plan = self.resolved.cuts
+
+        def made() -> Cuts:
+            crossings = (
+                Crossing._make(self._formula(part, sources, NONE) for part in crossing)
+                for crossing in steps.crossings
+            )
+            at_year_end = plan.at_year_end and steps is plan.of_walk
+            return Cuts(
+                tuple(crossings), steps.at_anniversaries, at_year_end, Number(plan.most_pieces(steps))
+            )
+
+        return self.data.kept(("cuts", steps, sources), made)
 
     def _columns(self, number: int, assumed: Assumed) -> Columns:
         record, rises_in = self.resolved.plan.category_records[number], self.resolved.pension_rises_in
@@ -184,6 +201,9 @@ class Careers:
                 multiplier=self.data.number(("multiplier", multiplier), multiplier) if is_changed else 1.0,
                 by_service="service" in names and not names & {"age", "age in piece"},
                 timing=timing,
+                cuts=self._cuts(timed, sources)
+                if (timed := self.resolved.cuts.of_rates.get(cause))
+                else Cuts(),
             )
         trend = (
             None if source.trend is None else self.data.kept(id(source.trend), lambda: Table.of(source.trend))

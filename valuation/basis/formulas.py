@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 from inputs import limits
 from inputs.causes import CAUSES
@@ -17,6 +17,7 @@ from inputs.settings.table_forms import within
 from kernels.basis.layout import FORMULA_TABLES
 
 _AT_EXIT = ("name", "average_pay", "annuity", "read")
+_FALLIBLE = ("/", "**", "lookup", "read", "column")
 _OF_LEAVERS = ("pension_increase", "death_grant")
 _OF_BENEFIT = ("amount", "eligible", "start_age", "term_years", "pension_increase", "death_grant")
 
@@ -33,6 +34,9 @@ class Formulas:
         self.one_key: dict[str, Node] = {}  # the tables that are read by a single key, likewise
         self.tables_of_rates: set[str] = set()  # those that the formula of a decrement reads
         self.of_leavers: set[str] = set()  # the columns of formulas that can read nothing else
+        self.new_year_in = dates.years_until(
+            dates.next_day("01-01", settings.valuation_date), settings.valuation_date
+        )
         self.written: list[Node] = []  # every node, as it was parsed
         self._errors: list[str] = []
         self._lowered_nodes: dict[Node, Node] = {}  # so that formulas which share a part still do
@@ -62,7 +66,11 @@ class Formulas:
         self.periods_as_written = [*dict.fromkeys(periods)]
         self.periods = sorted(self.periods_as_written)
         # The operations that can fail for a member, and the number of each in that list.
-        self.operations = [*{node.source: node for node in self.nodes if node.source}.values()]
+        self.operations = [
+            *{
+                node.source: node for node in self.nodes if node.source and node.operation in _FALLIBLE
+            }.values()
+        ]
         self.fallible = {node.source: number for number, node in enumerate(self.operations)}
         if _distinct_operations(self.nodes) > limits.FORMULA_STEPS:
             cause = f"the plan's formulas pass the limit of {limits.FORMULA_STEPS:,} operations"
@@ -135,14 +143,17 @@ class Formulas:
         if node.operation == "year":
             # A hair is added, so that rounding cannot put 1 January in the year before.
             new_year = dates.years_until(datetime.date(today.year, 1, 1), today)
-            return Node(
-                "floor", (Node("+", (tree.name("years"), tree.number(today.year - new_year + 1e-9))),)
-            )
+            time = Node("+", (tree.name("years"), tree.number(today.year - new_year + 1e-9)))
+            return Node("floor", (time,), name="year")
         if node.operation != "table":
             return node
         spec = self._settings.tables[node.name]
         if _is_series(spec):
-            year = Node("floor", node.operands[:1]) if node.operands else self._lowered(Node("year"))
+            year = (
+                Node("floor", node.operands[:1], source=node.source)
+                if node.operands
+                else self._lowered(Node("year"))
+            )
             known = sorted((float(key), value) for key, value in spec["by_year"].items())
             beyond = Node("max", (Node("-", (year, tree.number(known[-1][0]))), tree.ZERO))
             value = Node("lookup", (year,), table=((-math.inf, known[0][1]), *known[1:]), source=node.source)
@@ -157,12 +168,10 @@ class Formulas:
 
 def _distinct_operations(nodes: list[Node]) -> int:
     numbers: dict[Node, int] = {}
-    distinct: dict[tuple[object, ...], int] = {}
+    distinct: dict[Hashable, int] = {}
     for node in nodes:
-        operands = tuple(numbers[operand] for operand in node.operands)
-        key = operands, node.operation, node.number, node.name, node.table, node.column
-        numbers[node] = distinct.setdefault(key, len(distinct))
-    return sum(bool(operands) for operands, *_ in distinct)
+        numbers[node] = distinct.setdefault(tree.meaning(node, numbers), len(distinct))
+    return len({number for node, number in numbers.items() if node.operands})
 
 
 def _is_series(spec: object) -> bool:

@@ -31,13 +31,21 @@ class Grid:
         return len(self.rates) > 1
 
     @property
-    def last_service_step(self) -> float:
-        """The most service at which the rate changes on an anniversary of hire."""
-        if not self.is_select:
-            return -1.0
-        after, before = self.rates[1::2], self.rates[2::2]
-        hired, age = np.nonzero((after != before) & ~(np.isnan(after) & np.isnan(before)))
-        return float((age - hired).max(initial=-1))
+    def ages_of_change(self) -> list[int]:
+        """The birthdays on which the rate can change, at the same service."""
+        if self.is_select:
+            return [] if self.keys == {"service"} else AGES[1:].tolist()
+        return AGES[1:][_differ(self.rates[0, 1:], self.rates[0, :-1])].tolist()
+
+    @property
+    def services_of_change(self) -> list[int]:
+        """The anniversaries of hire on which the rate can change."""
+        hired, age = np.nonzero(_differ(self.rates[1::2], self.rates[2::2]))
+        return np.unique(age - hired).tolist()
+
+
+def _differ(first: Floats, second: Floats) -> np.ndarray:
+    return (first != second) & ~(np.isnan(first) & np.isnan(second))
 
 
 def by_age(cells: list[tuple[float, ...]]) -> Floats:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from inputs import limits
 from inputs.causes import CAUSES
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
@@ -37,14 +36,8 @@ class Payout:
 
     @property
     def formulas(self) -> list[Node]:
-        """As they step with service."""
-        paid, awards = self.paid, self.benefit and self.benefit.at_service
-        if awards:
-            service = tree.number(max(awards))
-            due = Node("==", (tree.name("service"), service))
-            return [tree.with_name(paid.amount, "service", service), self.eligible, due]
-        ages = [Node("floor", (age,)) for age in (paid.start_age, paid.stop_age) if age]
-        return [paid.amount, self.eligible, *ages]
+        paid = self.paid
+        return [paid.amount, self.eligible, *filter(None, (paid.start_age, paid.stop_age))]
 
     @property
     def vested(self) -> "Payout":
@@ -92,10 +85,6 @@ class Payouts:
     def annuity_form(self, cause: int) -> Form:
         """`annuity` in a formula is a deferred pension on the plan's terms, after an exit by this cause."""
         return replace(self._forms.pension(None, cause), windowed=True)
-
-    def most_payments(self, category: int) -> int:
-        """That one member's career can make: a payout is made at most three times in a year of age."""
-        return len(self.categories[category].payouts) * 3 * (limits.RETIREMENT_AGE + 1)
 
     def _active(self, benefits: list[Benefit], formulas: Formulas, rates: Rates) -> Category:
         payouts = [

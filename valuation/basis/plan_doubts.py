@@ -43,7 +43,7 @@ def _retirement_needs_service(resolved: Resolved) -> bool:
     formulas = [formula for cause, formula in rates.formulas if cause == layout.RETIREMENT]
     return layout.RETIREMENT in rates.causes and (
         "service" in formula_tree.names_in(*formulas)
-        or any(grid.last_service_step >= 0 for grid in rates.grids(layout.RETIREMENT))
+        or any(grid.services_of_change for grid in rates.grids(layout.RETIREMENT))
     )
 
 
@@ -62,6 +62,17 @@ def _of_early_retirement(settings: Settings, resolved: Resolved) -> Iterator[str
             )
 
 
+def _of_steps(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    for node in resolved.cuts.unplaced if settings.assumptions.pieces_per_year is None else ():
+        place, text = node.source or ("A formula", "")
+        yield (
+            f"{place}: the day on which {shown(text)} changes cannot be worked out, so that step may be up "
+            "to half a year early or late. Write the rule with min or max, or as a test of age, service or "
+            "the calendar. Or set assumptions.pieces_per_year: 12 reads it every month, and 1 accepts this."
+        )
+
+
 def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
     yield from _of_awards(settings, resolved)
+    yield from _of_steps(settings, resolved)
     yield from _of_early_retirement(settings, resolved)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from inputs import limits
 from inputs.files import dates
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
@@ -14,15 +15,13 @@ from kernels import arrays
 from kernels.arrays import Floats
 from kernels.basis import layout
 from kernels.basis.layout import LAST_AGE, Basis, Payments, Rules
-from kernels.service.clock import Cuts
-from kernels.vector.data import Number
 from valuation.basis import interest
 from valuation.basis.classes import Classes
+from valuation.basis.cuts import PlanCuts
 from valuation.basis.forms import CensusShape
 from valuation.basis.formulas import Formulas
 from valuation.basis.payouts import Payouts
 from valuation.basis.rates import LIFE_TABLES, Rates
-from valuation.basis.steps import MOST_SUMS, last_service_step, tested_sums
 
 NO_CHANGE = Scenario.model_construct(name="base")
 
@@ -56,30 +55,19 @@ class Resolved:
         self.classes = classes or Classes(self.settings, config.source)
         self.rates = Rates(config, self.classes, self.formulas)
         self.plan = Payouts(config, self.formulas, self.rates, shape)
-        self.cuts = self._cuts()
         # Years to the next day on which all pay rises, and every pension. NaN if there is no such day.
         self.pay_rises_in = _years_until(assumptions.pay_rises_on, today)
         self.pension_rises_in = _years_until(self.settings.plan.pension_increase_on, today)
+        self.cuts = PlanCuts(
+            self.settings, self.formulas, self.rates, self.plan.active.payouts, self.pay_rises_in
+        )
         growth = assumptions.salary_growth
         self.yearly_rises: list[float] = growth.get("yearly", []) if isinstance(growth, dict) else []
 
-    def _cuts(self) -> Cuts:
-        """Where a year of age must be cut."""
-        steps: dict[int, float] = {}
-        for use, _ in self.rates.sources:
-            steps[use] = max((grid.last_service_step for grid in self.rates.grids(use)), default=-1.0)
-        contribution = self.formulas.of(None, "member_contribution")
-        trees = [*self.plan.active_formulas, *([contribution] if contribution else [])]
-        sums = sorted({each for numbers in tested_sums(*trees).values() for each in numbers})[:MOST_SUMS]
-        timings = self.settings.assumptions.exit_timings
-        # A formula at the start is read once for each year of service.
-        if any(timings[cause] == "start" for cause, _ in self.rates.formulas):
-            sums = []
-        last = max(
-            *(last_service_step(tree, steps, sums) for tree in trees),
-            *(steps[use] for use in range(layout.CAUSES)),
-        )
-        return Cuts(last >= 0, Number(last) if 0 <= last < math.inf else None, tuple(map(Number, sums)))
+    def most_payments(self, category: int) -> int:
+        """That one member's career can make: each payout once in every piece, and at the retirement age."""
+        pieces = self.cuts.most_pieces(self.cuts.of_walk) * (limits.RETIREMENT_AGE + 1) + 1
+        return len(self.plan.categories[category].payouts) * pieces
 
     def priced(self, change: Scenario = NO_CHANGE, discount: Floats | None = None) -> Priced:
         """`discount` replaces the assumed interest."""
@@ -88,7 +76,6 @@ class Resolved:
         level = bool((discount == discount[0]).all())
         lives = rates.grids(*LIFE_TABLES, layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
         joint = layout.LAST_SURVIVOR if settings.plan.joint_status == "last_survivor" else layout.JOINT_LIFE
-        last_cut = self.cuts.last_service and min(self.cuts.last_service, LAST_AGE)
         rules = arrays.one(
             Rules,
             discount=discount,
@@ -99,8 +86,7 @@ class Resolved:
             woolhouse=settings.assumptions.annuity_method == "woolhouse",
             closing_age=min(int(rates.last_ages[:, :, LIFE_TABLES].max()) + 1, LAST_AGE),
             select_lives=any(grid.is_select for grid in rates.grids(*LIFE_TABLES)),
-            sorted_service=self.cuts.at_anniversaries
-            * (LAST_AGE if last_cut is None else math.floor(last_cut) + 1),
+            sorted_service=max(math.floor(min(self.cuts.of_walk.last_service, LAST_AGE)) + 1, 0),
             joint=layout.COMMON_AGE if settings.plan.joint_convention == "common_age" else joint,
             spouse_age_gap=settings.assumptions.spouse_age_gap,
         )

@@ -1,71 +1,157 @@
-"""Finds where a formula's value can jump, so that a year of age is cut there."""
+"""Finds where formulas can step within a year of age.
 
+A test, `floor`, a lookup and a table all step when some quantity crosses a mark. If the quantity moves in a
+straight line, the day of the crossing follows from its value and its speed. Otherwise it cannot be placed.
+"""
+
+import bisect
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import NamedTuple
 
+from inputs import limits
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
+from valuation.basis.motion import STEPPED, TESTS, Line, Motion, Motions, scaled
 
-MOST_SUMS = 8  # of age + service, at which years are cut
-_STEPPED = ("<", "<=", "==", "floor", "lookup", "read")
-# a × age + b × service + c
-_Line = tuple[float, float, float]
-
-
-def _lines(node: Node, known: dict[Node, set[_Line]]) -> set[_Line]:
-    """One for each branch that the node can take; none if it is not linear in age and service."""
-    own = [known[operand] for operand in node.operands]
-    lines: set[_Line] = set()
-    if node.operation == "number":
-        lines = {(0.0, 0.0, node.number)}
-    elif node.operation == "name" and node.name in ("age", "service"):
-        lines = {(float(node.name == "age"), float(node.name == "service"), 0.0)}
-    elif node.operation in ("+", "-", "<", "<="):
-        sign = 1 if node.operation == "+" else -1
-        lines = {(a + sign * d, b + sign * e, c + sign * f) for a, b, c in own[0] for d, e, f in own[1]}
-    elif node.operation == "if" and own[1] and own[2]:
-        lines = own[1] | own[2]
-    elif node.operation == "lookup" and node.operands[0].operation == "column":
-        lines = {(0.0, 0.0, value) for _, value in node.table}
-    return lines if len(lines) <= MOST_SUMS else set()
+Marks = Collection[float] | None  # None is every whole number
+AGE, SERVICE = tree.name("age"), tree.name("service")
 
 
-def tested_sums(*formulas: Node) -> dict[Node, set[float]]:
-    """Each comparison that turns where age + service reaches a number, with those numbers."""
-    known: dict[Node, set[_Line]] = {}
-    found = {}
-    for node in tree.walk(*formulas):
-        lines = _lines(node, known)
-        is_test = node.operation in ("<", "<=")
-        known[node] = set() if is_test else lines
-        if is_test and lines and all(a == b != 0 for a, b, _ in lines):
-            found[node] = {-c / a for a, _, c in lines}
-    return found
+class Crossing(NamedTuple):
+    """`kernels.service.pieces.Crossing` says what each field means."""
+
+    quantity: Node
+    speed: Node
+    mark: Node
 
 
-def last_service_step(formula: Node, table_steps: dict[int, float], sums: Collection[float]) -> float:
-    """The most service at which its value can jump on an anniversary; -1 if it never does."""
-    last = -1.0
-    follows: set[Node] = set()
-    tested = tested_sums(formula)
-    for node in tree.walk(formula):
-        if node in tested and tested[node] <= {*sums}:
-            continue
-        if node.name == "service" or follows.intersection(node.operands):
-            follows.add(node)
-        if node not in follows or node.operation not in (*_STEPPED, "annuity"):
-            continue
-        moving = [operand for operand in node.operands if operand in follows]
-        others = [operand for operand in node.operands if operand not in follows]
-        step = math.inf
-        if all(operand.name == "service" for operand in moving):
-            if node.operation == "lookup":
-                step = node.table[-1][0]
-            elif node.operation == "read" and node.operands[0] not in follows:
-                step = table_steps.get(int(node.number), math.inf)
-            elif node.operation != "read" and others and others[0].operation == "number":
-                step = others[0].number
-        last = max(last, step)
-        if node.operation != "annuity":  # level between its steps, so what is worked out from it adds none
-            follows.remove(node)
-    return last
+def _most_in_a_year(motion: Motion, marks: Marks) -> float:
+    reach = max(-motion.least, motion.most)
+    if marks is None:
+        return math.ceil(reach) if reach < math.inf else reach
+    ordered = sorted(marks)
+    return max(bisect.bisect_left(ordered, mark + reach) - place for place, mark in enumerate(ordered))
+
+
+def _only_on_whole(name: str, line: Line | None, marks: Marks) -> bool:
+    """Whether the line crosses its marks only where this name, age or service, is a whole number."""
+    if line is None or any(getattr(line, other) for other in {"age", "service", "years"} - {name}):
+        return False
+    crossed = [(mark - line.number) / getattr(line, name) for mark in ((0, 1) if marks is None else marks)]
+    return all(math.isfinite(each) and abs(each - round(each)) < 1e-9 for each in crossed)
+
+
+def _rising(quantity: Node, speed: Node, marks: Marks) -> Crossing:
+    if marks is None:
+        return Crossing(quantity, speed, Node("+", (Node("floor", (quantity,)), tree.ONE)))
+    following = zip([-math.inf, *sorted(marks)], [*sorted(marks), math.inf], strict=True)
+    return Crossing(quantity, speed, Node("lookup", (quantity,), table=tuple(following)))
+
+
+class Steps:
+    """Collects the steps of some formulas."""
+
+    def __init__(
+        self, motions: Motions, table_marks: Callable[[int], Sequence[Marks]], pay_year: Node | None
+    ) -> None:
+        """`table_marks` gives the ages and the services at which a table changes, from its use.
+
+        `pay_year` is a quantity that is whole whenever pay rises, unless that is on birthdays.
+        """
+        self._motions, self._table_marks, self._pay_year = motions, table_marks, pay_year
+        self._marks: dict[int, tuple[Node, Motion, Marks]] = {}  # by the number of the quantity
+        self._seen: set[Node] = set()
+        self.unplaced: list[Node] = []  # the parts that step on a day which cannot be found
+
+    def add(self, formula: Node) -> None:
+        for node in tree.walk(formula):
+            if node.operation in STEPPED and node not in self._seen:
+                self._seen.add(node)
+                placed = [self._placed(quantity, marks) for quantity, marks in self._crossed_in(node)]
+                self.unplaced += [] if all(placed) else [node]
+
+    def _crossed_in(self, node: Node) -> Iterator[tuple[Node, Marks]]:
+        if node.operation in TESTS:
+            yield self._meeting(*node.operands)
+        elif node.operation == "read":
+            yield from zip(node.operands, self._table_marks(int(node.number)), strict=True)
+        else:
+            yield node.operands[0], None if node.operation == "floor" else [key for key, _ in node.table[1:]]
+
+    @staticmethod
+    def _meeting(first: Node, second: Node) -> tuple[Node, Marks]:
+        for quantity, other in ((first, second), (second, first)):
+            if other.operation == "number":
+                return quantity, [other.number]
+        return Node("-", (first, second)), [0.0]
+
+    def _placed(self, quantity: Node, marks: Marks) -> bool:
+        if marks is not None and not marks:
+            return True
+        motion = self._motions.of(quantity)
+        if motion is None or (
+            not motion.is_level and _most_in_a_year(motion, marks) > limits.STEPS_IN_A_YEAR
+        ):
+            return False
+        self.cut_at(quantity, marks)
+        # The quantity is straight only between its own corners and steps, so those are cut too.
+        for part in tree.walk(quantity):
+            if part.operation in ("min", "max"):
+                self.cut_at(*self._meeting(*part.operands))
+            elif (part.operation, part.name) == ("name", "pay") and self._pay_year is not None:
+                self.cut_at(self._pay_year, None)
+        return True
+
+    def cut_at(self, quantity: Node, marks: Marks) -> None:
+        """A quantity that is level or curved gives no cut."""
+        motion, number = self._motions.of(quantity), self._motions.number_of(quantity)
+        if motion is None or motion.is_level or (marks is not None and not marks):
+            return
+        if marks is not None and motion.line:
+            marks = [mark for mark in marks if not _only_on_whole("age", motion.line, [mark])]
+        elif _only_on_whole("age", motion.line, marks):
+            return
+        if marks is None or marks:
+            # Whole numbers and listed marks are kept apart.
+            key = number if marks is None else ~number
+            earlier = self._marks.get(key, (None, None, None))[2] or ()
+            self._marks[key] = quantity, motion, None if marks is None else {*earlier, *marks}
+
+    @property
+    def at_anniversaries(self) -> bool:
+        """Whether something steps on every anniversary of hire."""
+        return any(
+            marks is None and abs(motion.most) == 1 and _only_on_whole("service", motion.line, marks)
+            for _, motion, marks in self._marks.values()
+        )
+
+    @property
+    def crossings(self) -> list[Crossing]:
+        """But for those that `at_anniversaries` covers. A quantity that falls is turned round."""
+        found, at_anniversaries = [], self.at_anniversaries
+        for quantity, motion, marks in self._marks.values():
+            if at_anniversaries and _only_on_whole("service", motion.line, marks):
+                continue
+            if motion.most > 0:
+                found.append(_rising(quantity, motion.speed, marks))
+            if motion.least < 0:
+                opposite = None if marks is None else [-mark for mark in marks]
+                found.append(_rising(Node("-", (tree.ZERO, quantity)), scaled(motion, -1.0).speed, opposite))
+        return found
+
+    @property
+    def most_in_a_year(self) -> int:
+        return int(sum(_most_in_a_year(motion, marks) for _, motion, marks in self._marks.values()))
+
+    @property
+    def last_service(self) -> float:
+        """The most service at which the day of a cut depends on the date of hire, or −1 if none does."""
+        return max(
+            (
+                max(marks) if marks and quantity.operation == "name" else math.inf
+                for quantity, _, marks in self._marks.values()
+                if "service" in tree.names_in(quantity)
+            ),
+            default=-1.0,
+        )

@@ -44,6 +44,7 @@ class Collector:
 
     def __init__(self, resolved: Resolved, benefits: int) -> None:
         self._plan, self._benefits = resolved.plan, benefits
+        self._most_payments = resolved.most_payments
         self._months_left = Table.of(months_left(resolved.settings.valuation_date))
         spread = [*map(_spread_payouts, self._plan.categories)]
         self._width = max(1, *map(len, spread))
@@ -98,7 +99,7 @@ class Collector:
             posting.post_dated(listed, self._dated.registry, self._dated.rows, key, claims)
 
         fields = len(Dated._fields) + len(Cell._fields) * kind.depth
-        return Listing(fields, 2 * self._plan.most_payments(kind.category), post)
+        return Listing(fields, 2 * self._most_payments(kind.category), post)
 
     def claims(self, arranged: Arranged) -> Claims:
         cell_keys, dated = arranged.cells.registry.keys, self._dated.keys

@@ -184,9 +184,7 @@ class Engine:
             columns = self._sorted(arranged)
             memory = Memory(functools.partial(_named, tables, columns))
             for kind, ranges in columns.kinds:
-                listing = Listing(
-                    len(trace.Line._fields), self.resolved.plan.most_payments(kind.category), take
-                )
+                listing = Listing(len(trace.Line._fields), self.resolved.most_payments(kind.category), take)
                 self._programs.listing(kind, lives, self._assumed, wanted, until).run(ranges, memory, listing)
         listed = np.vstack(lines)
         listed.view(np.int64)[:, :_WHOLE_FIELDS] = listed[:, :_WHOLE_FIELDS].astype(np.int64)

@@ -111,7 +111,7 @@ def test_contributions_are_paid_in_the_middle_of_a_piece():
 
 
 def test_the_lines_on_which_funding_instalments_are_read():
-    assert funding.on_path([(0.0, 1.0), (0.5, 0.9), (1.0, 0.5)], 0.75) == exactly(0.7)
+    assert funding.Path(Piece(40, 0.5, 1.0), 0.9, 0.5).at(0.75) == exactly(0.7)
     assert funding.through_three(1, 0.75, 0, 0.3) == exactly(1 - 0.3**2)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from kernels.basis.layout import PAST, TIMES
 from kernels.service import decrements, interest
-from kernels.service.clock import Cuts, Moment, Piece, clock_of, cuts_in, through_pieces, through_year
+from kernels.service.clock import Moment, Piece, clock_of
 from kernels.service.decrements import Decrement
 from kernels.service.formulas import Formulas, Grid, Names
 from kernels.service.member import Member
@@ -27,31 +27,6 @@ def test_the_clock():
     assert (CLOCK.hired, CLOCK.anniversary, CLOCK.first_year, CLOCK.last_year) == (29.75, 0.75, 40, 56)
     at_hire = clock_of(Member(age=40.1, service=10.1, retirement_age=35, elapsed=-10.1))
     assert (at_hire.start, at_hire.anniversary, at_hire.year_today) == (30, 1, 40)
-
-
-@pytest.mark.parametrize(
-    ("cuts", "year", "expected"),
-    [
-        (Cuts(), 40, [(0.25, 1)]),
-        (Cuts(True), 40, [(0.25, 0.75), (0.75, 1)]),
-        (Cuts(True), 50, [(0, 0.75), (0.75, 1)]),
-        (Cuts(True, 15.0), 44, [(0, 0.75), (0.75, 1)]),
-        (Cuts(True, 15.0), 45, [(0, 1)]),
-        # Age + service is 80 at the age of 54.875.
-        (Cuts(tested_sums=(80.0,)), 54, [(0, 0.875), (0.875, 1)]),
-        (Cuts(True, tested_sums=(80.0,)), 54, [(0, 0.75), (0.75, 0.875), (0.875, 1)]),
-    ],
-)
-def test_a_year_is_cut_into_pieces(cuts, year, expected):
-    def pieces(year, found):
-        return through_pieces(year, lambda piece, found: (*found, (piece.begin, piece.end)), found)
-
-    assert [*through_year(cuts, CLOCK, year, pieces, ())] == expected
-
-
-def test_one_who_was_hired_on_a_birthday_keeps_whole_years():
-    clock = clock_of(Member(age=40, service=11, retirement_age=56))
-    assert cuts_in(Cuts(True, tested_sums=(80.0,)), clock, 54) == (0, 1, 1, 1)
 
 
 def test_the_series_for_exp():

@@ -1,0 +1,100 @@
+"""Cuts each year of a member's age into pieces, within which no rate or formula steps."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from kernels.service.clock import AFTER, BEFORE, INSTANT, Clock, Piece, snapped
+from kernels.service.formulas import Formula, Formulas, Names
+from kernels.vector.control import each_stretch, when
+from kernels.vector.operations import divided, maximum, minimum, no, where
+
+State = TypeVar("State")
+
+
+class Crossing(NamedTuple):
+    """Something steps when a quantity rises to a mark. For a rule of 80 they are age + service, and 80."""
+
+    quantity: Formula
+    speed: Formula  # its rise in a year, which holds until the next cut
+    mark: Formula  # the next one above it, or infinity
+
+
+class Cuts(NamedTuple):
+    """Where a year is cut. Every birthday is a cut already."""
+
+    crossings: tuple[Crossing, ...] = ()
+    at_anniversaries: bool = False  # every anniversary of hire
+    at_year_end: bool = False  # where the coming year ends
+    most_pieces: float = 1.0  # in a year
+
+
+class Year(NamedTuple):
+    whole: Piece  # the part of a year of age that lies between the start and retirement
+    is_regular: bool  # it is a full year, and has no cut but those of `at_anniversaries`
+
+
+def years_to_cross(crossing: Crossing, formulas: Formulas) -> float:
+    """(mark − quantity) / speed. A quantity that is not rising takes longer than any career."""
+    quantity, speed, mark = map(formulas.value, crossing)
+    return (mark - quantity) * divided(1.0, speed)
+
+
+class Pieces:
+    """One member's years, cut where these cuts fall for them."""
+
+    def __init__(self, cuts: Cuts, clock: Clock, names_in: Callable[[Piece], Names]) -> None:
+        self._cuts, self._clock, self._names_in = cuts, clock, names_in
+
+    def _next_step(self, year: float, part: float) -> float:
+        """The first part of the year after this one at which something steps, or else 1."""
+        clock, soon, step = self._clock, part + INSTANT, 1.0
+        # An instant later, whatever steps at `part` has its new value.
+        formulas = Formulas(self._names_in(Piece(year, part, soon + INSTANT)))
+        for crossing in self._cuts.crossings:
+            step = minimum(step, soon + years_to_cross(crossing, formulas))
+        if self._cuts.at_year_end:
+            # A walk from the age at entry gives no normal cost of its own.
+            year_end = clock.start + 1.0 - year
+            step = where((year_end > soon) & (clock.start >= clock.today), minimum(step, year_end), step)
+        return where(step < 1.0 - INSTANT, snapped(step), 1.0)
+
+    def _next_cut(self, year: float, part: float) -> float:
+        step, anniversary = self._next_step(year, part), self._clock.anniversary
+        if not self._cuts.at_anniversaries:
+            return step
+        return where(anniversary > part + INSTANT, minimum(step, anniversary), step)
+
+    def _has_own_steps(self, year: float) -> bool:
+        if not self._cuts.at_anniversaries:
+            return self._next_step(year, 0.0) < 1.0
+        anniversary = self._clock.anniversary
+        return (self._next_step(year, 0.0) < anniversary) | (self._next_step(year, anniversary) < 1.0)
+
+    def through_year(self, age: float, step: Callable[[Year, State], State], state: State) -> State:
+        """Take the step over this year of age.
+
+        Most years are regular. Their pieces are known in advance, so much of their work is done only once.
+        """
+        clock = self._clock
+        whole = Piece(age, maximum(clock.start - age, 0.0), 1.0)
+        irregular = (age == clock.first_year) | self._has_own_steps(age)
+        state = when(irregular, lambda state: step(Year(whole, False), state), state)
+        return when(no(irregular), lambda state: step(Year(Piece(age, 0.0, 1.0), True), state), state)
+
+    def through_pieces(self, year: Year, step: Callable[[Piece, State], State], state: State) -> State:
+        """Take the step over each piece of the year."""
+        cuts, whole, anniversary = self._cuts, year.whole, self._clock.anniversary
+        if not year.is_regular and (cuts.crossings or cuts.at_anniversaries or cuts.at_year_end):
+            return each_stretch(
+                (whole.begin, whole.end),
+                lambda part: self._next_cut(whole.year, part),
+                cuts.most_pieces,
+                lambda begin, end, state: step(Piece(whole.year, begin, end), state),
+                state,
+            )
+        if not cuts.at_anniversaries:
+            return step(whole, state)
+        state = step(Piece(whole.year, 0.0, anniversary, BEFORE), state)
+        return when(
+            anniversary < 1.0, lambda state: step(Piece(whole.year, anniversary, 1.0, AFTER), state), state
+        )

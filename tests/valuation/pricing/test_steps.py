@@ -1,0 +1,180 @@
+"""Each kind of step cuts a member's time on its own day. The expected ages are worked by hand."""
+
+import pytest
+
+import valuation
+from tests.support import census, changed, close, config, refusal
+
+# Hired at 29.75. Age + service is 50.75 today, and the coming year ends at 41.25.
+MEMBER = {"age": 40.25, "service": 10.5, "points": 80.0, "share": 0.8}
+WHOLE = {"age": 40.0, "service": 11.0}
+TABLES = {
+    "by_age": {"by_age": {"0": 1, "45": 2}},
+    "by_service": {"by_service": {"0": 1, "12": 2, "15": 3}},
+    "cap": {"by_year": {"2026": 1, "2027": 2}, "growth": 0.1},
+}
+DAY = 1 / 365
+
+
+def on_death(amount, **sections):
+    benefit = {"name": "b", "on": "death", "form": "lump_sum", "amount": amount}
+    return changed(config(benefit, tables=TABLES), **sections)
+
+
+def cuts(settings, member=MEMBER):
+    """The ages at which pieces end, other than birthdays and the end of the coming year."""
+    ends = [member["age"]]
+    for middle in (
+        valuation.explain(census(member), settings, "m0").filter(exit="death")["age"].unique().sort()
+    ):
+        ends.append(2 * middle - ends[-1])
+    assert ends[-1] == close(56)
+    return [end for end in ends[1:] if min(abs(end - round(end)), abs(end - member["age"] - 1)) > 1e-6]
+
+
+@pytest.mark.parametrize(
+    ("amount", "expected"),
+    [
+        ("service * pay", []),
+        ("min(service, 20.3) * (age >= 50) * floor(age) * by_age", []),
+        ("1 + (age >= 49.5)", [49.5]),
+        ("1 + (12.5 < service <= 13)", [42.25, 42.75]),
+        ("1 + (age + service >= 80)", [54.875]),
+        ("1 + (80 - service > age)", [54.875]),
+        ("1 + (age + service >= points)", [54.875]),
+        ("1 + (service * share >= 10)", [42.25]),
+        ("1 + (age - service < 30)", []),
+        ("1 + (years > 2.3)", [42.55]),
+        ("floor(service / 5 + 0.5)", [42.25, 47.25, 52.25]),
+        ("ceil((56.5 - age) / 6)", [44.5, 50.5]),
+        ("lookup(age + service, {0: 1, 60: 2, 70.5: 3})", [44.875, 50.125]),
+        ("by_service + by_age(age + 2.5)", [41.75, 42.5, 44.75]),
+        ("by_service(points / 2 - years * 2)", [52.75, 54.25]),
+        # One step moves another.
+        ("1 + (age >= (48.5 if service >= 15 else 55.5))", [44.75, 48.5]),
+        ("1 + (age + min(service, 20.25) >= 72.5)", [52.25]),
+        ("1 + (age + 5 * floor(service / 10) >= 60.5)", [49.75, 50.5]),
+        (
+            "floor(service) * (age + floor(service) >= 59.9)",
+            sorted([44.75 + n for n in range(-4, 12)] + [44.9]),
+        ),
+    ],
+)
+def test_a_formula_is_cut_where_it_steps_and_nowhere_else(amount, expected):
+    assert cuts(on_death(amount)) == close(expected)
+
+
+@pytest.mark.parametrize("amount", ["cap", "year()", "1 + (pay > 1.2e8)"])
+def test_the_calendar_steps_on_1_january(amount):
+    settings = on_death(amount, valuation_date="2026-09-22", assumptions={"pay_rises_on": "01-01"})
+    assert cuts(settings) == close([40.25 + 101 * DAY + year for year in range(16)])
+
+
+@pytest.mark.parametrize(
+    "amount", ["cap", "1 + (pay > 1.2e8)", "1 + (age + service >= 81)", "floor(service)"]
+)
+def test_whole_ages_on_31_december_keep_whole_years(amount):
+    assert cuts(on_death(amount, assumptions={"pay_rises_on": "01-01"}), WHOLE) == []
+
+
+def test_whole_ages_are_cut_if_the_plan_steps_inside_the_year():
+    assert cuts(on_death("1 + (age + service >= 80)"), WHOLE) == close([54.5])
+
+
+def test_completed_months_cut_every_month():
+    assert cuts(on_death("floor(12 * service)"), WHOLE)[:12] == close(
+        [40 + n / 12 for n in [*range(1, 12), 13]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("sections", "expected"),
+    [
+        ({"assumptions": {"withdrawal": {"formula": "0.1 * (service < 12.5)"}}}, [42.25]),
+        ({"assumptions": {"withdrawal": {"by_service": {"0": 0.1, "12": 0}}}}, [41.75]),
+        ({"plan": {"member_contribution": "1 + (age > 44.4)"}}, [44.4]),
+        ({"assumptions": {"pieces_per_year": 2}}, [40.5 + year for year in range(16)]),
+        # A cause that acts once a year needs no cut for the others.
+        (
+            {
+                "assumptions": {
+                    "withdrawal": {"formula": "0.1 * (service < 12.5)"},
+                    "exit_timing": {"withdrawal": "end"},
+                }
+            },
+            [],
+        ),
+    ],
+)
+def test_rates_and_contributions_cut_too(sections, expected):
+    assert cuts(on_death("1", **sections)) == close(expected)
+
+
+def test_a_benefit_that_is_paid_only_at_the_retirement_age_cuts_nothing():
+    settings = on_death("1")
+    settings["plan"]["benefits"].append({"name": "p", "amount": "floor(service) * (final_pay > 1e8)"})
+    assert cuts(settings) == []
+    assert valuation.value(census(MEMBER), settings).record["warnings"] == []
+
+
+def test_the_coming_year_ends_a_piece():
+    rows = valuation.explain(census(MEMBER), on_death("1"), "m0").filter(exit="death")[:3]
+    assert [*rows["age"]] == close([40.625, 41.125, 41.625])
+    assert [*rows["year"]] == [0, 0, 1]
+
+
+@pytest.mark.parametrize("service", [9.75, 10 - 1e-6, 9.5 + 1e-9, 9.5 - 1e-9, 9 + 1e-9])
+def test_an_award_is_paid_once_however_near_another_cut_lies(service):
+    award = {"name": "award", "on": "service", "at_service": [10], "amount": "100"}
+    settings = on_death("0 * (age > 40.5)", assumptions={"interest": 0, "mortality": 0})
+    settings["plan"]["benefits"].append(award)
+    assert valuation.value(census({"service": service}), settings).members["pvfb"].item() == close(100)
+
+
+def warnings_of(settings):
+    return valuation.value(census(MEMBER), settings).record["warnings"]
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "final_pay > 1.2e8",
+        "age * service >= 600",
+        "floor(365 * service)",
+        "ceil(service * share)",
+        "lookup(age ** 2, {0: 0, 2000: 1})",
+    ],
+)
+def test_a_step_that_cannot_be_placed_is_named(step):
+    settings = on_death("1 + big", plan={"formulas": {"big": f"2 * ({step})"}})
+    (warning,) = warnings_of(settings)
+    assert warning.startswith(f"plan.formulas.big: the day on which {step!r} changes")
+    assert warnings_of(changed(settings, assumptions={"pieces_per_year": 1})) == []
+
+
+def test_more_pieces_bring_such_a_step_near_its_day():
+    def value(test, **assumptions):
+        settings = on_death(f"1e6 * ({test})", assumptions=assumptions)
+        return valuation.value(census(MEMBER), settings).members["pvfb"].item()
+
+    exact = value("age >= 54.45")
+    assert value("age * age >= 54.45 ** 2") != close(exact, rel=0.2)
+    assert value("age * age >= 54.45 ** 2", pieces_per_year=24) == close(exact, rel=0.01)
+
+
+def test_a_test_that_takes_the_greater_of_two_values_is_no_step():
+    assert warnings_of(on_death("final_pay if final_pay > 1.2e8 else 1.2e8")) == []
+    leaving = {"on": "withdrawal", "amount": "0.1 * final_pay"}
+    deferred = leaving | {"name": "d", "form": "deferred_pension", "start_age": "60", "eligible": "defers"}
+    refund = leaving | {"name": "r", "form": "lump_sum", "amount": "service * 1e6", "eligible": "not defers"}
+
+    def choice(threshold):
+        formulas = {"defers": f"0.1 * final_pay * annuity(60) > {threshold}"}
+        return config(deferred, refund, assumptions={"withdrawal": 0.1}, plan={"formulas": formulas})
+
+    assert warnings_of(choice("service * 1e6")) == []
+    assert "plan.formulas.defers" in warnings_of(choice("service * 2e6"))[0]
+
+
+def test_pieces_per_year_has_a_limit():
+    assert "assumptions.pieces_per_year" in refusal(census(), config(assumptions={"pieces_per_year": 365}))

@@ -1,0 +1,130 @@
+"""Decides where a plan's years of age are cut. Only what is read in the middle of a piece needs a cut."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from inputs import limits
+from inputs.settings import formula_tree as tree
+from inputs.settings.formula_tree import Node
+from inputs.settings.sections import Settings
+from valuation.basis.formulas import Formulas
+from valuation.basis.motion import TESTS, Motions
+from valuation.basis.payouts import Payout
+from valuation.basis.rates import Rates
+from valuation.basis.steps import AGE, SERVICE, Marks, Steps
+
+_DAY = 1 / 365
+_YEARS = tree.name("years")
+
+
+def _by_whole_days(quantity: Node, years_to_mark: float) -> Node:
+    """For a quantity that reaches a mark on the same day of each year.
+
+    If that day is tomorrow, as 1 January is for most valuations, a member of whole age is not cut one day
+    after each birthday. The birthday serves, so that their exits stay in the middle of the year.
+    """
+    age_today = Node("-", (AGE, _YEARS))
+    is_whole = Node("==", (age_today, Node("floor", (age_today,))))
+    early = tree.number(_DAY * math.isclose(years_to_mark, _DAY))
+    return Node("+", (quantity, tree.choose(is_whole, early, tree.ZERO)))
+
+
+class PlanCuts:
+    def __init__(
+        self, settings: Settings, formulas: Formulas, rates: Rates, payouts: Sequence[Payout], rises_in: float
+    ) -> None:
+        """`payouts` are those of active members. `rises_in` is the years to the next rise in pay, or NaN."""
+        self._rates, self._motions, self._new_year_in = rates, Motions(), formulas.new_year_in
+        self._pay_year = None
+        if not math.isnan(rises_in):
+            self._pay_year = _by_whole_days(Node("-", (_YEARS, tree.number(rises_in))), rises_in)
+        self._marks: dict[int, list[Marks]] = {}
+        self._rewritten: dict[Node, Node] = {}
+        timings = settings.assumptions.exit_timings
+        in_mid_year = [cause for cause in rates.causes if timings[cause] == "mid_year"]
+        self._payouts = [payout for payout in payouts if payout.cause in in_mid_year]
+        self.at_year_end = bool(self._payouts)
+        # A cause that is timed at the start or end acts once a year. Its pieces serve only to find its rate.
+        self.of_rates = {
+            cause: self._of_rate(cause, self._steps()) for cause in {*rates.causes} - {*in_mid_year}
+        }
+        self.of_walk = steps = self._steps()
+        for cause in in_mid_year:
+            self._of_rate(cause, steps)
+            steps.cut_at(SERVICE, self._table_marks(cause)[1])
+        contribution = formulas.of(None, "member_contribution")
+        self._add([contribution] if contribution else [], steps)
+        for payout in self._payouts:
+            self._add([*payout.formulas, *_rounded_ages(payout)], steps)
+        for payout in payouts:
+            steps.cut_at(SERVICE, (payout.benefit and payout.benefit.at_service) or ())
+        if pieces := settings.assumptions.pieces_per_year:
+            steps.cut_at(Node("*", (AGE, tree.number(pieces))), None)
+
+    def _steps(self) -> Steps:
+        return Steps(self._motions, self._table_marks, self._pay_year)
+
+    def _table_marks(self, use: int) -> list[Marks]:
+        """The ages and the services at which a table changes, for any sex or class."""
+        if use not in self._marks:
+            grids = self._rates.grids(use)
+            ages = {age for grid in grids for age in grid.ages_of_change}
+            self._marks[use] = [ages, {service for grid in grids for service in grid.services_of_change}]
+        return self._marks[use]
+
+    def _of_rate(self, cause: int, steps: Steps) -> Steps:
+        self._add([formula for use, formula in self._rates.formulas if use == cause], steps)
+        return steps
+
+    def _add(self, formulas: Iterable[Node], steps: Steps) -> None:
+        def changed(node: Node) -> Node:
+            if (node.operation, node.name) != ("floor", "year"):
+                return node
+            return Node("floor", (_by_whole_days(node.operands[0], self._new_year_in),))
+
+        for formula in formulas:
+            if formula not in self._rewritten:
+                self._rewritten[formula] = tree.rewritten(formula, changed)
+            steps.add(self._rewritten[formula])
+            for node in tree.walk(self._rewritten[formula]):
+                if node.operation == "annuity":
+                    steps.add(Node("floor", node.operands, source=node.source))
+
+    def most_pieces(self, steps: Steps) -> int:
+        """A quantity that jumps back can cross a mark twice. Two more are for the ends of the year."""
+        return min(2 * steps.most_in_a_year + 2, limits.PIECES_IN_A_YEAR)
+
+    def _takes_the_greater(self, test: Node) -> bool:
+        """Whether it only chooses between the two values that it compares, so that nothing jumps."""
+        number = self._motions.number_of
+        sides = {*map(number, test.operands)}
+        for node in tree.walk(*(formula for payout in self._payouts for formula in payout.formulas)):
+            choice, *branches = map(number, node.operands) if node.operation == "if" else [None]
+            if choice == number(test) and {*branches} == sides:
+                return True
+        chosen = (each for each in self._payouts if number(test) in map(number, tree.walk(each.eligible)))
+        return sides <= {number(value) for payout in chosen for value in _values_of(payout)}
+
+    @property
+    def unplaced(self) -> list[Node]:
+        """The parts of formulas whose step is read from the middle of its piece, and could matter."""
+        found = self.of_walk.unplaced
+        first = [node for node in found if not {*found}.intersection(tree.walk(*node.operands))]
+        return [node for node in first if not (node.operation in TESTS and self._takes_the_greater(node))]
+
+
+def _rounded_ages(payout: Payout) -> Iterator[Node]:
+    """A pension's start and its term are rounded up, which is a step."""
+    for key, formula in (("start_age", payout.paid.start_age), ("term_years", payout.paid.stop_age)):
+        if formula is not None and payout.benefit is not None and (text := getattr(payout.benefit, key)):
+            yield Node("floor", (formula,), source=(f"{key} of the benefit {payout.benefit.name!r}", text))
+
+
+def _values_of(payout: Payout) -> list[Node]:
+    """The ways in which a formula would write the payout's value at the exit."""
+    paid = payout.paid
+    if paid.form is None:
+        return [paid.amount]
+    starts = [paid.start_age] if paid.start_age else []
+    factors = [(paid.amount, Node("annuity", (start,))) for start in starts]
+    return [Node("*", order) for pair in factors for order in (pair, pair[::-1])]
