@@ -135,21 +135,34 @@ def _timed_exits(
 
 
 def _timed_rate(life: Life, decrement: Decrement, whole: Piece, leaving: Exit) -> float:
-    """q′ over the year, from each piece of it in which the cause has one rate."""
-    if decrement.formula is None:
-        return decrements.rate_in(decrement, life.clock, whole, leaving.formulas)
+    """q′ over the year, from each piece of it in which the cause has one rate.
+
+    The rate on the day of the exit limits it. At the start, no later rise in the rate is brought forward.
+    At the end, nobody leaves if the rate has fallen to 0.
+    """
+    clock, at_start = life.clock, decrement.timing == START
+    if decrement.formula is None and not decrement.by_service:
+        return decrements.rate_in(decrement, clock, whole, leaving.formulas)
+
+    def formulas_for(begin: float, part: float) -> Formulas:
+        """For the piece that has this beginning. A table in a blend is read at the part."""
+        moment = leaving.moment
+        if at_start:
+            moment = Moment(whole.year, where(begin > whole.begin, begin + INSTANT, begin))
+        names = life.names_at(moment, leaving.balances.whole)
+        return life.formulas(moment, names._replace(age_in_piece=whole.year + part))
+
+    day = whole.begin + INSTANT if at_start else whole.end - INSTANT
+    on_the_day = decrements.yearly_rate(
+        decrement, clock, whole.year, day < clock.anniversary, formulas_for(whole.begin, day)
+    )
+    most = on_the_day if at_start else where(on_the_day == 0.0, 0.0, 1.0)
 
     def with_piece(piece: Piece, rate: float) -> float:
-        read_at = leaving.moment
-        if decrement.timing == START:
-            read_at = Moment(piece.year, where(piece.begin > whole.begin, piece.begin + INSTANT, piece.begin))
-        names = life.names_at(read_at, leaving.balances.whole)._replace(
-            age_in_piece=piece.year + piece.middle
-        )
-        in_piece = decrements.rate_in(decrement, life.clock, piece, life.formulas(read_at, names))
-        return decrements.in_turn(rate, in_piece)
+        formulas = formulas_for(piece.begin, piece.middle)
+        return decrements.in_turn(rate, decrements.rate_in(decrement, clock, piece, formulas, most))
 
-    pieces = Pieces(decrement.cuts, life.clock, life.names_in)
+    pieces = Pieces(decrement.cuts, clock, life.names_in)
     return pieces.through_pieces(Year(whole, is_regular=False), with_piece, 0.0)
 
 

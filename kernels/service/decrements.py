@@ -54,12 +54,19 @@ def in_turn(first: float, second: float) -> float:
     return first + (1.0 - first) * second
 
 
-def rate_in(decrement: Decrement, clock: Clock, piece: Piece, formulas: Formulas) -> float:
-    """The independent rate q′ over a piece."""
-    before = yearly_rate(decrement, clock, piece.year, True, formulas)
+def rate_in(
+    decrement: Decrement, clock: Clock, piece: Piece, formulas: Formulas, most: float | None = None
+) -> float:
+    """The independent rate q′ over a piece. With `most`, the yearly rate counts as no more than that."""
+
+    def yearly(before_anniversary: bool) -> float:
+        rate = yearly_rate(decrement, clock, piece.year, before_anniversary, formulas)
+        return rate if most is None else minimum(rate, most)
+
+    before = yearly(True)
     if not decrement.by_service:
         return rate_over(before, piece.begin, piece.length)
-    after, turn = yearly_rate(decrement, clock, piece.year, False, formulas), clock.anniversary
+    after, turn = yearly(False), clock.anniversary
     since = piece.begin + 1.0 - turn
     if piece.side in (BEFORE, AFTER):
         return rate_over(before, since, piece.length) if piece.side == BEFORE else after * piece.length

@@ -1,5 +1,6 @@
 """Each kind of step cuts a member's time on its own day. The expected ages are worked by hand."""
 
+import polars as pl
 import pytest
 
 import valuation
@@ -178,3 +179,34 @@ def test_a_test_that_takes_the_greater_of_two_values_is_no_step():
 
 def test_pieces_per_year_has_a_limit():
     assert "assumptions.pieces_per_year" in refusal(census(), config(assumptions={"pieces_per_year": 365}))
+
+
+def leaving(rate, timing, cause="retirement"):
+    """The share who leave at each age up to 46, of a member who has 15 years of service at 44.75."""
+    benefit = {"name": "b", "on": cause, "form": "lump_sum", "amount": "1"}
+    settings = config(benefit, assumptions={cause: rate, "exit_timing": timing, "mortality": 0})
+    rows = valuation.explain(census(MEMBER), settings, "m0").filter(pl.col("age").is_between(44, 46))
+    return dict(zip(rows["age"], rows["chance"] / rows["in_service"], strict=True))
+
+
+def rates_by_service(before, after):
+    table = {"by_service": {"0": before, "15": after}}
+    formula = {"formula": f"{after} if service >= 15 else {before}"}
+    return table, formula, {"blend": [{"table": own, "weight": 0.5} for own in (table, formula)]}
+
+
+@pytest.mark.parametrize("before", [0, 0.05])
+def test_a_rise_in_a_rate_is_not_moved_back_to_the_birthday_before_it(before):
+    rule_of_60 = {"formula": f"0.5 if age + service >= 60 else {before}"}
+    for rate in (*rates_by_service(before, 0.5), rule_of_60):
+        assert leaving(rate, "start") == close(({44: before} if before else {}) | {45: 0.5, 46: 0.5})
+
+
+def test_a_select_rate_that_falls_still_ends_on_its_anniversary():
+    for rate in rates_by_service(0.2, 0.1)[:2]:
+        assert leaving(rate, "start", "withdrawal")[44] == close(1 - 0.8 / 0.95 * 0.975)
+
+
+def test_nobody_leaves_at_the_end_of_a_year_in_which_the_rate_has_stopped():
+    for rate in rates_by_service(0.2, 0):
+        assert leaving(rate, "end", "withdrawal") == close({44: 0.2})
