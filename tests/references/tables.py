@@ -94,7 +94,22 @@ def stored_rate(source, life, age):
         return table.get(age)
     if lines(source)[0][0] == "service":
         return table.get((life.service, age), table[None, age])
-    return table[max(entry for entry, _ in table if entry <= age - life.service), age]
+    column = max(entry for entry, _ in table if entry <= age - life.service)
+    if life.service < select_periods(source)[column]:
+        return table[column, column + life.service]
+    return table[min(table)[0], age]
+
+
+@functools.cache
+def select_periods(source):
+    """By entry age, the years until its column joins the first one. The first takes those of the second."""
+    table = cells(source)
+    first, *others = sorted({entry for entry, _ in table})
+    periods = dict.fromkeys(others, 0)
+    for (entry, age), q in sorted(table.items()):
+        if q != table[first, age]:
+            periods[entry] = age - entry + 1
+    return {first: periods[others[0]]} | periods
 
 
 def last_rate_before(spec, life, age):

@@ -79,7 +79,25 @@ def _by_service(rates: Floats2) -> Grid:
     return Grid(np.vstack([rates[:, -1], rates[AGES, service]]), int(covered.max(initial=0)))
 
 
-def _by_entry_age(table: Table) -> Grid:
+def _by_duration(by_age: Floats2, entries: np.ndarray, column: np.ndarray, ultimate: Floats) -> Floats2:
+    """From rates by entry age and attained age, those by hire row and completed service.
+
+    A member who was hired between two entry ages begins at the top of their column. Once the column has
+    joined the ultimate rates, they take those at their own age.
+    """
+    padded = np.pad(by_age, ((0, 0), (0, len(AGES))), constant_values=np.nan)
+    ages = np.minimum(entries[:, None].astype(int) + AGES, 2 * LAST_AGE + 1)
+    rates = np.take_along_axis(padded, ages, axis=1)
+    is_select = ~np.isnan(rates) & (rates != ultimate[np.minimum(ages, LAST_AGE)])
+    periods = (is_select * (AGES + 1)).max(axis=1)
+    # The first column may itself stand in for the ultimate rates, which hides its select period.
+    periods[0] = periods[0] or (periods[1] if len(periods) > 1 else len(AGES))
+    at_own_age = ultimate[np.minimum(_hire_ages()[0][:, None] + AGES, LAST_AGE)]
+    has_joined = (periods[column, None] <= AGES) & ~np.isnan(rates[column] + at_own_age)
+    return np.where(has_joined, at_own_age, rates[column])
+
+
+def _by_entry_age(table: Table, is_rate: bool) -> Grid:
     by_duration = table.axes[1] == "service"
     entries = np.unique([cell[0] for cell in table.cells])
     select, ultimate = np.full((len(entries), len(AGES)), np.nan), np.full(len(AGES), np.nan)
@@ -99,21 +117,25 @@ def _by_entry_age(table: Table) -> Grid:
     else:
         column = np.searchsorted(entries, hired, side="right") - 1
         covered = column >= 0
-    rates = select[column[:, None], np.maximum(AGES - first_birthday[:, None], 0) if by_duration else AGES]
+    rates = _by_duration(select, entries, column, ultimate) if is_rate and not by_duration else select[column]
+    if is_rate or by_duration:
+        rates = np.take_along_axis(rates, np.maximum(AGES - first_birthday[:, None], 0), axis=1)
     return Grid(
         np.vstack([ultimate, np.where(np.isnan(rates) | ~covered[:, None], ultimate, rates)]), last_age
     )
 
 
-def from_table(table: Table) -> Grid:
-    return replace(_laid_out(table), keys=frozenset(table.axes))
+def from_table(table: Table, is_rate: bool = True) -> Grid:
+    """A select rate steps on anniversaries of hire. Other values by entry age and age step on birthdays."""
+    keys = {*table.axes, *["service"] * (is_rate and "entry_age" in table.axes)}
+    return replace(_laid_out(table, is_rate), keys=frozenset(keys))
 
 
-def _laid_out(table: Table) -> Grid:
+def _laid_out(table: Table, is_rate: bool) -> Grid:
     if table.axes == ("age",):
         return Grid(by_age(table.cells)[None], int(min(max(cell[0] for cell in table.cells), LAST_AGE)))
     if table.axes[0] == "entry_age":
-        return _by_entry_age(table)
+        return _by_entry_age(table, is_rate)
     if table.axes == ("service",):
         return _by_service(np.tile(held(by_age(table.cells)), (len(AGES), 1)))
     rates = np.full((len(AGES), len(AGES)), np.nan)

@@ -123,7 +123,9 @@ class Rates:
         setting = self.setting_of(use)
         key = setting, sex, *cases.values(), use if setting.endswith("service_table") else None
         if key not in self._resolved:
-            self._resolved[key] = self._resolve(use, Resolver(self._config, setting, cases), sex)
+            section, _, name = setting.partition(".")
+            is_rate = section != "tables" or name in self._formulas.tables_of_rates
+            self._resolved[key] = self._resolve(use, Resolver(self._config, setting, cases, is_rate), sex)
         return self._resolved[key]
 
     def _resolve(self, use: int, resolver: Resolver, sex: str) -> Grid | Node:
@@ -259,4 +261,5 @@ class Rates:
             sources.append({"row": first_row, "select": len(rows[-1]) > 1, "trend": trend})
             first_row += len(rows[-1])
         through_time = np.array(list(trends.values())).reshape(-1, len(AGES), TREND_TIMES)
-        return Tables(np.vstack(rows), through_time, arrays.many(Source, sources), self.chosen)
+        every_row = np.ascontiguousarray(np.vstack(rows))
+        return Tables(every_row, through_time, arrays.many(Source, sources), self.chosen)

@@ -39,9 +39,18 @@ def _is_file(spec: TableSpec) -> bool:
 class Resolver:
     """Resolves the table of one setting, and words what is wrong with it."""
 
-    def __init__(self, config: Config, setting: str, cases: Mapping[str, str | None] | None = None) -> None:
-        """`cases` has the class's value of each column that chooses tables."""
-        self._config, self._setting, self._cases = config, setting, cases or {}
+    def __init__(
+        self,
+        config: Config,
+        setting: str,
+        cases: Mapping[str, str | None] | None = None,
+        is_rate: bool = True,
+    ) -> None:
+        """`cases` has the class's value of each column that chooses tables.
+
+        A named table that only benefits read is not a rate.
+        """
+        self._config, self._setting, self._cases, self._is_rate = config, setting, cases or {}, is_rate
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._config.source}, {self._setting}: {cause}")
@@ -170,7 +179,8 @@ class Resolver:
                     f"{table.source} has the key {keys[0]:g}, above the limit of {LAST_AGE}. "
                     "For larger keys write lookup(x, {...}) in a formula."
                 )
-        grid = grids.from_table(table)
+        self._doubt_entry_ages(table)
+        grid = grids.from_table(table, self._is_rate)
         if _is_file(spec) or table.axes != ("age",):
             return grid
         return Grid(
@@ -179,6 +189,17 @@ class Resolver:
             None,
             grid.keys if isinstance(spec, dict) else frozenset(),
         )
+
+    def _doubt_entry_ages(self, table: Table) -> None:
+        """Rates of retirement often begin at an age, which the years since hire would miss."""
+        if self._setting.endswith(".retirement") and table.axes == ("entry_age", "age"):
+            gap = np.diff(np.unique([cell[0] for cell in table.cells])).max(initial=1)
+            if gap > 1:
+                self._config.warnings.add(
+                    f"{self._setting}: {table.source} skips entry ages, and its columns are read by the "
+                    f"years since hire. So a rate that begins at an age can come up to {gap:g} years late. "
+                    "Lay the table out by age and service, or write the rates as a formula."
+                )
 
     def _adjusted(self, grid: Grid, spec: TableSpec, sex: str) -> Grid:
         """Improvement is read at the table's own ages, and a setback then moves both."""

@@ -105,7 +105,20 @@ def test_select_tables_with_blank_cells_and_five_year_entry_ages(tmp_path):
     rows = ["entry_age,age,q", "30,30,", "30,31,0.3", "30,32,0.2", "30,33,", "35,35,0.4", "35,36,0.1"]
     (tmp_path / "select.csv").write_text("\n".join(rows + [f",{age},0.01" for age in range(20, 60)]))
     assert stays(tmp_path / "select.csv", age=30, service=0)[:5] == close([0.01, 0.3, 0.2, 0.01, 0.01])
-    assert stays(tmp_path / "select.csv", age=36, service=0)[:2] == close([0.1, 0.01])
+    assert stays(tmp_path / "select.csv", age=36, service=0)[:3] == close([0.4, 0.1, 0.01])
+
+
+def test_a_member_between_two_entry_ages_takes_the_ultimate_rates_at_their_own_age(tmp_path):
+    def q(entry, age):
+        return {0: 0.3, 1: 0.2}.get(age - entry, age / 1000)
+
+    rows = [f"{entry},{age},{q(entry, age)}" for entry in (20, 25, 30) for age in range(entry, 60)]
+    (tmp_path / "select.csv").write_text("\n".join(["entry_age,age,q", *rows]))
+    for hired in (23, 28):
+        expected = [0.3, 0.2, (hired + 2) / 1000, (hired + 3) / 1000]
+        assert stays(tmp_path / "select.csv", age=hired, service=0)[:4] == close(expected)
+    settings = config(assumptions={"retirement": str(tmp_path / "select.csv")})
+    assert "up to 5 years late" in valuation.value(census(), settings).record["warnings"][0]
 
 
 def test_select_tables_by_service(tmp_path):

@@ -210,3 +210,29 @@ def test_a_select_rate_that_falls_still_ends_on_its_anniversary():
 def test_nobody_leaves_at_the_end_of_a_year_in_which_the_rate_has_stopped():
     for rate in rates_by_service(0.2, 0):
         assert leaving(rate, "end", "withdrawal") == close({44: 0.2})
+
+
+@pytest.mark.parametrize("setting", ["withdrawal", "salary_growth", "formula"])
+def test_a_select_rate_is_the_same_in_either_layout(setting, tmp_path):
+    cells = [
+        (entry, years, 0.3 / (1 + years) + entry / 1000) for entry in range(20, 45) for years in range(40)
+    ]
+    members = census(MEMBER, {"age": 25.5, "service": 0.6}, {"age": 25.5, "service": 0.4}, WHOLE)
+
+    def value(key):
+        rows = (f"{entry},{years + entry * (key == 'age')},{q}" for entry, years, q in cells)
+        (file := tmp_path / f"{key}.csv").write_text("\n".join([f"entry_age,{key},q", *rows]))
+        settings = config(assumptions={setting: str(file)})
+        if setting == "formula":
+            settings = config(tables={"q": str(file)}, assumptions={"withdrawal": {"formula": "q"}})
+        return valuation.value(members, settings).members["pvfb"]
+
+    assert [*value("age")] == close(value("service"))
+
+
+def test_a_benefits_table_by_entry_age_and_age_steps_on_birthdays(tmp_path):
+    rows = (f"{entry},{age},{age}" for entry in (20, 30) for age in range(entry, 60))
+    (tmp_path / "factor.csv").write_text("\n".join(["entry_age,age,factor", *rows]))
+    settings = on_death("factor", tables={"factor": str(tmp_path / "factor.csv")})
+    rows = valuation.explain(census(MEMBER), settings, "m0").filter(exit="death")
+    assert [*rows["amount"]] == close(rows["age"].floor())
