@@ -98,7 +98,9 @@ def earned(life: Life, paid: Payment, horizon: int, pay_is_projected: bool) -> t
     names = names_earned(at_exit, life.reached[horizon], saved, pay_is_projected)
     is_award = benefit.at_service is not None
     # An award's formula is for its own anniversary, so it is prorated instead.
-    formulas = life.formulas(moment, names._replace(service=at_exit.service) if is_award else names)
+    formulas = life.formulas(
+        moment, names._replace(service=at_exit.service) if is_award else names, paid.exit.formulas
+    )
     so_far = checked(formulas.value(benefit.amount), _owner(benefit) + faults.SO_FAR, moment.year)
     so_far = where(paid.eligible, so_far * share if is_award else so_far, 0.0)
     return where(life.clock.start + time < moment.age, so_far, paid.amount), 1.0

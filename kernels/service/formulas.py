@@ -53,6 +53,7 @@ class Step(NamedTuple):
     detail: Any = None  # the number, name, place, bands, grid or pension that the operation reads
     fault: float = math.nan  # its value if it fails
     may_fail: bool = False  # either itself or through its operands
+    at_exit: bool = False  # it keeps its value at the exit when the part that is earned so far is found
 
 
 Formula = tuple[Step, ...]  # each step follows its operands, and the last gives the value
@@ -87,14 +88,25 @@ def unless_failed(step: Step, value: float, otherwise: float) -> float:
 class Formulas:
     """Works out formulas on one set of names. A step that several share is done once."""
 
-    def __init__(self, names: Names, annuity: Callable[[Any, float], float] | None = None) -> None:
-        """`annuity` gives the value of 1 a year in a pension's form, from an age."""
+    def __init__(
+        self,
+        names: Names,
+        annuity: Callable[[Any, float], float] | None = None,
+        at_exit: "Formulas | None" = None,
+    ) -> None:
+        """`annuity` gives the value of 1 a year in a pension's form, from an age.
+
+        If the names are those reached by a horizon, `at_exit` has worked the formula out at the exit.
+        """
+        self._at_exit = at_exit
         self.names, self._known = names, dict[int, float]()
         self._annuity: Any = annuity
 
     def value(self, formula: Any) -> float:
         for step in formula if id(formula[-1]) not in self._known else ():
-            if id(step) not in self._known:
+            if step.at_exit and self._at_exit is not None:
+                self._known[id(step)] = self._at_exit._known[id(step)]
+            elif id(step) not in self._known:
                 self._known[id(step)] = self._step(step, [self._known[id(each)] for each in step.operands])
         return self._known[id(formula[-1])]
 

@@ -111,8 +111,8 @@ class Life:
             column=self.member.columns,
         )
 
-    def formulas(self, moment: Moment, names: Names) -> Formulas:
+    def formulas(self, moment: Moment, names: Names, at_exit: Formulas | None = None) -> Formulas:
         def annuity(pension: Pension, age: float) -> float:
             return self.annuities.at(pension, moment, self.force(moment), Window(age)).value
 
-        return Formulas(names, annuity)
+        return Formulas(names, annuity, at_exit)

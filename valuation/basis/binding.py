@@ -13,6 +13,7 @@ from kernels.service.annuities import Pension
 from kernels.service.formulas import Bands, Formula, Grid, Step
 from kernels.vector.data import Number, Table
 from valuation.basis.formulas import Formulas
+from valuation.basis.motion import TESTS
 
 Kept = TypeVar("Kept")
 _MOST_LISTED_BANDS = 16  # a longer lookup is searched by halves
@@ -54,8 +55,10 @@ class Binding:
         data: Data,
         grid_of: Callable[[int], Grid] | None = None,
         annuity: Callable[[], Pension] | None = None,
+        goes_by_age: Callable[[int], bool] = bool,
     ) -> None:
         self._formulas, self._data, self._steps = formulas, data, dict[Node, Step]()
+        self._goes_by_age, self._names = goes_by_age, dict[Node, frozenset[str]]()
         self._grid_of: Any = grid_of
         self._annuity: Any = annuity
 
@@ -72,11 +75,27 @@ class Binding:
             node.operation == "name" and node.name in _NAMES_THAT_NEVER_FAIL
         )
         may_fail = not is_safe or any(operand.may_fail for operand in operands)
+        step = Step(
+            node.operation, operands, self._detail(node), may_fail=may_fail, at_exit=self._tests_age(node)
+        )
         number = self._formulas.fallible.get(node.source)
         if number is None:
-            return Step(node.operation, operands, self._detail(node), may_fail=may_fail)
-        fault = self._data.number(node.source, faults.fault(faults.OPERATION, number))
-        return Step(node.operation, operands, self._detail(node), fault, may_fail)
+            return step
+        return step._replace(fault=self._data.number(node.source, faults.fault(faults.OPERATION, number)))
+
+    def _tests_age(self, node: Node) -> bool:
+        """A comparison that names `age`, or a lookup whose key is made of age and service."""
+        operands = node.operands
+        if (
+            node.operation == "read"
+            and operands[0] is not operands[1]
+            and not self._goes_by_age(int(node.number))
+        ):
+            operands = operands[1:]
+        name = [node.name or node.operation] if node.operation in ("name", "average_pay", "annuity") else []
+        names = self._names[node] = frozenset(name).union(*(self._names[operand] for operand in operands))
+        has_one_key = node.operation == "lookup" or (node.operation == "read" and len({*node.operands}) == 1)
+        return "age" in names and (node.operation in TESTS or (has_one_key and names <= {"age", "service"}))
 
     def _detail(self, node: Node) -> Any:
         match node.operation:

@@ -105,6 +105,7 @@ class Careers:
                 self.data,
                 lambda use: self._grid(sources[use]),
                 lambda: self._pension(plan.active, plan.annuity_form(cause)),
+                lambda use: any("age" in grid.keys for grid in self.resolved.rates.grids(use)),
             ),
         )
         return self.data.kept(("formula", formula, sources, cause), lambda: binding.formula(formula))

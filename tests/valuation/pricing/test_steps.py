@@ -236,3 +236,30 @@ def test_a_benefits_table_by_entry_age_and_age_steps_on_birthdays(tmp_path):
     settings = on_death("factor", tables={"factor": str(tmp_path / "factor.csv")})
     rows = valuation.explain(census(MEMBER), settings, "m0").filter(exit="death")
     assert [*rows["amount"]] == close(rows["age"].floor())
+
+
+@pytest.mark.parametrize("how", [{"funding": {"method": "tuc"}}, {"attribution": "formula"}])
+@pytest.mark.parametrize(
+    ("factor", "earned"),
+    [
+        # At 56 the member has 26.25 years of service, and today 10.5.
+        ("1 + (age + service >= 80)", 2),
+        ("1 + (age - service < 30)", 2),
+        ("1 + (by_age * service > 50)", 2),
+        ("lookup(floor(age) + floor(service), {0: 1, 80: 2})", 2),
+        ("by_age(age + service - 30)", 2),
+        # These do not name age, so they stand still with the service.
+        ("1 + (age >= 50 and service >= 20)", 1),
+        ("1 + (by_service > 2)", 1),
+        ("floor(service * by_age / 20)", 1),
+    ],
+)
+def test_a_test_of_age_is_made_at_the_exit_when_a_formula_gives_what_is_earned(how, factor, earned):
+    benefit = {"name": "b", "form": "lump_sum", "amount": f"service * ({factor})"}
+    benefit["attribution"] = how.get("attribution", "service")
+    settings = config(
+        benefit, tables=TABLES, assumptions={"interest": 0, "mortality": 0}, funding=how.get("funding", {})
+    )
+    assert valuation.value(census(MEMBER), settings).members.select("al", "nc").row(0) == close(
+        (10.5 * earned, earned)
+    )
