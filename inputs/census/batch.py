@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from inputs import limits
 from inputs.census import row_checks
-from inputs.census.cells import AMOUNTS, CODED, DATES, SMALL, UNKNOWN, Cells, as_label
+from inputs.census.cells import AMOUNTS, CODED, DATES, MAY_BE_AHEAD, SMALL, UNKNOWN, Cells, as_label
 from inputs.census.needs import Needs
 from inputs.census.problems import Problems
 from inputs.files import dates
@@ -31,7 +31,9 @@ class Batch:
     labels: pl.DataFrame  # columns that are only carried over
     problems: Problems
     texts: dict[str, pl.Series] = field(default_factory=dict)
-    dates: dict[str, pl.Series] = field(default_factory=dict)  # other than those that give an age or service
+    dates: dict[str, pl.Series] = field(
+        default_factory=dict
+    )  # but for an age or service, unless it is needed
     own_names: frozenset[str] = frozenset()  # built-in names that head the user's own columns here
 
     def built_in(self, name: str) -> Any:
@@ -80,18 +82,19 @@ class Parser:
             self._add_months(
                 values, self.cells.numbers("service_months", written["service_months"], problems), problems
             )
-        dated = {}
+        dated, days = {}, dict[str, pl.Series]()
         for span, name in zip(row_checks.SINCE, DATES, strict=True):
             if name in written:
                 may_be_child = values["status"] >= STATUSES.index("survivor") if span == "age" else None
-                years = dates.years_since(self._days(name, written, may_be_child, problems), self.today)
+                read = self._days(name, written, may_be_child, problems)
+                days |= {name: read} if span == "age" and needs.birth_month else {}
+                years = dates.years_since(read, self.today)
                 dated[span] = ~np.isnan(years)
                 values[span] = np.where(dated[span], years, values[span]) if span in values else years
         absent = pl.Series(dtype=pl.Date).clear(rows)
-        days = {
-            name: self._days(name, written, None, problems) if name in written else absent
-            for name in needs.dates
-        }
+        for name in needs.dates:
+            to_come = values["status"] <= STATUSES.index("deferred") if name in MAY_BE_AHEAD else None
+            days[name] = self._days(name, written, None, problems, to_come) if name in written else absent
         texts = {name: self._text(name, written, values, problems) for name in needs.texts}
         if "service" not in values:
             values["service"] = np.full(rows, np.nan)
@@ -127,10 +130,13 @@ class Parser:
             first = first + np.where(np.isnan(other), 0.0, other)
         return first
 
-    def _days(self, name: str, written: Written, may_be_child: Any, problems: Problems) -> pl.Series:
+    def _days(
+        self, name: str, written: Written, may_be_child: Any, problems: Problems, to_come: Any = None
+    ) -> pl.Series:
         """Of a list of columns, the first that is filled."""
         first, *others = (
-            self.cells.days(own, written[own], may_be_child, problems) for own in _parts_of(name, written)
+            self.cells.days(own, written[own], may_be_child, problems, to_come)
+            for own in _parts_of(name, written)
         )
         for other in others:
             first = first.fill_null(other)

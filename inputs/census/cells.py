@@ -21,6 +21,7 @@ from inputs.settings.values import STATUSES
 SEXES = ("M", "F")
 UNKNOWN = -1
 DATES = ("birth_date", "hire_date", "join_date", "spouse_birth_date")
+MAY_BE_AHEAD = ("retirement_date", "pension_start_date")
 # Never in the thousands, so a mark in them is a decimal mark.
 SMALL = (
     "age",
@@ -34,6 +35,7 @@ SMALL = (
 )
 AMOUNTS = ("salary", "pension", "contributions", "past_pay", "fund", "count")
 _ADULT = 15
+_MOST_YEARS_AHEAD = 70
 _MOST_CODES = 50
 MONEY = AMOUNTS[:-1]
 BLANKS = ["", "-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
@@ -143,7 +145,7 @@ class Cells:
         """`headers` has the file's header for each of our names."""
         self._file, self._headers, self._options = file, headers, options
         self._today, self._warnings = today, warnings
-        self._dates: dict[tuple[str, bool], datetime.date | None] = {}
+        self._dates: dict[tuple[str, datetime.date], datetime.date | None] = {}
         self.other_dates: Sequence[str] = ()
         self._marks: dict[str, set[str]] = {}
         self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
@@ -171,6 +173,13 @@ class Cells:
             if present(as_text(cells)).is_not_null().any():
                 return True
         return False
+
+    def has_fractions(self, name: str) -> bool:
+        """Whether a column of years may hold a number that is not whole."""
+        if name not in self._headers or self._file.types[self._headers[name]].is_integer():
+            return False
+        cells = present(self._column(name).unique().collect()["cell"]).drop_nulls()
+        return self.factors.get(name, 1) != 1 or not cells.str.contains(r"^(\d+([.,]0*)?|NaN)$").all()
 
     def in_our_codes(self, name: str, written: pl.Series) -> pl.Series:
         """The column after `census.values`."""
@@ -296,8 +305,14 @@ class Cells:
         return next(iter(marks))
 
     def days(
-        self, name: str, written: pl.Series, may_be_child: NDArray[np.bool_] | None, problems: Problems
+        self,
+        name: str,
+        written: pl.Series,
+        may_be_child: NDArray[np.bool_] | None,
+        problems: Problems,
+        to_come: NDArray[np.bool_] | None = None,
     ) -> pl.Series:
+        """The two masks help to find the century of a year that has two digits."""
         if written.dtype == pl.Datetime:
             return self._days_of(name, written)
         if written.dtype == pl.Date:
@@ -311,11 +326,11 @@ class Cells:
         if is_iso:
             read = written.str.to_date("%Y-%m-%d", strict=False)
         else:
-            read = self._read_dates(written, adult="birth_date" in name)
+            read = self._read_dates(written, -_ADULT if "birth_date" in name else 0)
+            if to_come is not None:
+                read = self._read_dates(written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
             if may_be_child is not None and may_be_child.any():
-                either = (read != self._read_dates(written, adult=False)).fill_null(
-                    False
-                ).to_numpy() & may_be_child
+                either = (read != self._read_dates(written, 0)).fill_null(False).to_numpy() & may_be_child
                 problems.add(
                     "ambiguous century",
                     either,
@@ -325,15 +340,17 @@ class Cells:
         problems.unreadable(name, (read.is_null() & written.is_not_null()).to_numpy(), "a date")
         return read
 
-    def _read_dates(self, written: pl.Series, adult: bool) -> pl.Series:
-        latest = datetime.date(self._today.year - _ADULT, 12, 31) if adult else self._today
+    def _read_dates(self, written: pl.Series, most_years_ahead: int) -> pl.Series:
+        latest = (
+            datetime.date(self._today.year + most_years_ahead, 12, 31) if most_years_ahead else self._today
+        )
         distinct = written.drop_nulls().unique().sort()
         for cell in distinct:
-            if (cell, adult) not in self._dates:
-                self._dates[cell, adult] = dates.parse_one(
+            if (cell, latest) not in self._dates:
+                self._dates[cell, latest] = dates.parse_one(
                     cell, self._date_order, self._options.date_format, latest
                 )
-        read = pl.Series([self._dates[cell, adult] for cell in distinct], dtype=pl.Date)
+        read = pl.Series([self._dates[cell, latest] for cell in distinct], dtype=pl.Date)
         return written.replace_strict(distinct, read, default=None, return_dtype=pl.Date)
 
     @functools.cached_property

@@ -30,6 +30,7 @@ ALIASES = {
     "spouse_sex": "jenis_kelamin_pasangan",
     "married": "kawin menikah status_kawin status_perkawinan",
     "retirement_age": "usia_pensiun umur_pensiun",
+    "retirement_date": "",
     "survivor_fraction": "",
     "guarantee_years": "",
     "pension_increase": "kenaikan_pensiun",

@@ -20,6 +20,7 @@ class Needs:
     labels: Sequence[str] = ()  # only carried over
     sex: bool = True
     spouses: bool = False
+    birth_month: bool = False  # an age cannot tell 29 February from 1 March
 
     @property
     def names(self) -> list[str]:

@@ -59,5 +59,5 @@ def _as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
         return pl.Series([str(column.dtype)] * len(column))
     if column.dtype == pl.Date:
-        column = column.clip(-700_000, 2_900_000)
+        column = column.clip(-700_000, 2_932_896)  # to the end of 9999, a common placeholder
     return column.cast(pl.String, strict=False).str.slice(0, 60).str.replace_all(r"\p{Cc}", " ").fill_null("")

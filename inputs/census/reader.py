@@ -13,7 +13,7 @@ import polars as pl
 
 from inputs.census import contract_staff, doubts, headers, identities, own_columns, row_checks, sources, units
 from inputs.census.batch import STATUS_ASSUMED, Batch, Parser
-from inputs.census.cells import CODED, DATES, Cells, as_text
+from inputs.census.cells import CODED, DATES, MAY_BE_AHEAD, Cells, as_text
 from inputs.census.census_file import CensusFile, Origin, reading
 from inputs.census.columns import Columns
 from inputs.census.identities import IDENTITIES
@@ -37,6 +37,8 @@ LIFE = (
     "join_date",
     "membership",
     "retirement_age",
+    "retirement_date",
+    "pension_start_date",
 )
 Wanted = Sequence[str] | None  # our names for the columns to read; None for all that are in use
 
@@ -130,6 +132,10 @@ class Census:
         with reading(self.files[0].name):
             return any(cells.has_values(name) for name in names for cells in self.cells)
 
+    def has_fractions(self, name: str) -> bool:
+        with reading(self.files[0].name):
+            return any(cells.has_fractions(name) for cells in self.cells)
+
     def known_names(self) -> list[str]:
         return list(dict.fromkeys([*self.columns[0].found, *map(plain, self.files[0].headers)]))
 
@@ -161,7 +167,7 @@ class Census:
             numbers=[name for name in needs.numbers if name not in headers.ALIASES],
             optional_numbers=[name for name in needs.optional_numbers if name not in headers.ALIASES],
             texts=list(dict.fromkeys([*needs.texts, *["paid_under"] * self.has("paid_under")])),
-            dates=list({*needs.dates, *["pension_start_date"] * self.has("pension_start_date")} - {*DATES}),
+            dates=list({*needs.dates, *filter(self.has, MAY_BE_AHEAD)} - {*DATES}),
         )
         for cells in self.cells:
             cells.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses

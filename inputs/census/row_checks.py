@@ -30,7 +30,7 @@ _RANGES = {
     "pension_increase": (-0.5, 0.99),
     "survivor_fraction": (0, 1),
     "guarantee_years": (0, limits.GUARANTEE_YEARS),
-    "retirement_age": (15, limits.RETIREMENT_AGE),
+    "retirement_age": (limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE),
 }
 
 
@@ -61,11 +61,6 @@ def check(values: Values, dated: Mapping[str, NDArray[np.bool_]], problems: Prob
                 else f"is not between {low:g} and {high:,}"
             )
             problems.add(f"impossible {name}", wrong, f"{name} {{}} {cause}", name)
-    if "retirement_age" in values:
-        wrong = np.floor(values["retirement_age"]) < values["retirement_age"]
-        problems.add(
-            "impossible retirement_age", wrong, "retirement_age {} is not a whole number", "retirement_age"
-        )
     if "married" in values and "spouse_age" in values:
         contradicts = (values["married"] == 0) & ~np.isnan(values["spouse_age"])
         problems.add("spouse of a single member", contradicts, "married is 0 but a spouse's age is given")

@@ -165,6 +165,20 @@ def years_later(today: datetime.date, years: NDArray[np.float64]) -> pl.Series:
     return days.set(pl.Series(~(np.abs(spans[places] - years) < 1e-9)), None)
 
 
+@functools.lru_cache(maxsize=4)
+def _periods(today: datetime.date, months: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The years from today to the first day of each calendar month or year, and to its last."""
+    firsts = pl.date_range(EARLIEST, LATEST, f"{months}mo", eager=True)
+    lasts = firsts.dt.offset_by(f"{months}mo").dt.offset_by("-1d")
+    return -years_since(firsts, today), -years_since(lasts, today)
+
+
+def years_to_period_end(years: NDArray[np.float64], today: datetime.date, months: int) -> NDArray[np.float64]:
+    """To the last day of the calendar month or year that holds each time. All are years from today."""
+    firsts, lasts = _periods(today, months)
+    return lasts.take(np.searchsorted(firsts, years + 1e-9, side="right") - 1, mode="clip")
+
+
 def next_day(month_and_day: str, today: datetime.date) -> datetime.date:
     """The first such day after today."""
     day = datetime.date.fromisoformat(f"{today.year}-{month_and_day}")

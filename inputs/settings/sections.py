@@ -1,5 +1,6 @@
 """The settings, as typed and checked models."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +17,7 @@ from inputs.settings.values import (
     Code,
     Date,
     DefaultStatus,
+    ExactAge,
     ExitTiming,
     FileName,
     Formula,
@@ -31,6 +33,7 @@ from inputs.settings.values import (
     OneOrMore,
     PayHistory,
     Rate,
+    RetirementAge,
     SalaryGrowth,
     Share,
     Table,
@@ -41,6 +44,7 @@ from inputs.settings.values import (
 )
 
 IN_PAYMENT, DEFERRED, UNALLOCATED = "pensions in payment", "deferred pensions", "unallocated"
+RETIREMENT_KEYS = ("retirement_age", "retires_on")  # of the plan, which reports list with the assumptions
 
 
 class Assumptions(Section):
@@ -96,7 +100,8 @@ class Benefit(Section):
     attribution_from: Literal["exit", "hire"] | None = None
     at_service: Anniversaries | None = None
     start_age: Formula | None = None
-    until_age: Age | None = None
+    until_age: ExactAge | None = None
+    starts_on: Literal["birthday", "exact_age"] | None = None  # None rounds up too, but warns of it
     term_years: Term | None = None
     payments_per_year: Frequency | None = None
     payment_timing: Timing | None = None
@@ -105,6 +110,15 @@ class Benefit(Section):
     pension_increase: Increase | None = None
     death_grant: Formula | None = None
     deferred_survivor_fraction: Share | None = None
+
+    @property
+    def has_exact_ages(self) -> bool:
+        return self.starts_on == "exact_age"
+
+    @property
+    def stops_at(self) -> float | None:
+        """`until_age`, as it is valued."""
+        return self.until_age and (self.until_age if self.has_exact_ages else math.ceil(self.until_age))
 
     @model_validator(mode="before")
     @classmethod
@@ -161,7 +175,8 @@ class Benefit(Section):
 
 
 class Plan(Section):
-    retirement_age: Annotated[Whole, Field(ge=15, le=limits.RETIREMENT_AGE)]
+    retirement_age: RetirementAge
+    retires_on: Literal["birthday", "month_end", "year_end"] = "birthday"
     benefits: Annotated[list[Benefit], Field(max_length=limits.BENEFITS)] = []
     formulas: dict[str, Formula] = {}
     payments_per_year: Frequency = 1

@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -108,6 +108,17 @@ def _term(value: Any) -> Any:
     return int(value)
 
 
+def _age_between(least: int, most: int) -> Callable[[Any], float]:
+    def checked(value: Any) -> float:
+        """A whole age stays an integer, as stored settings have it."""
+        age = _number(value)
+        if not least <= age <= most:
+            raise ValueError(f"{shown(value)} is not allowed. Give an age from {least} to {most}.")
+        return int(age) if age.is_integer() else age
+
+    return checked
+
+
 def _month_and_day(value: Any) -> str:
     found = re.fullmatch(r"(\d\d)-(\d\d)", value) if isinstance(value, str) else None
     month, day = map(int, found.groups()) if found else (0, 0)
@@ -182,6 +193,10 @@ Names = Annotated[list[str], BeforeValidator(as_list)]
 PayHistory = Annotated[list[str], Field(max_length=limits.AVERAGING_YEARS), BeforeValidator(_latest_first)]
 Timing = Literal["advance", "arrears"]
 Age = Annotated[Whole, Field(ge=1, le=limits.AGE)]
+ExactAge = Annotated[int | float, BeforeValidator(_age_between(1, limits.AGE))]
+RetirementAge = Annotated[
+    int | float, BeforeValidator(_age_between(limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE))
+]
 Anniversaries = Annotated[
     list[Age],
     Field(min_length=1, max_length=limits.AWARDS),

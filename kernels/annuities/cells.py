@@ -157,7 +157,9 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
     if len(lives.group):
         group = int(lives.group[row])
     hired = snap(lives.age[row]) - snap(lives.service[row])
-    member = _life(rules, int(lives.status[row]), sex, group, age, int(lives.retirement_age[row]), hired)
+    member = _life(
+        rules, int(lives.status[row]), sex, group, age, math.ceil(lives.retirement_age[row]), hired
+    )
     _put_life(key, MEMBER, member)
     form = basis.forms[category.first_form]
     q = _put_age(tables, form.table, member, age, category.in_payment, key, MEMBER + LIFE_AGE, fractions)

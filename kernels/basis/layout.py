@@ -97,7 +97,7 @@ class Form(Record):
     guarantee: int
     increase: float
     member_increase: int  # the row of `Lives.increases` that overrides it, or NONE
-    until_age: int  # or NONE
+    until_age: float  # or NONE
     term: int  # or NONE
     schedule: int  # in advance; the next one is in arrears
     arrears: bool
@@ -166,7 +166,7 @@ class Partner(Record):
     status: int
     sex: int
     group: int
-    retirement_age: int
+    retirement_age: int  # the nearest whole one
     age: float
     service: float
     membership: float
@@ -179,7 +179,7 @@ class Lives(NamedTuple):
     category: Shorts
     sex: Codes
     group: Shorts  # the class that chooses the tables
-    retirement_age: Codes
+    retirement_age: Floats  # on the day of retirement
     age: Floats
     service: Floats
     salary: Floats

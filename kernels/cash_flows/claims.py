@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from kernels.basis.layout import NONE, YEARS
-from kernels.service.annuities import Pension, between, window_on
+from kernels.service.annuities import Pension, between, part_gone, whole_windows, window_on
 from kernels.service.benefits import Payment
 from kernels.service.clock import Moment, Piece
 from kernels.service.instalments import instalments_due, mean_risen_share, risen_share
@@ -180,16 +180,20 @@ class Claims:
     def _add_dated(self, paid: Payment, pension: Pension, expected: Pair) -> None:
         """The exit is shared between the birthdays on either side of it."""
         life, moment, window = self._life, paid.exit.moment, paid.window
-        for birthday, near in ((moment.year, 1.0 - moment.part), (moment.year + 1.0, moment.part)):
-            ages, time = (birthday, birthday, float(NONE)), moment.age - life.clock.today
-            if life.basis.in_payment:
-                ages, time = (NONE, NONE, NONE), 0.0 if life.member.elapsed is None else life.member.elapsed
-            elif window is not None:
-                ages = birthday, *window_on(pension, window, birthday)
-                if window.start is not None:
-                    time = where(ceil(window.start) > moment.age, ages[1] - life.clock.today, time)
-            amounts = _scaled(expected, near)
-            self._list(paid.benefit, pension, ages, time, amounts, _scaled(amounts, paid.discount))
+        time, part = moment.age - life.clock.today, part_gone(pension, moment.year, moment.part)
+        if life.basis.in_payment:
+            time = 0.0 if life.member.elapsed is None else life.member.elapsed
+        elif window is not None and window.start is not None:
+            starts = window_on(pension, window, moment.year)[0]
+            time = where(starts > moment.age, starts - life.clock.today, time)
+            part = where(starts > moment.age, moment.part, part)
+        for birthday, near in ((moment.year, 1.0 - part), (moment.year + 1.0, part)):
+            for whole, weight in [(None, 1.0)] if window is None else whole_windows(window, moment.age):
+                ages = (NONE, NONE, NONE) if life.basis.in_payment else (birthday, birthday, float(NONE))
+                if whole is not None:
+                    ages = birthday, *window_on(pension, whole, birthday)
+                amounts = _scaled(expected, near * weight)
+                self._list(paid.benefit, pension, ages, time, amounts, _scaled(amounts, paid.discount))
 
     def _list(
         self, benefit: Benefit, pension: Pension, ages: tuple[float, float, float], time: float, *pairs: Pair
@@ -212,17 +216,17 @@ class Claims:
 
     def close(self) -> None:
         """Once the career has ended: post the spread and the deferred pensions, and what each is worth."""
-        life, age = self._life, self._life.clock.retirement_age
+        life, age = self._life, self._life.clock.stop_year
         if self._starts_spread:
             size = (age - life.clock.first_year + 1.0) * (2.0 * len(self._tables.spread_payouts))
             each(0.0, ceil(size / SHARED_AT_ONCE), self._share_among_cells, ())
         for benefit in life.basis.benefits:
             if benefit.pension is not None and (benefit.number, "plain") in self._sums:
-                annuity = life.annuities.on_birthday(benefit.pension.column, life.clock.last_year)
+                annuity = life.annuities.on_birthday(benefit.pension.column, life.clock.retires.year)
                 per_annuity = where(annuity != 0.0, divided(1.0, annuity), 0.0)
                 amounts = _scaled(
                     self._total(benefit, "exact"),
-                    per_annuity / life.discount(Moment(life.clock.last_year, 0.0)),
+                    per_annuity / life.discount(Moment(life.clock.retires.year, 0.0)),
                 )
                 values = _scaled(self._total(benefit, "plain"), per_annuity)
                 self._list(

@@ -1,4 +1,4 @@
-"""Sorts rows into blocks: members who share a category, sex, class, whole age and retirement age.
+"""Sorts rows into blocks: members who share a category, sex, class, whole age and year of retirement.
 
 Such members read the same tables in the same years, so they can be valued side by side.
 """
@@ -98,7 +98,7 @@ def _label(rules: Rules, lives: Lives, categories: int, first: int, low: Rows, h
         start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
         working, label = status[at] <= DEFERRED, (sex[at] * _SORTS + low[at]) * (LAST_AGE + 1) + start
         low[at] = label if working else OWN_ANNUITIES * (LAST_AGE + 1)
-        high[at] = category[at] * _RETIREMENT_AGES + retirement_age[at] * working
+        high[at] = category[at] * _RETIREMENT_AGES + np.int32(np.ceil(retirement_age[at])) * working
     for at in range(min(len(low), len(group))):
         high[at] += group[at] * categories * _RETIREMENT_AGES
     least = greatest = high[0]

@@ -1,7 +1,7 @@
 """The value at an exit of 1 a year in a pension's form, read from the member's annuity cells."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kernels.annuities.columns import CARRIED, TIMED, VALUE
 from kernels.basis.layout import LAST_AGE
@@ -10,7 +10,18 @@ from kernels.service.instalments import in_whole_instalments, mean_risen_share, 
 from kernels.service.member import Cell, Member
 from kernels.vector.control import now_and_next
 from kernels.vector.data import Table
-from kernels.vector.operations import alike, ceil, clip, is_nan, maximum, minimum, times, where
+from kernels.vector.operations import (
+    alike,
+    ceil,
+    clip,
+    divided,
+    floor,
+    is_nan,
+    maximum,
+    minimum,
+    times,
+    where,
+)
 
 NEVER = LAST_AGE + 1.0
 
@@ -27,6 +38,7 @@ class Pension(NamedTuple):
     per_year: float = 1.0
     arrears: float = 0.0  # 1 or 0
     first_half: float = 1.0  # the share of a year's instalments that falls in its first half
+    until_age: float | None = None  # the member's, if it is not whole
 
 
 class Window(NamedTuple):
@@ -34,6 +46,10 @@ class Window(NamedTuple):
 
     start: float | None = None
     stop: float | None = None
+    is_exact: bool = False  # or else each is rounded up to a whole number
+
+    def rounded(self, age: float) -> float:
+        return age if self.is_exact else ceil(age)
 
 
 class Columns(NamedTuple):
@@ -56,9 +72,22 @@ def between(younger: float, older: float, part: float) -> float:
     return times(younger, 1.0 - part) + times(older, part)
 
 
-def _stops(pension: Pension, stop: float, birthday: float) -> float:
-    """The whole age at which a window ends. A term counts from the birthday of the exit."""
-    return birthday + ceil(stop) if pension.has_term else ceil(stop)
+def compounded(younger: float, older: float, part: float) -> float:
+    """Between two values of D, which falls at a nearly level rate. It is the line, less the sag below it."""
+    sag = part * (1.0 - part) * (older - younger) * divided(older - younger, older + younger)
+    return where(part > 0.0, younger + part * (older - younger) - sag, younger)
+
+
+def part_gone(pension: Pension, year: float, part: float) -> float:
+    """The weight of the next birthday in a blend. A pension that stops within the year is 0 from then on."""
+    if pension.until_age is None:
+        return part
+    return minimum(divided(part, clip(pension.until_age - year, 0.0, 1.0)), 1.0)
+
+
+def _stops(pension: Pension, window: Window, stop: float, birthday: float) -> float:
+    """The age at which a window ends. A term counts from the birthday of the exit."""
+    return birthday + ceil(stop) if pension.has_term else window.rounded(stop)
 
 
 class Annuities:
@@ -80,40 +109,58 @@ class Annuities:
 
     def on_birthday(self, column: int, age: float) -> float:
         """The blend of the cells. They hold no age past the last at which the member can leave."""
-        age = minimum(age, maximum(self._clock.retirement_age, self._clock.first_year + 1.0))
+        age = minimum(age, maximum(self._clock.stop_year, self._clock.first_year + 1.0))
         return sum(times(self._read(cell, age, column), cell.weight) for cell in self.cells)
 
     def on_birthdays(self, column: int, year: float) -> tuple[float, float]:
         """At the start of a year of age, and at its end."""
         return now_and_next(lambda age: self.on_birthday(column, age), year)
 
-    def _from_age(self, pension: Pension, birthday: float, age: float | None) -> Annuity:
-        """For an exit on this birthday, a pension from a whole age: D_age / D_birthday × its value then."""
+    def _at_start(self, cell: Cell, pension: Pension, age: float, is_exact: bool) -> tuple[float, Annuity]:
+        """D at the age from which a pension is paid, and the pension's value then."""
+
+        def on_birthday(age: float) -> list[float]:
+            return [self._read(cell, age, pension.column + field) for field in (CARRIED, VALUE, TIMED)]
+
+        if not is_exact:
+            carried, *values = on_birthday(age)
+            return carried, Annuity(*values)
+        year = floor(age)
+        both_carried, *pairs = zip(on_birthday(year), on_birthday(minimum(year + 1.0, NEVER)), strict=True)
+        part = part_gone(pension, year, age - year)
+        return compounded(*both_carried, age - year), Annuity(*(between(*pair, part) for pair in pairs))
+
+    def _from_age(
+        self, pension: Pension, birthday: float, age: float | None, exit_age: float | None
+    ) -> Annuity:
+        """For an exit on this birthday, a pension from an age: D_age / D_birthday × its value then.
+
+        If that age need not be whole, `exit_age` is given, and says whether the pension waits.
+        """
         now = Annuity(*(self.on_birthday(pension.column + field, birthday) for field in (VALUE, TIMED)))
         if age is None:
             return now
         starts, value, timed = clip(age, self._clock.first_year, NEVER), 0.0, 0.0
         for cell in self.cells:
-            carried, later, later_timed = (
-                self._read(cell, starts, pension.column + field) for field in (CARRIED, VALUE, TIMED)
-            )
+            carried, later = self._at_start(cell, pension, starts, exit_age is not None)
             at_exit = self._read(cell, birthday, pension.column + CARRIED)
             per_exit, weight = 1.0 / where(at_exit != 0.0, at_exit, math.inf), cell.weight
-            value += times(where(starts < NEVER, carried * later, 0.0) * per_exit, weight)
-            timed += times(where(starts < NEVER, carried * later_timed, 0.0) * per_exit, weight)
-        waits = starts > birthday
+            value += times(where(starts < NEVER, carried * later.value, 0.0) * per_exit, weight)
+            timed += times(where(starts < NEVER, carried * later.timed, 0.0) * per_exit, weight)
+        waits = starts > (birthday if exit_age is None else exit_age)
         value, timed = (
             where(waits, value, now.value),
             where(waits, timed + (starts - birthday) * value, now.timed),
         )
         return Annuity(where(is_nan(age), age, value), timed)
 
-    def _in_window(self, pension: Pension, birthday: float, window: Window) -> Annuity:
+    def _in_window(self, pension: Pension, moment: Moment, birthday: float, window: Window) -> Annuity:
         """The pension from its start, less the pension from its stop."""
-        whole = self._from_age(pension, birthday, None if window.start is None else ceil(window.start))
+        exit_age = moment.age if window.is_exact else None
+        whole = self._from_age(pension, birthday, self.starts(pension, window), exit_age)
         if window.stop is None:
             return whole
-        rest = self._from_age(pension, birthday, _stops(pension, window.stop, birthday))
+        rest = self._from_age(pension, birthday, _stops(pension, window, window.stop, birthday), exit_age)
         return Annuity(whole.value - rest.value, whole.timed - rest.timed)
 
     def at(self, pension: Pension, moment: Moment, force: float, window: Window | None = None) -> Annuity:
@@ -121,10 +168,15 @@ class Annuities:
         if window is None:
             pairs = [self.on_birthdays(pension.column + field, moment.year) for field in (VALUE, TIMED)]
         else:
-            younger, older = (self._in_window(pension, moment.year + later, window) for later in (0.0, 1.0))
+            younger, older = (
+                self._in_window(pension, moment, moment.year + later, window) for later in (0.0, 1.0)
+            )
             pairs = [*zip(younger, older, strict=True)]
         factor = self._early_increases(pension, moment, force, window)
-        return Annuity(*(between(*pair, moment.part) * factor for pair in pairs))
+        part, starts = part_gone(pension, moment.year, moment.part), self.starts(pension, window)
+        if pension.until_age is not None and starts is not None:
+            part = where(starts > moment.age, moment.part, part)
+        return Annuity(*(between(*pair, part) * factor for pair in pairs))
 
     def increase(self, pension: Pension) -> float:
         if pension.member_increase is None:
@@ -136,7 +188,7 @@ class Annuities:
         """The age from which it is paid, if that is not simply the exit."""
         if pension.deferred:
             return self._clock.retirement_age
-        return None if window is None or window.start is None else ceil(window.start)
+        return None if window is None or window.start is None else window.rounded(window.start)
 
     def _early_increases(
         self, pension: Pension, moment: Moment, force: float, window: Window | None
@@ -159,12 +211,23 @@ class Annuities:
         starts = self.starts(pension, window)
         if starts is None:
             return factor(share)
-        return where(starts > moment.age, factor(risen_share(rise, per_year)), factor(share))
+        return where(starts > moment.age, factor(risen_share(rise - starts, per_year)), factor(share))
 
 
 def window_on(pension: Pension, window: Window, birthday: float) -> tuple[float, float]:
-    """The whole ages at which the pension starts and stops, for an exit on this birthday."""
-    start = birthday if window.start is None else clip(ceil(window.start), birthday, NEVER)
+    """The ages at which the pension starts and stops, for an exit on this birthday."""
+    start = birthday if window.start is None else clip(window.rounded(window.start), birthday, NEVER)
     if window.stop is None:
         return start, NEVER
-    return start, clip(_stops(pension, window.stop, birthday), start, NEVER)
+    return start, clip(_stops(pension, window, window.stop, birthday), start, NEVER)
+
+
+def whole_windows(window: Window, exit_age: float) -> list[tuple[Window, float]]:
+    """The window as a blend of those at whole ages, each with its weight. An exact window has one age."""
+    if not window.is_exact:
+        return [(window, 1.0)]
+    age: Any
+    field, age = ("stop", window.stop) if window.start is None else ("start", window.start)
+    part = where(age > exit_age, age - floor(age), 0.0)
+    blend = (floor(age), 1.0 - part), (floor(age) + 1.0, part)
+    return [(Window(**{field: whole}), weight) for whole, weight in blend]

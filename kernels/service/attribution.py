@@ -23,7 +23,7 @@ def share_by_service(attribution: Attribution, clock: Clock, leaves: Moment, hor
     if leaves.piece is not None:
         return where(served < period, served * (1.0 / period), 1.0)
     # An exit on the day of hire has no service to spread over. It belongs to the coming year's cost.
-    at_hire = where((horizon > 0.0) | (leaves.year >= clock.retirement_age), 1.0, 0.0)
+    at_hire = where((horizon > 0.0) | (leaves.age >= clock.retirement_age), 1.0, 0.0)
     return where(period > 0.0, where(served < period, served * divided(1.0, period), 1.0), at_hire)
 
 

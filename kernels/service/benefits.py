@@ -79,7 +79,7 @@ def payment(life: Life, benefit: Benefit, exit: Exit) -> Payment:
     )
     eligible, window, annuity = is_eligible(benefit, exit), None, LUMP_SUM
     if benefit.start_age or benefit.stop_age:
-        window = Window(age(benefit.start_age), age(benefit.stop_age))
+        window = Window(age(benefit.start_age), age(benefit.stop_age), benefit.exact_ages)
     if benefit.pension is not None:
         annuity = life.annuities.at(benefit.pension, moment, life.force(moment), window)
     amount = where(eligible, checked(amount, owner, moment.year), 0.0)

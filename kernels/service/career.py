@@ -18,7 +18,7 @@ from kernels.service.formulas import Formulas
 from kernels.service.life import Life
 from kernels.service.pieces import Pieces, Year
 from kernels.vector.control import each
-from kernels.vector.operations import floor, fraction, maximum, where
+from kernels.vector.operations import floor, fraction, where
 
 
 class State(NamedTuple):
@@ -48,10 +48,9 @@ def walk(life: Life, listener: Listener, until: float | None = None) -> State:
     def through(age: float, state: State) -> State:
         return life.pieces.through_year(age, lambda *step: _year(life, listener, *step), state)
 
-    stop = clock.retirement_age if until is None else until
+    stop = clock.stop_year if until is None else until
     state = each(clock.first_year, stop, through, opening_state(life))
-    retires = Moment(clock.last_year, maximum(clock.start - clock.last_year, 0.0))
-    listener.on_exit(_certain_exit(life, RETIREMENT, retires, state)._replace(is_last=True))
+    listener.on_exit(_certain_exit(life, RETIREMENT, clock.retires, state)._replace(is_last=True))
     return state
 
 
@@ -205,7 +204,7 @@ def leave_today(life: Life, cause: int) -> Exit:
     """For the solvency liability. Its chance is 1 if the member can withdraw or retire today, and else 0."""
     clock, early = life.clock, life.basis.early_retirement
     today = Moment(clock.first_year, clock.start - clock.first_year)
-    exit, is_due = _certain_exit(life, cause, today, opening_state(life)), today.year >= clock.retirement_age
+    exit, is_due = _certain_exit(life, cause, today, opening_state(life)), clock.start >= clock.retirement_age
     if cause == WITHDRAWAL:
         return exit._replace(chance=where(is_due, 0.0, 1.0))
     if isinstance(early, Decrement):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kernels.arithmetic import GRID
 from kernels.basis.rates import OLDEST_HIRE, ULTIMATE
 from kernels.service.member import Member
-from kernels.vector.operations import alike, ceil, clip, floor, is_nan, maximum, nearest, no, where
+from kernels.vector.operations import alike, ceil, clip, floor, is_nan, maximum, minimum, nearest, no, where
 
 BEFORE, AFTER, EITHER = "before", "after", "either"
 INSTANT = 2.0**-26  # of a year, which is half a second. Steps that lie closer than this are one step.
@@ -24,6 +24,8 @@ class Clock(NamedTuple):
     first_year: float  # the whole age at the start
     year_today: float  # the whole age at the valuation date
     hire_is_known: bool
+    stop_year: float  # the retirement age, rounded up
+    retires_on_birthday: bool  # the plan and the census allow no other day
 
     @property
     def anniversary(self) -> float:
@@ -31,9 +33,17 @@ class Clock(NamedTuple):
         return 1.0 - (ceil(self.hired) - self.hired)
 
     @property
-    def last_year(self) -> float:
+    def retires(self) -> "Moment":
         """A member who is past the retirement age retires at once."""
-        return maximum(self.retirement_age, self.first_year)
+        year = maximum(
+            self.stop_year if self.retires_on_birthday else floor(self.retirement_age), self.first_year
+        )
+        return Moment(year, maximum(self.retirement_age, self.start) - year)
+
+    def in_service(self, year: float) -> "Piece":
+        """The part of a year of age that lies between the start and retirement."""
+        end = 1.0 if self.retires_on_birthday else minimum(self.retirement_age - year, 1.0)
+        return Piece(year, maximum(self.start - year, 0.0), end)
 
     def hire_row(self, before_anniversary: bool) -> float:
         return where(self.hire_is_known, hire_row(self.hired, before_anniversary), ULTIMATE)
@@ -84,12 +94,16 @@ def hire_row(hired: float, before_anniversary: bool) -> float:
     return 2.0 * floor(age) + where(before_anniversary & (age > floor(age)), 2.0, 1.0)
 
 
-def clock_of(member: Member, in_payment: bool = False) -> Clock:
+def clock_of(member: Member, in_payment: bool = False, retires_on_birthday: bool = True) -> Clock:
     if in_payment:
         # The cells of a pension in payment start today, so it is valued as a retirement at age 0.
-        return Clock(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+        return Clock(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False, 0.0, True)
     today, known = snapped(member.age), no(is_nan(member.service))
     start = today if member.elapsed is None else maximum(today + snapped(member.elapsed), 0.0)
     hired, first_year = where(known, today - snapped(member.service), 0.0), alike(floor(start))
     year_today = first_year if member.elapsed is None else floor(today)
-    return Clock(today, start, hired, alike(member.retirement_age), first_year, year_today, known)
+    stop_year = alike(ceil(member.retirement_age))
+    retirement_age = stop_year if retires_on_birthday else member.retirement_age
+    return Clock(
+        today, start, hired, retirement_age, first_year, year_today, known, stop_year, retires_on_birthday
+    )

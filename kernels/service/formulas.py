@@ -30,6 +30,7 @@ class Names(NamedTuple):
     contributions: float = 0.0
     married: float = 0.0
     age_in_piece: float = 0.0  # at which a table is read, when it is blended with a formula
+    retires_at: float = 0.0  # the age on the day of retirement, when a deferred pension starts by default
     pension: float = 0.0
     column: tuple[float, ...] = ()
 
@@ -91,10 +92,10 @@ class Formulas:
     def __init__(
         self,
         names: Names,
-        annuity: Callable[[Any, float], float] | None = None,
+        annuity: Callable[[Any, bool, float], float] | None = None,
         at_exit: "Formulas | None" = None,
     ) -> None:
-        """`annuity` gives the value of 1 a year in a pension's form, from an age.
+        """`annuity` gives the value of 1 a year in a pension's form, from an exact or rounded age.
 
         If the names are those reached by a horizon, `at_exit` has worked the formula out at the exit.
         """
@@ -126,7 +127,7 @@ class Formulas:
                 cell = self.names.column[step.detail]
                 return where(is_nan(cell), step.fault, cell)
             case "annuity":
-                return self._annuity(step.detail, given[0])
+                return self._annuity(*step.detail, given[0])
             case "/":
                 return given[0] / where(given[1] != 0.0, given[1], step.fault)
             case "**":

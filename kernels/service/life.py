@@ -27,6 +27,7 @@ class Benefit(NamedTuple):
     pension: Pension | None = None  # None for a lump sum
     start_age: Formula | None = None
     stop_age: Formula | None = None  # or the term, if the pension has one
+    exact_ages: bool = False  # those two are not rounded up
     attribution: Attribution = Attribution()
     at_service: Table | None = None  # for an award: 1 at each anniversary on which it is due
     is_death_grant: bool = False
@@ -39,6 +40,7 @@ class Basis(NamedTuple):
     benefits: tuple[Benefit, ...]
     columns: Columns
     in_payment: bool = False
+    retires_on_birthday: bool = True
     decrements: tuple[Decrement, ...] = ()
     is_service_table: bool = False
     cuts: Cuts = Cuts()
@@ -60,11 +62,11 @@ class Life:
     def __init__(self, member: Member, basis: Basis, horizons: tuple[float, ...] = ()) -> None:
         """The horizons are the times from the start by which the earned part of a benefit is wanted."""
         self.member, self.basis, self.horizons = member, basis, horizons
-        self.clock = clock = clock_of(member, basis.in_payment)
+        self.clock = clock = clock_of(member, basis.in_payment, basis.retires_on_birthday)
         self.pay = None if basis.pay is None else Pay(basis.pay, member, clock)
         self.annuities = Annuities(basis.columns, member, clock)
         self.pieces = Pieces(basis.cuts, clock, self.names_in)
-        leaves = maximum(clock.start, clock.last_year)
+        leaves = clock.retires.age
         self.reached = [self.names_at(moment_at(minimum(clock.start + time, leaves))) for time in horizons]
 
     def discount(self, moment: Moment) -> float:
@@ -95,6 +97,7 @@ class Life:
             contributions=contributions,
             married=self.married(moment.year),
             age_in_piece=moment.age,
+            retires_at=clock.retirement_age,
             column=self.member.columns,
         )
 
@@ -108,11 +111,12 @@ class Life:
             pay=0.0 if self.pay is None else self.pay.mean_in(piece),
             married=self.married(piece.year),
             age_in_piece=age,
+            retires_at=clock.retirement_age,
             column=self.member.columns,
         )
 
     def formulas(self, moment: Moment, names: Names, at_exit: Formulas | None = None) -> Formulas:
-        def annuity(pension: Pension, age: float) -> float:
-            return self.annuities.at(pension, moment, self.force(moment), Window(age)).value
+        def annuity(pension: Pension, is_exact: bool, age: float) -> float:
+            return self.annuities.at(pension, moment, self.force(moment), Window(age, None, is_exact)).value
 
         return Formulas(names, annuity, at_exit)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 from kernels.service.clock import AFTER, BEFORE, INSTANT, Clock, Piece, snapped
 from kernels.service.formulas import Formula, Formulas, Names
 from kernels.vector.control import each_stretch, when
-from kernels.vector.operations import divided, maximum, minimum, no, where
+from kernels.vector.operations import divided, minimum, no, where
 
 State = TypeVar("State")
 
@@ -75,10 +75,10 @@ class Pieces:
 
         Most years are regular. Their pieces are known in advance, so much of their work is done only once.
         """
-        clock = self._clock
-        whole = Piece(age, maximum(clock.start - age, 0.0), 1.0)
-        irregular = (age == clock.first_year) | self._has_own_steps(age)
-        state = when(irregular, lambda state: step(Year(whole, False), state), state)
+        clock, whole = self._clock, self._clock.in_service(age)
+        irregular = (age == clock.first_year) | (whole.end < 1.0) | self._has_own_steps(age)
+        has_time = clock.retires_on_birthday or whole.end > whole.begin
+        state = when(irregular & has_time, lambda state: step(Year(whole, False), state), state)
         return when(no(irregular), lambda state: step(Year(Piece(age, 0.0, 1.0), True), state), state)
 
     def through_pieces(self, year: Year, step: Callable[[Piece, State], State], state: State) -> State:

@@ -105,8 +105,6 @@ class _Trace(NamedTuple):
 def list_exits(member: Member, basis: Basis, wanted: Wanted, lines: Any, until: float) -> dict[str, float]:
     """Add a `Line` for every payment on the exits that begin by this time. There is no other result."""
     life = Life(member, basis, wanted.horizons)
-    last = (
-        None if basis.in_payment else minimum(life.clock.retirement_age, life.clock.first_year + until + 2.0)
-    )
+    last = None if basis.in_payment else minimum(life.clock.stop_year, life.clock.first_year + until + 2.0)
     career.walk(life, _Trace(life, wanted.split, lines, until), last)
     return {}

@@ -5,9 +5,11 @@ A time is a number of days from the valuation date, on the manual's calendar of 
 
 import ast
 import calendar
+import csv
 import functools
 import operator
-from datetime import date
+from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -52,6 +54,32 @@ def of_sex(table, sex):
     return table["male" if sex == "M" else "female"] if isinstance(table, dict) and "male" in table else table
 
 
+@functools.cache
+def columns_of(file):
+    """A file's columns by their headers. An empty cell is NaN."""
+    header, *rows = csv.reader(Path(file).read_text().splitlines())
+    return dict(
+        zip(header, np.array([[float(cell or "nan") for cell in row] for row in rows]).T, strict=True)
+    )
+
+
+def is_select(table):
+    return isinstance(table, str) and table.endswith(".csv")
+
+
+def select_rates(file, age, service, entry_age):
+    """Each rate holds for its year since hire. Rows with no entry age have the ultimate rates, by age."""
+    cells = columns_of(file)
+    entries, is_ultimate = cells["entry_age"], np.isnan(cells["entry_age"])
+    column = entries == entries[entries <= entry_age].max()
+    since_hire = cells["service"] if "service" in cells else cells["age"] - entries
+    select = lookup(service, dict(zip(since_hire[column], cells["q"][column], strict=True)))
+    if not is_ultimate.any():
+        return select
+    ultimate = lookup(age, dict(zip(cells["age"][is_ultimate], cells["q"][is_ultimate], strict=True)))
+    return np.where(service <= since_hire[column].max(), select, ultimate)
+
+
 def rates(table, sex, age, service=None, calendar_time=None):
     """By whole age or completed service. NaN after a published table's end."""
     table = of_sex(table, sex)
@@ -80,6 +108,23 @@ class Basis:
 
     def day(self, when):
         return day_number(when) - day_number(self.today)
+
+    def retirement(self, member):
+        """The member's retirement age, and the day on which they retire."""
+        born, status = member["birth_date"], member["status"]
+        dates = ["pension_start_date"] * (status == "deferred") + ["retirement_date"]
+        for name in dates if status in ("active", "deferred") else ():
+            if name in member:
+                return (self.day(member[name]) - self.day(born)) / YEAR, self.day(member[name])
+        age, rule = member.get("retirement_age", self.plan["retirement_age"]), self.plan.get("retires_on")
+        reached = self.day(born) + YEAR * age
+        if rule in (None, "birthday"):
+            return age, reached
+        when = months_after(born, 12 * int(age))
+        while age % 1 and self.day(when + timedelta(1)) <= reached:
+            when += timedelta(1)
+        month = when.month if rule == "month_end" else 12
+        return age, max(reached, self.day(date(when.year, month, calendar.monthrange(when.year, month)[1])))
 
     def each_year_on(self, month_and_day):
         return self.day(date.fromisoformat(f"{self.today.year}-{month_and_day}"))
@@ -154,6 +199,7 @@ FUNCTIONS = {
     "min": lambda *values: functools.reduce(np.minimum, values),
     "max": lambda *values: functools.reduce(np.maximum, values),
     "floor": lambda value: np.floor(value + CLOSE),
+    "ceil": lambda value: np.ceil(value - CLOSE),
     "lookup": lookup,
     "date": date,
 }
@@ -169,10 +215,16 @@ def names_in(formula, definitions):
     return own.union(*(names_in(definitions[name], definitions) for name in own & definitions.keys()))
 
 
-def evaluate(formula, read):
-    """A formula on arrays of exits. `read` gives the value of a name."""
+def evaluate(formula, read, in_test=None):
+    """A formula on arrays of exits. `read` gives the value of a name.
+
+    `in_test` may give a comparison or a lookup another value, from its text.
+    """
 
     def value(node):
+        is_test = isinstance(node, ast.Compare) or getattr(getattr(node, "func", None), "id", "") == "lookup"
+        if is_test and in_test and (other := in_test(ast.unparse(node))) is not None:
+            return other
         match node:
             case ast.Constant():
                 return node.value
@@ -191,7 +243,10 @@ def evaluate(formula, read):
             case ast.BoolOp():
                 return functools.reduce(OPERATORS[type(node.op)], map(value, node.values))
             case ast.Compare(ops=[comparison], comparators=[right]):
-                return OPERATORS[type(comparison)](value(node.left), value(right))
+                sides = value(node.left), value(right)
+                if not isinstance(sides[0], date | str):
+                    sides = np.round(sides[0] - sides[1], 9), 0
+                return OPERATORS[type(comparison)](*sides)
         raise NotImplementedError(ast.unparse(node))
 
     return value(parsed(formula))

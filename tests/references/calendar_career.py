@@ -1,4 +1,4 @@
-"""An active member's walk to retirement, in steps of at most a week: pay, exits and formula names."""
+"""An active member's walk to retirement, day by day: pay, exits and formula names."""
 
 from typing import NamedTuple
 
@@ -7,19 +7,21 @@ import numpy as np
 from tests.references.calendar_basis import (
     YEAR,
     anniversaries,
+    columns_of,
     evaluate,
+    is_select,
     lookup,
     names_in,
     of_sex,
     rates,
+    select_rates,
     whole_years,
 )
-from tests.references.calendar_pensions import Pensions, retirement_age
+from tests.references.calendar_pensions import Pensions
 
 CAUSES = ("death", "withdrawal", "disability", "retirement")
-LONGEST_STEP = 7
-# A new hire's share of each benefit changes fastest at first.
-DAILY_STEPS = 60
+# The value of a new hire's pension is found each week, for this many days.
+FIRST_DAYS = 60
 
 
 class Exits(NamedTuple):
@@ -86,13 +88,14 @@ class Career:
     def __init__(self, basis, tables, member, partner, start):
         self.basis, self.tables, self.member, self.start = basis, tables, member, start
         self.born, self.hired = basis.day(member["birth_date"]), basis.day(member["hire_date"])
-        self.retires = max(self.born + YEAR * retirement_age(basis, member), start)
+        self.retires = max(basis.retirement(member)[1], start)
         self.pay, self.pensions = Pay(basis, member), Pensions(basis, member, partner, start)
         timing = basis.assumed.get("exit_timing", "mid_year")
         self.timing = {
             cause: timing.get(cause, "mid_year") if isinstance(timing, dict) else timing for cause in CAUSES
         }
         self.lay_out_steps()
+        self.year_of_step = np.searchsorted(self.birthdays, self.middles) - 1
         self.walk()
         self.paid_in = self.formula(basis.plan.get("member_contribution", 0), self.middles, True)
         self.paid_in = self.paid_in * np.diff(self.edges) / YEAR
@@ -102,16 +105,14 @@ class Career:
         return np.unique(np.clip([self.start, *days, self.retires], self.start, self.retires))
 
     def lay_out_steps(self):
-        self.birthdays, self.pieces = self.cut_at(self.born), self.cut_at(self.born, self.hired)
+        self.birthdays = self.cut_at(self.born)
         # The value of a pension jumps where an instalment passes a birthday or a day of increase.
         jumps = list(self.basis.months_on(self.born, np.arange(12)))
         if "pension_increase_on" in self.basis.plan:
             rise_day = self.basis.each_year_on(self.basis.plan["pension_increase_on"])
             jumps += list(self.basis.months_on(rise_day, np.arange(0, 12, 3)))
-        months = self.cut_at(self.hired, *jumps, also=self.start + np.arange(0, DAILY_STEPS, LONGEST_STEP))
-        steps = [*months, *np.arange(self.start, self.retires, LONGEST_STEP)]
-        steps += list(self.start + np.arange(DAILY_STEPS))
-        self.edges = self.cut_at(0, self.pay.days[0], self.basis.each_year_on("01-01"), also=steps)
+        months = self.cut_at(self.hired, *jumps, also=self.start + np.arange(0, FIRST_DAYS, 7))
+        self.edges = self.cut_at(also=np.r_[months, np.arange(self.start, self.retires)])
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
         self.month_middles = ((months[1:] + months[:-1]) / 2)[np.searchsorted(months, self.middles) - 1]
 
@@ -121,29 +122,52 @@ class Career:
         age, service = whole_years(self.middles - self.born), whole_years(self.middles - self.hired)
         table = of_sex(self.basis.assumed.get(cause, 0), sex)
         keys = table if isinstance(table, dict) else {}
-        by_service = "by_service" in keys
+        by_service, year = "by_service" in keys or is_select(table), self.year_of_step
         if cause == "death":
             q = self.basis.mortality("mortality", sex, self.born)[age]
         elif "formula" in keys:
-            piece = np.searchsorted(self.pieces, self.middles)
-            closes = self.born + YEAR * (age + 1)
-            read_on = {"start": self.pieces[piece - 1], "mid_year": self.middles, "end": closes}
-            q = self.formula(table["formula"], read_on[timing], timing == "mid_year")
+            read_on = self.birthdays[year + 1] if timing == "end" else self.middles
+            q = self.formula(table["formula"], read_on, timing == "mid_year")
             names = names_in(table["formula"], self.basis.plan.get("formulas", {}))
             by_service = "service" in names and "age" not in names
+        elif is_select(table):
+            q = select_rates(table, age, service, whole_years(self.hired - self.born))
         else:
             q = rates(table, sex, age, service)
+        if timing == "start":
+            q = np.minimum(q, q[np.searchsorted(year, year)])
+        elif timing == "end":
+            q = q * (q[np.searchsorted(year, year, side="right") - 1] > 0)
         year_opens = self.hired + YEAR * service if by_service else self.born + YEAR * age
         return q * np.diff(self.edges) / (YEAR - q * (self.edges[:-1] - year_opens))
 
+    def by_service_table(self):
+        """For each moment, the share of those then in service who leave by each cause."""
+        table, ages = columns_of(self.basis.assumed["service_table"]), (self.birthdays - self.born) / YEAR
+        row, lengths = np.searchsorted(table["age"], np.floor(ages[:-1] + 1e-9)), np.diff(ages)
+        left, year = np.interp(ages[:-1], table["age"], table["l"]), self.year_of_step
+        moments = []
+        for timing in ("start", "mid_year", "end"):
+            exits = {cause: table[cause][row] for cause in CAUSES if self.timing[cause] == timing}
+            in_all = sum(exits.values(), np.zeros(len(row)))
+            if timing == "mid_year":
+                there = left[year] - in_all[year] * (self.edges[:-1] - self.birthdays[year]) / YEAR
+                moments.append({c: d[year] * np.diff(self.edges) / YEAR / there for c, d in exits.items()})
+            else:
+                moments.append({cause: d * lengths / left for cause, d in exits.items()})
+            left = left - in_all * lengths
+        return moments
+
     def walk(self):
-        year_of_step, years = np.searchsorted(self.birthdays, self.middles) - 1, len(self.birthdays) - 1
+        year_of_step, years = self.year_of_step, len(self.birthdays) - 1
         moments = {"start": {}, "mid_year": {}, "end": {}}
         for cause, timing in self.timing.items():
             q = self.own_rate(cause)
             over_the_year = -np.expm1(np.bincount(year_of_step, np.log1p(-q), years))
             moments[timing][cause] = q if timing == "mid_year" else over_the_year
         at_start, in_steps, at_end = (compete(leaving) for leaving in moments.values())
+        if "service_table" in self.basis.assumed:
+            at_start, in_steps, at_end = self.by_service_table()
         stays_start, stays_step, stays_end = (
             1 - sum(leaving.values(), np.zeros(size))
             for leaving, size in ((at_start, years), (in_steps, len(self.middles)), (at_end, years))
@@ -172,7 +196,7 @@ class Career:
         return Exits("service", days, self.closing[np.searchsorted(self.edges, days) - 1], days)
 
     def annuities(self, frequency):
-        """ä and ˢä while in service."""
+        """ä and ˢä while in service, and then the part of each that falls due in the first year."""
         days = (
             np.arange(np.ceil((self.retires - self.start) * frequency / YEAR)) * YEAR / frequency + self.start
         )
@@ -184,7 +208,8 @@ class Career:
         if self.pensions.partner and self.basis.plan.get("joint_status") != "last_survivor":
             paying = paying * self.pensions.partner.survives(self.start, days)
         paying = paying * self.basis.v(days) / self.basis.v(self.start)
-        return paying @ (ends - days) / YEAR, paying @ self.pay.between(days, ends)
+        terms = paying * np.array([(ends - days) / YEAR, self.pay.between(days, ends)])
+        return *terms.sum(axis=1), *terms[:, :frequency].sum(axis=1)
 
     def pv_contributions(self):
         return (self.paid_in * self.basis.v(self.middles)) @ (self.opening + self.closing) / 2
@@ -211,14 +236,21 @@ class Career:
             "career_average_pay": lambda: pay.per_year(pay.since_hire(paid_on), self.hired, paid_on),
             "contributions": lambda: self.contributions(earned_to, days),
             "married": lambda: self.pensions.share_married(days) if married is None else married,
-            "retirement_age": lambda: retirement_age(self.basis, self.member),
+            "retirement_age": lambda: self.basis.retirement(self.member)[0],
             "year": lambda: lambda: self.basis.calendar_year(paid_on),
             "annuity": lambda: annuity,
         }
 
+        def in_test(test):
+            """A test of age is made at the exit, whatever has been earned."""
+            is_earned = earned_to is not days or paid_on is not days
+            if is_earned and "age" in names_in(test, plan.get("formulas", {})):
+                return self.formula(test, days, in_mid_year, annuity=annuity)
+            return None
+
         def read(name):
             if name in plan.get("formulas", {}):
-                return evaluate(plan["formulas"][name], read)
+                return evaluate(plan["formulas"][name], read, in_test)
             if name not in self.tables:
                 return names[name]() if name in names else self.member[name]
             table = self.tables[name]
@@ -228,4 +260,4 @@ class Career:
             beyond = np.maximum(year - max(map(int, table["by_year"])), 0)
             return lookup(year, table["by_year"]) * (1 + table.get("growth", 0)) ** beyond
 
-        return evaluate(formula, read) + np.zeros(len(days))
+        return evaluate(formula, read, in_test) + np.zeros(len(days))

@@ -39,13 +39,15 @@ PAYERS = {
 }
 
 
-def retirement_age(basis, member):
-    return member.get("retirement_age", basis.plan["retirement_age"])
+def as_valued(age, terms):
+    return age if terms.get("starts_on") == "exact_age" else np.ceil(np.asarray(age) - CLOSE)
 
 
 def partner_life(basis, partner):
     sex, born, status = partner["sex"], basis.day(partner["birth_date"]), partner["status"]
-    waiting = np.arange(OLDEST) < retirement_age(basis, partner) * (status in ("active", "deferred"))
+    waiting = np.arange(OLDEST) + 0.5 <= (basis.retirement(partner)[1] - born) / YEAR * (
+        status in ("active", "deferred")
+    )
     later = basis.mortality(TABLE_IN_PAYMENT.get(status, "pensioner_mortality"), sex, born)
     return Life(born, np.where(waiting, basis.mortality("mortality", sex, born), later))
 
@@ -56,6 +58,7 @@ class Pensions:
     def __init__(self, basis, member, partner, start):
         self.basis, self.member, self.start = basis, member, start
         self.born = basis.day(member["birth_date"])
+        self.retirement_age = (basis.retirement(member)[1] - self.born) / YEAR
         self.partner = partner and partner_life(basis, partner)
         self.years = OLDEST if start == 0 else 0  # a valuation in the past needs no cash flows
         is_man = member["sex"] == "M"
@@ -69,6 +72,8 @@ class Pensions:
 
     def terms(self, benefit):
         terms = {name: self.basis.plan.get(name, default) for name, default in TERMS.items()} | benefit
+        if "until_age" in terms:
+            terms["until_age"] = as_valued(terms["until_age"], terms)
         return terms | {name: self.member[name] for name in TERMS if name in self.member}
 
     def share_married(self, days):
@@ -171,14 +176,14 @@ class Pensions:
     def deferred(self, terms, exits, start_age, disabled=False, joint=False):
         waiting = self.life("disabled_mortality" if disabled else "mortality")
         drawing = self.life("disabled_mortality" if disabled else "pensioner_mortality")
-        begins = np.maximum(exits, self.born + YEAR * np.ceil(np.asarray(start_age) - CLOSE))
+        begins = np.maximum(exits, self.born + YEAR * np.asarray(start_age))
         distinct, which = np.unique(begins, return_inverse=True)
         waits = waiting.survives(exits, begins)[:, None]
         pension, grant = (waits * part[which] for part in self.drawn(terms, drawing, distinct, joint))
         if terms["deferred_survivor_fraction"] and (begins > exits).any():
             first, last = exits.min(), begins.max()
             months = [anniversaries(self.born + month * MONTH, first, last) for month in range(12)]
-            edges = np.unique(np.concatenate([[first], *months]))
+            edges = np.unique(np.concatenate([[first, last], *months]))
             for_life = {name: terms[name] for name in TERMS} | {"guarantee_years": 0}
             widow = self.to_spouse(for_life, (edges[1:] + edges[:-1]) / 2)[0]
             deaths = -np.diff(
@@ -221,16 +226,19 @@ class Pensions:
             terms["until_age"] = self.basis.plan["child_until_age"]
         if self.member["status"] == "deferred":
             start_age, columns = terms.get("start_age"), self.member
-            if "retirement_age" in columns or not start_age or names_in(start_age, {}) - columns.keys():
-                start_age = retirement_age(self.basis, self.member)
-            pension, grant = self.deferred(terms, today, evaluate(start_age, columns.get), joint=True)
+            has_own = {"retirement_age", "retirement_date", "pension_start_date"} & columns.keys()
+            if has_own or not start_age or names_in(start_age, {}) - columns.keys():
+                start_age = self.retirement_age
+            else:
+                start_age = as_valued(evaluate(start_age, columns.get), terms)
+            pension, grant = self.deferred(terms, today, start_age, joint=True)
         else:
             pension, grant = self.in_payment(terms, today)
         return self.member["pension"] * pension[0] + self.grant(terms, self.member["pension"]) * grant[0]
 
     def in_payment(self, terms, today):
         status, start_date = self.member["status"], self.member.get("pension_start_date")
-        retired = min(self.born + YEAR * retirement_age(self.basis, self.member), 0)
+        retired = min(self.born + YEAR * self.retirement_age, 0)
         began = self.basis.day(start_date) if start_date else retired
         certain_to = began + YEAR * terms["guarantee_years"] if start_date or status == "pensioner" else 0
         if "guarantee_years" in self.member:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tests.references.calendar_basis import OLDEST, YEAR, Basis
 from tests.references.calendar_career import Career, Exits
-from tests.references.calendar_pensions import Pensions, retirement_age
+from tests.references.calendar_pensions import Pensions, as_valued
 
 OWN_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate")
 
@@ -27,8 +27,11 @@ class Claim:
         self.pension = self.grant = None
         if benefit.get("form", "pension") == "lump_sum" or exits.cause == "service":
             return
-        start_age = benefit.get("start_age", retirement_age(career.basis, career.member))
-        start_age = career.formula(start_age, self.pension_days, exits.in_mid_year)
+        start_age = np.full(len(self.pension_days), career.pensions.retirement_age)
+        if "start_age" in benefit:
+            start_age = as_valued(
+                career.formula(benefit["start_age"], self.pension_days, exits.in_mid_year), benefit
+            )
         if "term_years" in benefit:
             term = career.formula(benefit["term_years"], self.pension_days, exits.in_mid_year)
             self.terms["term_years"] = np.ceil(term) if isinstance(benefit["term_years"], str) else term[0]
@@ -44,7 +47,9 @@ class Claim:
         pensions, disabled = self.career.pensions, self.exits.cause == "disability"
         return functools.cache(
             lambda age: self.at_exit(
-                pensions.deferred(pensions.terms({}), self.pension_days, age, disabled)[0]
+                pensions.deferred(
+                    pensions.terms({}), self.pension_days, as_valued(age, self.benefit), disabled
+                )[0]
             )
         )
 

@@ -12,13 +12,13 @@ from kernels.basis import faults
 from kernels.service.annuities import Pension
 from kernels.service.formulas import Bands, Formula, Grid, Step
 from kernels.vector.data import Number, Table
-from valuation.basis.formulas import Formulas
+from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS
 
 Kept = TypeVar("Kept")
 _MOST_LISTED_BANDS = 16  # a longer lookup is searched by halves
 _NEVER_FAIL = ("number", "+", "-", "min", "max", "floor", "<", "<=", "==", "if")
-_NAMES_THAT_NEVER_FAIL = ("age", "service", "years", "age in piece")
+_NAMES_THAT_NEVER_FAIL = ("age", "service", "years", "age in piece", "retires at")
 
 
 class Data:
@@ -92,7 +92,7 @@ class Binding:
             and not self._goes_by_age(int(node.number))
         ):
             operands = operands[1:]
-        name = [node.name or node.operation] if node.operation in ("name", "average_pay", "annuity") else []
+        name = {"name": [node.name], "average_pay": ["pay"], "annuity": ["annuity"]}.get(node.operation, [])
         names = self._names[node] = frozenset(name).union(*(self._names[operand] for operand in operands))
         has_one_key = node.operation == "lookup" or (node.operation == "read" and len({*node.operands}) == 1)
         return "age" in names and (node.operation in TESTS or (has_one_key and names <= {"age", "service"}))
@@ -113,5 +113,5 @@ class Binding:
             case "read":
                 return self._grid_of(int(node.number))
             case "annuity":
-                return self._annuity()
+                return self._annuity(), node.name == EXACT
         return None

@@ -13,6 +13,7 @@ from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Scenario
 from inputs.settings.values import EXIT_TIMINGS
+from kernels.annuities.streams import MEMBER
 from kernels.arithmetic import snap
 from kernels.arrays import Floats
 from kernels.basis import layout
@@ -70,7 +71,9 @@ class Careers:
         )
         if category.status == layout.DEFERRED:
             death = self._decrement(layout.DEATH, sources, assumed.change, layout.MORTALITY)
-            return basis._replace(decrements=(death._replace(timing=layout.MID_YEAR),))
+            return basis._replace(
+                decrements=(death._replace(timing=layout.MID_YEAR),), retires_on_birthday=False
+            )
         if category.status != layout.ACTIVE:
             return basis
         causes = sorted({layout.DEATH, *(resolved.rates.causes if leaving != DEFERS else ())})
@@ -80,6 +83,7 @@ class Careers:
         )
         return basis._replace(
             decrements=tuple(self._decrement(cause, sources, assumed.change, cause) for cause in causes),
+            retires_on_birthday=resolved.plan.retires_on_birthday,
             is_service_table=settings.assumptions.service_table is not None,
             cuts=self._cuts(resolved.cuts.of_walk, sources) if leaving == AS_ASSUMED else Cuts(),
             pay=self._pay(sources, assumed.change),
@@ -155,7 +159,7 @@ class Careers:
             bound(paid.start_age),
             bound(paid.stop_age),
         )
-        benefit = Benefit(number, payout.reported_as, payout.cause, *formulas)
+        benefit = Benefit(number, payout.reported_as, payout.cause, *formulas, paid.exact_ages)
         benefit = benefit._replace(is_death_grant=paid.form is not None and paid.form.is_death_grant)
         if terms is None:
             return benefit
@@ -175,9 +179,12 @@ class Careers:
                 form.timing,
                 None if form.member_increase == NONE else form.member_increase,
             )
-            numbers = map(Number, (timing.per_year, timing.arrears, timing.first_half))
+            numbers = Number(timing.per_year), Number(timing.arrears), Number(timing.first_half)
             flags = form.deferred, form.has_term, form.on_death_while_waiting
-            return Pension(category.columns[form], *flags, Number(form.increase), member_increase, *numbers)
+            until = Number(form.until_age) if form.until_age % 1 and form.annuitant == MEMBER else None
+            return Pension(
+                category.columns[form], *flags, Number(form.increase), member_increase, *numbers, until
+            )
 
         return self.data.kept(("pension", form, category.columns[form]), made)
 

@@ -7,7 +7,7 @@ from inputs import limits
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Settings
-from valuation.basis.formulas import Formulas
+from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS, Motions
 from valuation.basis.payouts import Payout
 from valuation.basis.rates import Rates
@@ -55,7 +55,7 @@ class PlanCuts:
         contribution = formulas.of(None, "member_contribution")
         self._add([contribution] if contribution else [], steps)
         for payout in self._payouts:
-            self._add([*payout.formulas, *_rounded_ages(payout)], steps)
+            self._add([*payout.formulas, *_ages_of(payout)], steps)
         for payout in payouts:
             steps.cut_at(SERVICE, (payout.benefit and payout.benefit.at_service) or ())
         if pieces := settings.assumptions.pieces_per_year:
@@ -88,7 +88,7 @@ class PlanCuts:
             steps.add(self._rewritten[formula])
             for node in tree.walk(self._rewritten[formula]):
                 if node.operation == "annuity":
-                    steps.add(Node("floor", node.operands, source=node.source))
+                    steps.add(_step_at(node.operands[0], node.name == EXACT, node.source))
 
     def most_pieces(self, steps: Steps) -> int:
         """A quantity that jumps back can cross a mark twice. Two more are for the ends of the year."""
@@ -113,11 +113,23 @@ class PlanCuts:
         return [node for node in first if not (node.operation in TESTS and self._takes_the_greater(node))]
 
 
-def _rounded_ages(payout: Payout) -> Iterator[Node]:
-    """A pension's start and its term are rounded up, which is a step."""
-    for key, formula in (("start_age", payout.paid.start_age), ("term_years", payout.paid.stop_age)):
-        if formula is not None and payout.benefit is not None and (text := getattr(payout.benefit, key)):
-            yield Node("floor", (formula,), source=(f"{key} of the benefit {payout.benefit.name!r}", text))
+def _step_at(age: Node, is_exact: bool, source: tuple[str, str] | None) -> Node:
+    """An age that is rounded up steps. At an exact one, the value of an exit has a corner."""
+    return Node("<", (AGE, age), source=source) if is_exact else Node("floor", (age,), source=source)
+
+
+def _ages_of(payout: Payout) -> Iterator[Node]:
+    """The steps that the ages at which a pension starts and stops give to its value."""
+    paid, benefit = payout.paid, payout.benefit
+    if benefit is None or paid.form is None:
+        return
+    key = "term_years" if paid.form.has_term else "start_age"
+    for age in filter(None, (paid.start_age, paid.stop_age)):
+        yield _step_at(
+            age, paid.exact_ages, (f"{key} of the benefit {benefit.name!r}", str(getattr(benefit, key)))
+        )
+    if paid.form.until_age % 1:
+        yield _step_at(tree.number(paid.form.until_age), True, None)
 
 
 def _values_of(payout: Payout) -> list[Node]:
@@ -126,5 +138,5 @@ def _values_of(payout: Payout) -> list[Node]:
     if paid.form is None:
         return [paid.amount]
     starts = [paid.start_age] if paid.start_age else []
-    factors = [(paid.amount, Node("annuity", (start,))) for start in starts]
+    factors = [(paid.amount, Node("annuity", (start,), name=EXACT * paid.exact_ages)) for start in starts]
     return [Node("*", order) for pair in factors for order in (pair, pair[::-1])]

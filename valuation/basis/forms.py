@@ -16,6 +16,8 @@ from kernels.basis.rates import pension_table
 from valuation.basis.formulas import Formulas
 from valuation.basis.instalments import ON_DEATH, Schedules, Timing
 
+_RETIRES_AT = tree.name("retires at")
+
 
 @dataclass(frozen=True)
 class CensusShape:
@@ -25,6 +27,7 @@ class CensusShape:
     pension_increase: bool = False
     joint_id: bool = False
     paid_under: bool = False
+    retirement_dates: bool = False  # or retirement ages that are not whole
     rows: int = 0
 
 
@@ -47,7 +50,7 @@ class Form:
     takes_census_terms: bool = False
     survivor_fraction: float = 0.0
     guarantee: int = 0
-    until_age: int = NONE
+    until_age: float = NONE
     term: int = NONE
 
     @property
@@ -67,6 +70,7 @@ class Paid:
     form: Form | None = None
     start_age: Node | None = None
     stop_age: Node | None = None
+    exact_ages: bool = False  # those two are not rounded up
 
 
 class Forms:
@@ -76,6 +80,10 @@ class Forms:
             config.source,
             formulas,
             shape,
+        )
+        plan = config.settings.plan
+        self.retires_on_birthday = not (
+            shape.retirement_dates or plan.retires_on != "birthday" or plan.retirement_age % 1
         )
         self.schedules = Schedules(config.settings.assumptions.annuity_method == "woolhouse")
         self.increases: list[Node | None] = []  # those that differ by member; None is the census column alone
@@ -115,13 +123,13 @@ class Forms:
             takes_census_terms=True,
             survivor_fraction=fraction,
             guarantee=term(benefit, "guarantee_years"),
-            until_age=getattr(benefit, "until_age", None) or NONE,
+            until_age=(benefit and benefit.stops_at) or NONE,
             term=years if isinstance(years, int) else NONE,
         )
 
     def on_exit(self, benefit: Benefit, cause: int) -> list[Paid]:
         """All that a benefit pays to an active member who leaves by this cause."""
-        amount, retires = self._formulas.trees[benefit.amount], cause == layout.RETIREMENT
+        amount, retires = self._formulas.of(benefit, "amount") or tree.ZERO, cause == layout.RETIREMENT
         start, term = self._formulas.of(benefit, "start_age"), self._formulas.of(benefit, "term_years")
         if benefit.form == "lump_sum":
             return [Paid(amount)]
@@ -134,10 +142,16 @@ class Forms:
         if benefit.form == "pension":
             pension = Paid(amount, self.pension(benefit, cause, retires))
             return [pension, *self._death_grant(benefit, pension)]
+        waiting, is_exact = (
+            start or _RETIRES_AT,
+            benefit.has_exact_ages if start else not self.retires_on_birthday,
+        )
+        # A cell can hold a pension that is deferred to a whole retirement age. Any other start is a window.
+        start = waiting if is_exact else start
         form = replace(self.pension(benefit, cause), windowed=start is not None, deferred=start is None)
-        pension, waiting = Paid(amount, form, start), start or self._formulas.retirement_age
+        pension = Paid(amount, form, start, exact_ages=is_exact)
         covers = [
-            Paid(cover, replace(spouse, on_death_while_waiting=True, windowed=True), stop_age=waiting)
+            Paid(cover, replace(spouse, on_death_while_waiting=True, windowed=True), None, waiting, is_exact)
             for cover, spouse in self._cover(benefit, form, amount)
         ]
         return [pension, *self._death_grant(benefit, pension), *covers]

@@ -1,6 +1,7 @@
 """A plan's formulas, parsed and checked, with what they need from the census and the tables."""
 
 import contextlib
+import dataclasses
 import datetime
 import math
 from collections.abc import Hashable, Iterator
@@ -16,6 +17,7 @@ from inputs.settings.sections import Benefit, Settings
 from inputs.settings.table_forms import within
 from kernels.basis.layout import FORMULA_TABLES
 
+EXACT = "exact"
 _AT_EXIT = ("name", "average_pay", "annuity", "read")
 _FALLIBLE = ("/", "**", "lookup", "read", "column")
 _OF_LEAVERS = ("pension_increase", "death_grant")
@@ -50,14 +52,6 @@ class Formulas:
             for part in within(getattr(settings.assumptions, cause)):
                 if isinstance(part, dict):
                     self._add(part.get("formula"), cause, f"assumptions.{cause}")
-        # A spouse is covered until a deferred pension starts, which by default is at the retirement age.
-        covered = any(
-            own.form == "deferred_pension" and plan.term(own, "deferred_survivor_fraction")
-            for own in plan.benefits
-        )
-        self.retirement_age = Node("column", name="retirement_age", column=Column("retirement_age"))
-        if covered:
-            self.columns.setdefault(Column("retirement_age"), self.retirement_age)
         if self._errors:
             raise InputError("\n".join(dict.fromkeys(self._errors)))
         self.nodes = tree.walk(*self.trees.values())
@@ -86,7 +80,13 @@ class Formulas:
         text = getattr(self._settings.plan, key, None) if own is None else own
         if not isinstance(text, str):
             return None
-        return _on_pension(self.trees[text]) if key == "death_grant" else self.trees[text]
+        if key == "death_grant":
+            return _on_pension(self.trees[text])
+        return (
+            tree.rewritten(self.trees[text], _exact)
+            if benefit and benefit.has_exact_ages
+            else self.trees[text]
+        )
 
     @contextlib.contextmanager
     def _collecting(self) -> Iterator[None]:
@@ -176,6 +176,11 @@ def _distinct_operations(nodes: list[Node]) -> int:
 
 def _is_series(spec: object) -> bool:
     return isinstance(spec, dict) and "by_year" in spec
+
+
+def _exact(node: Node) -> Node:
+    """An annuity of this name starts at its exact age."""
+    return dataclasses.replace(node, name=EXACT) if node.operation == "annuity" else node
 
 
 def _on_pension(formula: Node) -> Node:

@@ -58,6 +58,7 @@ _OF_NAMES = {
     "age in piece": _along(Line(age=1.0)),
     "service": _along(Line(service=1.0)),
     "years": _along(Line(years=1.0)),
+    "retires at": FIXED,
     "pay": LEVEL,
     "married": LEVEL,
 }

@@ -44,7 +44,7 @@ def candidates(plan: Plan, status: int) -> list[Benefit]:
 
 
 def differ(plan: Plan, benefits: list[Benefit]) -> bool:
-    terms = {(*(plan.term(own, name) for name in _TERMS), own.until_age, own.term_years) for own in benefits}
+    terms = {(*(plan.term(own, name) for name in _TERMS), own.stops_at, own.term_years) for own in benefits}
     return len(terms) > 1
 
 

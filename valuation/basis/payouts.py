@@ -61,6 +61,7 @@ class Payouts:
     def __init__(self, config: Config, formulas: Formulas, rates: Rates, shape: CensusShape) -> None:
         plan, self._forms = config.settings.plan, Forms(config, formulas, shape)
         self.schedules, self.increases = self._forms.schedules, self._forms.increases
+        self.retires_on_birthday = self._forms.retires_on_birthday
         self.categories = [self._active(plan.benefits, formulas, rates)]
         self.active = self.categories[ACTIVE_CATEGORY]
         self.active_formulas = [formula for payout in self.active.payouts for formula in payout.formulas]

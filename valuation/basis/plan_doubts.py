@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from inputs.errors import shown
 from inputs.settings import formula_tree
-from inputs.settings.sections import Benefit, Settings
+from inputs.settings.formula_tree import Node
+from inputs.settings.sections import Benefit, Plan, Settings
 from kernels.basis import layout
 from valuation.basis.resolve import Resolved
 
@@ -62,6 +63,38 @@ def _of_early_retirement(settings: Settings, resolved: Resolved) -> Iterator[str
             )
 
 
+def rounded_up(what: str, benefit: Benefit) -> str:
+    return (
+        f"{what} of the benefit {shown(benefit.name)} is not a whole number, and is rounded up to the next "
+        'birthday. Set starts_on = "exact_age" on the benefit to use it as it is, or "birthday" to confirm.'
+    )
+
+
+def _may_have_a_fraction(age: Node, plan: Plan) -> bool:
+    """Whether one of the numbers among which the formula chooses is not whole."""
+    found: dict[Node, bool] = {}
+    for node in formula_tree.walk(age):
+        choices = {"if": node.operands[1:], "min": node.operands, "max": node.operands}.get(
+            node.operation, ()
+        )
+        numbers = [node.number * (node.operation == "number"), *(value for _, value in node.table)]
+        numbers += [plan.retirement_age] * ((node.operation, node.name) == ("column", "retirement_age"))
+        found[node] = any(number % 1 for number in numbers) or any(found[choice] for choice in choices)
+    return found[age]
+
+
+def _of_rounded_ages(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    for benefit in (each for each in settings.plan.benefits if each.starts_on is None):
+        start, *others = (resolved.formulas.of(benefit, key) for key in ("start_age", "amount", "eligible"))
+        parts = formula_tree.walk(*filter(None, others))
+        ages = [("start_age", start)] if start else []
+        ages += [("The age in annuity()", node.operands[0]) for node in parts if node.operation == "annuity"]
+        ages.append(("until_age", formula_tree.number(benefit.until_age or 0)))
+        yield from (
+            rounded_up(what, benefit) for what, age in ages if _may_have_a_fraction(age, settings.plan)
+        )
+
+
 def _of_steps(settings: Settings, resolved: Resolved) -> Iterator[str]:
     for node in resolved.cuts.unplaced if settings.assumptions.pieces_per_year is None else ():
         place, text = node.source or ("A formula", "")
@@ -74,5 +107,6 @@ def _of_steps(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
     yield from _of_awards(settings, resolved)
+    yield from _of_rounded_ages(settings, resolved)
     yield from _of_steps(settings, resolved)
     yield from _of_early_retirement(settings, resolved)

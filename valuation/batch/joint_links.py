@@ -20,7 +20,7 @@ from kernels.basis.layout import Partner
 from valuation.basis.classes import Classes
 from valuation.batch import shuffle
 from valuation.batch.shuffle import Piece, Records
-from valuation.pricing import lives
+from valuation.pricing import lives, retirement
 from valuation.pricing.lives import Members
 
 ROWS_PER_BUCKET = 1_000_000
@@ -61,7 +61,7 @@ def scan(
     if batch is not None:
         values, ids = batch.values, batch.identities["joint_id"]
         with np.errstate(invalid="ignore"):
-            retirement_age = lives.retirement_ages(values, settings)
+            retirement_age = np.nan_to_num(retirement.ages(batch, settings)[1] + 0.5).astype(int)
         life, groups = rows["life"], classes.of(batch.texts)
         for name in ("status", "sex", "service"):
             life[name] = values[name]

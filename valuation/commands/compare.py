@@ -7,6 +7,7 @@ import polars as pl
 
 from inputs.errors import InputError, Warnings
 from inputs.files import dates
+from inputs.settings.sections import RETIREMENT_KEYS
 from inputs.settings.settings_file import Config
 from inputs.settings.values import STATUSES
 from outputs.folder import NAMES
@@ -118,7 +119,7 @@ def compare(
         period, lines = Period(old.settings, new.settings, years, moved.rate), dict(frames["movement"].rows())
         frames["movement_surplus"] = surplus.movement(period, positions[0], positions[1], lines, warnings)
     assumed = old.settings.assumptions.model_dump(mode="json") | {
-        "retirement_age": old.settings.plan.retirement_age
+        key: getattr(old.settings.plan, key) for key in RETIREMENT_KEYS
     }
     notes = [("opening_assumptions", json.dumps(assumed)), *(("warning", own) for own in warnings.messages)]
     frames["movement_notes"] = pl.DataFrame(notes, ["kind", "text"], orient="row")

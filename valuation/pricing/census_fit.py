@@ -33,7 +33,10 @@ _MOST_TEXTS = 200  # distinct values of a column that are kept, to suggest one
 
 def shape_of(census: Census) -> CensusShape:
     columns = "survivor_fraction", "pension_increase", "joint_id", "paid_under"
-    return CensusShape(**{name: census.has(name) for name in columns}, rows=census.rows)
+    dated = census.has("retirement_date") or census.has_fractions("retirement_age")
+    return CensusShape(
+        **{name: census.has(name) for name in columns}, retirement_dates=dated, rows=census.rows
+    )
 
 
 def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: Sequence[str]) -> Needs:
@@ -64,6 +67,7 @@ def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
         _named_in(model.settings, model.resolved.formulas, model.resolved.classes, labels),
         sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
         spouses=_needs_spouses(model),
+        birth_month=model.settings.plan.retires_on == "month_end",
     )
 
 

@@ -98,8 +98,9 @@ class Collector:
             key, claims = np.empty(CLAIM_FIELDS, np.int64), np.empty((driver.WIDTH, posting.FIGURES))
             posting.post_dated(listed, self._dated.registry, self._dated.rows, key, claims)
 
+        # A claim is shared between two birthdays, and between two whole ages at which it starts.
         fields = len(Dated._fields) + len(Cell._fields) * kind.depth
-        return Listing(fields, 2 * self._most_payments(kind.category), post)
+        return Listing(fields, 4 * self._most_payments(kind.category), post)
 
     def claims(self, arranged: Arranged) -> Claims:
         cell_keys, dated = arranged.cells.registry.keys, self._dated.keys

@@ -1,5 +1,7 @@
 """The rows of commutation.parquet."""
 
+import math
+
 import numpy as np
 import polars as pl
 
@@ -34,11 +36,13 @@ def _classes(model: Model) -> dict[int, str]:
 
 
 def _has_service_table(model: Model) -> bool:
-    """A rate by formula differs from member to member, so it makes no table."""
+    """A rate by formula differs from member to member, so it makes no table. Nor does part of a year."""
     assumptions = model.settings.assumptions
     early = any(benefit.on != ["retirement"] for benefit in model.settings.plan.benefits)
     wanted = bool(assumptions.decrements or assumptions.service_table or model.contributes or early)
-    return wanted and not model.resolved.rates.formulas
+    plan = model.settings.plan
+    on_birthday = plan.retires_on == "birthday" and not plan.retirement_age % 1
+    return wanted and on_birthday and not model.resolved.rates.formulas
 
 
 def frame(model: Model) -> pl.DataFrame:
@@ -46,7 +50,7 @@ def frame(model: Model) -> pl.DataFrame:
     by_cohort = bool(basis.rules.time_matters or len(basis.tables.trends))
     select = any(grid.is_select for grid in rates.grids(*range(len(ASSUMED))))
     cohorts = np.arange(limits.AGE + 1 if by_cohort else 1)
-    entries = np.arange(_YOUNGEST_ENTRY, model.settings.plan.retirement_age if select else 0)
+    entries = np.arange(_YOUNGEST_ENTRY, math.ceil(model.settings.plan.retirement_age) if select else 0)
     walked, classes, frames = exit_model(model) if _has_service_table(model) else None, _classes(model), []
     for group, label in classes.items():
         for sex, letter in enumerate(SEXES):

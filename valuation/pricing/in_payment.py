@@ -34,7 +34,7 @@ def _by_category(plan: Payouts, settings: Settings) -> Any:
     for category, benefit in zip(plan.category_records, plan.paid_under, strict=False):
         form, years = plan.forms[category.first_form], getattr(benefit, "term_years", None)
         rises = form.increase != 0 or form.member_increase != NONE
-        until = getattr(benefit, "until_age", None) or np.nan
+        until = (benefit and benefit.stops_at) or np.nan
         term = np.nan if years is None else years if isinstance(years, int) else np.inf
         frequency = per_year(rules.term(benefit, "payments_per_year"))
         arrears = rules.term(benefit, "payment_timing") == "arrears"

@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from inputs import limits
 from inputs.census.batch import Batch
 from inputs.census.problems import Problems
 from inputs.census.row_checks import SINCE
@@ -21,8 +20,7 @@ from kernels import arrays
 from kernels.arrays import Floats, Floats2, Shorts
 from kernels.basis import layout
 from kernels.basis.layout import Lives, Partner
-from valuation.basis.formulas import is_known_today
-from valuation.pricing import faults, in_payment
+from valuation.pricing import faults, in_payment, retirement
 from valuation.pricing.model import Model
 
 Values = Mapping[str, NDArray[Any]]
@@ -76,12 +74,6 @@ def valued_age(age: Floats, settings: Settings) -> Floats:
 def filled(values: Values, name: str, default: Any) -> Floats:
     """A column with the default in its empty cells, or an empty array if the census lacks it."""
     return np.where(np.isnan(values[name]), default, values[name]) if name in values else _NONE
-
-
-def retirement_ages(values: Values, settings: Settings) -> NDArray[np.int8]:
-    if "retirement_age" not in values:
-        return np.full(len(values["age"]), settings.plan.retirement_age, np.int8)
-    return filled(values, "retirement_age", settings.plan.retirement_age).astype(np.int8)
 
 
 def membership(values: Values) -> Floats:
@@ -150,57 +142,12 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
     return lives._replace(increases=_stacked(increases, len(lives.age)))
 
 
-def _with_start_ages(lives: Lives, given: Floats, model: Model, problems: Problems) -> Lives:
-    """A deferred member with no retirement_age of their own starts at their benefit's start_age."""
-    for category, benefit in enumerate(model.resolved.plan.paid_under):
-        formula = model.resolved.formulas.of(benefit, "start_age")
-        if formula is None:
-            continue
-        rows = (
-            (lives.category == category)
-            & (lives.status == layout.DEFERRED)
-            & (np.isnan(given) if len(given) else True)
-        )
-        if rows.any() and not is_known_today(formula):
-            model.config.warnings.add(
-                "start_age depends on the exit, which the census does not give for deferred members. "
-                "Their pensions are taken to start at plan.retirement_age; give their own in the column "
-                "retirement_age."
-            )
-        elif rows.any():
-            ages = np.ceil(model.engine.of_columns(formula, lives.columns))
-            wrong = rows & ~(ages <= limits.RETIREMENT_AGE)
-            faults.report(model, [np.where(rows, ages, 0.0)], problems, owner="start_age")
-            reason = (
-                f"start_age is {{}}, which is above {limits.RETIREMENT_AGE}; check the columns that it reads"
-            )
-            problems.add("impossible start_age", wrong & np.isfinite(ages), reason, pl.Series(ages))
-            starts = np.where(rows & ~wrong, np.maximum(ages, 0), lives.retirement_age)
-            lives = lives._replace(retirement_age=starts.astype(np.int8))
-    return lives
-
-
-def _doubt_start_ages(lives: Lives, model: Model) -> None:
-    """A pension that starts so late is worth nothing, and no result would show why."""
-    for benefit in model.settings.plan.benefits:
-        formula = model.resolved.formulas.of(benefit, "start_age")
-        if formula is None or not is_known_today(formula):
-            continue
-        ages = model.engine.of_columns(formula, lives.columns)
-        if ((ages > limits.RETIREMENT_AGE) & (lives.status == layout.ACTIVE)).any():
-            model.config.warnings.add(
-                f"start_age of the benefit {benefit.name!r} is above {limits.RETIREMENT_AGE} for some active "
-                "members, so that benefit is worth almost nothing for them. "
-                "Check that it gives an age in years."
-            )
-
-
 def from_batch(batch: Batch, model: Model) -> Members:
     """Single lives; `joint_links.attach` adds their partners. May add to the batch's problems."""
     values, settings, rows = batch.values, model.settings, len(batch)
-    retirement_age, funded = retirement_ages(values, settings), membership(values)
+    (stated_age, retires_at), funded = retirement.ages(batch, settings), membership(values)
     count, fund = filled(values, "count", 1.0), filled(values, "fund", 0.0)
-    defaults: Values = {"retirement_age": retirement_age, "membership": funded, "count": count, "fund": fund}
+    defaults: Values = {"retirement_age": stated_age, "membership": funded, "count": count, "fund": fund}
     numbers = {**values, **{name: column for name, column in defaults.items() if len(column)}}
     columns = [
         _formula_column(column, batch, numbers, settings) for column in model.resolved.formulas.columns
@@ -210,7 +157,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
         category=_categories(batch, model),
         sex=values["sex"],
         group=model.resolved.classes.of(batch.texts),
-        retirement_age=retirement_age,
+        retirement_age=retires_at,
         age=valued_age(values["age"], settings),
         service=values["service"],
         salary=values["salary"],
@@ -236,8 +183,8 @@ def from_batch(batch: Batch, model: Model) -> Members:
     )
     increases = batch.built_in("pension_increase")
     lives = _with_increases(lives, _NONE if increases is None else increases, model, batch.problems)
-    lives = _with_start_ages(lives, values.get("retirement_age", _NONE), model, batch.problems)
-    _doubt_start_ages(lives, model)
+    lives = retirement.with_start_ages(lives, batch, model)
+    retirement.doubt_start_ages(lives, model)
     started = batch.built_in("pension_start_date")
     lives = in_payment.with_terms(lives, started, model.resolved.plan, settings, batch.problems)
     return Members(lives, values["age"], funded, fund)

@@ -114,6 +114,7 @@ class Model:
                 "decrements other than mortality",
             ),
             (rules.time_matters, "interest that varies, or generational mortality"),
+            (not self.resolved.plan.retires_on_birthday, "retirement between birthdays"),
             (rules.select_lives, "select rates"),
             (by_pay, f"the method {', '.join(sorted(by_pay))}, which spreads cost over pay"),
         ):

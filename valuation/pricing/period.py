@@ -71,7 +71,7 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     exits = exits.compress(exits.amount != 0)
     row, length = working[exits.row], exits.end - exits.begin
     # What falls on the last day has happened if it closes a year, or if the member has in fact retired.
-    retired = period.gone[row] & (exits.year_of_age >= members.lives.retirement_age[row])
+    retired = period.gone[row] & (exits.time > (members.lives.retirement_age - members.lives.age)[row] - HAIR)
     happened = exits.time < np.where((exits.at_close != 0) | retired, years + HAIR, years - HAIR)
     share = np.where(
         length > 0, np.clip((years - exits.begin) / np.where(length > 0, length, 1), 0, 1), happened

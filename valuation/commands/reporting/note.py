@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from inputs.settings.sections import RETIREMENT_KEYS
 from outputs.language import Figure, Language, share
 from outputs.report import Section, Table, Tile
 from valuation.commands.reporting.results import worded
@@ -62,8 +63,8 @@ _ASSUMED = {
     "disability": "Disability",
     "withdrawal": "Withdrawal",
     "retirement": "Early retirement",
-    "retirement_age": "Retirement age",
 }
+_RETIRES_ON = {"month_end": "{age}, at the end of the month", "year_end": "{age}, at the end of the year"}
 _SHIPPED = {"soa:50013": "TMI 1999", "soa:50014": "TMI 1999"}
 _ACROSS, _MOST_GROUPS = 4, 40
 
@@ -126,12 +127,18 @@ def _described(say: Language, spec: Any) -> str:
     return spec["file"] if "file" in spec else say("see Assumptions and plan")
 
 
+def _retirement(say: Language, assumed: Mapping[str, Any]) -> Any:
+    age, day = assumed["retirement_age"], _RETIRES_ON.get(assumed.get("retires_on", ""))
+    figure = Figure(age, 2) if age % 1 else age
+    return say(day, age=figure) if day else figure
+
+
 def _assumptions(
     say: Language, stored: Stored, settings: Mapping[str, Any], figures: Mapping[Any, float]
 ) -> Table:
     """`figures` has the single rates of the run and of the comparison."""
     curve = figures.get(("obligation", "single equivalent discount rate, %"))
-    now = settings["assumptions"] | {"retirement_age": settings["plan"]["retirement_age"]}
+    now = settings["assumptions"] | {key: settings["plan"].get(key) for key in RETIREMENT_KEYS}
     columns = [now | ({} if curve is None else {"interest": curve / 100})]
     for text in stored.notes("opening_assumptions") if stored.has("disclosure.parquet") else ():
         columns.append(json.loads(text) | {"interest": figures["opening_assumptions", "discount_rate"]})
@@ -154,6 +161,7 @@ def _assumptions(
         for key, name in names.items()
         if any(own.get(key) is not None for own in columns)
     ]
+    rows.append((say("Retirement age"), *(_retirement(say, own) for own in columns)))
     header = [say("Principal assumptions"), say("At the valuation date"), say("At the opening date")]
     return Table(header[: 1 + len(columns)], rows, text_columns=3)
 

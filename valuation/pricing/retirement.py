@@ -1,0 +1,140 @@
+"""The age at which each member retires, or at which their deferred pension starts."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs import limits
+from inputs.census.batch import Batch
+from inputs.census.problems import Problems
+from inputs.files import dates
+from inputs.settings.sections import Settings
+from kernels.arithmetic import GRID, snap
+from kernels.arrays import Floats
+from kernels.basis import layout
+from kernels.basis.layout import Lives
+from valuation.basis import plan_doubts
+from valuation.basis.formulas import is_known_today
+from valuation.pricing import faults
+from valuation.pricing.model import Model
+
+_MONTHS = {"month_end": 1, "year_end": 12}
+_DAY = 1 / 365
+
+
+def _on_grid(ages: Any) -> Any:
+    """Rounded up, so that `age >= 56.1` holds for one who retires at 56.1."""
+    return np.ceil(ages * GRID) / GRID
+
+
+def _ages_on_dates(batch: Batch, name: str, today: datetime.date, statuses: Any) -> Floats | None:
+    """Each member's age on their date in this column. NaN where it is empty, or is for another status."""
+    days = batch.built_in(name)
+    if days is None:
+        return None
+    ages = snap(batch.values["age"]) - snap(dates.years_since(days, today))
+    return np.where(np.isin(batch.values["status"], statuses), ages, np.nan)
+
+
+def _given_dates(batch: Batch, today: datetime.date) -> dict[str, Floats]:
+    """The ages on the census's dates. The second column overrides the first."""
+    columns = {"retirement_date": (layout.ACTIVE, layout.DEFERRED), "pension_start_date": layout.DEFERRED}
+    found = {name: _ages_on_dates(batch, name, today, statuses) for name, statuses in columns.items()}
+    return {name: ages for name, ages in found.items() if ages is not None}
+
+
+def _is_possible(ages: Floats) -> Any:
+    return (ages >= limits.YOUNGEST_RETIREMENT) & (ages <= limits.RETIREMENT_AGE)
+
+
+def ages(batch: Batch, settings: Settings) -> tuple[Floats, Floats]:
+    """The age that a formula reads as `retirement_age`, and the age on the day of retirement.
+
+    The two differ where `retires_on` moves that day to the end of a month or a year.
+    """
+    plan, values, today = settings.plan, batch.values, settings.valuation_date
+    stated = np.full(len(batch), _on_grid(plan.retirement_age))
+    if "retirement_age" in values:
+        stated = np.where(np.isnan(values["retirement_age"]), stated, _on_grid(values["retirement_age"]))
+    retires = stated
+    if plan.retires_on != "birthday":
+        wait = stated - values["age"]
+        if (born := batch.dates.get("birth_date")) is not None:
+            # An age takes 29 February for 1 March, but its month is February.
+            wait -= _DAY / 2 * ((born.dt.month() == 2) & (born.dt.day() == 29)).fill_null(False).to_numpy()
+        last_days = dates.years_to_period_end(wait, today, _MONTHS[plan.retires_on])
+        retires = np.maximum(snap(values["age"]) + snap(last_days), stated)
+    for given in _given_dates(batch, today).values():
+        stated, retires = (np.where(_is_possible(given), given, usual) for usual in (stated, retires))
+    return stated, retires
+
+
+def _check_dates(batch: Batch, model: Model) -> Any:
+    """Returns which rows have an age or a date of their own."""
+    youngest, oldest = limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE
+    has_own = ~np.isnan(batch.values.get("retirement_age", np.nan))
+    for name, given in _given_dates(batch, model.settings.valuation_date).items():
+        wrong = ~_is_possible(given) & ~np.isnan(given)
+        reason = f"{name} {{}} is not at an age from {youngest} to {oldest}; correct it, or clear it"
+        batch.problems.add(f"impossible {name}", wrong, reason, batch.built_in(name))
+        if (~wrong & (given < batch.values["age"] - _DAY / 2)).any():
+            model.config.warnings.add(
+                f"{name} has passed for some members who are still active or deferred, so they are valued as "
+                "retiring today. Correct their date, or their status."
+            )
+        has_own = has_own | ~np.isnan(given)
+    return has_own
+
+
+def with_start_ages(lives: Lives, batch: Batch, model: Model) -> Lives:
+    """A deferred member with no age or date of their own starts at their benefit's start_age."""
+    has_own = _check_dates(batch, model)
+    for category, benefit in enumerate(model.resolved.plan.paid_under):
+        formula = model.resolved.formulas.of(benefit, "start_age")
+        if benefit is None or formula is None:
+            continue
+        rows = (lives.category == category) & (lives.status == layout.DEFERRED) & ~has_own
+        if rows.any() and not is_known_today(formula):
+            model.config.warnings.add(
+                "start_age depends on the exit, which the census does not give for deferred members. "
+                "Their pensions are taken to start at plan.retirement_age; give their own in the column "
+                "retirement_age or pension_start_date."
+            )
+        elif rows.any():
+            given = model.engine.of_columns(formula, lives.columns)
+            starts = _on_grid(given) if benefit.has_exact_ages else np.ceil(given)
+            rows &= _checked(starts, rows, model, batch.problems)
+            lives = lives._replace(retirement_age=np.where(rows, np.maximum(starts, 0), lives.retirement_age))
+    return lives
+
+
+def _checked(starts: Floats, rows: Any, model: Model, problems: Problems) -> Any:
+    """Returns which rows have a start_age that can be valued."""
+    wrong = rows & ~(starts <= limits.RETIREMENT_AGE)
+    faults.report(model, [np.where(rows, starts, 0.0)], problems, owner="start_age")
+    reason = f"start_age is {{}}, which is above {limits.RETIREMENT_AGE}; check the columns that it reads"
+    problems.add("impossible start_age", wrong & np.isfinite(starts), reason, pl.Series(starts))
+    return ~wrong
+
+
+def doubt_start_ages(lives: Lives, model: Model) -> None:
+    """Of those that the census gives. `plan_doubts` looks at the numbers in the settings."""
+    add, payers = model.config.warnings.add, model.resolved.plan.paid_under
+    for benefit in model.settings.plan.benefits:
+        formula = model.resolved.formulas.of(benefit, "start_age")
+        if formula is None or not is_known_today(formula):
+            continue
+        starts, active = model.engine.of_columns(formula, lives.columns), lives.status == layout.ACTIVE
+        # A pension that starts so late is worth nothing, and no result would show why.
+        if ((starts > limits.RETIREMENT_AGE) & active).any():
+            add(
+                f"start_age of the benefit {benefit.name!r} is above {limits.RETIREMENT_AGE} for some active "
+                "members, so that benefit is worth almost nothing for them. "
+                "Check that it gives an age in years."
+            )
+        if benefit.starts_on is None and (starts % 1 > 0).any():
+            paid = np.isin(lives.category, [place for place, payer in enumerate(payers) if payer is benefit])
+            if (starts[active | (paid & (lives.status == layout.DEFERRED))] % 1 > 0).any():
+                add(plan_doubts.rounded_up("start_age", benefit))
