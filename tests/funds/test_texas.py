@@ -23,4 +23,4 @@ def test_the_teacher_retirement_system_of_texas(tmp_path):
     totals = record["totals"]
     assert (totals["members"], record["warnings"]) == (970_872, [])
     assert [totals["pvfb"], totals["al"]] == close([187.88e9, 128.36e9], rel=0.02)
-    assert totals["nc_share_of_pay"] == close(0.1210, abs=0.005)
+    assert totals["nc_rate"] == close(0.1210, abs=0.005)

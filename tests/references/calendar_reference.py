@@ -1,7 +1,7 @@
 """A plain valuation on each member's own calendar, written from the manual alone.
 
 It shares no code with the engine, and has no commutation columns and no blend of whole ages. Exits in
-mid-year are an integral over steps of at most a week, and every life survives on its own true age.
+mid-year are an integral over the days, and every life survives on its own true age.
 """
 
 import functools
@@ -123,9 +123,8 @@ class CalendarReference:
             pvfb = sum(claim.values(claim.amount()).sum() for claim in claims) / self.basis.v(start)
             return career, claims, pvfb, *career.annuities(self.funding.get("payments_per_year", 1))
 
-        career, claims, pvfb, annuity, pv_pay = valued_on(0)
-        coming = min(career.retires, YEAR)
-        pay, costs = career.pay.between(0, coming), dict.fromkeys(OWN_METHODS, (0, pvfb))
+        career, claims, pvfb, annuity, pv_pay, coming, pay = valued_on(0)
+        costs = dict.fromkeys(OWN_METHODS, (0, pvfb))
         for method in ("puc", "tuc"):
             today, next_year = (sum(claim.earned(method, day) for claim in claims) for day in (0, YEAR))
             costs[method] = next_year - today, today
@@ -134,10 +133,10 @@ class CalendarReference:
             hired = max(self.basis.day(life["hire_date"]) for life in actives)
             joined = max(self.basis.day(life.get("join_date", life["hire_date"])) for life in actives)
             for method, entry in (("ilp", joined), ("ean_amount", hired), ("individual_aggregate", 0)):
-                _, _, to_fund, annuity_then, _ = valued_on(entry)
+                _, _, to_fund, annuity_then, *_ = valued_on(entry)
                 level = (to_fund - member.get("fund", 0) * (method == "individual_aggregate")) / annuity_then
-                costs[method] = level * coming / YEAR, pvfb - level * annuity
-            _, _, to_fund, _, pv_pay_then = valued_on(hired)
+                costs[method] = level * coming, pvfb - level * annuity
+            _, _, to_fund, _, pv_pay_then, *_ = valued_on(hired)
             costs["ean"] = to_fund / pv_pay_then * pay, pvfb - to_fund / pv_pay_then * pv_pay
         flows = sum((claim.cash_flows() for claim in claims), np.zeros(OLDEST))
         own = {"pvfb": pvfb, "cash_flows": flows, "pv_contributions": career.pv_contributions()}

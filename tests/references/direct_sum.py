@@ -272,7 +272,9 @@ class Reference(Formulas):
         benefits = {b["name"]: self.benefit(member, partners, b, start, service.exits, True) for b in planned}
         total = {key: sum(sums[key] for sums in benefits.values()) for key in next(iter(benefits.values()))}
         pvfb, (level, by_pay, first_year) = total["pvfb"], self.annuities(member, partners, start)
-        pay = self.pay(member, start) if level else 0
+        # A level cost that is paid once a year is due today, so it is not discounted.
+        first_year = first_year if self.funding.get("payments_per_year", 1) > 1 else 1
+        pay = self.pay(member, start) * first_year if level else 0
         costs = {method: (total[method, 1] - total[method, 0], total[method, 0]) for method in ("puc", "tuc")}
 
         @functools.cache
@@ -297,7 +299,9 @@ class Reference(Formulas):
                 value, entry_level, entry_by_pay, _ = at(entry)
                 value -= member.get("fund", 0) * (method == "individual_aggregate")
                 k = value / (entry_by_pay if method == "ean" else entry_level)
-                costs[method] = (k * pay, pvfb - k * by_pay) if method == "ean" else (k, pvfb - k * level)
+                costs[method] = (
+                    (k * pay, pvfb - k * by_pay) if method == "ean" else (k * first_year, pvfb - k * level)
+                )
         paid = sum(
             self.contribution(member, year) * (first * self.v(year) + last * self.v(year + 1)) / 2
             for year, (first, last) in enumerate(

@@ -22,7 +22,7 @@ from valuation.pricing import census_fit, cost_methods, faults, lives, row_doubt
 from valuation.pricing.cost_methods import Cost, Valued, total
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
-from valuation.pricing.model import Model, canonical
+from valuation.pricing.model import BY_PAY, Model, canonical
 
 BASE = "base"
 # The values of output.group_by; None for members who are not split by it.
@@ -186,7 +186,7 @@ class Job:
 
         outcome.sums = {key: column.sum() for key, column in others.items()}
         outcome.frames["members"] = frame = member_files.members(model, batch, members, columns)
-        self._add_totals(valued, frame, columns, others, outcome)
+        self._add_totals(valued, frame, columns, others, pooled_rates[BASE], outcome)
         if terms := member_files.terms(model, self.census, batch):
             outcome.frames["member_terms"] = member_files.dated(pl.DataFrame(terms), settings)
         if settings.output.benefits:
@@ -246,6 +246,7 @@ class Job:
         frame: pl.DataFrame,
         columns: dict[str, Floats],
         scenarios: dict[tuple[str, str], Floats],
+        pooled_rates: Mapping[str, float],
         outcome: Outcome,
     ) -> None:
         model, members = self.model, valued.members
@@ -253,6 +254,10 @@ class Job:
         sums = {"members": heads, "salary": frame["salary"].to_numpy(), **columns}
         per_head = columns["al"] / members.lives.heads if len(members.lives.heads) else columns["al"]
         sums["timed_al"] = members.scaled(valued.timed_liability(per_head))
+        if model.method in BY_PAY:
+            sums |= zip(
+                totals.OF_NC_RATE, map(members.scaled, valued.level_share_of_pay(pooled_rates)), strict=True
+            )
         if model.settings.output.ias19:
             further = {"members": heads} | {
                 name: heads * frame[name].to_numpy() for name in ("age", "service")
@@ -268,7 +273,7 @@ class Job:
 def _wanted(model: Model) -> Wanted:
     funding, output = model.settings.funding, model.settings.output
     level_methods = {*map(canonical, funding.compare)} - {*cost_methods.UNIT_CREDIT}
-    annuities = 2 if funding.payments_per_year > 1 else int(bool(level_methods) or output.future_pay)
+    annuities = int(funding.payments_per_year > 1 or bool(level_methods) or output.future_pay)
     return Wanted(
         annuities=annuities, by_benefit=output.benefits, for_totals=True, contributions=model.contributes
     )

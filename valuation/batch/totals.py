@@ -17,6 +17,7 @@ from valuation.pricing.lives import Members
 from valuation.pricing.sums import Sums
 
 FOR_ACCOUNTS = "\x00"
+OF_NC_RATE = ("rate times salary", "salary with a rate")  # the sums whose ratio it is
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ def summary(parts: Sequence[Groups]) -> pl.DataFrame:
     sums = dict(merged.sums)
     sums["duration"] = ratio(sums.pop("timed_al"), sums["al"])
     sums["nc_share_of_pay"] = ratio(sums["nc"], sums["salary"])
+    if OF_NC_RATE[0] in sums:
+        sums["nc_rate"] = ratio(*map(sums.pop, OF_NC_RATE))
     named = merged.keys.with_columns(pl.Series("status", STATUSES).gather(merged.keys["status"]))
     figures = pl.DataFrame(result_names.beside(named.columns, sums))
     return named.hstack(figures).with_columns(pl.col("members").round().cast(pl.Int64))

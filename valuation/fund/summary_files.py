@@ -48,6 +48,9 @@ def frames(
     overall["duration"] = timed / overall["al"] if overall["al"] else 0.0
     overall["members"] = round(sum(part.sums["members"].sum() for part in tally.groups))
     overall["nc_share_of_pay"] = overall["nc"] / overall["salary"] if overall["salary"] else 0.0
+    if "nc_rate" in overall:
+        cost, salary = (sum(part.sums[name].sum() for part in tally.groups) for name in grouping.OF_NC_RATE)
+        overall["nc_rate"] = float(cost / salary) if salary else 0.0
     repeated: dict[str, Any] = {"totals": overall}
     if model.pooled and passes.pooled_rates:
         repeated["pooled_rates"] = passes.pooled_rates[BASE]

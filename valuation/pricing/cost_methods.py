@@ -19,7 +19,7 @@ from kernels.service.sums import ACCRUED_BENEFIT, PROJECTED_BENEFIT, Wanted
 from valuation.pricing.engine import HORIZONS, Engine
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
-from valuation.pricing.model import canonical
+from valuation.pricing.model import BY_PAY, canonical
 from valuation.pricing.sums import Sums, Walked, merged
 
 UNIT_CREDIT = ("puc", "tuc")
@@ -67,7 +67,10 @@ class Valued:
         """`method` is the one whose sum also gives pvfb and whatever else is wanted."""
         self.engine, self.members, self.method = engine, members, canonical(method)
         wanted = wanted or Wanted()
-        annuities = max(wanted.annuities, int(self.method not in UNIT_CREDIT))
+        # The coming year's instalments are worth the annuity from today, less that from a year on.
+        self._in_instalments = engine.resolved.settings.funding.payments_per_year > 1
+        self._annuities = 1 + self._in_instalments
+        annuities = self._annuities if wanted.annuities or self.method not in UNIT_CREDIT else 0
         self._wanted = wanted._replace(split=split_of(self.method), annuities=annuities)
         self._scenarios = scenarios
         self._walks: dict[str | None, Walked] = {}
@@ -128,7 +131,9 @@ class Valued:
         """Sums that have the funding annuities."""
         if self._wanted.annuities:
             return self.sums
-        return self.engine.sums(self.members.lives, Wanted(annuities=1, value=False, actives_only=True))
+        return self.engine.sums(
+            self.members.lives, Wanted(annuities=self._annuities, value=False, actives_only=True)
+        )
 
     @functools.cached_property
     def salary(self) -> Floats:
@@ -173,13 +178,24 @@ class Valued:
         if method in POOLED_METHODS:
             return Premium(self.by_benefit(pooled_rates[method] * self.salary), follows_pay=True)
         if method in _FROM_HIRE:
-            return self.level_from_entry(_FROM_HIRE[method], follows_pay=method == "ean")
+            return self.level_from_entry(_FROM_HIRE[method], follows_pay=method in BY_PAY)
         return Premium(ratio(self.pvfb - _own_fund(self), self.funding.level[0]), follows_pay=False)
+
+    def _due_this_year(self, follows_pay: bool) -> Floats:
+        """The sum of the coming year's instalments of a premium of 1, for a member who stays."""
+        return self.funding.coming_pay if follows_pay else self.years_in_service
+
+    def value_this_year(self, follows_pay: bool) -> Floats:
+        """Today's value of the coming year's instalments of a premium of 1."""
+        if not self._in_instalments:
+            return self._due_this_year(follows_pay)
+        from_today, from_next_year = self.funding.by_pay if follows_pay else self.funding.level
+        return from_today - from_next_year
 
     def paying(self, premium: Premium) -> Cost:
         annuity = (self.funding.by_pay if premium.follows_pay else self.funding.level)[0]
-        this_year = self.funding.coming_pay if premium.follows_pay else self.years_in_service
-        return Cost(premium.amount * this_year + 0.0, self.pvfb - premium.amount * annuity)
+        nc = premium.amount * self.value_this_year(premium.follows_pay) + 0.0
+        return Cost(nc, self.pvfb - premium.amount * annuity)
 
     def cost(self, method: str, pooled_rates: Mapping[str, float]) -> Cost:
         method = canonical(method)
@@ -195,9 +211,15 @@ class Valued:
         )
 
     def instalment(self, nc: Floats, payments: int) -> Floats:
-        if self.method in UNIT_CREDIT:
-            return ratio(nc, payments * (self.funding.level[0] - self.funding.level[1]))
-        return nc / payments
+        """The mean payment of the coming year, by a member who stays. Those payments are worth nc."""
+        follows_pay = self.method in BY_PAY
+        due = 1.0 if self.method in UNIT_CREDIT else self._due_this_year(follows_pay)
+        return ratio(nc * due, payments * self.value_this_year(follows_pay))
+
+    def level_share_of_pay(self, pooled_rates: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """Under a method of BY_PAY: the rate × the salary, and the salary, of those with service to come."""
+        pays = self.years_in_service > 0
+        return total(self.premium(self.method, pooled_rates).amount) * pays, self.salary * pays
 
     def costs_from(
         self, times: Sequence[float], pooled_rates: Mapping[str, float], with_pay: bool = False

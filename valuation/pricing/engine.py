@@ -117,7 +117,7 @@ class Engine:
     ) -> Walked:
         """With `past_share` it collects claims. That is each row's al / pvfb; empty if the sum is split."""
         padded, claims = _padded(wanted), []
-        of_scenario = Wanted(padded.horizons, wanted.split, int(not wanted.split and wanted.annuities > 0))
+        of_scenario = Wanted(padded.horizons, wanted.split, 0 if wanted.split else padded.annuities)
         asked = (self._assumed, padded), *((engine._assumed, of_scenario) for engine in scenarios)
         retire_early = layout.RETIREMENT in self.resolved.rates.causes
         found = [new_sums(len(lives.age), self.benefits, each, retire_early) for _, each in asked]

@@ -19,6 +19,7 @@ from valuation.basis.resolve import NO_CHANGE, Resolved
 from valuation.pricing.annuities import Annuities, variant_of
 from valuation.pricing.engine import Engine
 
+BY_PAY = ("ean", *POOLED_METHODS)  # the methods that spread cost over pay
 _SENSITIVITIES = (
     ("interest +1%", "interest_change", 0.01),
     ("interest -1%", "interest_change", -0.01),
@@ -106,7 +107,7 @@ class Model:
     def _check_common_age(self) -> None:
         settings = self.settings
         rules: Any = self.engine.basis.rules
-        by_pay = {"ean", *POOLED_METHODS} & {self.method, *settings.funding.compare}
+        by_pay = {*BY_PAY} & {self.method, *settings.funding.compare}
         for applies, what in (
             (settings.plan.joint_status != "joint_life", "a last-survivor status"),
             (

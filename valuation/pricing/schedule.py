@@ -65,7 +65,7 @@ def schedule(today: Valued, pooled_rates: Mapping[str, float], with_pay: bool = 
     pay = {}
     if with_pay or today.method not in UNIT_CREDIT:
         pay = {
-            "payroll": later.salary * later.funding.coming_pay,
+            "payroll": later.salary * later.value_this_year(follows_pay=True),
             "future_pay": later.salary * later.funding.by_pay[0],
         }
     amounts = {"pvfb": later.pvfb[0], "nc": cost.nc[0], "al": cost.al[0], **pay}

@@ -53,6 +53,14 @@ def headline(say: Language, record: Mapping[str, Any]) -> Section:
                 say("of active members' yearly pay"),
             )
         )
+    if "nc_rate" in totals:
+        tiles.append(
+            Tile(
+                say("Level rate of normal cost"),
+                share(totals["nc_rate"], 2),
+                say("of each payment of salary"),
+            )
+        )
     if "pv_future_pay" in totals:
         tiles.append(Tile(say("Present value of future pay"), totals["pv_future_pay"]))
     if "employer_nc" in totals:
