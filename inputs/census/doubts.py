@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from inputs.census import contract_staff, headers, units
+from inputs.census import contract_staff, headers, retirement_dates, units
 from inputs.census.cells import CODED, DATES, LEFT
 from inputs.census.census_file import CensusFile
 from inputs.census.columns import Columns
@@ -60,7 +60,9 @@ def _says_left(text: str) -> bool:
     return any(f"_{word}_" in f"_{plain(text)}_" for word in LEFT)
 
 
-def _guess(file: CensusFile, header: str, found: dict[str, str], needs: Needs) -> str | None:
+def _guess(
+    file: CensusFile, header: str, found: dict[str, str], needs: Needs, today: datetime.date
+) -> str | None:
     """The column of ours that an unused one may be, or belong to."""
     words, absent = (
         headers.words(header),
@@ -84,6 +86,10 @@ def _guess(file: CensusFile, header: str, found: dict[str, str], needs: Needs) -
         return "retirement_age"
     if contract_staff.is_end_of_contract(header):
         return None  # it has a warning of its own
+    if "retirement_date" in absent and (
+        retirement_dates.is_named(header) or retirement_dates.are_in(file, header, found, today)
+    ):
+        return "retirement_date"
     if "employer_funded" in absent and words & {"dplk", "dppk"} and words & {"saldo", "akumulasi", "balance"}:
         return "employer_funded"
     if words & _ENDING and words & {"date", "tmt", "day", "kontrak"} and "pay" not in words:
@@ -111,10 +117,10 @@ def _guess(file: CensusFile, header: str, found: dict[str, str], needs: Needs) -
     return next(iter(difflib.get_close_matches(plain(header), absent, n=1, cutoff=0.85)), None)
 
 
-def _of_unused(file: CensusFile, columns: Columns, needs: Needs) -> Iterator[Doubt]:
+def _of_unused(file: CensusFile, columns: Columns, needs: Needs, today: datetime.date) -> Iterator[Doubt]:
     guessed: dict[str, list[str]] = {}
     for header in dict.fromkeys(own for own in columns.unused if own not in columns.labels.values()):
-        if name := _guess(file, header, columns.found, needs):
+        if name := _guess(file, header, columns.found, needs, today):
             guessed.setdefault(name, []).append(header)
     for name, unused in guessed.items():
         allowances = [header for header in unused if _is_allowance(header)]
@@ -225,5 +231,5 @@ def about(
     file: CensusFile, columns: Columns, options: Census, needs: Needs, today: datetime.date
 ) -> Iterator[Doubt]:
     yield from ((own, None) for own in (*_of_the_rest(file, columns), *_of_dates(file, columns.found, today)))
-    yield from _of_unused(file, columns, needs)
+    yield from _of_unused(file, columns, needs, today)
     yield from _of_units(file, columns, options)

@@ -104,6 +104,7 @@ class Form(Record):
     per_year: float  # instalments
     steps: int  # into which a year is cut, to say when a pension in payment rises or stops
     first_half: float  # the share of a year's instalments that falls in its first half
+    even_start: Annotated[Numbers, 2]  # of each half, the share in the year through which pensions start
     column: int  # its value in a cell's row; the time-weighted value follows, and if windowed then D
 
 

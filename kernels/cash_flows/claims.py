@@ -12,9 +12,15 @@ from kernels.basis.layout import NONE, YEARS
 from kernels.service.annuities import Pension, between, part_gone, whole_windows, window_on
 from kernels.service.benefits import Payment
 from kernels.service.clock import Moment, Piece
-from kernels.service.instalments import instalments_due, mean_risen_share, risen_share
+from kernels.service.instalments import (
+    instalments_due,
+    mean_risen_share,
+    mean_share_due,
+    risen_share,
+    shares_of_halves,
+)
 from kernels.service.life import Benefit, Life
-from kernels.vector.control import Tally, each
+from kernels.vector.control import Tally, each, when
 from kernels.vector.data import Table, Tallies, list_row
 from kernels.vector.operations import (
     absolute,
@@ -41,7 +47,8 @@ class ClaimTables(NamedTuple):
     lump_sums: Table  # by benefit, year, and AMOUNT or VALUE
     spread_lump_sums: Tallies  # likewise, and then by the part of the pair
     worth: Table  # the present value to which flows must add up: by payout, and DATED or SPREAD
-    # Pensions that start, by year, place among `spread_payouts` and part of the pair, in one flat run:
+    # Pensions that start, by year, place among `spread_payouts` and part of the pair, in one flat run.
+    # The key 0 has what the coming year's pensions pay in it, beyond what they would if they started evenly.
     starting: Tallies  # the member's own
     spread: Table  # everybody's, by the cell's place first
     places: Table  # by cell
@@ -79,14 +86,6 @@ def first_year_share(pension: Pension, months_left: Table, part: float) -> float
     left = where(on_a_day, months_left[clip(nearest(day), 0.0, 365.0)] / 12.0, 1.0 - part)
     due = instalments_due(left * pension.per_year, pension.arrears, pension.arrears != 0.0)
     return due / pension.per_year
-
-
-def shares_of_halves(first: float, half: float) -> Pair:
-    """How much of each half of a year's instalments is among the `first`, if the sum is quadratic in time."""
-    second = divided(first * (first - half), 1.0 - half)
-    more = divided(first * (1.0 - first), half * (1.0 - half))
-    has_two = (half > 0.0) & (half < 1.0)
-    return where(has_two, second + more, first), where(has_two, second, first)
 
 
 def _scaled(pair: Pair, factor: float) -> Pair:
@@ -153,6 +152,17 @@ class Claims:
         for year, share in self._years(piece):
             for part, term in enumerate(expected):
                 self._tables.starting.add(year * size + (2.0 * place + part), term * (share * risen))
+        soonest = piece.year + piece.begin - self._life.clock.today
+
+        def add_coming_year(_: tuple[()]) -> tuple[()]:
+            latest, terms = minimum(soonest + piece.length, 1.0), (pension.per_year, pension.arrears)
+            extra = mean_share_due(soonest, latest, *terms) - mean_share_due(0.0, 1.0, *terms)
+            for part, term in enumerate(expected):
+                share = divided(latest - soonest, piece.length) * extra
+                self._tables.starting.add(2.0 * place + part, term * (share * risen))
+            return ()
+
+        when(soonest < 1.0, add_coming_year, ())
 
     def _share_among_cells(self, turn: float, _: tuple[()]) -> tuple[()]:
         tables, first = self._tables, turn * SHARED_AT_ONCE
@@ -181,26 +191,33 @@ class Claims:
         """The exit is shared between the birthdays on either side of it."""
         life, moment, window = self._life, paid.exit.moment, paid.window
         time, part = moment.age - life.clock.today, part_gone(pension, moment.year, moment.part)
+        waits = False
         if life.basis.in_payment:
             time = 0.0 if life.member.elapsed is None else life.member.elapsed
         elif window is not None and window.start is not None:
             starts = window_on(pension, window, moment.year)[0]
-            time = where(starts > moment.age, starts - life.clock.today, time)
-            part = where(starts > moment.age, moment.part, part)
+            waits = starts > moment.age
+            time, part = where(waits, starts - life.clock.today, time), where(waits, moment.part, part)
+        first = first_year_share(pension, self._tables.months_left, time - floor(time))
+        if moment.piece is not None:
+            middle, reach = time - floor(time), moment.piece.length / 2.0
+            soonest, latest = maximum(middle - reach, 0.0), minimum(middle + reach, 1.0)
+            first = where(waits, first, mean_share_due(soonest, latest, pension.per_year, pension.arrears))
         for birthday, near in ((moment.year, 1.0 - part), (moment.year + 1.0, part)):
             for whole, weight in [(None, 1.0)] if window is None else whole_windows(window, moment.age):
                 ages = (NONE, NONE, NONE) if life.basis.in_payment else (birthday, birthday, float(NONE))
                 if whole is not None:
                     ages = birthday, *window_on(pension, whole, birthday)
                 amounts = _scaled(expected, near * weight)
-                self._list(paid.benefit, pension, ages, time, amounts, _scaled(amounts, paid.discount))
+                self._list(
+                    paid.benefit, pension, ages, (time, first), amounts, _scaled(amounts, paid.discount)
+                )
 
     def _list(
-        self, benefit: Benefit, pension: Pension, ages: tuple[float, float, float], time: float, *pairs: Pair
+        self, benefit: Benefit, pension: Pension, ages: tuple[float, float, float], start: Pair, *pairs: Pair
     ) -> None:
-        """A pension that starts at this time, with its amounts and their values."""
-        annuities, (amounts, values) = self._life.annuities, pairs
-        first = first_year_share(pension, self._tables.months_left, time - floor(time))
+        """`start` has a pension's time and its `first_year_share`. The pairs are its amounts and values."""
+        annuities, (time, first), (amounts, values) = self._life.annuities, start, pairs
         halves, now, later = shares_of_halves(first, pension.first_half), 1.0, 1.0
         if annuities.columns.rises_in is not None:
             risen, increase = (
@@ -229,9 +246,9 @@ class Claims:
                     per_annuity / life.discount(Moment(life.clock.retires.year, 0.0)),
                 )
                 values = _scaled(self._total(benefit, "plain"), per_annuity)
-                self._list(
-                    benefit, benefit.pension, (age, age, NONE), age - life.clock.today, amounts, values
-                )
+                time = age - life.clock.today
+                first = first_year_share(benefit.pension, self._tables.months_left, time - floor(time))
+                self._list(benefit, benefit.pension, (age, age, NONE), (time, first), amounts, values)
             for kind in (DATED, SPREAD):
                 if (benefit.number, kind) in self._sums:
                     self._tables.worth.add((benefit.number, kind), *self._total(benefit, kind))

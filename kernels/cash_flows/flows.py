@@ -37,6 +37,7 @@ class Pattern(Record):
     value: Annotated[Numbers, 2, SPAN]
     years: int
     starting: Annotated[Numbers, YEARS, 2]  # pensions that start all through each valuation year, by layer
+    sooner: Annotated[Numbers, 2]  # what the coming year's pay in it, beyond the share of an even start
     discount: Annotated[Numbers, YEARS]  # to the middle of each valuation year
 
 
@@ -45,7 +46,7 @@ class Claims(NamedTuple):
     dated_keys: Ints2  # in the order of their cells and payouts
     dated: Many[Starting]
     spread_keys: Ints2  # likewise
-    spread: Floats3
+    spread: Floats3  # by claim, the year + 1, and layer
 
 
 @kernel
@@ -76,6 +77,7 @@ def spread(
         fill_streams(basis, payments, form, key, sheet)
         for year in range(YEARS):
             pattern.starting[year, 0] = pattern.starting[year, 1] = 0.0
+        pattern.sooner[0] = pattern.sooner[1] = 0.0
         while _owner(given.dated_keys, dated) == (cell, payout):
             if form.on_death_while_waiting:
                 _add_deaths_while_waiting(given.dated_keys[dated], given.dated[dated], sheet, pattern)
@@ -91,9 +93,10 @@ def spread(
                 )
             dated += 1
         if _owner(given.spread_keys, spread) == (cell, payout):
-            for year in range(given.spread.shape[1]):
-                for layer in range(2):
-                    pattern.starting[year, layer] += given.spread[spread, year, layer]
+            for layer in range(2):
+                pattern.sooner[layer] = given.spread[spread, 0, layer]
+                for year in range(1, given.spread.shape[1]):
+                    pattern.starting[year - 1, layer] += given.spread[spread, year, layer]
             spread += 1
         _add_spread(basis, form, sheet, pattern, spread_flows[payout])
     return 0
@@ -196,12 +199,11 @@ def _add_spread(basis: Basis, form: Form, sheet: Sheet, pattern: Pattern, flow: 
                 break
         for year in range(earlier, birthday + 1):
             for layer in range(2):
-                amount = starting[year, layer] / 2.0
                 for half in range(2):
-                    _add(pattern.amount[half], pattern.years, amount, flow.amount[layer, year + half :])
-                    _add(
-                        pattern.value[half],
-                        pattern.years,
-                        amount * pattern.discount[year],
-                        flow.value[layer, year + half :],
-                    )
+                    amount = starting[year, layer] / 2.0
+                    now = amount * form.even_start[half] + (pattern.sooner[layer] / 2.0 if year == 0 else 0.0)
+                    for later in range(2):
+                        part, first = amount - now if later else now, year + later
+                        _add(pattern.amount[half], pattern.years, part, flow.amount[layer, first:])
+                        part *= pattern.discount[year]
+                        _add(pattern.value[half], pattern.years, part, flow.value[layer, first:])

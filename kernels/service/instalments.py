@@ -18,6 +18,28 @@ def instalments_due(span: Any, delay: Any, arrears: Any) -> Any:
     return maximum(where(arrears, floor(ahead + HAIR) + 1.0, ceil(ahead - HAIR)), 0.0)
 
 
+def mean_share_due(soonest: float, latest: float, per_year: float, arrears: float) -> float:
+    """The share of a year's instalments that falls in the valuation year in which a pension starts.
+
+    It is the mean over starts that lie evenly between two parts of that year.
+    """
+
+    def area(left: float) -> float:
+        """∫ floor(m u) du / m, from 0 to the time that is left."""
+        count = floor(left * per_year)
+        return count * (left - (count + 1.0) / (2.0 * per_year)) / per_year
+
+    return divided(area(1.0 - soonest) - area(1.0 - latest), latest - soonest) + (1.0 - arrears) / per_year
+
+
+def shares_of_halves(first: float, half: float) -> tuple[float, float]:
+    """How much of each half of a year's instalments is among the `first`, if the sum is quadratic in time."""
+    second = divided(first * (first - half), 1.0 - half)
+    more = divided(first * (1.0 - first), half * (1.0 - half))
+    has_two = (half > 0.0) & (half < 1.0)
+    return where(has_two, second + more, first), where(has_two, second, first)
+
+
 def risen_share(wait: float, per_year: float) -> float:
     """The part of a pension's first year that follows the plan's day of increase.
 

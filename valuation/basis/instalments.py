@@ -7,6 +7,7 @@ import numpy as np
 from kernels import arrays
 from kernels.arrays import Floats
 from kernels.basis.layout import Instalment, Payments, Schedule
+from kernels.service.instalments import mean_share_due, shares_of_halves
 
 MONTHS = 12
 CONTINUOUS = 1e6  # instalments a year
@@ -22,6 +23,7 @@ class Timing(NamedTuple):
     per_year: float
     steps: int
     first_half: float
+    even_start: tuple[float, float]
 
 
 def per_year(frequency: Any) -> float:
@@ -80,7 +82,8 @@ class Schedules:
         instalments = self._instalments[schedule["first"] : schedule["stop"]]
         first_half = round(sum(each["size"] for each in instalments if not each.get("half")), 14)
         steps = int(min(per_year(frequency), MONTHS))
-        return Timing(self._numbers[frequency], arrears, per_year(frequency), steps, first_half)
+        even_start = shares_of_halves(mean_share_due(0.0, 1.0, per_year(frequency), arrears), first_half)
+        return Timing(self._numbers[frequency], arrears, per_year(frequency), steps, first_half, even_start)
 
     def _schedule(self, frequency: Any, arrears: bool) -> dict[str, int]:
         first = len(self._instalments)

@@ -22,9 +22,9 @@ from kernels.basis import layout
 from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.batch import memory
-from valuation.commands import basis_steps, revaluing
+from valuation.commands import basis_steps, read_differently, revaluing
 from valuation.commands.revaluing import Columns, Rates
-from valuation.commands.stored import BUILT_IN_SINCE_0_2, Stored
+from valuation.commands.stored import Stored
 from valuation.pricing import census_fit
 from valuation.pricing.period import Period
 
@@ -132,17 +132,13 @@ def by_member(
     in_part: bool = False,
 ) -> ByMember:
     """`in_part` says that the plans are some of the stored ones' benefits for active members."""
-    later = after.census(["member_id", "status", *BUILT_IN_SINCE_0_2])
+    borrowed = read_differently.borrowed(before, after)
+    later = after.census(["member_id", "status", "pension_start_date", *borrowed])
     stays = _places(before.census(["member_id"])["member_id"], later["member_id"])
     opening = _at_work_only(before.census()) if in_part else before.census()
-    if not before.is_current:
-        # The first release neither read nor stored these, so its members take them from the later run.
-        unread = [
-            name for name in BUILT_IN_SINCE_0_2 if name in later.columns and name not in opening.columns
-        ]
-        opening = opening.with_columns(
-            later[name].gather(pl.Series(stays).replace(-1, None)) for name in unread
-        )
+    opening = opening.with_columns(
+        later[name].gather(pl.Series(stays).replace(-1, None)) for name in borrowed
+    )
     new_status = _status_codes(later)
     dated = (
         later["pension_start_date"].is_not_null().to_numpy()

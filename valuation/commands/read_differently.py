@@ -11,6 +11,7 @@ from valuation.pricing import census_fit
 # The built-in columns that override the plan or the assumptions for a member.
 _OVERRIDES = (
     "retirement_age",
+    "retirement_date",
     "spouse_age",
     "married",
     "survivor_fraction",
@@ -36,6 +37,19 @@ def _was_passed_over(name: str, before: Stored, after: Stored) -> bool:
     return not {*map(plain, [name, *headers])}.isdisjoint(
         plain(header) for file in earlier for header in file["unused"]
     )
+
+
+def borrowed(before: Stored, after: Stored) -> list[str]:
+    """The columns that the earlier release could not read, so that its members take them from the later run.
+
+    Their effect is then a correction. The first release did not record which columns it passed over.
+    """
+    has_record = "reading" in before.json("run.json")
+    return [
+        name
+        for name in before.unread
+        if name in after.terms and (not has_record or _was_passed_over(name, before, after))
+    ]
 
 
 def _of_formulas(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
@@ -67,9 +81,8 @@ def _of_formulas(before: Stored, after: Stored, old: Config, new: Config) -> Ite
 def _of_overrides(before: Stored, after: Stored) -> Iterator[str]:
     for name in _OVERRIDES:
         then, now = name in before.terms, name in after.terms
-        # The first release's members take these from the later run, and the effect is a correction.
-        is_borrowed = name in BUILT_IN_SINCE_0_2 and not (before.is_current or _is_stored(name, before.terms))
-        if then != now and not is_borrowed:
+        is_correction = name in borrowed(before, after) and not _is_stored(name, before.terms)
+        if then != now and not is_correction:
             yield (
                 f"Only the {'earlier' if then else 'later'} run read a census column as the built-in {name}, "
                 "so its effect is shown as experience. If both censuses have that column, run both with this "

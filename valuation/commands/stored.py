@@ -27,6 +27,8 @@ from valuation.batch.member_files import DESCRIPTION
 
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
+# By the version of the sum that first read them.
+READ_SINCE = {2: BUILT_IN_SINCE_0_2, 3: ("retirement_date",)}
 
 
 class Stored:
@@ -121,6 +123,12 @@ class Stored:
     def is_current(self) -> bool:
         """Whether today's engine gives the figures that it stored."""
         return self.json("run.json").get("sum_version") == SUM_VERSION
+
+    @property
+    def unread(self) -> tuple[str, ...]:
+        """The built-in columns that its release neither read nor stored."""
+        version = self.json("run.json").get("sum_version", 1)
+        return tuple(name for since, names in READ_SINCE.items() if version < since for name in names)
 
     def config(self) -> Config:
         """The run's settings and tables, for valuing `census`, which is already in our own form."""

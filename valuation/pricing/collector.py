@@ -114,14 +114,14 @@ class Collector:
         used, places = used[np.argsort(first)], np.zeros(used.max(initial=0) + 1, np.int64)
         places[used] = np.arange(len(used))
         keys[:, CELL] = places[keys[:, CELL]]
-        years = self._spread.shape[1] - 1
+        years = self._spread.shape[1]
         return Claims(
             cell_keys[used],
             len(arranged.lives.increases),
             keys[: len(dated)],
             self._dated.rows[: len(dated)],
             keys[len(dated) :],
-            self._spread[cell, 1:, place].reshape(len(cell), years * _PAIR),
+            self._spread[cell, :, place].reshape(len(cell), years * _PAIR),
             (self._lump_sums + self._spread_lump_sums.sum(axis=-1))[:, 1:]
             .transpose(0, 2, 3, 1)
             .reshape(self._benefits, -1),

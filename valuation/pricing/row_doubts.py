@@ -16,6 +16,7 @@ _NOT_A_PAIR = r"(?i)^(0+|\D+)$"
 def warn(model: Model, batch: Batch, lives: Lives) -> None:
     if lives.status.any():
         _warn_of_payers(model, batch, lives)
+        _warn_of_undated_rises(model, lives)
     if not lives.status.all():
         _warn_of_careers(model, batch, lives)
     _warn_of_gaps(model, batch, lives)
@@ -84,6 +85,25 @@ def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
                 f"{name} is 0 for some members who were then in service, or low in their year of hire. It is "
                 "read as a yearly rate of pay. Give the rate for the whole year, or leave the cell empty."
             )
+
+
+def _warn_of_undated_rises(model: Model, lives: Lives) -> None:
+    plan = model.resolved.plan
+    if model.settings.plan.pension_increase_on or not (plan.forms.increase.any() or plan.increases):
+        return
+    undated = np.isnan(lives.before_rise) if len(lives.before_rise) else True
+    rows = np.flatnonzero((lives.status > layout.DEFERRED) & undated)
+    forms = plan.category_records.first_form[lives.category[rows]]
+    rises, place = plan.forms.increase[forms], plan.forms.member_increase[forms]
+    if len(lives.increases):
+        given = np.where(place == layout.NONE, np.nan, lives.increases[place, rows])
+        rises = np.where(np.isnan(given), rises, given)
+    if rises.any():
+        model.config.warnings.add(
+            "Some pensions in payment rise, but nothing says on which day. Their next rise is put a full "
+            "year ahead, the latest that it can be, so their value may be too low by up to one year's "
+            "increase. Set plan.pension_increase_on, or give each a pension_start_date in the census."
+        )
 
 
 def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
