@@ -14,6 +14,7 @@ from kernels.service.benefits import Payment
 from kernels.service.clock import Moment, Piece
 from kernels.service.instalments import (
     instalments_due,
+    left_by_calendar,
     mean_risen_share,
     mean_share_due,
     risen_share,
@@ -23,14 +24,12 @@ from kernels.service.life import Benefit, Life
 from kernels.vector.control import Tally, each, when
 from kernels.vector.data import Table, Tallies, list_row
 from kernels.vector.operations import (
-    absolute,
     ceil,
     clip,
     divided,
     floor,
     maximum,
     minimum,
-    nearest,
     times,
     where,
 )
@@ -81,9 +80,7 @@ def first_year_share(pension: Pension, months_left: Table, part: float) -> float
 
     `part` says how far into that year it starts.
     """
-    day = part * 365.0
-    on_a_day = absolute(day - nearest(day)) < 1e-6
-    left = where(on_a_day, months_left[clip(nearest(day), 0.0, 365.0)] / 12.0, 1.0 - part)
+    left = left_by_calendar(months_left, part)
     due = instalments_due(left * pension.per_year, pension.arrears, pension.arrears != 0.0)
     return due / pension.per_year
 
@@ -221,7 +218,9 @@ class Claims:
         halves, now, later = shares_of_halves(first, pension.first_half), 1.0, 1.0
         if annuities.columns.rises_in is not None:
             risen, increase = (
-                risen_share(annuities.columns.rises_in - time, pension.per_year),
+                risen_share(
+                    annuities.columns.rises_in - time, pension.per_year, annuities.columns.months_to_rise
+                ),
                 annuities.increase(pension),
             )
             now += increase * divided(maximum(first + risen - 1.0, 0.0), first) * where(first > 0.0, 1.0, 0.0)

@@ -1,5 +1,6 @@
 """The value at an exit of 1 a year in a pension's form, read from the member's annuity cells."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from kernels.vector.operations import (
     clip,
     divided,
     floor,
+    fraction,
     is_nan,
     maximum,
     minimum,
@@ -57,6 +59,8 @@ class Columns(NamedTuple):
     places: Table  # by cell
     partners: int | None = None  # the column of the chance that all partners are alive
     rises_in: float | None = None  # years to the day on which every pension rises, if there is one
+    months_to_rise: Any = None  # a table of the months to that day, from each day of the year before it
+    by_time: bool = False  # interest varies, so the cells of a member differ in more than their ages
 
 
 class Annuity(NamedTuple):
@@ -157,19 +161,43 @@ class Annuities:
     def _in_window(self, pension: Pension, moment: Moment, birthday: float, window: Window) -> Annuity:
         """The pension from its start, less the pension from its stop."""
         exit_age = moment.age if window.is_exact else None
-        whole = self._from_age(pension, birthday, self.starts(pension, window), exit_age)
+        start = None if window.start is None else window.rounded(window.start)
+        whole = self._from_age(pension, birthday, start, exit_age)
         if window.stop is None:
             return whole
         rest = self._from_age(pension, birthday, _stops(pension, window, window.stop, birthday), exit_age)
         return Annuity(whole.value - rest.value, whole.timed - rest.timed)
 
+    def _aligned(self, part: float) -> tuple["Annuities", "Annuities"]:
+        """The cells, weighted for the birthday before an exit and for the one after it.
+
+        Rounding makes the birthdays of some cells fall early in time, and the rest a year later. The early
+        cells serve the later birthday as far as the weights allow, which keeps the exit near its true time.
+        """
+        age, elapsed = fraction(self._clock.start), fraction(self._clock.start - self._clock.today)
+        early = 1.0 - fraction(elapsed - age)  # the weight of the early cells
+        shares = divided(minimum(part, early), early), divided(maximum(part - early, 0.0), 1.0 - early)
+        (younger, older), level = (copy.copy(self), copy.copy(self)), 1.0
+        younger.cells = older.cells = ()
+        for number, weight in self.cells:
+            # Each fraction that is above a cell's level was rounded up in it.
+            middle, level = level - weight / 2.0, level - weight
+            shift = where(elapsed > middle, 1.0, 0.0) - where(age > middle, 1.0, 0.0)
+            later = where(shift <= elapsed - age, *shares)
+            younger.cells += (Cell(number, weight * divided(1.0 - later, 1.0 - part)),)
+            older.cells += (Cell(number, weight * divided(later, part)),)
+        return younger, older
+
     def at(self, pension: Pension, moment: Moment, force: float, window: Window | None = None) -> Annuity:
         """`force` is that of interest in this year."""
-        if window is None:
+        is_aligned = self.columns.by_time and moment.piece is None
+        if window is None and not is_aligned:
             pairs = [self.on_birthdays(pension.column + field, moment.year) for field in (VALUE, TIMED)]
         else:
+            sides = enumerate(self._aligned(moment.part) if is_aligned else (self, self))
             younger, older = (
-                self._in_window(pension, moment, moment.year + later, window) for later in (0.0, 1.0)
+                side._in_window(pension, moment, moment.year + later, window or Window())
+                for later, side in sides
             )
             pairs = [*zip(younger, older, strict=True)]
         factor = self._early_increases(pension, moment, force, window)
@@ -197,10 +225,11 @@ class Annuities:
         if self.columns.rises_in is None:
             return 1.0
         rise, per_year = self._clock.today + self.columns.rises_in, pension.per_year
+        months = self.columns.months_to_rise
         if pension.on_death_while_waiting:
             share = in_whole_instalments(0.5, per_year)
         elif moment.piece is None:
-            share = risen_share(rise - moment.part, per_year)
+            share = risen_share(rise - moment.part, per_year, months)
         else:
             share = mean_risen_share(rise, moment.piece, per_year)
 
@@ -211,7 +240,7 @@ class Annuities:
         starts = self.starts(pension, window)
         if starts is None:
             return factor(share)
-        return where(starts > moment.age, factor(risen_share(rise - starts, per_year)), factor(share))
+        return where(starts > moment.age, factor(risen_share(rise - starts, per_year, months)), factor(share))
 
 
 def window_on(pension: Pension, window: Window, birthday: float) -> tuple[float, float]:

@@ -3,7 +3,8 @@
 from typing import Any
 
 from kernels.service.clock import Piece
-from kernels.vector.operations import ceil, clip, divided, floor, fraction, maximum, where
+from kernels.vector.data import Table
+from kernels.vector.operations import absolute, ceil, clip, divided, floor, fraction, maximum, nearest, where
 
 MONTHLY = 12
 HAIR = 1e-7  # of an instalment, so that rounding cannot add or drop one
@@ -40,13 +41,24 @@ def shares_of_halves(first: float, half: float) -> tuple[float, float]:
     return where(has_two, second + more, first), where(has_two, second, first)
 
 
-def risen_share(wait: float, per_year: float) -> float:
+def left_by_calendar(months_left: Table, part: float) -> float:
+    """What is left of a year after this part of it, with each month counted as a twelfth.
+
+    The table has the months that are left from each of its days.
+    """
+    day = part * 365.0
+    on_a_day = absolute(day - nearest(day)) < 1e-6
+    return where(on_a_day, months_left[clip(nearest(day), 0.0, 365.0)] / 12.0, 1.0 - part)
+
+
+def risen_share(wait: float, per_year: float, months_to_rise: Table) -> float:
     """The part of a pension's first year that follows the plan's day of increase.
 
     That day comes `wait` years after the start, or any whole number of years before or after that.
     """
     wait = wait - (ceil(wait) - 1.0)
-    return 1.0 - where(per_year >= MONTHLY, wait, ceil(wait * per_year - 1e-9) / per_year)
+    instalments = ceil(left_by_calendar(months_to_rise, 1.0 - wait) * per_year - 1e-9)
+    return 1.0 - where(per_year >= MONTHLY, wait, instalments / per_year)
 
 
 def in_whole_instalments(share: float, per_year: float) -> float:

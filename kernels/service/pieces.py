@@ -1,14 +1,17 @@
 """Cuts each year of a member's age into pieces, within which no rate or formula steps."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from kernels.service.clock import AFTER, BEFORE, INSTANT, Clock, Piece, snapped
 from kernels.service.formulas import Formula, Formulas, Names
 from kernels.vector.control import each_stretch, when
-from kernels.vector.operations import divided, minimum, no, where
+from kernels.vector.operations import divided, floor, minimum, no, where
 
 State = TypeVar("State")
+NEW_HIRE = 2.0  # years of service
+NEW_HIRE_CUTS = 4  # in a year, at most
 
 
 class Crossing(NamedTuple):
@@ -24,7 +27,7 @@ class Cuts(NamedTuple):
 
     crossings: tuple[Crossing, ...] = ()
     at_anniversaries: bool = False  # every anniversary of hire
-    at_year_end: bool = False  # where the coming year ends
+    corners: tuple[float, ...] = ()  # years from the start, where the share that is earned has a corner
     most_pieces: float = 1.0  # in a year
 
 
@@ -45,17 +48,30 @@ class Pieces:
     def __init__(self, cuts: Cuts, clock: Clock, names_in: Callable[[Piece], Names]) -> None:
         self._cuts, self._clock, self._names_in = cuts, clock, names_in
 
+    def _next_for_attribution(self, age: float) -> float:
+        """The next age at which a cut keeps the share that is earned nearly straight within each piece.
+
+        That share has corners. For a new hire it also falls steeply at first, so those years are cut finely.
+        """
+        clock, service = self._clock, age - self._clock.hired
+        in_a_year = where(service < 1.0, 1.0, 0.5) * NEW_HIRE_CUTS
+        cut = where(
+            service < NEW_HIRE, clock.hired + (floor(service * in_a_year) + 1.0) / in_a_year, math.inf
+        )
+        for corner in self._cuts.corners:
+            cut = where(clock.start + corner > age, minimum(cut, clock.start + corner), cut)
+        # A whole age keeps the textbook's whole years, and a walk from the age at entry finds no such share.
+        return where((clock.start > clock.first_year) & (clock.start >= clock.today), cut, math.inf)
+
     def _next_step(self, year: float, part: float) -> float:
         """The first part of the year after this one at which something steps, or else 1."""
-        clock, soon, step = self._clock, part + INSTANT, 1.0
+        soon, step = part + INSTANT, 1.0
         # An instant later, whatever steps at `part` has its new value.
         formulas = Formulas(self._names_in(Piece(year, part, soon + INSTANT)))
         for crossing in self._cuts.crossings:
             step = minimum(step, soon + years_to_cross(crossing, formulas))
-        if self._cuts.at_year_end:
-            # A walk from the age at entry gives no normal cost of its own.
-            year_end = clock.start + 1.0 - year
-            step = where((year_end > soon) & (clock.start >= clock.today), minimum(step, year_end), step)
+        if self._cuts.corners:
+            step = minimum(step, self._next_for_attribution(year + soon) - year)
         return where(step < 1.0 - INSTANT, snapped(step), 1.0)
 
     def _next_cut(self, year: float, part: float) -> float:
@@ -84,7 +100,7 @@ class Pieces:
     def through_pieces(self, year: Year, step: Callable[[Piece, State], State], state: State) -> State:
         """Take the step over each piece of the year."""
         cuts, whole, anniversary = self._cuts, year.whole, self._clock.anniversary
-        if not year.is_regular and (cuts.crossings or cuts.at_anniversaries or cuts.at_year_end):
+        if not year.is_regular and (cuts.crossings or cuts.at_anniversaries or cuts.corners):
             return each_stretch(
                 (whole.begin, whole.end),
                 lambda part: self._next_cut(whole.year, part),

@@ -3,6 +3,7 @@
 A number or a table that the settings give becomes data, so that changing it compiles nothing.
 """
 
+import datetime
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +34,7 @@ from valuation.basis import grids
 from valuation.basis.binding import Binding, Data
 from valuation.basis.forms import Form
 from valuation.basis.payouts import Category, Payout
-from valuation.basis.resolve import Resolved
+from valuation.basis.resolve import Resolved, months_left
 from valuation.basis.steps import Steps
 
 CELL_PLACES = "cell places"  # the name of a table that each batch gives
@@ -122,10 +123,8 @@ class Careers:
                 Crossing._make(self._formula(part, sources, NONE) for part in crossing)
                 for crossing in steps.crossings
             )
-            at_year_end = plan.at_year_end and steps is plan.of_walk
-            return Cuts(
-                tuple(crossings), steps.at_anniversaries, at_year_end, Number(plan.most_pieces(steps))
-            )
+            corners = tuple(map(Number, plan.corners)) if steps is plan.of_walk else ()
+            return Cuts(tuple(crossings), steps.at_anniversaries, corners, Number(plan.most_pieces(steps)))
 
         return self.data.kept(("cuts", steps, sources), made)
 
@@ -137,7 +136,13 @@ class Careers:
             self.data.kept(CELL_PLACES, lambda: Table(CELL_PLACES)),
             None if partners == NONE else partners,
             None if record.in_payment or math.isnan(rises_in) else self.data.number("rise", snap(rises_in)),
+            self.data.kept("months to rise", self._months_to_rise),
+            by_time=not (record.in_payment or assumed.interest.is_level),
         )
+
+    def _months_to_rise(self) -> Table | None:
+        day = self.resolved.settings.plan.pension_increase_on
+        return Table.of(months_left(datetime.date.fromisoformat(f"2001-{day}"))) if day else None
 
     def _benefits(self, category: Category, sources: tuple[int, ...], leaving: str) -> tuple[Benefit, ...]:
         """For the solvency liability, a member who withdraws or defers is taken to be vested."""

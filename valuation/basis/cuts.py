@@ -7,6 +7,7 @@ from inputs import limits
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Settings
+from kernels.service.pieces import NEW_HIRE, NEW_HIRE_CUTS
 from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS, Motions
 from valuation.basis.payouts import Payout
@@ -43,7 +44,7 @@ class PlanCuts:
         timings = settings.assumptions.exit_timings
         in_mid_year = [cause for cause in rates.causes if timings[cause] == "mid_year"]
         self._payouts = [payout for payout in payouts if payout.cause in in_mid_year]
-        self.at_year_end = bool(self._payouts)
+        self.corners = sorted({years for payout in self._payouts for years in _corners_of(payout)})
         # A cause that is timed at the start or end acts once a year. Its pieces serve only to find its rate.
         self.of_rates = {
             cause: self._of_rate(cause, self._steps()) for cause in {*rates.causes} - {*in_mid_year}
@@ -90,9 +91,14 @@ class PlanCuts:
                 if node.operation == "annuity":
                     steps.add(_step_at(node.operands[0], node.name == EXACT, node.source))
 
+    @property
+    def last_service(self) -> float:
+        """The most service at which the day of a cut depends on the date of hire, or −1 if none does."""
+        return max(self.of_walk.last_service, NEW_HIRE - 1.0 if self.corners else -1.0)
+
     def most_pieces(self, steps: Steps) -> int:
-        """A quantity that jumps back can cross a mark twice. Two more are for the ends of the year."""
-        return min(2 * steps.most_in_a_year + 2, limits.PIECES_IN_A_YEAR)
+        """A quantity that jumps back can cross a mark twice."""
+        return min(2 * steps.most_in_a_year + len(self.corners) + NEW_HIRE_CUTS + 1, limits.PIECES_IN_A_YEAR)
 
     def _takes_the_greater(self, test: Node) -> bool:
         """Whether it only chooses between the two values that it compares, so that nothing jumps."""
@@ -111,6 +117,16 @@ class PlanCuts:
         found = self.of_walk.unplaced
         first = [node for node in found if not {*found}.intersection(tree.walk(*node.operands))]
         return [node for node in first if not (node.operation in TESTS and self._takes_the_greater(node))]
+
+
+def _corners_of(payout: Payout) -> list[float]:
+    """The coming year's end, and the first exits for which today's and next year's service earn nothing.
+
+    The coming year is also halved, because the normal cost of its exits rises from nothing.
+    """
+    benefit = payout.benefit
+    years = benefit.attribution_years if benefit and benefit.attribution_from != "hire" else None
+    return [0.5, 1.0] if years is None else [0.5, 1.0, years, years + 1.0]
 
 
 def _step_at(age: Node, is_exact: bool, source: tuple[str, str] | None) -> Node:

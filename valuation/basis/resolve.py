@@ -86,7 +86,7 @@ class Resolved:
             woolhouse=settings.assumptions.annuity_method == "woolhouse",
             closing_age=min(int(rates.last_ages[:, :, LIFE_TABLES].max()) + 1, LAST_AGE),
             select_lives=any(grid.is_select for grid in rates.grids(*LIFE_TABLES)),
-            sorted_service=max(math.floor(min(self.cuts.of_walk.last_service, LAST_AGE)) + 1, 0),
+            sorted_service=max(math.floor(min(self.cuts.last_service, LAST_AGE)) + 1, 0),
             joint=layout.COMMON_AGE if settings.plan.joint_convention == "common_age" else joint,
             spouse_age_gap=settings.assumptions.spouse_age_gap,
         )

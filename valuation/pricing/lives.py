@@ -201,4 +201,7 @@ def alike(model: Model, status: int, sex: NDArray[np.int8], group: int, values: 
         for name, case in model.resolved.classes.each[group].items()
     }
     given = {"status": np.full(rows, status, np.int8), "sex": sex, **values}
-    return from_batch(Batch(identities, given, pl.DataFrame(), Problems(identities, {}), texts), model)
+    batch = Batch(
+        identities, given, pl.DataFrame(), Problems(identities, {}), texts, own_names=frozenset(texts)
+    )
+    return from_batch(batch, model)

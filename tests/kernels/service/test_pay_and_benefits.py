@@ -1,13 +1,14 @@
 """Each formula on plain floats, against figures worked by hand."""
 
 import math
+from datetime import date
 
 import numpy as np
 import pytest
 
 from kernels.basis import faults
 from kernels.basis.layout import DEATH, RETIREMENT, TIMES
-from kernels.cash_flows.claims import first_year_share, shares_of_halves
+from kernels.cash_flows.claims import first_year_share
 from kernels.service import contributions, funding, instalments, pay_index
 from kernels.service.annuities import Annuities, Columns, Pension, Window
 from kernels.service.attribution import Attribution, names_earned, share_by_service
@@ -21,6 +22,7 @@ from kernels.service.sums import PROJECTED_BENEFIT, Wanted, general_sum
 from kernels.vector.data import Table
 from tests.support import close
 from valuation.basis.careers import interest_of
+from valuation.basis.resolve import months_left
 
 MEMBER = Member(age=40.25, service=10.5, retirement_age=56, salary=1000.0)
 CLOCK = clock_of(MEMBER)
@@ -120,17 +122,25 @@ def test_instalments_on_the_last_day_count_only_in_arrears():
     assert instalments.instalments_due(np.array([2.5, -1]), 0.25, np.array([True, False])).tolist() == [3, 0]
 
 
+EVEN_MONTHS = Table.of(np.linspace(12, 0, 366))
+
+
 def test_the_part_of_a_first_year_that_has_had_an_increase():
-    assert [instalments.risen_share(2.3, per_year) for per_year in (12, 4, 1)] == exactly([0.7, 0.5, 0])
+    shares = [instalments.risen_share(2.3, per_year, EVEN_MONTHS) for per_year in (12, 4, 1)]
+    assert shares == exactly([0.7, 0.5, 0])
+    # From 31 December, 1 July is less than half a year away, but the instalment of 30 June comes before it.
+    assert instalments.risen_share(182 / 365, 4, Table.of(months_left(date(2027, 7, 1)))) == 0.25
     assert instalments.mean_risen_share(40.5, Piece(45, 0.0, 1.0), 12) == exactly(0.5)
     assert instalments.mean_risen_share(40.5, Piece(45, 0.0, 0.5), 12) == exactly(0.75)
 
 
 def test_the_instalments_in_a_pensions_first_valuation_year():
-    months = Table.of(np.linspace(12, 0, 366))
-    assert first_year_share(Pension(0, per_year=4.0), months, 0.41) == 0.75
-    assert first_year_share(Pension(0, per_year=4.0, arrears=1.0), months, 0.41) == 0.5
-    assert shares_of_halves(0.5, 0.5) == (1, 0)
+    assert first_year_share(Pension(0, per_year=4.0), EVEN_MONTHS, 0.41) == 0.75
+    assert first_year_share(Pension(0, per_year=4.0, arrears=1.0), EVEN_MONTHS, 0.41) == 0.5
+    assert instalments.shares_of_halves(0.5, 0.5) == (1, 0)
+    assert [instalments.mean_share_due(0, 1, 12, arrears) for arrears in (0, 1)] == exactly(
+        [6.5 / 12, 5.5 / 12]
+    )
 
 
 @pytest.mark.parametrize("long", [False, True])
@@ -152,7 +162,7 @@ def annuities(rises_in=None):
     """The cells' values are the age and ten times the age. D halves each year."""
     ages = np.arange(132.0)
     values = np.stack([np.column_stack([factor * ages, ages * 0, 0.5**ages]) for factor in (1, 10)])
-    columns = Columns(Table(values.ravel(), (1, 3, 1)), Table.of([0, 3 * 132]), rises_in=rises_in)
+    columns = Columns(Table(values.ravel(), (1, 3, 1)), Table.of([0, 3 * 132]), None, rises_in, EVEN_MONTHS)
     return Annuities(columns, MEMBER._replace(cells=(Cell(0, 0.75), Cell(1, 0.25))), CLOCK)
 
 

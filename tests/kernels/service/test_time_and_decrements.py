@@ -24,7 +24,7 @@ def exactly(expected):
 
 
 def test_the_clock():
-    assert (CLOCK.hired, CLOCK.anniversary, CLOCK.first_year, CLOCK.last_year) == (29.75, 0.75, 40, 56)
+    assert (CLOCK.hired, CLOCK.anniversary, CLOCK.first_year, CLOCK.retires.age) == (29.75, 0.75, 40, 56)
     at_hire = clock_of(Member(age=40.1, service=10.1, retirement_age=35, elapsed=-10.1))
     assert (at_hire.start, at_hire.anniversary, at_hire.year_today) == (30, 1, 40)
 

@@ -23,14 +23,15 @@ def on_death(amount, **sections):
 
 
 def cuts(settings, member=MEMBER):
-    """The ages at which pieces end, other than birthdays and the end of the coming year."""
+    """The ages at which pieces end, other than birthdays, and the middle and end of the coming year."""
     ends = [member["age"]]
     for middle in (
         valuation.explain(census(member), settings, "m0").filter(exit="death")["age"].unique().sort()
     ):
         ends.append(2 * middle - ends[-1])
     assert ends[-1] == close(56)
-    return [end for end in ends[1:] if min(abs(end - round(end)), abs(end - member["age"] - 1)) > 1e-6]
+    usual = [*range(57), *(member["age"] + years for years in (0.5, 1) if member["age"] % 1)]
+    return [end for end in ends[1:] if min(abs(end - age) for age in usual) > 1e-6]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +58,7 @@ def cuts(settings, member=MEMBER):
         ("1 + (age + 5 * floor(service / 10) >= 60.5)", [49.75, 50.5]),
         (
             "floor(service) * (age + floor(service) >= 59.9)",
-            sorted([44.75 + n for n in range(-4, 12)] + [44.9]),
+            sorted([44.75 + n for n in range(-3, 12)] + [44.9]),
         ),
     ],
 )
@@ -119,9 +120,17 @@ def test_a_benefit_that_is_paid_only_at_the_retirement_age_cuts_nothing():
 
 
 def test_the_coming_year_ends_a_piece():
-    rows = valuation.explain(census(MEMBER), on_death("1"), "m0").filter(exit="death")[:3]
-    assert [*rows["age"]] == close([40.625, 41.125, 41.625])
-    assert [*rows["year"]] == [0, 0, 1]
+    rows = valuation.explain(census(MEMBER), on_death("1"), "m0").filter(exit="death")[:4]
+    assert [*rows["age"]] == close([40.5, 40.875, 41.125, 41.625])
+    assert [*rows["year"]] == [0, 0, 0, 1]
+
+
+def test_so_do_the_corners_of_attribution_and_a_new_hires_first_years():
+    settings = on_death("1")
+    assert cuts(settings, {"age": 40.25, "service": 0.3}) == close([40.45, 40.7, 40.95, 41.45, 41.95])
+    settings["plan"]["benefits"][0]["attribution_years"] = 5
+    assert cuts(settings) == close([45.25, 46.25])
+    assert cuts(settings, {"age": 40, "service": 0}) == []
 
 
 @pytest.mark.parametrize("service", [9.75, 10 - 1e-6, 9.5 + 1e-9, 9.5 - 1e-9, 9 + 1e-9])
