@@ -53,3 +53,15 @@ def test_a_later_format_is_refused_and_not_misread(stored):
     record = json.loads((stored / "results" / "run.json").read_text())
     (stored / "results" / "run.json").write_text(json.dumps(record | {"format_version": 999}))
     assert "Upgrade the engine" in cli("report", stored / "results", status=2).stderr
+
+
+def test_steps_that_an_earlier_release_misplaced_are_a_correction(tmp_path):
+    """That release also passed over the column retirement_date, and the deferred member's start date."""
+    stored = ROOT / "tests" / "stored" / "release-0.2-steps"
+    valuation.value(stored / "census.csv", stored / "valuation.toml", out=tmp_path, strict=True)
+    compared = valuation.compare(stored / "results", tmp_path)
+    members = compared.movement_members
+    assert [*members["correction"]] == close(members["closing"] - members["opening"])
+    moved = (members["correction"] / members["opening"]).abs()
+    assert [*(moved > 0.001)] == [True, True, True, True, False]
+    assert "retirement_date" not in " ".join(compared.movement_notes["text"])
