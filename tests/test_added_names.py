@@ -143,7 +143,9 @@ def test_where_both_meanings_are_possible_a_setting_chooses(header, settings):
 
     (name,) = tomllib.loads(re.search(r'meanings = .*"built_in" }', warning)[0])["meanings"]
     for meaning, al in expected.items():
-        chosen = changed(settings, census={"meanings": {name: meaning}})
+        chosen = changed(
+            settings, census={"meanings": {name: meaning}}, plan={"pension_increase_on": "12-31"}
+        )
         assert [*valuation.value(members, chosen, strict=True).members["al"][:2]] == close(al)
 
 

@@ -107,7 +107,9 @@ class Basis:
         self.year_ends, self.log_v = years * YEAR, [self.log_discount(year) for year in years]
 
     def day(self, when):
-        return day_number(when) - day_number(self.today)
+        """A valuation date of 29 February is half a day before 1 March."""
+        is_short = (self.today.month, self.today.day) == (2, 29) != (when.month, when.day)
+        return day_number(when) - day_number(self.today) + 0.5 * is_short
 
     def retirement(self, member):
         """The member's retirement age, and the day on which they retire."""
@@ -131,8 +133,8 @@ class Basis:
 
     def months_on(self, days, months):
         """The same day of a later month, or the last day of a month that is too short."""
-        whole_days, time_of_day = np.divmod(days, 1)
-        years, day_of_year = np.divmod(whole_days - self.each_year_on("01-01"), YEAR)
+        whole_days, time_of_day = np.divmod(days - self.each_year_on("01-01"), 1)
+        years, day_of_year = np.divmod(whole_days, YEAR)
         month = np.searchsorted(MONTH_OPENS, day_of_year, side="right") - 1
         more_years, later = np.divmod(month + months, 12)
         opens = self.each_year_on("01-01") + YEAR * (years + more_years) + MONTH_OPENS[later]

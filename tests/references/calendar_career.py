@@ -112,7 +112,7 @@ class Career:
             rise_day = self.basis.each_year_on(self.basis.plan["pension_increase_on"])
             jumps += list(self.basis.months_on(rise_day, np.arange(0, 12, 3)))
         months = self.cut_at(self.hired, *jumps, also=self.start + np.arange(0, FIRST_DAYS, 7))
-        self.edges = self.cut_at(also=np.r_[months, np.arange(self.start, self.retires)])
+        self.edges = self.cut_at(0, also=np.r_[months, np.arange(self.born, self.retires)])
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
         self.month_middles = ((months[1:] + months[:-1]) / 2)[np.searchsorted(months, self.middles) - 1]
 

@@ -6,60 +6,50 @@ import numpy as np
 import pytest
 
 import valuation
-from tests.builders import dated_plans
+from tests.builders import dated_plans, stepped_plans
 from tests.references.calendar_reference import CalendarReference
 from tests.support import METHODS, changed, config, frame
 
-# Each pair has the tolerance for one member, and then the tolerance for the total.
-# Every figure is held to a share of pvfb, except that the total al is held to a share of itself.
-OF_PVFB = 0.005, 0.001
-# A cap on pay that steps each January is seen from the middle of a piece.
-CONTRIBUTIONS_OF_PVFB = 0.01, 0.001
-# nc and contributions can be small beside pvfb, so they are also held to a share of themselves.
-# A year of age is not cut where the coming year ends, so exits near that day are misplaced.
-NORMAL_COST_OF_ITSELF = 0.02, 0.006
-CONTRIBUTIONS_OF_THEMSELVES = 0.02, 0.007
-# The engine starts pensions from exits in mid-year in the middle of the valuation year, which moves payments
-# between neighbouring years. Over the first 100 seeds, where the values agree, the worst year is out by 0.84%
-# of the largest year, and the worst running total by 0.18% of all payments.
-YEAR_TOLERANCE, RUNNING_TOLERANCE = 0.01, 0.0025
+# For one member, and then for the total. A member's pvfb and al are held to a share of their pvfb.
+OF_VALUES = 0.002, 0.0005
+OF_NORMAL_COST = 0.01, 0.002
+OF_CONTRIBUTIONS = 0.005, 0.002
+# A pension in payment is a blend of two whole ages, which is less exact where mortality is high.
+OLD_AGE, OF_OLD_PENSIONERS = 80, 0.005
+POOLED = ("aggregate", "aan", "fil")
+# The engine starts pensions from later exits in the middle of their valuation year, which moves payments
+# between neighbouring years. A pension from a month's last day can also be one instalment out.
+YEAR_TOLERANCE, RUNNING_TOLERANCE = 0.02, 0.0025
 
 
-def leap_day_share(rows, members, settings):
-    """The reference takes 29 February for 1 March, and the engine for half a day before it.
+def differences(members, expected):
+    """For each figure: its errors, what a member's and the total are measured against, and the tolerances."""
 
-    So a cost may differ by a day's share of what is left of each member's service.
-    """
-    if not settings["valuation_date"].endswith("02-29"):
-        return np.zeros(len(rows))
-    retires = np.array([row.get("retirement_age", settings["plan"]["retirement_age"]) for row in rows])
-    days_left = 365 * (retires - members["age"].to_numpy())
-    return np.where(days_left > 0, 1.0 / np.maximum(days_left, 1.0), 0.0)
-
-
-def assert_values_agree(rows, members, expected, settings):
     def reference(name):
         return np.array([own[name] for own in expected], float)
 
-    def assert_within(name, tolerance, of_member, of_total, allowed=0.0, exempt=False):
-        errors = np.where(exempt, 0.0, members[name].to_numpy() - reference(name))
-        outside = ~(abs(errors) <= tolerance[0] * abs(of_member) + allowed + 1e-6)
-        assert not {
-            row["member_id"]: own for row, own, out in zip(rows, errors, outside, strict=True) if out
-        }, name
-        assert abs(errors.sum()) <= tolerance[1] * abs(of_total) + np.sum(allowed) + 1e-6, name
+    pvfb = reference("pvfb")
+    scales = {
+        "pvfb": (pvfb, OF_VALUES),
+        "pv_contributions": (reference("pv_contributions"), OF_CONTRIBUTIONS),
+    }
+    for method in METHODS:
+        al, nc = reference(f"al_{method}"), abs(reference(f"nc_{method}"))
+        # A pooled rate can charge a member far more than their benefits are worth, or can be nearly 0.
+        is_pooled = method in POOLED
+        scales[f"al_{method}"] = np.maximum(pvfb, abs(pvfb - al) * is_pooled), OF_VALUES
+        scales[f"nc_{method}"] = np.maximum(nc, reference("nc_ean") * is_pooled), OF_NORMAL_COST
+    for name, (scale, tolerances) in scales.items():
+        of_total = abs(reference(name)).sum() if name.startswith("al") else scale.sum()
+        yield name, members[name].to_numpy() - reference(name), scale, of_total, tolerances
 
-    pvfb, one_day = reference("pvfb"), leap_day_share(rows, members, settings)
-    for name in ["pvfb", "pv_contributions", *(f"{cost}_{m}" for m in METHODS for cost in ("nc", "al"))]:
-        tolerance = CONTRIBUTIONS_OF_PVFB if name == "pv_contributions" else OF_PVFB
-        total = reference(name).sum() if name.startswith("al") else pvfb.sum()
-        # On 29 February the engine has half a day left in which to fund a retirement on 1 March.
-        exempt = (one_day == 1) & name.endswith("individual_aggregate")
-        assert_within(name, tolerance, pvfb, total, exempt=exempt)
-    costs = {f"nc_{method}": NORMAL_COST_OF_ITSELF for method in METHODS}
-    for name, tolerance in (costs | {"pv_contributions": CONTRIBUTIONS_OF_THEMSELVES}).items():
-        own = reference(name)
-        assert_within(name, tolerance, own, abs(own).sum(), one_day * abs(members[name].to_numpy()))
+
+def assert_values_agree(members, expected):
+    is_old = members["age"].to_numpy() > OLD_AGE
+    for name, errors, of_member, of_total, (each, total) in differences(members, expected):
+        outside = ~(abs(errors) <= np.where(is_old, OF_OLD_PENSIONERS, each) * of_member + 1e-6)
+        assert not dict(zip(members["member_id"].filter(outside), errors[outside], strict=True)), name
+        assert len(members) < 3 or abs(errors.sum()) <= total * of_total + 1e-6, name
 
 
 def assert_cash_flows_agree(cash_flows, expected):
@@ -69,14 +59,22 @@ def assert_cash_flows_agree(cash_flows, expected):
     assert abs(errors.cumsum()).max() <= RUNNING_TOLERANCE * flows.sum()
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_dated_plans(seed, request):
+def drawn(seed, folder):
+    """Three plans in four step between birthdays."""
+    if seed % 4:
+        settings = stepped_plans.plan(seed, folder)
+        return stepped_plans.members(seed, settings), settings
     settings = dated_plans.plan(seed)
-    rows = dated_plans.members(seed, settings)
+    return dated_plans.members(seed, settings), settings
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_dated_plans(seed, request, tmp_path):
+    rows, settings = drawn(seed, tmp_path)
     with_flows = changed(settings, output={"cash_flows": True})
     result = valuation.value(frame(rows), with_flows)
     expected = CalendarReference(settings).census(rows)
-    assert_values_agree(rows, result.members, expected, settings)
+    assert_values_agree(result.members, expected)
     assert_cash_flows_agree(result.cash_flows, expected)
     request.getfixturevalue("unadjusted_flows")
     assert_cash_flows_agree(valuation.value(frame(rows), with_flows).cash_flows, expected)
@@ -95,6 +93,17 @@ SMALL_CASES = {
     "a formula's term on a joint status": (
         [member("1975-06-30", joint_id="pair"), member("1972-06-30", joint_id="pair")],
         config(pension(term_years="5 + 0 * service")),
+    ),
+    "a retirement between birthdays where interest varies": (
+        [member("1969-07-24", retirement_date=date(2027, 12, 31))],
+        config(pension(), assumptions={"interest": {"yearly": [0.05, 0.09, 0.06]}}),
+    ),
+    "quarterly instalments from the eve of a quarter, and a rise on the plan's day": (
+        [member("1975-06-30")],
+        config(
+            pension(payments_per_year=4, pension_increase=0.04),
+            plan={"retires_on": "year_end", "pension_increase_on": "07-01"},
+        ),
     ),
     # The second benefit pays nothing, but cuts each year at the anniversary of hire.
     "a rate at the end of a year that is cut": (
@@ -134,4 +143,4 @@ def test_small_cases(cause):
     funding = {"compare": METHODS, "assets": 1000}
     settings = changed(settings, plan={"member_contribution": "0"}, funding=funding)
     members = valuation.value(frame(rows), settings).members
-    assert_values_agree(rows, members, CalendarReference(settings).census(rows), settings)
+    assert_values_agree(members, CalendarReference(settings).census(rows))

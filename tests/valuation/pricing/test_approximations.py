@@ -76,8 +76,12 @@ PENSIONERS = {"status": "pensioner", "ages": (58, 85)}
 # By the name in the page's table: the figure, the members and the plan.
 CASES = {
     "Middle of a piece": ("pvfb", members(), plan()),
-    "End of the coming year": ("nc_puc", members(), plan()),
-    "Other steps": ("pvfb", members(), plan("service * pay * (2 if years > 2.3 else 1)")),
+    "The same, for the part that is earned": ("al_puc", members(), plan("pay")),
+    "A step that cannot be placed": (
+        "pvfb",
+        members(),
+        plan("service * pay * (2 if years * age > 100 else 1)"),
+    ),
     "Pay within a piece": (
         "pvfb",
         members(),
@@ -101,6 +105,7 @@ CASES = {
     "Annuity between birthdays": ("pvfb", members(), on_disability()),
     "Deferred annuity": ("pvfb", members(), plan("1e7", ["withdrawal"], "deferred_pension")),
     "Age of a pensioner": ("pvfb", members(**PENSIONERS), pension()),
+    "The same, in old age": ("pvfb", members("pensioner", (85, 97)), pension()),
     "Age of a spouse or partner": (
         "pvfb",
         members(**PENSIONERS, spouse_birth_date=near("birth_date", (-8, 3))),
@@ -156,7 +161,7 @@ def test_the_page_lists_these_and_no_others():
 @pytest.mark.parametrize("name", CASES)
 def test_the_page_gives_the_measured_size(name):
     figure, rows, settings = CASES[name]
-    method = figure.removeprefix("nc_") if figure.startswith("nc_") else "puc"
+    column, _, method = figure.partition("_") if figure[:3] in ("nc_", "al_") else (figure, "", "puc")
     settings = changed(settings, funding={"method": method}, output={"cash_flows": figure == "cash_flows"})
     result, exact = valuation.value(frame(rows), settings), CalendarReference(settings).census(rows)
     exact = np.array([member[figure] for member in exact])
@@ -165,6 +170,6 @@ def test_the_page_gives_the_measured_size(name):
         errors = np.bincount(flows["year"], flows["amount"], len(exact))[: len(exact)] - exact
         worst = abs(errors).max() / exact.max()
     else:
-        errors = result.members["nc" if figure.startswith("nc_") else figure].to_numpy() - exact
+        errors = result.members[column].to_numpy() - exact
         worst = abs(errors / exact).max()
     assert listed().get(name) == [percent(worst), percent(abs(errors.sum()) / exact.sum())]

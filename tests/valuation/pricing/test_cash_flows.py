@@ -98,3 +98,27 @@ def test_schedule_runs_from_todays_values_to_retirement():
     last = result.schedule.group_by("member_id", maintain_order=True).last()
     assert [*last["age"]] == close(members["age"].clip(lower_bound=56))
     assert [*last["al"]] == close(last["pvfb"])
+
+
+@pytest.mark.parametrize(
+    ("payments", "timing"), [(12, "advance"), (12, "arrears"), (4, "advance"), (1, "advance")]
+)
+@pytest.mark.parametrize("from_age", [40, 40.7])
+@pytest.mark.parametrize("terms", [{}, {"form": "deferred_pension", "start_age": "30"}])
+def test_the_coming_years_payments_of_pensions_that_start_in_it(payments, timing, from_age, terms, request):
+    """A tenth of the members would retire in a whole year, evenly, and nobody dies for decades."""
+    benefit = {"name": "p", "amount": "1", "payments_per_year": payments, "payment_timing": timing} | terms
+    rates = {
+        "mortality": {"by_age": {"0": 0, "90": 0.3}},
+        "retirement": {"formula": f"0.1 * ({from_age} <= age < 41)"},
+    }
+    settings = config(benefit, assumptions=rates, output={"cash_flows": True})
+    since = from_age - 40
+    starts = since + (1 - since) * (np.arange(36_000) + 0.5) / 36_000
+    instalments = starts[:, None] + (np.arange(payments) + (timing == "arrears")) / payments
+    expected = 0.1 * (1 - since) / (1 - 0.1 * since) * (instalments < 1).mean()
+    # Where all start late in the year, the adjustment makes up for the interest from its middle.
+    for tolerance in (0.025 if since else 0.004, 0.001):
+        flows = valuation.value(census(), settings).cash_flows
+        assert flows.filter(year=0)["amount"].sum() == close(expected, rel=tolerance, abs=0)
+        request.getfixturevalue("unadjusted_flows")

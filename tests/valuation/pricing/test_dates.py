@@ -107,7 +107,7 @@ def test_members_who_are_not_active_have_the_terms_of_the_benefit_that_pays_them
 
 def test_two_benefits_that_could_pay_a_pensioner_are_warned_of_until_the_census_chooses():
     settings = config(PENSION, PENSION | {"name": "indexed", "pension_increase": 0.03})
-    row = {"status": "pensioner", "age": 60, "pension": 1e7}
+    row = {"status": "pensioner", "age": 60, "pension": 1e7, "pension_start_date": "2026-12-31"}
     (warning,) = valuation.value(census(row), settings).record["warnings"]
     assert "paid_under" in warning
     chosen = valuation.value(census(row | {"paid_under": "indexed"}), settings)

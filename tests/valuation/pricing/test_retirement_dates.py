@@ -205,3 +205,45 @@ def test_every_command_takes_such_a_plan(tmp_path):
     assert (last["age"], last["nc"], last["al"]) == close((56.5, 0, last["pvfb"]))
     projection = pl.read_parquet(tmp_path / "a" / "projection.parquet")
     assert [*projection["nc"][6:]] == close([0, 0, 0], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "is_doubted"),
+    [
+        ("Tanggal Pensiun", "31/12/2031", True),
+        ("TMT Pensiun", None, True),
+        ("Normal Retirement Date", date(2031, 12, 31), True),
+        ("Akhir Dinas", "31 Des 31", True),
+        ("d7", date(2031, 12, 31), True),
+        ("d7", date(2020, 12, 31), False),
+        ("d7", date(2090, 12, 31), False),
+        ("d7", "48000", False),
+    ],
+)
+def test_a_date_of_retirement_under_another_header(header, cell, is_doubted):
+    for members in (member(**{header: cell}), census({"age": 51.9, header: cell})):
+        warnings = valuation.value(members, config()).record["warnings"]
+        assert [f'retirement_date = "{header}"' in warning for warning in warnings] == [True] * is_doubted
+    if is_doubted and cell:
+        settings = config(LUMP_SUM | {"amount": "years"}, census={"columns": {"retirement_date": header}})
+        assert valuation.explain(member(**{header: cell}), settings, "a")["amount"][-1] == close(5)
+
+
+@pytest.mark.parametrize(
+    ("plan", "columns", "is_doubted"),
+    [
+        ({"pension_increase": 0.05}, {}, True),
+        ({}, {"pension_increase": 0.05}, True),
+        ({"pension_increase": "rise"}, {"rise": 0.05}, True),
+        ({"pension_increase": "rise"}, {"rise": 0}, False),
+        ({"pension_increase": 0.05}, {"pension_increase": 0}, False),
+        ({"pension_increase": 0.05, "pension_increase_on": "01-01"}, {}, False),
+        ({"pension_increase": 0.05}, {"pension_start_date": date(2020, 3, 1)}, False),
+        ({"pension_increase": 0.05}, {"status": "deferred"}, False),
+    ],
+)
+def test_a_rising_pension_with_no_day_for_its_rise(plan, columns, is_doubted):
+    members = member(date(1960, 3, 3), **{"status": "pensioner"} | columns)
+    warnings = valuation.value(members, config(plan=plan)).record["warnings"]
+    cures = ["plan.pension_increase_on" in own and "pension_start_date" in own for own in warnings]
+    assert cures == [True] * is_doubted
