@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from kernels.basis.layout import NONE, YEARS
-from kernels.service.annuities import Pension, between, part_gone, whole_windows, window_on
+from kernels.service.annuities import between
 from kernels.service.benefits import Payment
 from kernels.service.clock import Moment, Piece
 from kernels.service.instalments import (
@@ -21,6 +21,7 @@ from kernels.service.instalments import (
     shares_of_halves,
 )
 from kernels.service.life import Benefit, Life
+from kernels.service.pensions import Pension, part_gone, whole_windows, window_on
 from kernels.vector.control import Tally, each, when
 from kernels.vector.data import Table, Tallies, list_row
 from kernels.vector.operations import (

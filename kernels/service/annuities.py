@@ -5,15 +5,14 @@ import math
 from typing import Any, NamedTuple
 
 from kernels.annuities.columns import CARRIED, TIMED, VALUE
-from kernels.basis.layout import LAST_AGE
 from kernels.service.clock import Clock, Moment
 from kernels.service.instalments import in_whole_instalments, mean_risen_share, risen_share
 from kernels.service.member import Cell, Member
+from kernels.service.pensions import NEVER, Pension, Window, part_gone, stop_of
 from kernels.vector.control import now_and_next
 from kernels.vector.data import Table
 from kernels.vector.operations import (
     alike,
-    ceil,
     clip,
     divided,
     floor,
@@ -24,34 +23,6 @@ from kernels.vector.operations import (
     times,
     where,
 )
-
-NEVER = LAST_AGE + 1.0
-
-
-class Pension(NamedTuple):
-    """What the career must know of a form. Its streams are already summed up in the cells."""
-
-    column: int  # of a cell's row
-    deferred: bool = False  # to the retirement age
-    has_term: bool = False  # a formula says for how long it is paid
-    on_death_while_waiting: bool = False
-    increase: float = 0.0
-    member_increase: int | None = None  # the one of the member's `increases` that overrides it
-    per_year: float = 1.0
-    arrears: float = 0.0  # 1 or 0
-    first_half: float = 1.0  # the share of a year's instalments that falls in its first half
-    until_age: float | None = None  # the member's, if it is not whole
-
-
-class Window(NamedTuple):
-    """The ages at which formulas start and stop a pension. For a pension with a term, `stop` is the term."""
-
-    start: float | None = None
-    stop: float | None = None
-    is_exact: bool = False  # or else each is rounded up to a whole number
-
-    def rounded(self, age: float) -> float:
-        return age if self.is_exact else ceil(age)
 
 
 class Columns(NamedTuple):
@@ -80,18 +51,6 @@ def compounded(younger: float, older: float, part: float) -> float:
     """Between two values of D, which falls at a nearly level rate. It is the line, less the sag below it."""
     sag = part * (1.0 - part) * (older - younger) * divided(older - younger, older + younger)
     return where(part > 0.0, younger + part * (older - younger) - sag, younger)
-
-
-def part_gone(pension: Pension, year: float, part: float) -> float:
-    """The weight of the next birthday in a blend. A pension that stops within the year is 0 from then on."""
-    if pension.until_age is None:
-        return part
-    return minimum(divided(part, clip(pension.until_age - year, 0.0, 1.0)), 1.0)
-
-
-def _stops(pension: Pension, window: Window, stop: float, birthday: float) -> float:
-    """The age at which a window ends. A term counts from the birthday of the exit."""
-    return birthday + ceil(stop) if pension.has_term else window.rounded(stop)
 
 
 class Annuities:
@@ -165,7 +124,7 @@ class Annuities:
         whole = self._from_age(pension, birthday, start, exit_age)
         if window.stop is None:
             return whole
-        rest = self._from_age(pension, birthday, _stops(pension, window, window.stop, birthday), exit_age)
+        rest = self._from_age(pension, birthday, stop_of(pension, window, window.stop, birthday), exit_age)
         return Annuity(whole.value - rest.value, whole.timed - rest.timed)
 
     def _aligned(self, part: float) -> tuple["Annuities", "Annuities"]:
@@ -241,22 +200,3 @@ class Annuities:
         if starts is None:
             return factor(share)
         return where(starts > moment.age, factor(risen_share(rise - starts, per_year, months)), factor(share))
-
-
-def window_on(pension: Pension, window: Window, birthday: float) -> tuple[float, float]:
-    """The ages at which the pension starts and stops, for an exit on this birthday."""
-    start = birthday if window.start is None else clip(window.rounded(window.start), birthday, NEVER)
-    if window.stop is None:
-        return start, NEVER
-    return start, clip(_stops(pension, window, window.stop, birthday), start, NEVER)
-
-
-def whole_windows(window: Window, exit_age: float) -> list[tuple[Window, float]]:
-    """The window as a blend of those at whole ages, each with its weight. An exact window has one age."""
-    if not window.is_exact:
-        return [(window, 1.0)]
-    age: Any
-    field, age = ("stop", window.stop) if window.start is None else ("start", window.start)
-    part = where(age > exit_age, age - floor(age), 0.0)
-    blend = (floor(age), 1.0 - part), (floor(age) + 1.0, part)
-    return [(Window(**{field: whole}), weight) for whole, weight in blend]

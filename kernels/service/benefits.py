@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 from kernels.basis import faults
-from kernels.service.annuities import LUMP_SUM, Annuity, Window
+from kernels.service.annuities import LUMP_SUM, Annuity
 from kernels.service.attribution import names_earned, share_by_service
 from kernels.service.clock import Moment
 from kernels.service.formulas import Formula, Formulas, unless_failed
 from kernels.service.life import Benefit, Life
+from kernels.service.pensions import Window
 from kernels.vector.operations import flagged, is_nan, times, where
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from kernels.basis.layout import MID_YEAR, NONE
-from kernels.service.annuities import Annuities, Columns, Pension, Window
+from kernels.service.annuities import Annuities, Columns
 from kernels.service.attribution import Attribution
 from kernels.service.clock import Moment, Piece, clock_of, moment_at
 from kernels.service.decrements import Decrement
@@ -11,6 +11,7 @@ from kernels.service.formulas import Formula, Formulas, Names
 from kernels.service.interest import Interest, discount, force_in
 from kernels.service.member import Member
 from kernels.service.pay import Pay, PayIndex
+from kernels.service.pensions import Pension, Window
 from kernels.service.pieces import Cuts, Pieces
 from kernels.vector.data import Table
 from kernels.vector.operations import divided, is_nan, maximum, minimum, where

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from kernels.basis.layout import ANNIVERSARY, LAST_AGE
 from kernels.service import benefits, career
-from kernels.service.annuities import window_on
 from kernels.service.benefits import Exit, Payment
 from kernels.service.clock import Piece
 from kernels.service.life import Basis, Life
 from kernels.service.member import Member
+from kernels.service.pensions import window_on
 from kernels.service.sums import ACCRUED_BENEFIT, Wanted, each_payment
 from kernels.vector.data import list_row
 from kernels.vector.operations import maximum, minimum, times, where

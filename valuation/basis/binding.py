@@ -9,8 +9,8 @@ import numpy as np
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from kernels.basis import faults
-from kernels.service.annuities import Pension
 from kernels.service.formulas import Bands, Formula, Grid, Step
+from kernels.service.pensions import Pension
 from kernels.vector.data import Number, Table
 from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS

@@ -20,13 +20,14 @@ from kernels.arrays import Floats
 from kernels.basis import layout
 from kernels.basis.layout import LAST_AGE, NONE, PAST
 from kernels.service import pay_index
-from kernels.service.annuities import Columns, Pension
+from kernels.service.annuities import Columns
 from kernels.service.attribution import Attribution
 from kernels.service.decrements import Decrement
 from kernels.service.formulas import Formula, Grid
 from kernels.service.interest import Interest
 from kernels.service.life import Basis, Benefit
 from kernels.service.pay import Average, PayIndex
+from kernels.service.pensions import Pension
 from kernels.service.pieces import Crossing, Cuts
 from kernels.service.sums import AS_ASSUMED, DEFERS, RETIRES_TODAY, WITHDRAWS_TODAY
 from kernels.vector.data import Number, Table

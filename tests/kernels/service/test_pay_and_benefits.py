@@ -10,7 +10,7 @@ from kernels.basis import faults
 from kernels.basis.layout import DEATH, RETIREMENT, TIMES
 from kernels.cash_flows.claims import first_year_share
 from kernels.service import contributions, funding, instalments, pay_index
-from kernels.service.annuities import Annuities, Columns, Pension, Window
+from kernels.service.annuities import Annuities, Columns
 from kernels.service.attribution import Attribution, names_earned, share_by_service
 from kernels.service.clock import Moment, Piece, clock_of
 from kernels.service.decrements import Decrement
@@ -18,6 +18,7 @@ from kernels.service.formulas import Bands, Grid, Names, Step, look_up, read
 from kernels.service.life import Basis, Benefit
 from kernels.service.member import Cell, Member
 from kernels.service.pay import Average, Pay, PayIndex
+from kernels.service.pensions import Pension, Window
 from kernels.service.sums import PROJECTED_BENEFIT, Wanted, general_sum
 from kernels.vector.data import Table
 from tests.support import close
