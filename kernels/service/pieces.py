@@ -48,20 +48,30 @@ class Pieces:
     def __init__(self, cuts: Cuts, clock: Clock, names_in: Callable[[Piece], Names]) -> None:
         self._cuts, self._clock, self._names_in = cuts, clock, names_in
 
+    @property
+    def _cuts_for_attribution(self) -> bool:
+        """A whole age keeps the textbook's whole years, and a walk from the age at entry splits no value."""
+        clock = self._clock
+        return bool(self._cuts.corners) and (clock.start > clock.first_year) & (clock.start >= clock.today)
+
     def _next_for_attribution(self, age: float) -> float:
         """The next age at which a cut keeps the share that is earned nearly straight within each piece.
 
         That share has corners. For a new hire it also falls steeply at first, so those years are cut finely.
         """
         clock, service = self._clock, age - self._clock.hired
-        in_a_year = where(service < 1.0, 1.0, 0.5) * NEW_HIRE_CUTS
-        cut = where(
-            service < NEW_HIRE, clock.hired + (floor(service * in_a_year) + 1.0) / in_a_year, math.inf
-        )
+        quarter, half = (floor(service * cuts + 1.0) * (1.0 / cuts) for cuts in (NEW_HIRE_CUTS, 2.0))
+        cut = clock.hired + where(service < 1.0, quarter, where(service < NEW_HIRE, half, math.inf))
         for corner in self._cuts.corners:
             cut = where(clock.start + corner > age, minimum(cut, clock.start + corner), cut)
-        # A whole age keeps the textbook's whole years, and a walk from the age at entry finds no such share.
-        return where((clock.start > clock.first_year) & (clock.start >= clock.today), cut, math.inf)
+        return where(self._cuts_for_attribution, cut, math.inf)
+
+    def _may_be_cut_for_attribution(self, year: float) -> bool:
+        """A quick test, since it is made in every year."""
+        found = year < self._clock.hired + NEW_HIRE
+        for corner in self._cuts.corners:
+            found |= floor(self._clock.start + corner) == year
+        return found & self._cuts_for_attribution
 
     def _next_step(self, year: float, part: float) -> float:
         """The first part of the year after this one at which something steps, or else 1."""
@@ -70,15 +80,14 @@ class Pieces:
         formulas = Formulas(self._names_in(Piece(year, part, soon + INSTANT)))
         for crossing in self._cuts.crossings:
             step = minimum(step, soon + years_to_cross(crossing, formulas))
-        if self._cuts.corners:
-            step = minimum(step, self._next_for_attribution(year + soon) - year)
         return where(step < 1.0 - INSTANT, snapped(step), 1.0)
 
     def _next_cut(self, year: float, part: float) -> float:
-        step, anniversary = self._next_step(year, part), self._clock.anniversary
-        if not self._cuts.at_anniversaries:
-            return step
-        return where(anniversary > part + INSTANT, minimum(step, anniversary), step)
+        cut, anniversary = self._next_step(year, part), self._clock.anniversary
+        cut = minimum(cut, self._next_for_attribution(year + part + INSTANT) - year)
+        if self._cuts.at_anniversaries:
+            cut = where(anniversary > part + INSTANT, minimum(cut, anniversary), cut)
+        return cut
 
     def _has_own_steps(self, year: float) -> bool:
         if not self._cuts.at_anniversaries:
@@ -93,6 +102,7 @@ class Pieces:
         """
         clock, whole = self._clock, self._clock.in_service(age)
         irregular = (age == clock.first_year) | (whole.end < 1.0) | self._has_own_steps(age)
+        irregular |= self._may_be_cut_for_attribution(age)
         has_time = clock.retires_on_birthday or whole.end > whole.begin
         state = when(irregular & has_time, lambda state: step(Year(whole, False), state), state)
         return when(no(irregular), lambda state: step(Year(Piece(age, 0.0, 1.0), True), state), state)
