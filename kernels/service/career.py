@@ -136,8 +136,8 @@ def _timed_exits(
 def _timed_rate(life: Life, decrement: Decrement, whole: Piece, leaving: Exit) -> float:
     """q′ over the year, from each piece of it in which the cause has one rate.
 
-    The rate on the day of the exit limits it. At the start, no later rise in the rate is brought forward.
-    At the end, nobody leaves if the rate has fallen to 0.
+    Nobody leaves if the rate is 0 on the day of the exit. Retirement at the start takes that day's rate
+    alone, since a later rate belongs to a later, and perhaps unreduced, pension.
     """
     clock, at_start = life.clock, decrement.timing == START
     if decrement.formula is None and not decrement.by_service:
@@ -155,14 +155,16 @@ def _timed_rate(life: Life, decrement: Decrement, whole: Piece, leaving: Exit) -
     on_the_day = decrements.yearly_rate(
         decrement, clock, whole.year, day < clock.anniversary, formulas_for(whole.begin, day)
     )
-    most = on_the_day if at_start else where(on_the_day == 0.0, 0.0, 1.0)
+    if at_start and decrement.cause == RETIREMENT:
+        return decrements.rate_from(decrement, clock, whole, on_the_day, on_the_day)
 
     def with_piece(piece: Piece, rate: float) -> float:
         formulas = formulas_for(piece.begin, piece.middle)
-        return decrements.in_turn(rate, decrements.rate_in(decrement, clock, piece, formulas, most))
+        return decrements.in_turn(rate, decrements.rate_in(decrement, clock, piece, formulas))
 
     pieces = Pieces(decrement.cuts, clock, life.names_in)
-    return pieces.through_pieces(Year(whole, is_regular=False), with_piece, 0.0)
+    rate = pieces.through_pieces(Year(whole, is_regular=False), with_piece, 0.0)
+    return where(on_the_day == 0.0, 0.0, rate)
 
 
 def _leave(

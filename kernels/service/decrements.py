@@ -54,19 +54,17 @@ def in_turn(first: float, second: float) -> float:
     return first + (1.0 - first) * second
 
 
-def rate_in(
-    decrement: Decrement, clock: Clock, piece: Piece, formulas: Formulas, most: float | None = None
-) -> float:
-    """The independent rate q′ over a piece. With `most`, the yearly rate counts as no more than that."""
+def rate_in(decrement: Decrement, clock: Clock, piece: Piece, formulas: Formulas) -> float:
+    """The independent rate q′ over a piece."""
+    before, after = (yearly_rate(decrement, clock, piece.year, side, formulas) for side in (True, False))
+    return rate_from(decrement, clock, piece, before, after)
 
-    def yearly(before_anniversary: bool) -> float:
-        rate = yearly_rate(decrement, clock, piece.year, before_anniversary, formulas)
-        return rate if most is None else minimum(rate, most)
 
-    before = yearly(True)
+def rate_from(decrement: Decrement, clock: Clock, piece: Piece, before: float, after: float) -> float:
+    """q′ over a piece, from the yearly rates before the anniversary of hire and after it."""
     if not decrement.by_service:
         return rate_over(before, piece.begin, piece.length)
-    after, turn = yearly(False), clock.anniversary
+    turn = clock.anniversary
     since = piece.begin + 1.0 - turn
     if piece.side in (BEFORE, AFTER):
         return rate_over(before, since, piece.length) if piece.side == BEFORE else after * piece.length

@@ -134,10 +134,11 @@ class Career:
             q = select_rates(table, age, service, whole_years(self.hired - self.born))
         else:
             q = rates(table, sex, age, service)
-        if timing == "start":
-            q = np.minimum(q, q[np.searchsorted(year, year)])
-        elif timing == "end":
-            q = q * (q[np.searchsorted(year, year, side="right") - 1] > 0)
+        first, last = np.searchsorted(year, year), np.searchsorted(year, year, side="right") - 1
+        if timing == "start" and cause == "retirement":
+            q = q[first]
+        elif timing != "mid_year":
+            q = q * (q[first if timing == "start" else last] > 0)
         year_opens = self.hired + YEAR * service if by_service else self.born + YEAR * age
         return q * np.diff(self.edges) / (YEAR - q * (self.edges[:-1] - year_opens))
 

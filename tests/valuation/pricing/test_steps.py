@@ -211,6 +211,15 @@ def test_a_rise_in_a_rate_is_not_moved_back_to_the_birthday_before_it(before):
         assert leaving(rate, "start") == close(({44: before} if before else {}) | {45: 0.5, 46: 0.5})
 
 
+def test_a_peak_in_the_first_year_of_eligibility_comes_whole_on_the_next_birthday():
+    assert leaving({"by_service": {"0": 0, "15": 0.5, "16": 0.1}}, "start") == close({45: 0.5, 46: 0.1})
+
+
+def test_nobody_withdraws_at_the_start_before_the_rate_has_begun():
+    for rate in rates_by_service(0, 0.2):
+        assert leaving(rate, "start", "withdrawal") == close({45: 0.2, 46: 0.2})
+
+
 def test_a_select_rate_that_falls_still_ends_on_its_anniversary():
     for rate in rates_by_service(0.2, 0.1)[:2]:
         assert leaving(rate, "start", "withdrawal")[44] == close(1 - 0.8 / 0.95 * 0.975)
