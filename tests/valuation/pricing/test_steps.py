@@ -55,6 +55,7 @@ def cuts(settings, member=MEMBER):
         # One step moves another.
         ("1 + (age >= (48.5 if service >= 15 else 55.5))", [44.75, 48.5]),
         ("1 + (age + min(service, 20.25) >= 72.5)", [52.25]),
+        ("1 + (age + max(service, 20.3) >= 70.5)", [50.05, 50.125]),
         ("1 + (age + 5 * floor(service / 10) >= 60.5)", [49.75, 50.5]),
         (
             "floor(service) * (age + floor(service) >= 59.9)",
