@@ -39,7 +39,8 @@ class Pay:
         if index.cohort_shift is not None:
             self._row = floor(clock.today - self._rise + index.cohort_shift)
         today = Moment(clock.year_today, clock.today - clock.year_today)
-        self.per_salary = 1.0 / self._salary_index(today)
+        self._index_today = self._salary_index(today)
+        self.per_salary = 1.0 / self._index_today
         self._scale = member.salary * self.per_salary
         self._to_today, self._to_hire = self._to_date(today), self._to_date(moment_at(clock.hired))
         estimate = where(clock.hired < clock.today, self._scale * (self._to_today - self._to_hire), 0.0)
@@ -77,6 +78,10 @@ class Pay:
         excess = known - self._scale * self._index_over(began, 1.0)
         return where(no(is_nan(known)) & (clock.today - back > clock.hired), excess, 0.0)
 
+    def _pay_of(self, index: float) -> float:
+        """Until the first rise it is the salary to the last digit, so a test against that number holds."""
+        return self._member.salary + self._scale * (index - self._index_today)
+
     def salary_at(self, moment: Moment) -> float:
         """As a census would show it then."""
         return self._scale * self._salary_index(moment)
@@ -89,7 +94,7 @@ class Pay:
         """The mean rate of pay over a piece."""
         earlier, current = (self._read(self.index.rate, piece.year, later) for later in (-1.0, 0.0))
         before = clip(divided(self._rise - piece.begin, piece.length), 0.0, 1.0) if self._on_a_day else 0.0
-        return self._scale * (current + before * (earlier - current))
+        return self._pay_of(where(before < 1.0, current + before * (earlier - current), earlier))
 
     def at(self, moment: Moment) -> float:
         """The name `pay`."""
@@ -97,7 +102,7 @@ class Pay:
             return self.mean_in(moment.piece)
         if self._on_a_day:
             risen = self._read(self.index.rate, moment.year, 1.0)
-            return self._scale * where(moment.part - self._rise < 1.0, self._rate_at(moment), risen)
+            return self._pay_of(where(moment.part - self._rise < 1.0, self._rate_at(moment), risen))
         return self.average(self.index.last_year, moment)
 
     def average(self, average: Average, moment: Moment) -> float:

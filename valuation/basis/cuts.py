@@ -7,6 +7,7 @@ from inputs import limits
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Settings
+from kernels.arithmetic import snap
 from kernels.service.pieces import NEW_HIRE, NEW_HIRE_CUTS
 from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS, Motions
@@ -38,7 +39,7 @@ class PlanCuts:
         self._rates, self._motions, self._new_year_in = rates, Motions(), formulas.new_year_in
         self._pay_year = None
         if not math.isnan(rises_in):
-            self._pay_year = _by_whole_days(Node("-", (_YEARS, tree.number(rises_in))), rises_in)
+            self._pay_year = _by_whole_days(Node("-", (_YEARS, tree.number(snap(rises_in)))), rises_in)
         self._marks: dict[int, list[Marks]] = {}
         self._rewritten: dict[Node, Node] = {}
         timings = settings.assumptions.exit_timings

@@ -282,3 +282,15 @@ def test_a_test_of_age_is_made_at_the_exit_when_a_formula_gives_what_is_earned(h
     assert valuation.value(census(MEMBER), settings).members.select("al", "nc").row(0) == close(
         (10.5 * earned, earned)
     )
+
+
+@pytest.mark.parametrize("method", ["puc", "tuc"])
+def test_until_its_first_rise_pay_equals_the_salary(method):
+    rows = [{"age": 22.3 + n * 1.37, "service": 2.1, "salary": 1000.0 * (90 + n)} for n in range(24)]
+    members = census(*rows).with_columns(limit="salary")
+
+    def values(amount):
+        settings = on_death(amount, assumptions={"pay_rises_on": "07-01"}, funding={"method": method})
+        return [*valuation.value(members, settings).members["al"]]
+
+    assert values("1e6 * (pay == limit)") == close(values("1e6 * (pay < 1.01 * limit)"))
