@@ -16,6 +16,10 @@ HIRE_ROWS = 2 * OLDEST_HIRE + 3
 
 TREND_TIMES = 2 * PAST + 60
 
+# What a table with two keys holds. SELECT rates step on anniversaries of hire in any layout, and other RATES
+# if they go by entry age. Otherwise an age is the attained one, which steps on birthdays.
+SELECT, RATES, VALUES = "select", "rates", "values"
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -72,11 +76,16 @@ def services(rows: int) -> np.ndarray:
     return np.vstack([AGES, np.maximum(AGES - _hire_ages()[1][:, None], 0)])[:rows]
 
 
-def _by_service(rates: Floats2) -> Grid:
-    """From rates by age and completed service."""
+def _by_service(rates: Floats2, select_years: int = 0) -> Grid:
+    """From rates by age and completed service. In the select years, the age is that at the last anniversary."""
     service = services(HIRE_ROWS)[1:]
+    at_anniversary = rates[np.minimum(_hire_ages()[0][:, None] + service, AGES), service]
+    is_select = (service < select_years) & ~np.isnan(at_anniversary)
     covered = np.flatnonzero(~np.isnan(rates).all(axis=1))
-    return Grid(np.vstack([rates[:, -1], rates[AGES, service]]), int(covered.max(initial=0)))
+    return Grid(
+        np.vstack([rates[:, -1], np.where(is_select, at_anniversary, rates[AGES, service])]),
+        int(covered.max(initial=0)),
+    )
 
 
 def _by_duration(by_age: Floats2, entries: np.ndarray, column: np.ndarray, ultimate: Floats) -> Floats2:
@@ -125,27 +134,27 @@ def _by_entry_age(table: Table, is_rate: bool) -> Grid:
     )
 
 
-def from_table(table: Table, is_rate: bool = True) -> Grid:
-    """A select rate steps on anniversaries of hire. Other values by entry age and age step on birthdays."""
-    keys = {*table.axes, *["service"] * (is_rate and "entry_age" in table.axes)}
-    return replace(_laid_out(table, is_rate), keys=frozenset(keys))
+def from_table(table: Table, kind: str = SELECT) -> Grid:
+    keys = {*table.axes, *["service"] * (kind != VALUES and "entry_age" in table.axes)}
+    return replace(_laid_out(table, kind), keys=frozenset(keys))
 
 
-def _laid_out(table: Table, is_rate: bool) -> Grid:
+def _laid_out(table: Table, kind: str) -> Grid:
     if table.axes == ("age",):
         return Grid(by_age(table.cells)[None], int(min(max(cell[0] for cell in table.cells), LAST_AGE)))
     if table.axes[0] == "entry_age":
-        return _by_entry_age(table, is_rate)
+        return _by_entry_age(table, kind != VALUES)
     if table.axes == ("service",):
         return _by_service(np.tile(held(by_age(table.cells)), (len(AGES), 1)))
     rates = np.full((len(AGES), len(AGES)), np.nan)
     for age, service, rate in table.cells:
         if max(age, service) <= LAST_AGE:
             rates[int(age), int(service)] = rate
+    # Without ultimate rates, those of the last service hold on, and serve as such.
+    select_years = min(int(max(cell[1] for cell in table.cells)) + bool(table.ultimate), LAST_AGE)
     if table.ultimate:
-        after_select = min(int(max(cell[1] for cell in table.cells)) + 1, LAST_AGE)
-        rates[:, after_select] = by_age(table.ultimate)
-    return _by_service(np.array([held(row) for row in rates]))
+        rates[:, select_years] = by_age(table.ultimate)
+    return _by_service(np.array([held(row) for row in rates]), select_years * (kind == SELECT))
 
 
 def spliced(own: Grid, other: Grid, older: bool) -> Grid:

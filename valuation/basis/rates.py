@@ -119,13 +119,20 @@ class Rates:
         settings = self._config.settings
         return settings.tables[name] if section == "tables" else getattr(settings.assumptions, name)
 
+    def _kind(self, use: int) -> str:
+        """A rate of retirement by age and service begins on a birthday, and a named table may be one."""
+        if use >= len(ASSUMED):
+            is_rate = self._formulas.tables[use - len(ASSUMED)] in self._formulas.tables_of_rates
+            return grids.RATES if is_rate else grids.VALUES
+        return grids.RATES if use in (layout.RETIREMENT, layout.PAY_RISE) else grids.SELECT
+
     def _source(self, use: int, cases: Mapping[str, str | None], sex: str) -> Grid | Node:
         setting = self.setting_of(use)
         key = setting, sex, *cases.values(), use if setting.endswith("service_table") else None
         if key not in self._resolved:
-            section, _, name = setting.partition(".")
-            is_rate = section != "tables" or name in self._formulas.tables_of_rates
-            self._resolved[key] = self._resolve(use, Resolver(self._config, setting, cases, is_rate), sex)
+            self._resolved[key] = self._resolve(
+                use, Resolver(self._config, setting, cases, self._kind(use)), sex
+            )
         return self._resolved[key]
 
     def _resolve(self, use: int, resolver: Resolver, sex: str) -> Grid | Node:

@@ -44,13 +44,10 @@ class Resolver:
         config: Config,
         setting: str,
         cases: Mapping[str, str | None] | None = None,
-        is_rate: bool = True,
+        kind: str = grids.SELECT,
     ) -> None:
-        """`cases` has the class's value of each column that chooses tables.
-
-        A named table that only benefits read is not a rate.
-        """
-        self._config, self._setting, self._cases, self._is_rate = config, setting, cases or {}, is_rate
+        """`cases` has the class's value of each column that chooses tables."""
+        self._config, self._setting, self._cases, self._kind = config, setting, cases or {}, kind
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._config.source}, {self._setting}: {cause}")
@@ -180,7 +177,7 @@ class Resolver:
                     "For larger keys write lookup(x, {...}) in a formula."
                 )
         self._doubt_entry_ages(table)
-        grid = grids.from_table(table, self._is_rate)
+        grid = grids.from_table(table, self._kind)
         if _is_file(spec) or table.axes != ("age",):
             return grid
         return Grid(

@@ -294,3 +294,19 @@ def test_until_its_first_rise_pay_equals_the_salary(method):
         return [*valuation.value(members, settings).members["al"]]
 
     assert values("1e6 * (pay == limit)") == close(values("1e6 * (pay < 1.01 * limit)"))
+
+
+@pytest.mark.parametrize(("cause", "stays"), [("withdrawal", 0.6), ("retirement", 0.9 * 0.9 / 0.975)])
+def test_a_table_by_attained_age_and_service(cause, stays, tmp_path):
+    """Hired today at 30.75. A select rate holds for the year, but a rate of retirement changes at 31."""
+    rows = (
+        f"{age},{years},{(0.4 if age <= 30 else 0.1) * (1 - years)}"
+        for age in range(20, 60)
+        for years in (0, 1)
+    )
+    (tmp_path / "q.csv").write_text("\n".join(["age,service,q", *rows]))
+    benefit = {"name": "b", "form": "lump_sum", "amount": "1", "eligible": "age >= 56"}
+    settings = config(benefit, assumptions={cause: str(tmp_path / "q.csv"), "interest": 0, "mortality": 0})
+    assert valuation.value(census({"age": 30.75, "service": 0}), settings).members["pvfb"].item() == close(
+        stays
+    )
