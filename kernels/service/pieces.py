@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from kernels.service.clock import AFTER, BEFORE, INSTANT, Clock, Piece, snapped
 from kernels.service.formulas import Formula, Formulas, Names
 from kernels.vector.control import each_stretch, when
-from kernels.vector.operations import divided, floor, minimum, no, where
+from kernels.vector.operations import divided, floor, fraction, minimum, no, where
 
 State = TypeVar("State")
 NEW_HIRE = 2.0  # years of service
@@ -48,11 +48,10 @@ class Pieces:
     def __init__(self, cuts: Cuts, clock: Clock, names_in: Callable[[Piece], Names]) -> None:
         self._cuts, self._clock, self._names_in = cuts, clock, names_in
 
-    @property
-    def _cuts_for_attribution(self) -> bool:
-        """A whole age keeps the textbook's whole years, and a walk from the age at entry splits no value."""
-        clock = self._clock
-        return bool(self._cuts.corners) and (clock.start > clock.first_year) & (clock.start >= clock.today)
+    def _is_cut_for_attribution(self, *spans: float) -> bool:
+        """Not if these spans are whole, as in the textbook. A walk from the age at entry splits no value."""
+        has_part = sum(map(fraction, spans)) > 0.0
+        return bool(self._cuts.corners) and has_part & (self._clock.start >= self._clock.today)
 
     def _next_for_attribution(self, age: float) -> float:
         """The next age at which a cut keeps the share that is earned nearly straight within each piece.
@@ -61,17 +60,20 @@ class Pieces:
         """
         clock, service = self._clock, age - self._clock.hired
         quarter, half = (floor(service * cuts + 1.0) * (1.0 / cuts) for cuts in (NEW_HIRE_CUTS, 2.0))
-        cut = clock.hired + where(service < 1.0, quarter, where(service < NEW_HIRE, half, math.inf))
+        is_new = (service < NEW_HIRE) & self._is_cut_for_attribution(clock.start, clock.hired)
+        cut = where(is_new, clock.hired + where(service < 1.0, quarter, half), math.inf)
         for corner in self._cuts.corners:
-            cut = where(clock.start + corner > age, minimum(cut, clock.start + corner), cut)
-        return where(self._cuts_for_attribution, cut, math.inf)
+            is_ahead = (clock.start + corner > age) & self._is_cut_for_attribution(clock.start)
+            cut = where(is_ahead, minimum(cut, clock.start + corner), cut)
+        return cut
 
     def _may_be_cut_for_attribution(self, year: float) -> bool:
         """A quick test, since it is made in every year."""
-        found = year < self._clock.hired + NEW_HIRE
+        clock = self._clock
+        found = year < clock.hired + NEW_HIRE
         for corner in self._cuts.corners:
-            found |= floor(self._clock.start + corner) == year
-        return found & self._cuts_for_attribution
+            found |= floor(clock.start + corner) == year
+        return found & self._is_cut_for_attribution(clock.start, clock.hired)
 
     def _next_step(self, year: float, part: float) -> float:
         """The first part of the year after this one at which something steps, or else 1."""

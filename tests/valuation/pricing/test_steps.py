@@ -129,6 +129,7 @@ def test_the_coming_year_ends_a_piece():
 def test_so_do_the_corners_of_attribution_and_a_new_hires_first_years():
     settings = on_death("1")
     assert cuts(settings, {"age": 40.25, "service": 0.3}) == close([40.45, 40.7, 40.95, 41.45, 41.95])
+    assert cuts(settings, {"age": 40, "service": 0.8}) == close([40.2, 40.7, 41.2])
     settings["plan"]["benefits"][0]["attribution_years"] = 5
     assert cuts(settings) == close([45.25, 46.25])
     assert cuts(settings, {"age": 40, "service": 0}) == []
