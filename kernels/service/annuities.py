@@ -163,7 +163,18 @@ class Annuities:
         part, starts = part_gone(pension, moment.year, moment.part), self.starts(pension, window)
         if pension.until_age is not None and starts is not None:
             part = where(starts > moment.age, moment.part, part)
-        return Annuity(*(between(*pair, part) * factor for pair in pairs))
+        value, timed = (between(*pair, part) for pair in pairs)
+        if pension.until_age is not None and moment.piece is None:
+            value = value + self._bulge(pension, moment, force) * (pairs[0][0] - pairs[0][1])
+        return Annuity(value * factor, timed * factor)
+
+    def _bulge(self, pension: Pension, moment: Moment, force: float) -> float:
+        """How far a temporary pension lies above the straight line, for each 1 that it falls in the year.
+
+        The value curves at the force of interest, less the increase. With yearly instalments it is straight.
+        """
+        part, curve = part_gone(pension, moment.year, moment.part), force - self.increase(pension)
+        return moment.part * (1.0 - part) * 0.5 * curve * (1.0 - 1.0 / (pension.per_year * pension.per_year))
 
     def increase(self, pension: Pension) -> float:
         if pension.member_increase is None:

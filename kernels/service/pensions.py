@@ -20,7 +20,7 @@ class Pension(NamedTuple):
     per_year: float = 1.0
     arrears: float = 0.0  # 1 or 0
     first_half: float = 1.0  # the share of a year's instalments that falls in its first half
-    until_age: float | None = None  # the member's, if it is not whole
+    until_age: float | None = None  # the member's
 
 
 class Window(NamedTuple):

@@ -187,7 +187,7 @@ class Careers:
             )
             numbers = Number(timing.per_year), Number(timing.arrears), Number(timing.first_half)
             flags = form.deferred, form.has_term, form.on_death_while_waiting
-            until = Number(form.until_age) if form.until_age % 1 and form.annuitant == MEMBER else None
+            until = Number(form.until_age) if form.until_age != NONE and form.annuitant == MEMBER else None
             return Pension(
                 category.columns[form], *flags, Number(form.increase), member_increase, *numbers, until
             )

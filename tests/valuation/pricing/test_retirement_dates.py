@@ -101,6 +101,7 @@ LEAVES_TODAY = {"withdrawal": 1, "exit_timing": {"withdrawal": "start"}}
         ({"start_age": "55.25", "until_age": 62.75, "starts_on": "exact_age"}, {}, (55.25, 62.75)),
         ({"start_age": "55", "until_age": 62.75, "starts_on": "birthday"}, {}, (55, 63)),
         ({"form": "pension", "until_age": 46.75, "starts_on": "exact_age"}, {}, (46.5, 46.75)),
+        ({"form": "pension", "until_age": 48}, {}, (46.5, 48)),
         ({"form": "lump_sum", "amount": "1000 * annuity(59.5)", "starts_on": "exact_age"}, {}, (59.5,)),
         ({}, {"retirement_age": 56.5}, (56.5,)),
     ],
@@ -108,8 +109,7 @@ LEAVES_TODAY = {"withdrawal": 1, "exit_timing": {"withdrawal": "start"}}
 def test_a_pension_between_exact_ages(terms, plan, ages):
     settings = config(DEFERRED | terms, assumptions=LEAVES_TODAY, plan={"payments_per_year": 12} | plan)
     result = valuation.value(census({"age": 46.5}), settings, strict=True)
-    # A pension that is about to stop is blended over a part of the year in which interest still counts.
-    assert result.members["pvfb"].item() == close(monthly(*ages), rel=0.02 if ages[-1] == 46.75 else 1e-3)
+    assert result.members["pvfb"].item() == close(monthly(*ages), rel=1e-3)
 
 
 @pytest.mark.parametrize(
