@@ -166,17 +166,21 @@ def years_later(today: datetime.date, years: NDArray[np.float64]) -> pl.Series:
 
 
 @functools.lru_cache(maxsize=4)
-def _periods(today: datetime.date, months: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The years from today to the first day of each calendar month or year, and to its last."""
-    firsts = pl.date_range(EARLIEST, LATEST, f"{months}mo", eager=True)
-    lasts = firsts.dt.offset_by(f"{months}mo").dt.offset_by("-1d")
+def _months(today: datetime.date) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The years from today to the first day of each month since January of EARLIEST, and to its last."""
+    firsts = pl.date_range(EARLIEST, LATEST, "1mo", eager=True)
+    lasts = firsts.dt.month_end()
     return -years_since(firsts, today), -years_since(lasts, today)
 
 
-def years_to_period_end(years: NDArray[np.float64], today: datetime.date, months: int) -> NDArray[np.float64]:
-    """To the last day of the calendar month or year that holds each time. All are years from today."""
-    firsts, lasts = _periods(today, months)
-    return lasts.take(np.searchsorted(firsts, years + 1e-9, side="right") - 1, mode="clip")
+def years_to_period_end(years: Any, later: Any, today: datetime.date, months: int) -> NDArray[np.float64]:
+    """To the end of the month, or of the year of 12 months, that holds the day `later` months after a time.
+
+    Times are years from today.
+    """
+    firsts, lasts = _months(today)
+    month = np.searchsorted(firsts, years + 1e-9, side="right") - 1 + later
+    return lasts.take(month // months * months + months - 1, mode="clip")
 
 
 def next_day(month_and_day: str, today: datetime.date) -> datetime.date:

@@ -8,7 +8,7 @@ import calendar
 import csv
 import functools
 import operator
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -122,9 +122,7 @@ class Basis:
         reached = self.day(born) + YEAR * age
         if rule in (None, "birthday"):
             return age, reached
-        when = months_after(born, 12 * int(age))
-        while age % 1 and self.day(when + timedelta(1)) <= reached:
-            when += timedelta(1)
+        when = months_after(born, round(12 * age))
         month = when.month if rule == "month_end" else 12
         return age, max(reached, self.day(date(when.year, month, calendar.monthrange(when.year, month)[1])))
 

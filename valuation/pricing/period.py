@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from inputs.files import dates
 from kernels.arrays import Floats, Floats2
 from kernels.basis import layout
 from kernels.basis.layout import NONE
@@ -87,7 +88,10 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     new = np.flatnonzero((category != NONE) & (starts < years) & (amount != 0))
     form, starts = plan.forms[plan.category_records.first_form[category[new]]], starts[new]
     term = np.minimum(years - starts, exits.stops[new] - exits.starts[new])
-    counted = instalments_due(term * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
+    today = model.settings.valuation_date
+    months = dates.months_since(dates.years_later(today, starts), dates.years_later(today, starts + term))
+    by_calendar = np.where(np.isnan(months), term, months / MONTHLY)
+    counted = instalments_due(by_calendar * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
     to_rise = 1.0 - (starts - model.resolved.pension_rises_in + HAIR) % 1.0
     pensions = members.take(row[new]).replaced(
         status=np.full(len(new), layout.PENSIONER, np.int8),

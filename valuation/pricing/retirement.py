@@ -60,11 +60,16 @@ def ages(batch: Batch, settings: Settings) -> tuple[Floats, Floats]:
         stated = np.where(np.isnan(values["retirement_age"]), stated, _on_grid(values["retirement_age"]))
     retires = stated
     if plan.retires_on != "birthday":
-        wait = stated - values["age"]
+        # An age such as 56.5 is reached six calendar months after the birthday.
+        months = 12 * np.nan_to_num(stated % 1)
+        in_months = np.abs(months - months.round()) < 0.05
+        wait = np.where(in_months, np.floor(stated), stated) - values["age"]
         if (born := batch.dates.get("birth_date")) is not None:
             # An age takes 29 February for 1 March, but its month is February.
             wait -= _DAY / 2 * ((born.dt.month() == 2) & (born.dt.day() == 29)).fill_null(False).to_numpy()
-        last_days = dates.years_to_period_end(wait, today, _MONTHS[plan.retires_on])
+        last_days = dates.years_to_period_end(
+            wait, (months.round() * in_months).astype(int), today, _MONTHS[plan.retires_on]
+        )
         retires = np.maximum(snap(values["age"]) + snap(last_days), stated)
     for given in _given_dates(batch, today).values():
         stated, retires = (np.where(_is_possible(given), given, usual) for usual in (stated, retires))
@@ -79,7 +84,15 @@ def _check_dates(batch: Batch, model: Model) -> Any:
         wrong = ~_is_possible(given) & ~np.isnan(given)
         reason = f"{name} {{}} is not at an age from {youngest} to {oldest}; correct it, or clear it"
         batch.problems.add(f"impossible {name}", wrong, reason, batch.built_in(name))
-        if (~wrong & (given < batch.values["age"] - _DAY / 2)).any():
+        before_hire = ~wrong & (given < batch.values["age"] - batch.values["service"] - _DAY / 2)
+        reason = f"{name} {{}} is before the date of hire; correct it, or clear it"
+        batch.problems.add(
+            f"impossible {name}",
+            before_hire & (batch.values["status"] == layout.ACTIVE),
+            reason,
+            batch.built_in(name),
+        )
+        if (~batch.problems.bad & (given < batch.values["age"] - _DAY / 2)).any():
             model.config.warnings.add(
                 f"{name} has passed for some members who are still active or deferred, so they are valued as "
                 "retiring today. Correct their date, or their status."

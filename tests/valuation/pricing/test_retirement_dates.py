@@ -44,6 +44,8 @@ def days_in_service(members, **plan):
         (date(1976, 3, 1), {"retires_on": "month_end"}, date(2032, 3, 31)),
         (date(1975, 1, 30), {"retirement_age": 56.2}, date(2031, 4, 13)),
         (date(1975, 9, 10), {"retirement_age": 56.5, "retires_on": "year_end"}, date(2032, 12, 31)),
+        (date(1975, 7, 1), {"retirement_age": 56.5, "retires_on": "year_end"}, date(2032, 12, 31)),
+        (date(1975, 3, 1), {"retirement_age": 56.5, "retires_on": "month_end"}, date(2031, 9, 30)),
         # These members have passed the age.
         (date(1970, 5, 5), {"retires_on": "year_end"}, TODAY),
         (date(1970, 5, 5), {"retirement_age": 56.5}, TODAY),
@@ -145,6 +147,7 @@ def test_an_age_that_is_rounded_up_is_a_warning(terms, columns, what):
 
 
 def test_dates_that_cannot_be_right():
+    assert "is before the date of hire" in refusal(member(retirement_date=date(2010, 1, 1)), config())
     assert "retirement_date 9999-12-31 is not at an age from 15 to 100" in refusal(
         member(retirement_date="9999-12-31"), config()
     )
@@ -247,3 +250,17 @@ def test_a_rising_pension_with_no_day_for_its_rise(plan, columns, is_doubted):
     warnings = valuation.value(members, config(plan=plan)).record["warnings"]
     cures = ["plan.pension_increase_on" in own and "pension_start_date" in own for own in warnings]
     assert cures == [True] * is_doubted
+
+
+def test_compare_expects_the_instalments_of_a_new_pension_by_the_calendar(tmp_path):
+    starts = [member(member_id=str(month), pension_start_date=date(2027, month, 1)) for month in range(1, 13)]
+    settings = config(
+        assumptions={"mortality": {"by_age": {"0": 0, "90": 0.3}}}, plan={"payments_per_year": 12}
+    )
+    for status, day in (("deferred", "2026-12-31"), ("pensioner", "2027-12-31")):
+        members = pl.concat(starts).with_columns(status=pl.lit(status), pension=12.0)
+        valuation.value(members, settings, date=day, out=tmp_path / status)
+    paid = valuation.compare(tmp_path / "deferred", tmp_path / "pensioner").movement_members[
+        "benefit_payments"
+    ]
+    assert [*paid] == close([*range(-12, 0)])
