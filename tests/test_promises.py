@@ -65,3 +65,7 @@ def test_steps_that_an_earlier_release_misplaced_are_a_correction(tmp_path):
     moved = (members["correction"] / members["opening"]).abs()
     assert [*(moved > 0.001)] == [True, True, True, True, False]
     assert "retirement_date" not in " ".join(compared.movement_notes["text"])
+
+    valuation.value(stored / "census.csv", stored / "valuation.toml", out=tmp_path, date="2027-12-31")
+    notes = valuation.compare(stored / "results", tmp_path).movement_notes["text"]
+    assert "did not store retirement_date" in " ".join(notes)

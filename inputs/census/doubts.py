@@ -203,13 +203,24 @@ def _of_dates(file: CensusFile, found: dict[str, str], today: datetime.date) -> 
             )
 
 
-def _of_the_rest(file: CensusFile, columns: Columns) -> Iterator[str]:
+def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> Iterator[str]:
     if file.skipped.notes:
         yield (
             f"{file.name}: {counted(file.skipped.notes, 'line')} with no member's data skipped, such as "
             f"{', '.join(map(shown, file.skipped.first_notes))}. If one gives a status, "
             "put that in a column; "
             "if not, delete it."
+        )
+    left = columns.found.get("exit_date")
+    if (
+        left
+        and "retirement_date" not in columns.found
+        and retirement_dates.are_in(file, left, columns.found, today)
+    ):
+        yield (
+            f"{file.name}: {shown(left)} is read as exit_date, which has no effect until it has passed. "
+            f"If it is the date of retirement, set [census] columns = {{ retirement_date = {quoted(left)} }}; "
+            f"or else ignore = {quoted([left])}."
         )
     if _says_left(file.short_name) and not (
         file.default_status or {"status", "exit_date"} & {*columns.found}
@@ -230,6 +241,8 @@ def _of_the_rest(file: CensusFile, columns: Columns) -> Iterator[str]:
 def about(
     file: CensusFile, columns: Columns, options: Census, needs: Needs, today: datetime.date
 ) -> Iterator[Doubt]:
-    yield from ((own, None) for own in (*_of_the_rest(file, columns), *_of_dates(file, columns.found, today)))
+    yield from (
+        (own, None) for own in (*_of_the_rest(file, columns, today), *_of_dates(file, columns.found, today))
+    )
     yield from _of_unused(file, columns, needs, today)
     yield from _of_units(file, columns, options)

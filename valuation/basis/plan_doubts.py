@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from inputs.errors import shown
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
-from inputs.settings.sections import Benefit, Plan, Settings
+from inputs.settings.sections import Benefit, Settings
 from kernels.basis import layout
 from valuation.basis.resolve import Resolved
 
@@ -70,7 +70,7 @@ def rounded_up(what: str, benefit: Benefit) -> str:
     )
 
 
-def _may_have_a_fraction(age: Node, plan: Plan) -> bool:
+def _may_have_a_fraction(age: Node) -> bool:
     """Whether one of the numbers among which the formula chooses is not whole."""
     found: dict[Node, bool] = {}
     for node in formula_tree.walk(age):
@@ -78,21 +78,25 @@ def _may_have_a_fraction(age: Node, plan: Plan) -> bool:
             node.operation, ()
         )
         numbers = [node.number * (node.operation == "number"), *(value for _, value in node.table)]
-        numbers += [plan.retirement_age] * ((node.operation, node.name) == ("column", "retirement_age"))
         found[node] = any(number % 1 for number in numbers) or any(found[choice] for choice in choices)
     return found[age]
 
 
+def rounded_ages(benefit: Benefit, resolved: Resolved) -> list[tuple[str, Node]]:
+    """Each age that is rounded up although the benefit does not say so, with its name."""
+    start, *others = (resolved.formulas.of(benefit, key) for key in ("start_age", "amount", "eligible"))
+    parts = formula_tree.walk(*filter(None, others))
+    ages = [("start_age", start)] if start else []
+    ages += [("The age in annuity()", node.operands[0]) for node in parts if node.operation == "annuity"]
+    ages += [("until_age", formula_tree.number(benefit.until_age))] if benefit.until_age else []
+    return ages if benefit.starts_on is None else []
+
+
 def _of_rounded_ages(settings: Settings, resolved: Resolved) -> Iterator[str]:
-    for benefit in (each for each in settings.plan.benefits if each.starts_on is None):
-        start, *others = (resolved.formulas.of(benefit, key) for key in ("start_age", "amount", "eligible"))
-        parts = formula_tree.walk(*filter(None, others))
-        ages = [("start_age", start)] if start else []
-        ages += [("The age in annuity()", node.operands[0]) for node in parts if node.operation == "annuity"]
-        ages.append(("until_age", formula_tree.number(benefit.until_age or 0)))
-        yield from (
-            rounded_up(what, benefit) for what, age in ages if _may_have_a_fraction(age, settings.plan)
-        )
+    for benefit in settings.plan.benefits:
+        for what, age in rounded_ages(benefit, resolved):
+            if _may_have_a_fraction(age):
+                yield rounded_up(what, benefit)
 
 
 def _of_steps(settings: Settings, resolved: Resolved) -> Iterator[str]:

@@ -93,3 +93,12 @@ def _of_overrides(before: Stored, after: Stored) -> Iterator[str]:
 def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
     yield from _of_formulas(before, after, old, new)
     yield from _of_overrides(before, after)
+    if (
+        "retirement_date" in borrowed(before, after)
+        and old.settings.valuation_date < new.settings.valuation_date
+    ):
+        yield (
+            "The earlier release did not store retirement_date, so its members are given their dates from the "
+            "later run. A date that really changed in the period is then part of `correction`. To avoid that, "
+            "run the earlier census again."
+        )

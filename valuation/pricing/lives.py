@@ -184,7 +184,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
     increases = batch.built_in("pension_increase")
     lives = _with_increases(lives, _NONE if increases is None else increases, model, batch.problems)
     lives = retirement.with_start_ages(lives, batch, model)
-    retirement.doubt_start_ages(lives, model)
+    retirement.warn(lives, batch, model)
     started = batch.built_in("pension_start_date")
     lives = in_payment.with_terms(lives, started, model.resolved.plan, settings, batch.problems)
     return Members(lives, values["age"], funded, fund)

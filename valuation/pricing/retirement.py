@@ -10,6 +10,7 @@ from inputs import limits
 from inputs.census.batch import Batch
 from inputs.census.problems import Problems
 from inputs.files import dates
+from inputs.settings.formula_tree import Node
 from inputs.settings.sections import Settings
 from kernels.arithmetic import GRID, snap
 from kernels.arrays import Floats
@@ -21,7 +22,7 @@ from valuation.pricing import faults
 from valuation.pricing.model import Model
 
 _MONTHS = {"month_end": 1, "year_end": 12}
-_DAY = 1 / 365
+_DAY, _MONTH = 1 / 365, 1 / 12
 
 
 def _on_grid(ages: Any) -> Any:
@@ -116,7 +117,7 @@ def with_start_ages(lives: Lives, batch: Batch, model: Model) -> Lives:
                 "retirement_age or pension_start_date."
             )
         elif rows.any():
-            given = model.engine.of_columns(formula, lives.columns)
+            given = _ages(formula, lives, model)
             starts = _on_grid(given) if benefit.has_exact_ages else np.ceil(given)
             rows &= _checked(starts, rows, model, batch.problems)
             lives = lives._replace(retirement_age=np.where(rows, np.maximum(starts, 0), lives.retirement_age))
@@ -132,22 +133,37 @@ def _checked(starts: Floats, rows: Any, model: Model, problems: Problems) -> Any
     return ~wrong
 
 
-def doubt_start_ages(lives: Lives, model: Model) -> None:
-    """Of those that the census gives. `plan_doubts` looks at the numbers in the settings."""
-    add, payers = model.config.warnings.add, model.resolved.plan.paid_under
+def warn(lives: Lives, batch: Batch, model: Model) -> None:
+    """Of ages and dates that the census gives. `plan_doubts` looks at the numbers in the settings."""
+    add, active = model.config.warnings.add, lives.status == layout.ACTIVE
     for benefit in model.settings.plan.benefits:
-        formula = model.resolved.formulas.of(benefit, "start_age")
-        if formula is None or not is_known_today(formula):
-            continue
-        starts, active = model.engine.of_columns(formula, lives.columns), lives.status == layout.ACTIVE
+        start = model.resolved.formulas.of(benefit, "start_age")
         # A pension that starts so late is worth nothing, and no result would show why.
-        if ((starts > limits.RETIREMENT_AGE) & active).any():
+        if (
+            start
+            and is_known_today(start)
+            and (_ages(start, lives, model)[active] > limits.RETIREMENT_AGE).any()
+        ):
             add(
                 f"start_age of the benefit {benefit.name!r} is above {limits.RETIREMENT_AGE} for some active "
                 "members, so that benefit is worth almost nothing for them. "
                 "Check that it gives an age in years."
             )
-        if benefit.starts_on is None and (starts % 1 > 0).any():
-            paid = np.isin(lives.category, [place for place, payer in enumerate(payers) if payer is benefit])
-            if (starts[active | (paid & (lives.status == layout.DEFERRED))] % 1 > 0).any():
-                add(plan_doubts.rounded_up("start_age", benefit))
+        for what, age in plan_doubts.rounded_ages(benefit, model.resolved):
+            if age.operation != "number" and is_known_today(age):
+                rows = active | ((lives.status == layout.DEFERRED) & (what == "start_age"))
+                if (_ages(age, lives, model)[rows] % 1 > 0).any():
+                    add(plan_doubts.rounded_up(what, benefit))
+    today = model.settings.valuation_date
+    starts = _ages_on_dates(batch, "pension_start_date", today, layout.ACTIVE)
+    if starts is not None and not model.reads("pension_start_date"):
+        is_unused = (starts > batch.values["age"]) & (np.abs(starts - lives.retirement_age) > _MONTH)
+        if is_unused.any():
+            add(
+                "Some active members have a pension_start_date ahead that is not their day of retirement. "
+                "It is not used. If they retire then, give it in the column retirement_date; or else clear it."
+            )
+
+
+def _ages(formula: Node, lives: Lives, model: Model) -> Floats:
+    return model.engine.of_columns(formula, lives.columns)

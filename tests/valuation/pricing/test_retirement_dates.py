@@ -136,6 +136,11 @@ def test_when_a_deferred_members_pension_starts(columns, terms, start):
         ({"start_age": "59.5"}, {}, "start_age"),
         ({"start_age": "55.5 if service >= 20 else 60"}, {}, "start_age"),
         ({"start_age": "due"}, {"due": 57.5}, "start_age"),
+        (
+            {"form": "lump_sum", "amount": "annuity(retirement_age)"},
+            {"retirement_date": date(2043, 1, 9)},
+            "The age in annuity()",
+        ),
         ({"until_age": 62.5}, {}, "until_age"),
         ({"form": "lump_sum", "amount": "annuity(59.5)"}, {}, "The age in annuity()"),
     ],
@@ -153,6 +158,8 @@ def test_dates_that_cannot_be_right():
     )
     (warning,) = valuation.value(member(retirement_date=date(2026, 6, 1)), config()).record["warnings"]
     assert "retirement_date has passed" in warning
+    (warning,) = valuation.value(member(pension_start_date=date(2029, 6, 1)), config()).record["warnings"]
+    assert "give it in the column retirement_date" in warning
     retired = member(status="pensioner", retirement_date=date(2026, 6, 1))
     assert valuation.value(retired, config()).record["warnings"] == []
 
@@ -218,6 +225,7 @@ def test_every_command_takes_such_a_plan(tmp_path):
         ("Normal Retirement Date", date(2031, 12, 31), True),
         ("Akhir Dinas", "31 Des 31", True),
         ("d7", date(2031, 12, 31), True),
+        ("Tanggal Keluar", date(2031, 12, 31), True),
         ("d7", date(2020, 12, 31), False),
         ("d7", date(2090, 12, 31), False),
         ("d7", "48000", False),
