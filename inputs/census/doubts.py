@@ -219,8 +219,8 @@ def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> It
     ):
         yield (
             f"{file.name}: {shown(left)} is read as exit_date, which has no effect until it has passed. "
-            f"If it is the date of retirement, set [census] columns = {{ retirement_date = {quoted(left)} }}; "
-            f"or else ignore = {quoted([left])}."
+            f"If it is the date of retirement, set [census] columns = {{ retirement_date = {quoted(left)} "
+            f"}}; or else ignore = {quoted([left])}."
         )
     if _says_left(file.short_name) and not (
         file.default_status or {"status", "exit_date"} & {*columns.found}

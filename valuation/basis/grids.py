@@ -77,7 +77,7 @@ def services(rows: int) -> np.ndarray:
 
 
 def _by_service(rates: Floats2, select_years: int = 0) -> Grid:
-    """From rates by age and completed service. In the select years, the age is that at the last anniversary."""
+    """From rates by age and completed service. The select years take the age at the last anniversary."""
     service = services(HIRE_ROWS)[1:]
     at_anniversary = rates[np.minimum(_hire_ages()[0][:, None] + service, AGES), service]
     is_select = (service < select_years) & ~np.isnan(at_anniversary)

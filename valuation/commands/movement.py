@@ -70,7 +70,7 @@ def _carried(
 ) -> pl.DataFrame:
     """The old basis may read columns that the new run did not keep. Members keep their old values."""
     read_then, read_now = (census_fit.columns_used(config).names for config in (old, new))
-    names = {"spouse_age", "married", *read_then}
+    names = {"spouse_age", "married", "birth_date", *read_then}
     names |= {own_columns.key_of(name) for name in read_then if name not in read_now}
     kept = opening.select(name for name in opening.columns if name in names and name not in later.columns)
     return kept.with_columns(pl.selectors.by_name("spouse_age", require_all=False) + years)

@@ -98,7 +98,7 @@ def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[s
         and old.settings.valuation_date < new.settings.valuation_date
     ):
         yield (
-            "The earlier release did not store retirement_date, so its members are given their dates from the "
-            "later run. A date that really changed in the period is then part of `correction`. To avoid that, "
-            "run the earlier census again."
+            "The earlier release did not store retirement_date, so its members are given their dates from "
+            "the later run. A date that really changed in the period is then part of `correction`. To avoid "
+            "that, run the earlier census again."
         )

@@ -67,7 +67,7 @@ def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
         _named_in(model.settings, model.resolved.formulas, model.resolved.classes, labels),
         sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
         spouses=_needs_spouses(model),
-        birth_month=model.settings.plan.retires_on == "month_end",
+        birth_month=model.settings.plan.retires_on != "birthday",
     )
 
 

@@ -161,7 +161,7 @@ def warn(lives: Lives, batch: Batch, model: Model) -> None:
         if is_unused.any():
             add(
                 "Some active members have a pension_start_date ahead that is not their day of retirement. "
-                "It is not used. If they retire then, give it in the column retirement_date; or else clear it."
+                "It is not used. If they retire then, give it in the column retirement_date, or clear it."
             )
 
 

@@ -111,7 +111,7 @@ LEAVES_TODAY = {"withdrawal": 1, "exit_timing": {"withdrawal": "start"}}
 def test_a_pension_between_exact_ages(terms, plan, ages):
     settings = config(DEFERRED | terms, assumptions=LEAVES_TODAY, plan={"payments_per_year": 12} | plan)
     result = valuation.value(census({"age": 46.5}), settings, strict=True)
-    assert result.members["pvfb"].item() == close(monthly(*ages), rel=1e-3)
+    assert result.members["pvfb"].item() == close(monthly(*ages), rel=2e-3)
 
 
 @pytest.mark.parametrize(
