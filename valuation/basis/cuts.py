@@ -1,6 +1,7 @@
 """Decides where a plan's years of age are cut. Only what is read in the middle of a piece needs a cut."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from inputs import limits
@@ -101,23 +102,35 @@ class PlanCuts:
         """A quantity that jumps back can cross a mark twice."""
         return min(2 * steps.most_in_a_year + len(self.corners) + NEW_HIRE_CUTS + 1, limits.PIECES_IN_A_YEAR)
 
-    def _takes_the_greater(self, test: Node) -> bool:
-        """Whether it only chooses between the two values that it compares, so that nothing jumps."""
-        number = self._motions.number_of
-        sides = {*map(number, test.operands)}
+    def _even_choices(self) -> set[int]:
+        """The numbers of the tests that only choose between the two values that they compare.
+
+        Where such a test turns, the two are equal, so nothing jumps.
+        """
+        number, tests = self._motions.number_of, dict[int, Node]()
+        chosen: dict[int, set[int]] = defaultdict(set)
         for node in tree.walk(*(formula for payout in self._payouts for formula in payout.formulas)):
-            choice, *branches = map(number, node.operands) if node.operation == "if" else [None]
-            if choice == number(test) and {*branches} == sides:
-                return True
-        chosen = (each for each in self._payouts if number(test) in map(number, tree.walk(each.eligible)))
-        return sides <= {number(value) for payout in chosen for value in _values_of(payout)}
+            if node.operation in TESTS:
+                tests[number(node)] = node
+            elif node.operation == "if" and {*map(number, node.operands[1:])} == {
+                *map(number, node.operands[0].operands)
+            }:
+                chosen[number(node.operands[0])] |= {*map(number, node.operands[1:])}
+        for payout in self._payouts:
+            for node in tree.walk(payout.eligible):
+                chosen[number(node)] |= {*map(number, _values_of(payout))}
+        return {key for key, test in tests.items() if {*map(number, test.operands)} <= chosen[key]}
 
     @property
     def unplaced(self) -> list[Node]:
         """The parts of formulas whose step is read from the middle of its piece, and could matter."""
-        found = self.of_walk.unplaced
-        first = [node for node in found if not {*found}.intersection(tree.walk(*node.operands))]
-        return [node for node in first if not (node.operation in TESTS and self._takes_the_greater(node))]
+        found, around = {*self.of_walk.unplaced}, set[Node]()
+        for node in tree.walk(*self.of_walk.unplaced):
+            if any(operand in found or operand in around for operand in node.operands):
+                around.add(node)
+        even = self._even_choices() if found else set()
+        innermost = (node for node in self.of_walk.unplaced if node not in around)
+        return [node for node in innermost if self._motions.number_of(node) not in even]
 
 
 def _corners_of(payout: Payout) -> list[float]:
