@@ -1,5 +1,6 @@
 """What the basis expects of each member over a period: normal costs, payments and the rise in pay."""
 
+import datetime
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -64,6 +65,12 @@ def _in_payment(model: Model, members: Members, period: Period) -> Floats2:
     return np.array([np.bincount(rows, own, len(members)) for own in paid], float)
 
 
+def _in_calendar_months(starts: Floats, term: Floats, today: datetime.date) -> Floats:
+    """The term, with each month as a twelfth of a year, where it runs between two days."""
+    months = dates.months_since(dates.years_later(today, starts), dates.years_later(today, starts + term))
+    return np.where(np.isnan(months), term, months / MONTHLY)
+
+
 def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     """Lump sums, and the pensions that start within the period."""
     engine, plan, years = model.engine, model.resolved.plan, period.years
@@ -88,9 +95,10 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     new = np.flatnonzero((category != NONE) & (starts < years) & (amount != 0))
     form, starts = plan.forms[plan.category_records.first_form[category[new]]], starts[new]
     term = np.minimum(years - starts, exits.stops[new] - exits.starts[new])
-    today = model.settings.valuation_date
-    months = dates.months_since(dates.years_later(today, starts), dates.years_later(today, starts + term))
-    by_calendar = np.where(np.isnan(months), term, months / MONTHLY)
+    by_calendar, on_a_day = term.copy(), np.flatnonzero((length == 0)[new] | (exits.starts > exits.time)[new])
+    by_calendar[on_a_day] = _in_calendar_months(
+        starts[on_a_day], term[on_a_day], model.settings.valuation_date
+    )
     counted = instalments_due(by_calendar * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
     to_rise = 1.0 - (starts - model.resolved.pension_rises_in + HAIR) % 1.0
     pensions = members.take(row[new]).replaced(
