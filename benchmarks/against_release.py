@@ -14,6 +14,7 @@ from benchmarks.real_plans import RealRuns, template
 
 RELEASE = "8c112f0"
 _ROUNDS = 3
+_TOLERANCE = 2e-3  # that release cut the years of members between birthdays in fewer places
 
 
 def unpacked(folder: Path) -> Path:
@@ -49,5 +50,5 @@ def lines(real: RealRuns, size: int) -> Iterator[Line]:
             f"commit {RELEASE}, {theirs / size * 1e9:,.0f} ns",
             ratio,
             at_least=target,
-            difference=measure.difference(*np.array(totals[:2])[:, :, None]),
+            difference=measure.difference(*np.array(totals[:2])[:, :, None], _TOLERANCE),
         )

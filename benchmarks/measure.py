@@ -84,9 +84,9 @@ def in_turn(
     return statistics.median(a), statistics.median(b), statistics.median(x / y for x, y in pairs)
 
 
-def difference(ours: Any, theirs: Any) -> float:
+def difference(ours: Any, theirs: Any, tolerance: float = _TOLERANCE) -> float:
     """The largest relative difference between the totals of each row. Wrong numbers stop the run."""
     largest = float(np.abs(np.sum(ours, axis=-1) / np.sum(theirs, axis=-1) - 1).max())
-    if not largest <= _TOLERANCE:
+    if not largest <= tolerance:
         raise AssertionError(f"the totals differ by {largest:.1e}")
     return largest
