@@ -98,6 +98,8 @@ def _worded(fault: Any, source: str) -> str:
                 for name in Settings.model_fields
                 if key in getattr(_section_at((name,)), "model_fields", ())
             ]
+            if location == ("plan", key) and key in _section_at(("plan", "benefits")).model_fields:
+                homes = homes or ["[plan.benefits]"]
             cure = suggestion(key, _section_at(location[:-1]).model_fields)
             cause = f"unknown setting. {f'It belongs under [{homes[0]}].' if homes else cure}"
         case "missing":

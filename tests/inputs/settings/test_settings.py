@@ -20,6 +20,7 @@ def amount(formula):
         (config(assumptions={"interest": float("nan")}), "must be a number"),
         (config(assumptions={"intrest": 0.07}), "Did you mean interest?"),
         (config(assumptions={"retirement_age": 56}), "It belongs under [plan]"),
+        (config(plan={"starts_on": "exact_age"}), "It belongs under [[plan.benefits]]"),
         (config(assumptions={"withdrawal": 5}), "outside 0 to 1"),
         (config(assumptions={"withdrawal": {"by_agee": {"0": 0.1}}}), "Did you mean by_age?"),
         (
