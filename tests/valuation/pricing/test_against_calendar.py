@@ -12,11 +12,11 @@ from tests.support import METHODS, changed, config, frame
 
 # For one member, and then for the total. A member's pvfb and al are held to a share of their pvfb.
 OF_VALUES = 0.002, 0.0005
-OF_NORMAL_COST = 0.01, 0.002
+OF_UNIT_CREDIT_COST, OF_LEVEL_COST, OF_POOLED_COST = (0.01, 0.0005), (0.01, 0.001), (0.01, 0.002)
 OF_CONTRIBUTIONS = 0.005, 0.002
 # A pension in payment is a blend of two whole ages, which is less exact where mortality is high.
 OLD_AGE, OF_OLD_PENSIONERS = 80, 0.005
-POOLED = ("aggregate", "aan", "fil")
+UNIT_CREDIT, POOLED = ("puc", "tuc"), ("aggregate", "aan", "fil")
 # The engine starts pensions from later exits in the middle of their valuation year, which moves payments
 # between neighbouring years. A pension from a month's last day can also be one instalment out.
 YEAR_TOLERANCE, RUNNING_TOLERANCE = 0.02, 0.0025
@@ -38,7 +38,10 @@ def differences(members, expected):
         # A pooled rate can charge a member far more than their benefits are worth, or can be nearly 0.
         is_pooled = method in POOLED
         scales[f"al_{method}"] = np.maximum(pvfb, abs(pvfb - al) * is_pooled), OF_VALUES
-        scales[f"nc_{method}"] = np.maximum(nc, reference("nc_ean") * is_pooled), OF_NORMAL_COST
+        of_cost = OF_UNIT_CREDIT_COST if method in UNIT_CREDIT else OF_LEVEL_COST
+        scales[f"nc_{method}"] = (
+            (np.maximum(nc, reference("nc_ean")), OF_POOLED_COST) if is_pooled else (nc, of_cost)
+        )
     for name, (scale, tolerances) in scales.items():
         of_total = abs(reference(name)).sum() if name.startswith("al") else scale.sum()
         yield name, members[name].to_numpy() - reference(name), scale, of_total, tolerances
