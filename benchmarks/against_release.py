@@ -50,5 +50,5 @@ def lines(real: RealRuns, size: int) -> Iterator[Line]:
             f"commit {RELEASE}, {theirs / size * 1e9:,.0f} ns",
             ratio,
             at_least=target,
-            difference=measure.difference(*np.array(totals[:2])[:, :, None], _TOLERANCE),
+            difference=measure.difference(np.c_[totals[0]], np.c_[totals[1]], _TOLERANCE),
         )
