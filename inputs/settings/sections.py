@@ -194,6 +194,11 @@ class Plan(Section):
     member_contribution: Formula | None = None
     refund_interest: Rate = 0.0
 
+    @property
+    def retires_on_birthday(self) -> bool:
+        """By the plan's own rule. The census may still give a member another day."""
+        return self.retires_on == "birthday" and not self.retirement_age % 1
+
     def term(self, benefit: Benefit | None, name: str) -> Any:
         own = getattr(benefit, name, None)
         return getattr(self, name) if own is None else own

@@ -81,10 +81,7 @@ class Forms:
             formulas,
             shape,
         )
-        plan = config.settings.plan
-        self.retires_on_birthday = not (
-            shape.retirement_dates or plan.retires_on != "birthday" or plan.retirement_age % 1
-        )
+        self.retires_on_birthday = config.settings.plan.retires_on_birthday and not shape.retirement_dates
         self.schedules = Schedules(config.settings.assumptions.annuity_method == "woolhouse")
         self.increases: list[Node | None] = []  # those that differ by member; None is the census column alone
 

@@ -64,9 +64,9 @@ class Payouts:
         self.retires_on_birthday = self._forms.retires_on_birthday
         self.categories = [self._active(plan.benefits, formulas, rates)]
         self.active = self.categories[ACTIVE_CATEGORY]
-        self.active_formulas = [formula for payout in self.active.payouts for formula in payout.formulas]
-        self.active_formulas += [formula for _, formula in rates.formulas]
-        self.keeps_balance = "contributions" in tree.names_in(*self.active_formulas)
+        in_service = [formula for payout in self.active.payouts for formula in payout.formulas]
+        in_service += [formula for _, formula in rates.formulas]
+        self.keeps_balance = "contributions" in tree.names_in(*in_service)
         # By status, and then by the benefit that the census names, after the default.
         self.category_of = np.zeros((layout.CHILD + 1, 1 + len(plan.benefits)), np.int16)
         for status in range(layout.DEFERRED, layout.CHILD + 1):

@@ -84,12 +84,14 @@ def _may_have_a_fraction(age: Node) -> bool:
 
 def rounded_ages(benefit: Benefit, resolved: Resolved) -> list[tuple[str, Node]]:
     """Each age that is rounded up although the benefit does not say so, with its name."""
+    if benefit.starts_on is not None:
+        return []
     start, *others = (resolved.formulas.of(benefit, key) for key in ("start_age", "amount", "eligible"))
     parts = formula_tree.walk(*filter(None, others))
     ages = [("start_age", start)] if start else []
     ages += [("The age in annuity()", node.operands[0]) for node in parts if node.operation == "annuity"]
     ages += [("until_age", formula_tree.number(benefit.until_age))] if benefit.until_age else []
-    return ages if benefit.starts_on is None else []
+    return ages
 
 
 def _of_rounded_ages(settings: Settings, resolved: Resolved) -> Iterator[str]:

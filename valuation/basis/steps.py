@@ -60,7 +60,7 @@ class Steps:
         `pay_year` is a quantity that is whole whenever pay rises, unless that is on birthdays.
         """
         self._motions, self._table_marks, self._pay_year = motions, table_marks, pay_year
-        self._marks: dict[int, tuple[Node, Motion, Marks]] = {}  # by the number of the quantity
+        self._marks: dict[tuple[int, bool], tuple[Node, Motion, Marks]] = {}
         self._seen: set[Node] = set()
         self.unplaced: list[Node] = []  # the parts that step on a day which cannot be found
 
@@ -113,10 +113,10 @@ class Steps:
         elif _only_on_whole("age", motion.line, marks):
             return
         if marks is None or marks:
-            # Whole numbers and listed marks are kept apart.
-            key = number if marks is None else ~number
-            earlier = self._marks.get(key, (None, None, None))[2] or ()
-            self._marks[key] = quantity, motion, None if marks is None else {*earlier, *marks}
+            # A quantity has one entry for "every whole number", and one for all its listed marks.
+            key = number, marks is None
+            earlier = self._marks[key][2] if key in self._marks else None
+            self._marks[key] = quantity, motion, None if marks is None else {*(earlier or ()), *marks}
 
     @property
     def at_anniversaries(self) -> bool:

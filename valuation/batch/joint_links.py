@@ -61,7 +61,7 @@ def scan(
     if batch is not None:
         values, ids = batch.values, batch.identities["joint_id"]
         with np.errstate(invalid="ignore"):
-            retirement_age = np.nan_to_num(retirement.ages(batch, settings)[1] + 0.5).astype(int)
+            retirement_age = np.nan_to_num(retirement.ages(batch, settings).on_the_day + 0.5).astype(int)
         life, groups = rows["life"], classes.of(batch.texts)
         for name in ("status", "sex", "service"):
             life[name] = values[name]

@@ -78,10 +78,10 @@ def _of_formulas(before: Stored, after: Stored, old: Config, new: Config) -> Ite
         )
 
 
-def _of_overrides(before: Stored, after: Stored) -> Iterator[str]:
+def _of_overrides(before: Stored, after: Stored, taken_over: list[str]) -> Iterator[str]:
     for name in _OVERRIDES:
         then, now = name in before.terms, name in after.terms
-        is_correction = name in borrowed(before, after) and not _is_stored(name, before.terms)
+        is_correction = name in taken_over and not _is_stored(name, before.terms)
         if then != now and not is_correction:
             yield (
                 f"Only the {'earlier' if then else 'later'} run read a census column as the built-in {name}, "
@@ -92,11 +92,9 @@ def _of_overrides(before: Stored, after: Stored) -> Iterator[str]:
 
 def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
     yield from _of_formulas(before, after, old, new)
-    yield from _of_overrides(before, after)
-    if (
-        "retirement_date" in borrowed(before, after)
-        and old.settings.valuation_date < new.settings.valuation_date
-    ):
+    taken_over = borrowed(before, after)
+    yield from _of_overrides(before, after, taken_over)
+    if "retirement_date" in taken_over and old.settings.valuation_date < new.settings.valuation_date:
         yield (
             "The earlier release did not store retirement_date, so its members are given their dates from "
             "the later run. A date that really changed in the period is then part of `correction`. To avoid "

@@ -40,9 +40,7 @@ def _has_service_table(model: Model) -> bool:
     assumptions = model.settings.assumptions
     early = any(benefit.on != ["retirement"] for benefit in model.settings.plan.benefits)
     wanted = bool(assumptions.decrements or assumptions.service_table or model.contributes or early)
-    plan = model.settings.plan
-    on_birthday = plan.retires_on == "birthday" and not plan.retirement_age % 1
-    return wanted and on_birthday and not model.resolved.rates.formulas
+    return wanted and model.settings.plan.retires_on_birthday and not model.resolved.rates.formulas
 
 
 def frame(model: Model) -> pl.DataFrame:

@@ -145,9 +145,9 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
 def from_batch(batch: Batch, model: Model) -> Members:
     """Single lives; `joint_links.attach` adds their partners. May add to the batch's problems."""
     values, settings, rows = batch.values, model.settings, len(batch)
-    (stated_age, retires_at), funded = retirement.ages(batch, settings), membership(values)
+    retires, funded = retirement.ages(batch, settings), membership(values)
     count, fund = filled(values, "count", 1.0), filled(values, "fund", 0.0)
-    defaults: Values = {"retirement_age": stated_age, "membership": funded, "count": count, "fund": fund}
+    defaults: Values = {"retirement_age": retires.stated, "membership": funded, "count": count, "fund": fund}
     numbers = {**values, **{name: column for name, column in defaults.items() if len(column)}}
     columns = [
         _formula_column(column, batch, numbers, settings) for column in model.resolved.formulas.columns
@@ -157,7 +157,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
         category=_categories(batch, model),
         sex=values["sex"],
         group=model.resolved.classes.of(batch.texts),
-        retirement_age=retires_at,
+        retirement_age=retires.on_the_day,
         age=valued_age(values["age"], settings),
         service=values["service"],
         salary=values["salary"],
@@ -183,7 +183,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
     )
     increases = batch.built_in("pension_increase")
     lives = _with_increases(lives, _NONE if increases is None else increases, model, batch.problems)
-    lives = retirement.with_start_ages(lives, batch, model)
+    lives = retirement.with_start_ages(lives, retires.from_dates, batch, model)
     retirement.warn(lives, batch, model)
     started = batch.built_in("pension_start_date")
     lives = in_payment.with_terms(lives, started, model.resolved.plan, settings, batch.problems)

@@ -1,7 +1,7 @@
 """The age at which each member retires, or at which their deferred pension starts."""
 
 import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,14 @@ from valuation.pricing.model import Model
 
 _MONTHS = {"month_end": 1, "year_end": 12}
 _DAY, _MONTH = 1 / 365, 1 / 12
+
+
+class Ages(NamedTuple):
+    """The first two differ where `retires_on` moves the day to the end of a month or a year."""
+
+    stated: Floats  # what a formula reads as `retirement_age`
+    on_the_day: Floats  # of retirement
+    from_dates: dict[str, Floats]  # by the census column that gives the date
 
 
 def _on_grid(ages: Any) -> Any:
@@ -50,11 +58,8 @@ def _is_possible(ages: Floats) -> Any:
     return (ages >= limits.YOUNGEST_RETIREMENT) & (ages <= limits.RETIREMENT_AGE)
 
 
-def ages(batch: Batch, settings: Settings) -> tuple[Floats, Floats]:
-    """The age that a formula reads as `retirement_age`, and the age on the day of retirement.
-
-    The two differ where `retires_on` moves that day to the end of a month or a year.
-    """
+def ages(batch: Batch, settings: Settings) -> Ages:
+    """A date in the census comes first, then an age in the census, and then the plan's age."""
     plan, values, today = settings.plan, batch.values, settings.valuation_date
     stated = np.full(len(batch), _on_grid(plan.retirement_age))
     if "retirement_age" in values:
@@ -72,16 +77,17 @@ def ages(batch: Batch, settings: Settings) -> tuple[Floats, Floats]:
             wait, (months.round() * in_months).astype(int), today, _MONTHS[plan.retires_on]
         )
         retires = np.maximum(snap(values["age"]) + snap(last_days), stated)
-    for given in _given_dates(batch, today).values():
+    from_dates = _given_dates(batch, today)
+    for given in from_dates.values():
         stated, retires = (np.where(_is_possible(given), given, usual) for usual in (stated, retires))
-    return stated, retires
+    return Ages(stated, retires, from_dates)
 
 
-def _check_dates(batch: Batch, model: Model) -> Any:
+def _check_dates(from_dates: dict[str, Floats], batch: Batch, model: Model) -> Any:
     """Returns which rows have an age or a date of their own."""
     youngest, oldest = limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE
     has_own = ~np.isnan(batch.values.get("retirement_age", np.nan))
-    for name, given in _given_dates(batch, model.settings.valuation_date).items():
+    for name, given in from_dates.items():
         wrong = ~_is_possible(given) & ~np.isnan(given)
         reason = f"{name} {{}} is not at an age from {youngest} to {oldest}; correct it, or clear it"
         batch.problems.add(f"impossible {name}", wrong, reason, batch.built_in(name))
@@ -102,9 +108,9 @@ def _check_dates(batch: Batch, model: Model) -> Any:
     return has_own
 
 
-def with_start_ages(lives: Lives, batch: Batch, model: Model) -> Lives:
+def with_start_ages(lives: Lives, from_dates: dict[str, Floats], batch: Batch, model: Model) -> Lives:
     """A deferred member with no age or date of their own starts at their benefit's start_age."""
-    has_own = _check_dates(batch, model)
+    has_own = _check_dates(from_dates, batch, model)
     for category, benefit in enumerate(model.resolved.plan.paid_under):
         formula = model.resolved.formulas.of(benefit, "start_age")
         if benefit is None or formula is None:
