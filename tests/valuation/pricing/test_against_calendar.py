@@ -18,8 +18,12 @@ OF_CONTRIBUTIONS = 0.005, 0.002
 OLD_AGE, OF_OLD_PENSIONERS = 80, 0.005
 UNIT_CREDIT, POOLED = ("puc", "tuc"), ("aggregate", "aan", "fil")
 # The engine starts pensions from later exits in the middle of their valuation year, which moves payments
-# between neighbouring years. A pension from a month's last day can also be one instalment out.
-YEAR_TOLERANCE, RUNNING_TOLERANCE = 0.02, 0.0025
+# between neighbouring years.
+YEAR_TOLERANCE, RUNNING_TOLERANCE = 0.01, 0.0025
+# Valued on 29 February, a pension from 31 December can have an instalment in the neighbouring year.
+LEAP_DAY_TOLERANCE = 0.02
+# The errors of one or two members cannot cancel in a total.
+OF_SMALL_TOTALS = 0.001
 
 
 def differences(members, expected):
@@ -52,13 +56,14 @@ def assert_values_agree(members, expected):
     for name, errors, of_member, of_total, (each, total) in differences(members, expected):
         outside = ~(abs(errors) <= np.where(is_old, OF_OLD_PENSIONERS, each) * of_member + 1e-6)
         assert not dict(zip(members["member_id"].filter(outside), errors[outside], strict=True)), name
-        assert len(members) < 3 or abs(errors.sum()) <= total * of_total + 1e-6, name
+        total = max(total, OF_SMALL_TOTALS) if len(members) < 3 else total
+        assert abs(errors.sum()) <= total * of_total + 1e-6, name
 
 
-def assert_cash_flows_agree(cash_flows, expected):
+def assert_cash_flows_agree(cash_flows, expected, tolerance):
     flows = sum(own["cash_flows"] for own in expected)
     errors = np.bincount(cash_flows["year"], cash_flows["amount"], len(flows))[: len(flows)] - flows
-    assert abs(errors).max() <= YEAR_TOLERANCE * flows.max()
+    assert abs(errors).max() <= tolerance * flows.max()
     assert abs(errors.cumsum()).max() <= RUNNING_TOLERANCE * flows.sum()
 
 
@@ -78,9 +83,13 @@ def test_dated_plans(seed, request, tmp_path):
     result = valuation.value(frame(rows), with_flows)
     expected = CalendarReference(settings).census(rows)
     assert_values_agree(result.members, expected)
-    assert_cash_flows_agree(result.cash_flows, expected)
+    is_leap = (
+        settings["valuation_date"].endswith("02-29") and settings["plan"].get("retires_on") == "year_end"
+    )
+    tolerance = LEAP_DAY_TOLERANCE if is_leap else YEAR_TOLERANCE
+    assert_cash_flows_agree(result.cash_flows, expected, tolerance)
     request.getfixturevalue("unadjusted_flows")
-    assert_cash_flows_agree(valuation.value(frame(rows), with_flows).cash_flows, expected)
+    assert_cash_flows_agree(valuation.value(frame(rows), with_flows).cash_flows, expected, tolerance)
 
 
 def member(born, status="active", **columns):
