@@ -31,9 +31,8 @@ class Batch:
     labels: pl.DataFrame  # columns that are only carried over
     problems: Problems
     texts: dict[str, pl.Series] = field(default_factory=dict)
-    dates: dict[str, pl.Series] = field(
-        default_factory=dict
-    )  # but for an age or service, unless it is needed
+    # The dates that give an age or service are not kept, except for a birth date whose month is needed.
+    dates: dict[str, pl.Series] = field(default_factory=dict)
     own_names: frozenset[str] = frozenset()  # built-in names that head the user's own columns here
 
     def built_in(self, name: str) -> Any:

@@ -16,7 +16,7 @@ _YEARS_AHEAD = 60
 
 
 def is_named(header: str) -> bool:
-    """As "Tanggal Pensiun", "TMT Pensiun" and "Normal Retirement Date" are."""
+    """Whether the header names a date of retirement, as "Tanggal Pensiun" and "TMT Pensiun" do."""
     words = headers.words(header)
     retiring = words & {"pension", "retire", "retires", "retired", "purna", "purnabakti", "bup"}
     return "nrd" in words or bool(
@@ -25,7 +25,7 @@ def is_named(header: str) -> bool:
 
 
 def _years(file: CensusFile, header: str, latest: datetime.date) -> list[int | None]:
-    """Of the first cells. The order of day and month does not matter here."""
+    """The year in each of the column's first cells. The order of day and month does not matter here."""
     cells = file.column(header, _SAMPLE).collect().to_series()
     if cells.dtype in (pl.Date, pl.Datetime):
         return cells.dt.year().to_list()

@@ -60,9 +60,7 @@ class Rules(Record):
     time_matters: bool  # whether annuities differ by cohort
     funding_payments: int
     woolhouse: bool
-    sorted_service: (
-        int  # members with this much service, or more, have no cut that depends on their date of hire
-    )
+    sorted_service: int  # from this much service on, no cut depends on the date of hire
     closing_age: int  # every mortality table has q = 1 from here on
     select_lives: bool  # whether mortality depends on the age at hire
     joint: int

@@ -49,7 +49,11 @@ class Pieces:
         self._cuts, self._clock, self._names_in = cuts, clock, names_in
 
     def _is_cut_for_attribution(self, *spans: float) -> bool:
-        """Not if these spans are whole, as in the textbook. A walk from the age at entry splits no value."""
+        """Whether the member needs the extra cuts that make the earned share accurate.
+
+        They are not made if these ages are whole, so that the textbook's figures hold. Nor are they made in
+        a walk from the age at entry, which does not ask for that share.
+        """
         has_part = sum(map(fraction, spans)) > 0.0
         return bool(self._cuts.corners) and has_part & (self._clock.start >= self._clock.today)
 
@@ -68,7 +72,7 @@ class Pieces:
         return cut
 
     def _may_be_cut_for_attribution(self, year: float) -> bool:
-        """A quick test, since it is made in every year."""
+        """Whether this year can hold one of those cuts. It is a quick test, since every year makes it."""
         clock = self._clock
         found = year < clock.hired + NEW_HIRE
         for corner in self._cuts.corners:

@@ -21,10 +21,10 @@ _YEARS = tree.name("years")
 
 
 def _by_whole_days(quantity: Node, years_to_mark: float) -> Node:
-    """For a quantity that reaches a mark on the same day of each year.
+    """Moves a yearly step one day earlier for a member of whole age, if its next day is tomorrow.
 
-    If that day is tomorrow, as 1 January is for most valuations, a member of whole age is not cut one day
-    after each birthday. The birthday serves, so that their exits stay in the middle of the year.
+    That is so for 1 January in a valuation on 31 December. The step then falls on the member's birthday, so
+    it needs no cut, and their exits stay in the middle of the year.
     """
     age_today = Node("-", (AGE, _YEARS))
     is_whole = Node("==", (age_today, Node("floor", (age_today,))))
@@ -99,7 +99,7 @@ class PlanCuts:
         return max(self.of_walk.last_service, NEW_HIRE - 1.0 if self.corners else -1.0)
 
     def most_pieces(self, steps: Steps) -> int:
-        """A quantity that jumps back can cross a mark twice."""
+        """The most pieces in one year. A quantity that jumps back can cross each mark twice."""
         return min(2 * steps.most_in_a_year + len(self.corners) + NEW_HIRE_CUTS + 1, limits.PIECES_IN_A_YEAR)
 
     def _even_choices(self) -> set[int]:

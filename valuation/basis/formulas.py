@@ -179,7 +179,7 @@ def _is_series(spec: object) -> bool:
 
 
 def _exact(node: Node) -> Node:
-    """An annuity of this name starts at its exact age."""
+    """Marks a call of `annuity`, so that its age is not rounded up."""
     return dataclasses.replace(node, name=EXACT) if node.operation == "annuity" else node
 
 

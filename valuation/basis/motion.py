@@ -28,11 +28,11 @@ class Line(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """Of a part that moves in a straight line between its steps, or stands still between them."""
+    """How a part of a formula moves between its steps: in a straight line, or not at all."""
 
     speed: Node = tree.ZERO  # a formula for its rise in a year
-    least: float = 0.0  # that the speed can be
-    most: float = 0.0
+    least: float = 0.0  # the lowest speed that it can have
+    most: float = 0.0  # the highest
     is_fixed: bool = False  # it has one value all through a member's career
     line: Line | None = None
 
@@ -83,7 +83,7 @@ def scaled(motion: Motion, factor: float) -> Motion:
 
 
 def _product(node: Node, first: Motion, second: Motion) -> Motion | None:
-    """Or a quotient. It is straight only if a factor is fixed."""
+    """The motion of a product or a quotient. It is straight only if one factor is fixed."""
     divides = node.operation == "/"
     choices = [(first, second, node.operands[1]), *[(second, first, node.operands[0])] * (not divides)]
     for moving, factor, _ in choices:

@@ -65,7 +65,7 @@ class Resolved:
         self.yearly_rises: list[float] = growth.get("yearly", []) if isinstance(growth, dict) else []
 
     def most_payments(self, category: int) -> int:
-        """That one member's career can make: each payout once in every piece, and at the retirement age."""
+        """The most payments in one career: each payout once in every piece, and once at retirement."""
         pieces = self.cuts.most_pieces(self.cuts.of_walk) * (limits.RETIREMENT_AGE + 1) + 1
         return len(self.plan.categories[category].payouts) * pieces
 

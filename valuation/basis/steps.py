@@ -128,7 +128,7 @@ class Steps:
 
     @property
     def crossings(self) -> list[Crossing]:
-        """But for those that `at_anniversaries` covers. A quantity that falls is turned round."""
+        """Every crossing that `at_anniversaries` does not cover. A falling quantity is negated, to rise."""
         found, at_anniversaries = [], self.at_anniversaries
         for quantity, motion, marks in self._marks.values():
             if at_anniversaries and _only_on_whole("service", motion.line, marks):

@@ -27,7 +27,7 @@ from valuation.batch.member_files import DESCRIPTION
 
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
-# By the version of the sum that first read them.
+# The built-in columns that each version of the sum was the first to read.
 READ_SINCE = {2: BUILT_IN_SINCE_0_2, 3: ("retirement_date",)}
 
 

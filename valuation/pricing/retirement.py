@@ -140,7 +140,7 @@ def _checked(starts: Floats, rows: Any, model: Model, problems: Problems) -> Any
 
 
 def warn(lives: Lives, batch: Batch, model: Model) -> None:
-    """Of ages and dates that the census gives. `plan_doubts` looks at the numbers in the settings."""
+    """Warn of doubtful ages and dates from the census. `plan_doubts` checks those in the settings."""
     add, active = model.config.warnings.add, lives.status == layout.ACTIVE
     for benefit in model.settings.plan.benefits:
         start = model.resolved.formulas.of(benefit, "start_age")
