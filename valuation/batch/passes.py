@@ -7,24 +7,23 @@ skipped row bears on others, and a pooled method needs one pass for its rate bef
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from inputs import limits
 from inputs.census.identities import IDENTITIES
 from inputs.census.reader import Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore, Parts
-from valuation.batch import joint_links, repeated_ids, shuffle, totals
+from valuation.batch import joint_links, repeated_ids, shuffle
 from valuation.batch.executors import Executor, R
-from valuation.batch.part import BASE, Barred, Extra, Group, Job, PooledRates, Screen
+from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates, Screen
 from valuation.batch.rejects import Rejects
 from valuation.batch.shuffle import Piece, Records
+from valuation.batch.tally import Tally
 from valuation.pricing import census_fit, cost_methods
-from valuation.pricing.ledger import Claims, Ledger
+from valuation.pricing.ledger import Ledger
 from valuation.pricing.model import Model
 
 BATCH_ROWS = 1 << 18
@@ -45,34 +44,6 @@ def batch_rows(model: Model) -> int:
         model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )
     return BATCH_ROWS // (2 if several_sums or model.pays_spouses or output.cash_flows else 1)
-
-
-@dataclass
-class Tally:
-    """The parts' outcomes, added up in census order."""
-
-    ledger: Ledger
-    rows: int = 0
-    texts: dict[str, set[str]] = field(default_factory=dict)
-    groups: list[totals.Groups] = field(default_factory=list)
-    sums: dict[Any, Any] = field(default_factory=dict)
-    extras: list[Any] = field(default_factory=list)
-    repeated_hashes: list[Records] = field(default_factory=list)
-    group_ledgers: dict[Group, Ledger] | None = field(default_factory=dict)  # None if there are too many
-
-    def add_claims(self, found: dict[Group, list[Claims]]) -> None:
-        if self.group_ledgers is not None and (
-            any(found.get(None, ()))
-            or len({*self.group_ledgers, *found} - {None}) > limits.GROUPS_WITH_CASH_FLOWS
-        ):
-            self.group_ledgers = None
-        for group, own in found.items():
-            for claims in own:
-                self.ledger.add(claims)
-                if self.group_ledgers is not None:
-                    if group not in self.group_ledgers:
-                        self.group_ledgers[group] = self.ledger.another()
-                    self.group_ledgers[group].add(claims)
 
 
 @dataclass

@@ -13,7 +13,8 @@ from inputs.errors import InputError
 from inputs.settings.sections import Census, Settings
 from inputs.settings.settings_file import Config
 from valuation.batch.part import BASE
-from valuation.batch.passes import BATCH_ROWS, SCHEDULE_BATCH_ROWS, Passes, Tally
+from valuation.batch.passes import BATCH_ROWS, SCHEDULE_BATCH_ROWS, Passes
+from valuation.batch.tally import Tally
 from valuation.commands import opening
 from valuation.fund import entrants, outlook, position
 from valuation.fund.entrants import Group

@@ -12,7 +12,8 @@ from valuation.basis import idle_settings
 from valuation.batch import result_names
 from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
-from valuation.batch.passes import Passes, Tally
+from valuation.batch.passes import Passes
+from valuation.batch.tally import Tally
 from valuation.fund import accounts, position
 from valuation.pricing import cash_flows
 from valuation.pricing.model import Model

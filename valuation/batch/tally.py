@@ -1,0 +1,38 @@
+"""What a pass over the census adds up."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from inputs import limits
+from valuation.batch import totals
+from valuation.batch.part import Group
+from valuation.batch.shuffle import Records
+from valuation.pricing.ledger import Claims, Ledger
+
+
+@dataclass
+class Tally:
+    """The parts' outcomes, added up in census order."""
+
+    ledger: Ledger
+    rows: int = 0
+    texts: dict[str, set[str]] = field(default_factory=dict)
+    groups: list[totals.Groups] = field(default_factory=list)
+    sums: dict[Any, Any] = field(default_factory=dict)
+    extras: list[Any] = field(default_factory=list)
+    repeated_hashes: list[Records] = field(default_factory=list)
+    group_ledgers: dict[Group, Ledger] | None = field(default_factory=dict)  # None if there are too many
+
+    def add_claims(self, found: dict[Group, list[Claims]]) -> None:
+        if self.group_ledgers is not None and (
+            any(found.get(None, ()))
+            or len({*self.group_ledgers, *found} - {None}) > limits.GROUPS_WITH_CASH_FLOWS
+        ):
+            self.group_ledgers = None
+        for group, own in found.items():
+            for claims in own:
+                self.ledger.add(claims)
+                if self.group_ledgers is not None:
+                    if group not in self.group_ledgers:
+                        self.group_ledgers[group] = self.ledger.another()
+                    self.group_ledgers[group].add(claims)
