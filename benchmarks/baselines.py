@@ -49,7 +49,7 @@ def _discounted_lives(stays: Floats) -> Floats:
     return np.cumprod(np.c_[np.ones(2), stays[:, :-1]], axis=1) / (1 + INTEREST) ** np.arange(stays.shape[1])
 
 
-def _in_parts(value: Callable[[Columns], Sequence[Floats]], rows: int) -> Baseline:
+def in_parts(value: Callable[[Columns], Sequence[Floats]], rows: int) -> Baseline:
     def baseline(members: Columns) -> Floats:
         out = np.empty((3, len(members.age)))
         for first in range(0, len(members.age), rows):
@@ -93,10 +93,10 @@ def numpy_one_pension(in_cache: bool = False) -> Baseline:
         nc = pvfb / (members.service + wait)
         return pvfb, nc, nc * members.service
 
-    return _in_parts(value, _ONE_PENSION_IN_CACHE) if in_cache else value
+    return in_parts(value, _ONE_PENSION_IN_CACHE) if in_cache else value
 
 
-def _exit_weights() -> Floats:
+def exit_weights() -> Floats:
     """Chance × discount × annuity by (benefit, sex, age, years ahead). Retirement needs one column."""
     q, ages, v = _mortality(), np.arange(_AGES), 1 / (1 + INTEREST)
     d, months = _discounted_lives(1 - q), np.arange(12) / 12
@@ -122,7 +122,7 @@ def _exit_weights() -> Floats:
 
 
 def numpy_by_years(in_cache: bool = False) -> Baseline:
-    retirement, disability, death, withdrawal = _exit_weights()
+    retirement, disability, death, withdrawal = exit_weights()
     years = np.arange(RETIRES - _YOUNGEST)
     pay, final_pay = GROWTH**years, (GROWTH ** (years - 1) + GROWTH**years) / 2
 
@@ -139,7 +139,7 @@ def numpy_by_years(in_cache: bool = False) -> Baseline:
         own, earned = retiring / (service + wait), per_year.sum(axis=1)
         return values.sum(axis=1) + retiring, earned - per_year[:, 0] / 2 + own, (earned + own) * service
 
-    return _in_parts(value, _BY_YEARS_IN_CACHE if in_cache else _BY_YEARS_IN_MEMORY)
+    return in_parts(value, _BY_YEARS_IN_CACHE if in_cache else _BY_YEARS_IN_MEMORY)
 
 
 def life_actuary_pairs() -> Callable[[Columns], list[float]]:
