@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 Floats = Annotated[NDArray[np.float64], np.float64, 1]
 Floats2 = Annotated[NDArray[np.float64], np.float64, 2]
 Floats3 = Annotated[NDArray[np.float64], np.float64, 3]
+Floats4 = Annotated[NDArray[np.float64], np.float64, 4]
+Floats6 = Annotated[NDArray[np.float64], np.float64, 6]
 Ints = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2 = Annotated[NDArray[np.int64], np.int64, 2]
 Ints3 = Annotated[NDArray[np.int64], np.int64, 3]
 Codes = Annotated[NDArray[np.int8], np.int8, 1]
 Shorts = Annotated[NDArray[np.int16], np.int16, 1]
+Hashes = Annotated[NDArray[np.uint64], np.uint64, 1]
 # Unsigned, so that indexing with them needs no test for a negative index.
 Rows = Annotated[NDArray[np.uint32], np.uint32, 1]
 

@@ -1,1 +1,1 @@
-"""Work on a whole batch of the census: sorting its members into blocks, and adding them up by age."""
+"""Work on a whole batch of the census: sorting it into blocks, finding repeats, and adding it up by age."""

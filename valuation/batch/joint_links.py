@@ -17,13 +17,14 @@ from kernels import arrays
 from kernels.arrays import Ints
 from kernels.basis import layout
 from kernels.basis.layout import Partner
+from kernels.vector import registry
 from valuation.basis.classes import Classes
 from valuation.batch import shuffle
 from valuation.batch.shuffle import Piece, Records
 from valuation.pricing import lives, retirement
 from valuation.pricing.lives import Members
 
-ROWS_PER_BUCKET = 1_000_000
+ROWS_PER_BUCKET = 250_000
 # A link is a partner's life, under the number of the row that it is sent to.
 _RECORD = np.dtype(
     [("life", arrays.dtype_of(Partner)), ("row", "i8"), ("verdict", "i8"), ("hash", "u8"), ("check", "u8")]
@@ -77,20 +78,12 @@ def scan(
     return shuffle.scatter(rows, (rows["check"] % buckets).astype(np.int64), buckets, spill)
 
 
-def _statuses(rows: Records) -> tuple[Ints, Ints]:
-    """An order of the rows that brings each status together, and where in it each status begins."""
-    hashes, checks = rows["hash"].copy(), rows["check"].copy()
-    order = np.argsort(hashes)
-
-    def changes(values: np.ndarray) -> np.ndarray:
-        ordered = values.take(order)
-        return np.r_[True, ordered[1:] != ordered[:-1]][: len(order)]
-
-    opens = changes(hashes)
-    if (changes(checks) & ~opens).any():
-        order = np.lexsort((checks, hashes))
-        opens |= changes(checks)
-    return order, np.flatnonzero(opens)
+def _statuses(rows: Records) -> Ints:
+    """The number of each row's status."""
+    keys = np.column_stack([rows["hash"], rows["check"]]).view(np.int64)
+    numbers = np.empty(len(rows), np.int64)
+    registry.number_all(registry.new_registry(len(rows) + 1, 2), keys, numbers)
+    return numbers
 
 
 def link(
@@ -98,10 +91,10 @@ def link(
 ) -> Piece:
     """The links of one bucket's statuses, in census order and bucketed by the part that needs them."""
     rows = shuffle.gather(pieces, bucket)
-    order, firsts = _statuses(rows)
-    sizes = np.diff(firsts, append=len(rows))
-    place, status = np.empty_like(order), np.empty_like(order)
-    place[order], status[order] = np.arange(len(rows)), np.repeat(np.arange(len(firsts)), sizes)
+    status = _statuses(rows)
+    sizes = np.bincount(status)
+    firsts, order, place = np.cumsum(sizes) - sizes, np.argsort(status, kind="stable"), np.empty_like(status)
+    place[order] = np.arange(len(rows))
 
     verdicts = np.zeros(len(firsts), np.int8)
     verdicts[status[rows["verdict"] > 0]] = PARTNER_REJECTED
@@ -126,7 +119,7 @@ def links_of(pieces: Sequence[Piece], part: Part) -> Records:
     if not pieces:
         return np.zeros(0, _RECORD)
     links = shuffle.gather(pieces, part.number)
-    return links.take(np.argsort(links["row"].copy()))
+    return links.take(np.argsort(links["row"].copy(), kind="stable"))
 
 
 def check(batch: Batch, links: Records, first_row: int) -> None:

@@ -211,7 +211,7 @@ class Passes:
     def _duplicates(self, by_bucket: list[Records]) -> pl.DataFrame:
         if not any(map(len, by_bucket)):
             return pl.DataFrame()
-        hashed = np.concatenate(by_bucket)
+        hashed = np.unique(np.concatenate(by_bucket))
         suspects = self._over(
             functools.partial(repeated_ids.suspects, self.census, hashed=hashed), self._parts, IDENTITIES
         )

@@ -8,26 +8,28 @@ import polars as pl
 
 from inputs.census.problems import SCHEMA
 from inputs.census.reader import Census, Part
+from kernels.census.hashes import into_buckets, list_repeats
 from valuation.batch import shuffle
 from valuation.batch.shuffle import Piece, Records
 
-ROWS_PER_BUCKET = 500_000
+ROWS_PER_BUCKET = 60_000  # so that their hash table stays in the processor's cache
 
 
 def hashes(ids: pl.Series, buckets: int, folder: Path | None) -> Piece:
     hashed = ids.drop_nulls().hash().to_numpy()
-    ordered = np.sort(hashed)
-    starts = np.arange(buckets, dtype=np.uint64) * np.uint64((2**64 - 1) // buckets)
-    return shuffle.leave(ordered, np.r_[np.searchsorted(ordered, starts), len(ordered)], folder)
+    bounds, ordered = np.zeros(buckets + 1, np.int64), np.empty_like(hashed)
+    into_buckets(hashed, bounds, ordered)
+    return shuffle.leave(ordered, bounds, folder)
 
 
 def repeated(pieces: Sequence[Piece], bucket: int) -> Records:
-    ordered = shuffle.gather(pieces, bucket)
-    ordered.sort()
-    return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    hashed = shuffle.gather(pieces, bucket)
+    seen, repeats = np.zeros(1 << (2 * len(hashed)).bit_length(), np.uint64), np.empty_like(hashed)
+    return repeats[: list_repeats(hashed, seen, repeats)].copy()
 
 
 def suspects(census: Census, part: Part, hashed: Records) -> pl.DataFrame:
+    """The rows whose ids have one of these hashes, which are in order."""
     identities = census.identities(part).drop_nulls("member_id")
     own = identities["member_id"].hash().to_numpy()
     return identities.filter(hashed[np.searchsorted(hashed, own) % len(hashed)] == own)
