@@ -29,6 +29,7 @@ from kernels.loader.decorators import inner
 ORIGIN = 1
 STREAMS = 5  # the most in one form
 BY_STATUS = NONE  # in place of a table's use: the one that the life's status and age give
+_NO_TABLE = -2
 Years = Annotated[Numbers, SPAN]
 
 
@@ -41,6 +42,7 @@ class Sheet(Record):
     retires: int  # the year of the retirement age, or 0 if that is past
     starts: int  # pensions may start in the years before this
     member_q: Years
+    member_table: int  # the use of the table that `member_q` now holds
     waiting_q: Years
     spouse_q: Years
     spouse_table: int  # the use of the table that `spouse_q` now holds
@@ -62,6 +64,9 @@ class Sheet(Record):
     paid: Annotated[Numbers, STREAMS, 2, SPAN]  # in each half year, valued at the year's start
     amount: Annotated[Numbers, STREAMS, 2, SPAN]  # the same without interest
     timed: Annotated[Numbers, STREAMS, SPAN]  # `paid` × the time from the year's start
+    needed_q: Annotated[
+        Numbers, 2, SPAN
+    ]  # the member's and the spouse's, or 0 if the stream does not need them
     chance: Years
     annuity: Years
     timed_annuity: Years
@@ -134,7 +139,7 @@ def fill_lives(basis: Basis, category: Category, key: Ints, increases: int, shee
     sheet.retires = max(member.retirement_age - sheet.first_age, 0)
     # Cash flows also start pensions in the two years after the last that a cell holds.
     sheet.starts = cells.ages_held(category, key)[1] - sheet.first_age + (0 if category.in_payment else 2)
-    sheet.partners, sheet.together = key[cells.PARTNERS], 1.0
+    sheet.partners, sheet.together, sheet.member_table = key[cells.PARTNERS], 1.0, _NO_TABLE
     youngest = min(member.age, key[cells.SPOUSE_AGE]) if category.pays_spouses else member.age
     for partner in range(sheet.partners):
         youngest = min(youngest, partner_in(key, increases, partner).age)

@@ -35,7 +35,9 @@ def _fill_increases(basis: Basis, form: Form, key: Ints, sheet: Sheet) -> None:
 def fill_terms(basis: Basis, form: Form, key: Ints, sheet: Sheet) -> float:
     """The lives' mortality, the guarantee and the increases. Returns the survivor's fraction."""
     member = life_in(key, MEMBER)
-    fill_rates(basis.tables, form.table, member, sheet.time, sheet.member_q[: sheet.years])
+    if form.table != sheet.member_table:
+        fill_rates(basis.tables, form.table, member, sheet.time, sheet.member_q[: sheet.years])
+        sheet.member_table = form.table
     if form.spouse_table != NONE and form.spouse_table != sheet.spouse_table:
         fill_spouse_rates(basis.tables, form.spouse_table, key, sheet)
     if form.waiting_table == NONE:

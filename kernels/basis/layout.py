@@ -7,6 +7,8 @@ from kernels.arrays import (
     Floats,
     Floats2,
     Floats3,
+    Floats4,
+    Floats6,
     Ints3,
     Many,
     Numbers,
@@ -24,6 +26,7 @@ LONGEST_AVERAGE = 60
 MOST_PARTNERS = 49
 NONE = -1
 MONTHS = 12
+POWERS = 4
 CONTINUOUS = 1e6  # instalments a year
 
 ACTIVE, DEFERRED, PENSIONER, DISABLED, SURVIVOR, CHILD = range(6)
@@ -161,6 +164,9 @@ class Payments(NamedTuple):
     # The first row of these is on the assumed interest. A row follows for each of the plan's own bases.
     discount: Floats2  # row, time: the value at a year's start of 1 at its end
     discounted: Floats3  # row, instalment, time: its size, discounted to its year's start
+    # Over the instalments of each half year, the sum of size × moment^k, for k below POWERS:
+    moments: Floats4  # schedule, whether its exact instalments, half, k
+    discounted_moments: Floats6  # the same with each discounted; by row first, and by time last
 
 
 class Basis(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels import arrays
 from kernels.arrays import Floats2
-from kernels.basis.layout import CONTINUOUS, MONTHS, Instalment, Payments, Schedule
+from kernels.basis.layout import CONTINUOUS, MONTHS, POWERS, Instalment, Payments, Schedule
 from kernels.service.instalments import mean_share_due, shares_of_halves
 
 ON_DEATH = "on death"  # in place of a frequency: one payment, in mid-year
@@ -96,4 +96,16 @@ class Schedules:
         """`discount` has a row for each basis of interest."""
         instalments = arrays.many(Instalment, self._instalments)
         discounted = instalments["size"][:, None] * discount[:, None] ** instalments["moment"][:, None]
-        return Payments(arrays.many(Schedule, self._schedules), instalments, discount, discounted)
+        moments = np.zeros((len(self._schedules), 2, 2, POWERS))
+        discounted_moments = np.zeros((len(discount), *moments.shape, discount.shape[1]))
+        for number, exact, half in np.ndindex(moments.shape[:3]):
+            first, stop = (self._schedules[number]["exact_" * exact + end] for end in ("first", "stop"))
+            among = first + np.flatnonzero(instalments["half"][first:stop] == half)
+            for power in range(POWERS):
+                weights = instalments["moment"][among] ** power
+                moments[number, exact, half, power] = (instalments["size"][among] * weights).sum()
+                discounted_moments[:, number, exact, half, power] = (
+                    discounted[:, among] * weights[:, None]
+                ).sum(axis=1)
+        schedules = arrays.many(Schedule, self._schedules)
+        return Payments(schedules, instalments, discount, discounted, moments, discounted_moments)
