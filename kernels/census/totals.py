@@ -1,13 +1,23 @@
-"""Totals by age nearest birthday."""
+"""Totals by group, and by age nearest birthday."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from kernels.arrays import Floats, Many, Record
+from kernels.arrays import Floats, Floats2, Many, Record, Rows
 from kernels.basis.layout import ACTIVE, Lives
 from kernels.loader.decorators import kernel
 from kernels.service.balances import CONTRIBUTIONS
+
+TURNS = 8
+
+
+@kernel
+def add_by_group(groups: Rows, column: Floats, out: Floats2) -> int:
+    """Each group has TURNS totals that take its rows in turn, so that no addition waits for the last."""
+    for row in range(len(groups)):
+        out[groups[row], row & (TURNS - 1)] += column[row]
+    return 0
 
 
 class AtAge(Record):

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from inputs.settings.values import STATUSES
 from kernels import arrays
-from kernels.arrays import Floats, Floats2, Ints
+from kernels.arrays import Floats, Floats2, Rows
 from kernels.basis.layout import LAST_AGE
 from kernels.census import totals
+from kernels.vector import registry
 from valuation.batch import result_names
 from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
@@ -22,29 +24,46 @@ OF_NC_RATE = ("rate times salary", "salary with a rate")  # the sums whose ratio
 
 @dataclass(frozen=True)
 class Groups:
-    """Sums for each distinct row of `keys`. NumPy adds them in a fixed order, so they never vary."""
+    """Sums for each distinct row of `keys`. They are added in a fixed order, so they never vary."""
 
     keys: pl.DataFrame
     sums: dict[str, Floats]
 
 
-def numbered(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+def _codes(column: pl.Series) -> list[Any]:
+    """Whole numbers that are equal where the values are."""
+    if column.dtype == pl.String:
+        column = column.cast(pl.Categorical(pl.Categories.random()))
+    elif column.dtype.is_float():
+        column = column.rank("dense")
+    codes = [column.to_physical().fill_null(0), *([column.is_null()] if column.null_count() else [])]
+    return [each.to_numpy().astype(np.int64) for each in codes]
+
+
+def numbered(keys: pl.DataFrame) -> tuple[pl.DataFrame, Rows]:
     """The distinct rows in order, and each row's place among them."""
-    names, keys = keys.columns, keys.rename({name: f"key {place}" for place, name in enumerate(keys.columns)})
-    distinct = keys.unique().sort(keys.columns, nulls_last=True)
-    joined = keys.join(
-        distinct.with_row_index(), keys.columns, "left", nulls_equal=True, maintain_order="left"
-    )
-    distinct.columns = names
-    return distinct, joined["index"].to_numpy()
+    codes = np.column_stack([each for column in keys for each in _codes(column.alias("key"))])
+    found, numbers = registry.new_registry(len(keys) + 1, codes.shape[1]), np.empty(len(keys), np.int64)
+    registry.number_all(found, codes, numbers)
+    examples, places = np.empty(found.size[0], np.int64), np.empty(found.size[0], np.uint32)
+    examples[numbers] = np.arange(len(keys))
+    distinct = keys[examples]
+    # Under plain names, since Polars would read some of the user's as patterns.
+    plain = distinct.rename({name: f"key {place}" for place, name in enumerate(keys.columns)})
+    order = plain.with_row_index().sort(plain.columns, nulls_last=True)["index"].to_numpy()
+    places[order] = np.arange(len(order))
+    return distinct[order], places.take(numbers)
+
+
+def _sums_by(groups: Rows, count: int, column: Floats) -> Floats:
+    totals.add_by_group(groups, np.ascontiguousarray(column, float), sums := np.zeros((count, totals.TURNS)))
+    return sums.sum(axis=1)
 
 
 def grouped(keys: pl.DataFrame, columns: Mapping[str, Floats]) -> Groups:
     distinct, groups = numbered(keys)
-    groups = groups.astype(np.intp)
     return Groups(
-        distinct,
-        {name: np.bincount(groups, column, len(distinct)).astype(float) for name, column in columns.items()},
+        distinct, {name: _sums_by(groups, len(distinct), column) for name, column in columns.items()}
     )
 
 
@@ -56,9 +75,11 @@ def by_status(status: np.ndarray, labels: pl.DataFrame, columns: Mapping[str, Fl
             pl.DataFrame({"status": status[:1]}),
             {name: column.sum(keepdims=True) for name, column in columns.items()},
         )
-    status = status.astype(np.intp)
-    present = np.flatnonzero(np.bincount(status))
-    sums = {name: np.bincount(status, column)[present].astype(float) for name, column in columns.items()}
+    present, groups = (
+        np.flatnonzero([(status == code).any() for code in range(len(STATUSES))]),
+        status.astype(np.uint32),
+    )
+    sums = {name: _sums_by(groups, len(STATUSES), column)[present] for name, column in columns.items()}
     return Groups(pl.DataFrame({"status": present.astype(np.int8)}), sums)
 
 
