@@ -35,7 +35,6 @@ def main() -> None:
         _time(engine.general_sum, "add_up", seconds)
     else:
         _time(engine.Engine, "_add_up", seconds)
-        _time(engine.Sorted, "unsort", seconds)
     totals = valuation.value(members, plan, workers=1).record["totals"]
     print(sum(seconds), totals["pvfb"], totals["nc"], totals["al"], file=sys.stderr)
 

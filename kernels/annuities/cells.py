@@ -9,7 +9,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from kernels.arithmetic import snap
-from kernels.arrays import Floats, Floats2, Ints, Numbers, Record, Rows, Wholes
+from kernels.arrays import Floats, Floats2, Ints, Ints2, Numbers, Record, Wholes
 from kernels.basis.layout import (
     ACTIVE,
     DEFERRED,
@@ -28,10 +28,11 @@ from kernels.basis.layout import (
     Tables,
 )
 from kernels.basis.rates import ULTIMATE, Life, hire_row, rate_at, table_at
-from kernels.census.blocks import OWN_ANNUITIES, Blocks, marital_state, start_age
+from kernels.census.blocks import COUPLES, OWN_ANNUITIES, Blocks, marital_state, spouse_is_further, start_age
+from kernels.loader.addresses import prefetch
 from kernels.loader.decorators import inner, kernel
 from kernels.vector.driver import BLOCK_SIZE
-from kernels.vector.registry import MULTIPLIERS, Registry, hash_of, number_of
+from kernels.vector.registry import Registry, hash_of, number_of
 
 # The fields of a key. The member's life follows them, then each of their increases, then each partner's.
 CATEGORY, TIME, MARITAL, SPOUSE_SEX, SPOUSE_AGE, FRACTION, GUARANTEE = range(7)
@@ -41,6 +42,7 @@ LIFE_AGE = Life._fields.index("age")
 INCREASES = MEMBER + LIFE_FIELDS
 UNIT = 2.0**52  # a rate in a key is a whole number of these parts
 NO_RATE = -(2**62)
+_ROWS_AHEAD = 8
 MOST_DEPTH = MOST_PARTNERS + 9  # the most cells that a member blends
 DEPTHS = (3, 4, 6, 12, 24, MOST_DEPTH)  # each depth is rounded up to one of these, since each needs a kernel
 
@@ -50,10 +52,11 @@ class Cells(NamedTuple):
     offset: Ints  # where each cell's rows begin in `columns`; one more entry marks the end
     at_birth: Floats  # where its row for age 0 would be; for a pension in payment, its one row
     columns: Floats
+    above: Ints2  # by cell and field, the cell whose key is 1 more in that field; NONE until it is known
 
 
 class Placed(NamedTuple):
-    """By depth and place in the blocks' order. Members who share their cells have no weights here."""
+    """By depth and place in the blocks' order. A block's shared cells stand at its last place alone."""
 
     cell: Floats2
     weight: Floats2
@@ -65,7 +68,6 @@ class Fractions(Record):
     field: Annotated[Wholes, MOST_DEPTH]
     level: Annotated[Numbers, MOST_DEPTH]
     count: int
-    fetched: float  # unread; it keeps the compiler from dropping `_fetch`
 
 
 @inner
@@ -229,41 +231,51 @@ def _in_cache_lines(values: int) -> int:
 
 
 @inner
+def _cell_of(category: Category, key: Ints, cells: Cells) -> int:
+    """The cell's number. A new cell is given room for its rows."""
+    known = cells.registry.size[0]
+    cell = number_of(cells.registry, key, hash_of(key))
+    if cell == known:
+        first, stop = ages_held(category, key)
+        cells.offset[cell + 1] = cells.offset[cell] + _in_cache_lines((stop - first) * category.width)
+        cells.at_birth[cell] = cells.offset[cell] - (0 if category.in_payment else first * category.width)
+        for field in range(len(key)):
+            cells.above[cell, field] = NONE
+    return cell
+
+
+@inner
 def _blend(
     category: Category, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int
 ) -> int:
     """Returns the number of cells. The rest of the member's entries repeat the first, with no weight."""
-    depth, above, hashed = 0, 1.0, hash_of(key)
+    depth, above, below, field = 0, 1.0, NONE, 0
     for step in range(fractions.count + 1):
-        level = fractions.level[step] if step < fractions.count else 0.0
+        level, cell = fractions.level[step] if step < fractions.count else 0.0, NONE
         if level < above:
-            known = cells.registry.size[0]
-            cell = number_of(cells.registry, key, hashed)
-            if cell == known:
-                first, stop = ages_held(category, key)
-                cells.offset[cell + 1] = cells.offset[cell] + _in_cache_lines((stop - first) * category.width)
-                cells.at_birth[cell] = cells.offset[cell] - (
-                    0 if category.in_payment else first * category.width
-                )
+            # Following a link from the cell before is much quicker than looking the key up.
+            cell = NONE if below == NONE else cells.above[below, field]
+            if cell == NONE:
+                cell = _cell_of(category, key, cells)
+                if below != NONE:
+                    cells.above[below, field] = cell
             placed.cell[depth, place], placed.weight[depth, place] = cell, above - level
             depth, above = depth + 1, level
         if step < fractions.count:
-            key[fractions.field[step]] += 1
-            hashed += MULTIPLIERS[fractions.field[step]]
+            below, field = cell, fractions.field[step]
+            key[field] += 1
     for spare in range(depth, len(placed.cell)):
         placed.cell[spare, place], placed.weight[spare, place] = placed.cell[0, place], 0.0
     return depth
 
 
 @inner
-def _fetch(lives: Lives, rows: Rows) -> float:
-    """The rows lie far apart. A short loop brings them into the cache side by side, not one by one."""
-    some = 0.0
-    for row in rows:
-        some += lives.age[row] + lives.service[row] + _given(lives.spouse_age, row)
-    for row in rows if len(lives.partner_count) else rows[:0]:
-        some += lives.partners[lives.first_partner[row]].age if lives.partner_count[row] else 0.0
-    return some
+def _prefetch_row(lives: Lives, row: int) -> None:
+    """The rows of a block lie far apart, so each is asked for some time before it is read."""
+    for column in (lives.age, lives.service, lives.retirement_age, lives.spouse_age, lives.elapsed):
+        if len(column):
+            prefetch(int(column.ctypes.data) + 8 * row)
+    prefetch(int(lives.category.ctypes.data) + 2 * row)
 
 
 @kernel
@@ -274,25 +286,24 @@ def locate(
     most_cells = BLOCK_SIZE * len(placed.cell)
     for number in range(len(blocks.table)):
         block, size = blocks.table[number], cells.registry.size[0]
-        category = basis.categories[lives.category[blocks.order[block.begin]]]
+        category = basis.categories[block.category]
         longest = _in_cache_lines(category.width * (1 if category.in_payment else LAST_AGE + 3))
         if size + most_cells > len(cells.registry.keys) or cells.offset[size] + most_cells * longest > len(
             cells.columns
         ):
             return number
         block.depth, shared = 0, block.sort < OWN_ANNUITIES
-        if category.width and not shared:
-            fractions.fetched = _fetch(lives, blocks.order[block.begin : block.stop])
-        for place in range(block.begin, block.begin + 1 if shared else block.stop):
+        for place in range(block.stop - 1 if shared else block.begin, block.stop):
             if category.width:
-                _describe(basis, lives, int(blocks.order[place]), key, fractions)
+                row = int(blocks.order[place])
+                if not shared:
+                    _prefetch_row(lives, int(blocks.order[min(place + _ROWS_AHEAD, len(blocks.order) - 1)]))
+                _describe(basis, lives, row, key, fractions)
                 if shared:
+                    # Only the order of the two levels counts, since each member works out their own weights.
+                    spouse = 0.5 if block.sort != COUPLES else 0.75 if spouse_is_further(lives, row) else 0.25
                     fractions.count = 0
                     _add_fraction(fractions, MEMBER + LIFE_AGE, 0.5)
-                    _add_fraction(fractions, SPOUSE_AGE, 0.5 * category.pays_spouses)
+                    _add_fraction(fractions, SPOUSE_AGE, spouse * category.pays_spouses)
                 block.depth = max(block.depth, _blend(category, key, fractions, cells, placed, place))
-        for depth in range(block.depth if shared else 0):
-            others, cell = placed.cell[depth, block.begin : block.stop], placed.cell[depth, block.begin]
-            for place in range(len(others)):
-                others[place] = cell
     return len(blocks.table)

@@ -9,16 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arithmetic import snap
-from kernels.arrays import Floats, Many, Record, Rows
-from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Lives, Rules
+from kernels.arrays import Floats, Ints, Many, Record, Rows
+from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Basis, Lives, Rules
 from kernels.loader.decorators import inner, kernel
 from kernels.vector.driver import BLOCK_SIZE
 
-# Whose annuities a block reads. After the three marital states, whose members all read the same:
-OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 5)
-_SORTS = 5
-DIGITS = 2048
+# Whose annuities a block reads. After the three marital states, whose members all read the same two cells,
+# come couples of the same whole ages, who read the same three. The rest read their own.
+COUPLES, OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 6)
+_SORTS = 6
 _RETIREMENT_AGES, _SPOUSE_AGES = 128, 32
+# Rows are sorted by a label of several digits. All rows of a block have the same, but for the lowest digit.
+_BITS = 11
+DIGITS = 1 << _BITS
+_NEIGHBOURS = DIGITS // _SPOUSE_AGES
+_SPOUSE, _MEMBER, _PLAN = _BITS, 2 * _BITS, 3 * _BITS  # where each part of a label begins
 
 
 class Block(Record):
@@ -39,8 +44,7 @@ class Blocks(NamedTuple):
 class Sorting(NamedTuple):
     """Working arrays, as long as the run of rows that is sorted together."""
 
-    low: Rows  # sex, sort and age
-    high: Rows  # class, category and retirement age
+    labels: Ints
     spare: Rows
     counts: Rows  # DIGITS long
 
@@ -59,7 +63,20 @@ def marital_state(lives: Lives, row: int) -> int:
 
 
 @inner
-def _set_sorts(rules: Rules, lives: Lives, first: int, sorts: Rows) -> None:
+def spouse_start_age(lives: Lives, row: int) -> float:
+    return snap(lives.spouse_age[row]) + (snap(lives.elapsed[row]) if len(lives.elapsed) else 0.0)
+
+
+@inner
+def spouse_is_further(lives: Lives, row: int) -> bool:
+    """Whether the spouse is further into their year of age than the member is."""
+    member, spouse = max(start_age(lives, row), 0.0), spouse_start_age(lives, row)
+    return spouse - np.floor(spouse) > member - np.floor(member)
+
+
+@inner
+def _set_sorts(basis: Basis, lives: Lives, first: int, couples: int, sorts: Ints) -> None:
+    rules = basis.rules
     nobody_shares = (
         rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0) or len(lives.increases) > 0
     )
@@ -69,7 +86,11 @@ def _set_sorts(rules: Rules, lives: Lives, first: int, sorts: Rows) -> None:
         married = lives.married[first:]
         for at in range(len(sorts)):
             sorts[at] = ASSUMED if married[at] == NONE else MARRIED if married[at] else SINGLE
-    for column in (lives.spouse_age[first:], lives.survivor_fraction[first:], lives.guarantee[first:]):
+    spouse_age, category = lives.spouse_age[first:], lives.category[first:]
+    for at in range(min(len(sorts), len(spouse_age))):
+        sort = COUPLES if couples and basis.categories[category[at]].pays_spouses else OWN_ANNUITIES
+        sorts[at] = max(sorts[at], 0 if math.isnan(spouse_age[at]) else sort)
+    for column in (lives.survivor_fraction[first:], lives.guarantee[first:]):
         for at in range(min(len(sorts), len(column))):
             sorts[at] = max(sorts[at], 0 if math.isnan(column[at]) else OWN_ANNUITIES)
     sex, spouse_sex, partners = lives.sex[first:], lives.spouse_sex[first:], lives.partner_count[first:]
@@ -80,91 +101,113 @@ def _set_sorts(rules: Rules, lives: Lives, first: int, sorts: Rows) -> None:
 
 
 @inner
-def _label(rules: Rules, lives: Lives, categories: int, first: int, low: Rows, high: Rows) -> int:
-    """Rows of one block have the same two labels. Returns the greatest high label, or 0 if all agree."""
-    _set_sorts(rules, lives, first, low)
-    status, sex, age, elapsed = (
+def _sort_in(label: int) -> int:
+    return (label >> _MEMBER) % DIGITS // (LAST_AGE + 1) % _SORTS
+
+
+@inner
+def _label_blocks(basis: Basis, lives: Lives, first: int, couples: int, labels: Ints) -> None:
+    """By class, category and retirement age; then by sex, sort and age."""
+    _set_sorts(basis, lives, first, couples, labels)
+    status, sex, category = lives.status[first:], lives.sex[first:], lives.category[first:]
+    age, elapsed, retirement_age = lives.age[first:], lives.elapsed[first:], lives.retirement_age[first:]
+    for at in range(len(labels)):
+        start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
+        working, member = status[at] <= DEFERRED, (sex[at] * _SORTS + labels[at]) * (LAST_AGE + 1) + start
+        plan = category[at] * _RETIREMENT_AGES + np.int32(np.ceil(retirement_age[at])) * working
+        labels[at] = (plan << _PLAN) + ((member if working else OWN_ANNUITIES * (LAST_AGE + 1)) << _MEMBER)
+    group = lives.group[first:]
+    for at in range(min(len(labels), len(group))):
+        labels[at] += (group[at] * len(basis.categories) * _RETIREMENT_AGES) << _PLAN
+
+
+@inner
+def _label_spouses(lives: Lives, first: int, labels: Ints) -> None:
+    """The spouse's age parts the blocks of couples. Elsewhere it helps neighbours to read the same cells."""
+    for at in range(min(len(labels), len(lives.spouse_age))):
+        age = spouse_start_age(lives, first + at)
+        whole = 0 if math.isnan(age) else math.floor(age) + LAST_AGE + 1  # at entry, they may not be born
+        of_couple = (2 * whole + spouse_is_further(lives, first + at)) << _SPOUSE
+        labels[at] += of_couple if _sort_in(labels[at]) == COUPLES else whole % _SPOUSE_AGES
+
+
+@inner
+def _label_neighbours(rules: Rules, lives: Lives, first: int, labels: Ints) -> None:
+    """Within a block, it is quicker if neighbours have their years cut alike, and read the same cells."""
+    status, sex, age, service = (
         lives.status[first:],
         lives.sex[first:],
         lives.age[first:],
-        lives.elapsed[first:],
+        lives.service[first:],
     )
-    category, retirement_age, group = (
-        lives.category[first:],
-        lives.retirement_age[first:],
-        lives.group[first:],
-    )
-    for at in range(len(low)):
-        start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
-        working, label = status[at] <= DEFERRED, (sex[at] * _SORTS + low[at]) * (LAST_AGE + 1) + start
-        low[at] = label if working else OWN_ANNUITIES * (LAST_AGE + 1)
-        high[at] = category[at] * _RETIREMENT_AGES + np.int32(np.ceil(retirement_age[at])) * working
-    for at in range(min(len(low), len(group))):
-        high[at] += group[at] * categories * _RETIREMENT_AGES
-    least = greatest = high[0]
-    for at in range(len(low)):
-        least, greatest = min(least, high[at]), max(greatest, high[at])
-    return int(greatest) if least < greatest else 0
+    most = _NEIGHBOURS - 1
+    if not (rules.time_matters and len(lives.elapsed)):  # or else each year of hire has its own cells
+        most = min(rules.sorted_service, most)
+    for at in range(len(labels) if most or len(lives.spouse_age) else 0):
+        years = int(min(service[at], most) if service[at] > 0.0 else 0.0)
+        by_age = (2 * int(age[at]) + sex[at]) % _NEIGHBOURS
+        labels[at] += _SPOUSE_AGES * (years if status[at] <= DEFERRED else by_age)
 
 
 @inner
-def _label_neighbours(rules: Rules, lives: Lives, first: int, labels: Rows) -> None:
-    """Within a block, it is quicker if neighbours have their years cut alike, and read the same cells."""
-    service, spouse_age = lives.service[first:], lives.spouse_age[first:]
-    most = min(rules.sorted_service, DIGITS // _SPOUSE_AGES - 1)
-    for at in range(len(labels)):
-        labels[at] = _SPOUSE_AGES * min(int(service[at]), most) if service[at] > 0.0 else 0
-    for at in range(min(len(labels), len(spouse_age))):
-        labels[at] += int(spouse_age[at]) % _SPOUSE_AGES if spouse_age[at] > 0.0 else 0
-
-
-@inner
-def _sort_by(labels: Rows, divisor: int, counts: Rows, given: Rows, out: Rows) -> None:
+def _sort_by(labels: Ints, shift: int, counts: Rows, given: Rows, out: Rows) -> None:
     """A counting sort on one digit of the labels, which keeps the order of equal rows."""
-    shift = np.uint32(round(math.log2(divisor)))
     for digit in range(DIGITS):
         counts[digit] = 0
-    for at in range(len(given)):
-        counts[(labels[at] >> shift) % np.uint32(DIGITS)] += 1
+    for label in labels:
+        counts[(label >> shift) & (DIGITS - 1)] += 1
     before = 0
     for digit in range(DIGITS):
         counts[digit], before = before, before + counts[digit]
-    for at in range(len(given)):
-        digit = (labels[given[at]] >> shift) % np.uint32(DIGITS)
-        out[counts[digit]] = given[at]
-        counts[digit] += 1
+    for row in given:
+        digit = (labels[row] >> shift) & (DIGITS - 1)
+        place = counts[digit]
+        out[place], counts[digit] = row, place + 1
+
+
+@inner
+def _sort(labels: Ints, counts: Rows, spare: Rows, order: Rows) -> None:
+    """By each digit in which the labels differ, from the lowest up."""
+    differing, first = 0, labels[0]
+    for at in range(len(labels)):
+        differing |= labels[at] ^ first
+        order[at] = at
+    for shift in range(0, 63, _BITS):
+        if (differing >> shift) % DIGITS:
+            for at in range(len(order)):
+                spare[at] = order[at]
+            _sort_by(labels, shift, counts, spare, order)
+
+
+@inner
+def _in_first_block(rows: Rows, labels: Ints) -> int:
+    """How many of these sorted rows belong with the first, by bisection."""
+    least, most, tried = 1, len(rows), len(rows)
+    while least < most:
+        if labels[rows[tried - 1]] >> _BITS == labels[rows[0]] >> _BITS:
+            least = tried
+        else:
+            most = tried - 1
+        tried = (least + most + 1) // 2
+    return least
 
 
 @kernel
-def arrange(rules: Rules, lives: Lives, categories: int, sorting: Sorting, blocks: Blocks) -> int:
-    """Returns the number of blocks."""
+def arrange(basis: Basis, lives: Lives, couples: int, sorting: Sorting, blocks: Blocks) -> int:
+    """Returns the number of blocks. Without `couples`, a member with a known spouse reads their own cells."""
     made = 0
-    for first in range(0, len(lives.age), len(sorting.low)):
-        order = blocks.order[first : first + len(sorting.low)]
-        low, high, spare = sorting.low[: len(order)], sorting.high[: len(order)], sorting.spare[: len(order)]
-        for at in range(len(order)):
-            order[at] = spare[at] = at
-        if rules.sorted_service or len(lives.spouse_age):
-            _label_neighbours(rules, lives, first, low)
-            _sort_by(low, 1, sorting.counts, order, spare)
-        greatest = _label(rules, lives, categories, first, low, high)
-        _sort_by(low, 1, sorting.counts, spare, order)
-        divisor = 1
-        while divisor <= greatest:
-            for at in range(len(order)):
-                spare[at] = order[at]
-            _sort_by(high, divisor, sorting.counts, spare, order)
-            divisor *= DIGITS
+    for first in range(0, len(lives.age), len(sorting.labels)):
+        order = blocks.order[first : first + len(sorting.labels)]
+        labels = sorting.labels[: len(order)]
+        _label_blocks(basis, lives, first, couples, labels)
+        _label_spouses(lives, first, labels)
+        _label_neighbours(basis.rules, lives, first, labels)
+        _sort(labels, sorting.counts, sorting.spare[: len(order)], order)
         begin = 0
         while begin < len(order):
-            leader, stop = order[begin], begin + 1
-            limit = min(begin + BLOCK_SIZE, len(order))
-            while stop < limit and low[order[stop]] == low[leader] and high[order[stop]] == high[leader]:
-                stop += 1
-            block = blocks.table[made]
-            block.begin, block.stop = first + begin, first + stop
-            block.sort = low[leader] // (LAST_AGE + 1) % _SORTS
-            row = first + leader
+            stop = begin + _in_first_block(order[begin : begin + BLOCK_SIZE], labels)
+            block, row = blocks.table[made], first + order[begin]
+            block.begin, block.stop, block.sort = first + begin, first + stop, _sort_in(labels[order[begin]])
             block.category, block.group, block.sex = lives.category[row], 0, 0
             if lives.status[row] <= DEFERRED:
                 block.sex = lives.sex[row]
@@ -177,15 +220,10 @@ def arrange(rules: Rules, lives: Lives, categories: int, sorting: Sorting, block
 
 
 @kernel
-def sort_column(order: Rows, column: Floats, out: Floats) -> int:
+def unsort(order: Rows, column: Floats, spare: Floats) -> int:
+    """Put a column that goes by place into the order of the census."""
     for place in range(len(order)):
-        out[place] = column[order[place]]
-    return 0
-
-
-@kernel
-def invert(order: Rows, places: Rows) -> int:
-    """The place of each row in the order."""
-    for place in range(len(order)):
-        places[order[place]] = place
+        spare[order[place]] = column[place]
+    for row in range(len(order)):
+        column[row] = spare[row]
     return 0

@@ -8,6 +8,10 @@ def floats_at(address: int, length: int) -> Floats:
     raise TypeError("only a compiled kernel can read an address")
 
 
+def prefetch(address: int) -> None:
+    """Ask the processor to bring this memory into its cache, without waiting for it."""
+
+
 def call_code(address: int, words: Ints, floats: Floats, count: int) -> None:
     """Call the function at the address with the two arrays' addresses and the count."""
     raise TypeError("only a compiled kernel can call an address")

@@ -5,6 +5,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
@@ -50,6 +51,17 @@ def _call_code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _prefetch(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+    pointer, option = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, option, option, option])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    to_read, into_second_cache, as_data = option(0), option(2), option(1)
+    builder.call(function, [builder.inttoptr(given[0], pointer), to_read, into_second_cache, as_data])
+    return context.get_dummy_value()
+
+
+type_callable(addresses.prefetch)(lambda _context: lambda address: types.none)
+lower_builtin(addresses.prefetch, types.int64)(_prefetch)
 type_callable(addresses.floats_at)(lambda _context: lambda address, length: _FLOATS)
 lower_builtin(addresses.floats_at, types.int64, types.int64)(_floats_at)
 type_callable(addresses.call_code)(lambda _context: lambda address, words, floats, count: types.none)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from kernels.annuities.columns import CARRIED, TIMED, VALUE
 from kernels.annuities.streams import SPOUSE
-from kernels.service.clock import Clock, Moment, Piece
+from kernels.service.clock import Clock, Moment, Piece, snapped
 from kernels.service.increases import IndexedIncrease, mean_increase, start_factor, weight_of_increase
 from kernels.service.instalments import in_whole_instalments, mean_risen_share, risen_share
 from kernels.service.member import Cell, Member
@@ -59,6 +59,17 @@ def compounded(younger: float, older: float, part: float) -> float:
     return where(part > 0.0, younger + part * (older - younger) - sag, younger)
 
 
+def _shared_cells(member: Member, clock: Clock) -> tuple[Cell, ...]:
+    """With their weights. Each cell after the first has one more of the ages rounded up."""
+    levels = [clock.start - clock.first_year]
+    if len(member.cells) > 2:
+        elapsed = 0.0 if member.elapsed is None else snapped(member.elapsed)
+        spouse = fraction(snapped(member.spouse_age) + elapsed)
+        levels = [maximum(levels[0], spouse), minimum(levels[0], spouse)]
+    steps = zip(member.cells, [1.0, *levels], [*levels, 0.0], strict=True)
+    return tuple(Cell(alike(cell.number), above - level) for cell, above, level in steps)
+
+
 class Annuities:
     """Reads one member's annuities from their cells.
 
@@ -68,10 +79,7 @@ class Annuities:
 
     def __init__(self, columns: Columns, member: Member, clock: Clock) -> None:
         self.columns, self._member, self._clock = columns, member, clock
-        self.cells = member.cells
-        if member.shares_cells:
-            part, (below, above) = clock.start - clock.first_year, member.cells
-            self.cells = Cell(alike(below.number), 1.0 - part), Cell(alike(above.number), part)
+        self.cells = _shared_cells(member, clock) if member.shares_cells else member.cells
 
     def _read(self, cell: Cell, age: float, column: int) -> float:
         return self.columns.values[self.columns.places[cell.number], age, column]

@@ -102,7 +102,8 @@ def clock_of(member: Member, in_payment: bool = False, retires_on_birthday: bool
     start = today if member.elapsed is None else maximum(today + snapped(member.elapsed), 0.0)
     hired, first_year = where(known, today - snapped(member.service), 0.0), alike(floor(start))
     year_today = first_year if member.elapsed is None else floor(today)
-    stop_year = alike(ceil(member.retirement_age))
+    whole = member.retirement_age if member.whole_retirement_age is None else member.whole_retirement_age
+    stop_year = alike(ceil(whole))
     retirement_age = stop_year if retires_on_birthday else member.retirement_age
     return Clock(
         today, start, hired, retirement_age, first_year, year_today, known, stop_year, retires_on_birthday

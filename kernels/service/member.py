@@ -19,6 +19,7 @@ class Member(NamedTuple):
     age: float
     service: float
     retirement_age: float
+    whole_retirement_age: float | None = None  # that age, or any other that rounds up to the same
     salary: float = 0.0
     pension: float = 0.0
     heads: float = 1.0  # the members that the row stands for
@@ -31,7 +32,9 @@ class Member(NamedTuple):
     pay_history: tuple[float, ...] = ()  # the year just ended comes first
     columns: tuple[float, ...] = ()  # those that formulas name
     cells: tuple[Cell, ...] = ()
-    shares_cells: bool = False  # with all others of the same whole age; there are then two, with no weights
+    shares_cells: bool = (
+        False  # with their block, so the cells have no weights. A couple has three, others two.
+    )
     has_partners: bool = False
     past_share: float = 1.0  # al / pvfb under a level method, for the cash flows
     row: float = 0.0

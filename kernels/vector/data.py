@@ -23,6 +23,8 @@ class Column:
     """A float for each member, which is given by name when the kernel is run."""
 
     name: str
+    by_place: bool = False  # it is in the order of the blocks, not of the census
+    is_alike: bool = False  # it is read only through `alike`, and the last member's value serves the block
 
 
 def _index_of(key: Any, stride: int) -> tuple[Symbol, int]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from kernels import arrays
-from kernels.arrays import Floats, Floats2, Floats3, Ints2
+from kernels.arrays import Floats, Floats2, Floats3, Ints2, Rows
 from kernels.vector import compiling, driver
 from kernels.vector.data import Number, Table
 
 LISTING = "listing"  # the name of the table that `list_row` takes
-_LISTED_AT_ONCE = 1 << 16  # doubles, which stay in the processor's cache
+_LISTED_AT_ONCE = 1 << 17  # doubles, which stay in the processor's cache
 _UNLIMITED = np.array([0, 1])
 
 
@@ -39,9 +39,9 @@ def real_rows(listed: Floats3) -> Floats2:
 class Memory(dict[str, int]):
     """The addresses of a batch's arrays, by name: its columns, tables and results."""
 
-    def __init__(self, array: Callable[[str], Floats]) -> None:
-        """`array` finds each when it is first needed. It must keep them alive."""
-        self.array = array
+    def __init__(self, array: Callable[[str], Floats], order: Rows) -> None:
+        """`array` finds each when it is first needed, and keeps it alive. A block is a range of `order`."""
+        self.array, self.order = array, order
 
     def __missing__(self, name: str) -> int:
         array = self.array(name)
@@ -69,7 +69,7 @@ class Program:
         self._compiled: dict[bool, compiling.Compiled] = {}
 
     def run(self, blocks: Ints2, memory: Memory, listing: Listing | None = None) -> bool:
-        """Value these ranges of members. Returns False if the batch must be started again.
+        """Value these blocks of members. Returns False if the batch must be started again.
 
         That happens once, at the first result that is not finite. From then on the program is careful.
         """
@@ -85,17 +85,22 @@ class Program:
             compiled.code.address,
             self.width,
             words,
-            np.array([memory[column.name] for column in columns], np.int64),
+            memory.order,
+            np.array(
+                [(memory[each.name], each.by_place, each.is_alike) for each in columns], np.int64
+            ).reshape(-1, 3),
             np.array([memory[name] for name in compiled.results], np.int64),
             arrays.aligned((len(columns) + len(compiled.results) + 1, driver.ROW_LENGTH), cleared=False),
             listing.counts if listing else _UNLIMITED,
         )
+        load = driver.Load(*np.empty((3, driver.BLOCK_SIZE), np.uint32))
         blocks, outcome = blocks.copy(), driver.LIST_IS_FULL
         while outcome == driver.LIST_IS_FULL:
-            outcome = driver.run_blocks(call, blocks, not careful)
+            outcome = driver.run_blocks(call, blocks, load, not careful)
             if outcome == driver.NOT_FINITE:
                 self.careful = True
                 return False
             if listing:
                 listing.empty(self.width)
+                blocks = blocks[(blocks[:, 0] < blocks[:, 1]).argmax() :]
         return True

@@ -11,9 +11,10 @@ def run_on_floats(program, blocks, memory, listing=None):
     """In place of `Program.run`."""
     listed = []
 
-    def plain(datum, place):
+    def plain(datum, place, last):
         if isinstance(datum, Column):
-            return float(memory.array(datum.name)[place])
+            place = last if datum.is_alike else place
+            return float(memory.array(datum.name)[place if datum.by_place else memory.order[place]])
         if not isinstance(datum, Table):
             return float(datum)
         if not isinstance(datum.values, str):
@@ -24,8 +25,8 @@ def run_on_floats(program, blocks, memory, listing=None):
             else type(datum)(memory.array(datum.values).ravel(), datum.strides)
         )
 
-    for place in (place for begin, stop in blocks for place in range(begin, stop)):
-        data = {id(each): plain(each, place) for each in program.data}
+    for place, last in ((place, stop - 1) for begin, stop in blocks for place in range(begin, stop)):
+        data = {id(each): plain(each, place, last) for each in program.data}
         for name, value in program.function(*compiling.with_data(program.arguments, data)).items():
             memory.array(name)[place] = value
     if listed:

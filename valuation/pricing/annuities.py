@@ -12,20 +12,22 @@ from kernels import arrays
 from kernels.annuities import cells, columns
 from kernels.annuities.cells import Cells, Placed
 from kernels.annuities.survival import Sheet
-from kernels.arrays import Floats, Floats2, Ints
+from kernels.arrays import Floats, Floats2, Ints, Ints2
 from kernels.basis import layout
 from kernels.basis.layout import Basis, Lives
 from kernels.census import blocks
-from kernels.census.blocks import OWN_ANNUITIES, Block, Blocks
+from kernels.census.blocks import COUPLES, OWN_ANNUITIES, Block, Blocks
 from kernels.vector.data import READ_AT_ONCE
 from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import Registry, new_registry
+from valuation.basis.payouts import ACTIVE_CATEGORY
 from valuation.basis.resolve import Priced
 
 COLUMN_BYTES = 160_000_000  # for one thread, over all scenarios
 _MOST_CELLS = 1 << 17
-# Rows that are sorted together where each is soon valued: few enough to stay in the processor's cache.
+# Rows that are sorted together, unless they fall into very many blocks. These stay in the processor's cache.
 _SHORT_RUN = 1 << 15
+_COUPLES_IN_BLOCK = 8  # on average. With fewer, too much of each vector would be idle.
 FEW_ROWS = 10_000  # in a smaller batch, compiling a kernel takes longer than running it
 
 
@@ -58,11 +60,12 @@ class _Store:
     offset: Ints
     at_birth: Floats
     columns: Floats2  # by variant
+    above: Ints2
     sheet: Sheet = field(default_factory=lambda: arrays.one(Sheet))
     built: dict[Variant, int] = field(default_factory=dict)
-    # The lives that were placed last, and where, by what their weights depend on.
+    # The lives that were placed last, and where, by what their weights depend on and by `actives_only`.
     lives: Lives | None = None
-    placements: dict[Variant, tuple[Blocks, Placed]] = field(default_factory=dict)
+    placements: dict[tuple[Variant, bool], tuple[Blocks, Placed]] = field(default_factory=dict)
 
     def clear(self) -> None:
         self.registry.places[:] = self.registry.size[:] = 0
@@ -85,21 +88,35 @@ def _depth(basis: Basis, lives: Lives) -> int:
     return min(depth for depth in cells.DEPTHS if depth >= most)
 
 
-def _arranged(basis: Basis, lives: Lives) -> Blocks:
+def _in_blocks(basis: Basis, lives: Lives, couples: bool) -> Blocks:
     rows = len(lives.age)
-    run = max(rows if basis.categories[0].pays_early else min(rows, _SHORT_RUN), 1)
-    low, high, spare = np.empty((3, run), np.uint32)
+    run = max(rows if len(lives.spouse_age) or len(lives.group) else min(rows, _SHORT_RUN), 1)
     # A large array costs nothing until it is written.
     made = Blocks(np.empty(rows, np.uint32), np.empty(rows, arrays.dtype_of(Block)))
-    sorting = blocks.Sorting(low, high, spare, np.empty(blocks.DIGITS, np.uint32))
-    count = blocks.arrange(basis.rules, lives, len(basis.categories), sorting, made)
-    table: Any = made.table[:count]
+    labels, spare, counts = (
+        np.empty(run, np.int64),
+        np.empty(run, np.uint32),
+        np.empty(blocks.DIGITS, np.uint32),
+    )
+    count = blocks.arrange(basis, lives, couples, blocks.Sorting(labels, spare, counts), made)
+    table: Any = made.table
+    return Blocks(made.order, table[:count])
+
+
+def _arranged(basis: Basis, lives: Lives) -> Blocks:
+    """A member's figures are the same in any block, so the arrangement is chosen for speed alone."""
+    rows = len(lives.age)
+    made = _in_blocks(basis, lives, couples=rows >= FEW_ROWS)
+    table: Any = made.table
+    sizes = (table["stop"] - table["begin"])[table["sort"] == COUPLES]
+    if sizes.sum() < _COUPLES_IN_BLOCK * len(sizes):
+        return _in_blocks(basis, lives, couples=False)
     if rows < FEW_ROWS:
         # Those who could share cells are placed one by one, if others are. Then one kernel serves them all.
         for category in np.unique(table["category"][table["sort"] >= OWN_ANNUITIES]):
             among = table["category"] == category
             table["sort"][among] = table["sort"][among].max()
-    return Blocks(made.order, table)
+    return made
 
 
 class Annuities:
@@ -120,13 +137,14 @@ class Annuities:
             width = max(width, kept.registry.keys.shape[1] if kept else 0)
             capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + BLOCK_SIZE * cells.MOST_DEPTH
             held = arrays.aligned((len(self.variants), (budget + 2 * one_block) // 8 * 8), cleared=False)
-            kept = _Store(
-                new_registry(capacity, width), np.zeros(capacity + 1, np.int64), np.zeros(capacity), held
-            )
+            offset, above = np.zeros(capacity + 1, np.int64), np.empty((capacity, width), np.int64)
+            kept = _Store(new_registry(capacity, width), offset, np.zeros(capacity), held, above)
             self._kept.store = kept
         return kept
 
-    def placed(self, priced: Mapping[Variant, Priced], lives: Lives) -> Iterator[tuple[Arranged, Floats2]]:
+    def placed(
+        self, priced: Mapping[Variant, Priced], lives: Lives, actives_only: bool
+    ) -> Iterator[tuple[Arranged, Floats2]]:
         """The lives, and each variant's columns: all at once, or in turns if the store is too small.
 
         The first variant weighs the cells. Only a pension in payment has weights that depend on it.
@@ -134,7 +152,9 @@ class Annuities:
         variant = next(iter(priced))
         basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
         store = self._store(basis, lives, depth)
-        held = Cells(store.registry, store.offset, store.at_birth, store.columns[0, :-READ_AT_ONCE])
+        held = Cells(
+            store.registry, store.offset, store.at_birth, store.columns[0, :-READ_AT_ONCE], store.above
+        )
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
         )
@@ -156,18 +176,19 @@ class Annuities:
                     store.built[each] = int(store.registry.size[0])
             return Arranged(lives, arranged, held, placed), store.columns
 
-        if weights in store.placements:
-            yield filled(*store.placements[weights])
+        if known := store.placements.get((weights, False)) or store.placements.get((weights, actives_only)):
+            yield filled(*known)
             return
-        order, waiting = _arranged(basis, lives)
-        table: Any = waiting
+        order, arranged = _arranged(basis, lives)
+        table: Any = arranged
+        waiting = table = table[table["category"] == ACTIVE_CATEGORY] if actives_only else table
         placed = Placed(*np.empty((2, depth, len(order))))
         key, fractions = np.zeros(store.registry.keys.shape[1], np.int64), arrays.one(cells.Fractions)
         while len(table):
             done = cells.locate(basis, lives, Blocks(order, table), held, key, fractions, placed)
             located = Blocks(order, table[:done]), placed
             if done == len(waiting):
-                store.placements[weights] = located
+                store.placements[weights, actives_only] = located
             yield filled(*located)
             table = table[done:]
             if len(table):

@@ -15,7 +15,7 @@ from kernels.arrays import Floats, Floats2, Floats3
 from kernels.basis import layout
 from kernels.basis.layout import Lives
 from kernels.cash_flows import flows, posting
-from kernels.census import blocks, totals
+from kernels.census import blocks, hashes, totals
 from kernels.loader.decorators import Kernel
 from kernels.service import trace
 from kernels.service.sums import PROJECTED_BENEFIT, Wanted
@@ -27,7 +27,7 @@ from valuation.basis.payouts import ACTIVE_CATEGORY
 from valuation.basis.resolve import Priced
 from valuation.pricing.annuities import Annuities, Arranged, Variant, variant_of
 from valuation.pricing.collector import Collector
-from valuation.pricing.kinds import Sorted
+from valuation.pricing.kinds import Columns, kinds_in
 from valuation.pricing.programs import Asked, Programs
 from valuation.pricing.sums import Sums, Walked, named_in, new_sums
 
@@ -42,16 +42,17 @@ _LINE = np.dtype(
 
 def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
     """Those that take longest to compile come first."""
-    spreading = flows.spread, posting.post_dated, posting.place_cells, registry.number_all, registry.add_rows
-    small = blocks.arrange, driver.run_blocks, totals.add_by_age, commutation.fill_life_columns
-    needed: Any = (
-        columns.build,
-        cells.locate,
-        *spreading * cash_flows,
-        *small,
-        blocks.sort_column,
-        blocks.invert,
+    spreading = flows.spread, posting.post_dated, posting.place_cells, registry.add_rows
+    small = (
+        blocks.arrange,
+        blocks.unsort,
+        driver.run_blocks,
+        totals.add_by_age,
+        totals.add_by_group,
+        commutation.fill_life_columns,
     )
+    of_ids = registry.number_all, hashes.into_buckets, hashes.list_repeats
+    needed: Any = columns.build, cells.locate, *spreading * cash_flows, *small, *of_ids
     return [*needed]
 
 
@@ -67,10 +68,6 @@ def _of_others(wanted: Wanted) -> Wanted:
     """Without what only an active member has, so that the others need fewer kernels."""
     split = wanted.split and PROJECTED_BENEFIT
     return Wanted(wanted.horizons, split, by_benefit=wanted.by_benefit, for_totals=wanted.for_totals)
-
-
-def _named(tables: dict[str, Any], columns: Sorted, name: str) -> Floats:
-    return tables[name] if name in tables else columns(name)
 
 
 class Engine:
@@ -94,17 +91,16 @@ class Engine:
         return self.basis.rules.discount
 
     def _arranged(
-        self, lives: Lives, scenarios: Sequence["Engine"] = ()
-    ) -> Iterator[tuple[Arranged, dict[str, Any]]]:
-        """The lives in one turn or several, each with its tables of annuities."""
+        self, lives: Lives, scenarios: Sequence["Engine"] = (), actives_only: bool = False
+    ) -> Iterator[tuple[Arranged, Columns]]:
+        """The lives in one turn or several, each with its columns and its tables of annuities."""
         priced: dict[Variant, Priced] = {}
         for engine in (self, *scenarios):
             priced.setdefault(variant_of(engine.change), engine.priced)
-        for arranged, values in self._annuities.placed(priced, lives):
-            yield arranged, {f"cell values {variant}": row for variant, row in enumerate(values)}
-
-    def _sorted(self, arranged: Arranged) -> Sorted:
-        return vars(self._kept).setdefault("sorted", Sorted()).of(arranged)
+        for arranged, values in self._annuities.placed(priced, lives, actives_only):
+            arrays = Columns(arranged)
+            arrays |= {f"cell values {variant}": row for variant, row in enumerate(values)}
+            yield arranged, arrays
 
     def sums(self, lives: Lives, wanted: Wanted) -> Sums:
         return self.walk(lives, wanted).sums
@@ -127,14 +123,16 @@ class Engine:
             self._kept.collector = Collector(self.resolved, self.benefits)
         collector: Collector | None = None if past_share is None else self._kept.collector
         written: dict[tuple[int, str], Floats] = {}
-        for arranged, tables in self._arranged(lives, scenarios):
+        for arranged, arrays in self._arranged(lives, scenarios, wanted.actives_only):
             if past_share is not None and len(past_share):
-                tables["past_share"] = self._sorted(arranged).sort("past_share", past_share)
-            while not self._add_up(arranged, tables, asked, found, collector, written):
+                arrays["past_share"] = np.ascontiguousarray(past_share)
+            while not self._add_up(arranged, arrays, asked, found, collector, written):
                 pass
             claims += [collector.claims(arranged)] if collector else []
-        if written:
-            self._kept.sorted.unsort(written.values())
+        # A column at a time, so that each stays in the processor's cache.
+        spare = np.empty(len(lives.age))
+        for column in written.values():
+            blocks.unsort(arranged.blocks.order, column, spare)
         first, horizons = found[0], len(wanted.horizons)
         cropped = {name: getattr(first, name)[:horizons] for name in ("earned", "level", "by_pay", "saved")}
         return Walked(first._replace(**cropped), found[1:], claims)
@@ -142,7 +140,7 @@ class Engine:
     def _add_up(
         self,
         arranged: Arranged,
-        tables: dict[str, Any],
+        arrays: Columns,
         asked: Asked,
         found: list[Sums],
         collector: Collector | None,
@@ -154,16 +152,17 @@ class Engine:
         """
         is_large = len(self.resolved.plan.active.payouts) > _MOST_PAYOUTS_TOGETHER
         together, finished = 1 if is_large else _SCENARIOS_TOGETHER, True
-        columns, tables = self._sorted(arranged), tables | (collector.opened(arranged) if collector else {})
+        arrays |= collector.opened(arranged) if collector else {}
+        kinds = [*kinds_in(arranged)]
 
         def array(first: int, name: str) -> Floats:
             if name[0].isdigit():
                 return written.setdefault((first, name), named_in(found[first:], name))
-            return _named(tables, columns, name)
+            return arrays[name]
 
         for first in range(0, len(asked), together):
-            memory = Memory(functools.partial(array, first))
-            for kind, ranges in columns.kinds:
+            memory = Memory(functools.partial(array, first), arranged.blocks.order)
+            for kind, ranges in kinds:
                 if kind.category == ACTIVE_CATEGORY:
                     group = asked[first : first + together]
                 elif first or asked[0][1].actives_only:
@@ -182,10 +181,9 @@ class Engine:
         def take(listed: Floats3) -> None:
             lines.append(real_rows(listed))
 
-        for arranged, tables in self._arranged(lives):
-            columns = self._sorted(arranged)
-            memory = Memory(functools.partial(_named, tables, columns))
-            for kind, ranges in columns.kinds:
+        for arranged, arrays in self._arranged(lives):
+            memory = Memory(arrays.__getitem__, arranged.blocks.order)
+            for kind, ranges in kinds_in(arranged):
                 listing = Listing(len(trace.Line._fields), self.resolved.most_payments(kind.category), take)
                 self._programs.listing(kind, lives, self._assumed, wanted, until).run(ranges, memory, listing)
         listed = np.vstack(lines)
@@ -200,6 +198,6 @@ class Engine:
         arrays = dict(zip(names, values, strict=True)) | {"value": found}
         program.run(
             np.column_stack([begins, np.minimum(begins + driver.BLOCK_SIZE, rows)]),
-            Memory(arrays.__getitem__),
+            Memory(arrays.__getitem__, np.arange(rows, dtype=np.uint32)),
         )
         return found

@@ -1,15 +1,14 @@
 """Groups a batch's blocks by the kernel that they need, and gives that kernel their columns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.annuities.cells import DEPTHS, Placed
+from kernels.annuities.cells import DEPTHS
 from kernels.arrays import Floats, Floats2, Ints2
 from kernels.basis.layout import Lives
-from kernels.census import blocks
-from kernels.census.blocks import JOINT_ANNUITIES, OWN_ANNUITIES, Blocks
+from kernels.census.blocks import JOINT_ANNUITIES, OWN_ANNUITIES
 from kernels.service.member import Cell, Member
 from kernels.vector.data import Column
 from valuation.basis.careers import CELL_PLACES
@@ -31,11 +30,13 @@ class Kind(NamedTuple):
     depth: int  # how many cells each blends
 
 
-def _kinds_in(arranged: Arranged) -> Iterator[tuple[Kind, Ints2]]:
+def kinds_in(arranged: Arranged) -> Iterator[tuple[Kind, Ints2]]:
     """Each kind, with the ranges of the order that its blocks take."""
     table: Any = np.asarray(arranged.blocks.table)
     shared, depths = table["sort"] < OWN_ANNUITIES, np.array(DEPTHS)
-    depth = np.where(shared, 2, depths[np.searchsorted(depths, table["depth"])]) * (table["depth"] > 0)
+    depth = np.where(shared, table["depth"], depths[np.searchsorted(depths, table["depth"])]) * (
+        table["depth"] > 0
+    )
     if len(arranged.lives.age) < FEW_ROWS:
         depth = np.where(shared | (depth == 0), depth, depth.max(initial=0))
     fields = table["category"], table["group"], table["sex"], table["sort"] * ~shared, depth
@@ -57,68 +58,35 @@ def member_of(kind: Kind, lives: Lives, has_past_share: bool) -> Member:
     names = ["age", "service", "retirement_age", "row", *["past_share"] * has_past_share]
     names += [name for name in _OPTIONAL if len(getattr(lives, name)) and name not in unread]
     fields: dict[str, Any] = {name: Column(name) for name in names}
+    fields["whole_retirement_age"] = Column("retirement_age", is_alike=True)
     for name in _STACKED:
         count = 0 if name in unread else len(getattr(lives, name))
         fields[name] = tuple(Column(f"{name} {place}") for place in range(count))
-    cells: Any = ((Column(f"{name} {depth}") for name in Cell._fields) for depth in range(kind.depth))
+    shares_cells = kind.depth > 0 and not kind.sort
+    cells: Any = (
+        (Column(f"{name} {depth}", by_place=True, is_alike=shares_cells) for name in Cell._fields)
+        for depth in range(kind.depth)
+    )
     return Member(
         **fields,
         cells=tuple(map(Cell._make, cells)),
-        shares_cells=kind.depth > 0 and not kind.sort,
+        shares_cells=shares_cells,
         has_partners=kind.sort == JOINT_ANNUITIES,
     )
 
 
-class Sorted:
-    """One thread's copy of a batch's columns, in the order of its blocks.
+class Columns(dict[str, Floats]):
+    """A batch's columns as a kernel reads them, by name. Each is made ready when it is first needed."""
 
-    Each is sorted when a kernel first reads it. The memory is used again, since new memory is slow.
-    """
-
-    def __init__(self) -> None:
-        self._placed: Placed | None = None
-        self._blocks: Blocks | None = None
-        self._memory: dict[str, Floats] = {}
-
-    def of(self, arranged: Arranged) -> "Sorted":
-        """Walks that follow each other are mostly of the same lives."""
+    def __init__(self, arranged: Arranged) -> None:
         lives, placed = arranged.lives, arranged.placed
-        if placed is not self._placed:
-            self._placed, self._order = placed, arranged.blocks.order
-            self._places = np.empty_like(self._order)
-            blocks.invert(self._order, self._places)
-            self._unsorted = lives._asdict() | _rows_of({name: getattr(lives, name) for name in _STACKED})
-            self._sorted = _rows_of({"number": placed.cell, "weight": placed.weight})
-            self._sorted[CELL_PLACES] = arranged.cells.at_birth
-        if arranged.blocks is not self._blocks:
-            self._blocks, self.kinds = arranged.blocks, [*_kinds_in(arranged)]
-        return self
+        stacked = {name: getattr(lives, name) for name in _STACKED}
+        self._given = lives._asdict() | _rows_of(stacked | {"number": placed.cell, "weight": placed.weight})
+        self[CELL_PLACES] = arranged.cells.at_birth
 
-    def _room(self, name: str) -> Floats:
-        if len(self._memory.get(name, ())) <= len(self._order):
-            self._memory[name] = np.empty(len(self._order) + 1)
-        return self._memory[name][: len(self._order)]
-
-    def _copied(self, column: Any) -> Floats:
-        np.copyto(spare := self._room("spare"), column)
-        return spare
-
-    def sort(self, name: str, column: Any) -> Floats:
-        # Copied in order, it comes into the processor's cache faster than by the reads that follow.
-        blocks.sort_column(self._order, self._copied(column), out := self._room(name))
-        return out
-
-    def __call__(self, name: str) -> Floats:
-        if name not in self._sorted:
-            self._sorted[name] = (
-                self._order.astype(float) if name == "row" else self.sort(name, self._unsorted[name])
-            )
-        return self._sorted[name]
-
-    def unsort(self, columns: Iterable[Floats]) -> None:
-        """Put each back in the order of the census."""
-        for column in columns:
-            blocks.sort_column(self._places, self._copied(column), column)
+    def __missing__(self, name: str) -> Floats:
+        column = np.arange(len(self._given["age"])) if name == "row" else self._given[name]
+        return self.setdefault(name, np.ascontiguousarray(column, float))
 
 
 def _rows_of(arrays: dict[str, Floats2]) -> dict[str, Floats]:

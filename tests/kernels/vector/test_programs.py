@@ -18,6 +18,7 @@ from tests.builders.on_floats import run_on_floats
 
 SIZE = 301
 X, Y = np.random.default_rng(0).uniform(-3, 9, (2, SIZE)).round(1)
+ORDER = np.arange(SIZE, dtype=np.uint32)
 SQUARES = Table.of(np.arange(20.0) ** 2)
 
 
@@ -25,7 +26,7 @@ def results(function, *arguments, run=Program.run, width=driver.WIDTH, listing=N
     """Of two blocks, whose lengths no vector divides."""
     program, found = Program(function, Column("x"), Column("y"), *arguments, width=width), np.zeros(SIZE)
     memory = {"x": X, "y": Y, "z": found, **arrays}
-    while not run(program, np.array([[0, 255], [255, SIZE]]), Memory(memory.__getitem__), listing):
+    while not run(program, np.array([[0, 255], [255, SIZE]]), Memory(memory.__getitem__, ORDER), listing):
         pass
     return found
 
@@ -176,7 +177,9 @@ def posting(x, y, sums, rows):
     return {}
 
 
-def test_tables_and_lists_get_each_real_member_once():
+def test_tables_and_lists_get_each_real_member_once(monkeypatch):
+    monkeypatch.setattr("kernels.vector.program._LISTED_AT_ONCE", 3000)
+
     """The list is longer than its memory, so it is emptied on the way."""
 
     def posted(run):
@@ -207,6 +210,25 @@ def test_tallies_are_each_members_own_until_they_are_taken():
         found, 6 * X + Y * sum((count + 1) * (count < Y) for count in range(4)), atol=1e-12
     )
     assert not left.any()
+
+
+@pytest.mark.parametrize("width", [1, driver.WIDTH])
+def test_blocks_of_any_length_read_their_own_rows_and_write_their_own_places(width):
+    random = np.random.default_rng(1)
+    order = random.permutation(SIZE).astype(np.uint32)
+    bounds = np.r_[0, 1, 9, 12, 12, 29, 285, 286, SIZE]
+    blocks = np.delete(np.column_stack([bounds[:-1], bounds[1:]]), 2, axis=0)
+    columns = [Column("x", *how) for how in ((False, False), (True, False), (False, True), (True, True))]
+
+    def digits(by_row, by_place, last_row, last_place):
+        return {"z": by_row + 1e3 * by_place + 1e6 * op.alike(last_row) + 1e9 * op.alike(last_place)}
+
+    arrays, expected = {"x": np.arange(SIZE, dtype=float), "z": np.zeros(SIZE)}, np.zeros(SIZE)
+    assert Program(digits, *columns, width=width).run(blocks, Memory(arrays.__getitem__, order))
+    for begin, stop in blocks:
+        for place in range(begin, stop):
+            expected[place] = order[place] + 1e3 * place + 1e6 * order[stop - 1] + 1e9 * (stop - 1)
+    assert arrays["z"].tolist() == expected.tolist()
 
 
 def failing(x, y, fault):
