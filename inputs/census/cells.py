@@ -281,7 +281,9 @@ class Cells:
         elif name in AMOUNTS[2:]:
             problems.unreadable(name, numbers.is_nan().fill_null(False).to_numpy(), "a finite number")
         factor = self.factors.get(name, 1)
-        return numbers.to_numpy() if factor == 1 else numbers.to_numpy() * factor
+        # Polars fills the gaps several times as fast as `to_numpy` would.
+        values = (numbers.fill_null(np.nan) if numbers.null_count() else numbers).to_numpy()
+        return values if factor == 1 else values * factor
 
     def _marks_of(self, name: str) -> set[str]:
         if name not in self._marks:

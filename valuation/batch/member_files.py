@@ -24,8 +24,15 @@ from valuation.pricing.schedule import Schedule
 DESCRIPTION = ("member_id", "status", "sex", "joint_id", "age", "service", "salary")
 
 
+def _repeated(value: pl.Series, rows: int) -> pl.Series:
+    """Unlike `pl.repeat`, this does not wait for Polars' own threads."""
+    return value.new_from_index(0, rows)
+
+
 def dated(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    return frame.insert_column(0, pl.lit(settings.valuation_date).alias("valuation_date"))
+    return frame.insert_column(
+        0, _repeated(pl.Series("valuation_date", [settings.valuation_date]), len(frame))
+    )
 
 
 def carried(model: Model) -> list[str]:
@@ -56,7 +63,7 @@ def carried(model: Model) -> list[str]:
 def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
     """An Enum, which is written as text without being spelt out row by row."""
     if len(codes) and codes.min() == codes.max():
-        return pl.repeat(names[codes[0]], len(codes), dtype=pl.Enum(names), eager=True)
+        return _repeated(pl.Series([names[codes[0]]], dtype=pl.Enum(names)), len(codes))
     return pl.Series(codes.view(np.uint8)).cat.to(pl.Enum(names))
 
 
@@ -96,7 +103,7 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
     names = [name for name in numbers if census.has(census.key_of(name), row_checks.SINCE.get(name, name))]
     in_members = {"service", "salary", "age"} - ({"salary"} if census.has("count") else set())
     in_members -= {"age"} if model.settings.assumptions.age_rule != "exact" else set()
-    absent = np.full(len(batch), np.nan)
+    absent = np.full(len(batch) if {*names} - in_members - {*batch.values} else 0, np.nan)
     columns = {
         name: pl.Series(batch.values.get(name, absent), nan_to_null=True)
         for name in names
@@ -118,12 +125,15 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
 
 def benefits(model: Model, batch: Batch, valued: Valued, cost: Cost) -> pl.DataFrame:
     status, in_plan = valued.members.lives.status, len(model.benefit_names) - 2
-    held = np.column_stack(
-        [*[status == layout.ACTIVE] * in_plan, status > layout.DEFERRED, status == layout.DEFERRED]
-    )
-    row, benefit = np.nonzero(held)
+    # An active member has a row for each benefit of the plan. Any other has one, for a pension that follows.
+    active = status == layout.ACTIVE
+    counts = np.where(active, in_plan, 1)
+    row = np.repeat(np.arange(len(status), dtype=np.uint32), counts)
+    first = np.where(active, 0, in_plan + (status == layout.DEFERRED))
+    benefit = np.arange(len(row)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+    places = benefit * len(status) + row
     values = {
-        name: valued.members.scaled(column)[benefit, row]
+        name: valued.members.scaled(column).take(places)
         for name, column in (("pvfb", valued.pvfb), ("nc", cost.nc), ("al", cost.al))
     }
     frame = pl.DataFrame(

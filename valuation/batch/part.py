@@ -175,7 +175,8 @@ class Job:
                 None if batch.problems.bad.any() else self.extra(batch, valued, pooled_rates[BASE])
             )
             return
-        columns = self._columns(valued, cost, pooled_rates[BASE])
+        whole = valued.in_total()
+        columns = self._columns(whole, cost, pooled_rates[BASE])
         others = self._scenarios(valued, pooled_rates)
         for name, column in columns.items():
             faults.report(model, [column], batch.problems, "the solvency liability" * (name == "solvency"))
@@ -186,7 +187,7 @@ class Job:
 
         outcome.sums = {key: column.sum() for key, column in others.items()}
         outcome.frames["members"] = frame = member_files.members(model, batch, members, columns)
-        self._add_totals(valued, frame, columns, others, pooled_rates[BASE], outcome)
+        self._add_totals(whole, frame, columns, others, pooled_rates[BASE], outcome)
         if terms := member_files.terms(model, self.census, batch):
             outcome.frames["member_terms"] = member_files.dated(pl.DataFrame(terms), settings)
         if settings.output.benefits:

@@ -118,6 +118,21 @@ class Valued:
         }
         return own
 
+    def in_total(self) -> "Valued":
+        """The same members with their benefits added up, on which further methods take much less work."""
+        if not self._wanted.by_benefit:
+            return self
+
+        def added(walked: Walked) -> Walked:
+            value, earned = walked.sums.value, walked.sums.earned
+            sums = walked.sums._replace(value=total(value)[None], earned=earned.sum(axis=1, keepdims=True))
+            return Walked(sums, [], [])
+
+        whole = Valued(self.engine, self.members, self.method, self._wanted._replace(by_benefit=False))
+        whole._walks = {split: added(walked) for split, walked in self._walks.items()}
+        whole._entries = {at_hire: added(walked) for at_hire, walked in self._entries.items()}
+        return whole
+
     @property
     def sums(self) -> Sums:
         return self._split(self.method)
