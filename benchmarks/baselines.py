@@ -96,29 +96,44 @@ def numpy_one_pension(in_cache: bool = False) -> Baseline:
     return in_parts(value, _ONE_PENSION_IN_CACHE) if in_cache else value
 
 
-def exit_weights() -> Floats:
-    """Chance × discount × annuity by (benefit, sex, age, years ahead). Retirement needs one column."""
+class ByAge(NamedTuple):
+    """The assumptions of four_benefits.toml, by sex and age."""
+
+    mortality: Floats
+    withdrawal: Floats
+    disability: Floats
+    immediate: Floats  # the value of a monthly pension of 1 a year, from this age
+    deferred: Floats  # from the retirement age
+
+
+def by_age() -> ByAge:
     q, ages, v = _mortality(), np.arange(_AGES), 1 / (1 + INTEREST)
     d, months = _discounted_lives(1 - q), np.arange(12) / 12
     year = d * (v**months * (1 - months * q[..., None])).mean(axis=2)
     n = np.cumsum(year[:, ::-1], axis=1)[:, ::-1]
     immediate, deferred = n[:, : RETIRES + 1] / d[:, : RETIRES + 1], n[:, [RETIRES]] / d[:, : RETIRES + 1]
-    w, i = np.select([ages < 30, ages < 45], [0.06, 0.03], 0.01), 0.001
+    withdrawal = np.tile(np.select([ages < 30, ages < 45], [0.06, 0.03], 0.01), (2, 1))
+    return ByAge(q, withdrawal, np.full_like(q, 0.001), immediate, deferred)
+
+
+def exit_weights() -> Floats:
+    """Chance × discount × annuity by (benefit, sex, age, years ahead). Retirement needs one column."""
+    (q, w, i, immediate, deferred), ages, v = by_age(), np.arange(_AGES), 1 / (1 + INTEREST)
     in_service = _discounted_lives((1 - q) * (1 - w) * (1 - i))
 
     def leaving(own: Any, a: Any, b: Any, form: Floats) -> Floats:
         chance = in_service * own * (1 - (a + b) / 2 + a * b / 3) * v**0.5
         return chance[:, :RETIRES] * (form[:, :-1] + form[:, 1:]) / 2
 
-    by_age = np.zeros((4, 2, 2 * RETIRES))
-    by_age[0] = (in_service[:, RETIRES] * immediate[:, RETIRES])[:, None]
-    by_age[1:, :, :RETIRES] = (
+    at_age = np.zeros((4, 2, 2 * RETIRES))
+    at_age[0] = (in_service[:, RETIRES] * immediate[:, RETIRES])[:, None]
+    at_age[1:, :, :RETIRES] = (
         leaving(i, q, w, immediate),
         leaving(q, w, i, immediate**0),
         leaving(w, q, i, deferred),
     )
     reached = ages[:RETIRES, None] + np.arange(RETIRES - _YOUNGEST)
-    return by_age[:, :, reached] / in_service[:, :RETIRES, None]
+    return at_age[:, :, reached] / in_service[:, :RETIRES, None]
 
 
 def numpy_by_years(in_cache: bool = False) -> Baseline:

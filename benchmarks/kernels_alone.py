@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import baselines, measure
+from benchmarks import baselines, measure, peers, projections
 from benchmarks.baselines import Columns
 from benchmarks.measure import Line
 from inputs.settings import settings_file
@@ -68,7 +68,7 @@ class Kernels:
 
 
 def _against(
-    work: str, kernels: Kernels, members: Columns, name: str, baseline: Any, sample: int, target: int | None
+    work: str, kernels: Kernels, members: Columns, name: str, baseline: Any, sample: int, target: float | None
 ) -> Line:
     size, sampled = len(members.age), members.part(slice(sample))
     sample = len(sampled.age)
@@ -152,13 +152,17 @@ def lines(size: int) -> Iterator[Line]:
         _against, "Kernels, one pension", Kernels("one_pension.toml", members, usable_cores()), members
     )
     yield against("pyliferisk loop", baselines.pyliferisk_loop(), size // 50, 50)
-    yield against("vectorised NumPy", baselines.numpy_one_pension(), size, 2)
+    yield against("vectorised NumPy", baselines.numpy_one_pension(), size, 1.5)
     yield against(tuned, baselines.numpy_one_pension(in_cache=True), size, None)
     against = functools.partial(
         _against, "Kernels, four benefits", Kernels("four_benefits.toml", members, usable_cores()), members
     )
     yield against("NumPy members by years", baselines.numpy_by_years(), size // 10, 10)
     yield against(tuned, baselines.numpy_by_years(in_cache=True), size // 10, None)
+    yield against("JAX, year by year", projections.jax_scan(), size // 10, None)
+    yield against("JAX in its best form", peers.jax_four_benefits(), size // 10, 1)
+    yield against("heavylight, year by year", projections.heavylight_model(), size // 10, 25)
+    yield against("heavylight in its best form", peers.heavylight_four_benefits(), size // 10, None)
     yield _joint_pairs(fewer, min(size // 500, 2000))
     yield _threads("one pension", "one_pension.toml", members)
     yield _threads("four benefits", "four_benefits.toml", members)

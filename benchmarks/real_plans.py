@@ -83,11 +83,11 @@ def against_the_floor(real: RealRuns, size: int) -> Iterator[Line]:
     plain = real.saved("plain", alone, size)
     for work, kind, settings, target in (
         ("`final-pay`'s plan under `puc`", "final-pay", alone, 3),
-        ("the same with cash flows", "final-pay", alone | {"output": {"cash_flows": True}}, 1.5),
-        ("`final-pay` as shipped", "final-pay", template("final-pay"), 12),
-        ("its plan under `ean`, by service and generational", "final-pay", _generational(), 6),
-        ("`severance` as shipped", "severance", template("severance"), 5),
-        ("`tiers` as shipped", "tiers", template("tiers"), 8),
+        ("the same with cash flows", "final-pay", alone | {"output": {"cash_flows": True}}, 1.4),
+        ("`final-pay` as shipped", "final-pay", template("final-pay"), 8),
+        ("its plan under `ean`, by service and generational", "final-pay", _generational(), 4.5),
+        ("`severance` as shipped", "severance", template("severance"), 4),
+        ("`tiers` as shipped", "tiers", template("tiers"), 5),
         ("`career-average` as shipped", "career-average", template("career-average"), 8),
         ("`medical` as shipped", "medical", template("medical"), 8),
     ):

@@ -68,7 +68,7 @@ def against_the_floor(runs: Runs, size: int) -> Iterator[Line]:
     members = runs.census(size)
     for name, baseline, target in (
         ("one_pension", baselines.numpy_one_pension, 1.75),
-        ("four_benefits", baselines.numpy_by_years, 3),
+        ("four_benefits", baselines.numpy_by_years, 2.25),
     ):
         plan = PLANS / f"{name}.toml"
         runs.engine(members, plan)

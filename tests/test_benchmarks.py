@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import valuation
-from benchmarks import baselines, census, measure, peers, whole_process
+from benchmarks import baselines, census, measure, peers, projections, whole_process
 
 WITH_JAX = pytest.mark.skipif(not find_spec("jax"), reason="JAX comes only with the benchmark extra")
 
@@ -29,12 +29,20 @@ def test_totals_agree(plan, baseline, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "peer", [peers.heavylight_four_benefits, pytest.param(peers.jax_four_benefits, marks=WITH_JAX)]
+    "peer",
+    [
+        peers.heavylight_four_benefits,
+        projections.heavylight_model,
+        pytest.param(peers.jax_four_benefits, marks=WITH_JAX),
+        pytest.param(projections.jax_scan, marks=WITH_JAX),
+    ],
 )
 def test_a_peer_gives_each_members_values_in_order(peer, monkeypatch):
     """Over several batches and a short last one, and again for other members, as when it is timed."""
-    monkeypatch.setattr(peers, "_HEAVYLIGHT_ROWS", 300)
-    monkeypatch.setattr(peers, "_JAX_ROWS", 300)
+    for module in (peers, projections):
+        monkeypatch.setattr(module, "_HEAVYLIGHT_ROWS", 300)
+        monkeypatch.setattr(module, "_JAX_ROWS", 300)
+    monkeypatch.setattr(projections, "_JAX_BLOCK", 100)
     random, value, expected = np.random.default_rng(0), peer(), baselines.numpy_by_years()
     for _ in range(2):
         sex, age = random.integers(2, size=1000, dtype=np.int8), random.integers(20, baselines.RETIRES, 1000)
