@@ -168,6 +168,8 @@ def open_all(
 
 
 def in_memory(table: Any, name: str = "census") -> CensusFile:
+    if isinstance(table, CensusFile):  # the engine's own, which is open already
+        return table
     try:
         if isinstance(table, pl.LazyFrame):
             table = table.collect()
