@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import io
+import os
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,10 +39,32 @@ def _read(path: Path, run_id: str | None) -> pl.DataFrame:
     )
 
 
+class HeldFile:
+    """A long result that is read on first use. It is kept open, so it outlasts its name in the folder."""
+
+    def __init__(self, path: Path) -> None:
+        # Windows cannot move or replace a file that is open.
+        self._file = io.BytesIO(path.read_bytes()) if os.name == "nt" else path.open("rb")
+        weakref.finalize(self, self._file.close)
+
+    def read(self) -> pl.DataFrame:
+        import polars as pl
+
+        self._file.seek(0)
+        return pl.read_parquet(self._file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An open file cannot be sent to another process, so its frame goes in its place."""
+        frame = self.read()
+        return type(frame), (frame,)
+
+
 class Frames:
     """Each frame equals the result file of its name. One that was not computed is an AttributeError."""
 
-    def __init__(self, frames: Mapping[str, pl.DataFrame | Path], run_id: str | None = None) -> None:
+    def __init__(
+        self, frames: Mapping[str, pl.DataFrame | Path | HeldFile], run_id: str | None = None
+    ) -> None:
         self._frames, self._run_id = dict(frames), run_id
 
     def _frame(self, name: str) -> pl.DataFrame:
@@ -50,6 +75,8 @@ class Frames:
         frame = self._frames[name]
         if isinstance(frame, Path):
             frame = self._frames[name] = _read(frame, self._run_id)
+        elif isinstance(frame, HeldFile):
+            frame = self._frames[name] = frame.read()
         return frame
 
     def __repr__(self) -> str:
@@ -81,7 +108,7 @@ class Result(Frames):
 
 
 class Comparison(Frames):
-    """Why the liability moved between two runs."""
+    """Why the liability moved between two runs. With `out`, `movement_members` is read on first use."""
 
     movement = _Frame()
     movement_members = _Frame()

@@ -1,6 +1,8 @@
 """Values the later census on each basis between the old and the new, changing one thing at a time."""
 
 import dataclasses
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,9 @@ from inputs.settings.table_forms import within
 from inputs.tables.loader import Tables
 from kernels.arrays import Floats
 from valuation.basis.formulas import Formulas
-from valuation.commands import revaluing
-from valuation.commands.revaluing import Columns, Rates
+from valuation.commands import revaluing, slices
+from valuation.commands.revaluing import Columns, Liabilities, Rates
+from valuation.commands.slices import SavedCensus
 from valuation.pricing.model import canonical
 
 _FINANCIAL = ("interest", "indices", "salary_growth", "salary_scale", "pay_rises_on")
@@ -48,17 +51,44 @@ def _with_indices(assumptions: Assumptions, other: Assumptions) -> Assumptions:
     return assumptions.model_copy(update={"indices": other.indices | assumptions.indices})
 
 
+@dataclasses.dataclass(frozen=True)
+class Steps:
+    """The later members' al on each basis. A basis that changes nothing is not valued, and is None."""
+
+    old_plan: Liabilities | None
+    old_basis: Liabilities | None
+    expected_pay: Liabilities
+    new_demographic: Liabilities | None  # with the old financial assumptions
+    same_financial: bool
+    same_demographic: bool
+
+    def changes(self, rows: slice, closing: Floats) -> Columns:
+        """Each step's change in al. `demographic` is part of `assumptions`, and only the note reads it."""
+        old_plan = self.old_plan.read(rows, closing) if self.old_plan else closing
+        actual_pay = self.old_basis.read(rows, old_plan) if self.old_basis else old_plan
+        same = self.same_financial and self.same_demographic
+        found = {
+            "plan": closing - old_plan,
+            "assumptions": np.zeros(len(closing)) if same else old_plan - actual_pay,
+            "pay_experience": actual_pay - self.expected_pay.read(rows, actual_pay),
+        }
+        if self.new_demographic:
+            found["demographic"] = self.new_demographic.read(rows, actual_pay) - actual_pay
+        elif self.same_financial and not self.same_demographic:
+            found["demographic"] = found["assumptions"]
+        return found
+
+
 def steps(
     old: Config,
     new: Config,
-    census: pl.DataFrame,
-    closing: Floats,
-    expected_salary: Floats,
+    census: SavedCensus,
+    as_expected: Iterable[pl.DataFrame],
     rates: Rates,
     new_rates: Rates,
-) -> Columns:
-    """Each step's change in al. One that changes nothing is not valued. "
-    "`demographic` is part of `assumptions`."""
+    folder: Path,
+) -> Steps:
+    """`as_expected` is the same census in slices, with the pay that the old basis expected."""
     before, after = old.settings, new.settings
     years = dates.years_until(after.valuation_date, before.valuation_date)
     today = {"valuation_date": after.valuation_date, "census": after.census}
@@ -85,36 +115,30 @@ def steps(
     same_financial = _of_kind(old, True) == _of_kind(new, True) and not (by_year and years)
     same_demographic = _of_kind(old, False) == _of_kind(new, False)
 
-    def liability(rows: pl.DataFrame, config: Config, pooled: Rates, otherwise: Floats) -> Floats:
+    def liability(members: SavedCensus, config: Config, pooled: Rates) -> Liabilities:
         try:
-            return revaluing.liabilities(rows, config, pooled, otherwise)[0]
+            return revaluing.liabilities(members, config, pooled, folder)
         except InputError as error:
             cause = "The runs cannot be compared: the later census cannot be valued on the earlier settings."
             raise InputError(f"{cause}\n{error}") from None
 
-    old_plan = closing if same_plan else liability(census, on_old_plan, new_rates, closing)
-    same = same_financial and same_demographic
+    old_plan = None if same_plan else liability(census, on_old_plan, new_rates)
     unmoved = (
-        same and rates == new_rates and before.funding.payments_per_year == after.funding.payments_per_year
+        same_financial
+        and same_demographic
+        and rates == new_rates
+        and before.funding.payments_per_year == after.funding.payments_per_year
     )
-    actual_pay = old_plan if unmoved else liability(census, on_old_basis, rates, old_plan)
-    as_expected = census.with_columns(
-        salary=pl.Series(expected_salary, nan_to_null=True).fill_null(census["salary"])
-    )
-    found = {
-        "plan": closing - old_plan,
-        "assumptions": np.zeros(len(census)) if same else old_plan - actual_pay,
-        "pay_experience": actual_pay - liability(as_expected, on_old_basis, rates, actual_pay),
-    }
-    if same_demographic or canonical(after.funding.method) != "puc":
-        return found
-    if same_financial:
-        return found | {"demographic": found["assumptions"]}
-    financial = _of_kind(old, True)[0]
-    settings = on_old_plan.settings.model_copy(
-        update={"assumptions": _with_indices(assumed.model_copy(update=financial), assumed)}
-    )
-    halfway = dataclasses.replace(
-        on_old_basis, settings=settings, tables=old.tables.of(_files_of_assumptions(financial)).joined(tables)
-    )
-    return found | {"demographic": liability(census, halfway, rates, actual_pay) - actual_pay}
+    old_basis = None if unmoved else liability(census, on_old_basis, rates)
+    with slices.private_folder(folder) as briefly:
+        expected_pay = liability(SavedCensus(as_expected, briefly), on_old_basis, rates)
+    new_demographic = None
+    if not same_demographic and not same_financial and canonical(after.funding.method) == "puc":
+        financial = _of_kind(old, True)[0]
+        settings = on_old_plan.settings.model_copy(
+            update={"assumptions": _with_indices(assumed.model_copy(update=financial), assumed)}
+        )
+        files = old.tables.of(_files_of_assumptions(financial)).joined(tables)
+        halfway = dataclasses.replace(on_old_basis, settings=settings, tables=files)
+        new_demographic = liability(census, halfway, rates)
+    return Steps(old_plan, old_basis, expected_pay, new_demographic, same_financial, same_demographic)

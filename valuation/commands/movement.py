@@ -3,11 +3,16 @@
 The earlier members are valued by today's engine, and rolled forward as the old basis expected. The new
 census is then valued at the new date, changing one thing at a time: with expected pay, with actual pay, on
 the new assumptions, and under the new plan. Each step is one line, and `other` is what remains.
+
+Each valuation passes over a whole census in its own order, and leaves its figures in files. The earlier
+members' figures are then put in the later order, and the lines are worked out one slice at a time.
 """
 
 import dataclasses
 import functools
 import operator
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,9 +26,10 @@ from kernels.arrays import Floats
 from kernels.basis import layout
 from kernels.basis.layout import PAST
 from valuation.basis import interest
-from valuation.batch import memory
-from valuation.commands import basis_steps, read_differently, revaluing
-from valuation.commands.revaluing import Columns, Rates
+from valuation.commands import basis_steps, read_differently, revaluing, slices
+from valuation.commands.matching import Matched
+from valuation.commands.revaluing import NOTHING_EXPECTED, Columns, Rates
+from valuation.commands.slices import Figures, Reordered, SavedCensus
 from valuation.commands.stored import Stored
 from valuation.pricing import census_fit
 from valuation.pricing.period import Period
@@ -45,41 +51,32 @@ def _heads(census: pl.DataFrame) -> Floats:
     )
 
 
-def _places(ids: pl.Series, among: pl.Series) -> Any:
-    """The row of each id among the others, or -1."""
-    if ids.equals(among):
-        return np.arange(len(ids), dtype=np.int32)
-    numbered = among.to_frame().with_row_index()
-    return (
-        ids.to_frame()
-        .join(numbered, ids.name, "left", maintain_order="left")["index"]
-        .cast(pl.Int32)
-        .fill_null(-1)
-        .to_numpy()
-    )
+def _at_work_only(census: pl.DataFrame) -> pl.DataFrame:
+    return census.with_columns(pension=0.0, **{"stored al": 0.0})
 
 
-def _picked(values: Any, places: Any, otherwise: Any) -> Any:
-    return (
-        np.where(places >= 0, values[places], otherwise) if len(values) else np.full(len(places), otherwise)
-    )
+@dataclasses.dataclass(frozen=True)
+class Runs:
+    """The two runs that are compared."""
 
+    before: Stored
+    after: Stored
+    old: Config
+    new: Config
+    years: float
+    matched: Matched
+    in_part: bool = False  # the plans are some of the stored ones' benefits for active members
 
-def _carried(
-    old: Config, new: Config, opening: pl.DataFrame, later: pl.DataFrame, years: float
-) -> pl.DataFrame:
-    """The old basis may read columns that the new run did not keep. Members keep their old values."""
-    read_then, read_now = (census_fit.columns_used(config).names for config in (old, new))
-    names = {"spouse_age", "married", "birth_date", *read_then}
-    names |= {own_columns.key_of(name) for name in read_then if name not in read_now}
-    kept = opening.select(name for name in opening.columns if name in names and name not in later.columns)
-    return kept.with_columns(pl.selectors.by_name("spouse_age", require_all=False) + years)
+    def census(self, stored: Stored, rows: slice) -> pl.DataFrame:
+        census = stored.census(rows=rows)
+        return _at_work_only(census) if self.in_part else census
 
 
 @dataclasses.dataclass(frozen=True)
 class ByMember:
-    """The later run's members, and then those who have left."""
+    """One slice of the members of a comparison."""
 
+    rows: slice
     ids: pl.Series
     old_row: Any  # in the earlier run, or -1
     old_status: Any  # -1 for none
@@ -88,22 +85,84 @@ class ByMember:
     lines: Columns
     interest_on_normal_cost: Floats
     demographic: Floats | None  # the part of `assumptions`
-    joiners_service: tuple[Any, Floats]  # their rows, and what they earned in the period
-    rate: float  # the single discount rate at the start
-    extra_growth: float  # of the single discount rate over the curve, in the period
+    joiners_service: tuple[Any, Floats]  # their rows in the slice, and what they earned in the period
 
 
-def _at_work_only(census: pl.DataFrame) -> pl.DataFrame:
-    return census.with_columns(pension=0.0, **{"stored al": 0.0})
+def _earlier_census(runs: Runs, folder: Path) -> Iterator[pl.DataFrame]:
+    """With the columns that its release could not read, taken from the later run."""
+    before, after, borrowed = runs.before, runs.after, None
+    if names := read_differently.borrowed(before, after):
+        columns = (after.census(names, rows) for rows in slices.of(after.rows))
+        borrowed = Reordered(columns, runs.matched.earlier_rows(), before.rows, folder)
+    for rows in slices.of(before.rows):
+        census = runs.census(before, rows)
+        yield census.with_columns(borrowed.read(rows)) if borrowed else census
 
 
-def _in_whole_years(census: pl.DataFrame, years: float) -> bool:
-    ages = census["age"].filter(census["status"] == "active")
-    return years.is_integer() and bool((ages == ages.floor()).all())
+def _period(runs: Runs) -> Period:
+    gone, dated = np.ones(runs.matched.members, bool), np.zeros(runs.matched.members, bool)
+    for rows in slices.of(runs.after.rows):
+        later = runs.after.census(["status", "pension_start_date"], rows)
+        gone[rows] = _status_codes(later) != layout.ACTIVE
+        if "pension_start_date" in later.columns:
+            dated[rows] = later["pension_start_date"].is_not_null().to_numpy()
+    first, second = runs.old.settings.valuation_date, runs.new.settings.valuation_date
+    months = float(dates.months_since(pl.Series([first]), second)[0])
+    return Period(runs.years, months, gone[runs.matched.places], dated[runs.matched.places])
+
+
+def _rolled_forward(census: SavedCensus, figures: Figures, matched: Matched) -> Iterator[pl.DataFrame]:
+    """A row that cannot be valued keeps its stored al, and nothing is expected of it."""
+    for rows in slices.of(census.rows):
+        own = census.read(rows, ["member_id", "status", "count", "stored al"])
+        stored = own["stored al"].to_numpy()
+        yield pl.DataFrame(
+            {
+                "row": np.arange(rows.start, rows.stop, dtype=matched.places.dtype),
+                # The later run has the ids of those who stay.
+                "leaver": own["member_id"].set(pl.Series(matched.places[rows] < matched.later), None),
+                "status": _status_codes(own),
+                "heads": _heads(own),
+                "stored al": stored,
+                **figures.read(rows, {"al": stored, **NOTHING_EXPECTED}),
+            }
+        )
+
+
+def _carried(runs: Runs, opening: SavedCensus, folder: Path) -> Reordered | None:
+    """The old basis may read columns that the new run did not keep. Members keep their old values."""
+    read_then, read_now = (census_fit.columns_used(config).names for config in (runs.old, runs.new))
+    wanted = {"spouse_age", "married", "birth_date", *read_then}
+    wanted |= {own_columns.key_of(name) for name in read_then if name not in read_now}
+    wanted -= {*runs.census(runs.after, slice(0, 0)).columns}
+    if not (names := [name for name in opening.columns if name in wanted]):
+        return None
+    older = pl.selectors.by_name("spouse_age", require_all=False) + runs.years
+    columns = (opening.read(rows, names).with_columns(older) for rows in slices.of(opening.rows))
+    return Reordered(columns, runs.matched.places, runs.matched.members, folder)
+
+
+def _later_census(runs: Runs, carried: Reordered | None) -> Iterator[pl.DataFrame]:
+    for rows in slices.of(runs.after.rows):
+        census = runs.census(runs.after, rows)
+        yield census.hstack(carried.read(rows)) if carried else census
+
+
+def _with_expected_pay(later: SavedCensus, earlier: Reordered) -> Iterator[pl.DataFrame]:
+    for rows in slices.of(later.rows):
+        census, expected = later.read(rows), earlier.read(rows, ["salary"])["salary"]
+        yield census.with_columns(salary=expected.fill_nan(None).fill_null(census["salary"]))
+
+
+def _in_whole_years(census: SavedCensus, years: float) -> bool:
+    ages = (
+        census.read(rows, ["age", "status"]).filter(status="active")["age"] for rows in slices.of(census.rows)
+    )
+    return years.is_integer() and all((own == own.floor()).all() for own in ages)
 
 
 def _warn(
-    old: Config, opening: pl.DataFrame, rolled: revaluing.Opening, years: float, warnings: Warnings
+    old: Config, opening: SavedCensus, rolled: revaluing.Opening, years: float, warnings: Warnings
 ) -> None:
     if (
         {*old.settings.assumptions.exit_timings} != {"mid_year"}
@@ -122,114 +181,98 @@ def _warn(
         )
 
 
-def by_member(
-    before: Stored,
-    after: Stored,
-    old: Config,
-    new: Config,
-    years: float,
-    warnings: Warnings,
-    in_part: bool = False,
-) -> ByMember:
-    """`in_part` says that the plans are some of the stored ones' benefits for active members."""
-    borrowed = read_differently.borrowed(before, after)
-    later = after.census(["member_id", "status", "pension_start_date", *borrowed])
-    stays = _places(before.census(["member_id"])["member_id"], later["member_id"])
-    opening = _at_work_only(before.census()) if in_part else before.census()
-    opening = opening.with_columns(
-        later[name].gather(pl.Series(stays).replace(-1, None)) for name in borrowed
-    )
-    new_status = _status_codes(later)
-    dated = (
-        later["pension_start_date"].is_not_null().to_numpy()
-        if "pension_start_date" in later.columns
-        else np.zeros(len(later), bool)
-    )
-    months = float(
-        dates.months_since(pl.Series([old.settings.valuation_date]), new.settings.valuation_date)[0]
-    )
-    period = Period(
-        years, months, _picked(new_status, stays, -1) != layout.ACTIVE, _picked(dated, stays, False)
-    )
-    del later
-    rolled = revaluing.opening_of(opening, old, _rates(before), period)
-    memory.release_freed_memory()
-    later = _at_work_only(after.census()) if in_part else after.census()
-    if not in_part:
-        _warn(old, opening, rolled, years, warnings)
-    left, earlier = np.flatnonzero(stays < 0), np.full(len(later), -1, np.int32)
-    earlier[stays[stays >= 0]] = np.flatnonzero(stays >= 0)
-    source, nobody = np.r_[earlier, left], np.zeros(len(left))
-    ids, heads = (
-        pl.concat([later["member_id"], opening["member_id"].gather(left)]),
-        np.r_[_heads(later), _heads(opening)[left]],
-    )
-    old_status, new_status = (
-        _picked(_status_codes(opening), source, -1),
-        np.r_[new_status, np.full(len(left), -1, np.int8)],
-    )
-    lines = {"opening": _picked(opening["stored al"].to_numpy(), source, 0.0)}
-    if (carried := _carried(old, new, opening, later, years)).width:
-        later = later.hstack(carried.select(pl.all().gather(pl.Series(earlier).replace(-1, None))))
-    del opening, carried
+class Movement:
+    """Values both runs' members on every basis. Its figures last as long as the folder does."""
 
-    stored, new_rates = later["stored al"].to_numpy(), _rates(after)
-    closing = stored
-    if in_part or not after.is_current:
-        closing, new_rates = revaluing.liabilities(later, new, None, stored)
-    if in_part:
-        stored, lines["opening"] = closing, _picked(rolled.columns["al"], source, 0.0)
-    joining = np.flatnonzero(earlier < 0)
-    service = later["service"].gather(joining).to_numpy()
-    this_period = np.where(
-        new_status[joining] == layout.ACTIVE, np.minimum(years / np.maximum(service, 1e-12), 1.0), 0.0
-    )
-    salary = _picked(rolled.columns.pop("salary"), earlier, np.nan)
-    steps = basis_steps.steps(old, new, later, closing, salary, rolled.pooled_rates, new_rates)
-    del later, salary
+    def __init__(self, runs: Runs, folder: Path, warnings: Warnings) -> None:
+        self._runs, years, matched = runs, runs.years, runs.matched
+        with slices.private_folder(folder) as briefly:
+            opening = SavedCensus(_earlier_census(runs, briefly), briefly)
+            rolled, figures = revaluing.opening_of(
+                opening, runs.old, _rates(runs.before), _period(runs), briefly
+            )
+            if not runs.in_part:
+                _warn(runs.old, opening, rolled, years, warnings)
+            self._earlier = Reordered(
+                _rolled_forward(opening, figures, matched), matched.places, matched.members, folder
+            )
+            carried = _carried(runs, opening, folder)
+        self._later = later = SavedCensus(_later_census(runs, carried), folder)
 
-    def expected(name: str) -> Floats:
-        return _picked(rolled.columns.pop(name), source, 0.0)
-
-    growth, al = 1.0 / float(interest.discount_at(rolled.discount, years)), expected("al")
-    nc, paid = expected("normal_cost"), expected("payments")
-    on_nc = expected("normal_cost_value") * growth - nc
-    lines |= {
-        "correction": al - lines["opening"] + np.r_[stored - closing, nobody],
-        "interest": al * (growth - 1) + on_nc + paid - expected("payments_value") * growth,
-        "normal_cost": nc,
-        "benefit_payments": 0.0 - paid,
-    }
-    joined, gone = old_status < 0, new_status < 0
-    changed = (old_status != new_status) & ~joined & ~gone
-    for name in list(steps):
-        lines[name] = np.where(
-            joined | (changed & (name == "pay_experience")), 0.0, np.r_[steps.pop(name), nobody]
+        self._closing, new_rates = None, _rates(runs.after)
+        if runs.in_part or not runs.after.is_current:
+            self._closing = revaluing.liabilities(later, runs.new, None, folder)
+            new_rates = self._closing.pooled_rates
+        as_expected = _with_expected_pay(later, self._earlier)
+        self._steps = basis_steps.steps(
+            runs.old, runs.new, later, as_expected, rolled.pooled_rates, new_rates, folder
         )
-    demographic = lines.pop("demographic", None)
-    remainder = np.r_[stored, nobody] - functools.reduce(operator.add, lines.values())
-    cases = {
-        "joiners": joined,
-        "leavers": gone,
-        "status_changes": changed,
-        "other": ~(joined | gone | changed),
-    }
-    lines |= {name: np.where(case, remainder, 0.0) for name, case in cases.items()}
-    lines["closing"] = np.r_[stored, nobody]
-    along_curve = growth ** (1 / years) if years > 1 else 1.0 / rolled.discount[PAST]
-    rate = along_curve - 1.0 if rolled.single_rate is None else rolled.single_rate
-    extra_growth = 0.0 if rolled.single_rate is None else (1 + rate) ** years - growth
-    earned = (joining, stored[joining] * this_period)
-    return ByMember(
-        ids,
-        source,
-        old_status,
-        new_status,
-        heads,
-        lines,
-        on_nc,
-        demographic,
-        earned,
-        float(rate),
-        extra_growth,
-    )
+
+        self._growth = growth = 1.0 / float(interest.discount_at(rolled.discount, years))
+        along_curve = growth ** (1 / years) if years > 1 else 1.0 / rolled.discount[PAST]
+        # The single discount rate at the start, and its growth over the curve's in the period.
+        self.rate = float(along_curve - 1.0 if rolled.single_rate is None else rolled.single_rate)
+        self.extra_growth = 0.0 if rolled.single_rate is None else (1 + self.rate) ** years - growth
+
+    def by_member(self) -> Iterator[ByMember]:
+        return map(self._slice, slices.of(self._runs.matched.members))
+
+    def _slice(self, rows: slice) -> ByMember:
+        earlier, growth = self._earlier.read(rows), self._growth
+        later = self._later.read(rows, ["member_id", "status", "count", "service", "stored al"])
+        left = earlier.slice(len(later))
+        nobody = np.zeros(len(left))
+
+        def then(name: str, for_joiners: float = 0.0) -> Any:
+            return earlier[name].fill_null(for_joiners).to_numpy()
+
+        old_row, old_status = then("row", -1), then("status", -1)
+        new_status = np.r_[_status_codes(later), np.full(len(left), -1, np.int8)]
+        opening, stored = then("stored al"), later["stored al"].to_numpy()
+        al, closing = then("al"), self._closing.read(rows, stored) if self._closing else stored
+        if self._runs.in_part:
+            opening, stored = al, closing
+
+        nc, paid = then("normal_cost"), then("payments")
+        on_nc = then("normal_cost_value") * growth - nc
+        lines = {
+            "opening": opening,
+            "correction": al - opening + np.r_[stored - closing, nobody],
+            "interest": al * (growth - 1) + on_nc + paid - then("payments_value") * growth,
+            "normal_cost": nc,
+            "benefit_payments": 0.0 - paid,
+        }
+        joined, gone = old_status < 0, new_status < 0
+        changed = (old_status != new_status) & ~joined & ~gone
+        for name, change in self._steps.changes(rows, closing).items():
+            lines[name] = np.where(
+                joined | (changed & (name == "pay_experience")), 0.0, np.r_[change, nobody]
+            )
+        demographic = lines.pop("demographic", None)
+        remainder = np.r_[stored, nobody] - functools.reduce(operator.add, lines.values())
+        cases = {
+            "joiners": joined,
+            "leavers": gone,
+            "status_changes": changed,
+            "other": ~(joined | gone | changed),
+        }
+        lines |= {name: np.where(case, remainder, 0.0) for name, case in cases.items()}
+        lines["closing"] = np.r_[stored, nobody]
+
+        joining = np.flatnonzero(old_row < 0)
+        service = np.maximum(later["service"].gather(joining).to_numpy(), 1e-12)
+        this_period = np.where(
+            new_status[joining] == layout.ACTIVE, np.minimum(self._runs.years / service, 1.0), 0.0
+        )
+        return ByMember(
+            rows,
+            pl.concat([later["member_id"], left["leaver"]]),
+            old_row,
+            old_status,
+            new_status,
+            np.r_[_heads(later), left["heads"].to_numpy()],
+            lines,
+            on_nc,
+            demographic,
+            (joining, stored[joining] * this_period),
+        )

@@ -102,14 +102,29 @@ class Stored:
         with reading(str(self.folder / f"{name}.parquet")):
             return parquet.scan(self._path(f"{name}.parquet")).slice(0, most_rows).collect()
 
-    def columns(self, name: str, wanted: Sequence[str]) -> pl.DataFrame:
+    def _scan(self, name: str, rows: slice | None) -> pl.LazyFrame:
+        every = parquet.scan(self._path(f"{name}.parquet"))
+        return every if rows is None else every.slice(rows.start, rows.stop - rows.start)
+
+    def columns(self, name: str, wanted: Sequence[str], rows: slice | None = None) -> pl.DataFrame:
         """Those of them that the file has."""
         with reading(str(self.folder / f"{name}.parquet")):
-            return (
-                parquet.scan(self._path(f"{name}.parquet"))
-                .select(pl.selectors.by_name(wanted, require_all=False))
-                .collect()
+            return self._scan(name, rows).select(pl.selectors.by_name(wanted, require_all=False)).collect()
+
+    def _length(self, name: str) -> int:
+        with reading(str(self.folder / f"{name}.parquet")):
+            return self._scan(name, None).select(pl.len()).collect().item()
+
+    @functools.cached_property
+    def rows(self) -> int:
+        """How many were valued."""
+        rows = self._length("members")
+        if self.has("member_terms.parquet") and (terms := self._length("member_terms")) != rows:
+            raise InputError(
+                f"{self.folder} has {rows:,} rows in members.parquet, but {terms:,} in member_terms.parquet. "
+                "Copy the whole folder again, or run the valuation again."
             )
+        return rows
 
     def notes(self, kind: str) -> list[str]:
         """Those that `compare` left."""
@@ -165,24 +180,33 @@ class Stored:
             filled = rows.select(pl.all().is_not_null().any()).collect(engine="streaming")
         return [self._key_of(column.name) for column in filled if column.item()]
 
-    def census(self, only: Collection[str] = ()) -> pl.DataFrame:
+    @functools.cached_property
+    def _has_joint_statuses(self) -> bool:
+        with reading(str(self.folder / "members.parquet")):
+            is_joint = pl.col("joint_id").is_not_null().any()
+            return self._scan("members", None).select(is_joint).collect(engine="streaming").item()
+
+    def census(self, only: Collection[str] = (), rows: slice | None = None) -> pl.DataFrame:
         """The rows that were valued, as numbers, with their al. Codes are Enums, to save memory."""
         files = {"members": pl.selectors.by_name(*DESCRIPTION, "al")}
         if self.has("member_terms.parquet"):
             files["member_terms"] = ~pl.selectors.by_name("valuation_date", "member_id")
-        columns = {}
+        columns: dict[str, pl.Series] = {}
         for file, wanted in files.items():
             with reading(str(self.folder / f"{file}.parquet")):
-                rows = parquet.scan(self._path(f"{file}.parquet")).select(wanted)
-                for name in rows.collect_schema():
-                    if self._key_of(name) in only or not only:
-                        column = (
-                            pl.col(name).cast(pl.Enum(CODED[name][0]), strict=False)
-                            if name in CODED
-                            else pl.col(name)
-                        )
-                        own = "stored al" if (file, name) == ("members", "al") else self._key_of(name)
-                        columns[own] = rows.select(column).collect(engine="streaming").to_series()
-        if "joint_id" in columns and columns["joint_id"].is_null().all():
-            del columns["joint_id"]
+                scan, chosen = self._scan(file, rows), {}
+                for name in scan.select(wanted).collect_schema():
+                    if (only and self._key_of(name) not in only) or (
+                        name == "joint_id" and not self._has_joint_statuses
+                    ):
+                        continue
+                    own = "stored al" if (file, name) == ("members", "al") else self._key_of(name)
+                    chosen[own] = (
+                        pl.col(name).cast(pl.Enum(CODED[name][0]), strict=False)
+                        if name in CODED
+                        else pl.col(name)
+                    )
+                if chosen:
+                    named = (column.alias(own) for own, column in chosen.items())
+                    columns |= scan.select(named).collect(engine="streaming").to_dict()
         return pl.DataFrame(columns)

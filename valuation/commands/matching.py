@@ -1,0 +1,61 @@
+"""Finds each earlier member among the later ones, whatever the order of the two censuses."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from inputs.errors import InputError
+from valuation.commands import slices
+from valuation.commands.stored import Stored
+
+
+@dataclass(frozen=True)
+class Matched:
+    """The members of a comparison are the later run's, and then those who have left, each in their order."""
+
+    places: Any  # of each earlier row among those members
+    later: int
+    leavers: int
+
+    @property
+    def members(self) -> int:
+        return self.later + self.leavers
+
+    def earlier_rows(self) -> Any:
+        """Each later member's row in the earlier run, or -1."""
+        found = np.full(self.members, -1, self.places.dtype)
+        for rows in slices.of(len(self.places)):
+            found[self.places[rows]] = np.arange(rows.start, rows.stop)
+        return found[: self.later]
+
+
+def _by_id(stored: Stored, count: int, folder: Path) -> slices.Buckets:
+    """Equal ids fall in one bucket, where they are compared in full."""
+    buckets = slices.Buckets(count, folder)
+    for rows in slices.of(stored.rows):
+        ids = stored.census(["member_id"], rows).with_row_index("row", rows.start)
+        buckets.add(ids, (ids["member_id"].hash() % count).cast(pl.Int32).to_numpy())
+    return buckets
+
+
+def matched(before: Stored, after: Stored, scratch: Path) -> Matched:
+    count = len(slices.of(max(before.rows, after.rows)))
+    places = np.full(before.rows, -1, np.int32 if before.rows + after.rows < 2**31 else np.int64)
+    with slices.private_folder(scratch) as folder:
+        earlier, later = (_by_id(stored, count, folder) for stored in (before, after))
+        for number in range(count):
+            pairs = earlier.read(number).join(later.read(number), "member_id", suffix="_later")
+            if pairs["row"].n_unique() < len(pairs) or pairs["row_later"].n_unique() < len(pairs):
+                repeated = pairs.filter(pl.col("member_id").is_duplicated())["member_id"].min()
+                raise InputError(
+                    f"{before.folder} or {after.folder} has the member {repeated!r} twice, so its "
+                    "members.parquet is not as it was published. Run the valuation again."
+                )
+            places[pairs["row"].to_numpy()] = pairs["row_later"].to_numpy()
+    has_left = places < 0
+    leavers = int(has_left.sum())
+    places[has_left] = np.arange(after.rows, after.rows + leavers, dtype=places.dtype)
+    return Matched(places, after.rows, leavers)
