@@ -87,7 +87,8 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     engine, plan, years = model.engine, model.resolved.plan, period.years
     working = np.flatnonzero(members.lives.status <= layout.DEFERRED)
     exits = engine.exits(members.take(working).lives, Wanted(), until=years + HAIR)
-    exits = exits.compress(exits.amount != 0)
+    # A piece of a year that begins on the last day has no share in the period.
+    exits = exits.compress((exits.amount != 0) & ((exits.begin < years) | (exits.end <= exits.begin)))
     row, length = working[exits.row], exits.end - exits.begin
     # What falls on the last day has happened if it closes a year, or if the member has in fact retired.
     retired = period.gone[row] & (exits.time > (members.lives.retirement_age - members.lives.age)[row] - HAIR)
@@ -104,13 +105,15 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
         plan.once_started[exits.payout],
     )
     new = np.flatnonzero((category != NONE) & (starts < years) & (amount != 0))
-    form, starts = plan.forms[plan.category_records.first_form[category[new]]], starts[new]
+    form, starts = plan.category_records.first_form[category[new]], starts[new]
+    # By field, since copying a whole form for each pension is slow.
+    per_year, arrears, steps = (plan.forms[name].take(form) for name in ("per_year", "arrears", "steps"))
     term = np.minimum(years - starts, exits.stops[new] - exits.starts[new])
     by_calendar, on_a_day = term.copy(), np.flatnonzero((length == 0)[new] | (exits.starts > exits.time)[new])
     by_calendar[on_a_day] = _in_calendar_months(
         starts[on_a_day], term[on_a_day], model.settings.valuation_date
     )
-    counted = instalments_due(by_calendar * form.per_year, 1.0 * form.arrears, form.arrears) / form.per_year
+    counted = instalments_due(by_calendar * per_year, 1.0 * arrears, arrears) / per_year
     to_rise = 1.0 - (starts - model.resolved.pension_rises_in + HAIR) % 1.0
     pensions = members.take(row[new]).replaced(
         status=np.full(len(new), layout.PENSIONER, np.int8),
@@ -119,9 +122,7 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
         pension=amount[new] * _revalued(model, exits.payout[new], time[new], starts),
         term=np.where(period.dated[row[new]], counted, term),
         delay=np.empty(0),
-        before_rise=np.where(
-            form.per_year < MONTHS, np.ceil(to_rise * form.steps - 1e-5) / form.steps, to_rise
-        ),
+        before_rise=np.where(per_year < MONTHS, np.ceil(to_rise * steps - 1e-5) / steps, to_rise),
     )
     amounts[new], values[new] = _paid_by(model, pensions)
     values[new] *= interest.discount_at(engine.discount, starts)
