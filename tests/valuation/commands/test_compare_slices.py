@@ -1,0 +1,215 @@
+"""`compare` works through the members in slices. Here they are so short that a small fund has several."""
+
+import datetime
+import pickle
+import stat
+import tempfile
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import valuation
+from tests.support import PENSION, ROOT, census, changed, close, config, fund
+from valuation.commands import basis_steps, slices
+
+GROUPED = config(output={"group_by": ["unit"]})
+
+
+@pytest.fixture(autouse=True)
+def _short_slices(monkeypatch):
+    monkeypatch.setattr(slices, "SLICE_ROWS", 7)
+
+
+def shuffled(members):
+    return members.sample(fraction=1, shuffle=True, seed=1)
+
+
+def censuses():
+    """Ten leave and five join. The others are in another order, with new pay, partners and units."""
+    every = fund(45).with_columns(count=pl.int_range(pl.len()) % 3 + 1.0)
+
+    def paired(members):
+        row = pl.int_range(pl.len())
+        return members.with_columns(joint_id=pl.when(row % 20 < 4).then((row % 20).cast(pl.String)))
+
+    earlier, later = paired(every.head(40)), paired(shuffled(every.tail(35)))
+    return earlier, later.with_columns(pl.col("salary") * 1.1, pl.col("unit").reverse())
+
+
+def compared(folder, before, after, settings, new_settings=None, **options):
+    runs = (
+        valuation.value(before, settings, out=folder / "before"),
+        valuation.value(after, new_settings or settings, out=folder / "after", **options),
+    )
+    return *runs, valuation.compare(folder / "before", folder / "after", out=folder / "after")
+
+
+def by_id(frame, name="al"):
+    return dict(frame.select("member_id", name).rows())
+
+
+def lines_of(frame):
+    return dict(frame.select("line", "amount").rows())
+
+
+def test_each_member_has_the_lines_that_separate_runs_give(tmp_path):
+    earlier, later = censuses()
+    first, second, comparison = compared(
+        tmp_path, earlier, later, GROUPED, changed(GROUPED, assumptions={"interest": 0.06})
+    )
+    opening, closing = by_id(first.members), by_id(second.members)
+    old_pay = later.update(earlier.select("member_id", "salary"), on="member_id")
+    old_basis, as_expected = (by_id(valuation.value(own, GROUPED).members) for own in (later, old_pay))
+    stay, left = opening.keys() & closing.keys(), [own for own in opening if own not in closing]
+    expected = {
+        "opening": opening,
+        "correction": {},
+        "joiners": {own: closing[own] for own in closing.keys() - stay},
+        "leavers": {own: -opening[own] for own in left},
+        "assumptions": {own: closing[own] - old_basis[own] for own in stay},
+        "pay_experience": {own: old_basis[own] - as_expected[own] for own in stay},
+        "other": {own: as_expected[own] - opening[own] for own in stay},
+        "closing": closing,
+    }
+    members = pl.read_parquet(tmp_path / "after" / "movement_members.parquet")
+    assert [*members["member_id"]] == [*closing, *left]
+    for line, amounts in expected.items():
+        assert [*members[line]] == close([amounts.get(own, 0) for own in members["member_id"]], abs=1e-4)
+        assert lines_of(comparison.movement)[line] == close(sum(amounts.values()), abs=1e-3)
+
+    both = earlier.join(later, "member_id", "full", suffix=" now").with_columns(
+        pl.col("status", "status now").fill_null("none"), count=pl.coalesce("count now", "count")
+    )
+    heads = both.group_by("status", "status now").agg(pl.col("count").sum())
+    assert comparison.movement_statuses.drop(pl.selectors.date()).rows() == sorted(heads.rows())
+
+    then, now = by_id(earlier, "unit"), by_id(earlier, "unit") | by_id(later, "unit")
+    for unit in ("north", "south"):
+        lines = lines_of(comparison.disclosure_groups.filter(unit=unit, section="obligation"))
+        assert [lines["opening"], lines["opening"] + lines["transfers"], lines["closing"]] == close(
+            [
+                sum(al for own, al in run.items() if units[own] == unit)
+                for run, units in ((opening, then), (opening, now), (closing, now))
+            ]
+        )
+
+
+def test_leavers_have_no_group_if_the_earlier_run_has_none(tmp_path):
+    earlier, later = censuses()
+    first, _, comparison = compared(tmp_path, earlier, later, config(), GROUPED)
+    units = first.members.join(later.select("member_id", "unit"), "member_id", "left")
+    opening = comparison.disclosure_groups.filter(section="obligation", line="opening")
+    assert by_unit(opening, "amount") == close(by_unit(units, "al"))
+
+
+def by_unit(frame, name):
+    return dict(frame.group_by("unit").agg(pl.col(name).sum()).rows())
+
+
+def test_the_single_discount_rate_is_the_whole_funds(tmp_path):
+    settings = config(assumptions={"interest": {"spot": [0.03, 0.04, 0.05, 0.06, 0.07, 0.08]}})
+    accounts = valuation.value(fund(30), changed(settings, output={"ias19": True})).ias19
+    comparison = compared(tmp_path, fund(30), shuffled(fund(30)), settings, date="2027-12-31")[2]
+    assert 100 * lines_of(comparison.disclosure_details)["discount_rate"] == close(
+        accounts.filter(item="single equivalent discount rate, %")["value"].item()
+    )
+
+
+@pytest.mark.parametrize("release", ["release-0.2", "release-0.2-steps"])
+def test_an_earlier_releases_members_are_corrected_one_by_one(release, tmp_path, monkeypatch):
+    """The second takes columns from the later run."""
+    monkeypatch.setattr(slices, "SLICE_ROWS", 2)
+    stored = ROOT / "tests" / "stored" / release
+    members = pl.read_csv(stored / "census.csv", infer_schema=False).reverse()
+    today = by_id(valuation.value(members, stored / "valuation.toml", out=tmp_path).members)
+    then = by_id(pl.read_parquet(stored / "results" / "members.parquet"))
+    moved = valuation.compare(stored / "results", tmp_path).movement_members
+    assert by_id(moved, "correction") == close({own: today[own] - then[own] for own in today}, abs=1e-4)
+
+
+def test_a_pooled_rate_that_is_found_again_is_the_whole_funds(tmp_path, monkeypatch):
+    monkeypatch.setattr("valuation.commands.stored.Stored.is_current", False)
+    settings = config(funding={"method": "aggregate", "assets": 2e9})
+    moved = compared(tmp_path, *censuses(), settings)[2].movement_members
+    assert [*moved["correction"]] == close([0] * len(moved), abs=1e-4)
+
+
+def test_members_keep_a_column_that_only_the_old_plan_reads(tmp_path):
+    members = fund(20).with_columns(bonus=pl.int_range(pl.len()) * 1e5)
+    old = config(PENSION | {"amount": f"{PENSION['amount']} + bonus"})
+    first, second, comparison = compared(tmp_path, members, shuffled(members).drop("bonus"), old, config())
+    opening, closing = by_id(first.members), by_id(second.members)
+    assert by_id(comparison.movement_members, "plan") == close(
+        {own: closing[own] - opening[own] for own in closing}, abs=1e-4
+    )
+
+
+def test_the_later_status_of_each_member_decides_who_was_expected_to_retire(tmp_path):
+    born = {"birth_date": datetime.date(1971, 12, 31)}
+    earlier = census(*[born] * 16).drop("age")
+    retires = pl.int_range(pl.len()) % 3 == 0
+    later = earlier.with_columns(
+        status=pl.when(retires).then(pl.lit("pensioner")).otherwise(pl.lit("active")), pension=1.0
+    )
+    settings = config({"name": "sum", "form": "lump_sum", "amount": "1000"}, assumptions={"mortality": 0})
+    moved = compared(tmp_path, earlier, shuffled(later), settings, date="2027-12-31")[2].movement_members
+    assert [*moved["benefit_payments"]] == close(-1000.0 * (moved["new_status"] == "pensioner"))
+
+
+@pytest.mark.parametrize("empty", ["before", "after"])
+def test_a_run_with_no_members(empty, tmp_path):
+    members = {"before": fund(14), "after": fund(14), empty: fund(14).clear()}
+    first, second, comparison = compared(tmp_path, *members.values(), GROUPED)
+    lines = lines_of(comparison.movement)
+    assert (-lines["leavers"], lines["joiners"]) == close(
+        [own.members["al"].sum() for own in (first, second)]
+    )
+    assert len(comparison.movement_members) == 14
+
+
+@pytest.mark.parametrize("out", [None, "out"])
+def test_temporary_files_are_private_and_go_even_after_a_failure(out, tmp_path, monkeypatch):
+    valuation.value(fund(20), config(), out=tmp_path / "run")
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
+    published, out = {*tmp_path.rglob("*")}, out and tmp_path / out
+
+    def fail(*_):
+        files = [
+            path for path in {*tmp_path.rglob("*")} - published if path.is_file() and path.stat().st_size
+        ]
+        assert files
+        for path in files:
+            folders = [own for own in path.parents if tmp_path in own.parents]
+            assert any(stat.S_IMODE(own.stat().st_mode) == 0o700 for own in folders)
+        raise OSError("The disk is full.")
+
+    with monkeypatch.context() as broken, pytest.raises(OSError, match="The disk is full"):
+        broken.setattr(basis_steps.Steps, "changes", fail)
+        valuation.compare(tmp_path / "run", tmp_path / "run", out=out)
+    assert {*tmp_path.rglob("*")} == published
+    valuation.compare(tmp_path / "run", tmp_path / "run", out=out)
+    assert all(path.suffix == ".parquet" for path in {*tmp_path.rglob("*")} - published - {out})
+
+
+def test_a_comparison_keeps_its_members_when_another_replaces_the_file(tmp_path):
+    first = compared(tmp_path, fund(10), fund(20), config())[2]
+    expected = valuation.compare(tmp_path / "before", tmp_path / "after").movement_members
+    valuation.compare(tmp_path / "after", tmp_path / "after", out=tmp_path / "after")
+    for comparison in (pickle.loads(pickle.dumps(first)), first):
+        assert_frame_equal(comparison.movement_members, expected, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "message"),
+    [("members", [0, 0, 2], "has the member 'm0' twice"), ("member_terms", [0, 2], "but 2 in member_terms")],
+)
+def test_stored_rows_that_were_edited_are_refused(name, rows, message, tmp_path):
+    for folder in ("before", "after"):
+        valuation.value(fund(3), config(), out=tmp_path / folder)
+    path = tmp_path / "before" / f"{name}.parquet"
+    marks = {key: own for key, own in pl.read_parquet_metadata(path).items() if key != "ARROW:schema"}
+    pl.read_parquet(path.read_bytes())[rows].write_parquet(path, metadata=marks)
+    with pytest.raises(valuation.InputError, match=message):
+        valuation.compare(tmp_path / "before", tmp_path / "after")
