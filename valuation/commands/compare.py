@@ -194,12 +194,15 @@ def compare(
     ):
         warnings.add(message)
     with contextlib.nullcontext() if out is None else _drafting(out, after) as draft:
-        # The draft's scratch folder is on the results' disk, and after a kill the next run removes it.
-        with slices.private_folder(draft.scratch if draft else Path(tempfile.gettempdir())) as scratch:
-            runs = Runs(before, after, old, new, years, matching.matched(before, after, scratch))
-            frames = _frames(runs, draft, scratch, warnings)
-        for stored in (before, after):
-            stored.check_unchanged()
+        try:
+            # The draft's scratch folder is on the results' disk, and after a kill the next run removes it.
+            with slices.private_folder(draft.scratch if draft else Path(tempfile.gettempdir())) as scratch:
+                runs = Runs(before, after, old, new, years, matching.matched(before, after, scratch))
+                frames = _frames(runs, draft, scratch, warnings)
+        finally:
+            # Also after a failure, since slices of two different runs can cause any error.
+            for stored in (before, after):
+                stored.check_unchanged()
         if draft is None:
             return Comparison(frames)
         for name, frame in frames.items():

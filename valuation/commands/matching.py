@@ -43,7 +43,7 @@ def _by_id(stored: Stored, count: int, folder: Path) -> slices.Buckets:
 
 def matched(before: Stored, after: Stored, scratch: Path) -> Matched:
     count = len(slices.of(max(before.rows, after.rows)))
-    places = np.full(before.rows, -1, np.int32 if before.rows + after.rows < 2**31 else np.int64)
+    places: Any = np.full(before.rows, -1, np.int32 if before.rows + after.rows < 2**31 else np.int64)
     with slices.private_folder(scratch) as folder:
         earlier, later = (_by_id(stored, count, folder) for stored in (before, after))
         for number in range(count):

@@ -2,6 +2,7 @@
 
 import datetime
 import pickle
+import shutil
 import stat
 import tempfile
 
@@ -11,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 import valuation
 from tests.support import PENSION, ROOT, census, changed, close, config, fund
-from valuation.commands import basis_steps, slices
+from valuation.commands import basis_steps, matching, slices
 
 GROUPED = config(output={"group_by": ["unit"]})
 
@@ -191,6 +192,27 @@ def test_temporary_files_are_private_and_go_even_after_a_failure(out, tmp_path, 
     assert {*tmp_path.rglob("*")} == published
     valuation.compare(tmp_path / "run", tmp_path / "run", out=out)
     assert all(path.suffix == ".parquet" for path in {*tmp_path.rglob("*")} - published - {out})
+
+
+def test_a_run_that_is_replaced_between_two_slices_is_refused(tmp_path, monkeypatch):
+    for name, size in (("before", 20), ("after", 20), ("next", 9)):
+        valuation.value(fund(size), config(), out=tmp_path / name)
+    match = matching.matched
+
+    def replace_after_matching(*arguments):
+        found = match(*arguments)
+        shutil.copytree(tmp_path / "next", tmp_path / "after", dirs_exist_ok=True)
+        return found
+
+    monkeypatch.setattr(matching, "matched", replace_after_matching)
+    with pytest.raises(valuation.InputError, match="Another run published"):
+        valuation.compare(tmp_path / "before", tmp_path / "after")
+
+
+def test_an_id_that_looks_like_a_rounded_number_is_valued_like_any_other(tmp_path):
+    census({}, {"member_id": "1E+5"}).write_parquet(path := tmp_path / "census.parquet")
+    costs = compared(tmp_path, path, path, config(), date="2027-12-31")[2].movement_members["normal_cost"]
+    assert costs[1] == costs[0] > 0
 
 
 def test_a_comparison_keeps_its_members_when_another_replaces_the_file(tmp_path):
