@@ -41,7 +41,14 @@ Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Overrides 
 Skip = Annotated[
     bool, typer.Option("--skip-bad-rows", help="Value the other rows, and write rejects.parquet.")
 ]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads; by default one for each core.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Threads that value members, and the most processes that compile kernels. By default one for "
+        "each core, within a container's CPU quota.",
+    ),
+]
 BatchSize = Annotated[int | None, typer.Option(metavar="ROWS", help="Rows valued at a time.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Strict = Annotated[bool, typer.Option("--strict", help="End with status 2 on any warning.")]

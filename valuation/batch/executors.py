@@ -1,10 +1,13 @@
 """Runs tasks side by side, and gives their results back in order."""
 
 import collections
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
+
+from valuation.batch import cpu_quota
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -42,4 +45,6 @@ class Threads:
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that the process may run on, or fewer under a quota. Part of a core counts as one."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, cpu_quota.in_cores()))

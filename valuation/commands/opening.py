@@ -72,11 +72,14 @@ def opened(
         if draft:
             draft.protect([*config.tables.paths, *(origin.path for origin in members.origins)])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
-        executor = stack.enter_context(_executor(options.workers, options.scheduler))
+        cores = executors.usable_cores()
+        workers = cores if options.workers is None else options.workers
+        executor = stack.enter_context(_executor(workers, options.scheduler))
         if executor.shared and draft:
             draft.open_to_workers(f"{name}.parquet" for name in stores.LONG)
         needed = engine.needed_kernels(model.has_cash_flows) if values else []
-        decorators.load_together(needed, executors.usable_cores())
+        # Each compiler is a process with its own copy of Numba, so a spare one only costs memory.
+        decorators.load_together(needed, min(workers, cores))
         rows = options.batch_size or batch_rows(model)
         yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)
 
@@ -94,13 +97,12 @@ def without_extras(config: Config) -> Config:
 
 
 @contextlib.contextmanager
-def _executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    if workers is not None and workers < 1:
+def _executor(workers: int, scheduler: str | None) -> Iterator[Any]:
+    if workers < 1:
         raise InputError(f"workers is {workers}. Give 1 or more.")
     if scheduler is not None:
         with cluster.connected(scheduler) as executor:
             yield executor
         return
-    workers = workers or executors.usable_cores()
     with ThreadPoolExecutor(workers, thread_name_prefix="valuation") as pool:
         yield executors.Threads(pool, workers)
