@@ -184,8 +184,14 @@ class Annuities:
         waiting = table = table[table["category"] == ACTIVE_CATEGORY] if actives_only else table
         placed = Placed(*np.empty((2, depth, len(order))))
         key, fractions = np.zeros(store.registry.keys.shape[1], np.int64), arrays.one(cells.Fractions)
+        has_earlier_cells = store.registry.size[0] > 0
         while len(table):
             done = cells.locate(basis, lives, Blocks(order, table), held, key, fractions, placed)
+            if done < len(table) and has_earlier_cells:
+                # The turns set the order in which claims are added, so earlier batches must not move them.
+                store.clear()
+                has_earlier_cells = False
+                continue
             located = Blocks(order, table[:done]), placed
             if done == len(waiting):
                 store.placements[weights, actives_only] = located
