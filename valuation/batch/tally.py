@@ -30,9 +30,7 @@ class Tally:
         ):
             self.group_ledgers = None
         for group, own in found.items():
+            if own and self.group_ledgers is not None and group not in self.group_ledgers:
+                self.group_ledgers[group] = self.ledger.new_group()
             for claims in own:
-                self.ledger.add(claims)
-                if self.group_ledgers is not None:
-                    if group not in self.group_ledgers:
-                        self.group_ledgers[group] = self.ledger.another()
-                    self.group_ledgers[group].add(claims)
+                self.ledger.add(claims, (self.group_ledgers or {}).get(group))

@@ -20,9 +20,9 @@ from kernels.vector.program import LISTING, Listing
 from valuation.basis.payouts import Category
 from valuation.basis.resolve import Resolved, months_left
 from valuation.pricing.annuities import Arranged
+from valuation.pricing.claims import Claims, Starts
 from valuation.pricing.keyed_rows import KeyedRows
 from valuation.pricing.kinds import Kind
-from valuation.pricing.ledger import Claims
 
 _PAIR = 2  # an amount, and its part for past service
 
@@ -115,15 +115,13 @@ class Collector:
         places[used] = np.arange(len(used))
         keys[:, CELL] = places[keys[:, CELL]]
         years = self._spread.shape[1]
-        return Claims(
+        starts = Starts(
             cell_keys[used],
             len(arranged.lives.increases),
             keys[: len(dated)],
-            self._dated.rows[: len(dated)],
+            self._dated.sums.copy(),  # without the spare room, which a view would keep
             keys[len(dated) :],
             self._spread[cell, :, place].reshape(len(cell), years * _PAIR),
-            (self._lump_sums + self._spread_lump_sums.sum(axis=-1))[:, 1:]
-            .transpose(0, 2, 3, 1)
-            .reshape(self._benefits, -1),
-            self._worth,
         )
+        lump_sums = (self._lump_sums + self._spread_lump_sums.sum(axis=-1))[:, 1:]
+        return Claims(starts, lump_sums.transpose(0, 2, 3, 1), self._worth)

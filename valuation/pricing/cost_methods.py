@@ -16,6 +16,7 @@ from kernels.arithmetic import snap
 from kernels.arrays import Floats, Floats2, Floats3, Ints
 from kernels.basis import layout
 from kernels.service.sums import ACCRUED_BENEFIT, PROJECTED_BENEFIT, Wanted
+from valuation.pricing.claims import spread_if_too_many
 from valuation.pricing.engine import HORIZONS, Engine
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
@@ -100,10 +101,11 @@ class Valued:
 
     def claims_by(self, groups: Sequence[Ints]) -> list[list[Claims]]:
         """As `claims` under unit credit, for each group of rows."""
-        walks = [
-            self.engine.walk(self.members.take(rows).lives, self._wanted, self._scenarios, np.empty(0))
-            for rows in groups
-        ]
+        walks = []
+        for rows in groups:
+            lives = self.members.take(rows).lives
+            walks.append(self.engine.walk(lives, self._wanted, self._scenarios, np.empty(0)))
+            spread_if_too_many([walk.claims for walk in walks], self.engine.priced)
         self._walks[self._wanted.split] = merged(walks, groups, len(self.members))
         return [walk.claims for walk in walks]
 

@@ -25,6 +25,11 @@ class KeyedRows:
     def keys(self) -> Ints2:
         return self.registry.keys[: self.registry.size[0]]
 
+    @property
+    def sums(self) -> Floats2:
+        """The row of each of the keys."""
+        return self.rows[: self.registry.size[0]]
+
     def make_room(self, more: int, key_width: int = 0, width: int = 0) -> None:
         known, room = self.keys, len(self.registry.keys)
         if len(known) + more > room or key_width > known.shape[1]:

@@ -1,40 +1,20 @@
-"""The claims that make up the cash flows: added up over the batches, and spread once for a run."""
+"""The claims that make up the cash flows: added up over the batches, and spread as seldom as can be."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kernels import arrays
-from kernels.annuities.survival import Sheet
-from kernels.arrays import Floats2, Floats3, Ints2
-from kernels.cash_flows import flows
-from kernels.cash_flows.claims import DATED, SPREAD
-from kernels.cash_flows.flows import Flow
-from kernels.cash_flows.posting import CELL, CLAIM_FIELDS, PAYOUT, TOTAL, Starting
+from kernels.arrays import Floats3
+from kernels.basis.layout import YEARS
+from kernels.cash_flows.claims import AMOUNT, DATED, SPREAD, VALUE
+from kernels.cash_flows.posting import CELL, CLAIM_FIELDS, FIGURES, TOTAL
 from valuation.basis.resolve import Priced
+from valuation.pricing import claims
+from valuation.pricing.claims import Claims, Starts
 from valuation.pricing.keyed_rows import KeyedRows
 
-_MOST_CLAIMS = 400_000  # beyond these, what has been collected is spread early to bound the memory
-
-
-def _numbers(records: Any) -> Floats2:
-    """Records of doubles, as one row each."""
-    return records.view(np.ndarray).view(np.float64).reshape(len(records), records.itemsize // 8)
-
-
-@dataclass(frozen=True)
-class Claims:
-    """Of some members. A claim's CELL is a row of `cell_keys`."""
-
-    cell_keys: Ints2
-    increases: int  # how many of a cell key's fields they take
-    dated_keys: Ints2
-    dated: Floats2
-    spread_keys: Ints2
-    spread: Floats2
-    lump_sums: Floats2
-    worth: Floats3  # by payout, DATED or SPREAD, and layer
+__all__ = ["Claims", "Flows", "Ledger"]
 
 
 @dataclass(frozen=True)
@@ -46,30 +26,15 @@ class Flows:
     adjustment: float = 0.0  # what scaling added or took away, as a share of the whole present value
 
 
-def _by_cell(claims: KeyedRows) -> tuple[Ints2, Floats2]:
-    order = np.lexsort((claims.keys[:, PAYOUT], claims.keys[:, CELL]))
-    return claims.keys[order], claims.rows[order]
+class _Waiting:
+    """Pensions that start, with the claims on each cell added up."""
 
+    def __init__(self) -> None:
+        self._cells, self._increases = KeyedRows(1, 0), 0
+        self._dated, self._spread = KeyedRows(CLAIM_FIELDS, FIGURES), KeyedRows(CLAIM_FIELDS, 2)
+        self.size = 0
 
-class Ledger:
-    def __init__(self, priced: Priced, benefits: int) -> None:
-        self._priced, self._benefits, payouts = priced, benefits, len(priced.basis.payouts)
-        self._lump_sums, self._worth = arrays.zeros(Flow, benefits), np.zeros((payouts, 2, 2))
-        self._dated_flows, self._spread_flows = arrays.zeros(Flow, payouts), arrays.zeros(Flow, payouts)
-        self._increases = 0
-        self._open()
-
-    def another(self) -> "Ledger":
-        return Ledger(self._priced, self._benefits)
-
-    def _open(self) -> None:
-        self._cells = KeyedRows(1, 0)
-        self._dated, self._spread = (
-            KeyedRows(CLAIM_FIELDS, arrays.dtype_of(Starting).itemsize // 8),
-            KeyedRows(CLAIM_FIELDS, 2),
-        )
-
-    def add(self, found: Claims) -> None:
+    def add(self, found: Starts) -> None:
         self._increases = found.increases
         cells = self._cells.add(found.cell_keys, np.empty((len(found.cell_keys), 0)))
         for table, keys, rows in (
@@ -79,56 +44,76 @@ class Ledger:
             renumbered = keys.copy()
             renumbered[:, CELL] = cells[keys[:, CELL]]
             table.add(renumbered, rows)
-        _numbers(self._lump_sums)[:] += found.lump_sums
-        self._worth += found.worth
-        if len(self._dated.keys) + 4 * len(self._spread.keys) > _MOST_CLAIMS:
-            self._spread_out()
+        self.size = self.starts.size
+
+    @property
+    def starts(self) -> Starts:
+        dated, spread = self._dated, self._spread
+        return Starts(self._cells.keys, self._increases, dated.keys, dated.sums, spread.keys, spread.sums)
+
+
+class Ledger:
+    """Of all members, or of one group of them. A group's claims count in the whole ledger too."""
+
+    def __init__(self, priced: Priced, benefits: int) -> None:
+        self._priced, self._benefits = priced, benefits
+        self._lump_sums = np.zeros((benefits, 2, 2, YEARS))  # by AMOUNT or VALUE, layer and year
+        self._worth = np.zeros((len(priced.basis.payouts), 2, 2))
+        self._pensions, self._waiting = claims.no_flows(priced), _Waiting()
+        self._groups: list[Ledger] = []
+
+    def new_group(self) -> "Ledger":
+        self._groups.append(Ledger(self._priced, self._benefits))
+        return self._groups[-1]
+
+    def add(self, found: Claims, group: "Ledger | None" = None) -> None:
+        """`group` is one that `new_group` made. All of them share one limit on the claims that wait."""
+        owner, every = group or self, [self, *self._groups]
+        owner._lump_sums += found.lump_sums
+        owner._worth += found.worth
+        if isinstance(found.pensions, Starts):
+            owner._waiting.add(found.pensions)
+        else:
+            owner._pensions += found.pensions
+        while sum(own._waiting.size for own in every) > claims.MOST_WAITING:
+            max(every, key=lambda own: own._waiting.size)._spread_out()
 
     def _spread_out(self) -> None:
-        (dated_keys, dated), (spread_keys, spread) = map(_by_cell, (self._dated, self._spread))
-        given = flows.Claims(
-            self._cells.keys,
-            dated_keys,
-            dated.view(arrays.dtype_of(Starting)).reshape(len(dated)),
-            spread_keys,
-            spread.reshape(len(spread), spread.shape[1] // 2, 2),
-        )
-        sheet, pattern = arrays.one(Sheet), arrays.one(flows.Pattern)
-        basis, payments = self._priced.basis, self._priced.payments
-        flows.spread(
-            basis, payments, given, self._increases, sheet, pattern, self._dated_flows, self._spread_flows
-        )
-        self._open()
+        if self._waiting.size:
+            self._pensions += claims.flows_of(self._waiting.starts, self._priced)
+            self._waiting = _Waiting()
+
+    def _totals(self) -> tuple[Any, Any, Any]:
+        """With those of its groups: the lump sums, the pensions' flows, and what each pension is worth."""
+        every = [self, *self._groups]
+        for own in every:
+            own._spread_out()
+        worth = np.add.reduceat(sum(own._worth for own in every), claims.first_parts(self._priced))
+        return sum(own._lump_sums for own in every), sum(own._pensions for own in every), worth
+
+    def _by_benefit(self, lump_sums: Any, pensions: Any, adjustment: float = 0.0) -> Flows:
+        payouts: Any = self._priced.basis.payouts
+        paid = lump_sums.copy()
+        np.add.at(paid, payouts.reported_as[claims.first_parts(self._priced)], pensions.sum(axis=1))
+        return Flows(paid[:, AMOUNT].transpose(1, 0, 2), paid[:, VALUE].transpose(1, 0, 2), adjustment)
 
     def unadjusted_flows(self) -> Flows:
         """The payments as the kernels place them."""
-        self._spread_out()
-        amount, value = self._lump_sums.amount.copy(), self._lump_sums.value.copy()
-        payouts: Any = self._priced.basis.payouts
-        for pensions in (self._dated_flows, self._spread_flows):
-            np.add.at(amount, payouts.reported_as, pensions.amount)
-            np.add.at(value, payouts.reported_as, pensions.value)
-        return Flows(amount.transpose(1, 0, 2), value.transpose(1, 0, 2))
+        lump_sums, pensions, _ = self._totals()
+        return self._by_benefit(lump_sums, pensions)
 
     def flows(self) -> Flows:
-        """A start is not placed quite exactly in its year, so each payout is scaled to what it is worth."""
-        placed = self.unadjusted_flows()
-        payouts: Any = self._priced.basis.payouts
-        moved, whole = np.zeros(2), self._lump_sums.value[:, TOTAL].sum()
+        """A start is not placed quite exactly in its year, so each pension is scaled to what it is worth.
 
-        def joined(by_payout: Floats3) -> Floats3:
-            """The parts of one pension may nearly cancel, so they are scaled together."""
-            np.add.at(sums := np.zeros(by_payout.shape), payouts.part_of, by_payout)
-            return sums
-
-        for pensions, kind in ((self._dated_flows, DATED), (self._spread_flows, SPREAD)):
-            amount, value, worth = map(joined, (pensions.amount, pensions.value, self._worth[:, kind]))
-            found = value.sum(axis=2)
-            short = np.divide(
-                worth - found, found[:, [TOTAL]], out=np.zeros_like(found), where=found[:, [TOTAL]] != 0
-            )
-            for out, flow in ((placed.amount, amount), (placed.value, value)):
-                np.add.at(out.transpose(1, 0, 2), payouts.reported_as, short[:, :, None] * flow[:, [TOTAL]])
-            moved += np.abs(worth - found).sum(axis=0)
-            whole += worth[:, TOTAL].sum()
-        return Flows(placed.amount, placed.value, float(moved.max() / whole) if whole else 0.0)
+        The parts of one pension may nearly cancel, so they are scaled together.
+        """
+        lump_sums, pensions, worth = self._totals()
+        moved, whole = np.zeros(2), lump_sums[:, VALUE, TOTAL].sum() + worth[:, :, TOTAL].sum()
+        for kind in (DATED, SPREAD):
+            placed = pensions[:, kind]
+            found = placed[:, VALUE].sum(axis=2)
+            missing, total = worth[:, kind] - found, found[:, [TOTAL]]
+            short = np.divide(missing, total, out=np.zeros_like(found), where=total != 0)
+            placed += short[:, None, :, None] * placed[:, :, [TOTAL]]
+            moved += np.abs(missing).sum(axis=0)
+        return self._by_benefit(lump_sums, pensions, float(moved.max() / whole) if whole else 0.0)
