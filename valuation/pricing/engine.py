@@ -26,6 +26,7 @@ from valuation.basis.interest import of_discount
 from valuation.basis.payouts import ACTIVE_CATEGORY
 from valuation.basis.resolve import Priced
 from valuation.pricing.annuities import Annuities, Arranged, Variant, variant_of
+from valuation.pricing.claims import spread_if_too_many
 from valuation.pricing.collector import Collector
 from valuation.pricing.kinds import Columns, kinds_in
 from valuation.pricing.programs import Asked, Programs
@@ -129,6 +130,7 @@ class Engine:
             while not self._add_up(arranged, arrays, asked, found, collector, written):
                 pass
             claims += [collector.claims(arranged)] if collector else []
+            spread_if_too_many([claims], self.priced)
         # A column at a time, so that each stays in the processor's cache.
         spare = np.empty(len(lives.age))
         for column in written.values():
