@@ -24,6 +24,7 @@ from valuation.basis.classes import Classes
 from valuation.basis.forms import CensusShape
 from valuation.basis.formulas import Formulas
 from valuation.basis.rates import LIFE_TABLES, Rates
+from valuation.basis.spelling import Spellings
 from valuation.pricing.model import Model
 
 SPOUSE_COLUMNS = ("spouse_birth_date", "spouse_age", "married")
@@ -232,23 +233,38 @@ def tested_texts(model: Model) -> dict[tuple[str, str], str]:
 
 
 def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
-    for (name, text), place in tested_texts(model).items():
-        named = {own for column, own in tested_texts(model) if column == name}
-        for message in contract_staff.not_named(name, named, seen.get(name, ())):
+    tested = tested_texts(model)
+    columns = {
+        name: _ColumnTexts(name, {text for column, text in tested if column == name}, seen.get(name, set()))
+        for name in {name for name, _ in tested}
+    }
+    for (name, text), place in tested.items():
+        for message in (*columns[name].of_contracts, *columns[name].doubts(text, place)):
             model.config.warnings.add(message)
-        alike = sorted(own for own in seen.get(name, set()) - named if own.casefold() == text.casefold())
-        if alike and text in seen[name]:
-            model.config.warnings.add(
-                f"{place} looks for {name} {shown(text)}, and some members have {shown(alike[0])}, which "
-                "does not match. Spell them alike."
-            )
-        elif seen.get(name) and text not in seen[name]:
-            values = {value.lower(): value for value in sorted(seen[name])}
-            cure = suggestion(text, values)
-            nearest = values.get(cure.removeprefix("Did you mean ").removesuffix("?"))
+
+
+class _ColumnTexts:
+    """The texts that the settings look for in one column, beside those that its members have."""
+
+    def __init__(self, name: str, named: set[str], seen: set[str]) -> None:
+        self._name, self._seen = name, seen
+        self.of_contracts = [*contract_staff.not_named(name, named, seen)]
+        self._not_named = {text.casefold(): text for text in sorted(seen - named, reverse=True)}
+        self._by_lower_case = {text.lower(): text for text in sorted(seen)}
+        self._spellings = Spellings(self._by_lower_case)
+        self._listed = shown(list(self._by_lower_case.values()))
+
+    def doubts(self, text: str, place: str) -> Iterator[str]:
+        sought = f"{place} looks for {self._name} {shown(text)}"
+        if text in self._seen:
+            if (alike := self._not_named.get(text.casefold())) is not None:
+                cause = f"and some members have {shown(alike)}, which does not match"
+                yield f"{sought}, {cause}. Spell them alike."
+        elif self._seen:
+            key = self._spellings.nearest(text)
             cure = (
-                f"Did you mean {shown(nearest)}?"
-                if nearest
-                else f"The census has {shown(list(values.values()))}."
+                f"Did you mean {shown(self._by_lower_case[key])}?"
+                if key
+                else f"The census has {self._listed}."
             )
-            model.config.warnings.add(f"{place} looks for {name} {shown(text)}, which no member has. {cure}")
+            yield f"{sought}, which no member has. {cure}"
