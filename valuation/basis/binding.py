@@ -1,8 +1,8 @@
 """Turns a formula's tree into steps, whose numbers and tables are data that the kernel reads as it runs."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,30 +12,13 @@ from kernels.basis import faults
 from kernels.service.formulas import Bands, Formula, Grid, Step
 from kernels.service.pensions import Pension
 from kernels.vector.data import Number, Table
+from valuation.basis.data import Data
 from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS
 
-Kept = TypeVar("Kept")
 _MOST_LISTED_BANDS = 16  # a longer lookup is searched by halves
 _NEVER_FAIL = ("number", "+", "-", "min", "max", "floor", "<", "<=", "==", "if")
 _NAMES_THAT_NEVER_FAIL = ("age", "service", "years", "age in piece", "retires at")
-
-
-class Data:
-    """Gives the same object for the same key, since a kernel shares only the work on the same objects."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Hashable, Any] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Data, ()
-
-    def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        """If two threads make it at once, both get the one that was stored first."""
-        return self._kept[key] if key in self._kept else self._kept.setdefault(key, make())
-
-    def number(self, key: Hashable, value: float) -> Number:
-        return self._kept.setdefault(("number", key), Number(value))
 
 
 def level_name(rise: int) -> str:

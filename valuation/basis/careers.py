@@ -32,7 +32,8 @@ from kernels.service.pieces import Crossing, Cuts
 from kernels.service.sums import AS_ASSUMED, DEFERS, RETIRES_TODAY, WITHDRAWS_TODAY
 from kernels.vector.data import Number, Table
 from valuation.basis import grids, interest, pay_tables
-from valuation.basis.binding import Binding, Data, level_name
+from valuation.basis.binding import Binding, level_name
+from valuation.basis.data import Data
 from valuation.basis.forms import Form
 from valuation.basis.payouts import Category, Payout
 from valuation.basis.resolve import Resolved, months_left
@@ -50,6 +51,11 @@ class Assumed:
     cell_values: str  # the name of the table of its annuities
 
 
+def _named(sources: tuple[int, ...]) -> tuple[int, ...]:
+    """Those that a formula can read. Classes that agree on them share their benefits and their cuts."""
+    return sources[layout.FORMULA_TABLES :]
+
+
 class Careers:
     def __init__(self, resolved: Resolved) -> None:
         self.resolved, self.data = resolved, Data()
@@ -63,7 +69,7 @@ class Careers:
         category, settings = resolved.plan.categories[number], resolved.settings
         sources = tuple(resolved.rates.chosen[group, sex].tolist())
         benefits = kept(
-            ("benefits", number, sources, leaving), lambda: self._benefits(category, sources, leaving)
+            ("benefits", number, _named(sources), leaving), lambda: self._benefits(category, sources, leaving)
         )
         basis = Basis(
             assumed.interest, benefits, self._columns(number, assumed), category.status > layout.DEFERRED
@@ -131,7 +137,7 @@ class Careers:
         # Only the annuity depends on the cause, and most formulas read none.
         cause = cause if plan.active.other_forms else NONE
         binding = self.data.kept(
-            ("binding", sources, cause),
+            ("binding", _named(sources), cause),
             lambda: Binding(
                 self.resolved.formulas,
                 self.data,
@@ -140,10 +146,10 @@ class Careers:
                 lambda basis: tuple(
                     self._pension(plan.active, form) for form in plan.annuity_forms(cause, basis)
                 ),
-                lambda use: any("age" in grid.keys for grid in self.resolved.rates.grids(use)),
+                lambda use: "age" in self.resolved.rates.keys(use),
             ),
         )
-        return self.data.kept(("formula", formula, sources, cause), lambda: binding.formula(formula))
+        return self.data.kept(("formula", formula, _named(sources), cause), lambda: binding.formula(formula))
 
     def _cuts(self, steps: Steps, sources: tuple[int, ...]) -> Cuts:
         plan = self.resolved.cuts
@@ -156,7 +162,7 @@ class Careers:
             corners = tuple(map(Number, plan.corners)) if steps is plan.of_walk else ()
             return Cuts(tuple(crossings), steps.at_anniversaries, corners, Number(plan.most_pieces(steps)))
 
-        return self.data.kept(("cuts", steps, sources), made)
+        return self.data.kept(("cuts", steps, _named(sources)), made)
 
     def _columns(self, number: int, assumed: Assumed) -> Columns:
         record, rises_in = self.resolved.plan.category_records[number], self.resolved.pension_rises_in
@@ -242,7 +248,10 @@ class Careers:
             values = rates.changed(source, change)
             return Grid(Table.of(values), len(values) > 1)
 
-        return self.data.kept(("grid", source, rates.changes_to(source, change)), made)
+        # Sexes and classes that have the same rates share one copy of them.
+        use, grid = rates.sources[source]
+        same = (use, id(grid.rates), grid.last_age) if isinstance(grid, grids.Grid) else source
+        return self.data.kept(("grid", same, rates.changes_to(source, change)), made)
 
     def _decrement(self, cause: int, sources: tuple[int, ...], change: Scenario, use: int) -> Decrement:
         timing = EXIT_TIMINGS.index(self.resolved.settings.assumptions.exit_timings[cause])

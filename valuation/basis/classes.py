@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from inputs import limits
 from inputs.errors import InputError
 from inputs.settings.sections import Assumptions, Settings
 from inputs.settings.table_forms import TableSpec, within
-from kernels.arrays import Shorts
+from kernels.arrays import Ints, Shorts
 
 _NOT_TABLES = ("interest", "indices", "exit_timing")
 
@@ -51,6 +51,17 @@ class Classes:
                 f"{limits.CLASSES:,} classes. Choose tables by one census column that names each combination."
             )
         self.each = [dict(zip(values, own, strict=True)) for own in itertools.product(*self._values.values())]
+
+    def alike_in(self, columns: Collection[str]) -> list[tuple[dict[str, str | None], Ints]]:
+        """Each combination of the values of these columns alone, with the places of its classes in `each`."""
+        names = [name for name in self._values if name in columns]
+        places = np.arange(len(self.each)).reshape([*map(len, self._values.values())])
+        places = np.moveaxis(places, [[*self._values].index(name) for name in names], range(len(names)))
+        cases = [
+            dict(zip(names, own, strict=True))
+            for own in itertools.product(*map(self._values.__getitem__, names))
+        ]
+        return [*zip(cases, places.reshape(len(cases), -1), strict=True)]
 
     def of(self, texts: Mapping[str, pl.Series]) -> Shorts:
         """Each row's place in `each`; empty if no table goes by class."""

@@ -73,7 +73,7 @@ class PlanCuts:
     def _table_marks(self, use: int) -> list[Marks]:
         """The ages and the services at which a table changes, for any sex or class."""
         if use not in self._marks:
-            grids = self._rates.grids(use)
+            grids = {(id(grid.rates), grid.keys): grid for grid in self._rates.grids(use)}.values()
             ages = {age for grid in grids for age in grid.ages_of_change}
             self._marks[use] = [ages, {service for grid in grids for service in grid.services_of_change}]
         return self._marks[use]

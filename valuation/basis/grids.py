@@ -1,5 +1,8 @@
 """A table's rates by age at hire, age and calendar time, and the ways of combining two."""
 
+import functools
+import hashlib
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -48,6 +51,20 @@ class Grid:
         return np.unique(age - hired).tolist()
 
 
+_arrays_in_use = weakref.WeakValueDictionary[bytes, Floats2]()  # by the hash of their values
+
+
+def stored_once(grid: Grid) -> Grid:
+    """A new grid, which shares its arrays with any other that has the same values. Some take 300 kB."""
+
+    def shared(array: Floats2) -> Floats2:
+        return _arrays_in_use.setdefault(hashlib.sha256(np.ascontiguousarray(array).data).digest(), array)
+
+    return Grid(
+        shared(grid.rates), grid.last_age, None if grid.trend is None else shared(grid.trend), grid.keys
+    )
+
+
 def _differ(first: Floats, second: Floats) -> np.ndarray:
     return (first != second) & ~(np.isnan(first) & np.isnan(second))
 
@@ -71,6 +88,7 @@ def _hire_ages() -> tuple[np.ndarray, np.ndarray]:
     return keys // 2, (keys + 1) // 2
 
 
+@functools.cache
 def services(rows: int) -> np.ndarray:
     """The completed service in each cell of a grid with this many rows. The first has the longest."""
     return np.vstack([AGES, np.maximum(AGES - _hire_ages()[1][:, None], 0)])[:rows]
@@ -145,7 +163,10 @@ def _laid_out(table: Table, kind: str) -> Grid:
     if table.axes[0] == "entry_age":
         return _by_entry_age(table, kind != VALUES)
     if table.axes == ("service",):
-        return _by_service(np.tile(held(by_age(table.cells)), (len(AGES), 1)))
+        by_service = held(by_age(table.cells))
+        rates = by_service[services(HIRE_ROWS)]
+        rates[0] = by_service[-1]
+        return Grid(rates, 0 if np.isnan(by_service[-1]) else LAST_AGE)
     rates = np.full((len(AGES), len(AGES)), np.nan)
     for age, service, rate in table.cells:
         if max(age, service) <= LAST_AGE:
@@ -217,6 +238,8 @@ def floored(grid: Grid, minimum: float) -> Grid:
 
 
 def set_back(grid: Grid, years: int) -> Grid:
+    if not years:
+        return grid
     rates, source = grid.rates, np.clip(AGES - years, 0, LAST_AGE)
     if grid.is_select:
         rates = rates[np.r_[0, np.clip(np.arange(1, HIRE_ROWS) - 2 * years, 1, HIRE_ROWS - 1)]]

@@ -13,7 +13,7 @@ from kernels.basis.layout import LAST_AGE
 from kernels.service import pay_index
 from kernels.service.pay import Average, PayIndex
 from kernels.vector.data import Table
-from valuation.basis.binding import Data
+from valuation.basis.data import Data
 from valuation.basis.resolve import Resolved
 from valuation.basis.rises import Rise
 

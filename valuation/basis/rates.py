@@ -1,7 +1,7 @@
 """Gathers every table, for each sex and class, into the arrays that the kernels read."""
 
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +16,12 @@ from inputs.settings.rise_forms import is_linked
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from kernels import arrays
-from kernels.arrays import Floats2
+from kernels.arrays import Floats2, Floats3, Ints, Ints3
 from kernels.basis import faults, layout
 from kernels.basis.layout import LAST_AGE, NONE, Source, Tables
 from valuation.basis import grids
 from valuation.basis.classes import Classes, columns_of
+from valuation.basis.data import Data
 from valuation.basis.formulas import Formulas
 from valuation.basis.grids import AGES, TREND_TIMES, Grid
 from valuation.basis.table_resolver import SEXES, NoCase, Resolver
@@ -52,12 +53,25 @@ class Lacking:
     column: str
 
 
+def _reading(use: int, grid: Grid) -> Node:
+    """The formula for a table's rate in the piece, wherever its exits are timed."""
+    age, at_exit = formula_tree.name("age in piece"), formula_tree.name("age")
+    service = (
+        Node("+", (formula_tree.name("service"), Node("-", (age, at_exit))))
+        if grid.is_select
+        else formula_tree.ZERO
+    )
+    return Node("read", (age, service), number=use)
+
+
 class Rates:
     def __init__(self, config: Config, classes: Classes, formulas: Formulas) -> None:
         self._config, self._formulas = config, formulas
         self.sources: list[tuple[int, Grid | Node]] = []  # each with its use
         self.lacking: list[Lacking] = []
-        self._in_formulas: list[Grid] = []  # tables that are blended with a formula
+        # The use of each table that is blended with a formula, by the cause, its place in the blend and
+        # its keys. Classes share these uses, or each would have a use for every other's table.
+        self._blended_uses: dict[tuple[int, int, frozenset[str]], int] = {}
         settings = config.settings
         # By place, the tables whose uses follow those of the assumptions.
         self._of_plan = {f"tables.{name}": settings.tables[name] for name in formulas.tables}
@@ -67,50 +81,59 @@ class Rates:
         self.of_bases = range(first_basis, first_basis + len(settings.plan.bases))
         self.of_factors = range(self.of_bases.stop, self._uses)
         self.of_lives = [*LIFE_TABLES, *self.of_bases]
-        self._resolved: dict[Hashable, Grid | Node] = {}
-        numbers: dict[Hashable, int] = {}
-        errors: dict[str, str] = {}
-        chosen = np.zeros((len(classes.each), 2, self._uses), np.int64)
-        for use in range(self._uses):
-            columns = columns_of(self._spec(use))
-            for group, cases in enumerate(classes.each):
-                for sex in range(2):
-                    try:
-                        source = self._source(use, {column: cases[column] for column in columns}, SEXES[sex])
-                    except NoCase as case:
-                        source = _NOTHING
-                        self.lacking.append(Lacking(group, use, case.args[0]))
-                    except InputError as error:
-                        source = _NOTHING
-                        errors.setdefault(self.setting_of(use), str(error))
-                    same = (
-                        use,
-                        source.rates.tobytes()
-                        if use in (layout.PAY_RISE, layout.PAY_SCALE) and isinstance(source, Grid)
-                        else id(source),
-                    )
-                    if same not in numbers:
-                        numbers[same] = len(self.sources)
-                        self.sources.append((use, source))
-                    chosen[group, sex, use] = numbers[same]
-        if errors:
-            raise InputError("\n".join(errors.values()))
-        inline = len(self.sources) + np.arange(len(self._in_formulas))
-        self.sources += [(self._uses + place, grid) for place, grid in enumerate(self._in_formulas)]
-        self.chosen = np.concatenate(
-            [chosen, np.broadcast_to(inline, (*chosen.shape[:2], len(inline)))], axis=2
-        )
+        self._of_annuities = [*self.of_lives, *self.of_factors, layout.MARRIED_SHARE, layout.MARRIAGE_RATE]
+        self._tables: dict[float, Tables] = {}  # by the multiplier of mortality
+        self.chosen = self._choose(classes)
         self.last_ages = np.array([getattr(source, "last_age", LAST_AGE) for _, source in self.sources])[
             self.chosen
         ]
+        self._grids: dict[int, list[Grid]] = {}  # by use
+        for use, source in self.sources:
+            if isinstance(source, Grid):
+                self._grids.setdefault(use, []).append(source)
+        self._keys = {
+            use: frozenset().union(*(grid.keys for grid in own)) for use, own in self._grids.items()
+        }
         for name, node in formulas.one_key.items():
-            if name in formulas.tables:
-                keys = frozenset().union(
-                    *(grid.keys for grid in self.grids(len(ASSUMED) + formulas.tables.index(name)))
-                )
-                if len(keys) > 1:
-                    cause = f"{name} goes by age and service. Write {name}(age, service), or just {name}."
-                    raise formulas.parser.error_at(node, cause)
+            if name in formulas.tables and len(self.keys(len(ASSUMED) + formulas.tables.index(name))) > 1:
+                cause = f"{name} goes by age and service. Write {name}(age, service), or just {name}."
+                raise formulas.parser.error_at(node, cause)
+
+    def _choose(self, classes: Classes) -> Ints3:
+        """Fills `sources`, and returns the number of the source for each class, sex and use."""
+        chosen, shared = np.zeros((len(classes.each), 2, self._uses), np.int64), Data()
+        numbers: dict[Hashable, int] = {}
+        errors: dict[str, str] = {}
+        blended: list[tuple[Ints, int, int, Grid]] = []
+        for use in range(self._uses):
+            setting = self.setting_of(use)
+            # Uses that fall back on one setting share its rates. A service table has rates for each use.
+            table = use if setting.endswith("service_table") else setting
+            for cases, groups in classes.alike_in(columns_of(self._spec(use))):
+                for sex in range(2):
+                    source: Grid | Node = _NOTHING
+                    try:
+                        resolve = functools.partial(self._source, use, cases, SEXES[sex], shared)
+                        source, parts = shared.kept(("source", table, sex, *cases.values()), resolve)
+                        blended += [(groups, sex, *part) for part in parts]
+                    except NoCase as case:
+                        self.lacking += [Lacking(group, use, case.args[0]) for group in groups.tolist()]
+                    except InputError as error:
+                        errors.setdefault(setting, str(error))
+                    is_pay = use in (layout.PAY_RISE, layout.PAY_SCALE)
+                    same = use, id(source.rates if is_pay and isinstance(source, Grid) else source)
+                    if same not in numbers:
+                        numbers[same] = len(self.sources)
+                        self.sources.append((use, source))
+                    chosen[groups, sex, use] = numbers[same]
+        if errors:
+            raise InputError("\n".join(errors.values()))
+        # A class that blends no table with a formula never reads these uses, so any source will do for it.
+        chosen = np.pad(chosen, ((0, 0), (0, 0), (0, len(self._blended_uses))))
+        for groups, sex, use, grid in blended:
+            chosen[groups, sex, use] = len(self.sources)
+            self.sources.append((use, grid))
+        return chosen
 
     def setting_of(self, use: int) -> str:
         """The setting that supplies the table for this use."""
@@ -140,16 +163,23 @@ class Rates:
             return grids.RATES if is_rate else grids.VALUES
         return grids.RATES if use in (layout.RETIREMENT, layout.PAY_RISE) else grids.SELECT
 
-    def _source(self, use: int, cases: Mapping[str, str | None], sex: str) -> Grid | Node:
-        setting = self.setting_of(use)
-        key = setting, sex, *cases.values(), use if setting.endswith("service_table") else None
-        if key not in self._resolved:
-            self._resolved[key] = self._resolve(
-                use, Resolver(self._config, setting, cases, self._kind(use)), sex
-            )
-        return self._resolved[key]
+    def _source(
+        self, use: int, cases: Mapping[str, str | None], sex: str, shared: Data
+    ) -> tuple[Grid | Node, list[tuple[int, Grid]]]:
+        """The rates, and if they are a formula, each table that is blended with it, after its use."""
+        parts: list[tuple[int, Grid]] = []
 
-    def _resolve(self, use: int, resolver: Resolver, sex: str) -> Grid | Node:
+        def read(grid: Grid) -> Node:
+            place = use, len(parts), grid.keys
+            own = self._blended_uses.setdefault(place, self._uses + len(self._blended_uses))
+            parts.append((own, grids.stored_once(grid)))
+            return _reading(own, grid)
+
+        resolver = Resolver(self._config, self.setting_of(use), cases, self._kind(use), shared)
+        source = self._resolve(use, resolver, sex, read)
+        return grids.stored_once(source) if isinstance(source, Grid) else source, parts
+
+    def _resolve(self, use: int, resolver: Resolver, sex: str, read: Callable[[Grid], Node]) -> Grid | Node:
         spec = self._spec(use)
         if use == layout.PAY_SCALE:
             return Grid(resolver.by_age(1.0 if spec is None else spec, sex, 1e-9, 1e15)[None], LAST_AGE)
@@ -164,7 +194,7 @@ class Rates:
         if use in self.of_factors:
             return resolver.factors(spec, sex)
         if use < layout.CAUSES:
-            rate = resolver.rate(spec, sex, self._formulas.trees.__getitem__, self._read)
+            rate = resolver.rate(spec, sex, self._formulas.trees.__getitem__, read)
             return (
                 grids.zero_before_first(rate) if use == layout.RETIREMENT and isinstance(rate, Grid) else rate
             )
@@ -187,25 +217,18 @@ class Rates:
             raise resolver.error(f"{reference} has a negative number of lives. Correct it.")
         return grid
 
-    def _read(self, grid: Grid) -> Node:
-        """The formula for a table's rate in the piece, wherever its exits are timed."""
-        self._in_formulas.append(grid)
-        age, at_exit = formula_tree.name("age in piece"), formula_tree.name("age")
-        service = (
-            Node("+", (formula_tree.name("service"), Node("-", (age, at_exit))))
-            if grid.is_select
-            else formula_tree.ZERO
-        )
-        return Node("read", (age, service), number=self._uses + len(self._in_formulas) - 1)
-
     def grids(self, *uses: int) -> list[Grid]:
-        return [grid for use, grid in self.sources if isinstance(grid, Grid) and (use in uses or not uses)]
+        return [grid for use in sorted({*uses}) for grid in self._grids.get(use, ())]
+
+    def keys(self, use: int) -> frozenset[str]:
+        """What this table goes by, for any sex or class."""
+        return self._keys.get(use, frozenset())
 
     @property
     def formulas(self) -> list[tuple[int, Node]]:
         return [(use, source) for use, source in self.sources if isinstance(source, Node)]
 
-    @property
+    @functools.cached_property
     def are_unisex(self) -> bool:
         def alike(first: Grid | Node, second: Grid | Node) -> bool:
             if isinstance(first, Node) or isinstance(second, Node):
@@ -237,14 +260,6 @@ class Rates:
             ended = min(grid.last_age, LAST_AGE - 1) < AGES
             return np.where(ended, 1.0, grid.rates * change.mortality_multiplier)
         if use == layout.PAY_RISE:
-            yearly = (
-                assumptions.salary_growth.get("yearly", [0])
-                if isinstance(assumptions.salary_growth, dict)
-                else [0]
-            )
-            if np.nanmin(grid.rates) + min(yearly) + change.salary_growth_change < -0.5:
-                cause = f"the scenario {change.name} takes it below -50%. Correct it."
-                raise Resolver(self._config, "assumptions.salary_growth").error(cause)
             return grid.rates + change.salary_growth_change
         return grid.rates * multipliers.get(use, 1.0)
 
@@ -269,20 +284,45 @@ class Rates:
         services = np.where(np.isnan(rates).all(axis=0), faults.NO_SERVICE, grids.services(len(rates)))
         return np.where(np.isnan(rates), faults.gaps(use, AGES, services), rates)
 
+    def _check_pay_rises(self, change: Scenario) -> None:
+        growth = self._config.settings.assumptions.salary_growth
+        yearly = growth.get("yearly", [0]) if isinstance(growth, dict) else [0]
+        if self._least_pay_rise + min(yearly) + change.salary_growth_change < -0.5:
+            cause = f"the scenario {change.name} takes it below -50%. Correct it."
+            raise Resolver(self._config, "assumptions.salary_growth").error(cause)
+
+    @functools.cached_property
+    def _least_pay_rise(self) -> float:
+        return np.nanmin([np.nanmin(grid.rates) for grid in self.grids(layout.PAY_RISE)])
+
     def tables(self, change: Scenario) -> Tables:
-        """For the annuities. A rate that is a formula has an empty table here."""
-        rows: list[Floats2] = []
-        trends: dict[int, Floats2] = {}
-        sources: list[dict[str, Any]] = []
-        first_row = 0
-        for number, (_, source) in enumerate(self.sources):
-            rows.append(self.changed(number, change))
-            trend = NONE
-            if isinstance(source, Grid) and source.trend is not None:
-                trends.setdefault(id(source.trend), source.trend)
-                trend = list(trends).index(id(source.trend))
-            sources.append({"row": first_row, "select": len(rows[-1]) > 1, "trend": trend})
-            first_row += len(rows[-1])
-        through_time = np.array(list(trends.values())).reshape(-1, len(AGES), TREND_TIMES)
-        every_row = np.ascontiguousarray(np.vstack(rows))
-        return Tables(every_row, through_time, arrays.many(Source, sources), self.chosen)
+        """For the annuities, which read only the tables of life, marriage and factors by age."""
+        self._check_pay_rises(change)
+        if change.mortality_multiplier not in self._tables:
+            self._tables[change.mortality_multiplier] = self._gathered(
+                self.chosen[:, :, self._of_annuities], change
+            )
+        return self._tables[change.mortality_multiplier]
+
+    def tables_of_exits(self, group: int, change: Scenario) -> Tables:
+        """Of one class. A rate that is a formula has an empty table here."""
+        return self._gathered(self.chosen[group, :, : layout.CAUSES], change)
+
+    def _gathered(self, numbers: np.ndarray, change: Scenario) -> Tables:
+        """With the rates of these sources. Every other source has the first row, which covers no age."""
+        wanted = np.unique(numbers)
+        rates = [self.changed(number, change) for number in wanted.tolist()]
+        lengths, sources = np.array([*map(len, rates)]), arrays.zeros(Source, len(self.sources))
+        sources.row[wanted], sources.select[wanted] = 1 + np.cumsum(lengths) - lengths, lengths > 1
+        trends, sources.trend = self._trends
+        every_row = np.ascontiguousarray(np.vstack([np.full((1, len(AGES)), np.nan), *rates]))
+        return Tables(every_row, trends, sources, self.chosen)
+
+    @functools.cached_property
+    def _trends(self) -> tuple[Floats3, Ints]:
+        """Each different trend, and the place among them of each source's, or NONE."""
+        of_sources = [getattr(source, "trend", None) for _, source in self.sources]
+        different = {id(trend): trend for trend in of_sources if trend is not None}
+        places = {key: place for place, key in enumerate(different)}
+        through_time = np.array([*different.values()]).reshape(-1, len(AGES), TREND_TIMES)
+        return through_time, np.array([places.get(id(trend), NONE) for trend in of_sources])

@@ -12,12 +12,13 @@ from inputs.errors import InputError
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.settings_file import Config
-from inputs.settings.table_forms import TableSpec
+from inputs.settings.table_forms import TableSpec, within
 from inputs.tables import straight_lines
 from inputs.tables.table import BY_BANDS, Table
 from kernels.arrays import Floats, Floats2
 from kernels.basis.layout import LAST_AGE, PAST
 from valuation.basis import grids
+from valuation.basis.data import Data
 from valuation.basis.grids import AGES, TREND_TIMES, Grid
 
 SEXES = ("male", "female")
@@ -47,9 +48,14 @@ class Resolver:
         setting: str,
         cases: Mapping[str, str | None] | None = None,
         kind: str = grids.SELECT,
+        shared: Data | None = None,
     ) -> None:
-        """`cases` has the class's value of each column that chooses tables."""
+        """`cases` has the class's value of each column that chooses tables.
+
+        `shared` keeps the parts that the setting's other classes and sexes may need too.
+        """
         self._config, self._setting, self._cases, self._kind = config, setting, cases or {}, kind
+        self._shared = shared or Data()
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._config.source}, {self._setting}: {cause}")
@@ -126,6 +132,9 @@ class Resolver:
 
     def grid(self, spec: TableSpec, sex: str, low: float = 0.0, high: float = 1.0) -> Grid:
         spec = self._chosen(spec, sex)
+        if _is_file(spec):
+            key = "file", self._setting, repr(spec), sex, low, high
+            return self._shared.kept(key, lambda: self._plain(spec, sex, low, high))
         if not isinstance(spec, dict) or not spec.keys() & {"formula", "blend", "table"}:
             return self._plain(spec, sex, low, high)
         if "formula" in spec:
@@ -213,21 +222,26 @@ class Resolver:
         elif "improvement" in spec:
             today = calendar_time(self._config.settings.valuation_date)
             years = today - PAST + np.arange(TREND_TIMES, dtype=float)
-            trend = self._improvement(spec, sex, years) * (1.0 if trend is None else trend)
+            improved = self._improvement(spec, sex, years)
+            trend = improved if trend is None else improved * trend
         return grids.set_back(replace(grid, rates=rates, trend=trend), spec.get("setback", 0))
 
     def _improvement(self, spec: TableSpec, sex: str, years: Floats) -> Floats2:
-        """q in each of these years over q in the base year. A scale holds its end values."""
-        scale = spec["improvement"]
-        scale = self._chosen(scale, sex)
+        """q in each of these years over q in the base year."""
+        scale, base_year = self._chosen(spec["improvement"], sex), spec["base_year"]
+        if any(isinstance(part, dict) and "by" in part for part in within(scale)):
+            return self._improved_by(scale, base_year, sex, years)
+        key = "improvement", self._setting, repr(scale), base_year, sex, years.tobytes()
+        return self._shared.kept(key, lambda: self._improved_by(scale, base_year, sex, years))
+
+    def _improved_by(self, scale: TableSpec, base_year: int, sex: str, years: Floats) -> Floats2:
+        """A scale holds its end values."""
         # A scale may go by bands of ages, unlike the table that it improves.
-        own = Resolver(self._config, f"{self._setting}.improvement", self._cases)
+        own = Resolver(self._config, f"{self._setting}.improvement", self._cases, shared=self._shared)
         table = own._table(scale, sex) if _is_file(scale) else None
         if table and table.content not in ("", "Projection Scale", BY_BANDS):
             raise self.error(f"improvement {scale} holds {table.content}. Give an improvement scale.")
-        calendar = np.arange(
-            min(int(years[0]), spec["base_year"]), max(int(years[-1]), spec["base_year"]) + 2
-        )
+        calendar = np.arange(min(int(years[0]), base_year), max(int(years[-1]), base_year) + 2)
         if table and "year" in table.axes:
             given = np.unique([cell[1] for cell in table.cells])
             cells = np.array(table.cells)
@@ -245,7 +259,7 @@ class Resolver:
             )
         # The rate for a year takes q from the year before to that year.
         log_factor = np.cumsum(np.log1p(-yearly), axis=1)
-        log_factor -= log_factor[:, [spec["base_year"] - calendar[0]]]
+        log_factor -= log_factor[:, [base_year - calendar[0]]]
         return np.exp([np.interp(years, calendar, row) for row in log_factor])
 
     def by_age(self, spec: TableSpec, sex: str, low: float, high: float) -> Floats:

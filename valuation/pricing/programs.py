@@ -10,8 +10,8 @@ from kernels.service.sums import Wanted, general_sums
 from kernels.vector import driver
 from kernels.vector.data import Column, Number, Table
 from kernels.vector.program import LISTING, Program
-from valuation.basis.binding import Data
 from valuation.basis.careers import Assumed, Careers
+from valuation.basis.data import Data
 from valuation.pricing import kinds
 from valuation.pricing.collector import Collector
 from valuation.pricing.kinds import Kind

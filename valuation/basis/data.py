@@ -1,0 +1,25 @@
+"""Keeps what has been made from the settings, so that it is made once and shared."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from kernels.vector.data import Number
+
+Kept = TypeVar("Kept")
+
+
+class Data:
+    """Gives the same object for the same key, since a kernel shares only the work on the same objects."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Data, ()
+
+    def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """If two threads make it at once, both get the one that was stored first."""
+        return self._kept[key] if key in self._kept else self._kept.setdefault(key, make())
+
+    def number(self, key: Hashable, value: float) -> Number:
+        return self._kept.setdefault(("number", key), Number(value))
