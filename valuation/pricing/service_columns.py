@@ -82,7 +82,8 @@ def _pay_index(model: Model, series: Series) -> Floats2:
 
 def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarray]:
     """Each run's exits from its first age. The ultimate run has no date of hire."""
-    retirement_age, tables = int(model.settings.plan.retirement_age), model.engine.basis.tables
+    retirement_age = int(model.settings.plan.retirement_age)
+    tables = model.resolved.rates.tables_of_exits(series.group, NO_CHANGE)
     first = np.minimum(series.first_ages(tables, list(range(layout.CAUSES))), retirement_age)
     hired = np.where(series.entry == NO_ENTRY, np.nan, series.entry)
     today = np.minimum(series.cohort, retirement_age) if series.cohort.any() else first
