@@ -127,20 +127,22 @@ class Annuities:
     def __reduce__(self) -> tuple[Any, ...]:
         return Annuities, (self.variants, self._room)
 
-    def _store(self, basis: Basis, lives: Lives, depth: int) -> _Store:
+    def _store(self, basis: Basis, lives: Lives, depth: int) -> tuple[_Store, int]:
+        """With the length of its columns that these lives may use, whatever earlier lives have needed."""
         categories: Any = basis.categories
         width = cells.INCREASES + len(lives.increases) + most_partners(lives) * cells.LIFE_FIELDS
         budget = int(self._room * COLUMN_BYTES) // 8 // len(self.variants)
         one_block = BLOCK_SIZE * depth * (int(categories.width.max()) * (layout.LAST_AGE + 3) + READ_AT_ONCE)
+        length = (budget + 2 * one_block) // 8 * 8
         kept: _Store | None = getattr(self._kept, "store", None)
-        if kept is None or kept.registry.keys.shape[1] < width or kept.columns.shape[1] < budget + one_block:
+        if kept is None or kept.registry.keys.shape[1] < width or kept.columns.shape[1] < length:
             width = max(width, kept.registry.keys.shape[1] if kept else 0)
             capacity = min(_MOST_CELLS, COLUMN_BYTES // 8 // width) + BLOCK_SIZE * cells.MOST_DEPTH
-            held = arrays.aligned((len(self.variants), (budget + 2 * one_block) // 8 * 8), cleared=False)
+            held = arrays.aligned((len(self.variants), length), cleared=False)
             offset, above = np.zeros(capacity + 1, np.int64), np.empty((capacity, width), np.int64)
             kept = _Store(new_registry(capacity, width), offset, np.zeros(capacity), held, above)
             self._kept.store = kept
-        return kept
+        return kept, length
 
     def placed(
         self, priced: Mapping[Variant, Priced], lives: Lives, actives_only: bool
@@ -151,9 +153,9 @@ class Annuities:
         """
         variant = next(iter(priced))
         basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
-        store = self._store(basis, lives, depth)
+        store, length = self._store(basis, lives, depth)
         held = Cells(
-            store.registry, store.offset, store.at_birth, store.columns[0, :-READ_AT_ONCE], store.above
+            store.registry, store.offset, store.at_birth, store.columns[0, : length - READ_AT_ONCE], store.above
         )
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
