@@ -21,6 +21,7 @@ from valuation.pricing.annuities import Annuities, variant_of
 from valuation.pricing.engine import Engine
 
 BY_PAY = ("ean", *POOLED_METHODS)  # the methods that spread cost over pay
+_FEW_CLASSES = 12
 _SENSITIVITIES = (
     ("interest +1%", "interest_change", 0.01),
     ("interest -1%", "interest_change", -0.01),
@@ -58,7 +59,8 @@ class Model:
                 for index in self.settings.assumptions.indices
                 for change in (0.01, -0.01)
             ]
-        self._annuities = Annuities([variant_of(change) for change in (NO_CHANGE, *scenarios)])
+        variants = [variant_of(change) for change in (NO_CHANGE, *scenarios)]
+        self._annuities = Annuities(variants, self._room_for_cells())
         self._careers = Careers(self.resolved)
         self.engine = self._engine(NO_CHANGE)
         self.scenarios = {change.name: self._engine(change) for change in scenarios}
@@ -71,6 +73,12 @@ class Model:
             self._resolve_solvency(shape or CensusShape())
         if plan.joint_convention == "common_age":
             self._check_common_age()
+
+    def _room_for_cells(self) -> float:
+        """Less where the claims on the cells, which take as much memory again, are likely to be many."""
+        output = self.settings.output
+        are_many = (output.ias19 and output.group_by) or len(self.resolved.classes.each) > _FEW_CLASSES
+        return 0.3 if self.has_cash_flows and are_many else 1.0
 
     def _engine(self, change: Scenario) -> Engine:
         return Engine(self._careers, self.resolved.priced(change), self._annuities, change)
