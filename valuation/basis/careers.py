@@ -40,6 +40,8 @@ from valuation.basis.resolve import Resolved, months_left
 from valuation.basis.steps import Steps
 
 CELL_PLACES = "cell places"  # the name of a table that each batch gives
+# The fields of a `Basis` that hold the tables of the assumptions.
+BY_CLASS = ("decrements", "pay", "married", "early_retirement")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,10 @@ class Careers:
             woolhouse=settings.assumptions.annuity_method == "woolhouse" and payments > 1,
             early_retirement=self._early_retirement(sources, assumed) if leaving == RETIRES_TODAY else None,
         )
+
+    def named_tables(self, group: int, sex: int) -> tuple[int, ...]:
+        """Classes that agree on these differ only in the fields `BY_CLASS` of their bases."""
+        return _named(tuple(self.resolved.rates.chosen[group, sex].tolist()))
 
     def of_census(self, formula: Node) -> Formula:
         return Binding(self.resolved.formulas, self.data, {}).formula(formula)

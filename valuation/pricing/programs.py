@@ -1,11 +1,12 @@
 """Gives the career's functions their arguments, once for each kind of member and each result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from inputs.settings.formula_tree import Node
 from kernels.basis.layout import Lives
 from kernels.service import formulas, trace
+from kernels.service.life import Basis
 from kernels.service.sums import Wanted, general_sums
 from kernels.vector import driver
 from kernels.vector.data import Column, Number, Table
@@ -13,6 +14,7 @@ from kernels.vector.program import LISTING, Program
 from valuation.basis.careers import Assumed, Careers
 from valuation.basis.data import Data
 from valuation.pricing import kinds
+from valuation.pricing.class_tables import ClassTables, ForClass
 from valuation.pricing.collector import Collector
 from valuation.pricing.kinds import Kind
 
@@ -34,25 +36,32 @@ class Programs:
         """The key begins with the function."""
         return self._made.kept(key, lambda: Program(key[0], *arguments(), width=self._width, careful=careful))
 
-    def summing(self, kind: Kind, lives: Lives, asked: Asked, collector: Collector | None) -> Program:
+    def summing(self, kind: Kind, lives: Lives, asked: Asked, collector: Collector | None) -> ForClass:
         """The first scenario's claims go to the collector."""
+        request = kinds.columns_in(lives), asked, collector is None
 
-        def arguments() -> tuple[Any, ...]:
+        def arguments(bases: Sequence[Basis]) -> tuple[Any, ...]:
             horizons = _as_data(asked[0][1]).horizons
             scenarios: list[tuple[Any, ...]] = [
-                (
-                    self._careers.basis(kind.category, kind.group, kind.sex, assumed, wanted.leaving),
-                    _as_data(wanted)._replace(horizons=horizons),
-                )
-                for assumed, wanted in asked
+                (basis, _as_data(wanted)._replace(horizons=horizons))
+                for basis, (_, wanted) in zip(bases, asked, strict=True)
             ]
             scenarios[0] += (collector.tables(kind.category),) if collector else ()
             has_past_share = collector is not None and not asked[0][1].split
             return kinds.member_of(kind, lives, has_past_share), tuple(scenarios)
 
-        return self._kept(
-            (general_sums, kind, kinds.columns_in(lives), asked, collector is None), arguments, False
-        )
+        def for_class() -> ForClass:
+            own = ClassTables(
+                [
+                    self._careers.basis(kind.category, kind.group, kind.sex, assumed, wanted.leaving)
+                    for assumed, wanted in asked
+                ]
+            )
+            alike = kind._replace(group=0, sex=0), self._careers.named_tables(kind.group, kind.sex), own.shape
+            program = self._kept((general_sums, alike, request), lambda: arguments(own.by_name()), False)
+            return ForClass(program, own.arrays)
+
+        return self._made.kept((kind, request), for_class)
 
     def listing(self, kind: Kind, lives: Lives, assumed: Assumed, wanted: Wanted, until: float) -> Program:
         def arguments() -> tuple[Any, ...]:
