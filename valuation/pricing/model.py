@@ -21,7 +21,7 @@ from valuation.pricing.annuities import Annuities, variant_of
 from valuation.pricing.engine import Engine
 
 BY_PAY = ("ean", *POOLED_METHODS)  # the methods that spread cost over pay
-_FEW_CLASSES = 12
+_FEW_CLASSES, _MANY_CLASSES = 12, 100
 _SENSITIVITIES = (
     ("interest +1%", "interest_change", 0.01),
     ("interest -1%", "interest_change", -0.01),
@@ -76,9 +76,11 @@ class Model:
 
     def _room_for_cells(self) -> float:
         """Less where the claims on the cells, which take as much memory again, are likely to be many."""
-        output = self.settings.output
-        are_many = (output.ias19 and output.group_by) or len(self.resolved.classes.each) > _FEW_CLASSES
-        return 0.3 if self.has_cash_flows and are_many else 1.0
+        output, classes = self.settings.output, len(self.resolved.classes.each)
+        if not self.has_cash_flows or (classes <= _FEW_CLASSES and not (output.ias19 and output.group_by)):
+            return 1.0
+        # The cells of very many classes are built again for each batch, whatever the room.
+        return 0.3 if classes <= _MANY_CLASSES else 0.1
 
     def _engine(self, change: Scenario) -> Engine:
         return Engine(self._careers, self.resolved.priced(change), self._annuities, change)
