@@ -1,6 +1,5 @@
 """The claims of some members, and how the pensions among them are spread into payments by year."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -91,6 +90,16 @@ def spread_if_too_many(batch: Sequence[list[Claims]], priced: Priced) -> None:
     if len(waiting) == len(pensions) and sum(starts.size for starts in waiting) <= MOST_WAITING:
         return
     for own in batch:
-        for place, claims in enumerate(own):
-            if isinstance(claims.pensions, Starts):
-                own[place] = dataclasses.replace(claims, pensions=flows_of(claims.pensions, priced))
+        if len(own) > 1 or (own and isinstance(own[0].pensions, Starts)):
+            own[:] = [_spread_and_added(own, priced)]
+
+
+def _spread_and_added(found: list[Claims], priced: Priced) -> Claims:
+    pensions, lump_sums, worth = no_flows(priced), *map(np.zeros_like, (found[0].lump_sums, found[0].worth))
+    for claims in found:
+        pensions += (
+            flows_of(claims.pensions, priced) if isinstance(claims.pensions, Starts) else claims.pensions
+        )
+        lump_sums += claims.lump_sums
+        worth += claims.worth
+    return Claims(pensions, lump_sums, worth)

@@ -124,4 +124,5 @@ class Collector:
             self._spread[cell, :, place].reshape(len(cell), years * _PAIR),
         )
         lump_sums = (self._lump_sums + self._spread_lump_sums.sum(axis=-1))[:, 1:]
+        del self._spread, self._dated  # before the next turn's are made
         return Claims(starts, lump_sums.transpose(0, 2, 3, 1), self._worth)

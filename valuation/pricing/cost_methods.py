@@ -18,6 +18,7 @@ from kernels.basis import layout
 from kernels.service.sums import ACCRUED_BENEFIT, PROJECTED_BENEFIT, Wanted
 from valuation.pricing.claims import spread_if_too_many
 from valuation.pricing.engine import HORIZONS, Engine
+from valuation.pricing.group_order import by_classes
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
 from valuation.pricing.model import BY_PAY, canonical
@@ -101,13 +102,16 @@ class Valued:
 
     def claims_by(self, groups: Sequence[Ints]) -> list[list[Claims]]:
         """As `claims` under unit credit, for each group of rows."""
-        walks = []
-        for rows in groups:
+        walks, walked, claims = [], [], [list[Claims]() for _ in groups]
+        for number, rows in by_classes(groups, self.members.lives, self.engine.basis):
             lives = self.members.take(rows).lives
-            walks.append(self.engine.walk(lives, self._wanted, self._scenarios, np.empty(0)))
-            spread_if_too_many([walk.claims for walk in walks], self.engine.priced)
-        self._walks[self._wanted.split] = merged(walks, groups, len(self.members))
-        return [walk.claims for walk in walks]
+            walk = self.engine.walk(lives, self._wanted, self._scenarios, np.empty(0))
+            claims[number] += walk.claims
+            spread_if_too_many(claims, self.engine.priced)
+            walks.append(Walked(walk.sums, walk.scenarios, []))
+            walked.append(rows)
+        self._walks[self._wanted.split] = merged(walks, walked, len(self.members))
+        return claims
 
     def scenario(self, number: int) -> "Valued":
         """The active members in a scenario, from the walks that the method's cost has taken."""
