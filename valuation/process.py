@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from inputs.errors import InputError
+from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
 
 _interrupted = False
@@ -29,6 +30,8 @@ def _set_up() -> None:
         signal.signal(signal.SIGINT, _interrupt)
     # NumPy's BLAS is never used here, and its idle threads would spin on the cores that are.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # PyArrow knows of no CPU quota, and reads a CSV file further ahead for each core that it counts.
+    os.environ.setdefault("OMP_NUM_THREADS", str(usable_cores()))
     # The imports make many objects and no garbage; collecting during them is a tenth of start-up.
     gc.set_threshold(200_000)
     keep_freed_memory()

@@ -1,11 +1,13 @@
 import math
 import os
+import subprocess
+import sys
 
 import pytest
 
 import valuation
 from kernels.loader import decorators
-from tests.support import census, config, refusal
+from tests.support import ROOT, census, config, refusal
 from valuation.batch import cpu_quota, executors
 
 V2, V1 = "cgroup2 cgroup2 rw,nsdelegate", "cgroup cgroup rw,cpu,cpuacct"
@@ -100,6 +102,15 @@ def test_workers_and_the_quota_limit_the_compilers(monkeypatch, workers, threads
     )
     valuation.value(census(), config(), workers=workers)
     assert started == {"threads": threads, "compilers": compilers}
+
+
+def test_the_command_line_gives_pyarrow_the_usable_cores(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    program = (
+        "from valuation import process; process.usable_cores = lambda: 77; process._set_up();"
+        "import pyarrow; print(pyarrow.cpu_count())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True) == "77\n"
 
 
 def test_no_workers_is_refused():
