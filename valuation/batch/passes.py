@@ -38,8 +38,12 @@ def batch_rows(model: Model) -> int:
     output = model.settings.output
     if output.schedule:
         return SCHEDULE_BATCH_ROWS
+    # Each group has its own claims to pensions.
+    claims_by_group = output.ias19 and output.group_by and model.resolved.plan.active.columns
     if output.benefits:
-        return BATCH_ROWS // max(len(model.benefit_names) // 3, 2)
+        return BATCH_ROWS // max(len(model.benefit_names) // 3, 4 if claims_by_group else 2)
+    if claims_by_group:
+        return BATCH_ROWS // 4
     several_sums = (
         model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )
