@@ -50,7 +50,7 @@ class ForClass(NamedTuple):
                 return self.arrays[int(name.removeprefix(_NAME))]
             return memory.array(name)
 
-        own = Memory(array)
+        own = Memory(array, memory.order)
         own.update(memory)
         finished = self.program.run(blocks, own, listing)
         # The next class reads the same columns, but other tables.
