@@ -155,7 +155,11 @@ class Annuities:
         basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
         store, length = self._store(basis, lives, depth)
         held = Cells(
-            store.registry, store.offset, store.at_birth, store.columns[0, : length - READ_AT_ONCE], store.above
+            store.registry,
+            store.offset,
+            store.at_birth,
+            store.columns[0, : length - READ_AT_ONCE],
+            store.above,
         )
         weights = Variant(
             variant.mortality, variant.interest if len(lives.term) or len(lives.delay) else None
