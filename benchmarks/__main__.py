@@ -1,13 +1,22 @@
-"""Prints the table of docs/performance.md."""
+"""Prints each measurement beside its target. docs/performance.md gives the method."""
 
 import argparse
 import compileall
+import itertools
 import platform
 import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import against_release, kernels_alone, measure, real_plans, start_up, whole_process
+from benchmarks import (
+    against_release,
+    kernels_alone,
+    many_classes,
+    measure,
+    real_plans,
+    start_up,
+    whole_process,
+)
 from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
 
@@ -17,7 +26,7 @@ def main() -> None:
     parser.add_argument(
         "groups",
         nargs="*",
-        help="floor, real, compare, files, kernels, sum, start, paths, memory, scale, plans or cluster",
+        help="floor, real, compare, classes, files, kernels, sum, start, paths, memory, scale, plans or cluster",
     )
     parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
     parser.add_argument(
@@ -36,7 +45,10 @@ def main() -> None:
         groups: dict[str, Callable[[], Iterable[object]]] = {
             "floor": lambda: whole_process.against_the_floor(runs, size),
             "real": lambda: real_plans.against_the_floor(real, size // 5),
-            "compare": lambda: real_plans.comparing(real, size // 5),
+            "compare": lambda: itertools.chain(
+                real_plans.comparing(real, size // 5, 3), real_plans.comparing(real, size, 1)
+            ),
+            "classes": lambda: many_classes.lines(real, size * 3 // 100),
             "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
             "kernels": lambda: kernels_alone.lines(size),
             "sum": lambda: against_release.lines(real, size // 5),

@@ -117,7 +117,7 @@ def against_the_floor(real: RealRuns, size: int) -> Iterator[Line]:
         )
 
 
-def comparing(real: RealRuns, size: int) -> Iterator[Line]:
+def comparing(real: RealRuns, size: int, rounds: int) -> Iterator[Line]:
     """A year apart, with new interest, and with one member in fifty gone and as many new."""
     runs, before = real.runs, real.census("final-pay", size)
     after, changed = runs.folder / "later.parquet", size // 50
@@ -148,7 +148,7 @@ def comparing(real: RealRuns, size: int) -> Iterator[Line]:
         )
         return processes[-1].seconds
 
-    theirs, ours, ratio = measure.in_turn(both, compare, 3)
+    theirs, ours, ratio = measure.in_turn(both, compare, rounds)
     yield Line(
         f"`compare` of {size:,} members", f"{ours:.2f} s", f"the two runs, {theirs:.2f} s", 1 / ratio, 3
     )
