@@ -14,7 +14,7 @@ FUNCTIONS = {
     "value": RUN,
     "project": RUN,
     "explain": "census config member * out date skip_bad_rows",
-    "compare": "before after * out",
+    "compare": "before after * out workers",
     "report": "folder * language format",
     "init": "folder * template census",
     "commutation": "config *",

@@ -90,11 +90,13 @@ def explain(
 
 
 @safe_after_fork
-def compare(before: PathLike, after: PathLike, *, out: PathLike | None = None) -> Comparison:
+def compare(
+    before: PathLike, after: PathLike, *, out: PathLike | None = None, workers: int | None = None
+) -> Comparison:
     """Why the liability moved between the runs published in two folders."""
     from valuation.commands import compare
 
-    return compare.compare(before, after, out)
+    return compare.compare(before, after, out, workers)
 
 
 @safe_after_fork

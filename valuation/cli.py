@@ -221,9 +221,10 @@ def compare(
     before_dir: Annotated[Path, typer.Argument(metavar="BEFORE_DIR", help="The earlier run's results.")],
     after_dir: Annotated[Path, typer.Argument(metavar="AFTER_DIR", help="The later run's.")],
     out: Out,
+    workers: Workers = None,
 ) -> None:
     """Show why the liability moved between two runs."""
-    comparison = api.compare(before_dir, after_dir, out=out)
+    comparison = api.compare(before_dir, after_dir, out=out, workers=workers)
     _show(comparison.movement)
     _show(comparison.movement_statuses)
     if hasattr(comparison, "movement_surplus"):

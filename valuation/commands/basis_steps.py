@@ -87,6 +87,7 @@ def steps(
     rates: Rates,
     new_rates: Rates,
     folder: Path,
+    workers: int | None,
 ) -> Steps:
     """`as_expected` is the same census in slices, with the pay that the old basis expected."""
     before, after = old.settings, new.settings
@@ -117,7 +118,7 @@ def steps(
 
     def liability(members: SavedCensus, config: Config, pooled: Rates) -> Liabilities:
         try:
-            return revaluing.liabilities(members, config, pooled, folder)
+            return revaluing.liabilities(members, config, pooled, folder, workers)
         except InputError as error:
             cause = "The runs cannot be compared: the later census cannot be valued on the earlier settings."
             raise InputError(f"{cause}\n{error}") from None

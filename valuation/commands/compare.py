@@ -182,9 +182,27 @@ def _drafting(out: str | os.PathLike[str], after: Stored) -> Iterator[Draft]:
         yield draft
 
 
+@contextlib.contextmanager
+def _scratch(draft: Draft | None) -> Iterator[Path]:
+    """The draft's scratch folder is on the results' disk, and after a kill the next run removes it."""
+    parent = draft.scratch if draft else Path(tempfile.gettempdir())
+    try:
+        with slices.private_folder(parent) as folder:
+            yield folder
+    except OSError as error:
+        raise OSError(
+            f"{error}. The comparison keeps temporary files in {draft.folder if draft else parent}. "
+            "Check that this folder has room and can be written, or give another as the output folder."
+        ) from error
+
+
 def compare(
-    before_dir: str | os.PathLike[str], after_dir: str | os.PathLike[str], out: str | os.PathLike[str] | None
+    before_dir: str | os.PathLike[str],
+    after_dir: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None,
+    workers: int | None,
 ) -> Comparison:
+    opening.check_workers(workers)
     before, after = Stored(before_dir), Stored(after_dir)
     old, new = (opening.without_extras(stored.config()) for stored in (before, after))
     years, warnings = _check(before, after, old, new), Warnings()
@@ -195,9 +213,8 @@ def compare(
         warnings.add(message)
     with contextlib.nullcontext() if out is None else _drafting(out, after) as draft:
         try:
-            # The draft's scratch folder is on the results' disk, and after a kill the next run removes it.
-            with slices.private_folder(draft.scratch if draft else Path(tempfile.gettempdir())) as scratch:
-                runs = Runs(before, after, old, new, years, matching.matched(before, after, scratch))
+            with _scratch(draft) as scratch:
+                runs = Runs(before, after, old, new, years, matching.matched(before, after, scratch), workers)
                 frames = _frames(runs, draft, scratch, warnings)
         finally:
             # Also after a failure, since slices of two different runs can cause any error.

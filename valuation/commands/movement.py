@@ -65,6 +65,7 @@ class Runs:
     new: Config
     years: float
     matched: Matched
+    workers: int | None
     in_part: bool = False  # the plans are some of the stored ones' benefits for active members
 
     def census(self, stored: Stored, rows: slice) -> pl.DataFrame:
@@ -189,7 +190,7 @@ class Movement:
         with slices.private_folder(folder) as briefly:
             opening = SavedCensus(_earlier_census(runs, briefly), briefly)
             rolled, figures = revaluing.opening_of(
-                opening, runs.old, _rates(runs.before), _period(runs), briefly
+                opening, runs.old, _rates(runs.before), _period(runs), briefly, runs.workers
             )
             if not runs.in_part:
                 _warn(runs.old, opening, rolled, years, warnings)
@@ -201,11 +202,11 @@ class Movement:
 
         self._closing, new_rates = None, _rates(runs.after)
         if runs.in_part or not runs.after.is_current:
-            self._closing = revaluing.liabilities(later, runs.new, None, folder)
+            self._closing = revaluing.liabilities(later, runs.new, None, folder, runs.workers)
             new_rates = self._closing.pooled_rates
         as_expected = _with_expected_pay(later, self._earlier)
         self._steps = basis_steps.steps(
-            runs.old, runs.new, later, as_expected, rolled.pooled_rates, new_rates, folder
+            runs.old, runs.new, later, as_expected, rolled.pooled_rates, new_rates, folder, runs.workers
         )
 
         self._growth = growth = 1.0 / float(interest.discount_at(rolled.discount, years))

@@ -96,10 +96,14 @@ def without_extras(config: Config) -> Config:
     )
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}. Give 1 or more.")
+
+
 @contextlib.contextmanager
 def _executor(workers: int, scheduler: str | None) -> Iterator[Any]:
-    if workers < 1:
-        raise InputError(f"workers is {workers}. Give 1 or more.")
+    check_workers(workers)
     if scheduler is not None:
         with cluster.connected(scheduler) as executor:
             yield executor

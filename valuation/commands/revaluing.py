@@ -61,9 +61,11 @@ class Liabilities:
 
 
 @contextlib.contextmanager
-def _passes(census: SavedCensus, config: Config, rates: Rates, batch_rows: int) -> Iterator[Passes]:
+def _passes(
+    census: SavedCensus, config: Config, rates: Rates, batch_rows: int, workers: int | None
+) -> Iterator[Passes]:
     """Over the whole census, as in a run, since joint statuses and pooled rates reach across slices."""
-    options = opening.Options(skip_bad_rows=True, batch_size=batch_rows)
+    options = opening.Options(skip_bad_rows=True, workers=workers, batch_size=batch_rows)
     with opening.opened(census.file, config, options) as passes:
         passes.must_value_some, passes.ids_differ, passes.only_extra = False, True, True
         passes.pooled_rates = None if rates is None else {BASE: rates}
@@ -83,9 +85,11 @@ def _put_liability(out: Figures, batch: Batch, valued: Valued, pooled_rates: Map
     out.put(_rows(batch), {"al": _liability(valued, pooled_rates)})
 
 
-def liabilities(census: SavedCensus, config: Config, rates: Rates, folder: Path) -> Liabilities:
+def liabilities(
+    census: SavedCensus, config: Config, rates: Rates, folder: Path, workers: int | None
+) -> Liabilities:
     figures = Figures(census.rows, ["al"], folder)
-    with _passes(census, config, rates, 2 * _BATCH_ROWS) as passes:
+    with _passes(census, config, rates, 2 * _BATCH_ROWS, workers) as passes:
         passes.extra = functools.partial(_put_liability, figures)
         passes.run()
     return Liabilities(figures, (passes.pooled_rates or {}).get(BASE))
@@ -103,11 +107,11 @@ def _put_expected(
 
 
 def opening_of(
-    census: SavedCensus, config: Config, rates: Rates, span: Period, folder: Path
+    census: SavedCensus, config: Config, rates: Rates, span: Period, folder: Path, workers: int | None
 ) -> tuple[Opening, Figures]:
     """The figures are al and what is expected, for each row that can be valued."""
     figures = Figures(census.rows, ["al", *NOTHING_EXPECTED], folder)
-    with _passes(census, config, rates, _BATCH_ROWS // max(math.ceil(span.years), 1)) as passes:
+    with _passes(census, config, rates, _BATCH_ROWS // max(math.ceil(span.years), 1), workers) as passes:
         model = passes.model
         passes.extra = functools.partial(_put_expected, figures, model, span)
         passes.collects_claims = model.method == "puc" and not model.engine.basis.rules.level_interest

@@ -11,8 +11,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
-from tests.support import PENSION, ROOT, census, changed, close, config, fund
-from valuation.commands import basis_steps, matching, slices
+from tests.support import PENSION, ROOT, census, changed, cli, close, config, fund
+from valuation.commands import basis_steps, matching, opening, slices
 
 GROUPED = config(output={"group_by": ["unit"]})
 
@@ -172,6 +172,8 @@ def test_a_run_with_no_members(empty, tmp_path):
 @pytest.mark.parametrize("out", [None, "out"])
 def test_temporary_files_are_private_and_go_even_after_a_failure(out, tmp_path, monkeypatch):
     valuation.value(fund(20), config(), out=tmp_path / "run")
+    # Compiling makes a folder for kernels in the temporary folder, so that is done first.
+    valuation.compare(tmp_path / "run", tmp_path / "run")
     (temporary := tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     published, out = {*tmp_path.rglob("*")}, out and tmp_path / out
@@ -235,3 +237,25 @@ def test_stored_rows_that_were_edited_are_refused(name, rows, message, tmp_path)
     pl.read_parquet(path.read_bytes())[rows].write_parquet(path, metadata=marks)
     with pytest.raises(valuation.InputError, match=message):
         valuation.compare(tmp_path / "before", tmp_path / "after")
+
+
+def test_a_temporary_folder_that_cannot_be_used_is_named(tmp_path, monkeypatch):
+    valuation.value(fund(20), config(), out=tmp_path / "run")
+    (tmp_path / "a file").touch()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "a file"))
+    with pytest.raises(OSError, match=r"keeps temporary files in .*a file\. Check that"):
+        valuation.compare(tmp_path / "run", tmp_path / "run")
+
+
+def test_every_pass_of_a_comparison_keeps_to_its_workers(tmp_path, monkeypatch):
+    later = changed(config(), assumptions={"interest": 0.031})
+    *_, expected = compared(tmp_path, *censuses(), config(), later)
+    runs, asked, executor = (tmp_path / "before", tmp_path / "after"), [], opening._executor
+    monkeypatch.setattr(
+        opening, "_executor", lambda workers, *rest: asked.append(workers) or executor(workers, *rest)
+    )
+    assert_frame_equal(valuation.compare(*runs, workers=7).movement, expected.movement, check_exact=True)
+    assert len(asked) >= 3
+    assert {*asked} == {7}
+    refused = cli("compare", *runs, "--out", tmp_path / "out", "--workers", 0, status=2)
+    assert refused.stderr == "workers is 0. Give 1 or more.\n"
