@@ -90,7 +90,9 @@ def test_a_batch_is_cut_into_the_same_turns_whatever_its_thread_has_valued(monke
 
     def turns(*batches):
         store, priced = Annuities([Variant()]), {Variant(): model.engine.priced}
-        return [[len(own.blocks.table) for own, _ in store.placed(priced, batch)] for batch in batches][-1]
+        return [
+            [len(own.blocks.table) for own, _ in store.placed(priced, batch, False)] for batch in batches
+        ][-1]
 
     batch = made(4000)
     assert len(alone := turns(batch)) > 1
