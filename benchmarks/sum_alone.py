@@ -1,5 +1,8 @@
 """Prints the seconds that the general sum takes in a run on one thread, and the run's totals.
 
+That includes reading each member's columns, storing the results and collecting the cash flows. It leaves out
+sorting members into blocks and finding their annuities.
+
 It is run as a script, on this checkout or on the release that `against_release` unpacks.
 """
 
@@ -35,6 +38,7 @@ def main() -> None:
         _time(engine.general_sum, "add_up", seconds)
     else:
         _time(engine.Engine, "_add_up", seconds)
+        _time(engine.blocks, "unsort", seconds)
     totals = valuation.value(members, plan, workers=1).record["totals"]
     print(sum(seconds), totals["pvfb"], totals["nc"], totals["al"], file=sys.stderr)
 
