@@ -1,4 +1,7 @@
-"""The kernels on arrays in memory, batch by batch on a thread pool, as a run calls them."""
+"""The kernels on arrays in memory, batch by batch on a thread pool, as a run calls them.
+
+A target is set against the form that a tool's users usually write, but JAX's is set against its best form.
+"""
 
 import functools
 from collections.abc import Iterator
