@@ -178,9 +178,8 @@ def posting(x, y, sums, rows):
 
 
 def test_tables_and_lists_get_each_real_member_once(monkeypatch):
-    monkeypatch.setattr("kernels.vector.program._LISTED_AT_ONCE", 3000)
-
     """The list is longer than its memory, so it is emptied on the way."""
+    monkeypatch.setattr("kernels.vector.program._LISTED_AT_ONCE", 3000)
 
     def posted(run):
         sums, turns = np.zeros(24), []
