@@ -102,7 +102,7 @@ def _show_totals(result: "Result") -> None:
         cells = [
             value
             if isinstance(value, str)
-            else format(value, ".1%" if name.endswith(("ratio", "rate")) else ",.0f")
+            else format(value, {"ratio": ".1%", "rate": ".2%"}.get(name.rpartition("_")[2], ",.0f"))
             for name, value in position.items()
         ]
         names, width = [name.replace("_", " ") for name in position], max(map(len, cells))

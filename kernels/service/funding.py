@@ -6,6 +6,7 @@ until the retirement age.
 
 from typing import NamedTuple
 
+from kernels.basis.layout import MONTHS
 from kernels.service.clock import Moment, Piece, snapped
 from kernels.service.life import Life
 from kernels.service.pay import Pay
@@ -39,10 +40,9 @@ def _payers(life: Life, path: Path, moment: Moment) -> float:
     )
 
 
-def instalment(life: Life, pay: Pay, path: Path, horizon: float, number: float) -> tuple[float, float]:
-    """What one of this year's instalments adds to ä and to ˢä, if it falls within the path."""
-    period, (year, begin, end, _) = 1.0 / life.basis.funding_payments, path.stretch
-    first_due = life.clock.start + (horizon + snapped(number * period))
+def _instalment(life: Life, pay: Pay, path: Path, first_due: float, period: float) -> tuple[float, float]:
+    """What this year's repeat of the instalment at the age `first_due` adds to ä and to ˢä."""
+    year, begin, end, _ = path.stretch
     due = Moment(year, first_due - floor(first_due))
     if life.basis.woolhouse:
         # Woolhouse's formula takes D, not l, to be linear over the year.
@@ -53,6 +53,19 @@ def instalment(life: Life, pay: Pay, path: Path, horizon: float, number: float) 
     payers = where((year >= floor(first_due)) & (due.part >= begin) & (due.part < end), payers, 0.0)
     size = minimum(period, life.clock.retirement_age - due.age)
     return payers * size, payers * pay.share_over(due, size)
+
+
+def instalment(life: Life, pay: Pay, path: Path, horizon: float, number: float) -> tuple[float, float]:
+    """What one of this year's instalments adds to ä and to ˢä, if it falls within the path."""
+    period = 1.0 / life.basis.funding_payments
+    return _instalment(life, pay, path, life.clock.start + (horizon + snapped(number * period)), period)
+
+
+def month_of_pay(life: Life, pay: Pay, path: Path, month: float) -> tuple[float, float]:
+    """The value and the expected amount of one month's pay in the coming year, paid at the month's start."""
+    age = life.clock.start + snapped(month * (1.0 / MONTHS))
+    value = where(path.stretch.year == floor(age), _instalment(life, pay, path, age, 1.0 / MONTHS)[1], 0.0)
+    return value, value / life.discount(Moment(path.stretch.year, age - floor(age)))
 
 
 def coming_pay(life: Life, pay: Pay) -> float:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from kernels.basis.layout import LAST_AGE, RETIREMENT, WITHDRAWAL
+from kernels.basis.layout import LAST_AGE, MONTHS, RETIREMENT, WITHDRAWAL
 from kernels.cash_flows.claims import Claims, ClaimTables
 from kernels.service import balances, benefits, career, funding
 from kernels.service.benefits import Exit, Payment
@@ -34,6 +34,7 @@ class Wanted(NamedTuple):
     by_benefit: bool = False
     for_totals: bool = False  # the duration, the past pay, and those who retire with nothing
     contributions: bool = False
+    payroll: bool = False  # the coming year's pay, as it is paid monthly in advance
     savings: bool = False  # the balances at each horizon, or at retirement if that is sooner
     later_salary: bool = False  # at the second horizon
     actives_only: bool = False
@@ -103,8 +104,8 @@ class Sums:
             self._claims.add(paid, amount * (share if earned else life.member.past_share))
 
     def on_piece(self, piece: Piece, contribution: float, first: float, last: float) -> None:
-        life, length = self._life, piece.length
-        if not self._wanted.contributions or life.pay is None:
+        life, pay, length = self._life, self._life.pay, piece.length
+        if not self._wanted.contributions or pay is None:
             return
         first = first * life.discount(Moment(piece.year, piece.begin))
         last = last * life.discount(Moment(piece.year, piece.end))
@@ -115,25 +116,36 @@ class Sums:
             value = balances.present_value(contribution, length, first, last, time / length)
             self._sums["member_pays_this_year"].add(where(time > 0.0, value, 0.0))
             self._sums["coming_contributions"].add(times(contribution, time))
+            if self._wanted.payroll:
+                self._sums["contributory_pay"].add(times(pay.mean_in(piece), time))
             return ()
 
         when(piece.year <= life.clock.first_year + 1.0, add_coming_year, ())
 
     def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
         life, pay, horizons = self._life, self._life.pay, self._life.horizons[: self._wanted.annuities]
-        if pay is None or not horizons:
+        if pay is None:
             return
+        path = funding.Path(stretch, first, last)
+
+        def add_month(month: float, _: tuple[()]) -> tuple[()]:
+            value, amount = funding.month_of_pay(life, pay, path, month)
+            self._sums["payroll_value"].add(value)
+            self._sums["expected_payroll"].add(amount)
+            return ()
 
         def add_instalment(number: float, _: tuple[()]) -> tuple[()]:
             for place, horizon in enumerate(horizons):
-                level, by_pay = funding.instalment(
-                    life, pay, funding.Path(stretch, first, last), horizon, number
-                )
+                level, by_pay = funding.instalment(life, pay, path, horizon, number)
                 self._sums[f"level {place}"].add(level)
                 self._sums[f"by_pay {place}"].add(by_pay)
             return ()
 
-        each(0.0, life.basis.funding_payments, add_instalment, ())
+        if self._wanted.payroll:
+            is_near = stretch.year <= life.clock.first_year + 1.0
+            when(is_near, lambda _: each(0.0, float(MONTHS), add_month, ()), ())
+        if horizons:
+            each(0.0, life.basis.funding_payments, add_instalment, ())
 
     def results(self, last: career.State) -> dict[str, float]:
         life, wanted, pay = self._life, self._wanted, self._life.pay

@@ -274,6 +274,10 @@ class Job:
         labels = parquet.plain(labels)
         outcome.groups = totals.by_status(members.lives.status, labels, sums)
         outcome.sums["ages"] = totals.by_age(members, valued.sums, columns)
+        if model.settings.funding.policy_keys:
+            outcome.sums["contributory_pay"] = members.scaled(valued.sums.contributory_pay).sum()
+            for name in ("payroll_value", "expected_payroll"):
+                outcome.sums[name] = members.scaled(valued.salary * getattr(valued.sums, name)).sum()
 
 
 def _wanted(model: Model) -> Wanted:
@@ -281,7 +285,11 @@ def _wanted(model: Model) -> Wanted:
     level_methods = {*map(canonical, funding.compare)} - {*cost_methods.UNIT_CREDIT}
     annuities = int(funding.payments_per_year > 1 or bool(level_methods) or output.future_pay)
     return Wanted(
-        annuities=annuities, by_benefit=output.benefits, for_totals=True, contributions=model.contributes
+        annuities=annuities,
+        by_benefit=output.benefits,
+        for_totals=True,
+        contributions=model.contributes,
+        payroll=bool(funding.policy_keys),
     )
 
 

@@ -90,4 +90,4 @@ def liabilities(
                 f"those in {name}. That file's pay must be yearly."
             )
         path, further = entrants.opened(model, closed, joiners, years)
-    return Liabilities(path, further, position.today(totals), retired_ratio)
+    return Liabilities(path, further, position.today(totals, tally.sums), retired_ratio)

@@ -6,7 +6,7 @@ path of returns. A year's payments are valued at its start.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +20,29 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
+class Pay:
+    """The active members' pay in a year."""
+
+    yearly: float  # the rate at the year's start
+    expected: float  # what is paid, after the year's rises and exits
+    value: float  # of that, at the year's start, if it is paid monthly in advance
+    from_members: float  # the value of their contributions
+    member_rate: float
+
+    def times(self, factor: float) -> "Pay":
+        amounts = self.yearly, self.expected, self.value, self.from_members
+        yearly, expected, value, from_members = (factor * amount for amount in amounts)
+        return Pay(yearly, expected, value, from_members, self.member_rate * (factor > 0))
+
+
+@dataclass(frozen=True)
 class Year:
     """What the liabilities are in a year."""
 
     al: Any
     nc: Any
     solvency: Any  # None if it is not valued
-    payroll: float
-    from_members: float
+    pay: Pay
 
 
 @dataclass
@@ -36,6 +51,13 @@ class Layer:
     kind: str
     balance: Any
     months: int  # still to pay
+
+
+class _Employer(NamedTuple):
+    expenses: float
+    surplus_credit: Any
+    to_minimum: Any
+    total: Any
 
 
 class Policy:
@@ -89,6 +111,15 @@ class Policy:
             layer.balance = layer.balance * kept
         self.layers.append(Layer(f"{self._today} {kind}", kind, np.maximum(deficit - covered, 0.0), months))
 
+    def _employer_pays(self, cost: Any, usable_surplus: Any, payroll: float) -> _Employer:
+        """`cost` is the employer's normal cost and the payments on the deficits."""
+        funding = self._funding
+        expenses = (funding.expenses or 0.0) + (funding.expense_rate or 0.0) * payroll
+        least = max(funding.minimum_contribution or 0.0, (funding.minimum_rate or 0.0) * payroll)
+        credit = np.minimum(usable_surplus, np.maximum(cost + expenses - least, 0.0))
+        needed = cost + expenses - credit
+        return _Employer(expenses, credit, np.maximum(least - needed, 0.0), np.maximum(needed, least))
+
     def step(self, market: Any, year: Year) -> dict[str, Any]:
         funding, assets = self._funding, self._smoothed(market)
         target = np.maximum(year.al, year.solvency) if funding.floor else year.al
@@ -100,34 +131,38 @@ class Policy:
         self._lay("other", other_deficit + (0.0 if funding.solvency_months else solvency_deficit))
         supplementary = sum(own.balance * self._paid_in_year(own.months) for own in self.layers)
 
-        expenses = (funding.expenses or 0.0) + (funding.expense_rate or 0.0) * year.payroll
-        needed = year.nc + expenses + supplementary - year.from_members
-        least = max(funding.minimum_contribution or 0.0, (funding.minimum_rate or 0.0) * year.payroll)
-        credit = (
-            _above(assets, target) * self._paid_in_year(MONTHS * funding.surplus_years)
-            if funding.surplus_years
-            else 0.0
-        )
-        credit = np.minimum(credit * (short == 0), np.maximum(needed - least, 0.0))
-        employer = np.maximum(needed - credit, least)
-        per_pay = 1 / year.payroll if year.payroll else 0.0
+        usable: Any = 0.0
+        if funding.surplus_years:
+            usable = (
+                _above(assets, target) * self._paid_in_year(MONTHS * funding.surplus_years) * (short == 0)
+            )
+        pay, normal = year.pay, year.nc - year.pay.from_members
+        paid = self._employer_pays(normal + supplementary, usable, pay.yearly)
+        # A rate is applied to each month's pay, so it is a value over the value of that pay.
+        per_pay = 1 / pay.value if pay.value else 0.0
+        monthly = self._employer_pays(normal + supplementary, usable, pay.value)
         return {
             "supplementary": supplementary,
-            "contribution": employer + year.from_members,
+            "contribution": paid.total + pay.from_members,
             "funding_assets": assets,
             "target": target,
             "funding_level": np.where(short > 0, 3, np.where(other_deficit > 0, 2, 1)),
             "solvency_deficit": solvency_deficit,
             "other_deficit": other_deficit,
             "supplementary_monthly": sum(own.balance / self._annuities[own.months] for own in self.layers),
-            "expenses": expenses,
-            "surplus_credit": credit,
-            "to_minimum": employer - (needed - credit),
-            "payroll": year.payroll,
-            "member_contribution": year.from_members,
-            "employer_contribution": employer,
-            "member_rate": year.from_members * per_pay,
-            "employer_rate": employer * per_pay,
+            "expenses": paid.expenses,
+            "surplus_credit": paid.surplus_credit,
+            "to_minimum": paid.to_minimum,
+            "payroll": pay.yearly,
+            "member_contribution": pay.from_members,
+            "employer_contribution": paid.total,
+            "member_rate": pay.member_rate,
+            "employer_rate": monthly.total * per_pay,
+            "expected_payroll": pay.expected,
+            "payroll_value": pay.value,
+            "employer_normal_rate": normal * per_pay,
+            "expenses_rate": monthly.expenses * per_pay,
+            "supplementary_rate": supplementary * per_pay,
         }
 
     def close_year(self, gain: Any) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from valuation.fund.policy import Policy, Year
+from valuation.batch.totals import ages
+from valuation.fund.policy import Pay, Policy, Year
 from valuation.fund.projection import amortisation_factors, funded_ratio
 from valuation.pricing.model import Model
 
@@ -21,19 +22,29 @@ _PAYMENTS = {
 }
 
 
-def today(totals: Mapping[str, float]) -> Year:
-    from_members = totals["nc"] - totals.get("employer_nc", totals["nc"])
-    return Year(totals["al"], totals["nc"], totals.get("solvency"), totals["salary"], from_members)
+def today(totals: Mapping[str, float], sums: Mapping[Any, Any]) -> Year:
+    """`sums` are those of the pass. They have the coming year's pay only under a policy."""
+    charged_on, contributions = sums.get("contributory_pay", 0.0), ages(sums["ages"])["AC"].to_numpy().sum()
+    pay = Pay(
+        yearly=totals["salary"],
+        expected=float(sums.get("expected_payroll", 0.0)),
+        value=float(sums.get("payroll_value", 0.0)),
+        from_members=totals["nc"] - totals.get("employer_nc", totals["nc"]),
+        member_rate=float(contributions / charged_on) if charged_on else 0.0,
+    )
+    return Year(totals["al"], totals["nc"], totals.get("solvency"), pay)
 
 
 def funding_position(
-    model: Model, totals: Mapping[str, float], market: float
+    model: Model, totals: Mapping[str, float], sums: Mapping[Any, Any], market: float
 ) -> tuple[dict[str, Any], pl.DataFrame | None]:
     """Under a policy, also each layer's payments."""
     al, nc, payments = totals["al"], totals["nc"], None
     if model.settings.funding.policy_keys:
         policy = Policy(model.settings, model.engine.discount)
-        figures = {name: np.asarray(own).item() for name, own in policy.step(market, today(totals)).items()}
+        figures = {
+            name: np.asarray(own).item() for name, own in policy.step(market, today(totals, sums)).items()
+        }
         figures["target_ratio"] = float(
             funded_ratio(np.array(figures["funding_assets"]), np.array(figures["target"]))
         )

@@ -19,7 +19,7 @@ from kernels.arrays import Floats, Floats2
 from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.fund.outlook import ACCRUED, AL, PVFB
-from valuation.fund.policy import Policy, Year
+from valuation.fund.policy import Pay, Policy, Year
 from valuation.pricing.model import Model
 
 PERCENTILES = (5, 25, 50, 75, 95)
@@ -77,12 +77,14 @@ class Liabilities:
     def in_year(self, year: int, al: Any, nc: Any) -> Year:
         """The rest of today's solvency liability, and what members pay, follow the payroll."""
         today, payroll = self.today, self.further["payroll"][year]
-        grown = payroll / today.payroll if today.payroll else float(not year)
+        grown = payroll / today.pay.yearly if today.pay.yearly else float(not year)
         solvency = None
         if today.solvency is not None:
             rest = (today.solvency - self.retired_ratio * self.outlook[ACCRUED, 0]) * grown
             solvency = np.maximum(self.retired_ratio * self.outlook[ACCRUED, year] + rest, 0.0)
-        return Year(al, nc, solvency, payroll, today.from_members * grown)
+        # With no active member today, nothing shows what the entrants' pay is worth within its year.
+        pay = today.pay.times(grown) if today.pay.yearly else Pay(payroll, payroll, payroll, 0.0, 0.0)
+        return Year(al, nc, solvency, pay)
 
 
 def _roll(

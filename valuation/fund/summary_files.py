@@ -71,7 +71,9 @@ def frames(
     if model.pooled and passes.pooled_rates:
         repeated["pooled_rates"] = passes.pooled_rates[BASE]
     if settings.funding.assets is not None:
-        repeated["funding"], payments = position.funding_position(model, overall, settings.funding.assets)
+        repeated["funding"], payments = position.funding_position(
+            model, overall, sums, settings.funding.assets
+        )
         files |= {} if payments is None else {"funding_payments": payments}
         files["funding"] = pl.DataFrame([repeated["funding"]])
     if model.has_cash_flows:

@@ -20,11 +20,14 @@ class Sums(NamedTuple):
     level: Floats2  # ä from each horizon
     by_pay: Floats2  # ˢä from each horizon, for each 1 of today's salary
     coming_pay: Floats  # in the year from the start, for each 1 of today's salary
+    payroll_value: Floats  # of that pay, as it is paid monthly in advance to those still in service
+    expected_payroll: Floats  # the same, without interest
     past_pay: Floats
     later_salary: Floats  # as the census would show it at the second horizon
     member_pays: Floats
     member_pays_this_year: Floats
     coming_contributions: Floats
+    contributory_pay: Floats  # the pay on which those are charged
     saved: Floats3  # horizon, balance: its amount then, or at retirement if that is sooner
     unpaid: Floats  # the chance of retiring early with no benefit
 
@@ -47,11 +50,14 @@ def new_sums(rows: int, benefits: int, balances: int, wanted: Wanted, retire_ear
         level=np.zeros((wanted.annuities, rows)),
         by_pay=np.zeros((wanted.annuities, rows)),
         coming_pay=column(wanted.annuities),
+        payroll_value=column(wanted.payroll),
+        expected_payroll=column(wanted.payroll),
         past_pay=column(wanted.for_totals),
         later_salary=column(wanted.later_salary),
         member_pays=column(wanted.contributions),
         member_pays_this_year=column(wanted.contributions),
         coming_contributions=column(wanted.contributions),
+        contributory_pay=column(wanted.payroll),
         saved=np.zeros((horizons if wanted.savings else 0, balances, rows)),
         unpaid=column(wanted.for_totals and retire_early),
     )

@@ -304,3 +304,32 @@ def test_what_the_accounts_leave_out_is_expected_and_warned_of(tmp_path):
     valuation.compare(tmp_path / "a", tmp_path / "b", out=tmp_path / "b")
     page = valuation.report(tmp_path / "b").read_text("utf-8")
     assert ("expected employer_contributions = 29." in page, "past_gains = [8, 30]" in page) == (True, True)
+
+
+def test_a_rate_is_the_share_of_each_months_pay():
+    policy = plan(0, amortisation_months=180, expense_rate=0.01)
+    ours = position(changed(policy, plan={"member_contribution": "0.004 * pay"}))
+    pay = 100 / 12 * monthly(12)
+    normal = (NC - ours["member_contribution"]) / pay
+    deficit = AL / monthly(180) * 12 / 100
+    names = "member_rate", "employer_normal_rate", "expenses_rate", "supplementary_rate", "employer_rate"
+    assert [ours[name] for name in names] == close([0.004, normal, 0.01, deficit, normal + 0.01 + deficit])
+    assert position(plan(2000, surplus_years=1, minimum_rate=0.08))["employer_rate"] == close(0.08)
+
+
+def test_the_rates_follow_rises_in_pay_and_exits_within_the_year():
+    """Pay rises by 10% on 1 July. One member retires after nine months."""
+    settings = changed(
+        plan(0, amortisation_months=180),
+        plan={"member_contribution": "0.04 * pay"},
+        assumptions={"salary_growth": 0.1, "pay_rises_on": "07-01"},
+    )
+    members = census({"age": 40.3, "salary": 1200}, {"age": 59.25, "salary": 2400})
+    result = valuation.project(members, settings)
+    ours, rises = result.funding.row(0, named=True), 182 / 365
+    months = [1 + 0.1 * np.clip(month + 1 - 12 * rises, 0, 1) for month in range(12)]
+    pay = [own * (100 + 200 * (month < 9)) for month, own in enumerate(months)]
+    assert [ours["member_rate"], ours["expected_payroll"], ours["payroll_value"]] == close(
+        [0.04, sum(pay), sum(own / 1.1 ** (month / 12) for month, own in enumerate(pay))]
+    )
+    assert [*result.projection["member_rate"]] == close([0.04] * 13)
