@@ -27,19 +27,23 @@ def value(
     batch_size: int | None = None,
     scheduler: str | None = None,
     strict: bool = False,
+    after: PathLike | None = None,
 ) -> Result:
     """Value every member of a census.
 
     `census` is a file, a folder or a glob, or a Polars, pandas or Arrow table. `config` is a TOML file or
     a dict of the same shape. With `out`, the results are also published to that folder. `date` overrides
     `valuation_date`. `scheduler` is the address of a Dask cluster. Bad input raises `InputError`, and with
-    `strict` so does any warning.
+    `strict` so does any warning. `after` is the folder of the last valuation, whose layers, past gains and
+    accumulated figures are carried in.
     """
     from valuation.commands import run
     from valuation.runs import opening
 
     return run.run(
-        census, config, opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler, strict)
+        census,
+        config,
+        opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler, strict, after),
     )
 
 
@@ -55,6 +59,7 @@ def project(
     batch_size: int | None = None,
     scheduler: str | None = None,
     strict: bool = False,
+    after: PathLike | None = None,
 ) -> Result:
     """As `value`, and roll the fund forward, into `projection` and `projection_paths`."""
     from valuation.commands import run
@@ -63,7 +68,7 @@ def project(
     return run.run(
         census,
         config,
-        opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler, strict),
+        opening.Options(out, date, skip_bad_rows, workers, batch_size, scheduler, strict, after),
         project=True,
     )
 

@@ -52,6 +52,13 @@ Workers = Annotated[
 BatchSize = Annotated[int | None, typer.Option(metavar="ROWS", help="Rows valued at a time.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Strict = Annotated[bool, typer.Option("--strict", help="End with status 2 on any warning.")]
+After = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="RUN",
+        help="The last valuation's results. Its layers, past gains and accumulated figures are carried in.",
+    ),
+]
 _MOST_ROWS_SHOWN = 20
 
 
@@ -109,6 +116,13 @@ def _show_totals(result: "Result") -> None:
         _show(pl.DataFrame({"funding position": names, "": [cell.rjust(width) for cell in cells]}))
 
 
+def _show_note(result: Any) -> None:
+    if hasattr(result, "disclosure"):
+        _show(result.disclosure.filter(section="net").drop("section").rename({"line": "net liability"}))
+    for text in result.disclosure_notes["text"] if hasattr(result, "disclosure_notes") else ():
+        logging.getLogger("valuation").info("In the note: %s", text)
+
+
 def _run(census: str, config: Path, project: bool, out: Path, *options: Any) -> "Result":
     """`options` are those of `opening.Options` that follow `out`."""
     hashes.start(Path(census))  # on a core that would stand idle during the imports
@@ -120,6 +134,7 @@ def _run(census: str, config: Path, project: bool, out: Path, *options: Any) -> 
         chosen = dataclasses.replace(opening.Options(out, *options), progress=progress)
         result = run.run(census, config, chosen, project)
     _show_totals(result)
+    _show_note(result)
     rows, date = result.record["rows"], result.record["valuation_date"]
     valued = f"{rows['valued']:,} row{'s' * (rows['valued'] != 1)}"
     skipped = f", and rejected {rows['rejected']:,} (see rejects.parquet)" if rows["rejected"] else ""
@@ -146,9 +161,10 @@ def run(
     batch_size: BatchSize = None,
     scheduler: Scheduler = None,
     strict: Strict = False,
+    after: After = None,
 ) -> None:
     """Value every member, and publish the results."""
-    _run(census, config, False, out, date, skip_bad_rows, workers, batch_size, scheduler, strict)
+    _run(census, config, False, out, date, skip_bad_rows, workers, batch_size, scheduler, strict, after)
 
 
 @_command
@@ -162,10 +178,11 @@ def project(
     batch_size: BatchSize = None,
     scheduler: Scheduler = None,
     strict: Strict = False,
+    after: After = None,
 ) -> None:
     """Value every member, and roll the fund forward."""
     years = _run(
-        census, config, True, out, date, skip_bad_rows, workers, batch_size, scheduler, strict
+        census, config, True, out, date, skip_bad_rows, workers, batch_size, scheduler, strict, after
     ).projection
     _show(
         years.select("year", "al", "assets", "unfunded", "contribution", "benefits").gather_every(
@@ -244,8 +261,7 @@ def compare(
         _show(causes.rename({"amount": "loss"}), actual=0, expected=1)
     if hasattr(comparison, "movement_surplus"):
         _show(comparison.movement_surplus.rename({"line": "surplus"}))
-    if hasattr(comparison, "disclosure"):
-        _show(comparison.disclosure.filter(section="net").drop("section").rename({"line": "net liability"}))
+    _show_note(comparison)
 
 
 @_command

@@ -98,6 +98,12 @@ class Result(Frames):
     funding_payments = _Frame()
     ias19 = _Frame()
     ias19_groups = _Frame()
+    ias19_programmes = _Frame()
+    disclosure = _Frame()
+    disclosure_details = _Frame()
+    disclosure_programmes = _Frame()
+    disclosure_notes = _Frame()
+    history = _Frame()
     rejects = _Frame()
     exits = _Frame()
     projection = _Frame()
@@ -109,7 +115,7 @@ class Result(Frames):
 
 
 class Comparison(Frames):
-    """Why the liability moved between two runs. With `out`, `movement_members` is read on first use."""
+    """Why the liability moved between two runs. With `out`, the frames of members are read on first use."""
 
     movement = _Frame()
     movement_members = _Frame()
@@ -121,3 +127,6 @@ class Comparison(Frames):
     disclosure = _Frame()
     disclosure_details = _Frame()
     disclosure_groups = _Frame()
+    disclosure_programmes = _Frame()
+    disclosure_members = _Frame()
+    history = _Frame()

@@ -1,6 +1,6 @@
 """The settings of the fund: its method and policy, its solvency basis, its accounts and its projection."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,19 +9,34 @@ from inputs import limits
 from inputs.settings.section import Section
 from inputs.settings.values import (
     Amount,
+    AmountByProgramme,
+    Code,
+    Date,
     FileName,
     Months,
+    Name,
     OptionalInterest,
     Paid,
+    PaidByProgramme,
     Rate,
     Return,
     Share,
     Table,
     Whole,
+    Wording,
     Years,
     as_list,
+    in_all,
 )
 
+BY_PROGRAMME = ("benefits_paid", "opening_obligation", "opening_oci", "current_service_cost")
+OF_FIRST_YEAR = (
+    "opening_date",
+    "opening_discount_rate",
+    "opening_assets",
+    "opening_asset_ceiling",
+    "current_service_cost",
+)
 POOLED_METHODS = ("aggregate", "aan", "fil")
 Method = Literal[
     "puc",
@@ -45,7 +60,7 @@ ByGroup = Literal[
 class Layer(Section):
     """What is left of an earlier year's deficit."""
 
-    name: Annotated[str, Field(min_length=1, max_length=200)]
+    name: Name
     balance: Paid
     months: Months
     kind: Literal["solvency", "other"] = "other"
@@ -75,6 +90,8 @@ class Funding(Section):
     compare: Annotated[list[Method], BeforeValidator(as_list)] = []
     payments_per_year: Annotated[Whole, Field(ge=1, le=limits.PAYMENTS_PER_YEAR)] = 1
     assets: Annotated[Amount, Field(ge=0)] | None = None
+    net_assets: Paid | None = None
+    not_counted: Annotated[dict[Name, Paid], Field(max_length=limits.DEDUCTIONS)] = {}
     frozen_unfunded: Amount | None = None
     amortisation_years: Years | None = 5
     # Any of the rest makes a policy.
@@ -104,6 +121,26 @@ class Funding(Section):
     def _months_replace_years(cls, given: Any) -> Any:
         has_months = isinstance(given, Mapping) and given.get("amortisation_months") is not None
         return {"amortisation_years": None, **given} if has_months else given
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _assets_follow_from_net_assets(cls, given: Any, check: Callable[[Any], Self]) -> Self:
+        is_left_out = isinstance(given, Mapping) and given.get("assets") is None
+        derived = is_left_out and given.get("net_assets") is not None
+        funding = check({**given, "assets": 0} if derived else given)
+        if funding.net_assets is None:
+            if funding.not_counted:
+                raise ValueError("not_counted is taken from net_assets, which is not set. Set it.")
+            return funding
+        left = funding.net_assets - in_all(funding.not_counted)
+        if left < 0:
+            raise ValueError("not_counted adds up to more than net_assets. Correct one.")
+        if not derived and abs(left - (funding.assets or 0.0)) > 1:
+            raise ValueError(
+                f"net_assets less not_counted is {left:,.0f}, but assets is {funding.assets:,.0f}. "
+                "Remove assets, which is then worked out for you, or make them agree."
+            )
+        return funding.model_copy(update={"assets": left}) if derived else funding
 
     @model_validator(mode="after")
     def _policy_is_whole(self) -> Self:
@@ -170,7 +207,7 @@ class Funding(Section):
 class Accounting(Section):
     """For the period that ends on the valuation date."""
 
-    benefits_paid: Paid | None = None
+    benefits_paid: PaidByProgramme = None
     awards_paid: Paid | None = None
     benefits_paid_from_assets: Paid | None = None
     employer_contributions: Paid | None = None
@@ -179,16 +216,47 @@ class Accounting(Section):
     asset_ceiling: Paid | None = None
     next_contributions: Paid | None = None
     by_group: dict[ByGroup, dict[str, Paid]] = {}
+    funded_programme: Name | None = None
+    opening_obligation: PaidByProgramme = None
+    opening_oci: AmountByProgramme = None
+    # From last year's report, for a year with no earlier run.
+    opening_date: Date | None = None
+    opening_discount_rate: Rate | None = None
+    opening_assets: Paid | None = None
+    opening_asset_ceiling: Paid | None = None
+    current_service_cost: PaidByProgramme = None
 
     def paid(self, key: str) -> float:
-        return getattr(self, key) or 0.0
+        return in_all(getattr(self, key))
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
         for part in ("awards_paid", "benefits_paid_from_assets"):
-            if self.benefits_paid is not None and (getattr(self, part) or 0) > self.benefits_paid:
+            if self.benefits_paid is not None and self.paid(part) > self.paid("benefits_paid"):
                 raise ValueError(f"{part} is more than benefits_paid, of which it is a part. Correct one.")
+        if isinstance(self.benefits_paid, dict) and self.awards_paid is not None:
+            raise ValueError(
+                "benefits_paid is given by programme, which covers the awards. Remove awards_paid."
+            )
+        for key in OF_FIRST_YEAR if self.opening_obligation is None else ():
+            if getattr(self, key) is not None:
+                raise ValueError(
+                    f"{key} goes with opening_obligation, which is not set. Set it, or remove this."
+                )
         return self
+
+
+class Report(Section):
+    """Words for the report. None of them changes a figure."""
+
+    entity: Name | None = None
+    currency: Name | None = None
+    actuary: Name | None = None
+    firm: Name | None = None
+    number: Annotated[Code, Field(max_length=200)] | None = None
+    date: Date | None = None
+    rules: Wording = None
+    left_out: Wording = None
 
 
 class Projection(Section):

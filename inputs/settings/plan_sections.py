@@ -18,6 +18,7 @@ from inputs.settings.values import (
     Guarantee,
     Increase,
     MonthAndDay,
+    Name,
     NeededTable,
     Number,
     OneRate,
@@ -27,6 +28,7 @@ from inputs.settings.values import (
     Table,
     Term,
     Timing,
+    Wording,
     as_list,
 )
 
@@ -40,11 +42,14 @@ PAYMENT_TERMS = (
     "pension_increase",
     "age_factor",
 )
+POST_EMPLOYMENT, LONG_TERM = "post_employment", "long_term"  # the programmes that need no name
 RETIREMENT_KEYS = ("retirement_age", "retires_on")  # of the plan, which reports list with the assumptions
 
 
 class Benefit(Section):
-    name: Annotated[str, Field(min_length=1, max_length=200)]
+    name: Name
+    description: Wording = None
+    programme: Name | None = None
     on: Annotated[
         list[Literal["retirement", "disability", "death", "withdrawal", "service"]],
         Field(min_length=1),
@@ -70,6 +75,10 @@ class Benefit(Section):
     age_factor: Table = None
     death_grant: Formula | None = None
     deferred_survivor_fraction: Share | None = None
+
+    @property
+    def in_programme(self) -> str:
+        return self.programme or (LONG_TERM if self.at_service else POST_EMPLOYMENT)
 
     @property
     def has_exact_ages(self) -> bool:
@@ -166,6 +175,15 @@ class Plan(Section):
         return self.retires_on == "birthday" and not self.retirement_age % 1
 
     @property
+    def rules(self) -> dict[str, Any]:
+        """All that decides what is paid."""
+        return self.model_dump(exclude={"benefits": {"__all__": {"description", "programme"}}})
+
+    @property
+    def programmes(self) -> list[str]:
+        return [*dict.fromkeys(benefit.in_programme for benefit in self.benefits)] or [POST_EMPLOYMENT]
+
+    @property
     def every_balance(self) -> dict[str, Balance]:
         """The members' contributions come first. They open with the census column of that name."""
         contributions = Balance.model_construct(credit=self.member_contribution, growth=self.refund_interest)
@@ -202,6 +220,8 @@ class Plan(Section):
                     f"the benefit {shown(benefit.name)} has a formula for term_years, so it can have no "
                     f"guarantee or survivor. Set {shared[0]} = 0 on it, or give a whole number of years."
                 )
+        if len(self.programmes) > limits.PROGRAMMES:
+            raise ValueError(f"there are more programmes than the limit of {limits.PROGRAMMES}. Join some.")
         if self.early_retirement_age is not None and self.early_retirement_age > self.retirement_age:
             raise ValueError("early_retirement_age is above retirement_age. Lower it, or remove it.")
         return self

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from inputs import limits
 from inputs.causes import CAUSES
 from inputs.errors import shown, suggestion
-from inputs.settings.fund_sections import Accounting, Funding, Projection, Solvency
+from inputs.settings.fund_sections import BY_PROGRAMME, Accounting, Funding, Projection, Report, Solvency
 from inputs.settings.plan_sections import Plan
 from inputs.settings.rise_forms import is_linked
 from inputs.settings.section import Section
@@ -31,6 +31,7 @@ from inputs.settings.values import (
     Share,
     Table,
     Whole,
+    in_all,
 )
 
 
@@ -139,12 +140,23 @@ class Settings(Section):
     projection: Projection = Field(default_factory=Projection.model_construct)
     census: Census = Field(default_factory=Census.model_construct)
     output: Output = Field(default_factory=Output.model_construct)
+    report: Report = Field(default_factory=Report.model_construct)
     scenarios: Annotated[list[Scenario], Field(max_length=limits.SCENARIOS)] = []
 
     @property
     def has_solvency(self) -> bool:
         by_default = self.funding.assets is not None or bool(self.solvency.changes)
         return by_default if self.output.solvency is None else self.output.solvency
+
+    @property
+    def is_for_accounts(self) -> bool:
+        """Whether the run is for a note under IAS 19. It may be for a funding report too."""
+        return self.output.ias19 or self.accounting.opening_obligation is not None
+
+    @property
+    def purpose(self) -> str:
+        """That of its report, unless the user asks for the other."""
+        return "accounting" if self.is_for_accounts and not self.funding.policy_keys else "funding"
 
     @property
     def payroll_growth(self) -> float:
@@ -216,7 +228,7 @@ class Settings(Section):
                 )
         for key, amounts in self.accounting.by_group.items():
             section = "funding" if key == "assets" else "accounting"
-            total = getattr(getattr(self, section), key) or 0.0
+            total = in_all(getattr(getattr(self, section), key))
             if not self.output.group_by:
                 raise ValueError(
                     "accounting.by_group needs output.group_by, the column that names the groups. Set it."
@@ -227,8 +239,30 @@ class Settings(Section):
                     f"but {section}.{key} is "
                     f"{total:,.0f}. Make them agree."
                 )
-        if self.output.ias19 and self.funding.method not in ("puc", "accrued_benefit"):
+        return self
+
+    @model_validator(mode="after")
+    def _note_fits(self) -> Self:
+        given, programmes = self.accounting, self.plan.programmes
+        if self.is_for_accounts and self.funding.method not in ("puc", "accrued_benefit"):
+            key = "output.ias19" if self.output.ias19 else "accounting.opening_obligation"
+            raise ValueError(f'{key} needs the projected unit credit method. Set funding.method = "puc".')
+        if given.opening_date and given.opening_date >= self.valuation_date:
             raise ValueError(
-                'output.ias19 needs the projected unit credit method. Set funding.method = "puc".'
+                f"accounting.opening_date is {given.opening_date}, which is not before the valuation date. "
+                "Give the date of last year's figure."
             )
+        if given.funded_programme not in (None, *programmes):
+            raise ValueError(
+                f"accounting.funded_programme: there is no programme {shown(given.funded_programme)}. "
+                f"{suggestion(str(given.funded_programme), programmes)}"
+            )
+        for key in BY_PROGRAMME:
+            amounts = getattr(given, key)
+            # A further name is of a programme that has ended. With none missing, it is no misspelling.
+            for name in (name for name in programmes if isinstance(amounts, dict) and name not in amounts):
+                raise ValueError(
+                    f"accounting.{key} has no amount for the programme {shown(name)}. Give one for each of "
+                    f"{', '.join(programmes)}, if only 0, or else one amount for all."
+                )
         return self

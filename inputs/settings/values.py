@@ -1,6 +1,7 @@
 """The kinds of value that settings take, each with its check."""
 
 import datetime
+import math
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -15,6 +16,7 @@ from inputs.settings.rise_forms import checked_index, checked_rate, checked_rise
 from inputs.settings.table_forms import checked_named, checked_number, checked_part, checked_spec
 
 STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor", "child")
+LANGUAGES = ("en", "id")
 EXIT_TIMINGS = ("start", "mid_year", "end")
 
 
@@ -168,6 +170,44 @@ def _default_status(value: Any) -> Any:
     return {str(name): status for name, status in value.items()} if isinstance(value, Mapping) else value
 
 
+def _wording(value: Any) -> Any:
+    texts = dict(value) if isinstance(value, Mapping) else {"en": value}
+    for language, text in texts.items():
+        if language not in LANGUAGES:
+            raise ValueError(f"{shown(language)} is not a language. {suggestion(str(language), LANGUAGES)}")
+        if not isinstance(text, str) or len(text) > limits.DESCRIPTION_CHARACTERS:
+            raise ValueError(
+                f"{shown(text)} is not a text of at most {limits.DESCRIPTION_CHARACTERS:,} characters. "
+                'Give one in quotes, or one for each language, as { en = "...", id = "..." }.'
+            )
+    return texts if isinstance(value, Mapping) else value
+
+
+def _by_programme(least: float) -> Callable[[Any], Any]:
+    def amount(value: Any, place: str) -> float:
+        number = checked_number(value, place) if not isinstance(value, str) else math.nan
+        if not least <= number <= limits.AMOUNT:
+            raise ValueError(
+                f"{place} is {shown(value)}. Give an amount{' of 0 or more' * (least == 0)}, "
+                "without quotes, such as 1_500_000."
+            )
+        return number
+
+    def checked(value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return None if value is None else amount(value, "this")
+        if not 1 <= len(value) <= 2 * limits.PROGRAMMES:
+            raise ValueError("give one amount, or one for each programme, as { NAME = 1_500_000 }.")
+        return {str(name): amount(own, shown(name)) for name, own in value.items()}
+
+    return checked
+
+
+def in_all(given: float | Mapping[str, float] | None) -> float:
+    """The total of an amount that may be given by programme. It is 0 if none is given."""
+    return math.fsum(given.values()) if isinstance(given, Mapping) else given or 0.0
+
+
 def as_list(value: Any) -> Any:
     return list(dict.fromkeys(map(str, value))) if isinstance(value, list | tuple) else [value]
 
@@ -178,6 +218,12 @@ Rate = Annotated[float, BeforeValidator(lambda value: checked_rate(value))]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Amount = Annotated[Number, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
 Paid = Annotated[Amount, Field(ge=0)]
+# One amount, or one for each programme of the note.
+AmountByProgramme = Annotated[Any, AfterValidator(_by_programme(-limits.AMOUNT))]
+PaidByProgramme = Annotated[Any, AfterValidator(_by_programme(0))]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+# A text, or one for each language.
+Wording = Annotated[Any, AfterValidator(lambda value: None if value is None else _wording(value))]
 Years = Annotated[Whole, Field(ge=1, le=limits.AMORTISATION_YEARS)]
 Months = Annotated[Whole, Field(ge=1, le=12 * limits.AMORTISATION_YEARS)]
 Guarantee = Annotated[Whole, Field(ge=0, le=limits.GUARANTEE_YEARS)]

@@ -16,7 +16,7 @@ from inputs.census.reader import Census, Part
 from kernels.arrays import Floats
 from kernels.service.sums import Wanted
 from outputs import parquet, stores
-from valuation.batch import exit_files, joint_links, member_files, repeated_ids, totals
+from valuation.batch import exit_files, joint_links, member_files, programme_totals, repeated_ids, totals
 from valuation.batch.shuffle import Piece, Records
 from valuation.pricing import census_fit, cost_methods, faults, lives, row_doubts, schedule, solvency
 from valuation.pricing.cost_methods import Cost, Valued, total
@@ -191,6 +191,11 @@ class Job:
             return
 
         outcome.sums = {key: column.sum() for key, column in others.items()}
+        if model.sums_by_programme:
+            for name, by_benefit in (("al", cost.al), ("nc", cost.nc)):
+                outcome.sums[f"{name} by part"] = programme_totals.of_batch(
+                    model, members, by_benefit, columns[name]
+                )
         outcome.frames["members"] = frame = member_files.members(model, batch, members, columns)
         self._add_totals(whole, frame, columns, others, pooled_rates[BASE], outcome)
         if terms := member_files.terms(model, self.census, batch):
@@ -286,7 +291,7 @@ def _wanted(model: Model) -> Wanted:
     annuities = int(funding.payments_per_year > 1 or bool(level_methods) or output.future_pay)
     return Wanted(
         annuities=annuities,
-        by_benefit=output.benefits,
+        by_benefit=output.benefits or model.sums_by_programme,
         for_totals=True,
         contributions=model.contributes,
         payroll=bool(funding.policy_keys),

@@ -1,7 +1,6 @@
 """Compares two runs, and publishes why the liability moved."""
 
 import contextlib
-import json
 import os
 import tempfile
 from collections.abc import Iterator
@@ -11,21 +10,21 @@ import polars as pl
 
 from inputs.errors import InputError, Warnings
 from inputs.files import dates
-from inputs.settings.plan_sections import RETIREMENT_KEYS
 from inputs.settings.settings_file import Config
 from outputs import parquet
 from outputs.publish import Draft
 from outputs.stores import FolderStore
 from valuation.batch import member_files
-from valuation.fund import surplus
-from valuation.fund.disclosure import Period
+from valuation.fund import carrying, flows, surplus
+from valuation.fund.flows import Flows
+from valuation.fund.payments import Period
 from valuation.gain_and_loss import read_differently, restated_indices
 from valuation.gain_and_loss.movement import Movement, Runs
 from valuation.gain_and_loss.note import Note
 from valuation.gain_and_loss.totals import COLUMNS, STATUS_NAMES, Totals, ias19
 from valuation.pricing.model import canonical
 from valuation.result import Comparison, HeldFile
-from valuation.runs import matching, opening, slices
+from valuation.runs import earlier, history, matching, opening, slices
 from valuation.runs.stored import Stored
 
 _LONGEST_YEARS = 50
@@ -53,7 +52,7 @@ def _dated(frame: pl.DataFrame, runs: Runs) -> pl.DataFrame:
     return member_files.dated(frame, runs.new.settings, runs.old.settings.valuation_date)
 
 
-def _members(runs: Runs, movement: Movement, totals: Totals, note: Note | None) -> Iterator[pl.DataFrame]:
+def _members(movement: Movement, totals: Totals, note: Note | None) -> Iterator[pl.DataFrame]:
     """The rows of movement_members. Each slice is added to the totals and the note as it goes by."""
     names = pl.Series(STATUS_NAMES, dtype=pl.Enum(STATUS_NAMES))
     for moved in movement.by_member():
@@ -66,38 +65,66 @@ def _members(runs: Runs, movement: Movement, totals: Totals, note: Note | None) 
             "new_status": names.gather(moved.new_status + 1),
             **{name: moved.lines[name] for name in COLUMNS},
         }
-        yield _dated(pl.DataFrame(columns), runs)
+        yield pl.DataFrame(columns)
+
+
+def _of_surplus(
+    runs: Runs, period: Period, of_assets: Flows | None, lines: dict[str, float], warnings: Warnings
+) -> dict[str, pl.DataFrame]:
+    """`of_assets` has the note's flows, if there is a note, so that both files have the same ones."""
+    first, last = (stored.json("run.json").get("funding") for stored in (runs.before, runs.after))
+    if not (first and last):
+        return {}
+    given = period.after.accounting
+    benefits = -lines["benefit_payments"] if given.benefits_paid is None else given.paid("benefits_paid")
+    of_assets = of_assets or flows.of_period(period, first, benefits, warnings)
+    has_deficit = last.get("supplementary_monthly", 0.0) > 0
+    left = earlier.layers_left(runs.before, period.after) if has_deficit else []
+    for message in (
+        *carrying.doubts_of_periods(period.before, period.after, left),
+        *carrying.doubts_of_gains(period.before, period.after, surplus.investment_gain(period, of_assets)),
+    ):
+        warnings.add(message)
+    return {"movement_surplus": surplus.movement(period, of_assets, first, last, lines)}
 
 
 def _frames(runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings) -> dict[str, pl.DataFrame]:
-    """With a draft, movement_members is written there as it is made, and is not among them."""
-    old, new, totals, frames = runs.old.settings, runs.new.settings, Totals(), {}
+    """With a draft, the files of members are written there as they are made, and are not among them."""
+    old, new = (stored.config().settings for stored in (runs.before, runs.after))
+    totals, frames = Totals(), {}
+
+    def keep(name: str, rows: Iterator[pl.DataFrame]) -> None:
+        dated = (_dated(frame, runs) for frame in rows)
+        if draft:
+            parquet.write_stream(draft.path(f"{name}.parquet"), dated, draft.run_id)
+        else:
+            frames[name] = parquet.plain(pl.concat(dated))
+
     with slices.private_folder(scratch) as folder:
         movement = Movement(runs, folder, warnings)
-        note = Note(runs, warnings) if canonical(new.funding.method) == "puc" else None
-        members = _members(runs, movement, totals, note)
-        if draft:
-            parquet.write_stream(draft.path("movement_members.parquet"), members, draft.run_id)
-        else:
-            frames["movement_members"] = parquet.plain(pl.concat(members))
+        period = Period(old, new, runs.years, movement.rate)
+        note = (
+            Note(runs, period, movement, scratch, warnings)
+            if canonical(new.funding.method) == "puc"
+            else None
+        )
+        keep("movement_members", _members(movement, totals, note))
     short = {
         "movement": pl.DataFrame({"line": [*totals.lines], "amount": [*totals.lines.values()]}),
         "movement_statuses": totals.statuses(),
         "movement_causes": movement.causes.frame(),
+        "history": history.after(runs.before),
     }
+    of_assets = None
     if note:
         short["movement_ias19"] = ias19(totals.lines, totals.interest_on_normal_cost, movement.extra_growth)
-        short |= note.frames(movement, scratch)
-    positions = [stored.json("run.json").get("funding") for stored in (runs.before, runs.after)]
-    if positions[0] and positions[1]:
-        period = Period(old, new, runs.years, movement.rate)
-        short["movement_surplus"] = surplus.movement(
-            period, positions[0], positions[1], totals.lines, warnings
-        )
-    assumed = old.assumptions.model_dump(mode="json") | {
-        key: getattr(old.plan, key) for key in RETIREMENT_KEYS
-    }
-    notes = [("opening_assumptions", json.dumps(assumed)), *(("warning", own) for own in warnings.messages)]
+        of_note, of_assets = note.frames()
+        short |= of_note
+        if new.is_for_accounts:
+            keep("disclosure_members", note.members())
+    short |= _of_surplus(runs, period, of_assets, totals.lines, warnings)
+    notes = [("opening_assumptions", history.assumptions_of(old)), ("purpose", new.purpose)]
+    notes += [("warning", message) for message in warnings.messages]
     short["movement_notes"] = pl.DataFrame(notes, ["kind", "text"], orient="row")
     return frames | {name: _dated(frame, runs) for name, frame in short.items()}
 
@@ -134,7 +161,7 @@ def compare(
     with (
         contextlib.nullcontext()
         if out is None
-        else opening.drafting_beside(out, after, ("movement", "disclosure")) as draft
+        else opening.drafting_beside(out, after, ("movement", "disclosure", "history")) as draft
     ):
         try:
             with _scratch(draft) as scratch:
@@ -148,6 +175,7 @@ def compare(
             return Comparison(frames)
         for name, frame in frames.items():
             FolderStore(draft).put(name, frame)
-        members = HeldFile(draft.path("movement_members.parquet"))
+        paths = {name: draft.path(f"{name}.parquet") for name in ("movement_members", "disclosure_members")}
+        members = {name: HeldFile(path) for name, path in paths.items() if path.exists()}
         draft.publish(after.config().settings.output.flush)
-    return Comparison({"movement_members": members, **frames})
+    return Comparison({**members, **frames})

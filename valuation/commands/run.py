@@ -4,12 +4,16 @@ import contextlib
 import functools
 import hashlib
 import json
+import os
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import polars as pl
 
 from inputs.census.census_file import CensusFile
 from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
-from inputs.settings.settings_file import ConfigSource
+from inputs.settings.settings_file import Config, ConfigSource
 from outputs import parquet, stores
 from outputs.publish import Draft
 from outputs.stores import FolderStore, MemoryStore
@@ -17,14 +21,15 @@ from valuation._version import SUM_VERSION, __version__
 from valuation.batch import member_files
 from valuation.batch.passes import Passes
 from valuation.commands import projecting
-from valuation.fund import projection, summary_files
+from valuation.fund import first_year, projection, summary_files
 from valuation.pricing import commutation_file
 from valuation.result import Result
 from valuation.runs.opening import Options, drafting, opened
+from valuation.runs.stored import Stored
 
 
 def _run_id(
-    passes: Passes, census: Future[list[dict[str, str]]], tables: dict[str, str], project: bool
+    passes: Passes, census: Future[list[dict[str, str]]], tables: dict[str, Any], project: bool
 ) -> str:
     """From all that decides the figures, so that the same inputs still give the same bytes."""
     hashes = [digest for own in census.result() for digest in own.values()]
@@ -39,8 +44,27 @@ def _has_rows(draft: Draft, name: str) -> bool:
     return path.exists() and bool(parquet.parts(path))
 
 
+def _after(config: Config, folder: str | os.PathLike[str]) -> tuple[Config, pl.DataFrame, dict[str, Any]]:
+    """The settings with what is carried in, the earlier figures, and what run.json says of that run."""
+    from valuation.runs import earlier, history  # only such a run needs them
+
+    stored = Stored(folder)
+    config, figures, before = (
+        earlier.carried_into(config, stored),
+        history.after(stored),
+        stored.config().settings,
+    )
+    stored.check_unchanged()
+    facts = {"run_id": stored.run_id, "valuation_date": before.valuation_date.isoformat()}
+    return config, figures, {"after": facts | {"assumptions": json.loads(history.assumptions_of(before))}}
+
+
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
     config = settings_file.load(source, options.date)
+    of_earlier: dict[str, pl.DataFrame] = {}
+    after: dict[str, Any] = {}
+    if options.after is not None:
+        config, of_earlier["history"], after = _after(config, options.after)
     settings = config.settings
     years = projection.horizon(config) if project else 0
     paths = projection.paths_of_returns(config, years) if project else None
@@ -55,7 +79,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         commutation = aside.submit(commutation_file.frame, model)
         hashes = aside.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
         run_id = functools.cache(
-            functools.partial(_run_id, passes, hashes, dict(config.tables.hashes), project)
+            functools.partial(_run_id, passes, hashes, config.tables.hashes | after, project)
         )
         if draft:
             draft.run_id = run_id
@@ -65,12 +89,15 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         if project:
             liabilities = projecting.liabilities(passes, tally, frames["summary"], record["totals"], years)
             frames |= projection.frames(model, liabilities, years, paths)
+        frames |= of_earlier
         for name, frame in frames.items():
             summary_files.check_finite(name, frame)
-            store.put(name, member_files.dated(frame, settings))
+            since = first_year.opening_date(settings) if name.startswith("disclosure") else None
+            since = frame["date"][0] if name == "history" else since
+            store.put(name, member_files.dated(frame, settings, since))
         if options.strict:
             config.warnings.refuse_any()
-        record = summary_files.record(passes, tally, hashes.result()) | record
+        record = summary_files.record(passes, tally, hashes.result()) | record | after
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record, run_id()))
         store.put_json("tables.json", {"tables": config.tables.stored()})

@@ -12,6 +12,7 @@ from inputs.settings.sections import Settings
 from kernels.arrays import Floats
 from kernels.basis.layout import PAST
 from valuation.basis import interest
+from valuation.basis.programmes import Part
 from valuation.batch import result_names
 from valuation.batch.totals import FOR_ACCOUNTS
 from valuation.pricing.model import Model
@@ -116,21 +117,34 @@ def _rows(
     return rows + _members(summary)
 
 
-def ias19(model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame) -> pl.DataFrame:
-    """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard."""
-    rows = _rows(
-        model,
-        summary,
-        cash_flows,
-        single_rate(model.engine.discount, cash_flows),
-        1.0,
-        ceiling_effect(model.settings, float(summary["al"].sum())),
+def ias19(model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, unrecognised: float) -> pl.DataFrame:
+    """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard.
+
+    `unrecognised` is the effect of the asset ceiling.
+    """
+    rate = single_rate(model.engine.discount, cash_flows)
+    return pl.DataFrame(_rows(model, summary, cash_flows, rate, 1.0, unrecognised), _SCHEMA, orient="row")
+
+
+def ias19_programmes(al: Mapping[Part, float], nc: Mapping[Part, float], rate: float) -> pl.DataFrame:
+    figures = (
+        ("obligation", "defined benefit obligation", al, 1.0),
+        ("coming year", "service cost", nc, 1 + rate),
     )
-    return pl.DataFrame(rows, _SCHEMA, orient="row")
+    rows = [
+        (name, section, item, growth * sum(amounts[part] for part in amounts if part.programme == name))
+        for name in dict.fromkeys(part.programme for part in al)
+        for section, item, amounts, growth in figures
+    ]
+    return pl.DataFrame(rows, pl.Schema([("programme", pl.String()), *_SCHEMA.items()]), orient="row")
 
 
 def ias19_groups(
-    model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, flows: Mapping[Any, pl.DataFrame] | None
+    model: Model,
+    summary: pl.DataFrame,
+    cash_flows: pl.DataFrame,
+    flows: Mapping[Any, pl.DataFrame] | None,
+    unrecognised: float,
 ) -> pl.DataFrame:
     """Every group has the whole plan's single rate, so that they add up. With too many, it has no rows."""
     names, rate = model.settings.output.group_by, single_rate(model.engine.discount, cash_flows)
@@ -140,14 +154,7 @@ def ias19_groups(
         model.settings, "assets", [*groups], np.array([own["al"].sum() for own in groups.values()], float)
     )
     for (key, own), share in zip(groups.items(), shares, strict=True):
-        rows = _rows(
-            model,
-            own,
-            (flows or {})[key],
-            rate,
-            float(share),
-            ceiling_effect(model.settings, float(summary["al"].sum())),
-        )
+        rows = _rows(model, own, (flows or {})[key], rate, float(share), unrecognised)
         frames.append(labelled(own.select(by_name(names))[0], pl.DataFrame(rows, _SCHEMA, orient="row")))
     return pl.concat(frames)
 
@@ -177,6 +184,6 @@ def shares_by(settings: Settings, amount: str, keys: Sequence[tuple[Any, ...]], 
 
 
 def ceiling_effect(settings: Settings, obligation: float) -> float:
-    """The part of a surplus that cannot be recognised."""
+    """The part of a surplus that cannot be recognised. `obligation` is the funded programme's."""
     ceiling = settings.accounting.asset_ceiling
     return 0.0 if ceiling is None else max((settings.funding.assets or 0.0) - obligation - ceiling, 0.0)

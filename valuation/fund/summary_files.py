@@ -6,15 +6,17 @@ import numpy as np
 import polars as pl
 
 from inputs.census import own_columns, reading_record
+from inputs.census.leavers import EXITS
 from inputs.errors import InputError, shown
 from valuation._version import SUM_VERSION, __version__
-from valuation.basis import idle_settings
+from valuation.basis import idle_settings, programmes
+from valuation.basis.programmes import Part
 from valuation.batch import exit_files, result_names
 from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes
 from valuation.batch.tally import Tally
-from valuation.fund import accounts, position
+from valuation.fund import accounts, carrying, first_year, position
 from valuation.pricing import cash_flows
 from valuation.pricing.model import Model
 
@@ -40,6 +42,39 @@ def _warn_of_idle_scenarios(model: Model, rows: list[dict[str, Any]]) -> None:
                 "members depends on what it changes, or a limit holds the benefit where it is. Check the "
                 "formulas and the rises, or remove the scenario."
             )
+
+
+def _for_accounts(
+    model: Model, tally: Tally, summary: pl.DataFrame, files: dict[str, pl.DataFrame]
+) -> dict[str, pl.DataFrame]:
+    settings, flows, found = model.settings, files["cash_flows"], {}
+
+    def by_part(name: str) -> dict[Part, float]:
+        amounts = (
+            tally.sums[f"{name} by part"] if model.sums_by_programme else [summary[name].to_numpy().sum()]
+        )
+        return dict(zip(model.parts, map(float, amounts), strict=True))
+
+    al, nc = by_part("al"), by_part("nc")
+    funded = sum(
+        amount for part, amount in al.items() if part.programme == programmes.funded_programme(settings)
+    )
+    unrecognised, rate = (
+        accounts.ceiling_effect(settings, funded),
+        accounts.single_rate(model.engine.discount, flows),
+    )
+    found["ias19_programmes"] = accounts.ias19_programmes(al, nc, rate)
+    if settings.output.ias19:
+        found["ias19"] = accounts.ias19(model, summary, flows, unrecognised)
+    if settings.output.ias19 and settings.output.group_by:
+        ledgers = tally.group_ledgers or {}
+        of_groups = {
+            key: cash_flows.frame(own.flows(), model.benefit_names, 0) for key, own in ledgers.items()
+        }
+        found["ias19_groups"] = accounts.ias19_groups(model, summary, flows, of_groups or None, unrecognised)
+    if settings.accounting.opening_obligation is not None:
+        found |= first_year.frames(settings, al, nc, rate, files.get("exits", EXITS.to_frame()))
+    return found
 
 
 def frames(
@@ -75,6 +110,8 @@ def frames(
             model, overall, sums, settings.funding.assets
         )
         files |= {} if payments is None else {"funding_payments": payments}
+        for message in carrying.doubts_of_first_run(settings, payments is not None and len(payments) > 0):
+            model.config.warnings.add(message)
         files["funding"] = pl.DataFrame([repeated["funding"]])
     if model.has_cash_flows:
         whole_plan = cash_flows.checked(tally.ledger, model.config.warnings)
@@ -95,14 +132,10 @@ def frames(
             (pl.col("al") - overall["al"]).alias("al_change"),
         )
         _warn_of_idle_scenarios(model, rows)
-    if settings.output.ias19:
-        files["ias19"] = accounts.ias19(model, for_accounts, files["cash_flows"])
-    if settings.output.ias19 and settings.output.group_by:
-        ledgers = tally.group_ledgers or {}
-        flows = {key: cash_flows.frame(own.flows(), model.benefit_names, 0) for key, own in ledgers.items()}
-        files["ias19_groups"] = accounts.ias19_groups(model, for_accounts, files["cash_flows"], flows or None)
     if tally.exits:
         files |= exit_files.frames(tally.exits, model.config.warnings)
+    if settings.is_for_accounts:
+        files |= _for_accounts(model, tally, for_accounts, files)
     if passes.skip_bad_rows:
         files["rejects"] = passes.rejects.by_row()
     return files, repeated

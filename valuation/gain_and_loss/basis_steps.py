@@ -104,7 +104,7 @@ def steps(
     old_rules = {"plan": before.plan, "tables": named, "assumptions": assumed}
     on_old_plan = dataclasses.replace(new, settings=after.model_copy(update=old_rules), tables=tables)
     same_plan = (
-        before.plan == after.plan
+        before.plan.rules == after.plan.rules
         and named == after.tables
         and tables.joined(new.tables).stored() == new.tables.joined(tables).stored()
     )

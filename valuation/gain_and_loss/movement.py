@@ -27,7 +27,9 @@ from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.gain_and_loss import basis_steps, read_differently, revaluing
 from valuation.gain_and_loss.causes import Causes
+from valuation.gain_and_loss.curtailments import NOT_CURTAILED
 from valuation.gain_and_loss.happened import NO_EXIT, Happened
+from valuation.gain_and_loss.one_part import IS_PAID, Payees
 from valuation.gain_and_loss.revaluing import NO_STRAIN, NOTHING_EXPECTED, Columns
 from valuation.pricing import census_fit
 from valuation.runs import slices
@@ -35,11 +37,9 @@ from valuation.runs.matching import Matched
 from valuation.runs.slices import Figures, Reordered, SavedCensus
 from valuation.runs.stored import Stored, heads_of, status_codes
 
+# What happened to a member, and what the old basis expected, with the figure that a joiner takes.
+_OF_EXITS = {"cause": -1.0, "time": np.nan, "paid": np.nan, "leaving": 0.0, "retiring": 0.0, **NOT_CURTAILED}
 _OF_CAUSES = ("pension", "pension_start_date", "spouse_age", "married")
-
-
-def _at_work_only(census: pl.DataFrame) -> pl.DataFrame:
-    return census.with_columns(pension=0.0, **{"stored al": 0.0})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,11 +53,16 @@ class Runs:
     years: float
     matched: Matched
     workers: int | None
-    in_part: bool = False  # the plans are some of the stored ones' benefits for active members
+    # If the plans have only one part of the stored benefits: whose pensions it pays, in each run.
+    payees: tuple[Payees, Payees] | None = None
+
+    @property
+    def in_part(self) -> bool:
+        return self.payees is not None
 
     def census(self, stored: Stored, rows: slice) -> pl.DataFrame:
         census = stored.census(rows=rows)
-        return _at_work_only(census) if self.in_part else census
+        return self.payees[stored is self.after].marked(census) if self.payees else census
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,6 +77,8 @@ class ByMember:
     heads: Floats
     lines: Columns
     interest_on_normal_cost: Floats
+    interest_on_payments: Floats  # from when they were expected, to the period's end
+    exits: Columns  # as `_OF_EXITS` names them
     demographic: Floats | None  # the part of `assumptions`
     joiners_service: tuple[Any, Floats]  # their rows in the slice, and what they earned in the period
 
@@ -92,8 +99,12 @@ def _rolled_forward(
 ) -> Iterator[pl.DataFrame]:
     """A row that cannot be valued keeps its stored al, and nothing is expected of it."""
     for rows in slices.of(census.rows):
-        own = census.read(rows, ["member_id", "status", "count", "stored al"])
+        own = census.read(rows, ["member_id", "status", "count", "stored al", IS_PAID])
         stored = own["stored al"].to_numpy()
+        valued = figures.read(rows, {"al": stored, **NOTHING_EXPECTED, **NO_STRAIN, **NOT_CURTAILED})
+        if IS_PAID in own.columns:
+            for name in ("al", "payments", "payments_value", "held"):
+                valued[name] *= own[IS_PAID].to_numpy()
         yield pl.DataFrame(
             {
                 "row": np.arange(rows.start, rows.stop, dtype=matched.places.dtype),
@@ -102,8 +113,8 @@ def _rolled_forward(
                 "status": status_codes(own),
                 "heads": heads_of(own),
                 "stored al": stored,
-                **figures.read(rows, {"al": stored, **NOTHING_EXPECTED, **NO_STRAIN}),
-                **happened.figures.read(rows, {name: NO_EXIT[name] for name in ("cause", "paid", "died")}),
+                **valued,
+                **happened.figures.read(rows, NO_EXIT),
             }
         )
 
@@ -179,7 +190,8 @@ class Movement:
             )
             carried = _carried(runs, opening, folder)
         self.causes = Causes(runs.old.settings, runs.new.settings, rolled.discount, rolled.by_cause)
-        self.causes.add_other_exits(happened.other_payments)
+        self.other_payments = happened.other_payments
+        self.causes.add_other_exits(self.other_payments)
         if len(ids := happened.unmatched) and not runs.in_part:
             warnings.add(
                 f"The later run has {counted(len(ids), 'exit')} of people who are not in the earlier run, "
@@ -209,7 +221,9 @@ class Movement:
 
     def _slice(self, rows: slice) -> ByMember:
         earlier, growth = self._earlier.read(rows), self._growth
-        later = self._later.read(rows, ["member_id", "status", "count", "service", "stored al", *_OF_CAUSES])
+        later = self._later.read(
+            rows, ["member_id", "status", "count", "service", "stored al", IS_PAID, *_OF_CAUSES]
+        )
         left = earlier.slice(len(later))
         nobody = np.zeros(len(left))
 
@@ -220,21 +234,24 @@ class Movement:
         new_status = np.r_[status_codes(later), np.full(len(left), -1, np.int8)]
         opening, stored = then("stored al"), later["stored al"].to_numpy()
         al, closing = then("al"), self._closing.read(rows, stored) if self._closing else stored
+        changes = self._steps.changes(rows, closing)
         if self._runs.in_part:
+            is_paid = later[IS_PAID].to_numpy()
+            closing, changes = closing * is_paid, {name: change * is_paid for name, change in changes.items()}
             opening, stored = al, closing
 
         nc, paid = then("normal_cost"), then("payments")
-        on_nc = then("normal_cost_value") * growth - nc
+        on_nc, on_paid = then("normal_cost_value") * growth - nc, then("payments_value") * growth - paid
         lines = {
             "opening": opening,
             "correction": al - opening + np.r_[stored - closing, nobody],
-            "interest": al * (growth - 1) + on_nc + paid - then("payments_value") * growth,
+            "interest": al * (growth - 1) + on_nc - on_paid,
             "normal_cost": nc,
             "benefit_payments": 0.0 - paid,
         }
         joined, gone = old_status < 0, new_status < 0
         changed = (old_status != new_status) & ~joined & ~gone
-        for name, change in self._steps.changes(rows, closing).items():
+        for name, change in changes.items():
             lines[name] = np.where(
                 joined | (changed & (name == "pay_experience")), 0.0, np.r_[change, nobody]
             )
@@ -270,6 +287,8 @@ class Movement:
             np.r_[heads_of(later), left["heads"].to_numpy()],
             lines,
             on_nc,
+            on_paid,
+            {name: then(name, for_joiners) for name, for_joiners in _OF_EXITS.items()},
             demographic,
             (joining, stored[joining] * this_period),
         )

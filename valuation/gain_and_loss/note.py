@@ -1,189 +1,117 @@
-"""Adds up the members' movements, by group, into what the note under IAS 19 needs."""
+"""Makes the note under IAS 19 from a comparison: the whole plan's movement, and each programme's."""
 
-import collections
 import dataclasses
+import uuid
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import polars as pl
 
 from inputs.errors import Warnings
-from inputs.settings.plan_sections import Benefit
-from inputs.settings.sections import Settings
-from inputs.settings.settings_file import Config
-from kernels.arrays import Floats
-from kernels.basis import layout
-from valuation.batch import totals
-from valuation.fund import disclosure
+from valuation.basis import programmes
+from valuation.basis.programmes import Part
+from valuation.fund import disclosure, disclosure_doubts, flows, payments
+from valuation.fund.payments import Period
+from valuation.gain_and_loss import groups, one_part
 from valuation.gain_and_loss.movement import ByMember, Movement, Runs
-from valuation.runs import slices
-from valuation.runs.stored import Stored
+from valuation.gain_and_loss.note_sums import Sums
+from valuation.runs import history, slices
 
-_MATERIAL = 0.01
-
-
-@dataclasses.dataclass(frozen=True)
-class _Groups:
-    """The group of each row of the two runs. With no keys, all are in one."""
-
-    keys: pl.DataFrame | None = None
-    later: Any = None
-    earlier: Any = None  # None if the earlier run has no such columns
-    of_leavers: int = 0  # in that case
-
-    def at_each_date(self, moved: ByMember) -> tuple[Any, Any]:
-        """A leaver stays in their old group. If the earlier run has no groups, nobody has changed group."""
-        if self.keys is None:
-            return (np.zeros(len(moved.ids), np.intp),) * 2
-        now = self.later[moved.rows]
-        new = np.r_[now, np.full(len(moved.ids) - len(now), self.of_leavers)].astype(np.intp)
-        if self.earlier is None:
-            return new, new
-        old, was_member = new.copy(), moved.old_row >= 0
-        old[was_member] = self.earlier[moved.old_row[was_member]]
-        return old, np.where(moved.new_status < 0, old, new)
+_MATERIAL = 0.01  # of the obligation
 
 
-def _numbered(stored: Stored, names: list[str], keys: pl.DataFrame) -> Any:
-    """Each row's place among the keys."""
-    places = np.empty(stored.rows, np.min_scalar_type(len(keys)))
-    for rows in slices.of(stored.rows):
-        places[rows] = totals.numbered(pl.concat([keys, stored.columns("members", names, rows)]))[1][
-            len(keys) :
-        ]
-    return places
-
-
-def _groups(runs: Runs, warnings: Warnings) -> _Groups:
-    before, after = runs.before, runs.after
-    if not (names := after.config().settings.output.group_by):
-        return _Groups()
-    keys = after.columns("members", names, slice(0, 0))
-    known = before.columns("members", names, slice(0, 0)).schema == keys.schema
-    if not known:
+def _warn_of_exits(whole: Sums, warnings: Warnings) -> None:
+    if whole.total("brought by joiners") > _MATERIAL * whole.total("closing"):
         warnings.add(
-            f"The earlier run has no {' and '.join(names)} like the later one's, so its members take their "
-            "later group, and leavers have none. Run both with the same output.group_by."
+            "Members joined with earlier service. The disclosure shows the obligation for that service as "
+            "experience, and has no line for a transfer in. Check their hire dates and ids, and report a "
+            "transfer or an acquisition beside the note."
         )
-        keys = keys.clear(int(runs.matched.leavers > 0))
-    for stored in (after, before) if known else (after,):
-        for rows in slices.of(stored.rows):
-            keys = pl.concat([keys, stored.columns("members", names, rows)]).unique()
-    keys = totals.numbered(keys)[0]
-    later = _numbered(after, names, keys)
-    # Nulls are sorted last, so the leavers who have no group are in the last one.
-    return (
-        _Groups(keys, later, _numbered(before, names, keys))
-        if known
-        else _Groups(keys, later, of_leavers=len(keys) - 1)
-    )
-
-
-class _Sums:
-    """A movement's amounts by group, added up over the slices."""
-
-    def __init__(self, groups: _Groups) -> None:
-        self._groups, self._count = groups, 1 if groups.keys is None else max(len(groups.keys), 1)
-        self._sums: dict[str, Floats] = collections.defaultdict(lambda: np.zeros(self._count))
-        self.brought = 0.0  # the al of active joiners for their service before the period
-
-    def _add(self, name: str, groups: Any, amounts: Floats) -> None:
-        self._sums[name] += amounts.sum() if self._count == 1 else np.bincount(groups, amounts, self._count)
-
-    def add(self, moved: ByMember) -> None:
-        old, new = self._groups.at_each_date(moved)
-        for name, amounts in moved.lines.items():
-            self._add(name, new, amounts)
-        self._add("opening in old group", old, moved.lines["opening"])
-        self._add("interest on normal_cost", new, moved.interest_on_normal_cost)
-        if moved.demographic is not None:
-            self._add("demographic", new, moved.demographic)
-        rows = np.flatnonzero((moved.old_status != layout.ACTIVE) | (moved.new_status != layout.ACTIVE))
-        released = sum(moved.lines[name][rows] for name in ("benefit_payments", "leavers", "status_changes"))
-        self._add("due", new[rows], np.maximum(-released, 0.0))
-        rows, earned = moved.joiners_service
-        self._add("joiners' service", new[rows], earned)
-        self.brought += moved.lines["closing"][rows][moved.new_status[rows] == layout.ACTIVE].sum()
-        self.brought -= earned.sum()
-
-    def moved(self, extra_growth: float) -> disclosure.Moved:
-        """Interest is at the single rate that is equivalent to a curve. The rest is a remeasurement."""
-        sums = self._sums
-        opening, on_nc = sums["opening in old group"], sums["interest on normal_cost"]
-        on_opening = extra_growth * (sums["opening"] + sums["correction"])
-        on_normal_cost = extra_growth * sums["normal_cost"]
-        lines = {
-            "opening": opening,
-            "correction": sums["correction"],
-            "transfers": sums["opening"] - opening,
-            "current_service_cost": sums["normal_cost"] + on_nc + on_normal_cost + sums["joiners' service"],
-            "past_service_cost": sums["plan"],
-            "interest_cost": sums["interest"] - on_nc + on_opening,
-            "demographic_assumptions": sums["demographic"],
-            "financial_assumptions": sums["assumptions"] - sums["demographic"] - on_opening - on_normal_cost,
-            "closing": sums["closing"],
-        }
-        due, expected = sums["due"], 0.0 - sums["benefit_payments"]
-        return disclosure.Moved(lines, expected, due if due.any() else expected)
-
-
-def _warn_of_transfers(brought: float, whole: disclosure.Moved, groups: _Groups, warnings: Warnings) -> None:
-    gone = (whole.lines["opening"] + whole.lines["transfers"] > 0) & (whole.lines["closing"] == 0)
-    if brought > _MATERIAL * whole.lines["closing"].sum() or (groups.keys is not None and gone.any()):
+    unexplained = min(whole.total("left beyond the expected"), whole.total("left for no known reason"))
+    if unexplained > _MATERIAL * whole.total("opening"):
+        share = whole.total("left for no known reason") / whole.total("opening")
         warnings.add(
-            "Members joined with earlier service, or a whole group has gone. The disclosure shows that as "
-            "experience; a transfer, a disposal or a settlement must be moved to its own line by hand."
+            f"Members who held {share:.1%} of the opening obligation left for no recorded reason, which is "
+            "more than the assumptions expected. The disclosure shows the gain or loss as experience. A "
+            "redundancy or a transfer does not belong there: give each exit its exit_reason, exit_date and "
+            "exit_paid, through census.exits."
         )
-
-
-def _awards(settings: Settings) -> list[Benefit]:
-    return [benefit for benefit in settings.plan.benefits if benefit.at_service]
-
-
-def _awards_alone(config: Config) -> Config:
-    benefits = _awards(config.settings) or [Benefit(name="none", form="lump_sum", amount="0")]
-    plan = config.settings.plan.model_copy(update={"benefits": benefits, "death_grant": None})
-    return dataclasses.replace(config, settings=config.settings.model_copy(update={"plan": plan}))
+    if count := whole.total("count of unpriced redundancies"):
+        warnings.add(
+            f"exit_paid is missing for {count:,.0f} of the redundancies, so the disclosure has an estimate "
+            "of their cost. Give what each was paid, if only 0."
+        )
 
 
 class Note:
     """Takes the whole movement slice by slice, and then gives the note's files."""
 
-    def __init__(self, runs: Runs, warnings: Warnings) -> None:
-        self._runs, self._warnings, self._groups = runs, warnings, _groups(runs, warnings)
-        self._whole = _Sums(self._groups)
+    def __init__(
+        self, runs: Runs, period: Period, movement: Movement, scratch: Path, warnings: Warnings
+    ) -> None:
+        self._runs, self._scratch, self._warnings = runs, scratch, warnings
+        self._groups = groups.of_runs(runs, warnings)
+        keys = [] if self._groups.keys is None else self._groups.keys.rows()
+        self._period = dataclasses.replace(period, groups=keys)
+        self._whole = Sums(self._groups, self._period, movement.extra_growth)
+        self._extra_growth, self._other_exits = movement.extra_growth, movement.other_payments
+        self._member_files: list[Path] = []
 
     def add(self, moved: ByMember) -> None:
-        self._whole.add(moved)
+        cost = self._whole.add(moved)
+        if self._period.after.is_for_accounts:
+            self._member_files.append(path := self._scratch / uuid.uuid4().hex)
+            pl.DataFrame({"member_id": moved.ids, "current_service_cost": cost}).write_parquet(
+                path, compression="lz4"
+            )
 
-    def _of_awards(self, scratch: Path) -> disclosure.Moved:
-        runs, sums = self._runs, _Sums(self._groups)
-        alone = dataclasses.replace(
-            runs, old=_awards_alone(runs.old), new=_awards_alone(runs.new), in_part=True
-        )
-        with slices.private_folder(scratch) as folder:
-            movement = Movement(alone, folder, self._warnings)
-            for moved in movement.by_member():
+    def members(self) -> Iterator[pl.DataFrame]:
+        """The rows of disclosure_members, in the order of the movement's."""
+        return (pl.read_parquet(path.read_bytes()) for path in self._member_files)
+
+    def _of_part(self, runs: Runs, part: Part) -> Sums:
+        # At the whole plan's single rate, so that the parts add up.
+        sums, configs = Sums(self._groups, self._period, self._extra_growth), (runs.old, runs.new)
+        if part not in programmes.parts_of(*(config.settings.plan for config in configs)):
+            return sums
+        old, new = (one_part.alone(config, part) for config in configs)
+        before, after = (one_part.Payees(config.settings.plan, part) for config in configs)
+        with slices.private_folder(self._scratch) as folder:
+            alone = dataclasses.replace(runs, old=old, new=new, payees=(before, after))
+            for moved in Movement(alone, folder, self._warnings).by_member():
                 sums.add(moved)
-        awards = sums.moved(movement.extra_growth)
-        return dataclasses.replace(awards, due=awards.expected_payments)
+        return sums
 
-    def frames(self, movement: Movement, scratch: Path) -> dict[str, pl.DataFrame]:
-        runs, groups, warnings = self._runs, self._groups, self._warnings
-        whole, awards = self._whole.moved(movement.extra_growth), None
-        plans = runs.old.settings, runs.new.settings
-        if any(map(_awards, plans)) and all(_awards(own) == own.plan.benefits for own in plans):
-            awards = whole
-        elif any(map(_awards, plans)):
-            awards = self._of_awards(scratch)
-            whole = dataclasses.replace(whole, due=whole.due + awards.due)
-        period = disclosure.Period(
-            *plans, runs.years, movement.rate, [] if groups.keys is None else groups.keys.rows()
+    def _parts(self) -> dict[Part, disclosure.Moved]:
+        """Each part is valued alone, except the main one, which is the rest of the whole."""
+        old, new = self._runs.old, self._runs.new
+        plan = programmes.named_as_in(old.settings.plan, new.settings.plan)
+        old = dataclasses.replace(old, settings=old.settings.model_copy(update={"plan": plan}))
+        runs, main = dataclasses.replace(self._runs, old=old), programmes.main_part(new.settings.plan)
+        every = programmes.parts_in_note(self._period.after, plan)
+        others = {part: self._of_part(runs, part) for part in every if part != main}
+        sums = others | {main: self._whole.less([*others.values()])}
+        return {part: sums[part].moved() for part in every}
+
+    def frames(self) -> tuple[dict[str, pl.DataFrame], flows.Flows]:
+        """Also returns what went into and out of the assets."""
+        period, before, warnings = self._period, self._runs.before, self._warnings
+        self._whole.add_other_exits(self._other_exits)
+        parts, on_exits = self._parts(), self._whole.paid_on_exits()
+        paid = payments.of_parts(period, {part: moved.held for part, moved in parts.items()}, on_exits)
+        in_all = sum(each.every.total for each in paid.values())
+        of_assets = flows.of_period(period, before.json("run.json").get("funding"), in_all, warnings)
+        found, carried = (
+            disclosure.by_programme(period, parts, paid, of_assets),
+            history.accumulated_oci(before),
         )
-        opening, closing = (float(whole.lines[name].sum()) for name in ("opening", "closing"))
         # A fund that reports its funding, and not under IAS 19, has no use for these.
-        if runs.after.config().settings.output.ias19 or not runs.new.settings.funding.policy_keys:
-            disclosure.warn(period, opening, closing, warnings)
-            _warn_of_transfers(self._whole.brought, whole, groups, warnings)
-        return disclosure.frames(period, disclosure.sections(period, whole, awards), groups.keys)
+        if period.after.is_for_accounts or not period.after.funding.policy_keys:
+            for message in (
+                *disclosure_doubts.of_period(period, found, of_assets, on_exits),
+                *disclosure_doubts.of_opening(period, self._whole.total("opening"), carried),
+            ):
+                warnings.add(message)
+            _warn_of_exits(self._whole, warnings)
+        opening_oci = disclosure.opening_oci(period.after, carried)
+        return disclosure.frames(period, found, opening_oci, self._groups.keys), of_assets

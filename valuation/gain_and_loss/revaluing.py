@@ -18,7 +18,7 @@ from valuation.batch import memory
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes
 from valuation.fund import accounts
-from valuation.gain_and_loss import strain
+from valuation.gain_and_loss import curtailments, strain
 from valuation.gain_and_loss.happened import Happened
 from valuation.gain_and_loss.strain import Strains
 from valuation.pricing import cash_flows, period
@@ -112,9 +112,11 @@ def _put_expected(
     own = period.expected(
         model, valued, rates, dataclasses.replace(span, gone=span.gone[rows], dated=span.dated[rows])
     )
+    actual = happened.to(rows)
     figures, by_cause = (
-        strains.of_batch(valued.members, al, own, happened.to(rows)) if strains else ({}, strain.no_totals())
+        strains.of_batch(valued.members, al, own, actual) if strains else ({}, strain.no_totals())
     )
+    figures |= curtailments.of_batch(model, valued.members, al, own, actual, span.years)
     out.put(rows, {"al": al} | {name: getattr(own, name) for name in NOTHING_EXPECTED} | figures)
     return own.rises_unknown, by_cause
 
@@ -130,7 +132,7 @@ def opening_of(
 ) -> tuple[Opening, Figures]:
     """The figures are al and what is expected, for each row that can be valued."""
     figures, years = (
-        Figures(census.rows, ["al", *NOTHING_EXPECTED, *NO_STRAIN], folder),
+        Figures(census.rows, ["al", *NOTHING_EXPECTED, *NO_STRAIN, *curtailments.NOT_CURTAILED], folder),
         happened.period.years,
     )
     with _passes(census, config, rates, _BATCH_ROWS // max(math.ceil(years), 1), workers) as passes:

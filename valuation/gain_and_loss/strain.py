@@ -32,6 +32,7 @@ from valuation.pricing.model import Model
 FIGURES = (
     "staying",  # S
     "staying_paid",  # the part of S that is paid within the period
+    "leaving",  # the sum of the q_j
     "retiring",  # the chance of reaching the retirement age within the period
     "exit_time",
     "exit_value",  # of the lump sum on the member's real exit, and of the old pension until then
@@ -103,20 +104,13 @@ class Strains:
         return held, rate
 
     def _lump_sums(self, members: Members, cause: Any, time: Floats) -> Floats:
-        """What the plan would pay at once, for one head. Balances grow in a straight line over the period."""
+        """What the plan would pay at once, for one head."""
         model, lives = self._model, members.lives
         if len(lives.age) and lives.status.min() > layout.DEFERRED:
             if model.settings.plan.death_grant is None:
                 return np.zeros(len(members))
         elif len(lives.age):
-            if model.resolved.plan.keeps_balances and self._years:
-                wanted = Wanted((0.0, self._years), value=False, savings=True, actives_only=True)
-                first, last = model.engine.sums(lives, wanted).saved
-                span = np.clip(lives.retirement_age - lives.age, HAIR, self._years)
-                lives = lives._replace(balances=first + np.minimum(time / span, 1.0) * (last - first))
-            lives = lives._replace(
-                elapsed=np.minimum(time, np.maximum(lives.retirement_age - lives.age, 0.0))
-            )
+            lives = period.within(model, lives, time, self._years)
         return np.nan_to_num(model.engine.of_each(kernel.lump_sums, lives, cause=cause)["amount"])
 
     def _of_pensions(self, members: Members) -> _Exits:
@@ -199,7 +193,7 @@ class Strains:
             stays = 1.0 - leaving.chance.sum(axis=0)
             staying = leaving.staying((al + expected.normal_cost_value)[rows] / heads)
             paid = ratio(expected.payments_value[rows] / heads - leaving.paid, stays * (stays > 1e-9))
-            figures = {"staying": staying, "staying_paid": paid}
+            figures = {"staying": staying, "staying_paid": paid, "leaving": 1.0 - stays}
             if in_payment:
                 figures |= zip(
                     ("spouse_chance", "spouse_strain"), self._of_spouses(own, staying), strict=True

@@ -14,6 +14,7 @@ from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats
 from kernels.basis import layout
+from valuation.basis import programmes
 from valuation.basis.careers import Careers
 from valuation.basis.forms import CensusShape
 from valuation.basis.resolve import NO_CHANGE, Resolved
@@ -45,9 +46,11 @@ class Model:
             method for method in dict.fromkeys([self.method, *funding.compare]) if method in POOLED_METHODS
         ]
         self.benefit_names = [*(benefit.name for benefit in plan.benefits), IN_PAYMENT, DEFERRED]
+        self.parts = programmes.parts_of(plan)
+        self.sums_by_programme = self.settings.is_for_accounts and len(self.parts) > 1
         self.contributes = plan.member_contribution is not None
         self.has_solvency = self.settings.has_solvency
-        self.has_cash_flows = output.cash_flows or output.ias19
+        self.has_cash_flows = output.cash_flows or self.settings.is_for_accounts
         self.pays_spouses = bool(self.resolved.plan.category_records.pays_spouses.any())
 
         scenarios: Sequence[Scenario] = self.settings.scenarios

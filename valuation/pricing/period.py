@@ -66,6 +66,16 @@ def years_paid(model: Model, lives: Lives, years: Floats, months: Floats | float
     return np.fmin(years, lives.term) if len(lives.term) else years, mean_time
 
 
+def within(model: Model, lives: Lives, time: Floats, years: float) -> Lives:
+    """Members who have not retired, each at a time within the period. Balances grow in a straight line."""
+    if model.resolved.plan.keeps_balances and years:
+        wanted = Wanted((0.0, years), value=False, savings=True, actives_only=True)
+        first, last = model.engine.sums(lives, wanted).saved
+        span = np.clip(lives.retirement_age - lives.age, HAIR, years)
+        lives = lives._replace(balances=first + np.minimum(time / span, 1.0) * (last - first))
+    return lives._replace(elapsed=np.minimum(time, np.maximum(lives.retirement_age - lives.age, 0.0)))
+
+
 def _in_payment(model: Model, members: Members, period: Period) -> Floats2:
     rows = np.flatnonzero(members.lives.status > layout.DEFERRED)
     own = members.take(rows)

@@ -29,7 +29,7 @@ from valuation.pricing import census_fit, engine
 from valuation.pricing.model import Model
 from valuation.runs.stored import Stored
 
-_OF_TWO_RUNS = ("movement", "disclosure", "experience")
+_OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Options:
     batch_size: int | None = None
     scheduler: str | None = None
     strict: bool = False
+    after: str | os.PathLike[str] | None = None
     progress: Progress | None = None
 
 
@@ -116,9 +117,11 @@ def without_extras(config: Config) -> Config:
     settings = config.settings
     output = Output.model_construct(solvency=False, keep=[], group_by=[])
     funding = settings.funding.model_copy(update={"compare": []})
+    accounting = settings.accounting.model_copy(update={"opening_obligation": None})
+    plain = {"output": output, "funding": funding, "accounting": accounting, "scenarios": []}
     return dataclasses.replace(
         config,
-        settings=settings.model_copy(update={"output": output, "funding": funding, "scenarios": []}),
+        settings=settings.model_copy(update=plain),
         once_carried=(*config.once_carried, *settings.output.keep, *settings.output.group_by),
     )
 

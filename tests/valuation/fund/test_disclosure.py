@@ -99,16 +99,17 @@ def test_two_years_by_hand(note):
     opening, joiner = 1000 / 1.1**5 + 1000 / 1.1**2, 36 / 1.08**15
     service_cost, past = 100 / 1.1**4 + 200 / 1.1 + joiner, (1452 - 1210) / 1.08**4
     financial, closing = 1210 / 1.08**4 - 1210 / 1.1**4, 1452 / 1.08**4 + joiner
-    experience = 110 / 1.1**4 + (500 - 1200 / 1.1)  # A's pay, and B paid less than was held
+    interest = 0.1 * opening - 500 * (1.1**0.5 - 1)
+    experience = 110 / 1.1**4 + (500 * 1.1**0.5 - 1200 / 1.1)  # A's pay, and B paid less than was held
     income = 100 + 150 * (1.1**0.5 - 1)
-    profit, other = service_cost - 50 + past + 0.1 * opening - income, financial + experience - (50 - income)
+    profit, other = service_cost - 50 + past + interest - income, financial + experience - (50 - income)
     assert found["obligation"] == close(
         {
             "opening": opening,
             "correction": 0,
             "current_service_cost": service_cost,
             "past_service_cost": past,
-            "interest_cost": 0.1 * opening,
+            "interest_cost": interest,
             "benefits_paid": -500,
             "demographic_assumptions": 0,
             "financial_assumptions": financial,
@@ -180,7 +181,7 @@ def test_an_award_that_costs_more_than_expected(note):
     assert [
         found["profit_or_loss"]["awards_remeasured"],
         found["net"]["other_comprehensive_income"],
-    ] == close([100, 0])
+    ] == close([1100 * 1.1**0.5 - 1000, 0])
 
 
 def test_the_asset_ceiling(note, caplog, tmp_path):

@@ -1,0 +1,93 @@
+"""Warnings about what the note under IAS 19 had to assume."""
+
+from collections.abc import Iterator, Mapping
+
+from inputs.settings.values import in_all
+from valuation.basis import programmes
+from valuation.fund.disclosure import Sections
+from valuation.fund.flows import Flows
+from valuation.fund.payments import Paid, Period
+
+_LARGE_DIFFERENCE = 0.05  # of the opening obligation
+
+
+def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits: Paid) -> Iterator[str]:
+    given, assets, opening_assets = (
+        period.after.accounting,
+        period.after.funding.assets,
+        period.before.funding.assets,
+    )
+    funded = found[programmes.funded_programme(period.after)]["obligation"]
+    if not period.years:
+        return
+    if given.benefits_paid is None:
+        yield (
+            "accounting.benefits_paid is not set, so the disclosure estimates the payments that no exit "
+            "gives. Give what was paid in the later run's settings."
+        )
+    elif given.paid("benefits_paid") < exits.every.total - 1:
+        yield (
+            f"accounting.benefits_paid is {given.paid('benefits_paid'):,.0f}, but the exits' exit_paid adds "
+            f"up to {exits.every.total:,.0f}. It must include them all, with any transfer values. Correct "
+            "one."
+        )
+    gives_none = given.employer_contributions is None and given.benefits_paid_from_assets is None
+    if assets and gives_none and not flows.net:
+        yield (
+            "The disclosure takes all of the change in the assets for their return. Give the contributions, "
+            "and benefits_paid_from_assets, under [accounting]."
+        )
+    if assets is not None and opening_assets is None and assets > flows.contributions:
+        yield (
+            "The earlier run has no funding.assets, so the disclosure opens "
+            "with none. Set it there, if only to 0."
+        )
+    if assets is None and opening_assets:
+        yield (
+            "The later run has no funding.assets, so the disclosure closes "
+            "with none. Set it there, if only to 0."
+        )
+    if (assets or 0.0) > funded["closing"].sum() and given.asset_ceiling is None:
+        yield (
+            "The plan has a surplus, and the disclosure recognises all of it. Set accounting.asset_ceiling "
+            "to the value of the refunds or lower contributions that it allows."
+        )
+    if (opening_assets or 0.0) > funded[
+        "opening"
+    ].sum() + 1 and period.before.accounting.asset_ceiling is None:
+        yield (
+            "The plan opened with a surplus and no asset ceiling, so the disclosure opens with all of it. "
+            "Set accounting.asset_ceiling in the earlier run, or with no earlier run, "
+            "accounting.opening_asset_ceiling."
+        )
+
+
+def of_opening(period: Period, obligation: float, carried_oci: Mapping[str, float]) -> Iterator[str]:
+    """Last year's figures in the settings, against the earlier run. They may be a year out of date."""
+    given, before = period.after.accounting, period.before
+    signed = given.paid("opening_obligation")
+    if given.opening_obligation is not None and abs(signed - obligation) > _LARGE_DIFFERENCE * obligation:
+        yield (
+            f"accounting.opening_obligation is {signed:,.0f}, but the earlier run has {obligation:,.0f}. The "
+            "disclosure shows the difference as a remeasurement. Check that both are of the same date, "
+            "members and benefits."
+        )
+    accumulated = in_all(carried_oci)
+    if carried_oci and given.opening_oci is not None and abs(given.paid("opening_oci") - accumulated) > 1:
+        yield (
+            f"accounting.opening_oci is {given.paid('opening_oci'):,.0f}, but the earlier run's note closed "
+            f"on {accumulated:,.0f}. The disclosure uses the setting. Remove it to carry on from that note."
+        )
+    of_run = {
+        "opening_date": given.opening_date in (None, before.valuation_date),
+        "opening_discount_rate": given.opening_discount_rate is None
+        or abs(given.opening_discount_rate - period.rate) < 1e-4,
+        "opening_assets": given.opening_assets in (None, before.funding.assets),
+        "opening_asset_ceiling": given.opening_asset_ceiling in (None, before.accounting.asset_ceiling),
+        "current_service_cost": given.current_service_cost is None,
+    }
+    for key in (key for key, agrees in of_run.items() if not agrees):
+        yield (
+            f"accounting.{key} is for a year with no earlier run, so the disclosure uses the earlier run's "
+            "figure in its place. Remove the setting, or correct that run."
+        )

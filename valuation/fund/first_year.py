@@ -1,0 +1,113 @@
+"""The note under IAS 19 for a year with no earlier run, from last year's signed figures."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from inputs.errors import Warnings
+from inputs.files import dates
+from inputs.settings.sections import Settings
+from valuation.basis import programmes
+from valuation.basis.programmes import Part
+from valuation.fund import disclosure, disclosure_doubts, flows, payments
+from valuation.fund.payments import Dated, Held, Paid, Period
+
+
+def opening_date(settings: Settings) -> datetime.date:
+    return settings.accounting.opening_date or pl.Series([settings.valuation_date]).dt.offset_by("-1y").item()
+
+
+def _estimates(settings: Settings, parts: list[Part], exits: pl.DataFrame) -> Iterator[str]:
+    given = settings.accounting
+    yield (
+        "There is no earlier run, so the disclosure cannot find any past service cost, or the effect of new "
+        "assumptions. Both are within its remeasurement. To separate them, value last year's census and run "
+        "valuation compare into this folder."
+    )
+    if given.current_service_cost is None:
+        yield (
+            "The year's current service cost is an estimate from this valuation. Set "
+            "accounting.current_service_cost to the figure that last year's report expected."
+        )
+    if given.opening_discount_rate is None:
+        yield (
+            "The year's interest is at this valuation's rate. Set accounting.opening_discount_rate "
+            "to last year's."
+        )
+    if given.opening_assets is None and settings.funding.assets:
+        yield (
+            "The opening assets are an estimate, as if their return had equalled the interest. Set "
+            "accounting.opening_assets to last year's signed figure."
+        )
+    for key in ("opening_obligation", "current_service_cost") if len(parts) > 1 else ():
+        if isinstance(getattr(given, key), float):
+            yield (
+                f"accounting.{key} is shared among the programmes by this valuation's figures. Give it for "
+                "each programme."
+            )
+    has_both_kinds = len({part.is_long_term for part in parts}) > 1
+    if has_both_kinds and isinstance(given.benefits_paid, float) and given.awards_paid is None:
+        yield (
+            "No part of benefits_paid is taken to be for awards. Set accounting.awards_paid, if only to 0."
+        )
+    if exits["exit_reason"].is_in(["redundancy", "transfer"]).any():
+        yield (
+            "With no earlier run, the obligation of those who were made redundant or transferred is not "
+            "known. Their gain or loss is within the remeasurement, where it does not belong. Value last "
+            "year's census, and run valuation compare."
+        )
+
+
+def _period(settings: Settings, rate: float) -> tuple[Period, flows.Flows]:
+    given, first = settings.accounting, opening_date(settings)
+    rate = rate if given.opening_discount_rate is None else given.opening_discount_rate
+    period = Period(settings, settings, dates.years_until(settings.valuation_date, first), rate)
+    of_assets, assets = flows.of_period(period, None, 0.0, Warnings()), given.opening_assets
+    if assets is None and settings.funding.assets is not None:
+        earned_by_flows = of_assets.assumed_return(period, 0.0)
+        assets = max(settings.funding.assets - of_assets.net - earned_by_flows, 0.0) / (1 + period.interest)
+    before = {
+        "valuation_date": first,
+        "funding": settings.funding.model_copy(update={"assets": assets}),
+        "accounting": given.model_copy(update={"asset_ceiling": given.opening_asset_ceiling, "by_group": {}}),
+    }
+    return Period(settings.model_copy(update=before), settings, period.years, rate), of_assets
+
+
+def frames(
+    settings: Settings, al: Mapping[Part, float], nc: Mapping[Part, float], rate: float, exits: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    """`rate` is this run's single discount rate. disclosure_notes says what had to be estimated."""
+    (period, of_assets), given = _period(settings, rate), settings.accounting
+    first, parts = period.before.valuation_date, programmes.parts_in_note(settings)
+    closing = {part: np.array([al.get(part, 0.0)]) for part in parts}
+    # The year just served added about as much as the coming one is worth today.
+    costs = {part: np.array([nc.get(part, 0.0) * period.years]) for part in parts}
+    if given.current_service_cost is not None:
+        costs = disclosure.shared_among(given.current_service_cost, costs)
+    opening, zero = disclosure.shared_among(given.opening_obligation, closing), np.zeros(1)
+
+    exits = exits.filter(pl.col("exit_date").is_between(first, settings.valuation_date, closed="right"))
+    amounts, times = (
+        exits["exit_paid"].fill_null(0.0).to_numpy(),
+        -dates.years_since(exits["exit_date"], first),
+    )
+    nothing = Dated(zero, zero)
+    on_exits = Paid(
+        Dated(zero + amounts.sum(), zero + amounts @ period.interest_from(times)), nothing, nothing
+    )
+    held = Held(nothing, nothing, nothing, nothing, Paid(nothing, nothing, nothing))
+    moved = {
+        part: disclosure.Moved(opening[part], zero, zero, costs[part], zero, zero, zero, closing[part], held)
+        for part in parts
+    }
+    paid = payments.of_parts(period, dict.fromkeys(parts, held), on_exits)
+    found = disclosure.by_programme(period, moved, paid, of_assets)
+    notes = [
+        *_estimates(settings, parts, exits),
+        *disclosure_doubts.of_period(period, found, of_assets, on_exits),
+    ]
+    files = disclosure.frames(period, found, disclosure.opening_oci(settings, {}), None)
+    return files | {"disclosure_notes": pl.DataFrame({"kind": "warning", "text": notes})}

@@ -1,0 +1,169 @@
+"""What was paid in a period, for which programme, and when.
+
+Every amount is an array by group.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inputs.settings.sections import Settings
+from kernels.arrays import Floats
+from valuation.basis import programmes
+from valuation.basis.programmes import Part
+from valuation.fund.accounts import shares_by, shares_of
+
+
+@dataclass(frozen=True)
+class Period:
+    before: Settings
+    after: Settings
+    years: float
+    rate: float  # the discount rate at its start
+    groups: Sequence[tuple[Any, ...]] = ()
+
+    def interest_from(self, time: Any) -> Any:
+        """On 1, from this many years into the period until its end. An unknown time, NaN, is its middle."""
+        time = np.where(np.isnan(time), self.years / 2, np.clip(time, 0.0, self.years))
+        return (1 + self.rate) ** (self.years - time) - 1
+
+    @property
+    def interest(self) -> float:
+        return float(self.interest_from(0.0))
+
+    @property
+    def interest_from_middle(self) -> float:
+        return float(self.interest_from(np.nan))
+
+
+@dataclass(frozen=True)
+class Dated:
+    """Amounts, and the interest on them from their dates to the end of the period."""
+
+    amount: Floats
+    interest: Floats
+
+    def __add__(self, other: "Dated") -> "Dated":
+        return Dated(self.amount + other.amount, self.interest + other.interest)
+
+    def __mul__(self, factor: Any) -> "Dated":
+        return Dated(self.amount * factor, self.interest * factor)
+
+    @property
+    def total(self) -> float:
+        return float(self.amount.sum())
+
+
+def added(amounts: Sequence[Dated]) -> Dated:
+    return sum(amounts[1:], amounts[0])
+
+
+@dataclass(frozen=True)
+class Paid:
+    benefits: Dated  # under the plan's own rules
+    redundancies: Dated
+    transfers: Dated
+
+    @property
+    def every(self) -> Dated:
+        return self.benefits + self.redundancies + self.transfers
+
+
+@dataclass(frozen=True)
+class Held:
+    """What one part of the plan held for those who left or were paid. It shares out the payments."""
+
+    expected: Dated  # the payments that the opening basis expected
+    unpriced: Dated  # for pensions, awards, and exits with no exit_paid, apart from the next two
+    unpriced_redundancies: Dated
+    unpaid_transfers: Dated
+    priced: Paid  # for the exits that have an exit_paid
+
+
+def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
+    """An exit's payment goes to the parts that are not awards, by what each held for such exits."""
+    paying = [part for part in parts if not part.is_long_term] or [*parts]
+
+    def share(part: Part, kind: str) -> Any:
+        held = {each: np.maximum(getattr(parts[each].priced, kind).amount, 0.0) for each in paying}
+        whole = np.sum([*held.values()], axis=0)
+        return np.where(whole > 0, held.get(part, 0.0) / np.where(whole > 0, whole, 1.0), part == paying[0])
+
+    return {
+        part: Paid(**{kind: dated * share(part, kind) for kind, dated in vars(exits).items()})
+        for part in parts
+    }
+
+
+def _spread(period: Period, amount: float, weights: Sequence[Sequence[Dated]]) -> list[Dated]:
+    """Shares an amount by the first of these sets of weights that is not empty, and on their dates."""
+    for candidates in weights:
+        kept = [dated * (dated.amount > 0) for dated in candidates]
+        if (whole := added(kept).total) > 0:
+            return [dated * (amount / whole) for dated in kept]
+    equal = _in_the_middle(period, amount * shares_of(0.0 * weights[0][0].amount))
+    return [equal * (place == 0) for place in range(len(weights[0]))]
+
+
+def _in_the_middle(period: Period, amount: Floats) -> Dated:
+    return Dated(amount, amount * period.interest_from_middle)
+
+
+def _rest_of(period: Period, rest: float, parts: Mapping[Part, Held]) -> dict[Part, tuple[Dated, Dated]]:
+    """Shares what no exit accounts for. Each part has benefits, and payments on redundancy."""
+    awards = [part for part in parts if part.is_long_term]
+    others = [part for part in parts if not part.is_long_term]
+    for_awards = period.after.accounting.awards_paid
+    if for_awards is None:
+        for_awards = min(sum(parts[part].expected.total for part in awards), max(rest, 0.0))
+    for_awards = rest if not others else for_awards if awards else 0.0
+    found: dict[Part, tuple[Dated, Dated]] = {}
+    for kind, amount in ((awards, for_awards), (others, rest - for_awards)):
+        if kind:
+            expected = [_in_the_middle(period, parts[part].expected.amount) for part in kind]
+            held = [parts[part].unpriced for part in kind]
+            held += [parts[part].unpriced_redundancies * (amount > 0) for part in kind]
+            otherwise = [*expected, *(dated * 0.0 for dated in expected)]
+            shared = _spread(period, amount, [held, otherwise] if kind is others else [otherwise])
+            found |= {part: (shared[place], shared[len(kind) + place]) for place, part in enumerate(kind)}
+    return found
+
+
+def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, tuple[Dated, Dated]]:
+    """With no total given. Where exits have payments, the other leavers are paid what was held for them."""
+    found = {
+        part: (
+            held.expected if part.is_long_term or not exits.benefits.total else held.unpriced,
+            held.unpriced_redundancies * (not part.is_long_term),
+        )
+        for part, held in parts.items()
+    }
+    awards, given = {part: parts[part] for part in parts if part.is_long_term}, period.after.accounting
+    return found | (_rest_of(period, given.awards_paid, awards) if given.awards_paid is not None else {})
+
+
+def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
+    """What each part of the plan paid. `exits` has the payments that the recorded exits give."""
+    given, known = period.after.accounting, _on_exits(parts, exits)
+    total, rest = given.benefits_paid, _as_expected(period, parts, exits)
+    estimate = exits.every.total + sum(dated.total for pair in rest.values() for dated in pair)
+    if total is None and given.paid("benefits_paid_from_assets") > estimate:
+        total = given.benefits_paid_from_assets
+    for amount, among in () if total is None else programmes.each_amount(total, parts):
+        left = amount - sum(known[part].every.total for part in among)
+        # A total that is too small to hold the transfer values is taken to leave them out.
+        left += sum(known[part].transfers.total for part in among) if left < -1 else 0.0
+        rest |= _rest_of(period, left, among)
+    paid = {
+        part: Paid(dated.benefits + rest[part][0], dated.redundancies + rest[part][1], dated.transfers)
+        for part, dated in known.items()
+    }
+    if "benefits_paid" in given.by_group:
+        shared = added([each.every for each in paid.values()]).amount
+        moved = shared.sum() * shares_by(period.after, "benefits_paid", period.groups, shared) - shared
+        first = min(paid, key=lambda part: part.is_long_term)
+        benefits = paid[first].benefits + _in_the_middle(period, moved)
+        paid[first] = Paid(benefits, paid[first].redundancies, paid[first].transfers)
+    return paid

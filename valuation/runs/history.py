@@ -1,0 +1,123 @@
+"""A run's main figures in one long table, which a later run keeps so that its report can show both."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from inputs import limits
+from inputs.settings.plan_sections import RETIREMENT_KEYS
+from inputs.settings.sections import Settings
+from valuation.basis import samples
+from valuation.runs.stored import Stored
+
+EARLIER_DATES = 4  # with today's, five valuations
+# `file` is the result that a figure is from, and `part` its programme, group, status or class, if it has one.
+_FIGURES = {
+    "file": pl.String,
+    "part": pl.String,
+    "section": pl.String,
+    "line": pl.String,
+    "amount": pl.Float64,
+}
+_SCHEMA = pl.Schema({"date": pl.Date(), "since": pl.Date(), **_FIGURES})  # type: ignore[arg-type]
+_OF_MEMBERS = ("members", "salary", "pvfb", "nc", "al", "solvency")
+_KEPT_FOR_YEARS = ("disclosure", "totals", "funding")
+Row = tuple[str, str | None, str, str, float]
+
+
+def label(key: tuple[Any, ...]) -> str:
+    return " / ".join("" if value is None else str(value) for value in key)
+
+
+def _of_lines(stored: Stored, name: str, file: str) -> Iterator[Row]:
+    """From a file whose last columns are a section, a line and an amount, after those of any part."""
+    if stored.has(f"{name}.parquet"):
+        frame = stored.frame(name, 100 * limits.GROUPS_WITH_CASH_FLOWS).drop(
+            "valuation_date", "opening_date", strict=False
+        )
+        for *key, section, line, amount in frame.rows():
+            yield file, label(tuple(key)) if key else None, section, line, amount
+
+
+def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
+    summary = stored.frame("summary")
+    amounts = [name for name in _OF_MEMBERS if name in summary.columns]
+    for column in dict.fromkeys(["status", *groups]):
+        sums = summary.group_by(pl.selectors.by_name(column), maintain_order=True).agg(pl.col(amounts).sum())
+        for key, *figures in sums.top_k(limits.GROUPS_WITH_CASH_FLOWS, by="al").rows():
+            yield from (
+                ("summary", label((key,)), column, *pair) for pair in zip(amounts, figures, strict=True)
+            )
+
+
+def _of_run(stored: Stored) -> Iterator[Row]:
+    record, config = stored.json("run.json"), stored.config()
+    for file in ("totals", "funding"):
+        figures = record.get(file, {}).items()
+        yield from ((file, None, "", name, value) for name, value in figures if not isinstance(value, str))
+    funding, ceiling = config.settings.funding, config.settings.accounting.asset_ceiling
+    given = {"net_assets": funding.net_assets, "asset_ceiling": ceiling}
+    yield from (("settings", None, "", name, value) for name, value in given.items() if value is not None)
+    yield from (("settings", None, "not_counted", *pair) for pair in funding.not_counted.items())
+    yield from _of_members(stored, config.settings.output.group_by)
+    for scenario in stored.frame("scenarios").to_dicts() if stored.has("scenarios.parquet") else ():
+        yield from (("scenarios", None, name, scenario["scenario"], scenario[name]) for name in ("nc", "al"))
+    for sample in samples.of(config):
+        yield f"rates {sample.sex}".strip(), sample.case, sample.assumption, str(sample.key), sample.rate
+
+
+def figures(stored: Stored) -> pl.DataFrame:
+    """Those of the folder's own date. `since` is the opening date of its movements, if it has any."""
+    rows = [*_of_run(stored)] if stored.has("run.json") else []
+    for name in (
+        "disclosure",
+        "disclosure_programmes",
+        "disclosure_groups",
+        "ias19",
+        "ias19_programmes",
+        "ias19_groups",
+    ):
+        rows += _of_lines(stored, name, name)
+    rows += _of_lines(stored, "disclosure_details", "disclosure")
+    for name in (name for name in ("movement", "movement_surplus") if stored.has(f"{name}.parquet")):
+        rows += [
+            (name, None, "", line, amount)
+            for line, amount in stored.frame(name).select("line", "amount").rows()
+        ]
+    dated = next(name for name in ("disclosure", "movement", "commutation") if stored.has(f"{name}.parquet"))
+    first = stored.frame(dated, 1).row(0, named=True)
+    dates = first["valuation_date"], first.get("opening_date")
+    return pl.DataFrame([(*dates, *row) for row in rows], _SCHEMA, orient="row")
+
+
+def kept(stored: Stored) -> pl.DataFrame:
+    """The earlier figures that the folder has."""
+    return (
+        stored.frame("history").select(_SCHEMA.names())
+        if stored.has("history.parquet")
+        else _SCHEMA.to_frame()
+    )
+
+
+def after(earlier: Stored) -> pl.DataFrame:
+    """A later run's history.parquet: all of this run's figures, and a few of each older run's."""
+    older = kept(earlier).filter(pl.col("file").is_in(_KEPT_FOR_YEARS))
+    older = older.filter(pl.col("date").rank("dense", descending=True) < EARLIER_DATES)
+    latest = figures(earlier)
+    return pl.concat([latest, older.filter(pl.col("date") < latest["date"][0])])
+
+
+def accumulated_oci(stored: Stored) -> dict[str, float]:
+    """By programme, as the folder's note closed. It is empty if there is no such note."""
+    if not stored.has("disclosure_programmes.parquet"):
+        return {}
+    closing = stored.frame("disclosure_programmes").filter(section="accumulated_oci", line="closing")
+    return dict(closing.select("programme", "amount").rows())
+
+
+def assumptions_of(settings: Settings) -> str:
+    """As JSON, for a later report."""
+    retirement = {key: getattr(settings.plan, key) for key in RETIREMENT_KEYS}
+    return json.dumps(settings.assumptions.model_dump(mode="json") | retirement)
