@@ -1,6 +1,7 @@
 """Plotly figures as plain JSON values. Amounts are drawn in thousands, millions and so on."""
 
 import html
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -26,7 +27,7 @@ def _literal(text: str) -> str:
     return html.escape(short, quote=False).replace("$", "&#36;")
 
 
-def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 290, **layout: Any) -> Chart:
+def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 250, **layout: Any) -> Chart:
     axis = {"automargin": True, "gridcolor": "#e6e9ec", "zerolinecolor": "#9aa3ab", "exponentformat": "none"}
     axis |= {"separatethousands": True, "hoverformat": ",.4~f", "ticklabelstandoff": 4}
     layout |= {name: axis | layout.get(name, {}) for name in ("xaxis", "yaxis")}
@@ -52,6 +53,13 @@ def _labelled(labels: Sequence[str]) -> dict[str, Any]:
     }
 
 
+def _with_room_for_labels(ends: Sequence[float], steps: Sequence[float]) -> dict[str, Any]:
+    """A bar's figure stands beyond its end, where it would otherwise cover the labels of the other axis."""
+    low, high = min([0.0, *ends]), max([0.0, *ends])
+    room = 0.22 * (high - low) or 1.0
+    return {"range": [low - room * any(step < 0 for step in (*steps, low)), high + room]}
+
+
 def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
     size, unit = unit_of(amounts)
     scaled = [amount / size for amount in amounts]
@@ -61,7 +69,8 @@ def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
         "x": scaled,
         "y": list(range(len(labels))),
         "texttemplate": "%{x:,.2f}",
-        "textposition": "auto",
+        "textposition": "outside",
+        "cliponaxis": False,
         "hoverinfo": "skip",
         "marker": {"color": [_AMBER if amount < 0 else _BLUE for amount in amounts]},
     }
@@ -70,6 +79,7 @@ def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
         unit,
         [trace],
         50 + 30 * max(len(labels), 2),
+        xaxis=_with_room_for_labels(scaled, scaled),
         yaxis=_labelled(labels) | {"autorange": "reversed"},
     )
 
@@ -119,6 +129,7 @@ def waterfall(
 ) -> Chart:
     """From the first amount, by the steps between, to the last."""
     size, unit = unit_of(amounts)
+    ends = [end / size for end in itertools.accumulate(amounts[:-1])]
     trace = {
         "type": "waterfall",
         "orientation": "h",
@@ -141,7 +152,12 @@ def waterfall(
         )
     }
     return _figure(
-        title, unit, [trace], 50 + 28 * len(labels), yaxis=_labelled(labels) | {"autorange": "reversed"}
+        title,
+        unit,
+        [trace],
+        50 + 24 * len(labels),
+        xaxis=_with_room_for_labels(ends, amounts),
+        yaxis=_labelled(labels) | {"autorange": "reversed"},
     )
 
 

@@ -2,12 +2,18 @@
 
 import datetime
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
+from outputs import messages
+
 LANGUAGES = ("en", "id")
-_MONTHS = "Januari Februari Maret April Mei Juni Juli Agustus September Oktober November Desember"
+_MONTHS = {
+    "en": "January February March April May June July August September October November December",
+    "id": "Januari Februari Maret April Mei Juni Juli Agustus September Oktober November Desember",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,13 @@ class Figure:
 
 def share(value: float, decimals: int = 1) -> Figure:
     return Figure(value, decimals, is_share=True)
+
+
+def exact_share(value: float) -> Figure:
+    """A rate that the user gave, with two decimals, or up to four if it has them."""
+    return share(
+        value, next((places for places in (2, 3) if abs(round(100 * value, places) - 100 * value) < 1e-9), 4)
+    )
 
 
 class Language:
@@ -38,14 +51,23 @@ class Language:
         """For a name that may be the user's, which stays as it is."""
         return (self._words or {}).get(text, text)
 
+    def message(self, text: str) -> str:
+        """One that a run stored, such as a warning."""
+        return text if self.code == "en" else messages.in_indonesian(text)
+
+    def wording(self, given: str | Mapping[str, str] | None) -> str:
+        """The user's text in this language, or else in the other."""
+        if given is None or isinstance(given, str):
+            return given or ""
+        return given.get(self.code) or next(iter(given.values()), "")
+
+    def day_of_year(self, month: int, day: int) -> str:
+        return f"{day} {_MONTHS[self.code].split()[month - 1]}"
+
     def written(self, value: Any) -> str:
         """Amounts are to the cent while they are small."""
         if isinstance(value, datetime.date):
-            return (
-                str(value)
-                if self.code == "en"
-                else f"{value.day} {_MONTHS.split()[value.month - 1]} {value.year}"
-            )
+            return f"{self.day_of_year(value.month, value.day)} {value.year}"
         if isinstance(value, float):
             value = Figure(value, 2 * (0 < abs(round(value, 2)) < 1000))
         if isinstance(value, int):

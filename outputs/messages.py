@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from importlib import resources
 
 OTHER = "Other"  # the heading of a message that is not known
+_NOT_WARNINGS = ("Rejected rows", "How the inputs were read", "Phrases", "Kinds of table")
 _PLACE = re.compile(r"\{(\d+)(!t)?\}")
 
 
@@ -51,7 +52,8 @@ def _matches(message: str) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def heading_of(message: str) -> str:
-    return next((heading for heading, _, _ in _matches(message)), OTHER)
+    """Of a warning."""
+    return next((heading for heading, _, _ in _matches(message) if heading not in _NOT_WARNINGS), OTHER)
 
 
 def in_indonesian(message: str) -> str:

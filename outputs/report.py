@@ -1,53 +1,26 @@
-"""A report as sections of figures, charts and tables, and as one HTML page that needs no network."""
+"""A report as one HTML page that needs no network, and prints on A4."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib import resources
-from typing import Any
 
 import jinja2
 import plotly.offline
 
 from outputs import charts
-from outputs.language import Figure, Language
+from outputs.document import Report, Tile
+from outputs.language import Figure
 from outputs.parquet import MARK
 
-
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    text_columns: int = 1  # the others hold figures
-    has_total: bool = False  # in its last row, of those above
-    # Two columns that a workbook draws against the first: one as bars, and one as a line.
-    drawn: tuple[int, int] | None = None
+_LONGEST_MARGIN_TEXT = 95
 
 
-@dataclass(frozen=True)
-class Tile:
-    label: str
-    value: float | Figure | str
-    note: str = ""
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    # In order: paragraphs, tables and charts.
-    parts: Sequence[str | Table | charts.Chart] = ()
-    tiles: Sequence[Tile] = ()
-
-
-@dataclass(frozen=True)
-class Report:
-    title: str
-    subtitle: str
-    sections: Sequence[Section]
-    say: Language
+def _in_margin(text: str) -> str:
+    """For a string in a style sheet. Every character is escaped, since the text may be the user's."""
+    short = text if len(text) <= _LONGEST_MARGIN_TEXT else text[: _LONGEST_MARGIN_TEXT - 1] + "…"
+    return "".join(f"\\{ord(character):06x}" for character in " ".join(short.split()))
 
 
 def page(report: Report) -> str:
-    say = report.say
+    say, files = report.say, resources.files("outputs")
 
     def large_and_small(tile: Tile) -> tuple[str, str]:
         size, unit = charts.unit_of([tile.value]) if isinstance(tile.value, float) else (1, "")
@@ -60,6 +33,17 @@ def page(report: Report) -> str:
         return chart | {"title": title, "layout": chart["layout"] | {"separators": say.separators}}
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters.update(written=say.written, large_and_small=large_and_small, drawn=drawn)
-    template = environment.from_string(resources.files("outputs").joinpath("report.html").read_text("utf-8"))
-    return template.render(vars(report), mark=MARK, plotly=plotly.offline.get_plotlyjs())
+    environment.filters.update(
+        written=say.written,
+        large_and_small=large_and_small,
+        drawn=drawn,
+        in_margin=_in_margin,
+        kind=lambda part: type(part).__name__,
+    )
+    return environment.from_string(files.joinpath("report.html").read_text("utf-8")).render(
+        vars(report),
+        numbered=report.numbered(),
+        mark=MARK,
+        plotly=plotly.offline.get_plotlyjs(),
+        page_breaks=files.joinpath("page_breaks.js").read_text("utf-8"),
+    )

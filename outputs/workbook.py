@@ -26,10 +26,12 @@ def is_ours(path: Path) -> bool:
         return False
 
 
-def new(content: io.BytesIO) -> Any:
+def new(content: io.BytesIO, scratch: Path | None = None) -> Any:
+    """With a scratch folder, rows wait there and not in memory. They must then be written in order."""
     import xlsxwriter
 
-    book = xlsxwriter.Workbook(content, {"in_memory": True})
+    streamed = {"constant_memory": True, "tmpdir": str(scratch), "use_zip64": True}
+    book = xlsxwriter.Workbook(content, streamed if scratch else {"in_memory": True})
     book.set_properties({"author": MARK["written_by"]})
     return book
 

@@ -108,11 +108,17 @@ def compare(
 
 
 @safe_after_fork
-def report(folder: PathLike, *, language: str = "en", format: str = "html") -> Path:
-    """Write report.html, or report.xlsx, in a folder of results, and return its path. "id" is Indonesian."""
+def report(
+    folder: PathLike, *, language: str = "en", format: str = "html", purpose: str | None = None
+) -> Path:
+    """Write report.html, or report.xlsx, in a folder of results, and return its path.
+
+    The language "id" is Indonesian. `purpose` is "accounting" or "funding". By default the run's settings
+    decide.
+    """
     from valuation.commands import report
 
-    return report.report(Path(folder), language, format)
+    return report.report(Path(folder), language, format, purpose)
 
 
 @safe_after_fork

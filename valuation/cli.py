@@ -298,9 +298,13 @@ def report(
     form: Annotated[
         str, typer.Option("--format", metavar="NAME", help="html, or xlsx for a workbook.")
     ] = "html",
+    purpose: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="accounting or funding. By default the run's settings decide."),
+    ] = None,
 ) -> None:
     """Write report.html, or report.xlsx, in a folder of results."""
-    _say(api.report(folder, language=language, format=form))
+    _say(api.report(folder, language=language, format=form, purpose=purpose))
 
 
 @_command

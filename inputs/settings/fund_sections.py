@@ -37,6 +37,7 @@ OF_FIRST_YEAR = (
     "opening_asset_ceiling",
     "current_service_cost",
 )
+UNDER_IAS_19 = ("puc", "accrued_benefit")  # two names for its one method
 POOLED_METHODS = ("aggregate", "aan", "fil")
 Method = Literal[
     "puc",

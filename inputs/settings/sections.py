@@ -7,7 +7,15 @@ from pydantic import Field, model_validator
 from inputs import limits
 from inputs.causes import CAUSES
 from inputs.errors import shown, suggestion
-from inputs.settings.fund_sections import BY_PROGRAMME, Accounting, Funding, Projection, Report, Solvency
+from inputs.settings.fund_sections import (
+    BY_PROGRAMME,
+    UNDER_IAS_19,
+    Accounting,
+    Funding,
+    Projection,
+    Report,
+    Solvency,
+)
 from inputs.settings.plan_sections import Plan
 from inputs.settings.rise_forms import is_linked
 from inputs.settings.section import Section
@@ -156,7 +164,9 @@ class Settings(Section):
     @property
     def purpose(self) -> str:
         """That of its report, unless the user asks for the other."""
-        return "accounting" if self.is_for_accounts and not self.funding.policy_keys else "funding"
+        pays_directly = self.funding.assets is None and self.accounting.benefits_paid is not None
+        has_note = self.is_for_accounts or (pays_directly and self.funding.method in UNDER_IAS_19)
+        return "accounting" if has_note and not self.funding.policy_keys else "funding"
 
     @property
     def payroll_growth(self) -> float:
@@ -244,7 +254,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _note_fits(self) -> Self:
         given, programmes = self.accounting, self.plan.programmes
-        if self.is_for_accounts and self.funding.method not in ("puc", "accrued_benefit"):
+        if self.is_for_accounts and self.funding.method not in UNDER_IAS_19:
             key = "output.ias19" if self.output.ias19 else "accounting.opening_obligation"
             raise ValueError(f'{key} needs the projected unit credit method. Set funding.method = "puc".')
         if given.opening_date and given.opening_date >= self.valuation_date:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import html
 import importlib.util
 import json
 import re
@@ -182,6 +183,14 @@ class Tables:
                 name: dataclasses.replace(Table(**table), axes=tuple(table["axes"]))
                 for name, table in tables.items()
             }
+
+
+def shipped_name(reference: str) -> str | None:
+    """The title of a shipped table, or None for a file."""
+    if not reference.lower().startswith("soa:"):
+        return None
+    title = re.search(r"<TableName>([^<]*)<", _shipped(reference.partition("#")[0]).read_text("utf-8"))
+    return f"{html.unescape(title[1]).strip()} ({reference})" if title else None
 
 
 def _shipped(reference: str) -> Path:

@@ -15,17 +15,15 @@ from outputs.messages import OTHER, heading_of, in_indonesian
 from tests.support import PENSION, ROOT, TMI_2011, census, config
 from valuation.commands import reading_tables
 
-# Files, or functions, whose warnings have no entries yet.
-NOT_YET = ("valuation/fund/disclosure.py", "valuation/fund/surplus.py", "_warn_of_transfers")
 ONLY_IN_CHECK = ("harmless", "implausible")
 # These return or yield warnings, which another module records.
 WORDING = re.compile(
     r"doubts|contract_staff|own_columns|exit_columns|idle_settings|census_fit"
-    r"|read_differently|restated_indices|verdicts"
+    r"|read_differently|restated_indices|verdicts|first_year|carrying"
 )
 TABLES = tomllib.loads((ROOT / "outputs" / "messages_id.toml").read_text("utf-8"))
 ENTRIES = [entry for table in TABLES.values() for entry in table.items()]
-OF_WARNINGS = TABLES.keys() - {"Rejected rows", "How the inputs were read", "Phrases"}
+OF_WARNINGS = TABLES.keys() - {"Rejected rows", "How the inputs were read", "Phrases", "Kinds of table"}
 ENGLISH = re.compile(
     r"\b(the|an?|is|are|has|and|or|of|to|in|by|with|not|for|it|rows?|columns?|yearly|first|male|fraction)\b",
     re.IGNORECASE,
@@ -68,6 +66,7 @@ def test_each_entry_is_still_worded_as_the_source_words_it():
         return piece in joined or any(f"{piece[:cut]}\0" in joined for cut in cuts)
 
     pieces = {piece for english, _ in ENTRIES for piece in english.split("{}") if len(piece) > 15}
+    pieces -= TABLES["Kinds of table"].keys()
     assert sorted(itertools.filterfalse(is_written, pieces)) == []
     assert not is_written("Some active members have a wage of 0. Fill it in")
 
@@ -115,7 +114,7 @@ def worded_in(function, path):
 def warnings_in_the_source():
     for path, tree in modules().items():
         for function in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)):
-            if {path, function.name}.isdisjoint(NOT_YET + ONLY_IN_CHECK):
+            if function.name not in ONLY_IN_CHECK:
                 for node in worded_in(function, path):
                     message = filled(node, assigned(tree.body) | assigned(ast.walk(function)))
                     if message.count(" ") > 3:

@@ -59,12 +59,11 @@ def doubts_of_periods(before: Settings, after: Settings, left: list[dict[str, An
             "again with --after and the earlier run."
         )
     if not is_kept:
-        listed = "; ".join(
-            f"{layer['name']}: {layer['balance']:,.0f}, {layer['months']} months" for layer in left
-        )
+        balance, months = sum(layer["balance"] for layer in left), max(layer["months"] for layer in left)
         yield (
-            f"The earlier run's deficits were still being paid off ({listed}), but the later run does not "
-            f"carry them so. A period that starts again makes the contribution too low. {cure}"
+            f"The earlier run's deficits were still being paid off: {balance:,.0f} is left, over at most "
+            f"{months} months. The later run does not carry on that schedule, and a period that starts again "
+            f"makes the contribution too low. {cure}"
         )
 
 

@@ -74,7 +74,8 @@ def carried_into(config: Config, earlier: Stored) -> Config:
         raw["funding"]["layers"] = left
     if (funding.smoothing_years or 1) > 1 and not funding.past_gains:
         raw["funding"]["past_gains"] = _past_gains(earlier, config)
-    if after.accounting.opening_oci is None and (accumulated := history.accumulated_oci(earlier)):
+    accumulated = history.accumulated_oci(earlier) if after.is_for_accounts or not funding.policy_keys else {}
+    if accumulated and after.accounting.opening_oci is None:
         raw["accounting"]["opening_oci"] = disclosure.opening_oci(after, accumulated)
     settings = settings_file.checked(raw, f"{config.source}, with what --after carries in")
     for message in carrying.doubts_of_periods(before, settings, left):

@@ -23,6 +23,7 @@ _FIGURES = {
 }
 _SCHEMA = pl.Schema({"date": pl.Date(), "since": pl.Date(), **_FIGURES})  # type: ignore[arg-type]
 _OF_MEMBERS = ("members", "salary", "pvfb", "nc", "al", "solvency")
+_OF_CASH_FLOWS = ("amount", "present_value", "past_service_present_value")
 _KEPT_FOR_YEARS = ("disclosure", "totals", "funding")
 Row = tuple[str, str | None, str, str, float]
 
@@ -57,6 +58,9 @@ def _of_run(stored: Stored) -> Iterator[Row]:
     for file in ("totals", "funding"):
         figures = record.get(file, {}).items()
         yield from ((file, None, "", name, value) for name, value in figures if not isinstance(value, str))
+    if stored.has("funding_payments.parquet"):
+        paid = float(stored.frame("funding_payments").filter(year=0)["paid"].sum())
+        yield "funding", None, "", "supplementary_paid", paid
     funding, ceiling = config.settings.funding, config.settings.accounting.asset_ceiling
     given = {"net_assets": funding.net_assets, "asset_ceiling": ceiling}
     yield from (("settings", None, "", name, value) for name, value in given.items() if value is not None)
@@ -64,6 +68,16 @@ def _of_run(stored: Stored) -> Iterator[Row]:
     yield from _of_members(stored, config.settings.output.group_by)
     for scenario in stored.frame("scenarios").to_dicts() if stored.has("scenarios.parquet") else ():
         yield from (("scenarios", None, name, scenario["scenario"], scenario[name]) for name in ("nc", "al"))
+    if stored.has("cash_flows.parquet"):
+        sums = (
+            stored.frame("cash_flows")
+            .group_by("benefit", maintain_order=True)
+            .agg(pl.col(_OF_CASH_FLOWS).sum())
+        )
+        for benefit in sums.to_dicts():
+            yield from (
+                ("cash_flows", benefit["benefit"], "", name, benefit[name]) for name in _OF_CASH_FLOWS
+            )
     for sample in samples.of(config):
         yield f"rates {sample.sex}".strip(), sample.case, sample.assumption, str(sample.key), sample.rate
 
@@ -85,6 +99,11 @@ def figures(stored: Stored) -> pl.DataFrame:
         rows += [
             (name, None, "", line, amount)
             for line, amount in stored.frame(name).select("line", "amount").rows()
+        ]
+    for cause in stored.frame("movement_causes").to_dicts() if stored.has("movement_causes.parquet") else ():
+        rows += [
+            ("movement_causes", None, name, cause["cause"], cause[name])
+            for name in ("actual", "expected", "amount")
         ]
     dated = next(name for name in ("disclosure", "movement", "commutation") if stored.has(f"{name}.parquet"))
     first = stored.frame(dated, 1).row(0, named=True)

@@ -125,15 +125,15 @@ class Stored:
         with reading(str(self.folder / f"{name}.parquet")):
             return self._scan(name, rows).select(pl.selectors.by_name(wanted, require_all=False)).collect()
 
-    def _length(self, name: str) -> int:
+    def length(self, name: str) -> int:
         with reading(str(self.folder / f"{name}.parquet")):
             return self._scan(name, None).select(pl.len()).collect().item()
 
     @functools.cached_property
     def rows(self) -> int:
         """How many were valued."""
-        rows = self._length("members")
-        if self.has("member_terms.parquet") and (terms := self._length("member_terms")) != rows:
+        rows = self.length("members")
+        if self.has("member_terms.parquet") and (terms := self.length("member_terms")) != rows:
             raise InputError(
                 f"{self.folder} has {rows:,} rows in members.parquet, but {terms:,} in member_terms.parquet. "
                 "Copy the whole folder again, or run the valuation again."

@@ -1,15 +1,17 @@
 """The report's sections on an experience study, and on the gain or loss by cause."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import polars as pl
 
 from inputs.files import dates
 from outputs import charts
+from outputs.document import Section, Table
 from outputs.language import Figure, Language, share
-from outputs.report import Section, Table
 from valuation.commands.reporting.results import MOST_ROWS
+from valuation.commands.reporting.years import Year, Years, arise, dated
 from valuation.runs.stored import Stored
 from valuation.study.cells import MEASURES
 from valuation.study.pay_rises import mean_rise
@@ -175,7 +177,6 @@ def sections(say: Language, stored: Stored) -> Iterator[Section]:
         parts.append(
             say("Check the data, and then review these assumptions: {names}.", names="; ".join(alarms))
         )
-    parts += [say("Warning: {text}", text=text) for text in notes.filter(kind="warning")["text"]]
     yield Section(say("Experience study"), parts)
     for row in tested:
         yield _of_cause(
@@ -186,25 +187,44 @@ def sections(say: Language, stored: Stored) -> Iterator[Section]:
         )
 
 
-def by_cause(say: Language, causes: pl.DataFrame) -> Section:
-    shown = causes.filter(
-        (pl.col("amount").abs() >= 0.005) | (pl.col("actual") > 0) | (pl.col("cause") == "other")
-    )
+def causes_table(say: Language, years: Years, losses: Callable[[Year], dict[str, float]]) -> Table:
+    """This year's numbers of exits, and each year's loss by cause."""
+    columns = years.beside(losses)
+    actual, expected = (years.now.section("movement_causes", name) for name in ("actual", "expected"))
+    shown = arise(columns[0][1], columns) | {"other", *(cause for cause in actual if actual[cause])}
     rows = [
         (
             say(CAUSES[cause]),
-            *((Figure(actual, 0), Figure(expected, 1)) if actual or expected else ("", "")),
-            amount,
+            *(
+                (Figure(actual[cause], 0), Figure(expected[cause], 1))
+                if actual.get(cause) or expected.get(cause)
+                else ("", "")
+            ),
+            *(amounts.get(cause, 0.0) for _, amounts in columns),
         )
-        for cause, actual, expected, amount in shown.select("cause", "actual", "expected", "amount").rows()
+        for cause in columns[0][1]
+        if cause in shown
     ]
-    header = ["", say("Actual"), say("Expected"), say("Loss or gain (−)")]
-    table = Table(header, [*rows, (say("Total"), "", "", float(shown["amount"].sum()))], has_total=True)
-    text = say("The total is that of the lines for leavers, status changes and other.")
-    gap = say(
-        "The line for payments is not a gain or loss. The causes use the actual payments, and the movement "
-        "uses the expected ones."
-    )
-    return Section(
-        say("Gain or loss by cause"), [text, table, *[gap] * ("benefit_payments" in shown["cause"])]
-    )
+    total = (say("Total"), "", "", *(math.fsum(amounts.values()) for _, amounts in columns))
+    header = [
+        "",
+        say("Actual"),
+        say("Expected"),
+        *(dated(say, say("Loss or gain (−)"), day) for day, _ in columns),
+    ]
+    return Table(header, [*rows, total], has_total=True)
+
+
+def by_cause(say: Language, years: Years) -> Section:
+    parts: list[Any] = [
+        say("The total is that of the lines for leavers, status changes and other."),
+        causes_table(say, years, lambda year: year.section("movement_causes", "amount")),
+    ]
+    if round(years.now.section("movement_causes", "amount")["benefit_payments"], 2):
+        parts.append(
+            say(
+                "The line for payments is not a gain or loss. The causes use the actual payments, and the "
+                "movement uses the expected ones."
+            )
+        )
+    return Section(say("Gain or loss by cause"), parts)

@@ -1,15 +1,18 @@
-"""The report's sections on the assets: the funding position and the projection."""
+"""The funding report's sections on today's position, and on who pays what."""
 
-from collections.abc import Iterator, Mapping
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import polars as pl
 
 from outputs import charts
-from outputs.language import Language, share
-from outputs.report import Section, Table, Tile
-from valuation.commands.reporting.results import MOST_ROWS, worded
-from valuation.fund.projection import PERCENTILES
+from outputs.document import Heading, Part, Section, Table, Tile
+from outputs.language import Figure, Language, share
+from valuation.commands.reporting import results
+from valuation.commands.reporting.years import Year, Years, arise, table
 
 _LEVELS = {
     1: "the assets cover the target",
@@ -23,100 +26,271 @@ _COVERS = {
     "going concern only": "The assets cover the going-concern liability, but not the solvency liability.",
     "neither": "The assets cover neither the going-concern liability nor the solvency liability.",
 }
+_NOT_COUNTED = {
+    "disputed": "Less assets in dispute or seized",
+    "overdue_contributions": "Less overdue contributions",
+    "other_assets": "Less other receivables and other assets",
+}
 
 
-def position(say: Language, figures: Mapping[str, Any]) -> Section:
-    amounts = {say("Assets"): figures["assets"], say("Going-concern liability"): figures["al"]}
-    tiles = [
-        Tile(say("Funded ratio"), share(figures["funded_ratio"]), say("assets over the actuarial liability")),
-        Tile(
-            say("Unfunded liability") if figures["unfunded"] >= 0 else say("Surplus"),
-            abs(figures["unfunded"]),
-        ),
-        Tile(say("Supplementary contribution"), figures["supplementary"]),
-        Tile(say("Total contribution"), figures["contribution"]),
-    ]
-    if "solvency" in figures:
-        amounts[say("Solvency liability")] = figures["solvency"]
-        tiles.append(
-            Tile(say("Solvency ratio"), share(figures["solvency_ratio"]), say("if every member left today"))
-        )
-        tiles.append(Tile(say("Solvency liability"), figures["solvency"]))
-    verdict = [say(_COVERS[figures["covers"]])] if "covers" in figures else []
-    chart = charts.bars(say("Assets and liabilities"), list(amounts), list(amounts.values()))
-    return Section(say("Funding position"), [*verdict, chart], tiles)
-
-
-def _added(say: Language, title: str, rows: list[tuple[str, float]], total: tuple[str, float]) -> Table:
-    return Table([title, say("Amount")], [*rows, total], has_total=True)
-
-
-def policy(say: Language, figures: Mapping[str, Any], payments: pl.DataFrame) -> Iterator[Section]:
-    tiles = [
-        Tile(say("Funding level"), figures["funding_level"], say(_LEVELS[figures["funding_level"]])),
-        Tile(say("Funding target"), figures["target"]),
-        Tile(say("Assets for funding"), figures["funding_assets"]),
-        Tile(say("Assets over the target"), share(figures["target_ratio"])),
-        Tile(say("Solvency deficit"), figures["solvency_deficit"]),
-        Tile(say("Other deficit"), figures["other_deficit"]),
-        Tile(say("Monthly supplementary contribution"), figures["supplementary_monthly"]),
-    ]
-    amounts = {
-        say("Assets for funding"): figures["funding_assets"],
-        say("Going-concern liability"): figures["al"],
+def _figures(year: Year) -> dict[str, Any]:
+    """The run's totals and its position, with each ratio and count in its own form."""
+    found: dict[str, Any] = year.section("totals") | year.section("funding")
+    if "assets" in found:
+        found["surplus"] = found.get("funding_assets", found["assets"]) - found.get("target", found["al"])
+    if "target_ratio" in found:
+        del found["funded_ratio"], found["nc_share_of_pay"]
+    else:
+        found["target_ratio"] = found.pop("funded_ratio", None)
+    for name, amount in found.items():
+        if name.endswith(("_ratio", "_rate", "_of_pay")) and amount is not None:
+            found[name] = share(amount, 1 if name.endswith("_ratio") else 2)
+    found |= {name: round(found[name]) for name in ("members", "funding_level") if name in found}
+    return {name: figure for name, figure in found.items() if figure is not None} | {
+        "duration": Figure(found["duration"])
     }
-    if "solvency" in figures:
-        amounts[say("Solvency liability")] = figures["solvency"]
-        tiles.insert(4, Tile(say("Solvency liability"), figures["solvency"]))
-        tiles.insert(
-            4,
-            Tile(say("Solvency ratio"), share(figures["solvency_ratio"]), say("if every member left today")),
-        )
-    short = figures["funding_assets"] - figures["target"]
-    assets = [
-        (say("Assets at market value"), figures["assets"]),
-        (say("Smoothing"), figures["funding_assets"] - figures["assets"]),
-    ]
-    target = [
-        (say("Going-concern liability"), -figures["al"]),
-        (say("Solvency floor"), figures["al"] - figures["target"]),
-    ]
-    chart = charts.bars(say("Assets and liabilities"), list(amounts), list(amounts.values()))
-    table = _added(say, "", [*assets, *target], (say("Surplus, or deficit (−)"), short))
-    yield Section(say("Funding position"), [chart, table], tiles)
 
-    parts = {
-        say("Normal cost"): figures["nc"],
-        say("Expenses"): figures["expenses"],
-        say("Supplementary contribution"): figures["supplementary"],
-        say("Less use of the surplus"): 0.0 - figures["surplus_credit"],
-        say("To reach the minimum"): figures["to_minimum"],
-    }
-    payers = [
-        (say("Members"), figures["member_contribution"], share(figures["member_rate"], 2)),
-        (say("Employer"), figures["employer_contribution"], share(figures["employer_rate"], 2)),
+
+def _verdict(say: Language, years: Years, now: Mapping[str, Any]) -> str:
+    day, funding = years.now.date, years.record.get("funding", {})
+    if "surplus" not in now:
+        return say(
+            "At {date}, the actuarial liability is {amount}.",
+            date=day,
+            amount=results.money(say, years, now["al"]),
+        )
+    amount = results.money(say, years, abs(now["surplus"]))
+    sentences = [
+        say("At {date}, the fund has a deficit of {amount}.", date=day, amount=amount)
+        if now["surplus"] < 0
+        else say("At {date}, the fund has a surplus of {amount}.", date=day, amount=amount)
     ]
-    payers.append(
-        (say("Total"), figures["contribution"], share(figures["member_rate"] + figures["employer_rate"], 2))
+    if "covers" in funding:
+        sentences.append(say(_COVERS[funding["covers"]]))
+    if "employer_normal_rate" in now:
+        sentences.append(
+            say(
+                "The employer's normal contribution is {rate} of pay. Apart from that and any expenses, the "
+                "employer pays {amount} a month towards the deficit.",
+                rate=now["employer_normal_rate"],
+                amount=results.money(say, years, now["supplementary_monthly"]),
+            )
+            if now["supplementary_monthly"]
+            else say("The employer's normal contribution is {rate} of pay.", rate=now["employer_normal_rate"])
+        )
+    return " ".join(sentences)
+
+
+def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
+    now = _figures(years.now)
+    labels = {
+        "assets": say("Assets"),
+        "funding_assets": say("Assets for funding"),
+        "al": say("Actuarial liability"),
+        "solvency": say("Solvency liability"),
+        "target": say("Funding target"),
+        "surplus": say("Surplus, or deficit (−)"),
+        "target_ratio": say("Funded ratio"),
+        "solvency_ratio": say("Solvency ratio"),
+        "funding_level": say("Funding level"),
+        "nc": say("Normal cost"),
+        "nc_share_of_pay": say("Normal cost as a share of yearly pay"),
+        "nc_rate": say("Level rate of normal cost, on each payment of salary"),
+        "employer_nc": say("Employer's normal cost"),
+        "employer_normal_rate": say("Employer's normal contribution, share of pay"),
+        "member_rate": say("Members' contribution, share of pay"),
+        "supplementary_monthly": say("Monthly supplementary contribution"),
+        "pvfb": say("Present value of future benefits"),
+        "pv_future_pay": say("Present value of future pay"),
+        "pv_contributions": say("Members' future contributions"),
+        "duration": say("Duration of the liability, in years"),
+        "members": say("Members"),
+        "salary": say("Yearly pay of active members"),
+    }
+    first = ("surplus", "target_ratio", "al") if "surplus" in now else ("al", "nc", "pvfb")
+    tiles = [Tile(labels[name], now[name]) for name in first]
+    if "funding_level" in now:
+        del labels["assets"]
+        tiles[2] = Tile(labels["funding_level"], now["funding_level"], say(_LEVELS[now["funding_level"]]))
+    labels = {name: label for name, label in labels.items() if name in now}
+    summary = table("", labels, years.beside(_figures))
+    return Section(say("Headline figures"), [_verdict(say, years, now), summary, *remarks], tiles)
+
+
+def _bridge(say: Language, years: Years) -> Iterator[Table]:
+    """From the net assets of the fund's accounts to the assets that count."""
+
+    def lines(year: Year) -> dict[Any, float]:
+        if not (position := year.section("funding")):
+            return {}
+        counted = position.get("funding_assets", position["assets"])
+        return {
+            "net": year.section("settings").get("net_assets", position["assets"]),
+            **{(name,): 0.0 - amount for name, amount in year.section("settings", "not_counted").items()},
+            "smoothing": counted - position["assets"],
+            "counted": counted,
+        }
+
+    columns = years.beside(lines)
+    has_net_assets, is_smoothed = years.settings.funding.net_assets is not None, arise(["smoothing"], columns)
+    labels: dict[Any, str] = {"net": say("Net assets") if has_net_assets else say("Assets at market value")}
+    for key in (key for _, found in columns for key in found if isinstance(key, tuple)):
+        labels[key] = say(_NOT_COUNTED[key[0]]) if key[0] in _NOT_COUNTED else say("Less {name}", name=key[0])
+    labels |= {"smoothing": say("Smoothing")} if is_smoothed else {}
+    if has_net_assets or is_smoothed:
+        yield table(
+            say("Assets for funding"),
+            labels | {"counted": say("Assets for funding")},
+            columns,
+            has_total=True,
+        )
+
+
+def position(say: Language, years: Years) -> Section:
+    def lines(year: Year) -> dict[str, float]:
+        if not (figures := year.section("funding")):
+            return {}
+        assets, target = (
+            figures.get("funding_assets", figures["assets"]),
+            figures.get("target", figures["al"]),
+        )
+        return figures | {
+            "assets": assets,
+            "al": -figures["al"],
+            "floor": figures["al"] - target,
+            "surplus": assets - target,
+        }
+
+    now, columns = years.now.section("funding"), years.beside(lines)
+    amounts = {say("Assets for funding"): lines(years.now)["assets"], say("Actuarial liability"): now["al"]}
+    amounts |= {say("Solvency liability"): now["solvency"]} if "solvency" in now else {}
+    labels = {"assets": say("Assets for funding"), "al": say("Less the actuarial liability")}
+    labels |= (
+        {"floor": say("Less the excess of the solvency liability over it")}
+        if arise(["floor"], columns)
+        else {}
     )
-    tables = [
-        _added(
-            say,
-            say("The coming year, valued at its start"),
-            [*parts.items()],
-            (say("Total contribution"), figures["contribution"]),
+    parts: list[Part] = [
+        charts.bars(say("Assets and liabilities"), [*amounts], [*amounts.values()]),
+        *_bridge(say, years),
+        table(
+            say("Funding position"),
+            labels | {"surplus": say("Surplus, or deficit (−)")},
+            columns,
+            has_total=True,
         ),
-        Table([say("Paid by"), say("Amount"), say("Share of pay")], payers, has_total=True),
     ]
-    yield Section(say("Contributions"), tables)
-    if len(payments):
-        yield _payments(say, payments)
+    if "target" in now:
+        deficits = {"solvency_deficit": say("Solvency deficit"), "other_deficit": say("Other deficit")}
+        parts.append(table(say("The deficit, by kind"), deficits, columns))
+    else:
+        paid = {"nc": say("Normal cost"), "supplementary": say("Supplementary contribution")}
+        title = say("The coming year, valued at its start")
+        parts.append(
+            table(title, paid | {"contribution": say("Total contribution")}, columns, has_total=True)
+        )
+    if "solvency" in now:
+        measures = {"al": say("Actuarial liability"), "solvency": say("Solvency liability")}
+        text = say(
+            "The solvency liability is what the fund would owe if every member left on the valuation date."
+        )
+        parts += [
+            Heading(say("Liabilities by status")),
+            text,
+            results.by_column(say, years, "status", measures),
+        ]
+    return Section(say("Funding position"), parts)
 
 
-def _payments(say: Language, payments: pl.DataFrame) -> Section:
+def _rates(year: Year) -> dict[str, float]:
+    """A run of an earlier release has none."""
+    figures = year.section("funding")
+    if "employer_normal_rate" not in figures:
+        return {}
+    parts = {name: figures[name] for name in ("employer_normal_rate", "expenses_rate", "supplementary_rate")}
+    adjustment = figures["employer_rate"] - sum(parts.values())
+    return parts | {
+        "adjustment": adjustment,
+        **{name: figures[name] for name in ("employer_rate", "member_rate")},
+    }
+
+
+def _payable(year: Year) -> dict[str, float]:
+    if not (rates := _rates(year)):
+        return {}
+    figures = year.section("funding")
+    amounts = {name: rate * figures["expected_payroll"] for name, rate in rates.items()}
+    amounts["supplementary_rate"] = figures.get("supplementary_paid", 0.0)
+    if not figures["payroll_value"]:  # with no pay there are no rates
+        amounts |= {
+            "expenses_rate": figures["expenses"],
+            "adjustment": figures["to_minimum"] - figures["surplus_credit"],
+        }
+    employer = sum(amount for name, amount in amounts.items() if name not in ("employer_rate", "member_rate"))
+    return amounts | {"employer_rate": employer, "total": employer + amounts["member_rate"]}
+
+
+def contributions(say: Language, years: Years) -> Section:
+    values = {
+        "nc": say("Normal cost"),
+        "expenses": say("Expenses"),
+        "supplementary": say("Supplementary contribution"),
+        "credit": say("Less use of the surplus"),
+        "to_minimum": say("To reach the minimum"),
+        "contribution": say("Total contribution"),
+    }
+    positions = years.beside(
+        lambda year: year.section("funding") if "target" in year.section("funding") else {}
+    )
+    positions = [(day, {**figures, "credit": 0.0 - figures["surplus_credit"]}) for day, figures in positions]
+    unused = {"credit", "to_minimum"} - arise(values, positions)
+    values = {name: label for name, label in values.items() if name not in unused}
+    valued = table(say("The coming year, valued at its start"), values, positions, has_total=True)
+    if not _rates(years.now):
+        return Section(say("Contributions"), [valued])
+    labels = {
+        "employer_normal_rate": say("Employer's normal contribution"),
+        "expenses_rate": say("Expenses"),
+        "supplementary_rate": say("Supplementary contribution"),
+        "adjustment": say("Use of the surplus (−), or to reach the minimum"),
+    }
+    labels = {name: label for name, label in labels.items() if name != "adjustment" or len(unused) < 2}
+    members = {"member_rate": say("Members' contribution")}
+    rates = years.beside(lambda year: {name: share(rate, 2) for name, rate in _rates(year).items()})
+    parts: list[Part] = [
+        say(
+            "Each rate applies to the pensionable pay of each month, and is paid at the month's start. The "
+            "supplementary contribution is a fixed monthly amount, and its rate is given only for comparison."
+        ),
+        table(say("Share of pay"), labels | {"employer_rate": say("Employer, in all")} | members, rates),
+        table(
+            say("To be paid in the twelve months after"),
+            labels | members | {"total": say("Total")},
+            years.beside(_payable),
+            has_total=True,
+        ),
+        say(
+            "Those amounts are on the expected pay of today's members, which is {pay} after the year's rises "
+            "and exits. The next table has the contributions as present values, so they are lower.",
+            pay=years.now.section("funding")["expected_payroll"],
+        ),
+        valued,
+    ]
+    return Section(say("Contributions"), parts)
+
+
+def _layer_name(say: Language, name: str) -> str:
+    """The engine names a layer by its date and kind. Any other name is the user's."""
+    if found := re.fullmatch(r"(\d{4}-\d\d-\d\d) (solvency|other)", name):
+        with contextlib.suppress(ValueError):
+            return say("Deficit of {date}", date=date.fromisoformat(found[1]))
+    return name
+
+
+def schedule(say: Language, payments: pl.DataFrame, has_earlier: bool) -> Section:
     today = payments.filter(year=0)
     layers: list[tuple[Any, ...]] = [
-        (name, say(_KINDS[kind]), months, balance, monthly)
+        (_layer_name(say, name), say(_KINDS[kind]), months, balance, monthly)
         for name, kind, months, balance, monthly in today.select(
             "layer", "kind", "months_left", "balance", "monthly"
         ).rows()
@@ -130,6 +304,8 @@ def _payments(say: Language, payments: pl.DataFrame) -> Section:
         say("Schedule of payments"),
         [
             say("Each deficit is paid off by monthly amounts in advance, at the assumed interest."),
+            *[say("No earlier deficit is carried in, so every period starts on the valuation date.")]
+            * (not has_earlier),
             Table(
                 [say("Layer"), say("Kind"), say("Months left"), say("Balance"), say("Each month")],
                 layers,
@@ -144,86 +320,40 @@ def _payments(say: Language, payments: pl.DataFrame) -> Section:
                     say("Each month: other"),
                     say("Paid in the year"),
                 ],
-                [*by_year.rows(), (say("Total"), "", "", "", by_year["paid"].sum())],
+                [
+                    *by_year.with_columns(pl.col("year") + 1).rows(),
+                    (say("Total"), "", "", "", by_year["paid"].sum()),
+                ],
                 has_total=True,
             ),
         ],
     )
 
 
-def surplus(say: Language, moved: pl.DataFrame) -> Section:
-    shown = moved.filter(
-        (pl.col("amount").round(2) != 0)
-        | ~pl.col("line").is_in(["correction", "smoothing", "solvency_floor", "expenses"])
-    )
-    labels = [worded(say, line) for line in shown["line"]]
-    return Section(
-        say("Why the surplus moved"),
-        [
-            say("From {first} to {last}.", first=moved["opening_date"][0], last=moved["valuation_date"][0]),
-            charts.waterfall(
-                say("Surplus, or deficit (−)"), labels, list(shown["amount"]), rise_is_good=True
-            ),
-            Table(["", say("Amount")], [*zip(labels, shown["amount"], strict=True)], has_total=True),
-        ],
-    )
+def surplus(say: Language, years: Years) -> Section:
+    parts = results.steps(say, years, "movement_surplus", say("Surplus, or deficit (−)"), rise_is_good=True)
+    return Section(say("Why the surplus moved"), parts)
 
 
-def projection(say: Language, years: pl.DataFrame) -> Section:
-    names = {
-        "al": say("Liability"),
+def history(say: Language, years: Years) -> Iterator[Section]:
+    labels = {
         "assets": say("Assets"),
-        "contribution": say("Contribution"),
-        "benefits": say("Benefits"),
-    }
-    stocks, flows = (
-        {names[key]: years[key] for key in keys} for keys in (("al", "assets"), ("contribution", "benefits"))
-    )
-    shown, axis = (
-        years.select("year", *names).gather_every(len(years) // MOST_ROWS + 1),
-        say("Years from the valuation date"),
-    )
-    figures = [
-        charts.lines(say("The fund"), axis, years["year"], stocks),
-        charts.lines(say("Each year"), axis, years["year"], flows),
-    ]
-    parts: list[Any] = [*figures, Table([say("Year"), *names.values()], shown.rows())]
-    further = {
+        "al": say("Actuarial liability"),
+        "solvency": say("Solvency liability"),
+        "surplus": say("Surplus, or deficit (−)"),
+        "target_ratio": say("Funded ratio"),
         "funding_level": say("Funding level"),
-        "target": say("Funding target"),
-        "supplementary_monthly": say("Monthly supplementary contribution"),
-        "employer_rate": say("Employer, share of pay"),
-        "actives": say("Active members"),
-        "entrants": say("Joiners"),
     }
-    if further := {name: label for name, label in further.items() if name in years.columns}:
-        styles = {"employer_rate": share, "actives": round, "entrants": round}
-        rows = years.select("year", *further).gather_every(len(years) // MOST_ROWS + 1).rows(named=True)
-        cells = [[styles[name](own) if name in styles else own for name, own in row.items()] for row in rows]  # type: ignore[operator]
-        parts.append(Table([say("Year"), *further.values()], cells))
-    if "solvency" in years.columns:
-        parts.append(
-            say("In later years the solvency liability is an estimate, from today's and the payroll.")
-        )
-    return Section(say("Projection"), parts)
+    if len(years.earlier) > 1:
+        columns = [(year.date, _figures(year)) for year in (years.now, *years.earlier)]
+        yield Section(say("History"), [table("", labels, columns)])
 
 
-def paths(say: Language, frame: pl.DataFrame) -> Section:
-    axis = say("Years from the valuation date")
-    fans = [
-        charts.fan(
-            title,
-            axis,
-            frame["year"],
-            {str(level): frame[f"{name}_p{level:02}"] * scale for level in PERCENTILES},
-        )
-        for name, title, scale in (
-            ("assets", say("Assets"), 1),
-            ("funded_ratio", say("Funded ratio (%)"), 100),
-            ("contribution", say("Contribution"), 1),
-        )
-    ]
-    deficit = charts.lines(
-        say("Chance of a deficit (%)"), axis, frame["year"], {"": frame["deficit_chance"] * 100}
+def members(say: Language, years: Years) -> Iterator[Section]:
+    measures = {"members": say("Members"), "nc": say("Normal cost"), "al": say("Actuarial liability")}
+    by_age = results.by_age(
+        say, years.stored.frame("ages"), {name: measures[name] for name in ("members", "al")}
     )
-    return Section(say("Projection over many paths of returns"), [*fans, deficit])
+    yield Section(say("Members"), [results.by_column(say, years, "status", measures), *by_age])
+    for name in (name for name in years.settings.output.group_by if name != "status"):
+        yield Section(say("By {name}", name=name), [results.by_column(say, years, name, measures)])

@@ -1,306 +1,203 @@
-"""The report's note under IAS 19 and PSAK 219, for the whole plan and for each group."""
+"""The accounting report's note under IAS 19 and PSAK 219: its balances, and how each one moved."""
 
-import json
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import polars as pl
-
-from inputs.settings.plan_sections import RETIREMENT_KEYS
-from outputs.language import Figure, Language, share
-from outputs.report import Section, Table, Tile
-from valuation.commands.reporting.results import worded
+from inputs.settings.plan_sections import LONG_TERM, POST_EMPLOYMENT
+from outputs.document import Part, Section, Table
+from outputs.language import Language
+from valuation.basis import programmes
+from valuation.commands.reporting.years import Lines, Year, Years, arise, dated, period_of, table
 from valuation.fund.accounts import ceiling_effect
-from valuation.runs.stored import Stored
 
-# By section and line, the amounts under each heading: the whole plan's, or some groups'.
-Columns = dict[str, dict[tuple[str, str], float]]
-_RECONCILED = {
-    "net": "Net defined benefit liability",
+Columns = Sequence[tuple[Any, Mapping[tuple[str, str], float]]]  # each with its heading
+_PROGRAMMES = {POST_EMPLOYMENT: "Post-employment benefits", LONG_TERM: "Other long-term benefits"}
+_ACROSS = 3  # programmes, beside the two totals
+_TITLES = {
+    "position": "Statement of financial position",
+    "profit_or_loss": "Expense in profit or loss",
+    "other_comprehensive_income": "Loss or gain (−) in other comprehensive income",
+    "accumulated_oci": "Accumulated other comprehensive income, loss or gain (−)",
     "obligation": "Defined benefit obligation",
     "assets": "Plan assets",
     "asset_ceiling": "Effect of the asset ceiling",
-    "profit_or_loss": "Expense in profit or loss",
-    "other_comprehensive_income": "Loss or gain (−) in other comprehensive income",
+    "net": "Net defined benefit liability",
 }
-_OF_RUN = {
-    "obligation": "At the valuation date",
-    "coming year": "The coming year, stated at its end",
-    "sensitivity": "The obligation, with one assumption changed",
-    "maturity": "Payments for past service, not discounted",
-    "members": "Members",
+POSITION = {
+    "obligation": "Defined benefit obligation",
+    "assets": "Less plan assets",
+    "asset_ceiling": "Effect of the asset ceiling",
+    "net": "Net liability, or asset (−)",
 }
-_LINES = {
+_MOVEMENTS = {
+    "opening": "Opening",
+    "transfers": "Transfers between groups",
+    "profit_or_loss": "Profit or loss",
+    "other_comprehensive_income": "Other comprehensive income",
+    "paid_by_employer": "Paid by employer",
+    "current_service_cost": "Current service cost",
+    "past_service_cost": "Past service cost",
+    "curtailments_and_settlements": "Loss or gain (−) on curtailments and settlements",
+    "interest_cost": "Interest cost",
+    "interest_income": "Interest income",
+    "interest": "Interest",
+    "net_interest": "Net interest",
+    "employer_contributions": "Employer contributions",
+    "member_contributions": "Member contributions",
+    "benefits_paid": "Benefits paid",
+    "transfers_out": "Transfers out",
+    "expenses": "Expenses",
+    "awards_remeasured": "Remeasurement of other long-term benefits",
+    "opening_difference": "Remeasurement: difference from the signed opening figure",
+    "correction": "Remeasurement: correction of the earlier calculation",
     "demographic_assumptions": "Remeasurement: demographic assumptions",
     "financial_assumptions": "Remeasurement: financial assumptions",
     "experience": "Remeasurement: experience",
-    "correction": "Correction of the opening figure",
     "return_above_interest": "Return on assets, excluding interest",
-    "awards_remeasured": "Remeasurement of long-service awards",
     "asset_ceiling": "Change in the effect of the asset ceiling",
-    "transfers": "Transfers between groups",
+    "remeasurement": "Remeasurement",
+    "remeasurements": "Remeasurements of the period",
+    "closing": "Closing",
+    "total": "Total",
 }
-# Shown only where they are not 0.
-_RARE = {
-    "correction",
-    "transfers",
-    "awards_remeasured",
-    "asset_ceiling",
-    "member_contributions",
-    "return_above_interest",
+_OF_ACCUMULATED = {"opening": "Brought forward", "closing": "Carried forward"}
+# A reader looks for these even when they are 0.
+_ALWAYS = {
+    *("opening", "closing", "total", "net", "obligation", "remeasurements"),
+    *("current_service_cost", "past_service_cost", "interest_cost", "net_interest", "benefits_paid"),
+    *("demographic_assumptions", "financial_assumptions", "experience"),
+    *("profit_or_loss", "other_comprehensive_income", "paid_by_employer"),
 }
-_DECIMALS = {
-    "duration in years": 1,
-    "single equivalent discount rate, %": 2,
-    "mean age": 1,
-    "mean service": 1,
-}
-_ASSUMED = {
-    "salary_growth": "Pay growth",
-    "mortality": "Mortality",
-    "pensioner_mortality": "Mortality of pensioners",
-    "deferred_mortality": "Mortality in deferment",
-    "disability": "Disability",
-    "withdrawal": "Withdrawal",
-    "retirement": "Early retirement",
-}
-_RETIRES_ON = {"month_end": "{age}, at the end of the month", "year_end": "{age}, at the end of the year"}
-_SHIPPED = {"soa:50013": "TMI 1999", "soa:50014": "TMI 1999"}
-_ACROSS, _MOST_GROUPS = 4, 40
+_NOT_KNOWN_IN_A_FIRST_YEAR = {"past_service_cost", "demographic_assumptions", "financial_assumptions"}
 
 
-def _amounts(frame: pl.DataFrame) -> dict[tuple[str, str], float]:
-    """Its last three columns are the section, the line and the amount."""
-    return {(section, line): amount for *_, section, line, amount in frame.rows()}
+def programme_name(say: Language, name: str | None) -> str:
+    return say(_PROGRAMMES[name]) if name in _PROGRAMMES else name or ""
 
 
-def _reconciliations(say: Language, columns: Columns) -> Iterator[Table]:
-    for section, title in _RECONCILED.items():
-        lines = dict.fromkeys(line for own in columns.values() for name, line in own if name == section)
-        figures = {line: [own.get((section, line), 0.0) for own in columns.values()] for line in lines}
-        filled = {line for line, own in figures.items() if any(round(amount, 2) for amount in own)}
-        rows = [
-            (say(_LINES[line]) if line in _LINES else worded(say, line), *own)
-            for line, own in figures.items()
-            if line in filled or line not in _RARE
-        ]
-        if rows and (filled or section not in ("assets", "asset_ceiling")):
-            yield Table([say(title), *columns], rows, has_total=True)
+def is_first_year(year: Year) -> bool:
+    """Whether its note was made with no earlier run."""
+    return bool(year.lines("disclosure")) and not year.lines("movement")
 
 
-def _figure(item: str, value: float | None) -> Any:
-    if value is None or not (item in _DECIMALS or item.endswith(" members")):
-        return value
-    return Figure(value, _DECIMALS.get(item, 0))
+def _position(obligation: float, assets: float, ceiling: float) -> Lines:
+    amounts = obligation, 0.0 - assets, ceiling, obligation - assets + ceiling
+    return {("position", line): amount for line, amount in zip(POSITION, amounts, strict=True)}
 
 
-def _figures(say: Language, columns: Columns) -> Iterator[Table]:
-    for section, title in _OF_RUN.items():
-        items = dict.fromkeys(item for own in columns.values() for name, item in own if name == section)
-        rows: list[tuple[Any, ...]] = [
-            (
-                say.if_ours(item) if section == "sensitivity" else worded(say, item),
-                *(_figure(item, own.get((section, item))) for own in columns.values()),
-            )
-            for item in items
-        ]
-        if section == "maturity" and rows:
-            rows.append(
-                (say("Total"), *(math.fsum(row[at + 1] or 0.0 for row in rows) for at in range(len(columns))))
-            )
-        if rows:
-            yield Table([say(title), *columns], rows, has_total=section == "maturity")
+def position_in(lines: Lines, moment: str) -> Lines:
+    """At the opening or the closing of a note."""
+    return _position(
+        *(lines.get((section, moment), 0.0) for section in ("obligation", "assets", "asset_ceiling"))
+    )
 
 
-def _described(say: Language, spec: Any) -> str:
-    """A table as the settings write it, in a line."""
-    if not isinstance(spec, dict):
-        return _SHIPPED.get(spec, spec) if isinstance(spec, str) else say.written(share(spec, 2))
-    if "between" in spec:
-        steps = {key: own for key, own in spec.items() if key != "between"}
-        return say("{table}, with straight lines between", table=_described(say, steps))
-    if "yearly" in spec:
-        return say(
-            "by year: {rates}", rates="; ".join(say.written(share(rate, 2)) for rate in spec["yearly"])
-        )
-    if spec.keys() in ({"index"}, {"index", "plus"}):
-        return " + ".join([spec["index"], *[_described(say, spec[key]) for key in spec.keys() & {"plus"}]])
-    if "male" in spec:
-        male, female = (_described(say, spec[sex]) for sex in ("male", "female"))
-        return male if male == female else say("men: {male}; women: {female}", male=male, female=female)
-    for key, text in (("by_age", "from age {key}: {rate}"), ("by_service", "from service {key}: {rate}")):
-        if key in spec:
-            return "; ".join(say(text, key=start, rate=share(rate, 2)) for start, rate in spec[key].items())
-    if spec.keys() == {"table", "multiplier"}:
-        return f"{say.written(share(spec['multiplier'], 0))} × {_described(say, spec['table'])}"
-    return spec["file"] if "file" in spec else say("see Assumptions and plan")
-
-
-def _retirement(say: Language, assumed: Mapping[str, Any]) -> Any:
-    age, day = assumed["retirement_age"], _RETIRES_ON.get(assumed.get("retires_on", ""))
-    figure = Figure(age, 2) if age % 1 else age
-    return say(day, age=figure) if day else figure
-
-
-def _assumptions(
-    say: Language, stored: Stored, settings: Mapping[str, Any], figures: Mapping[Any, float]
-) -> Table:
-    """`figures` has the single rates of the run and of the comparison."""
-    curve = figures.get(("obligation", "single equivalent discount rate, %"))
-    now = settings["assumptions"] | {key: settings["plan"].get(key) for key in RETIREMENT_KEYS}
-    columns = [now | ({} if curve is None else {"interest": curve / 100})]
-    for text in stored.notes("opening_assumptions") if stored.has("disclosure.parquet") else ():
-        columns.append(json.loads(text) | {"interest": figures["opening_assumptions", "discount_rate"]})
-
-    def cell(spec: Any) -> Any:
-        return (
-            spec
-            if spec is None or isinstance(spec, int)
-            else share(spec, 2)
-            if isinstance(spec, float)
-            else _described(say, spec)
-        )
-
-    names = {
-        "interest": "Discount rate" if curve is None else "Discount rate, equivalent to the curve",
-        **_ASSUMED,
+def _of_programmes(years: Years) -> dict[str | None, Lines]:
+    """With no note, each has only its position."""
+    if found := years.now.parts("disclosure_programmes"):
+        return {name: lines | position_in(lines, "closing") for name, lines in found.items()}
+    if lines := years.now.lines("disclosure"):
+        return {None: lines | position_in(lines, "closing")}
+    settings, key = years.settings, ("obligation", "defined benefit obligation")
+    obligations = {name: lines[key] for name, lines in years.now.parts("ias19_programmes").items()}
+    funded = programmes.funded_programme(settings)
+    return {
+        name: _position(amount, settings.funding.assets or 0.0, ceiling_effect(settings, amount))
+        if name == funded
+        else _position(amount, 0.0, 0.0)
+        for name, amount in (obligations or {funded: years.record["totals"]["al"]}).items()
     }
-    rows = [
-        (say(name), *(cell(own.get(key)) for own in columns))
-        for key, name in names.items()
-        if any(own.get(key) is not None for own in columns)
+
+
+def this_year(years: Years) -> Lines:
+    every = [*_of_programmes(years).values()]
+    return {key: sum(lines[key] for lines in every) for key in every[0]}
+
+
+def last_year(years: Years) -> tuple[Any, Lines]:
+    """Its date and its note. Its position is the one on which this year's note opens."""
+    lines = years.last.lines("disclosure") if years.last else {}
+    if opening := years.now.lines("disclosure"):
+        return years.now.since, lines | position_in(opening, "opening")
+    return (years.last.date, lines | position_of(years.last)) if years.last else (None, {})
+
+
+def position_of(year: Year) -> Lines:
+    if lines := year.lines("disclosure"):
+        return position_in(lines, "closing")
+    obligation, assets = year.section("totals")["al"], year.section("funding").get("assets", 0.0)
+    ceiling = year.section("settings").get("asset_ceiling")
+    return _position(obligation, assets, 0.0 if ceiling is None else max(assets - obligation - ceiling, 0.0))
+
+
+def tables(say: Language, blocks: Sequence[Columns], first_year: bool = False) -> Iterator[Table]:
+    """Each table of the note, once for each block of columns."""
+    every = [column for block in blocks for column in block]
+    has_fund = bool(
+        arise([key for _, lines in every for key in lines if key[0] in ("assets", "asset_ceiling")], every)
+    )
+    for section, title in _TITLES.items():
+        words = POSITION if section == "position" else _MOVEMENTS
+        words = words | _OF_ACCUMULATED if section == "accumulated_oci" else words
+        if first_year and "experience" in words:
+            words = words | {"experience": "Remeasurement: experience and assumptions"}
+        keys = [(section, line) for line in words]
+        filled = arise(keys, every)
+        # With no fund, the net liability is the obligation.
+        if (section in ("assets", "asset_ceiling") and not filled) or (section == "net" and not has_fund):
+            continue
+        always = _ALWAYS - _NOT_KNOWN_IN_A_FIRST_YEAR if first_year else _ALWAYS
+        labels = {key: say(words[key[1]]) for key in keys if key in filled or key[1] in always}
+        for block in blocks:
+            if columns := [column for column in block if not labels.keys().isdisjoint(column[1])]:
+                yield table(say(title), labels, columns, has_total=True)
+
+
+def _blocks(say: Language, years: Years) -> list[Columns]:
+    named = [(programme_name(say, name), lines) for name, lines in _of_programmes(years).items()]
+    totals = [(years.now.date, this_year(years)), last_year(years)]
+    if len(named) == 1:
+        return [totals]
+    blocks = [named[first : first + _ACROSS] for first in range(0, len(named), _ACROSS)]
+    return [
+        *blocks[:-1],
+        [*blocks[-1], *((dated(say, say("Total"), date), lines) for date, lines in totals)],
     ]
-    for index in dict.fromkeys(name for own in columns for name in own.get("indices", {})):
-        rates = (cell(own.get("indices", {}).get(index)) for own in columns)
-        rows.append((say("Yearly rise in the index {name}", name=index), *rates))
-    rows.append((say("Retirement age"), *(_retirement(say, own) for own in columns)))
-    header = [say("Principal assumptions"), say("At the valuation date"), say("At the opening date")]
-    return Table(header[: 1 + len(columns)], rows, text_columns=3)
 
 
-def _position(say: Language, stored: Stored, record: Mapping[str, Any]) -> Table:
-    settings, obligation = stored.config().settings, record["totals"]["al"]
-    rows = [
-        (say("Defined benefit obligation"), obligation),
-        (say("Less plan assets"), 0.0 - (settings.funding.assets or 0.0)),
-    ]
-    if effect := ceiling_effect(settings, obligation):
-        rows.append((say("Effect of the asset ceiling"), effect))
-    total = (say("Net liability, or asset (−)"), math.fsum(row[1] for row in rows))
-    return Table([say("Statement of financial position"), say("Amount")], [*rows, total], has_total=True)
-
-
-def _gaps(say: Language, stored: Stored, record: Mapping[str, Any]) -> Iterator[str]:
-    settings = record["settings"]
-    given, assets = settings.get("accounting", {}), settings["funding"]["assets"]
-    if not stored.has("disclosure.parquet"):
+def _remarks(say: Language, years: Years) -> Iterator[str]:
+    lines = years.now.lines("disclosure")
+    if ("obligation", "opening_difference") in lines and not is_first_year(years.now):
         yield say(
-            "There is no earlier run, so the movement from opening to closing, profit or loss and other "
-            "comprehensive income are missing. To add them, "
-            "value the opening census and run valuation compare "
-            "into this folder."
+            "The note opens on the signed obligation of {signed}. The earlier valuation, as calculated here, "
+            "gives {valued}. The difference is a remeasurement of this period.",
+            signed=lines["obligation", "opening"],
+            valued=lines["obligation", "opening"] + lines["obligation", "opening_difference"],
         )
-    elif given.get("benefits_paid") is None:
-        yield say("Benefits paid are the expected payments, since accounting.benefits_paid is not set.")
-    if not stored.has("ias19.parquet"):
+    if ("obligation", "curtailments_and_settlements") in lines:
         yield say(
-            "Sensitivities, duration, maturity and next year's cost are missing. Set output.ias19 = true."
+            "Curtailments and settlements are what was paid on redundancies and transfers, less the "
+            "obligation for those members on the day of each exit, on the opening assumptions. Any "
+            "termination benefit is within that amount."
         )
-    if settings["scenarios"] and not all(
-        any(own[key] for own in settings["scenarios"]) for key in ("interest_change", "salary_growth_change")
-    ):
+    if ("obligation", "transfers_out") in lines:
         yield say(
-            "Your scenarios replace the usual sensitivities, and lack the discount rate or pay growth. "
-            "Add them."
+            "Transfers out are of members who moved to another employer or plan. A transfer with no payment "
+            "takes its obligation out of the net liability, and is in neither profit or loss nor other "
+            "comprehensive income."
         )
-    moved = {name for own in settings["scenarios"] for name in own.get("index_change", ())}
-    for index in settings["assumptions"].get("indices", ()) if settings["scenarios"] else ():
-        if index not in moved:
-            yield say("Your scenarios have no sensitivity to the index {name}. Add one.", name=index)
-    yield from (say("Warning: {text}", text=text) for text in stored.notes("warning") if "disclosure" in text)
-    if (assets or 0) > record["totals"]["al"] and given.get("asset_ceiling") is None:
-        yield say("The whole surplus is recognised, since accounting.asset_ceiling is not set.")
-    if assets is not None and given.get("next_contributions") is None:
-        yield say("Next year's contributions are missing. Set accounting.next_contributions.")
-
-
-def _whole(say: Language, stored: Stored, record: Mapping[str, Any] | None) -> Section:
-    moved: dict[tuple[str, str], float] = {}
-    for name in ("disclosure", "disclosure_details") if stored.has("disclosure.parquet") else ():
-        moved |= _amounts(stored.frame(name))
-    parts: list[Any] = [*_gaps(say, stored, record), _position(say, stored, record)] if record else []
-    tiles = []
-    if moved:
-        dates = stored.frame("disclosure", 1)
-        parts.append(
-            say("From {first} to {last}.", first=dates["opening_date"][0], last=dates["valuation_date"][0])
+    if abs(lines.get(("profit_or_loss", "awards_remeasured"), 0.0)) > 0.005:
+        yield say("Remeasurements of other long-term benefits are in profit or loss (paragraph 156).")
+    if years.has_run and years.settings.funding.assets is None:
+        yield say("The plan has no assets, so the employer expects to pay the benefits as they fall due.")
+    elif years.has_run:
+        yield say(
+            "The employer adds the plan's governance, the assets by class, their investment risk, the rules "
+            "for contributions, and the basis of any asset ceiling."
         )
-        parts += _reconciliations(say, {say("Amount"): moved})
-        names = {
-            "closing": "Net liability, or asset (−)",
-            "profit_or_loss": "Expense in profit or loss",
-            "other_comprehensive_income": _RECONCILED["other_comprehensive_income"],
-        }
-        tiles = [Tile(say(label), moved["net", line]) for line, label in names.items()]
-    if record:
-        figures = _amounts(stored.frame("ias19")) if stored.has("ias19.parquet") else {}
-        parts += [
-            _assumptions(say, stored, record["settings"], figures | moved),
-            *_figures(say, {"": figures}),
-        ]
-        if record["settings"]["funding"]["assets"] is None:
-            parts.append(
-                say("The plan has no assets, so the employer expects to pay the benefits as they fall due.")
-            )
-        parts.append(
-            say(
-                "The obligation is valued by the projected unit credit method. Each sensitivity is a whole "
-                "valuation with one assumption changed and the others held, although they may move together. "
-                "The employer bears the risk of lower interest rates, faster pay growth, "
-                "and members who leave "
-                "or die otherwise than assumed."
-            )
-        )
-        parts.append(
-            say(
-                "The benefits are set out under Assumptions and plan. The employer adds the plan's legal "
-                "framework and governance, any amendment or settlement, and for a funded plan the assets by "
-                "class, their investment risk, the funding policy and the basis of any ceiling."
-            )
-        )
-    return Section("IAS 19 / PSAK 219", parts, tiles)
 
 
-def _by_group(say: Language, frame: pl.DataFrame) -> Iterator[Columns]:
-    """A few groups at a time, to fit the page."""
-    frame = frame.drop("valuation_date", "opening_date", strict=False)
-    groups = [*frame.partition_by(pl.selectors.by_name(frame.columns[:-3]), as_dict=True).items()][
-        :_MOST_GROUPS
-    ]
-    for first in range(0, len(groups), _ACROSS):
-        yield {
-            " / ".join(say("(blank)") if own is None else str(own) for own in key): _amounts(rows)
-            for key, rows in groups[first : first + _ACROSS]
-        }
-
-
-def sections(say: Language, stored: Stored, record: Mapping[str, Any] | None) -> Iterator[Section]:
-    if not (stored.has("ias19.parquet") or stored.has("disclosure.parquet")):
-        return
-    if stored.has("funding_payments.parquet") and not stored.has("ias19.parquet"):
-        return  # a fund's own report, on its funding basis
-    yield _whole(say, stored, record)
-    parts: list[Any] = []
-    for name, tables in (("disclosure_groups", _reconciliations), ("ias19_groups", _figures)):
-        for columns in _by_group(say, stored.frame(name)) if stored.has(f"{name}.parquet") else ():
-            parts += tables(say, columns)
-    if parts:
-        sharing = say(
-            "Amounts that accounting.by_group does not give are estimated. "
-            "Benefits paid are shared by what was "
-            "held for each group's leavers and pensioners, contributions by service cost, and assets by the "
-            "obligation at each date. At most {count} groups are shown.",
-            count=_MOST_GROUPS,
-        )
-        yield Section(say("IAS 19 / PSAK 219 by group"), [sharing, *parts])
+def section(say: Language, years: Years) -> Section:
+    parts: list[Part] = [period_of(say, years, "disclosure")] if years.now.lines("disclosure") else []
+    parts += [*tables(say, _blocks(say, years), is_first_year(years.now)), *_remarks(say, years)]
+    return Section(say("Disclosures under IAS 19 / PSAK 219"), parts, sheet="IAS 19 PSAK 219")

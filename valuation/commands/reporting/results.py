@@ -1,15 +1,17 @@
 """The report's sections on one run's results, and on why they moved."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
 from outputs import charts
-from outputs.language import Figure, Language, share
-from outputs.report import Section, Table, Tile
+from outputs.document import Part, Section, Table
+from outputs.language import Language, share
+from valuation.commands.reporting.years import MISSING, Year, Years, arise, dated, period_of, table
 from valuation.pricing.model import canonical
-from valuation.runs.stored import Stored
 
 METHODS = {
     "puc": "Projected unit credit",
@@ -22,8 +24,8 @@ METHODS = {
     "aan": "Attained age normal",
     "fil": "Frozen initial liability",
 }
-_MEASURES = {"members": "Members", "pvfb": "Future benefits", "nc": "Normal cost", "al": "Liability"}
 MOST_ROWS = 20
+_INDICES = {"programme_return": "pension programme return", "cpi": "cpi", "medical": "medical"}
 
 
 def worded(say: Language, name: str) -> str:
@@ -31,143 +33,156 @@ def worded(say: Language, name: str) -> str:
     return say("Plan changes" if name == "plan" else name[:1].upper() + name[1:].replace("_", " "))
 
 
-def headline(say: Language, record: Mapping[str, Any]) -> Section:
-    totals, rejected = record["totals"], record["rows"]["rejected"]
-    tiles = [
-        Tile(say("Actuarial liability"), totals["al"]),
-        Tile(say("Normal cost"), totals["nc"]),
-        Tile(say("Present value of future benefits"), totals["pvfb"]),
-        Tile(
-            say("Members"),
-            totals["members"],
-            say("{count} rejected rows are left out", count=rejected) * bool(rejected),
-        ),
-        Tile(say("Yearly pay of active members"), totals["salary"]),
-        Tile(say("Duration of the liability"), Figure(totals["duration"]), say("years")),
+def money(say: Language, years: Years, amount: float) -> str:
+    return f"{years.settings.report.currency or ''} {say.written(amount)}".strip()
+
+
+def index_name(say: Language, name: str) -> str:
+    """The templates' indices have words. Any other keeps the user's name."""
+    return say(_INDICES[name]) if name in _INDICES else name
+
+
+def scenario_name(say: Language, name: str) -> str:
+    usual = re.fullmatch(rf"({'|'.join(_INDICES)}) ([+-]1%)", name)
+    return (
+        f"{index_name(say, usual[1])} {usual[2]}"
+        if (usual and say.code != "en") or (usual and "_" in name)
+        else say.if_ours(name)
+    )
+
+
+def by_column(say: Language, years: Years, column: str, measures: Mapping[str, str]) -> Table:
+    """The members by status, or by a column of `group_by`. Each measure has this year and last."""
+    known = years.beside(
+        lambda year: {
+            part: found for part in year.parts("summary") if (found := year.section("summary", column, part))
+        }
+    )
+    totals = {year.date: year.section("totals") for year in years.both}
+    columns = [(date, parts, name) for name in measures for date, parts in known if name in totals[date]]
+    every = [*dict.fromkeys(part for _, parts in known for part in parts)]
+    shown = every if len(every) <= MOST_ROWS else every[: MOST_ROWS - 1]
+
+    def cell(name: str, amount: float) -> float:
+        return round(amount) if name == "members" else amount
+
+    rows: list[list[Any]] = [
+        [
+            worded(say, part) if column == "status" else part or say("(blank)"),
+            *(cell(name, parts.get(part, {}).get(name, 0.0)) for _, parts, name in columns),
+        ]
+        for part in (shown if len(every) > MOST_ROWS or column == "status" else sorted(shown))
     ]
-    if totals["salary"]:
-        tiles.append(
-            Tile(
-                say("Normal cost as a share of pay"),
-                share(totals["nc"] / totals["salary"], 2),
-                say("of active members' yearly pay"),
-            )
-        )
-    if "nc_rate" in totals:
-        tiles.append(
-            Tile(
-                say("Level rate of normal cost"),
-                share(totals["nc_rate"], 2),
-                say("of each payment of salary"),
-            )
-        )
-    if "pv_future_pay" in totals:
-        tiles.append(Tile(say("Present value of future pay"), totals["pv_future_pay"]))
-    if "employer_nc" in totals:
-        tiles.append(Tile(say("Employer's normal cost"), totals["employer_nc"]))
-        tiles.append(Tile(say("Members' future contributions"), totals["pv_contributions"]))
-    return Section(say("Headline figures"), tiles=tiles)
-
-
-def by_group(say: Language, summary: pl.DataFrame, name: str) -> Section:
-    sums = pl.col(*_MEASURES).sum()
-    label = pl.col(name).cast(pl.String).fill_null(say("(blank)"))
-    groups = summary.group_by(label, maintain_order=True).agg(sums)
-    if name == "status":
-        groups = groups.with_columns(status=pl.Series([say(own) for own in groups[name]]))
-    if len(groups) > MOST_ROWS:
-        largest = groups.sort("al", descending=True, maintain_order=True)
-        rest = largest[MOST_ROWS - 1 :]
-        others = pl.lit(say("{count} others", count=len(rest))).alias(name)
-        groups = pl.concat([largest[: MOST_ROWS - 1], rest.select(others, sums)])
-    rows = [*groups.rows(), (say("Total"), *summary.select(sums).row(0))]
-    table = Table([name, *map(say, _MEASURES.values())], rows, has_total=True)
-    chart = charts.bars(say("Liability"), list(groups[name]), list(groups["al"]))
-    return Section(say("By {name}", name=name), [chart, table])
-
-
-def by_age(say: Language, ages: pl.DataFrame) -> Section:
-    titles, axis = {"members": say("Members"), "al": say("Liability")}, say("Age nearest birthday")
-    return Section(
-        say("By age"),
-        [charts.columns(title, axis, ages["age"], {title: ages[key]}) for key, title in titles.items()],
+    total = [cell(name, totals[date][name]) for date, _, name in columns]
+    if len(shown) < len(every):
+        rest = (whole - sum(row[place] for row in rows) for place, whole in enumerate(total, 1))
+        rows.append([say("Others"), *rest])
+    header = [
+        dated(say, measures[name], date) if len(known) > 1 else measures[name] for date, _, name in columns
+    ]
+    return Table(
+        [say("Status") if column == "status" else column, *header],
+        [*rows, [say("Total"), *total]],
+        has_total=True,
     )
 
 
-def methods(say: Language, record: Mapping[str, Any]) -> Section:
-    funding, totals = record["settings"]["funding"], record["totals"]
-    costs = {canonical(funding["method"]): (totals["nc"], totals["al"])}
-    costs |= {canonical(name): (totals[f"nc_{name}"], totals[f"al_{name}"]) for name in funding["compare"]}
-    rows = [(say(METHODS[name]), nc, al, totals["pvfb"] - al) for name, (nc, al) in costs.items()]
-    chart = charts.bars(say("Liability"), [row[0] for row in rows], [row[2] for row in rows])
-    table = Table([say("Method"), say("Normal cost"), say("Liability"), say("Future normal costs")], rows)
-    return Section(
-        say("Cost methods"),
-        [say("Every method values the same benefits, and splits them differently."), chart, table],
+def by_age(say: Language, ages: pl.DataFrame, titles: Mapping[str, str]) -> list[charts.Chart]:
+    axis = say("Age nearest birthday")
+    return [
+        charts.columns(title, axis, ages["age"], {title: ages[key]})
+        for key, title in titles.items()
+        if len(ages)
+    ]
+
+
+def methods(say: Language, years: Years) -> Section:
+    funding, totals = years.settings.funding, years.now.section("totals")
+    suffixes = {canonical(funding.method): ""} | {canonical(name): f"_{name}" for name in funding.compare}
+    names = [say(METHODS[name]) for name in suffixes]
+    chart = charts.bars(say("Liability"), names, [totals[f"al{suffix}"] for suffix in suffixes.values()])
+    columns = [
+        (
+            dated(say, label, date),
+            {name: figures.get(measure + suffix, MISSING) for name, suffix in suffixes.items()},
+        )
+        for measure, label in (("nc", say("Normal cost")), ("al", say("Liability")))
+        for date, figures in years.beside(lambda year: year.section("totals"))
+    ]
+    future = {name: totals["pvfb"] - totals[f"al{suffix}"] for name, suffix in suffixes.items()}
+    costs = table(
+        say("Method"),
+        dict(zip(suffixes, names, strict=True)),
+        [*columns, (say("Future normal costs"), future)],
     )
+    text = say("Every method values the same benefits, and splits them differently.")
+    return Section(say("Cost methods"), [text, chart, costs])
 
 
-def cash_flows(say: Language, flows: pl.DataFrame) -> Section:
+def cash_flows(say: Language, years: Years) -> Section:
+    flows = years.stored.frame("cash_flows")
     by_year = flows.group_by("year", maintain_order=True).agg(pl.col("amount").sum())
     # The last decades hold amounts too small to see.
     last = by_year.filter(pl.col("amount") >= 1e-3 * pl.col("amount").max())["year"][-1]
-    series, rows = {}, []
-    sums = pl.col("amount", "present_value", "past_service_present_value").sum()
-    for (benefit,), own in flows.group_by("benefit", maintain_order=True):
-        amounts = dict(own.select("year", "amount").rows())
-        name = say.if_ours(benefit)
-        name = benefit if name in series else name
-        series[name] = [amounts.get(year, 0.0) for year in range(last + 1)]
-        rows.append((name, *own.select(sums).row(0)))
+    series: dict[str, list[float]] = {}
+    for (benefit,), rows in flows.group_by("benefit", maintain_order=True):
+        amounts, name = dict(rows.select("year", "amount").rows()), say.if_ours(benefit)
+        series[benefit if name in series else name] = [amounts.get(year, 0.0) for year in range(last + 1)]
     chart = charts.columns(
         say("Expected payments"), say("Years from the valuation date"), range(last + 1), series
     )
-    header = [say("Benefit"), say("Payments"), say("Present value"), say("For past service")]
+
+    def column(year: Year, name: str) -> dict[str | None, float]:
+        amounts = {benefit: lines["", name] for benefit, lines in year.parts("cash_flows").items()}
+        return amounts and amounts | {None: math.fsum(amounts.values())}
+
+    past = years.beside(lambda year: column(year, "past_service_present_value"))
+    columns = [
+        (say("Payments"), column(years.now, "amount")),
+        (say("Present value"), column(years.now, "present_value")),
+        *((dated(say, say("For past service"), date), amounts) for date, amounts in past),
+    ]
+    labels: dict[Any, str] = {name: say.if_ours(name) for _, amounts in past for name in amounts if name}
     return Section(
         say("Cash flows"),
-        [chart, Table(header, [*rows, (say("Total"), *flows.select(sums).row(0))], has_total=True)],
+        [chart, table(say("Benefit"), labels | {None: say("Total")}, columns, has_total=True)],
     )
 
 
-def scenarios(say: Language, frame: pl.DataFrame) -> Section:
-    base = frame["al"][0]
-    rows = [
-        (say.if_ours(name), nc, al, change, share(change / base) if base and change else "")
-        for name, nc, al, change in frame.select("scenario", "nc", "al", "al_change").rows()
-    ]
+def scenarios(say: Language, years: Years) -> Section:
+    names = [*years.now.section("scenarios", "al")]
+    al = years.now.section("scenarios", "al")
+    changes = [al[name] - al[names[0]] for name in names[1:]]
     chart = charts.bars(
-        say("Change in the liability"), [row[0] for row in rows[1:]], list(frame["al_change"][1:])
+        say("Change in the liability"), [scenario_name(say, name) for name in names[1:]], changes
     )
-    header = [say("Scenario"), say("Normal cost"), say("Liability"), say("Change"), ""]
-    return Section(say("Scenarios"), [chart, Table(header, rows)])
+    header, rows = [say("Scenario")], [[scenario_name(say, name)] for name in names]
+    for measure, label in (("nc", say("Normal cost")), ("al", say("Liability"))):
+        for date, amounts in years.beside(lambda year, measure=measure: year.section("scenarios", measure)):  # type: ignore[misc]
+            header.append(dated(say, label, date))
+            for row, name in zip(rows, names, strict=True):
+                row.append(amounts.get(name, MISSING))
+    shares = [share(change / al[names[0]]) if al[names[0]] and change else "" for change in (0.0, *changes)]
+    cells = [[*row, change] for row, change in zip(rows, shares, strict=True)]
+    return Section(say("Scenarios"), [chart, Table([*header, say("Change in the liability")], cells)])
 
 
-def movement(say: Language, stored: Stored) -> Section:
-    moved = stored.frame("movement")
-    labels = [worded(say, line) for line in moved["line"]]
-    statuses = stored.frame("movement_statuses").select("old_status", "new_status", "members").rows()
-    parts: list[Any] = [
-        say("From {first} to {last}.", first=moved["opening_date"][0], last=moved["valuation_date"][0]),
-        charts.waterfall(say("Liability"), labels, list(moved["amount"])),
-        Table(["", say("Amount")], list(zip(labels, moved["amount"], strict=True)), has_total=True),
-        Table(
-            [say("Old status"), say("New status"), say("Members")],
-            [(say(old), say(new), count) for old, new, count in statuses],
-            text_columns=2,
-        ),
-    ]
-    if stored.has("disclosure.parquet"):
-        parts.append(
-            say(
-                "These lines have the expected payments, and all of the interest on one line. "
-                "The note's differ."
-            )
-        )
-    if stored.has("movement_ias19.parquet") and not stored.has("disclosure.parquet"):
-        rows = [
-            (worded(say, line), amount)
-            for line, amount in stored.frame("movement_ias19").select("line", "amount").rows()
-        ]
-        parts.append(Table([say("IAS 19 reconciliation"), say("Amount")], rows, has_total=True))
-    parts += [say("Warning: {text}", text=text) for text in stored.notes("warning")]
-    return Section(say("Why the liability moved"), parts)
+def steps(say: Language, years: Years, file: str, title: str, rise_is_good: bool = False) -> list[Part]:
+    """A movement from opening to closing, as a chart and beside last year's."""
+    columns, lines = years.beside(lambda year: year.section(file)), years.now.section(file)
+    rare = {"correction", "smoothing", "solvency_floor", "expenses"} - arise(lines, columns)
+    labels = {line: worded(say, line) for line in lines if line not in rare}
+    chart = charts.waterfall(title, [*labels.values()], [lines[line] for line in labels], rise_is_good)
+    return [period_of(say, years, file), chart, table("", labels, columns, has_total=True)]
+
+
+def movement(say: Language, years: Years) -> Section:
+    statuses = years.stored.frame("movement_statuses").select("old_status", "new_status", "members").rows()
+    changes = Table(
+        [say("Old status"), say("New status"), say("Members")],
+        [(say(old), say(new), count) for old, new, count in statuses],
+        text_columns=2,
+    )
+    return Section(
+        say("Why the liability moved"), [*steps(say, years, "movement", say("Actuarial liability")), changes]
+    )

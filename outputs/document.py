@@ -1,0 +1,97 @@
+"""The parts of a report, whether it becomes a page or a workbook."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from outputs.charts import Chart
+from outputs.language import Figure, Language
+
+
+class Code(str):
+    """A setting, a formula or a hash, which is shown as it is written."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[Any]
+    rows: Sequence[Sequence[Any]]
+    text_columns: int = 1  # the others hold figures
+    has_total: bool = False  # in its last row, of those above
+    # Two columns that a workbook draws against the first: one as bars, and one as a line.
+    drawn: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    texts: Sequence[str]
+    to_tick: bool = False  # each has an empty box
+
+
+@dataclass(frozen=True)
+class Blank:
+    """A labelled line to write on. `room` is its height, in lines."""
+
+    label: str
+    filled: str = ""
+    room: int = 1
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: float | Figure | str
+    note: str = ""
+
+
+Part = str | Table | Heading | Items | Blank | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part] = ()
+    tiles: Sequence[Tile] = ()  # which come first
+    has_own_page: bool = False
+    sheet: str = ""  # its name in a workbook, if the title is too long for one
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Every member, for a workbook. The rows are read a slice at a time."""
+
+    title: str
+    text: str
+    header: Sequence[str]
+    rows: int
+    slices: Callable[[], Iterator[pl.DataFrame]]
+    totals: Mapping[int, float]  # by column, the report's figure to which it adds up
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    entity: str
+    details: Sequence[tuple[str, str]]  # for the cover
+    footer: str
+    sections: Sequence[Section]
+    appendices: Sequence[Section]
+    say: Language
+
+    def numbered(self) -> list[tuple[str, Section]]:
+        """The sections have numbers, and the appendices letters."""
+        main = [(str(number), section) for number, section in enumerate(self.sections, 1)]
+        return main + [
+            (self.say("Appendix {letter}", letter=chr(ord("A") + place)), section)
+            for place, section in enumerate(self.appendices)
+        ]

@@ -1,0 +1,284 @@
+"""The report's section on the assumptions and the method, in words and tables."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from inputs.tables.loader import shipped_name
+from outputs.document import Heading, Part, Section, Table
+from outputs.language import Figure, Language, exact_share, share
+from valuation.basis import samples
+from valuation.commands.reporting import results
+from valuation.commands.reporting.years import MISSING, Year, Years, table
+from valuation.pricing.model import canonical
+from valuation.runs import history
+
+_ASSUMED = {
+    "salary_growth": "Pay growth",
+    "salary_scale": "Scale of pay by age",
+    "service_table": "Service table",
+    "mortality": "Mortality",
+    "pensioner_mortality": "Mortality of pensioners",
+    "disabled_mortality": "Mortality of disabled pensioners",
+    "spouse_mortality": "Mortality of spouses",
+    "deferred_mortality": "Mortality in deferment",
+    "disability": "Disability",
+    "withdrawal": "Withdrawal",
+    "retirement": "Early retirement",
+    "married": "Share who are married",
+    "marriage_rate": "Rate of marriage",
+}
+_IN_PAYMENT = ("pensioner_mortality", "disabled_mortality", "spouse_mortality")
+_RETIRES_ON = {"month_end": "{age}, at the end of the month", "year_end": "{age}, at the end of the year"}
+_SHIPPED = dict.fromkeys(("soa:50013", "soa:50014"), "Tabel Mortalita Indonesia (TMI) 1999")
+_MOST_STEPS = 12  # of a list of rates, in one cell
+
+
+def _listed(say: Language, texts: list[str]) -> str:
+    more = say("and {count} more", count=len(texts) - _MOST_STEPS)
+    return "; ".join(texts if len(texts) <= _MOST_STEPS else [*texts[:_MOST_STEPS], more])
+
+
+def _adjusted(say: Language, spec: Mapping[str, Any]) -> str:
+    words = [described(say, spec["table"])]
+    if "multiplier" in spec:
+        words[0] = say(
+            "{share} of {table}",
+            share=share(spec["multiplier"], 0 if round(spec["multiplier"], 2) == spec["multiplier"] else 2),
+            table=words[0],
+        )
+    if years := spec.get("setback"):
+        words.append(
+            say("set back by {years} years", years=years)
+            if years > 0
+            else say("set forward by {years} years", years=-years)
+        )
+    if "younger" in spec:
+        words.append(say("with {table} at younger ages", table=described(say, spec["younger"])))
+    if "older" in spec:
+        words.append(say("with {table} at older ages", table=described(say, spec["older"])))
+    if "improvement" in spec:
+        words.append(
+            say(
+                "improved from {year} by {scale}",
+                year=str(spec["base_year"]),
+                scale=described(say, spec["improvement"]),
+            )
+        )
+    if "projected_to" in spec:
+        words.append(say("up to {year}", year=str(spec["projected_to"])))
+    if "minimum" in spec:
+        words.append(say("at least {rate}", rate=exact_share(spec["minimum"])))
+    return ", ".join(words)
+
+
+def _linked(say: Language, spec: Mapping[str, Any]) -> str:
+    words = [say("the index {name}", name=results.index_name(say, spec["index"]))]
+    if "share" in spec:
+        words[0] = say("{share} of {table}", share=share(spec["share"], 0), table=words[0])
+    words += [say("at least {rate}", rate=exact_share(spec["least"]))] if "least" in spec else []
+    words += [say("at most {rate}", rate=exact_share(spec["most"]))] if "most" in spec else []
+    words += [say("plus {rate}", rate=described(say, spec["plus"]))] if "plus" in spec else []
+    return ", ".join(words)
+
+
+def described(say: Language, spec: Any, are_rates: bool = True) -> str:
+    """A rate or a table of the settings, in words."""
+    if isinstance(spec, str):
+        return _SHIPPED.get(spec) or shipped_name(spec) or spec
+    if not isinstance(spec, dict):
+        return say.written(exact_share(spec) if are_rates else Figure(spec, 2))
+
+    def inner(table: Any) -> str:
+        return described(say, table, are_rates)
+
+    if "between" in spec:
+        steps = {key: value for key, value in spec.items() if key != "between"}
+        return say("{table}, with straight lines between", table=inner(steps))
+    if "yearly" in spec:
+        return say("by year: {rates}", rates=_listed(say, [*map(inner, spec["yearly"])]))
+    if "male" in spec:
+        male, female = inner(spec["male"]), inner(spec["female"])
+        return male if male == female else say("men: {male}; women: {female}", male=male, female=female)
+    for key, text in (("by_age", "from age {key}: {rate}"), ("by_service", "from service {key}: {rate}")):
+        if key in spec:
+            steps_in_order = sorted(spec[key].items(), key=lambda step: int(step[0]))
+            return _listed(say, [say(text, key=start, rate=inner(rate)) for start, rate in steps_in_order])
+    if "by" in spec:
+        cases = spec["cases"] | ({say("others"): spec["otherwise"]} if "otherwise" in spec else {})
+        listed = _listed(say, [f"{value} ({inner(case)})" for value, case in cases.items()])
+        return say("by {column}: {cases}", column=spec["by"], cases=listed)
+    if "blend" in spec:
+        return " + ".join(
+            say("{share} of {table}", share=share(part["weight"]), table=inner(part["table"]))
+            for part in spec["blend"]
+        )
+    if "file" in spec:
+        return ", ".join(spec[key] for key in ("file", "sheet", "column") if key in spec)
+    if "spot" in spec:
+        return (
+            say("a yield curve")
+            if isinstance(spec["spot"], list)
+            else say("the yield curve in {file}", file=inner(spec["spot"]))
+        )
+    if "formula" in spec:
+        return say("by a formula, which the appendix gives")
+    return _linked(say, spec) if "index" in spec else _adjusted(say, spec)
+
+
+def retirement_age(say: Language, assumed: Mapping[str, Any]) -> Any:
+    age, day = assumed["retirement_age"], _RETIRES_ON.get(assumed.get("retires_on", ""))
+    figure = Figure(age, 2) if age % 1 else age
+    return say(day, age=figure) if day else figure
+
+
+def _cells(
+    say: Language, assumed: Mapping[str, Any], single_rate: float | None, pays_spouses: bool
+) -> dict[Any, Any]:
+    specs = {name: assumed.get(name) for name in ("interest", *_ASSUMED)}
+    specs |= {("index", name): spec for name, spec in assumed.get("indices", {}).items()}
+    cells: dict[Any, Any] = {
+        name: exact_share(spec) if isinstance(spec, float) else described(say, spec, name != "salary_scale")
+        for name, spec in specs.items()
+        if spec is not None
+    }
+    if isinstance(assumed["interest"], dict) and single_rate is not None:
+        cells["single rate"] = share(single_rate, 2)
+    if day := assumed.get("pay_rises_on"):
+        cells["pay_rises_on"] = say.day_of_year(*map(int, day.split("-")))
+    if pays_spouses:
+        cells["spouse_age_gap"] = assumed["spouse_age_gap"]
+    return cells | {"retirement_age": retirement_age(say, assumed)}
+
+
+def _principal(say: Language, years: Years, interest: str) -> Table:
+    settings, key = years.settings, ("obligation", "single equivalent discount rate, %")
+    plan, single = settings.plan, years.now.lines("ias19").get(key)
+    pays_spouses = any(
+        benefit.form == "spouse_pension" or plan.term(benefit, "survivor_fraction")
+        for benefit in plan.benefits
+    )
+    now = json.loads(history.assumptions_of(settings))
+    columns: list[tuple[Any, Any]] = [
+        (years.now.date, _cells(say, now, None if single is None else single / 100, pays_spouses))
+    ]
+    opening_rate = years.now.lines("disclosure").get(("opening_assumptions", "discount_rate"))
+    if last := years.last_assumptions():
+        columns.append(
+            (
+                years.last.date if years.last else years.now.since,
+                _cells(say, last, opening_rate, pays_spouses),
+            )
+        )
+    elif (given := settings.accounting.opening_discount_rate) is not None and years.now.since:
+        columns.append((years.now.since, {"interest": exact_share(given)}))
+    labels: dict[Any, str] = {"interest": interest, "single rate": say("Single rate equivalent to the curve")}
+    labels |= {"salary_growth": "", "pay_rises_on": say("Day on which pay rises")} | {
+        name: say(text) for name, text in _ASSUMED.items()
+    }
+    for name in (name for _, cells in columns for name in cells if isinstance(name, tuple)):
+        labels[name] = say("Yearly rise in the index {name}", name=results.index_name(say, name[1]))
+    labels |= {
+        ("index", "programme_return"): say("Return of a pension programme that is offset"),
+        "spouse_age_gap": say("Years by which a husband is older"),
+        "retirement_age": say("Retirement age"),
+    }
+    found = table(say("Principal assumptions"), labels, columns)
+    return Table(found.header, found.rows, text_columns=len(found.header))
+
+
+def _rates_of(say: Language, year: Year) -> dict[tuple[str, str], dict[str, float]]:
+    """By assumption and by whom it is for, the rate at each age. The sexes share a row if they agree."""
+    found = {}
+    for name in _ASSUMED:
+        for case in year.parts("rates male"):
+            male, female = (year.section(f"rates {sex}", name, case) for sex in ("male", "female"))
+            for sex, rates in (
+                [("", male)] if male == female else [(say("Men"), male), (say("Women"), female)]
+            ):
+                if any(rates.values()):
+                    found[name, ", ".join(filter(None, (case, sex)))] = rates
+    return found
+
+
+def _sample_rates(say: Language, years: Years, in_payment: bool) -> Iterator[Table]:
+    now, last = (_rates_of(say, year) if year else {} for year in (years.now, years.last))
+    keys = [key for key in now if (key[0] in _IN_PAYMENT) == in_payment]
+    ages = sorted({age for key in keys for age in now[key]}, key=int)
+    rows = []
+    for key in keys:
+        label = ", ".join(filter(None, (say(_ASSUMED[key[0]]), key[1])))
+        versions = [(label, now[key])]
+        if years.last and any(
+            abs(rate - now[key].get(age, rate)) > 5e-7 for age, rate in last.get(key, {}).items()
+        ):
+            versions.append((f"{label}, {say.written(years.last.date)}", last[key]))
+        rows += [
+            (text, *(share(rates[age], 3) if age in rates else MISSING for age in ages))
+            for text, rates in versions
+        ]
+    if rows:
+        yield Table([say("Yearly rate at age"), *ages], rows)
+
+
+def _method(say: Language, years: Years, purpose: str) -> Iterator[str]:
+    funding = years.settings.funding
+    if purpose == "accounting":
+        yield say(
+            "The obligation is valued by the projected unit credit method, for each member on their own "
+            "dates. Service cost and interest use the assumptions of the opening date. Interest allows for "
+            "the actual payments, on their dates where the exits give them, and otherwise in the middle of "
+            "the period. A change of benefits is measured at the closing date."
+        )
+    else:
+        method = say(results.METHODS[canonical(funding.method)])
+        yield say("Each member is valued on their own dates. The cost method is: {method}.", method=method)
+        if funding.floor:
+            yield say(
+                "The funding target is the greater of the actuarial liability and the solvency liability."
+            )
+        if funding.solvency_months:
+            yield say("A solvency deficit is paid off over {months} months.", months=funding.solvency_months)
+        if funding.assets is not None:
+            months = funding.amortisation_months or 12 * (funding.amortisation_years or 0)
+            yield say("Any other deficit is paid off over {months} months.", months=months)
+        if funding.smoothing_years:
+            yield say(
+                "Gains and losses on the assets are recognised over {years} years.",
+                years=funding.smoothing_years,
+            )
+    yield say("Each amount is rounded by itself, so a total may differ from its lines in the last digit.")
+
+
+def section(say: Language, years: Years, purpose: str) -> Section:
+    settings, interest = (
+        years.settings,
+        say("Discount rate") if purpose == "accounting" else say("Rate of interest"),
+    )
+    parts: list[Part] = [" ".join(_method(say, years, purpose)), _principal(say, years, interest)]
+    if purpose == "funding" and (
+        changes := {name: spec for name, spec in settings.solvency if spec is not None}
+    ):
+        rows = [
+            (say(_ASSUMED[name]) if name in _ASSUMED else interest, described(say, spec))
+            for name, spec in changes.items()
+        ]
+        parts.append(Table([say("Solvency basis"), ""], rows, text_columns=2))
+    if curves := years.beside(lambda year: year.section("rates", "interest")):
+        terms = [*curves[0][1]]
+        spot = [(day, *(share(rates[term], 2) for term in terms)) for day, rates in curves]
+        parts.append(Table([say("Spot rate, by term in years"), *terms], spot))
+    has_pensions = any(benefit.form != "lump_sum" for benefit in settings.plan.benefits)
+    if tables := [
+        *_sample_rates(say, years, False),
+        *(_sample_rates(say, years, True) if has_pensions else ()),
+    ]:
+        text = say(
+            "These are the rates as they are valued, after any adjustment. A rate that goes by service is "
+            "shown "
+            "for a member who was hired at {age}. Last year's rates have a row of their own where they "
+            "differ.",
+            age=samples.HIRED_AT,
+        )
+        parts += [Heading(say("Sample rates")), text, *tables]
+    return Section(say("Assumptions and method"), parts)
