@@ -47,7 +47,8 @@ def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
     amounts = [name for name in _OF_MEMBERS if name in summary.columns]
     for column in dict.fromkeys(["status", *groups]):
         sums = summary.group_by(pl.selectors.by_name(column), maintain_order=True).agg(pl.col(amounts).sum())
-        for key, *figures in sums.top_k(limits.GROUPS_WITH_CASH_FLOWS, by="al").rows():
+        largest = sums.sort("al", descending=True, maintain_order=True)
+        for key, *figures in largest.head(limits.GROUPS_WITH_CASH_FLOWS).rows():
             yield from (
                 ("summary", label((key,)), column, *pair) for pair in zip(amounts, figures, strict=True)
             )

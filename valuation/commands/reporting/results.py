@@ -25,6 +25,7 @@ METHODS = {
     "fil": "Frozen initial liability",
 }
 MOST_ROWS = 20
+_OTHERS, _TOTAL = object(), object()  # rows that no group's name can be
 _INDICES = {"programme_return": "pension programme return", "cpi": "cpi", "medical": "medical"}
 
 
@@ -53,38 +54,32 @@ def scenario_name(say: Language, name: str) -> str:
 
 def by_column(say: Language, years: Years, column: str, measures: Mapping[str, str]) -> Table:
     """The members by status, or by a column of `group_by`. Each measure has this year and last."""
-    known = years.beside(
-        lambda year: {
-            part: found for part in year.parts("summary") if (found := year.section("summary", column, part))
+
+    def parts_in(year: Year) -> list[str]:
+        """The largest first."""
+        return [part or "" for part in year.parts("summary") if year.section("summary", column, part)]
+
+    known = [year for year in years.both if year is years.now or parts_in(year)]
+    every = [*dict.fromkeys(part for year in known for part in parts_in(year))]
+    shown = (
+        every[: MOST_ROWS - 1] if len(every) > MOST_ROWS else every if column == "status" else sorted(every)
+    )
+    columns = []
+    for name, year in ((name, year) for name in measures for year in known if name in year.section("totals")):
+        amounts: dict[Any, float] = {
+            part: year.section("summary", column, part).get(name, 0.0) for part in shown
         }
-    )
-    totals = {year.date: year.section("totals") for year in years.both}
-    columns = [(date, parts, name) for name in measures for date, parts in known if name in totals[date]]
-    every = [*dict.fromkeys(part for _, parts in known for part in parts)]
-    shown = every if len(every) <= MOST_ROWS else every[: MOST_ROWS - 1]
-
-    def cell(name: str, amount: float) -> float:
-        return round(amount) if name == "members" else amount
-
-    rows: list[list[Any]] = [
-        [
-            worded(say, part) if column == "status" else part or say("(blank)"),
-            *(cell(name, parts.get(part, {}).get(name, 0.0)) for _, parts, name in columns),
-        ]
-        for part in (shown if len(every) > MOST_ROWS or column == "status" else sorted(shown))
-    ]
-    total = [cell(name, totals[date][name]) for date, _, name in columns]
-    if len(shown) < len(every):
-        rest = (whole - sum(row[place] for row in rows) for place, whole in enumerate(total, 1))
-        rows.append([say("Others"), *rest])
-    header = [
-        dated(say, measures[name], date) if len(known) > 1 else measures[name] for date, _, name in columns
-    ]
-    return Table(
-        [say("Status") if column == "status" else column, *header],
-        [*rows, [say("Total"), *total]],
-        has_total=True,
-    )
+        total = year.section("totals")[name]
+        amounts |= {_OTHERS: total - math.fsum(amounts.values()), _TOTAL: total}
+        counts = {part: round(amount) for part, amount in amounts.items()}
+        heading = dated(say, measures[name], year.date) if len(known) > 1 else measures[name]
+        columns.append((heading, counts if name == "members" else amounts))
+    labels: dict[Any, str] = {
+        part: worded(say, part) if column == "status" else part or say("(blank)") for part in shown
+    }
+    labels |= {_OTHERS: say("Others")} if len(shown) < len(every) else {}
+    title = say("Status") if column == "status" else column
+    return table(title, labels | {_TOTAL: say("Total")}, columns, has_total=True)
 
 
 def by_age(say: Language, ages: pl.DataFrame, titles: Mapping[str, str]) -> list[charts.Chart]:
