@@ -71,7 +71,7 @@ def test_a_function_is_in_the_file_that_its_link_opens(page):
 def test_every_setting_is_in_the_manual():
     text = "".join(
         (ROOT / "docs" / name).read_text("utf-8")
-        for name in ("settings.md", "census.md", "formulas.md", "psak-219.md", "funding.md")
+        for name in ("settings.md", "census.md", "formulas.md", "psak-219.md", "funding.md", "reports.md")
     )
     keys = {key for section in Section.__subclasses__() for key in section.model_fields}
     assert {key for key in keys if not re.search(rf"[`\n.\[]{key}\b", text)} == set()
