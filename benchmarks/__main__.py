@@ -17,6 +17,7 @@ from benchmarks import (
     real_plans,
     start_up,
     whole_process,
+    year_end,
 )
 from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
@@ -27,7 +28,7 @@ def main() -> None:
     parser.add_argument(
         "groups",
         nargs="*",
-        help="floor, real, compare, study, classes, files, kernels, sum, start, paths, memory, scale, plans "
+        help="floor, real, compare, study, year-end, classes, files, kernels, sum, start, paths, memory, scale, plans "
         "or cluster",
     )
     parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
@@ -51,6 +52,7 @@ def main() -> None:
                 real_plans.comparing(real, size // 5, 3), real_plans.comparing(real, size, 1)
             ),
             "study": lambda: nightly_study.lines(real, size // 100),
+            "year-end": lambda: year_end.lines(real, size * 11 // 100),
             "classes": lambda: many_classes.lines(real, size * 3 // 100),
             "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
             "kernels": lambda: kernels_alone.lines(size),

@@ -18,21 +18,20 @@ import valuation
 
 PICTURE = Path(__file__).with_name("report.png")
 FIGURES_KEY = b"figures\0"  # of the text in the picture from which a test tells whether it is out of date
-COLUMNS = [["Headline figures", "Funding position"], ["Cash flows", "Projection over many paths of returns"]]
-# Sets the chosen sections side by side, each with its first chart alone.
+COLUMNS = [["Headline figures"], ["Funding position", "Cash flows"]]
+# Sets the chosen sections side by side. The second column has only its charts.
 ARRANGE = """columns => {
     const titled = [...document.querySelectorAll("h2")].map(own => [own.textContent, own.parentElement]);
     const sections = new Map(titled);
     const pages = columns.map(titles => {
         const page = document.createElement("main");
         page.append(...titles.map(title => sections.get(title)));
-        page.style.cssText = "width: 700px; margin: 0; padding-bottom: 12px";
+        page.style.cssText = "width: 700px; padding: 0 30px 12px";
         return page;
     });
-    pages[0].prepend(document.querySelector("header"));
     document.body.replaceChildren(...pages);
     document.body.style.cssText = "display: flex; width: max-content; background: #fff";
-    document.querySelectorAll(".table, figure ~ figure").forEach(part => part.remove());
+    pages[1].querySelectorAll(".table, h3, p").forEach(part => part.remove());
 }"""
 
 

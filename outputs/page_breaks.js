@@ -27,6 +27,13 @@ function piecesOf(section) {
   return pieces;
 }
 
+// Very large amounts in many columns are set smaller, since a figure must not be cut or wrapped.
+for (const table of document.querySelectorAll("table")) {
+  for (let size = 9.5; size > 5 && table.offsetWidth > table.parentElement.offsetWidth; size -= 0.5) {
+    table.style.fontSize = `${size}px`;
+  }
+}
+
 let page = 1; // the cover
 let pageTop = 0;
 let lastBottom = 0;

@@ -274,6 +274,8 @@ def test_results_can_be_grouped_by_a_column_named_like_any_newer_result(tmp_path
         assert result.record["totals"] == usual.record["totals"]
         assert [*result.summary[name]] == [*usual.summary["unit"]]
         for file, frame in files.items():
-            assert grouped[file].rows() == frame.rows(), (name, file)
+            # The history names the group's column in its rows.
+            renamed = (pl.col("section").replace("unit", name),) * (file == "history")
+            assert grouped[file].rows() == frame.with_columns(*renamed).rows(), (name, file)
         if name in usual.summary.columns:
             assert [*result.summary[f"result_{name}"]] == [*usual.summary[name]]

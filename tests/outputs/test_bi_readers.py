@@ -39,7 +39,7 @@ def night(out, size):
 def test_every_file_has_safe_types_that_do_not_depend_on_the_rows(tmp_path):
     full, empty = night(tmp_path / "full", 30), night(tmp_path / "empty", 0)
     assert full.keys() == empty.keys()
-    assert len(full) == 31
+    assert len(full) == 35
     for name, path in full.items():
         assert pl.read_parquet_schema(path) == pl.read_parquet_schema(empty[name]), name
         for file in (path, empty[name]):

@@ -1,7 +1,11 @@
+import io
 import os
+import re
 import shutil
+import unicodedata
 
 import polars as pl
+import pypdf
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -42,80 +46,132 @@ def opened(browser):
     assert not faults
 
 
-def test_every_section_draws_offline_and_fits_a_printed_page(opened, tmp_path):
-    members = fund(200).with_columns(pl.col("salary", "pension") * 1000)
-    settings = whole_plan(
-        funding={"compare": ["ilp", "ean"], "assets": 4e13},
-        projection={"years": 20, "paths": 100, "mean": 0.07, "volatility": 0.1},
-        output={"ias19": True, "group_by": ["unit"]},
-    )
-    valuation.value(members, settings, out=tmp_path / "before", date="2026-06-30")
-    result = valuation.project(
-        members[1:].extend(members[5]), settings, out=tmp_path / "after", skip_bad_rows=True
-    )
-    valuation.compare(tmp_path / "before", tmp_path / "after", out=tmp_path / "after")
-    cli("report", tmp_path / "after")
-    page = opened(tmp_path / "after" / "report.html")
-    assert page.locator("h2").all_inner_texts() == [
-        "Headline figures",
+SECTIONS = {
+    "accounting": [
+        "Disclosures under IAS 19 / PSAK 219",
+        "Gain or loss by cause",
+        "Sensitivity",
+        "Maturity and the coming year",
+        "History",
+        "Members",
+    ],
+    "funding": [
         "Funding position",
+        "Contributions",
+        "Schedule of payments",
         "Why the surplus moved",
-        "By status",
-        "By age",
-        "By unit",
-        "Cost methods",
-        "IAS 19 / PSAK 219",
-        "IAS 19 / PSAK 219 by group",
-        "Cash flows",
-        "Scenarios",
-        "Projection",
-        "Projection over many paths of returns",
         "Why the liability moved",
         "Gain or loss by cause",
-        "Assumptions and plan",
-        "Rejected rows and warnings",
+        "Cost methods",
+        "Scenarios",
+        "Cash flows",
+        "Projection",
+        "Projection over many paths of returns",
+        "Members",
+        "By unit",
+    ],
+}
+# Pairs of labels in one chart that cover each other.
+OVERLAPS = """() => [...document.querySelectorAll(".chart")].flatMap(chart => {
+    const boxes = [...chart.querySelectorAll("text")]
+        .map(text => [text.textContent, text.getBoundingClientRect()]);
+    return boxes.flatMap(([one, a], place) => boxes.slice(place + 1)
+        .filter(([, b]) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+            && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1)
+        .map(([other]) => [one, other]));
+})"""
+
+
+@pytest.fixture(scope="module")
+def two_years(tmp_path_factory):
+    """Amounts of 17 digits, which is the most that a page has room for."""
+    folder, members = (
+        tmp_path_factory.mktemp("years"),
+        fund(200).with_columns(pl.col("salary", "pension") * 1000),
+    )
+    settings = whole_plan(
+        funding={"compare": ["ilp", "ean"], "assets": 4e13, "amortisation": "layered"},
+        projection={"years": 20, "paths": 100, "mean": 0.07, "volatility": 0.1},
+        output={"ias19": True, "group_by": ["unit"]},
+        report={"entity": "PT Contoh", "currency": "IDR"},
+    )
+    valuation.value(members, settings, out=folder / "before", date="2026-06-30")
+    later = {"out": folder / "after", "skip_bad_rows": True, "after": folder / "before"}
+    valuation.project(members[1:].extend(members[5]), settings, **later)
+    valuation.compare(folder / "before", folder / "after", out=folder / "after")
+    return folder / "after"
+
+
+@pytest.mark.parametrize("purpose", SECTIONS)
+def test_each_purpose_has_its_own_sections(opened, two_years, purpose):
+    cli("report", two_years, "--purpose", purpose)
+    page = opened(two_years / "report.html")
+    assert page.locator("main h2").all_inner_texts() == [
+        "Headline figures",
+        *SECTIONS[purpose],
+        "Benefits",
+        "Assumptions and method",
+        "Matters to review",
+        "Actuary's statement (draft)",
+        *["IAS 19 / PSAK 219 by group"] * (purpose == "accounting"),
+        "Settings and formulas",
         "How the inputs were read",
         "Input hashes",
     ]
-    al, text = result.record["totals"]["al"], page.inner_text("main")
-    assert all(part in text for part in (f"{al / 1e12:.2f} trillion", f"{al:,.0f}", "duplicate member_id"))
-    assert result.record["hashes"]["soa:50013"] in text
-    assert page.locator(".waterfalllayer").last.locator(".point").count() == 13
+    al, text = pl.read_parquet(two_years / "summary.parquet")["al"].sum(), page.inner_text("main")
+    assert all(part in text for part in (f"{al:,.0f}", "30 June 2026", "duplicate member_id"))
+    funding_terms = "normal cost|actuarial liability|solvency|funded ratio|funding level|amortisation|deficit"
+    assert bool(re.search(funding_terms, text, re.IGNORECASE)) == (purpose == "funding")
+    assert page.locator("section:not(:nth-last-child(-n + 3)) code").count() == 0
 
+
+@pytest.mark.parametrize("language", ["en", "id"])
+@pytest.mark.parametrize("purpose", SECTIONS)
+def test_it_prints_on_a4_with_true_page_numbers_and_no_label_over_another(
+    opened, two_years, purpose, language
+):
+    page = opened(valuation.report(two_years, language=language, purpose=purpose))
+    assert page.evaluate(OVERLAPS) == []
+    titles, numbers = (page.locator(own).all_inner_texts() for own in ("main h2", "nav .page"))
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 703
-    assert page.pdf(prefer_css_page_size=True).startswith(b"%PDF")
-    page = opened(valuation.report(tmp_path / "after", language="id"))
-    assert page.evaluate("document.documentElement.scrollWidth") <= 703
-    assert f"{al / 1e12:.2f}".replace(".", ",") in page.locator(".bartext").all_text_contents()
+    printed = pypdf.PdfReader(io.BytesIO(page.pdf(prefer_css_page_size=True))).pages
+    texts = ["".join(unicodedata.normalize("NFKC", sheet.extract_text()).split()) for sheet in printed]
+    for title, number in zip(titles, map(int, numbers), strict=True):
+        assert "." + "".join(title.split()) in texts[number - 1], title
+        assert f"{number}/{len(printed)}" in texts[number - 1]
+        assert "PTContoh" in texts[number - 1]
 
 
 def test_users_text_stays_text(opened, tmp_path):
     members = census({MARKUP: LINK}, {MARKUP: MARKUP}, {"member_id": MARKUP, "sex": MARKUP})
     settings = config(
-        PENSION | {"name": LINK},
+        PENSION | {"name": LINK, "description": MARKUP},
         PENSION | {"name": MARKUP},
         output={"group_by": [MARKUP], "cash_flows": True},
         scenarios=[{"name": LINK, "interest_change": 0.01}],
+        report={"entity": f'"; }}</style>{MARKUP}', "currency": MARKUP, "actuary": LINK, "rules": MARKUP},
     )
     valuation.value(members, settings, out=tmp_path, skip_bad_rows=True)
     page = opened(valuation.report(tmp_path))
     assert page.evaluate("window.ran") is None
-    assert page.locator("main img, main b, main a").count() == 0
+    assert page.locator("img, b, main a, header a").count() == 0
     assert f"By {MARKUP}" in page.locator("h2").all_inner_texts()
-    assert page.locator(".ytick text").all_text_contents().count(LINK) == 2
+    assert page.locator(".ytick text").all_text_contents().count(LINK) == 1
     assert LINK in page.locator(".legendtext").all_text_contents()
 
 
 def test_a_folder_with_only_a_comparison(opened, tmp_path):
     valuation.value(census(), config(), out=tmp_path / "run")
     valuation.compare(tmp_path / "run", tmp_path / "run", out=tmp_path / "movement")
-    assert opened(valuation.report(tmp_path / "movement")).locator("h2").all_inner_texts() == [
+    assert opened(valuation.report(tmp_path / "movement")).locator("main h2").all_inner_texts() == [
         "Why the liability moved",
-        "IAS 19 / PSAK 219",
         "Gain or loss by cause",
     ]
+    assert "Defined benefit obligation" in valuation.report(
+        tmp_path / "movement", purpose="accounting"
+    ).read_text("utf-8")
 
 
 def test_its_size_does_not_grow_with_the_census(tmp_path):
