@@ -28,8 +28,8 @@ def main() -> None:
     parser.add_argument(
         "groups",
         nargs="*",
-        help="floor, real, compare, study, year-end, classes, files, kernels, sum, start, paths, memory, scale, plans "
-        "or cluster",
+        help="floor, real, compare, study, year-end, classes, files, kernels, sum, start, paths, memory, "
+        "scale, plans or cluster",
     )
     parser.add_argument("--members", type=int, default=10_000_000, help="the targets are set for the default")
     parser.add_argument(

@@ -9,7 +9,20 @@ Chart = dict[str, Any]
 Numbers = Iterable[float]
 
 _UNITS = ((1e15, "quadrillion"), (1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
-_COLOURS = ("#1f5f8b", "#e08e29", "#3b9a77", "#b8484b", "#7b68a6", "#8a9199", "#62b3d4", "#a6793f")
+_COLOURS = (
+    "#1f5f8b",
+    "#e08e29",
+    "#3b9a77",
+    "#b8484b",
+    "#7b68a6",
+    "#8a9199",
+    "#62b3d4",
+    "#a6793f",
+    "#d98cb3",
+    "#b5bd4a",
+    "#2f3b45",
+    "#9fd4b8",
+)
 _BLUE, _AMBER, _GREEN, _RED = _COLOURS[:4]
 # Fits both the page and a sheet of A4, so that nothing is redrawn for printing.
 _WIDTH = 690

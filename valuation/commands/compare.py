@@ -92,6 +92,9 @@ def _frames(runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings) 
     """With a draft, the files of members are written there as they are made, and are not among them."""
     old, new = (stored.config().settings for stored in (runs.before, runs.after))
     totals, frames = Totals(), {}
+    share_members = runs.matched.leavers < runs.before.rows or not runs.before.rows
+    for message in carrying.doubts_of_pair(old, new, share_members):
+        warnings.add(message)
 
     def keep(name: str, rows: Iterator[pl.DataFrame]) -> None:
         dated = (_dated(frame, runs) for frame in rows)

@@ -85,7 +85,7 @@ def _for_funding(say: Language, years: Years, remarks: list[str]) -> Iterator[Se
     }
     for name, section in optional.items():
         if stored.has(f"{name}.parquet") and len(frame := stored.frame(name)):
-            yield section(say, frame)
+            yield section(say, frame, years.settings)
     yield from funding.members(say, years)
 
 

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import hashlib
 import json
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -13,7 +12,7 @@ import polars as pl
 from inputs.census.census_file import CensusFile
 from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
-from inputs.settings.settings_file import Config, ConfigSource
+from inputs.settings.settings_file import ConfigSource
 from outputs import parquet, stores
 from outputs.publish import Draft
 from outputs.stores import FolderStore, MemoryStore
@@ -25,7 +24,6 @@ from valuation.fund import first_year, projection, summary_files
 from valuation.pricing import commutation_file
 from valuation.result import Result
 from valuation.runs.opening import Options, drafting, opened
-from valuation.runs.stored import Stored
 
 
 def _run_id(
@@ -44,27 +42,23 @@ def _has_rows(draft: Draft, name: str) -> bool:
     return path.exists() and bool(parquet.parts(path))
 
 
-def _after(config: Config, folder: str | os.PathLike[str]) -> tuple[Config, pl.DataFrame, dict[str, Any]]:
-    """The settings with what is carried in, the earlier figures, and what run.json says of that run."""
-    from valuation.runs import earlier, history  # only such a run needs them
-
-    stored = Stored(folder)
-    config, figures, before = (
-        earlier.carried_into(config, stored),
-        history.after(stored),
-        stored.config().settings,
+def _members(store: FolderStore | MemoryStore) -> pl.LazyFrame:
+    return (
+        store.frames["members"].lazy()
+        if isinstance(store, MemoryStore)
+        else parquet.scan(store.draft.path("members.parquet"))
     )
-    stored.check_unchanged()
-    facts = {"run_id": stored.run_id, "valuation_date": before.valuation_date.isoformat()}
-    return config, figures, {"after": facts | {"assumptions": json.loads(history.assumptions_of(before))}}
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
     config = settings_file.load(source, options.date)
-    of_earlier: dict[str, pl.DataFrame] = {}
-    after: dict[str, Any] = {}
+    earlier = None
     if options.after is not None:
-        config, of_earlier["history"], after = _after(config, options.after)
+        from valuation.runs.earlier import Earlier  # here, so that a plain run starts without it
+
+        earlier = Earlier(options.after, config)
+        config = earlier.config
+    after = {"after": earlier.record} if earlier else {}
     settings = config.settings
     years = projection.horizon(config) if project else 0
     paths = projection.paths_of_returns(config, years) if project else None
@@ -89,7 +83,10 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         if project:
             liabilities = projecting.liabilities(passes, tally, frames["summary"], record["totals"], years)
             frames |= projection.frames(model, liabilities, years, paths)
-        frames |= of_earlier
+        if earlier:
+            frames["history"] = earlier.history
+            if tally.rows:
+                earlier.warn_if_unlike(_members(store))
         for name, frame in frames.items():
             summary_files.check_finite(name, frame)
             since = first_year.opening_date(settings) if name.startswith("disclosure") else None

@@ -9,7 +9,9 @@ import polars as pl
 from inputs.settings.sections import Settings
 from kernels.arrays import Floats
 from valuation.basis import interest
+from valuation.fund.flows import Flows
 from valuation.fund.policy import MONTHS
+from valuation.pricing.model import canonical
 
 _NOTICED = 0.002  # of the assets, in a past gain
 _SAME_BALANCE = 0.01  # as a share of it
@@ -84,7 +86,8 @@ def doubts_of_gains(before: Settings, after: Settings, gain: float) -> Iterator[
     ):
         yield (
             "This year's return and the earlier run give funding.past_gains = "
-            f"[{', '.join(f'{amount:.0f}' for amount in wanted)}], but the later run has others. Check them."
+            f"[{', '.join(f'{amount:.0f}' for amount in wanted)}], but the later run has others. "
+            "They may be last year's. Correct them, or remove them and run with --after."
         )
 
 
@@ -101,4 +104,32 @@ def doubts_of_first_run(settings: Settings, has_deficit: bool) -> Iterator[str]:
         yield (
             "No earlier deficit is carried in, so every period of payment starts again today. Run with "
             "--after and last year's results, or give funding.layers. If there were none, set layers = []."
+        )
+
+
+def doubts_of_pair(before: Settings, after: Settings, share_members: bool) -> Iterator[str]:
+    """Signs that the earlier run is another plan's, or that its settings were copied unchanged."""
+    if not share_members:
+        yield (
+            "No member of the earlier run is in the later one. Check that it is the same plan's folder, and "
+            "that both censuses write member_id alike."
+        )
+    then, now = (
+        [each.accounting.paid(key) for key in ("benefits_paid", *Flows.__annotations__)]
+        for each in (before, after)
+    )
+    if (
+        then == now
+        and len({*now} - {0.0}) > 1
+        and months_between(before.valuation_date, after.valuation_date) >= MONTHS
+    ):
+        yield (
+            "Every payment and contribution under [accounting] is the same as in the earlier run. Check that "
+            "they are this year's amounts."
+        )
+    if (old := canonical(before.funding.method)) != (new := canonical(after.funding.method)):
+        yield (
+            f"The earlier run used the method {old}, and this one uses {new}. So their liabilities and "
+            "normal costs are not comparable, and part of the change in the deficit is due to the method. To "
+            "measure that part, add the earlier method to funding.compare."
         )

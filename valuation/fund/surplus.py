@@ -5,16 +5,24 @@ from typing import Any
 
 import polars as pl
 
+from inputs.settings.values import in_all
 from valuation.fund.flows import Flows
 from valuation.fund.payments import Period
 
 _EXPERIENCE = ("joiners", "leavers", "status_changes", "pay_experience", "other")
 
 
+def _newly_not_counted(period: Period) -> float:
+    """The rise in what is taken from the net assets. It is known only if both runs give them."""
+    before, after = period.before.funding, period.after.funding
+    are_known = before.net_assets is not None and after.net_assets is not None
+    return in_all(after.not_counted) - in_all(before.not_counted) if are_known else 0.0
+
+
 def investment_gain(period: Period, flows: Flows) -> float:
-    """The return on the assets, above the assumed."""
+    """The return on the assets, above the assumed. An asset that no longer counts has not been lost."""
     opening, closing = (settings.funding.assets or 0.0 for settings in (period.before, period.after))
-    return closing - opening - flows.net - flows.assumed_return(period, opening)
+    return closing + _newly_not_counted(period) - opening - flows.net - flows.assumed_return(period, opening)
 
 
 def movement(
@@ -37,6 +45,7 @@ def movement(
         "normal_cost": -moved["normal_cost"],
         "expenses": -flows.expenses_paid,
         "investment_return": investment_gain(period, flows),
+        **({"not_counted": -excluded} if (excluded := _newly_not_counted(period)) else {}),
         "smoothing": counted[1] - closing["assets"] - counted[0] + opening["assets"],
         "liability_experience": -sum(moved[name] for name in _EXPERIENCE)
         - moved["benefit_payments"]

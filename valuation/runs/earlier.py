@@ -1,7 +1,11 @@
 """Carries an earlier run's layers, past gains and accumulated figures into a later run's settings."""
 
 import dataclasses
+import json
+import os
 from typing import Any
+
+import polars as pl
 
 from inputs.errors import InputError
 from inputs.files import dates
@@ -18,6 +22,8 @@ from valuation.pricing.model import canonical
 from valuation.runs import history
 from valuation.runs.stored import Stored
 
+_IDS_TO_LOOK_FOR = 100_000
+
 
 def layers_left(earlier: Stored, later: Settings) -> list[dict[str, Any]]:
     if not earlier.has("funding_payments.parquet"):
@@ -28,12 +34,14 @@ def layers_left(earlier: Stored, later: Settings) -> list[dict[str, Any]]:
     return carrying.layers_after(earlier.frame("funding_payments"), discount, months)
 
 
+def _gives_flows(before: Settings, after: Settings) -> bool:
+    given = after.accounting.benefits_paid, after.accounting.benefits_paid_from_assets
+    return before.funding.assets is not None and given != (None, None)
+
+
 def _investment_gain(earlier: Stored, config: Config) -> float:
     old, settings, given = earlier.config(), config.settings, config.settings.accounting
-    if old.settings.funding.assets is None or (given.benefits_paid, given.benefits_paid_from_assets) == (
-        None,
-        None,
-    ):
+    if not _gives_flows(old.settings, settings):
         raise InputError(
             f"{config.source}, funding.smoothing_years: this year's gain on the assets cannot be found. It "
             f"needs funding.assets in {earlier.folder}, and the year's contributions and benefits_paid under "
@@ -61,23 +69,52 @@ def _past_gains(earlier: Stored, config: Config) -> list[float]:
     return before.funding.past_gains[: after.funding.smoothing_years]
 
 
-def carried_into(config: Config, earlier: Stored) -> Config:
-    """What the settings already give is kept, with a warning if the earlier run has something else."""
-    before, after = earlier.config().settings, config.settings
-    if before.valuation_date >= after.valuation_date:
-        raise InputError(
-            f"--after {earlier.folder} was valued at {before.valuation_date}, which is not before this run's "
-            f"{after.valuation_date}. Give the folder of the last valuation before this one."
+class Earlier:
+    """The run that `--after` names. All of it is read at once, since the later run may replace it."""
+
+    def __init__(self, folder: str | os.PathLike[str], config: Config) -> None:
+        stored = Stored(folder)
+        self._settings = before = stored.config().settings
+        if before.valuation_date >= config.settings.valuation_date:
+            raise InputError(
+                f"--after {stored.folder} was valued at {before.valuation_date}, which is not before this "
+                f"run's {config.settings.valuation_date}. Give the folder of the last valuation before this "
+                "one."
+            )
+        self.config, self.history = self._carried_into(config, stored), history.after(stored)
+        self._some_ids = stored.columns("members", ["member_id"], slice(0, _IDS_TO_LOOK_FOR))["member_id"]
+        self.record = {
+            "run_id": stored.run_id,
+            "valuation_date": before.valuation_date.isoformat(),
+            "assumptions": json.loads(history.assumptions_of(before)),
+        }
+        stored.check_unchanged()
+
+    def _carried_into(self, config: Config, stored: Stored) -> Config:
+        """What the settings already give is kept, with a warning if the earlier run has something else."""
+        before, after, doubts = self._settings, config.settings, []
+        raw, funding, left = after.model_dump(mode="json"), after.funding, layers_left(stored, after)
+        if funding.amortisation == "layered" and not funding.layers:
+            raw["funding"]["layers"] = left
+        if (funding.smoothing_years or 1) > 1 and not funding.past_gains:
+            raw["funding"]["past_gains"] = _past_gains(stored, config)
+        elif funding.past_gains:
+            # Without the year's flows, only the older gains can be checked.
+            gain = _investment_gain(stored, config) if _gives_flows(before, after) else funding.past_gains[0]
+            doubts = [*carrying.doubts_of_gains(before, after, gain)]
+        accumulated = (
+            history.accumulated_oci(stored) if after.is_for_accounts or not funding.policy_keys else {}
         )
-    raw, funding, left = after.model_dump(mode="json"), after.funding, layers_left(earlier, after)
-    if funding.amortisation == "layered" and not funding.layers:
-        raw["funding"]["layers"] = left
-    if (funding.smoothing_years or 1) > 1 and not funding.past_gains:
-        raw["funding"]["past_gains"] = _past_gains(earlier, config)
-    accumulated = history.accumulated_oci(earlier) if after.is_for_accounts or not funding.policy_keys else {}
-    if accumulated and after.accounting.opening_oci is None:
-        raw["accounting"]["opening_oci"] = disclosure.opening_oci(after, accumulated)
-    settings = settings_file.checked(raw, f"{config.source}, with what --after carries in")
-    for message in carrying.doubts_of_periods(before, settings, left):
-        config.warnings.add(message)
-    return dataclasses.replace(config, settings=settings)
+        if accumulated and after.accounting.opening_oci is None:
+            raw["accounting"]["opening_oci"] = disclosure.opening_oci(after, accumulated)
+        settings = settings_file.checked(raw, f"{config.source}, with what --after carries in")
+        for message in (*doubts, *carrying.doubts_of_periods(before, settings, left)):
+            config.warnings.add(message)
+        return dataclasses.replace(config, settings=settings)
+
+    def warn_if_unlike(self, members: pl.LazyFrame) -> None:
+        """`members` are the later run's."""
+        is_known = pl.col("member_id").is_in(self._some_ids.implode()).any()
+        share_members = not len(self._some_ids) or members.select(is_known).collect(engine="streaming").item()
+        for message in carrying.doubts_of_pair(self._settings, self.config.settings, share_members):
+            self.config.warnings.add(message)

@@ -4,13 +4,16 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from inputs import limits
 from inputs.settings.plan_sections import RETIREMENT_KEYS
 from inputs.settings.sections import Settings
+from inputs.settings.values import STATUSES
 from valuation.basis import samples
-from valuation.runs.stored import Stored
+from valuation.runs import slices
+from valuation.runs.stored import Stored, heads_of, status_codes
 
 EARLIER_DATES = 4  # with today's, five valuations
 # `file` is the result that a figure is from, and `part` its programme, group, status or class, if it has one.
@@ -54,6 +57,21 @@ def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
             )
 
 
+def _of_data(stored: Stored) -> Iterator[Row]:
+    """By status, the members' mean age and service, and their yearly pensions."""
+    sums = {name: np.zeros(len(STATUSES)) for name in ("members", "age", "service", "pension")}
+    for rows in slices.of(stored.rows):
+        census = stored.census(["status", "count", "age", "service", "pension"], rows)
+        status, heads = status_codes(census), heads_of(census)
+        for name in (name for name in sums if name == "members" or name in census.columns):
+            figures = 1.0 if name == "members" else census[name].fill_nan(None).fill_null(0.0).to_numpy()
+            sums[name] += np.bincount(status, heads * figures, len(STATUSES))
+    for place in np.flatnonzero(sums["members"]):
+        for name in ("age", "pension" if place else "service"):
+            mean_of = 1.0 if name == "pension" else sums["members"][place]
+            yield "members", None, STATUSES[place], name, float(sums[name][place] / mean_of)
+
+
 def _of_run(stored: Stored) -> Iterator[Row]:
     record, config = stored.json("run.json"), stored.config()
     for file in ("totals", "funding"):
@@ -66,6 +84,7 @@ def _of_run(stored: Stored) -> Iterator[Row]:
     given = {"net_assets": funding.net_assets, "asset_ceiling": ceiling}
     yield from (("settings", None, "", name, value) for name, value in given.items() if value is not None)
     yield from (("settings", None, "not_counted", *pair) for pair in funding.not_counted.items())
+    yield from _of_data(stored)
     yield from _of_members(stored, config.settings.output.group_by)
     for scenario in stored.frame("scenarios").to_dicts() if stored.has("scenarios.parquet") else ():
         yield from (("scenarios", None, name, scenario["scenario"], scenario[name]) for name in ("nc", "al"))
@@ -140,4 +159,6 @@ def accumulated_oci(stored: Stored) -> dict[str, float]:
 def assumptions_of(settings: Settings) -> str:
     """As JSON, for a later report."""
     retirement = {key: getattr(settings.plan, key) for key in RETIREMENT_KEYS}
-    return json.dumps(settings.assumptions.model_dump(mode="json") | retirement)
+    return json.dumps(
+        settings.assumptions.model_dump(mode="json") | retirement | {"method": settings.funding.method}
+    )

@@ -96,3 +96,57 @@ def test_a_run_that_is_not_earlier(tmp_path):
     valuation.value(MEMBER, plan(0), out=tmp_path)
     assert "is not before this run's" in refusal(MEMBER, plan(0), after=tmp_path)
     assert "has no run.json" in refusal(MEMBER, plan(0), after=tmp_path / "none")
+
+
+def test_an_asset_that_no_longer_counts_is_not_a_loss_to_smooth(tmp_path):
+    def settings(net, disputed):
+        given = plan(None, smoothing_years=3, net_assets=net, not_counted={"disputed": disputed})
+        return changed(given, accounting={"employer_contributions": 0, "benefits_paid": 0})
+
+    valuation.value(MEMBER, settings(100, 0), out=tmp_path / "a")
+    result = valuation.value(
+        OLDER, settings(110, 30), out=tmp_path / "b", date="2027-12-31", after=tmp_path / "a"
+    )
+    assert result.funding["funding_assets"].item() == close(80)
+    moved = valuation.compare(tmp_path / "a", tmp_path / "b", out=tmp_path / "b").movement_surplus
+    lines = dict(moved.select("line", "amount").rows())
+    assert [lines["not_counted"], lines["investment_return"], moved["amount"][:-1].sum()] == close(
+        [-30, 0, lines["closing"]]
+    )
+    assert "Perubahan pengurang aset neto" in valuation.report(tmp_path / "b", language="id").read_text(
+        "utf-8"
+    )
+
+
+@pytest.mark.parametrize(
+    ("member", "sections", "expected"),
+    [
+        ({}, {}, None),
+        ({"member_id": "other"}, {}, "No member of the earlier run"),
+        ({}, {"funding": {"past_gains": [30, 7]}}, "They may be last year's"),
+        ({}, {"funding": {"method": "ean"}}, "used the method puc, and this one uses ean"),
+        ({}, {"accounting": {"employer_contributions": 20}}, "the same as in the earlier run"),
+    ],
+)
+def test_what_was_left_from_last_year_is_warned_of_by_the_run(tmp_path, member, sections, expected):
+    def settings(contributions, **funding):
+        paid = {"employer_contributions": contributions, "benefits_paid": 5, "benefits_paid_from_assets": 5}
+        return changed(plan(100, smoothing_years=3, **funding), accounting=paid)
+
+    usual = valuation.value(MEMBER, settings(20, past_gains=[30, 7]), out=tmp_path).record["warnings"]
+    later = changed(settings(21), **sections)
+    result = valuation.value(census({"age": 41} | member), later, date="2027-12-31", after=tmp_path)
+    new = [text for text in result.record["warnings"] if text not in usual]
+    assert [expected in text for text in new] == [True] * bool(expected)
+
+
+def test_a_fund_with_no_pay_is_given_no_rates(tmp_path):
+    members = census({"status": "deferred", "pension": 10})
+    settings = changed(plan(0, **LAYERED), assumptions={"mortality": 0.1})
+    valuation.value(members, settings, out=tmp_path)
+    page = valuation.report(tmp_path).read_text("utf-8")
+    assert (
+        "have no rates" in page,
+        "share of pay" in page.lower(),
+        "a month towards the deficit" in page,
+    ) == (True, False, True)

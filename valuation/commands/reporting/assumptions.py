@@ -148,6 +148,8 @@ def _cells(
         cells["pay_rises_on"] = say.day_of_year(*map(int, day.split("-")))
     if pays_spouses:
         cells["spouse_age_gap"] = assumed["spouse_age_gap"]
+    if "method" in assumed:
+        cells["method"] = say(results.METHODS[canonical(assumed["method"])])
     return cells | {"retirement_age": retirement_age(say, assumed)}
 
 
@@ -182,6 +184,7 @@ def _principal(say: Language, years: Years, interest: str) -> Table:
         ("index", "programme_return"): say("Return of a pension programme that is offset"),
         "spouse_age_gap": say("Years by which a husband is older"),
         "retirement_age": say("Retirement age"),
+        "method": say("Method"),
     }
     found = table(say("Principal assumptions"), labels, columns)
     return Table(found.header, found.rows, text_columns=len(found.header))
@@ -246,6 +249,15 @@ def _method(say: Language, years: Years, purpose: str) -> Iterator[str]:
             yield say(
                 "Gains and losses on the assets are recognised over {years} years.",
                 years=funding.smoothing_years,
+            )
+        if funding.corridor is not None:
+            yield say(
+                "The smoothed assets stay within {share} of their value.", share=exact_share(funding.corridor)
+            )
+        if funding.surplus_years:
+            yield say(
+                "A surplus lowers the employer's contribution over {years} years.",
+                years=funding.surplus_years,
             )
     yield say("Each amount is rounded by itself, so a total may differ from its lines in the last digit.")
 

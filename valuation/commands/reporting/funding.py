@@ -26,6 +26,7 @@ _COVERS = {
     "going concern only": "The assets cover the going-concern liability, but not the solvency liability.",
     "neither": "The assets cover neither the going-concern liability nor the solvency liability.",
 }
+_DATA = {"salary": "Yearly pay", "age": "Mean age", "service": "Mean service", "pension": "Yearly pension"}
 _NOT_COUNTED = {
     "disputed": "Less assets in dispute or seized",
     "overdue_contributions": "Less overdue contributions",
@@ -37,9 +38,13 @@ def _figures(year: Year) -> dict[str, Any]:
     """The run's totals and its position, with each ratio and count in its own form."""
     found: dict[str, Any] = year.section("totals") | year.section("funding")
     if "assets" in found:
-        found["surplus"] = found.get("funding_assets", found["assets"]) - found.get("target", found["al"])
+        found["counted"] = found.get("funding_assets", found["assets"])
+        found["surplus"] = found["counted"] - found.get("target", found["al"])
     if "target_ratio" in found:
-        del found["funded_ratio"], found["nc_share_of_pay"]
+        # The policy's own rates replace these. With no pay, there are no rates at all.
+        has_pay = found.get("payroll_value", 0.0) > 0
+        unshown = ("nc_rate",) if has_pay else ("employer_normal_rate", "employer_rate", "member_rate")
+        found = {name: found[name] for name in found.keys() - {"funded_ratio", "nc_share_of_pay", *unshown}}
     else:
         found["target_ratio"] = found.pop("funded_ratio", None)
     for name, amount in found.items():
@@ -69,14 +74,23 @@ def _verdict(say: Language, years: Years, now: Mapping[str, Any]) -> str:
         sentences.append(say(_COVERS[funding["covers"]]))
     if "employer_normal_rate" in now:
         sentences.append(
+            say("The employer's normal contribution is {rate} of pay.", rate=now["employer_normal_rate"])
+        )
+    if monthly := now.get("supplementary_monthly"):
+        sentences.append(
             say(
-                "The employer's normal contribution is {rate} of pay. Apart from that and any expenses, the "
-                "employer pays {amount} a month towards the deficit.",
-                rate=now["employer_normal_rate"],
-                amount=results.money(say, years, now["supplementary_monthly"]),
+                "The employer pays {amount} a month towards the deficit.",
+                amount=results.money(say, years, monthly),
             )
-            if now["supplementary_monthly"]
-            else say("The employer's normal contribution is {rate} of pay.", rate=now["employer_normal_rate"])
+        )
+    if "employer_rate" in now:
+        sentences.append(
+            say(
+                "In all, with any expenses, payments on the deficit and use of the surplus, the employer "
+                "pays "
+                "{rate} of pay in the coming year.",
+                rate=now["employer_rate"],
+            )
         )
     return " ".join(sentences)
 
@@ -84,8 +98,7 @@ def _verdict(say: Language, years: Years, now: Mapping[str, Any]) -> str:
 def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
     now = _figures(years.now)
     labels = {
-        "assets": say("Assets"),
-        "funding_assets": say("Assets for funding"),
+        "counted": say("Assets for funding"),
         "al": say("Actuarial liability"),
         "solvency": say("Solvency liability"),
         "target": say("Funding target"),
@@ -98,6 +111,7 @@ def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
         "nc_rate": say("Level rate of normal cost, on each payment of salary"),
         "employer_nc": say("Employer's normal cost"),
         "employer_normal_rate": say("Employer's normal contribution, share of pay"),
+        "employer_rate": say("All that the employer pays, share of pay"),
         "member_rate": say("Members' contribution, share of pay"),
         "supplementary_monthly": say("Monthly supplementary contribution"),
         "pvfb": say("Present value of future benefits"),
@@ -110,7 +124,6 @@ def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
     first = ("surplus", "target_ratio", "al") if "surplus" in now else ("al", "nc", "pvfb")
     tiles = [Tile(labels[name], now[name]) for name in first]
     if "funding_level" in now:
-        del labels["assets"]
         tiles[2] = Tile(labels["funding_level"], now["funding_level"], say(_LEVELS[now["funding_level"]]))
     labels = {name: label for name, label in labels.items() if name in now}
     summary = table("", labels, years.beside(_figures))
@@ -192,7 +205,8 @@ def position(say: Language, years: Years) -> Section:
     if "solvency" in now:
         measures = {"al": say("Actuarial liability"), "solvency": say("Solvency liability")}
         text = say(
-            "The solvency liability is what the fund would owe if every member left on the valuation date."
+            "The solvency liability is the value of the benefits if every member left on the valuation date, "
+            "and all were fully vested."
         )
         parts += [
             Heading(say("Liabilities by status")),
@@ -256,6 +270,13 @@ def contributions(say: Language, years: Years) -> Section:
     }
     labels = {name: label for name, label in labels.items() if name != "adjustment" or len(unused) < 2}
     members = {"member_rate": say("Members' contribution")}
+    title = say("To be paid in the twelve months after")
+    payable = table(title, labels | members | {"total": say("Total")}, years.beside(_payable), has_total=True)
+    if not (pay := years.now.section("funding")["expected_payroll"]):
+        return Section(
+            say("Contributions"),
+            [say("There is no pay, so the contributions have no rates."), payable, valued],
+        )
     rates = years.beside(lambda year: {name: share(rate, 2) for name, rate in _rates(year).items()})
     parts: list[Part] = [
         say(
@@ -263,16 +284,11 @@ def contributions(say: Language, years: Years) -> Section:
             "supplementary contribution is a fixed monthly amount, and its rate is given only for comparison."
         ),
         table(say("Share of pay"), labels | {"employer_rate": say("Employer, in all")} | members, rates),
-        table(
-            say("To be paid in the twelve months after"),
-            labels | members | {"total": say("Total")},
-            years.beside(_payable),
-            has_total=True,
-        ),
+        payable,
         say(
             "Those amounts are on the expected pay of today's members, which is {pay} after the year's rises "
             "and exits. The next table has the contributions as present values, so they are lower.",
-            pay=years.now.section("funding")["expected_payroll"],
+            pay=pay,
         ),
         valued,
     ]
@@ -300,6 +316,7 @@ def schedule(say: Language, payments: pl.DataFrame, has_earlier: bool) -> Sectio
     by_year = (
         payments.group_by("year").agg(pl.col("balance").sum(), *monthly, pl.col("paid").sum()).sort("year")
     )
+    starts = pl.lit(payments["valuation_date"][0]).dt.offset_by(pl.format("{}y", "year")).alias("year")
     return Section(
         say("Schedule of payments"),
         [
@@ -314,14 +331,14 @@ def schedule(say: Language, payments: pl.DataFrame, has_earlier: bool) -> Sectio
             ),
             Table(
                 [
-                    say("Year"),
+                    say("Twelve months after"),
                     say("Opening"),
                     say("Each month: solvency"),
                     say("Each month: other"),
                     say("Paid in the year"),
                 ],
                 [
-                    *by_year.with_columns(pl.col("year") + 1).rows(),
+                    *by_year.with_columns(starts).rows(),
                     (say("Total"), "", "", "", by_year["paid"].sum()),
                 ],
                 has_total=True,
@@ -337,7 +354,7 @@ def surplus(say: Language, years: Years) -> Section:
 
 def history(say: Language, years: Years) -> Iterator[Section]:
     labels = {
-        "assets": say("Assets"),
+        "counted": say("Assets for funding"),
         "al": say("Actuarial liability"),
         "solvency": say("Solvency liability"),
         "surplus": say("Surplus, or deficit (−)"),
@@ -349,11 +366,28 @@ def history(say: Language, years: Years) -> Iterator[Section]:
         yield Section(say("History"), [table("", labels, columns)])
 
 
+def _data(say: Language, years: Years) -> Table:
+    def figures(year: Year) -> dict[tuple[str, str], Any]:
+        found = {
+            key: amount if key[1] == "pension" else Figure(amount)
+            for key, amount in year.lines("members").items()
+        }
+        return {("active", "salary"): year.section("totals")["salary"], **found}
+
+    columns = years.beside(figures)
+    labels = {
+        key: f"{results.worded(say, key[0])}: {say(_DATA[key[1]])}" for _, found in columns for key in found
+    }
+    return table(say("Member data"), labels, columns)
+
+
 def members(say: Language, years: Years) -> Iterator[Section]:
     measures = {"members": say("Members"), "nc": say("Normal cost"), "al": say("Actuarial liability")}
     by_age = results.by_age(
         say, years.stored.frame("ages"), {name: measures[name] for name in ("members", "al")}
     )
-    yield Section(say("Members"), [results.by_column(say, years, "status", measures), *by_age])
+    yield Section(
+        say("Members"), [results.by_column(say, years, "status", measures), _data(say, years), *by_age]
+    )
     for name in (name for name in years.settings.output.group_by if name != "status"):
         yield Section(say("By {name}", name=name), [results.by_column(say, years, name, measures)])

@@ -1,6 +1,7 @@
 """The report's section on what an actuary must review before signing: its gaps, and the run's warnings."""
 
 import collections
+import math
 from collections.abc import Iterator
 
 from outputs import messages
@@ -8,6 +9,8 @@ from outputs.document import Heading, Items, Part, Section
 from outputs.language import Language
 from valuation.commands.reporting import benefits
 from valuation.commands.reporting.years import Years
+from valuation.fund.carrying import months_between
+from valuation.fund.policy import MONTHS
 from valuation.runs.stored import Stored
 
 _MOST_WARNINGS = 200
@@ -87,8 +90,25 @@ def _of_words(say: Language, years: Years) -> Iterator[str]:
         )
 
 
+def _of_census(say: Language, years: Years) -> Iterator[str]:
+    now, last = years.now, years.last
+    if last and months_between(last.date, now.date) >= MONTHS and now.section("totals")["salary"]:
+        pairs = (
+            (now.section("totals")[name], last.section("totals")[name]) for name in ("members", "salary")
+        )
+        if all(math.isclose(*pair) for pair in pairs):
+            yield say(
+                "The number of members and their pay are the same as last time. Check that the census is "
+                "this year's."
+            )
+
+
 def gaps(say: Language, years: Years, purpose: str) -> list[str]:
-    return [*(_of_note if purpose == "accounting" else _of_funding)(say, years), *_of_words(say, years)]
+    return [
+        *_of_census(say, years),
+        *(_of_note if purpose == "accounting" else _of_funding)(say, years),
+        *_of_words(say, years),
+    ]
 
 
 def warnings_in(stored: Stored, purpose: str = "") -> dict[str, list[str]]:

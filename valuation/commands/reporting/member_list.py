@@ -44,9 +44,13 @@ def _data(say: Language, stored: Stored, carried: list[str], rows: slice) -> pl.
         "M": say("Male"),
         "F": say("Female"),
         "unknown": say("(blank)"),
+        "1": say("Yes"),
+        "0": say("No"),
     }
     worded = (
-        pl.selectors.by_name("status", "sex", "spouse_sex", require_all=False).cast(pl.String).replace(words)
+        pl.selectors.by_name("status", "sex", "spouse_sex", "married", require_all=False)
+        .cast(pl.String)
+        .replace(words)
     )
     plain = census.with_columns(kept).with_columns(worded)
     is_text = ~(pl.selectors.numeric() | pl.selectors.date())

@@ -4,14 +4,30 @@ from typing import Any
 
 import polars as pl
 
+from inputs.settings.sections import Settings
 from outputs import charts
 from outputs.document import Section, Table
-from outputs.language import Language, share
+from outputs.language import Language, exact_share, share
 from valuation.commands.reporting.results import MOST_ROWS
 from valuation.fund.projection import PERCENTILES
 
 
-def projection(say: Language, years: pl.DataFrame) -> Section:
+def _basis(say: Language, settings: Settings) -> str:
+    given = settings.projection
+    sentences = [
+        say("New members join each year.") if given.entrants else say("No new members join."),
+        say("The assets earn the returns that the appendix lists.")
+        if given.returns
+        else say("The assets earn the assumed interest."),
+        say(
+            "Year 0 begins on the valuation date, and the assets are shown before any smoothing. The "
+            "deficits are measured again each year, so later contributions can differ from today's schedule."
+        ),
+    ]
+    return " ".join(sentences)
+
+
+def projection(say: Language, years: pl.DataFrame, settings: Settings) -> Section:
     names = {
         "al": say("Liability"),
         "assets": say("Assets"),
@@ -29,7 +45,7 @@ def projection(say: Language, years: pl.DataFrame) -> Section:
         charts.lines(say("The fund"), axis, years["year"], stocks),
         charts.lines(say("Each year"), axis, years["year"], flows),
     ]
-    parts: list[Any] = [*figures, Table([say("Year"), *names.values()], shown.rows())]
+    parts: list[Any] = [_basis(say, settings), *figures, Table([say("Year"), *names.values()], shown.rows())]
     further = {
         "funding_level": say("Funding level"),
         "target": say("Funding target"),
@@ -50,7 +66,7 @@ def projection(say: Language, years: pl.DataFrame) -> Section:
     return Section(say("Projection"), parts)
 
 
-def paths(say: Language, frame: pl.DataFrame) -> Section:
+def paths(say: Language, frame: pl.DataFrame, settings: Settings) -> Section:
     axis = say("Years from the valuation date")
     fans = [
         charts.fan(
@@ -68,4 +84,23 @@ def paths(say: Language, frame: pl.DataFrame) -> Section:
     deficit = charts.lines(
         say("Chance of a deficit (%)"), axis, frame["year"], {"": frame["deficit_chance"] * 100}
     )
-    return Section(say("Projection over many paths of returns"), [*fans, deficit])
+    given = settings.projection
+    text = say("The returns are the paths in {file}.", file=given.paths_file)
+    if given.mean is not None and given.volatility is not None:
+        text = say(
+            "The charts are of {count} random paths of returns, with a yearly mean of {mean} and a standard "
+            "deviation of {deviation}.",
+            count=given.paths,
+            mean=exact_share(given.mean),
+            deviation=exact_share(given.volatility),
+        )
+    middle = frame.select("year", "assets_p05", "assets_p50", "assets_p95", "deficit_chance").gather_every(
+        len(frame) // 7 + 1
+    )
+    header = [
+        say("Year"),
+        *(f"{say('Assets')}, {level}%" for level in (5, 50, 95)),
+        say("Chance of a deficit"),
+    ]
+    rows = [(*row[:-1], share(row[-1], 0)) for row in middle.rows()]
+    return Section(say("Projection over many paths of returns"), [text, *fans, deficit, Table(header, rows)])

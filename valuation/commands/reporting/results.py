@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from outputs import charts
-from outputs.document import Part, Section, Table
+from outputs.document import Heading, Part, Section, Table
 from outputs.language import Language, share
 from valuation.commands.reporting.years import MISSING, Year, Years, arise, dated, period_of, table
 from valuation.pricing.model import canonical
@@ -25,13 +25,14 @@ METHODS = {
     "fil": "Frozen initial liability",
 }
 MOST_ROWS = 20
+_LINES = {"plan": "Plan changes", "not_counted": "Change in the assets not counted"}
 _OTHERS, _TOTAL = object(), object()  # rows that no group's name can be
 _INDICES = {"programme_return": "pension programme return", "cpi": "cpi", "medical": "medical"}
 
 
 def worded(say: Language, name: str) -> str:
     """From the name of a line or a status."""
-    return say("Plan changes" if name == "plan" else name[:1].upper() + name[1:].replace("_", " "))
+    return say(_LINES.get(name) or name[:1].upper() + name[1:].replace("_", " "))
 
 
 def money(say: Language, years: Years, amount: float) -> str:
@@ -166,8 +167,14 @@ def steps(say: Language, years: Years, file: str, title: str, rise_is_good: bool
     """A movement from opening to closing, as a chart and beside last year's."""
     columns, lines = years.beside(lambda year: year.section(file)), years.now.section(file)
     rare = {"correction", "smoothing", "solvency_floor", "expenses"} - arise(lines, columns)
-    labels = {line: worded(say, line) for line in lines if line not in rare}
-    chart = charts.waterfall(title, [*labels.values()], [lines[line] for line in labels], rise_is_good)
+    every = [
+        *dict.fromkeys(line for _, amounts in columns for line in amounts if line != "closing"),
+        "closing",
+    ]
+    labels = {line: worded(say, line) for line in every if line not in rare}
+    chart = charts.waterfall(
+        title, [*labels.values()], [lines.get(line, 0.0) for line in labels], rise_is_good
+    )
     return [period_of(say, years, file), chart, table("", labels, columns, has_total=True)]
 
 
@@ -175,9 +182,21 @@ def movement(say: Language, years: Years) -> Section:
     statuses = years.stored.frame("movement_statuses").select("old_status", "new_status", "members").rows()
     changes = Table(
         [say("Old status"), say("New status"), say("Members")],
-        [(say(old), say(new), count) for old, new, count in statuses],
+        [
+            (
+                say("joined") if old == "none" else say(old),
+                say("has left") if new == "none" else say(new),
+                count,
+            )
+            for old, new, count in statuses
+        ],
         text_columns=2,
     )
     return Section(
-        say("Why the liability moved"), [*steps(say, years, "movement", say("Actuarial liability")), changes]
+        say("Why the liability moved"),
+        [
+            *steps(say, years, "movement", say("Actuarial liability")),
+            Heading(say("Members by change of status")),
+            changes,
+        ],
     )
