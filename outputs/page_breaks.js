@@ -2,6 +2,7 @@
 // little before the browser would, and then knows the page on which each section starts.
 const ROOM = 940; // of the 975 pixels between the margins of A4
 const LONGEST_WHOLE_TABLE = 330;
+const LONGEST_WHOLE_SUM = 640; // a table with a total is kept whole for longer
 const FEWEST_ROWS = 3; // on each side of a break in a table
 
 // Each piece stays on one page. `header` is the height of the table's head, which a new page repeats.
@@ -13,7 +14,8 @@ function piecesOf(section) {
     const next = block.nextElementSibling;
     const introduces = block.matches("h2, h3") || (block.matches("p") && next?.matches(".table, figure, ul"));
     if (next && introduces) continue;
-    const isLong = block.offsetHeight > LONGEST_WHOLE_TABLE || block.matches("ul");
+    const longest = block.querySelector(".total") ? LONGEST_WHOLE_SUM : LONGEST_WHOLE_TABLE;
+    const isLong = block.offsetHeight > longest || block.matches("ul");
     const rows = isLong ? [...block.querySelectorAll("tbody tr, li")] : [];
     const kept = block.matches("ul") || block.offsetHeight > 60 * rows.length ? 1 : FEWEST_ROWS;
     const starts = rows.slice(kept, rows.length - kept + 1);

@@ -16,6 +16,7 @@ from valuation.commands.reporting import (
     appendices,
     assumptions,
     benefits,
+    contributions,
     experience,
     funding,
     matters,
@@ -68,9 +69,9 @@ def _for_funding(say: Language, years: Years, remarks: list[str]) -> Iterator[Se
     if "funding" in years.record:
         yield funding.position(say, years)
     if stored.has("funding_payments.parquet"):
-        yield funding.contributions(say, years)
+        yield contributions.section(say, years)
         if len(payments := stored.frame("funding_payments")):
-            yield funding.schedule(say, payments, bool(policy.layers))
+            yield contributions.schedule(say, payments, bool(policy.layers))
     yield from _funding_movements(say, years)
     yield from funding.history(say, years)
     if policy.compare:

@@ -11,6 +11,10 @@ from valuation.fund.payments import Paid, Period
 _LARGE_DIFFERENCE = 0.05  # of the opening obligation
 
 
+def _is_post_employment(period: Period, programme: str) -> bool:
+    return programmes.Part(programme, is_long_term=False) in programmes.parts_of(period.after.plan)
+
+
 def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits: Paid) -> Iterator[str]:
     given, assets, opening_assets = (
         period.after.accounting,
@@ -31,11 +35,18 @@ def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits
             f"up to {exits.every.total:,.0f}. It must include them all, with any transfer values. Correct "
             "one."
         )
-    gives_none = given.employer_contributions is None and given.benefits_paid_from_assets is None
-    if assets and gives_none and not flows.net:
+    flow_keys = "employer_contributions", *["benefits_paid_from_assets"] * bool(given.paid("benefits_paid"))
+    for key in flow_keys if assets or opening_assets else ():
+        if getattr(given, key) is None and not getattr(flows, key):
+            yield (
+                f"accounting.{key} is not set, so the disclosure takes it as 0, and any such amount is "
+                "within the return on the assets. Set it, if only to 0."
+            )
+    post_employment = [name for name in period.after.plan.programmes if _is_post_employment(period, name)]
+    if len(post_employment) > 1 and isinstance(given.benefits_paid, float) and given.benefits_paid:
         yield (
-            "The disclosure takes all of the change in the assets for their return. Give the contributions, "
-            "and benefits_paid_from_assets, under [accounting]."
+            "accounting.benefits_paid is one amount for several programmes, so each programme's share is an "
+            "estimate. Give it for each programme."
         )
     if assets is not None and opening_assets is None and assets > flows.contributions:
         yield (
@@ -62,16 +73,23 @@ def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits
         )
 
 
-def of_opening(period: Period, obligation: float, carried_oci: Mapping[str, float]) -> Iterator[str]:
+def of_opening(
+    period: Period, found: Mapping[str, Sections], carried_oci: Mapping[str, float]
+) -> Iterator[str]:
     """Last year's figures in the settings, against the earlier run. They may be a year out of date."""
     given, before = period.after.accounting, period.before
-    signed = given.paid("opening_obligation")
-    if given.opening_obligation is not None and abs(signed - obligation) > _LARGE_DIFFERENCE * obligation:
-        yield (
-            f"accounting.opening_obligation is {signed:,.0f}, but the earlier run has {obligation:,.0f}. The "
-            "disclosure shows the difference as a remeasurement. Check that both are of the same date, "
-            "members and benefits."
+    keys = {name: f".{name}" if isinstance(given.opening_obligation, dict) else "" for name in found}
+    for key in dict.fromkeys(keys.values()):
+        every = [sections["obligation"] for name, sections in found.items() if keys[name] == key]
+        signed, difference = (
+            sum(lines[line].sum() for lines in every) for line in ("opening", "opening_difference")
         )
+        if abs(difference) > _LARGE_DIFFERENCE * (signed + difference) + 1:
+            yield (
+                f"accounting.opening_obligation{key} is {signed:,.0f}, but the earlier run has "
+                f"{signed + difference:,.0f}. The disclosure shows the difference as a remeasurement. Check "
+                "that both are of the same date, members and benefits."
+            )
     accumulated = in_all(carried_oci)
     if carried_oci and given.opening_oci is not None and abs(given.paid("opening_oci") - accumulated) > 1:
         yield (

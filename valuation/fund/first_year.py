@@ -14,18 +14,25 @@ from valuation.basis.programmes import Part
 from valuation.fund import disclosure, disclosure_doubts, flows, payments
 from valuation.fund.payments import Dated, Held, Paid, Period
 
+_FAR = 2  # times as large, or as small
+
 
 def opening_date(settings: Settings) -> datetime.date:
     return settings.accounting.opening_date or pl.Series([settings.valuation_date]).dt.offset_by("-1y").item()
 
 
-def _estimates(settings: Settings, parts: list[Part], exits: pl.DataFrame) -> Iterator[str]:
+def _estimates(settings: Settings, parts: list[Part], closing: float, exits: pl.DataFrame) -> Iterator[str]:
     given = settings.accounting
     yield (
         "There is no earlier run, so the disclosure cannot find any past service cost, or the effect of new "
         "assumptions. Both are within its remeasurement. To separate them, value last year's census and run "
         "valuation compare into this folder."
     )
+    if (signed := given.paid("opening_obligation")) and not signed / _FAR <= closing <= signed * _FAR:
+        yield (
+            f"accounting.opening_obligation is {signed:,.0f}, which is far from this valuation's "
+            f"{closing:,.0f}. Check that it is in whole units of the currency, and is for the same benefits."
+        )
     if given.current_service_cost is None:
         yield (
             "The year's current service cost is an estimate from this valuation. Set "
@@ -106,7 +113,7 @@ def frames(
     paid = payments.of_parts(period, dict.fromkeys(parts, held), on_exits)
     found = disclosure.by_programme(period, moved, paid, of_assets)
     notes = [
-        *_estimates(settings, parts, exits),
+        *_estimates(settings, parts, sum(al.values()), exits),
         *disclosure_doubts.of_period(period, found, of_assets, on_exits),
     ]
     files = disclosure.frames(period, found, disclosure.opening_oci(settings, {}), None)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from inputs.settings.sections import Settings
+from inputs.settings.values import in_all
 from kernels.arrays import Floats
 from valuation.basis import programmes
 from valuation.basis.programmes import Part
@@ -82,6 +83,10 @@ class Held:
     priced: Paid  # for the exits that have an exit_paid
 
 
+# An amount that is known to have been paid, and the parts of the plan that it was paid for.
+_Pool = tuple[float, Mapping[Part, Held]]
+
+
 def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
     """An exit's payment goes to the parts that are not awards, by what each held for such exits."""
     paying = [part for part in parts if not part.is_long_term] or [*parts]
@@ -95,6 +100,29 @@ def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
         part: Paid(**{kind: dated * share(part, kind) for kind, dated in vars(exits).items()})
         for part in parts
     }
+
+
+def _pools(settings: Settings, total: Any, parts: Mapping[Part, Held]) -> list[_Pool]:
+    """Beside other post-employment programmes, the funded one is taken to pay what came from the assets."""
+    funded, from_assets = programmes.funded_programme(settings), settings.accounting.benefits_paid_from_assets
+    others = {part: held for part, held in parts.items() if part.programme != funded}
+    if isinstance(total, dict) or from_assets is None or all(part.is_long_term for part in others):
+        return programmes.each_amount(total, parts)
+    return [*programmes.each_amount({funded: from_assets}, parts), (total - from_assets, others)]
+
+
+def _shares_of_exits(pools: Sequence[_Pool], on_exits: float) -> Floats:
+    """The exits do not say who paid. So each pool takes them from what its other payments leave over."""
+    pays = np.array([not all(part.is_long_term for part in among) for _, among in pools])
+    amounts = np.array([amount for amount, _ in pools]) * pays
+    due = [
+        sum((held.unpriced + held.unpriced_redundancies).total for held in among.values())
+        for _, among in pools
+    ]
+    other = np.clip(due, 0.0, amounts)
+    short = np.clip((on_exits - (amounts - other).sum()) / (other.sum() or 1.0), 0.0, 1.0)
+    room = amounts - other + short * other
+    return shares_of(room if room.any() else 1.0 * pays)
 
 
 def _spread(period: Period, amount: float, weights: Sequence[Sequence[Dated]]) -> list[Dated]:
@@ -151,11 +179,17 @@ def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Pa
     estimate = exits.every.total + sum(dated.total for pair in rest.values() for dated in pair)
     if total is None and given.paid("benefits_paid_from_assets") > estimate:
         total = given.benefits_paid_from_assets
-    for amount, among in () if total is None else programmes.each_amount(total, parts):
-        left = amount - sum(known[part].every.total for part in among)
+    if total is not None:
+        # A part that the amounts by programme do not name has paid nothing.
+        known = {part: Paid(*(dated * 0.0 for dated in vars(exits).values())) for part in parts}
+        rest = {part: (paid.benefits, paid.redundancies) for part, paid in known.items()}
         # A total that is too small to hold the transfer values is taken to leave them out.
-        left += sum(known[part].transfers.total for part in among) if left < -1 else 0.0
-        rest |= _rest_of(period, left, among)
+        has_transfers = in_all(total) >= exits.every.total - 1
+        included = exits.every.total - exits.transfers.total * (not has_transfers)
+        pools = _pools(period.after, total, parts)
+        for (amount, among), share in zip(pools, _shares_of_exits(pools, included), strict=True):
+            known |= _on_exits(among, Paid(*(dated * share for dated in vars(exits).values())))
+            rest |= _rest_of(period, amount - share * included, among)
     paid = {
         part: Paid(dated.benefits + rest[part][0], dated.redundancies + rest[part][1], dated.transfers)
         for part, dated in known.items()

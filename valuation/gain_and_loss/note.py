@@ -8,14 +8,17 @@ from pathlib import Path
 import polars as pl
 
 from inputs.errors import Warnings
+from inputs.settings.values import in_all
 from valuation.basis import programmes
 from valuation.basis.programmes import Part
+from valuation.batch import result_names
 from valuation.fund import disclosure, disclosure_doubts, flows, payments
 from valuation.fund.payments import Period
 from valuation.gain_and_loss import groups, one_part
 from valuation.gain_and_loss.movement import ByMember, Movement, Runs
 from valuation.gain_and_loss.note_sums import Sums
 from valuation.runs import history, slices
+from valuation.runs.stored import Stored
 
 _MATERIAL = 0.01  # of the obligation
 
@@ -43,6 +46,22 @@ def _warn_of_exits(whole: Sums, warnings: Warnings) -> None:
         )
 
 
+def _warn_of_earlier_note(earlier: Stored, period: Period, warnings: Warnings) -> None:
+    """A year that is valued again loses its comparison, and so the figures that it had carried in."""
+    given, carried = period.after.accounting, in_all(history.accumulated_oci(earlier))
+    is_carried = given.opening_oci is None or abs(given.paid("opening_oci") - carried) <= 1
+    if (
+        earlier.has("disclosure_notes.parquet")
+        and period.before.accounting.opening_oci is None
+        and is_carried
+    ):
+        warnings.add(
+            "The earlier folder's note was made with no comparison, and its other comprehensive income is "
+            "accumulated from 0. Last year's column and the accumulated figure come from that note. If that "
+            "year had a comparison, run it again. If not, set accounting.opening_oci in that year's settings."
+        )
+
+
 class Note:
     """Takes the whole movement slice by slice, and then gives the note's files."""
 
@@ -61,9 +80,12 @@ class Note:
         cost = self._whole.add(moved)
         if self._period.after.is_for_accounts:
             self._member_files.append(path := self._scratch / uuid.uuid4().hex)
-            pl.DataFrame({"member_id": moved.ids, "current_service_cost": cost}).write_parquet(
-                path, compression="lz4"
-            )
+            rows = pl.DataFrame({"member_id": moved.ids, "current_service_cost": cost})
+            if (keys := self._groups.keys) is not None:
+                ours = (*rows.columns, "valuation_date", "opening_date")
+                named = keys.rename(lambda name: result_names.of_group(name, ours))
+                rows = rows.hstack(named[self._groups.at_each_date(moved)[1]])
+            rows.write_parquet(path, compression="lz4")
 
     def members(self) -> Iterator[pl.DataFrame]:
         """The rows of disclosure_members, in the order of the movement's."""
@@ -109,9 +131,10 @@ class Note:
         if period.after.is_for_accounts or not period.after.funding.policy_keys:
             for message in (
                 *disclosure_doubts.of_period(period, found, of_assets, on_exits),
-                *disclosure_doubts.of_opening(period, self._whole.total("opening"), carried),
+                *disclosure_doubts.of_opening(period, found, carried),
             ):
                 warnings.add(message)
             _warn_of_exits(self._whole, warnings)
+            _warn_of_earlier_note(before, period, warnings)
         opening_oci = disclosure.opening_oci(period.after, carried)
         return disclosure.frames(period, found, opening_oci, self._groups.keys), of_assets

@@ -233,3 +233,41 @@ def test_signed_figures_that_are_a_year_out_of_date_are_warned_of(compared, tmp_
 )
 def test_settings_that_cannot_be(sections, message):
     assert message in refusal(census(), plan(LUMP_SUM, AWARD, **sections))
+
+
+@pytest.mark.parametrize("reason", ["redundancy", "transfer"])
+@pytest.mark.parametrize("paid", [{"law": 3000, "fund": 0}, 3000])
+def test_an_exit_is_paid_by_the_programme_that_paid(after_exit, reason, paid):
+    two = [LUMP_SUM | {"programme": "law"}, LUMP_SUM | {"name": "other", "programme": "fund"}]
+    accounting = {"funded_programme": "fund", "benefits_paid_from_assets": 0, "employer_contributions": 0}
+    old = plan(*two, funding={"assets": 100}, accounting=accounting)
+    found = after_exit({"exit_reason": reason, "exit_paid": 3000}, old, accounting={"benefits_paid": paid})
+    law, funded = (
+        lines(found.disclosure_programmes, programme=name)["obligation"] for name in ("law", "fund")
+    )
+    assert [own["curtailments_and_settlements"] for own in (law, funded)] == close([3000 - HELD, -HELD])
+    assert [law["experience"], funded["experience"], found.lines["net"]["paid_by_employer"]] == close(
+        [0, 0, -3000]
+    )
+    assert found.lines["assets"]["interest_income"] == close(10)
+    assert ("share is an estimate" in found.warnings) == (paid == 3000)
+
+
+def test_each_programmes_signed_figure_is_checked_and_missing_flows_are_warned_of(compared):
+    signed = {"post_employment": 500 / 1.1**5, "long_term": 2500 / 1.1**5}  # the wrong way round
+    old = plan(LUMP_SUM, AWARD, funding={"assets": 10})
+    new = changed(old, accounting={"opening_obligation": signed, "benefits_paid": 1})
+    found = compared(
+        census({"service": 5, "salary": 5e4}), old, census({"age": 41, "service": 6, "salary": 5e4}), new
+    )
+    for expected in (
+        "obligation.long_term is 1,552",
+        "employer_contributions is not set",
+        "from_assets is not set",
+    ):
+        assert expected in found.warnings
+
+
+def test_an_earlier_note_that_lost_its_comparison_is_warned_of(compared):
+    found = compared(census(STAYER), plan(accounting={"opening_obligation": 500}), census(STAYER), plan())
+    assert "was made with no comparison" in found.warnings

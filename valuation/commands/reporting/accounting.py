@@ -87,9 +87,21 @@ def by_cause(say: Language, years: Years) -> Section:
     return Section(say("Gain or loss by cause"), [text, experience.causes_table(say, years, losses)])
 
 
+def _moving(years: Years) -> list[str]:
+    """The sensitivities, without the usual ones for an index that no benefit follows."""
+    found = years.now.section("ias19", "sensitivity")
+    indices = years.settings.assumptions.indices if found and not years.settings.scenarios else {}
+    return [
+        name
+        for name, amount in found.items()
+        if name.rpartition(" ")[0] not in indices
+        or not math.isclose(amount, years.now.lines("ias19")[_OBLIGATION])
+    ]
+
+
 def _sensitivities(say: Language, years: Years) -> Table:
     header: list[Any] = [say("The obligation, with one assumption changed")]
-    names = [*years.now.section("ias19", "sensitivity")]
+    names = _moving(years)
     rows: list[list[Any]] = [[say("As valued")], *([results.scenario_name(say, name)] for name in names)]
     for date, lines in years.beside(lambda year: year.lines("ias19")):
         header += [date, say("Change")]
@@ -165,9 +177,8 @@ def history(say: Language, years: Years) -> Iterator[Section]:
     }
     shown = arise(labels, columns) | {("position", "net"), ("obligation", "experience")}
     if len(columns) > 1:
-        yield Section(
-            say("History"), [table("", {key: labels[key] for key in labels if key in shown}, columns)]
-        )
+        figures = table("", {key: labels[key] for key in labels if key in shown}, columns)
+        yield Section(say("History"), [figures, *note.without_earlier_run(say, [years.now, *years.earlier])])
 
 
 def members(say: Language, years: Years) -> Section:
@@ -206,7 +217,7 @@ def by_group(say: Language, years: Years) -> Iterator[Section]:
     labels |= {("members", line): say(text) for line, text in _MEMBERS.items()}
     labels |= {
         ("sensitivity", name): say("The obligation: {scenario}", scenario=results.scenario_name(say, name))
-        for name in years.now.section("ias19", "sensitivity")
+        for name in _moving(years)
     }
     labels |= {
         ("coming year", line): say("Next year: {line}", line=say(text)) for line, text in _COMING_YEAR.items()

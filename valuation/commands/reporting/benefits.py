@@ -10,7 +10,7 @@ from typing import Any
 from inputs.settings.plan_sections import Benefit, Plan
 from outputs.document import Heading, Part, Section, Table
 from outputs.language import Figure, Language, exact_share
-from valuation.commands.reporting import assumptions, note
+from valuation.commands.reporting import assumptions, note, table_words
 from valuation.commands.reporting.years import Years
 
 _CAUSES = {
@@ -43,7 +43,7 @@ def _rise(say: Language, rise: Any) -> str:
     return (
         say("by a formula, which the appendix gives")
         if isinstance(rise, str)
-        else assumptions.described(say, rise)
+        else table_words.described(say, rise)
     )
 
 

@@ -85,6 +85,8 @@ def of(say: Language, years: Years, purpose: str) -> Listing:
     has_leavers = any(file == "disclosure_members" for file, _, _ in figures.values())
     count = stored.length("disclosure_members") if has_leavers else stored.rows
 
+    groups = [name for name in output.group_by if name not in (*DESCRIPTION, _PAST_COST, "opening_date")]
+
     def amounts(file: str, name: str, total: float, rows: slice) -> pl.Series:
         column = stored.columns(file, [name], rows)[name]
         # Interest to the year's end, or the user's own total, scales every member's normal cost alike.
@@ -94,7 +96,8 @@ def of(say: Language, years: Years, purpose: str) -> Listing:
         for rows in slices.of(count):
             data = _data(say, stored, carried, rows)
             if has_leavers:
-                left = stored.columns("disclosure_members", ["member_id"], rows).slice(len(data))
+                left = stored.columns("disclosure_members", ["member_id", *groups], rows).slice(len(data))
+                left = left.cast({name: data.schema[name] for name in left.columns})
                 data = pl.concat([data, left.with_columns(status=pl.lit(say("has left")))], how="diagonal")
             columns = [amounts(*source, rows) for source in figures.values()]
             padded = [column.extend_constant(0.0, len(data) - len(column)) for column in columns]

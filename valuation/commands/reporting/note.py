@@ -7,7 +7,7 @@ from inputs.settings.plan_sections import LONG_TERM, POST_EMPLOYMENT
 from outputs.document import Part, Section, Table
 from outputs.language import Language
 from valuation.basis import programmes
-from valuation.commands.reporting.years import Lines, Year, Years, arise, dated, period_of, table
+from valuation.commands.reporting.years import MISSING, Lines, Year, Years, arise, dated, period_of, table
 from valuation.fund.accounts import ceiling_effect
 
 Columns = Sequence[tuple[Any, Mapping[tuple[str, str], float]]]  # each with its heading
@@ -116,7 +116,9 @@ def this_year(years: Years) -> Lines:
 
 def last_year(years: Years) -> tuple[Any, Lines]:
     """Its date and its note. Its position is the one on which this year's note opens."""
-    lines = years.last.lines("disclosure") if years.last else {}
+    lines: dict[Any, Any] = years.last.lines("disclosure") if years.last else {}
+    if years.last and is_first_year(years.last):
+        lines = lines | {key: MISSING for key in lines if key[1] in _NOT_KNOWN_IN_A_FIRST_YEAR}
     if opening := years.now.lines("disclosure"):
         return years.now.since, lines | position_in(opening, "opening")
     return (years.last.date, lines | position_of(years.last)) if years.last else (None, {})
@@ -165,14 +167,30 @@ def _blocks(say: Language, years: Years) -> list[Columns]:
     ]
 
 
+def without_earlier_run(say: Language, shown: Sequence[Year]) -> Iterator[str]:
+    for year in filter(is_first_year, shown):
+        yield say(
+            "The period to {date} had no opening valuation. Its experience includes any effect of new "
+            "assumptions, and any past service cost.",
+            date=year.date,
+        )
+
+
 def _remarks(say: Language, years: Years) -> Iterator[str]:
     lines = years.now.lines("disclosure")
     if ("obligation", "opening_difference") in lines and not is_first_year(years.now):
         yield say(
             "The note opens on the signed obligation of {signed}. The earlier valuation, as calculated here, "
-            "gives {valued}. The difference is a remeasurement of this period.",
+            "gives {valued}. The difference is a remeasurement of this period. Last year's movements, "
+            "sensitivities and tables of members are as calculated here.",
             signed=lines["obligation", "opening"],
             valued=lines["obligation", "opening"] + lines["obligation", "opening_difference"],
+        )
+    yield from without_earlier_run(say, years.both)
+    if abs(lines.get(("obligation", "past_service_cost"), 0.0)) > 0.005:
+        yield say(
+            "Past service cost is the effect of the change in the benefits, or in how they are attributed to "
+            "service, since the opening date. A change in the law is such a change."
         )
     if ("obligation", "curtailments_and_settlements") in lines:
         yield say(

@@ -52,7 +52,7 @@ def statement(say: Language, years: Years, purpose: str) -> Section:
         Blank(say("Firm"), words.firm or ""),
         Blank(say("Report number"), words.number or ""),
     ]
-    return Section(say("Actuary's statement (draft)"), parts, has_own_page=True)
+    return Section(say("Actuary's statement (draft)"), parts, has_own_page=True, sheet=say("Statement"))
 
 
 def with_cover(

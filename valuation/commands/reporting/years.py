@@ -88,7 +88,11 @@ def dated(say: Language, label: str, date: Any) -> str:
 
 def arise(keys: Iterable[Any], columns: Sequence[tuple[Any, Mapping[Any, Any]]]) -> set[Any]:
     """Those of the lines that are not 0 in every column."""
-    return {key for key in keys if any(round(figures.get(key, 0.0), 2) for _, figures in columns)}
+    return {
+        key
+        for key in keys
+        if any(figures.get(key, MISSING) != MISSING and round(figures[key], 2) for _, figures in columns)
+    }
 
 
 def period_of(say: Language, years: Years, file: str) -> str:
