@@ -25,13 +25,13 @@ def _writer(book: Book, sheet: Any, column: pl.Series) -> tuple[Callable[..., An
 
 def _new_sheet(book: Book, listing: Listing, rows: int) -> Any:
     sheet = book.add_sheet(listing.title, [20] * len(listing.header))
-    sheet.fit_to_pages(1 + len(listing.header) // 9, 0)
+    sheet.fit_to_pages(1 + len(listing.header) // 13, 0)
     sheet.repeat_columns(0)
     sheet.set_row(0, 62)
     sheet.freeze_panes(1, 1)
     sheet.repeat_rows(0)
     for place, name in enumerate(listing.header):
-        sheet.write_string(0, place, name, book.style(bold=True, bottom=1, text_wrap=True))
+        sheet.write_string(0, place, name, book.style(bold=True, bottom=1, text_wrap=True, align="center"))
     sheet.autofilter(0, 0, rows, len(listing.header) - 1)
     return sheet
 

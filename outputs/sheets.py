@@ -15,7 +15,7 @@ from outputs.language import Figure
 _LONGEST_NAME, _CHART_ROWS = 31, 15
 _LABEL_WIDTH, _FIGURE_WIDTH, _TEXT_WIDTH = 48, 22, 44  # in characters
 _LINE, _TALLEST_ROW = 15, 409  # in points
-_WIDEST_UPRIGHT = 130
+_WIDEST_UPRIGHT = 160
 
 
 def _sheet_name(title: str, taken: Collection[str]) -> str:

@@ -37,7 +37,7 @@ def test_a_layer_keeps_its_payment_and_its_end(tmp_path):
     ]
     assert "schedule" not in warnings_of(tmp_path)
     page = valuation.report(tmp_path / "b", language="id").read_text("utf-8")
-    assert "Defisit per 31 Desember 2026" in page
+    assert ("Defisit per 31 Desember 2026" in page, "2026-12-31 other" in page) == (True, False)
 
 
 @pytest.mark.parametrize(("date", "months"), [("2027-01-15", 0), ("2027-06-30", 6), ("2028-03-31", 15)])

@@ -9,6 +9,7 @@ import polars as pl
 from outputs.document import Code, Part, Section, Table
 from outputs.language import Language
 from valuation.commands import reading_tables
+from valuation.commands.reporting.contributions import layer_name
 from valuation.commands.reporting.results import MOST_ROWS
 from valuation.runs.stored import Stored
 
@@ -57,7 +58,10 @@ def settings(say: Language, given: Mapping[str, Any], purpose: str) -> Section:
         say("Accounts"): _settings(given.get("accounting", {})),
     }
     if purpose == "funding":
-        groups[say("Funding")] = _settings(given["funding"])
+        layers = [
+            layer | {"name": layer_name(say, layer["name"])} for layer in given["funding"].get("layers", ())
+        ]
+        groups[say("Funding")] = _settings(given["funding"] | {"layers": layers})
         groups[say("Solvency basis")] = _settings(given.get("solvency", {}))
         groups[say("Projection")] = (
             _settings(projection) if projection["years"] or projection["returns"] else []

@@ -93,7 +93,7 @@ def section(say: Language, years: Years) -> Section:
     return Section(say("Contributions"), parts)
 
 
-def _layer_name(say: Language, name: str) -> str:
+def layer_name(say: Language, name: str) -> str:
     """The engine names a layer by its date and kind. Any other name is the user's."""
     if found := re.fullmatch(r"(\d{4}-\d\d-\d\d) (solvency|other)", name):
         with contextlib.suppress(ValueError):
@@ -104,7 +104,7 @@ def _layer_name(say: Language, name: str) -> str:
 def schedule(say: Language, payments: pl.DataFrame, has_earlier: bool) -> Section:
     today = payments.filter(year=0)
     layers: list[tuple[Any, ...]] = [
-        (_layer_name(say, name), say(_KINDS[kind]), months, balance, monthly)
+        (layer_name(say, name), say(_KINDS[kind]), months, balance, monthly)
         for name, kind, months, balance, monthly in today.select(
             "layer", "kind", "months_left", "balance", "monthly"
         ).rows()

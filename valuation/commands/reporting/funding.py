@@ -15,10 +15,10 @@ _LEVELS = {
     3: "the assets do not cover solvency",
 }
 _COVERS = {
-    "both": "The assets cover both the going-concern liability and the solvency liability.",
-    "solvency only": "The assets cover the solvency liability, but not the going-concern liability.",
-    "going concern only": "The assets cover the going-concern liability, but not the solvency liability.",
-    "neither": "The assets cover neither the going-concern liability nor the solvency liability.",
+    "both": "The assets cover both the actuarial liability and the solvency liability.",
+    "solvency only": "The assets cover the solvency liability, but not the actuarial liability.",
+    "going concern only": "The assets cover the actuarial liability, but not the solvency liability.",
+    "neither": "The assets cover neither the actuarial liability nor the solvency liability.",
 }
 _DATA = {"salary": "Yearly pay", "age": "Mean age", "service": "Mean service", "pension": "Yearly pension"}
 _NOT_COUNTED = {

@@ -175,7 +175,7 @@ def steps(say: Language, years: Years, file: str, title: str, rise_is_good: bool
     chart = charts.waterfall(
         title, [*labels.values()], [lines.get(line, 0.0) for line in labels], rise_is_good
     )
-    return [period_of(say, years, file), chart, table("", labels, columns, has_total=True)]
+    return [period_of(say, years, file), chart, table(title, labels, columns, has_total=True)]
 
 
 def movement(say: Language, years: Years) -> Section:
