@@ -88,6 +88,21 @@ def test_exits(scheduler, tmp_path):
         assert_frame_equal(getattr(ours, name), getattr(expected, name), check_exact=True)
 
 
+def test_a_run_after_another_with_programmes_and_a_policy(scheduler, tmp_path):
+    settings = changed(
+        SETTINGS, funding={"method": "puc", "compare": [], "amortisation": "layered"}, output={"ias19": True}
+    )
+    settings["plan"]["benefits"][0]["programme"] = "retirement"
+    valuation.value(fund(30), settings, out=tmp_path / "a", date="2025-12-31")
+    ours, expected = (
+        valuation.value(fund(30), settings, after=tmp_path / "a", batch_size=7, **options)
+        for options in ({"scheduler": scheduler, "out": tmp_path / "b"}, {})
+    )
+    assert ours.record["warnings"] == expected.record["warnings"]
+    for name in ("funding", "ias19_programmes", "history"):
+        assert_frame_equal(getattr(ours, name), getattr(expected, name), check_exact=True)
+
+
 def test_one_pattern_reads_every_night_once(scheduler, tmp_path):
     for night, address in (("1", None), ("2", scheduler), ("3", None), ("3", scheduler), ("2", None)):
         valuation.value(fund(30), SETTINGS, scheduler=address, out=tmp_path / night, batch_size=7)
