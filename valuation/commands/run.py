@@ -27,13 +27,13 @@ from valuation.runs.opening import Options, drafting, opened
 
 
 def _run_id(
-    passes: Passes, census: Future[list[dict[str, str]]], tables: dict[str, Any], project: bool
+    passes: Passes, census: Future[list[dict[str, str]]], others: dict[str, Any], project: bool
 ) -> str:
     """From all that decides the figures, so that the same inputs still give the same bytes."""
     hashes = [digest for own in census.result() for digest in own.values()]
     named = [(origin.path.name, origin.constants) for origin in passes.census.origins]
     settings = passes.model.settings.model_dump(mode="json")
-    facts = [__version__, SUM_VERSION, settings, tables, hashes, named, project, passes.skip_bad_rows]
+    facts = [__version__, SUM_VERSION, settings, others, hashes, named, project, passes.skip_bad_rows]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
 

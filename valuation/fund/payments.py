@@ -5,7 +5,7 @@ Every amount is an array by group.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,6 +83,13 @@ class Held:
     priced: Paid  # for the exits that have an exit_paid
 
 
+class _Rest(NamedTuple):
+    """One part's payments that no exit gives."""
+
+    benefits: Dated
+    redundancies: Dated
+
+
 # An amount that is known to have been paid, and the parts of the plan that it was paid for.
 _Pool = tuple[float, Mapping[Part, Held]]
 
@@ -125,51 +132,58 @@ def _shares_of_exits(pools: Sequence[_Pool], on_exits: float) -> Floats:
     return shares_of(room if room.any() else 1.0 * pays)
 
 
-def _spread(period: Period, amount: float, weights: Sequence[Sequence[Dated]]) -> list[Dated]:
-    """Shares an amount by the first of these sets of weights that is not empty, and on their dates."""
-    for candidates in weights:
-        kept = [dated * (dated.amount > 0) for dated in candidates]
-        if (whole := added(kept).total) > 0:
-            return [dated * (amount / whole) for dated in kept]
-    equal = _in_the_middle(period, amount * shares_of(0.0 * weights[0][0].amount))
-    return [equal * (place == 0) for place in range(len(weights[0]))]
-
-
 def _in_the_middle(period: Period, amount: Floats) -> Dated:
     return Dated(amount, amount * period.interest_from_middle)
 
 
-def _rest_of(period: Period, rest: float, parts: Mapping[Part, Held]) -> dict[Part, tuple[Dated, Dated]]:
-    """Shares what no exit accounts for. Each part has benefits, and payments on redundancy."""
-    awards = [part for part in parts if part.is_long_term]
-    others = [part for part in parts if not part.is_long_term]
+def _in_proportion(amount: float, weights: Sequence[Dated]) -> list[Dated] | None:
+    """Each weight's share of the amount, on the weight's own dates. None if the weights are all 0."""
+    positive = [dated * (dated.amount > 0) for dated in weights]
+    whole = added(positive).total
+    return [dated * (amount / whole) for dated in positive] if whole > 0 else None
+
+
+def _by_expected(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _Rest]:
+    """Shares an amount by the expected payments. If none were expected, the first part takes it."""
+    expected = [_in_the_middle(period, held.expected.amount) for held in parts.values()]
+    equal = _in_the_middle(period, amount * shares_of(0.0 * expected[0].amount))
+    shares = _in_proportion(amount, expected) or [equal * (place == 0) for place in range(len(parts))]
+    return {part: _Rest(share, share * 0.0) for part, share in zip(parts, shares, strict=True)}
+
+
+def _by_held(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _Rest]:
+    """Shares an amount by what was held for pensions, and for the leavers who have no exit_paid."""
+    benefits = [held.unpriced for held in parts.values()]
+    redundancies = [held.unpriced_redundancies * (amount > 0) for held in parts.values()]
+    if (shares := _in_proportion(amount, [*benefits, *redundancies])) is None:
+        return _by_expected(period, amount, parts)
+    return {part: _Rest(shares[place], shares[len(parts) + place]) for place, part in enumerate(parts)}
+
+
+def _rest_of(period: Period, rest: float, parts: Mapping[Part, Held]) -> dict[Part, _Rest]:
+    """Shares what no exit accounts for. The awards take awards_paid, or else what was expected of them."""
+    awards = {part: held for part, held in parts.items() if part.is_long_term}
+    others = {part: held for part, held in parts.items() if not part.is_long_term}
+    if not (awards and others):
+        return _by_expected(period, rest, awards) if awards else _by_held(period, rest, others)
     for_awards = period.after.accounting.awards_paid
     if for_awards is None:
-        for_awards = min(sum(parts[part].expected.total for part in awards), max(rest, 0.0))
-    for_awards = rest if not others else for_awards if awards else 0.0
-    found: dict[Part, tuple[Dated, Dated]] = {}
-    for kind, amount in ((awards, for_awards), (others, rest - for_awards)):
-        if kind:
-            expected = [_in_the_middle(period, parts[part].expected.amount) for part in kind]
-            held = [parts[part].unpriced for part in kind]
-            held += [parts[part].unpriced_redundancies * (amount > 0) for part in kind]
-            otherwise = [*expected, *(dated * 0.0 for dated in expected)]
-            shared = _spread(period, amount, [held, otherwise] if kind is others else [otherwise])
-            found |= {part: (shared[place], shared[len(kind) + place]) for place, part in enumerate(kind)}
-    return found
+        for_awards = min(sum(held.expected.total for held in awards.values()), max(rest, 0.0))
+    return _by_expected(period, for_awards, awards) | _by_held(period, rest - for_awards, others)
 
 
-def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, tuple[Dated, Dated]]:
+def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, _Rest]:
     """With no total given. Where exits have payments, the other leavers are paid what was held for them."""
     found = {
-        part: (
+        part: _Rest(
             held.expected if part.is_long_term or not exits.benefits.total else held.unpriced,
             held.unpriced_redundancies * (not part.is_long_term),
         )
         for part, held in parts.items()
     }
-    awards, given = {part: parts[part] for part in parts if part.is_long_term}, period.after.accounting
-    return found | (_rest_of(period, given.awards_paid, awards) if given.awards_paid is not None else {})
+    awards = {part: held for part, held in parts.items() if part.is_long_term}
+    given = period.after.accounting.awards_paid
+    return found | _by_expected(period, given, awards) if awards and given is not None else found
 
 
 def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
@@ -182,7 +196,7 @@ def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Pa
     if total is not None:
         # A part that the amounts by programme do not name has paid nothing.
         known = {part: Paid(*(dated * 0.0 for dated in vars(exits).values())) for part in parts}
-        rest = {part: (paid.benefits, paid.redundancies) for part, paid in known.items()}
+        rest = {part: _Rest(paid.benefits, paid.redundancies) for part, paid in known.items()}
         # A total that is too small to hold the transfer values is taken to leave them out.
         has_transfers = in_all(total) >= exits.every.total - 1
         included = exits.every.total - exits.transfers.total * (not has_transfers)
@@ -191,7 +205,11 @@ def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Pa
             known |= _on_exits(among, Paid(*(dated * share for dated in vars(exits).values())))
             rest |= _rest_of(period, amount - share * included, among)
     paid = {
-        part: Paid(dated.benefits + rest[part][0], dated.redundancies + rest[part][1], dated.transfers)
+        part: Paid(
+            dated.benefits + rest[part].benefits,
+            dated.redundancies + rest[part].redundancies,
+            dated.transfers,
+        )
         for part, dated in known.items()
     }
     if "benefits_paid" in given.by_group:

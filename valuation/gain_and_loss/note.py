@@ -121,12 +121,10 @@ class Note:
         self._whole.add_other_exits(self._other_exits)
         parts, on_exits = self._parts(), self._whole.paid_on_exits()
         paid = payments.of_parts(period, {part: moved.held for part, moved in parts.items()}, on_exits)
-        in_all = sum(each.every.total for each in paid.values())
-        of_assets = flows.of_period(period, before.json("run.json").get("funding"), in_all, warnings)
-        found, carried = (
-            disclosure.by_programme(period, parts, paid, of_assets),
-            history.accumulated_oci(before),
-        )
+        benefits = sum(each.every.total for each in paid.values())
+        of_assets = flows.of_period(period, before.json("run.json").get("funding"), benefits, warnings)
+        found = disclosure.by_programme(period, parts, paid, of_assets)
+        carried = history.accumulated_oci(before)
         # A fund that reports its funding, and not under IAS 19, has no use for these.
         if period.after.is_for_accounts or not period.after.funding.policy_keys:
             for message in (
