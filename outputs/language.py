@@ -36,6 +36,11 @@ def exact_share(value: float) -> Figure:
     )
 
 
+def in_years(value: float) -> Figure:
+    """An age or a length of time. It has two decimals unless it is whole."""
+    return Figure(value, 2 if value % 1 else 0)
+
+
 class Language:
     def __init__(self, code: str) -> None:
         self.code, self.separators = code, ".," if code == "en" else ",."
@@ -52,7 +57,7 @@ class Language:
         return (self._words or {}).get(text, text)
 
     def message(self, text: str) -> str:
-        """One that a run stored, such as a warning."""
+        """A message that a run stored, such as a warning, in this language."""
         return text if self.code == "en" else messages.in_indonesian(text)
 
     def wording(self, given: str | Mapping[str, str] | None) -> str:

@@ -52,7 +52,7 @@ def _matches(message: str) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def heading_of(message: str) -> str:
-    """Of a warning."""
+    """The heading under which the report lists this warning."""
     return next((heading for heading, _, _ in _matches(message) if heading not in _NOT_WARNINGS), OTHER)
 
 

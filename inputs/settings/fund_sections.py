@@ -113,6 +113,12 @@ class Funding(Section):
     minimum_rate: Share | None = None
 
     @property
+    def periods(self) -> dict[str, int]:
+        """The months over which each kind of deficit is paid off. Solvency is there only if it is set."""
+        other = {"other": self.amortisation_months or 12 * (self.amortisation_years or 0)}
+        return {"solvency": self.solvency_months, **other} if self.solvency_months else other
+
+    @property
     def policy_keys(self) -> list[str]:
         names = [*type(self).model_fields]
         return [name for name in names[names.index("floor") :] if getattr(self, name) not in (None, [])]

@@ -163,7 +163,7 @@ class Settings(Section):
 
     @property
     def purpose(self) -> str:
-        """That of its report, unless the user asks for the other."""
+        """Which report the run gives by default: the accounting one, or the funding one."""
         pays_directly = self.funding.assets is None and self.accounting.benefits_paid is not None
         has_note = self.is_for_accounts or (pays_directly and self.funding.method in UNDER_IAS_19)
         return "accounting" if has_note and not self.funding.policy_keys else "funding"

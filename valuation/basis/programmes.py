@@ -24,19 +24,19 @@ def part_of(benefit: Benefit) -> Part:
 
 
 def main_part(plan: Plan) -> Part:
-    """That of the first pension, or else of the first benefit that is not an award."""
+    """The part that has the first pension. With no pension, it has the first benefit that is no award."""
     ranked = sorted(plan.benefits, key=lambda benefit: (benefit.form == "lump_sum", bool(benefit.at_service)))
     return part_of(ranked[0]) if ranked else Part(POST_EMPLOYMENT, False)
 
 
 def parts_of(*plans: Plan) -> list[Part]:
-    """In the order of the benefits."""
+    """Every part of these plans, in the order of their benefits."""
     every = (part_of(benefit) for plan in plans for benefit in plan.benefits)
     return [*dict.fromkeys([*every, main_part(plans[0])])]
 
 
 def parts_in_note(settings: Settings, *earlier: Plan) -> list[Part]:
-    """With any programme that has ended, and that only an amount under `[accounting]` names."""
+    """The plans' parts, and one for each ended programme that is named only under `[accounting]`."""
     parts = parts_of(settings.plan, *earlier)
     given = (getattr(settings.accounting, key) for key in BY_PROGRAMME)
     names = dict.fromkeys(name for amounts in given if isinstance(amounts, dict) for name in amounts)
@@ -57,12 +57,12 @@ def each_amount(
 
 
 def funded_programme(settings: Settings) -> str:
-    """The one that holds the assets."""
+    """The name of the programme that holds the assets."""
     return settings.accounting.funded_programme or main_part(settings.plan).programme
 
 
 def part_that_pays(plan: Plan, status: int) -> Part:
-    """For a member who is not active, and whose census row names no benefit."""
+    """The part that pays a member who is not active, if their census row names no benefit."""
     paying = payers.candidates(plan, status) if status != layout.ACTIVE else []
     return part_of(paying[0]) if paying else main_part(plan)
 

@@ -79,7 +79,7 @@ def _of_surplus(
     benefits = -lines["benefit_payments"] if given.benefits_paid is None else given.paid("benefits_paid")
     of_assets = of_assets or flows.of_period(period, first, benefits, warnings)
     has_deficit = last.get("supplementary_monthly", 0.0) > 0
-    left = earlier.layers_left(runs.before, period.after) if has_deficit else []
+    left = earlier.layers_left(runs.before, runs.old, period.after) if has_deficit else []
     for message in (
         *carrying.doubts_of_periods(period.before, period.after, left),
         *carrying.doubts_of_gains(period.before, period.after, surplus.investment_gain(period, of_assets)),

@@ -117,12 +117,13 @@ def _rows(
     return rows + _members(summary)
 
 
-def ias19(model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, unrecognised: float) -> pl.DataFrame:
+def ias19(
+    model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, rate: float, unrecognised: float
+) -> pl.DataFrame:
     """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard.
 
-    `unrecognised` is the effect of the asset ceiling.
+    `rate` is the plan's single discount rate, and `unrecognised` is the effect of the asset ceiling.
     """
-    rate = single_rate(model.engine.discount, cash_flows)
     return pl.DataFrame(_rows(model, summary, cash_flows, rate, 1.0, unrecognised), _SCHEMA, orient="row")
 
 
@@ -142,12 +143,12 @@ def ias19_programmes(al: Mapping[Part, float], nc: Mapping[Part, float], rate: f
 def ias19_groups(
     model: Model,
     summary: pl.DataFrame,
-    cash_flows: pl.DataFrame,
     flows: Mapping[Any, pl.DataFrame] | None,
+    rate: float,
     unrecognised: float,
 ) -> pl.DataFrame:
     """Every group has the whole plan's single rate, so that they add up. With too many, it has no rows."""
-    names, rate = model.settings.output.group_by, single_rate(model.engine.discount, cash_flows)
+    names = model.settings.output.group_by
     frames = [labelled(summary.select(by_name(names)).clear(), pl.DataFrame(schema=_SCHEMA))]
     groups = summary.partition_by(by_name(names), as_dict=True) if flows is not None else {}
     shares = shares_by(
@@ -172,10 +173,15 @@ def shares_of(weights: Floats) -> Floats:
     return weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / max(len(weights), 1))
 
 
+def group_name(key: Sequence[Any]) -> str:
+    """A group's values as one text, in the way that `accounting.by_group` and the report write them."""
+    return " / ".join("" if value is None else str(value) for value in key)
+
+
 def shares_by(settings: Settings, amount: str, keys: Sequence[tuple[Any, ...]], otherwise: Floats) -> Floats:
     """Each group's share, as `accounting.by_group` gives it or else by these weights."""
     given: dict[str, float] = settings.accounting.by_group.get(amount, {})  # type: ignore[call-overload]
-    names = [" / ".join("" if own is None else str(own) for own in key) for key in keys]
+    names = [*map(group_name, keys)]
     for name in given.keys() - names if keys else ():
         raise InputError(
             f"accounting.by_group.{amount}: there is no group {shown(name)}. {suggestion(name, names)}"

@@ -39,7 +39,7 @@ def layers_after(payments: pl.DataFrame, discount: Floats, months: int) -> list[
 
 
 def gains_after(before: Settings, after: Settings, gain: float) -> list[float]:
-    """Those that are not yet recognised in full. `gain` is that of the year between the two."""
+    """The past gains that the later run should have. `gain` is that of the year between the runs."""
     return [gain, *before.funding.past_gains][: (after.funding.smoothing_years or 1) - 1]
 
 
@@ -50,9 +50,7 @@ def doubts_of_periods(before: Settings, after: Settings, left: list[dict[str, An
     if not left or not months or way not in ("layered", "closed") or not funding.policy_keys:
         return
     if way == funding.amortisation == "closed":
-        periods = {"solvency": funding.solvency_months, "other": funding.amortisation_months}
-        periods["other"] = periods["other"] or MONTHS * (funding.amortisation_years or 0)
-        is_kept = all((periods[layer["kind"]] or 0) <= layer["months"] for layer in left)
+        is_kept = all(funding.periods.get(layer["kind"], 0) <= layer["months"] for layer in left)
         cure = "Lower the periods under [funding] by the months that have passed."
     else:
         is_kept = all(_is_carried(layer, left, after) for layer in left)
@@ -70,7 +68,7 @@ def doubts_of_periods(before: Settings, after: Settings, left: list[dict[str, An
 
 
 def _is_carried(layer: dict[str, Any], left: list[dict[str, Any]], after: Settings) -> bool:
-    """The user may rename layers, or join those that end together."""
+    """Whether the later settings have this layer. The user may rename it, or join those that end with it."""
     end = layer["kind"], layer["months"]
     wanted = sum(other["balance"] for other in left if (other["kind"], other["months"]) == end)
     given = sum(other.balance for other in after.funding.layers if (other.kind, other.months) == end)

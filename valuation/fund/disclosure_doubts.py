@@ -63,9 +63,8 @@ def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits
             "The plan has a surplus, and the disclosure recognises all of it. Set accounting.asset_ceiling "
             "to the value of the refunds or lower contributions that it allows."
         )
-    if (opening_assets or 0.0) > funded[
-        "opening"
-    ].sum() + 1 and period.before.accounting.asset_ceiling is None:
+    opens_in_surplus = (opening_assets or 0.0) > funded["opening"].sum() + 1
+    if opens_in_surplus and period.before.accounting.asset_ceiling is None:
         yield (
             "The plan opened with a surplus and no asset ceiling, so the disclosure opens with all of it. "
             "Set accounting.asset_ceiling in the earlier run, or with no earlier run, "

@@ -86,7 +86,7 @@ def _period(settings: Settings, rate: float) -> tuple[Period, flows.Flows]:
 def frames(
     settings: Settings, al: Mapping[Part, float], nc: Mapping[Part, float], rate: float, exits: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
-    """`rate` is this run's single discount rate. disclosure_notes says what had to be estimated."""
+    """The note's files, with what was estimated in disclosure_notes. `rate` is this run's single rate."""
     (period, of_assets), given = _period(settings, rate), settings.accounting
     first, parts = period.before.valuation_date, programmes.parts_in_note(settings)
     closing = {part: np.array([al.get(part, 0.0)]) for part in parts}

@@ -74,7 +74,7 @@ class Paid:
 
 @dataclass(frozen=True)
 class Held:
-    """What one part of the plan held for those who left or were paid. It shares out the payments."""
+    """One part's obligation for the members who left or were paid. Payments are shared by these amounts."""
 
     expected: Dated  # the payments that the opening basis expected
     unpriced: Dated  # for pensions, awards, and exits with no exit_paid, apart from the next two
@@ -119,7 +119,11 @@ def _pools(settings: Settings, total: Any, parts: Mapping[Part, Held]) -> list[_
 
 
 def _shares_of_exits(pools: Sequence[_Pool], on_exits: float) -> Floats:
-    """The exits do not say who paid. So each pool takes them from what its other payments leave over."""
+    """Each pool's share of the exits' payments.
+
+    An exit does not say which programme paid it. So the shares follow what each pool paid beyond its pensions
+    and its other leavers.
+    """
     pays = np.array([not all(part.is_long_term for part in among) for _, among in pools])
     amounts = np.array([amount for amount, _ in pools]) * pays
     due = [

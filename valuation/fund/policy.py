@@ -65,8 +65,7 @@ class Policy:
         self._funding, self._discount, self._today = settings.funding, discount, settings.valuation_date
         funding = settings.funding
         self._growth = settings.payroll_growth if funding.amortise_as == "share_of_pay" else 0.0
-        self._periods = {"solvency": funding.solvency_months} if funding.solvency_months else {}
-        self._periods["other"] = funding.amortisation_months or MONTHS * (funding.amortisation_years or 0)
+        self._periods = funding.periods
         self.layers = [Layer(own.name, own.kind, own.balance, own.months) for own in funding.layers]
         self._gains: list[Any] = [*funding.past_gains]  # the latest first
         self._year, self._annuities = 0, self._annuities_in(0)

@@ -65,13 +65,13 @@ def _for_accounts(
     )
     found["ias19_programmes"] = accounts.ias19_programmes(al, nc, rate)
     if settings.output.ias19:
-        found["ias19"] = accounts.ias19(model, summary, flows, unrecognised)
+        found["ias19"] = accounts.ias19(model, summary, flows, rate, unrecognised)
     if settings.output.ias19 and settings.output.group_by:
         ledgers = tally.group_ledgers or {}
         of_groups = {
             key: cash_flows.frame(own.flows(), model.benefit_names, 0) for key, own in ledgers.items()
         }
-        found["ias19_groups"] = accounts.ias19_groups(model, summary, flows, of_groups or None, unrecognised)
+        found["ias19_groups"] = accounts.ias19_groups(model, summary, of_groups or None, rate, unrecognised)
     if settings.accounting.opening_obligation is not None:
         found |= first_year.frames(settings, al, nc, rate, files.get("exits", EXITS.to_frame()))
     return found

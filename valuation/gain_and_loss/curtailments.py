@@ -19,7 +19,8 @@ from valuation.pricing.lives import Members
 from valuation.pricing.model import Model
 
 REDUNDANCY, TRANSFER = REASONS.index("redundancy"), REASONS.index("transfer")
-# For any other member: the obligation on that day, and the share of the period's service cost before it.
+# `held` is the obligation on the day of the exit, and `served` is the share of the period's service cost that
+# was earned before it. Every other member has the values below.
 NOT_CURTAILED = {"held": np.nan, "served": 1.0}
 
 

@@ -21,7 +21,11 @@ def _has_pensions(plan: Plan, part: Part) -> bool:
 
 
 def alone(config: Config, part: Part) -> Config:
-    """Other parts' pensions stay, with no amount, if the census may name them for their terms."""
+    """The settings with only this part's benefits.
+
+    If the part has pensions, the other parts' pensions are kept with an amount of 0. The census column
+    paid_under may name them, and a row that names an unknown benefit cannot be valued.
+    """
     plan = config.settings.plan
     benefits = [
         benefit if programmes.part_of(benefit) == part else benefit.model_copy(update={"amount": "0"})

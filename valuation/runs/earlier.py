@@ -25,10 +25,10 @@ from valuation.runs.stored import Stored
 _IDS_TO_LOOK_FOR = 100_000
 
 
-def layers_left(earlier: Stored, later: Settings) -> list[dict[str, Any]]:
+def layers_left(earlier: Stored, config: Config, later: Settings) -> list[dict[str, Any]]:
+    """What is left of the earlier run's layers at the later date. `config` is the earlier run's."""
     if not earlier.has("funding_payments.parquet"):
         return []
-    config = earlier.config()
     months = carrying.months_between(config.settings.valuation_date, later.valuation_date)
     discount = interest.yearly_discount(config, NO_CHANGE)
     return carrying.layers_after(earlier.frame("funding_payments"), discount, months)
@@ -39,8 +39,8 @@ def _gives_flows(before: Settings, after: Settings) -> bool:
     return before.funding.assets is not None and given != (None, None)
 
 
-def _investment_gain(earlier: Stored, config: Config) -> float:
-    old, settings, given = earlier.config(), config.settings, config.settings.accounting
+def _investment_gain(earlier: Stored, old: Config, config: Config) -> float:
+    settings, given = config.settings, config.settings.accounting
     if not _gives_flows(old.settings, settings):
         raise InputError(
             f"{config.source}, funding.smoothing_years: this year's gain on the assets cannot be found. It "
@@ -58,10 +58,10 @@ def _investment_gain(earlier: Stored, config: Config) -> float:
     )
 
 
-def _past_gains(earlier: Stored, config: Config) -> list[float]:
-    before, after = earlier.config().settings, config.settings
+def _past_gains(earlier: Stored, old: Config, config: Config) -> list[float]:
+    before, after = old.settings, config.settings
     if carrying.months_between(before.valuation_date, after.valuation_date) == MONTHS:
-        return carrying.gains_after(before, after, _investment_gain(earlier, config))
+        return carrying.gains_after(before, after, _investment_gain(earlier, old, config))
     config.warnings.add(
         "The run in --after is not a year earlier, so its past gains are carried in as they were, without "
         "the gain or loss since then. Give funding.past_gains to change that."
@@ -74,7 +74,8 @@ class Earlier:
 
     def __init__(self, folder: str | os.PathLike[str], config: Config) -> None:
         stored = Stored(folder)
-        self._settings = before = stored.config().settings
+        self._old = stored.config()
+        before = self._old.settings
         if before.valuation_date >= config.settings.valuation_date:
             raise InputError(
                 f"--after {stored.folder} was valued at {before.valuation_date}, which is not before this "
@@ -92,15 +93,23 @@ class Earlier:
 
     def _carried_into(self, config: Config, stored: Stored) -> Config:
         """What the settings already give is kept, with a warning if the earlier run has something else."""
-        before, after, doubts = self._settings, config.settings, []
-        raw, funding, left = after.model_dump(mode="json"), after.funding, layers_left(stored, after)
+        before, after, doubts = self._old.settings, config.settings, []
+        raw, funding, left = (
+            after.model_dump(mode="json"),
+            after.funding,
+            layers_left(stored, self._old, after),
+        )
         if funding.amortisation == "layered" and not funding.layers:
             raw["funding"]["layers"] = left
         if (funding.smoothing_years or 1) > 1 and not funding.past_gains:
-            raw["funding"]["past_gains"] = _past_gains(stored, config)
+            raw["funding"]["past_gains"] = _past_gains(stored, self._old, config)
         elif funding.past_gains:
             # Without the year's flows, only the older gains can be checked.
-            gain = _investment_gain(stored, config) if _gives_flows(before, after) else funding.past_gains[0]
+            gain = (
+                _investment_gain(stored, self._old, config)
+                if _gives_flows(before, after)
+                else funding.past_gains[0]
+            )
             doubts = [*carrying.doubts_of_gains(before, after, gain)]
         accumulated = (
             history.accumulated_oci(stored) if after.is_for_accounts or not funding.policy_keys else {}
@@ -113,8 +122,8 @@ class Earlier:
         return dataclasses.replace(config, settings=settings)
 
     def warn_if_unlike(self, members: pl.LazyFrame) -> None:
-        """`members` are the later run's."""
+        """Warns if the two runs do not seem to belong together. `members` are those of the later run."""
         is_known = pl.col("member_id").is_in(self._some_ids.implode()).any()
         share_members = not len(self._some_ids) or members.select(is_known).collect(engine="streaming").item()
-        for message in carrying.doubts_of_pair(self._settings, self.config.settings, share_members):
+        for message in carrying.doubts_of_pair(self._old.settings, self.config.settings, share_members):
             self.config.warnings.add(message)

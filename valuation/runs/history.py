@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,6 +11,7 @@ from inputs.settings.plan_sections import RETIREMENT_KEYS
 from inputs.settings.sections import Settings
 from inputs.settings.values import STATUSES
 from valuation.basis import samples
+from valuation.fund.accounts import group_name
 from valuation.runs import slices
 from valuation.runs.stored import Stored, heads_of, status_codes
 
@@ -31,10 +31,6 @@ _KEPT_FOR_YEARS = ("disclosure", "totals", "funding")
 Row = tuple[str, str | None, str, str, float]
 
 
-def label(key: tuple[Any, ...]) -> str:
-    return " / ".join("" if value is None else str(value) for value in key)
-
-
 def _of_lines(stored: Stored, name: str, file: str) -> Iterator[Row]:
     """From a file whose last columns are a section, a line and an amount, after those of any part."""
     if stored.has(f"{name}.parquet"):
@@ -42,7 +38,7 @@ def _of_lines(stored: Stored, name: str, file: str) -> Iterator[Row]:
             "valuation_date", "opening_date", strict=False
         )
         for *key, section, line, amount in frame.rows():
-            yield file, label(tuple(key)) if key else None, section, line, amount
+            yield file, group_name(key) if key else None, section, line, amount
 
 
 def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
@@ -53,7 +49,7 @@ def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
         largest = sums.sort("al", descending=True, maintain_order=True)
         for key, *figures in largest.head(limits.GROUPS_WITH_CASH_FLOWS).rows():
             yield from (
-                ("summary", label((key,)), column, *pair) for pair in zip(amounts, figures, strict=True)
+                ("summary", group_name([key]), column, *pair) for pair in zip(amounts, figures, strict=True)
             )
 
 
@@ -103,7 +99,7 @@ def _of_run(stored: Stored) -> Iterator[Row]:
 
 
 def figures(stored: Stored) -> pl.DataFrame:
-    """Those of the folder's own date. `since` is the opening date of its movements, if it has any."""
+    """The figures of the folder's own valuation. `since` is the opening date of its movements, if any."""
     rows = [*_of_run(stored)] if stored.has("run.json") else []
     for name in (
         "disclosure",

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from outputs.document import Heading, Part, Section, Table
-from outputs.language import Figure, Language, exact_share, share
+from outputs.language import Language, exact_share, in_years, share
 from valuation.basis import samples
 from valuation.commands.reporting import results
 from valuation.commands.reporting.table_words import described
@@ -34,7 +34,7 @@ _RETIRES_ON = {"month_end": "{age}, at the end of the month", "year_end": "{age}
 
 def retirement_age(say: Language, assumed: Mapping[str, Any]) -> Any:
     age, day = assumed["retirement_age"], _RETIRES_ON.get(assumed.get("retires_on", ""))
-    figure = Figure(age, 2) if age % 1 else age
+    figure = in_years(age)
     return say(day, age=figure) if day else figure
 
 
@@ -149,8 +149,7 @@ def _method(say: Language, years: Years, purpose: str) -> Iterator[str]:
         if funding.solvency_months:
             yield say("A solvency deficit is paid off over {months} months.", months=funding.solvency_months)
         if funding.assets is not None:
-            months = funding.amortisation_months or 12 * (funding.amortisation_years or 0)
-            yield say("Any other deficit is paid off over {months} months.", months=months)
+            yield say("Any other deficit is paid off over {months} months.", months=funding.periods["other"])
         if funding.smoothing_years:
             yield say(
                 "Gains and losses on the assets are recognised over {years} years.",

@@ -9,7 +9,7 @@ from typing import Any
 
 from inputs.settings.plan_sections import Benefit, Plan
 from outputs.document import Heading, Part, Section, Table
-from outputs.language import Figure, Language, exact_share
+from outputs.language import Language, exact_share, in_years
 from valuation.commands.reporting import assumptions, note, table_words
 from valuation.commands.reporting.years import Years
 
@@ -33,7 +33,7 @@ def _attribution(say: Language, benefit: Benefit) -> str:
         return say("Its cost is attributed to service by its own formula.")
     if (span := benefit.attribution_years) is None:
         return say("Its cost is attributed evenly to all service until it is due.")
-    years = say("year") if span == 1 else say("{count} years", count=Figure(span, 2 if span % 1 else 0))
+    years = say("year") if span == 1 else say("{count} years", count=in_years(span))
     if benefit.attribution_from == "hire":
         return say("Its cost is attributed to the first {years} of service.", years=years)
     return say("Its cost is attributed to the last {years} before it is due.", years=years)
@@ -59,7 +59,7 @@ def _pension_terms(say: Language, plan: Plan, benefit: Benefit) -> Iterator[str]
         timing=say("in advance") if in_advance else say("in arrears"),
     )
     if benefit.until_age:
-        yield say("It stops at age {age}.", age=Figure(benefit.until_age, 2 if benefit.until_age % 1 else 0))
+        yield say("It stops at age {age}.", age=in_years(benefit.until_age))
     if isinstance(benefit.term_years, int):
         yield say("It is paid for at most {years} years.", years=benefit.term_years)
     if years := plan.term(benefit, "guarantee_years"):
@@ -90,7 +90,7 @@ def _terms(say: Language, plan: Plan, benefit: Benefit, purpose: str) -> str:
 def _of_plan(say: Language, plan: Plan) -> Table:
     rows: list[tuple[str, Any]] = [(say("Retirement age"), assumptions.retirement_age(say, vars(plan)))]
     if (age := plan.early_retirement_age) is not None:
-        rows.append((say("Earliest age of retirement"), Figure(age, 2 if age % 1 else 0)))
+        rows.append((say("Earliest age of retirement"), in_years(age)))
     if plan.child_until_age:
         rows.append((say("Age at which a child's pension stops"), plan.child_until_age))
     if plan.member_contribution:

@@ -15,7 +15,7 @@ _KINDS = {"solvency": "Solvency deficit", "other": "Other deficit"}
 
 
 def _rates(year: Year) -> dict[str, float]:
-    """A run of an earlier release has none."""
+    """The contribution rates. A run of an earlier release has none."""
     figures = year.section("funding")
     if "employer_normal_rate" not in figures:
         return {}

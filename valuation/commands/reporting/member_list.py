@@ -33,7 +33,7 @@ _DATA = {
     "hire_date": "Date of hire",
     "pension_start_date": "Start of the pension",
 }
-_PAST_COST = "current_service_cost"
+_COST_OF_PERIOD = "current_service_cost"
 
 
 def _data(say: Language, stored: Stored, carried: list[str], rows: slice) -> pl.DataFrame:
@@ -69,9 +69,9 @@ def _figures(say: Language, years: Years, purpose: str) -> dict[str, tuple[str, 
         }
         return {label: ("members", name, totals[name]) for name, label in names.items() if name in totals}
     found = {say("Defined benefit obligation"): ("members", "al", totals["al"])}
-    cost = note.get(("obligation", _PAST_COST), 0.0)
+    cost = note.get(("obligation", _COST_OF_PERIOD), 0.0)
     if years.stored.has("disclosure_members.parquet"):
-        found[say("Current service cost of the period")] = "disclosure_members", _PAST_COST, cost
+        found[say("Current service cost of the period")] = "disclosure_members", _COST_OF_PERIOD, cost
     elif years.stored.has("disclosure_notes.parquet") and totals["nc"]:
         found[say("Current service cost of the period, shared by estimate")] = "members", "nc", cost
     if coming := years.now.lines("ias19").get(("coming year", "service cost")):
@@ -85,7 +85,7 @@ def of(say: Language, years: Years, purpose: str) -> Listing:
     has_leavers = any(file == "disclosure_members" for file, _, _ in figures.values())
     count = stored.length("disclosure_members") if has_leavers else stored.rows
 
-    groups = [name for name in output.group_by if name not in (*DESCRIPTION, _PAST_COST, "opening_date")]
+    groups = [name for name in output.group_by if name not in (*DESCRIPTION, _COST_OF_PERIOD, "opening_date")]
 
     def amounts(file: str, name: str, total: float, rows: slice) -> pl.Series:
         column = stored.columns(file, [name], rows)[name]

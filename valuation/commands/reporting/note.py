@@ -93,7 +93,7 @@ def position_in(lines: Lines, moment: str) -> Lines:
 
 
 def _of_programmes(years: Years) -> dict[str | None, Lines]:
-    """With no note, each has only its position."""
+    """Each programme's lines. If the folder has no note, each has only its closing position."""
     if found := years.now.parts("disclosure_programmes"):
         return {name: lines | position_in(lines, "closing") for name, lines in found.items()}
     if lines := years.now.lines("disclosure"):
@@ -115,7 +115,7 @@ def this_year(years: Years) -> Lines:
 
 
 def last_year(years: Years) -> tuple[Any, Lines]:
-    """Its date and its note. Its position is the one on which this year's note opens."""
+    """Last year's date and lines. Last year's position is the one on which this year's note opens."""
     lines: dict[Any, Any] = years.last.lines("disclosure") if years.last else {}
     if years.last and is_first_year(years.last):
         lines = lines | {key: MISSING for key in lines if key[1] in _NOT_KNOWN_IN_A_FIRST_YEAR}

@@ -87,7 +87,7 @@ def dated(say: Language, label: str, date: Any) -> str:
 
 
 def arise(keys: Iterable[Any], columns: Sequence[tuple[Any, Mapping[Any, Any]]]) -> set[Any]:
-    """Those of the lines that are not 0 in every column."""
+    """The lines that have an amount other than 0 in at least one column."""
     return {
         key
         for key in keys
