@@ -20,7 +20,7 @@ from valuation._version import SUM_VERSION, __version__
 from valuation.batch import member_files
 from valuation.batch.passes import Passes
 from valuation.commands import projecting
-from valuation.fund import first_year, projection, summary_files
+from valuation.fund import projection, summary_files
 from valuation.pricing import commutation_file
 from valuation.result import Result
 from valuation.runs.opening import Options, drafting, opened
@@ -84,14 +84,12 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             liabilities = projecting.liabilities(passes, tally, frames["summary"], record["totals"], years)
             frames |= projection.frames(model, liabilities, years, paths)
         if earlier:
-            frames["history"] = earlier.history
+            frames["history"] = earlier.history.select(pl.col("date").first().alias("opening_date"), pl.all())
             if tally.rows:
                 earlier.warn_if_unlike(_members(store))
         for name, frame in frames.items():
             summary_files.check_finite(name, frame)
-            since = first_year.opening_date(settings) if name.startswith("disclosure") else None
-            since = frame["date"][0] if name == "history" else since
-            store.put(name, member_files.dated(frame, settings, since))
+            store.put(name, member_files.dated(frame, settings))
         if options.strict:
             config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record | after

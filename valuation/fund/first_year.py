@@ -1,6 +1,5 @@
 """The note under IAS 19 for a year with no earlier run, from last year's signed figures."""
 
-import datetime
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -15,10 +14,6 @@ from valuation.fund import disclosure, disclosure_doubts, flows, payments
 from valuation.fund.payments import Dated, Held, Paid, Period
 
 _FAR = 2  # times as large, or as small
-
-
-def opening_date(settings: Settings) -> datetime.date:
-    return settings.accounting.opening_date or pl.Series([settings.valuation_date]).dt.offset_by("-1y").item()
 
 
 def _estimates(settings: Settings, parts: list[Part], closing: float, exits: pl.DataFrame) -> Iterator[str]:
@@ -68,7 +63,8 @@ def _estimates(settings: Settings, parts: list[Part], closing: float, exits: pl.
 
 
 def _period(settings: Settings, rate: float) -> tuple[Period, flows.Flows]:
-    given, first = settings.accounting, opening_date(settings)
+    given = settings.accounting
+    first = given.opening_date or pl.Series([settings.valuation_date]).dt.offset_by("-1y").item()
     rate = rate if given.opening_discount_rate is None else given.opening_discount_rate
     period = Period(settings, settings, dates.years_until(settings.valuation_date, first), rate)
     of_assets, assets = flows.of_period(period, None, 0.0, Warnings()), given.opening_assets
@@ -117,4 +113,7 @@ def frames(
         *disclosure_doubts.of_period(period, found, of_assets, on_exits),
     ]
     files = disclosure.frames(period, found, disclosure.opening_oci(settings, {}), None)
-    return files | {"disclosure_notes": pl.DataFrame({"kind": "warning", "text": notes})}
+    files["disclosure_notes"] = pl.DataFrame({"kind": "warning", "text": notes})
+    return {
+        name: frame.select(pl.lit(first).alias("opening_date"), pl.all()) for name, frame in files.items()
+    }

@@ -16,7 +16,7 @@ from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
 from valuation.batch.passes import Passes
 from valuation.batch.tally import Tally
-from valuation.fund import accounts, carrying, first_year, position
+from valuation.fund import accounts, position
 from valuation.pricing import cash_flows
 from valuation.pricing.model import Model
 
@@ -73,6 +73,8 @@ def _for_accounts(
         }
         found["ias19_groups"] = accounts.ias19_groups(model, summary, of_groups or None, rate, unrecognised)
     if settings.accounting.opening_obligation is not None:
+        from valuation.fund import first_year  # here, so that a plain run starts without it
+
         found |= first_year.frames(settings, al, nc, rate, files.get("exits", EXITS.to_frame()))
     return found
 
@@ -110,8 +112,11 @@ def frames(
             model, overall, sums, settings.funding.assets
         )
         files |= {} if payments is None else {"funding_payments": payments}
-        for message in carrying.doubts_of_first_run(settings, payments is not None and len(payments) > 0):
-            model.config.warnings.add(message)
+        if payments is not None:
+            from valuation.fund import carrying  # here, so that a plain run starts without it
+
+            for message in carrying.doubts_of_first_run(settings, has_deficit=len(payments) > 0):
+                model.config.warnings.add(message)
         files["funding"] = pl.DataFrame([repeated["funding"]])
     if model.has_cash_flows:
         whole_plan = cash_flows.checked(tally.ledger, model.config.warnings)
