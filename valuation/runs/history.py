@@ -10,8 +10,8 @@ from inputs import limits
 from inputs.settings.plan_sections import RETIREMENT_KEYS
 from inputs.settings.sections import Settings
 from inputs.settings.values import STATUSES
-from valuation.basis import samples
-from valuation.fund.accounts import group_name
+from valuation.basis import programmes, samples
+from valuation.fund.accounts import ceiling_effect, group_name
 from valuation.runs import slices
 from valuation.runs.stored import Stored, heads_of, status_codes
 
@@ -27,7 +27,7 @@ _FIGURES = {
 _SCHEMA = pl.Schema({"date": pl.Date(), "since": pl.Date(), **_FIGURES})  # type: ignore[arg-type]
 _OF_MEMBERS = ("members", "salary", "pvfb", "nc", "al", "solvency")
 _OF_CASH_FLOWS = ("amount", "present_value", "past_service_present_value")
-_KEPT_FOR_YEARS = ("disclosure", "totals", "funding")
+_KEPT_FOR_YEARS = ("disclosure", "totals", "funding", "position")
 Row = tuple[str, str | None, str, str, float]
 
 
@@ -68,6 +68,14 @@ def _of_data(stored: Stored) -> Iterator[Row]:
             yield "members", None, STATUSES[place], name, float(sums[name][place] / mean_of)
 
 
+def _funded_obligation(stored: Stored, settings: Settings) -> float:
+    """The obligation of the programme that holds the assets. Without programmes, it is the whole."""
+    if not stored.has("ias19_programmes.parquet"):
+        return stored.json("run.json")["totals"]["al"]
+    by_programme = stored.frame("ias19_programmes").filter(section="obligation")
+    return by_programme.filter(programme=programmes.funded_programme(settings))["value"].item()
+
+
 def _of_run(stored: Stored) -> Iterator[Row]:
     record, config = stored.json("run.json"), stored.config()
     for file in ("totals", "funding"):
@@ -76,9 +84,11 @@ def _of_run(stored: Stored) -> Iterator[Row]:
     if stored.has("funding_payments.parquet"):
         paid = float(stored.frame("funding_payments").filter(year=0)["paid"].sum())
         yield "funding", None, "", "supplementary_paid", paid
-    funding, ceiling = config.settings.funding, config.settings.accounting.asset_ceiling
-    given = {"net_assets": funding.net_assets, "asset_ceiling": ceiling}
-    yield from (("settings", None, "", name, value) for name, value in given.items() if value is not None)
+    funding, obligation = config.settings.funding, _funded_obligation(stored, config.settings)
+    yield "position", None, "", "funded_obligation", obligation
+    yield "position", None, "", "ceiling_effect", ceiling_effect(config.settings, obligation)
+    if funding.net_assets is not None:
+        yield "settings", None, "", "net_assets", funding.net_assets
     yield from (("settings", None, "not_counted", *pair) for pair in funding.not_counted.items())
     yield from _of_data(stored)
     yield from _of_members(stored, config.settings.output.group_by)

@@ -2,12 +2,14 @@
 
 import datetime
 
+import fastexcel
 import polars as pl
 import pytest
 
 import valuation
 from tests.support import PENSION, census, changed, cli, close, config, fund, refusal, saved, whole_plan
 from tests.valuation.fund.test_disclosure import AWARD, LUMP_SUM, lines, plan
+from tests.valuation.fund.test_three_years import figures, rows_of
 
 STAYER, LEAVER = {"member_id": "A", "salary": 1e4}, {"member_id": "B", "salary": 2e4}
 DAY, TIME = datetime.date(2027, 4, 1), 91 / 365
@@ -271,3 +273,15 @@ def test_each_programmes_signed_figure_is_checked_and_missing_flows_are_warned_o
 def test_an_earlier_note_that_lost_its_comparison_is_warned_of(compared):
     found = compared(census(STAYER), plan(accounting={"opening_obligation": 500}), census(STAYER), plan())
     assert "was made with no comparison" in found.warnings
+
+
+def test_a_report_with_no_note_sets_the_assets_against_the_funded_programme_alone(tmp_path):
+    """Each benefit's obligation is 310. The assets cover the first one, but not both."""
+    members, settings = census({"service": 5, "salary": 1e4}), plan(LUMP_SUM, AWARD, funding={"assets": 400})
+    valuation.value(members, settings, out=tmp_path / "a")
+    assert "The whole surplus is recognised" in valuation.report(tmp_path / "a").read_text("utf-8")
+    settings = changed(settings, accounting={"asset_ceiling": 0})
+    valuation.value(members, settings, out=tmp_path / "a")
+    valuation.value(members, settings, out=tmp_path / "b", date="2027-12-31", after=tmp_path / "a")
+    book = fastexcel.read_excel(valuation.report(tmp_path / "b", format="xlsx"))
+    assert figures(rows_of(book, "History"), "Net liability, or asset (−)") == close([500 / 1.1**5] * 2)

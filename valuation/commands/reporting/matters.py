@@ -26,7 +26,7 @@ def _of_note(say: Language, years: Years) -> Iterator[str]:
             "comprehensive income are missing. To add them, value the opening census and run valuation "
             "compare into this folder, or set accounting.opening_obligation."
         )
-        if (assets or 0) > years.record["totals"]["al"] and given.asset_ceiling is None:
+        if (assets or 0) > years.now.section("position")["funded_obligation"] and given.asset_ceiling is None:
             yield say("The whole surplus is recognised, since accounting.asset_ceiling is not set.")
     elif given.opening_oci is None and not lines.get(("accumulated_oci", "opening")):
         yield say(

@@ -128,8 +128,7 @@ def position_of(year: Year) -> Lines:
     if lines := year.lines("disclosure"):
         return position_in(lines, "closing")
     obligation, assets = year.section("totals")["al"], year.section("funding").get("assets", 0.0)
-    ceiling = year.section("settings").get("asset_ceiling")
-    return _position(obligation, assets, 0.0 if ceiling is None else max(assets - obligation - ceiling, 0.0))
+    return _position(obligation, assets, year.section("position")["ceiling_effect"])
 
 
 def tables(say: Language, blocks: Sequence[Columns], first_year: bool = False) -> Iterator[Table]:
