@@ -4,7 +4,7 @@ import difflib
 import json
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 
@@ -50,13 +50,22 @@ class Warnings:
 def suggestion(name: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(name.lower()[:100], names, n=1, cutoff=0.55)
-    return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(names[:40])}."
+    return (
+        f"Did you mean {nearest[0]}?"
+        if nearest
+        else f"Use one of: {', '.join(name[:80] for name in names[:40])}."
+    )
 
 
 def shown(value: object) -> str:
     """A user's value, quoted, on one line and of bounded length."""
     text = repr(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def some_of(names: Sequence[str], most: int = 10) -> str:
+    """The first names of a list that may be very long."""
+    return " and ".join(map(shown, names[:most])) + f" (+{len(names) - most:,})" * (len(names) > most)
 
 
 def quoted(value: object) -> str:

@@ -15,7 +15,7 @@ from inputs.census.headers import parts_of
 from inputs.census.needs import Needs
 from inputs.census.problems import Problems
 from inputs.files import dates
-from inputs.files.workbook import ERRORS
+from inputs.files.workbook import ERROR
 from inputs.settings.sections import Census
 from inputs.settings.values import STATUSES
 
@@ -155,7 +155,7 @@ class Parser:
             return pl.Series(dtype=pl.String).clear(len(problems.bad))
         text = as_label(self.cells.in_our_codes(name, written[name]))
         if str(text.min()) < "$":
-            problems.unreadable(name, text.is_in([*ERRORS.values()]).fill_null(False).to_numpy(), "a value")
+            problems.unreadable(name, text.str.contains(ERROR).fill_null(False).to_numpy(), "a value")
         return text
 
     @staticmethod

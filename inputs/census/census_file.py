@@ -1,7 +1,8 @@
 """One file of a census, which can be read in slices."""
 
+import datetime
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,7 @@ import polars as pl
 
 from inputs.census.other_rows import Skipped
 from inputs.errors import InputError
-from inputs.files import hashes
+from inputs.files import dates, formats, hashes
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,20 @@ class Origin:
 
     def check_unchanged(self) -> None:
         if not self.path.exists() or hashes.stamp(self.path) != self.stamp:
-            raise InputError(f"{self.name} changed while it was being read. Run again once it is complete.")
+            raise InputError(
+                f"{self.name} changed while it was being read. Run again once it is complete."
+            ) from None
+
+
+@contextmanager
+def blaming_changes(origins: Sequence[Origin]) -> Iterator[None]:
+    """A file that is overwritten can make a reader fail in any way, so that cause is looked for first."""
+    try:
+        yield
+    except (Exception, pl.exceptions.PanicException):
+        for origin in origins:
+            origin.check_unchanged()
+        raise
 
 
 @dataclass
@@ -39,12 +53,22 @@ class CensusFile:
     headers: list[str]  # as written, so perhaps with repeats
     data: pl.DataFrame | list[tuple[Path, int]]  # in memory, or Parquet pieces with their lengths
     origins: list[Origin] = field(default_factory=list)
-    form: str = "Parquet"  # how it was saved
+    form: str = formats.PARQUET  # how it was saved
     sheet: str | None = None
     titles: list[str] = field(default_factory=list)
     skipped: Skipped = field(default_factory=Skipped)
     default_status: str | None = None
     lists_exits: bool = False  # it is the file `census.exits`, so none of its rows is valued
+    day_zero: datetime.date = dates.DAY_ZERO  # from which a date's serial number counts
+
+    @property
+    def is_columnar(self) -> bool:
+        """Whether a program wrote it with a type for each column, and no spreadsheet has touched it."""
+        return self.form in (formats.PARQUET, formats.ARROW)
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.form.startswith("a workbook")
 
     @property
     def short_name(self) -> str:

@@ -127,7 +127,7 @@ class Columns:
 
     def _holds_marital_states(self, header: str | None) -> bool:
         """In a personnel list, a plain "Status" often does."""
-        if not header or self._file.form == "Parquet" or self._file.types[header] != pl.String:
+        if not header or self._file.is_columnar or self._file.types[header] != pl.String:
             return False
         codes = {code for code in self._codes_in(header) if not TAX_CODE.fullmatch(code)}
         return codes <= CODED["married"][1].keys() and (
@@ -157,7 +157,7 @@ class Columns:
             f"{', nor for '.join(' or '.join(names) for names in lacking)}. "
             f"Its columns are {', '.join(map(shown, self._file.headers[:30]))}. "
         )
-        if self._file.lists_exits and self._file.form.startswith("a workbook"):
+        if self._file.lists_exits and self._file.is_workbook:
             message += "If the exits are on another sheet, set [census] exits_sheet. "
         if "pension" in self.found and lacking[0][0] in ("hire_date", "salary"):
             raise OpenQuestion(

@@ -194,7 +194,7 @@ def _of_dates(file: CensusFile, found: dict[str, str], today: datetime.date) -> 
             f"{file.name} is dated {years[0]}, but {' and '.join(map(shown, spans))} must be as at the "
             f"valuation date, {today}. Bring them up to date, or give dates."
         )
-    for header in (found[name] for name in DATES if name in found and file.form.startswith("a workbook")):
+    for header in (found[name] for name in DATES if name in found and file.is_workbook):
         cells = _sample(file, header).cast(pl.String)
         stored = cells.str.extract(r"^\d{4}-\d\d-(\d\d) ").drop_nulls().cast(int)
         typed = (

@@ -1,5 +1,6 @@
 """What a census's headers mean."""
 
+import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -94,6 +95,7 @@ _MEANING = {
 _FURTHER_MEANING = {
     frozenset(own.split()): name for name, sets in _FURTHER.items() for own in sets.split(",")
 }
+_LONGEST = 1_000  # characters. A longer cell is a line that was split at the wrong separator.
 _MONTHLY = re.compile(r"(^|_)(per_?)?(monthly|month|bulanan|sebulan|perbulan|bulan|bln)(?=_|$)")
 _YEARLY = re.compile(r"(^|_)(annual|annum|yearly|tahunan|setahun|per_?(tahun|year))(?=_|$)")
 _HARMLESS_UNIT = re.compile(r"(_(rp|idr|rupiah|in|dalam|dlm|(per_)?(tahun|thn|years?)))+$")
@@ -129,6 +131,7 @@ def _without_units(header: str) -> str:
     return _HARMLESS_UNIT.sub("", bare)
 
 
+@functools.lru_cache(maxsize=1 << 15)
 def meaning(header: str) -> str | None:
     name = _MEANING.get(_without_units(header).replace("_", ""))
     return name if name in ("salary", "pension") or not (is_monthly(header) or scale_of(header)) else None
@@ -139,6 +142,7 @@ def has_plain_units(header: str) -> bool:
     return not (scale_of(header) or re.search(r"_(in|dalam|dlm)(_|$)", plain(header)))
 
 
+@functools.lru_cache(maxsize=1 << 15)
 def further_meaning(header: str) -> str | None:
     name = _FURTHER_MEANING.get(words(_without_units(header)))
     is_amount = name in ("salary", "pension")
@@ -161,7 +165,8 @@ def likely(names: Sequence[str], chosen: Mapping[str, str | list[str]]) -> list[
     """Our name for each header, before anything is known of the rest of the file."""
     mapped = {plain(header): name for name, own in chosen.items() for header in listed(own)}
     return [
-        (mapped.get(plain(own)) or meaning(own) or further_meaning(own)) if own else None for own in names
+        (mapped.get(plain(own)) or meaning(own) or further_meaning(own)) if 0 < len(own) < _LONGEST else None
+        for own in names
     ]
 
 

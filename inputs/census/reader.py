@@ -204,7 +204,7 @@ class Census:
             ):
                 self._warnings.add(*doubt)
             if not file.lists_exits:
-                kind = (*file.headers,) if file.form == "Parquet" else number
+                kind = (*file.headers,) if file.is_columnar else number
                 kinds.setdefault(kind, []).append((file, columns))
         for parts in kinds.values():
             file, columns = parts[0]
@@ -235,7 +235,7 @@ class Census:
                 f"{self.files[0].name} has no members, so there is nothing to value. Export it again."
             )
         for file in files:
-            if not file.rows and file.form != "Parquet":
+            if not file.rows and not file.is_columnar:
                 self._warnings.add(f"{file.name} has no members. Check that it is whole.")
 
     def parts(self, most_rows: int) -> list[Part]:
@@ -323,9 +323,7 @@ class Census:
                 for name, kind in self.label_types.items()
             }
         )
-        identities.check(
-            written, batch.identities["member_id"], self.files[part.file].form == "Parquet", problems
-        )
+        identities.check(written, batch.identities["member_id"], self.files[part.file].is_columnar, problems)
         return self._under_their_names(batch)
 
     def _under_their_names(self, batch: Batch) -> Batch:

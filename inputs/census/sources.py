@@ -1,6 +1,7 @@
 """Finds the files of a census and makes each readable in slices."""
 
 import contextlib
+import dataclasses
 import glob
 import os
 import re
@@ -11,24 +12,31 @@ from typing import Any
 
 import polars as pl
 
-from inputs.census import spreadsheets
-from inputs.census.census_file import CensusFile, Origin, reading, scan_parquet
+from inputs.census import copies, spreadsheets
+from inputs.census.census_file import CensusFile, Origin, blaming_changes, reading, scan_parquet
 from inputs.errors import InputError, Warnings
-from inputs.files import hashes, paths, workbook
+from inputs.files import formats, hashes, paths
 from inputs.settings.sections import Census
 
 # A path, a glob, or a Polars, pandas or Arrow table.
 CensusSource = Any
-_SUFFIXES = (".parquet", ".pq", ".parq", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
+_CENSUS_NAME = re.compile(
+    r"(?i)\.(parquet|pq|parq|arrows?|feather|ipc|csv|tsv|xls[xmb]?|ods)(\.(gz|bz2|zst))?$"
+)
 _MANY_FILES, _SMALL_ROWS = 20, 50_000
 
 
-def _kind(path: Path) -> str:
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        head = file.read(4)
-    if head == b"PAR1" or path.suffix.lower() in _SUFFIXES[:3]:
-        return "parquet"
-    return "workbook" if head in workbook.SIGNATURES else "text"
+        return file.read(formats.HEAD_BYTES)
+
+
+def _format_of(path: Path, name: str) -> str:
+    """A Parquet file whose start is lost is reported as that, and not as a strange text."""
+    head = _head(path)
+    is_named_parquet = path.suffix.lower() in _PARQUET_SUFFIXES and not formats.is_known(head)
+    return formats.PARQUET if is_named_parquet else formats.of(head, name)
 
 
 def _holds_results(folder: Path) -> bool:
@@ -57,7 +65,7 @@ def _in_folder(folder: Path, results: Path | None, warnings: Warnings) -> Iterat
             continue
         if path.is_dir():
             yield from _in_folder(path, results, warnings)
-        elif path.suffix.lower() in _SUFFIXES or _kind(path) == "parquet":
+        elif not path.is_fifo() and (_CENSUS_NAME.search(path.name) or _head(path).startswith(b"PAR1")):
             yield path
         else:
             warnings.add(
@@ -73,7 +81,7 @@ def find(source: str | os.PathLike[str], results: Path | None, warnings: Warning
     """Each file, with the folder below which its partition values are named."""
     paths.refuse_url(source)
     given = Path(source)
-    if given.is_file():
+    if copies.is_pipe(source) or given.is_file():
         return [(given, given.parent)]
     if results is not None:
         _check_apart(given, results)
@@ -87,31 +95,44 @@ def find(source: str | os.PathLike[str], results: Path | None, warnings: Warning
     if not files:
         raise InputError(
             f"{given}: no census file is there. "
-            "Give a Parquet, CSV or Excel file, a folder of them, or a glob."
+            "Give a Parquet, Arrow, CSV or Excel file, a folder of them, or a glob."
         )
     root = next(folder for folder in (given, *given.parents) if folder.is_dir())
     return [(path, root) for path in sorted(files, key=_natural)]
 
 
+def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
+    form = _format_of(path, name)
+    if form in formats.COMPRESSIONS:
+        path = copies.unpacked(path, form, name, scratch)
+        form = _format_of(path, name)
+    if form in formats.COMPRESSIONS:
+        raise formats.not_a_table(name, "compressed twice", formats.UNPACK)
+    if form == formats.WORKBOOK:
+        return spreadsheets.of_workbook(path, name, options, warnings)
+    if form == formats.TEXT:
+        return [spreadsheets.of_text(path, name, options, scratch, warnings)]
+    path = copies.of_arrow(path, name, scratch) if form == formats.ARROW else path
+    types, rows = (
+        dict(scan_parquet(path).collect_schema()),
+        scan_parquet(path).select(pl.len()).collect().item(),
+    )
+    return [CensusFile(name, rows, types, list(types), [(path.absolute(), rows)], form=form)]
+
+
 def _open_file(
-    path: Path, root: Path, options: Census, scratch: Path, warnings: Warnings
+    given: Path, root: Path, options: Census, scratch: Path, warnings: Warnings
 ) -> list[CensusFile]:
-    """One for each sheet. `scratch` is a path, not yet in use, below which text is kept as Parquet."""
-    with reading(str(path)):
-        stamp, kind = hashes.stamp(path), _kind(path)
-        if kind == "parquet":
-            types, rows = (
-                dict(scan_parquet(path).collect_schema()),
-                scan_parquet(path).select(pl.len()).collect().item(),
-            )
-            files = [CensusFile(str(path), rows, types, list(types), [(path.absolute(), rows)])]
-        elif kind == "workbook":
-            files = spreadsheets.of_workbook(path, options, warnings)
-        else:
-            files = [spreadsheets.of_text(path, options, scratch, warnings)]
+    """One for each sheet. `scratch` is a path, not yet in use, below which copies and rows are kept."""
+    name = "standard input" if str(given) == copies.STANDARD_INPUT else str(given)
+    with reading(name):
+        path = copies.of_pipe(given, scratch) if copies.is_pipe(given) else given
+        origin = Origin(name, path.absolute(), 0, hashes.stamp(path), {})
+    with blaming_changes([origin]), reading(name):
+        files = _by_format(path, name, options, scratch, warnings)
     for file in files:
-        constants = _constants(path, root, file.types)
-        file.origins = [Origin(str(path), path.absolute(), file.rows, stamp, constants)]
+        constants = _constants(given, root, file.types)
+        file.origins = [dataclasses.replace(origin, rows=file.rows, constants=constants)]
         file.types |= dict.fromkeys(constants, pl.String())
         file.headers += constants
     return files
@@ -133,7 +154,7 @@ def _footer(path: Path) -> Any:
     import pyarrow.parquet
 
     try:
-        footer = pyarrow.parquet.read_metadata(path) if path.suffix.lower() in _SUFFIXES[:3] else None
+        footer = pyarrow.parquet.read_metadata(path) if path.suffix.lower() in _PARQUET_SUFFIXES else None
     except (OSError, pyarrow.ArrowException):
         return None
     return footer if footer and footer.num_rows < _SMALL_ROWS else None
@@ -151,7 +172,7 @@ def open_all(
     leader, joins = None, len(found) > _MANY_FILES and not isinstance(options.default_status, dict)
     for number, (path, root) in enumerate(found):
         with reading(str(path)):
-            stamp, footer = hashes.stamp(path), _footer(path) if joins else None
+            stamp, footer = (hashes.stamp(path), _footer(path)) if joins else ((0, 0), None)
         if footer and leader is not None and _arrow_types(footer) == leader:
             file = files[-1]
             own = file.origins[0].constants
@@ -162,7 +183,7 @@ def open_all(
                 file.rows += footer.num_rows
                 file.name = f"{file.origins[0].name} to {path.name}"
                 continue
-        files += _open_file(path, root, options, scratch / f"text-{number}", warnings)
+        files += _open_file(path, root, options, scratch / f"file-{number}", warnings)
         leader = _arrow_types(footer) if footer else None
     return files
 

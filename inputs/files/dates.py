@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 DAY_FIRST, MONTH_FIRST = "day_first", "month_first"
 EARLIEST, LATEST = datetime.date(1750, 1, 1), datetime.date(2249, 12, 31)
+# The days from which spreadsheets count their serial numbers.
+DAY_ZERO, DAY_ZERO_OF_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
 _MONTH = np.timedelta64(1, "M")
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = {

@@ -97,7 +97,7 @@ def _quick_frames(path: Path, encoding: str, layout: Layout) -> Iterator[pl.Data
     names = [str(place) for place in range(len(layout.header.names))]
     try:
         for batch in pyarrow.csv.open_csv(
-            path,
+            pyarrow.input_stream(path, compression=None),  # the name's ending does not say how it is packed
             pyarrow.csv.ReadOptions(
                 column_names=names,
                 skip_rows=layout.lines_above,
@@ -153,15 +153,15 @@ def read_grid(content: str, source: str) -> Grid:
 class LargeFile:
     """A file of any size, read a block at a time."""
 
-    def __init__(self, path: Path, encoding: str | None, score: HeaderScore, warnings: Warnings) -> None:
-        self._path, self._warnings = path, warnings
+    def __init__(
+        self, path: Path, name: str, encoding: str | None, score: HeaderScore, warnings: Warnings
+    ) -> None:
+        self._path, self._name, self._warnings = path, name, warnings
         with path.open("rb") as raw:
-            self.encoding = encoding or text.encoding_of(
-                iter(lambda: raw.read(1 << 22), b""), str(path), warnings
-            )
+            self.encoding = encoding or text.encoding_of(iter(lambda: raw.read(1 << 22), b""), name, warnings)
         self.layout = find_layout(self._lines(), score)
         if not self.layout.header.names:
-            raise InputError(f"{path} is empty. A census needs a header row.")
+            raise InputError(f"{name} is empty. A census needs a header row.")
 
     @property
     def ends_a_line(self) -> bool:
@@ -174,13 +174,13 @@ class LargeFile:
             with self._path.open(encoding=self.encoding, newline="") as lines:
                 yield from iter(lambda: lines.readline(1 << 24), "")
         except (UnicodeError, LookupError):
-            raise text.undecodable(str(self._path), self.encoding) from None
+            raise text.undecodable(self._name, self.encoding) from None
 
     def frames(self, quick: bool) -> Iterator[pl.DataFrame]:
         try:
             if quick:
                 yield from _quick_frames(self._path, self.encoding, self.layout)
             else:
-                yield from _exact_frames(self._lines(), self.layout, str(self._path), self._warnings)
+                yield from _exact_frames(self._lines(), self.layout, self._name, self._warnings)
         except UnicodeError:
-            raise text.undecodable(str(self._path), self.encoding) from None
+            raise text.undecodable(self._name, self.encoding) from None

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 TITLE_ROWS = 50
@@ -16,6 +17,7 @@ class Grid:
     numbers: pl.DataFrame | None = None  # the cells that a workbook holds as numbers
     first_column: int = 0  # of the sheet, since a workbook's empty columns on the left are not read
     merged: Sequence[tuple[int, int, int]] = ()  # column, first row and last row
+    uncalculated: Sequence[int] = ()  # the columns whose formulas have no true result saved
 
     def rows(self, first: int = 0, count: int = TITLE_ROWS) -> list[list[str]]:
         return [
@@ -24,16 +26,17 @@ class Grid:
 
     def cells(self, first: int) -> pl.DataFrame:
         """From this row on. Each row of a merged cell has its value."""
-        columns = []
+        columns, spans = [], dict[int, list[tuple[int, int]]]()
+        for place, top, last in self.merged:
+            if top >= first:
+                spans.setdefault(place, []).append((top, last))
         for place, text in enumerate(self.text):
             column = text if self.numbers is None else _with_numbers(text, self.numbers[:, place])
-            spans = [
-                (top, last) for own, top, last in self.merged if own == place and first <= top < len(text)
-            ]
-            pairs = [(row, top) for top, last in spans for row in range(top + 1, min(last + 1, len(text)))]
-            if pairs:
-                rows, tops = map(list, zip(*sorted(pairs), strict=True))
-                column = column.clone().scatter(rows, column.gather(tops))
+            if place in spans:
+                sources = np.arange(len(text))
+                for top, last in spans[place]:
+                    sources[top : last + 1] = top
+                column = column.gather(sources)
             columns.append(column[first:])
         return pl.DataFrame(columns)
 

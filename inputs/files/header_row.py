@@ -29,8 +29,9 @@ def _joined(upper: list[str], lower: list[str], score: HeaderScore) -> list[str]
         spanning = (above or spanning) if below else ""
         names.append(f"{above or spanning} {below}".strip())
     for place, below in enumerate(lower):
-        plain = [*names[:place], below, *names[place + 1 :]]
-        names = plain if below and score(plain) > score(names) else names
+        if below and score([below]):
+            plain = [*names[:place], below, *names[place + 1 :]]
+            names = plain if score(plain) > score(names) else names
     return names
 
 

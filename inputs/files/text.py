@@ -1,6 +1,7 @@
 """Finds how a text file is encoded."""
 
 import codecs
+import re
 from collections.abc import Iterable
 
 from inputs.errors import InputError, Warnings
@@ -39,6 +40,12 @@ def _marked(head: bytes) -> str | None:
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"
     return "utf-16-be" if head[::2].count(0) > len(head) / 4 else None
+
+
+def is_binary(head: bytes) -> bool:
+    """Whether a file that begins so has too many control characters to be text."""
+    begun = head.decode(_marked(head[:400]) or "latin-1", "ignore")
+    return len(re.findall(r"[\x00-\x08\x0e-\x19]", begun)) > 2 + len(begun) / 20
 
 
 def undecodable(source: str, encoding: str) -> InputError:

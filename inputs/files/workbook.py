@@ -2,26 +2,23 @@
 
 import contextlib
 import logging
+import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import polars as pl
 
-from inputs.errors import InputError, Warnings, shown, suggestion
+from inputs.errors import InputError, Warnings, shown, some_of, suggestion
 from inputs.files import grid
 from inputs.files.grid import Grid
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-ERRORS = {
-    "Div0": "#DIV/0!",
-    "Ref": "#REF!",
-    "Value": "#VALUE!",
-    "Name": "#NAME?",
-    "Num": "#NUM!",
-    "Null": "#NULL!",
-}
+# A cell that shows an error, such as #REF! or #SPILL!.
+ERROR = r"^(#[A-Z][A-Z/_0]+[!?]|#GETTING_DATA)$"
+_ERRORS = {"Div0": "#DIV/0!", "Name": "#NAME?", "NA": None}  # the others are spelt as the reader names them
+_LAST_SERIAL = 2_958_465  # 31 December 9999
+_MILLISECONDS_A_DAY = 86_400_000
 # Without a handler, the reader's own remarks would reach standard error.
 logging.getLogger("fastexcel").addHandler(logging.NullHandler())
 
@@ -30,13 +27,21 @@ class Workbook:
     def __init__(self, content: bytes, source: str, warnings: Warnings) -> None:
         import fastexcel
 
-        from inputs.files import sheet_xml
+        from inputs.files.surveys import opening
 
         self._source, self._warnings = source, warnings
         with self._reading():
-            content, self._marks = sheet_xml.prepared(content, source)
+            content, self._survey = opening.surveyed(content, source)
             self._book = fastexcel.read_excel(content)
         self.names: list[str] = self._book.sheet_names
+        self.day_zero, self._heads = self._survey.day_zero, dict[str, tuple[Grid, bool]]()
+        is_surveyed = len(self._survey.sheets) == len(self.names)
+        self._sheets = dict(zip(self.names, self._survey.sheets, strict=True)) if is_surveyed else {}
+        if not is_surveyed:
+            warnings.add(
+                f"{source} is laid out in an unusual way, so the run could not look for hidden rows, merged "
+                "cells, formulas with no saved value or dates that count from 1904. Save it again as .xlsx."
+            )
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -52,11 +57,12 @@ class Workbook:
             zlib.error,
             EOFError,
             KeyError,
+            OSError,
             RuntimeError,
             SyntaxError,
             ValueError,
         ) as error:
-            cause = str(error).partition("\n")[0]
+            cause = str(error).partition("\n")[0][:200]
             raise InputError(
                 f"{self._source} cannot be read as a workbook: {cause}. Save it again as .xlsx or CSV."
             ) from None
@@ -69,12 +75,25 @@ class Workbook:
         return wanted if wanted in alike else alike[0]
 
     def _load(self, name: str, kind: Any, rows: int | None = None) -> Any:
+        from inputs.files.surveys import opening
+
+        if name in self._sheets:
+            opening.check_size([self._sheets[name]], f"{self._source}, sheet {name},")
         return self._book.load_sheet(name, header_row=None, skip_rows=0, n_rows=rows, dtypes=kind)
+
+    def _head(self, name: str) -> tuple[Grid, bool]:
+        if name not in self._heads:
+            with self._reading():
+                sheet = self._load(name, "string", grid.TITLE_ROWS)
+                self._heads[name] = Grid(_by_place(sheet.to_polars())), sheet.visible != "visible"
+        return self._heads[name]
 
     def head(self, name: str) -> Grid:
         """Only its first rows, as text."""
-        with self._reading():
-            return Grid(_by_place(self._load(name, "string", grid.TITLE_ROWS).to_polars()))
+        return self._head(name)[0]
+
+    def is_hidden(self, name: str) -> bool:
+        return self._head(name)[1]
 
     def grid(self, name: str) -> Grid:
         with self._reading():
@@ -83,36 +102,62 @@ class Workbook:
                 return Grid(pl.DataFrame())
             text, first = _with_errors(sheet), sheet.selected_columns[0].absolute_index
             del sheet
-            # Text is read as a float if it can be, but never as a truth.
-            truths, floats = (_by_place(self._load(name, kind).to_polars()) for kind in ("boolean", "float"))
-        numbers = pl.DataFrame(
+            numbers = self._numbers(name, text)
+        if (found := self._sheets.get(name)) is None:
+            return Grid(text, numbers, first)
+        if found.hidden_rows & found.rows:
+            self._warnings.add(
+                f"{self._source}, sheet {name}, has hidden rows, and they were read. "
+                "Delete any that do not belong."
+            )
+        merged = [(column - first, top, last) for column, top, last in found.merged]
+        uncalculated = [column - first for column in found.uncalculated(self._survey.asks_to_calculate)]
+        return Grid(text, numbers, first, merged, uncalculated)
+
+    def _numbers(self, name: str, text: pl.DataFrame) -> pl.DataFrame:
+        """The cells that hold numbers. One that no calendar reaches is a number, even in a date's format."""
+        # Text is read as a float if it can be, but never as a truth.
+        truths, floats = (_by_place(self._load(name, kind).to_polars()) for kind in ("boolean", "float"))
+        numbers = [
             values.set(truth.is_null() | words.is_in(["true", "false"]).fill_null(True), None)
             for values, truth, words in zip(floats, truths, text, strict=True)
-        )
-        marks, where = self._marks.get(name), f"{self._source}, sheet {name},"
-        if marks and marks.has_hidden_rows:
-            self._warnings.add(f"{where} has hidden rows, and they were read. Delete any that do not belong.")
-        if marks and marks.has_unsaved_formulas:
+        ]
+        if text.select(pl.any_horizontal(pl.all().str.contains(r"^(#DATE!|[+-]\d{4,}-\d\d-)").any())).item():
+            for place, spans in enumerate(self._load(name, "duration").to_polars()):
+                days = spans.dt.total_milliseconds() / _MILLISECONDS_A_DAY
+                numbers[place] = numbers[place].fill_null(
+                    days.set(days.is_between(0, _LAST_SERIAL + 1), None)
+                )
+        return pl.DataFrame(numbers)
+
+    def warn_of_formulas(self, sheet: str, columns: Sequence[str]) -> None:
+        """`columns` names those that have formulas which were never calculated."""
+        if columns:
             self._warnings.add(
-                f"{where} has formulas with no saved value, which were read as empty. "
-                "Open it in a spreadsheet program and save it."
+                f"{self._source}, sheet {sheet}, has formulas with no saved value, or with only 0, under "
+                f"{some_of(columns)}. They were read as empty or as 0. Open it in a spreadsheet program, "
+                "recalculate every formula, and save it. If they are right, paste them as values."
             )
-        merged = [(column - first, top, last) for column, top, last in marks.merged] if marks else []
-        return Grid(text, numbers, first, merged)
 
 
 def _by_place(frame: pl.DataFrame) -> pl.DataFrame:
     return grid.trimmed(frame.rename({name: str(place) for place, name in enumerate(frame.columns)}))
 
 
+def _fault_text(detail: str) -> str | None:
+    if error := re.search(r"Error\((\w+)\)", detail):
+        return _ERRORS.get(error[1], f"#{error[1].upper()}!")
+    return "#DATE!" if "DateTime" in detail else "#TIME!" if "Duration" in detail else "#VALUE!"
+
+
 def _with_errors(sheet: Any) -> pl.DataFrame:
-    """An error cell is its own text, such as #REF!, and not an empty cell."""
+    """A cell that the reader cannot give becomes an error's text, such as #REF!, and not an empty cell."""
     batch, faults = sheet.to_arrow_with_errors()
     frame, by_column = _by_place(pl.DataFrame(batch)), dict[int, dict[int, str]]()
     for fault in faults.errors if faults else ():
         row, column = fault.offset_position
-        if found := [text for name, text in ERRORS.items() if f"Error({name})" in fault.detail]:
-            by_column.setdefault(column, {})[row] = found[0]
+        if "'Empty'" not in fault.detail and (text := _fault_text(fault.detail)):
+            by_column.setdefault(column, {})[row] = text
     return frame.with_columns(
-        frame[:, column].scatter(list(cells), list(cells.values())) for column, cells in by_column.items()
+        [frame[:, column].scatter(list(cells), list(cells.values())) for column, cells in by_column.items()]
     )

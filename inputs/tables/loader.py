@@ -48,7 +48,7 @@ class Tables:
         key, name, part = _split(reference)
         if key not in self._loaded:
             path = _shipped(name) if name.lower().startswith("soa:") else self.path_of(name)
-            content = self.read(path, limits.TABLE_BYTES, name)
+            content = self._unpacked(path, limits.TABLE_BYTES, name)
             self._loaded[key] = self._rates(content, name, dataclasses.replace(part, any_key=any_key))
         return self._loaded[key]
 
@@ -75,7 +75,7 @@ class Tables:
         return self._sheet(reference, interest_sheet.read_curve)["spot"]
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
-        content = self.read(self.path_of(reference), limits.WORKBOOK_BYTES, reference)
+        content = self._unpacked(self.path_of(reference), limits.WORKBOOK_BYTES, reference)
         sheet = self._only(content, reference, Part(), limits.PATHS * limits.PROJECTION_YEARS)
         return interest_sheet.read_paths(sheet, years)
 
@@ -91,9 +91,12 @@ class Tables:
         key = f"{reader.__name__.removeprefix('read_')}:{name}"
         if key not in self._loaded:
             self._loaded[key] = reader(
-                self._only(self.read(self.path_of(file), limits.TABLE_BYTES, file), file, part)
+                self._only(self._unpacked(self.path_of(file), limits.TABLE_BYTES, file), file, part)
             )
         return self._loaded[key]
+
+    def _unpacked(self, path: Path, most_bytes: int, name: str) -> bytes:
+        return table_file.unpacked(self.read(path, most_bytes, name), name, most_bytes)
 
     def noted(self, reference: str) -> Path:
         """The path of a file that something else reads. It counts among the inputs."""

@@ -5,43 +5,88 @@ import io
 import polars as pl
 
 from inputs import limits
-from inputs.errors import InputError, Warnings, shown
-from inputs.files import delimited, text, workbook
-from inputs.files.grid import Grid
+from inputs.errors import InputError, Warnings, quoted, shown
+from inputs.files import delimited, formats, text, workbook
+from inputs.files.grid import Grid, column_letters
 from inputs.tables import locating
 from inputs.tables.locating import Found
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Part
 
+_MOST_LISTED = 40
+
+
+def unpacked(content: bytes, name: str, most_bytes: int) -> bytes:
+    form = formats.of(content[: formats.HEAD_BYTES], name)
+    if form not in formats.COMPRESSIONS:
+        return content
+    return b"".join(formats.unpacked(io.BytesIO(content), form, name, most_bytes))
+
+
+def _format_of(content: bytes, name: str) -> str:
+    form = formats.of(content[: formats.HEAD_BYTES], name)
+    if form in formats.COMPRESSIONS:
+        raise formats.not_a_table(name, "compressed twice", formats.UNPACK)
+    return form
+
 
 def decoded(content: bytes, name: str) -> str:
     """Empty for a binary file. A table's figures do not depend on its code page, so there is no warning."""
-    is_binary = content.startswith((b"PAR1", *workbook.SIGNATURES))
-    return "" if is_binary else text.decode(content, name, Warnings(quiet=True))
+    is_text = _format_of(content, name) == formats.TEXT
+    return text.decode(content, name, Warnings(quiet=True)) if is_text else ""
 
 
 def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[str, Grid]:
-    """By sheet, or under "" if there is only one. Parquet has none."""
-    if not content.startswith(workbook.SIGNATURES):
+    """By sheet, or under "" if there is only one. Parquet and Arrow have none."""
+    if (form := _format_of(content, name)) != formats.WORKBOOK:
         if part.sheet:
             raise InputError(
                 f"{name} is not a workbook, so it has no sheet {shown(part.sheet)}. Remove sheet."
             )
-        return {} if content.startswith(b"PAR1") else {"": delimited.read_grid(decoded(content, name), name)}
+        return {"": delimited.read_grid(decoded(content, name), name)} if form == formats.TEXT else {}
     book = workbook.Workbook(content, name, warnings)
-    if len(book.names) == 1 and not part.sheet:
-        return {"": book.grid(book.names[0])}
-    if part.sheet:
-        return {book.named(part.sheet): book.grid(book.named(part.sheet))}
-    return {own: book.grid(own) for own in book.names if locating.header_at(book.head(own).rows())}
+    sheets = [book.named(part.sheet)] if part.sheet else book.names
+    if len(sheets) > 1:
+        tabled = [own for own in sheets if locating.header_at(book.head(own).rows())]
+        sheets = [own for own in tabled if not book.is_hidden(own)]
+        if tabled and not sheets:
+            raise InputError(
+                f"{name} has no table on a visible sheet, and the sheet {shown(tabled[0])} is hidden. "
+                f"To read it, write {{ file = {quoted(name)}, sheet = {quoted(tabled[0])} }}."
+            )
+    grids = {own: book.grid(own) for own in sheets}
+    for sheet, own in grids.items():
+        book.warn_of_formulas(sheet, [column_letters(own.first_column + at) for at in own.uncalculated])
+    return grids if part.sheet or len(book.names) > 1 else {"": grids[sheets[0]]}
 
 
-def _of_parquet(content: bytes, name: str, most_rows: int) -> Found:
+def _of_columns(content: bytes, name: str, form: str, most_rows: int) -> Found:
+    """Of a Parquet or an Arrow file. It is read no further than one row past the limit."""
     try:
-        frame = pl.read_parquet(io.BytesIO(content), n_rows=most_rows + 1)
+        if form == formats.PARQUET:
+            rows = pl.scan_parquet(io.BytesIO(content))
+            _check_size(
+                name, min(rows.select(pl.len()).collect().item(), most_rows), len(rows.collect_schema())
+            )
+            frame = rows.head(most_rows + 1).collect()
+        else:
+            frames = []
+            for batch in formats.arrow_batches(io.BytesIO(content), name):
+                frames.append(pl.DataFrame(batch))
+                if sum(map(len, frames)) > most_rows:
+                    break
+            frame = pl.concat(frames)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name} cannot be read as Parquet: {error}. Write it again.") from None
+        raise InputError(f"{name} cannot be read as {form}: {error}. Write it again.") from None
     return Found(frame.columns, [""] * frame.width, "", frame)
+
+
+def _check_size(name: str, rows: int, columns: int) -> None:
+    if rows * columns > max(limits.TABLE_CELLS, 3 * rows):
+        raise InputError(
+            f"{name} has {rows:,} rows and {columns:,} columns, which passes the limit of "
+            f"{limits.TABLE_CELLS:,} cells. Keep only the columns that are needed."
+        )
 
 
 def _check_width(found: Found, name: str) -> None:
@@ -64,8 +109,8 @@ def sheets_in(
     most_rows: int = limits.TABLE_ROWS,
 ) -> list[Sheet]:
     """At least one."""
-    if content.startswith(b"PAR1"):
-        sheets = [Sheet(_of_parquet(content, name, most_rows), name, {"file": name}, part, warnings)]
+    if (form := _format_of(content, name)) in (formats.PARQUET, formats.ARROW):
+        sheets = [Sheet(_of_columns(content, name, form, most_rows), name, {"file": name}, part, warnings)]
     else:
         sheets = []
     for sheet, grid in grids.items():
@@ -96,5 +141,6 @@ def sheets_in(
 
 
 def several(name: str, settings: list[str], what: str = "tables") -> InputError:
-    listed = "".join(f"\n  {setting}" for setting in settings)
+    listed = "".join(f"\n  {setting}" for setting in settings[:_MOST_LISTED])
+    listed += f"\n  and {len(settings) - _MOST_LISTED:,} more" * (len(settings) > _MOST_LISTED)
     return InputError(f"{name} holds several {what}, and it is not clear which is meant. Choose one:{listed}")

@@ -1,0 +1,82 @@
+"""Surveys an OpenDocument spreadsheet, and shortens its long runs of empty rows and cells."""
+
+import datetime
+import re
+import zipfile
+
+from inputs.files.surveys.survey import LONGEST_GAP, Saved, SheetSurvey, Survey
+
+CONTENT, _MANIFEST = "content.xml", "META-INF/manifest.xml"
+_SHEET = re.compile(rb"(?=<table:table[\s>])")
+_ROW = re.compile(
+    rb"(<table:table-row\b[^>]*(?<!/)>)(.*?)(?=</table:table-row>|\Z)|<table:table-row\b[^>]*>", re.S
+)
+_CELL = re.compile(rb"<table:(?:covered-)?table-cell\b[^>]*>(?:\s*<text:p\b)?")
+_REPEATED = re.compile(rb"""(?<=-repeated=["'])\d+""")
+_SPANNED = re.compile(rb"""number-rows-spanned=["'](\d+)""")
+_HAS_VALUE = re.compile(rb"office:(\w+-)?value(-type)?=")
+
+
+def _repeats(tag: bytes) -> int:
+    found = _REPEATED.search(tag)
+    return int(found[0]) if found else 1
+
+
+def _shortened(tag: bytes) -> bytes:
+    return _REPEATED.sub(b"%d" % LONGEST_GAP, tag) if _repeats(tag) > LONGEST_GAP else tag
+
+
+def _saved(cell: bytes) -> Saved:
+    if re.search(rb"""office:value=["']0(\.0)?["']""", cell):
+        return Saved.ZERO
+    # A formula that gives empty text has no value, but has its paragraph.
+    return Saved.VALUE if b"value=" in cell or cell.endswith(b"<text:p") else Saved.NOTHING
+
+
+class _Walk:
+    """Goes through one sheet. Each method returns the XML to read in the place of what it was given."""
+
+    def __init__(self) -> None:
+        self.sheet, self._row, self._column = SheetSurvey(), 0, 0
+
+    def cell(self, found: re.Match[bytes]) -> bytes:
+        cell, sheet, column = found[0], self.sheet, self._column
+        if b"table:formula=" in cell:
+            sheet.formulas.add((column, _saved(cell)))
+        if spanned := _SPANNED.search(cell):
+            sheet.merged.append((column, self._row, self._row + int(spanned[1]) - 1))
+        if _HAS_VALUE.search(cell):
+            # A run counts as two filled cells, since it takes no room in the file.
+            sheet.fill(self._row, {column, column + _repeats(cell) - 1})
+        else:
+            cell = _shortened(cell)
+        self._column += _repeats(cell)
+        return cell
+
+    def row(self, found: re.Match[bytes]) -> bytes:
+        tag, self._column = found[1] or found[0], 0
+        cells = _CELL.sub(self.cell, found[2] or b"")
+        if self._row in self.sheet.rows:
+            self.sheet.rows.add(self._row + _repeats(tag) - 1)
+        else:
+            tag = _shortened(tag)
+        if re.search(rb"""visibility=["'](collapse|filter)""", tag):
+            self.sheet.hidden_rows.add(self._row)
+        self._row += _repeats(tag)
+        return tag + cells
+
+
+def of(archive: zipfile.ZipFile) -> Survey:
+    if _MANIFEST in archive.namelist() and b"encryption-data" in archive.read(_MANIFEST):
+        return Survey(has_password=True)
+    survey = Survey(opens_every_sheet=True)
+    head, *sheets = _SHEET.split(archive.read(CONTENT))
+    if day_zero := re.search(rb"""null-date\b[^>]*date-value=["'](\d{4}-\d\d-\d\d)""", head):
+        survey.day_zero = datetime.date.fromisoformat(day_zero[1].decode())
+    shortened = [head]
+    for xml in sheets:
+        walk = _Walk()
+        shortened.append(_ROW.sub(walk.row, xml))
+        survey.sheets.append(walk.sheet)
+    survey.rewritten[CONTENT] = b"".join(shortened)
+    return survey
