@@ -31,7 +31,6 @@ from kernels.basis.rates import ULTIMATE, Life, hire_row, rate_at, table_at
 from kernels.census.blocks import COUPLES, OWN_ANNUITIES, Blocks, marital_state, spouse_is_further, start_age
 from kernels.loader.addresses import prefetch
 from kernels.loader.decorators import inner, kernel
-from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import Registry, hash_of, number_of
 
 # The fields of a key. The member's life follows them, then each of their increases, then each partner's.
@@ -280,10 +279,19 @@ def _prefetch_row(lives: Lives, row: int) -> None:
 
 @kernel
 def locate(
-    basis: Basis, lives: Lives, blocks: Blocks, cells: Cells, key: Ints, fractions: Fractions, placed: Placed
+    basis: Basis,
+    lives: Lives,
+    blocks: Blocks,
+    most_cells: int,
+    cells: Cells,
+    key: Ints,
+    fractions: Fractions,
+    placed: Placed,
 ) -> int:
-    """Returns how many blocks there was room for. The new cells are registered, but not yet filled."""
-    most_cells = BLOCK_SIZE * len(placed.cell)
+    """Returns how many blocks there was room for. The new cells are registered, but not yet filled.
+
+    One block adds at most `most_cells`.
+    """
     for number in range(len(blocks.table)):
         block, size = blocks.table[number], cells.registry.size[0]
         category = basis.categories[block.category]

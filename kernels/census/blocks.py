@@ -12,7 +12,6 @@ from kernels.arithmetic import snap
 from kernels.arrays import Floats, Ints, Many, Record, Rows
 from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Basis, Lives, Rules
 from kernels.loader.decorators import inner, kernel
-from kernels.vector.driver import BLOCK_SIZE
 
 # Whose annuities a block reads. After the three marital states, whose members all read the same two cells,
 # come couples of the same whole ages, who read the same three. The rest read their own.
@@ -193,8 +192,11 @@ def _in_first_block(rows: Rows, labels: Ints) -> int:
 
 
 @kernel
-def arrange(basis: Basis, lives: Lives, couples: int, sorting: Sorting, blocks: Blocks) -> int:
-    """Returns the number of blocks. Without `couples`, a member with a known spouse reads their own cells."""
+def arrange(basis: Basis, lives: Lives, couples: int, size: int, sorting: Sorting, blocks: Blocks) -> int:
+    """Returns the number of blocks, which have at most `size` rows each.
+
+    Without `couples`, a member with a known spouse reads their own cells.
+    """
     made = 0
     for first in range(0, len(lives.age), len(sorting.labels)):
         order = blocks.order[first : first + len(sorting.labels)]
@@ -205,7 +207,7 @@ def arrange(basis: Basis, lives: Lives, couples: int, sorting: Sorting, blocks: 
         _sort(labels, sorting.counts, sorting.spare[: len(order)], order)
         begin = 0
         while begin < len(order):
-            stop = begin + _in_first_block(order[begin : begin + BLOCK_SIZE], labels)
+            stop = begin + _in_first_block(order[begin : begin + size], labels)
             block, row = blocks.table[made], first + order[begin]
             block.begin, block.stop, block.sort = first + begin, first + stop, _sort_in(labels[order[begin]])
             block.category, block.group, block.sex = lives.category[row], 0, 0

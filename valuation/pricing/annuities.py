@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from inputs import limits
+from inputs.errors import InputError
 from inputs.settings.sections import Scenario
 from kernels import arrays
 from kernels.annuities import cells, columns
@@ -24,6 +26,7 @@ from valuation.basis.payouts import ACTIVE_CATEGORY
 from valuation.basis.resolve import Priced
 
 COLUMN_BYTES = 160_000_000  # for one thread, over all scenarios
+_BLOCK_BYTES = 250_000_000  # besides those, for the blocks that are being placed
 _MOST_CELLS = 1 << 17
 # Rows that are sorted together, unless they fall into very many blocks. These stay in the processor's cache.
 _SHORT_RUN = 1 << 15
@@ -88,7 +91,13 @@ def _depth(basis: Basis, lives: Lives) -> int:
     return min(depth for depth in cells.DEPTHS if depth >= most)
 
 
-def _in_blocks(basis: Basis, lives: Lives, couples: bool) -> Blocks:
+def _cell_length(basis: Basis) -> int:
+    """The most numbers that one cell holds."""
+    categories: Any = basis.categories
+    return int(categories.width.max()) * (layout.LAST_AGE + 3) + READ_AT_ONCE
+
+
+def _in_blocks(basis: Basis, lives: Lives, couples: bool, size: int) -> Blocks:
     rows = len(lives.age)
     run = max(rows if len(lives.spouse_age) or len(lives.group) else min(rows, _SHORT_RUN), 1)
     # A large array costs nothing until it is written.
@@ -98,19 +107,19 @@ def _in_blocks(basis: Basis, lives: Lives, couples: bool) -> Blocks:
         np.empty(run, np.uint32),
         np.empty(blocks.DIGITS, np.uint32),
     )
-    count = blocks.arrange(basis, lives, couples, blocks.Sorting(labels, spare, counts), made)
+    count = blocks.arrange(basis, lives, couples, size, blocks.Sorting(labels, spare, counts), made)
     table: Any = made.table
     return Blocks(made.order, table[:count])
 
 
-def _arranged(basis: Basis, lives: Lives) -> Blocks:
+def _arranged(basis: Basis, lives: Lives, size: int) -> Blocks:
     """A member's figures are the same in any block, so the arrangement is chosen for speed alone."""
     rows = len(lives.age)
-    made = _in_blocks(basis, lives, couples=rows >= FEW_ROWS)
+    made = _in_blocks(basis, lives, couples=rows >= FEW_ROWS, size=size)
     table: Any = made.table
     sizes = (table["stop"] - table["begin"])[table["sort"] == COUPLES]
     if sizes.sum() < _COUPLES_IN_BLOCK * len(sizes):
-        return _in_blocks(basis, lives, couples=False)
+        return _in_blocks(basis, lives, couples=False, size=size)
     if rows < FEW_ROWS:
         # Those who could share cells are placed one by one, if others are. Then one kernel serves them all.
         for category in np.unique(table["category"][table["sort"] >= OWN_ANNUITIES]):
@@ -127,12 +136,22 @@ class Annuities:
     def __reduce__(self) -> tuple[Any, ...]:
         return Annuities, (self.variants, self._room)
 
-    def _store(self, basis: Basis, lives: Lives, depth: int) -> tuple[_Store, int]:
+    def _block_size(self, basis: Basis, lives: Lives, depth: int) -> int:
+        """The store has room for all the cells of two blocks, so members who need many get smaller blocks."""
+        one_member = 2 * 8 * len(self.variants) * depth * _cell_length(basis)
+        if one_member > limits.ANNUITY_BYTES:
+            raise InputError(
+                f"A joint status of {most_partners(lives) + 1} lives, under these pensions and "
+                f"{len(self.variants) - 1} scenarios, needs {one_member:,} bytes for the annuities of one "
+                f"member. The limit is {limits.ANNUITY_BYTES:,}. Value the scenarios in several runs."
+            )
+        return min(max(_BLOCK_BYTES // one_member, 1), BLOCK_SIZE)
+
+    def _store(self, basis: Basis, lives: Lives, block_cells: int) -> tuple[_Store, int]:
         """With the length of its columns that these lives may use, whatever earlier lives have needed."""
-        categories: Any = basis.categories
         width = cells.INCREASES + len(lives.increases) + most_partners(lives) * cells.LIFE_FIELDS
         budget = int(self._room * COLUMN_BYTES) // 8 // len(self.variants)
-        one_block = BLOCK_SIZE * depth * (int(categories.width.max()) * (layout.LAST_AGE + 3) + READ_AT_ONCE)
+        one_block = block_cells * _cell_length(basis)
         length = (budget + 2 * one_block) // 8 * 8
         kept: _Store | None = getattr(self._kept, "store", None)
         if kept is None or kept.registry.keys.shape[1] < width or kept.columns.shape[1] < length:
@@ -153,7 +172,8 @@ class Annuities:
         """
         variant = next(iter(priced))
         basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
-        store, length = self._store(basis, lives, depth)
+        size = self._block_size(basis, lives, depth)
+        store, length = self._store(basis, lives, size * depth)
         held = Cells(
             store.registry,
             store.offset,
@@ -185,14 +205,16 @@ class Annuities:
         if known := store.placements.get((weights, False)) or store.placements.get((weights, actives_only)):
             yield filled(*known)
             return
-        order, arranged = _arranged(basis, lives)
+        order, arranged = _arranged(basis, lives, size)
         table: Any = arranged
         waiting = table = table[table["category"] == ACTIVE_CATEGORY] if actives_only else table
         placed = Placed(*np.empty((2, depth, len(order))))
         key, fractions = np.zeros(store.registry.keys.shape[1], np.int64), arrays.one(cells.Fractions)
         has_earlier_cells = store.registry.size[0] > 0
         while len(table):
-            done = cells.locate(basis, lives, Blocks(order, table), held, key, fractions, placed)
+            done = cells.locate(
+                basis, lives, Blocks(order, table), size * depth, held, key, fractions, placed
+            )
             if done < len(table) and has_earlier_cells:
                 # The turns set the order in which claims are added, so earlier batches must not move them.
                 store.clear()

@@ -28,8 +28,8 @@ def married_fund(size):
 def test_couples_who_share_their_cells_have_the_bits_of_those_who_do_not(sections, monkeypatch):
     members, settings, shared = married_fund(400), whole_plan(**sections), []
 
-    def as_couples(basis, lives):
-        blocks = annuities._in_blocks(basis, lives, couples=True)
+    def as_couples(basis, lives, size):
+        blocks = annuities._in_blocks(basis, lives, couples=True, size=size)
         shared.extend((blocks.table["stop"] - blocks.table["begin"])[blocks.table["sort"] == COUPLES])
         return blocks
 
@@ -46,8 +46,8 @@ def test_couples_who_share_their_cells_have_the_bits_of_those_who_do_not(section
 def test_couples_share_their_cells_only_if_they_fill_their_blocks(spouse_ages, as_couples, monkeypatch):
     sorts, arranged = set(), annuities._arranged
 
-    def noted(basis, lives):
-        blocks = arranged(basis, lives)
+    def noted(basis, lives, size):
+        blocks = arranged(basis, lives, size)
         sorts.update(blocks.table["sort"].tolist())
         return blocks
 
