@@ -11,7 +11,7 @@ PACKAGES = {"valuation", "kernels", "inputs", "outputs", "benchmarks"}
 # Each part of a package may import only those after it.
 ORDERS = {
     "valuation": "__init__ __main__ process cli api commands study gain_and_loss runs fund batch pricing "
-    "basis templates result forks arguments _packages _version",
+    "basis templates result forks termination arguments _packages _version",
     "inputs": "__init__ census settings tables files causes limits errors",
 }
 

@@ -9,9 +9,11 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
+
+from valuation import termination
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,23 +39,35 @@ def _sendable(argument: Any) -> Any:
     return pyarrow.table({column.name: pyarrow.chunked_array(column) for column in argument})
 
 
+def _in_fresh_process(function: Callable[..., R], args: Sequence[Any], kwargs: Mapping[str, Any]) -> R:
+    path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
+    command = [sys.executable, "-P", "-c", "from valuation import forks; forks.serve()"]
+    request = pickle.dumps(
+        (function, [*map(_sendable, args)], {key: _sendable(kwargs[key]) for key in kwargs})
+    )
+    pipe, environment = subprocess.PIPE, {**os.environ, "PYTHONPATH": path}
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
+        try:
+            output, _ = process.communicate(request)
+        except BaseException:
+            process.terminate()  # and not a kill, so that it can remove its temporary files
+            process.communicate()
+            raise
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    result, error = pickle.loads(output.partition(_ANSWER)[2])
+    if error is not None:
+        raise error
+    return result
+
+
 def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
+    """The call also removes its temporary files if the process is told to end."""
+
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        if not _threads_lost:
-            return function(*args, **kwargs)
-        path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
-        command = [sys.executable, "-P", "-c", "from valuation import forks; forks.serve()"]
-        request = pickle.dumps(
-            (call, [*map(_sendable, args)], {key: _sendable(kwargs[key]) for key in kwargs})
-        )
-        done = subprocess.run(
-            command, input=request, stdout=subprocess.PIPE, env={**os.environ, "PYTHONPATH": path}, check=True
-        )
-        result, error = pickle.loads(done.stdout.partition(_ANSWER)[2])
-        if error is not None:
-            raise error
-        return result
+        with termination.tidily():
+            return _in_fresh_process(call, args, kwargs) if _threads_lost else function(*args, **kwargs)
 
     return call
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from inputs.errors import InputError
+from valuation import termination
 from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
 
@@ -69,7 +70,8 @@ def run() -> None:
     try:
         from valuation.cli import app
 
-        app(prog_name="valuation")
+        with termination.tidily():
+            app(prog_name="valuation")
     except (SystemExit, KeyboardInterrupt):
         raise
     except BaseException as error:

@@ -10,6 +10,7 @@ import polars as pl
 
 from inputs.errors import InputError, Warnings
 from inputs.files import dates
+from inputs.files.scratch import private_folder
 from inputs.settings.settings_file import Config
 from outputs import parquet
 from outputs.publish import Draft
@@ -24,7 +25,7 @@ from valuation.gain_and_loss.note import Note
 from valuation.gain_and_loss.totals import COLUMNS, STATUS_NAMES, Totals, ias19
 from valuation.pricing.model import canonical
 from valuation.result import Comparison, HeldFile
-from valuation.runs import earlier, history, matching, opening, slices
+from valuation.runs import earlier, history, matching, opening
 from valuation.runs.stored import Stored
 
 _LONGEST_YEARS = 50
@@ -103,7 +104,7 @@ def _frames(runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings) 
         else:
             frames[name] = parquet.plain(pl.concat(dated))
 
-    with slices.private_folder(scratch) as folder:
+    with private_folder(scratch) as folder:
         movement = Movement(runs, folder, warnings)
         period = Period(old, new, runs.years, movement.rate)
         note = (
@@ -137,7 +138,7 @@ def _scratch(draft: Draft | None) -> Iterator[Path]:
     """The draft's scratch folder is on the results' disk, and after a kill the next run removes it."""
     parent = draft.scratch if draft else Path(tempfile.gettempdir())
     try:
-        with slices.private_folder(parent) as folder:
+        with private_folder(parent) as folder:
             yield folder
     except OSError as error:
         raise OSError(

@@ -7,11 +7,12 @@ import polars as pl
 
 from inputs.errors import InputError, Warnings
 from inputs.files import dates
+from inputs.files.scratch import private_folder
 from inputs.settings.values import STATUSES
 from outputs.stores import FolderStore
 from valuation.batch import member_files, result_names
 from valuation.batch.passes import Progress
-from valuation.runs import opening, slices
+from valuation.runs import opening
 from valuation.study import cells, records, series, verdicts
 from valuation.study.effects import Effects
 from valuation.study.following import Following
@@ -65,7 +66,7 @@ def experience(
     with opening.drafting_beside(out, last, ("experience",)) as draft:
         following = _followed(nights, groups, warnings, progress)
         study = cells.named(following.close(), STATUSES)
-        with slices.private_folder(draft.scratch) as folder:
+        with private_folder(draft.scratch) as folder:
             effects, has_table = (
                 Effects(following.run, folder, workers),
                 bool(settings.assumptions.service_table),

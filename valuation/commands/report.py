@@ -6,6 +6,7 @@ from pathlib import Path
 
 from inputs.errors import InputError, shown, suggestion
 from inputs.files.paths import refuse_url
+from inputs.files.scratch import private_folder
 from inputs.settings.fund_sections import UNDER_IAS_19
 from outputs import report_workbook
 from outputs.document import Report, Section
@@ -27,7 +28,7 @@ from valuation.commands.reporting import (
     signing,
 )
 from valuation.commands.reporting.years import Years
-from valuation.runs import opening, slices
+from valuation.runs import opening
 from valuation.runs.stored import Stored
 
 _FORMATS = ("html", "xlsx")
@@ -156,7 +157,7 @@ def _content(say: Language, stored: Stored, form: str, purpose: str, scratch: Pa
     listing = member_list.of(say, years, purpose) if years else None
     if listing and listing.rows > _SLOW_TO_LIST:
         logging.getLogger("valuation").info("Listing %s members, which takes some time.", f"{listing.rows:,}")
-    with slices.private_folder(scratch) as folder:
+    with private_folder(scratch) as folder:
         return report_workbook.content(made, listing, folder)
 
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from inputs.errors import InputError
 from inputs.files import dates
+from inputs.files.scratch import private_folder
 from inputs.settings.sections import Assumptions, Settings
 from inputs.settings.settings_file import Config
 from inputs.settings.table_forms import within
@@ -19,7 +20,6 @@ from valuation.basis.formulas import Formulas
 from valuation.gain_and_loss import revaluing
 from valuation.gain_and_loss.revaluing import Columns, Liabilities, Rates
 from valuation.pricing.model import canonical
-from valuation.runs import slices
 from valuation.runs.slices import SavedCensus
 
 _FINANCIAL = ("interest", "indices", "salary_growth", "salary_scale", "pay_rises_on")
@@ -132,7 +132,7 @@ def steps(
         and before.funding.payments_per_year == after.funding.payments_per_year
     )
     old_basis = None if unmoved else liability(census, on_old_basis, rates)
-    with slices.private_folder(folder) as briefly:
+    with private_folder(folder) as briefly:
         expected_pay = liability(SavedCensus(as_expected, briefly), on_old_basis, rates)
     new_demographic = None
     if not same_demographic and not same_financial and canonical(after.funding.method) == "puc":

@@ -20,6 +20,7 @@ import polars as pl
 
 from inputs.census import own_columns
 from inputs.errors import Warnings, counted, shown
+from inputs.files.scratch import private_folder
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats
 from kernels.basis import layout
@@ -176,7 +177,7 @@ class Movement:
 
     def __init__(self, runs: Runs, folder: Path, warnings: Warnings) -> None:
         self._runs, years, matched = runs, runs.years, runs.matched
-        with slices.private_folder(folder) as briefly:
+        with private_folder(folder) as briefly:
             opening = SavedCensus(_earlier_census(runs, briefly), briefly)
             days = runs.old.settings.valuation_date, runs.new.settings.valuation_date
             happened = Happened(runs.before, runs.after, matched, days, briefly)

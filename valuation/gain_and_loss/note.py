@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from inputs.errors import Warnings
+from inputs.files.scratch import private_folder
 from inputs.settings.values import in_all
 from valuation.basis import programmes
 from valuation.basis.programmes import Part
@@ -17,7 +18,7 @@ from valuation.fund.payments import Period
 from valuation.gain_and_loss import groups, one_part
 from valuation.gain_and_loss.movement import ByMember, Movement, Runs
 from valuation.gain_and_loss.note_sums import Sums
-from valuation.runs import history, slices
+from valuation.runs import history
 from valuation.runs.stored import Stored
 
 _MATERIAL = 0.01  # of the obligation
@@ -98,7 +99,7 @@ class Note:
             return sums
         old, new = (one_part.alone(config, part) for config in configs)
         before, after = (one_part.Payees(config.settings.plan, part) for config in configs)
-        with slices.private_folder(self._scratch) as folder:
+        with private_folder(self._scratch) as folder:
             alone = dataclasses.replace(runs, old=old, new=new, payees=(before, after))
             for moved in Movement(alone, folder, self._warnings).by_member():
                 sums.add(moved)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from inputs.errors import InputError
+from inputs.files.scratch import private_folder
 from valuation.runs import slices
 from valuation.runs.stored import Stored
 
@@ -44,7 +45,7 @@ def _by_id(stored: Stored, count: int, folder: Path) -> slices.Buckets:
 def matched(before: Stored, after: Stored, scratch: Path) -> Matched:
     count = len(slices.of(max(before.rows, after.rows)))
     places: Any = np.full(before.rows, -1, np.int32 if before.rows + after.rows < 2**31 else np.int64)
-    with slices.private_folder(scratch) as folder:
+    with private_folder(scratch) as folder:
         earlier, later = (_by_id(stored, count, folder) for stored in (before, after))
         for number in range(count):
             pairs = earlier.read(number).join(later.read(number), "member_id", suffix="_later")

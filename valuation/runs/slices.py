@@ -3,12 +3,10 @@
 Each class makes its own files in the folder that it is given. The folder's owner removes them.
 """
 
-import contextlib
 import io
-import shutil
 import threading
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,17 +29,6 @@ def of(rows: int) -> list[slice]:
 
 def _new_path(folder: Path) -> Path:
     return folder / uuid.uuid4().hex
-
-
-@contextlib.contextmanager
-def private_folder(parent: Path) -> Iterator[Path]:
-    """A folder that no other account can read. It is removed with its files, whatever happens."""
-    folder = parent / f"valuation-{uuid.uuid4().hex}"
-    try:
-        folder.mkdir(mode=0o700, parents=True)
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 class SavedCensus:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from inputs.files.scratch import private_folder
 from kernels.arrays import Floats
 from kernels.basis import layout
 from valuation.gain_and_loss import revaluing
@@ -44,7 +45,7 @@ class Effects:
 
     def _valued(self, multipliers: dict[int, float]) -> Floats:
         config = dataclasses.replace(self._config, multipliers=multipliers)
-        with slices.private_folder(self._folder) as folder:
+        with private_folder(self._folder) as folder:
             found = revaluing.liabilities(self._census, config, self._rates, folder, self._workers)
             self._rates = found.pooled_rates or self._rates
             return found.read(slice(0, self._census.rows), self._al)
