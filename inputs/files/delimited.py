@@ -4,20 +4,24 @@ import contextlib
 import csv
 import io
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from inputs import limits
 from inputs.errors import InputError, Warnings
 from inputs.files import grid, header_row, text
 from inputs.files.grid import TITLE_ROWS, Grid
 from inputs.files.header_row import Header, HeaderScore
 
+# Given the rows and the columns so far, it raises an error if they are too many.
+SizeCheck = Callable[[int, int], None]
 _ROWS_AT_ONCE = 100_000
 _SEPARATORS = ",;\t|"
+_STARTS_WITH_KEY = re.compile(r" *\d+([-+.,]\d*)?(?i:[my])?( +[-+.]?[\d.]|\s*$)")
+_ALIGNED = re.compile(r" *\d+([-+.,]\d*)?(?i:[my])?( +([-+]?[\d.][\w.,+%‰-]*(?<!,)|-))+ *\r?\n?")
 
 
 @dataclass(frozen=True)
@@ -129,19 +133,52 @@ def unquoted(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def read_grid(content: str, source: str) -> Grid:
+def _is_aligned(lines: list[str]) -> bool:
+    """Whether most lines are figures with only spaces between them, under a header with no separator."""
+    rows = [number for number, line in enumerate(lines) if _ALIGNED.fullmatch(line)]
+    return (
+        2 * len(rows) > len(lines) - rows[0] and not {*lines[max(rows[0] - 1, 0)]} & {*_SEPARATORS}
+        if rows
+        else False
+    )
+
+
+def _aligned_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
+    """Every row must have every cell, since nothing else shows which one is empty."""
+    lines = content.splitlines()
+    first = next(line for line in lines if _ALIGNED.fullmatch(line))
+    width, rows = len(first.split()), []
+    header = max((at for at in range(lines.index(first)) if re.search(r"\w", lines[at])), default=None)
+    check_size(len(lines), width)
+    for number, line in enumerate(lines):
+        # A header may have a space in it, if two spaces stand between the headers.
+        splits = (line.split(), re.split(r"\s{2,}", line.strip()))
+        cells = next((own for own in splits if len(own) == width), None)
+        if cells is None and (number == header or (number > (header or 0) and _STARTS_WITH_KEY.match(line))):
+            raise InputError(
+                f"{source}, line {number + 1:,}: the columns are aligned with spaces, but this line has "
+                f"{len(splits[0])} cells where the first row has {width}. Write a dot in each empty cell and "
+                "two spaces between headers, or separate the cells with commas."
+            )
+        is_title = header is not None and number < header
+        rows.append(cells if cells and not is_title else [line, *[""] * (width - 1)])
+    return Grid(grid.trimmed(_frame(rows, width)))
+
+
+def read_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
     """A small file. A comma may be a decimal mark, so any other separator that most lines have wins."""
     lines = [
         line for line in itertools.islice(io.StringIO(content, newline=""), 4 * TITLE_ROWS) if line.strip()
     ]
+    if _is_aligned(lines):
+        return _aligned_grid(content, source, check_size)
     common = [own for own in _SEPARATORS if 2 * sum(own in line for line in lines) > len(lines)] or [","]
     reader = csv.reader(io.StringIO(content, newline=""), delimiter=common[-1], skipinitialspace=True)
     frames = [pl.DataFrame()]
     try:
         while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):
             width = max(1, *map(len, rows))
-            if width * len(rows) > limits.WORKBOOK_CELLS:
-                raise InputError(f"{source} has a line of {width:,} cells, too many for a table. Remove it.")
+            check_size(sum(map(len, frames)) + len(rows), max(width, *(frame.width for frame in frames)))
             frames.append(_frame([[*row, *[""] * (width - len(row))] for row in rows], width))
     except csv.Error as error:
         raise InputError(

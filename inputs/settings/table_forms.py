@@ -8,13 +8,13 @@ from typing import Any
 
 from inputs import limits
 from inputs.errors import shown, suggestion
-from inputs.tables.table import UNITS
+from inputs.tables.table import RATES, UNITS
 
 # A number, a reference, or a dict with one of the sets of keys below.
 TableSpec = Any
 _INNER_TABLES = ("table", "younger", "older", "improvement")
 _ADJUSTMENTS = (*_INNER_TABLES, "multiplier", "setback", "base_year", "projected_to", "minimum")
-_BY_CLASS, _PART_OF_FILE = ("by", "cases", "otherwise"), ("file", "sheet", "column", "unit")
+_BY_CLASS, _PART_OF_FILE = ("by", "cases", "otherwise"), ("file", "sheet", "column", "unit", "rates", "sex")
 _KEYS = (
     "by_age",
     "by_service",
@@ -36,7 +36,18 @@ _RANGES = {
 }
 
 
+def refuse_frame(value: Any) -> None:
+    """A Polars, pandas, Arrow or NumPy object would otherwise be reported as a wrong number or name."""
+    is_frame = any(hasattr(type(value), name) for name in ("__arrow_c_stream__", "collect_schema", "iloc"))
+    if is_frame or getattr(value, "ndim", 0) > 0:
+        raise ValueError(
+            f"this is a {type(value).__name__} in memory, which the settings cannot hold. Write it to a "
+            "Parquet or CSV file and give the path, or give its values as a list or as { by_age = { ... } }."
+        )
+
+
 def checked_number(value: Any, place: str) -> float:
+    refuse_frame(value)
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)
@@ -129,12 +140,16 @@ def checked_part(spec: Mapping[str, Any]) -> dict[str, str]:
     for key, value in spec.items():
         if key not in _PART_OF_FILE:
             raise ValueError(f"unknown key {shown(key)}. {suggestion(str(key), _PART_OF_FILE)}")
+        refuse_frame(value)
         if not isinstance(value, str | os.PathLike) or not os.fspath(value):
             raise ValueError(f"{key} is {shown(value)}. Give it as text, in quotes.")
     if "file" not in spec:
         raise ValueError('file is missing. Add file = "NAME".')
-    if spec.get("unit", "fraction") not in UNITS:
-        raise ValueError(f"the unit {shown(spec['unit'])} is not known. {suggestion(spec['unit'], UNITS)}")
+    for key, choices in (("unit", [*UNITS]), ("rates", RATES), ("sex", ["either"])):
+        if key in spec and spec[key] not in choices:
+            raise ValueError(
+                f"the {key} {shown(spec[key])} is not known. {suggestion(str(spec[key]), choices)}"
+            )
     return {key: os.fspath(value) for key, value in spec.items()}
 
 
@@ -176,6 +191,7 @@ def _blend(parts: Any, depth: int) -> list[dict[str, Any]]:
 
 
 def _bands(bands: Any, name: str) -> dict[str, float]:
+    refuse_frame(bands)
     if not isinstance(bands, Mapping) or not bands:
         raise ValueError(f"{name} needs rates by whole years, such as {{ 0 = 0.08, 31 = 0.05 }}.")
     checked = {}

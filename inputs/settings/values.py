@@ -13,7 +13,13 @@ from inputs import limits
 from inputs.causes import CAUSES
 from inputs.errors import shown, suggestion
 from inputs.settings.rise_forms import checked_index, checked_rate, checked_rise
-from inputs.settings.table_forms import checked_named, checked_number, checked_part, checked_spec
+from inputs.settings.table_forms import (
+    checked_named,
+    checked_number,
+    checked_part,
+    checked_spec,
+    refuse_frame,
+)
 
 STATUSES = ("active", "deferred", "pensioner", "disabled", "survivor", "child")
 LANGUAGES = ("en", "id")
@@ -38,6 +44,7 @@ def _interest(value: Any) -> Any:
             f"give a rate, or one of yearly and spot, not {shown(list(value))}. {' '.join(unknown)}"
         )
     ((kind, rates),) = value.items()
+    refuse_frame(rates)
     if kind == "spot" and isinstance(rates, str | os.PathLike):
         return {kind: os.fspath(rates)}
     if kind == "spot" and isinstance(rates, Mapping):
@@ -170,6 +177,11 @@ def _default_status(value: Any) -> Any:
     return {str(name): status for name, status in value.items()} if isinstance(value, Mapping) else value
 
 
+def _file_name(value: Any) -> Any:
+    refuse_frame(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def _wording(value: Any) -> Any:
     texts = dict(value) if isinstance(value, Mapping) else {"en": value}
     for language, text in texts.items():
@@ -232,9 +244,7 @@ Table = Annotated[Any, AfterValidator(lambda spec: None if spec is None else che
 Formula = Annotated[
     str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
 ]
-FileName = Annotated[
-    str, BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)
-]
+FileName = Annotated[str, BeforeValidator(_file_name)]
 Names = Annotated[list[str], BeforeValidator(as_list)]
 PayHistory = Annotated[list[str], Field(max_length=limits.AVERAGING_YEARS), BeforeValidator(_latest_first)]
 Timing = Literal["advance", "arrears"]

@@ -5,9 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
+from inputs import limits
 from inputs.errors import InputError, shown
 from inputs.files.names import plain
-from inputs.tables import table_file
+from inputs.tables import table_file, terms
 from inputs.tables.sheet import Column, Sheet
 from inputs.tables.table import Table
 
@@ -16,17 +17,11 @@ _IN_MONTHS = r"(?i)(\(|\bin |\bdalam |_)(months?|bulan)\b"
 _TERMS, _LONGEST_TERM = {"term", "year", "unnamed"}, 200
 
 
-def _in_years(terms: pl.Series) -> pl.Series:
-    """Terms may be written 10Y, 6M or "3 bulan"."""
-    if terms.dtype != pl.String:
-        return terms
-    found = {
-        text: re.fullmatch(r"(?i)(\d+) ?(?:(m|mo|months?|bulan|bln)|y|yrs?)", text)
-        for text in terms.drop_nulls()
-    }
-    return terms.replace(
-        {text: repr(int(own[1]) / (12 if own[2] else 1)) for text, own in found.items() if own}
-    )
+def _in_years(written: pl.Series) -> pl.Series:
+    if written.dtype != pl.String:
+        return written
+    found = {text: terms.in_years(text) for text in written.drop_nulls()}
+    return written.replace({text: repr(years) for text, years in found.items() if years is not None})
 
 
 def _spot_columns(sheet: Sheet) -> list[Column]:
@@ -38,8 +33,8 @@ def _spot_columns(sheet: Sheet) -> list[Column]:
             f"{sheet.source} must have a term column, in years, and one column of rates. "
             "Name them in its header row."
         )
-    terms = [term for own in spot for term in own.keys[min(_TERMS & set(own.keys))].drop_nulls().cast(str)]
-    if len(spot) > 1 and (len({own.label for own in spot}) > 1 or len(set(terms)) < len(terms)):
+    keys = pl.concat([own.keys[min(_TERMS & set(own.keys))].drop_nulls().cast(str) for own in spot])
+    if len(spot) > 1 and (len({own.label for own in spot}) > 1 or keys.is_duplicated().any()):
         named = len({own.header for own in spot}) == len(spot)
         raise table_file.several(
             sheet.source, [sheet.setting(own.header if named else own.letter) for own in spot], "curves"
@@ -47,7 +42,17 @@ def _spot_columns(sheet: Sheet) -> list[Column]:
     header = plain(spot[0].header)
     if re.search("discount_factor|price", header):
         raise InputError(f"{sheet.source}: {shown(spot[0].header)} is not a rate. Give yearly spot rates.")
-    if re.search(_NOT_SPOT, header) or "continuous" in sheet.title.lower():
+    if sheet.part.rates not in (None, "spot"):
+        raise InputError(f'{sheet.source}: rates = "{sheet.part.rates}" is for a table of deaths. Remove it.')
+    if sheet.part.rates:
+        return spot
+    if sheet.has_terms_across and not re.search(_SPOT, plain(f"{header} {sheet.title}")):
+        sheet.warnings.add(
+            f"{sheet.source} is read as spot rates, compounded yearly, but a curve in this layout often has "
+            'par yields, as that of the US Treasury does. Convert them, or confirm with rates = "spot" '
+            "beside file."
+        )
+    elif re.search(_NOT_SPOT, header) or "continuous" in sheet.title.lower():
         sheet.warnings.add(
             f"{sheet.source}: {shown(spot[0].header)} is read as spot rates, compounded yearly, but is named "
             "as another kind. Convert it, and head it spot; forward rates can go in { yearly = [...] }."
@@ -61,8 +66,8 @@ def read_curve(sheet: Sheet) -> dict[str, Table]:
     for column in columns:
         name = min(_TERMS & set(column.keys))
         column.keys[name] = _in_years(column.keys[name])
-        terms, (rates, unit) = sheet.bands(name, column, whole=False), sheet.rates(column)
-        rows += [(term[0] / per_year, rate) for term, rate in zip(terms, rates, strict=True) if term]
+        keys, (rates, unit) = sheet.bands(name, column, whole=False), sheet.rates(column)
+        rows += [(term[0] / per_year, rate) for term, rate in zip(keys, rates, strict=True) if term]
     table = sheet.table(("term",), rows, sheet.how(columns, unit))
     if max(cell[0] for cell in table.cells) > _LONGEST_TERM:
         raise InputError(
@@ -91,8 +96,12 @@ def read_paths(sheet: Sheet, years: int) -> np.ndarray:
             "return": sheet.rates(sheet.columns[0])[0],
         }
     )
+    if (paths := rows["path"].n_unique()) > limits.PATHS:
+        raise InputError(
+            f"{sheet.source} has {paths:,} paths, more than the limit of {limits.PATHS:,}. Keep fewer."
+        )
     needed = rows.drop_nulls().filter(pl.col("year").is_between(1, years)).sort("path", "year")
-    if len(needed) != rows["path"].n_unique() * years or needed.select("path", "year").is_duplicated().any():
+    if len(needed) != paths * years or needed.select("path", "year").is_duplicated().any():
         raise InputError(
             f"{sheet.source} does not give every path one return for each year from 1 to {years}. "
             "Complete it, or lower projection.years."

@@ -15,7 +15,7 @@ import numpy as np
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown
 from inputs.files import paths
-from inputs.tables import interest_sheet, rate_sheet, service_sheet, soa_tables, table_file, xtbml
+from inputs.tables import interest_sheet, labels, rate_sheet, service_sheet, soa_tables, table_file, xtbml
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Part, Table
 
@@ -26,13 +26,20 @@ Reference = str | dict[str, str]
 def _split(reference: Reference) -> tuple[str, str, Part]:
     """The name under which it is stored, its file, and its part."""
     given = {"file": reference} if isinstance(reference, str) else dict(reference)
-    given.pop("between", None)  # the file is read and stored as it is, whatever is done with its gaps
+    for use in ("between", "sex"):  # the file is read and stored as it is, whatever is then done with it
+        given.pop(use, None)
     key = json.dumps(given, sort_keys=True, ensure_ascii=False) if len(given) > 1 else given["file"]
     name, number = re.fullmatch(r"(.*?)(?:#(\d{1,3}))?", given["file"], re.DOTALL).groups()  # type: ignore[union-attr]
     return (
         key,
         name,
-        Part(given.get("sheet"), given.get("column"), given.get("unit"), int(number) if number else None),
+        Part(
+            given.get("sheet"),
+            given.get("column"),
+            given.get("unit"),
+            int(number) if number else None,
+            given.get("rates"),
+        ),
     )
 
 
@@ -49,7 +56,11 @@ class Tables:
         if key not in self._loaded:
             path = _shipped(name) if name.lower().startswith("soa:") else self.path_of(name)
             content = self._unpacked(path, limits.TABLE_BYTES, name)
-            self._loaded[key] = self._rates(content, name, dataclasses.replace(part, any_key=any_key))
+            if part.rates == "spot":
+                raise InputError(f'{name}: rates = "spot" is for a curve of interest. Remove it.')
+            tables = self._rates(content, name, dataclasses.replace(part, any_key=any_key))
+            convert = rate_sheet.from_central if part.rates == "central" else lambda table: table
+            self._loaded[key] = {sex: convert(table) for sex, table in tables.items()}
         return self._loaded[key]
 
     def _rates(self, content: bytes, name: str, part: Part) -> dict[str, Table]:
@@ -72,7 +83,7 @@ class Tables:
         return self._sheet(reference, service_sheet.read_service_table)
 
     def curve(self, reference: Reference) -> Table:
-        return self._sheet(reference, interest_sheet.read_curve)["spot"]
+        return self._sheet(reference, interest_sheet.read_curve, is_curve=True)["spot"]
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
         content = self._unpacked(self.path_of(reference), limits.WORKBOOK_BYTES, reference)
@@ -86,8 +97,11 @@ class Tables:
             raise table_file.several(name, [sheet.setting() for sheet in sheets])
         return sheets[0]
 
-    def _sheet(self, reference: Reference, reader: Callable[[Sheet], dict[str, Table]]) -> dict[str, Table]:
+    def _sheet(
+        self, reference: Reference, reader: Callable[[Sheet], dict[str, Table]], is_curve: bool = False
+    ) -> dict[str, Table]:
         name, file, part = _split(reference)
+        part = dataclasses.replace(part, is_curve=is_curve)
         key = f"{reader.__name__.removeprefix('read_')}:{name}"
         if key not in self._loaded:
             self._loaded[key] = reader(
@@ -129,7 +143,7 @@ class Tables:
         """The loaded tables as JSON values, so that a run can be repeated without its files."""
         return {
             key: {
-                name: {field: own for field, own in vars(table).items() if field != "how"}
+                name: {field: own for field, own in vars(table).items() if field not in ("how", "name")}
                 for name, table in tables.items()
             }
             for key, tables in self._loaded.items()
@@ -145,13 +159,14 @@ class Tables:
                 and tables["male"].how == tables["female"].how
             )
             for name, table in (
-                [(tables["male"].sex or "either sex", tables["male"])] if alike else tables.items()
+                [(sex_of(tables["male"]) or "either sex", tables["male"])] if alike else tables.items()
             ):
                 cells = sorted(table.cells)
                 some = sorted({cells[(len(cells) - 1) * step // 4] for step in range(5)})
                 found.append(
                     {
                         "source": table.source,
+                        "name": table.name,
                         "for": name,
                         "read": table.how or f"{table.content or 'as the file states'}, fraction",
                         "by": list(table.axes),
@@ -186,6 +201,14 @@ class Tables:
                 name: dataclasses.replace(Table(**table), axes=tuple(table["axes"]))
                 for name, table in tables.items()
             }
+
+
+def sex_of(table: Table) -> str | None:
+    """The sex that the table's header, its title or the name of its file gives. A blend has none."""
+    names = (
+        name for name in (table.name, Path(table.source).name) if not re.search(r"\d ?%|(?i:blend)", name)
+    )
+    return table.sex or next(filter(None, (labels.sex_named(name, letters=False) for name in names)), None)
 
 
 def shipped_name(reference: str) -> str | None:

@@ -22,6 +22,7 @@ class Found:
     first_column: int = 0
     unnamed_key: int | None = None  # the column that counts upwards, if no header names a key
     footnotes: str = ""
+    has_terms_across: bool = False  # as the file has them. They are turned to run down.
 
 
 def _is_named(row: list[str]) -> bool:

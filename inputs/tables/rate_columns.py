@@ -2,7 +2,7 @@
 
 import re
 
-from inputs.errors import shown
+from inputs.errors import InputError, shown
 from inputs.files.names import plain
 from inputs.tables.labels import words
 from inputs.tables.sheet import Column, Sheet
@@ -10,6 +10,12 @@ from inputs.tables.sheet import Column, Sheet
 # The other functions of a life table, and its commutation columns.
 _FUNCTION = re.compile(r"(1000_?)?(n?[pdlemt]|mu|μ|[ncr]|e0|eo|a)_?[xy](_|$)|[pde](_|$)|life_exp|harapan")
 _DEATH_RATE = re.compile(r"(^|_|1000)q[xy]?(\d*$|_)|death_prob|probability_of_d")
+_CENTRAL_HEADER = re.compile(r"(^|_)([n1]_?)?(m|mu|μ)_?x(_|$)|^(mu|μ)$|central")
+_CENTRAL = re.compile(
+    r"central|death_rates?|force_of_mortality|hazard|(^|_)(n?m_?x|asdr)(_|$)|(angka|laju)_kematian"
+    r"|taux_de_mortalit|sterbe(rate|ziffer)|ta[sx]as?_de_mortalidad"
+)
+_FRACTION = re.compile(r"[.,]\d*[1-9]|\d[eE]-|%")
 _SEX_PAIRS = (("l", "p"), ("p", "w"), ("qx", "qy"), ("lx", "ly"), ("x", "y"))
 
 
@@ -18,8 +24,25 @@ def is_lives(column: Column) -> bool:
     return own[0] in ("l", "lx", "ly") or "lx" in own or "lives" in own
 
 
-def is_central_rate(column: Column) -> bool:
-    return bool(re.match(r"(m|mu|μ)_?x(_|$)", plain(column.header)))
+def doubt_central_rates(sheet: Sheet, column: Column) -> None:
+    """Statistical offices call the central rate m a "death rate", and call q a probability."""
+    header, said = plain(column.label), plain(f"{column.label} {sheet.title} {sheet.footnotes}")
+    if _DEATH_RATE.search(header) or (is_lives(column) and words(header) != ["l"]):
+        if sheet.part.rates == "central":
+            raise InputError(
+                f"{sheet.source}: {shown(column.header)} holds no central rates. Remove rates, or name the "
+                "column of m in column."
+            )
+        return
+    is_named_q = re.search(r"probabilit|peluang|(^|_)q_?x(_|$)", said)
+    if sheet.part.rates is None and (
+        _CENTRAL_HEADER.search(header) or (_CENTRAL.search(said) and not is_named_q)
+    ):
+        sheet.warnings.add(
+            f"{sheet.source} is read as probabilities of death, q, but its header or title suggests central "
+            'death rates, m. Put rates = "central" beside file to use q = m / (1 + m / 2), or rates = "q" '
+            "to confirm it."
+        )
 
 
 def sexes_of(columns: list[Column]) -> dict[Column, str | None]:
@@ -41,15 +64,17 @@ def _is_function(column: Column) -> bool:
 
 def _is_rival(column: Column) -> bool:
     """Whether it could be another table of rates. A few working figures beside a table cannot."""
-    has_fractions = column.cells.cast(str).str.contains(r"[.,]\d*[1-9]|[eE]-|%").any()
+    has_fractions = any(_FRACTION.search(str(cell)) for cell in column.cells if cell is not None)
     return has_fractions and not _is_function(column) and column.cells.null_count() < 0.75 * len(column.cells)
 
 
 def _same_table(columns: list[Column]) -> bool:
     """One column, or a long one that is printed in several runs side by side."""
-    ages = [age for own in columns if "age" in own.keys for age in own.keys["age"].drop_nulls().cast(str)]
-    alike = len({(own.header, own.group) for own in columns}) == 1
-    return len(columns) == 1 or (alike and 0 < len(ages) == len(set(ages)))
+    if len(columns) == 1 or len({(own.header, own.group) for own in columns}) != 1:
+        return len(columns) == 1
+    runs = [own.keys["age"] for own in columns if "age" in own.keys]
+    ages = [str(age) for run in runs for age in run if age is not None]
+    return 0 < len(ages) == len(set(ages))
 
 
 def of_sex(sheet: Sheet, sex: str) -> list[Column]:

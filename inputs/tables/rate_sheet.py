@@ -25,7 +25,8 @@ _SHAPES = (
     ("age", "service"),
     ("age", "year"),
 )
-_LONGEST_SERVICE = 80
+_LONGEST_SERVICE, _YOUNGEST_ENTRY = 80, 15
+_MOST_CENTRAL = 10
 _AT_HIRE = {"age": "entry_age"}
 _SEX_CELLS = {"l": "male", "w": "female"}
 
@@ -50,6 +51,19 @@ def _from_lives(table: Table) -> Table:
     return dataclasses.replace(table, cells=list(zip(ages.tolist(), rates, strict=True)))
 
 
+def from_central(table: Table) -> Table:
+    """q = m / (1 + m / 2), which holds if deaths are spread evenly over the year."""
+
+    def converted(cells: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
+        # A rate that is no central rate stays as it is, so that it is refused.
+        return [(*keys, min(m / (1 + m / 2), 1.0) if 0 <= m <= _MOST_CENTRAL else m) for *keys, m in cells]
+
+    how = f"{table.how or 'as the file states, fraction'}, converted from central rates"
+    return dataclasses.replace(
+        table, cells=converted(table.cells), ultimate=converted(table.ultimate), how=how
+    )
+
+
 def _is_banded(bands: Sequence[Band | None]) -> bool:
     return any(own and 0 < own[0] < own[1] < math.inf for own in bands)
 
@@ -63,13 +77,19 @@ def _keys(axis: str, bands: Sequence[Band | None]) -> list[Sequence[float | None
         high = max(last, low) if high == math.inf else min(high, max(low, limits.AGE))
         return [*map(float, range(int(low), int(high) + 1))] if axis == "age" else [low]
 
-    return [[None] if own is None else each(*own) for own in bands]
+    keys = {own: [None] if own is None else each(*own) for own in {*bands}}
+    return [keys[own] for own in bands]
 
 
-def _rows(keys: list[list[Sequence[float | None]]], values: Any) -> list[tuple[float | None, ...]]:
-    return [
-        (*key, row[-1]) for row in zip(*keys, values, strict=True) for key in itertools.product(*row[:-1])
-    ]
+def _add_rows(sheet: Sheet, rows: list[Any], keys: list[list[Sequence[float | None]]], values: Any) -> None:
+    """One row for each combination of the keys that a value stands for."""
+    for *own, value in zip(*keys, values, strict=True):
+        rows += [(*key, value) for key in itertools.product(*own)]
+        if len(rows) > limits.TABLE_RATES:
+            raise InputError(
+                f"{sheet.source} gives more rates than the limit of {limits.TABLE_RATES:,}. "
+                "Keep only those that are needed."
+            )
 
 
 def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
@@ -86,11 +106,19 @@ def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
         return None
     if "service" in sheet.keys:
         return "age", bands
-    first = (bands[0] or (0, 0))[0]
-    if first > 1:
-        return None
-    # Where there is no year 0, the first year of service is called 1.
-    return "service", [own and (own[0] - first, own[1] - first) for own in bands]
+    # Columns that begin at a working age are more likely to be ages at hire.
+    says_service = re.search(r"(?i)service|masa kerja", f"{sheet.title} {sheet.columns[0].group}")
+    return ("service", bands) if says_service or (bands[0] or (0, 0))[0] < _YOUNGEST_ENTRY else None
+
+
+def _counts_from_one(bands: Sequence[Band | None]) -> bool:
+    """Whether they are the years 1, 2, 3 and so on, as select tables have them. The last may be open."""
+    starts, ends = zip(*(band or (0, 0) for band in bands), strict=True)
+    return (
+        starts == tuple(range(1, len(bands) + 1))
+        and starts[:-1] == ends[:-1]
+        and ends[-1] in (starts[-1], math.inf)
+    )
 
 
 def _down(sheet: Sheet, column: Column, by_year: bool) -> dict[str, str]:
@@ -126,17 +154,24 @@ def _held_on(rows: list[Any], headers: list[str]) -> list[Any]:
 
 
 def _wide(sheet: Sheet, axis: str, bands: list[Band | None]) -> Table:
-    down, rows, unit = _down(sheet, sheet.columns[0], axis == "year"), [], ""
+    down, rows, unit = _down(sheet, sheet.columns[0], axis == "year"), list[Any](), ""
     said = " ".join([*sheet.headers, sheet.title, sheet.columns[0].group]).lower()
     if "service" in (*down, axis) and re.search(
         r"(entry|issue|hire)[ _]age|age at (entry|hire)|usia masuk", said
     ):
         down, axis = {_AT_HIRE.get(own, own): name for own, name in down.items()}, _AT_HIRE.get(axis, axis)
-    axes = _checked(sheet, [*down, axis])
+    axes, from_one = _checked(sheet, [*down, axis]), axis == "service" and _counts_from_one(bands)
+    if from_one:
+        bands = [band and (band[0] - 1, band[1] - 1) for band in bands]
+    if from_one and not re.search(r"duration|policy year|select|ult|tahun ke", said):
+        sheet.warnings.add(
+            f"{sheet.source}: the column 1 is read as the first year of service, when no year is completed. "
+            'To confirm that, put "duration" in a title. If the columns are completed years, add a column 0.'
+        )
     for column, across in zip(sheet.columns, _keys(axis, bands), strict=True):
         keys = {own: _keys(own, sheet.bands(name, column)) for own, name in down.items()}
         keys[axis], (values, unit) = [across] * sheet.rows, sheet.rates(column)
-        rows += _rows([keys[own] for own in axes], values)
+        _add_rows(sheet, rows, [keys[own] for own in axes], values)
     if axes == ("age", "service") and "attained" not in said:
         sheet.warnings.add(
             f"{sheet.source} is read as rates by attained age and completed service, with the last service "
@@ -145,11 +180,12 @@ def _wide(sheet: Sheet, axis: str, bands: list[Band | None]) -> Table:
         )
     if axes == ("entry_age", "service"):
         rows = _held_on(rows, sheet.headers)
-    return sheet.table(axes, rows, sheet.how(sheet.columns, unit))
+    how = sheet.how(sheet.columns, unit) + ", with 1 as the first year of service" * from_one
+    return sheet.table(axes, rows, how)
 
 
 def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
-    first, rows, unit = columns[0], [], "numbers of lives"
+    first, rows, unit = columns[0], list[Any](), "numbers of lives"
     down = _down(sheet, first, False)
     axes, named = _checked(sheet, list(down)), rate_columns.sexes_of(sheet.columns).get(first)
     lives = rate_columns.is_lives(first) and not (named and labels.words(first.header) == ["l"])
@@ -164,14 +200,13 @@ def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
                 own if theirs == sex else None for own, theirs in zip(values, _sexes(column), strict=True)
             ]  # type: ignore[assignment]
         blanks = {axis: axis in ("entry_age", "service") and "age" in axes for axis in axes}
-        rows += _rows(
-            [_keys(axis, sheet.bands(down[axis], column, blanks=blanks[axis])) for axis in axes], values
+        _add_rows(
+            sheet,
+            rows,
+            [_keys(axis, sheet.bands(down[axis], column, blanks=blanks[axis])) for axis in axes],
+            values,
         )
-    if rate_columns.is_central_rate(first):
-        sheet.warnings.add(
-            f"{sheet.source}: {first.header} is read as q, but names the central death rate or the force. "
-            "Give q = m / (1 + m / 2), under the header q."
-        )
+    rate_columns.doubt_central_rates(sheet, first)
     table = sheet.table(axes, rows, sheet.how(columns, unit))
     if "age" in axes and _is_banded(sheet.bands(down["age"], first, blanks=True)):
         table = dataclasses.replace(table, content=BY_BANDS)
@@ -191,6 +226,7 @@ def _read(sheet: Sheet, sex: str) -> Table:
         _checked(sheet, [])
     if across := _across(sheet):
         table = _wide(sheet, *across)
+        rate_columns.doubt_central_rates(sheet, sheet.columns[0])
     elif columns := rate_columns.of_sex(sheet, sex):
         table = _long(sheet, columns, sex)
     elif len(choices := rate_columns.choices(sheet)) > 1:

@@ -1,6 +1,7 @@
 """One table's columns of keys and values, as numbers."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,11 @@ from inputs.files import amounts, grid
 from inputs.files.names import plain
 from inputs.tables import labels
 from inputs.tables.locating import Found
-from inputs.tables.table import UNITS, Part, Table
+from inputs.tables.table import LONGEST_NAME, UNITS, Part, Table
 
 _NOT_VALUES = ("no", "index_level_0", "note", "notes", "remarks", "source", "keterangan", "catatan", "sumber")
-_BLANKS = ["-", "–", "—", "n/a", "N/A", "NA", ".."]
+_DIGIT = re.compile(r"\d")
+_BLANKS = ["-", "–", "—", "n/a", "N/A", "NA", "..", "."]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,8 @@ class Column:
 
 def _holds_values(header: str, cells: pl.Series) -> bool:
     """Notes and row numbers do not. A sex's column does even when empty, or the other's would stand in."""
-    has_figures = cells.str.contains(r"\d").any() if cells.dtype == pl.String else cells.is_not_null().any()
+    is_text = cells.dtype == pl.String
+    has_figures = any(map(_DIGIT.search, filter(None, cells))) if is_text else cells.null_count() < len(cells)
     return bool(labels.sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
 
 
@@ -58,6 +61,7 @@ class Sheet:
         """`place` has the keys that pick this table in its file."""
         self.place, self.part, self.warnings, self.title = place, part, warnings, found.title
         self.source = f"{file}, sheet {place['sheet']}" if "sheet" in place else file
+        self.has_terms_across = found.has_terms_across
         self.headers, self.rows, self.footnotes = found.headers, len(found.cells), found.footnotes
         self.sex = labels.sex_named(place.get("sheet", ""), False) or labels.sex_named(found.title, False)
         names = [labels.key_named(header) for header in found.headers]
@@ -68,7 +72,7 @@ class Sheet:
         keys = {name: cells for name, cells in reversed([*zip(names, found.cells, strict=True)]) if name}
         self.every: list[Column] = []
         for at, (name, cells) in enumerate(zip(names, found.cells, strict=True)):
-            keys = _simplified(keys | {name: cells} if name else keys)
+            keys = _simplified(keys | {name: cells} if name else keys) if name or not at else keys
             letter = grid.column_letters(at + found.first_column)
             if not name or part.column in (letter, found.headers[at]):
                 self.every.append(Column(found.headers[at], found.groups[at], letter, cells, keys))
@@ -198,4 +202,4 @@ class Sheet:
         if not cells:
             raise InputError(f"{self.source} has a column with no values. Fill it in.")
         ultimate: list[Any] = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
-        return Table(self.place["file"], axes, cells, ultimate, how=how)
+        return Table(self.place["file"], axes, cells, ultimate, how=how, name=self.title[:LONGEST_NAME])

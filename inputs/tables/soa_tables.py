@@ -1,10 +1,11 @@
 """The tables in one file of the Society of Actuaries, and its site's export of them to CSV or Excel."""
 
+import dataclasses
 from dataclasses import dataclass
 
 from inputs.errors import InputError, quoted, shown
 from inputs.files.grid import Grid
-from inputs.tables.table import Table
+from inputs.tables.table import LONGEST_NAME, Table
 
 _AXES = {"attained age": "age", "duation": "duration"}
 _MOST_LISTED = 12
@@ -22,8 +23,14 @@ class Listed:
         return [(*cell[:-2], cell[-2] - self.first_duration, cell[-1]) for cell in self.cells]
 
 
-def chosen(tables: list[Listed], content: str, source: str, number: int | None) -> Table:
-    """`number` chooses among several, from 1."""
+def chosen(tables: list[Listed], content: str, name: str, source: str, number: int | None) -> Table:
+    """`number` chooses among several, from 1. Its own description then says which of them it is."""
+    table = _chosen(tables, content, source, number)
+    description = tables[number - 1].description if number and len(tables) > 1 else ""
+    return dataclasses.replace(table, name=" ".join((description or name).split())[:LONGEST_NAME])
+
+
+def _chosen(tables: list[Listed], content: str, source: str, number: int | None) -> Table:
     if number is not None:
         if not 1 <= number <= len(tables):
             raise InputError(
@@ -79,11 +86,13 @@ def _listed(rows: list[list[str]]) -> Listed:
 def read_export(grid: Grid, source: str, number: int | None) -> Table:
     rows = grid.rows(0, len(grid.text))
     starts = [place for place, row in enumerate(rows) if row[0].startswith("Table #")] or [0]
-    content = next((row[1] for row in rows if row[0] == "Content Type:"), "")
+    content, name = (
+        next((row[1] for row in rows if row[0] == label), "") for label in ("Content Type:", "Table Name:")
+    )
     try:
         tables = [_listed(rows[first:stop]) for first, stop in zip(starts, [*starts[1:], None], strict=True)]
     except (ValueError, OverflowError, StopIteration) as error:
         raise InputError(
             f"{source} has a cell or label that is not a number ({error}). Correct it."
         ) from None
-    return chosen(tables, content, source, number)
+    return chosen(tables, content, name, source, number)

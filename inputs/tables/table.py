@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 BY_BANDS = "rates by bands of ages"
+LONGEST_NAME = 200
+RATES = ("q", "central", "spot")
 UNITS = {"fraction": 1.0, "percent": 100.0, "per_mille": 1000.0}
 
 
@@ -14,7 +16,9 @@ class Part:
     column: str | None = None
     unit: str | None = None
     number: int | None = None  # from 1, of tables that follow each other
+    rates: str | None = None  # one of RATES: what the values are, where the file leaves a doubt
     any_key: bool = False  # for a formula, the first column may be a key of any name
+    is_curve: bool = False  # so that its terms may run across the sheet
 
 
 @dataclass(frozen=True)
@@ -27,3 +31,4 @@ class Table:
     content: str = ""  # what the file says that it holds
     sex: str | None = None  # if its header names one
     how: str = field(default="", compare=False)  # the sheet, column and unit that were read; not stored
+    name: str = field(default="", compare=False)  # the file's own title for it; not stored

@@ -1,6 +1,8 @@
 """Opens a file of tables, in any format, and gives those that the settings leave to choose from."""
 
+import functools
 import io
+import itertools
 
 import polars as pl
 
@@ -8,12 +10,13 @@ from inputs import limits
 from inputs.errors import InputError, Warnings, quoted, shown
 from inputs.files import delimited, formats, text, workbook
 from inputs.files.grid import Grid, column_letters
-from inputs.tables import locating
+from inputs.tables import locating, terms
 from inputs.tables.locating import Found
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Part
 
 _MOST_LISTED = 40
+_PATH_COLUMNS = 5  # path, year, return, and room for an index or a note
 
 
 def unpacked(content: bytes, name: str, most_bytes: int) -> bytes:
@@ -43,11 +46,20 @@ def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[
             raise InputError(
                 f"{name} is not a workbook, so it has no sheet {shown(part.sheet)}. Remove sheet."
             )
-        return {"": delimited.read_grid(decoded(content, name), name)} if form == formats.TEXT else {}
+        if form != formats.TEXT:
+            return {}
+        return {
+            "": delimited.read_grid(decoded(content, name), name, functools.partial(_check_size, name, part))
+        }
     book = workbook.Workbook(content, name, warnings)
     sheets = [book.named(part.sheet)] if part.sheet else book.names
     if len(sheets) > 1:
-        tabled = [own for own in sheets if locating.header_at(book.head(own).rows())]
+        heads = {own: book.head(own) for own in sheets}
+        tabled = [
+            own
+            for own, head in heads.items()
+            if locating.header_at(head.rows()) or (part.is_curve and terms.across(head))
+        ]
         sheets = [own for own in tabled if not book.is_hidden(own)]
         if tabled and not sheets:
             raise InputError(
@@ -60,20 +72,21 @@ def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[
     return grids if part.sheet or len(book.names) > 1 else {"": grids[sheets[0]]}
 
 
-def _of_columns(content: bytes, name: str, form: str, most_rows: int) -> Found:
+def _of_columns(content: bytes, name: str, part: Part, form: str, most_rows: int) -> Found:
     """Of a Parquet or an Arrow file. It is read no further than one row past the limit."""
     try:
         if form == formats.PARQUET:
             rows = pl.scan_parquet(io.BytesIO(content))
             _check_size(
-                name, min(rows.select(pl.len()).collect().item(), most_rows), len(rows.collect_schema())
+                name, part, min(rows.select(pl.len()).collect().item(), most_rows), len(rows.collect_schema())
             )
             frame = rows.head(most_rows + 1).collect()
         else:
             frames = []
             for batch in formats.arrow_batches(io.BytesIO(content), name):
                 frames.append(pl.DataFrame(batch))
-                if sum(map(len, frames)) > most_rows:
+                _check_size(name, part, count := sum(map(len, frames)), batch.num_columns)
+                if count > most_rows:
                     break
             frame = pl.concat(frames)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
@@ -81,8 +94,16 @@ def _of_columns(content: bytes, name: str, form: str, most_rows: int) -> Found:
     return Found(frame.columns, [""] * frame.width, "", frame)
 
 
-def _check_size(name: str, rows: int, columns: int) -> None:
-    if rows * columns > max(limits.TABLE_CELLS, 3 * rows):
+def _check_size(name: str, part: Part, rows: int, columns: int) -> None:
+    """The length of a narrow table is checked later, since paths of returns may be very long."""
+    if columns > (most := limits.COLUMNS if part.column else limits.TABLE_COLUMNS):
+        named = f', or name one, as in {{ file = {quoted(name)}, column = "B" }}' * (
+            columns <= limits.COLUMNS
+        )
+        raise InputError(
+            f"{name} has {columns:,} columns, more than the limit of {most:,}. Remove some{named}."
+        )
+    if rows * columns > max(limits.TABLE_CELLS, _PATH_COLUMNS * rows):
         raise InputError(
             f"{name} has {rows:,} rows and {columns:,} columns, which passes the limit of "
             f"{limits.TABLE_CELLS:,} cells. Keep only the columns that are needed."
@@ -110,11 +131,18 @@ def sheets_in(
 ) -> list[Sheet]:
     """At least one."""
     if (form := _format_of(content, name)) in (formats.PARQUET, formats.ARROW):
-        sheets = [Sheet(_of_columns(content, name, form, most_rows), name, {"file": name}, part, warnings)]
+        sheets = [
+            Sheet(_of_columns(content, name, part, form, most_rows), name, {"file": name}, part, warnings)
+        ]
     else:
         sheets = []
     for sheet, grid in grids.items():
-        found = list(locating.tables_in(grid))
+        _check_size(name, part, *grid.text.shape)
+        turned = terms.across(grid) if part.is_curve else None
+        most = max(limits.TABLES_IN_SHEET, part.number or 0)
+        found = [turned] if turned else [*itertools.islice(locating.tables_in(grid), most + 1)]
+        if len(found) > most and part.number is None:
+            raise InputError(f"{name} has more than the limit of {most} tables in a sheet. Keep only one.")
         found = [own for own in found if len(own.cells) > 1] or found[:1]
         for number, own in enumerate(found, 1):
             if grid.numbers is None:
@@ -126,17 +154,23 @@ def sheets_in(
                 sheets.append(Sheet(own, name, place, part, warnings))
     # Beside a table that names its keys, a list of figures on a sheet of notes is not another.
     sheets = [own for own in sheets if "unnamed" not in own.keys] or sheets
+    if not sheets and part.is_curve and not part.number:
+        raise InputError(
+            f"{name} holds no curve. Give the columns term and spot, with a row such as 10,0.065 for each "
+            'term. Or give a row of terms such as "6M" and "10Y", with the rates under them.'
+        )
     if not sheets:
         raise InputError(
             f"{name} holds no {f'table number {part.number}' if part.number else 'table'}. "
             "A table needs a header row that names its key, such as age, and then the rows."
         )
     for table in sheets:
-        if table.rows > most_rows or not (table.rows or len(sheets) > 1):
+        if table.rows > most_rows:
             raise InputError(
-                f"{table.source} has {table.rows:,} rows. A table needs at least one, "
-                f"and at most the limit of {most_rows:,}."
+                f"{table.source} has more rows than the limit of {most_rows:,}. Keep only those needed."
             )
+        if not table.rows and len(sheets) == 1:
+            raise InputError(f"{table.source} has 0 rows. A table needs at least one.")
     return sheets
 
 

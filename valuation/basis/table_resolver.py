@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from inputs import limits
-from inputs.errors import InputError
+from inputs.errors import InputError, quoted, shown
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.settings_file import Config
 from inputs.settings.table_forms import TableSpec, within
 from inputs.tables import straight_lines
+from inputs.tables.loader import sex_of
 from inputs.tables.table import BY_BANDS, Table
 from kernels.arrays import Floats, Floats2
 from kernels.basis.layout import LAST_AGE, PAST
@@ -56,6 +57,7 @@ class Resolver:
         """
         self._config, self._setting, self._cases, self._kind = config, setting, cases or {}, kind
         self._shared = shared or Data()
+        self._given_for: set[tuple[str, str]] = set()  # each file that stands under the key of a sex
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._config.source}, {self._setting}: {cause}")
@@ -71,12 +73,24 @@ class Resolver:
                 "and an abridged life table gives the chance of dying in "
                 "the whole band. Give a table by single ages, or yearly rates as by_age."
             )
-        if table.sex not in (None, sex):
+        if not (isinstance(reference, dict) and "sex" in reference):
+            self._doubt_sex(table, reference, sex)
+        return self._with_lines(table, reference)
+
+    def _doubt_sex(self, table: Table, reference: TableSpec, sex: str) -> None:
+        """One named table for everybody is a usual choice, but a column for one sex may lack its fellow."""
+        if (sex, repr(reference)) in self._given_for and (named := sex_of(table)) not in (None, sex):
+            file = quoted(reference["file"] if isinstance(reference, dict) else reference)
+            self._config.warnings.add(
+                f"{self._setting}: the table for {sex} lives is {table.source}, whose name or header says "
+                f"{named}: {shown(table.name or table.source)}. Check that the two tables are not swapped. "
+                f'If it is meant, write {{ file = {file}, sex = "either" }}.'
+            )
+        elif table.sex not in (None, sex):
             self._config.warnings.add(
                 f"{self._setting}: the {table.sex} rates of {table.source} are used for both sexes. "
                 f"If that is not meant, add a {sex} column."
             )
-        return self._with_lines(table, reference)
 
     def _with_lines(self, table: Table, spec: TableSpec) -> Table:
         try:
@@ -100,6 +114,8 @@ class Resolver:
             )
             if inner is None:
                 raise NoCase(spec["by"])
+            if sex in spec:
+                self._given_for |= {(sex, repr(own)) for own in within(inner) if _is_file(own)}
             spec = inner
         return spec
 
@@ -238,6 +254,7 @@ class Resolver:
         """A scale holds its end values."""
         # A scale may go by bands of ages, unlike the table that it improves.
         own = Resolver(self._config, f"{self._setting}.improvement", self._cases, shared=self._shared)
+        own._given_for = self._given_for
         table = own._table(scale, sex) if _is_file(scale) else None
         if table and table.content not in ("", "Projection Scale", BY_BANDS):
             raise self.error(f"improvement {scale} holds {table.content}. Give an improvement scale.")

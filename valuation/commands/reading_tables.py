@@ -36,7 +36,8 @@ def _of_file(entry: Mapping[str, Any]) -> Iterator[str | pl.DataFrame]:
 def _of_table(table: Mapping[str, Any]) -> tuple[str, ...]:
     rates = "; ".join(f"{'/'.join(f'{key:g}' for key in keys)}: {rate:.6g}" for *keys, rate in table["rates"])
     keys = f"{' / '.join(table['by'])} {table['first']:g} to {table['last']:g}"
-    return table["source"], table["for"], table["read"], keys, rates
+    named = f"{table['source']} ({table['name']})" if table.get("name") else table["source"]
+    return named, table["for"], table["read"], keys, rates
 
 
 def parts(reading: Mapping[str, Any]) -> Iterator[str | pl.DataFrame]:

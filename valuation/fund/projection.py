@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from inputs import limits
 from inputs.errors import InputError
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.settings_file import Config
@@ -46,6 +47,11 @@ def horizon(config: Config) -> int:
     if not years:
         raise InputError(
             f"{config.source}, projection.years: this setting is missing. Add it, or a list of returns."
+        )
+    if years > limits.PROJECTION_YEARS:
+        raise InputError(
+            f"{config.source}, projection.returns: it has {years:,} rates, but the limit of a projection is "
+            f"{limits.PROJECTION_YEARS} years. Give fewer, or set projection.years."
         )
     return years
 
