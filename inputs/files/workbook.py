@@ -77,9 +77,12 @@ class Workbook:
     def _load(self, name: str, kind: Any, rows: int | None = None) -> Any:
         from inputs.files.surveys import opening
 
-        if name in self._sheets:
-            opening.check_size([self._sheets[name]], f"{self._source}, sheet {name},")
-        return self._book.load_sheet(name, header_row=None, skip_rows=0, n_rows=rows, dtypes=kind)
+        options: dict[str, Any] = {"header_row": None, "skip_rows": 0, "n_rows": rows, "dtypes": kind}
+        if (found := self._sheets.get(name)) and found.filled:
+            opening.check_size([found], f"{self._source}, sheet {name},")
+            if len(wanted := found.columns_to_read) < found.size[1]:
+                options["use_columns"] = lambda column: column.absolute_index in wanted
+        return self._book.load_sheet(name, **options)
 
     def _head(self, name: str) -> tuple[Grid, bool]:
         if name not in self._heads:
@@ -100,7 +103,8 @@ class Workbook:
             sheet = self._load(name, "string")
             if not sheet.width:
                 return Grid(pl.DataFrame())
-            text, first = _with_errors(sheet), sheet.selected_columns[0].absolute_index
+            places = {column.absolute_index: place for place, column in enumerate(sheet.selected_columns)}
+            text, first = _with_errors(sheet), min(places)
             del sheet
             numbers = self._numbers(name, text)
         if (found := self._sheets.get(name)) is None:
@@ -110,9 +114,9 @@ class Workbook:
                 f"{self._source}, sheet {name}, has hidden rows, and they were read. "
                 "Delete any that do not belong."
             )
-        merged = [(column - first, top, last) for column, top, last in found.merged]
-        uncalculated = [column - first for column in found.uncalculated(self._survey.asks_to_calculate)]
-        return Grid(text, numbers, first, merged, uncalculated)
+        merged = [(places[column], top, last) for column, top, last in found.merged if column in places]
+        uncalculated = found.uncalculated(self._survey.asks_to_calculate)
+        return Grid(text, numbers, first, merged, [places[own] for own in uncalculated if own in places])
 
     def _numbers(self, name: str, text: pl.DataFrame) -> pl.DataFrame:
         """The cells that hold numbers. One that no calendar reaches is a number, even in a date's format."""

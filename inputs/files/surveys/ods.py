@@ -1,9 +1,10 @@
-"""Surveys an OpenDocument spreadsheet, and shortens its long runs of empty rows and cells."""
+"""Surveys an OpenDocument spreadsheet, and shortens its long runs of empty rows."""
 
 import datetime
 import re
 import zipfile
 
+from inputs import limits
 from inputs.files.surveys.survey import LONGEST_GAP, Saved, SheetSurvey, Survey
 
 CONTENT, _MANIFEST = "content.xml", "META-INF/manifest.xml"
@@ -34,29 +35,28 @@ def _saved(cell: bytes) -> Saved:
 
 
 class _Walk:
-    """Goes through one sheet. Each method returns the XML to read in the place of what it was given."""
+    """Goes through one sheet."""
 
     def __init__(self) -> None:
         self.sheet, self._row, self._column = SheetSurvey(), 0, 0
 
-    def cell(self, found: re.Match[bytes]) -> bytes:
-        cell, sheet, column = found[0], self.sheet, self._column
+    def _cell(self, cell: bytes) -> None:
+        sheet, column = self.sheet, self._column
         if b"table:formula=" in cell:
             sheet.formulas.add((column, _saved(cell)))
         if spanned := _SPANNED.search(cell):
             sheet.merged.append((column, self._row, self._row + int(spanned[1]) - 1))
         if _HAS_VALUE.search(cell):
-            # A run counts as two filled cells, since it takes no room in the file.
-            sheet.fill(self._row, {column, column + _repeats(cell) - 1})
-        else:
-            cell = _shortened(cell)
+            sheet.fill(self._row, range(column, column + min(_repeats(cell), limits.COLUMNS)))
         self._column += _repeats(cell)
-        return cell
 
     def row(self, found: re.Match[bytes]) -> bytes:
-        tag, self._column = found[1] or found[0], 0
-        cells = _CELL.sub(self.cell, found[2] or b"")
+        """Returns the XML to read in the row's place."""
+        tag, cells, self._column = found[1] or found[0], found[2] or b"", 0
+        for cell in _CELL.findall(cells):
+            self._cell(cell)
         if self._row in self.sheet.rows:
+            # Its copies take no room in the file, so they widen the sheet without counting as filled.
             self.sheet.rows.add(self._row + _repeats(tag) - 1)
         else:
             tag = _shortened(tag)

@@ -2,12 +2,13 @@
 
 import datetime
 import enum
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from inputs.files.dates import DAY_ZERO
 
 LONGEST_GAP = 30  # empty rows or columns, where a format lets us shorten them
+_LONGEST_RUN = 256  # of equal cells that count as filled. A longer one takes no more room in the file.
 
 
 class Saved(enum.Enum):
@@ -27,11 +28,10 @@ class SheetSurvey:
     merged: list[tuple[int, int, int]] = field(default_factory=list)  # column, first row and last row
     formulas: set[tuple[int, Saved]] = field(default_factory=set)  # by column
 
-    def fill(self, row: int, columns: Iterable[int]) -> None:
+    def fill(self, row: int, columns: Collection[int]) -> None:
         self.rows.add(row)
-        for column in columns:
-            self.columns.add(column)
-            self.filled += 1
+        self.columns.update(columns)
+        self.filled += min(len(columns), _LONGEST_RUN)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -39,6 +39,11 @@ class SheetSurvey:
         if not self.filled:
             return 0, 0
         return max(self.rows) + 1, max(self.columns) - min(self.columns) + 1
+
+    @property
+    def columns_to_read(self) -> set[int]:
+        """Those that are filled, and the empty ones that follow closely."""
+        return {column + step for column in self.columns for step in range(LONGEST_GAP)}
 
     def uncalculated(self, asks_to_calculate: bool) -> list[int]:
         """The columns whose formulas seem never to have been calculated.
