@@ -1,6 +1,7 @@
 """Turns the cells of one part of a census into a checked batch."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from inputs import limits
 from inputs.census import row_checks
 from inputs.census.cells import AMOUNTS, CODED, DATES, MAY_BE_AHEAD, SMALL, UNKNOWN, Cells, as_label
+from inputs.census.date_cells import DateCells
 from inputs.census.headers import parts_of
 from inputs.census.needs import Needs
 from inputs.census.problems import Problems
@@ -57,7 +59,7 @@ class Batch:
             identities,
             {name: column[rows] for name, column in self.values.items()},
             labels,
-            Problems(identities, {}),
+            Problems(identities, {}, self.problems.headers),
             {name: column.filter(rows) for name, column in self.texts.items()},
             {name: column.filter(rows) for name, column in self.dates.items()},
             self.own_names,
@@ -70,6 +72,8 @@ class Parser:
     """For the parts of one file."""
 
     cells: Cells
+    dates: DateCells
+    headers: Mapping[str, str]  # by our name
     needs: Needs
     options: Census
     today: datetime.date
@@ -77,7 +81,7 @@ class Parser:
     reads_exits: bool
 
     def parse(self, written: Written, identities: pl.DataFrame) -> Batch:
-        problems, rows, needs = Problems(identities, written), len(identities), self.needs
+        problems, rows, needs = Problems(identities, written, self.headers), len(identities), self.needs
         values = self._codes(written, problems, rows)
         for name in (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers):
             if name in written:
@@ -140,7 +144,7 @@ class Parser:
     ) -> pl.Series:
         """Of a list of columns, the first that is filled."""
         first, *others = (
-            self.cells.days(own, written[own], may_be_child, problems, to_come)
+            self.dates.days(own, written[own], may_be_child, problems, to_come)
             for own in parts_of(name, written)
         )
         for other in others:

@@ -1,9 +1,8 @@
-"""Turns the cells of one census file into numbers. What a file leaves open is decided once, for all of it."""
+"""Reads the codes and numbers of one census file. What it leaves open is decided once, for all of it."""
 
-import datetime
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import polars as pl
@@ -13,8 +12,8 @@ from inputs.causes import REASONS
 from inputs.census import contract_staff
 from inputs.census.census_file import CensusFile
 from inputs.census.problems import Problems
-from inputs.errors import InputError, OpenQuestion, Warnings, shown, suggestion
-from inputs.files import amounts, dates
+from inputs.errors import InputError, OpenQuestion, Warnings, shown, some_of, suggestion
+from inputs.files import amounts
 from inputs.files.names import plain
 from inputs.settings.sections import Census
 from inputs.settings.values import STATUSES
@@ -35,13 +34,10 @@ SMALL = (
     "pension_increase",
 )
 AMOUNTS = ("salary", "pension", "contributions", "past_pay", "fund", "count")
-_ADULT = 15
-_MOST_YEARS_AHEAD = 70
 _MOST_CODES = 50
 MONEY = AMOUNTS[:-1]
 BLANKS = ["", "-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
-# An accountant's nothing, and a database's.
-_NO_AMOUNT, _NO_DATE = r"(?i)^(rp|idr)\.?\s*-+$", r"^(0+[-/.]0+[-/.]0+|0+/0?1/1900|0?1/0+/1900)( 0+:0+:0+)?$"
+_NO_AMOUNT = r"(?i)^(rp|idr|\p{Sc})\.?\s*-+$"  # an accountant's nothing
 _SPAN = (
     r"(?i)^(?:(\d+) ?(?:tahun|thn|th|years?|yrs?|y)\b\.?)?[ ,]*"
     r"(?:(\d+) ?(?:bulan|bln|bl|months?|mos?|m)\b\.?)?[ ,]*(?:(\d+) ?(?:hari|hr|days?|d))?$"
@@ -61,7 +57,7 @@ LEFT = {
 }
 # These may also be said of someone who is away, or is owed a deferred pension.
 NOT_ACTIVE = {"non_aktif", "nonaktif", "tidak_aktif", "inactive", "mantan"}
-LEFT |= {"deceased", "diberhentikan", "alm", *NOT_ACTIVE}
+LEFT |= {"left", "deceased", "diberhentikan", "alm", *NOT_ACTIVE}
 
 
 def _coded(*groups: str) -> dict[str, int]:
@@ -119,6 +115,8 @@ def _own_codes(name: str, codes: Mapping[str, str]) -> dict[str, str]:
     if name not in CODED and name != "exit_reason":
         return {plain(code) or code: meant for code, meant in codes.items()}
     choices, words = CODED.get(name, (REASONS, _coded(*REASONS)))
+    if name == "status":
+        choices, words = (*choices, "left"), words | {"left": len(choices)}
     for code, meant in codes.items():
         if plain(meant) not in words:
             raise InputError(
@@ -142,14 +140,12 @@ class Cells:
         file: CensusFile,
         headers: Mapping[str, str],
         options: Census,
-        today: datetime.date,
         warnings: Warnings,
     ) -> None:
         """`headers` has the file's header for each of our names."""
         self._file, self._headers, self._options = file, headers, options
-        self._today, self._warnings = today, warnings
-        self._dates: dict[tuple[str, datetime.date], datetime.date | None] = {}
-        self.other_dates: Sequence[str] = ()
+        self._warnings = warnings
+        self._currencies: set[str] | None = None
         self._marks: dict[str, set[str]] = {}
         self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
         self.unknown_codes: dict[tuple[str, str], None] = {}
@@ -164,7 +160,7 @@ class Cells:
             .drop_nulls()
         )
 
-    def _distinct(self, *names: str) -> list[str]:
+    def distinct(self, *names: str) -> list[str]:
         present = [self._column(name).unique().collect()["cell"] for name in names if name in self._headers]
         return sorted({value for column in present for value in column})
 
@@ -195,6 +191,21 @@ class Cells:
         self.decided |= {(name, f"{cell} = {meant}"): None for cell, meant in found.items()}
         text = text.replace(found) if found else text
         return text.fill_null(codes[""]) if "" in codes else text
+
+    def replaced(self, name: str, written: pl.Series) -> pl.Series:
+        """A column of dates or numbers after `census.values`. A cell must match the key exactly."""
+        given = self._options.values.get(name.partition("+")[0])
+        if not given:
+            return written
+        text = as_label(written).fill_null("")
+        found = {cell: meant for cell, meant in given.items() if (text == cell).any()}
+        self.decided |= {
+            (name, f"{cell} = {meant}" if meant else f"{cell} as empty"): None
+            for cell, meant in found.items()
+        }
+        if not found or any(found.values()):
+            return text.replace(found) if found else written
+        return written.zip_with(~text.is_in([*found]), written.clear(len(written)))
 
     def of_empty(self, name: str) -> str | None:
         """What `census.values` makes of an empty cell."""
@@ -267,7 +278,7 @@ class Cells:
     def _p_code(self) -> int:
         if self._options.p_means:
             return int(self._options.p_means == "female")
-        words = {plain(cell) for cell in self._distinct("sex", "spouse_sex")}
+        words = {plain(cell) for cell in self.distinct("sex", "spouse_sex")}
         woman, man = bool(words & {"l", "laki_laki", "laki"}), bool(words & {"w", "wanita"})
         if woman == man:
             raise OpenQuestion(
@@ -280,7 +291,10 @@ class Cells:
 
     def numbers(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.float64]:
         """NaN where a cell is empty or unreadable."""
-        written = present(written)
+        written = present(self.replaced(name, written))
+        is_money = name.partition("+")[0] in (*MONEY, "exit_paid")
+        if is_money and written.dtype == pl.String and written.str.contains(r"[\p{L}\p{Sc}]").any():
+            self._warn_of_currencies()
         settle = None if name in SMALL else functools.partial(self._decimal_mark, name)
         numbers = amounts.parse(written, settle, self._options.decimal_mark)
         if numbers.null_count() > written.null_count() and written.dtype == pl.String:
@@ -294,6 +308,18 @@ class Cells:
         # Polars fills the gaps several times as fast as `to_numpy` would.
         values = (numbers.fill_null(np.nan) if numbers.null_count() else numbers).to_numpy()
         return values if factor == 1 else values * factor
+
+    def _warn_of_currencies(self) -> None:
+        if self._currencies is None:
+            money = [name for name in self._headers if name.partition("+")[0] in (*MONEY, "exit_paid")]
+            self._currencies = amounts.currencies_in(
+                rows["cell"] for name in money for rows in self._column(name).collect_batches()
+            )
+        if len(self._currencies) > 1:
+            self._warnings.add(
+                f"{self._file.name}: the amounts are marked with the currencies "
+                f"{some_of(sorted(self._currencies))}, but are added up as one. Convert them to one currency."
+            )
 
     def _marks_of(self, name: str) -> set[str]:
         if name not in self._marks:
@@ -317,96 +343,3 @@ class Cells:
             raise OpenQuestion(str(cause), {("decimal_mark",): "." if "," in value else ","})
         self.decided[name, f"decimal mark {next(iter(marks))!r}"] = None
         return next(iter(marks))
-
-    def days(
-        self,
-        name: str,
-        written: pl.Series,
-        may_be_child: NDArray[np.bool_] | None,
-        problems: Problems,
-        to_come: NDArray[np.bool_] | None = None,
-    ) -> pl.Series:
-        """The two masks help to find the century of a year that has two digits."""
-        if written.dtype == pl.Datetime:
-            return self._days_of(name, written)
-        if written.dtype == pl.Date:
-            return written
-        written = present(as_text(written))
-        is_iso = written.str.contains(r"^\d{4}-\d\d-\d\d$").all() and "%" not in (
-            self._options.date_format or ""
-        )
-        if not is_iso or str(written.min()).startswith("0"):
-            written = written.set(written.str.contains(_NO_DATE).fill_null(False), None)
-        if is_iso:
-            read = written.str.to_date("%Y-%m-%d", strict=False)
-        else:
-            read = self._read_dates(written, -_ADULT if "birth_date" in name else 0)
-            if to_come is not None:
-                read = self._read_dates(written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
-            if may_be_child is not None and may_be_child.any():
-                either = (read != self._read_dates(written, 0)).fill_null(False).to_numpy() & may_be_child
-                problems.add(
-                    "ambiguous century",
-                    either,
-                    f"{name} '{{}}' may be a child's or a centenarian's; write the year in full",
-                    name,
-                )
-        problems.unreadable(name, (read.is_null() & written.is_not_null()).to_numpy(), "a date")
-        return read
-
-    def _read_dates(self, written: pl.Series, most_years_ahead: int) -> pl.Series:
-        latest = (
-            datetime.date(self._today.year + most_years_ahead, 12, 31) if most_years_ahead else self._today
-        )
-        distinct = written.drop_nulls().unique().sort()
-        for cell in distinct:
-            if (cell, latest) not in self._dates:
-                self._dates[cell, latest] = dates.parse_one(
-                    cell, self._date_order, self._options.date_format, latest
-                )
-        read = pl.Series([self._dates[cell, latest] for cell in distinct], dtype=pl.Date)
-        return written.replace_strict(distinct, read, default=None, return_dtype=pl.Date)
-
-    @functools.cached_property
-    def _proven_orders(self) -> dict[str, str]:
-        dated = (*DATES, "exit_date", *self.other_dates)
-        return dates.orders_in(
-            self._distinct(*(name for name in self._headers if name.partition("+")[0] in dated))
-        )
-
-    def _date_order(self, value: str) -> str:
-        if self._options.date_format:
-            return dates.order_of(self._options.date_format)
-        orders = self._proven_orders
-        if len(orders) == 1:
-            self.decided["dates", next(iter(orders)).replace("_", " ")] = None
-            return next(iter(orders))
-        cause = f"{shown(value)} may be day-first or month-first, and no date in the file settles it"
-        if orders:
-            cause = (
-                f"{shown(orders[dates.DAY_FIRST])} is day-first but "
-                f"{shown(orders[dates.MONTH_FIRST])} is month-first"
-            )
-        raise OpenQuestion(
-            f"{self._file.name}: the dates are ambiguous: {cause}. "
-            'Set [census] date_format = "%d/%m/%Y" or "%m/%d/%Y".',
-            {("date_format",): "%d/%m/%Y"},
-        )
-
-    def _days_of(self, name: str, moments: pl.Series) -> pl.Series:
-        zone = self._options.time_zone
-        if zone:
-            try:
-                return moments.dt.convert_time_zone(zone).dt.date()
-            except pl.exceptions.PolarsError:
-                raise InputError(
-                    f"census.time_zone: {shown(zone)} is not a known zone. Give one such as Asia/Jakarta."
-                ) from None
-        if (moments.dt.hour() >= 15).any():
-            self._warnings.add(
-                f"{self._file.name}: {name} has times late in the day, and the dates were "
-                "taken as they stand. "
-                'If they are local midnights stored in UTC, set [census] time_zone = "Asia/Jakarta".',
-                {("time_zone",): "Asia/Jakarta"},
-            )
-        return moments.dt.date()

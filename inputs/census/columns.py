@@ -8,19 +8,18 @@ from inputs.census.census_file import CensusFile, reading
 from inputs.census.needs import Needs
 from inputs.census.own_columns import key_of
 from inputs.census.row_checks import SINCE
-from inputs.errors import InputError, OpenQuestion, quoted, shown, suggestion
+from inputs.errors import InputError, OpenQuestion, quoted, shown, some_of, suggestion
 from inputs.files.names import plain
 from inputs.settings.sections import Census
 from inputs.settings.values import STATUSES
 
-NOT_KNOWN = "FILL THIS IN"
 _SAME = {**SINCE, **{date: span for span, date in SINCE.items()}, "service_months": "hire_date"}
 
 
 class Columns:
     def __init__(self, file: CensusFile, options: Census, is_stored: bool = False) -> None:
         """A stored census has our names for its headers, so nothing in it is matched by its meaning."""
-        self._file, self._options, self._is_stored = file, options, is_stored
+        self._file, self._options, self.is_stored = file, options, is_stored
         # By our name. The further columns of a list are under "salary+1" and so on.
         self.found: dict[str, str] = {}
         self.reads_exits = file.lists_exits or options.leavers == "exits"
@@ -55,7 +54,7 @@ class Columns:
             self._find(header)
             if len(candidates) > 1:
                 raise OpenQuestion(
-                    f"{self._file.name}: the columns {' and '.join(map(shown, candidates))} could each be "
+                    f"{self._file.name}: the columns {some_of(candidates)} could each be "
                     f"{name}. Choose with [census] columns = {{ {name} = {quoted(header)} }}.",
                     {("columns", name): header},
                 )
@@ -69,11 +68,10 @@ class Columns:
         for name in needs.names:
             if name not in self.found and (header := self._find(name)):
                 self.found[name] = header
-        if not self._is_stored:
+        if not self.is_stored:
             self._match_further(needs)
         if self.reads_exits:
             self._match_exits(needs)
-        self._check_present(needs)
         for name in self.found:
             self._check(name, needs)
         for name in needs.labels:
@@ -140,42 +138,6 @@ class Columns:
             return False
         codes = {*map(CODED["status"][1].get, self._codes_in(header))}
         return None not in codes and STATUSES.index("pensioner") in codes
-
-    def _check_present(self, needs: Needs) -> None:
-        needed = [("member_id",), *[("sex",)] * needs.sex, ("birth_date", "age")]
-        if self._file.lists_exits:
-            needed = [("member_id",), ("exit_date", "exit_reason")]
-        elif "status" not in self.found and self._file.default_status in (None, "active"):
-            needed += [("hire_date", "service", "service_months"), ("salary",)]
-        elif "status" not in self.found:
-            needed += [("pension",)]
-        lacking = [names[:2] for names in needed if not set(names) & set(self.found)]
-        if not lacking:
-            return
-        message = (
-            f"{self._file.name} has no column for "
-            f"{', nor for '.join(' or '.join(names) for names in lacking)}. "
-            f"Its columns are {', '.join(map(shown, self._file.headers[:30]))}. "
-        )
-        if self._file.lists_exits and self._file.is_workbook:
-            message += "If the exits are on another sheet, set [census] exits_sheet. "
-        if "pension" in self.found and lacking[0][0] in ("hire_date", "salary"):
-            raise OpenQuestion(
-                f"{message}If its members are not active, add a status column, or set [census] "
-                f'default_status = {{ {quoted(self._file.short_name)} = "pensioner" }}.',
-                {("default_status", self._file.short_name): "pensioner"},
-            )
-        guesses = {names[0]: self._guess(names[0]) for names in lacking}
-        listed = ", ".join(f"{name} = {quoted(header)}" for name, header in guesses.items())
-        raise OpenQuestion(
-            f"{message}Rename one, or set [census] columns = {{ {listed} }}.",
-            {("columns", name): header for name, header in guesses.items()},
-        )
-
-    def _guess(self, name: str) -> str:
-        word = {"salary": "pay", "hire_date": "hire", "birth_date": "birth", "pension": "pension"}.get(name)
-        alike = [own for own in self.unused if word in headers.words(own)]
-        return next(iter(alike), self.found.get("join_date", NOT_KNOWN) if name == "hire_date" else NOT_KNOWN)
 
     def _check(self, name: str, needs: Needs) -> None:
         header, file, whole = self.found[name], self._file, name.partition("+")[0]

@@ -6,7 +6,6 @@ The copies hold members' data, so they lie in the run's scratch folder, which is
 import contextlib
 import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -37,7 +36,10 @@ def of_pipe(source: str | os.PathLike[str], scratch: Path) -> Path:
         is_standard = name in (STANDARD_INPUT, "/dev/stdin")
         pipe = sys.stdin and sys.stdin.buffer if is_standard else stack.enter_context(Path(name).open("rb"))
         if pipe and not pipe.isatty():
-            shutil.copyfileobj(pipe, stack.enter_context(copy.open("wb")), 1 << 20)
+            # One read at a time, since Python sees a signal only between them.
+            file = stack.enter_context(copy.open("wb"))
+            while block := os.read(pipe.fileno(), 1 << 20):
+                file.write(block)
     if not copy.exists() or not copy.stat().st_size:
         raise InputError(f"{name}: no census came through the pipe. Check the command that should write it.")
     return copy

@@ -1,146 +1,31 @@
-"""Warns of what a census file holds that is not used and might matter, and of amounts in a doubtful unit."""
+"""Warns of what is doubtful in the way that a census file is read: its units, dates and skipped lines."""
 
 import datetime
-import difflib
 import re
 from collections.abc import Iterator
 
 import polars as pl
 
-from inputs.census import contract_staff, exit_columns, headers, retirement_dates, units
-from inputs.census.cells import CODED, DATES, LEFT
+from inputs.census import contents, units
+from inputs.census.cells import DATES
 from inputs.census.census_file import CensusFile
 from inputs.census.columns import Columns
-from inputs.census.needs import Needs
 from inputs.census.row_checks import SINCE
-from inputs.errors import Answer, counted, quoted, shown
+from inputs.census.sample import Sample
+from inputs.census.unread_columns import Doubt, says_left
+from inputs.errors import counted, quoted, shown
 from inputs.files import amounts
 from inputs.files.names import plain
 from inputs.settings.sections import Census
 
-Doubt = tuple[str, Answer | None]
 _SAMPLE = 20_000
 _IN_THOUSANDS = 400_000  # less than any month's wage in rupiah
 # In rupiah. A whole census's median above these cannot be a month's.
 _SURELY_YEARLY = {"salary": 50e6, "pension": 15e6}
-_NOT_AT_WORK = {word for word, code in CODED["status"][1].items() if code} - {
-    "anak",
-    "janda",
-    "duda",
-    "widow",
-    "widower",
-}
-_VARIABLE = {"tidak", "variable", "hari", "pajak", "pph", "thr", "bpjs"}
-_ENDING = {"exit", "end", "out", "akhir", "last", "non", "nonaktif"}
-_NOT_PAY = {
-    "date",
-    "no",
-    "code",
-    "golongan",
-    "gol",
-    "grade",
-    "kelas",
-    "skala",
-    "periode",
-    "status",
-    "rekening",
-}
 
 
 def _sample(file: CensusFile, header: str) -> pl.Series:
     return file.column(header, _SAMPLE).collect().to_series()
-
-
-def _is_allowance(header: str) -> bool:
-    words = headers.words(header)
-    return ("allowance" in words or header.startswith("T. ")) and not words & _VARIABLE
-
-
-def _says_left(text: str) -> bool:
-    return any(f"_{word}_" in f"_{plain(text)}_" for word in LEFT)
-
-
-def _guess(
-    file: CensusFile, header: str, found: dict[str, str], needs: Needs, today: datetime.date
-) -> str | None:
-    """The column of ours that an unused one may be, or belong to."""
-    words, absent = (
-        headers.words(header),
-        [name for name in (*headers.ALIASES, *needs.optional_numbers) if name not in found],
-    )
-    if _is_allowance(header) and "salary" in found:
-        return "salary"
-    if (further := headers.further_meaning(header)) in ("birth_date", "hire_date") and further in absent:
-        return further
-    if needs.spouses and not {"spouse_birth_date", "spouse_age"} & found.keys() and "spouse" in words:
-        return (
-            "spouse_age"
-            if "age" in words
-            else "spouse_birth_date"
-            if words & {"birth", "date", "ttl"}
-            else None
-        )
-    if needs.spouses and "married" in absent and words & {"marital", "ptkp"}:
-        return "married"
-    if "retirement_age" in absent and {"pension", "age"} <= words:
-        return "retirement_age"
-    if contract_staff.is_end_of_contract(header):
-        return None  # it has a warning of its own
-    if "retirement_date" in absent and (
-        retirement_dates.is_named(header) or retirement_dates.are_in(file, header, found, today)
-    ):
-        return "retirement_date"
-    if "employer_funded" in absent and words & {"dplk", "dppk"} and words & {"saldo", "akumulasi", "balance"}:
-        return "employer_funded"
-    if words & _ENDING and words & {"date", "tmt", "day", "kontrak"} and "pay" not in words:
-        return "exit_date"
-    if "status" in absent and words - {"is", "masih", "status", "flag", "staff"} in (
-        {"aktif"},
-        {"active"},
-        {"exit"},
-    ):
-        return "status"
-    if (
-        "pension" in absent
-        and "pension" in words
-        and not words & (_NOT_PAY | {"age", "iuran", "contribution", "tmt"})
-    ):
-        return "pension"
-    if "pay" in words and not words & (_NOT_PAY | _VARIABLE | {"bersih", "netto", "net", "potongan"}):
-        return "salary"
-    if "count" in absent and words & {"count", "headcount", "lives", "orang"}:
-        return "count"
-    if file.types[header] in (pl.String, pl.Categorical) and not words & {"nama", "name"}:
-        cells = {plain(cell) for cell in _sample(file, header).drop_nulls().unique().sort().head(1000)}
-        if any(map(_says_left, cells)) or ("status" in absent and cells & _NOT_AT_WORK):
-            return "status"
-    return next(iter(difflib.get_close_matches(plain(header), absent, n=1, cutoff=0.85)), None)
-
-
-def _of_unused(file: CensusFile, columns: Columns, needs: Needs, today: datetime.date) -> Iterator[Doubt]:
-    guessed: dict[str, list[str]] = {}
-    for header in dict.fromkeys(own for own in columns.unused if own not in columns.labels.values()):
-        if name := _guess(file, header, columns.found, needs, today):
-            guessed.setdefault(name, []).append(header)
-    for name, unused in guessed.items():
-        are_reasons = all(exit_columns.meaning(header, False) == "exit_reason" for header in unused)
-        if name == "status" and are_reasons and "exit_date" in columns.found:
-            yield (
-                f"{file.name}: {shown(unused[0])} is not used. To record why members left, set [census] "
-                f'leavers = "exits"; or else ignore = {quoted(unused)}.',
-                {("leavers",): "exits"},
-            )
-            continue
-        allowances = [header for header in unused if _is_allowance(header)]
-        summed = [*(columns.found[own] for own in columns.parts_of(name)), *allowances]
-        chosen = summed if name == "salary" and allowances else unused[0]
-        yield (
-            f"{file.name}: "
-            f"{' and '.join(map(shown, unused))} {'is' if len(unused) == 1 else 'are'} not used. "
-            f"For {name}, set [census] columns = {{ {name} = {quoted(chosen)} }}; "
-            f"or else ignore = {quoted(unused)}.",
-            {("columns", name): chosen},
-        )
 
 
 def _median(file: CensusFile, header: str) -> float:
@@ -223,16 +108,14 @@ def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> It
     if (
         left
         and "retirement_date" not in columns.found
-        and retirement_dates.are_in(file, left, columns.found, today)
+        and contents.are_retirement_dates(Sample([file], columns.found, [left], today), left)
     ):
         yield (
             f"{file.name}: {shown(left)} is read as exit_date, which has no effect until it has passed. "
             f"If it is the date of retirement, set [census] columns = {{ retirement_date = {quoted(left)} "
             f"}}; or else ignore = {quoted([left])}."
         )
-    if _says_left(file.short_name) and not (
-        file.default_status or {"status", "exit_date"} & {*columns.found}
-    ):
+    if says_left(file.short_name) and not (file.default_status or {"status", "exit_date"} & {*columns.found}):
         yield (
             f"{file.name} is named as a list of leavers, but they are valued as active. Leave it out, "
             "or give "
@@ -246,11 +129,8 @@ def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> It
             yield f"{file.name}: {shown(header)} has several currencies. Convert the amounts to one."
 
 
-def about(
-    file: CensusFile, columns: Columns, options: Census, needs: Needs, today: datetime.date
-) -> Iterator[Doubt]:
+def about(file: CensusFile, columns: Columns, options: Census, today: datetime.date) -> Iterator[Doubt]:
     yield from (
         (own, None) for own in (*_of_the_rest(file, columns, today), *_of_dates(file, columns.found, today))
     )
-    yield from _of_unused(file, columns, needs, today)
     yield from _of_units(file, columns, options)

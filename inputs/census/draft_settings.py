@@ -2,24 +2,25 @@
 
 import dataclasses
 import re
-import tempfile
 import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from inputs.census import exit_reasons, headers
+from inputs.census import copies, cures, exit_reasons, headers
 from inputs.census.batch import STATUS_ASSUMED
 from inputs.census.cells import CODED
-from inputs.census.columns import NOT_KNOWN
+from inputs.census.missing_columns import NOT_KNOWN
 from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import Answer, InputError, OpenQuestion, Warnings, quoted, shown
+from inputs.files import scratch
 from inputs.settings import sections
 from inputs.settings.settings_file import Config
 
 _ROWS_AT_ONCE = 1 << 18
+_IGNORE = ("ignore",)
 _LEAVERS = (
     "Some rows are of people who have left. As exits they are not valued, and `compare` and `experience` use "
     "their dates, reasons and payments. Without this setting they are bad rows."
@@ -30,10 +31,18 @@ _LEAVERS = (
 class Draft:
     census: Census | None = None
     questions: dict[str, Answer] = field(default_factory=dict)
+    obstacle: str = ""  # the error that the likeliest answers led to, behind which more questions may lie
 
     @property
     def answers(self) -> dict[tuple[str, ...], Any]:
-        return {path: value for answer in self.questions.values() for path, value in answer.items()}
+        given = {path: value for answer in self.questions.values() for path, value in answer.items()}
+        ignored = [header for answer in self.questions.values() for header in answer.get(_IGNORE, ())]
+        return given | ({_IGNORE: [*dict.fromkeys(ignored)]} if ignored else {})
+
+    def is_new(self, answer: Answer) -> bool:
+        """Several questions may each add to the one list of columns to ignore."""
+        given = self.answers
+        return bool(answer.keys() - given.keys() or {*answer.get(_IGNORE, ())} - {*given.get(_IGNORE, ())})
 
     @property
     def options(self) -> sections.Census:
@@ -42,65 +51,76 @@ class Draft:
         for path, value in self.answers.items():
             section = given
             for key in path[:-1]:
-                section = section[key] = section[key] if isinstance(section.get(key), dict) else {}
+                if not isinstance(section.get(key), dict):
+                    section[key] = {}
+                section = section[key]
             if value != NOT_KNOWN:
                 section[path[-1]] = value
         return sections.Census.model_validate(given)
 
 
 def _read(
-    draft: Draft, source: CensusSource, needs: Needs, template: Config, scratch: Path
+    draft: Draft, source: CensusSource, needs: Needs, template: Config, warnings: Warnings, folder: Path
 ) -> dict[str, Answer]:
-    """Returns the doubts that did not stop the reading."""
-    warnings, doubts = Warnings(quiet=True), dict[str, Answer]()
+    """Returns the questions that the rows raise. Others are left in `warnings`, or raised."""
+    doubts = dict[str, Answer]()
     settings = template.settings.model_copy(update={"census": draft.options})
     config = dataclasses.replace(template, settings=settings, warnings=warnings)
-    census = draft.census = Census(source, config, needs, scratch)
-    census.use(needs)
+    census = draft.census = Census(source, config, needs, folder)
+    census.use(needs, goes_on=True)
     for part in census.read_ahead(census.parts(_ROWS_AT_ONCE)):
         batch, name = census.read(part), census.files[part.file].short_name
-        if "missing status" in batch.problems.frame()["kind"] or _has_pensions_alone(batch.values):
+        kinds = {*batch.problems.frame()["kind"].unique()}
+        doubts |= {message: answer for message, answer in cures.of(census, kinds) if answer}
+        if "missing status" in kinds or _has_pensions_alone(batch.values):
             status: Answer = {("default_status", name): "pensioner"}
             doubts[f"{name} has pensions but no status. Add a status column, or say what the rest are."] = (
                 status
             )
-        if "has left" in batch.problems.frame()["kind"]:
+        if "has left" in kinds:
             doubts[_LEAVERS] = {("leavers",): "exits"}
     for name, code in sorted({own for cells in census.cells for own in cells.unknown_codes}):
         if name == "status" and exit_reasons.says_left(code):
             doubts[_LEAVERS] = {("leavers",): "exits"}
         else:
-            choices = CODED[name][0]
+            choices = (*CODED[name][0], *["left"] * (name == "status"))
             doubts[f"The {name} {shown(code)} is not known. Give one of {', '.join(choices)}."] = {
                 ("values", name, code): NOT_KNOWN
             }
-    warned = {message: answer for message, answer in warnings.messages.items() if answer}
-    return {message: answer for message, answer in warned.items() if answer != doubts.get(_LEAVERS)} | doubts
+    return doubts
 
 
 def _has_pensions_alone(values: Any) -> bool:
     return STATUS_ASSUMED in values and bool((values["pension"][values[STATUS_ASSUMED]] > 0).all())
 
 
+def _questions(draft: Draft, source: CensusSource, needs: Needs, template: Config) -> dict[str, Answer]:
+    """Those of one reading, with the questions so far answered in the likeliest way."""
+    warnings, doubts = Warnings(quiet=True), dict[str, Answer]()
+    with scratch.private_folder() as folder:
+        try:
+            doubts = _read(draft, source, needs, template, warnings, folder)
+        except OpenQuestion as question:
+            doubts = {str(question): question.answer}
+        except InputError as error:
+            if not draft.questions:
+                raise
+            draft.obstacle = str(error)
+    warned = {message: answer for message, answer in warnings.messages.items() if answer}
+    return {message: answer for message, answer in warned.items() if answer != doubts.get(_LEAVERS)} | doubts
+
+
 def of(source: CensusSource, needs: Needs, template: Config) -> Draft:
     """Reads the census again after each new question, since its answer may uncover another."""
-    draft = Draft()
-    while True:
-        with tempfile.TemporaryDirectory(prefix="valuation-") as folder:
-            try:
-                doubts = _read(draft, source, needs, template, Path(folder) / "scratch")
-            except OpenQuestion as question:
-                doubts = {str(question): question.answer}
-            except InputError:
-                if not draft.questions:
-                    raise
-                return draft
-        asked = len(draft.questions)
-        for message, answer in doubts.items():
-            if answer.keys() - draft.answers.keys():
-                draft.questions[message] = answer
-        if len(draft.questions) == asked:
-            return draft
+    draft, asked = Draft(), -1
+    with scratch.private_folder() as folder:
+        copy = copies.of_pipe(source, folder) if copies.is_pipe(source) else None
+        while len(draft.questions) > asked:
+            asked = len(draft.questions)
+            for message, answer in _questions(draft, copy or source, needs, template).items():
+                if draft.is_new(answer):
+                    draft.questions[message.replace(str(copy), str(source)) if copy else message] = answer
+    return draft
 
 
 def _line(path: tuple[str, ...], value: Any) -> str:
@@ -125,13 +145,19 @@ def written(draft: Draft) -> str:
             lines.append(_line(("columns", name), list(chosen) if len(chosen) > 1 else chosen[0]))
     if unused := dict.fromkeys(header for own in columns for header in own.unused):
         lines += _comment(f"Not used: {', '.join(unused)}.")
-    for number, (message, answer) in enumerate(draft.questions.items(), 1):
+    # TOML allows the key only once, so the questions that `ignore` answers come last and share a line.
+    questions = sorted(draft.questions.items(), key=lambda question: _IGNORE in question[1])
+    for number, (message, answer) in enumerate(questions, 1):
         lines += ["", *_comment(f"Question {number}. {message.replace('[census] ', '')}")]
+        if _IGNORE in answer and number < len(questions):
+            continue
         hint = (
             "Complete the answer"
             if NOT_KNOWN in answer.values()
             else "The likeliest answer follows. Check it"
         )
         lines += [f"# {hint}, and remove the mark before it."]
-        lines += [f"# {_line(path, value)}" for path, value in answer.items()]
+        lines += [f"# {_line(path, draft.answers[path])}" for path in answer]
+    if draft.obstacle:
+        lines += ["", *_comment(f"With these answers the census still cannot be read. {draft.obstacle}")]
     return "\n".join(lines) + "\n"

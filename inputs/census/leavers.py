@@ -14,6 +14,7 @@ from inputs.census import exit_reasons
 from inputs.census.batch import Batch, Written
 from inputs.census.cells import NOT_ACTIVE, Cells, as_label, present
 from inputs.census.census_file import CensusFile
+from inputs.census.date_cells import DateCells
 from inputs.census.exit_reasons import UNKNOWN
 from inputs.census.headers import parts_of
 from inputs.census.problems import Problems
@@ -46,12 +47,13 @@ class Leavers:
     file: CensusFile
     headers: Mapping[str, str]  # by our name
     cells: Cells
+    dates: DateCells
     today: datetime.date
     warnings: Warnings
 
     def mark(self, batch: Batch, written: Written) -> None:
         """Fills `batch.exits`. A row that is not to be valued needs nothing but its id and its exit."""
-        values, own, rows = batch.values, Problems(batch.identities, written), len(batch)
+        values, own, rows = batch.values, Problems(batch.identities, written, self.headers), len(batch)
         status, (day, by_header) = values["status"], self._day(written, values["status"], own)
         since = dates.years_since(day, self.today)
         # A date in the member's childhood is a placeholder.
@@ -122,7 +124,7 @@ class Leavers:
             meant = exit_reasons.reason_of(" ".join(words))
             # Some systems head their one column "Resign date", whatever the reason.
             meant = meant if meant == "death" or len(names) > 1 else None
-            own = self.cells.days(name, written[name], None, problems)
+            own = self.dates.days(name, written[name], None, problems)
             taken = own.is_not_null() & (day.is_null() | pl.Series((meant == "death") & (status != _ACTIVE)))
             day, reason = own.zip_with(taken, day), reason.set(taken, meant)
         return day, reason

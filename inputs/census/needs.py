@@ -19,6 +19,7 @@ class Needs:
     classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
     labels: Sequence[str] = ()  # only carried over
     sex: bool = True
+    pay: bool = True
     spouses: bool = False
     birth_month: bool = False  # an age cannot tell 29 February from 1 March
 

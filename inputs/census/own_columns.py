@@ -83,7 +83,7 @@ def _could_be(meant: str, cells: Sequence[str], settings: Settings) -> bool:
     if meant.endswith("_date"):
         pattern, latest = settings.census.date_format, datetime.date.max
         return any(
-            dates.parse_one(cell, lambda _, order=order: order, pattern, latest)  # type: ignore[misc]
+            dates.parse_one(cell, lambda _, order=order: order, pattern, latest, dates.Calendar())  # type: ignore[misc]
             for cell in cells
             for order in (dates.DAY_FIRST, dates.MONTH_FIRST)
         )

@@ -1,23 +1,39 @@
 """What is wrong with rows of a census."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from inputs.errors import shown
+
 SCHEMA = pl.Schema(
     {"row": pl.Int64, "member_id": pl.String, "joint_id": pl.String, "kind": pl.String, "reason": pl.String}
 )
 
 
+def label_of(name: str) -> str:
+    """A column's name as the settings write it, without the marks of a part or of a user's own column."""
+    return re.sub(r"^own |\+\d+$", "", name)
+
+
 class Problems:
     """Collects the faults of one batch. A kind names a fault; a reason words it for one row."""
 
-    def __init__(self, identities: pl.DataFrame, written: Mapping[str, pl.Series]) -> None:
-        """`identities` has row, member_id and joint_id. `written` has the cells as the file gives them."""
-        self._identities, self._written = identities, written
+    def __init__(
+        self,
+        identities: pl.DataFrame,
+        written: Mapping[str, pl.Series],
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        """`identities` has row, member_id and joint_id. `written` has the cells as the file gives them.
+
+        `written` and `headers` go by our names for the columns.
+        """
+        self._identities, self._written, self.headers = identities, written, headers or {}
         self._found: list[pl.DataFrame] = []
         self._unread: dict[str, NDArray[np.bool_]] = {}
         self.bad = np.zeros(len(identities), dtype=bool)
@@ -28,14 +44,24 @@ class Problems:
             return
         self.bad |= wrong
         cells = [self._written[detail] if isinstance(detail, str) else detail for detail in details]
-        shown = [pl.lit(_as_text(column.filter(wrong))) for column in cells]
-        worded: Any = pl.format(reason, *shown) if shown else pl.lit(reason)
+        texts = [pl.lit(_as_text(column.filter(wrong))) for column in cells]
+        worded: Any = pl.format(reason, *texts) if texts else pl.lit(reason)
+        worded += self._in_which_columns(reason, [detail for detail in details if isinstance(detail, str)])
         self._found.append(self._identities.filter(wrong).with_columns(kind=pl.lit(kind), reason=worded))
+
+    def _in_which_columns(self, reason: str, names: Sequence[str]) -> str:
+        """The file's own headers for the columns that a reason shows or begins with, if they are not ours."""
+        first = reason.split(" ", 3)
+        names = names or (first[:3:2] if first[1:2] == ["or"] else first[:1])
+        headers = [
+            self.headers[name] for name in names if self.headers.get(name, label_of(name)) != label_of(name)
+        ]
+        return f" (column {' / '.join(map(shown, headers))})" if headers else ""
 
     def unreadable(self, name: str, wrong: NDArray[np.bool_], expected: str) -> None:
         self.excuse(name, wrong)
-        label = name.replace("{", "").replace("}", "")
-        self.add(f"unreadable {name}", wrong, f"{label.partition('+')[0]} '{{}}' is not {expected}", name)
+        label = label_of(name).replace("{", "").replace("}", "")
+        self.add(f"unreadable {label_of(name)}", wrong, f"{label} '{{}}' is not {expected}", name)
 
     def excuse(self, name: str, rows: NDArray[np.bool_]) -> None:
         """These cells have a problem already, so they are not also missing."""
@@ -49,7 +75,8 @@ class Problems:
             return
         for name in names:
             wrong = wrong & ~self.unread(name)
-        self.add(f"missing {names[0]}", wrong, f"{' or '.join(names)} is missing, and {needed_by} needs it")
+        labels = [*map(label_of, names)]
+        self.add(f"missing {labels[0]}", wrong, f"{' or '.join(labels)} is missing, and {needed_by} needs it")
 
     def replace(self, rows: NDArray[np.bool_], others: "Problems") -> None:
         """Forget these rows' faults so far, and take on the others."""

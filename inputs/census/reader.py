@@ -18,15 +18,18 @@ from inputs.census import (
     headers,
     identities,
     leavers,
+    missing_columns,
     own_columns,
     row_checks,
     sources,
     units,
+    unread_columns,
 )
 from inputs.census.batch import STATUS_ASSUMED, Batch, Parser
 from inputs.census.cells import CODED, DATES, MAY_BE_AHEAD, Cells, as_text
 from inputs.census.census_file import CensusFile, Origin, reading
 from inputs.census.columns import Columns
+from inputs.census.date_cells import DateCells
 from inputs.census.identities import IDENTITIES
 from inputs.census.needs import Needs
 from inputs.census.sources import CensusSource
@@ -51,6 +54,7 @@ LIFE = (
     "retirement_date",
     "pension_start_date",
 )
+_WITH_VALUES = [name for name in (*headers.ALIASES, *headers.AIDS) if name not in IDENTITIES]
 Wanted = Sequence[str] | None  # our names for the columns to read; None for all that are in use
 
 
@@ -99,8 +103,12 @@ class Census:
         self._labels = [*used.labels, *config.settings.census.meanings]
         self.columns = [Columns(file, options, config.is_stored) for file in self.files]
         self.cells = [
-            Cells(file, own.found, options, today, warnings)
+            Cells(file, own.found, options, warnings)
             for file, own in zip(self.files, self.columns, strict=True)
+        ]
+        self._dates = [
+            DateCells(cells, file, own.found, options, today, warnings)
+            for cells, file, own in zip(self.cells, self.files, self.columns, strict=True)
         ]
         self._needs = Needs()
         self.label_types: dict[str, pl.DataType] = {}
@@ -161,12 +169,15 @@ class Census:
     def known_names(self) -> list[str]:
         return list(dict.fromkeys([*self.columns[0].found, *map(plain, self.files[0].headers)]))
 
-    def use(self, named: Needs) -> list[str]:
-        """Also read these columns. Returns those that no file has, but for the labels."""
+    def use(self, named: Needs, goes_on: bool = False) -> list[str]:
+        """Also read these columns. Returns those that no file has, but for the labels.
+
+        With `goes_on`, a missing column is a warning and not an error, so that later questions come to light.
+        """
         needs, labels = named.renamed(self.key_of), [*map(self.key_of, self._labels), *named.labels]
         for key, known in (
             ("columns", [*headers.ALIASES, *headers.AIDS, *needs.names, *labels]),
-            ("values", [*CODED, "paid_under", "exit_reason", *needs.texts]),
+            ("values", [*_WITH_VALUES, *needs.names]),
         ):
             for name in getattr(self.options, key).keys() - known:
                 raise InputError(
@@ -175,6 +186,10 @@ class Census:
                 )
         for file, own, cells in zip(self.files, self.columns, self.cells, strict=True):
             own.complete(needs)
+            if question := missing_columns.question(file, own, needs, self._today):
+                if not goes_on:
+                    raise question
+                self._warnings.add(str(question), question.answer)
             cells.factors = {
                 name: units.factor(name, file, header, self.options) for name, header in own.found.items()
             }
@@ -191,8 +206,8 @@ class Census:
             texts=list(dict.fromkeys([*needs.texts, *["paid_under"] * self.has("paid_under")])),
             dates=list({*needs.dates, *filter(self.has, MAY_BE_AHEAD)} - {*DATES}),
         )
-        for cells in self.cells:
-            cells.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses
+        for cells, dates in zip(self.cells, self._dates, strict=True):
+            dates.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses
         return [name for name in named.names if not self.has(self.key_of(name))]
 
     def _warn_of_doubts(self, needs: Needs) -> None:
@@ -209,7 +224,12 @@ class Census:
         for parts in kinds.values():
             file, columns = parts[0]
             with reading(file.name):
-                found = [*doubts.about(file, columns, self.options, needs, self._today)]
+                found = [
+                    *doubts.about(file, columns, self.options, self._today),
+                    *unread_columns.doubts(
+                        [own for own, _ in parts], columns, self.options, needs, self._today
+                    ),
+                ]
             # Contract staff are often listed last, so the first part cannot speak for the rest.
             for file, columns in parts:
                 with reading(file.name):
@@ -289,19 +309,25 @@ class Census:
         return identities.read(self._cells_of(part, IDENTITIES).to_dict(), _numbered(part))
 
     def _parse(self, part: Part, written: dict[str, pl.Series], rows: pl.Series) -> Batch:
-        file, cells, reads_exits = (
-            self.files[part.file],
-            self.cells[part.file],
-            self.columns[part.file].reads_exits,
+        file, columns = self.files[part.file], self.columns[part.file]
+        readers = self.cells[part.file], self._dates[part.file]
+        parser = Parser(
+            *readers,
+            columns.found,
+            self._needs,
+            self.options,
+            self._today,
+            file.default_status,
+            columns.reads_exits,
         )
-        parser = Parser(cells, self._needs, self.options, self._today, file.default_status, reads_exits)
         with reading(file.name):
             return parser.parse(written, identities.read(written, rows))
 
     def _mark_leavers(self, part: Part, batch: Batch, written: dict[str, pl.Series]) -> None:
         file, columns = self.files[part.file], self.columns[part.file]
         if columns.reads_exits:
-            own = leavers.Leavers(file, columns.found, self.cells[part.file], self._today, self._warnings)
+            readers = self.cells[part.file], self._dates[part.file]
+            own = leavers.Leavers(file, columns.found, *readers, self._today, self._warnings)
             with reading(file.name):
                 own.mark(batch, written)
 
@@ -315,8 +341,11 @@ class Census:
             retired = values[STATUS_ASSUMED] & (values["pension"] > 0) & np.isnan(values["salary"])
             problems.add("missing status", retired, row_checks.NO_STATUS)
             problems.excuse("salary", retired)
-        row_checks.check_amounts_given(values, list(self._needs.numbers), problems)
+        needed = [*["salary"] * self._needs.pay, *self._needs.numbers]
+        row_checks.check_amounts_given(values, needed, problems)
         self._mark_leavers(part, batch, written)
+        if not self._needs.pay:
+            self._fill_pay(part, batch)
         batch.labels = pl.DataFrame(
             {
                 name: _label(written.get(f"label {name}"), kind, len(batch))
@@ -325,6 +354,18 @@ class Census:
         )
         identities.check(written, batch.identities["member_id"], self.files[part.file].is_columnar, problems)
         return self._under_their_names(batch)
+
+    def _fill_pay(self, part: Part, batch: Batch) -> None:
+        """No value depends on pay, so an active member who has none counts as 0 in the total pay."""
+        salary, header = batch.values["salary"], self.columns[part.file].found.get("salary")
+        lacking = np.isnan(salary) & (batch.values["status"] == 0) & ~batch.flag("has_left")
+        batch.values["salary"] = np.where(lacking, 0.0, salary)
+        if header and (lacking & ~batch.problems.bad).any():
+            self._warnings.add(
+                f"{self.files[part.file].name}: {shown(header)} is empty for some active members. No benefit "
+                "depends on it, but the total pay leaves them out. Fill it in, or leave the column out with "
+                f"[census] ignore = {quoted([header])}."
+            )
 
     def _under_their_names(self, batch: Batch) -> Batch:
         """Once the user's own columns are checked, they take the names by which formulas know them."""

@@ -34,14 +34,15 @@ _RANGES = {
 }
 
 
-def check_amounts_given(values: Values, formula_columns: list[str], problems: Problems) -> None:
+def check_amounts_given(values: Values, needed: list[str], problems: Problems) -> None:
+    """`needed` has the columns that every active member must fill."""
     active, retired = values["status"] == 0, values["status"] > 0
-    for name in ("salary", *formula_columns):
+    for name in needed:
         problems.missing((name,), np.isnan(values[name]) & active, "an active member")
     if retired.any():
         lacking = np.isnan(values["pension"]) & retired if "pension" in values else retired
         problems.missing(("pension",), lacking, "a member who is not active")
-    for name in formula_columns:
+    for name in (name for name in needed if name != "salary"):
         problems.add(f"impossible {name}", np.isinf(values[name]), f"{name} is infinite")
 
 

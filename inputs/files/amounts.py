@@ -6,18 +6,55 @@ import polars as pl
 
 from inputs.errors import InputError, shown
 
-_CURRENCY = r"(?i)^([-+]?)(?:rp\.?|idr|usd|\$|€|£)|(?:idr|rp|€)$"
+# Of ISO 4217. Any three letters would not do: "5 JUT" and "NIP 123" are no amounts of 5 and 123.
+_CODES = (
+    "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD CAD "
+    "CDF CHF CLP CNY COP CRC CUP CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS GIP GMD GNF GTQ "
+    "GYD HKD HNL HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS KHR KMF KPW KRW KWD KYD KZT LAK LBP LKR "
+    "LRD LSL LYD MAD MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MXN MYR MZN NAD NGN NIO NOK NPR NZD OMR PAB PEN "
+    "PGK PHP PKR PLN PYG QAR RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SOS SRD SSP STN SYP SZL THB TJS "
+    "TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XCG XOF XPF YER ZAR ZMW ZWG"
+)
+_LOCAL_SIGNS = "Rp Rs RM RMB Tk KSh Dhs kr zł Kč Ft lei TL Fr руб บาท 元 円 원 đ"
+_SIGN = rf"(?:[a-z]{{0,2}}\p{{Sc}}|{'|'.join(f'{_CODES} {_LOCAL_SIGNS}'.split())})\.?"
+_CURRENCY = rf"(?i)^([-+]?){_SIGN}([-+\d.,])|(\d){_SIGN}$"
+_SAME_CURRENCY = {
+    "RP": "IDR",
+    "$": "USD",
+    "US$": "USD",
+    "€": "EUR",
+    "£": "GBP",
+    "₹": "INR",
+    "RS": "INR",
+    "RM": "MYR",
+}
 # One mark and then three digits: 1.234 may be a little over one, or over a thousand.
 _AMBIGUOUS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_WITH_POINT = r"^[-+]?([0-9]*|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]*)?([eE][-+]?[0-9]+)?$"
+# Digits are grouped in threes, in twos before the last three as in India, or in fours as in China.
+_GROUPED = r"[1-9][0-9]{0,2}(,[0-9]{3})+|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}|[1-9][0-9]{0,3}(,[0-9]{4}){2,}"
+_WITH_POINT = rf"^[-+]?([0-9]*|{_GROUPED})(\.[0-9]*)?([eE][-+]?[0-9]+)?$"
 _WITH_COMMA = r"^[-+]?([0-9]*|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?([eE][-+]?[0-9]+)?$"
 
 
 def _bare(written: pl.Series) -> pl.Series:
     compact = (
-        written.str.replace_all(r"[\s'’]|[.,]-+$", "").str.replace("−", "-").str.replace(r"^\((.*)\)$", "-$1")
+        written.str.replace_all(r"[\s'’]|[.,/]-+$", "")
+        .str.replace("−", "-")
+        .str.replace(r"^\((.*)\)$", "-$1")
     )
-    return compact.str.replace(_CURRENCY, "$1").str.strip_chars_end("%‰")
+    if compact.str.contains(r"(?i)^rp|^[\d.,+-]*$").all():  # the usual case, in a fraction of the time
+        return compact.str.replace(r"(?i)^rp\.?", "").str.strip_chars_end("%‰")
+    return compact.str.replace(_CURRENCY, "${1}${2}${3}").str.strip_chars_end("%‰")
+
+
+def currencies_in(columns: Iterable[pl.Series]) -> set[str]:
+    """Those that these amounts are marked with."""
+    marks = {mark for column in columns for mark in column.str.extract(r"([\p{L}\p{Sc}]+)").unique() if mark}
+    signs = pl.Series([*marks], dtype=pl.String)
+    return {
+        _SAME_CURRENCY.get(sign.upper(), sign.upper())
+        for sign in signs.filter(signs.str.contains(f"(?i)^{_SIGN}$"))
+    }
 
 
 def marks_in(columns: Iterable[pl.Series]) -> set[str]:

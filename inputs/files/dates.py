@@ -6,7 +6,7 @@ import datetime
 import functools
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,11 @@ DAY_FIRST, MONTH_FIRST = "day_first", "month_first"
 EARLIEST, LATEST = datetime.date(1750, 1, 1), datetime.date(2249, 12, 31)
 # The days from which spreadsheets count their serial numbers.
 DAY_ZERO, DAY_ZERO_OF_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
+BUDDHIST_YEARS, BUDDHIST_ERA = range(2400, 2700), 543  # 2518 is 1975
+# Nanoseconds reach only from the first to the second. The others are 9999-12-31, once it has overflowed.
+_ENDS_OF_TIMESTAMPS = [
+    *map(datetime.date.fromisoformat, ["1677-09-21", "2262-04-11", "1816-03-29", "1816-03-30"])
+]
 _MONTH = np.timedelta64(1, "M")
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = {
@@ -45,6 +50,20 @@ _PLACE = re.compile(r"[^\W\d]{2}\D*[,/ ](?=\d+\D+\d)")
 _NUMERIC = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{2})")
 
 
+class Calendar(NamedTuple):
+    """How one file counts its years and days."""
+
+    day_zero: datetime.date = DAY_ZERO
+    is_buddhist: bool = False
+
+
+def is_placeholder(dates: pl.Series) -> pl.Series:
+    """The dates that databases write for "no date": the turn of a far year, or the end of a timestamp."""
+    day, year = dates.dt.ordinal_day(), dates.dt.year()
+    is_far = (year <= DAY_ZERO_OF_1904.year) | (year >= 2900)
+    return ((is_far & ((day == 1) | (day >= 364))) | dates.is_in(_ENDS_OF_TIMESTAMPS)).fill_null(False)
+
+
 def _bare(written: str) -> str:
     bare = _TIME.sub("", " ".join(written[:100].lower().split()).lstrip("'"))
     place = _PLACE.match(bare)
@@ -68,7 +87,9 @@ def order_of(date_format: str) -> str:
     return DAY_FIRST if letters.startswith("d") else MONTH_FIRST
 
 
-def _parts(written: str, order: Callable[[str], str], pattern: str | None) -> tuple[str, int, int] | None:
+def _parts(
+    written: str, order: Callable[[str], str], pattern: str | None, day_zero: datetime.date
+) -> tuple[str, int, int] | None:
     """The year as written, the month and the day."""
     if pattern and "%" in pattern:
         with contextlib.suppress(ValueError, re.error):
@@ -84,7 +105,7 @@ def _parts(written: str, order: Callable[[str], str], pattern: str | None) -> tu
         return (found[3], second, first) if day_first else (found[3], first, second)
     # An Excel serial number, unless it looks like a bare year.
     if (found := re.fullmatch(r"(\d{3,5})([.,]\d+)?", bare)) and not 1900 <= int(found[1]) <= 2100:
-        serial = datetime.date(1899, 12, 30) + datetime.timedelta(int(found[1]))
+        serial = day_zero + datetime.timedelta(int(found[1]))
         return str(serial.year), serial.month, serial.day
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
     months, figures = (
@@ -98,13 +119,17 @@ def _parts(written: str, order: Callable[[str], str], pattern: str | None) -> tu
 
 
 def parse_one(
-    written: str, order: Callable[[str], str], pattern: str | None, latest: datetime.date
+    written: str, order: Callable[[str], str], pattern: str | None, latest: datetime.date, counting: Calendar
 ) -> datetime.date | None:
     """A year of two digits takes the last century that keeps the date no later than `latest`."""
-    parts = _parts(written, order, pattern)
+    parts = _parts(written, order, pattern, counting.day_zero)
     if parts is None:
         return None
     year, month, day = int(parts[0]), parts[1], parts[2]
+    if counting.is_buddhist and len(parts[0]) == 2:
+        year = (year - BUDDHIST_ERA) % 100
+    elif counting.is_buddhist and year in BUDDHIST_YEARS:
+        year -= BUDDHIST_ERA
     if len(parts[0]) == 2:
         year += latest.year // 100 * 100
         year -= 100 * ((year, month, day) > (latest.year, latest.month, latest.day))

@@ -4,6 +4,7 @@ from collections import Counter
 
 import polars as pl
 
+from inputs.census import cures
 from inputs.census.problems import SCHEMA
 from inputs.census.reader import Census
 from inputs.errors import InputError
@@ -47,4 +48,5 @@ class Rejects:
                 lines.append(
                     f"  {census.place(row)}{f' (member {member[:60]})' if member else ''}: {reason}."
                 )
+        lines += [message for message, _ in cures.of(census, self.counts)]
         return InputError("\n".join([*lines, cure]))

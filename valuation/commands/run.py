@@ -93,6 +93,8 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         if options.strict:
             config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record | after
+        for origin in passes.census.origins:  # again, since hashing may have outlasted the passes
+            origin.check_unchanged()
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record, run_id()))
         store.put_json("tables.json", {"tables": config.tables.stored()})

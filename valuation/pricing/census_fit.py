@@ -25,7 +25,7 @@ from valuation.basis.forms import CensusShape
 from valuation.basis.formulas import Formulas
 from valuation.basis.rates import LIFE_TABLES, Rates
 from valuation.basis.spelling import Spellings
-from valuation.pricing.model import Model
+from valuation.pricing.model import BY_PAY, Model, canonical
 
 SPOUSE_COLUMNS = ("spouse_birth_date", "spouse_age", "married")
 _WITH_DEFAULTS = {"retirement_age", "membership", "status", "join_date"}
@@ -67,8 +67,22 @@ def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
     return dataclasses.replace(
         _named_in(model.settings, model.resolved.formulas, model.resolved.classes, labels),
         sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
+        pay=_needs_pay(model),
         spouses=_needs_spouses(model),
         birth_month=model.settings.plan.retires_on != "birthday",
+    )
+
+
+def _needs_pay(model: Model) -> bool:
+    settings, funding = model.settings, model.settings.funding
+    return bool(
+        model.resolved.formulas.reads_pay
+        or model.reads("salary")
+        or {*map(canonical, [funding.method, *funding.compare])} & {*BY_PAY}
+        or funding.policy_keys
+        or settings.projection.entrants
+        or settings.output.future_pay
+        or settings.census.pay_history
     )
 
 

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import datetime
 import os
-import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -13,10 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from inputs.census.census_file import blaming_changes
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import InputError
 from inputs.files.paths import refuse_url
+from inputs.files.scratch import removed_after
 from inputs.settings.sections import Output
 from inputs.settings.settings_file import Config
 from kernels.loader import decorators
@@ -91,14 +92,16 @@ def opened(
         raise InputError(f"batch_size is {options.batch_size}. Give 1 or more.")
     with contextlib.ExitStack() as stack:
         scratch = draft.scratch if draft else Path(tempfile.gettempdir()) / f"valuation-{uuid.uuid4().hex}"
-        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        stack.enter_context(removed_after(scratch))
         members = Census(
             census, config, census_fit.columns_used(config), scratch, draft.folder if draft else None
         )
+        stack.enter_context(blaming_changes(members.origins))
         model = Model(config, census_fit.shape_of(members))
         census_fit.check_columns(model, members, member_files.carried(model))
         if draft:
-            draft.protect([*config.tables.paths, *(origin.path for origin in members.origins)])
+            given = [origin.path for origin in members.origins if not origin.path.is_relative_to(scratch)]
+            draft.protect([*config.tables.paths, *given])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         cores = executors.usable_cores()
         workers = cores if options.workers is None else options.workers

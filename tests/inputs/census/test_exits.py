@@ -116,7 +116,7 @@ def test_which_rows_are_still_valued(row, is_valued, reason):
         ({"status": "Resign", "exit_date": AHEAD}, "is ahead"),
         ({"status": "Non Aktif"}, "someone who has left"),
         ({"status": "MPP", "exit_date": LEFT}, "status 'MPP' is not one of"),
-        ({"status": "Resign", "exit_date": date(1900, 1, 1)}, "too early"),
+        ({"status": "Resign", "exit_date": date(1990, 1, 1)}, "too early"),
         ({"exit_date": date(2009, 1, 1), "exit_reason": "death"}, "before the date of hire"),
         ({"exit_date": "soon"}, "is not a date"),
         ({"exit_date": LEFT, "exit_paid": -1}, "exit_paid -1.0 is negative"),

@@ -153,8 +153,8 @@ def test_an_age_that_is_rounded_up_is_a_warning(terms, columns, what):
 
 def test_dates_that_cannot_be_right():
     assert "is before the date of hire" in refusal(member(retirement_date=date(2010, 1, 1)), config())
-    assert "retirement_date 9999-12-31 is not at an age from 15 to 100" in refusal(
-        member(retirement_date="9999-12-31"), config()
+    assert "retirement_date 2199-12-31 is not at an age from 15 to 100" in refusal(
+        member(retirement_date="2199-12-31"), config()
     )
     (warning,) = valuation.value(member(retirement_date=date(2026, 6, 1)), config()).record["warnings"]
     assert "retirement_date has passed" in warning

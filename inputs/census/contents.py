@@ -1,0 +1,96 @@
+"""Judges an unread column by its cells alone: dates of leaving or retiring, parts of pay, or codes."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from inputs.census.sample import Numbers, Rows, Sample, are_nearly_all
+
+_RETIREMENT_AGES = (45, 75)
+_SHARES_OF_PAY = (0.002, 30)  # from a small allowance by the month, to a year's total beside a month's pay
+_LEAST_CORRELATION, _LEAST_T = 0.5, 4.0
+_FEW_CODES, _MOST_CODES = 3, 6
+_NO_CODE = r"^-?(\d{5,}|\d*[.,]\d+)$|.{41}"  # a measure, or a sentence
+
+
+class Finding(NamedTuple):
+    name: str  # the column of ours that it may be
+    holds: str = ""  # in words
+    is_a_part: bool = False  # whether it would join the column that is read, and not take its place
+
+
+def _near_retirement(ages: Numbers) -> Rows:
+    return (ages >= _RETIREMENT_AGES[0]) & (ages <= _RETIREMENT_AGES[1])
+
+
+def are_retirement_dates(sample: Sample, header: str) -> bool:
+    years = sample.later_years(header)
+    return bool((years > sample.today.year).any()) and are_nearly_all(
+        _near_retirement(years - sample.born), ~np.isnan(years - sample.born)
+    )
+
+
+def _of_dates(
+    sample: Sample, header: str, years: Numbers, serving: Rows, found: Mapping[str, str]
+) -> Finding | None:
+    is_dated = ~np.isnan(years)
+    if "retirement_date" not in found and are_retirement_dates(sample, header):
+        return Finding("retirement_date", "dates near the retirement age")
+    if not (is_dated & serving).any():
+        is_start = "pension" in found and are_nearly_all(_near_retirement(years - sample.born), is_dated)
+        wanted = is_start and "pension_start_date" not in found
+        return Finding("pension_start_date", "dates near the retirement age") if wanted else None
+    if (serving & ~is_dated).any() and are_nearly_all(~(years < sample.hired), is_dated & serving):
+        return Finding("exit_date", "dates after hire for only some members, who may have left", True)
+    return None
+
+
+def _moves_with_pay(amounts: Numbers, pay: Numbers) -> bool:
+    """Whether they are of the size of a part of pay, and their ranks agree by more than chance."""
+    both = (amounts > 0) & (pay > 0) & np.isfinite(amounts + pay)
+    amounts, pay = amounts[both], pay[both]
+    if len(amounts) < 2 or not np.ptp(amounts) or not np.ptp(pay):
+        return False
+    shares = amounts / pay
+    if not _SHARES_OF_PAY[0] <= np.median(shares) <= _SHARES_OF_PAY[1]:
+        return False
+    if np.ptp(shares) < 0.01 * shares.mean():
+        return True
+    correlation = np.corrcoef([pl.Series(own).rank().to_numpy() for own in (amounts, pay)])[0, 1]
+    is_sure = correlation**2 * (len(pay) - 2) >= _LEAST_T**2 * (1 - correlation**2)
+    return len(pay) > 4 and correlation >= _LEAST_CORRELATION and is_sure
+
+
+def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
+    """The few codes that split those in service, the commonest first. An empty cell is a code too.
+
+    There are none if the column only repeats the sex or the marital status.
+    """
+    cells = sample.text(header).filter(serving).fill_null("").alias("code")
+    if not 2 <= (count := cells.n_unique()) <= min(_MOST_CODES, len(cells) // 2):
+        return []
+    codes, rows = cells.value_counts().sort("count", "code", descending=[True, False])
+    if (count > _FEW_CODES and 2 * rows[0] <= len(cells)) or codes.str.contains(_NO_CODE).any():
+        return []
+    for name in ("sex", "married"):
+        known = sample.known(name).filter(serving)
+        if pl.DataFrame({"code": cells, "known": known}).n_unique() == known.n_unique():
+            return []
+    return codes.to_list()
+
+
+def of(sample: Sample, header: str, serving: Rows, found: Mapping[str, str]) -> Finding | None:
+    """`serving` marks the rows of the sample that will be valued as active."""
+    if not any(re.search("[1-9]", cell) for cell in sample.text(header) if cell):
+        return None
+    numbers, years = sample.numbers(header), sample.later_years(header)
+    is_amount = _moves_with_pay(numbers, sample.pay)
+    if not np.isnan(years).all() and not is_amount:
+        return _of_dates(sample, header, years, serving, found)
+    if not is_amount:
+        return None
+    is_smaller = np.nanmedian(numbers[numbers > 0]) < np.nanmedian(sample.pay)
+    return Finding("salary", "amounts that move with pay", bool(is_smaller))

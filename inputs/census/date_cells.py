@@ -1,0 +1,184 @@
+"""Reads the dates of one census file. Its calendar and its order of day and month are decided once."""
+
+import datetime
+import functools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from inputs import limits
+from inputs.census.cells import DATES, MAY_BE_AHEAD, Cells, as_text, present
+from inputs.census.census_file import CensusFile
+from inputs.census.problems import Problems
+from inputs.errors import InputError, OpenQuestion, Warnings, shown
+from inputs.files import dates
+from inputs.settings.sections import Census
+
+_ADULT = 15
+_MOST_YEARS_AHEAD = 70
+_BUILT_IN = (*DATES, *MAY_BE_AHEAD, "exit_date")
+_NO_DATE = r"^(0+[-/.]0+[-/.]0+|0+/0?1/1900|0?1/0+/1900)( 0+:0+:0+)?$"
+# Between these, a date is no placeholder and is not of the Buddhist era.
+_USUAL = (datetime.date(1905, 1, 1), dates.LATEST)
+
+
+def _are_usual(days: pl.Series) -> bool:
+    numbers, (first, last) = days.to_physical(), pl.Series(_USUAL).to_physical()
+    return days.null_count() == len(days) or (first <= numbers.min() and numbers.max() <= last)
+
+
+class DateCells:
+    def __init__(
+        self,
+        cells: Cells,
+        file: CensusFile,
+        headers: Mapping[str, str],
+        options: Census,
+        today: datetime.date,
+        warnings: Warnings,
+    ) -> None:
+        """`headers` has the file's header for each of our names."""
+        self._cells, self._file, self._headers = cells, file, headers
+        self._options, self._today, self._warnings = options, today, warnings
+        self._dates: dict[tuple[str, datetime.date], datetime.date | None] = {}
+        self.other_dates: Sequence[str] = ()
+
+    def days(
+        self,
+        name: str,
+        written: pl.Series,
+        may_be_child: NDArray[np.bool_] | None,
+        problems: Problems,
+        to_come: NDArray[np.bool_] | None = None,
+    ) -> pl.Series:
+        """Null where there is no date. The two masks help to find the century of a year of two digits."""
+        written = self._days_of(name, written) if written.dtype == pl.Datetime else written
+        written = self._cells.replaced(name, written)
+        if written.dtype == pl.Date and _are_usual(written):
+            return written
+        if written.dtype != pl.Date or self._calendar.is_buddhist:
+            written = self._of_text(name, present(as_text(written)), may_be_child, problems, to_come)
+            # So that the settings can also name a date as 1970-01-01, however the file writes it.
+            if (again := self._cells.replaced(name, written)).dtype == pl.Date:
+                written = again
+        return self._without_placeholders(name, written)
+
+    def _without_placeholders(self, name: str, days: pl.Series) -> pl.Series:
+        """A formula may rely on a placeholder in a column of the user's own, so those are left alone."""
+        if name.partition("+")[0] not in _BUILT_IN or _are_usual(days):
+            return days
+        empty = dates.is_placeholder(days)
+        if "birth_date" in name:  # at an early valuation date, someone may truly have been born then
+            empty &= ~days.dt.year().is_between(self._today.year - limits.AGE, self._today.year)
+        self._cells.decided |= {
+            (name, f"{day} as empty"): None for day in days.filter(empty).cast(pl.String).unique()
+        }
+        return days.set(empty.fill_null(False), None)
+
+    def _of_text(
+        self,
+        name: str,
+        written: pl.Series,
+        may_be_child: NDArray[np.bool_] | None,
+        problems: Problems,
+        to_come: NDArray[np.bool_] | None,
+    ) -> pl.Series:
+        is_iso = written.str.contains(r"^\d{4}-\d\d-\d\d$").all() and "%" not in (
+            self._options.date_format or ""
+        )
+        if not is_iso or str(written.min()).startswith("0"):
+            written = written.set(written.str.contains(_NO_DATE).fill_null(False), None)
+        if is_iso and not self._calendar.is_buddhist:
+            read = written.str.to_date("%Y-%m-%d", strict=False)
+        else:
+            read = self._read_dates(written, -_ADULT if "birth_date" in name else 0)
+            if to_come is not None:
+                read = self._read_dates(written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
+            if may_be_child is not None and may_be_child.any():
+                either = (read != self._read_dates(written, 0)).fill_null(False).to_numpy() & may_be_child
+                problems.add(
+                    "ambiguous century",
+                    either,
+                    f"{name} '{{}}' may be a child's or a centenarian's; write the year in full",
+                    name,
+                )
+        problems.unreadable(name, (read.is_null() & written.is_not_null()).to_numpy(), "a date")
+        return read
+
+    def _read_dates(self, written: pl.Series, most_years_ahead: int) -> pl.Series:
+        latest = (
+            datetime.date(self._today.year + most_years_ahead, 12, 31) if most_years_ahead else self._today
+        )
+        distinct = written.drop_nulls().unique().sort()
+        for cell in distinct:
+            if (cell, latest) not in self._dates:
+                self._dates[cell, latest] = dates.parse_one(
+                    cell, self._date_order, self._options.date_format, latest, self._calendar
+                )
+        read = pl.Series([self._dates[cell, latest] for cell in distinct], dtype=pl.Date)
+        return written.replace_strict(distinct, read, default=None, return_dtype=pl.Date)
+
+    @functools.cached_property
+    def _proven_orders(self) -> dict[str, str]:
+        dated = (*DATES, "exit_date", *self.other_dates)
+        return dates.orders_in(
+            self._cells.distinct(*(name for name in self._headers if name.partition("+")[0] in dated))
+        )
+
+    def _date_order(self, value: str) -> str:
+        if self._options.date_format:
+            return dates.order_of(self._options.date_format)
+        orders = self._proven_orders
+        if len(orders) == 1:
+            self._cells.decided["dates", next(iter(orders)).replace("_", " ")] = None
+            return next(iter(orders))
+        cause = f"{shown(value)} may be day-first or month-first, and no date in the file settles it"
+        if orders:
+            cause = (
+                f"{shown(orders[dates.DAY_FIRST])} is day-first but "
+                f"{shown(orders[dates.MONTH_FIRST])} is month-first"
+            )
+        raise OpenQuestion(
+            f"{self._file.name}: the dates are ambiguous: {cause}. "
+            'Set [census] date_format = "%d/%m/%Y" or "%m/%d/%Y".',
+            {("date_format",): "%d/%m/%Y"},
+        )
+
+    @functools.cached_property
+    def _calendar(self) -> dates.Calendar:
+        """The years are Buddhist if those of birth or hire are, since no member has such a year of ours."""
+        names = [name for name in ("birth_date", "hire_date", "exit_date") if name in self._headers][:1]
+        first = [self._file.column(self._headers[name]).drop_nulls().head(100).collect() for name in names]
+        years = [
+            int(year)
+            for cells in first
+            for year in as_text(cells.to_series()).str.extract(r"(?:^|\D)(\d{4})(?:\D|$|\d{4}$)").drop_nulls()
+        ]
+        is_buddhist = 2 * sum(year in dates.BUDDHIST_YEARS for year in years) > len(years)
+        if is_buddhist:
+            self._cells.decided["calendar", "Buddhist years"] = None
+        if self._file.day_zero != dates.DAY_ZERO:
+            self._cells.decided["calendar", f"serial numbers from {self._file.day_zero}"] = None
+        return dates.Calendar(self._file.day_zero, is_buddhist)
+
+    def _days_of(self, name: str, moments: pl.Series) -> pl.Series:
+        zone, days = self._options.time_zone, moments.dt.date()
+        # The hour of a placeholder means nothing, and another zone could move it to another day.
+        is_real = pl.repeat(True, len(days), eager=True) if _are_usual(days) else ~dates.is_placeholder(days)
+        if zone:
+            try:
+                return moments.dt.convert_time_zone(zone).dt.date().zip_with(is_real, days)
+            except pl.exceptions.PolarsError:
+                raise InputError(
+                    f"census.time_zone: {shown(zone)} is not a known zone. Give one such as Asia/Jakarta."
+                ) from None
+        if ((moments.dt.hour() >= 15) & is_real).any():
+            self._warnings.add(
+                f"{self._file.name}: {shown(self._headers[name])} has times late in the day, and the dates "
+                "were taken as they stand. "
+                'If they are local midnights stored in UTC, set [census] time_zone = "Asia/Jakarta".',
+                {("time_zone",): "Asia/Jakarta"},
+            )
+        return days
