@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -150,6 +150,7 @@ class Cells:
         self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
         self.unknown_codes: dict[tuple[str, str], None] = {}
         self.warns_of_tax_codes = False
+        self.texts: Sequence[str] = ()  # the columns that are read as text, whose `values` apply only there
         self.factors: Mapping[str, float] = {}
         self._own_codes = {name: _own_codes(name, codes) for name, codes in options.values.items()}
 
@@ -195,7 +196,7 @@ class Cells:
     def replaced(self, name: str, written: pl.Series) -> pl.Series:
         """A column of dates or numbers after `census.values`. A cell must match the key exactly."""
         given = self._options.values.get(name.partition("+")[0])
-        if not given:
+        if not given or name in self.texts:
             return written
         text = as_label(written).fill_null("")
         found = {cell: meant for cell, meant in given.items() if (text == cell).any()}

@@ -208,6 +208,7 @@ class Census:
         )
         for cells, dates in zip(self.cells, self._dates, strict=True):
             dates.other_dates, cells.warns_of_tax_codes = self._needs.dates, needs.spouses
+            cells.texts = self._needs.texts
         return [name for name in named.names if not self.has(self.key_of(name))]
 
     def _warn_of_doubts(self, needs: Needs) -> None:

@@ -8,6 +8,7 @@ from inputs import limits
 from inputs.files.surveys.survey import LONGEST_GAP, Saved, SheetSurvey, Survey
 
 CONTENT, _MANIFEST = "content.xml", "META-INF/manifest.xml"
+_INDENT = re.compile(rb">\s+<(?=/?table:)")  # which the reader refuses
 _SHEET = re.compile(rb"(?=<table:table[\s>])")
 _ROW = re.compile(
     rb"(<table:table-row\b[^>]*(?<!/)>)(.*?)(?=</table:table-row>|\Z)|<table:table-row\b[^>]*>", re.S
@@ -70,7 +71,7 @@ def of(archive: zipfile.ZipFile) -> Survey:
     if _MANIFEST in archive.namelist() and b"encryption-data" in archive.read(_MANIFEST):
         return Survey(has_password=True)
     survey = Survey(opens_every_sheet=True)
-    head, *sheets = _SHEET.split(archive.read(CONTENT))
+    head, *sheets = _SHEET.split(_INDENT.sub(b"><", archive.read(CONTENT)))
     if day_zero := re.search(rb"""null-date\b[^>]*date-value=["'](\d{4}-\d\d-\d\d)""", head):
         survey.day_zero = datetime.date.fromisoformat(day_zero[1].decode())
     shortened = [head]

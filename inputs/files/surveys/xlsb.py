@@ -11,6 +11,7 @@ from inputs.files.surveys.xlsx import paths_by_link
 BOOK = "xl/workbook.bin"
 _ROW, _NUMBER_FORMULA, _PROPERTIES, _SHEET, _CALCULATION, _MERGED = 0, 9, 153, 156, 157, 176
 _CELLS, _FORMULAS = range(2, 12), range(8, 12)
+_SHORT_CELLS = range(13, 19)  # with no column. They are not in the specification, but SheetJS writes them.
 _HIDDEN = 0x10
 
 
@@ -42,6 +43,8 @@ def _of_sheet(part: bytes) -> SheetSurvey:
             if kind in _FORMULAS:
                 is_zero = kind == _NUMBER_FORMULA and not any(data[8:16])
                 sheet.formulas.add((column, Saved.ZERO if is_zero else Saved.VALUE))
+        elif kind in _SHORT_CELLS:
+            raise ValueError("its cells are in a short form that the reader would pass over")
         elif kind == _ROW:
             (row,) = struct.unpack_from("<I", data)
             if data[11] & _HIDDEN:

@@ -188,3 +188,9 @@ def test_a_column_that_cannot_be_guessed_hides_no_other_question(tmp_path):
 
 def test_a_census_that_is_aligned_with_spaces(tmp_path):
     assert "separated by spaces" in refusal(written(tmp_path, CLEAN.write_csv(separator=" ")), config())
+
+
+def test_the_codes_of_a_text_leave_the_same_column_alone_as_a_number():
+    benefit = PENSION | {"form": "lump_sum", "amount": "grade * (grade == 'high')"}
+    ours = one({"grade": 7}, config(benefit, census={"values": {"grade": {"7": "high"}}}))
+    assert ours["al"] == close(one({}, config(benefit | {"amount": "7"}))["al"])

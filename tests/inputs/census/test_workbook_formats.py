@@ -202,3 +202,14 @@ def test_a_long_gap_in_one_row_moves_no_cell(path):
     notes = [[f"c{number}", 1, None, 1] for number in range(40)]
     saved_as(path, Data=Sheet(beside(*notes, ["Extra", 1, 2, 3])))
     assert_reads_as_clean(path, CLEAN.with_columns(CLEAN["salary"] + pl.Series([1, 2, 3])), **SUMMED)
+
+
+def test_an_ods_file_may_be_indented(tmp_path):
+    path = saved_as(tmp_path / "a.ods", Data=Sheet(ROWS))
+    assert assert_reads_as_clean(rewritten(path, lambda part: part.replace(b"<table:", b"\n <table:"))) == []
+
+
+def test_cells_that_the_reader_would_pass_over_are_refused(tmp_path):
+    path = saved_as(tmp_path / "a.xlsb", Data=Sheet(ROWS))
+    short = rewritten(path, lambda part: part.replace(b"\x05\x10\x04", b"\x10\x10\x04"))
+    assert "in a short form" in refusal(short, config())
