@@ -33,7 +33,11 @@ class _Command(TyperCommand):
 _command = app.command(cls=_Command)
 
 Census = Annotated[
-    str, typer.Argument(metavar="CENSUS", help="A Parquet, CSV or Excel file, a folder of them, or a glob.")
+    str,
+    typer.Argument(
+        metavar="CENSUS",
+        help="A Parquet, Arrow, CSV or Excel file, a folder of them, a glob, or - for standard input.",
+    ),
 ]
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The settings, in TOML.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to publish to.")]
