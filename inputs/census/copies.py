@@ -4,10 +4,13 @@ The copies hold members' data, so they lie in the run's scratch folder, which is
 """
 
 import contextlib
+import io
 import os
 import re
 import sys
 from pathlib import Path
+
+import polars as pl
 
 from inputs import limits
 from inputs.errors import InputError
@@ -53,19 +56,18 @@ def unpacked(path: Path, compression: str, name: str, scratch: Path) -> Path:
     return copy
 
 
-def of_arrow(path: Path, name: str, scratch: Path) -> Path:
-    """The same table as Parquet."""
-    import pyarrow
-    import pyarrow.parquet
+def keep(rows: pl.DataFrame, piece: Path) -> tuple[Path, int]:
+    """Saves a piece of a census. Python writes it, so that a full disk is not blamed on the census."""
+    content = io.BytesIO()
+    rows.write_parquet(content, compression="lz4", statistics=False)
+    piece.write_bytes(content.getbuffer())
+    return piece, len(rows)
 
-    copy = new_folder(scratch) / "rows"
+
+def of_arrow(path: Path, name: str, scratch: Path) -> list[tuple[Path, int]]:
+    """The same table as pieces of Parquet, with their lengths. There is at least one."""
+    folder, pieces = new_folder(scratch), list[tuple[Path, int]]()
     with path.open("rb") as content:
-        batches = formats.arrow_batches(content, name)
-        schema = next(batches).schema
-        try:
-            with pyarrow.parquet.ParquetWriter(copy, schema, compression="lz4") as writer:
-                for batch in batches:
-                    writer.write_batch(batch)
-        except pyarrow.ArrowNotImplementedError as error:
-            raise InputError(f"{name} has a column that cannot be read: {error}. Remove it.") from None
-    return copy
+        for rows in formats.arrow_frames(content, name):
+            pieces.append(keep(rows, folder / f"{len(pieces)}.rows"))
+    return pieces

@@ -112,12 +112,12 @@ def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: 
         return spreadsheets.of_workbook(path, name, options, warnings)
     if form == formats.TEXT:
         return [spreadsheets.of_text(path, name, options, scratch, warnings)]
-    path = copies.of_arrow(path, name, scratch) if form == formats.ARROW else path
-    types, rows = (
-        dict(scan_parquet(path).collect_schema()),
-        scan_parquet(path).select(pl.len()).collect().item(),
-    )
-    return [CensusFile(name, rows, types, list(types), [(path.absolute(), rows)], form=form)]
+    if form == formats.ARROW:
+        pieces = copies.of_arrow(path, name, scratch)
+    else:
+        pieces = [(path.absolute(), scan_parquet(path).select(pl.len()).collect().item())]
+    types = dict(scan_parquet(pieces[0][0]).collect_schema())
+    return [CensusFile(name, sum(rows for _, rows in pieces), types, list(types), pieces, form=form)]
 
 
 def _open_file(

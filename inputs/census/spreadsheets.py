@@ -1,7 +1,6 @@
 """Opens a census that was saved as text or as a workbook: finds its header, and keeps its members' rows."""
 
 import functools
-import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,13 +39,6 @@ def _warn_of_unnamed(cells: pl.DataFrame, header: Header, name: str, warnings: W
             )
 
 
-def _keep(rows: pl.DataFrame, piece: Path) -> None:
-    """Written by Python, so that a full disk is an OSError and is not blamed on the census."""
-    content = io.BytesIO()
-    rows.write_parquet(content, compression="lz4", statistics=False)
-    piece.write_bytes(content.getbuffer())
-
-
 def of_text(path: Path, name: str, options: Census, scratch: Path, warnings: Warnings) -> CensusFile:
     text = delimited.LargeFile(path, name, options.encoding, functools.partial(_score, options), warnings)
     header = text.layout.header
@@ -65,9 +57,8 @@ def of_text(path: Path, name: str, options: Census, scratch: Path, warnings: War
             cells = others.without(grid.without_empty_rows(grid.trimmed(delimited.unquoted(block))))
             if len(cells):
                 _warn_of_unnamed(cells, header, name, warnings)
-                piece, last = folder / f"{number}.rows", cells[:, -1]
-                _keep(_named(cells, header), piece)
-                pieces.append((piece, len(cells)))
+                pieces.append(copies.keep(_named(cells, header), folder / f"{number}.rows"))
+                last = cells[:, -1]
         lengths = last.str.len_chars()
         if meanings[-1] and len(last) and (lengths > (lengths[-1] or 1e9)).any() and not text.ends_a_line:
             warnings.add(

@@ -4,12 +4,15 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
+import polars as pl
+
 from inputs.errors import InputError
 from inputs.files import text
 
 PARQUET, ARROW, WORKBOOK, TEXT = "Parquet", "Arrow", "workbook", "text"
 COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh\d1AY", "zstd": rb"\x28\xb5\x2f\xfd"}
 HEAD_BYTES = 1024
+_ROWS_AT_ONCE = 1 << 17
 UNPACK = "Unpack it, and give the file or the folder that it holds."
 _EXPORT = "Export the table as CSV or Parquet, and give that file."
 _READ = {
@@ -73,8 +76,8 @@ def unpacked(packed: IO[bytes], compression: str, source: str, most_bytes: int) 
         raise InputError(f"{source} cannot be unpacked: {error}. Check that the file is whole.") from None
 
 
-def arrow_batches(content: Any, source: str) -> Iterator[Any]:
-    """Of an Arrow file or stream that can seek. The first is empty, so that there is always a schema."""
+def arrow_frames(content: IO[bytes], source: str) -> Iterator[pl.DataFrame]:
+    """The rows of an Arrow file or stream, in at least one frame. Small batches are joined."""
     import pyarrow
     import pyarrow.ipc
 
@@ -82,10 +85,15 @@ def arrow_batches(content: Any, source: str) -> Iterator[Any]:
         is_file = content.read(6) == b"ARROW1"
         content.seek(0)
         reader = pyarrow.ipc.open_file(content) if is_file else pyarrow.ipc.open_stream(content)
-        yield pyarrow.RecordBatch.from_pylist([], reader.schema)
+        waiting, rows = list[Any](), 0
         for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
+            if rows >= _ROWS_AT_ONCE:
+                yield pl.DataFrame(pyarrow.Table.from_batches(waiting))
+                waiting, rows = [], 0
             batch.validate(full=True)
-            yield batch
+            waiting.append(batch)
+            rows += len(batch)
+        yield pl.DataFrame(pyarrow.Table.from_batches(waiting, reader.schema))
     except (OSError, pyarrow.ArrowException) as error:
         raise InputError(
             f"{source} cannot be read as Arrow: {error}. Check that the file is whole."

@@ -83,9 +83,9 @@ def _of_columns(content: bytes, name: str, part: Part, form: str, most_rows: int
             frame = rows.head(most_rows + 1).collect()
         else:
             frames = []
-            for batch in formats.arrow_batches(io.BytesIO(content), name):
-                frames.append(pl.DataFrame(batch))
-                _check_size(name, part, count := sum(map(len, frames)), batch.num_columns)
+            for piece in formats.arrow_frames(io.BytesIO(content), name):
+                frames.append(piece)
+                _check_size(name, part, count := sum(map(len, frames)), piece.width)
                 if count > most_rows:
                     break
             frame = pl.concat(frames)
