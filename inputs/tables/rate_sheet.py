@@ -108,12 +108,12 @@ def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
         return "age", bands
     # Columns that begin at a working age are more likely to be ages at hire.
     says_service = re.search(r"(?i)service|masa kerja", f"{sheet.title} {sheet.columns[0].group}")
-    return ("service", bands) if says_service or (bands[0] or (0, 0))[0] < _YOUNGEST_ENTRY else None
+    return ("service", bands) if says_service or min(filter(None, bands))[0] < _YOUNGEST_ENTRY else None
 
 
 def _counts_from_one(bands: Sequence[Band | None]) -> bool:
     """Whether they are the years 1, 2, 3 and so on, as select tables have them. The last may be open."""
-    starts, ends = zip(*(band or (0, 0) for band in bands), strict=True)
+    starts, ends = zip(*sorted(filter(None, bands)), strict=True)
     return (
         starts == tuple(range(1, len(bands) + 1))
         and starts[:-1] == ends[:-1]

@@ -5,11 +5,11 @@ import re
 
 import polars as pl
 
-from inputs.files import grid as grids
-from inputs.files.grid import Grid
+from inputs.files.grid import NUMBER, Grid
 from inputs.tables import labels
 from inputs.tables.locating import Found
 
+_RATE = r"^[-+−]?[\d.,]+(?i:e-?\d+)? ?%?$"
 _PER_YEAR = {
     "w|wks?|weeks?|minggu": 52,
     "m|mos?|mths?|months?|bulan|bln": 12,
@@ -25,29 +25,34 @@ def in_years(text: str) -> float | None:
     return None
 
 
-def _are_terms(cells: list[str], label: str) -> bool:
-    """Plain numbers are terms only beside a label that says so, or beside a column of dates."""
+def _places_of_terms(row: list[str]) -> list[int]:
+    """Plain numbers are terms only after a label that says so, or after the header of a column of dates."""
+    label = next(filter(None, row), "")
     is_labelled = labels.key_named(label) in ("term", "year") or labels.words(label)[0] in ("date", "tanggal")
-    return len(cells) > 1 and all(in_years(own) or (is_labelled and labels.is_figure(own)) for own in cells)
+    return [at for at, cell in enumerate(row) if in_years(cell) or (is_labelled and labels.is_figure(cell))]
+
+
+def _is_term(cell: str) -> bool:
+    return bool(in_years(cell) or re.fullmatch(r"\d{1,3}([.,]\d+)?", cell))
 
 
 def across(grid: Grid) -> Found | None:
     """The table with its terms running down, and a column for each row. None if they do not run across."""
     rows = grid.rows()
-    for at, row in enumerate(rows):
-        places = [place for place, cell in enumerate(row) if cell]
-        labelled = places[:1] if places and not in_years(row[places[0]]) else []
-        places, label = places[len(labelled) :], row[labelled[0]] if labelled else ""
-        if not _are_terms([row[place] for place in places], label):
-            continue
-        body = grids.without_empty_rows(grid.cells(at + 1)).select(pl.all().str.strip_suffix(grids.NUMBER))
-        body = body.filter(pl.any_horizontal(pl.nth(places).str.contains(r"^[-+−]?[\d.,]+(?i:e-?\d+)? ?%?$")))
-        if not len(body):
-            return None
-        names = body[:, places[0] - 1].fill_null("rate") if places[0] else ["rate"] * len(body)
-        terms = pl.DataFrame({"term": [row[place] for place in places]})
-        headers = ["term", *(name.removesuffix(" 00:00:00") for name in names)]
-        title = " ".join(filter(None, [*itertools.chain(*rows[:at]), label]))
-        cells = terms.hstack(body[:, places].transpose())
-        return Found(headers, [""] * len(headers), title, cells, has_terms_across=True)
-    return None
+    at = next((at for at, row in enumerate(rows) if len(_places_of_terms(row)) > 1), None)
+    if at is None:
+        return None
+    row, places = rows[at], _places_of_terms(rows[at])
+    body = grid.cells(at + 1).select(pl.all().str.strip_suffix(NUMBER))
+    body = body.filter(pl.any_horizontal(pl.nth(places).str.contains(_RATE)))
+    others = [body[:, own] for own in range(len(row)) if own not in places and body[:, own].count()]
+    # With terms down the sheet too, these are several curves side by side.
+    if not len(body) or any(len(own) > 1 and all(map(_is_term, own.drop_nulls())) for own in others[:1]):
+        return None
+    names = others[0].fill_null("rate") if others else ["rate"] * len(body)
+    headers = ["term", *(name.removesuffix(" 00:00:00") for name in names)]
+    title = " ".join(
+        filter(None, itertools.chain(*rows[:at], (cell for own, cell in enumerate(row) if own not in places)))
+    )
+    cells = pl.DataFrame({"term": [row[own] for own in places]}).hstack(body[:, places].transpose())
+    return Found(headers, [""] * len(headers), title, cells, has_terms_across=True)

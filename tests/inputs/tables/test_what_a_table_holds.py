@@ -142,6 +142,7 @@ def test_an_empty_cell_among_spaces_is_refused(tmp_path):
     [
         ([["Date", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "10 Yr"], ["12/31/2026", 4, 4.1, 4.2, "", 5]], None),
         ([["Tenor", 0.5, 1, 2, 10], ["a", 1, 1, 1, 1], ["b", *SPOTS.values()]], "b"),
+        ([["10Y", "2Y", "1Y", "6M", "Date", "Note"], [5, 4.2, 4.1, 4, "2026-12-31", "x"]], None),
         ([["A title"], ["6M", "1Y", "2Y", "10Y"], [*SPOTS.values()]], None),
     ],
 )
@@ -160,3 +161,14 @@ def test_a_curve_with_its_terms_across(rows, column, tmp_path):
 def test_a_curve_for_each_date_offers_the_dates(tmp_path):
     path = written(tmp_path, "Date,1 Yr,5 Yr\n12/31/2026,4,5\n12/30/2026,4,5\n")
     assert 'column = "12/30/2026"' in refusal(census(), config(assumptions={"interest": {"spot": str(path)}}))
+
+
+@pytest.mark.parametrize("headers", [("2025", "2026"), ("1Y", "5Y")])
+def test_curves_side_by_side_are_not_taken_for_terms_across(headers, tmp_path):
+    path = written(tmp_path, f"term,{','.join(headers)}\n1,0.01,0.06\n5,0.01,0.06\n")
+    ours = valued(interest={"spot": {"file": str(path), "column": headers[1]}})
+    assert [*ours.members["al"]] == close(valued(interest=0.06).members["al"])
+
+
+def test_bands_of_service_may_come_in_any_order(tmp_path):
+    assert read_at(tmp_path, "attained age,20+,0-19", 19)[0] == close(2)
