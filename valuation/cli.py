@@ -317,7 +317,9 @@ def init(
     template: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="basic, dppk, final-pay, joint-life, severance, severance-pp35 or tiers."
+            metavar="NAME",
+            help="basic, career-average, dppk, final-pay, joint-life, medical, severance, severance-pp35 "
+            "or tiers.",
         ),
     ] = "basic",
     census: Annotated[

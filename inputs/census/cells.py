@@ -145,7 +145,6 @@ class Cells:
         """`headers` has the file's header for each of our names."""
         self._file, self._headers, self._options = file, headers, options
         self._warnings = warnings
-        self._currencies: set[str] | None = None
         self._marks: dict[str, set[str]] = {}
         self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
         self.unknown_codes: dict[tuple[str, str], None] = {}
@@ -235,9 +234,20 @@ class Cells:
         if cells and [*self._headers.values()].count(header) == 1:
             self._warnings.add(*contract_staff.in_status(self._file, header, cells))
 
+    @functools.cached_property
+    def _has_two_codes_for_men(self) -> bool:
+        """In Spanish H is a man and M a woman, so mapping H alone would leave no women."""
+        given, cells = self._own_codes.get("sex", {}), {*map(plain, self.distinct("sex"))} - {""}
+        return "m" in cells - given.keys() and {given.get(cell) for cell in cells - {"m"}} == {"M"}
+
     def codes(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.int8]:
         """The place of each cell among the column's choices, or UNKNOWN."""
         choices, written = CODED[name][0], self.in_our_codes(name, written)
+        if name == "sex" and name in self._own_codes and self._has_two_codes_for_men:
+            self._warnings.add(
+                f"{self._file.name}: every member is read as a man, since M is and census.values.sex maps "
+                'the other code to it. If M is a woman, add M = "F" there. If not, add M = "M".'
+            )
         if choices == ("0", "1") and (written.dtype.is_integer() or written.dtype == pl.Boolean):
             numbers = written.cast(pl.Int8, strict=False)
             if numbers.null_count() == written.null_count() and numbers.is_between(0, 1).all():
@@ -310,16 +320,16 @@ class Cells:
         values = (numbers.fill_null(np.nan) if numbers.null_count() else numbers).to_numpy()
         return values if factor == 1 else values * factor
 
+    @functools.cached_property
+    def _currencies(self) -> list[str]:
+        money = [name for name in self._headers if name.partition("+")[0] in (*MONEY, "exit_paid")]
+        return sorted(set().union(*(amounts.currencies_in(self._column(name)) for name in money)))
+
     def _warn_of_currencies(self) -> None:
-        if self._currencies is None:
-            money = [name for name in self._headers if name.partition("+")[0] in (*MONEY, "exit_paid")]
-            self._currencies = amounts.currencies_in(
-                rows["cell"] for name in money for rows in self._column(name).collect_batches()
-            )
         if len(self._currencies) > 1:
             self._warnings.add(
-                f"{self._file.name}: the amounts are marked with the currencies "
-                f"{some_of(sorted(self._currencies))}, but are added up as one. Convert them to one currency."
+                f"{self._file.name}: the amounts are marked with the currencies {some_of(self._currencies)}, "
+                "but are added up as one. Convert them to one currency."
             )
 
     def _marks_of(self, name: str) -> set[str]:

@@ -10,9 +10,10 @@ import polars as pl
 from inputs.census.sample import Numbers, Rows, Sample, are_nearly_all
 
 _RETIREMENT_AGES = (45, 75)
+_USUAL_AGES, _MOST_AGES = (50, 70), 6  # in a column of retirement ages
 _SHARES_OF_PAY = (0.002, 30)  # from a small allowance by the month, to a year's total beside a month's pay
 _LEAST_CORRELATION, _LEAST_T = 0.5, 4.0
-_FEW_CODES, _MOST_CODES = 3, 6
+_FEW_CODES, _MOST_CODES = 3, 12
 _NO_CODE = r"^-?(\d{5,}|\d*[.,]\d+)$|.{41}"  # a measure, or a sentence
 
 
@@ -39,6 +40,8 @@ def _of_dates(
     is_dated = ~np.isnan(years)
     if "retirement_date" not in found and are_retirement_dates(sample, header):
         return Finding("retirement_date", "dates near the retirement age")
+    if len(np.unique(years[years > sample.today.year])) == 1 and (years <= sample.today.year).any():
+        is_dated &= years <= sample.today.year  # an open end, such as 2099-12-31
     if not (is_dated & serving).any():
         is_start = "pension" in found and are_nearly_all(_near_retirement(years - sample.born), is_dated)
         wanted = is_start and "pension_start_date" not in found
@@ -75,6 +78,8 @@ def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
     codes, rows = cells.value_counts().sort("count", "code", descending=[True, False])
     if (count > _FEW_CODES and 2 * rows[0] <= len(cells)) or codes.str.contains(_NO_CODE).any():
         return []
+    if count > 2 * _FEW_CODES and len(cells) - rows[0] < 2 * (count - 1):
+        return []  # each member has their own, as with notes
     for name in ("sex", "married"):
         known = sample.known(name).filter(serving)
         if pl.DataFrame({"code": cells, "known": known}).n_unique() == known.n_unique():
@@ -91,6 +96,11 @@ def of(sample: Sample, header: str, serving: Rows, found: Mapping[str, str]) -> 
     if not np.isnan(years).all() and not is_amount:
         return _of_dates(sample, header, years, serving, found)
     if not is_amount:
-        return None
+        ages = np.unique(numbers[~np.isnan(numbers)])
+        are_ages = 0 < len(ages) <= _MOST_AGES and ((ages >= _USUAL_AGES[0]) & (ages <= _USUAL_AGES[1])).all()
+        is_chosen = (
+            are_ages and 2 * len(ages) <= sample.text(header).count() and "retirement_age" not in found
+        )
+        return Finding("retirement_age", "a few usual ages of retirement") if is_chosen else None
     is_smaller = np.nanmedian(numbers[numbers > 0]) < np.nanmedian(sample.pay)
     return Finding("salary", "amounts that move with pay", bool(is_smaller))

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterator
 
-from inputs.census.cells import CODED
+from inputs.census.cells import CODED, MONEY
+from inputs.census.identities import IDENTITIES
 from inputs.census.reader import Census
 from inputs.errors import Answer, quoted, shown
 
@@ -20,11 +21,21 @@ def of(census: Census, kinds: Collection[str]) -> Iterator[tuple[str, Answer | N
     names = [name for fault, name in faults if fault in ("unreadable", "impossible") and census.has(name)]
     names += ["hire_date"] * ("service longer than age" in kinds and census.has("hire_date"))
     names += ["exit_date"] * ("has left" in kinds and census.has("exit_date"))
-    if names := [name for name in names if name not in CODED]:
+    if names := [name for name in names if name not in (*CODED, *IDENTITIES)]:
         cell = "1970-01-01" if names[0].endswith("_date") else "?"
         yield (
-            "If the file has its own way to write an empty cell, name it under [census], as in "
+            "If the file has its own way to write an empty cell, give that text under [census], as in "
             f'values.{names[0]} = {{ "{cell}" = "" }}.',
+            None,
+        )
+    if "has left" in kinds and census.has("status"):
+        yield (
+            'If a status always means that the member has left, map it to "left" in [census] values.status.',
+            None,
+        )
+    if any(f"unreadable {name}" in kinds for name in MONEY):
+        yield (
+            "An amount may have a currency's sign or ISO code. For thousands, set [census] amounts_in.",
             None,
         )
     if any(name.endswith("_date") and f"unreadable {name}" in kinds for name in names):

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from inputs import limits
 from inputs.census.cells import DATES, MAY_BE_AHEAD, Cells, as_text, present
 from inputs.census.census_file import CensusFile
-from inputs.census.problems import Problems
-from inputs.errors import InputError, OpenQuestion, Warnings, shown
+from inputs.census.problems import Problems, label_of
+from inputs.errors import InputError, OpenQuestion, Warnings, quoted, shown
 from inputs.files import dates
 from inputs.settings.sections import Census
 
@@ -20,6 +20,8 @@ _ADULT = 15
 _MOST_YEARS_AHEAD = 70
 _BUILT_IN = (*DATES, *MAY_BE_AHEAD, "exit_date")
 _NO_DATE = r"^(0+[-/.]0+[-/.]0+|0+/0?1/1900|0?1/0+/1900)( 0+:0+:0+)?$"
+_SHORT_PLACEHOLDER = r"^(3[01]\W(12|(?i:de[cs]))|12\W3[01])\W99$|^0?1\W(0?1|(?i:jan))\W00$"
+_TURN_OF_YEAR = r"(^|\D)(31\D12|12\D31|0?1\D0?1)(\D|$)"  # which may be a placeholder, in any year
 # Between these, a date is no placeholder and is not of the Buddhist era.
 _USUAL = (datetime.date(1905, 1, 1), dates.LATEST)
 
@@ -42,7 +44,8 @@ class DateCells:
         """`headers` has the file's header for each of our names."""
         self._cells, self._file, self._headers = cells, file, headers
         self._options, self._today, self._warnings = options, today, warnings
-        self._dates: dict[tuple[str, datetime.date], datetime.date | None] = {}
+        self._dates: dict[tuple[str, datetime.date, dates.Calendar], datetime.date | None] = {}
+        self._eras: dict[str, bool | None] = {}
         self.other_dates: Sequence[str] = ()
 
     def days(
@@ -58,7 +61,7 @@ class DateCells:
         written = self._cells.replaced(name, written)
         if written.dtype == pl.Date and _are_usual(written):
             return written
-        if written.dtype != pl.Date or self._calendar.is_buddhist:
+        if written.dtype != pl.Date or self._calendar(name).is_buddhist:
             written = self._of_text(name, present(as_text(written)), may_be_child, problems, to_come)
             # So that the settings can also name a date as 1970-01-01, however the file writes it.
             if (again := self._cells.replaced(name, written)).dtype == pl.Date:
@@ -90,34 +93,37 @@ class DateCells:
         )
         if not is_iso or str(written.min()).startswith("0"):
             written = written.set(written.str.contains(_NO_DATE).fill_null(False), None)
-        if is_iso and not self._calendar.is_buddhist:
+        if is_iso and not (str(written.drop_nulls().max()) > "24" and self._calendar(name).is_buddhist):
             read = written.str.to_date("%Y-%m-%d", strict=False)
         else:
-            read = self._read_dates(written, -_ADULT if "birth_date" in name else 0)
+            self._doubt_short_placeholders(name, written)
+            read = self._read_dates(name, written, -_ADULT if "birth_date" in name else 0)
             if to_come is not None:
-                read = self._read_dates(written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
+                read = self._read_dates(name, written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
             if may_be_child is not None and may_be_child.any():
-                either = (read != self._read_dates(written, 0)).fill_null(False).to_numpy() & may_be_child
+                either = (read != self._read_dates(name, written, 0)).fill_null(
+                    False
+                ).to_numpy() & may_be_child
                 problems.add(
                     "ambiguous century",
                     either,
-                    f"{name} '{{}}' may be a child's or a centenarian's; write the year in full",
+                    f"{label_of(name)} '{{}}' may be a child's or a centenarian's; write the year in full",
                     name,
                 )
         problems.unreadable(name, (read.is_null() & written.is_not_null()).to_numpy(), "a date")
         return read
 
-    def _read_dates(self, written: pl.Series, most_years_ahead: int) -> pl.Series:
+    def _read_dates(self, name: str, written: pl.Series, most_years_ahead: int) -> pl.Series:
         latest = (
             datetime.date(self._today.year + most_years_ahead, 12, 31) if most_years_ahead else self._today
         )
-        distinct = written.drop_nulls().unique().sort()
+        distinct, counting = written.drop_nulls().unique().sort(), self._calendar(name)
         for cell in distinct:
-            if (cell, latest) not in self._dates:
-                self._dates[cell, latest] = dates.parse_one(
-                    cell, self._date_order, self._options.date_format, latest, self._calendar
+            if (cell, latest, counting) not in self._dates:
+                self._dates[cell, latest, counting] = dates.parse_one(
+                    cell, self._date_order, self._options.date_format, latest, counting
                 )
-        read = pl.Series([self._dates[cell, latest] for cell in distinct], dtype=pl.Date)
+        read = pl.Series([self._dates[cell, latest, counting] for cell in distinct], dtype=pl.Date)
         return written.replace_strict(distinct, read, default=None, return_dtype=pl.Date)
 
     @functools.cached_property
@@ -146,22 +152,41 @@ class DateCells:
             {("date_format",): "%d/%m/%Y"},
         )
 
-    @functools.cached_property
-    def _calendar(self) -> dates.Calendar:
-        """The years are Buddhist if those of birth or hire are, since no member has such a year of ours."""
-        names = [name for name in ("birth_date", "hire_date", "exit_date") if name in self._headers][:1]
-        first = [self._file.column(self._headers[name]).drop_nulls().head(100).collect() for name in names]
-        years = [
-            int(year)
-            for cells in first
-            for year in as_text(cells.to_series()).str.extract(r"(?:^|\D)(\d{4})(?:\D|$|\d{4}$)").drop_nulls()
-        ]
-        is_buddhist = 2 * sum(year in dates.BUDDHIST_YEARS for year in years) > len(years)
+    def _is_buddhist(self, name: str) -> bool | None:
+        """Whether most of the column's years are. None if it shows no year in full."""
+        if name not in self._eras:
+            cells = pl.Series(self._cells.distinct(name), dtype=pl.String)
+            cells = cells.filter(~cells.str.contains(_TURN_OF_YEAR))
+            years = (
+                cells.str.extract(r"(?:^|\D)(\d{4})(?:\D|$|\d{4}$)").drop_nulls().cast(pl.Int64, strict=False)
+            )
+            self._eras[name] = (
+                2 * years.is_in(dates.BUDDHIST_YEARS).sum() > len(years) if len(years) else None
+            )
+        return self._eras[name]
+
+    def _calendar(self, name: str) -> dates.Calendar:
+        """A column of the user's own, or one that shows no year in full, follows the dates of birth."""
+        own = self._is_buddhist(name) if name.partition("+")[0] in _BUILT_IN else None
+        is_buddhist = bool(self._is_buddhist("birth_date") if own is None else own)
         if is_buddhist:
-            self._cells.decided["calendar", "Buddhist years"] = None
+            self._cells.decided[name, "Buddhist years"] = None
         if self._file.day_zero != dates.DAY_ZERO:
-            self._cells.decided["calendar", f"serial numbers from {self._file.day_zero}"] = None
+            self._cells.decided[name, f"serial numbers from {self._file.day_zero}"] = None
         return dates.Calendar(self._file.day_zero, is_buddhist)
+
+    def _doubt_short_placeholders(self, name: str, written: pl.Series) -> None:
+        """With a year of two digits, 31/12/9999 and 01/01/1900 are dates that a member can have."""
+        cells = written.filter(written.str.contains(_SHORT_PLACEHOLDER))
+        is_common = len(cells) > max(1, len(written) / 5)
+        if len(cells) and (is_common or name.startswith("exit_date")):
+            key, cell = label_of(name), cells[0]
+            self._warnings.add(
+                f"{self._file.name}: {shown(cell)} in {shown(self._headers[name])} is read as a date, but "
+                f'may stand for no date. If so, set [census] values.{key} = {{ {quoted(cell)} = "" }}. '
+                "If not, write its year in full.",
+                {("values", key, cell): ""},
+            )
 
     def _days_of(self, name: str, moments: pl.Series) -> pl.Series:
         zone, days = self._options.time_zone, moments.dt.date()

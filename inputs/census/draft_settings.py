@@ -21,6 +21,7 @@ from inputs.settings.settings_file import Config
 
 _ROWS_AT_ONCE = 1 << 18
 _IGNORE = ("ignore",)
+_CHOOSE = "If one of these columns matters, write the setting that its question gives. Ignore the others."
 _LEAVERS = (
     "Some rows are of people who have left. As exits they are not valued, and `compare` and `experience` use "
     "their dates, reasons and payments. Without this setting they are bad rows."
@@ -156,6 +157,9 @@ def written(draft: Draft) -> str:
             if NOT_KNOWN in answer.values()
             else "The likeliest answer follows. Check it"
         )
+        if _IGNORE in answer:
+            lines += _comment(_CHOOSE)
+            hint = "Keep in this list only the columns that bear on no value"
         lines += [f"# {hint}, and remove the mark before it."]
         lines += [f"# {_line(path, draft.answers[path])}" for path in answer]
     if draft.obstacle:

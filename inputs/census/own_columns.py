@@ -4,7 +4,6 @@ A column that the settings use is the user's own, unless `census.meanings` says 
 goes by another key, so that no check or rule of the built-in column can touch it.
 """
 
-import datetime
 from collections.abc import Collection, Sequence
 
 from inputs.census import headers
@@ -81,12 +80,7 @@ def _could_be(meant: str, cells: Sequence[str], settings: Settings) -> bool:
         benefits = {benefit.name for benefit in settings.plan.benefits}
         return meant in settings.census.values or not benefits.isdisjoint(cells)
     if meant.endswith("_date"):
-        pattern, latest = settings.census.date_format, datetime.date.max
-        return any(
-            dates.parse_one(cell, lambda _, order=order: order, pattern, latest, dates.Calendar())  # type: ignore[misc]
-            for cell in cells
-            for order in (dates.DAY_FIRST, dates.MONTH_FIRST)
-        )
+        return any(dates.readings(cell, settings.census.date_format) for cell in cells)
     if meant in (*SMALL, *AMOUNTS, "service_months"):
         return any(character.isdigit() for cell in cells for character in cell)
     return bool(cells)

@@ -14,8 +14,6 @@ def _of_file(census: Census, number: int) -> dict[str, Any]:
         notes = [note for column, note in decided if column in parts]
         if name in DATES and str(file.types[own.found[name]]) == "String":
             notes += [note for column, note in decided if column == "dates"]
-        if name in DATES:
-            notes += [note for column, note in decided if column == "calendar"]
         factors = dict.fromkeys(census.cells[number].factors[part] for part in parts)
         if [*factors] != [1]:
             notes.append(f"multiplied by {' and '.join(f'{factor:,.10g}' for factor in factors)}")

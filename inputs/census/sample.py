@@ -33,7 +33,6 @@ _FULL_YEAR = (
 )
 _SHORT_YEAR = r"^\d\d?[-/. ](?:\d\d?|[^\W\d]{3,9})[-/. ](\d\d)$"
 _TIME = r"[T ,]+\d\d?:\d\d.*$"
-_MAY_MEAN_NOTHING = r"1899|1900|9999|^[0\W]*$"
 _SERIALS = (10_000, 80_000)  # from 1927 to 2119
 
 
@@ -90,27 +89,23 @@ class Sample:
 
     @functools.cached_property
     def _rows(self) -> pl.DataFrame:
-        """Where the runs show nothing in a column, some rows that do have something are added."""
+        """Where a column has one value throughout the runs, some rows in which it differs are added."""
         runs = self._collected(self._runs(min(_ROWS, _CELLS // max(len(self.headers), 1))))
         rows = pl.concat(map(_as_text, runs))
         if len(rows) >= sum(file.rows for file in self._files) or not len(runs[0]):
             return rows
-        blank = [
-            runs[0][header][:1]
-            for header in self.headers
-            if rows[header].n_unique() == 1 and re.search(_MAY_MEAN_NOTHING, rows[header][0] or "")
-        ]
+        constant = [runs[0][header][:1] for header in self.headers if rows[header].n_unique() == 1]
 
         def differing(file: CensusFile) -> pl.LazyFrame:
             tests = (
                 pl.selectors.by_name(cell.name).ne_missing(
                     pl.lit(cell[0], cell.dtype) if file.types[cell.name] == cell.dtype else None
                 )
-                for cell in blank
+                for cell in constant
             )
             return file.scan().filter(pl.any_horizontal(tests)).head(_RARE_ROWS)
 
-        rare = self._collected([*map(differing, self._files)]) if blank else []
+        rare = self._collected([*map(differing, self._files)]) if constant else []
         return pl.concat([rows, *map(_as_text, rare)]).head(2 * _ROWS)
 
     def _collected(self, runs: Sequence[pl.LazyFrame]) -> list[pl.DataFrame]:
@@ -173,7 +168,11 @@ class Sample:
 
     def later_years(self, header: str) -> Numbers:
         """Of dates within a member's working life."""
-        return self.years(header, self.today.year + _YEARS_AHEAD, self._has_serials)
+        latest = self.today.year + _YEARS_AHEAD
+        years = self.years(header, latest, serials=True)
+        # Elsewhere, numbers of five digits are taken for dates only if none would be far ahead.
+        is_likely = self._has_serials or not (years > self.today.year + 1).any()
+        return years if is_likely else self.years(header, latest)
 
     def _year_of(self, date: str, span: str, latest: int) -> Numbers:
         if date in self._found:
@@ -225,6 +224,11 @@ class Sample:
             return text.n_unique() == len(text) and bool(
                 text.str.contains(r"^[\w./]*\d\w*$|^\D+-\d+$").fill_null(False).all()
             )
+        if name == "sex":
+            return {*map(plain, text.drop_nulls().unique().head(5))} <= {
+                *CODED["sex"][1],
+                "p",
+            } and text.n_unique() == 2
         if name == "birth_date":
             ages = self.today.year - self.years(header, self.today.year - _ADULT, self._has_serials)
             return are_nearly_all(ages >= _ADULT, every) and bool(np.nanmedian(ages) > _YOUNG_WORKFORCE)

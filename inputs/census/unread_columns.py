@@ -50,7 +50,8 @@ _DESCRIBING = (
     "location site kantor office wilayah region area kota city provinsi province country negara nationality "
     "entity entitas company perusahaan cost jabatan position posisi title job role golongan gol grade "
     "pangkat level band agama religion pendidikan education darah blood bank shift marital ptkp tanggungan "
-    "dependants dependents anak children spouse birth sex age currency valuta uang"
+    "dependants dependents anak children spouse birth sex age currency valuta uang "
+    "manager atasan union rating"
 )
 
 
@@ -118,6 +119,10 @@ def _by_header(header: str, found: Mapping[str, str], needs: Needs) -> str | Non
     return next(iter(difflib.get_close_matches(plain(header), absent, n=1, cutoff=0.85)), None)
 
 
+def _has_only_words(cells: pl.Series) -> bool:
+    return cells.count() > 0 and not cells.str.contains(r"\d").any()
+
+
 def _gives_statuses(cells: pl.Series, header: str, found: Mapping[str, str]) -> bool:
     """Whether some cells are words for having left or retired. An id, a name or an address is not."""
     if headers.words(header) & {"nama", "name"} or not any(
@@ -144,11 +149,15 @@ def _question(file: CensusFile, columns: Columns, finding: Finding, unread: list
     read = [columns.found[part] for part in columns.parts_of(name)]
     added = [header for header in unread if finding.is_a_part or _is_allowance(header)][:_MOST_NAMED]
     chosen = [*read, *added] if read and added else unread[0]
+    # What cells alone suggest is too unsure to be offered as the likeliest answer.
+    is_named = (
+        not finding.holds or says_left(unread[0]) or _by_header(unread[0], columns.found, Needs()) == name
+    )
     holds = f" {'It holds' if len(unread) == 1 else 'They hold'} {finding.holds}." if finding.holds else ""
     return (
         f"{file.name}: {some_of(unread)} {'is' if len(unread) == 1 else 'are'} not used.{holds} "
         f"For {name}, set [census] columns = {{ {name} = {quoted(chosen)} }}; {ignore}",
-        {("columns", name): chosen},
+        {("columns", name): chosen} if is_named else {("ignore",): unread[:_MOST_NAMED]},
     )
 
 
@@ -175,10 +184,12 @@ def _finding(
     shown_by_cells = contents.of(sample, header, serving, found) if sample.has(header) else None
     is_explained = {
         "salary": named or words & (_VARIABLE | _DEDUCTED),
-        "exit_date": words & {"birth", "spouse", "marital"},
+        "exit_date": words & {"birth", "spouse", "marital", "promotion", "promosi", "passport"},
     }
     if shown_by_cells and not is_explained.get(shown_by_cells.name):
         return shown_by_cells
+    if named in ("salary", "pension") and sample.has(header) and _has_only_words(sample.text(header)):
+        return None  # such as "Pay Frequency"
     if not named and sample.has(header) and _gives_statuses(sample.text(header), header, found):
         return Finding("status")
     return Finding(named) if named else None

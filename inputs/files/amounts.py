@@ -15,7 +15,7 @@ _CODES = (
     "PGK PHP PKR PLN PYG QAR RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SOS SRD SSP STN SYP SZL THB TJS "
     "TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND VUV WST XAF XCD XCG XOF XPF YER ZAR ZMW ZWG"
 )
-_LOCAL_SIGNS = "Rp Rs RM RMB Tk KSh Dhs kr zł Kč Ft lei TL Fr руб บาท 元 円 원 đ"
+_LOCAL_SIGNS = "Rp Rs S/ RM RMB Tk KSh Dhs kr zł Kč Ft lei TL Fr руб บาท 元 円 원 đ"
 _SIGN = rf"(?:[a-z]{{0,2}}\p{{Sc}}|{'|'.join(f'{_CODES} {_LOCAL_SIGNS}'.split())})\.?"
 _CURRENCY = rf"(?i)^([-+]?){_SIGN}([-+\d.,])|(\d){_SIGN}$"
 _SAME_CURRENCY = {
@@ -38,7 +38,7 @@ _WITH_COMMA = r"^[-+]?([0-9]*|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?([eE][-+]?[
 
 def _bare(written: pl.Series) -> pl.Series:
     compact = (
-        written.str.replace_all(r"[\s'’]|[.,/]-+$", "")
+        written.str.replace_all(r"^R\s|[\s'’]|[.,/][-–—]+$", "")
         .str.replace("−", "-")
         .str.replace(r"^\((.*)\)$", "-$1")
     )
@@ -47,14 +47,17 @@ def _bare(written: pl.Series) -> pl.Series:
     return compact.str.replace(_CURRENCY, "${1}${2}${3}").str.strip_chars_end("%‰")
 
 
-def currencies_in(columns: Iterable[pl.Series]) -> set[str]:
-    """Those that these amounts are marked with."""
-    marks = {mark for column in columns for mark in column.str.extract(r"([\p{L}\p{Sc}]+)").unique() if mark}
-    signs = pl.Series([*marks], dtype=pl.String)
-    return {
-        _SAME_CURRENCY.get(sign.upper(), sign.upper())
-        for sign in signs.filter(signs.str.contains(f"(?i)^{_SIGN}$"))
-    }
+def currencies_in(column: pl.LazyFrame) -> set[str]:
+    """Those that one column of text is marked with. "-" stands for no mark, beside a foreign one."""
+    amounts = column.filter(pl.first().str.contains("[1-9]"))
+    signs = (
+        amounts.select(pl.first().str.extract(r"([\p{L}\p{Sc}]+/?)").unique())
+        .collect(engine="streaming")
+        .to_series()
+    )
+    known = signs.filter(signs.str.contains(f"(?i)^(R|{_SIGN})$")).str.to_uppercase()
+    marked = {_SAME_CURRENCY.get(sign, sign) for sign in known}
+    return marked | ({"-"} if signs.null_count() and marked - {"IDR"} else set())
 
 
 def marks_in(columns: Iterable[pl.Series]) -> set[str]:

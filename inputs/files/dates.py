@@ -5,6 +5,7 @@ import contextlib
 import datetime
 import functools
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -27,18 +28,18 @@ _MONTHS = {
     name: number
     for number, names in enumerate(
         [
-            "jan january januari",
-            "feb february februari peb pebruari",
-            "mar march maret mrt",
-            "apr april",
-            "may mei",
-            "jun june juni",
-            "jul july juli",
-            "aug august agu ags agt agus agust agustus",
-            "sep sept september",
-            "oct october okt oktober",
-            "nov november nop nopember",
-            "dec december des desember",
+            "jan january januari januar janv janvier ene enero janeiro gen gennaio",
+            "feb february februari peb pebruari februar fev fevr fevrier febrero fevereiro febbraio",
+            "mar march maret mrt mac maart marz mrz mars marzo marco",
+            "apr april avr avril abr abril aprile",
+            "may mei mai mayo maio mag maggio",
+            "jun june juni juin junio junho giu giugno",
+            "jul july juli julai juil juillet julio julho lug luglio",
+            "aug august agu ags agt agus agust agustus ogos augustus aout ago agosto",
+            "sep sept september septembre septiembre set setembro settembre",
+            "oct october okt oktober octobre octubre out outubro ott ottobre",
+            "nov november nop nopember novembre noviembre novembro",
+            "dec december des desember dis disember dez dezember decembre dic diciembre dezembro dicembre",
         ],
         start=1,
     )
@@ -65,7 +66,8 @@ def is_placeholder(dates: pl.Series) -> pl.Series:
 
 
 def _bare(written: str) -> str:
-    bare = _TIME.sub("", " ".join(written[:100].lower().split()).lstrip("'"))
+    unaccented = re.sub(r"[\u0300-\u036f日]", "", unicodedata.normalize("NFKD", written[:100].lower()))
+    bare = _TIME.sub("", " ".join(re.sub("[年月]", "-", unaccented).split()).lstrip("'"))
     place = _PLACE.match(bare)
     return bare[place.end() :] if place and not _MONTHS.keys() & re.findall(r"[a-z]+", place[0]) else bare
 
@@ -137,6 +139,13 @@ def parse_one(
         return datetime.date(year, month, day)
     except (ValueError, OverflowError):
         return None
+
+
+def readings(written: str, pattern: str | None = None) -> list[datetime.date]:
+    """The dates that a text may be, with the day first or with the month first."""
+    orders = (lambda _: DAY_FIRST, lambda _: MONTH_FIRST)
+    read = (parse_one(written, order, pattern, datetime.date(2068, 12, 31), Calendar()) for order in orders)
+    return [day for day in read if day]
 
 
 @functools.lru_cache(maxsize=4)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from inputs.census import own_columns
 from inputs.files.names import plain
 from inputs.settings.settings_file import Config
+from valuation.basis.formulas import Formulas
 from valuation.pricing import census_fit
 from valuation.runs.stored import BUILT_IN_SINCE_0_2, Stored
 
@@ -92,8 +93,23 @@ def _of_overrides(before: Stored, after: Stored, taken_over: list[str]) -> Itera
             )
 
 
+def _of_pay(before: Stored, after: Stored, old: Config) -> Iterator[str]:
+    then, now = (own.json("run.json")["totals"]["salary"] for own in (before, after))
+    if (
+        then
+        and not now
+        and Formulas(old.settings, old.source).reads_pay
+        and after.frame("summary")["status"].eq("active").any()
+    ):
+        yield (
+            "The later census gives no pay, but the earlier plan depends on it. So a part of the change of "
+            "plan is shown as a fall in pay. Give the later census its salary column, and run it again."
+        )
+
+
 def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
     yield from _of_formulas(before, after, old, new)
+    yield from _of_pay(before, after, old)
     taken_over = borrowed(before, after)
     yield from _of_overrides(before, after, taken_over)
     if "retirement_date" in taken_over and old.settings.valuation_date < new.settings.valuation_date:

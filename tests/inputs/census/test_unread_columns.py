@@ -64,6 +64,8 @@ def offered(warning):
         (20250331, 0),
         (20250331, 99991231),
         (2025, None),
+        (LEFT, datetime.date(2099, 12, 31)),
+        (45_747, None),
     ],
 )
 def test_dates_for_only_some_members_are_asked_about(cell, otherwise):
@@ -85,11 +87,11 @@ def test_a_second_column_of_leavers_joins_the_first():
     assert offered(warnings_of(members)[0])[0] == {"columns": {"exit_date": ["exit_date", "Xq"]}}
 
 
-def test_serial_numbers_are_dates_only_in_a_workbook(tmp_path):
-    members = having(for_some(45_747))
+def test_numbers_that_would_be_dates_far_ahead_are_dates_only_in_a_workbook(tmp_path):
+    members = having(for_some(48_000))
     (warning,) = warnings_of(workbook(tmp_path / "a.xlsx", Data=[members.columns, *members.rows()]))
     assert "It holds dates" in warning
-    assert "It holds dates" not in " ".join(warnings_of(members))
+    assert warnings_of(members) == []
 
 
 @pytest.mark.parametrize("leavers", [range(11_990, 12_000), range(2000, 2005)])
@@ -169,3 +171,22 @@ def test_what_only_pensioners_have_says_nothing_of_leavers():
         status=pl.Series(for_some("pensioner", "active")), pension=pl.Series(for_some(5e7)), Yq=SOME
     )
     assert warnings_of(members) == []
+
+
+def test_many_codes_are_asked_about_if_one_covers_most_members():
+    assert "a few codes split" in warnings_of(having([*"BCDEFGH" * 2, *"A" * (SIZE - 14)]))[0]
+
+
+def test_a_code_that_only_a_block_of_rows_has_is_found():
+    many = pl.concat([STAFF] * 200).with_columns(member_id=pl.int_range(pl.len()))
+    codes = pl.when(pl.col("member_id").is_between(2000, 2200)).then(pl.lit("D")).otherwise(pl.lit("A"))
+    assert '["A", "D"]' in warnings_of(many.with_columns(Xq=codes))[0]
+
+
+def test_ages_of_retirement():
+    assert offered(warnings_of(having(for_some(60, 58)))[0])[0] == {"columns": {"retirement_age": "Xq"}}
+
+
+def test_words_under_a_header_of_pay_are_not_offered_as_pay():
+    (warning,) = warnings_of(having(for_some("Monthly", "Annual"), "Pay Frequency"))
+    assert ("Monthly" in warning, "salary =" in warning) == (True, False)

@@ -89,6 +89,8 @@ def test_one_far_year_does_not_make_a_file_buddhist():
         "CHF 180'000'000.-",
         "1,8000,0000円",
         "180000000 eur",
+        "R 180 000 000",
+        "S/ 180,000,000",
     ],
 )
 def test_other_currencies_and_groupings(cell):
@@ -107,6 +109,7 @@ def test_two_currencies_are_a_warning():
         ]
 
     assert warnings("Rp 90.000.000", "IDR 80.000.000", "70000000") == []
+    assert "'USD'" in warnings("90.000.000", "$60000")[0]
     assert "'IDR' and 'USD'" in warnings("Rp 90.000.000", "$60000")[0]
 
 
@@ -194,3 +197,45 @@ def test_the_codes_of_a_text_leave_the_same_column_alone_as_a_number():
     benefit = PENSION | {"form": "lump_sum", "amount": "grade * (grade == 'high')"}
     ours = one({"grade": 7}, config(benefit, census={"values": {"grade": {"7": "high"}}}))
     assert ours["al"] == close(one({}, config(benefit | {"amount": "7"}))["al"])
+
+
+def test_init_does_not_offer_a_guess_from_cells_alone_as_the_likeliest_answer(tmp_path):
+    left = pl.Series([DAY(2025, 5, 5), None, None])
+    assert drafted(tmp_path, CLEAN.with_columns(Xq=left))[1]["ignore"] == ["Xq"]
+    (tmp_path / "valuation.toml").unlink()
+    options = drafted(tmp_path, CLEAN.with_columns(left.alias("Date Resigned")))[1]
+    assert (options["columns"]["exit_date"], options["leavers"]) == ("Date Resigned", "exits")
+
+
+def test_a_placeholder_with_a_year_of_two_digits_is_a_warning():
+    members = CLEAN.with_columns(exit_date=pl.lit("31/12/99"))
+    (warning,) = valuation.value(members, config()).record["warnings"]
+    assert assert_reads_as_clean(members, **tomllib.loads(re.search(r"(values.*})", warning)[1])) == []
+
+
+@pytest.mark.parametrize("cell", ["14/2/2568", "14 févr. 2025", "14 de fevereiro de 2025", "2025年2月14日"])
+def test_a_leavers_date_in_another_calendar_or_language(cell):
+    members = CLEAN.with_columns(exit_date=pl.Series([cell, None, None]))
+    assert [*valuation.value(members, config(census={"leavers": "exits"})).exits["exit_date"]] == [
+        DAY(2025, 2, 14)
+    ]
+
+
+def test_a_code_for_men_that_leaves_no_women_is_a_warning():
+    members = CLEAN.with_columns(pl.col("sex").replace({"M": "H", "F": "M"}))
+    (warning,) = valuation.value(members, config(census={"values": {"sex": {"H": "M"}}})).record["warnings"]
+    assert 'add M = "F"' in warning
+    assert assert_reads_as_clean(members, values={"sex": {"H": "M", "M": "F"}}) == []
+
+
+def test_an_error_is_no_id(tmp_path):
+    assert "member_id '#REF!' is not a value" in refusal(
+        written(tmp_path, CLEAN.write_csv().replace("007", "#REF!")), config()
+    )
+
+
+def test_compare_warns_if_the_earlier_plan_needs_the_pay_that_is_left_out(tmp_path):
+    valuation.value(CLEAN, config(), out=tmp_path / "a")
+    valuation.value(CLEAN.drop("salary"), config(FLAT), out=tmp_path / "b", date="2027-12-31")
+    notes = valuation.compare(tmp_path / "a", tmp_path / "b").movement_notes["text"]
+    assert notes.str.contains("later census gives no pay").any()
