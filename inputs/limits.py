@@ -26,6 +26,7 @@ TABLE_NESTING = 8
 BLENDED_TABLES = 20
 NAMED_TABLES = 200
 CLASSES = 2_000  # combinations of the cases of every `by`
+RATES_BYTES = 4_000_000_000  # of all classes' tables, with the copies that scenarios change
 AWARDS = 60  # anniversaries of one benefit
 STEPS_IN_A_YEAR = 24  # of one test, floor, lookup or table, that are each put on their own day
 PIECES_IN_A_YEAR = 64

@@ -59,6 +59,8 @@ def _status_of(error: BaseException) -> int:
         log.error(printable(str(error)))
         return 2
     cause = printable(f"{type(error).__name__}: {error}")
+    if isinstance(error, MemoryError):
+        cause += " Lower --workers or --batch-size, or value fewer scenarios or classes in one run."
     log.error(
         "Failed, and nothing was published. %s", cause, exc_info=bool(os.environ.get("VALUATION_DEBUG"))
     )

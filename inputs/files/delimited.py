@@ -20,8 +20,8 @@ from inputs.files.header_row import Header, HeaderScore
 SizeCheck = Callable[[int, int], None]
 _ROWS_AT_ONCE = 100_000
 _SEPARATORS = ",;\t|"
-_STARTS_WITH_KEY = re.compile(r" *\d+([-+.,]\d*)?(?i:[my])?( +[-+.]?[\d.]|\s*$)")
-_ALIGNED = re.compile(r" *\d+([-+.,]\d*)?(?i:[my])?( +([-+]?[\d.][\w.,+%‰-]*(?<!,)|-))+ *\r?\n?")
+_STARTS_WITH_KEY = re.compile(r" *\d+([-+.,]\d*|([-/]\d+){2})?(?i:[my])?( +[-+.]?[\d.]|\s*$)")
+_ALIGNED = re.compile(r" *\d+([-+.,]\d*|([-/]\d+){2})?(?i:[my])?( +([-+]?[\d.][\w.,+%‰-]*(?<!,)|-))+ *\r?\n?")
 
 
 @dataclass(frozen=True)

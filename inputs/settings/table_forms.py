@@ -42,7 +42,7 @@ def refuse_frame(value: Any) -> None:
     if is_frame or getattr(value, "ndim", 0) > 0:
         raise ValueError(
             f"this is a {type(value).__name__} in memory, which the settings cannot hold. Write it to a "
-            "Parquet or CSV file and give the path, or give its values as a list or as { by_age = { ... } }."
+            "Parquet or CSV file, and give that file's path."
         )
 
 

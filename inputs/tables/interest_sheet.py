@@ -1,5 +1,6 @@
 """Reads rates of return out of a sheet: a yield curve, or paths of returns."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -14,6 +15,7 @@ from inputs.tables.table import Table
 
 _SPOT, _NOT_SPOT = r"(^|_)(spot|zero)(_|$)", r"(^|_)(forward|fwd|par|ytm|continuous(ly)?)(_|$)"
 _IN_MONTHS = r"(?i)(\(|\bin |\bdalam |_)(months?|bulan)\b"
+_IN_YEARS = r"(?i)year|tahun"
 _TERMS, _LONGEST_TERM = {"term", "year", "unnamed"}, 200
 
 
@@ -63,8 +65,10 @@ def _spot_columns(sheet: Sheet) -> list[Column]:
 def read_curve(sheet: Sheet) -> dict[str, Table]:
     columns, rows, unit = _spot_columns(sheet), list[tuple[float | None, ...]](), ""
     per_year = 12 if re.search(_IN_MONTHS, " ".join([*sheet.headers, sheet.title])) else 1
+    has_unit = per_year > 1 or bool(re.search(_IN_YEARS, " ".join([*sheet.headers, sheet.title])))
     for column in columns:
         name = min(_TERMS & set(column.keys))
+        has_unit |= any(terms.in_years(str(term)) for term in column.keys[name])
         column.keys[name] = _in_years(column.keys[name])
         keys, (rates, unit) = sheet.bands(name, column, whole=False), sheet.rates(column)
         rows += [(term[0] / per_year, rate) for term, rate in zip(keys, rates, strict=True) if term]
@@ -73,6 +77,12 @@ def read_curve(sheet: Sheet) -> dict[str, Table]:
         raise InputError(
             f'{sheet.source} has terms above {_LONGEST_TERM} years. For months, head them "term (months)".'
         )
+    longer = [term for term, _ in table.cells if term > 2]
+    if not has_unit and len(longer) > 2 and max(longer) >= 60 and not any(term % 3 for term in longer):
+        sheet.warnings.add(
+            f'{sheet.source}: the terms are read as years, but look like months. Put "in months" or '
+            '"in years" in the header of the terms, or in a title.'
+        )
     for term, rate in table.cells:
         if not -0.5 <= rate < 1:
             raise InputError(
@@ -80,7 +90,8 @@ def read_curve(sheet: Sheet) -> dict[str, Table]:
                 "Give rates as fractions, or put % in the header, or "
                 'unit = "percent" beside file.'
             )
-    return {"spot": table}
+    # A row is named by its date, which is checked against the valuation date.
+    return {"spot": dataclasses.replace(table, name=columns[0].header) if sheet.has_terms_across else table}
 
 
 def read_paths(sheet: Sheet, years: int) -> np.ndarray:

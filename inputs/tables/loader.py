@@ -159,7 +159,7 @@ class Tables:
                 and tables["male"].how == tables["female"].how
             )
             for name, table in (
-                [(sex_of(tables["male"]) or "either sex", tables["male"])] if alike else tables.items()
+                [(sex_of(tables["male"])[0] or "either sex", tables["male"])] if alike else tables.items()
             ):
                 cells = sorted(table.cells)
                 some = sorted({cells[(len(cells) - 1) * step // 4] for step in range(5)})
@@ -203,12 +203,29 @@ class Tables:
             }
 
 
-def sex_of(table: Table) -> str | None:
-    """The sex that the table's header, its title or the name of its file gives. A blend has none."""
-    names = (
-        name for name in (table.name, Path(table.source).name) if not re.search(r"\d ?%|(?i:blend)", name)
+def sex_of(table: Table) -> tuple[str | None, str]:
+    """The sex that the table's header, its title, or its file's name or folder gives, and where it says so.
+
+    A blend of the sexes has none.
+    """
+    if table.sex:
+        return table.sex, table.how
+    if re.search(r"\d ?%|(?i:blend)", table.name):
+        return None, ""
+    path = Path(table.source)
+    stem = re.sub(
+        r"(?<=[a-z\d])(?=[A-Z])|(?<=\d)(?=[a-z])|(?<=^[mf])(?=ltper)", " ", path.name.partition(".")[0]
     )
-    return table.sex or next(filter(None, (labels.sex_named(name, letters=False) for name in names)), None)
+    words = labels.words(stem)
+    # One letter counts only at an end of a longer name, as in qx_f, and a folder only by its whole name.
+    letter = [
+        word for word in (words[0], words[-1]) if len(words) > 1 and word in ("m", "f") and "x" not in words
+    ]
+    folder = path.parent.name if len(labels.words(path.parent.name)) == 1 else ""
+    for text, where in ((table.name, table.name), (stem, path.name), (folder, folder)):
+        if sex := labels.sex_named(text, letters=False):
+            return sex, where
+    return labels.sex_named(" ".join(letter)), path.name
 
 
 def shipped_name(reference: str) -> str | None:

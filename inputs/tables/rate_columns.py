@@ -1,6 +1,7 @@
 """Says which column of a table holds a sex's rates, and lists the choices when that is not clear."""
 
 import re
+from pathlib import Path
 
 from inputs.errors import InputError, shown
 from inputs.files.names import plain
@@ -10,7 +11,7 @@ from inputs.tables.sheet import Column, Sheet
 # The other functions of a life table, and its commutation columns.
 _FUNCTION = re.compile(r"(1000_?)?(n?[pdlemt]|mu|μ|[ncr]|e0|eo|a)_?[xy](_|$)|[pde](_|$)|life_exp|harapan")
 _DEATH_RATE = re.compile(r"(^|_|1000)q[xy]?(\d*$|_)|death_prob|probability_of_d")
-_CENTRAL_HEADER = re.compile(r"(^|_)([n1]_?)?(m|mu|μ)_?x(_|$)|^(mu|μ)$|central")
+_CENTRAL_HEADER = re.compile(r"(^|_)([n1]_?)?(m|mu|μ)_?x(_|$)|^(mu|μ)$|central|population")
 _CENTRAL = re.compile(
     r"central|death_rates?|force_of_mortality|hazard|(^|_)(n?m_?x|asdr)(_|$)|(angka|laju)_kematian"
     r"|taux_de_mortalit|sterbe(rate|ziffer)|ta[sx]as?_de_mortalidad"
@@ -26,7 +27,10 @@ def is_lives(column: Column) -> bool:
 
 def doubt_central_rates(sheet: Sheet, column: Column) -> None:
     """Statistical offices call the central rate m a "death rate", and call q a probability."""
-    header, said = plain(column.label), plain(f"{column.label} {sheet.title} {sheet.footnotes}")
+    header, said = (
+        plain(column.label),
+        plain(f"{column.label} {sheet.title} {sheet.footnotes} {Path(sheet.source).name}"),
+    )
     if _DEATH_RATE.search(header) or (is_lives(column) and words(header) != ["l"]):
         if sheet.part.rates == "central":
             raise InputError(
@@ -97,7 +101,9 @@ def of_sex(sheet: Sheet, sex: str) -> list[Column]:
         if not _same_table(preferred):
             return []
         if passed := [
-            column.label for column in (*columns, *unsexed) if column not in preferred and _is_rival(column)
+            column.label
+            for column in (*columns, *unsexed)
+            if column not in preferred and _is_rival(column) and not (own and plain(column.header) == "total")
         ]:
             sheet.warnings.add(
                 f"{sheet.source}: the {sex} rates are read from {shown(preferred[0].label)}, and not from "

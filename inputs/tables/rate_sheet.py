@@ -27,6 +27,7 @@ _SHAPES = (
 )
 _LONGEST_SERVICE, _YOUNGEST_ENTRY = 80, 15
 _MOST_CENTRAL = 10
+_SERVICE = re.compile(r"(?i)((completed )?years of )?service\b:?|masa kerja|\b(yos|mk)\b")
 _AT_HIRE = {"age": "entry_age"}
 _SEX_CELLS = {"l": "male", "w": "female"}
 
@@ -95,7 +96,7 @@ def _add_rows(sheet: Sheet, rows: list[Any], keys: list[list[Sequence[float | No
 def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
     """The axis that runs along the headers, with each column's band, if every header is one."""
     headers = [own.header for own in sheet.columns]
-    bands = [labels.band(header) for header in headers]
+    bands = [labels.band(_SERVICE.sub("", header)) for header in headers]
     if len(bands) > 1 and bands[-2] and labels.ULTIMATE.search(headers[-1]):
         bands[-1] = (bands[-2][1] + 1, math.inf)
     if sheet.part.column is not None or not bands or None in bands:
@@ -107,7 +108,7 @@ def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
     if "service" in sheet.keys:
         return "age", bands
     # Columns that begin at a working age are more likely to be ages at hire.
-    says_service = re.search(r"(?i)service|masa kerja", f"{sheet.title} {sheet.columns[0].group}")
+    says_service = _SERVICE.search(f"{sheet.title} {sheet.columns[0].label}")
     return ("service", bands) if says_service or min(filter(None, bands))[0] < _YOUNGEST_ENTRY else None
 
 
@@ -142,7 +143,7 @@ def _checked(sheet: Sheet, axes: Sequence[str]) -> tuple[str, ...]:
 
 def _held_on(rows: list[Any], headers: list[str]) -> list[Any]:
     """Under bands, a rate by age at hire holds until the next service. A select table's does not."""
-    if not any((band := labels.band(own)) and band[0] < band[1] for own in headers):
+    if not any((band := labels.band(_SERVICE.sub("", own))) and band[0] < band[1] for own in headers):
         return rows
     rates, held = {row[:2]: row[2] for row in rows}, []
     for entry in {row[0] for row in rows}:

@@ -96,7 +96,8 @@ class Sheet:
         raise InputError(f"{self.source} has no column {shown(wanted)}. {suggestion(wanted, known)}")
 
     def setting(self, column: str | None = None) -> str:
-        keys = self.place | ({"column": column} if column else {})
+        given = {"column": column, "unit": self.part.unit, "rates": self.part.rates}
+        keys = self.place | {key: value for key, value in given.items() if value}
         return f"{{ {', '.join(f'{key} = {quoted(value)}' for key, value in keys.items())} }}"
 
     def _numbers(self, name: str, column: pl.Series, large: bool = False) -> pl.Series:

@@ -94,6 +94,16 @@ def _of_columns(content: bytes, name: str, part: Part, form: str, most_rows: int
     return Found(frame.columns, [""] * frame.width, "", frame)
 
 
+def _as_text(frame: pl.DataFrame) -> Grid:
+    """With its headers as the first row."""
+    plain = [column for column in frame if not column.dtype.is_nested()]
+    return Grid(
+        pl.DataFrame(
+            {str(at): [own.name, *own.cast(pl.String, strict=False)] for at, own in enumerate(plain)}
+        )
+    )
+
+
 def _check_size(name: str, part: Part, rows: int, columns: int) -> None:
     """The length of a narrow table is checked later, since paths of returns may be very long."""
     if columns > (most := limits.COLUMNS if part.column else limits.TABLE_COLUMNS):
@@ -131,9 +141,9 @@ def sheets_in(
 ) -> list[Sheet]:
     """At least one."""
     if (form := _format_of(content, name)) in (formats.PARQUET, formats.ARROW):
-        sheets = [
-            Sheet(_of_columns(content, name, part, form, most_rows), name, {"file": name}, part, warnings)
-        ]
+        whole = _of_columns(content, name, part, form, most_rows)
+        turned = terms.across(_as_text(whole.cells)) if part.is_curve else None
+        sheets = [Sheet(turned or whole, name, {"file": name}, part, warnings)]
     else:
         sheets = []
     for sheet, grid in grids.items():

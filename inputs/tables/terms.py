@@ -10,6 +10,7 @@ from inputs.tables import labels
 from inputs.tables.locating import Found
 
 _RATE = r"^[-+−]?[\d.,]+(?i:e-?\d+)? ?%?$"
+_LABELS = ("date", "tanggal", "term", "tenor", "maturity")
 _PER_YEAR = {
     "w|wks?|weeks?|minggu": 52,
     "m|mos?|mths?|months?|bulan|bln": 12,
@@ -28,7 +29,7 @@ def in_years(text: str) -> float | None:
 def _places_of_terms(row: list[str]) -> list[int]:
     """Plain numbers are terms only after a label that says so, or after the header of a column of dates."""
     label = next(filter(None, row), "")
-    is_labelled = labels.key_named(label) in ("term", "year") or labels.words(label)[0] in ("date", "tanggal")
+    is_labelled = labels.key_named(label) in ("term", "year") or labels.words(label)[0] in _LABELS
     return [at for at, cell in enumerate(row) if in_years(cell) or (is_labelled and labels.is_figure(cell))]
 
 

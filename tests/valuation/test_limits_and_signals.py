@@ -87,13 +87,28 @@ def many_paths(path):
     return {"projection": {"years": 1, "paths_file": path.name}}
 
 
+def many_classes_and_scenarios(_path):
+    cases = {str(own): {"by_service": {"0": own / 1e4, "5": 0.02}} for own in range(1000)}
+    changes = [{"name": f"s{own}", "withdrawal_multiplier": own / 100} for own in range(50)]
+    return {"assumptions": {"withdrawal": {"by": "member_id", "cases": cases}}, "scenarios": changes}
+
+
 def many_returns(_path):
     return {"projection": {"returns": [0.05] * 200}}
 
 
 @on_linux
 @pytest.mark.parametrize(
-    "write", [wide_table, many_tables, many_bands, scattered_table, many_paths, many_returns]
+    "write",
+    [
+        wide_table,
+        many_tables,
+        many_bands,
+        scattered_table,
+        many_paths,
+        many_classes_and_scenarios,
+        many_returns,
+    ],
 )
 def test_input_past_a_limit_gets_a_short_refusal_that_names_it(write, tmp_path):
     settings = config(**{"funding": {"assets": 0}, "projection": {"years": 1}} | write(tmp_path / "table"))

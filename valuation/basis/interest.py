@@ -3,6 +3,7 @@
 import numpy as np
 
 from inputs.errors import InputError
+from inputs.files import dates
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats
@@ -10,6 +11,18 @@ from kernels.basis.layout import PAST, TIMES
 from kernels.service.interest import Interest
 from kernels.vector.data import Table
 from valuation.basis.table_resolver import Resolver
+
+_DAYS_IN_A_QUARTER = 92
+
+
+def _doubt_date(config: Config, source: str, name: str) -> None:
+    """`name` may be the date of the curve's row. A nightly run would otherwise keep an old one unnoticed."""
+    today, days = config.settings.valuation_date, dates.readings(name) if len(name) < 25 else []
+    if days and min(abs((day - today).days) for day in days) > _DAYS_IN_A_QUARTER:
+        config.warnings.add(
+            f"assumptions.interest: the curve in {source} is dated {name}, which is more than three months "
+            "from the valuation date. Give the curve of that date. If this one is meant, remove its date."
+        )
 
 
 def yearly_discount(config: Config, change: Scenario) -> Floats:
@@ -20,9 +33,11 @@ def yearly_discount(config: Config, change: Scenario) -> Floats:
         terms = tuple(range(1, len(given) + 1))
     else:
         try:
-            terms, given = zip(*sorted(config.tables.curve(given).cells), strict=True)
+            curve = config.tables.curve(given)
         except InputError as error:
             raise resolver.error(str(error)) from None
+        _doubt_date(config, curve.source, curve.name)
+        terms, given = zip(*sorted(curve.cells), strict=True)
     years = np.arange(1, TIMES - PAST + 1)
     growth = 1.0 + np.interp(years, terms, given) + change.interest_change
     if growth.min() < 0.5:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -276,6 +276,19 @@ class Rates:
             return mortality, withdrawal
         by_use = dict.fromkeys((layout.DEATH, *LIFE_TABLES), mortality) | {layout.WITHDRAWAL: withdrawal}
         return (by_use.get(self.sources[source][0], 1.0),)
+
+    def bytes_under(self, changes: Sequence[Scenario]) -> int:
+        """The memory that the tables take, with a copy for each different change that is made to them."""
+        sizes = {}  # by the array, since uses and sexes may share one
+        for number, (use, grid) in enumerate(self.sources):
+            if isinstance(grid, Grid):
+                is_pay = use == layout.PAY_RISE
+                copies = {
+                    own.salary_growth_change if is_pay else self.changes_to(number, own) for own in changes
+                }
+                sizes[id(grid.rates)] = len(copies) * grid.rates.nbytes
+                sizes[id(grid.trend)] = 0 if grid.trend is None else len(copies) * grid.trend.nbytes
+        return sum(sizes.values())
 
     def changed(self, source: int, change: Scenario | None = None) -> Floats2:
         """A table's rates in a scenario. Where it has none, it has a fault that names it."""

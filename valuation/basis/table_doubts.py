@@ -88,7 +88,8 @@ def implausible(resolved: Resolved) -> Iterator[str]:
         for grid in (
             own
             for own in resolved.rates.grids(use)
-            if own.last_age >= _OLD_AGE or own.rates[0, 50:60].min() > 0.1
+            # A class that has no case has a table of zeros, which no member reads.
+            if own.rates.any() and (own.last_age >= _OLD_AGE or own.rates[0, 50:60].min() > 0.1)
         ):
             left = _years_left_at_60(grid)
             if left > high or left < low / (3 if use == layout.DISABLED_MORTALITY else 1):

@@ -79,12 +79,12 @@ class Resolver:
 
     def _doubt_sex(self, table: Table, reference: TableSpec, sex: str) -> None:
         """One named table for everybody is a usual choice, but a column for one sex may lack its fellow."""
-        if (sex, repr(reference)) in self._given_for and (named := sex_of(table)) not in (None, sex):
-            file = quoted(reference["file"] if isinstance(reference, dict) else reference)
+        named, where = sex_of(table) if (sex, repr(reference)) in self._given_for else (None, "")
+        if named not in (None, sex):
             self._config.warnings.add(
                 f"{self._setting}: the table for {sex} lives is {table.source}, whose name or header says "
-                f"{named}: {shown(table.name or table.source)}. Check that the two tables are not swapped. "
-                f'If it is meant, write {{ file = {file}, sex = "either" }}.'
+                f"{named}: {shown(where)}. Check that the two tables are not swapped. If it is meant, "
+                f'put sex = "either" beside file, as in {{ file = {quoted(table.source)}, sex = "either" }}.'
             )
         elif table.sex not in (None, sex):
             self._config.warnings.add(
@@ -105,6 +105,10 @@ class Resolver:
         )
         return f" For a formula or a named table, write {{ formula = {reference!r} }}." if is_formula else ""
 
+    def _chooses_sex(self, spec: TableSpec, sex: str) -> bool:
+        """Whether this is the sex's own case of a table that goes by the census column sex."""
+        return spec["by"] == "sex" and self._cases["sex"] == sex[0].upper()
+
     def _chosen(self, spec: TableSpec, sex: str) -> TableSpec:
         while isinstance(spec, dict) and (sex in spec or "by" in spec):
             inner = (
@@ -114,7 +118,9 @@ class Resolver:
             )
             if inner is None:
                 raise NoCase(spec["by"])
-            if sex in spec:
+            # Men's rates that are set back are a usual table for women.
+            is_set_back = sex == "female" and isinstance(inner, dict) and inner.get("setback", 0) > 0
+            if (sex in spec or self._chooses_sex(spec, sex)) and not is_set_back:
                 self._given_for |= {(sex, repr(own)) for own in within(inner) if _is_file(own)}
             spec = inner
         return spec

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from inputs import limits
 from inputs.errors import InputError
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.plan_sections import DEFERRED, IN_PAYMENT
@@ -62,6 +63,12 @@ class Model:
                 for index in self.settings.assumptions.indices
                 for change in (0.01, -0.01)
             ]
+        if (size := self.resolved.rates.bytes_under([NO_CHANGE, *scenarios])) > limits.RATES_BYTES:
+            raise InputError(
+                f"{config.source}: the tables of {len(self.resolved.classes.each):,} classes under "
+                f"{len(scenarios)} scenarios take {size:,} bytes, more than the limit of "
+                f"{limits.RATES_BYTES:,}. Value the scenarios or the classes in several runs."
+            )
         variants = [variant_of(change) for change in (NO_CHANGE, *scenarios)]
         self._annuities = Annuities(variants, self._room_for_cells())
         self._careers = Careers(self.resolved)

@@ -1,10 +1,11 @@
 """Central rates, bands of service, the sex of a table, and tables and curves in other layouts."""
 
+import polars as pl
 import pytest
 
 import valuation
 from tests.inputs.census.clean import workbook, written
-from tests.support import PENSION, census, close, config, refusal
+from tests.support import PENSION, census, cli, close, config, refusal, saved
 from valuation.commands import reading_tables
 
 CENTRAL = [0.0005 * 1.08**age for age in range(111)]
@@ -62,7 +63,9 @@ def read_at(tmp_path, head, service):
     return result.members["pvfb"][0], result.record
 
 
-@pytest.mark.parametrize("bands", ["0-19,20+", "1-19,20+", "5-19,20+", "1,20", "<20,20 and over"])
+@pytest.mark.parametrize(
+    "bands", ["0-19,20+", "1-19,20+", "5-19,20+", "1,20", "<20,20 and over", "Service 0-19,Service 20+"]
+)
 def test_bands_of_service_are_completed_years(bands, tmp_path):
     (before, record), (after, _) = (read_at(tmp_path, f"attained age,{bands}", years) for years in (19, 20))
     assert ([before, after], record["warnings"]) == (close([1, 2]), [])
@@ -78,7 +81,7 @@ def test_single_years_from_1_begin_with_the_first_year_and_say_so(tmp_path):
 
 
 def test_tables_of_the_wrong_sex_are_a_warning_and_every_table_is_named():
-    swapped = {"male": "soa:3399", "female": {"table": "soa:3400", "setback": 1}}
+    swapped = {"male": "soa:3399", "female": {"table": "soa:3400", "multiplier": 1.1}}
     record = valuation.value(census({"age": 55.0}), config(assumptions={"mortality": swapped})).record
     assert ["swapped" in warning for warning in record["warnings"]] == [True, True]
     named = [*reading_tables.parts(record["reading"])][-1].select("Table", "For").rows()
@@ -93,6 +96,8 @@ def test_tables_of_the_wrong_sex_are_a_warning_and_every_table_is_named():
     [
         {"male": "soa:3400", "female": "soa:3399"},
         {"male": "soa:3400", "female": {"file": "soa:3400", "sex": "either"}},
+        {"male": "soa:3400", "female": {"table": "soa:3400", "setback": 6}},
+        {"by": "sex", "cases": {"M": "soa:3400", "F": "soa:3399"}},
         "soa:3400",
     ],
 )
@@ -102,7 +107,14 @@ def test_the_right_sex_or_a_plain_choice_is_no_warning(mortality):
 
 
 @pytest.mark.parametrize(
-    ("head", "name"), [("age,q", "tmi_wanita.csv"), ("Females\nage,q", "a.csv"), ("age,female", "a.csv")]
+    ("head", "name"),
+    [
+        ("age,q", "tmi_wanita.csv"),
+        ("Females\nage,q", "a.csv"),
+        ("age,female", "a.csv"),
+        ("age,q", "TMI2019Female.csv"),
+        ("age,q", "qx_f.csv"),
+    ],
 )
 def test_a_file_says_its_sex_in_its_name_its_title_or_its_header(head, name, tmp_path):
     path = table(tmp_path, head, CENTRAL[:95], name=name)
@@ -172,3 +184,43 @@ def test_curves_side_by_side_are_not_taken_for_terms_across(headers, tmp_path):
 
 def test_bands_of_service_may_come_in_any_order(tmp_path):
     assert read_at(tmp_path, "attained age,20+,0-19", 19)[0] == close(2)
+
+
+def test_tables_that_the_column_sex_chooses(tmp_path):
+    cases = {"M": "soa:50014", "F": "soa:50013"}
+    warnings = valued(mortality={"by": "sex", "cases": cases}).record["warnings"]
+    assert ["swapped" in warning for warning in warnings] == [True, True]
+    right = {"by": "sex", "cases": {"M": cases["F"], "F": cases["M"]}}
+    cli("check", *saved(tmp_path, settings=config(assumptions={"mortality": right})), "--strict")
+
+
+def test_the_name_of_a_file_may_say_that_its_rates_are_central(tmp_path):
+    (warning,) = valued(mortality=table(tmp_path, "age,rate", CENTRAL[:95], name="Mx_1x1.txt")).record[
+        "warnings"
+    ]
+    assert "central" in warning
+
+
+def test_a_curve_across_in_parquet_or_aligned_with_spaces(tmp_path):
+    pl.DataFrame({"Date": "2026-12-31", "6 Mo": 0.06, "10 Yr": 0.06}).write_parquet(tmp_path / "a")
+    written(tmp_path, "Date   6 Mo   10 Yr\n2026-12-31   0.06   0.06\n", "b")
+    for name in "ab":
+        assert [*valued(interest={"spot": str(tmp_path / name)}).members["al"]] == close(
+            valued(interest=0.06).members["al"]
+        )
+
+
+@pytest.mark.parametrize(
+    ("head", "day", "doubt"),
+    [
+        ("Date,3,12,60,120", "2026-12-31", "look like months"),
+        ("Term (months),3,12,60,120", "2026-12-31", None),
+        ("Date,1,5,10,60", "31/10/2026", None),
+        ("Date,1,5,10,60", "12/31/2019", "is dated 12/31/2019"),
+    ],
+)
+def test_a_curve_in_months_or_of_another_date_is_a_warning(head, day, doubt, tmp_path):
+    spot = {"file": str(written(tmp_path, f"{head}\n{day},0.05,0.05,0.06,0.06\n")), "rates": "spot"}
+    assert [doubt in own for own in valued(interest={"spot": spot}).record["warnings"]] == [True] * bool(
+        doubt
+    )
