@@ -54,7 +54,10 @@ def main() -> None:
             "study": lambda: nightly_study.lines(real, size // 100),
             "year-end": lambda: year_end.lines(real, size * 11 // 100),
             "classes": lambda: many_classes.lines(real, size * 3 // 100),
-            "files": lambda: [real_plans.small_files(real, size // 10, 3000)],
+            "files": lambda: [
+                real_plans.small_files(real, size // 10, 3000),
+                real_plans.unread_columns(real, size // 5),
+            ],
             "kernels": lambda: kernels_alone.lines(size),
             "sum": lambda: against_release.lines(real, size // 5),
             "start": lambda: start_up.lines(real),

@@ -178,6 +178,27 @@ def small_files(real: RealRuns, size: int, files: int) -> Line:
     )
 
 
+def unread_columns(real: RealRuns, size: int) -> Line:
+    """The cost of judging columns that nothing reads, on a clean census."""
+    runs, plain, wider = real.runs, real.census("final-pay", size), real.runs.folder / "wider.parquet"
+    row = pl.int_range(pl.len())
+    pl.read_parquet(plain).with_columns(
+        name=pl.format("Member {}", row),
+        department=pl.format("Department {}", row.hash() % 20),
+        company=pl.lit("Synthetic"),
+        account=row.hash().cast(pl.Int64, wrap_numerical=True),
+        updated=pl.date(2026, 12, 1),
+    ).write_parquet(wider, compression="snappy")
+    plan = real.saved("plain", plan_alone("puc"), size)
+    runs.engine(wider, plan, "run", "--strict")
+    difference = real.difference(plain, plan)
+    ours, theirs, ratio = measure.in_turn(
+        lambda: runs.seconds(wider, plan), lambda: runs.seconds(plain, plan), 5
+    )
+    work = f"{size:,} members with five more columns, which are not read"
+    return Line(work, f"{ours:.2f} s", f"without them, {theirs:.2f} s", ratio, difference=difference)
+
+
 def ten_times_the_plan(real: RealRuns, size: int) -> Iterator[Line]:
     runs, members, alone = real.runs, real.census("final-pay", size), plan_alone("puc")
 
