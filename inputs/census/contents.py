@@ -1,6 +1,5 @@
 """Judges an unread column by its cells alone: dates of leaving or retiring, parts of pay, or codes."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -89,8 +88,6 @@ def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
 
 def of(sample: Sample, header: str, serving: Rows, found: Mapping[str, str]) -> Finding | None:
     """`serving` marks the rows of the sample that will be valued as active."""
-    if not any(re.search("[1-9]", cell) for cell in sample.text(header) if cell):
-        return None
     numbers, years = sample.numbers(header), sample.later_years(header)
     is_amount = _moves_with_pay(numbers, sample.pay)
     if not np.isnan(years).all() and not is_amount:

@@ -63,34 +63,30 @@ def not_named(column: str, named: Collection[str], seen: Collection[str]) -> Ite
         )
 
 
-def _distinct_cells(file: CensusFile, names: list[str], rows: int) -> dict[str, list[str]]:
-    """Of each column's first rows, and no more than one past the most that a column of codes has."""
-    distinct = (
-        pl.selectors.by_name(names).unique().drop_nulls().head(_MOST_CODES + 1).cast(pl.String).implode()
-    )
-    return (
-        file.scan(0, min(rows, file.rows)).select(distinct).collect(engine="streaming").row(0, named=True)
-        if names
-        else {}
-    )
+def _distinct_cells(file: CensusFile, header: str) -> pl.Series:
+    return file.column(header).unique().drop_nulls().cast(pl.String).collect(engine="streaming").to_series()
 
 
-def _codes_in(file: CensusFile, unused: list[str]) -> dict[str, list[str]]:
+def _codes_in(file: CensusFile, unused: list[str]) -> dict[str, pl.Series]:
     """Every value of each column of codes. A column with very many values, such as names, has none."""
     names = [header for header in unused if file.types[header] in (pl.String, pl.Categorical, pl.Enum)]
-    codes: dict[str, list[str]] = {}
-    for rows in sorted({min(_SAMPLE_ROWS, file.rows), file.rows}):
+    first = (
+        file.scan(0, min(_SAMPLE_ROWS, file.rows)).select(pl.selectors.by_name(names)).collect()
+        if names
+        else ()
+    )
+    codes = {cells.name: cells.unique() for cells in first}
+    if file.rows > _SAMPLE_ROWS:
         codes = {
-            name: own for name, own in _distinct_cells(file, names, rows).items() if len(own) <= _MOST_CODES
+            name: _distinct_cells(file, name) for name, cells in codes.items() if len(cells) <= _MOST_CODES
         }
-        names = [*codes]
-    return codes
+    return {name: cells for name, cells in codes.items() if len(cells) <= _MOST_CODES}
 
 
 def _marks_some(file: CensusFile, header: str) -> bool:
     if file.types[header].is_nested():
         return False
-    return not {*map(plain, _distinct_cells(file, [header], file.rows)[header])} <= _NO
+    return not {*map(plain, _distinct_cells(file, header))} <= _NO
 
 
 def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:
@@ -106,7 +102,7 @@ def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer
     for header in dict.fromkeys(unused):
         confirming = f"ignore = {quoted([header])}"
         answer: Answer = {("ignore",): [header]}
-        if cells := sorted(filter(is_fixed_term, codes.get(header, ())))[:_MOST_NAMED]:
+        if cells := sorted(filter(is_fixed_term, filter(None, codes.get(header, ()))))[:_MOST_NAMED]:
             yield _message(file, header, cells, confirming, ["employment"]), answer
         elif (is_fixed_term(header) or is_end_of_contract(header)) and _marks_some(file, header):
             yield (

@@ -3,6 +3,7 @@
 import datetime
 import functools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,12 +23,13 @@ _BUILT_IN = (*DATES, *MAY_BE_AHEAD, "exit_date")
 _NO_DATE = r"^(0+[-/.]0+[-/.]0+|0+/0?1/1900|0?1/0+/1900)( 0+:0+:0+)?$"
 _SHORT_PLACEHOLDER = r"^(3[01]\W(12|(?i:de[cs]))|12\W3[01])\W99$|^0?1\W(0?1|(?i:jan))\W00$"
 _TURN_OF_YEAR = r"(^|\D)(31\D12|12\D31|0?1\D0?1)(\D|$)"  # which may be a placeholder, in any year
-# Between these, a date is no placeholder and is not of the Buddhist era.
-_USUAL = (datetime.date(1905, 1, 1), dates.LATEST)
+# Between these days since 1970, a date is no placeholder and is not of the Buddhist era.
+_USUAL = [(day - datetime.date(1970, 1, 1)).days for day in (datetime.date(1905, 1, 1), dates.LATEST)]
 
 
 def _are_usual(days: pl.Series) -> bool:
-    numbers, (first, last) = days.to_physical(), pl.Series(_USUAL).to_physical()
+    numbers: Any = days.to_physical()
+    first, last = _USUAL
     return days.null_count() == len(days) or (first <= numbers.min() and numbers.max() <= last)
 
 

@@ -33,11 +33,18 @@ _FULL_YEAR = (
 )
 _SHORT_YEAR = r"^\d\d?[-/. ](?:\d\d?|[^\W\d]{3,9})[-/. ](\d\d)$"
 _TIME = r"[T ,]+\d\d?:\d\d.*$"
+_MAY_BE_AMOUNT = r"\D{0,5}\d[\d\s.,'’]*([eE][-+]?\d+)?\D{0,5}"
 _SERIALS = (10_000, 80_000)  # from 1927 to 2119
 
 
 def are_nearly_all(true: Rows, among: Rows) -> bool:
     return bool(among.any() and true[among].mean() >= _NEARLY_ALL)
+
+
+def _first_figures(text: pl.Series) -> list[str]:
+    """The first few cells that have a digit other than 0."""
+    cells = [*filter(None, text.to_list())]
+    return [*itertools.islice(filter(re.compile("[1-9]").search, cells), _FIRST_CELLS)]
 
 
 def _may_be_date(cell: str, serials: bool) -> bool:
@@ -126,6 +133,8 @@ class Sample:
     def numbers(self, header: str) -> Numbers:
         """Only their sizes matter, so a mark that could be either is taken to be for thousands."""
         text = self.text(header)
+        if not any(re.fullmatch(_MAY_BE_AMOUNT, cell) for cell in _first_figures(text)):
+            return np.full(len(text), np.nan)
         is_typed = self._files[0].types[header].is_numeric()
         mark = "," if text.str.contains(r"\.\d{3}(\D|$)").any() else "."
         return amounts.parse(text, None if is_typed else lambda _: mark).to_numpy()
@@ -136,13 +145,15 @@ class Sample:
         A placeholder such as 9999-12-31, and a cell that has no digit but 0, count as empty.
         """
         text = self.text(header)
-        first = itertools.islice((cell for cell in text if cell and re.search("[1-9]", cell)), _FIRST_CELLS)
-        if not any(_may_be_date(cell, serials) for cell in first):
+        if not any(_may_be_date(cell, serials) for cell in _first_figures(text)):
             return np.full(len(text), np.nan)
         cell = pl.col("cell")
-        full = cell.str.extract_groups(_FULL_YEAR).struct
-        year = pl.coalesce(full[0], full[1]).cast(pl.Float64, strict=False)
-        short = cell.str.extract(_SHORT_YEAR).cast(pl.Float64, strict=False)
+        if all(file.types[header] in (pl.Date, pl.Datetime) for file in self._files):
+            year, short = cell.str.head(4), pl.lit(None)
+        else:
+            full = cell.str.extract_groups(_FULL_YEAR).struct
+            year, short = pl.coalesce(full[0], full[1]), cell.str.extract(_SHORT_YEAR)
+        year, short = (own.cast(pl.Float64, strict=False) for own in (year, short))
         serial = cell.cast(pl.Float64, strict=False)
         is_buddhist = year.is_between(dates.BUDDHIST_YEARS[0], dates.BUDDHIST_YEARS[-1])
         read = pl.coalesce(

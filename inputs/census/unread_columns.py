@@ -2,7 +2,6 @@
 
 import datetime
 import difflib
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
@@ -126,7 +125,7 @@ def _has_only_words(cells: pl.Series) -> bool:
 def _gives_statuses(cells: pl.Series, header: str, found: Mapping[str, str]) -> bool:
     """Whether some cells are words for having left or retired. An id, a name or an address is not."""
     if headers.words(header) & {"nama", "name"} or not any(
-        re.search(r"[^\W\d]", cell) for cell in cells if cell
+        map(str.isalpha, {*"".join(filter(None, cells.to_list()))})
     ):
         return False
     distinct = cells.drop_nulls().unique()

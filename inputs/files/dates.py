@@ -66,8 +66,10 @@ def is_placeholder(dates: pl.Series) -> pl.Series:
 
 
 def _bare(written: str) -> str:
-    unaccented = re.sub(r"[\u0300-\u036f日]", "", unicodedata.normalize("NFKD", written[:100].lower()))
-    bare = _TIME.sub("", " ".join(re.sub("[年月]", "-", unaccented).split()).lstrip("'"))
+    text = written[:100].lower()
+    if not text.isascii():  # drop accents, and read 2025年2月14日 as 2025-2-14
+        text = re.sub("[年月]", "-", re.sub(r"[\u0300-\u036f日]", "", unicodedata.normalize("NFKD", text)))
+    bare = _TIME.sub("", " ".join(text.split()).lstrip("'"))
     place = _PLACE.match(bare)
     return bare[place.end() :] if place and not _MONTHS.keys() & re.findall(r"[a-z]+", place[0]) else bare
 

@@ -1,6 +1,5 @@
 """Surveys an .xlsx or .xlsm file, and mends what would stop the reader."""
 
-import collections
 import posixpath
 import re
 import zipfile
@@ -71,15 +70,17 @@ def _saved(attributes: bytes, value: bytes) -> Saved:
 
 def _of_sheet(xml: bytes) -> tuple[SheetSurvey, bytes]:
     """Also returns the XML to read. The reader fills in every gap, so far cells are brought near."""
-    xml = _with_places(xml) if _WITHOUT_PLACE.search(xml) else xml
-    counts, numbers = collections.Counter[bytes](), set()
+    is_usual = xml.count(b"<c ") == xml.count(b'<c r="') > 0 and b"<c>" not in xml  # quicker than a search
+    xml = _with_places(xml) if not is_usual and _WITHOUT_PLACE.search(xml) else xml
+    filled, used, numbers = 0, set(), set()
     for cell in _FILLED.finditer(xml):
-        counts[cell[2]] += 1
+        filled += 1
+        used.add(cell[2])
         numbers.add(cell[3])
-    by_letters = {letters: column_number(letters.decode()) for letters in counts}
+    by_letters = {letters: column_number(letters.decode()) for letters in used}
     columns, rows = _closed_up(by_letters.values()), _closed_up(map(int, numbers))
     places = {letters: columns[number] for letters, number in by_letters.items()}
-    sheet = SheetSurvey(counts.total(), {row - 1 for row in rows.values()}, {*columns.values()})
+    sheet = SheetSurvey(filled, {row - 1 for row in rows.values()}, {*columns.values()})
     for letters, top, last in _MERGED.findall(xml):
         if letters in places and int(top) in rows:
             first = rows[int(top)] - 1
