@@ -103,9 +103,8 @@ class DateCells:
             if to_come is not None:
                 read = self._read_dates(name, written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
             if may_be_child is not None and may_be_child.any():
-                either = (read != self._read_dates(name, written, 0)).fill_null(
-                    False
-                ).to_numpy() & may_be_child
+                differs = read != self._read_dates(name, written, 0)
+                either = differs.fill_null(False).to_numpy() & may_be_child
                 problems.add(
                     "ambiguous century",
                     either,

@@ -236,10 +236,8 @@ class Sample:
                 text.str.contains(r"^[\w./]*\d\w*$|^\D+-\d+$").fill_null(False).all()
             )
         if name == "sex":
-            return {*map(plain, text.drop_nulls().unique().head(5))} <= {
-                *CODED["sex"][1],
-                "p",
-            } and text.n_unique() == 2
+            codes = {*map(plain, text.drop_nulls().unique().head(3))}
+            return len(codes) == 2 and codes - {"p"} <= CODED["sex"][1].keys()
         if name == "birth_date":
             ages = self.today.year - self.years(header, self.today.year - _ADULT, self._has_serials)
             return are_nearly_all(ages >= _ADULT, every) and bool(np.nanmedian(ages) > _YOUNG_WORKFORCE)

@@ -17,6 +17,7 @@ from inputs.files.header_row import Header
 from inputs.files.names import plain
 from inputs.settings.sections import Census
 
+_DATE = r"^\d{1,4}[-/. ]\w+[-/. ]\d{2,4}\b"
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
@@ -33,7 +34,10 @@ def _warn_of_unnamed(cells: pl.DataFrame, header: Header, name: str, warnings: W
     before = ""
     for own, column in zip(header.names, cells, strict=True):
         before = own or before
-        if not own and before and 2 * column.null_count() < len(column) - 1:
+        if own or not before or not column.count():
+            continue
+        # A few stray notes do not matter, but a few dates may be those of leaving.
+        if 2 * column.null_count() < len(column) - 1 or column.str.contains(_DATE).any():
             warnings.add(
                 f"{name}: a column after {shown(before)} has no header, and is not used. Give it one."
             )

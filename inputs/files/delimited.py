@@ -20,8 +20,9 @@ from inputs.files.header_row import Header, HeaderScore
 SizeCheck = Callable[[int, int], None]
 _ROWS_AT_ONCE = 100_000
 _SEPARATORS = ",;\t|"
-_STARTS_WITH_KEY = re.compile(r" *\d+([-+.,]\d*|([-/]\d+){2})?(?i:[my])?( +[-+.]?[\d.]|\s*$)")
-_ALIGNED = re.compile(r" *\d+([-+.,]\d*|([-/]\d+){2})?(?i:[my])?( +([-+]?[\d.][\w.,+%‰-]*(?<!,)|-))+ *\r?\n?")
+_KEY = r" *[<>≤≥]?=?\d+([-+.,]\d*|([-/]\d+){2})?(?i:[my])?"  # an age, a band, a term or a date
+_ALIGNED = re.compile(_KEY + r"( +([-+]?[\d.][\w.,+%‰-]*(?<!,)|-))+ *\r?\n?")
+_MAY_BE_ROW = re.compile(r"\s*([<>≤≥\d].*[\d%‰]|\d+\+?|(?i:under|over|di ?(atas|bawah)) .*\d)\s*")
 
 
 @dataclass(frozen=True)
@@ -136,11 +137,9 @@ def unquoted(frame: pl.DataFrame) -> pl.DataFrame:
 def _is_aligned(lines: list[str]) -> bool:
     """Whether most lines are figures with only spaces between them, under a header with no separator."""
     rows = [number for number, line in enumerate(lines) if _ALIGNED.fullmatch(line)]
-    return (
-        2 * len(rows) > len(lines) - rows[0] and not {*lines[max(rows[0] - 1, 0)]} & {*_SEPARATORS}
-        if rows
-        else False
-    )
+    if not rows or {*lines[max(rows[0] - 1, 0)]} & {*_SEPARATORS}:
+        return False
+    return 2 * len(rows) > len(lines) - rows[0]
 
 
 def _aligned_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
@@ -154,7 +153,7 @@ def _aligned_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
         # A header may have a space in it, if two spaces stand between the headers.
         splits = (line.split(), re.split(r"\s{2,}", line.strip()))
         cells = next((own for own in splits if len(own) == width), None)
-        if cells is None and (number == header or (number > (header or 0) and _STARTS_WITH_KEY.match(line))):
+        if cells is None and (number == header or (number > (header or 0) and _MAY_BE_ROW.fullmatch(line))):
             raise InputError(
                 f"{source}, line {number + 1:,}: the columns are aligned with spaces, but this line has "
                 f"{len(splits[0])} cells where the first row has {width}. Write a dot in each empty cell and "

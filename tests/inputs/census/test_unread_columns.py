@@ -190,3 +190,10 @@ def test_ages_of_retirement():
 def test_words_under_a_header_of_pay_are_not_offered_as_pay():
     (warning,) = warnings_of(having(for_some("Monthly", "Annual"), "Pay Frequency"))
     assert ("Monthly" in warning, "salary =" in warning) == (True, False)
+
+
+def test_a_few_dates_under_no_header(tmp_path):
+    members = having(for_some(LEFT))
+    rows = [[*STAFF.columns, None], *members.rows()]
+    (warning,) = warnings_of(workbook(tmp_path / "a.xlsx", Data=rows))
+    assert "has no header" in warning

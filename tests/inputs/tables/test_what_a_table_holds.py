@@ -224,3 +224,13 @@ def test_a_curve_in_months_or_of_another_date_is_a_warning(head, day, doubt, tmp
     assert [doubt in own for own in valued(interest={"spot": spot}).record["warnings"]] == [True] * bool(
         doubt
     )
+
+
+def test_no_band_is_lost_among_spaces(tmp_path):
+    rows = "service q\n<2 0.2\n2-4 0.1\n5-9 0.05\n"
+    bands = {"by_service": {"0": 0.2, "2": 0.1, "5": 0.05}}
+    assert [*valued(withdrawal=str(written(tmp_path, rows))).members["al"]] == close(
+        valued(withdrawal=bands).members["al"]
+    )
+    path = written(tmp_path, rows + "10 and over 0.01\n")
+    assert "line 5" in refusal(census(), config(assumptions={"withdrawal": str(path)}))
