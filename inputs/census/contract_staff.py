@@ -75,7 +75,7 @@ def _codes_in(file: CensusFile, unused: list[str]) -> dict[str, pl.Series]:
         if names
         else ()
     )
-    codes = {cells.name: cells.unique() for cells in first}
+    codes = {cells.name: cells.alias("cell").unique() for cells in first}
     if file.rows > _SAMPLE_ROWS:
         codes = {
             name: _distinct_cells(file, name) for name, cells in codes.items() if len(cells) <= _MOST_CODES

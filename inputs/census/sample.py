@@ -128,7 +128,7 @@ class Sample:
         return {header for header in self.headers if counts[header] > 1}
 
     def text(self, header: str) -> pl.Series:
-        return self._rows[header]
+        return self._rows[header].alias("cell")  # Polars would take a name such as "^a$" for a pattern
 
     def numbers(self, header: str) -> Numbers:
         """Only their sizes matter, so a mark that could be either is taken to be for thousands."""

@@ -34,6 +34,8 @@ class Workbook:
             content, self._survey = opening.surveyed(content, source)
             self._book = fastexcel.read_excel(content)
         self.names: list[str] = self._book.sheet_names
+        if not self.names:
+            raise self._unreadable("it has no sheet")
         self.day_zero, self._heads = self._survey.day_zero, dict[str, tuple[Grid, bool]]()
         is_surveyed = len(self._survey.sheets) == len(self.names)
         self._sheets = dict(zip(self.names, self._survey.sheets, strict=True)) if is_surveyed else {}
@@ -63,9 +65,17 @@ class Workbook:
             ValueError,
         ) as error:
             cause = str(error).partition("\n")[0][:200]
-            raise InputError(
-                f"{self._source} cannot be read as a workbook: {cause}. Save it again as .xlsx or CSV."
-            ) from None
+            raise self._unreadable(cause) from None
+        except BaseException as error:
+            # The reader's own failures have a class that cannot be imported.
+            if type(error).__name__ == "PanicException":
+                raise self._unreadable("it is damaged") from None
+            raise
+
+    def _unreadable(self, cause: str) -> InputError:
+        return InputError(
+            f"{self._source} cannot be read as a workbook: {cause}. Save it again as .xlsx or CSV."
+        )
 
     def named(self, wanted: str) -> str:
         """The sheet of this name, but for letter case and spaces round it."""

@@ -59,7 +59,7 @@ def surveyed(content: bytes, source: str) -> tuple[bytes, Survey]:
     """The workbook to read, and its survey. That has no sheets if the file's layout is not understood."""
     try:
         content, survey = _of_archive(content, source) if content[:2] == b"PK" else (content, xls.of(content))
-    except (struct.error, IndexError, KeyError):
+    except (struct.error, LookupError, TypeError):
         return content, Survey()
     if survey is None:
         raise formats.not_a_table(source, "an Office document that is not a workbook")

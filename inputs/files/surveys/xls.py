@@ -10,7 +10,8 @@ from inputs.files.dates import DAY_ZERO_OF_1904
 from inputs.files.surveys.survey import Saved, SheetSurvey, Survey
 
 _FORMULA, _END, _DATE_1904, _PASSWORD, _SHEET, _NUMBERS = 0x06, 0x0A, 0x22, 0x2F, 0x85, 0xBD
-_MERGED, _ROW, _BEGIN = 0xE5, 0x208, 0x809
+_MERGED, _SIZE, _ROW, _BEGIN = 0xE5, 0x200, 0x208, 0x809
+_MOST_ROWS, _MOST_COLUMNS = 65_536 + 1, 256 + 1  # some programs count one too many
 _CELLS = {_FORMULA, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E}  # texts, numbers, truths and errors
 _HIDDEN = 0x20
 _EMPTY_TEXT = 3
@@ -45,6 +46,11 @@ def _of_sheet(stream: bytes, offset: int) -> SheetSurvey:
                 sheet.formulas.add((column, _saved(data[6:14])))
         elif kind == _ROW and data[12] & _HIDDEN:
             sheet.hidden_rows.add(struct.unpack_from("<H", data)[0])
+        elif kind == _SIZE and len(data) == 14:
+            # The reader reserves memory for this size, and ends the process if it cannot.
+            top, bottom, left, right = struct.unpack_from("<IIHH", data)
+            if (bottom and top > bottom) or bottom > _MOST_ROWS or right > _MOST_COLUMNS or left > right > 0:
+                raise ValueError("a sheet states a size that this format cannot have")
         elif kind == _MERGED:
             sheet.merged += [(left, top, last) for top, last, left, _ in struct.iter_unpack("<4H", data[2:])]
     return sheet

@@ -197,3 +197,7 @@ def test_a_few_dates_under_no_header(tmp_path):
     rows = [[*STAFF.columns, None], *members.rows()]
     (warning,) = warnings_of(workbook(tmp_path / "a.xlsx", Data=rows))
     assert "has no header" in warning
+
+
+def test_a_header_that_looks_like_a_pattern():
+    assert "It holds dates" in warnings_of(having(for_some("31/03/2025"), "^x.*$"))[0]

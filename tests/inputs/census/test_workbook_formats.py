@@ -213,3 +213,19 @@ def test_cells_that_the_reader_would_pass_over_are_refused(tmp_path):
     path = saved_as(tmp_path / "a.xlsb", Data=Sheet(ROWS))
     short = rewritten(path, lambda part: part.replace(b"\x05\x10\x04", b"\x10\x10\x04"))
     assert "in a short form" in refusal(short, config())
+
+
+def test_an_xls_sheet_that_states_an_impossible_size(tmp_path):
+    content = saved_as(tmp_path / "a.xls", Data=Sheet(ROWS)).read_bytes()
+    size = bytes.fromhex("00020e00 00000000 040000")
+    assert "states a size" in refusal(
+        written(tmp_path, content.replace(size + b"\0", size + b"\x70")), config()
+    )
+
+
+def test_a_failure_within_the_reader_is_a_refusal(tmp_path):
+    link = 'Id="r1"'
+    path = rewritten(
+        saved_as(tmp_path / "a.xlsb", Data=Sheet(ROWS)), lambda part: part.replace(link.encode(), b'Id="x"')
+    )
+    assert "cannot be read as a workbook" in refusal(path, config())
