@@ -28,6 +28,7 @@ _SHAPES = (
 _LONGEST_SERVICE, _YOUNGEST_ENTRY = 80, 15
 _MOST_CENTRAL = 10
 _SERVICE = re.compile(r"(?i)((completed )?years of )?service\b:?|masa kerja|\b(yos|mk)\b")
+_SAYS_DURATION = re.compile(r"(?<![a-z])(durations?|policy years?|select|ult(imate)?|tahun ke)(?![a-z])")
 _AT_HIRE = {"age": "entry_age"}
 _SEX_CELLS = {"l": "male", "w": "female"}
 
@@ -164,7 +165,7 @@ def _wide(sheet: Sheet, axis: str, bands: list[Band | None]) -> Table:
     axes, from_one = _checked(sheet, [*down, axis]), axis == "service" and _counts_from_one(bands)
     if from_one:
         bands = [band and (band[0] - 1, band[1] - 1) for band in bands]
-    if from_one and not re.search(r"duration|policy year|select|ult|tahun ke", said):
+    if from_one and not _SAYS_DURATION.search(said):
         sheet.warnings.add(
             f"{sheet.source}: the column 1 is read as the first year of service, when no year is completed. "
             'To confirm that, put "duration" in a title. If the columns are completed years, add a column 0.'

@@ -234,3 +234,13 @@ def test_no_band_is_lost_among_spaces(tmp_path):
     )
     path = written(tmp_path, rows + "10 and over 0.01\n")
     assert "line 5" in refusal(census(), config(assumptions={"withdrawal": str(path)}))
+
+
+@pytest.mark.parametrize(
+    ("title", "is_asked"),
+    [("Adult staff", True), ("Results", True), ("Selected staff", True), ("Select and ultimate", False)],
+)
+def test_only_a_whole_word_confirms_that_1_is_the_first_year(title, is_asked, tmp_path):
+    path = table(tmp_path, f"{title}\nattained age,1,2,3", [0.01] * 71, "{0},{1},{1},{1}")
+    warnings = valued(withdrawal=path).record["warnings"]
+    assert any("first year of service" in own for own in warnings) == is_asked

@@ -68,6 +68,7 @@ def test_what_an_actuary_would_query_in_a_census(members, message):
     ("settings", "message"),
     [
         (config(assumptions={"mortality": 0.0001}), "years to live"),
+        (config(assumptions={"mortality": 0}), "years to live"),
         (config(assumptions={"married": 0.8}), "assumptions.married has no effect"),
         (config(PENSION | {"amount": "1"}), "salary_growth has no effect"),
         (config(plan={"formulas": {"spare": "1"}}), "plan.formulas.spare has no effect"),
