@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+_MOST_NAMED = 10
+
 
 class InputError(ValueError):
     """The census, a table or a setting is wrong. The message names the place, the cause and the cure."""
@@ -63,9 +65,10 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
-def some_of(names: Sequence[str], most: int = 10) -> str:
+def some_of(names: Sequence[str]) -> str:
     """The first names of a list that may be very long."""
-    return " and ".join(map(shown, names[:most])) + f" (+{len(names) - most:,})" * (len(names) > most)
+    others = len(names) - _MOST_NAMED
+    return " and ".join(map(shown, names[:_MOST_NAMED])) + (f" (+{others:,})" if others > 0 else "")
 
 
 def quoted(value: object) -> str:

@@ -17,7 +17,6 @@ from inputs.census.headers import parts_of
 from inputs.census.needs import Needs
 from inputs.census.problems import Problems
 from inputs.files import dates
-from inputs.files.workbook import ERROR
 from inputs.settings.sections import Census
 from inputs.settings.values import STATUSES
 
@@ -158,8 +157,7 @@ class Parser:
         if name not in written:
             return pl.Series(dtype=pl.String).clear(len(problems.bad))
         text = as_label(self.cells.in_our_codes(name, written[name]))
-        if str(text.min()) < "$":
-            problems.unreadable(name, text.str.contains(ERROR).fill_null(False).to_numpy(), "a value")
+        problems.refuse_errors(name, text)
         return text
 
     @staticmethod

@@ -36,6 +36,7 @@ SMALL = (
 AMOUNTS = ("salary", "pension", "contributions", "past_pay", "fund", "count")
 _MOST_CODES = 50
 MONEY = AMOUNTS[:-1]
+IN_CURRENCY = (*MONEY, "exit_paid")
 BLANKS = ["", "-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
 _NO_AMOUNT = r"(?i)^(rp|idr|\p{Sc})\.?\s*-+$"  # an accountant's nothing
 _SPAN = (
@@ -303,7 +304,7 @@ class Cells:
     def numbers(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.float64]:
         """NaN where a cell is empty or unreadable."""
         written = present(self.replaced(name, written))
-        is_money = name.partition("+")[0] in (*MONEY, "exit_paid")
+        is_money = name.partition("+")[0] in IN_CURRENCY
         if is_money and written.dtype == pl.String and written.str.contains(r"[\p{L}\p{Sc}]").any():
             self._warn_of_currencies()
         settle = None if name in SMALL else functools.partial(self._decimal_mark, name)
@@ -322,7 +323,7 @@ class Cells:
 
     @functools.cached_property
     def _currencies(self) -> list[str]:
-        money = [name for name in self._headers if name.partition("+")[0] in (*MONEY, "exit_paid")]
+        money = [name for name in self._headers if name.partition("+")[0] in IN_CURRENCY]
         return sorted(set().union(*(amounts.currencies_in(self._column(name)) for name in money)))
 
     def _warn_of_currencies(self) -> None:

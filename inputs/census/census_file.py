@@ -32,14 +32,18 @@ class Origin:
             ) from None
 
 
+def check_unchanged(origins: Sequence[Origin]) -> None:
+    for origin in origins:
+        origin.check_unchanged()
+
+
 @contextmanager
 def blaming_changes(origins: Sequence[Origin]) -> Iterator[None]:
     """A file that is overwritten can make a reader fail in any way, so that cause is looked for first."""
     try:
         yield
     except (Exception, pl.exceptions.PanicException):
-        for origin in origins:
-            origin.check_unchanged()
+        check_unchanged(origins)
         raise
 
 

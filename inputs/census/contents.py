@@ -26,18 +26,19 @@ def _near_retirement(ages: Numbers) -> Rows:
     return (ages >= _RETIREMENT_AGES[0]) & (ages <= _RETIREMENT_AGES[1])
 
 
-def are_retirement_dates(sample: Sample, header: str) -> bool:
-    years = sample.later_years(header)
+def _are_retirement_dates(sample: Sample, years: Numbers) -> bool:
     return bool((years > sample.today.year).any()) and are_nearly_all(
         _near_retirement(years - sample.born), ~np.isnan(years - sample.born)
     )
 
 
-def _of_dates(
-    sample: Sample, header: str, years: Numbers, serving: Rows, found: Mapping[str, str]
-) -> Finding | None:
+def has_retirement_dates(sample: Sample, header: str) -> bool:
+    return _are_retirement_dates(sample, sample.later_years(header))
+
+
+def _of_dates(sample: Sample, years: Numbers, serving: Rows, found: Mapping[str, str]) -> Finding | None:
     is_dated = ~np.isnan(years)
-    if "retirement_date" not in found and are_retirement_dates(sample, header):
+    if "retirement_date" not in found and _are_retirement_dates(sample, years):
         return Finding("retirement_date", "dates near the retirement age")
     if len(np.unique(years[years > sample.today.year])) == 1 and (years <= sample.today.year).any():
         is_dated &= years <= sample.today.year  # an open end, such as 2099-12-31
@@ -86,18 +87,21 @@ def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
     return codes.to_list()
 
 
+def _of_ages(sample: Sample, header: str, numbers: Numbers, found: Mapping[str, str]) -> Finding | None:
+    ages = np.unique(numbers[~np.isnan(numbers)])
+    are_usual = 0 < len(ages) <= _MOST_AGES and ((ages >= _USUAL_AGES[0]) & (ages <= _USUAL_AGES[1])).all()
+    if are_usual and 2 * len(ages) <= sample.text(header).count() and "retirement_age" not in found:
+        return Finding("retirement_age", "a few usual ages of retirement")
+    return None
+
+
 def of(sample: Sample, header: str, serving: Rows, found: Mapping[str, str]) -> Finding | None:
     """`serving` marks the rows of the sample that will be valued as active."""
-    numbers, years = sample.numbers(header), sample.later_years(header)
-    is_amount = _moves_with_pay(numbers, sample.pay)
-    if not np.isnan(years).all() and not is_amount:
-        return _of_dates(sample, header, years, serving, found)
-    if not is_amount:
-        ages = np.unique(numbers[~np.isnan(numbers)])
-        are_ages = 0 < len(ages) <= _MOST_AGES and ((ages >= _USUAL_AGES[0]) & (ages <= _USUAL_AGES[1])).all()
-        is_chosen = (
-            are_ages and 2 * len(ages) <= sample.text(header).count() and "retirement_age" not in found
-        )
-        return Finding("retirement_age", "a few usual ages of retirement") if is_chosen else None
-    is_smaller = np.nanmedian(numbers[numbers > 0]) < np.nanmedian(sample.pay)
-    return Finding("salary", "amounts that move with pay", bool(is_smaller))
+    numbers = sample.numbers(header)
+    if _moves_with_pay(numbers, sample.pay):
+        is_smaller = np.nanmedian(numbers[numbers > 0]) < np.nanmedian(sample.pay)
+        return Finding("salary", "amounts that move with pay", bool(is_smaller))
+    years = sample.later_years(header)
+    if not np.isnan(years).all():
+        return _of_dates(sample, years, serving, found)
+    return _of_ages(sample, header, numbers, found)

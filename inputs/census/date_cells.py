@@ -17,7 +17,7 @@ from inputs.errors import InputError, OpenQuestion, Warnings, quoted, shown
 from inputs.files import dates
 from inputs.settings.sections import Census
 
-_ADULT = 15
+ADULT = 15
 _MOST_YEARS_AHEAD = 70
 _BUILT_IN = (*DATES, *MAY_BE_AHEAD, "exit_date")
 _NO_DATE = r"^(0+[-/.]0+[-/.]0+|0+/0?1/1900|0?1/0+/1900)( 0+:0+:0+)?$"
@@ -47,6 +47,7 @@ class DateCells:
         self._cells, self._file, self._headers = cells, file, headers
         self._options, self._today, self._warnings = options, today, warnings
         self._dates: dict[tuple[str, datetime.date, dates.Calendar], datetime.date | None] = {}
+        self._distinct = functools.cache(cells.distinct)  # each call would scan the whole column
         self._eras: dict[str, bool | None] = {}
         self.other_dates: Sequence[str] = ()
 
@@ -99,7 +100,7 @@ class DateCells:
             read = written.str.to_date("%Y-%m-%d", strict=False)
         else:
             self._doubt_short_placeholders(name, written)
-            read = self._read_dates(name, written, -_ADULT if "birth_date" in name else 0)
+            read = self._read_dates(name, written, -ADULT if "birth_date" in name else 0)
             if to_come is not None:
                 read = self._read_dates(name, written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
             if may_be_child is not None and may_be_child.any():
@@ -130,9 +131,8 @@ class DateCells:
     @functools.cached_property
     def _proven_orders(self) -> dict[str, str]:
         dated = (*DATES, "exit_date", *self.other_dates)
-        return dates.orders_in(
-            self._cells.distinct(*(name for name in self._headers if name.partition("+")[0] in dated))
-        )
+        names = [name for name in self._headers if name.partition("+")[0] in dated]
+        return dates.orders_in(sorted({cell for name in names for cell in self._distinct(name)}))
 
     def _date_order(self, value: str) -> str:
         if self._options.date_format:
@@ -156,7 +156,7 @@ class DateCells:
     def _is_buddhist(self, name: str) -> bool | None:
         """Whether most of the column's years are. None if it shows no year in full."""
         if name not in self._eras:
-            cells = pl.Series(self._cells.distinct(name), dtype=pl.String)
+            cells = pl.Series(self._distinct(name), dtype=pl.String)
             cells = cells.filter(~cells.str.contains(_TURN_OF_YEAR))
             years = (
                 cells.str.extract(r"(?:^|\D)(\d{4})(?:\D|$|\d{4}$)").drop_nulls().cast(pl.Int64, strict=False)

@@ -12,7 +12,7 @@ from inputs.census.census_file import CensusFile
 from inputs.census.columns import Columns
 from inputs.census.row_checks import SINCE
 from inputs.census.sample import Sample
-from inputs.census.unread_columns import Doubt, says_left
+from inputs.census.unread_columns import Doubt, has_word_for_leaving
 from inputs.errors import counted, quoted, shown
 from inputs.files import amounts
 from inputs.files.names import plain
@@ -108,14 +108,16 @@ def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> It
     if (
         left
         and "retirement_date" not in columns.found
-        and contents.are_retirement_dates(Sample([file], columns.found, [left], today), left)
+        and contents.has_retirement_dates(Sample([file], columns.found, [left], today), left)
     ):
         yield (
             f"{file.name}: {shown(left)} is read as exit_date, which has no effect until it has passed. "
             f"If it is the date of retirement, set [census] columns = {{ retirement_date = {quoted(left)} "
             f"}}; or else ignore = {quoted([left])}."
         )
-    if says_left(file.short_name) and not (file.default_status or {"status", "exit_date"} & {*columns.found}):
+    if has_word_for_leaving(file.short_name) and not (
+        file.default_status or {"status", "exit_date"} & {*columns.found}
+    ):
         yield (
             f"{file.name} is named as a list of leavers, but they are valued as active. Leave it out, "
             "or give "

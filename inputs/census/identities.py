@@ -7,7 +7,6 @@ import polars as pl
 from inputs.census.cells import BLANKS, as_text
 from inputs.census.problems import Problems
 from inputs.files.grid import EXACT_FLOATS
-from inputs.files.workbook import ERROR
 
 IDENTITIES = ("member_id", "joint_id")
 # As 1.99011E+17. The sign tells it from an id such as 12E5.
@@ -30,10 +29,7 @@ def check(written: dict[str, pl.Series], ids: pl.Series, is_parquet: bool, probl
             rounded = written[name].abs().fill_nan(None) >= EXACT_FLOATS
         elif written[name].dtype == pl.String and not is_parquet:
             rounded = written[name].str.contains(_ROUNDED)
-            if str(written[name].min()) < "$":
-                problems.unreadable(
-                    name, written[name].str.contains(ERROR).fill_null(False).to_numpy(), "a value"
-                )
+            problems.refuse_errors(name, written[name])
         else:
             continue
         reason = f"{name} {{}} is stored as a number and has lost digits; store it as text"

@@ -9,6 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from inputs.errors import shown
+from inputs.files import dates
+from inputs.files.workbook import ERROR
 
 SCHEMA = pl.Schema(
     {"row": pl.Int64, "member_id": pl.String, "joint_id": pl.String, "kind": pl.String, "reason": pl.String}
@@ -63,6 +65,11 @@ class Problems:
         label = label_of(name).replace("{", "").replace("}", "")
         self.add(f"unreadable {label_of(name)}", wrong, f"{label} '{{}}' is not {expected}", name)
 
+    def refuse_errors(self, name: str, text: pl.Series) -> None:
+        """A spreadsheet's error, such as #REF!, is not a value."""
+        if str(text.min()) < "$":  # every error begins with #, so most columns need no search
+            self.unreadable(name, text.str.contains(ERROR).fill_null(False).to_numpy(), "a value")
+
     def excuse(self, name: str, rows: NDArray[np.bool_]) -> None:
         """These cells have a problem already, so they are not also missing."""
         self._unread[name.partition("+")[0]] = self.unread(name.partition("+")[0]) | rows
@@ -94,5 +101,5 @@ def _as_text(column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
         return pl.Series([str(column.dtype)] * len(column))
     if column.dtype == pl.Date:
-        column = column.clip(-700_000, 2_932_896)  # to the end of 9999, a common placeholder
+        column = dates.printable(column)
     return column.cast(pl.String, strict=False).str.slice(0, 60).str.replace_all(r"\p{Cc}", " ").fill_null("")

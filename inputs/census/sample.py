@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from inputs.census.cells import BLANKS, CODED
 from inputs.census.census_file import CensusFile
+from inputs.census.date_cells import ADULT
 from inputs.files import amounts, dates
 from inputs.files.names import plain
 
@@ -24,7 +25,7 @@ Rows = NDArray[np.bool_]  # marks some rows of the sample
 _ROWS, _CELLS, _RUNS = 5_000, 200_000, 5
 _RARE_ROWS, _FIRST_CELLS = 100, 5
 _CONTEXT = ("birth_date", "age", "hire_date", "service", "salary", "status", "sex", "married", "exit_date")
-_ADULT, _YOUNG_WORKFORCE, _YEARS_AHEAD = 15, 25, 50
+_YOUNG_WORKFORCE, _YEARS_AHEAD = 25, 50
 _NEARLY_ALL = 0.9
 # The year, in 2024-03-31, 20240331, "31 de março de 2024" and "Mar 2024", and then in 31/03/24.
 _FULL_YEAR = (
@@ -193,13 +194,13 @@ class Sample:
 
     @functools.cached_property
     def born(self) -> Numbers:
-        return self._year_of("birth_date", "age", self.today.year - _ADULT)
+        return self._year_of("birth_date", "age", self.today.year - ADULT)
 
     @functools.cached_property
     def hired(self) -> Numbers:
         """Failing that, the year of coming of working age."""
         years = self._year_of("hire_date", "service", self.today.year)
-        return np.where(np.isnan(years), self.born + _ADULT, years)
+        return np.where(np.isnan(years), self.born + ADULT, years)
 
     @functools.cached_property
     def pay(self) -> Numbers:
@@ -239,20 +240,18 @@ class Sample:
             codes = {*map(plain, text.drop_nulls().unique().head(3))}
             return len(codes) == 2 and codes - {"p"} <= CODED["sex"][1].keys()
         if name == "birth_date":
-            ages = self.today.year - self.years(header, self.today.year - _ADULT, self._has_serials)
-            return are_nearly_all(ages >= _ADULT, every) and bool(np.nanmedian(ages) > _YOUNG_WORKFORCE)
+            ages = self.today.year - self.years(header, self.today.year - ADULT, self._has_serials)
+            return are_nearly_all(ages >= ADULT, every) and bool(np.nanmedian(ages) > _YOUNG_WORKFORCE)
         if name == "hire_date":
             years = self.later_years(header)
-            return are_nearly_all((years >= self.born + _ADULT) & (years <= self.today.year), every)
+            return are_nearly_all((years >= self.born + ADULT) & (years <= self.today.year), every)
         return False
 
 
 def _as_text(rows: pl.DataFrame) -> pl.DataFrame:
     """Null where a cell is empty or has a placeholder for a date."""
     days = [column.dt.date() for column in rows if column.dtype in (pl.Date, pl.Datetime)]
-    rows = rows.with_columns(
-        [own.set(dates.is_placeholder(own), None).clip(-700_000, 2_932_896) for own in days]
-    )
+    rows = rows.with_columns([dates.printable(own.set(dates.is_placeholder(own), None)) for own in days])
     rows = rows.with_columns(pl.selectors.float().fill_nan(None).cast(pl.String).str.strip_suffix(".0"))
     text = pl.all().cast(pl.String).str.strip_chars()
     return rows.select(pl.when(~text.is_in(BLANKS)).then(text))

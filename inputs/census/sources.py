@@ -106,8 +106,7 @@ def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: 
     if form in formats.COMPRESSIONS:
         path = copies.unpacked(path, form, name, scratch)
         form = _format_of(path, name)
-    if form in formats.COMPRESSIONS:
-        raise formats.not_a_table(name, "compressed twice", formats.UNPACK)
+        formats.check_unpacked(form, name)
     if form == formats.WORKBOOK:
         return spreadsheets.of_workbook(path, name, options, warnings)
     if form == formats.TEXT:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from inputs.census import headers
-from inputs.census.cells import MONEY
+from inputs.census.cells import IN_CURRENCY
 from inputs.census.census_file import CensusFile
 from inputs.errors import Answer, InputError, OpenQuestion, quoted, shown, suggestion
 from inputs.files.names import plain
@@ -38,7 +38,7 @@ def factor(name: str, file: CensusFile, header: str, options: Census) -> float:
     is_pay = name == "salary" or name in options.pay_history
     per = options.salary_per if is_pay else options.pension_per if name == "pension" else None
     usual = (12 if per == "month" else 1) * (
-        (options.amounts_in or 1) if is_pay or name in (*MONEY, "exit_paid") else 1
+        (options.amounts_in or 1) if is_pay or name in IN_CURRENCY else 1
     )
     return own_factor(file, header, options) or usual
 

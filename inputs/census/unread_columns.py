@@ -59,7 +59,7 @@ def _is_allowance(header: str) -> bool:
     return ("allowance" in words or header.startswith("T. ")) and not words & _VARIABLE
 
 
-def says_left(text: str) -> bool:
+def has_word_for_leaving(text: str) -> bool:
     return any(f"_{word}_" in f"_{plain(text)}_" for word in LEFT)
 
 
@@ -131,7 +131,7 @@ def _gives_statuses(cells: pl.Series, header: str, found: Mapping[str, str]) -> 
     distinct = cells.drop_nulls().unique()
     is_personal = len(distinct) > max(0.8 * len(cells), 3)
     words = {plain(cell) for cell in distinct.filter(~distinct.str.contains(r"@|://")).sort().head(1000)}
-    has_left = bool(words & LEFT) if is_personal else any(map(says_left, words))
+    has_left = bool(words & LEFT) if is_personal else any(map(has_word_for_leaving, words))
     return has_left or ("status" not in found and bool(words & _NOT_AT_WORK))
 
 
@@ -150,7 +150,9 @@ def _question(file: CensusFile, columns: Columns, finding: Finding, unread: list
     chosen = [*read, *added] if read and added else unread[0]
     # What cells alone suggest is too unsure to be offered as the likeliest answer.
     is_named = (
-        not finding.holds or says_left(unread[0]) or _by_header(unread[0], columns.found, Needs()) == name
+        not finding.holds
+        or has_word_for_leaving(unread[0])
+        or _by_header(unread[0], columns.found, Needs()) == name
     )
     holds = f" {'It holds' if len(unread) == 1 else 'They hold'} {finding.holds}." if finding.holds else ""
     return (

@@ -58,6 +58,11 @@ class Calendar(NamedTuple):
     is_buddhist: bool = False
 
 
+def printable(dates: pl.Series) -> pl.Series:
+    """Clips dates to those that can be written as text. The last is 9999-12-31, a common placeholder."""
+    return dates.clip(-700_000, 2_932_896)
+
+
 def is_placeholder(dates: pl.Series) -> pl.Series:
     """The dates that databases write for "no date": the turn of a far year, or the end of a timestamp."""
     day, year = dates.dt.ordinal_day(), dates.dt.year()

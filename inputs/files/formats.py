@@ -59,6 +59,12 @@ def of(head: bytes, source: str) -> str:
     return TEXT
 
 
+def check_unpacked(form: str, source: str) -> None:
+    """`form` is what a file turned out to be after it was unpacked."""
+    if form in COMPRESSIONS:
+        raise not_a_table(source, "compressed twice", UNPACK)
+
+
 def unpacked(packed: IO[bytes], compression: str, source: str, most_bytes: int) -> Iterator[bytes]:
     import pyarrow
 

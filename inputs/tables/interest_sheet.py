@@ -64,8 +64,9 @@ def _spot_columns(sheet: Sheet) -> list[Column]:
 
 def read_curve(sheet: Sheet) -> dict[str, Table]:
     columns, rows, unit = _spot_columns(sheet), list[tuple[float | None, ...]](), ""
-    per_year = 12 if re.search(_IN_MONTHS, " ".join([*sheet.headers, sheet.title])) else 1
-    has_unit = per_year > 1 or bool(re.search(_IN_YEARS, " ".join([*sheet.headers, sheet.title])))
+    said = " ".join([*sheet.headers, sheet.title])
+    per_year = 12 if re.search(_IN_MONTHS, said) else 1
+    has_unit = per_year > 1 or bool(re.search(_IN_YEARS, said))
     for column in columns:
         name = min(_TERMS & set(column.keys))
         has_unit |= any(terms.in_years(str(term)) for term in column.keys[name])

@@ -19,18 +19,15 @@ _MOST_LISTED = 40
 _PATH_COLUMNS = 5  # path, year, return, and room for an index or a note
 
 
-def unpacked(content: bytes, name: str, most_bytes: int) -> bytes:
-    form = formats.of(content[: formats.HEAD_BYTES], name)
-    if form not in formats.COMPRESSIONS:
-        return content
-    return b"".join(formats.unpacked(io.BytesIO(content), form, name, most_bytes))
-
-
 def _format_of(content: bytes, name: str) -> str:
-    form = formats.of(content[: formats.HEAD_BYTES], name)
-    if form in formats.COMPRESSIONS:
-        raise formats.not_a_table(name, "compressed twice", formats.UNPACK)
-    return form
+    return formats.of(content[: formats.HEAD_BYTES], name)
+
+
+def unpacked(content: bytes, name: str, most_bytes: int) -> bytes:
+    if (form := _format_of(content, name)) in formats.COMPRESSIONS:
+        content = b"".join(formats.unpacked(io.BytesIO(content), form, name, most_bytes))
+        formats.check_unpacked(_format_of(content, name), name)
+    return content
 
 
 def decoded(content: bytes, name: str) -> str:

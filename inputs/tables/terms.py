@@ -47,8 +47,10 @@ def across(grid: Grid) -> Found | None:
     body = grid.cells(at + 1).select(pl.all().str.strip_suffix(NUMBER))
     body = body.filter(pl.any_horizontal(pl.nth(places).str.contains(_RATE)))
     others = [body[:, own] for own in range(len(row)) if own not in places and body[:, own].count()]
+    if not len(body):
+        return None
     # With terms down the sheet too, these are several curves side by side.
-    if not len(body) or any(len(own) > 1 and all(map(_is_term, own.drop_nulls())) for own in others[:1]):
+    if others and len(body) > 1 and all(map(_is_term, others[0].drop_nulls())):
         return None
     names = others[0].fill_null("rate") if others else ["rate"] * len(body)
     headers = ["term", *(name.removesuffix(" 00:00:00") for name in names)]

@@ -19,11 +19,11 @@ def read(content: str, source: str, part: int | None) -> Table:
         tables = [_listed(table) for table in root.findall("Table")]
         if not tables:
             raise InputError(f"{source} holds no XTbML table. Give a file from mort.soa.org, or a CSV file.")
-        content, name = (
+        kind, name = (
             (root.findtext(f"ContentClassification/{tag}") or "").strip()
             for tag in ("ContentType", "TableName")
         )
-        return chosen(tables, content, name, source, part)
+        return chosen(tables, kind, name, source, part)
     except (ElementTree.ParseError, DefusedXmlException) as error:
         raise InputError(f"{source} cannot be read as XTbML: {error}. Download it again.") from None
     except InputError:

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from inputs.census.census_file import check_unchanged
 from inputs.census.identities import IDENTITIES
 from inputs.census.reader import Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore, Parts
@@ -127,8 +128,7 @@ class Passes:
                 "benefit is payable to them. Make the rate 0 until they are eligible, with a formula, "
                 "or add a benefit."
             )
-        for origin in self.census.origins:
-            origin.check_unchanged()
+        check_unchanged(self.census.origins)
         return tally
 
     def stop_at_bad_rows(self) -> None:

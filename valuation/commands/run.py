@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from inputs.census.census_file import CensusFile
+from inputs.census.census_file import CensusFile, check_unchanged
 from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
 from inputs.settings.settings_file import ConfigSource
@@ -93,8 +93,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
         if options.strict:
             config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record | after
-        for origin in passes.census.origins:  # again, since hashing may have outlasted the passes
-            origin.check_unchanged()
+        check_unchanged(passes.census.origins)  # again, since hashing may have outlasted the passes
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record, run_id()))
         store.put_json("tables.json", {"tables": config.tables.stored()})
