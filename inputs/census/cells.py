@@ -38,7 +38,7 @@ _MOST_CODES = 50
 MONEY = AMOUNTS[:-1]
 IN_CURRENCY = (*MONEY, "exit_paid")
 BLANKS = ["", "-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "\\N"]
-_NO_AMOUNT = r"(?i)^(rp|idr|\p{Sc})\.?\s*-+$"  # an accountant's nothing
+_NO_AMOUNT = r"(?i)^(rp|idr|\p{Sc})\.?\s*-+$"  # "Rp -", as accounts write that there is no amount
 _SPAN = (
     r"(?i)^(?:(\d+) ?(?:tahun|thn|th|years?|yrs?|y)\b\.?)?[ ,]*"
     r"(?:(\d+) ?(?:bulan|bln|bl|months?|mos?|m)\b\.?)?[ ,]*(?:(\d+) ?(?:hari|hr|days?|d))?$"

@@ -11,6 +11,7 @@ from inputs.census.sample import Numbers, Rows, Sample, are_nearly_all
 _RETIREMENT_AGES = (45, 75)
 _USUAL_AGES, _MOST_AGES = (50, 70), 6  # in a column of retirement ages
 _SHARES_OF_PAY = (0.002, 30)  # from a small allowance by the month, to a year's total beside a month's pay
+# Of ranks with pay. Student's t of the correlation must also be high, so that chance does not explain it.
 _LEAST_CORRELATION, _LEAST_T = 0.5, 4.0
 _FEW_CODES, _MOST_CODES = 3, 12
 _NO_CODE = r"^-?(\d{5,}|\d*[.,]\d+)$|.{41}"  # a measure, or a sentence
@@ -52,7 +53,7 @@ def _of_dates(sample: Sample, years: Numbers, serving: Rows, found: Mapping[str,
 
 
 def _moves_with_pay(amounts: Numbers, pay: Numbers) -> bool:
-    """Whether they are of the size of a part of pay, and their ranks agree by more than chance."""
+    """Whether the amounts have the size of a part of pay, and rise with pay by more than chance."""
     both = (amounts > 0) & (pay > 0) & np.isfinite(amounts + pay)
     amounts, pay = amounts[both], pay[both]
     if len(amounts) < 2 or not np.ptp(amounts) or not np.ptp(pay):

@@ -1,4 +1,7 @@
-"""Reads the dates of one census file. Its calendar and its order of day and month are decided once."""
+"""Reads the dates of one census file.
+
+The order of day and month is decided once for the file. The calendar is decided once for each column.
+"""
 
 import datetime
 import functools
@@ -154,7 +157,7 @@ class DateCells:
         )
 
     def _is_buddhist(self, name: str) -> bool | None:
-        """Whether most of the column's years are. None if it shows no year in full."""
+        """Whether most of the column's years are Buddhist. None if it has no year of four digits."""
         if name not in self._eras:
             cells = pl.Series(self._distinct(name), dtype=pl.String)
             cells = cells.filter(~cells.str.contains(_TURN_OF_YEAR))
@@ -177,7 +180,7 @@ class DateCells:
         return dates.Calendar(self._file.day_zero, is_buddhist)
 
     def _doubt_short_placeholders(self, name: str, written: pl.Series) -> None:
-        """With a year of two digits, 31/12/9999 and 01/01/1900 are dates that a member can have."""
+        """Warns of 31/12/99 and 01/01/00. Each may be a true date, or a placeholder that lost its century."""
         cells = written.filter(written.str.contains(_SHORT_PLACEHOLDER))
         is_common = len(cells) > max(1, len(written) / 5)
         if len(cells) and (is_common or name.startswith("exit_date")):

@@ -132,7 +132,7 @@ class Sample:
         return self._rows[header].alias("cell")  # Polars would take a name such as "^a$" for a pattern
 
     def numbers(self, header: str) -> Numbers:
-        """Only their sizes matter, so a mark that could be either is taken to be for thousands."""
+        """Only the rough size of a number matters here, so the point in 1.234 is taken to mark thousands."""
         text = self.text(header)
         if not any(re.fullmatch(_MAY_BE_AMOUNT, cell) for cell in _first_figures(text)):
             return np.full(len(text), np.nan)
@@ -179,7 +179,7 @@ class Sample:
         return self._files[0].is_workbook or any(cells.str.contains(r"^\d{5}$").any() for cells in dated)
 
     def later_years(self, header: str) -> Numbers:
-        """Of dates within a member's working life."""
+        """The years of a column whose dates may lie ahead, such as dates of leaving or of retirement."""
         latest = self.today.year + _YEARS_AHEAD
         years = self.years(header, latest, serials=True)
         # Elsewhere, numbers of five digits are taken for dates only if none would be far ahead.
@@ -198,7 +198,7 @@ class Sample:
 
     @functools.cached_property
     def hired(self) -> Numbers:
-        """Failing that, the year of coming of working age."""
+        """The year of hire. If it is not known, this is the year in which the member reached working age."""
         years = self._year_of("hire_date", "service", self.today.year)
         return np.where(np.isnan(years), self.born + ADULT, years)
 
@@ -219,7 +219,7 @@ class Sample:
         )
 
     def in_service(self, own_codes: Mapping[str, str]) -> Rows:
-        """The rows that the columns which are read show neither as retired nor as having left."""
+        """The rows of active members, as far as the status and the date of leaving show."""
         statuses, codes = self.known("status"), {plain(code): meant for code, meant in own_codes.items()}
         meant = {cell: plain(codes.get(plain(cell), cell)) for cell in statuses.drop_nulls().unique()}
         active = [cell for cell, word in meant.items() if CODED["status"][1].get(word) == 0]
@@ -230,7 +230,7 @@ class Sample:
         return serving & ~(self.later_years(self._found["exit_date"]) <= self.today.year)
 
     def could_be(self, name: str, header: str) -> bool:
-        """Whether the column holds what one of ours, which every member needs, would hold."""
+        """Whether the cells under `header` would suit the required column `name`, such as birth_date."""
         text, every = self.text(header), np.ones(len(self._rows), bool)
         if name == "member_id":
             return text.n_unique() == len(text) and bool(

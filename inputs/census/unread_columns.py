@@ -180,7 +180,7 @@ def _of_codes(file: CensusFile, codes: Mapping[str, list[str]]) -> Iterator[Doub
 def _finding(
     sample: Sample, header: str, serving: Rows, found: Mapping[str, str], needs: Needs
 ) -> Finding | None:
-    """What the cells show, unless the header explains it. Failing that, what the header says."""
+    """What the cells suggest, unless the header explains them. Otherwise, what the header suggests."""
     words, named = headers.words(header), _by_header(header, found, needs)
     shown_by_cells = contents.of(sample, header, serving, found) if sample.has(header) else None
     is_explained = {
@@ -206,7 +206,7 @@ def _codes(sample: Sample, header: str, serving: Rows) -> list[str]:
 def doubts(
     files: Sequence[CensusFile], columns: Columns, options: Census, needs: Needs, today: datetime.date
 ) -> Iterator[Doubt]:
-    """Of files that have the same headers. Contract staff have warnings of their own."""
+    """The files must have the same headers. Contract staff have warnings of their own."""
     unread = [
         header
         for header in dict.fromkeys(columns.unused)

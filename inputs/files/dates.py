@@ -18,7 +18,7 @@ EARLIEST, LATEST = datetime.date(1750, 1, 1), datetime.date(2249, 12, 31)
 # The days from which spreadsheets count their serial numbers.
 DAY_ZERO, DAY_ZERO_OF_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
 BUDDHIST_YEARS, BUDDHIST_ERA = range(2400, 2700), 543  # 2518 is 1975
-# Nanoseconds reach only from the first to the second. The others are 9999-12-31, once it has overflowed.
+# A timestamp in nanoseconds runs from 1677-09-21 to 2262-04-11. In it, 9999-12-31 overflows to March 1816.
 _ENDS_OF_TIMESTAMPS = [
     *map(datetime.date.fromisoformat, ["1677-09-21", "2262-04-11", "1816-03-29", "1816-03-30"])
 ]
@@ -52,7 +52,7 @@ _NUMERIC = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{2})")
 
 
 class Calendar(NamedTuple):
-    """How one file counts its years and days."""
+    """How one column of a file counts its years and days."""
 
     day_zero: datetime.date = DAY_ZERO
     is_buddhist: bool = False

@@ -70,7 +70,7 @@ def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[
 
 
 def _of_columns(content: bytes, name: str, part: Part, form: str, most_rows: int) -> Found:
-    """Of a Parquet or an Arrow file. It is read no further than one row past the limit."""
+    """The table in a Parquet or an Arrow file. Reading stops once the limit on rows is passed."""
     try:
         if form == formats.PARQUET:
             rows = pl.scan_parquet(io.BytesIO(content))

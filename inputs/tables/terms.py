@@ -19,7 +19,7 @@ _PER_YEAR = {
 
 
 def in_years(text: str) -> float | None:
-    """Of a term that has its unit, such as 10Y, "6 Mo" or "3 bulan"."""
+    """The years in a term such as 10Y, "6 Mo" or "3 bulan". None if it has no unit."""
     for unit, per_year in _PER_YEAR.items():
         if found := re.fullmatch(rf"(?i)(\d+(?:[.,]\d+)?)[ -]?(?:{unit})", text):
             return float(found[1].replace(",", ".")) / per_year

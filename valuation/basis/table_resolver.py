@@ -78,7 +78,11 @@ class Resolver:
         return self._with_lines(table, reference)
 
     def _doubt_sex(self, table: Table, reference: TableSpec, sex: str) -> None:
-        """One named table for everybody is a usual choice, but a column for one sex may lack its fellow."""
+        """Warns if a table for one sex is used for the other.
+
+        A table's name counts only where the settings give it for one sex, since plans often use one named
+        table for everybody. A header always counts, since the column for the other sex may be missing.
+        """
         named, where = sex_of(table) if (sex, repr(reference)) in self._given_for else (None, "")
         if named not in (None, sex):
             self._config.warnings.add(

@@ -15,7 +15,7 @@ class Saved(enum.Enum):
     """The result that is saved with a formula."""
 
     NOTHING = enum.auto()
-    ZERO = enum.auto()  # true, or the placeholder of a program that cannot calculate
+    ZERO = enum.auto()  # a real 0, or what a program writes when it cannot calculate
     VALUE = enum.auto()
 
 
