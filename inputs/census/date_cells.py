@@ -50,7 +50,7 @@ class DateCells:
         self._cells, self._file, self._headers = cells, file, headers
         self._options, self._today, self._warnings = options, today, warnings
         self._dates: dict[tuple[str, datetime.date, dates.Calendar], datetime.date | None] = {}
-        self._distinct = functools.cache(cells.distinct)  # each call would scan the whole column
+        self._scanned: dict[str, list[str]] = {}
         self._eras: dict[str, bool | None] = {}
         self.other_dates: Sequence[str] = ()
 
@@ -130,6 +130,12 @@ class DateCells:
                 )
         read = pl.Series([self._dates[cell, latest, counting] for cell in distinct], dtype=pl.Date)
         return written.replace_strict(distinct, read, default=None, return_dtype=pl.Date)
+
+    def _distinct(self, name: str) -> list[str]:
+        """Scans each column once. The cache is a plain dict, since a cluster's workers get it by pickle."""
+        if name not in self._scanned:
+            self._scanned[name] = self._cells.distinct(name)
+        return self._scanned[name]
 
     @functools.cached_property
     def _proven_orders(self) -> dict[str, str]:
