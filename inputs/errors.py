@@ -1,6 +1,7 @@
 """The one error for bad input, and helpers that word it."""
 
 import difflib
+import functools
 import json
 import logging
 import re
@@ -8,10 +9,54 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _MOST_NAMED = 10
+ERROR_FIELDS = ("kind", "message", "reason", "file", "row", "member_id", "setting")
+
+
+def error_entry(kind: str, message: str, **fields: Any) -> dict[str, Any]:
+    """One entry of `InputError.errors`."""
+    return dict.fromkeys(ERROR_FIELDS) | {"kind": kind, "message": message, "reason": message} | fields
 
 
 class InputError(ValueError):
-    """The census, a table or a setting is wrong. The message names the place, the cause and the cure."""
+    """The census, a table or a setting is wrong. The message names the place, the cause and the cure.
+
+    Attributes:
+        status: Always 2, the exit status that the command line gives for wrong input.
+        message: The text for a person. Of many bad rows, it shows only the first few of each kind.
+        errors: Every fault, as the same dicts that `--json` prints. Each has the keys `kind`, `message`,
+            `reason`, `file`, `row`, `member_id` and `setting`. A key that does not apply is None.
+    """
+
+    status = 2
+
+    def __init__(self, *args: object, errors: Iterable[dict[str, Any]] | None = None) -> None:
+        super().__init__(*args)
+        self._errors = errors
+
+    @property
+    def message(self) -> str:
+        return str(self)
+
+    @functools.cached_property
+    def errors(self) -> list[dict[str, Any]]:
+        return [*entries_of(self)]
+
+
+def entries_of(error: InputError) -> Iterable[dict[str, Any]]:
+    """The same as `error.errors`, but millions of bad rows are never held at once."""
+    return error._errors or [error_entry("input", str(error))]
+
+
+def setting_error(source: str, place: str, cause: str) -> InputError:
+    """The error for one setting. `source` names the file that gives it."""
+    message = f"{source}{', ' if place else ''}{place}: {cause}"
+    entry = error_entry("setting", message, reason=cause, file=source, setting=place or None)
+    return InputError(message, errors=[entry])
+
+
+def joined(errors: Sequence[InputError]) -> InputError:
+    """One error that reports all of these, each on its own line."""
+    return InputError("\n".join(map(str, errors)), errors=[own for each in errors for own in each.errors])
 
 
 # The likeliest settings that would settle a doubt, each by its path of keys under [census].
@@ -45,7 +90,8 @@ class Warnings:
             listed = "".join(f"\n  {message}" for message in sorted(self.messages))
             raise InputError(
                 "Stopped, since strict allows no warning. "
-                f"Settle {'each' if len(self.messages) > 1 else 'it'}, or leave out --strict:{listed}"
+                f"Settle {'each' if len(self.messages) > 1 else 'it'}, or leave out --strict:{listed}",
+                errors=[error_entry("warning", message) for message in sorted(self.messages)],
             )
 
 

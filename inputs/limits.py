@@ -43,6 +43,7 @@ TABLE_CELLS = 10_000_000
 TABLE_RATES = 1_000_000  # once each band of ages is spread over its ages
 TABLES_IN_SHEET = 100
 SETTINGS_BYTES = 1_000_000
+SETTINGS_FILES = 20  # that extend each other
 TABLE_BYTES = 10_000_000
 WORKBOOK_BYTES = 1_000_000_000  # unpacked
 WORKBOOK_CELLS = 50_000_000

@@ -12,7 +12,7 @@ import duckdb
 import pytest
 
 import valuation
-from inputs.settings.settings_file import Section
+from inputs.settings.section import Section
 from tests.support import ROOT, census, changed, close, config
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -15,7 +15,7 @@ import polars as pl
 from inputs.census import copies, spreadsheets
 from inputs.census.census_file import CensusFile, Origin, blaming_changes, reading, scan_parquet
 from inputs.errors import InputError, Warnings
-from inputs.files import formats, hashes, paths
+from inputs.files import formats, frames, hashes, paths
 from inputs.settings.sections import Census
 
 # A path, a glob, or a Polars, pandas or Arrow table.
@@ -208,28 +208,5 @@ def of_exits(path: Path, options: Census, scratch: Path, warnings: Warnings) -> 
 def in_memory(table: Any, name: str = "census") -> CensusFile:
     if isinstance(table, CensusFile):  # the engine's own, which is open already
         return table
-    try:
-        if isinstance(table, pl.LazyFrame):
-            table = table.collect()
-        elif hasattr(table, "iloc"):
-            table = _from_pandas(table)
-        elif hasattr(table, "__arrow_c_stream__"):
-            table = pl.DataFrame(table)
-    except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
-        raise InputError(
-            f"The census cannot be read: {error}. Give each column one name and one type."
-        ) from None
-    if not isinstance(table, pl.DataFrame):
-        raise InputError(
-            f"The census is a {type(table).__name__}. Give a path, or a Polars, pandas or Arrow table."
-        )
+    table = frames.as_polars(table, "The census")
     return CensusFile(name, len(table), dict(table.schema), table.columns, table, form="a table in memory")
-
-
-def _from_pandas(table: Any) -> pl.DataFrame:
-    table = table.reset_index() if any(name and name not in table for name in table.index.names) else table
-    # A column of mixed objects, as read from a spreadsheet, is read as text.
-    mixed = [
-        name for name in table if table[name].dtype == object and table[name].dropna().map(type).nunique() > 1
-    ]
-    return pl.from_pandas(table.astype(dict.fromkeys(mixed, "string")))

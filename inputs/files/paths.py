@@ -7,13 +7,44 @@ from pathlib import Path
 
 from inputs.errors import InputError
 
+# `Path` drops one of a URL's two slashes. One letter before the colon is a drive on Windows.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):[/\\]")
+# A name and password before the host, or a query such as a signed URL has. Azure writes container@account.
+_SECRETS = re.compile(
+    r"(?is)(?!abfss?:/+[a-z0-9-]+@[^@?]*$)[a-z][a-z0-9+.-]+:/+((?:[^/]*:[^@]*|[^/]*)@|.*?\?[\w-]+=)"
+)
+
+
+def scheme_of(path: str | os.PathLike[str]) -> str | None:
+    """The scheme of a URL in lower case, or None for a local path."""
+    found = _URL.match(os.fspath(path))
+    return found[1].lower() if found else None
+
+
+def without_credentials(text: str) -> str:
+    """The text, in which each URL that may hold a credential is cut down to its scheme."""
+    return re.sub(
+        r"([A-Za-z][A-Za-z0-9+.-]+):/\S+",
+        lambda url: f"{url[1]}://..." if _SECRETS.match(url[0]) else url[0],
+        text,
+    )
+
+
+def refuse_credentials(path: str | os.PathLike[str]) -> None:
+    if _SECRETS.match(os.fspath(path)):
+        raise InputError(
+            f"{scheme_of(path)}://... has a name, a password or a query in it, so it is not shown here. "
+            "Give the URL without them, and put the credentials in the environment."
+        )
+
 
 def refuse_url(path: str | os.PathLike[str]) -> None:
-    """It would otherwise be taken for a local folder. `Path` has dropped one of its two slashes."""
-    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]", os.fspath(path)):
+    """For what must be a local file or folder. A URL would otherwise be taken for one."""
+    refuse_credentials(path)
+    if scheme_of(path):
         raise InputError(
-            f"{os.fspath(path)} is a URL, but only local files and folders are used. "
-            "Mount it, or copy the files before and after the run."
+            f"{os.fspath(path)} is a URL, but a local path is needed here. Only a census and a folder of "
+            "results may be in an object store. Mount the store, or copy the file."
         )
 
 

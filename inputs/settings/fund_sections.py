@@ -10,9 +10,9 @@ from inputs.settings.section import Section
 from inputs.settings.values import (
     Amount,
     AmountByProgramme,
+    CensusFile,
     Code,
     Date,
-    FileName,
     Months,
     Name,
     OptionalInterest,
@@ -22,6 +22,7 @@ from inputs.settings.values import (
     Return,
     Share,
     Table,
+    TableFile,
     Whole,
     Wording,
     Years,
@@ -274,8 +275,8 @@ class Projection(Section):
     mean: Rate | None = None
     volatility: Annotated[Rate, Field(ge=0)] | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
-    paths_file: FileName | None = None
-    entrants: FileName | None = None
+    paths_file: TableFile | None = None
+    entrants: CensusFile | None = None
     headcount_growth: Rate | None = None
 
     @model_validator(mode="after")

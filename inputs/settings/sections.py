@@ -20,11 +20,11 @@ from inputs.settings.plan_sections import Plan
 from inputs.settings.rise_forms import is_linked
 from inputs.settings.section import Section
 from inputs.settings.values import (
+    CensusFile,
     Code,
     Date,
     DefaultStatus,
     ExitTiming,
-    FileName,
     Index,
     Interest,
     MonthAndDay,
@@ -38,6 +38,7 @@ from inputs.settings.values import (
     SalaryGrowth,
     Share,
     Table,
+    TableFile,
     Whole,
     in_all,
 )
@@ -60,7 +61,7 @@ class Assumptions(Section):
     withdrawal: Table = None
     disability: Table = None
     retirement: Table = None
-    service_table: FileName | None = None
+    service_table: TableFile | None = None
     exit_timing: ExitTiming = "mid_year"
     married: Table = None
     spouse_age_gap: Annotated[Whole, Field(ge=-30, le=30)] = 3
@@ -102,7 +103,7 @@ class Census(Section):
     pay_history: PayHistory = []
     max_rejected_share: Share = 1.0
     leavers: Literal["bad_rows", "exits"] = "bad_rows"
-    exits: FileName | None = None
+    exits: CensusFile | None = None
     exits_sheet: OneOrMore = None
 
     @property

@@ -1,25 +1,22 @@
 """Reads the settings from TOML or a dict, and reports every fault in them at once."""
 
 import datetime
-import os
 import re
-import tomllib
-import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from inputs import limits
-from inputs.errors import InputError, Warnings, shown, suggestion
-from inputs.files import paths, text
-from inputs.settings.section import Section
+from inputs.errors import Warnings, joined, setting_error, shown, suggestion
+from inputs.settings import file_names, layers
+from inputs.settings.layer_files import ConfigSource, Layers, Overrides
+from inputs.settings.section import keys_of, kind_at
 from inputs.settings.sections import Settings
 from inputs.tables.loader import Tables
 
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+_MOST_FAULTS = 30
+_Location = Sequence[str | int]
 
 
 @dataclass(frozen=True)
@@ -35,93 +32,79 @@ class Config:
     once_carried: tuple[str, ...] = ()  # what keep and group_by named, if they have since been emptied
     # What an experience study multiplies tables by, each under the kernels' number for its use.
     multipliers: Mapping[int, float] = field(default_factory=dict)
+    # For run.json: the files of settings, the lowest first, and the keys that were overridden.
+    layers: Mapping[str, list[str]] = field(default_factory=dict)
 
 
-def load(config: ConfigSource, date: datetime.date | str | None = None) -> Config:
+def load(
+    config: ConfigSource, date: datetime.date | str | None = None, overrides: Overrides = None
+) -> Config:
     warnings = Warnings()
-    if isinstance(config, Mapping):
-        raw, source, tables = dict(config), "settings", Tables(Path(), warnings)
-    elif isinstance(config, str | os.PathLike):
-        paths.refuse_url(config)
-        path = Path(config)
-        source, tables = str(path), Tables(path.parent, warnings)
-        raw = _toml(text.decode(tables.read(path, limits.SETTINGS_BYTES), source, warnings), source)
-    else:
-        raise InputError(
-            f"The settings are a {type(config).__name__}. Give the path of a TOML file, or a dict."
-        )
+    given = Layers(config, overrides, warnings)
+    raw = given.raw
+    if isinstance(config, Mapping) or overrides:
+        raw = file_names.without_frames(raw, given.tables.hold)
     if date is not None:
         raw["valuation_date"] = date
-    return Config(checked(raw, source), source, tables, warnings)
+    record = {"files": [] if given.files == ["settings"] else given.files, "overrides": given.overridden}
+    return Config(
+        checked(raw, given.source, given.source_of), given.source, given.tables, warnings, layers=record
+    )
 
 
-def checked(raw: Mapping[str, Any], source: str) -> Settings:
+def as_dict(config: ConfigSource, overrides: Overrides) -> dict[str, Any]:
+    """The joined settings, not yet checked, with the full path of each file that they name."""
+    given = Layers(config, overrides, Warnings())
+    return file_names.within_folder(given.raw, given.folder.absolute().as_posix())
+
+
+def checked(
+    raw: Mapping[str, Any], source: str, source_of: Callable[[_Location], str] | None = None
+) -> Settings:
+    """`source_of` names the layer that gave a value, if the settings have several layers."""
     try:
         return Settings.model_validate(raw)
     except ValidationError as error:
-        raise InputError("\n".join(_worded(fault, source) for fault in error.errors()[:30])) from None
+        errors = []
+        for fault in error.errors()[:_MOST_FAULTS]:
+            # Several layers may have given the parts of a section.
+            is_section = fault["type"] == "value_error" and keys_of(kind_at(Settings, *fault["loc"]))
+            place = layers.place_of(key + 1 if isinstance(key, int) else key for key in fault["loc"])
+            layer = source_of(fault["loc"]) if source_of and not is_section else source
+            errors.append(setting_error(layer, place, _cause_of(fault)))
+        raise joined(errors) from None
     except OverflowError:
-        raise InputError(f"{source}: a number is too large to hold. Correct it.") from None
+        raise setting_error(source, "", "a number is too large to hold. Correct it.") from None
 
 
-def _toml(content: str, source: str) -> dict[str, Any]:
-    content = re.sub(r"\r\n?", "\n", content)
-    try:
-        return tomllib.loads(content)
-    except (ValueError, RecursionError) as error:
-        found = re.search(r"line (\d+)", str(error))
-        line = f" The line is {shown(content.split(chr(10))[int(found[1]) - 1])}." if found else ""
-        cure = 'Put text in straight quotes ("), with / in paths, and write numbers as 0.07.'
-        if re.match(r"Cannot (overwrite|mutate|declare|redefine)", str(error)):
-            cure = (
-                'That key or section is already given above. Join the two: columns = { a = "A" } can also '
-                'be written as columns.a = "A", with one line for each entry.'
-            )
-        raise InputError(f"{source}: this is not valid TOML: {error}.{line} {cure}") from None
+def _cure_for_unknown(location: _Location) -> str:
+    key = str(location[-1])
+    homes = [name for name in keys_of(Settings) if key in keys_of(kind_at(Settings, name))]
+    if (*location,) == ("plan", key) and key in keys_of(kind_at(Settings, "plan", "benefits", 0)):
+        return f"It belongs under [{homes[0] if homes else '[plan.benefits]'}]."
+    if key in ("extends", "unset"):
+        return "It belongs at the top of the file, before the first section."
+    if not homes:
+        return suggestion(key, keys_of(kind_at(Settings, *location[:-1])))
+    return f"It belongs under [{homes[0]}]."
 
 
-def _section_at(location: tuple[Any, ...]) -> type[Section]:
-    section: Any = Settings
-    for key in location:
-        # In a list or a dict of sections, the key is a place or the user's own name.
-        section = (
-            typing.get_args(section)[-1]
-            if typing.get_origin(section)
-            else section.model_fields[key].annotation
-        )
-    return typing.get_args(section)[0] if typing.get_origin(section) is list else section
-
-
-def _worded(fault: Any, source: str) -> str:
-    location, value = fault["loc"], fault["input"]
-    place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in location).lstrip(".")
+def _cause_of(fault: Any) -> str:
+    value = fault["input"]
     match fault["type"]:
         case "extra_forbidden":
-            key = str(location[-1])
-            homes = [
-                name
-                for name in Settings.model_fields
-                if key in getattr(_section_at((name,)), "model_fields", ())
-            ]
-            if location == ("plan", key) and key in _section_at(("plan", "benefits")).model_fields:
-                homes = homes or ["[plan.benefits]"]
-            cure = suggestion(key, _section_at(location[:-1]).model_fields)
-            cause = f"unknown setting. {f'It belongs under [{homes[0]}].' if homes else cure}"
+            return f"unknown setting. {_cure_for_unknown(fault['loc'])}"
         case "missing":
-            cause = "this setting is missing. Add it."
+            return "this setting is missing. Add it."
         case "value_error":
-            cause = str(fault["ctx"]["error"])
+            return str(fault["ctx"]["error"])
         case "literal_error":
             choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
-            cause = f"{shown(value)} is not a known choice. {suggestion(str(value), choices)}"
+            return f"{shown(value)} is not a known choice. {suggestion(str(value), choices)}"
         case "too_long":
-            cause = f"it has more entries than the limit of {fault['ctx']['max_length']}. Remove some."
+            return f"it has more entries than the limit of {fault['ctx']['max_length']}. Remove some."
         case "dict_type":
-            cause = (
-                f"this must have a name for each entry, as in {{ NAME = ... }}, and not be {shown(value)}."
-            )
+            return f"this must have a name for each entry, as in {{ NAME = ... }}, and not be {shown(value)}."
         case "model_type":
-            cause = f"this must be a section of settings, not {shown(value)}."
-        case _:
-            cause = f"{fault['msg'].replace('Input', 'this')}; it is {shown(value)}. Correct it."
-    return f"{source}{', ' if place else ''}{place}: {cause}"
+            return f"this must be a section of settings, not {shown(value)}."
+    return f"{fault['msg'].replace('Input', 'this')}; it is {shown(value)}. Correct it."

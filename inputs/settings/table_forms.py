@@ -36,13 +36,17 @@ _RANGES = {
 }
 
 
+def is_frame(value: Any) -> bool:
+    """Whether this is a Polars, pandas or Arrow table."""
+    return any(hasattr(type(value), name) for name in ("__arrow_c_stream__", "collect_schema", "iloc"))
+
+
 def refuse_frame(value: Any) -> None:
     """A Polars, pandas, Arrow or NumPy object would otherwise be reported as a wrong number or name."""
-    is_frame = any(hasattr(type(value), name) for name in ("__arrow_c_stream__", "collect_schema", "iloc"))
-    if is_frame or getattr(value, "ndim", 0) > 0:
+    if is_frame(value) or getattr(value, "ndim", 0) > 0:
         raise ValueError(
-            f"this is a {type(value).__name__} in memory, which the settings cannot hold. Write it to a "
-            "Parquet or CSV file, and give that file's path."
+            f"this is a {type(value).__name__} in memory, which this setting cannot hold. A frame may stand "
+            "only in place of the file of a table, a curve or paths of returns. Give numbers, or a file's path."
         )
 
 

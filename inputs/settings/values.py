@@ -12,7 +12,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from inputs import limits
 from inputs.causes import CAUSES
 from inputs.errors import shown, suggestion
+from inputs.files.paths import refuse_credentials
 from inputs.settings.rise_forms import checked_index, checked_rate, checked_rise
+from inputs.settings.section import Form
 from inputs.settings.table_forms import (
     checked_named,
     checked_number,
@@ -79,7 +81,7 @@ def _date(value: Any) -> datetime.date:
     return date
 
 
-def _is_figure(text: str) -> bool:
+def is_figure(text: str) -> bool:
     """A number in quotes is a mistake, and neither a file's name nor a formula."""
     return bool(re.fullmatch(r"[-\d., %]*", text))
 
@@ -93,12 +95,12 @@ def _salary_growth(value: Any) -> Any:
         return _interest(value)
     if isinstance(value, Mapping) and "by_year" in value:
         raise ValueError("by_year is for [tables]. Give the rises in turn, as { yearly = [0.08, 0.06] }.")
-    is_table = isinstance(value, os.PathLike | Mapping) or (isinstance(value, str) and not _is_figure(value))
+    is_table = isinstance(value, os.PathLike | Mapping) or (isinstance(value, str) and not is_figure(value))
     return checked_spec(value) if is_table else checked_rate(value)
 
 
 def _increase(value: Any) -> Any:
-    return value if isinstance(value, str) and not _is_figure(value) else checked_rise(value)
+    return value if isinstance(value, str) and not is_figure(value) else checked_rise(value)
 
 
 def _one_rate(value: Any) -> float:
@@ -108,7 +110,7 @@ def _one_rate(value: Any) -> float:
 
 
 def _term(value: Any) -> Any:
-    if isinstance(value, str) and not _is_figure(value):
+    if isinstance(value, str) and not is_figure(value):
         return value
     if not _number(value).is_integer() or not 1 <= value <= limits.AGE:
         raise ValueError(
@@ -179,7 +181,10 @@ def _default_status(value: Any) -> Any:
 
 def _file_name(value: Any) -> Any:
     refuse_frame(value)
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, str | os.PathLike):
+        refuse_credentials(value)  # here, since a run records even the settings that it does not use
+        return os.fspath(value)
+    return value
 
 
 def _wording(value: Any) -> Any:
@@ -226,25 +231,32 @@ def as_list(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]
-Rate = Annotated[float, BeforeValidator(lambda value: checked_rate(value))]
+Rate = Annotated[float, BeforeValidator(lambda value: checked_rate(value)), Form("rate")]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Amount = Annotated[Number, Field(ge=-limits.AMOUNT, le=limits.AMOUNT)]
 Paid = Annotated[Amount, Field(ge=0)]
 # One amount, or one for each programme of the note.
-AmountByProgramme = Annotated[Any, AfterValidator(_by_programme(-limits.AMOUNT))]
-PaidByProgramme = Annotated[Any, AfterValidator(_by_programme(0))]
+AmountByProgramme = Annotated[Any, AfterValidator(_by_programme(-limits.AMOUNT)), Form("by_programme")]
+PaidByProgramme = Annotated[Any, AfterValidator(_by_programme(0)), Form("by_programme")]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 # A text, or one for each language.
-Wording = Annotated[Any, AfterValidator(lambda value: None if value is None else _wording(value))]
+Wording = Annotated[
+    Any, AfterValidator(lambda value: None if value is None else _wording(value)), Form("wording")
+]
 Years = Annotated[Whole, Field(ge=1, le=limits.AMORTISATION_YEARS)]
 Months = Annotated[Whole, Field(ge=1, le=12 * limits.AMORTISATION_YEARS)]
 Guarantee = Annotated[Whole, Field(ge=0, le=limits.GUARANTEE_YEARS)]
-Frequency = Annotated[Any, AfterValidator(_frequency)]
-Table = Annotated[Any, AfterValidator(lambda spec: None if spec is None else checked_spec(spec))]
-Formula = Annotated[
-    str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)
+Frequency = Annotated[Any, AfterValidator(_frequency), Form("frequency")]
+Table = Annotated[
+    Any, AfterValidator(lambda spec: None if spec is None else checked_spec(spec)), Form("table")
 ]
-FileName = Annotated[str, BeforeValidator(_file_name)]
+Formula = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value),
+    Form("formula"),
+]
+TableFile = Annotated[str, BeforeValidator(_file_name), Form("table_file")]
+CensusFile = Annotated[str, BeforeValidator(_file_name), Form("census_file")]
 Names = Annotated[list[str], BeforeValidator(as_list)]
 PayHistory = Annotated[list[str], Field(max_length=limits.AVERAGING_YEARS), BeforeValidator(_latest_first)]
 Timing = Literal["advance", "arrears"]
@@ -258,20 +270,24 @@ Anniversaries = Annotated[
     Field(min_length=1, max_length=limits.AWARDS),
     BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
 ]
-Date = Annotated[datetime.date, BeforeValidator(_date)]
-MonthAndDay = Annotated[str, BeforeValidator(_month_and_day)]
+Date = Annotated[datetime.date, BeforeValidator(_date), Form("date")]
+MonthAndDay = Annotated[str, BeforeValidator(_month_and_day), Form("month_and_day")]
 Return = Annotated[float, BeforeValidator(_return)]
-Interest = Annotated[Any, AfterValidator(_interest)]
-OptionalInterest = Annotated[Any, AfterValidator(lambda value: None if value is None else _interest(value))]
-SalaryGrowth = Annotated[Any, AfterValidator(_salary_growth)]
-Increase = Annotated[Any, AfterValidator(_increase)]
-Index = Annotated[Any, AfterValidator(checked_index)]
-Rise = Annotated[Any, AfterValidator(lambda value: checked_rise(value))]
-OneRate = Annotated[float, BeforeValidator(_one_rate)]
-Term = Annotated[Any, AfterValidator(_term)]
-ExitTiming = Annotated[Any, AfterValidator(_exit_timing)]
-NeededTable = Annotated[Any, AfterValidator(checked_spec)]
-NamedTable = Annotated[Any, AfterValidator(checked_named)]
-OneOrMore = Annotated[Any, AfterValidator(_one_or_more)]
-DefaultStatus = Annotated[Any, AfterValidator(_default_status)]
-Code = Annotated[str, BeforeValidator(lambda value: str(int(value)) if isinstance(value, int) else value)]
+Interest = Annotated[Any, AfterValidator(_interest), Form("interest")]
+OptionalInterest = Annotated[
+    Any, AfterValidator(lambda value: None if value is None else _interest(value)), Form("interest")
+]
+SalaryGrowth = Annotated[Any, AfterValidator(_salary_growth), Form("salary_growth")]
+Increase = Annotated[Any, AfterValidator(_increase), Form("increase")]
+Index = Annotated[Any, AfterValidator(checked_index), Form("index")]
+Rise = Annotated[Any, AfterValidator(lambda value: checked_rise(value)), Form("rise")]
+OneRate = Annotated[float, BeforeValidator(_one_rate), Form("rate")]
+Term = Annotated[Any, AfterValidator(_term), Form("term")]
+ExitTiming = Annotated[Any, AfterValidator(_exit_timing), Form("exit_timing")]
+NeededTable = Annotated[Any, AfterValidator(checked_spec), Form("table")]
+NamedTable = Annotated[Any, AfterValidator(checked_named), Form("named_table")]
+OneOrMore = Annotated[Any, AfterValidator(_one_or_more), Form("one_or_more")]
+DefaultStatus = Annotated[Any, AfterValidator(_default_status), Form("default_status")]
+Code = Annotated[
+    str, BeforeValidator(lambda value: str(int(value)) if isinstance(value, int) else value), Form("code")
+]

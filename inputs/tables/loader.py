@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import html
 import importlib.util
+import io
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -11,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from inputs import limits
 from inputs.errors import InputError, Warnings, shown
-from inputs.files import paths
+from inputs.files import frames, paths
 from inputs.tables import interest_sheet, labels, rate_sheet, service_sheet, soa_tables, table_file, xtbml
 from inputs.tables.sheet import Sheet
 from inputs.tables.table import Part, Table
@@ -49,13 +51,28 @@ class Tables:
         self._loaded: dict[str, dict[str, Table]] = {}
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = []
+        self._frames: dict[str, bytes] = {}  # as Parquet, by the names that `hold` gave them
+
+    def hold(self, frame: Any) -> str:
+        """Keeps a frame as if it were a Parquet file, and returns the name that stands for it."""
+        content = io.BytesIO()
+        try:
+            frames.as_polars(frame, "A table in the settings").write_parquet(content)
+        except pl.exceptions.PolarsError as error:
+            raise InputError(
+                f"A table in the settings cannot be read: {error}. Keep only its keys and rates."
+            ) from None
+        digest = hashlib.sha256(content.getbuffer()).hexdigest()
+        # In digits, since a last letter "f" would be taken for the table's sex.
+        name = f"frame {int(digest, 16) % 10**12:012}"
+        self._frames[name], self.hashes[name] = content.getvalue(), digest
+        return name
 
     def rates(self, reference: Reference, any_key: bool = False) -> dict[str, Table]:
         """By sex."""
         key, name, part = _split(reference)
         if key not in self._loaded:
-            path = _shipped(name) if name.lower().startswith("soa:") else self.path_of(name)
-            content = self._unpacked(path, limits.TABLE_BYTES, name)
+            content = self._content(name, limits.TABLE_BYTES)
             if part.rates == "spot":
                 raise InputError(f'{name}: rates = "spot" is for a curve of interest. Remove it.')
             tables = self._rates(content, name, dataclasses.replace(part, any_key=any_key))
@@ -86,7 +103,7 @@ class Tables:
         return self._sheet(reference, interest_sheet.read_curve, is_curve=True)["spot"]
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
-        content = self._unpacked(self.path_of(reference), limits.WORKBOOK_BYTES, reference)
+        content = self._content(reference, limits.WORKBOOK_BYTES)
         sheet = self._only(content, reference, Part(), limits.PATHS * limits.PROJECTION_YEARS)
         return interest_sheet.read_paths(sheet, years)
 
@@ -104,12 +121,13 @@ class Tables:
         part = dataclasses.replace(part, is_curve=is_curve)
         key = f"{reader.__name__.removeprefix('read_')}:{name}"
         if key not in self._loaded:
-            self._loaded[key] = reader(
-                self._only(self._unpacked(self.path_of(file), limits.TABLE_BYTES, file), file, part)
-            )
+            self._loaded[key] = reader(self._only(self._content(file, limits.TABLE_BYTES), file, part))
         return self._loaded[key]
 
-    def _unpacked(self, path: Path, most_bytes: int, name: str) -> bytes:
+    def _content(self, name: str, most_bytes: int) -> bytes:
+        if name in self._frames:
+            return self._frames[name]
+        path = _shipped(name) if name.lower().startswith("soa:") else self.path_of(name)
         return table_file.unpacked(self.read(path, most_bytes, name), name, most_bytes)
 
     def noted(self, reference: str) -> Path:

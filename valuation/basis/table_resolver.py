@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from inputs import limits
-from inputs.errors import InputError, quoted, shown
+from inputs.errors import InputError, quoted, setting_error, shown
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.settings_file import Config
@@ -60,7 +60,7 @@ class Resolver:
         self._given_for: set[tuple[str, str]] = set()  # each file that stands under the key of a sex
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self._config.source}, {self._setting}: {cause}")
+        return setting_error(self._config.source, self._setting, cause)
 
     def _table(self, reference: TableSpec, sex: str) -> Table:
         try:

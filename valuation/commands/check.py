@@ -18,7 +18,8 @@ from inputs.errors import InputError, shown
 from inputs.files import dates
 from inputs.files.names import plain
 from inputs.settings import settings_file
-from inputs.settings.settings_file import Config, ConfigSource
+from inputs.settings.layer_files import ConfigSource
+from inputs.settings.settings_file import Config
 from valuation.basis import idle_settings, table_doubts
 from valuation.batch.passes import Passes
 from valuation.batch.tally import Tally
@@ -135,7 +136,7 @@ def check(
     options: opening.Options,
     against: str | os.PathLike[str] | None,
 ) -> Checked:
-    config = settings_file.load(source, options.date)
+    config = settings_file.load(source, options.date, options.overrides)
     earlier = None if against is None else _earlier(against, config)
     with opening.opened(
         census, config, dataclasses.replace(options, skip_bad_rows=True), values=False

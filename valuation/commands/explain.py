@@ -15,7 +15,7 @@ from inputs.census.sources import CensusSource
 from inputs.errors import InputError, shown
 from inputs.files.paths import refuse_url
 from inputs.settings import settings_file
-from inputs.settings.settings_file import ConfigSource
+from inputs.settings.layer_files import ConfigSource
 from kernels.basis import layout
 from kernels.service.sums import Wanted
 from valuation.batch.passes import BATCH_ROWS
@@ -124,7 +124,7 @@ def _status_of(census: Census, member: str) -> list[str]:
 def explain(
     census: CensusSource, source: ConfigSource, member: str | int, options: opening.Options
 ) -> pl.DataFrame:
-    config = settings_file.load(source, options.date)
+    config = settings_file.load(source, options.date, options.overrides)
     config = opening.without_extras(config)
     with opening.opened(census, config, options) as passes:
         wanted = _status_of(passes.census, str(member).strip())

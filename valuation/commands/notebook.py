@@ -11,7 +11,7 @@ from inputs.census.cells import SEXES
 from inputs.census.problems import Problems
 from inputs.errors import InputError, shown
 from inputs.settings import settings_file
-from inputs.settings.settings_file import ConfigSource
+from inputs.settings.layer_files import ConfigSource
 from kernels import arrays
 from kernels.basis import layout
 from kernels.cash_flows.posting import TOTAL

@@ -12,7 +12,7 @@ import polars as pl
 from inputs.census.census_file import CensusFile, check_unchanged
 from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
-from inputs.settings.settings_file import ConfigSource
+from inputs.settings.layer_files import ConfigSource
 from outputs import parquet, stores
 from outputs.publish import Draft
 from outputs.stores import FolderStore, MemoryStore
@@ -51,7 +51,7 @@ def _members(store: FolderStore | MemoryStore) -> pl.LazyFrame:
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
-    config = settings_file.load(source, options.date)
+    config = settings_file.load(source, options.date, options.overrides)
     earlier = None
     if options.after is not None:
         from valuation.runs.earlier import Earlier  # here, so that a plain run starts without it

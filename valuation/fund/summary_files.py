@@ -153,6 +153,7 @@ def record(passes: Passes, tally: Tally, hashes: list[dict[str, str]]) -> dict[s
         "sum_version": SUM_VERSION,
         "valuation_date": config.settings.valuation_date.isoformat(),
         "settings": config.settings.model_dump(mode="json"),
+        "layers": config.layers,
         "hashes": {name: digest for own in hashes for name, digest in own.items()} | config.tables.hashes,
         "rows": {"read": census.rows, "valued": tally.rows, "rejected": passes.rejected(tally)}
         | ({"left": tally.left} if census.options.has_exits else {}),

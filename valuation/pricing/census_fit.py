@@ -12,7 +12,7 @@ from inputs.census.cells import AMOUNTS, SMALL
 from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.row_checks import NO_STATUS, SINCE
-from inputs.errors import InputError, quoted, shown, suggestion
+from inputs.errors import joined, quoted, shown, suggestion
 from inputs.settings import formula_tree, formula_words
 from inputs.settings.formula_tree import Column
 from inputs.settings.sections import Settings
@@ -123,7 +123,7 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
             model.error("assumptions.married", f"the plan pays spouses, but nothing says who has one. {cure}")
         )
     if errors:
-        raise InputError("\n".join(map(str, errors)))
+        raise joined(errors)
     _warn_of_settings(model, census)
     for message in (
         *idle_settings.found(settings, model.resolved),

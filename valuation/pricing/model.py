@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from inputs import limits
-from inputs.errors import InputError
+from inputs.errors import InputError, setting_error
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.plan_sections import DEFERRED, IN_PAYMENT
 from inputs.settings.sections import Scenario
@@ -127,7 +127,7 @@ class Model:
         )
 
     def error(self, place: str, cause: str) -> InputError:
-        return InputError(f"{self.config.source}, {place}: {cause}")
+        return setting_error(self.config.source, place, cause)
 
     def _check_common_age(self) -> None:
         settings = self.settings

@@ -18,6 +18,7 @@ from inputs.census.sources import CensusSource
 from inputs.errors import InputError
 from inputs.files.paths import refuse_url
 from inputs.files.scratch import removed_after
+from inputs.settings.layer_files import Overrides
 from inputs.settings.sections import Output
 from inputs.settings.settings_file import Config
 from kernels.loader import decorators
@@ -43,6 +44,7 @@ class Options:
     scheduler: str | None = None
     strict: bool = False
     after: str | os.PathLike[str] | None = None
+    overrides: Overrides = None
     progress: Progress | None = None
 
 

@@ -1,0 +1,154 @@
+"""Lays settings over other settings: a file over the one that it extends, an override, or a scenario."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from inputs.errors import InputError, quoted, shown, suggestion
+from inputs.settings.section import keys_of, kind_at, unwrapped
+
+# The steps to a setting. A number is a place in a list, from 1.
+Key = tuple[str | int, ...]
+_NAME = r""""[^"]*"|'[^']*'|[^.\[\]="']+"""
+_KEY = re.compile(rf"(?:{_NAME})(?:\s*\.\s*(?:{_NAME})|\[\d{{1,6}}\])*")
+_SEXES = {"male", "female"}
+_MOST_STEPS = 40
+
+
+class LayerError(ValueError):
+    """A layer names something that is not there. The caller adds the layer's name to the message."""
+
+
+class CommandLine(dict[str, Any]):
+    """Overrides that were given with `--set`, which their errors then name."""
+
+
+def key_of(text: Any) -> Key:
+    """Reads a key such as `plan.benefits[2].amount` or `census.columns."pay grade"`."""
+    steps = (
+        re.findall(rf"\[(\d+)\]|\s*({_NAME})", text)
+        if isinstance(text, str) and _KEY.fullmatch(text.strip())
+        else []
+    )
+    if not 1 <= len(steps) <= _MOST_STEPS:
+        raise LayerError(f"{shown(text)} is not the key of a setting. Write it as assumptions.interest.")
+    return tuple(
+        int(place) if place else name[1:-1] if name[0] in "\"'" else name.strip() for place, name in steps
+    )
+
+
+def place_of(key: Iterable[str | int]) -> str:
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in key).lstrip(".")
+
+
+def from_command_line(assignments: Iterable[str]) -> CommandLine:
+    """Each is KEY=VALUE, and the value is TOML. Plain text needs no quotes, since a shell removes them."""
+    overrides = CommandLine()
+    for assignment in assignments:
+        found = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
+        if not found or not found[2].strip():
+            raise InputError(
+                f"--set {shown(assignment.partition('=')[0])} has no value. Write it as --set assumptions.interest=0.065."
+            )
+        key, text = found[1].strip(), found[2].strip()
+        try:
+            (value,) = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError) as error:
+            if text[0] in "[{\"'":
+                raise InputError(
+                    f"--set {shown(key)}: the value is not valid TOML: {error}. Put the whole argument in single "
+                    """quotes, as in --set 'output.group_by=["unit"]'."""
+                ) from None
+            value = text
+        overrides.pop(key, None)  # so that it takes effect in the order given
+        overrides[key] = value
+    return overrides
+
+
+def _place_in(entries: Sequence[Any], step: str | int, key: Key) -> int:
+    """The index of the entry of a list that a step picks, by its place or by its `name`."""
+    names = [entry.get("name") if isinstance(entry, Mapping) else None for entry in entries]
+    if step in (range(1, len(entries) + 1) if isinstance(step, int) else names):
+        return step - 1 if isinstance(step, int) else names.index(step)
+    known = [str(name) for name in names if name is not None]
+    by_name = f"{suggestion(str(step), known)} " if known else ""
+    raise LayerError(
+        f"{place_of(key)} has no entry {shown(step)}. {by_name}Its {len(entries)} entries are also numbered from 1, "
+        f"as in {place_of((*key, 1))}. To add an entry, give it a name of its own, as in name = {quoted(str(step))}."
+    )
+
+
+def _is_new(entries: Sequence[Any], step: str | int, entry: Any) -> bool:
+    """A new entry repeats its name. Otherwise a misspelt name would add a benefit, and not change one."""
+    is_known = any(isinstance(own, Mapping) and own.get("name") == step for own in entries)
+    return isinstance(entry, Mapping) and entry.get("name") == step and not is_known
+
+
+def _is_list_of_sections(kind: Any) -> bool:
+    return typing.get_origin(unwrapped(kind)[0]) is list and bool(keys_of(kind_at(kind, 0)))
+
+
+def laid_over(under: Any, over: Any, kind: Any, key: Key = ()) -> Any:
+    """What results when `over` lies on `under`. Both are values of the type `kind`, found at `key`.
+
+    Sections are joined key by key. A list or a table is one value, and replaces the one below it.
+    """
+    if not isinstance(over, Mapping):
+        return over
+    if unwrapped(kind)[0] is Any:
+        is_one_sex = isinstance(under, Mapping) and under.keys() == _SEXES and over.keys() < _SEXES
+        return {**under, **over} if is_one_sex and over else over
+    for step, value in over.items():
+        under = with_value(under, (step,), value, kind, key)
+    return {} if under is None else under
+
+
+def with_value(under: Any, steps: Key, value: Any, kind: Any, key: Key = ()) -> Any:
+    """A copy of `under` with the value laid on what these steps lead to. None removes that setting."""
+    if not steps:
+        return laid_over(under, value, kind, key)
+    step, rest = steps[0], steps[1:]
+    entries: Any
+    if isinstance(under, list | tuple) or (under is None and _is_list_of_sections(kind)):
+        entries = [*(under or ())]
+        if not rest and _is_new(entries, step, value):
+            return [*entries, value]
+        at: Any = _place_in(entries, step, key)
+    elif isinstance(step, int) and key and unwrapped(kind)[0] is not Any:
+        raise LayerError(
+            f"{place_of(key)} is not a list here, so it has no entry [{step}]. Give the whole value."
+        )
+    else:
+        entries, at = dict(under) if isinstance(under, Mapping) else {}, step
+        entries.setdefault(at, None)
+    if value is None and not rest:
+        del entries[at]
+    else:
+        entries[at] = with_value(entries[at], rest, value, kind_at(kind, step), (*key, step))
+    return entries
+
+
+def without(settings: Mapping[str, Any], names: Any, kind: Any) -> Any:
+    """The settings without those that an `unset` names. Each must be there, so that no misspelling passes."""
+    for name in names if isinstance(names, list | tuple) else [names]:
+        key = key_of(name)
+        found: Any = settings
+        for depth, step in enumerate(key):
+            if isinstance(found, list | tuple):
+                found = found[_place_in(found, step, key[:depth])]
+            elif isinstance(found, Mapping) and found.get(step) is not None:
+                found = found[step]
+            else:
+                known = (
+                    [str(own) for own, value in found.items() if value is not None]
+                    if isinstance(found, Mapping)
+                    else []
+                )
+                cure = suggestion(str(step), known) if known else "Remove it from unset."
+                raise LayerError(
+                    f"unset names {shown(name)}, which the settings below it do not give. {cure}"
+                )
+        settings = with_value(settings, key, None, kind)
+    return settings
