@@ -31,6 +31,16 @@ class Needs:
         """The names of the fields above that list this column. A class counts as a text."""
         return {way for way in (*_BY_NAME, "labels") if name in getattr(self, way)} - {"classes"}
 
+    def __or__(self, other: "Needs") -> "Needs":
+        """What either needs."""
+        both: dict[str, Any] = {
+            way: own or getattr(other, way)
+            if isinstance(own, bool)
+            else [*dict.fromkeys([*own, *getattr(other, way)])]
+            for way, own in vars(self).items()
+        }
+        return Needs(**both)
+
     def renamed(self, new_name: Callable[[str], str]) -> "Needs":
         """Labels keep their names, since those head the results."""
         names: dict[str, Any] = {way: [*map(new_name, getattr(self, way))] for way in _BY_NAME}

@@ -1,7 +1,8 @@
 """What is wrong with rows of a census."""
 
+import contextlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,16 @@ class Problems:
         self._found: list[pl.DataFrame] = []
         self._unread: dict[str, NDArray[np.bool_]] = {}
         self.bad = np.zeros(len(identities), dtype=bool)
+        self._suffix = ""
+
+    @contextlib.contextmanager
+    def within(self, valuation: str) -> Iterator[None]:
+        """Each reason that is added meanwhile ends by naming this valuation, such as a scenario."""
+        self._suffix = f" (in {valuation})"
+        try:
+            yield
+        finally:
+            self._suffix = ""
 
     def add(self, kind: str, wrong: NDArray[np.bool_], reason: str, *details: str | pl.Series) -> None:
         """Each {} of `reason` takes a detail: a series, or the name of a column as written."""
@@ -49,6 +60,7 @@ class Problems:
         texts = [pl.lit(_as_text(column.filter(wrong))) for column in cells]
         worded: Any = pl.format(reason, *texts) if texts else pl.lit(reason)
         worded += self._in_which_columns(reason, [detail for detail in details if isinstance(detail, str)])
+        worded += self._suffix
         self._found.append(self._identities.filter(wrong).with_columns(kind=pl.lit(kind), reason=worded))
 
     def _in_which_columns(self, reason: str, names: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import TypeGuard
 
 from inputs import limits
-from inputs.errors import InputError, shown, suggestion
+from inputs.errors import InputError, setting_error, shown, suggestion
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import ONE, ZERO, Column, Node, choose, joined
 from inputs.settings.formula_words import CALLED, FUNCTIONS, NAMES, NOT_FOR_LEVELS, UNLESS_A_TABLE, USAGE
@@ -115,7 +115,7 @@ class Parser:
     def error_at(self, node: Node, cause: str) -> InputError:
         """For a name that parsed, but turns out to be wrong."""
         place, _, pointer = self._spots[node].partition("\n")
-        return InputError(f"{self._source}, {place}: {cause}\n{pointer}")
+        return setting_error(self._source, place, f"{cause}\n{pointer}")
 
     def _pointer(self, at: ast.AST | int) -> str:
         line = self._reading.line
@@ -130,8 +130,8 @@ class Parser:
         return f"\n    {before}{after}\n    {' ' * len(before)}^"
 
     def _error(self, cause: str, at: ast.AST | int | None = None) -> InputError:
-        return InputError(
-            f"{self._source}, {self._reading.place}: {cause}{'' if at is None else self._pointer(at)}"
+        return setting_error(
+            self._source, self._reading.place, f"{cause}{'' if at is None else self._pointer(at)}"
         )
 
     def _sourced(self, node: Node, at: ast.expr) -> Node:

@@ -1,6 +1,5 @@
 """Reads the settings' file, the files that it extends and the overrides, and joins them into one dict."""
 
-import logging
 import os
 import posixpath
 import re
@@ -72,7 +71,8 @@ class Layers:
             )
         if not isinstance(overrides, Mapping | None):
             raise InputError(
-                f'overrides is a {type(overrides).__name__}. Give a dict, such as {{"assumptions.interest": 0.065}}.'
+                f"overrides is a {type(overrides).__name__}. "
+                'Give a dict, such as {"assumptions.interest": 0.065}.'
             )
         self.folder = Path() if isinstance(config, Mapping) else Path(config).parent
         self.tables, self._warnings = Tables(self.folder, warnings), warnings
@@ -124,10 +124,10 @@ class Layers:
         except LayerError as error:
             raise setting_error(source, "", str(error)) from None
         if lost := [name for name in _benefits_in(kept) if name not in _benefits_in(raw)]:
-            logging.getLogger("valuation").info(
-                "%s gives a whole list of benefits, so these of the file that it extends are not valued: %s.",
-                source,
-                some_of(lost),
+            self._warnings.add(
+                f"{source} gives a whole list of benefits, so these benefits of the file that it extends are "
+                f'not valued: {some_of(lost)}. If that is meant, write unset = ["plan.benefits"]. To change '
+                "or add one benefit, write [plan.benefits.NAME]."
             )
         return raw
 

@@ -50,7 +50,8 @@ def from_command_line(assignments: Iterable[str]) -> CommandLine:
         found = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
         if not found or not found[2].strip():
             raise InputError(
-                f"--set {shown(assignment.partition('=')[0])} has no value. Write it as --set assumptions.interest=0.065."
+                f"--set {shown(assignment.partition('=')[0])} has no value. "
+                "Write it as --set assumptions.interest=0.065."
             )
         key, text = found[1].strip(), found[2].strip()
         try:
@@ -58,8 +59,8 @@ def from_command_line(assignments: Iterable[str]) -> CommandLine:
         except (ValueError, RecursionError) as error:
             if text[0] in "[{\"'":
                 raise InputError(
-                    f"--set {shown(key)}: the value is not valid TOML: {error}. Put the whole argument in single "
-                    """quotes, as in --set 'output.group_by=["unit"]'."""
+                    f"--set {shown(key)}: the value is not valid TOML: {error}. "
+                    """Put the whole argument in single quotes, as in --set 'output.group_by=["unit"]'."""
                 ) from None
             value = text
         overrides.pop(key, None)  # so that it takes effect in the order given
@@ -75,8 +76,9 @@ def _place_in(entries: Sequence[Any], step: str | int, key: Key) -> int:
     known = [str(name) for name in names if name is not None]
     by_name = f"{suggestion(str(step), known)} " if known else ""
     raise LayerError(
-        f"{place_of(key)} has no entry {shown(step)}. {by_name}Its {len(entries)} entries are also numbered from 1, "
-        f"as in {place_of((*key, 1))}. To add an entry, give it a name of its own, as in name = {quoted(str(step))}."
+        f"{place_of(key)} has no entry {shown(step)}. {by_name}Its {len(entries)} entries are also "
+        f"numbered from 1, as in {place_of((*key, 1))}. To add an entry, repeat its name in it, as in "
+        f"name = {quoted(str(step))}."
     )
 
 

@@ -19,7 +19,7 @@ class Form(NamedTuple):
     """
 
     name: str
-    section: type[Section] | None = None
+    section: Any = None
 
     def __get_pydantic_json_schema__(self, _core: Any, _handler: Any) -> dict[str, str]:
         return {"form": self.name}

@@ -1,6 +1,6 @@
 """The settings, as typed and checked models."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,7 +18,7 @@ from inputs.settings.fund_sections import (
 )
 from inputs.settings.plan_sections import Plan
 from inputs.settings.rise_forms import is_linked
-from inputs.settings.section import Section
+from inputs.settings.section import Form, Section
 from inputs.settings.values import (
     CensusFile,
     Code,
@@ -42,6 +42,8 @@ from inputs.settings.values import (
     Whole,
     in_all,
 )
+
+SCENARIO_SECTIONS = ("assumptions", "plan", "tables")  # those that a scenario may override
 
 
 class Assumptions(Section):
@@ -136,6 +138,20 @@ class Scenario(Section):
     index_change: dict[str, Rate] = {}
     mortality_multiplier: Annotated[Number, Field(ge=0, le=100)] = 1.0
     withdrawal_multiplier: Annotated[Number, Field(ge=0, le=100)] = 1.0
+    # These are laid over the run's own sections, and checked there, before the changes above are made.
+    assumptions: Annotated[dict[str, Any], Form("assumptions", Assumptions)] = {}
+    plan: Annotated[dict[str, Any], Form("plan", Plan)] = {}
+    tables: Annotated[dict[str, Any], Form("tables", dict[str, NamedTable])] = {}
+    unset: Names = []
+
+    @property
+    def overrides(self) -> dict[str, dict[str, Any]]:
+        """By section."""
+        return {name: getattr(self, name) for name in SCENARIO_SECTIONS if getattr(self, name)}
+
+    @property
+    def has_own_settings(self) -> bool:
+        return bool(self.overrides or self.unset)
 
 
 class Settings(Section):
@@ -191,7 +207,8 @@ class Settings(Section):
     def _indices_exist(self) -> Self:
         known, named = self.assumptions.indices, [*self.links_to_indices.items()]
         for number, scenario in enumerate(self.scenarios, 1):
-            named += [(f"scenarios[{number}].index_change", name) for name in scenario.index_change]
+            if not scenario.has_own_settings:  # which may have other indices, and are checked on their own
+                named += [(f"scenarios[{number}].index_change", name) for name in scenario.index_change]
         for place, name in named:
             if name not in known:
                 cure = f"{suggestion(name, known)} Or add" if known else "Add"

@@ -1,5 +1,6 @@
 """Reads the settings from TOML or a dict, and reports every fault in them at once."""
 
+import dataclasses
 import datetime
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -12,11 +13,12 @@ from inputs.errors import Warnings, joined, setting_error, shown, suggestion
 from inputs.settings import file_names, layers
 from inputs.settings.layer_files import ConfigSource, Layers, Overrides
 from inputs.settings.section import keys_of, kind_at
-from inputs.settings.sections import Settings
+from inputs.settings.sections import SCENARIO_SECTIONS, Scenario, Settings
 from inputs.tables.loader import Tables
 
 _MOST_FAULTS = 30
 _Location = Sequence[str | int]
+_SourceOf = Callable[[_Location], str] | None
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,67 @@ def as_dict(config: ConfigSource, overrides: Overrides) -> dict[str, Any]:
     return file_names.within_folder(given.raw, given.folder.absolute().as_posix())
 
 
-def checked(
-    raw: Mapping[str, Any], source: str, source_of: Callable[[_Location], str] | None = None
-) -> Settings:
+def checked(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None) -> Settings:
     """`source_of` names the layer that gave a value, if the settings have several layers."""
+    settings = _validated(raw, source, source_of)
+    if not any(scenario.has_own_settings for scenario in settings.scenarios):
+        return settings
+    scenarios = []
+    for scenario in settings.scenarios:
+        if scenario.has_own_settings:
+            # Its overrides take their checked form, which can be stored and names each file as text.
+            whole = _of_scenario(settings, scenario, source).model_dump(mode="json")
+            overrides = scenario.overrides.items()
+            scenario = scenario.model_copy(
+                update={name: {key: whole[name].get(key) for key in given} for name, given in overrides}
+            )
+        scenarios.append(scenario)
+    return settings.model_copy(update={"scenarios": scenarios})
+
+
+def _scenario_source(source: str, scenario: Scenario) -> str:
+    return f"{source}, in the scenario {shown(scenario.name)}"
+
+
+def _of_scenario(settings: Settings, scenario: Scenario, source: str) -> Settings:
+    """Those of a separate run with the scenario's overrides. Any other changes are its one scenario."""
+    source = _scenario_source(source, scenario)
+    changes = scenario.model_dump(exclude={*SCENARIO_SECTIONS, "unset", "name"}, exclude_defaults=True)
+    try:
+        for name in scenario.unset:
+            if layers.key_of(name)[0] not in SCENARIO_SECTIONS:
+                raise layers.LayerError(
+                    f"unset names {shown(name)}, but a scenario changes only "
+                    f"{', '.join(SCENARIO_SECTIONS)}. Remove it."
+                )
+        below = {name: getattr(settings, name) for name in ("valuation_date", "census")}
+        below |= settings.model_dump(include={*SCENARIO_SECTIONS})
+        raw = layers.laid_over(layers.without(below, scenario.unset, Settings), scenario.overrides, Settings)
+    except layers.LayerError as error:
+        raise setting_error(source, "", str(error)) from None
+    # Nothing else in the settings bears on a member's pvfb, nc and al.
+    funding = settings.funding.model_dump(
+        include={"method", "payments_per_year", "assets", "frozen_unfunded"}
+    )
+    raw |= {"funding": funding, "output": {"solvency": settings.output.solvency}}
+    return _validated(raw | {"scenarios": [{"name": scenario.name, **changes}] if changes else []}, source)
+
+
+def of_scenarios(config: Config) -> dict[str, Config]:
+    """By name, each scenario that has settings of its own. Their warnings are kept apart, and not logged."""
+    return {
+        scenario.name: dataclasses.replace(
+            config,
+            settings=_of_scenario(config.settings, scenario, config.source),
+            source=_scenario_source(config.source, scenario),
+            warnings=Warnings(quiet=True),
+        )
+        for scenario in config.settings.scenarios
+        if scenario.has_own_settings
+    }
+
+
+def _validated(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None) -> Settings:
     try:
         return Settings.model_validate(raw)
     except ValidationError as error:
@@ -86,6 +145,8 @@ def _cure_for_unknown(location: _Location) -> str:
         return "It belongs at the top of the file, before the first section."
     if not homes:
         return suggestion(key, keys_of(kind_at(Settings, *location[:-1])))
+    if location[0] == "scenarios" and homes[0] in SCENARIO_SECTIONS:
+        return f"In a scenario, write it as {homes[0]}.{key}."
     return f"It belongs under [{homes[0]}]."
 
 

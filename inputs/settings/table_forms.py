@@ -46,7 +46,8 @@ def refuse_frame(value: Any) -> None:
     if is_frame(value) or getattr(value, "ndim", 0) > 0:
         raise ValueError(
             f"this is a {type(value).__name__} in memory, which this setting cannot hold. A frame may stand "
-            "only in place of the file of a table, a curve or paths of returns. Give numbers, or a file's path."
+            "only in place of the file of a table, a curve or paths of returns. Give numbers, or a "
+            "file's path."
         )
 
 

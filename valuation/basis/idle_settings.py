@@ -55,6 +55,8 @@ def _indices_in_use(settings: Settings, resolved: Resolved) -> set[str]:
 
 def of_scenario(scenario: Scenario, settings: Settings, resolved: Resolved) -> Iterator[str]:
     """The changes that the settings alone show to be idle. A run also looks at the scenario's totals."""
+    if scenario.has_own_settings:  # its changes are judged under those settings
+        return
     name = f"The scenario {shown(scenario.name)}"
     if scenario == Scenario(name=scenario.name):
         yield f"{name} changes nothing. Give it a change, or remove it."

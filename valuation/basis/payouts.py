@@ -7,7 +7,7 @@ import numpy as np
 
 from inputs import limits
 from inputs.causes import CAUSES
-from inputs.errors import InputError
+from inputs.errors import setting_error
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.plan_sections import Benefit
@@ -76,10 +76,12 @@ class Payouts:
         self.categories = [self._active(plan.benefits, formulas, rates)]
         self.active = self.categories[ACTIVE_CATEGORY]
         if len(self.active.payouts) > limits.PAYOUTS:
-            raise InputError(
-                f"{config.source}, plan.benefits: they are valued in {len(self.active.payouts):,} parts, "
+            raise setting_error(
+                config.source,
+                "plan.benefits",
+                f"they are valued in {len(self.active.payouts):,} parts, "
                 f"and the limit is {limits.PAYOUTS:,}. Join benefits, or narrow the range of "
-                "pension_increase with min and max."
+                "pension_increase with min and max.",
             )
         in_service = [formula for payout in self.active.payouts for formula in payout.formulas]
         in_service += [formula for _, formula in rates.formulas]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inputs.errors import InputError
+from inputs.errors import setting_error
 from inputs.settings.rise_forms import is_linked
 from inputs.settings.sections import Scenario
 from inputs.settings.settings_file import Config
@@ -100,9 +100,11 @@ class Rises:
         if not -0.5 - 1e-12 <= rates.min() <= rates.max() <= 1:
             moved = rise.index in change.index_change
             cause = f"the scenario {change.name}" if moved else "a share or a plus"
-            raise InputError(
-                f"{self._config.source}, assumptions.indices.{rise.index}: {cause} takes its yearly rise "
-                f"outside -50% to 100%. Correct {'index_change' if moved else 'that, or add most'}."
+            raise setting_error(
+                self._config.source,
+                f"assumptions.indices.{rise.index}",
+                f"{cause} takes its yearly rise "
+                f"outside -50% to 100%. Correct {'index_change' if moved else 'that, or add most'}.",
             )
 
     def by_month(self, change: Scenario) -> Floats2:

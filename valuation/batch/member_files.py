@@ -10,7 +10,7 @@ from inputs.census import row_checks
 from inputs.census.batch import SEX_UNKNOWN, Batch
 from inputs.census.cells import AMOUNTS, SEXES, SMALL, UNKNOWN
 from inputs.census.reader import Census
-from inputs.errors import InputError
+from inputs.errors import setting_error
 from inputs.settings.sections import Settings
 from inputs.settings.values import STATUSES
 from kernels.arrays import Floats
@@ -56,9 +56,11 @@ def carried(model: Model) -> list[str]:
             or name == "*"
             or name[:1] == "^"
         ):
-            raise InputError(
-                f"{model.config.source}, output: {name!r} cannot name a column of the results. "
-                "Give the census column another name with [census] columns."
+            raise setting_error(
+                model.config.source,
+                "output",
+                f"{name!r} cannot name a column of the results. "
+                "Give the census column another name with [census] columns.",
             )
     return [name for name in names if name not in DESCRIPTION]
 

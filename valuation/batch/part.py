@@ -16,7 +16,16 @@ from inputs.census.reader import Census, Part
 from kernels.arrays import Floats
 from kernels.service.sums import Wanted
 from outputs import parquet, stores
-from valuation.batch import exit_files, joint_links, member_files, programme_totals, repeated_ids, totals
+from valuation.batch import (
+    exit_files,
+    joint_links,
+    member_files,
+    programme_totals,
+    repeated_ids,
+    scenarios,
+    totals,
+)
+from valuation.batch.scenarios import PooledRates
 from valuation.batch.shuffle import Piece, Records
 from valuation.pricing import census_fit, cost_methods, faults, lives, row_doubts, schedule, solvency
 from valuation.pricing.cost_methods import Cost, Valued, total
@@ -27,8 +36,6 @@ from valuation.pricing.model import BY_PAY, Model, canonical
 BASE = "base"
 # The values of output.group_by; None for members who are not split by it.
 Group = tuple[Any, ...] | None
-# For each scenario, the rate of each pooled method.
-PooledRates = Mapping[str, Mapping[str, float]]
 # Further work on a part's members, given the base scenario's pooled rates.
 Extra = Callable[[Batch, Valued, Mapping[str, float]], Any]
 # What is done with a part's members in place of valuing them.
@@ -47,7 +54,7 @@ class Barred:
 class Outcome:
     problems: pl.DataFrame
     hashes: Piece | None
-    warnings: list[str]
+    warnings: list[list[str]]  # of the model, and then of each of its scenarios' models
     rows: int = 0
     frames: dict[str, pl.DataFrame] = field(default_factory=dict)
     groups: totals.Groups | None = None
@@ -67,7 +74,7 @@ class Job:
 
     model: Model
     census: Census
-    links: Sequence[Piece]
+    links: Mapping[str, Sequence[Piece]]  # of the base, and of each scenario with its own model
     barred: Barred
     pooled_rates: PooledRates | None
     id_buckets: int  # 0 once the ids are known to differ
@@ -79,13 +86,13 @@ class Job:
     parts: stores.Parts | None = None
 
     def __call__(self, part: Part) -> Outcome:
-        batch, links = self.census.read(part), joint_links.links_of(self.links, part)
+        batch = self.census.read(part)
         hashes = (
             repeated_ids.hashes(batch.identities["member_id"], self.id_buckets, self.spill)
             if self.id_buckets
             else None
         )
-        joint_links.check(batch, links, part.first_row)
+        links = self._links_of(part, batch)
         if self.barred.statuses:
             kind, reason = joint_links.REJECTED_PARTNER
             status = batch.identities["joint_id"]
@@ -111,8 +118,8 @@ class Job:
                 if batch.problems.bad.any():
                     continue
                 if self.screen is not None:
-                    outcome.extra = self.screen(batch, members)
-                    outcome.texts = census_fit.texts_seen(batch, census_fit.tested_texts(self.model))
+                    outcome.extra = self.screen(batch, members[BASE])
+                    outcome.texts = census_fit.texts_seen(batch, self.model)
                 elif self.pooled_rates is None:
                     outcome.sums = self._pools(members, batch.problems)
                 else:
@@ -120,55 +127,53 @@ class Job:
                 if not batch.problems.bad.any():
                     break
         outcome.problems = pl.concat([outcome.problems, *found]) if found else outcome.problems
-        outcome.warnings = list(self.model.config.warnings.messages)
+        outcome.warnings = [[*model.config.warnings.messages] for model in self.model.with_scenario_models]
         outcome.decided = self.census.cells[part.file].decided.copy()
         if self.parts is not None:
             self.parts.write(part.number, outcome.frames)
             outcome.frames = {}
         return outcome
 
-    def _members(self, batch: Batch, links: Records) -> Members:
-        members = lives.from_batch(batch, self.model)
-        census_fit.check_rows(self.model, batch, members.lives)
-        members = joint_links.attach(members, batch.identities["row"].to_numpy(), links)
-        row_doubts.warn(self.model, batch, members.lives)
+    def _links_of(self, part: Part, batch: Batch) -> dict[str, Records]:
+        """Adds a problem for each joint status that cannot be valued."""
+        links = {name: joint_links.links_of(pieces, part) for name, pieces in self.links.items()}
+        joint_links.check(batch, links[BASE], part.first_row)
+        for name, model in self.model.scenario_models.items():
+            if model.settings.plan.joint_convention != self.model.settings.plan.joint_convention:
+                with batch.problems.within(scenarios.named(name)):
+                    joint_links.check(batch, links[name], part.first_row)
+        return links
+
+    def _members(self, batch: Batch, links: Mapping[str, Records]) -> dict[str, Members]:
+        """For the base, and for each scenario with its own model. It stops once it has added a problem."""
+        members = {BASE: _members_of(self.model, batch, links[BASE])}
+        for name, model in self.model.scenario_models.items():
+            if batch.problems.bad.any():
+                break
+            with batch.problems.within(scenarios.named(name)):
+                members[name] = _members_of(model, batch, links[name])
         return members
 
-    def _pools(self, members: Members, problems: Problems) -> dict[tuple[str, str], Fraction]:
+    def _pools(self, members: Mapping[str, Members], problems: Problems) -> dict[tuple[str, str], Fraction]:
         """The totals that set the pooled rates. A scenario needs them only for the run's own method."""
-        model = self.model
-        engines = {BASE: model.engine} | (model.scenarios if model.method in model.pooled else {})
         pools: dict[tuple[str, str], Floats] = {}
-        for name, engine in engines.items():
-            columns = cost_methods.pool_columns(engine, members, model.pooled, model.settings.funding)
+        for name in (BASE, *self.model.scenario_names * (self.model.method in self.model.pooled)):
+            model = self.model.scenario_models.get(name, self.model)
+            engine, own = model.scenarios.get(name, model.engine), members.get(name, members[BASE])
+            columns = cost_methods.pool_columns(engine, own, self.model.pooled, model.settings.funding)
+            faults.report(model, columns.values(), problems, scenarios.named(name) * (name != BASE))
             pools |= {(name, key): column for key, column in columns.items()}
-        for (name, _), column in pools.items():
-            faults.report(model, [column], problems, f"the scenario {name!r}" * (name != BASE))
         return (
             {}
             if problems.bad.any()
             else {key: cost_methods.exact_sum(column) for key, column in pools.items()}
         )
 
-    def _scenarios(self, base: Valued, pooled_rates: PooledRates) -> dict[tuple[str, str], Floats]:
-        """Active members were valued beside the base. The others' whole value is their liability."""
-        columns: dict[tuple[str, str], Floats] = {}
-        rows = np.flatnonzero(base.members.lives.status if self.model.scenarios else [])
-        others = base.members.take(rows)
-        for number, (name, engine) in enumerate(self.model.scenarios.items()):
-            valued = base.scenario(number)
-            cost = valued.cost(valued.method, pooled_rates.get(name, {}))
-            pvfb, nc, al = (base.members.scaled(total(own)) for own in (valued.pvfb, cost.nc, cost.al))
-            if len(rows):
-                unmoved = name in self.model.for_actives
-                value = base.pvfb[:, rows] if unmoved else engine.sums(others.lives, Wanted()).value
-                pvfb[rows] = al[rows] = others.scaled(total(value))
-            columns |= {(name, "pvfb"): pvfb, (name, "nc"): nc, (name, "al"): al}
-        return columns
-
-    def _value(self, batch: Batch, members: Members, pooled_rates: PooledRates, outcome: Outcome) -> None:
+    def _value(
+        self, batch: Batch, each: Mapping[str, Members], pooled_rates: PooledRates, outcome: Outcome
+    ) -> None:
         """Stops early once it has added a problem to the batch."""
-        model, settings = self.model, self.model.settings
+        model, settings, members = self.model, self.model.settings, each[BASE]
         wanted = Wanted() if self.only_extra else _wanted(model)
         valued = Valued(model.engine, members, model.method, wanted, list(model.scenarios.values()))
         if self.collects_claims:
@@ -182,11 +187,13 @@ class Job:
             return
         whole = valued.in_total()
         columns = self._columns(whole, cost, pooled_rates[BASE])
-        others = self._scenarios(valued, pooled_rates)
         for name, column in columns.items():
             faults.report(model, [column], batch.problems, "the solvency liability" * (name == "solvency"))
-        for (name, _), column in others.items():
-            faults.report(model, [column], batch.problems, f"the scenario {name!r}")
+        apart = {
+            name: Valued(own.engine, each[name], model.method, Wanted(for_totals=True))
+            for name, own in model.scenario_models.items()
+        }
+        others = scenarios.columns(model, valued, apart, pooled_rates, batch.problems)
         if batch.problems.bad.any():
             return
 
@@ -209,9 +216,10 @@ class Job:
         if self.collects_claims:
             level = model.method not in cost_methods.UNIT_CREDIT
             outcome.sums["unallocated"] = columns["al"][columns["pvfb"] == 0].sum() if level else 0.0
-        if len(valued.sums.unpaid):
-            outcome.sums["retire unpaid"] = members.scaled(np.sign(valued.sums.unpaid)).sum()
-        outcome.texts = census_fit.texts_seen(batch, census_fit.tested_texts(model))
+        for name, own in {BASE: valued, **apart}.items():
+            if len(own.sums.unpaid):
+                outcome.sums[name, "retire unpaid"] = members.scaled(np.sign(own.sums.unpaid)).sum()
+        outcome.texts = census_fit.texts_seen(batch, model)
         if self.extra is not None:
             outcome.extra = self.extra(batch, valued, pooled_rates[BASE])
 
@@ -256,7 +264,7 @@ class Job:
         valued: Valued,
         frame: pl.DataFrame,
         columns: dict[str, Floats],
-        scenarios: dict[tuple[str, str], Floats],
+        others: scenarios.Columns,
         pooled_rates: Mapping[str, float],
         outcome: Outcome,
     ) -> None:
@@ -273,7 +281,7 @@ class Job:
             further = {"members": heads} | {
                 name: heads * frame[name].to_numpy() for name in ("age", "service")
             }
-            further |= {f"scenario {name}": scenarios[name, "al"] for name in model.scenarios}
+            further |= {f"scenario {name}": others[name, "al"] for name in model.scenario_names}
             sums |= {totals.FOR_ACCOUNTS + name: column for name, column in further.items()}
         labels = pl.DataFrame([frame[name] for name in model.settings.output.group_by if name != "status"])
         labels = parquet.plain(labels)
@@ -283,6 +291,14 @@ class Job:
             outcome.sums["contributory_pay"] = members.scaled(valued.sums.contributory_pay).sum()
             for name in ("payroll_value", "expected_payroll"):
                 outcome.sums[name] = members.scaled(valued.salary * getattr(valued.sums, name)).sum()
+
+
+def _members_of(model: Model, batch: Batch, links: Records) -> Members:
+    members = lives.from_batch(batch, model)
+    census_fit.check_rows(model, batch, members.lives)
+    members = joint_links.attach(members, batch.identities["row"].to_numpy(), links)
+    row_doubts.warn(model, batch, members.lives)
+    return members
 
 
 def _wanted(model: Model) -> Wanted:

@@ -19,8 +19,9 @@ from inputs.census.reader import Census, Part, Wanted
 from outputs.stores import FolderStore, Frames, MemoryStore, Parts
 from valuation.batch import exit_files, joint_links, repeated_ids, shuffle
 from valuation.batch.executors import Executor, R
-from valuation.batch.part import BASE, Barred, Extra, Job, PooledRates, Screen
+from valuation.batch.part import BASE, Barred, Extra, Job, Screen
 from valuation.batch.rejects import Rejects
+from valuation.batch.scenarios import PooledRates
 from valuation.batch.shuffle import Piece, Records
 from valuation.batch.tally import Tally
 from valuation.pricing import census_fit, cost_methods
@@ -46,7 +47,7 @@ def batch_rows(model: Model) -> int:
     if claims_by_group:
         return BATCH_ROWS // 4
     several_sums = (
-        model.scenarios or model.has_solvency or model.settings.funding.compare or model.method != "puc"
+        model.scenario_names or model.has_solvency or model.settings.funding.compare or model.method != "puc"
     )
     return BATCH_ROWS // (2 if several_sums or model.pays_spouses or output.cash_flows else 1)
 
@@ -88,12 +89,13 @@ class Passes:
         given_rates = (
             self.pooled_rates
             if model.pooled and not self.screen
-            else {name: {} for name in (BASE, *model.scenarios)}
+            else {name: {} for name in (BASE, *model.scenario_names)}
         )
+        models = {BASE: model, **model.scenario_models}
         job = Job(
             model,
             self.census,
-            self._links(),
+            {name: self._links(own) for name, own in models.items()},
             Barred(),
             given_rates,
             id_buckets=0
@@ -121,13 +123,15 @@ class Passes:
         self.pooled_rates = job.pooled_rates
         if self.screen is None:
             self.check_share(tally)
-        census_fit.warn_of_unseen(model, tally.texts)
-        if unpaid := tally.sums.get("retire unpaid"):
-            model.config.warnings.add(
-                f"The retirement rates send out {unpaid:,.0f} members at ages at which no retirement "
-                "benefit is payable to them. Make the rate 0 until they are eligible, with a formula, "
-                "or add a benefit."
-            )
+        for name, own in models.items():
+            census_fit.warn_of_unseen(own, tally.texts)
+            if unpaid := tally.sums.get((name, "retire unpaid")):
+                own.config.warnings.add(
+                    f"The retirement rates send out {unpaid:,.0f} members at ages at which no retirement "
+                    "benefit is payable to them. Make the rate 0 until they are eligible, with a formula, "
+                    "or add a benefit."
+                )
+        model.warn_of_scenarios()
         check_unchanged(self.census.origins)
         return tally
 
@@ -143,11 +147,11 @@ class Passes:
         new = problems.filter(~pl.col("row").is_in(before.rows), ~pl.col("kind").is_in(verdicts))
         return Barred(np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list())
 
-    def _links(self) -> list[Piece]:
+    def _links(self, model: Model) -> list[Piece]:
         if not self.census.has("joint_id"):
             return []
         settings, buckets = (
-            self.model.settings,
+            model.settings,
             shuffle.buckets_for(self.census.rows, joint_links.ROWS_PER_BUCKET),
         )
         # Joint rows take more room than ids, so a census that is mostly joint goes to files sooner.
@@ -156,7 +160,7 @@ class Passes:
             joint_links.scan,
             self.census,
             settings=settings,
-            classes=self.model.resolved.classes,
+            classes=model.resolved.classes,
             buckets=buckets,
             folder=self.scratch,
             share_in_memory=share_in_memory,
@@ -197,8 +201,9 @@ class Passes:
                 for key, value in outcome.sums.items():
                     tally.sums[key] = tally.sums.get(key, 0) + value
                 self.census.cells[part.file].decided.update(outcome.decided)
-                for warning in outcome.warnings:
-                    self.model.config.warnings.add(warning)
+                for model, warnings in zip(self.model.with_scenario_models, outcome.warnings, strict=True):
+                    for warning in warnings:
+                        model.config.warnings.add(warning)
                 if self.progress:
                     self.progress(part.first_row + part.length - 1, self.census.rows)
                 if not self.census.files[part.file].lists_exits:

@@ -125,7 +125,10 @@ def explain(
     census: CensusSource, source: ConfigSource, member: str | int, options: opening.Options
 ) -> pl.DataFrame:
     config = settings_file.load(source, options.date, options.overrides)
-    config = opening.without_extras(config)
+    # A scenario with its own settings stays, since [census] may name a column that it alone reads.
+    config = opening.without_extras(
+        config, [own for own in config.settings.scenarios if own.has_own_settings]
+    )
     with opening.opened(census, config, options) as passes:
         wanted = _status_of(passes.census, str(member).strip())
         passes.extra = functools.partial(_explained, wanted, passes.model.benefit_names)

@@ -109,7 +109,8 @@ def _rows(
     if (contributions := model.settings.accounting.next_contributions) is not None:
         rows.append(("coming year", "expected employer contributions", share * contributions))
     rows += [
-        ("sensitivity", name, total(summary[f"{FOR_ACCOUNTS}scenario {name}"])) for name in model.scenarios
+        ("sensitivity", name, total(summary[f"{FOR_ACCOUNTS}scenario {name}"]))
+        for name in model.scenario_names
     ]
     for first, stop, name in _MATURITIES:
         due = cash_flows.filter(pl.col("year").is_between(first, stop, closed="left"))

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from inputs import limits
-from inputs.errors import InputError
+from inputs.errors import setting_error
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.settings_file import Config
 from kernels.arrays import Floats, Floats2
@@ -39,19 +39,22 @@ def horizon(config: Config) -> int:
     """The years to project. Refuses settings that a projection cannot start from."""
     settings = config.settings
     if settings.funding.assets is None:
-        raise InputError(
-            f"{config.source}, funding.assets: a projection starts from the fund's assets. "
-            "Set assets, to 0 if there are none."
+        raise setting_error(
+            config.source,
+            "funding.assets",
+            "a projection starts from the fund's assets. Set assets, to 0 if there are none.",
         )
     years = settings.projection.years or len(settings.projection.returns or ())
     if not years:
-        raise InputError(
-            f"{config.source}, projection.years: this setting is missing. Add it, or a list of returns."
+        raise setting_error(
+            config.source, "projection.years", "this setting is missing. Add it, or a list of returns."
         )
     if years > limits.PROJECTION_YEARS:
-        raise InputError(
-            f"{config.source}, projection.returns: it has {years:,} rates, but the limit of a projection is "
-            f"{limits.PROJECTION_YEARS} years. Give fewer, or set projection.years."
+        raise setting_error(
+            config.source,
+            "projection.returns",
+            f"it has {years:,} rates, but the limit of a projection is "
+            f"{limits.PROJECTION_YEARS} years. Give fewer, or set projection.years.",
         )
     return years
 

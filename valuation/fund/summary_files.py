@@ -121,12 +121,12 @@ def frames(
     if model.has_cash_flows:
         whole_plan = cash_flows.checked(tally.ledger, model.config.warnings)
         files["cash_flows"] = cash_flows.frame(whole_plan, model.benefit_names, sums["unallocated"])
-    if model.scenarios:
+    if model.scenario_names:
         measures = ("pvfb", "nc", "al")
         rows = [{"scenario": BASE, **{key: overall[key] for key in measures}}]
         rows += [
             {"scenario": name, **{key: float(sums[name, key]) for key in measures}}
-            for name in model.scenarios
+            for name in model.scenario_names
         ]
         files["scenarios"] = pl.DataFrame(rows).select(
             "scenario",

@@ -1,6 +1,8 @@
 """Checks the settings against the census: what they need from it, and what it leaves open."""
 
 import dataclasses
+import functools
+import operator
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -13,7 +15,7 @@ from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.row_checks import NO_STATUS, SINCE
 from inputs.errors import joined, quoted, shown, suggestion
-from inputs.settings import formula_tree, formula_words
+from inputs.settings import formula_tree, formula_words, settings_file
 from inputs.settings.formula_tree import Column
 from inputs.settings.sections import Settings
 from inputs.settings.settings_file import Config
@@ -58,12 +60,16 @@ def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: 
 
 def columns_used(config: Config) -> Needs:
     """From the settings alone, since a model cannot be built until the census's columns are known."""
-    settings, source = config.settings, config.source
-    labels = [*settings.output.keep, *settings.output.group_by, *config.once_carried]
-    return _named_in(settings, Formulas(settings, source), Classes(settings, source), labels)
+    labels = [*config.settings.output.keep, *config.settings.output.group_by, *config.once_carried]
+    each = (
+        _named_in(own.settings, Formulas(own.settings, own.source), Classes(own.settings, own.source), labels)
+        for own in (config, *settings_file.of_scenarios(config).values())
+    )
+    return functools.reduce(operator.or_, each)
 
 
 def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
+    """Of the model, without its scenarios' own models."""
     return dataclasses.replace(
         _named_in(model.settings, model.resolved.formulas, model.resolved.classes, labels),
         sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
@@ -92,9 +98,25 @@ def _needs_spouses(model: Model) -> bool:
 
 def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     """Tell the census which columns are needed, and refuse settings that it cannot serve."""
-    settings, formulas = model.settings, model.resolved.formulas
-    absent = set(census.use(needs_of(model, labels))) - _WITH_DEFAULTS
+    needs = functools.reduce(operator.or_, (needs_of(own, labels) for own in model.with_scenario_models))
+    absent = set(census.use(needs)) - _WITH_DEFAULTS
     absent -= {date for span, date in SINCE.items() if census.has(span)}
+    for own in model.with_scenario_models:
+        _check_served(own, census, absent)
+        _warn_of_settings(own, census)
+    for name, own in model.scenario_models.items():
+        moves_age = own.settings.plan.retirement_age != model.settings.plan.retirement_age
+        if moves_age and census.has_values("retirement_age", "retirement_date"):
+            model.config.warnings.add(
+                f"The scenario {shown(name)} changes the retirement age of the plan, but members with a "
+                "retirement_age or a retirement_date in the census keep their own. To move those too, value "
+                "a census with other ages in a run of its own."
+            )
+
+
+def _check_served(model: Model, census: Census, absent: set[str]) -> None:
+    """`absent` has the columns that the settings name and the census lacks."""
+    settings, formulas = model.settings, model.resolved.formulas
     errors = []
     for column, node in formulas.columns.items():
         name, is_number = column.name, not column.is_date and column.text is None
@@ -124,7 +146,11 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
         )
     if errors:
         raise joined(errors)
-    _warn_of_settings(model, census)
+
+
+def _warn_of_settings(model: Model, census: Census) -> None:
+    settings = model.settings
+    _warn_of_names(model, census)
     for message in (
         *idle_settings.found(settings, model.resolved),
         *plan_doubts.found(settings, model.resolved),
@@ -154,7 +180,7 @@ def _of_own_amounts(model: Model, census: Census) -> Iterator[str]:
                 )
 
 
-def _warn_of_settings(model: Model, census: Census) -> None:
+def _warn_of_names(model: Model, census: Census) -> None:
     settings, formulas, warnings = model.settings, model.resolved.formulas, model.config.warnings
     own_names = {*settings.plan.formulas, *settings.tables}
     for name in {*formula_words.NAMES, *own_names} & set(census.known_names()) - set(headers.ALIASES):
@@ -228,9 +254,9 @@ def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
         )
 
 
-def texts_seen(batch: Batch, tested: Mapping[tuple[str, str], str]) -> dict[str, set[str]]:
+def texts_seen(batch: Batch, model: Model) -> dict[str, set[str]]:
     """For each column that a formula or a table tests: the tested values that occur, and some others."""
-    seen = {}
+    seen, tested = {}, {pair for own in model.with_scenario_models for pair in _tested_texts(own)}
     for name in {name for name, _ in tested}:
         values = batch.texts[name].drop_nulls().unique()
         wanted = [text for column, text in tested if column == name]
@@ -239,7 +265,7 @@ def texts_seen(batch: Batch, tested: Mapping[tuple[str, str], str]) -> dict[str,
     return seen
 
 
-def tested_texts(model: Model) -> dict[tuple[str, str], str]:
+def _tested_texts(model: Model) -> dict[tuple[str, str], str]:
     """Each column and text that would be passed over in silence if it were misspelt, with who names it."""
     columns = model.resolved.formulas.columns
     in_formulas = {(column.name, column.text): "A formula" for column in columns if column.text is not None}
@@ -247,7 +273,7 @@ def tested_texts(model: Model) -> dict[tuple[str, str], str]:
 
 
 def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
-    tested = tested_texts(model)
+    tested = _tested_texts(model)
     columns = {
         name: _ColumnTexts(name, {text for column, text in tested if column == name}, seen.get(name, set()))
         for name in {name for name, _ in tested}

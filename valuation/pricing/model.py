@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from inputs import limits
-from inputs.errors import InputError, setting_error
+from inputs.errors import InputError, setting_error, shown
+from inputs.settings import settings_file
 from inputs.settings.fund_sections import POOLED_METHODS
 from inputs.settings.plan_sections import DEFERRED, IN_PAYMENT
 from inputs.settings.sections import Scenario
@@ -38,7 +39,20 @@ def canonical(method: str) -> str:
 
 
 class Model:
-    def __init__(self, config: Config, shape: CensusShape | None = None) -> None:
+    """`engine` values the members. Most scenarios are valued beside it, by the engines in `scenarios`.
+
+    A scenario with settings of its own may read other columns, or retire members on other days. So it has a
+    whole model, in `scenario_models`, whose `engine` also has the scenario's other changes.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        shape: CensusShape | None = None,
+        change: Scenario = NO_CHANGE,
+        room: float = 1.0,
+    ) -> None:
+        """`room` is its share of the memory for annuities."""
         self.config, self.settings = config, config.settings
         plan, funding, output = self.settings.plan, self.settings.funding, self.settings.output
         self.resolved = Resolved(config, shape or CensusShape())
@@ -54,7 +68,7 @@ class Model:
         self.has_cash_flows = output.cash_flows or self.settings.is_for_accounts
         self.pays_spouses = bool(self.resolved.plan.category_records.pays_spouses.any())
 
-        scenarios: Sequence[Scenario] = self.settings.scenarios
+        scenarios: Sequence[Scenario] = [own for own in self.settings.scenarios if own is not change]
         if output.ias19 and not scenarios:
             scenarios = [
                 Scenario.model_validate({"name": name, key: change}) for name, key, change in _SENSITIVITIES
@@ -63,26 +77,50 @@ class Model:
                 for index in self.settings.assumptions.indices
                 for change in (0.01, -0.01)
             ]
-        if (size := self.resolved.rates.bytes_under([NO_CHANGE, *scenarios])) > limits.RATES_BYTES:
-            raise InputError(
-                f"{config.source}: the tables of {len(self.resolved.classes.each):,} classes under "
-                f"{len(scenarios)} scenarios take {size:,} bytes, more than the limit of "
-                f"{limits.RATES_BYTES:,}. Value the scenarios or the classes in several runs."
+        self.scenario_names = [scenario.name for scenario in scenarios]
+        scenarios = [scenario for scenario in scenarios if not scenario.has_own_settings]
+        self.rates_bytes = self.resolved.rates.bytes_under([change, *scenarios])
+        self._check_size()
+        self.scenario_models: dict[str, Model] = {}
+        for name, own in (configs := settings_file.of_scenarios(config)).items():
+            self.scenario_models[name] = Model(
+                own, shape, next(iter(own.settings.scenarios), NO_CHANGE), 1 / len(configs)
             )
-        variants = [variant_of(change) for change in (NO_CHANGE, *scenarios)]
-        self._annuities = Annuities(variants, self._room_for_cells())
+            self.rates_bytes += self.scenario_models[name].rates_bytes
+            self._check_size()
+        variants = [*map(variant_of, (change, *scenarios))]
+        self._annuities = Annuities(variants, room * self._room_for_cells())
         self._careers = Careers(self.resolved)
-        self.engine = self._engine(NO_CHANGE)
-        self.scenarios = {change.name: self._engine(change) for change in scenarios}
+        self.engine = self._engine(change)
+        self.scenarios = {scenario.name: self._engine(scenario) for scenario in scenarios}
         # Those that leave the value of every member who is not active as it is.
         self.for_actives = {
-            change.name for change in scenarios if variant_of(change) == variant_of(NO_CHANGE)
+            scenario.name for scenario in scenarios if variant_of(scenario) == variant_of(change)
         }
         self.solvency_basis, self.solvency_engine = self.resolved, self.engine
         if self.has_solvency and self.settings.solvency.changes:
             self._resolve_solvency(shape or CensusShape())
         if plan.joint_convention == "common_age":
             self._check_common_age()
+
+    def _check_size(self) -> None:
+        if self.rates_bytes > limits.RATES_BYTES:
+            raise InputError(
+                f"{self.config.source}: the tables of {len(self.resolved.classes.each):,} classes under "
+                f"{len(self.scenario_names)} scenarios take {self.rates_bytes:,} bytes, more than the limit "
+                f"of {limits.RATES_BYTES:,}. Value the scenarios or the classes in several runs."
+            )
+
+    @property
+    def with_scenario_models(self) -> list["Model"]:
+        return [self, *self.scenario_models.values()]
+
+    def warn_of_scenarios(self) -> None:
+        """Adds the warnings that only a scenario's own settings give."""
+        warnings = self.config.warnings
+        for name, model in self.scenario_models.items():
+            for message in sorted(model.config.warnings.messages.keys() - warnings.messages.keys()):
+                warnings.add(f"In the scenario {shown(name)}: {message}")
 
     def _room_for_cells(self) -> float:
         """Less where the claims on the cells, which take as much memory again, are likely to be many."""

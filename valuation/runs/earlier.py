@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from inputs.errors import InputError
+from inputs.errors import InputError, setting_error
 from inputs.files import dates
 from inputs.settings import settings_file
 from inputs.settings.sections import Settings
@@ -42,10 +42,12 @@ def _gives_flows(before: Settings, after: Settings) -> bool:
 def _investment_gain(earlier: Stored, old: Config, config: Config) -> float:
     settings, given = config.settings, config.settings.accounting
     if not _gives_flows(old.settings, settings):
-        raise InputError(
-            f"{config.source}, funding.smoothing_years: this year's gain on the assets cannot be found. It "
+        raise setting_error(
+            config.source,
+            "funding.smoothing_years",
+            f"this year's gain on the assets cannot be found. It "
             f"needs funding.assets in {earlier.folder}, and the year's contributions and benefits_paid under "
-            "[accounting]. Give those, or give funding.past_gains."
+            "[accounting]. Give those, or give funding.past_gains.",
         )
     discount = interest.yearly_discount(old, NO_CHANGE)
     rate = float(1.0 / discount[PAST] - 1.0)

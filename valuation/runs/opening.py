@@ -6,7 +6,7 @@ import datetime
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +19,7 @@ from inputs.errors import InputError
 from inputs.files.paths import refuse_url
 from inputs.files.scratch import removed_after
 from inputs.settings.layer_files import Overrides
-from inputs.settings.sections import Output
+from inputs.settings.sections import Output, Scenario
 from inputs.settings.settings_file import Config
 from kernels.loader import decorators
 from outputs import publish, stores
@@ -117,13 +117,13 @@ def opened(
         yield Passes(model, members, executor, None, scratch, rows, options.skip_bad_rows, options.progress)
 
 
-def without_extras(config: Config) -> Config:
+def without_extras(config: Config, scenarios: Sequence[Scenario] = ()) -> Config:
     """The same valuation, with nothing computed beyond each member's values."""
     settings = config.settings
     output = Output.model_construct(solvency=False, keep=[], group_by=[])
     funding = settings.funding.model_copy(update={"compare": []})
     accounting = settings.accounting.model_copy(update={"opening_obligation": None})
-    plain = {"output": output, "funding": funding, "accounting": accounting, "scenarios": []}
+    plain = {"output": output, "funding": funding, "accounting": accounting, "scenarios": [*scenarios]}
     return dataclasses.replace(
         config,
         settings=settings.model_copy(update=plain),

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from inputs.settings.sections import SCENARIO_SECTIONS, Scenario
 from outputs.document import Code, Part, Section, Table
 from outputs.language import Language
 from valuation.commands import reading_tables
@@ -19,7 +20,7 @@ _IN_WORDS_ELSEWHERE = ("name", "description")
 
 def _written(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_written(each)}' for key, each in value.items())} }}"
+        return f"{{ {', '.join(f'{key} = {_written(each)}' for key, each in value.items() if each is not None)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_written, value))}]"
     if isinstance(value, float) and abs(value) >= 10_000:
@@ -34,6 +35,13 @@ def _settings(values: Mapping[str, Any]) -> list[tuple[Code, Code]]:
         for name, value in values.items()
         if value not in (None, [], {})
     ]
+
+
+def _changes_of(scenario: Mapping[str, Any]) -> Code:
+    changes = Scenario.model_validate(scenario).model_dump(exclude={"name"}, exclude_defaults=True)
+    for section in changes.keys() & {*SCENARIO_SECTIONS}:
+        changes |= {f"{section}.{key}": value for key, value in changes.pop(section).items()}
+    return Code("; ".join(f"{key} = {_written(value)}" for key, value in sorted(changes.items())))
 
 
 def settings(say: Language, given: Mapping[str, Any], purpose: str) -> Section:
@@ -56,6 +64,7 @@ def settings(say: Language, given: Mapping[str, Any], purpose: str) -> Section:
         say("Plan"): _settings(plan),
         say("Benefits"): benefits + formulas,
         say("Accounts"): _settings(given.get("accounting", {})),
+        say("Scenarios"): [(own["name"], _changes_of(own)) for own in given.get("scenarios", ())],
     }
     if purpose == "funding":
         layers = [

@@ -38,13 +38,20 @@ def _of_note(say: Language, years: Years) -> Iterator[str]:
             "Sensitivities, duration, maturity and next year's cost are missing. Set output.ias19 = true."
         )
     if scenarios and not all(
-        any(getattr(each, key) for each in scenarios) for key in ("interest_change", "salary_growth_change")
+        any(getattr(each, f"{key}_change") or key in each.assumptions for each in scenarios)
+        for key in ("interest", "salary_growth")
     ):
         yield say(
             "Your scenarios replace the usual sensitivities, and lack the discount rate or pay growth. Add "
             "them."
         )
     moved = {name for scenario in scenarios for name in scenario.index_change}
+    moved |= {
+        name
+        for scenario in scenarios
+        for name, rates in (scenario.assumptions.get("indices") or {}).items()
+        if rates != settings.assumptions.indices.get(name)
+    }
     for index in (index for index in settings.assumptions.indices if scenarios and index not in moved):
         yield say("Your scenarios have no sensitivity to the index {name}. Add one.", name=index)
     if assets is not None and given.next_contributions is None:
