@@ -3,8 +3,10 @@
 import contextlib
 import json
 from pathlib import Path
+from typing import Any
 
 from outputs import parquet, workbook
+from outputs.places import AnyPlace, Place
 
 FRAMES = (
     "members",
@@ -55,12 +57,12 @@ def link_for(name: str) -> Path:
     return Path(PRIVATE, "current", name + SUFFIX)
 
 
-def is_link(path: Path) -> bool:
+def is_link(path: Place) -> bool:
     """To a hidden set: during a switch, after a kill, or as the first release left it."""
-    return path.is_symlink() and path.readlink() == link_for(path.name)
+    return isinstance(path, Path) and path.is_symlink() and path.readlink() == link_for(path.name)
 
 
-def is_ours(path: Path) -> bool:
+def is_ours(path: Place) -> bool:
     if path.is_symlink():
         return is_link(path)
     if path.suffix == ".parquet":
@@ -73,15 +75,15 @@ def is_ours(path: Path) -> bool:
     return False
 
 
-def published(folder: Path) -> dict[str, Path]:
+def published(folder: AnyPlace) -> dict[str, AnyPlace]:
     """Another's file that has one of our names is left out, unless a set cannot do without that name."""
-    paths = {name: folder / name for name in NAMES}
+    paths: dict[str, Any] = {name: folder / name for name in NAMES}
     return {
         name: path for name, path in paths.items() if path.exists() and (name in _NEEDED or is_ours(path))
     }
 
 
-def run_ids(path: Path) -> set[str | None]:
+def run_ids(path: Place) -> set[str | None]:
     """One, unless it is a folder of parts from different runs. The first release's files have None."""
     if path.suffix != ".json":
         return {parquet.metadata(part).get(parquet.RUN_ID) for part in parquet.parts(path)}

@@ -11,11 +11,14 @@ from typing import Any
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from outputs.places import AnyPlace, Place
+
 # Lets a later run tell the engine's files from the user's, even in a copied folder.
 MARK = {"written_by": "pension-valuation"}
 RUN_ID = "run_id"
 RunId = Callable[[], str | None]
 _ROW_GROUP = 1 << 17
+_LONGEST_FOOTER = 1 << 27
 
 
 def plain(frame: pl.DataFrame) -> pl.DataFrame:
@@ -97,17 +100,22 @@ class Appender:
             self._writing.result()
 
 
-def parts(path: Path) -> list[Path]:
+def parts(path: AnyPlace) -> list[AnyPlace]:
     """A result is a file, or from a cluster a folder of them."""
-    return sorted(path.iterdir()) if path.is_dir() else [path]
+    found: list[Any] = [*path.iterdir()] if path.is_dir() else [path]
+    return sorted(found)
 
 
-def metadata(path: Path) -> dict[str, str]:
+def metadata(path: Place) -> dict[str, str]:
+    """Only the footer is read. Its length stands before the four letters that end the file."""
     with path.open("rb") as file:
-        return pl.read_parquet_metadata(file)
+        end = file.seek(max(file.seek(0, io.SEEK_END) - 8, 0))
+        length = int.from_bytes(file.read(4), "little")
+        file.seek(max(end - min(length, _LONGEST_FOOTER), 0))
+        return pl.read_parquet_metadata(io.BytesIO(b"PAR1" + file.read()))
 
 
-def is_ours(path: Path) -> bool:
+def is_ours(path: Place) -> bool:
     try:
         return bool(parts(path)) and all(MARK.items() <= metadata(part).items() for part in parts(path))
     except (OSError, pl.exceptions.PolarsError):

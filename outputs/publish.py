@@ -12,44 +12,22 @@ import contextlib
 import logging
 import os
 import stat
-import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from outputs import file_system, lock
+from outputs.draft import Draft
 from outputs.errors import FolderError
-from outputs.folder import NAMES, PRIVATE, REPORTS, SUFFIX, is_link, is_ours, link_for
+from outputs.folder import NAMES, PRIVATE, REPORTS, SUFFIX, is_link, link_for
 
 _QUICK_TO_FLUSH = 50_000_000  # bytes
 
 
-class Draft:
-    """A set of files that no reader sees until `publish`."""
+class FolderDraft(Draft):
+    folder: Path
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._private = folder / PRIVATE
-        self.files = self._new_set()
-        self.scratch = self._private.absolute() / f"set-{uuid.uuid4().hex}-scratch"
-        # It may wait for the census to be hashed.
-        self.run_id: Callable[[], str | None] = lambda: None
-
-    def _new_set(self) -> Path:
-        files = self._private.absolute() / f"set-{uuid.uuid4().hex}"
-        files.mkdir()
-        return files
-
-    def path(self, name: str) -> Path:
-        return self.files / (name + SUFFIX)
-
-    def open_to_workers(self, folders: Iterable[str]) -> None:
-        """They may run under other accounts. Only who is told these folders' random names can find them."""
-        with contextlib.suppress(PermissionError):
-            self._private.chmod(stat.S_IMODE(self._private.stat().st_mode) & ~0o066 | 0o011)
-        for path in (self.scratch, *map(self.path, folders)):
-            path.mkdir(exist_ok=True)
-        for path in (self.files, self.scratch, *self.files.iterdir(), *self.scratch.rglob("*")):
-            path.chmod(0o777 if path.is_dir() else 0o644)
+        super().__init__(folder, folder / PRIVATE)
 
     def _close_to_workers(self) -> None:
         usual = self._new_set().stat().st_mode
@@ -59,41 +37,18 @@ class Draft:
             elif path.stat().st_mode != usual:
                 path.chmod(stat.S_IMODE(usual))
 
-    def protect(self, inputs: Iterable[Path]) -> None:
-        """Refuse to go on if publishing would replace one of the run's own inputs."""
-        ours = {self._private.resolve(), *((self.folder / name).resolve() for name in self._published())}
-        for path in inputs:
-            real = path.resolve()
-            if not ours.isdisjoint([real, *real.parents]):
-                raise FolderError(
-                    f"{path} is an input, and the results would replace it. Move it, or choose another --out."
-                )
-
     def keep_published(self, but: Iterable[str]) -> None:
-        """Carry the published files into this set."""
         for name in set(self._published()) - set(but):
             file_system.share(self.folder / name, self.path(name))
 
-    def _published(self, names: Iterable[str] = NAMES) -> list[str]:
-        return [name for name in names if (self.folder / name).exists() and is_ours(self.folder / name)]
-
-    def check_free(self, names: Iterable[str]) -> None:
-        for name in names:
-            if os.path.lexists(self.folder / name) and not is_ours(self.folder / name):
-                raise FolderError(
-                    f"{self.folder / name} was not written by this engine, and will not be replaced. "
-                    "Move it, or choose another --out."
-                )
-
     def publish_report(self, name: str, content: bytes) -> Path:
-        """Add a report to the set that is already published."""
         self.check_free([name])
         self.path(name).write_bytes(content)
         file_system.replace(self.folder / name, self.path(name))
         return self.folder / name
 
     def publish(self, flush: bool | None = None) -> None:
-        """By default a set is flushed to the disk if that is quick. Reports go, since they would be stale."""
+        """By default a set is flushed to the disk if that is quick."""
         self._close_to_workers()
         names = [name for name in NAMES if self.path(name).exists()]
         self.check_free(names)
@@ -187,7 +142,7 @@ def drafting(folder: Path) -> Iterator[Draft]:
             raise FolderError(f"{folder} is not a folder. Give a folder for the results.") from None
         try:
             _settle(folder)
-            yield Draft(folder)
+            yield FolderDraft(folder)
         finally:
             try:
                 _leave(folder, is_new, stack)

@@ -12,8 +12,8 @@ from typing import Any
 import polars as pl
 
 from outputs import parquet
+from outputs.draft import Draft
 from outputs.folder import SUFFIX
-from outputs.publish import Draft
 
 FORMAT_VERSION = 1
 # A batch's rows of each file that is too long to hold whole. "members" is always there.

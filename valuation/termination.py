@@ -6,6 +6,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from inputs.files import scratch
+
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -27,7 +29,8 @@ def tidily() -> Iterator[None]:
     try:
         for number in taken:
             signal.signal(number, unwind)
-        yield
+        with scratch.one_call():
+            yield
     finally:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)

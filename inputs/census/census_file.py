@@ -12,7 +12,7 @@ import polars as pl
 
 from inputs.census.other_rows import Skipped
 from inputs.errors import InputError
-from inputs.files import dates, formats, hashes
+from inputs.files import dates, formats, hashes, paths
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,11 @@ class Origin:
     rows: int
     stamp: tuple[int, int]
     constants: dict[str, str | None]  # from folders named column=value
+
+    @property
+    def place(self) -> paths.Place:
+        """Where the user keeps it. For a file in an object store, `path` is only our copy."""
+        return paths.located(self.name) if paths.scheme_of(self.name) else self.path
 
     def check_unchanged(self) -> None:
         if not self.path.exists() or hashes.stamp(self.path) != self.stamp:

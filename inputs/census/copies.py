@@ -1,4 +1,4 @@
-"""Copies a census that cannot be read in slices where it is: one on a pipe, compressed, or in Arrow.
+"""Copies a census that cannot be read in slices where it is: on a pipe, in a store, compressed, or in Arrow.
 
 The copies hold members' data, so they lie in the run's scratch folder, which is removed at its end.
 """
@@ -8,15 +8,19 @@ import io
 import os
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
 from inputs import limits
+from inputs.census.census_file import reading
 from inputs.errors import InputError
 from inputs.files import formats
+from inputs.files.paths import Place
 
 STANDARD_INPUT = "-"
+_LONGEST_NAME = 120
 
 
 def new_folder(scratch: Path) -> Path:
@@ -46,6 +50,26 @@ def of_pipe(source: str | os.PathLike[str], scratch: Path) -> Path:
     if not copy.exists() or not copy.stat().st_size:
         raise InputError(f"{name}: no census came through the pipe. Check the command that should write it.")
     return copy
+
+
+def on_this_machine(places: Sequence[Place], scratch: Path) -> list[Path]:
+    """The files as they are, or if they are in an object store, copies that keep their names."""
+    remote = [place for place in places if not isinstance(place, Path)]
+    if not remote:
+        return [place for place in places if isinstance(place, Path)]
+    folder = new_folder(scratch)
+    local = [
+        folder / str(number) / re.sub(r"[\\:]", "_", own.name)[-_LONGEST_NAME:]
+        for number, own in enumerate(remote)
+    ]
+
+    def fetch(number: int) -> None:
+        local[number].parent.mkdir()
+        with reading(str(remote[number])):
+            remote[number].download(local[number])
+
+    remote[0].side_by_side(fetch, range(len(remote)))
+    return local
 
 
 def unpacked(path: Path, compression: str, name: str, scratch: Path) -> Path:

@@ -35,6 +35,7 @@ from inputs.census.needs import Needs
 from inputs.census.sources import CensusSource
 from inputs.errors import InputError, quoted, shown, suggestion
 from inputs.files.names import plain
+from inputs.files.paths import Place, scheme_of
 from inputs.settings.settings_file import Config
 from inputs.settings.values import STATUSES
 
@@ -74,20 +75,20 @@ class Census:
         config: Config,
         used: Needs,
         scratch: Path,
-        results: Path | None = None,
+        results: "Place | None" = None,
     ) -> None:
         """`used` has the columns that the settings name, which are matched before any header's meaning."""
         options, today, warnings = config.settings.census, config.settings.valuation_date, config.warnings
         exits = []
         if options.exits is not None:
             scratch.mkdir(mode=0o700, exist_ok=True)
-            path = config.tables.path_of(options.exits)
+            path = options.exits if scheme_of(options.exits) else config.tables.path_of(options.exits)
             exits = sources.of_exits(path, options, scratch / "exits", warnings)
         if isinstance(source, str | os.PathLike):
             # The file of exits may lie in the census's folder.
             found = sources.find(source, results, warnings)
-            taken = {origin.path.resolve() for file in exits for origin in file.origins}
-            found = [own for own in found if not (taken and own[0].resolve() in taken)] or found
+            taken = {origin.place.resolve() for file in exits for origin in file.origins}
+            found = [own for own in found if not (taken and own.path.resolve() in taken)] or found
             self.files = sources.open_all(found, options, scratch, warnings)
         else:
             self.files = [sources.in_memory(source)]

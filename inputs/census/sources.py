@@ -2,13 +2,12 @@
 
 import contextlib
 import dataclasses
-import glob
 import os
 import re
 import urllib.parse
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -16,6 +15,7 @@ from inputs.census import copies, spreadsheets
 from inputs.census.census_file import CensusFile, Origin, blaming_changes, reading, scan_parquet
 from inputs.errors import InputError, Warnings
 from inputs.files import formats, frames, hashes, paths
+from inputs.files.paths import Place
 from inputs.settings.sections import Census
 
 # A path, a glob, or a Polars, pandas or Arrow table.
@@ -27,7 +27,12 @@ _CENSUS_NAME = re.compile(
 _MANY_FILES, _SMALL_ROWS = 20, 50_000
 
 
-def _head(path: Path) -> bytes:
+class Found(NamedTuple):
+    path: Place
+    folders: tuple[str, ...]  # between the census's own folder and the file. They may name partitions.
+
+
+def _head(path: Place) -> bytes:
     with path.open("rb") as file:
         return file.read(formats.HEAD_BYTES)
 
@@ -39,13 +44,13 @@ def _format_of(path: Path, name: str) -> str:
     return formats.PARQUET if is_named_parquet else formats.of(head, name)
 
 
-def _holds_results(folder: Path) -> bool:
+def _holds_results(folder: Place) -> bool:
     with contextlib.suppress(OSError), (folder / "run.json").open("rb") as file:
         return b'"written_by": "pension-valuation"' in file.read(200)
     return False
 
 
-def _check_apart(given: Path, results: Path) -> None:
+def _check_apart(given: Place, results: Place) -> None:
     """A folder of results within a census folder is passed over, but a glob takes whatever it matches."""
     written = (results, *(results / name for name in ("members.parquet", "summary.parquet")))
     if given.resolve() == results.resolve() or (
@@ -57,7 +62,7 @@ def _check_apart(given: Path, results: Path) -> None:
         )
 
 
-def _in_folder(folder: Path, results: Path | None, warnings: Warnings) -> Iterator[Path]:
+def _in_folder(folder: Place, results: "Place | None", warnings: Warnings) -> Iterator[Place]:
     for path in folder.iterdir():
         if path.name.startswith((".", "~$")) or (path.name.startswith("_") and "=" not in path.name):
             continue
@@ -73,32 +78,34 @@ def _in_folder(folder: Path, results: Path | None, warnings: Warnings) -> Iterat
             )
 
 
-def _natural(path: Path) -> list[Any]:
+def _natural(path: Place) -> list[Any]:
     return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
-def find(source: str | os.PathLike[str], results: Path | None, warnings: Warnings) -> list[tuple[Path, Path]]:
-    """Each file, with the folder below which its partition values are named."""
-    paths.refuse_url(source)
-    given = Path(source)
+def find(source: str | os.PathLike[str], results: "Place | None", warnings: Warnings) -> list[Found]:
+    given = paths.located(source)
     if copies.is_pipe(source) or given.is_file():
-        return [(given, given.parent)]
+        return [Found(given, ())]
     if results is not None:
         _check_apart(given, results)
-    matches = [given] if given.is_dir() else [Path(name) for name in glob.glob(str(given), recursive=True)]  # noqa: PTH207
+    if not isinstance(given, Path) and given.is_dir():
+        given.list_below(all_levels=True)
     with reading(str(given)):
         files = {
             found
-            for path in matches
+            for path in ([given] if given.is_dir() else paths.matches_of(given))
             for found in (_in_folder(path, results, warnings) if path.is_dir() else [path])
         }
     if not files:
+        if not isinstance(given, Path):
+            given.check_bucket()
         raise InputError(
             f"{given}: no census file is there. "
             "Give a Parquet, Arrow, CSV or Excel file, a folder of them, or a glob."
         )
-    root = next(folder for folder in (given, *given.parents) if folder.is_dir())
-    return [(path, root) for path in sorted(files, key=_natural)]
+    around: list[Place] = [given, *given.parents]
+    depth = len(next(folder for folder in around if folder.is_dir()).parts)
+    return [Found(path, path.parts[depth:-1]) for path in sorted(files, key=_natural)]
 
 
 def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
@@ -120,28 +127,26 @@ def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: 
 
 
 def _open_file(
-    given: Path, root: Path, options: Census, scratch: Path, warnings: Warnings
+    found: Found, local: Path, options: Census, scratch: Path, warnings: Warnings
 ) -> list[CensusFile]:
     """One for each sheet. `scratch` is a path, not yet in use, below which copies and rows are kept."""
-    name = "standard input" if str(given) == copies.STANDARD_INPUT else str(given)
+    name = "standard input" if str(local) == copies.STANDARD_INPUT else str(found.path)
     with reading(name):
-        path = copies.of_pipe(given, scratch) if copies.is_pipe(given) else given
+        path = copies.of_pipe(local, scratch) if copies.is_pipe(local) else local
         origin = Origin(name, path.absolute(), 0, hashes.stamp(path), {})
     with blaming_changes([origin]), reading(name):
         files = _by_format(path, name, options, scratch, warnings)
     for file in files:
-        constants = _constants(given, root, file.types)
+        constants = _constants(found.folders, file.types)
         file.origins = [dataclasses.replace(origin, rows=file.rows, constants=constants)]
         file.types |= dict.fromkeys(constants, pl.String())
         file.headers += constants
     return files
 
 
-def _constants(path: Path, root: Path, taken: Collection[str]) -> dict[str, str | None]:
+def _constants(folders: Sequence[str], taken: Collection[str]) -> dict[str, str | None]:
     constants: dict[str, str | None] = {}
-    for folder in (
-        path.parent.relative_to(root).parts if "=" in str(path) and path.is_relative_to(root) else ()
-    ):
+    for folder in folders:
         name, is_partition, value = map(urllib.parse.unquote, folder.partition("="))
         if is_partition and name not in taken and name not in constants:
             constants[name] = None if value in ("__HIVE_DEFAULT_PARTITION__", "NULL") else value
@@ -163,31 +168,32 @@ def _arrow_types(footer: Any) -> Any:
     return footer.schema.to_arrow_schema().remove_metadata()
 
 
-def open_all(
-    found: Sequence[tuple[Path, Path]], options: Census, scratch: Path, warnings: Warnings
-) -> list[CensusFile]:
+def open_all(found: Sequence[Found], options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
     """Among many files, small ones that follow each other with the same columns are read as one."""
     files: list[CensusFile] = []
     leader, joins = None, len(found) > _MANY_FILES and not isinstance(options.default_status, dict)
-    for number, (path, root) in enumerate(found):
+    local = copies.on_this_machine([own.path for own in found], scratch / "store")
+    for number, (given, path) in enumerate(zip(found, local, strict=True)):
         with reading(str(path)):
             stamp, footer = (hashes.stamp(path), _footer(path)) if joins else ((0, 0), None)
         if footer and leader is not None and _arrow_types(footer) == leader:
             file = files[-1]
             own = file.origins[0].constants
-            constants = _constants(path, root, file.types.keys() - own.keys())
+            constants = _constants(given.folders, file.types.keys() - own.keys())
             if constants.keys() == own.keys() and isinstance(file.data, list):
-                file.origins.append(Origin(str(path), path.absolute(), footer.num_rows, stamp, constants))
+                file.origins.append(
+                    Origin(str(given.path), path.absolute(), footer.num_rows, stamp, constants)
+                )
                 file.data.append((path.absolute(), footer.num_rows))
                 file.rows += footer.num_rows
                 file.name = f"{file.origins[0].name} to {path.name}"
                 continue
-        files += _open_file(path, root, options, scratch / f"file-{number}", warnings)
+        files += _open_file(given, path, options, scratch / f"file-{number}", warnings)
         leader = _arrow_types(footer) if footer else None
     return files
 
 
-def of_exits(path: Path, options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
+def of_exits(path: str | Path, options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
     """The files of `census.exits`. They have a setting of their own for the sheet."""
     noticed, own = Warnings(quiet=True), options.model_copy(update={"sheet": options.exits_sheet})
 

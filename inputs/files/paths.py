@@ -1,11 +1,19 @@
 """What a path that a user gives may be."""
 
 import fnmatch
+import glob
 import os
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 from inputs.errors import InputError
+
+if TYPE_CHECKING:
+    from inputs.files.store_path import StorePath
+
+# A local path, or one in an object store.
+Place: TypeAlias = "Path | StorePath"
 
 # `Path` drops one of a URL's two slashes. One letter before the colon is a drive on Windows.
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):[/\\]")
@@ -48,7 +56,29 @@ def refuse_url(path: str | os.PathLike[str]) -> None:
         )
 
 
-def would_match(pattern: Path, path: Path) -> bool:
+def located(path: str | os.PathLike[str]) -> Place:
+    """For what may be in an object store."""
+    if not (scheme := scheme_of(path)):
+        return Path(path)
+    refuse_credentials(path)
+    from inputs.files import store_clients, store_path  # here, so that a local run starts without them
+
+    if scheme not in store_clients.SCHEMES:
+        raise InputError(
+            f"{os.fspath(path)} is a URL of a kind that is not supported. Give a local path, or a URL that "
+            "begins with s3://, gs:// or az://."
+        )
+    return store_path.StorePath.of(os.fspath(path))
+
+
+def matches_of(pattern: Place) -> list[Place]:
+    """The files and folders that a glob finds."""
+    if not isinstance(pattern, Path):
+        return [*pattern.matches()]
+    return [*map(Path, sorted(glob.glob(str(pattern), recursive=True)))]  # noqa: PTH207
+
+
+def would_match(pattern: Place, path: Place) -> bool:
     """Whether a glob would find this path, which need not exist yet."""
 
     def matches(wanted: tuple[str, ...], parts: tuple[str, ...]) -> bool:

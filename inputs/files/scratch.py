@@ -4,8 +4,12 @@ import contextlib
 import shutil
 import tempfile
 import uuid
+import weakref
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
+
+_removals: ContextVar[contextlib.ExitStack | None] = ContextVar("removals", default=None)
 
 
 @contextlib.contextmanager
@@ -28,3 +32,24 @@ def removed_after(folder: Path) -> Iterator[None]:
         except KeyboardInterrupt:
             shutil.rmtree(folder, ignore_errors=True)
             raise
+
+
+@contextlib.contextmanager
+def one_call() -> Iterator[None]:
+    """Around a command or a public function. At its end, each `folder_for` that it made is removed."""
+    with contextlib.ExitStack() as removals:
+        token = _removals.set(removals)
+        try:
+            yield
+        finally:
+            _removals.reset(token)
+
+
+def folder_for(owner: object) -> Path:
+    """A private folder that lasts as long as its owner, but not beyond the call that makes it."""
+    held = contextlib.ExitStack()
+    folder = held.enter_context(private_folder())
+    remove = weakref.finalize(owner, held.close)
+    if (removals := _removals.get()) is not None:
+        removals.callback(remove)
+    return folder

@@ -13,7 +13,7 @@ from inputs.files import dates
 from inputs.files.scratch import private_folder
 from inputs.settings.settings_file import Config
 from outputs import parquet
-from outputs.publish import Draft
+from outputs.draft import Draft
 from outputs.stores import FolderStore
 from valuation.batch import member_files
 from valuation.fund import carrying, flows, surplus

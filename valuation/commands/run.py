@@ -14,7 +14,7 @@ from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
 from inputs.settings.layer_files import ConfigSource
 from outputs import parquet, stores
-from outputs.publish import Draft
+from outputs.draft import Draft
 from outputs.stores import FolderStore, MemoryStore
 from valuation._version import SUM_VERSION, __version__
 from valuation.batch import member_files

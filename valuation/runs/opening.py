@@ -16,13 +16,14 @@ from inputs.census.census_file import blaming_changes
 from inputs.census.reader import Census
 from inputs.census.sources import CensusSource
 from inputs.errors import InputError
-from inputs.files.paths import refuse_url
-from inputs.files.scratch import removed_after
+from inputs.files.paths import located
+from inputs.files.scratch import private_folder, removed_after
 from inputs.settings.layer_files import Overrides
 from inputs.settings.sections import Output, Scenario
 from inputs.settings.settings_file import Config
 from kernels.loader import decorators
 from outputs import publish, stores
+from outputs.draft import Draft
 from outputs.errors import FolderError
 from outputs.folder import NAMES
 from valuation.batch import cluster, executors, member_files
@@ -49,19 +50,23 @@ class Options:
 
 
 @contextlib.contextmanager
-def drafting(folder: str | os.PathLike[str]) -> Iterator[publish.Draft]:
-    refuse_url(folder)
+def drafting(folder: str | os.PathLike[str]) -> Iterator[Draft]:
+    place = located(folder)
     try:
-        with publish.drafting(Path(folder)) as draft:
-            yield draft
+        if isinstance(place, Path):
+            with publish.drafting(place) as draft:
+                yield draft
+        else:
+            from outputs.publish_to_store import StoreDraft  # here, so that a local run starts without it
+
+            with private_folder() as private:
+                yield StoreDraft(place, private)
     except FolderError as error:
         raise InputError(str(error)) from None
 
 
 @contextlib.contextmanager
-def drafting_beside(
-    out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]
-) -> Iterator[publish.Draft]:
+def drafting_beside(out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]) -> Iterator[Draft]:
     """A draft that keeps the later run's files if they are there, but for those whose names begin so."""
     with drafting(out) as draft:
         later.check_unchanged()
@@ -86,7 +91,7 @@ def opened(
     census: CensusSource,
     config: Config,
     options: Options,
-    draft: publish.Draft | None = None,
+    draft: Draft | None = None,
     values: bool = True,
 ) -> Iterator[Passes]:
     """Check the settings against the census, and make ready to pass over it."""
@@ -95,14 +100,14 @@ def opened(
     with contextlib.ExitStack() as stack:
         scratch = draft.scratch if draft else Path(tempfile.gettempdir()) / f"valuation-{uuid.uuid4().hex}"
         stack.enter_context(removed_after(scratch))
-        members = Census(
-            census, config, census_fit.columns_used(config), scratch, draft.folder if draft else None
-        )
+        results = located(str(draft.folder)) if draft else None
+        members = Census(census, config, census_fit.columns_used(config), scratch, results)
         stack.enter_context(blaming_changes(members.origins))
         model = Model(config, census_fit.shape_of(members))
         census_fit.check_columns(model, members, member_files.carried(model))
         if draft:
-            given = [origin.path for origin in members.origins if not origin.path.is_relative_to(scratch)]
+            places = (origin.place for origin in members.origins)
+            given = [own for own in places if not (isinstance(own, Path) and own.is_relative_to(scratch))]
             draft.protect([*config.tables.paths, *given])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         cores = executors.usable_cores()

@@ -20,7 +20,8 @@ _IN_WORDS_ELSEWHERE = ("name", "description")
 
 def _written(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_written(each)}' for key, each in value.items() if each is not None)} }}"
+        entries = (f"{key} = {_written(each)}" for key, each in value.items() if each is not None)
+        return f"{{ {', '.join(entries)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_written, value))}]"
     if isinstance(value, float) and abs(value) >= 10_000:

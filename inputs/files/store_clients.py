@@ -1,0 +1,131 @@
+"""Connects to an object store through PyArrow, and words its failures.
+
+A server's own words can repeat a credential, so a message takes only the error's code from them.
+"""
+
+import contextlib
+import datetime
+import os
+import re
+import urllib.parse
+from collections.abc import Iterator
+from typing import Any
+
+from inputs.errors import InputError
+
+_CONNECT_SECONDS, _SILENT_SECONDS, _ATTEMPTS = 10, 60, 5
+_PATIENCE = datetime.timedelta(seconds=_SILENT_SECONDS)  # Google's client would try for 15 minutes
+_CREDENTIALS = {
+    "s3": "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, and AWS_REGION",
+    "gs": "GOOGLE_APPLICATION_CREDENTIALS",
+    "az": "AZURE_STORAGE_ACCOUNT_KEY or your Azure login",
+}
+# Each scheme, with the kind of store that it names.
+SCHEMES = {"s3": "s3", "s3a": "s3", "gs": "gs", "gcs": "gs", "az": "az", "abfs": "az", "abfss": "az"}
+_REFUSED = re.compile(
+    r"ACCESS_DENIED|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|REQUEST_TIME_TOO_SKEWED|ExpiredToken"
+    r"|InvalidToken|AuthorizationHeaderMalformed|PermanentRedirect|PERMISSION_DENIED|UNAUTHENTICATED"
+    r"|AuthenticationFailed|Authorization(Permission)?(Failure|Mismatch)|HTTP status (301|400|401|403)"
+)
+_NO_BUCKET = re.compile(r"NO_SUCH_BUCKET|ContainerNotFound")
+_MISSING = re.compile(r"NO_SUCH_KEY|RESOURCE_NOT_FOUND|BlobNotFound")
+_CODE = re.compile(
+    r"curlCode: \d+, [A-Za-z' ]+|HTTP status \d{3}|(?<=AWS Error )(?!UNKNOWN)[A-Z_]+(?= during)"
+    r"|(?<=Status\()[A-Z_]+(?=:)"
+)
+
+
+class StoreFailure(Exception):
+    """The store did not answer, or failed. It is no OSError, so nothing takes it for a missing file."""
+
+
+class StoreRefusal(InputError):
+    """The store answered, but not with the file: the credentials, the name or the object are at fault."""
+
+
+def _s3() -> Any:
+    from pyarrow import fs
+
+    attempts = os.environ.get("AWS_MAX_ATTEMPTS", "")
+    options = {
+        "region": os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or None,
+        "connect_timeout": _CONNECT_SECONDS,
+        "request_timeout": _SILENT_SECONDS,
+        "retry_strategy": fs.AwsStandardS3RetryStrategy(int(attempts) if attempts.isdecimal() else _ATTEMPTS),
+    }
+    if endpoint := os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"):
+        if not re.fullmatch(r"https?://[^@?\s]+", endpoint):
+            raise InputError(
+                "AWS_ENDPOINT_URL must be the store's address alone, such as https://store.example:9000. "
+                "Put the credentials in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
+            )
+        options["scheme"], _, options["endpoint_override"] = endpoint.rstrip("/").partition("://")
+    if certificates := os.environ.get("AWS_CA_BUNDLE"):
+        options["tls_ca_file_path"] = certificates
+    return fs.S3FileSystem(**options)
+
+
+def _google() -> Any:
+    from pyarrow import fs
+
+    if emulator := os.environ.get("STORAGE_EMULATOR_HOST"):
+        address = urllib.parse.urlsplit(emulator if "://" in emulator else f"http://{emulator}")
+        return fs.GcsFileSystem(
+            anonymous=True,
+            scheme=address.scheme,
+            endpoint_override=address.netloc,
+            retry_time_limit=_PATIENCE,
+        )
+    return fs.GcsFileSystem(retry_time_limit=_PATIENCE)
+
+
+def _azure(host: str) -> Any:
+    from pyarrow import fs
+
+    if not (account := host.partition(".")[0] or os.environ.get("AZURE_STORAGE_ACCOUNT_NAME")):
+        raise InputError(
+            "An Azure URL needs its storage account. Set AZURE_STORAGE_ACCOUNT_NAME, or write "
+            "abfss://CONTAINER@ACCOUNT.dfs.core.windows.net/KEY."
+        )
+    return fs.AzureFileSystem(account, account_key=os.environ.get("AZURE_STORAGE_ACCOUNT_KEY") or None)
+
+
+def connected(scheme: str, host: str) -> Any:
+    """A PyArrow file system. `host` is empty unless the URL names an Azure account."""
+    kind = SCHEMES[scheme]
+    try:
+        return _s3() if kind == "s3" else _google() if kind == "gs" else _azure(host)
+    except ImportError:
+        raise InputError(
+            f"This build of PyArrow cannot use {scheme}:// URLs. Install the one from PyPI, or copy the files."
+        ) from None
+
+
+def no_bucket(url: str) -> StoreRefusal:
+    return StoreRefusal(
+        f"{url}: the store has no such bucket. Check its name and the store's address, or create it."
+    )
+
+
+@contextlib.contextmanager
+def asking(url: str, action: str) -> Iterator[None]:
+    """Turns the client's failures into ours. `action` is what is being done, such as "read"."""
+    import pyarrow
+
+    try:
+        yield
+    except (OSError, pyarrow.ArrowException) as error:
+        said = str(error)
+        if _NO_BUCKET.search(said):
+            raise no_bucket(url) from None
+        if isinstance(error, FileNotFoundError) or _MISSING.search(said):
+            raise FileNotFoundError(f"{url} is not in the store") from None
+        if refused := _REFUSED.search(said):
+            raise StoreRefusal(
+                f"{url}: the store refused to let it be {action} ({refused[0]}). Check "
+                f"{_CREDENTIALS[SCHEMES[url.partition(':')[0]]]}, and what those credentials may do there."
+            ) from None
+        cause = ", ".join(dict.fromkeys(_CODE.findall(said))) or type(error).__name__
+        raise StoreFailure(
+            f"{url} could not be {action} ({cause}). Check the network and the store's address, and run again."
+        ) from None

@@ -1,0 +1,329 @@
+"""A key in an object store, with the methods of `pathlib.Path` that finding and reading files need."""
+
+import datetime
+import fnmatch
+import functools
+import glob
+import io
+import mimetypes
+import posixpath
+import re
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import IO, Any, NamedTuple, TypeVar
+
+from inputs.errors import InputError
+from inputs.files import store_clients
+from inputs.files.store_clients import StoreRefusal, asking
+
+T = TypeVar("T")
+_Keys = tuple[str, ...]  # the bucket, and then the parts of the key
+_AT_ONCE = 8  # requests
+_CHUNK_BYTES = 1 << 25
+_SMALL_BYTES = 1 << 18  # such an object is fetched once, whole, and then kept in memory
+
+
+class _Entry(NamedTuple):
+    is_folder: bool
+    size: int = 0
+    modified: datetime.datetime | None = None
+
+
+class _Known:
+    """What has been learnt from a store. Paths that share it ask each thing once."""
+
+    def __init__(self, connect: Callable[[], Any]) -> None:
+        self.connect = connect
+        self.entries: dict[_Keys, _Entry | None] = {}
+        self.names: dict[_Keys, set[str]] = {}  # in each folder that has been listed
+        self.contents: dict[_Keys, bytes] = {}
+        self.is_stopping = threading.Event()
+
+
+def _entry_of(info: Any) -> _Entry | None:
+    kind = info.type.name
+    return (
+        _Entry(False, info.size, info.mtime)
+        if kind == "File"
+        else _Entry(True)
+        if kind == "Directory"
+        else None
+    )
+
+
+def _version_of(remote: Any) -> tuple[int, list[bytes]]:
+    """It changes whenever the object is replaced."""
+    return remote.size(), [value for name, value in remote.metadata().items() if name.lower() == "etag"]
+
+
+class _Reader(io.RawIOBase):
+    """Reads parts of a large object, such as a Parquet file's footer."""
+
+    def __init__(self, remote: Any, url: str) -> None:
+        self._remote, self._url = remote, url
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._remote.seek(offset, whence)
+
+    def read(self, size: int = -1) -> bytes:
+        with asking(self._url, "read"):
+            return self._remote.read(None if size < 0 else size)
+
+
+class StorePath:
+    """A path answers from what was first seen in the store. `fresh` gives one that looks again."""
+
+    def __init__(self, scheme: str, host: str, keys: _Keys, known: _Known) -> None:
+        self._scheme, self._host, self._keys, self._known = scheme, host, keys, known
+
+    @classmethod
+    def of(cls, url: str) -> "StorePath":
+        scheme, _, rest = url.partition(":")
+        first, *keys = [*filter(None, rest.split("/"))] or [""]
+        bucket, _, host = first.partition("@")
+        if not re.fullmatch(r"[\w.-]+", bucket) or {".", ".."} & {*keys}:
+            raise InputError(
+                f"{url} does not name a bucket and a key. Write it as {scheme}://BUCKET/KEY, with no . or .. in it."
+            )
+        connect = functools.cache(functools.partial(store_clients.connected, scheme.lower(), host))
+        return cls(scheme.lower(), host, (bucket, *keys), _Known(connect))
+
+    def _at(self, keys: _Keys) -> "StorePath":
+        return StorePath(self._scheme, self._host, keys, self._known)
+
+    def fresh(self) -> "StorePath":
+        return StorePath(self._scheme, self._host, self._keys, _Known(self._known.connect))
+
+    def __str__(self) -> str:
+        return "/".join(
+            [f"{self._scheme}://{self._keys[0]}{'@' * bool(self._host)}{self._host}", *self._keys[1:]]
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StorePath) and self.parts == other.parts
+
+    def __hash__(self) -> int:
+        return hash(self.parts)
+
+    def __lt__(self, other: "StorePath") -> bool:
+        return self.parts < other.parts
+
+    def __truediv__(self, name: str) -> "StorePath":
+        return self._at((*self._keys, name))
+
+    @property
+    def parts(self) -> _Keys:
+        return f"{store_clients.SCHEMES[self._scheme]}://{self._host}", *self._keys
+
+    @property
+    def name(self) -> str:
+        return self._keys[-1]
+
+    @property
+    def suffix(self) -> str:
+        return posixpath.splitext(self.name)[1]
+
+    @property
+    def parents(self) -> list["StorePath"]:
+        return [self._at(self._keys[:length]) for length in range(len(self._keys) - 1, 0, -1)]
+
+    def resolve(self) -> "StorePath":
+        return self
+
+    absolute = resolve
+
+    def is_symlink(self) -> bool:
+        return False
+
+    is_fifo = is_symlink
+
+    @property
+    def _key(self) -> str:
+        return "/".join(self._keys)
+
+    @property
+    def _entry(self) -> _Entry | None:
+        known = self._known
+        if self._keys not in known.entries and self._keys[:-1] not in known.names:
+            store = known.connect()
+            with asking(str(self), "read"):
+                known.entries[self._keys] = _entry_of(store.get_file_info(self._key))
+        return known.entries.get(self._keys)
+
+    def exists(self) -> bool:
+        return self._entry is not None
+
+    def is_dir(self) -> bool:
+        return self._entry is not None and self._entry.is_folder
+
+    def is_file(self) -> bool:
+        return self._entry is not None and not self._entry.is_folder
+
+    @property
+    def size(self) -> int:
+        return self._entry.size if self._entry else 0
+
+    @property
+    def modified(self) -> datetime.datetime | None:
+        return self._entry.modified if self._entry else None
+
+    def check_bucket(self) -> None:
+        """An empty listing does not say that the bucket is missing. Not every account may ask if it is."""
+        try:
+            is_there = self._at(self._keys[:1]).exists()
+        except StoreRefusal:
+            return
+        if not is_there:
+            raise store_clients.no_bucket(str(self))
+
+    def list_below(self, all_levels: bool = False) -> None:
+        """One listing of all levels takes far fewer requests than one for each folder."""
+        from pyarrow.fs import FileSelector
+
+        store, known = self._known.connect(), self._known
+        with asking(str(self), "listed"):
+            found = store.get_file_info(FileSelector(self._key, allow_not_found=True, recursive=all_levels))
+        known.names[self._keys] = set()
+        for info in sorted(found, key=lambda info: info.path):
+            keys = (*info.path.rstrip("/").split("/"),)
+            known.entries[keys] = entry = _entry_of(info)
+            known.names.setdefault(keys[:-1], set()).add(keys[-1])
+            if all_levels and entry and entry.is_folder:
+                known.names.setdefault(keys, set())
+
+    def iterdir(self) -> Iterator["StorePath"]:
+        if self._keys not in self._known.names:
+            self.list_below()
+        return (self / name for name in sorted(self._known.names[self._keys]))
+
+    def matches(self) -> list["StorePath"]:
+        """What this path finds as a glob. As in a shell, a pattern passes over names that begin with a dot."""
+
+        def below(path: StorePath, patterns: Sequence[str]) -> Iterator[StorePath]:
+            if not patterns:
+                yield from [path] * path.exists()
+            elif not glob.has_magic(patterns[0]):
+                yield from below(path / patterns[0], patterns[1:])
+            elif patterns[0] == "**":
+                if path._keys not in path._known.names:
+                    path.list_below(all_levels=True)
+                yield from below(path, patterns[1:])
+                for inner in (own for own in path.iterdir() if not own.name.startswith(".")):
+                    yield from below(inner, patterns) if inner.is_dir() else [inner] * (len(patterns) == 1)
+            else:
+                for inner in path.iterdir():
+                    is_shown = patterns[0].startswith(".") or not inner.name.startswith(".")
+                    if (
+                        is_shown
+                        and fnmatch.fnmatchcase(inner.name, patterns[0])
+                        and (inner.is_dir() or len(patterns) == 1)
+                    ):
+                        yield from below(inner, patterns[1:])
+
+        return sorted({*below(self._at(self._keys[:1]), self._keys[1:])})
+
+    def _opened(self) -> Any:
+        if not self.is_file():
+            raise FileNotFoundError(f"{self} is not in the store")
+        with asking(str(self), "read"):
+            return self._known.connect().open_input_file(self._key)
+
+    def _chunks(self) -> Iterator[bytes]:
+        """Each is a request of its own, so the object must be the same at the end as at the start."""
+        remote = self._opened()
+        version = _version_of(remote)
+        try:
+            for offset in range(0, remote.size(), _CHUNK_BYTES):
+                self._stop_if_asked()
+                with asking(str(self), "read"):
+                    chunk = remote.read_at(min(_CHUNK_BYTES, remote.size() - offset), offset)
+                yield chunk
+        except store_clients.StoreFailure:
+            self._check_still(version)  # a shorter object fails in the same way as a broken connection
+            raise
+        self._check_still(version)
+
+    def _check_still(self, version: tuple[int, list[bytes]]) -> None:
+        if _version_of(self._opened()) != version:
+            raise store_clients.StoreRefusal(
+                f"{self} changed while it was being read. Run again once it is complete."
+            )
+
+    def read_bytes(self) -> bytes:
+        if self.size > _SMALL_BYTES:
+            return b"".join(self._chunks())
+        if self._keys not in self._known.contents:
+            self._known.contents[self._keys] = b"".join(self._chunks())
+        return self._known.contents[self._keys]
+
+    def open(self, _mode: str = "rb", /) -> IO[bytes]:
+        """For reading only."""
+        reader: Any = (
+            _Reader(self._opened(), str(self)) if self.size > _SMALL_BYTES else io.BytesIO(self.read_bytes())
+        )
+        return reader
+
+    def fetch_small(self, names: Iterable[str]) -> None:
+        """Fetches this folder's small files of these names side by side, so that they are at hand."""
+        wanted = {*names}
+        small = [
+            own for own in self.iterdir() if own.name in wanted and own.is_file() and own.size <= _SMALL_BYTES
+        ]
+        self.side_by_side(StorePath.read_bytes, small)
+
+    def download(self, copy: Path) -> None:
+        """Copies a file, or the files in a folder."""
+        if self.is_dir():
+            copy.mkdir(exist_ok=True)
+            parts = [*enumerate(self.iterdir())]
+            self.side_by_side(lambda part: part[1].download(copy / f"{part[0]:09}{part[1].suffix}"), parts)
+            return
+        kept = self._known.contents.get(self._keys)
+        with copy.open("wb") as file:
+            file.writelines(self._chunks() if kept is None else [kept])
+
+    def upload(self, source: Path, as_name: str | None = None, may_stop: bool = False) -> None:
+        """`as_name` gives the content's type. With `may_stop`, an interrupt leaves a part of the file here."""
+        kind = mimetypes.guess_type(as_name or self.name)[0] or "application/octet-stream"
+        store = self._known.connect()
+        with (
+            source.open("rb") as file,
+            asking(str(self), "written"),
+            store.open_output_stream(self._key, compression=None, metadata={"Content-Type": kind}) as remote,
+        ):
+            while chunk := file.read(_CHUNK_BYTES):
+                if may_stop:
+                    self._stop_if_asked()
+                remote.write(chunk)
+                remote.flush()  # or else the whole file would wait in memory for a slow network
+
+    def copy_to(self, target: "StorePath") -> None:
+        """Within the store, and in one step."""
+        with asking(str(target), "written"):
+            self._known.connect().copy_file(self._key, target._key)
+
+    def remove(self) -> None:
+        store, is_folder = self._known.connect(), self.is_dir()
+        if self.exists():
+            with asking(str(self), "removed"):
+                (store.delete_dir if is_folder else store.delete_file)(self._key)
+
+    def _stop_if_asked(self) -> None:
+        if self._known.is_stopping.is_set():
+            raise KeyboardInterrupt
+
+    def side_by_side(self, task: Callable[[T], object], items: Iterable[T]) -> None:
+        """After a failure or an interrupt, the transfers of this path's relatives stop at their next chunk."""
+        self._known.connect()
+        pool = ThreadPoolExecutor(_AT_ONCE, thread_name_prefix="valuation-store")
+        try:
+            for _ in pool.map(task, items):
+                pass
+        except BaseException:
+            self._known.is_stopping.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+            self._known.is_stopping.clear()
