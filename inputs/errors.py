@@ -81,7 +81,7 @@ class Warnings:
     def add(self, message: str, answer: Answer | None = None) -> None:
         if message not in self.messages and not self._quiet:
             logging.getLogger("valuation").warning(
-                "Warning: %s", re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", message)
+                "Warning: %s", re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", message), extra={"warning": message}
             )
         self.messages.setdefault(message, answer)
 

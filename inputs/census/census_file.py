@@ -118,12 +118,18 @@ class CensusFile:
             values.gather(np.searchsorted(ends, np.arange(offset, offset + length), "right"))
         ).alias(name)
 
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        """The name and the number of rows of each of the user's files that this one is made of."""
+        spans = [(self.name if self.sheet else origin.name, origin.rows) for origin in self.origins]
+        return spans or [(self.name, self.rows)]
+
     def place(self, row: int) -> str:
         """`row` counts from 1."""
-        for origin in self.origins:
-            if row <= origin.rows:
-                return f"{self.name if self.sheet else origin.name}, row {row:,}"
-            row -= origin.rows
+        for name, rows in self.spans:
+            if row <= rows:
+                return f"{name}, row {row:,}"
+            row -= rows
         return f"{self.name}, row {row:,}"
 
     def sha256(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from inputs import limits
-from inputs.errors import InputError
+from inputs.errors import InputError, entries_of
 from inputs.settings.sections import Census, Settings
 from inputs.settings.settings_file import Config
 from valuation.batch.part import BASE
@@ -52,7 +52,7 @@ def _joiners(config: Config, name: str, pooled_rates: Mapping[str, float]) -> Gr
             passes.screen = lambda batch, members: (batch, members)
             (batch, members), *more = passes.run().extras
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}", errors=entries_of(error)) from None
     if more or members.lives.status.any() or len(members.lives.partners):
         raise InputError(
             f"{place}: {name} must be one file of at most {limits.ENTRANT_ROWS:,} active members, "
