@@ -21,9 +21,6 @@ class Form(NamedTuple):
     name: str
     section: Any = None
 
-    def __get_pydantic_json_schema__(self, _core: Any, _handler: Any) -> dict[str, str]:
-        return {"form": self.name}
-
 
 def unwrapped(kind: Any) -> tuple[Any, str | None]:
     """A type without its annotations and its `| None`, and the name of its form if it has one."""

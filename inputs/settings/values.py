@@ -261,9 +261,11 @@ Names = Annotated[list[str], BeforeValidator(as_list)]
 PayHistory = Annotated[list[str], Field(max_length=limits.AVERAGING_YEARS), BeforeValidator(_latest_first)]
 Timing = Literal["advance", "arrears"]
 Age = Annotated[Whole, Field(ge=1, le=limits.AGE)]
-ExactAge = Annotated[int | float, BeforeValidator(_age_between(1, limits.AGE))]
+ExactAge = Annotated[int | float, BeforeValidator(_age_between(1, limits.AGE)), Form("age")]
 RetirementAge = Annotated[
-    int | float, BeforeValidator(_age_between(limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE))
+    int | float,
+    BeforeValidator(_age_between(limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE)),
+    Form("retirement_age"),
 ]
 Anniversaries = Annotated[
     list[Age],
