@@ -1,9 +1,12 @@
 """Dask, for more than one machine. Workers must see the census and the output folder at the same paths."""
 
+import concurrent.futures
 import contextlib
 import functools
 import hashlib
+import os
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -13,10 +16,18 @@ from typing import Any
 import polars as pl
 
 from inputs.errors import InputError
+from inputs.files.paths import refuse_credentials
 from valuation._version import __version__
+from valuation.arguments import WORKER_WAIT
 from valuation.batch.executors import R, T, in_order
 
 _CONNECT_SECONDS = 15
+_FIRST_WORKER_SECONDS = 300  # since a cluster may start its workers only when it gets work
+_LOOKS_EVERY_SECONDS = 1.0
+
+
+class ClusterLost(RuntimeError):
+    """The cluster can no longer do the work."""
 
 
 def _distributed() -> Any:
@@ -57,20 +68,79 @@ def _run(task: bytes, item: Any, versions: tuple[str, str]) -> Any:
 class Cluster:
     shared = True
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, address: str, worker_wait: float) -> None:
+        self._client, self._address, self._worker_wait = client, address, worker_wait
+
+    def _threads(self) -> int:
+        """Of all workers together. A scheduler that does not answer has none."""
+        try:
+            return sum(self._client.nthreads(callback_timeout=_CONNECT_SECONDS).values())
+        except Exception:
+            return 0
+
+    def wait_until(self, is_done: Callable[[float], bool], most_idle: float) -> None:
+        """`is_done` may wait for the seconds that it is given. Only time with no worker counts as idle."""
+        last_seen = time.monotonic()
+        while not is_done(_LOOKS_EVERY_SECONDS):
+            if self._threads():
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen >= most_idle:
+                raise ClusterLost(
+                    f"The cluster at {self._address} has had no worker for {most_idle:g} seconds. Start its "
+                    "workers and run again. If they take longer to come, raise --worker-wait."
+                )
+
+    def has_worker(self, seconds: float) -> bool:
+        if not (threads := self._threads()):
+            time.sleep(seconds)
+        return threads > 0
+
+    def _result(self, task: Any) -> Any:
+        """Another thread waits for it, since Dask can wait for ever while it fetches a result too."""
+        fetched: concurrent.futures.Future[Any] = concurrent.futures.Future()
+
+        def fetch() -> None:
+            try:
+                fetched.set_result(task.result())
+            except BaseException as error:
+                fetched.set_exception(error)
+
+        threading.Thread(target=fetch, daemon=True).start()
+        self.wait_until(
+            lambda seconds: bool(concurrent.futures.wait([fetched], seconds).done), self._worker_wait
+        )
+        try:
+            return fetched.result()
+        except concurrent.futures.CancelledError:
+            raise ClusterLost(
+                f"The scheduler at {self._address} has stopped, or has cancelled the work. "
+                "Start it, and run again."
+            ) from None
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         # A task, unlike scattered data, is computed again if the worker that holds it dies.
         packed = self._client.submit(bytes, pickle.dumps(task), key=f"valuation-job-{uuid.uuid4().hex}")
-        ahead = 4 * max(sum(self._client.nthreads().values()), 1)
         return in_order(
-            lambda item: self._client.submit(_run, packed, item, _versions(), pure=False), items, ahead
+            lambda item: self._client.submit(_run, packed, item, _versions(), pure=False),
+            items,
+            4 * max(self._threads(), 1),
+            self._result,
         )
+
+    def check_shared(self, folder: Path) -> None:
+        """Results that go to an object store are first written in this temporary folder."""
+        if not all(self._client.run(os.path.isdir, str(folder)).values()):
+            raise InputError(
+                f"The cluster's workers cannot see {folder.parents[1]}, where results for an object store "
+                "are first written. Set TMPDIR to a folder that this machine and the workers share."
+            )
 
 
 @contextlib.contextmanager
-def connected(address: str) -> Iterator[Cluster]:
+def connected(address: str, worker_wait: float = WORKER_WAIT) -> Iterator[Cluster]:
+    if not worker_wait >= 0:
+        raise InputError(f"worker_wait is {worker_wait}. Give 0 or more seconds.")
+    refuse_credentials(address)
     distributed = _distributed()
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -80,8 +150,9 @@ def connected(address: str) -> Iterator[Cluster]:
             "valuation cluster"
         ) from None
     with client:
-        client.wait_for_workers(1, timeout=20 * _CONNECT_SECONDS)
-        yield Cluster(client)
+        cluster = Cluster(client, address, worker_wait)
+        cluster.wait_until(cluster.has_worker, max(_FIRST_WORKER_SECONDS, worker_wait))
+        yield cluster
 
 
 def serve(workers: int, port: int, announce: Callable[[str], None]) -> None:

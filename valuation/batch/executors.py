@@ -19,16 +19,21 @@ class Executor(Protocol):
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]: ...
 
 
-def in_order(submit: Callable[[T], "Future[R]"], items: Iterable[T], ahead: int) -> Iterator[R]:
+def in_order(
+    submit: Callable[[T], "Future[R]"],
+    items: Iterable[T],
+    ahead: int,
+    result: Callable[["Future[R]"], R] = Future.result,
+) -> Iterator[R]:
     """Only a few tasks run ahead of the reader, which bounds the memory that results hold."""
     pending: collections.deque[Future[R]] = collections.deque()
     try:
         for item in items:
             pending.append(submit(item))
             if len(pending) > ahead:
-                yield pending.popleft().result()
+                yield result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
