@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 _SOURCES = Path(__file__).parents[1]
 _CHECKSUM_BYTES = 32
@@ -17,6 +18,7 @@ SUFFIX = ".kernel"
 MOST_FILES, MOST_BYTES = 5000, 200_000_000
 PRUNED_EVERY = 50  # kernels that a process writes, beginning with its first
 _writes = itertools.count()
+_being_filled: list["Filled"] = []
 
 
 @functools.cache
@@ -31,12 +33,7 @@ def fingerprint(*facts: object) -> str:
 
 def folder_for(name: str) -> Path | None:
     """One that can be written, for these sources alone."""
-    for folder in (parent / f"{name}-{fingerprint()}" for parent in _folders()):
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
+    return next(filter(_can_write, (parent / f"{name}-{fingerprint()}" for parent in _folders())), None)
 
 
 def _folders() -> Iterator[Path]:
@@ -55,6 +52,39 @@ def _folders() -> Iterator[Path]:
                 yield shared
 
 
+class Filled(NamedTuple):
+    folder: Path
+    names: set[str]  # of the kernels that have been asked for, and are now in the folder
+
+
+@contextlib.contextmanager
+def filling() -> Iterator[Filled]:
+    """Meanwhile every kernel that is used is stored in one folder, the first that can be written.
+
+    One that is found in a later folder is copied, since another account may not have that folder.
+    """
+    folder = next(filter(_can_write, _folders()), None)
+    if folder is None:
+        raise OSError(
+            f"No kernel can be stored in {next(_folders())}. "
+            "Set NUMBA_CACHE_DIR to a folder that can be written."
+        )
+    _being_filled.append(Filled(folder, set()))
+    try:
+        yield _being_filled[-1]
+    finally:
+        _being_filled.pop()
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
 def read(file_name: str) -> bytes | None:
     for folder in _folders():
         with contextlib.suppress(OSError):
@@ -67,14 +97,25 @@ def read(file_name: str) -> bytes | None:
     return None
 
 
+def _store(folder: Path, file_name: str, code: bytes) -> None:
+    draft = folder / f"{file_name}.{os.getpid()}"
+    draft.write_bytes(hashlib.sha256(code).digest() + code)
+    draft.replace(folder / file_name)
+
+
+def note_use(file_name: str, code: bytes) -> None:
+    """While the cache is being filled, a kernel that cannot be stored is an error."""
+    for filled in _being_filled:
+        _store(filled.folder, file_name, code)
+        filled.names.add(file_name)
+
+
 def write(file_name: str, code: bytes) -> None:
     """Store the code in the first folder that takes it. With none, the next process compiles again."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            draft = folder / f"{file_name}.{os.getpid()}"
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(folder / file_name)
+            _store(folder, file_name, code)
             if next(_writes) % PRUNED_EVERY == 0:
                 _prune(folder)
             return

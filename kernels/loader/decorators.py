@@ -60,7 +60,7 @@ class Kernel(Generic[P]):
 
     def _loaded(self, compiler: Compiler) -> Callable[..., int]:
         loader_error = None
-        if not (_failures or os.environ.get("VALUATION_PLAIN_NUMBA")):
+        if not uses_plain_numba():
             try:
                 build = functools.partial(compiler.compile, self.function)
                 code = machine_code.Code(machine_code.cached(self.function.__name__, build))
@@ -86,6 +86,10 @@ class Kernel(Generic[P]):
 
 
 kernel = Kernel
+
+
+def uses_plain_numba() -> bool:
+    return bool(_failures or os.environ.get("VALUATION_PLAIN_NUMBA"))
 
 
 def _note_failure(error: Exception) -> None:

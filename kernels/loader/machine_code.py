@@ -55,6 +55,7 @@ def cached(name: str, build: Callable[[], bytes]) -> bytes:
     if code is None:
         code = build()
         cache.write(file_name, code)
+    cache.note_use(file_name, code)
     return code
 
 

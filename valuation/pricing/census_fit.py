@@ -79,6 +79,10 @@ def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
     )
 
 
+def needs_of_all(model: Model, labels: Sequence[str] = ()) -> Needs:
+    return functools.reduce(operator.or_, (needs_of(own, labels) for own in model.with_scenario_models))
+
+
 def _needs_pay(model: Model) -> bool:
     settings, funding = model.settings, model.settings.funding
     return bool(
@@ -98,8 +102,7 @@ def _needs_spouses(model: Model) -> bool:
 
 def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     """Tell the census which columns are needed, and refuse settings that it cannot serve."""
-    needs = functools.reduce(operator.or_, (needs_of(own, labels) for own in model.with_scenario_models))
-    absent = set(census.use(needs)) - _WITH_DEFAULTS
+    absent = set(census.use(needs_of_all(model, labels))) - _WITH_DEFAULTS
     absent -= {date for span, date in SINCE.items() if census.has(span)}
     for own in model.with_scenario_models:
         _check_served(own, census, absent)
