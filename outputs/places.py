@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class InStore(Protocol):
-    """`inputs.files.store_path.StorePath`, which says what each method does. This package cannot import it."""
+    """`inputs.files.store_path.StorePath`, which this package cannot import, explains each method."""
 
     @property
     def name(self) -> str: ...

@@ -1,20 +1,49 @@
-"""Plain tables for standard output, and a progress bar for a terminal."""
+"""Plain tables that fit the terminal's width, and the same tables in HTML for a notebook."""
 
-import contextlib
+import html
+import os
 import re
+import shutil
 import sys
-import time
-from collections.abc import Callable, Iterator
-from typing import Any
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import polars as pl
 
-_QUIET_SECONDS = 0.5
+_GAP = "  "
+_LEAST_WIDTH = 30
+_WRAPS_TO, _KEY_WRAPS_TO = 20, 8  # the narrowest that a column of text is made
+
+
+class Table(NamedTuple):
+    """Amounts are shown to the cent while they are small, unless `decimals` says otherwise."""
+
+    frame: pl.DataFrame
+    decimals: Mapping[str, int] = {}
+    keys: int = 1  # how many of the first columns say which row this is
+    as_numbers: Sequence[str] = ()  # columns of text that hold figures, and so are never wrapped
+
+
+# What a command shows: sentences and tables.
+Part = str | Table
+
+
+class _Column(NamedTuple):
+    cells: list[str]  # the heading first
+    is_number: bool
+    width: int
 
 
 def printable(text: str) -> str:
     """Users' text must not reach a terminal as control codes."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def width() -> int | None:
+    """Of the terminal, or as COLUMNS gives it. Output to a file or a pipe otherwise has no limit."""
+    is_known = os.environ.get("COLUMNS", "").isdecimal() or (sys.stdout is not None and sys.stdout.isatty())
+    return max(shutil.get_terminal_size().columns, _LEAST_WIDTH) if is_known else None
 
 
 def _cell(value: Any, decimals: int) -> str:
@@ -23,38 +52,89 @@ def _cell(value: Any, decimals: int) -> str:
     return "" if value is None else printable(str(value)).replace("\n", " ")
 
 
-def table(frame: pl.DataFrame, **decimals: int) -> str:
-    """Amounts are shown to the cent while they are small, unless `decimals` says otherwise."""
-    columns = []
-    for column in frame:
+def _columns(table: Table) -> Iterator[_Column]:
+    for column in table.frame.drop("valuation_date", "opening_date", strict=False):
         small = column.dtype.is_float() and not (column.abs() >= 1e6).any()
-        cells = [column.name, *(_cell(value, decimals.get(column.name, 2 * small)) for value in column)]
-        width = max(map(len, cells))
-        columns.append(
-            [cell.rjust(width) if column.dtype.is_numeric() else cell.ljust(width) for cell in cells]
+        cells = [column.name, *(_cell(value, table.decimals.get(column.name, 2 * small)) for value in column)]
+        yield _Column(
+            cells, column.dtype.is_numeric() or column.name in table.as_numbers, max(map(len, cells))
         )
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-@contextlib.contextmanager
-def progress_bar(title: str = "Valuing") -> Iterator[Callable[[int, int], None]]:
-    """Gives a function of (rows done, rows in all). The bar appears only on a long run."""
-    started = time.monotonic()
-    bars: list[Any] = []
+def _span(columns: Sequence[_Column]) -> int:
+    return sum(column.width + len(_GAP) for column in columns) - len(_GAP)
 
-    def advance(done: int, total: int) -> None:
-        if not bars and sys.stderr.isatty() and done < total and time.monotonic() - started > _QUIET_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress
 
-            bars.append(Progress(console=Console(stderr=True), transient=True))
-            bars[0].add_task(title)
-            bars[0].start()
-        for bar in bars:
-            bar.update(bar.task_ids[0], completed=done, total=total)
+def _narrowed(columns: Sequence[_Column], room: int, least: int) -> list[_Column]:
+    """The widest text gives way first. A number is never cut or wrapped."""
+    for most in range(min(max((column.width for column in columns), default=0), room), least, -1):
+        narrowed = [own if own.is_number else own._replace(width=min(own.width, most)) for own in columns]
+        if _span(narrowed) <= room:
+            return narrowed
+    return [own if own.is_number else own._replace(width=min(own.width, least)) for own in columns]
 
-    try:
-        yield advance
-    finally:
-        for bar in bars:
-            bar.stop()
+
+def _panels(columns: list[_Column], keys: int, room: int) -> Iterator[list[_Column]]:
+    """The table with its text wrapped, or if that is still too wide, in parts that each repeat the keys."""
+    if _span(whole := _narrowed(columns, room, _WRAPS_TO)) <= room:
+        yield whole
+        return
+    room_for_keys = room - len(_GAP) - max((own.width for own in whole[keys:]), default=0)
+    while keys > 1 and _span(_narrowed(columns[:keys], room_for_keys, _KEY_WRAPS_TO)) > room_for_keys:
+        keys -= 1
+    panel = repeated = _narrowed(columns[:keys], min(room_for_keys, room * 3 // 5), _KEY_WRAPS_TO)
+    for column in whole[keys:]:
+        if _span([*panel, column]) > room and panel is not repeated:
+            yield panel
+            panel = repeated
+        panel = [*panel, column]
+    yield panel
+
+
+def _lines(columns: Sequence[_Column]) -> Iterator[str]:
+    for row in zip(*(column.cells for column in columns), strict=True):
+        pieces = [
+            [cell] if len(cell) <= column.width else textwrap.wrap(cell, column.width)
+            for cell, column in zip(row, columns, strict=True)
+        ]
+        for line in range(max(map(len, pieces))):
+            cells = ("".join(own[line : line + 1]) for own in pieces)
+            yield _GAP.join(
+                cell.rjust(column.width) if column.is_number else cell.ljust(column.width)
+                for cell, column in zip(cells, columns, strict=True)
+            ).rstrip()
+
+
+def as_text(parts: Iterable[Part], room: int | None) -> str:
+    """No line is longer than `room`, if there is such a limit."""
+    blocks = []
+    for part in parts:
+        if isinstance(part, str):
+            blocks.append(
+                textwrap.fill(printable(part), room, break_on_hyphens=False) if room else printable(part)
+            )
+        else:
+            columns = [*_columns(part)]
+            panels = _panels(columns, part.keys, room) if room else [columns]
+            blocks += ["\n".join(_lines(panel)) for panel in panels]
+    return "\n\n".join(blocks)
+
+
+def as_html(parts: Iterable[Part]) -> str:
+    blocks = []
+    for part in parts:
+        if isinstance(part, str):
+            blocks.append(f"<p>{html.escape(part)}</p>")
+            continue
+        columns, rows = [*_columns(part)], []
+        sides = ["right" if column.is_number else "left" for column in columns]
+        for number, row in enumerate(zip(*(column.cells for column in columns), strict=True)):
+            tag = "td" if number else "th"
+            cells = (
+                f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
+                for cell, side in zip(row, sides, strict=True)
+            )
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        blocks.append(f"<table>{''.join(rows)}</table>")
+    # Jupyter would take the text between two dollar signs for mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'

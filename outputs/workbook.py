@@ -12,11 +12,12 @@ import polars as pl
 from outputs import file_system
 from outputs.errors import FolderError
 from outputs.parquet import MARK
+from outputs.places import Place
 
 
-def is_ours(path: Path) -> bool:
+def is_ours(path: Place) -> bool:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             return bool(
                 re.search(
                     rf"<cp:lastModifiedBy>{MARK['written_by']}<".encode(), archive.read("docProps/core.xml")

@@ -13,38 +13,48 @@ if TYPE_CHECKING:
     from inputs.errors import InputError
     from valuation.api import (
         annuity,
+        check,
         commutation,
         compare,
+        experience,
         explain,
         init,
         joint_columns,
         life_columns,
+        load_settings,
         project,
         report,
         value,
     )
-    from valuation.result import Comparison, Result
+    from valuation.result import Check, Comparison, Result, Study
 
 if _message := _packages.hidden():
     raise SystemExit(_message) if sys.argv[:1] == ["-m"] else ImportError(_message)
 
 __all__ = [
+    "Check",
     "Comparison",
     "InputError",
     "Result",
+    "Study",
     "__version__",
     "annuity",
+    "check",
     "commutation",
     "compare",
+    "experience",
     "explain",
     "init",
     "joint_columns",
     "life_columns",
+    "load_settings",
     "project",
     "report",
     "value",
 ]
-_HOMES = {"InputError": "inputs.errors", "Comparison": "valuation.result", "Result": "valuation.result"}
+_HOMES = {"InputError": "inputs.errors"} | dict.fromkeys(
+    ("Check", "Comparison", "Result", "Study"), "valuation.result"
+)
 
 
 def __getattr__(name: str) -> object:

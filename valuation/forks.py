@@ -5,6 +5,7 @@ call runs in a fresh process.
 """
 
 import functools
+import io
 import os
 import pickle
 import subprocess
@@ -30,25 +31,25 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
-def _sendable(argument: Any) -> Any:
+class _Sender(pickle.Pickler):
     """Pickling a Polars frame may need the lost threads too. Handing its columns to Arrow does not."""
-    if not isinstance(argument, sys.modules["polars"].DataFrame):
-        return argument
-    import pyarrow
 
-    return pyarrow.table({column.name: pyarrow.chunked_array(column) for column in argument})
+    def reducer_override(self, value: Any) -> Any:
+        if not isinstance(value, sys.modules["polars"].DataFrame):
+            return NotImplemented
+        import pyarrow
+
+        return type(value), (pyarrow.table({column.name: pyarrow.chunked_array(column) for column in value}),)
 
 
 def _in_fresh_process(function: Callable[..., R], args: Sequence[Any], kwargs: Mapping[str, Any]) -> R:
     path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
     command = [sys.executable, "-P", "-c", "from valuation import forks; forks.serve()"]
-    request = pickle.dumps(
-        (function, [*map(_sendable, args)], {key: _sendable(kwargs[key]) for key in kwargs})
-    )
+    _Sender(request := io.BytesIO()).dump((function, args, kwargs))
     pipe, environment = subprocess.PIPE, {**os.environ, "PYTHONPATH": path}
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
         try:
-            output, _ = process.communicate(request)
+            output, _ = process.communicate(request.getvalue())
         except BaseException:
             process.terminate()  # and not a kill, so that it can remove its temporary files
             process.communicate()

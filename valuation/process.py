@@ -9,10 +9,11 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from inputs.errors import InputError
+from inputs.errors import InputError, entries_of, error_entry
 from valuation import termination
 from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
+from valuation.cli import console
 
 _interrupted = False
 
@@ -46,31 +47,34 @@ def _set_up() -> None:
         # Other libraries' remarks are not for our users.
         warnings.simplefilter("ignore")
         logging.lastResort = logging.NullHandler()
-    log = logging.getLogger("valuation")
-    log.addHandler(logging.StreamHandler(sys.stderr))
-    log.setLevel(logging.INFO)
+    console.start_log()
 
 
 def _status_of(error: BaseException) -> int:
+    """Also reports the error."""
+    from outputs.errors import MixedSet
     from outputs.terminal import printable
 
-    log = logging.getLogger("valuation")
     if isinstance(error, InputError):
-        log.error(printable(str(error)))
-        return 2
-    cause = printable(f"{type(error).__name__}: {error}")
+        console.log.error(printable(str(error)))
+        console.fail(error.status, str(error), entries_of(error))
+        return error.status
+    cause = f"{type(error).__name__}: {error}"
     if isinstance(error, MemoryError):
         cause += " Lower --workers or --batch-size, or value fewer scenarios or classes in one run."
-    log.error(
-        "Failed, and nothing was published. %s", cause, exc_info=bool(os.environ.get("VALUATION_DEBUG"))
+    is_mixed = isinstance(error, MixedSet)
+    message = (
+        f"Failed while publishing. {error}" if is_mixed else f"Failed, and nothing was published. {cause}"
     )
+    console.log.error("%s", printable(message), exc_info=bool(os.environ.get("VALUATION_DEBUG")))
+    console.fail(1, message, [error_entry("mixed set" if is_mixed else "failure", message)])
     return 1
 
 
 def run() -> None:
     _set_up()
     try:
-        from valuation.cli import app
+        from valuation.cli.app import app
 
         with termination.tidily():
             app(prog_name="valuation")

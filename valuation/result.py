@@ -1,4 +1,4 @@
-"""What a valuation, a projection or a comparison returns."""
+"""What the public functions return: frames, and the totals that they show of themselves."""
 
 from __future__ import annotations
 
@@ -6,12 +6,18 @@ import contextlib
 import io
 import os
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    import polars as pl
+import polars as pl
+
+from inputs.errors import InputError, counted
+from inputs.files.paths import located
+from outputs import folder, parquet, terminal
+from outputs.terminal import Part, Table
+
+MOST_ROWS_SHOWN = 20
 
 
 class _Frame:
@@ -22,20 +28,18 @@ class _Frame:
         return self if result is None else result._frame(self._name)
 
 
-def _read(path: Path, run_id: str | None) -> pl.DataFrame:
-    import polars as pl
-
-    from inputs.errors import InputError
-    from outputs import folder, parquet
-
+def _read(place: str | Path, run_id: str | None) -> pl.DataFrame:
+    path = located(place)
     with contextlib.suppress(OSError, pl.exceptions.PolarsError):
         if folder.run_ids(path) == {run_id}:
-            frame = parquet.scan(path).collect()
-            if folder.run_ids(path) == {run_id}:
+            frame = (
+                parquet.scan(path).collect() if isinstance(path, Path) else pl.read_parquet(path.read_bytes())
+            )
+            if folder.run_ids(located(place)) == {run_id}:
                 return frame
     raise InputError(
         f"{path} no longer holds this result: a later run has replaced it, or it was moved. Read "
-        f"result.{path.stem} before the next run, or give each run its own folder."
+        f"result.{path.name.removesuffix('.parquet')} before the next run, or give each run its own folder."
     )
 
 
@@ -48,8 +52,6 @@ class HeldFile:
         weakref.finalize(self, self._file.close)
 
     def read(self) -> pl.DataFrame:
-        import polars as pl
-
         self._file.seek(0)
         return pl.read_parquet(self._file)
 
@@ -59,13 +61,25 @@ class HeldFile:
         return type(frame), (frame,)
 
 
+class Source(NamedTuple):
+    """How another function finds a result again."""
+
+    run_id: str | None = None
+    folder: str | None = None  # where it was published, as a full path or a URL
+    tables: Mapping[str, Any] | None = None  # the content of tables.json, for a run that was not published
+
+
 class Frames:
     """Each frame equals the result file of its name. One that was not computed is an AttributeError."""
 
     def __init__(
-        self, frames: Mapping[str, pl.DataFrame | Path | HeldFile], run_id: str | None = None
+        self,
+        frames: Mapping[str, pl.DataFrame | str | Path | HeldFile],
+        source: Source | None = None,
+        parts: Sequence[Part] = (),
     ) -> None:
-        self._frames, self._run_id = dict(frames), run_id
+        """A path or a URL among the frames is read on first use. `parts` are what the result shows."""
+        self._frames, self._source, self._parts = dict(frames), source or Source(), parts
 
     def _frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
@@ -73,18 +87,54 @@ class Frames:
                 f"{name} was not computed; the settings decide. This result has: {', '.join(self._frames)}."
             )
         frame = self._frames[name]
-        if isinstance(frame, Path):
-            frame = self._frames[name] = _read(frame, self._run_id)
+        if isinstance(frame, str | Path):
+            frame = self._frames[name] = _read(frame, self._source.run_id)
         elif isinstance(frame, HeldFile):
             frame = self._frames[name] = frame.read()
         return frame
 
+    def _shown(self) -> Iterator[Part]:
+        """What the command line prints."""
+        yield from self._parts
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _described(self) -> list[Part]:
+        names = [name for name in self._frames if hasattr(type(self), name)]
+        return [self._title(), *self._shown(), f"Frames: {', '.join(names)}."]
+
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(self._frames)})"
+        return terminal.as_text(self._described(), terminal.width())
+
+    def _repr_html_(self) -> str:
+        return terminal.as_html(self._described())
+
+
+def net_liability(disclosure: pl.DataFrame) -> Table:
+    return Table(disclosure.filter(section="net").drop("section").rename({"line": "net liability"}))
+
+
+def _position(figures: Mapping[str, Any]) -> Table:
+    formats = {"ratio": ".1%", "rate": ".2%"}
+    cells = [
+        value if isinstance(value, str) else format(value, formats.get(name.rpartition("_")[2], ",.0f"))
+        for name, value in figures.items()
+    ]
+    names = [name.replace("_", " ") for name in figures]
+    return Table(pl.DataFrame({"funding position": names, "": cells}), as_numbers=[""])
 
 
 class Result(Frames):
-    """`record` is the content of run.json. With `out`, the long frames are read from there on first use."""
+    """What `value` and `project` return. It shows its totals when it is printed, and in a notebook.
+
+    Each result file is an attribute of the same name, such as `members` or `summary`, and is a Polars frame.
+    A frame that the settings did not ask for raises AttributeError. If the run was published with `out`,
+    then `members`, `benefits` and `schedule` are read from there on first use.
+
+    Attributes:
+        record: The content of run.json, with `totals`, `warnings`, `rows` and the resolved `settings`.
+    """
 
     members = _Frame()
     summary = _Frame()
@@ -109,13 +159,45 @@ class Result(Frames):
     projection = _Frame()
     projection_paths = _Frame()
 
-    def __init__(self, frames: Mapping[str, pl.DataFrame | Path], record: dict[str, Any]) -> None:
-        super().__init__(frames, record.get("run_id"))
+    def __init__(
+        self,
+        frames: Mapping[str, pl.DataFrame | str | Path],
+        record: dict[str, Any],
+        source: Source | None = None,
+    ) -> None:
+        super().__init__(frames, source or Source(record.get("run_id")))
         self.record = record
+
+    def _title(self) -> str:
+        if "rows" not in self.record:  # a program has made this result itself
+            return super()._title()
+        rows, warnings = self.record["rows"], self.record["warnings"]
+        return (
+            f"Valuation at {self.record['valuation_date']}: {counted(rows['valued'], 'row')} valued, "
+            f"{rows['rejected']:,} rejected, {counted(len(warnings), 'warning')}."
+        )
+
+    def _shown(self) -> Iterator[Part]:
+        if "totals" in self.record and "summary" in self._frames:
+            amounts = pl.col("members", "salary", "pvfb", "nc", "al")
+            by_status = self.summary.group_by("status", maintain_order=True).agg(amounts.sum())
+            total = pl.DataFrame([self.record["totals"]]).select(pl.lit("total").alias("status"), amounts)
+            yield Table(pl.concat([by_status, total]))
+        if position := self.record.get("funding"):
+            yield _position(position)
+        if "disclosure" in self._frames:
+            yield net_liability(self.disclosure)
+        if "projection" in self._frames:
+            years = self.projection.select("year", "al", "assets", "unfunded", "contribution", "benefits")
+            yield Table(years.gather_every(len(years) // MOST_ROWS_SHOWN + 1))
 
 
 class Comparison(Frames):
-    """Why the liability moved between two runs. With `out`, the frames of members are read on first use."""
+    """What `compare` returns: why the liability moved between two runs.
+
+    Each result file is an attribute of the same name, such as `movement`, and is a Polars frame. If the
+    comparison was published with `out`, the frames that have a row for each member are read on first use.
+    """
 
     movement = _Frame()
     movement_members = _Frame()
@@ -130,3 +212,48 @@ class Comparison(Frames):
     disclosure_programmes = _Frame()
     disclosure_members = _Frame()
     history = _Frame()
+
+
+class Study(Frames):
+    """What `experience` returns: actual exits and pay rises against expected ones.
+
+    Attributes:
+        experience: Exposure, and actual and expected exits, by cause, status, sex, age, service and group.
+        experience_summary: One row for each cause and status, with its ratio, its interval and a verdict.
+        experience_notes: The study's alarms and warnings, as `kind` and `text`.
+    """
+
+    experience = _Frame()
+    experience_summary = _Frame()
+    experience_notes = _Frame()
+
+
+class Check(Frames):
+    """What `check` returns: how the census was read, and what an actuary would query.
+
+    Attributes:
+        by_status: The rows, members, ages, pay and pensions of each status, and their total.
+        rejects: `row`, `member_id` and `reason` for each bad row.
+        against: The totals of the earlier run beside today's. It is there only with `against`.
+        suspects: Each suspect change since that run, with the largest effect on al first. Likewise.
+        warnings: Each warning and query, as text.
+        reading: How each column and each table was read, as under `reading` in run.json.
+    """
+
+    by_status = _Frame()
+    rejects = _Frame()
+    against = _Frame()
+    suspects = _Frame()
+
+    def __init__(
+        self,
+        frames: Mapping[str, pl.DataFrame],
+        parts: Sequence[Part],
+        warnings: list[str],
+        reading: dict[str, Any],
+    ) -> None:
+        super().__init__(frames, parts=parts)
+        self.warnings, self.reading = warnings, reading
+
+    def _title(self) -> str:
+        return f"{counted(len(self.rejects), 'bad row')}, and {counted(len(self.warnings), 'warning')}."

@@ -97,7 +97,8 @@ def connected(scheme: str, host: str) -> Any:
         return _s3() if kind == "s3" else _google() if kind == "gs" else _azure(host)
     except ImportError:
         raise InputError(
-            f"This build of PyArrow cannot use {scheme}:// URLs. Install the one from PyPI, or copy the files."
+            f"This build of PyArrow cannot use {scheme}:// URLs. "
+            "Install the one from PyPI, or copy the files."
         ) from None
 
 
@@ -127,5 +128,6 @@ def asking(url: str, action: str) -> Iterator[None]:
             ) from None
         cause = ", ".join(dict.fromkeys(_CODE.findall(said))) or type(error).__name__
         raise StoreFailure(
-            f"{url} could not be {action} ({cause}). Check the network and the store's address, and run again."
+            f"{url} could not be {action} ({cause}). "
+            "Check the network and the store's address, and run again."
         ) from None

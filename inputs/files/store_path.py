@@ -64,6 +64,9 @@ class _Reader(io.RawIOBase):
     def __init__(self, remote: Any, url: str) -> None:
         self._remote, self._url = remote, url
 
+    def seekable(self) -> bool:
+        return True
+
     def seek(self, offset: int, whence: int = 0) -> int:
         return self._remote.seek(offset, whence)
 
@@ -85,7 +88,8 @@ class StorePath:
         bucket, _, host = first.partition("@")
         if not re.fullmatch(r"[\w.-]+", bucket) or {".", ".."} & {*keys}:
             raise InputError(
-                f"{url} does not name a bucket and a key. Write it as {scheme}://BUCKET/KEY, with no . or .. in it."
+                f"{url} does not name a bucket and a key. Write it as {scheme}://BUCKET/KEY, "
+                "with no . or .. in it."
             )
         connect = functools.cache(functools.partial(store_clients.connected, scheme.lower(), host))
         return cls(scheme.lower(), host, (bucket, *keys), _Known(connect))
@@ -199,7 +203,7 @@ class StorePath:
         return (self / name for name in sorted(self._known.names[self._keys]))
 
     def matches(self) -> list["StorePath"]:
-        """What this path finds as a glob. As in a shell, a pattern passes over names that begin with a dot."""
+        """What this path finds as a glob. As in a shell, * passes over names that begin with a dot."""
 
         def below(path: StorePath, patterns: Sequence[str]) -> Iterator[StorePath]:
             if not patterns:
@@ -285,7 +289,7 @@ class StorePath:
             file.writelines(self._chunks() if kept is None else [kept])
 
     def upload(self, source: Path, as_name: str | None = None, may_stop: bool = False) -> None:
-        """`as_name` gives the content's type. With `may_stop`, an interrupt leaves a part of the file here."""
+        """`as_name` gives the content's type. With `may_stop`, an interrupt leaves part of the file."""
         kind = mimetypes.guess_type(as_name or self.name)[0] or "application/octet-stream"
         store = self._known.connect()
         with (
@@ -315,7 +319,7 @@ class StorePath:
             raise KeyboardInterrupt
 
     def side_by_side(self, task: Callable[[T], object], items: Iterable[T]) -> None:
-        """After a failure or an interrupt, the transfers of this path's relatives stop at their next chunk."""
+        """After a failure or an interrupt, the other tasks' transfers stop at their next chunk."""
         self._known.connect()
         pool = ThreadPoolExecutor(_AT_ONCE, thread_name_prefix="valuation-store")
         try:

@@ -16,6 +16,7 @@ import polars as pl
 from inputs.census.census_file import check_unchanged
 from inputs.census.identities import IDENTITIES
 from inputs.census.reader import Census, Part, Wanted
+from outputs.progress import Progress
 from outputs.stores import FolderStore, Frames, MemoryStore, Parts
 from valuation.batch import exit_files, joint_links, repeated_ids, shuffle
 from valuation.batch.executors import Executor, R
@@ -32,7 +33,6 @@ BATCH_ROWS = 1 << 18
 _ROWS_IN_MEMORY = 16_000_000
 _JOINT_ROWS_IN_MEMORY = 2_000_000
 SCHEDULE_BATCH_ROWS = 1 << 13
-Progress = Callable[[int, int], None]
 
 
 def batch_rows(model: Model) -> int:

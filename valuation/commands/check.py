@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,20 +13,23 @@ from inputs.census import headers, reading_record
 from inputs.census.batch import SEX_UNKNOWN, Batch
 from inputs.census.cells import CODED, DATES
 from inputs.census.sources import CensusSource
-from inputs.errors import InputError, shown
+from inputs.errors import InputError, Warnings, counted, shown
 from inputs.files import dates
 from inputs.files.names import plain
 from inputs.settings import settings_file
 from inputs.settings.layer_files import ConfigSource
 from inputs.settings.settings_file import Config
+from outputs.terminal import Part, Table
 from valuation.basis import idle_settings, table_doubts
 from valuation.batch.passes import Passes
 from valuation.batch.tally import Tally
+from valuation.commands import reading_tables
 from valuation.fund import changes, queries
 from valuation.gain_and_loss import exits, suspect_changes
 from valuation.pricing.lives import Members
+from valuation.result import MOST_ROWS_SHOWN, Check
 from valuation.runs import opening
-from valuation.runs.stored import Stored
+from valuation.runs.stored import Run, Stored
 
 _NUMBERS = ("age", "service", "salary", "pension", "spouse_age", "count")
 _NAME = "name of the member"
@@ -35,14 +37,19 @@ _NAME = "name of the member"
 
 @dataclass(frozen=True)
 class Checked:
-    config: Config
-    reading: dict[str, Any]  # as in run.json
-    by_status: pl.DataFrame
-    beside_earlier: pl.DataFrame | None
-    suspects: pl.DataFrame | None  # the changes since the earlier run, with the largest effect on al first
-    queries: list[str]
-    bad_rows: int
+    found: Check
+    warnings: Warnings  # those of a run, which have been logged
     error: InputError | None  # that a run would end with
+
+    def log_queries(self) -> None:
+        for message in self.found.warnings:
+            self.warnings.add(message)
+
+    def stop_if_wrong(self, strict: bool) -> None:
+        if self.error:
+            raise self.error
+        if strict:
+            self.warnings.refuse_any()
 
 
 def _facts(batch: Batch, members: Members) -> pl.DataFrame:
@@ -83,12 +90,12 @@ class _Earlier(NamedTuple):
     pooled_rates: Mapping[str, float]
 
 
-def _earlier(folder: str | os.PathLike[str], config: Config) -> _Earlier:
-    stored, today = Stored(folder), config.settings.valuation_date
+def _earlier(run: Run, config: Config) -> _Earlier:
+    stored, today = Stored(run), config.settings.valuation_date
     then = stored.config().settings.valuation_date
     if then > today:
         raise InputError(
-            f"{folder} was valued at {then}, which is after {today}. Give an earlier run, or --date."
+            f"{stored.name} was valued at {then}, which is after {today}. Give an earlier run, or --date."
         )
     members = stored.census(["member_id", "status", "sex", "al", *_NUMBERS])
     left, rates = exits.of_run(stored), stored.json("run.json").get("pooled_rates", {})
@@ -130,11 +137,28 @@ def _error_of(passes: Passes, tally: Tally, skip_bad_rows: bool) -> InputError |
     return None
 
 
+def _shown(reading: dict[str, Any], frames: Mapping[str, pl.DataFrame]) -> Iterator[Part]:
+    for part in reading_tables.parts(reading):
+        yield part if isinstance(part, str) else Table(part)
+    yield Table(frames["by_status"], dict.fromkeys(("youngest", "mean age", "oldest"), 1))
+    if "against" in frames:
+        yield Table(frames["against"], {"members": 0})
+    if count := len(frames.get("suspects", ())):
+        first = f" The first {MOST_ROWS_SHOWN} follow." * (count > MOST_ROWS_SHOWN)
+        yield f"{counted(count, 'suspect change')}, with the largest effect on al first.{first}"
+        yield Table(frames["suspects"].head(MOST_ROWS_SHOWN), {"al_effect": 0})
+
+
+def totals(found: Check) -> dict[str, float]:
+    every = found.by_status.filter(status="total").select("rows", "members", "salary", "pension")
+    return every.sum().row(0, named=True) | {"bad_rows": len(found.rejects)}
+
+
 def check(
     census: CensusSource,
     source: ConfigSource,
     options: opening.Options,
-    against: str | os.PathLike[str] | None,
+    against: Run | None,
 ) -> Checked:
     config = settings_file.load(source, options.date, options.overrides)
     earlier = None if against is None else _earlier(against, config)
@@ -153,15 +177,16 @@ def check(
             *_of_settings(passes, members),
             *queries.of_census(members, dated, config.settings.valuation_date),
         ]
-        error, bad_rows = _error_of(passes, tally, options.skip_bad_rows), passes.rejected(tally)
-        beside = suspects = None
+        error = _error_of(passes, tally, options.skip_bad_rows)
+        frames = {"by_status": _by_status(members), "rejects": passes.rejects.by_row()}
         if earlier is not None:
             suspects = _suspects(passes, tally, members, earlier)
             found += [*changes.of_totals(members, earlier.members, earlier.years), *changes.queries(suspects)]
             runs = {"earlier": earlier.members, "now": members}
-            beside = pl.DataFrame([{"census": name, **changes.totals(own)} for name, own in runs.items()])
-            suspects = suspects.select("member_id", "change", "detail", "al_effect")
+            frames["against"] = pl.DataFrame(
+                [{"census": name, **changes.totals(own)} for name, own in runs.items()]
+            )
+            frames["suspects"] = suspects.select("member_id", "change", "detail", "al_effect")
     record = {"census": reading_record.of(reading), "tables": config.tables.readings()}
-    return Checked(
-        config, record, _by_status(members), beside, suspects, [*dict.fromkeys(found)], bad_rows, error
-    )
+    warnings = [*dict.fromkeys([*config.warnings.messages, *found])]
+    return Checked(Check(frames, [*_shown(record, frames)], warnings, record), config.warnings, error)

@@ -14,7 +14,9 @@ from inputs.files.scratch import private_folder
 from inputs.settings.settings_file import Config
 from outputs import parquet
 from outputs.draft import Draft
+from outputs.progress import Progress
 from outputs.stores import FolderStore
+from outputs.terminal import Table
 from valuation.batch import member_files
 from valuation.fund import carrying, flows, surplus
 from valuation.fund.flows import Flows
@@ -24,9 +26,9 @@ from valuation.gain_and_loss.movement import Movement, Runs
 from valuation.gain_and_loss.note import Note
 from valuation.gain_and_loss.totals import COLUMNS, STATUS_NAMES, Totals, ias19
 from valuation.pricing.model import canonical
-from valuation.result import Comparison, HeldFile
+from valuation.result import Comparison, HeldFile, Source, net_liability
 from valuation.runs import earlier, history, matching, opening
-from valuation.runs.stored import Stored
+from valuation.runs.stored import Run, Stored
 
 _LONGEST_YEARS = 50
 
@@ -34,7 +36,7 @@ _LONGEST_YEARS = 50
 def _check(before: Stored, after: Stored, old: Config, new: Config) -> float:
     """The years between the runs."""
     first, second = old.settings, new.settings
-    pair = f"{before.folder} and {after.folder} cannot be compared"
+    pair = f"{before.name} and {after.name} cannot be compared"
     if canonical(first.funding.method) != canonical(second.funding.method):
         raise InputError(
             f"{pair}: one uses the method {first.funding.method} and the other {second.funding.method}. "
@@ -69,6 +71,15 @@ def _members(movement: Movement, totals: Totals, note: Note | None) -> Iterator[
         yield pl.DataFrame(columns)
 
 
+def _counted(frames: Iterator[pl.DataFrame], rows: int, progress: Progress | None) -> Iterator[pl.DataFrame]:
+    done = 0
+    for frame in frames:
+        done += len(frame)
+        if progress:
+            progress(done, rows)
+        yield frame
+
+
 def _of_surplus(
     runs: Runs, period: Period, of_assets: Flows | None, lines: dict[str, float], warnings: Warnings
 ) -> dict[str, pl.DataFrame]:
@@ -89,7 +100,9 @@ def _of_surplus(
     return {"movement_surplus": surplus.movement(period, of_assets, first, last, lines)}
 
 
-def _frames(runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings) -> dict[str, pl.DataFrame]:
+def _frames(
+    runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings, progress: Progress | None
+) -> dict[str, pl.DataFrame]:
     """With a draft, the files of members are written there as they are made, and are not among them."""
     old, new = (stored.config().settings for stored in (runs.before, runs.after))
     totals, frames = Totals(), {}
@@ -112,7 +125,8 @@ def _frames(runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings) 
             if canonical(new.funding.method) == "puc"
             else None
         )
-        keep("movement_members", _members(movement, totals, note))
+        rows = runs.after.rows + runs.matched.leavers
+        keep("movement_members", _counted(_members(movement, totals, note), rows, progress))
     short = {
         "movement": pl.DataFrame({"line": [*totals.lines], "amount": [*totals.lines.values()]}),
         "movement_statuses": totals.statuses(),
@@ -133,6 +147,18 @@ def _frames(runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings) 
     return frames | {name: _dated(frame, runs) for name, frame in short.items()}
 
 
+def _shown(frames: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    yield Table(frames["movement"])
+    yield Table(frames["movement_statuses"], keys=2)
+    causes = frames["movement_causes"].filter((pl.col("amount").abs() >= 0.005) | (pl.col("actual") > 0))
+    if len(causes):
+        yield Table(causes.rename({"amount": "loss"}), {"actual": 0, "expected": 1})
+    if "movement_surplus" in frames:
+        yield Table(frames["movement_surplus"].rename({"line": "surplus"}))
+    if "disclosure" in frames:
+        yield net_liability(frames["disclosure"])
+
+
 @contextlib.contextmanager
 def _scratch(draft: Draft | None) -> Iterator[Path]:
     """The draft's scratch folder is on the results' disk, and after a kill the next run removes it."""
@@ -142,19 +168,20 @@ def _scratch(draft: Draft | None) -> Iterator[Path]:
             yield folder
     except OSError as error:
         raise OSError(
-            f"{error}. The comparison keeps temporary files in {draft.folder if draft else parent}. "
+            f"{error}. The comparison keeps temporary files in {parent.parents[1] if draft else parent}. "
             "Check that this folder has room and can be written, or give another as the output folder."
         ) from error
 
 
 def compare(
-    before_dir: str | os.PathLike[str],
-    after_dir: str | os.PathLike[str],
+    earlier_run: Run,
+    later_run: Run,
     out: str | os.PathLike[str] | None,
     workers: int | None,
+    progress: Progress | None = None,
 ) -> Comparison:
     opening.check_workers(workers)
-    before, after = Stored(before_dir), Stored(after_dir)
+    before, after = Stored(earlier_run), Stored(later_run)
     old, new = (opening.without_extras(stored.config()) for stored in (before, after))
     years, warnings = _check(before, after, old, new), Warnings()
     for message in (
@@ -170,16 +197,18 @@ def compare(
         try:
             with _scratch(draft) as scratch:
                 runs = Runs(before, after, old, new, years, matching.matched(before, after, scratch), workers)
-                frames = _frames(runs, draft, scratch, warnings)
+                frames = _frames(runs, draft, scratch, warnings, progress)
         finally:
             # Also after a failure, since slices of two different runs can cause any error.
             for stored in (before, after):
                 stored.check_unchanged()
         if draft is None:
-            return Comparison(frames)
+            return Comparison(frames, Source(after.run_id), [*_shown(frames)])
         for name, frame in frames.items():
             FolderStore(draft).put(name, frame)
         paths = {name: draft.path(f"{name}.parquet") for name in ("movement_members", "disclosure_members")}
         members = {name: HeldFile(path) for name, path in paths.items() if path.exists()}
         draft.publish(after.config().settings.output.flush)
-    return Comparison({**members, **frames})
+    return Comparison(
+        {**members, **frames}, Source(after.run_id, str(draft.folder.absolute())), [*_shown(frames)]
+    )

@@ -1,5 +1,6 @@
 """Studies the exits and pay rises of two or more runs, and publishes actual against expected."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 
@@ -9,10 +10,14 @@ from inputs.errors import InputError, Warnings
 from inputs.files import dates
 from inputs.files.scratch import private_folder
 from inputs.settings.values import STATUSES
+from outputs import parquet
+from outputs.progress import Progress
 from outputs.stores import FolderStore
+from outputs.terminal import Table
+from valuation.arguments import MATERIALITY
 from valuation.batch import member_files, result_names
-from valuation.batch.passes import Progress
-from valuation.runs import opening
+from valuation.result import Source, Study
+from valuation.runs import opening, stored
 from valuation.study import cells, records, series, verdicts
 from valuation.study.effects import Effects
 from valuation.study.following import Following
@@ -20,7 +25,6 @@ from valuation.study.pay_rises import mean_rise
 from valuation.study.run import Run
 from valuation.study.series import Night
 
-MATERIALITY = 0.01
 _CELL_HAS = ("status", "sex", "age", "service")  # every cell is split by these already
 _OWN = ("valuation_date", "opening_date", "cause", *cells.MEASURES)
 
@@ -44,14 +48,13 @@ def _followed(
 
 
 def experience(
-    runs: Sequence[str | os.PathLike[str]],
-    out: str | os.PathLike[str],
+    runs: Sequence[stored.Run],
+    out: str | os.PathLike[str] | None,
     strict: bool = False,
     materiality: float = MATERIALITY,
     workers: int | None = None,
     progress: Progress | None = None,
-) -> dict[str, pl.DataFrame]:
-    """Returns the frames that it has published."""
+) -> Study:
     opening.check_workers(workers)
     if not 0 <= materiality <= 1:
         raise InputError(
@@ -63,10 +66,14 @@ def experience(
     settings = last.config().settings
     names = [name for name in settings.output.group_by if name not in _CELL_HAS]
     groups = dict(last.columns("members", names, slice(0, 0)).schema) if names else {}
-    with opening.drafting_beside(out, last, ("experience",)) as draft:
+    with (
+        contextlib.nullcontext()
+        if out is None
+        else opening.drafting_beside(out, last, ("experience",)) as draft
+    ):
         following = _followed(nights, groups, warnings, progress)
         study = cells.named(following.close(), STATUSES)
-        with private_folder(draft.scratch) as folder:
+        with private_folder(draft.scratch if draft else None) as folder:
             effects, has_table = (
                 Effects(following.run, folder, workers),
                 bool(settings.assumptions.service_table),
@@ -89,13 +96,27 @@ def experience(
             "experience_summary": summary,
             "experience_notes": pl.DataFrame(notes, ["kind", "text"], orient="row"),
         }
-        for name, frame in frames.items():
-            FolderStore(draft).put(name, member_files.dated(frame, settings, nights[0].date))
-        draft.publish(settings.output.flush)
-    return frames
+        frames = {
+            name: parquet.plain(member_files.dated(own, settings, nights[0].date))
+            for name, own in frames.items()
+        }
+        if draft:
+            for name, frame in frames.items():
+                FolderStore(draft).put(name, frame)
+            draft.publish(settings.output.flush)
+    brief = Table(
+        _in_brief(frames["experience_summary"]), {"actual": 1, "expected": 1, "al_change": 0}, keys=2
+    )
+    return Study(frames, Source(last.run_id, str(draft.folder.absolute()) if draft else None), [brief])
 
 
-def in_brief(summary: pl.DataFrame) -> pl.DataFrame:
+def totals(study: Study) -> dict[str, float]:
+    notes = study.experience_notes
+    facts = dict(notes.select("kind", "text").rows())
+    return {"runs": int(facts["runs"]), "al": float(facts["al"]), "alarms": len(notes.filter(kind="alarm"))}
+
+
+def _in_brief(summary: pl.DataFrame) -> pl.DataFrame:
     """For the terminal, where the pay rises are means in percent."""
     is_pay, first, last = pl.col("cause") == "pay_rise", summary["opening_date"], summary["valuation_date"]
     years = dates.years_until(last[0], first[0]) if len(summary) else 0.0

@@ -18,6 +18,7 @@ from inputs.settings import settings_file
 from inputs.settings.layer_files import ConfigSource
 from kernels.basis import layout
 from kernels.service.sums import Wanted
+from outputs.terminal import Table
 from valuation.batch.passes import BATCH_ROWS
 from valuation.pricing.cost_methods import UNIT_CREDIT, Valued, ratio, split_of, total
 from valuation.runs import opening
@@ -147,7 +148,10 @@ def explain(
             raise InputError(
                 f"The member {shown(wanted[0])} has left, and is not valued. Give a --date before their exit."
             )
-    return pl.concat(rows.filter(member_id=name) for name in wanted)
+    rows = pl.concat(rows.filter(member_id=name) for name in wanted)
+    if options.out is not None:
+        _export(rows, Path(options.out))
+    return rows
 
 
 def totals(rows: pl.DataFrame) -> pl.DataFrame:
@@ -159,7 +163,17 @@ def totals(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.group_by("member_id", maintain_order=True).agg(**sums)
 
 
-def export(rows: pl.DataFrame, path: Path) -> None:
+def shown_rows(rows: pl.DataFrame) -> list[Table]:
+    """For the terminal, where a member's id is left out if it is the same in every row."""
+    exits = rows.drop("member_id") if rows["member_id"].n_unique() == 1 else rows
+    decimals = {"in_service": 6, "chance": 6, "annuity": 4, "discount": 6}
+    return [
+        Table(exits, decimals, keys=exits.columns.index("age") + 1),
+        Table(totals(rows), dict.fromkeys(("pvfb", "al", "nc"), 2)),
+    ]
+
+
+def _export(rows: pl.DataFrame, path: Path) -> None:
     from outputs import workbook
     from outputs.errors import FolderError
 

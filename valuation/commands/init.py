@@ -1,5 +1,6 @@
 """Writes a template's commented settings into a folder, for the user's census or with a synthetic one."""
 
+import json
 import os
 import re
 import tomllib
@@ -9,22 +10,13 @@ from pathlib import Path
 from inputs.census import draft_settings
 from inputs.errors import InputError, shown, suggestion
 from inputs.files.paths import refuse_url
-from inputs.settings import settings_file
+from inputs.settings import schema, settings_file
+from valuation.arguments import TEMPLATES
 from valuation.pricing import census_fit
 from valuation.pricing.model import Model
 from valuation.templates import synthetic
 
-TEMPLATES = (
-    "basic",
-    "career-average",
-    "dppk",
-    "final-pay",
-    "joint-life",
-    "medical",
-    "severance",
-    "severance-pp35",
-    "tiers",
-)
+_SCHEMA = "valuation.schema.json"
 
 
 def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
@@ -71,7 +63,10 @@ def init(folder: Path, template: str, own_census: str | os.PathLike[str] | None 
     text = resources.files("valuation").joinpath("templates", f"{name}.toml").read_text("utf-8")
     text, questions = (text, 0) if own_census is None else _for_census(text, own_census)
     folder.mkdir(parents=True, exist_ok=True)
-    config.write_text(text, encoding="utf-8")
+    config.write_text(f"#:schema ./{_SCHEMA}\n{text}", encoding="utf-8")
+    # One that is there already may be a link, or a copy that the user has changed.
+    if not os.path.lexists(folder / _SCHEMA):
+        (folder / _SCHEMA).write_text(json.dumps(schema.of_settings(), indent=2) + "\n", encoding="utf-8")
     for path in joiners:
         synthetic.joiners().write_csv(path)
     if own_census is None:

@@ -11,7 +11,7 @@ from inputs.census.cells import SEXES
 from inputs.census.problems import Problems
 from inputs.errors import InputError, shown
 from inputs.settings import settings_file
-from inputs.settings.layer_files import ConfigSource
+from inputs.settings.layer_files import ConfigSource, Overrides
 from kernels import arrays
 from kernels.basis import layout
 from kernels.cash_flows.posting import TOTAL
@@ -51,8 +51,8 @@ def _lives(age: float | Sequence[float], sex: str | Sequence[str]) -> tuple[np.n
     return ages, np.array([SEXES.index(letter) for letter in sexes], np.int8)
 
 
-def all_columns(config: ConfigSource) -> pl.DataFrame:
-    model = Model(settings_file.load(config))
+def all_columns(config: ConfigSource, overrides: Overrides) -> pl.DataFrame:
+    model = Model(settings_file.load(config, overrides=overrides))
     return member_files.dated(commutation_file.frame(model), model.settings)
 
 

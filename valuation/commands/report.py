@@ -1,17 +1,20 @@
 """Puts a folder's report together for its purpose, and adds it to the folder as a page or a workbook."""
 
 import logging
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from inputs.errors import InputError, shown, suggestion
-from inputs.files.paths import refuse_url
+from inputs.files.paths import located, refuse_url
 from inputs.files.scratch import private_folder
 from inputs.settings.fund_sections import UNDER_IAS_19
-from outputs import report_workbook
+from outputs import file_system, report_workbook
 from outputs.document import Report, Section
+from outputs.folder import is_ours
 from outputs.language import LANGUAGES, Language
 from outputs.report import page
+from valuation.arguments import FORMATS, PURPOSES
 from valuation.commands.reporting import (
     accounting,
     appendices,
@@ -28,11 +31,10 @@ from valuation.commands.reporting import (
     signing,
 )
 from valuation.commands.reporting.years import Years
+from valuation.result import Frames
 from valuation.runs import opening
-from valuation.runs.stored import Stored
+from valuation.runs.stored import Run, Stored
 
-_FORMATS = ("html", "xlsx")
-_PURPOSES = ("accounting", "funding")
 _SLOW_TO_LIST = 200_000  # members
 
 
@@ -138,13 +140,13 @@ def _purpose(stored: Stored, asked: str | None) -> str:
         usual = next(iter(stored.notes("purpose")), "accounting" if has_note else "funding")
     if asked == "accounting" and not has_note:
         raise InputError(
-            f"{stored.folder} has no results by the projected unit credit method, which an accounting report "
+            f"{stored.name} has no results by the projected unit credit method, which an accounting report "
             'needs. Run the valuation with funding.method = "puc" and output.ias19 = true.'
         )
     return asked or usual
 
 
-def _content(say: Language, stored: Stored, form: str, purpose: str, scratch: Path) -> bytes:
+def _content(say: Language, stored: Stored, form: str, purpose: str, scratch: Path | None) -> bytes:
     has_no_run = not stored.has("run.json") and (
         stored.has("movement.parquet") or stored.has("experience.parquet")
     )
@@ -161,17 +163,42 @@ def _content(say: Language, stored: Stored, form: str, purpose: str, scratch: Pa
         return report_workbook.content(made, listing, folder)
 
 
-def report(folder: Path, language: str, form: str, purpose: str | None) -> Path:
-    chosen = ("language", language, LANGUAGES), ("format", form, _FORMATS), ("purpose", purpose, _PURPOSES)
+def _write_apart(path: Path, content: bytes) -> Path:
+    if path.exists() and not is_ours(path):
+        raise InputError(
+            f"{path} was not written by this engine, and will not be replaced. Choose another name."
+        )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file_system.write_whole(path, content)
+    return path
+
+
+def report(
+    run: Run, language: str, form: str, purpose: str | None, out: str | os.PathLike[str] | None = None
+) -> Path | str:
+    """Returns the report's path, or its URL if it is in an object store."""
+    chosen = ("language", language, LANGUAGES), ("format", form, FORMATS), ("purpose", purpose, PURPOSES)
     for name, given, choices in chosen:
         if given not in choices and (name, given) != ("purpose", None):
             raise InputError(f"There is no {name} {shown(given)}. {suggestion(str(given), choices)}")
-    refuse_url(folder)
-    if not folder.is_dir():
+    folder = run._source.folder if isinstance(run, Frames) else run
+    if isinstance(run, str | os.PathLike) and not located(run).is_dir():
         raise InputError(
-            f"{folder} is not a folder. Give one that `valuation run`, `compare` or `experience` wrote."
+            f"{run} is not a folder. Give one that `valuation run`, `compare` or `experience` wrote."
         )
-    with opening.drafting(folder) as draft:
-        stored = Stored(folder)
-        content = _content(Language(language), stored, form, _purpose(stored, purpose), draft.scratch)
-        return draft.publish_report(f"report.{form}", content)
+    if out is None and isinstance(folder, str | os.PathLike):
+        with opening.drafting(folder) as draft:
+            stored = Stored(run)
+            content = _content(Language(language), stored, form, _purpose(stored, purpose), draft.scratch)
+            stored.check_unchanged()  # a store has no lock
+            written = draft.publish_report(f"report.{form}", content)
+        return written if isinstance(written, Path) else str(written)
+    refuse_url(out := out or f"report.{form}")
+    if Path(out).suffix.lower() != f".{form}":
+        raise InputError(
+            f"{out} is not the name of a report in the format {form}. Give one that ends in .{form}."
+        )
+    stored = Stored(run)
+    content = _content(Language(language), stored, form, _purpose(stored, purpose), None)
+    stored.check_unchanged()
+    return _write_apart(Path(out), content)

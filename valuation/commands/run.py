@@ -13,6 +13,7 @@ from inputs.census.census_file import CensusFile, check_unchanged
 from inputs.census.sources import CensusSource
 from inputs.settings import settings_file
 from inputs.settings.layer_files import ConfigSource
+from inputs.settings.settings_file import Config
 from outputs import parquet, stores
 from outputs.draft import Draft
 from outputs.stores import FolderStore, MemoryStore
@@ -22,7 +23,7 @@ from valuation.batch.passes import Passes
 from valuation.commands import projecting
 from valuation.fund import projection, summary_files
 from valuation.pricing import commutation_file
-from valuation.result import Result
+from valuation.result import Result, Source
 from valuation.runs.opening import Options, drafting, opened
 
 
@@ -51,7 +52,10 @@ def _members(store: FolderStore | MemoryStore) -> pl.LazyFrame:
 
 
 def run(census: CensusSource, source: ConfigSource, options: Options, project: bool = False) -> Result:
-    config = settings_file.load(source, options.date, options.overrides)
+    return on_settings(census, settings_file.load(source, options.date, options.overrides), options, project)
+
+
+def on_settings(census: CensusSource, config: Config, options: Options, project: bool) -> Result:
     earlier = None
     if options.after is not None:
         from valuation.runs.earlier import Earlier  # here, so that a plain run starts without it
@@ -94,11 +98,13 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
             config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record | after
         check_unchanged(passes.census.origins)  # again, since hashing may have outlasted the passes
+        tables = {"tables": config.tables.stored()}
         if isinstance(store, MemoryStore):
-            return Result(store.frames, stores.stamped(record, run_id()))
-        store.put_json("tables.json", {"tables": config.tables.stored()})
+            return Result(store.frames, stores.stamped(record, run_id()), Source(run_id(), tables=tables))
+        store.put_json("tables.json", tables)
         store.put_json("run.json", record, indent=2)
         written = [name for name in ("members", "benefits", "schedule") if _has_rows(store.draft, name)]
-        long = {name: store.draft.folder.absolute() / f"{name}.parquet" for name in written}
+        folder = store.draft.folder.absolute()
+        long = {name: str(folder / f"{name}.parquet") for name in written}
         store.draft.publish(settings.output.flush)
-        return Result({**long, **frames}, stores.stamped(record, run_id()))
+        return Result({**long, **frames}, stores.stamped(record, run_id()), Source(run_id(), str(folder)))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 from typing import Any
 
 import polars as pl
@@ -20,7 +19,7 @@ from valuation.fund.payments import Period
 from valuation.fund.policy import MONTHS
 from valuation.pricing.model import canonical
 from valuation.runs import history
-from valuation.runs.stored import Stored
+from valuation.runs.stored import Run, Stored
 
 _IDS_TO_LOOK_FOR = 100_000
 
@@ -46,7 +45,7 @@ def _investment_gain(earlier: Stored, old: Config, config: Config) -> float:
             config.source,
             "funding.smoothing_years",
             f"this year's gain on the assets cannot be found. It "
-            f"needs funding.assets in {earlier.folder}, and the year's contributions and benefits_paid under "
+            f"needs funding.assets in {earlier.name}, and the year's contributions and benefits_paid under "
             "[accounting]. Give those, or give funding.past_gains.",
         )
     discount = interest.yearly_discount(old, NO_CHANGE)
@@ -74,13 +73,13 @@ def _past_gains(earlier: Stored, old: Config, config: Config) -> list[float]:
 class Earlier:
     """The run that `--after` names. All of it is read at once, since the later run may replace it."""
 
-    def __init__(self, folder: str | os.PathLike[str], config: Config) -> None:
-        stored = Stored(folder)
+    def __init__(self, run: Run, config: Config) -> None:
+        stored = Stored(run)
         self._old = stored.config()
         before = self._old.settings
         if before.valuation_date >= config.settings.valuation_date:
             raise InputError(
-                f"--after {stored.folder} was valued at {before.valuation_date}, which is not before this "
+                f"--after {stored.name} was valued at {before.valuation_date}, which is not before this "
                 f"run's {config.settings.valuation_date}. Give the folder of the last valuation before this "
                 "one."
             )

@@ -52,7 +52,7 @@ def matched(before: Stored, after: Stored, scratch: Path) -> Matched:
             if pairs["row"].n_unique() < len(pairs) or pairs["row_later"].n_unique() < len(pairs):
                 repeated = pairs.filter(pl.col("member_id").is_duplicated())["member_id"].min()
                 raise InputError(
-                    f"{before.folder} or {after.folder} has the member {repeated!r} twice, so its "
+                    f"{before.name} or {after.name} has the member {repeated!r} twice, so its "
                     "members.parquet is not as it was published. Run the valuation again."
                 )
             places[pairs["row"].to_numpy()] = pairs["row_later"].to_numpy()

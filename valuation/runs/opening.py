@@ -26,11 +26,13 @@ from outputs import publish, stores
 from outputs.draft import Draft
 from outputs.errors import FolderError
 from outputs.folder import NAMES
+from outputs.progress import Progress
+from valuation.arguments import WORKER_WAIT
 from valuation.batch import cluster, executors, member_files
-from valuation.batch.passes import Passes, Progress, batch_rows
+from valuation.batch.passes import Passes, batch_rows
 from valuation.pricing import census_fit, engine
 from valuation.pricing.model import Model
-from valuation.runs.stored import Stored
+from valuation.runs.stored import Run, Stored
 
 _OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
 
@@ -44,7 +46,8 @@ class Options:
     batch_size: int | None = None
     scheduler: str | None = None
     strict: bool = False
-    after: str | os.PathLike[str] | None = None
+    after: Run | None = None
+    worker_wait: float = WORKER_WAIT
     overrides: Overrides = None
     progress: Progress | None = None
 
@@ -112,9 +115,11 @@ def opened(
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         cores = executors.usable_cores()
         workers = cores if options.workers is None else options.workers
-        executor = stack.enter_context(_executor(workers, options.scheduler))
+        executor = stack.enter_context(_executor(workers, options))
         if executor.shared and draft:
             draft.open_to_workers(f"{name}.parquet" for name in stores.LONG)
+            if not isinstance(draft.folder, Path):
+                executor.check_shared(draft.files)
         needed = engine.needed_kernels(model.has_cash_flows) if values else []
         # Each compiler is a process with its own copy of Numba, so a spare one only costs memory.
         decorators.load_together(needed, min(workers, cores))
@@ -142,10 +147,10 @@ def check_workers(workers: int | None) -> None:
 
 
 @contextlib.contextmanager
-def _executor(workers: int, scheduler: str | None) -> Iterator[Any]:
+def _executor(workers: int, options: Options) -> Iterator[Any]:
     check_workers(workers)
-    if scheduler is not None:
-        with cluster.connected(scheduler) as executor:
+    if options.scheduler is not None:
+        with cluster.connected(options.scheduler, options.worker_wait) as executor:
             yield executor
         return
     with ThreadPoolExecutor(workers, thread_name_prefix="valuation") as pool:

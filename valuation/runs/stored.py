@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import os
+import threading
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,22 @@ from inputs.census import headers, own_columns
 from inputs.census.cells import CODED
 from inputs.census.census_file import reading
 from inputs.errors import InputError, Warnings
-from inputs.files.paths import refuse_url
+from inputs.files.paths import Place, located
+from inputs.files.scratch import folder_for
 from inputs.settings import settings_file
 from inputs.settings.sections import Census
 from inputs.settings.settings_file import Config
 from inputs.tables.loader import Tables
 from outputs import parquet
-from outputs.folder import published, run_ids
+from outputs.folder import NAMES, published, run_ids
 from outputs.stores import FORMAT_VERSION
 from valuation._version import SUM_VERSION
 from valuation.batch.member_files import DESCRIPTION
+from valuation.result import Frames
+from valuation.runs import unpublished
+
+# A folder's path or URL, or what a public function returned.
+Run = str | os.PathLike[str] | Frames
 
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
@@ -46,43 +53,69 @@ def heads_of(census: pl.DataFrame) -> Any:
 
 
 class Stored:
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        refuse_url(folder)
-        self.folder = Path(folder)
-        self._paths = published(self.folder)
-        self._ids = self._run_ids()
+    """A set of results: in a folder, in an object store, or as a Python program holds it."""
+
+    def __init__(self, run: Run, name: str | None = None) -> None:
+        """`name` is what messages call it, if that is not its folder."""
+        if not isinstance(run, Frames | str | os.PathLike):
+            raise InputError(f"The run is a {type(run).__name__}. Give a folder of results, or a Result.")
+        self.folder = located(unpublished.folder_of(run) if isinstance(run, Frames) else run)
+        self.name = name or (unpublished.name_of(run) if isinstance(run, Frames) else str(self.folder))
+        if not isinstance(self.folder, Path):
+            self._copies, self._copying = folder_for(self), threading.Lock()
+        self._paths = published(self._look())
+        self._ids = self._run_ids(self._paths)
         first, own = next(reversed(self._ids.items()), ("", set()))
         self.run_id = next(iter(own), None)
-        for name in (name for name, ids in self._ids.items() if len(ids | own) > 1):
+        for file in (file for file, ids in self._ids.items() if len(ids | own) > 1):
             raise InputError(
-                f"{self.folder} holds a mixed set: {name} and {first} are not of one run. If a run is "
+                f"{self.name} holds a mixed set: {file} and {first} are not of one run. If a run is "
                 "publishing there, try again; if not, run the valuation again, or copy the whole folder."
             )
+        if isinstance(run, Frames) and self.run_id != run._source.run_id:
+            raise InputError(
+                f"{self.name} no longer holds this result: a later run has replaced it, or it was moved. "
+                "Give each run its own folder."
+            )
         self._check_parts()
+
+    def _look(self) -> Place:
+        """The folder as it is now. A store's small files are fetched together, which saves time."""
+        if isinstance(self.folder, Path):
+            return self.folder
+        folder = self.folder.fresh()
+        with reading(self.name):
+            folder.fetch_small(NAMES)
+        return folder
 
     def _check_parts(self) -> None:
         """A copy of a cluster's results may lack some."""
         for name in ("members.parquet", "member_terms.parquet"):
             if self.has("run.json") and self.has(name) and self._paths[name].is_dir():
                 with reading(str(self._paths[name])):
-                    rows = parquet.scan(self._paths[name]).select(pl.len()).collect().item()
+                    rows = parquet.scan(self._path(name)).select(pl.len()).collect().item()
                 if rows != (valued := self.json("run.json")["rows"]["valued"]):
                     raise InputError(
                         f"{self._paths[name]} has {rows:,} rows, but its run valued {valued:,}. "
                         "Copy the whole folder again, or run the valuation again."
                     )
 
-    def _run_ids(self) -> dict[str, set[str | None]]:
+    @staticmethod
+    def _run_ids(paths: Mapping[str, Place]) -> dict[str, set[str | None]]:
         """A damaged file is named when it is read."""
         found = {}
-        for name, path in self._paths.items():
-            with contextlib.suppress(OSError, ValueError, pl.exceptions.PolarsError):
+        for name, path in paths.items():
+            with contextlib.suppress(OSError, json.JSONDecodeError, UnicodeError, pl.exceptions.PolarsError):
                 found[name] = run_ids(path)
         return found
 
+    def changed(self) -> InputError:
+        return InputError(f"Another run published to {self.name} while it was being read. Try again.")
+
     def check_unchanged(self) -> None:
-        if self._run_ids() != self._ids:
-            raise InputError(f"Another run published to {self.folder} while it was being read. Try again.")
+        folder = self._look()
+        if self._run_ids({name: folder / name for name in self._paths}) != self._ids:
+            raise self.changed()
 
     def has(self, name: str) -> bool:
         return name in self._paths
@@ -90,10 +123,21 @@ class Stored:
     def _path(self, name: str) -> Path:
         if name not in self._paths:
             raise InputError(
-                f"{self.folder} has no {name}, so it is not a whole set of results. "
+                f"{self.name} has no {name}, so it is not a whole set of results. "
                 "Give a folder that `valuation run` wrote."
             )
-        return self._paths[name]
+        path = self._paths[name]
+        if isinstance(path, Path):
+            return path
+        # A file in a store is copied when it is first needed, so a long study holds few at a time.
+        with self._copying:
+            if not (copy := self._copies / name).exists():
+                with reading(str(path)):
+                    path.download(unfinished := self._copies / f"unfinished-{name}")
+                if self._run_ids({name: unfinished}).get(name) != self._ids.get(name):
+                    raise self.changed()
+                unfinished.rename(copy)
+        return copy
 
     def json(self, name: str) -> dict[str, Any]:
         path = self._path(name)
@@ -135,7 +179,7 @@ class Stored:
         rows = self.length("members")
         if self.has("member_terms.parquet") and (terms := self.length("member_terms")) != rows:
             raise InputError(
-                f"{self.folder} has {rows:,} rows in members.parquet, but {terms:,} in member_terms.parquet. "
+                f"{self.name} has {rows:,} rows in members.parquet, but {terms:,} in member_terms.parquet. "
                 "Copy the whole folder again, or run the valuation again."
             )
         return rows
@@ -166,9 +210,9 @@ class Stored:
 
     def config(self) -> Config:
         """The run's settings and tables, for valuing `census`, which is already in our own form."""
-        source, warnings = str(self.folder / "run.json"), Warnings(quiet=True)
+        source, warnings = f"{self.name}/run.json", Warnings(quiet=True)
         settings = settings_file.checked(self.json("run.json").get("settings", {}), source)
-        tables = Tables(self.folder, warnings)
+        tables = Tables(Path(), warnings)
         tables.restore(self.json("tables.json")["tables"])
         return Config(
             settings.model_copy(

@@ -114,9 +114,9 @@ class Following:
         step, places = Step(self._steps, before, after, self.found), places_of(before.ids, after.ids)
         goes_on = at(after.status, places, NONE) == before.status
         ages = after.rows["age"].to_numpy()[places[goes_on]] - before.rows["age"].to_numpy()[goes_on]
-        folders = before.stored.folder, after.stored.folder
+        names = before.stored.name, after.stored.name
         series.check_same_fund(
-            folders, before.ids, places, records["member_id"], ages - (after.time - before.time)
+            names, before.ids, places, records["member_id"], ages - (after.time - before.time)
         )
         goes_on &= ~exits.hired_again(
             before.ids, before.status, records.filter(night=step.number), before.date

@@ -1,0 +1,41 @@
+"""Finds the folder of a result that a Python program holds, and writes one if it was never published."""
+
+import json
+from pathlib import Path
+
+from inputs.errors import InputError
+from inputs.files.scratch import folder_for
+from outputs import parquet, stores
+from valuation.result import Check, Frames, Result
+
+
+def folder_of(result: Frames) -> str | Path:
+    """A folder that this function writes is temporary, and lasts until the public call ends."""
+    source = result._source
+    if source.folder is not None:
+        return source.folder
+    if isinstance(result, Check) or (isinstance(result, Result) and source.tables is None):
+        raise InputError(
+            f"This {type(result).__name__} is not a whole set of results. "
+            "Give one that value() or project() returned."
+        )
+    folder = folder_for(result)
+    for name in result._frames:
+        parquet.write(folder / f"{name}.parquet", result._frame(name), source.run_id)
+    if isinstance(result, Result):
+        for name, content in (("tables.json", source.tables), ("run.json", result.record)):
+            (folder / name).write_text(
+                json.dumps(stores.stamped(content or {}, source.run_id)), encoding="utf-8"
+            )
+    return folder
+
+
+def name_of(result: Frames) -> str:
+    """What a message calls it."""
+    if result._source.folder is not None:
+        return result._source.folder
+    return (
+        f"The result at {result.record['valuation_date']}"
+        if isinstance(result, Result)
+        else f"The {type(result).__name__}"
+    )
