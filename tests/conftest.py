@@ -2,6 +2,18 @@ import os
 
 # Kernels do not check their indices unless they are compiled with this set.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
+# No test may reach a real object store, ask a cloud for credentials, or use those of whoever runs it.
+for name in [name for name in os.environ if name.startswith(("AWS_", "AZURE_", "GOOGLE_"))]:
+    del os.environ[name]
+os.environ.update(
+    AWS_ENDPOINT_URL="http://127.0.0.1:9",
+    AWS_REGION="us-east-1",
+    AWS_ACCESS_KEY_ID="MADEUPKEYID4TESTS",
+    AWS_SECRET_ACCESS_KEY="made-up-secret-for-tests",
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+)
 
 import pytest
 from hypothesis import HealthCheck, settings

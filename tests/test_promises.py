@@ -17,6 +17,9 @@ FUNCTIONS = {
     "compare": "before after * out workers",
     "report": "folder * language format",
     "init": "folder * template census",
+    "check": "census config * against date skip_bad_rows strict overrides",
+    "experience": "runs * out strict materiality workers",
+    "load_settings": "config * overrides",
     "commutation": "config *",
     "life_columns": "mortality interest sex * date",
     "joint_columns": "mortality interest ages sexes *",
@@ -25,7 +28,15 @@ FUNCTIONS = {
 
 
 def test_the_public_functions_keep_their_arguments():
-    assert set(valuation.__all__) == {*FUNCTIONS, "Comparison", "InputError", "Result", "__version__"}
+    assert set(valuation.__all__) == {
+        *FUNCTIONS,
+        "Comparison",
+        "InputError",
+        "Result",
+        "__version__",
+        "Check",
+        "Study",
+    }
     for name, promised in FUNCTIONS.items():
         positional, keywords = (part.split() for part in promised.split("*"))
         parameters = list(inspect.signature(getattr(valuation, name)).parameters)

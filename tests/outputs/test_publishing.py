@@ -254,10 +254,10 @@ def test_a_result_never_returns_a_later_runs_figures(out):
         _ = result.benefits
 
 
-def test_a_url_is_refused(tmp_path):
+def test_a_url_of_an_unknown_kind_is_refused(tmp_path):
     members, *settings = saved(tmp_path)
     for arguments in (
-        (members, "--out", "s3://bucket/out"),
+        (members, "--out", "hdfs://127.0.0.1/out"),
         ("https://example.invalid/a.csv", "--out", "out"),
     ):
         assert "is a URL" in cli("run", *arguments, *settings, status=2, cwd=tmp_path).stderr

@@ -105,15 +105,10 @@ def test_the_true_cause_is_named(write, cause, tmp_path):
 @pytest.mark.parametrize(
     "frame", [TABLE, TABLE.lazy(), TABLE.to_pandas(), TABLE.to_arrow(), TABLE["q"]], ids=range(5)
 )
-def test_a_frame_in_the_settings_is_named(frame):
-    for assumptions in (
-        {"mortality": frame},
-        {"mortality": {"male": {"file": frame}, "female": 0.1}},
-        {"withdrawal": {"by_age": frame}},
-        {"interest": {"spot": frame}},
-        {"salary_growth": frame},
-        {"service_table": frame},
+def test_a_frame_where_no_table_can_stand_is_named(frame):
+    for sections in (
+        {"assumptions": {"withdrawal": {"by_age": frame}}},
+        {"assumptions": {"interest": {"yearly": frame}}},
+        {"census": {"exits": frame}},
     ):
-        assert "in memory, which the settings cannot hold" in refusal(
-            census(), config(assumptions=assumptions)
-        )
+        assert "in memory, which this setting cannot hold" in refusal(census(), config(**sections))

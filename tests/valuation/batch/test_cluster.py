@@ -204,7 +204,7 @@ def test_tasks_files_and_reads_grow_in_step_with_the_parts(tmp_path, monkeypatch
     read = shuffle.Piece.bucket
     monkeypatch.setattr(shuffle.Piece, "bucket", lambda *given: counts.update(["reads"]) or read(*given))
     monkeypatch.setattr(shuffle, "MOST_BUCKETS", 4)
-    monkeypatch.setattr(cluster, "connected", lambda _address: contextlib.nullcontext(Counting()))
+    monkeypatch.setattr(cluster, "connected", lambda *_: contextlib.nullcontext(Counting()))
     monkeypatch.setattr(shutil, "rmtree", lambda *_, **__: None)
     for name in ("repeated_ids", "joint_links"):
         monkeypatch.setattr(f"valuation.batch.{name}.ROWS_PER_BUCKET", 20)
