@@ -40,9 +40,10 @@ def _of_section(section: Any, place: str) -> Schema:
     heading, keys = place.removeprefix("scenarios.") or "top", {}
     for key, field in section.model_fields.items():
         own = _of_type(kind_at(section, key), f"{place}.{key}".lstrip("."))
-        if field.default is None:  # TOML has no null, but a dict and run.json have
+        # TOML has no null, but a dict and run.json have.
+        if field.default is None or type(None) in typing.get_args(field.annotation):
             own = any_of(*own.get("anyOf", [own]), {"type": "null"})
-        elif isinstance(field.default, str | float | int) and not place.startswith("scenarios."):
+        if isinstance(field.default, str | float | int) and not place.startswith("scenarios."):
             own |= {"default": field.default}
         keys[key] = own | {"description": _descriptions()[heading][key]}
     return with_keys(keys)
