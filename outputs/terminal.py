@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 _GAP = "  "
-_LEAST_WIDTH = 30
-_WRAPS_TO, _KEY_WRAPS_TO = 20, 8  # the narrowest that a column of text is made
+_LEAST_WIDTH, _LEAST_TEXT_WIDTH = 40, 20  # of the terminal, and of a column whose text is wrapped
 
 
 class Table(NamedTuple):
@@ -65,30 +64,35 @@ def _span(columns: Sequence[_Column]) -> int:
     return sum(column.width + len(_GAP) for column in columns) - len(_GAP)
 
 
-def _narrowed(columns: Sequence[_Column], room: int, least: int) -> list[_Column]:
-    """The widest text gives way first. A number is never cut or wrapped."""
-    for most in range(min(max((column.width for column in columns), default=0), room), least, -1):
+def _narrowed(columns: Sequence[_Column], room: int) -> list[_Column]:
+    """As near to `room` as wrapping can bring them. The widest text gives way first, and a number never."""
+    for most in range(room, _LEAST_TEXT_WIDTH - 1, -1):
         narrowed = [own if own.is_number else own._replace(width=min(own.width, most)) for own in columns]
         if _span(narrowed) <= room:
-            return narrowed
-    return [own if own.is_number else own._replace(width=min(own.width, least)) for own in columns]
+            break
+    return narrowed
 
 
 def _panels(columns: list[_Column], keys: int, room: int) -> Iterator[list[_Column]]:
-    """The table with its text wrapped, or if that is still too wide, in parts that each repeat the keys."""
-    if _span(whole := _narrowed(columns, room, _WRAPS_TO)) <= room:
-        yield whole
-        return
-    room_for_keys = room - len(_GAP) - max((own.width for own in whole[keys:]), default=0)
-    while keys > 1 and _span(_narrowed(columns[:keys], room_for_keys, _KEY_WRAPS_TO)) > room_for_keys:
-        keys -= 1
-    panel = repeated = _narrowed(columns[:keys], min(room_for_keys, room * 3 // 5), _KEY_WRAPS_TO)
-    for column in whole[keys:]:
-        if _span([*panel, column]) > room and panel is not repeated:
-            yield panel
+    """The table with its text wrapped, or if that is still too wide, in parts that each repeat the keys.
+
+    Keys that would take much of the room are shown once, and the parts repeat a row number in their place.
+    """
+
+    def fits(some: list[_Column]) -> bool:
+        return _span(_narrowed(some, room)) <= room
+
+    repeated, rest = columns[:keys], columns[keys:]
+    if not fits(columns) and _span(repeated) > room * 2 // 5:
+        numbers = ["row", *map(str, range(1, len(columns[0].cells)))]
+        repeated, rest = [_Column(numbers, True, max(map(len, numbers)))], columns
+    panel = repeated
+    for column in rest:
+        if panel is not repeated and not fits([*panel, column]):
+            yield _narrowed(panel, room)
             panel = repeated
         panel = [*panel, column]
-    yield panel
+    yield _narrowed(panel, room)
 
 
 def _lines(columns: Sequence[_Column]) -> Iterator[str]:

@@ -14,6 +14,7 @@ os.environ.update(
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
+os.environ.pop("COLUMNS", None)  # which would narrow the tables that commands print
 
 import pytest
 from hypothesis import HealthCheck, settings

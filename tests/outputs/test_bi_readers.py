@@ -6,7 +6,7 @@ import pytest
 
 import valuation
 from tests.support import close, config, fund, whole_plan
-from valuation.commands.experience import experience
+from valuation import experience
 
 SETTINGS = whole_plan(
     funding={"compare": ["aan"], "assets": 1e9, "payments_per_year": 12, "floor": "solvency"},
@@ -31,7 +31,7 @@ def night(out, size):
     left = members.with_columns(exit_date=pl.when(pl.col("age") < 35).then(pl.date(2026, 12, 31)))
     valuation.project(left, SETTINGS, out=out, skip_bad_rows=True)
     valuation.compare(out / "before", out, out=out)
-    experience([out / "before", out], out)
+    experience([out / "before", out], out=out)
     valuation.report(out)
     return {path.name: path for path in out.glob("*.parquet")}
 

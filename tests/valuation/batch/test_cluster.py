@@ -2,8 +2,10 @@
 
 import collections
 import contextlib
+import json
 import os
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -93,13 +95,16 @@ def test_a_run_after_another_with_programmes_and_a_policy(scheduler, tmp_path):
         SETTINGS, funding={"method": "puc", "compare": [], "amortisation": "layered"}, output={"ias19": True}
     )
     settings["plan"]["benefits"][0]["programme"] = "retirement"
+    settings["scenarios"] = [
+        {"name": "later", "plan": {"retirement_age": 58}, "unset": "assumptions.disability"}
+    ]
     valuation.value(fund(30), settings, out=tmp_path / "a", date="2025-12-31")
     ours, expected = (
         valuation.value(fund(30), settings, after=tmp_path / "a", batch_size=7, **options)
         for options in ({"scheduler": scheduler, "out": tmp_path / "b"}, {})
     )
     assert ours.record["warnings"] == expected.record["warnings"]
-    for name in ("funding", "ias19_programmes", "history"):
+    for name in ("funding", "ias19_programmes", "history", "scenarios"):
         assert_frame_equal(getattr(ours, name), getattr(expected, name), check_exact=True)
 
 
@@ -215,3 +220,32 @@ def test_tasks_files_and_reads_grow_in_step_with_the_parts(tmp_path, monkeypatch
         valuation.value(fund(20 * parts), config(), scheduler="any", out=out, batch_size=20)
         found.append([counts["tasks"], counts["reads"], sum(path.is_file() for path in out.rglob("*"))])
     assert all(few < many <= 4 * few for few, many in zip(*found, strict=True))
+
+
+@pytest.mark.parametrize("lost", ["worker", "scheduler"])
+def test_a_cluster_that_is_lost_ends_the_run_and_frees_the_folder(tmp_path, lost):
+    arguments = [*saved(tmp_path, fund(20_000)), "--out", tmp_path / "out"]
+    last = valuation.value(fund(3), config(), out=tmp_path / "out")
+    command = [*COMMAND, "cluster", "--port", "0", "--workers", "1", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as served:
+        try:
+            address = json.loads(served.stdout.readline())["scheduler"]
+            with distributed.Client(address) as client:
+                (worker,) = client.run(os.getpid).values()
+            options = ["--batch-size", "20", "--scheduler", address, "--worker-wait", "1", "--json"]
+            with subprocess.Popen([*COMMAND, "run", *arguments, *options], stdout=subprocess.PIPE) as run:
+                while not [*tmp_path.glob("out/.valuation/set-*/members.parquet.data/*")]:
+                    assert run.poll() is None
+                    time.sleep(0.005)
+                if lost == "worker":
+                    # Its nanny, which would start another, is in the scheduler's process.
+                    with distributed.Client(address) as client:
+                        client.run(lambda dask_worker: dask_worker.close_gracefully(), nanny=True)
+                os.kill(worker if lost == "worker" else served.pid, signal.SIGKILL)
+                answer = json.loads(run.communicate(timeout=100)[0])
+        finally:
+            os.killpg(served.pid, signal.SIGKILL)
+    assert (run.returncode, answer["status"]) == (1, 1)
+    assert re.search("has had no worker for 1 s" + "|has stopped" * (lost == "scheduler"), answer["message"])
+    assert not (tmp_path / "out" / ".valuation").exists()
+    assert len(last.members) == 3

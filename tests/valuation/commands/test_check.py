@@ -28,7 +28,9 @@ def first(name, value, rows=FIRST):
 
 
 def queries(members, settings=None, against=None, date=None):
-    return check.check(members, settings or config(), opening.Options(date=date), against).queries
+    """Those that only `check` gives."""
+    checked = check.check(members, settings or config(), opening.Options(date=date), against)
+    return [message for message in checked.found.warnings if message not in checked.warnings.messages]
 
 
 @pytest.mark.parametrize("template", init.TEMPLATES)
@@ -129,7 +131,7 @@ def test_from_a_payroll_export_to_a_result(tmp_path):
         "answer 3 questions"
         in cli("init", settings.parent, "--census", path, "--template", "severance").stdout
     )
-    assert [own.name for own in settings.parent.iterdir()] == ["valuation.toml"]
+    assert {own.name for own in settings.parent.iterdir()} == {"valuation.toml", "valuation.schema.json"}
     assert (
         'columns.birth_date = "Tgl Lahir"' in settings.read_text(),
         "synthetic" in settings.read_text(),
@@ -174,7 +176,7 @@ def test_each_suspect_change_is_valued_and_the_largest_comes_first(method, tmp_p
     before = valuation.value(census(*then), settings, out=tmp_path / "before")
     done = cli("check", *saved(tmp_path, now, settings), "--against", tmp_path / "before")
 
-    suspects = check.check(now, settings, opening.Options(), tmp_path / "before").suspects
+    suspects = valuation.check(now, settings, against=tmp_path / "before").suspects
     effects = dict(suspects.select("member_id", "al_effect").rows())
     assert sorted(effects) == ["m0", "m1", "m2", "m3", "m4", "m5", "m6", "m9"]
     assert [*effects.values()] == sorted(effects.values(), key=abs, reverse=True)

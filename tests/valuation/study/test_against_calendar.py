@@ -10,7 +10,7 @@ from tests.builders import stepped_plans
 from tests.references.calendar_basis import YEAR, Basis
 from tests.references.calendar_career import CAUSES, Career
 from tests.support import changed, close, frame, seeds
-from valuation.commands.experience import experience
+from valuation import experience
 
 YEARS = 4
 
@@ -30,7 +30,7 @@ def test_members_who_all_stay(seed, tmp_path):
         valuation.value(
             frame(rows), settings, out=tmp_path / str(years), date=today.replace(year=today.year + years)
         )
-    found = experience([tmp_path / "0", tmp_path / str(YEARS)], tmp_path / "study")["experience"]
+    found = experience([tmp_path / "0", tmp_path / str(YEARS)], out=tmp_path / "study").experience
 
     spread = Basis(changed(settings, assumptions={"exit_timing": "mid_year"}))
     for row in rows:

@@ -9,7 +9,7 @@ import pytest
 import valuation
 from tests.builders.simulated_fund import date_at
 from tests.support import ROOT, changed, cli, close, config, frame
-from valuation.commands.experience import experience
+from valuation import experience
 
 GRANT = {"name": "grant", "form": "lump_sum", "amount": "service * pay / 12"}
 RATES = {"mortality": 0.01, "withdrawal": 0.1, "pensioner_mortality": 0.05, "pay_rises_on": "01-01"}
@@ -45,14 +45,13 @@ def runs_of(folder, nights, settings=PLAN, **options):
 
 def studied(folder, nights, settings=PLAN, **options):
     """The men's exposure, actual and expected, by cause and status. Also the warnings."""
-    found = experience(runs_of(folder, nights, settings, **options), folder / "study")
+    found = experience(runs_of(folder, nights, settings, **options), out=folder / "study")
     sums = (
-        found["experience"]
-        .filter(sex="M")
+        found.experience.filter(sex="M")
         .group_by("cause", "status")
         .agg(pl.col("exposure", "actual", "expected").sum())
     )
-    notes = found["experience_notes"].filter(kind="warning")["text"]
+    notes = found.experience_notes.filter(kind="warning")["text"]
     return {(cause, status): close(own, abs=1e-7) for cause, status, *own in sums.rows()}, " ".join(notes)
 
 
@@ -252,7 +251,7 @@ def test_what_a_nightly_batch_meets(name, tmp_path):
 )
 def test_only_what_the_statuses_make_certain(then, now, cause, tmp_path):
     nights = {0: {"a": RETIRED | {"status": then}}, 365: {"a": RETIRED | {"status": now}} if now else {}}
-    experience(runs_of(tmp_path, nights), tmp_path / "study")
+    experience(runs_of(tmp_path, nights), out=tmp_path / "study")
     exits = pl.read_parquet(tmp_path / "study" / "experience.parquet").filter(pl.col("actual") == 1)
     assert exits.select("cause", "status").rows() == [(cause, then)] * bool(cause)
 
@@ -316,7 +315,7 @@ def test_runs_that_cannot_be_studied(tmp_path):
         ([first, tmp_path / "strangers"], "seem to be of different funds"),
     ):
         with pytest.raises(valuation.InputError, match=message):
-            experience(runs, tmp_path / "study")
+            experience(runs, out=tmp_path / "study")
     assert not (tmp_path / "study").exists()
     assert (
         "holds the results of another run"
@@ -328,10 +327,10 @@ def test_a_glob_is_sorted_by_date_and_passes_over_the_study(tmp_path):
     first, second = runs_of(tmp_path, {0: {}, 365: {}})
     first.rename(tmp_path / "z")
     for _ in range(2):
-        assert experience([tmp_path / "*"], tmp_path / "study")["experience"]["opening_date"][0] == day(0)
+        assert experience([tmp_path / "*"], out=tmp_path / "study").experience["opening_date"][0] == day(0)
     assert "Experience study" in valuation.report(tmp_path / "study").read_text("utf-8")
     valuation.compare(tmp_path / "z", second, out=second)
-    experience([tmp_path / "*"], second)
+    experience([tmp_path / "*"], out=second)
     assert {"movement.parquet", "experience.parquet", "members.parquet"} < {
         own.name for own in second.iterdir()
     }
@@ -350,7 +349,7 @@ def test_runs_of_earlier_releases(stored, tmp_path):
         date=later,
         skip_bad_rows=True,
     )
-    summary = experience([stored / "results", tmp_path / "later"], tmp_path / "later")["experience_summary"]
+    summary = experience([stored / "results", tmp_path / "later"], out=tmp_path / "later").experience_summary
     assert dict(summary.filter(cause="death").select("status", "exposure").rows()) == close(
         {status: 0.2 * count for status, count in members["status"].value_counts().rows()}, rel=0.02
     )

@@ -13,7 +13,7 @@ from polars.testing import assert_frame_equal
 import valuation
 from tests.builders.simulated_fund import SETTINGS, Fund, date_at
 from tests.support import changed, cli, close
-from valuation.commands.experience import experience
+from valuation import experience
 from valuation.study import intervals
 
 TRUE = {"withdrawal": 1.6, "death": 0.6, "retirement": 1.5, "pensioner": 1.4}
@@ -25,11 +25,11 @@ def year(tmp_path_factory):
     """The fund, its thirteen runs, and the study of the first and the last, which is in the last."""
     folder, fund = tmp_path_factory.mktemp("year"), Fund(30_000, pay_rise=0.06, **TRUE)
     runs = [fund.run(folder, round(365 * month / 12)) for month in range(13)]
-    return fund, runs, experience([runs[0], runs[-1]], runs[-1])
+    return fund, runs, experience([runs[0], runs[-1]], out=runs[-1])
 
 
 def test_known_rates_come_back_within_their_intervals(year):
-    tested = year[2]["experience_summary"].drop_nulls("ratio_low")
+    tested = year[2].experience_summary.drop_nulls("ratio_low")
     assert len(tested) == 9
     for row in tested.iter_rows(named=True):
         true = (TRUE | {"pay_rise": 1.2}).get(
@@ -49,20 +49,20 @@ def test_known_rates_come_back_within_their_intervals(year):
 
 def test_one_pair_of_runs_and_twelve_steps_agree(year, tmp_path):
     _, runs, pair = year
-    steps = experience(runs, tmp_path)
-    assert len(pair["experience"]) > 5000
+    steps = experience(runs, out=tmp_path)
+    assert len(pair.experience) > 5000
     assert_frame_equal(
-        steps["experience"].drop("actual_liability", "expected_liability"),
-        pair["experience"].drop("actual_liability", "expected_liability"),
+        steps.experience.drop("actual_liability", "expected_liability"),
+        pair.experience.drop("actual_liability", "expected_liability"),
         abs_tol=1e-6,
     )
-    assert_frame_equal(steps["experience_summary"], pair["experience_summary"], rel_tol=1e-6)
+    assert_frame_equal(steps.experience_summary, pair.experience_summary, rel_tol=1e-6)
 
 
 def test_al_change_is_what_a_run_with_the_multiplier_gives(year):
     fund, runs, pair = year
     al, census = pl.read_parquet(runs[-1] / "summary.parquet")["al"].sum(), fund.census(365)
-    for row in pair["experience_summary"].drop_nulls("al_change").iter_rows(named=True):
+    for row in pair.experience_summary.drop_nulls("al_change").iter_rows(named=True):
         name, multiplier = row["assumption"], row["suggested_multiplier"]
         table = {"table": SETTINGS["assumptions"][name], "multiplier": multiplier}
         settings = changed(
@@ -80,7 +80,7 @@ def test_strict_stops_a_batch_unless_the_change_is_not_material(year, tmp_path):
 
 
 def test_the_report_in_both_languages_and_the_workbook(year):
-    folder, summary = year[1][-1], year[2]["experience_summary"].filter(cause="withdrawal")
+    folder, summary = year[1][-1], year[2].experience_summary.filter(cause="withdrawal")
     actual = f"{summary['actual'].item():,.0f}"
     for language, words in (
         ("en", ["Experience study", "Withdrawals (active)", "Actual and expected, by age", actual, "north"]),
@@ -100,9 +100,9 @@ def test_a_fund_that_follows_the_assumptions_raises_no_alarm(tmp_path):
     """One large fund shows any bias. The next test has the chance of a false alarm."""
     fund = Fund(60_000, seed=1)
     found = experience(
-        [fund.run(tmp_path, day) for day in (0, 200)], tmp_path / "study", True, materiality=0.0
+        [fund.run(tmp_path, day) for day in (0, 200)], out=tmp_path / "study", strict=True, materiality=0.0
     )
-    assert found["experience_summary"].filter(cause="withdrawal")["ratio"].item() == close(1.0, rel=0.04)
+    assert found.experience_summary.filter(cause="withdrawal")["ratio"].item() == close(1.0, rel=0.04)
 
 
 @pytest.mark.parametrize("means", [[0.05, 0.3, 1, 2, 4], [5, 10, 30, 80, 200, 500, 2000, 9000]])
@@ -146,7 +146,9 @@ def test_a_yearly_rise_on_a_day_that_is_not_given_is_no_alarm(tmp_path):
     fund = Fund(500)
     runs = [fund.run(tmp_path, day, assumptions={"pay_rises_on": None}) for day in (80, 100)]
     row = (
-        experience(runs, tmp_path / "study")["experience_summary"].filter(cause="pay_rise").row(0, named=True)
+        experience(runs, out=tmp_path / "study")
+        .experience_summary.filter(cause="pay_rise")
+        .row(0, named=True)
     )
     assert (row["ratio"] > 10, row["ratio_high"], row["verdict"]) == (True, None, "within")
 
@@ -155,5 +157,5 @@ def test_exits_for_which_no_rate_is_assumed_are_an_alarm(tmp_path):
     fund = Fund(500)
     runs = [fund.run(tmp_path, day, assumptions={"withdrawal": 0.0}) for day in (0, 365)]
     assert "allow for no withdrawal" in " ".join(
-        experience(runs, tmp_path / "study")["experience_notes"]["text"]
+        experience(runs, out=tmp_path / "study").experience_notes["text"]
     )

@@ -1,0 +1,166 @@
+"""What a program gets from the command line: one JSON object, a quiet log, and progress in a file."""
+
+import json
+import logging
+import pickle
+
+import polars as pl
+import pytest
+
+import valuation
+from outputs import progress
+from tests.support import census, cli, close, config, fund, saved
+from valuation.batch import rejects
+from valuation.cli.app import app
+
+SETTINGS = config(
+    funding={"assets": 1e9},
+    projection={"years": 2},
+    scenarios=[{"name": "idle\N{LATIN SMALL LETTER E WITH ACUTE}"}],
+)
+
+
+def answer(*arguments, status=0, **options):
+    found = json.loads(cli(*arguments, "--json", status=status, **options).stdout, parse_constant=pytest.fail)
+    assert found["status"] == status
+    assert found.keys() >= ({"errors", "message", "warnings"} if status else {"totals", "warnings"})
+    return found
+
+
+def test_every_command_gives_one_object(tmp_path):
+    inputs, first, second = saved(tmp_path, fund(20), SETTINGS), tmp_path / "1", tmp_path / "2"
+    expected = valuation.value(fund(20), SETTINGS)
+    totals, member = expected.record["totals"], expected.members.row(3, named=True)
+    commands = {
+        "run": [*inputs, "--out", first],
+        "project": [*inputs, "--out", second, "--date", "2027-01-01"],
+        "check": [*inputs, "--against", first],
+        "explain": [*inputs, "--member", "m3"],
+        "compare": [first, second, "--out", second],
+        "experience": [first, second, "--out", second],
+        "report": [second],
+        "init": [tmp_path / "new"],
+        "compile": [],
+        "schema": [],
+    }
+    assert {*commands, "cluster"} == {own.name or own.callback.__name__ for own in app.registered_commands}
+    found = {name: answer(name, *arguments) for name, arguments in commands.items()}
+    assert (found["run"]["totals"], found["run"]["warnings"]) == (totals, expected.record["warnings"])
+    assert "changes nothing" in found["run"]["warnings"][0]
+    assert [row["year"] for row in found["project"]["projection"]] == [0, 1, 2]
+    assert (found["check"]["totals"]["salary"], found["check"]["suspects"]) == (close(totals["salary"]), [])
+    assert found["explain"]["totals"] == {name: close(member[name]) for name in ("pvfb", "al", "nc")}
+    assert found["compare"]["totals"]["opening"] == close(totals["al"])
+    assert found["experience"]["totals"]["runs"] == 2
+    assert found["report"]["report"] == str(second / "report.html")
+    assert found["init"]["config"] == str(tmp_path / "new" / "valuation.toml")
+    assert found["compile"]["totals"]["kernels"] > 10
+    assert "assumptions" in found["schema"]["schema"]["properties"]
+
+
+@pytest.mark.parametrize("most_sorted", [10, 1_000_000])
+def test_a_failed_run_gives_every_bad_row_as_the_error_does(tmp_path, monkeypatch, most_sorted):
+    monkeypatch.setattr(rejects, "_MOST_SORTED", most_sorted)
+    members = fund(300).drop("joint_id").with_row_index("place")
+    members = members.with_columns(
+        sex=pl.when(pl.col("place") % 3 == 0).then(pl.lit("?")).otherwise("sex"),
+        member_id=members["member_id"].scatter([299], "m1"),
+    ).drop("place")
+    (folder := tmp_path / "census").mkdir()
+    members[:120].write_csv(folder / "a.csv")
+    members[120:].write_parquet(folder / "b.parquet")
+    with pytest.raises(valuation.InputError) as caught:
+        valuation.value(folder, config(), batch_size=50)
+    error = pickle.loads(pickle.dumps(caught.value))
+    expected = [
+        ("a.csv", row + 1, f"m{row}") if row < 120 else ("b.parquet", row - 119, f"m{row}")
+        for row in range(0, 300, 3)
+    ]
+    expected += [("a.csv", 2, "m1"), ("b.parquet", 180, "m1")]
+    assert sorted(
+        (own["file"].rpartition("/")[2], own["row"], own["member_id"]) for own in error.errors
+    ) == sorted(expected)
+    assert error.errors[0]["message"] in str(error)
+    assert len(str(error)) < 2000
+    if most_sorted > 10:
+        for command in (["run", "--out", tmp_path / "out"], ["check"]):
+            found = answer(*command, folder, *saved(tmp_path)[1:], status=2)
+            assert [found[name] for name in ("status", "message", "errors")] == [
+                error.status,
+                error.message,
+                error.errors,
+            ]
+
+
+def test_too_many_skipped_rows_are_all_given_too():
+    settings = config(census={"max_rejected_share": 0.1})
+    with pytest.raises(valuation.InputError) as caught:
+        valuation.value(census({}, *[{"age": -1.0}] * 9), settings, skip_bad_rows=True)
+    assert {own["row"] for own in caught.value.errors} == {*range(2, 11)}
+
+
+def test_other_failures_have_the_same_fields(tmp_path):
+    run = ["run", *saved(tmp_path, settings=SETTINGS), "--out", tmp_path / "out"]
+    settings = answer(*run, "--set", "assumptions.interest=7", "--set", "plan.age=1", status=2)["errors"]
+    assert [(own["kind"], own["file"], own["setting"]) for own in settings] == [
+        ("setting", "--set", "assumptions.interest"),
+        ("setting", "--set", "plan.age"),
+    ]
+    others = {
+        "warning": answer(*run, "--strict", status=2),
+        "usage": answer(*run, "s3://me:hush@bucket/extra", status=2),
+        "input": answer("report", tmp_path / "nowhere", status=2),
+        "failure": answer("compile", status=1, env={"NUMBA_CACHE_DIR": str(run[1])}),
+    }
+    for kind, found in others.items():
+        assert (found["errors"][0]["kind"], found["errors"][0].keys()) == (kind, settings[0].keys())
+        assert "hush" not in str(found)
+
+
+def test_quiet_prints_only_warnings_and_errors(tmp_path):
+    run = ["run", *saved(tmp_path, settings=SETTINGS), "--out", tmp_path / "out", "--quiet"]
+    done = cli(*run)
+    assert (done.stdout, done.compiled) == ("", False)
+    assert [line[:26] for line in done.stderr.splitlines()] == ["Warning: The scenario 'idl"]
+    assert (tmp_path / "out" / "run.json").exists()
+    assert "is not a date" in cli(*run, "--date", "soon", status=2).stderr
+
+
+def test_progress_lines_come_seldom(monkeypatch, caplog):
+    """Two passes of five minutes each, with a batch every second."""
+    clock = iter(range(1000))
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: now}))
+    now = next(clock)
+    with caplog.at_level(logging.INFO, "valuation"), progress.shown("Valuing", "rows") as advance:
+        for done in [*range(10, 3001, 10)] * 2:
+            now = next(clock)
+            advance(done, 3000)
+    assert caplog.messages[:2] == [
+        "Valuing: 50 of 3,000 rows (1%), after 5 s.",
+        "Valuing: 150 of 3,000 rows (5%), after 15 s.",
+    ]
+    assert caplog.messages[-1] == "Valuing: 2,550 of 3,000 rows in pass 2 (85%), after 555 s."
+    assert len(caplog.messages) == 12
+
+
+def test_a_run_with_no_terminal_logs_its_progress(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from outputs import progress\nprogress.FIRST_LINE_SECONDS = 0\n"
+    )
+    run = ["run", *saved(tmp_path, fund(20)), "--out", tmp_path / "out", "--batch-size", "10"]
+    assert "Valuing: 10 of 20 rows (50%)" in cli(*run, env={"PYTHONPATH": str(tmp_path)}).stderr
+
+
+def test_a_plain_run_imports_none_of_the_machinery_for_batches(tmp_path):
+    done = cli("run", *saved(tmp_path), "--out", tmp_path / "out", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("| ")[2].strip() for line in done.stderr.splitlines()}
+    assert "valuation.commands.run" in imported
+    unwanted = (
+        "pyarrow.fs",
+        "inputs.files.store",
+        "outputs.publish_to",
+        "inputs.settings.schema",
+        "rich",
+        "distributed",
+    )
+    assert [name for name in imported if name.startswith(unwanted)] == []
