@@ -1,3 +1,7 @@
+import json
+import shutil
+from pathlib import Path
+
 import duckdb
 import pandas as pd
 import polars as pl
@@ -5,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import valuation
-from tests.support import close, config, fund, whole_plan
+from tests.support import ROOT, close, config, fund, whole_plan
+from tests.test_manual import blocks
 from valuation import experience
 
 SETTINGS = whole_plan(
@@ -72,3 +77,24 @@ def test_one_query_over_a_folder_of_nights_gives_a_trend(tmp_path, pattern):
         "ORDER BY valuation_date"
     )
     assert [al for (al,) in duckdb.sql(query).fetchall()] == close(totals)
+
+
+def test_the_manuals_patterns_read_the_nights_of_every_release(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for number, path in enumerate(sorted((ROOT / "tests").glob("stored*/**/run.json"))):
+        shutil.copytree(path.parent, f"nights/{number}")
+    valuation.value(fund(30), SETTINGS | {"output": {"group_by": ["unit"]}}, out="nights/new")
+    records = [json.loads(path.read_text()) for path in Path("nights").glob("*/run.json")]
+    with pytest.raises(pl.exceptions.PolarsError):
+        pl.read_parquet("nights/*/summary.parquet")
+
+    page, frames = blocks(ROOT / "docs" / "results.md"), {}
+    exec("".join(text for kind, text in page if kind == "python"), frames)
+    of_summary, of_members = (text for kind, text in page if kind == "sql")
+    for found in (frames["every_column"], frames["some_columns"], duckdb.sql(of_summary).pl()):
+        assert found["al"].sum() == close(sum(record["totals"]["al"] for record in records))
+    assert duckdb.sql(of_members).pl()[:, 1].sum() == sum(record["rows"]["valued"] for record in records)
+    # The first release did not write this column.
+    for found in (frames["every_column"], frames["some_columns"]):
+        assert 0 < found["nc_share_of_pay"].null_count() < len(found)
+    assert {"unit", "nc_ean", "instalment"} <= {*frames["every_column"].columns}

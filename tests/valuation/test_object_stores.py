@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
+import duckdb
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -22,7 +23,7 @@ from inputs.files.store_clients import StoreFailure
 from outputs import publish_to_store
 from outputs.errors import MixedSet
 from tests.builders import object_store
-from tests.support import census, changed, cli, config, fund, refusal, saved
+from tests.support import ROOT, census, changed, cli, config, fund, refusal, saved
 from valuation.batch import cluster
 
 pytestmark = pytest.mark.xdist_group("store")
@@ -87,6 +88,15 @@ def bucket(port, monkeypatch, tmp_path):
 
 def local(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def run_ids_by_the_manual(files, folder):
+    """On a copy, since DuckDB would download an extension to read a URL."""
+    folder.mkdir()
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    query = re.search(r"SELECT DISTINCT[^`]*", (ROOT / "docs" / "object-stores.md").read_text("utf-8"))[0]
+    return len(duckdb.sql(query.replace("s3://results/latest", str(folder))).fetchall())
 
 
 def night(number):
@@ -225,6 +235,7 @@ def test_a_lost_connection_during_the_switch_leaves_a_mixed_set_that_is_refused(
     assert answer["errors"][0]["kind"] == "mixed set"
     assert "nothing was published" not in answer["message"]
     assert json.loads(bucket.files("out/")["run.json"])["run_id"] == first.record["run_id"]
+    assert run_ids_by_the_manual(bucket.files("out/"), tmp_path / "mixed") == 2
     with pytest.raises(valuation.InputError, match="holds a mixed set"):
         valuation.report(bucket / "out")
     with pytest.raises(valuation.InputError, match="no longer holds this result"):
@@ -232,6 +243,7 @@ def test_a_lost_connection_during_the_switch_leaves_a_mixed_set_that_is_refused(
     bucket.fails("nothing", None)
     mended = pickle.loads(pickle.dumps(valuation.value(fund(5), config(), out=bucket / "out")))
     assert len(valuation.compare(mended, mended).movement_members) == len(mended.members) == 5
+    assert run_ids_by_the_manual(bucket.files("out/"), tmp_path / "whole") == 1
 
 
 def test_half_a_comparison_is_never_mixed_with_the_last_one(bucket):
