@@ -18,7 +18,8 @@ from valuation.pricing.annuities import FEW_ROWS
 from valuation.pricing.model import Model
 from valuation.pricing.programs import VECTORS_FROM
 
-SIZES = (VECTORS_FROM // 2, FEW_ROWS // 2, 3 * FEW_ROWS)
+# A plan is compiled anew from VECTORS_FROM rows, from FEW_ROWS, and once that many are not active.
+_SIZES = (VECTORS_FROM // 2, FEW_ROWS // 2, 2 * FEW_ROWS, 5 * FEW_ROWS)
 
 
 def _members(model: Model, needs: Needs, rows: int) -> dict[str, Any]:
@@ -30,7 +31,8 @@ def _members(model: Model, needs: Needs, rows: int) -> dict[str, Any]:
 
     statuses = [own for own in STATUSES if own != "child" or plan.child_until_age]
     status = np.where(random.random(rows) < 0.7, "active", random.choice(statuses, rows))
-    youngest = min(22, plan.retirement_age - 5)
+    # The largest census stands for one of millions, in which many couples have the same ages.
+    youngest = plan.retirement_age - 3 if rows == _SIZES[-1] else min(22, plan.retirement_age - 5)
     age = np.select(
         [np.isin(status, ["pensioner", "survivor"]), status == "child"],
         [
@@ -94,7 +96,7 @@ def censuses(model: Model) -> Iterator[pl.DataFrame]:
             {"married", "spouse_birth_date"},
             *spouses * (settings.assumptions.married is not None),
         ]
-    for rows in SIZES:
+    for rows in _SIZES:
         columns = _members(model, needs, rows)
         for some, pensions, joint in itertools.product(spouses, ({"pension"}, set()), (set(), {"joint_id"})):
             chosen = always | some | pensions | joint
