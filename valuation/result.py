@@ -8,13 +8,14 @@ import os
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from inputs.errors import InputError, counted
 from inputs.files.paths import located
-from outputs import folder, parquet, terminal
+from outputs import parquet, terminal
+from outputs.folder import run_ids
 from outputs.terminal import Part, Table
 
 MOST_ROWS_SHOWN = 20
@@ -31,11 +32,11 @@ class _Frame:
 def _read(place: str | Path, run_id: str | None) -> pl.DataFrame:
     path = located(place)
     with contextlib.suppress(OSError, pl.exceptions.PolarsError):
-        if folder.run_ids(path) == {run_id}:
+        if run_ids(path) == {run_id}:
             frame = (
                 parquet.scan(path).collect() if isinstance(path, Path) else pl.read_parquet(path.read_bytes())
             )
-            if folder.run_ids(located(place)) == {run_id}:
+            if run_ids(located(place)) == {run_id}:
                 return frame
     raise InputError(
         f"{path} no longer holds this result: a later run has replaced it, or it was moved. Read "
@@ -61,25 +62,22 @@ class HeldFile:
         return type(frame), (frame,)
 
 
-class Source(NamedTuple):
-    """How another function finds a result again."""
-
-    run_id: str | None = None
-    folder: str | None = None  # where it was published, as a full path or a URL
-    tables: Mapping[str, Any] | None = None  # the content of tables.json, for a run that was not published
-
-
 class Frames:
     """Each frame equals the result file of its name. One that was not computed is an AttributeError."""
 
     def __init__(
         self,
         frames: Mapping[str, pl.DataFrame | str | Path | HeldFile],
-        source: Source | None = None,
+        run_id: str | None = None,
+        *,
+        folder: str | None = None,
         parts: Sequence[Part] = (),
     ) -> None:
-        """A path or a URL among the frames is read on first use. `parts` are what the result shows."""
-        self._frames, self._source, self._parts = dict(frames), source or Source(), parts
+        """A path or a URL among the frames is read on first use.
+
+        `folder` is where they were published, as a full path or a URL. `parts` are what the result shows.
+        """
+        self._frames, self._run_id, self._folder, self._parts = dict(frames), run_id, folder, parts
 
     def _frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
@@ -88,7 +86,7 @@ class Frames:
             )
         frame = self._frames[name]
         if isinstance(frame, str | Path):
-            frame = self._frames[name] = _read(frame, self._source.run_id)
+            frame = self._frames[name] = _read(frame, self._run_id)
         elif isinstance(frame, HeldFile):
             frame = self._frames[name] = frame.read()
         return frame
@@ -163,10 +161,13 @@ class Result(Frames):
         self,
         frames: Mapping[str, pl.DataFrame | str | Path],
         record: dict[str, Any],
-        source: Source | None = None,
+        *,
+        folder: str | None = None,
+        tables: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(frames, source or Source(record.get("run_id")))
-        self.record = record
+        """`tables` is the content of tables.json, for a run that was not published."""
+        super().__init__(frames, record.get("run_id"), folder=folder)
+        self.record, self._tables = record, tables
 
     def _title(self) -> str:
         if "rows" not in self.record:  # a program has made this result itself

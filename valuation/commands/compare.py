@@ -26,7 +26,7 @@ from valuation.gain_and_loss.movement import Movement, Runs
 from valuation.gain_and_loss.note import Note
 from valuation.gain_and_loss.totals import COLUMNS, STATUS_NAMES, Totals, ias19
 from valuation.pricing.model import canonical
-from valuation.result import Comparison, HeldFile, Source, net_liability
+from valuation.result import Comparison, HeldFile, net_liability
 from valuation.runs import earlier, history, matching, opening
 from valuation.runs.stored import Run, Stored
 
@@ -203,12 +203,12 @@ def compare(
             for stored in (before, after):
                 stored.check_unchanged()
         if draft is None:
-            return Comparison(frames, Source(after.run_id), [*_shown(frames)])
+            return Comparison(frames, after.run_id, parts=[*_shown(frames)])
         for name, frame in frames.items():
             FolderStore(draft).put(name, frame)
         paths = {name: draft.path(f"{name}.parquet") for name in ("movement_members", "disclosure_members")}
         members = {name: HeldFile(path) for name, path in paths.items() if path.exists()}
         draft.publish(after.config().settings.output.flush)
     return Comparison(
-        {**members, **frames}, Source(after.run_id, str(draft.folder.absolute())), [*_shown(frames)]
+        {**members, **frames}, after.run_id, folder=str(draft.folder.absolute()), parts=[*_shown(frames)]
     )

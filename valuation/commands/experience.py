@@ -16,7 +16,7 @@ from outputs.stores import FolderStore
 from outputs.terminal import Table
 from valuation.arguments import MATERIALITY
 from valuation.batch import member_files, result_names
-from valuation.result import Source, Study
+from valuation.result import Study
 from valuation.runs import opening, stored
 from valuation.study import cells, records, series, verdicts
 from valuation.study.effects import Effects
@@ -107,7 +107,7 @@ def experience(
     brief = Table(
         _in_brief(frames["experience_summary"]), {"actual": 1, "expected": 1, "al_change": 0}, keys=2
     )
-    return Study(frames, Source(last.run_id, str(draft.folder.absolute()) if draft else None), [brief])
+    return Study(frames, last.run_id, folder=str(draft.folder.absolute()) if draft else None, parts=[brief])
 
 
 def totals(study: Study) -> dict[str, float]:

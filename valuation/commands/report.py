@@ -181,7 +181,7 @@ def report(
     for name, given, choices in chosen:
         if given not in choices and (name, given) != ("purpose", None):
             raise InputError(f"There is no {name} {shown(given)}. {suggestion(str(given), choices)}")
-    folder = run._source.folder if isinstance(run, Frames) else run
+    folder = run._folder if isinstance(run, Frames) else run
     if isinstance(run, str | os.PathLike) and not located(run).is_dir():
         raise InputError(
             f"{run} is not a folder. Give one that `valuation run`, `compare` or `experience` wrote."

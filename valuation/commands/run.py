@@ -23,7 +23,7 @@ from valuation.batch.passes import Passes
 from valuation.commands import projecting
 from valuation.fund import projection, summary_files
 from valuation.pricing import commutation_file
-from valuation.result import Result, Source
+from valuation.result import Result
 from valuation.runs.opening import Options, drafting, opened
 
 
@@ -100,11 +100,11 @@ def on_settings(census: CensusSource, config: Config, options: Options, project:
         check_unchanged(passes.census.origins)  # again, since hashing may have outlasted the passes
         tables = {"tables": config.tables.stored()}
         if isinstance(store, MemoryStore):
-            return Result(store.frames, stores.stamped(record, run_id()), Source(run_id(), tables=tables))
+            return Result(store.frames, stores.stamped(record, run_id()), tables=tables)
         store.put_json("tables.json", tables)
         store.put_json("run.json", record, indent=2)
         written = [name for name in ("members", "benefits", "schedule") if _has_rows(store.draft, name)]
         folder = store.draft.folder.absolute()
         long = {name: str(folder / f"{name}.parquet") for name in written}
         store.draft.publish(settings.output.flush)
-        return Result({**long, **frames}, stores.stamped(record, run_id()), Source(run_id(), str(folder)))
+        return Result({**long, **frames}, stores.stamped(record, run_id()), folder=str(folder))

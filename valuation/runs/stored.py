@@ -72,7 +72,7 @@ class Stored:
                 f"{self.name} holds a mixed set: {file} and {first} are not of one run. If a run is "
                 "publishing there, try again; if not, run the valuation again, or copy the whole folder."
             )
-        if isinstance(run, Frames) and self.run_id != run._source.run_id:
+        if isinstance(run, Frames) and self.run_id != run._run_id:
             raise InputError(
                 f"{self.name} no longer holds this result: a later run has replaced it, or it was moved. "
                 "Give each run its own folder."

@@ -11,29 +11,28 @@ from valuation.result import Check, Frames, Result
 
 def folder_of(result: Frames) -> str | Path:
     """A folder that this function writes is temporary, and lasts until the public call ends."""
-    source = result._source
-    if source.folder is not None:
-        return source.folder
-    if isinstance(result, Check) or (isinstance(result, Result) and source.tables is None):
+    if result._folder is not None:
+        return result._folder
+    if isinstance(result, Check) or (isinstance(result, Result) and result._tables is None):
         raise InputError(
             f"This {type(result).__name__} is not a whole set of results. "
             "Give one that value() or project() returned."
         )
     folder = folder_for(result)
     for name in result._frames:
-        parquet.write(folder / f"{name}.parquet", result._frame(name), source.run_id)
+        parquet.write(folder / f"{name}.parquet", result._frame(name), result._run_id)
     if isinstance(result, Result):
-        for name, content in (("tables.json", source.tables), ("run.json", result.record)):
+        for name, content in (("tables.json", result._tables), ("run.json", result.record)):
             (folder / name).write_text(
-                json.dumps(stores.stamped(content or {}, source.run_id)), encoding="utf-8"
+                json.dumps(stores.stamped(content or {}, result._run_id)), encoding="utf-8"
             )
     return folder
 
 
 def name_of(result: Frames) -> str:
     """What a message calls it."""
-    if result._source.folder is not None:
-        return result._source.folder
+    if result._folder is not None:
+        return result._folder
     return (
         f"The result at {result.record['valuation_date']}"
         if isinstance(result, Result)
