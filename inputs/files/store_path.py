@@ -187,15 +187,19 @@ class StorePath:
         from pyarrow.fs import FileSelector
 
         store, known = self._known.connect(), self._known
+        # Google's client lists no folders, so they are known only from the keys within them.
+        all_levels = all_levels or store_clients.SCHEMES[self._scheme] == "gs"
         with asking(str(self), "listed"):
             found = store.get_file_info(FileSelector(self._key, allow_not_found=True, recursive=all_levels))
         known.names[self._keys] = set()
-        for info in sorted(found, key=lambda info: info.path):
+        for info in found:
             keys = (*info.path.rstrip("/").split("/"),)
-            known.entries[keys] = entry = _entry_of(info)
-            known.names.setdefault(keys[:-1], set()).add(keys[-1])
-            if all_levels and entry and entry.is_folder:
-                known.names.setdefault(keys, set())
+            for length in range(len(self._keys) + 1, len(keys) + 1):
+                entry = _Entry(True) if length < len(keys) else _entry_of(info)
+                known.entries[keys[:length]] = entry
+                known.names.setdefault(keys[: length - 1], set()).add(keys[length - 1])
+                if all_levels and entry and entry.is_folder:
+                    known.names.setdefault(keys[:length], set())
 
     def iterdir(self) -> Iterator["StorePath"]:
         if self._keys not in self._known.names:

@@ -7,6 +7,7 @@ import os
 import pickle
 import re
 import tempfile
+import types
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,9 +17,10 @@ import duckdb
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from pyarrow import fs
 
 import valuation
-from inputs.files import store_path
+from inputs.files import store_clients, store_path
 from inputs.files.store_clients import StoreFailure
 from outputs import publish_to_store
 from outputs.errors import MixedSet
@@ -384,3 +386,20 @@ def test_an_endpoint_with_a_credential_is_refused_and_not_repeated(monkeypatch):
     message = refusal("s3://bucket/census.csv", config())
     assert "AWS_ENDPOINT_URL" in message
     assert "hush" not in message
+
+
+@pytest.mark.parametrize("pattern", ["census", "census/*/*.csv", "*/unit=*"])
+def test_a_client_that_lists_no_folders_loses_no_member(tmp_path, monkeypatch, pattern):
+    """Google's is one. A folder on the disk stands in for that store."""
+    disk = fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())
+
+    def get_file_info(asked):
+        found = disk.get_file_info(asked)
+        return [own for own in found if own.is_file] if isinstance(found, list) else found
+
+    client = types.SimpleNamespace(get_file_info=get_file_info, open_input_file=disk.open_input_file)
+    monkeypatch.setattr(store_clients, "connected", lambda *_: client)
+    for (unit,), members in fund(20).drop("joint_id").group_by("unit"):
+        (folder := tmp_path / "bucket" / "census" / f"unit={unit}").mkdir(parents=True)
+        members.drop("unit").write_csv(folder / "part.csv")
+    assert len(valuation.value(f"gs://bucket/{pattern}", config(output={"keep": ["unit"]})).members) == 20
