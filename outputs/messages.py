@@ -14,19 +14,23 @@ from importlib import resources
 
 OTHER = "Other"  # the heading of a message that is not known
 _NOT_WARNINGS = ("Rejected rows", "How the inputs were read", "Phrases", "Kinds of table")
+# These hold a whole other message, whose own entry could otherwise match the two together.
+_AROUND_OTHERS = ("In the scenario {}: {}", "{} (in the scenario {})")
 _PLACE = re.compile(r"\{(\d+)(!t)?\}")
 
 
 @functools.cache
 def _known() -> list[tuple[str, list[str], str]]:
-    """Each message's heading, fixed pieces and Indonesian. Those with the most fixed text come first."""
+    """Each message's heading, fixed pieces and Indonesian. The more particular ones come first."""
     text = resources.files("outputs").joinpath("messages_id.toml").read_text("utf-8")
     found = [
         (heading, english.split("{}"), indonesian)
         for heading, messages in tomllib.loads(text).items()
         for english, indonesian in messages.items()
     ]
-    return sorted(found, key=lambda entry: -sum(map(len, entry[1])))
+    return sorted(
+        found, key=lambda entry: ("{}".join(entry[1]) not in _AROUND_OTHERS, -sum(map(len, entry[1])))
+    )
 
 
 def _parts_between(pieces: list[str], message: str) -> list[str] | None:

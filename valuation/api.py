@@ -420,7 +420,7 @@ def life_columns(mortality: Table, interest: Interest, sex: Sex = "M", *, date: 
 
 @safe_after_fork
 def joint_columns(
-    mortality: Table, interest: float, ages: Sequence[int], sexes: Sex | Sequence[Sex]
+    mortality: Table, interest: float, ages: Sequence[int], sexes: Sex | Sequence[str]
 ) -> pl.DataFrame:
     """Give the commutation columns of a joint-life status.
 
@@ -451,7 +451,7 @@ def annuity(
     mortality: Table,
     interest: Interest,
     age: float | Sequence[float],
-    sex: Sex | Sequence[Sex] = "M",
+    sex: Sex | Sequence[str] = "M",
     *,
     term: int | None = None,
     deferred: int = 0,

@@ -82,7 +82,7 @@ class Frames:
     def _frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
             raise AttributeError(
-                f"{name} was not computed; the settings decide. This result has: {', '.join(self._frames)}."
+                f"{name} was not computed; the settings decide. This result has: {self._names()}."
             )
         frame = self._frames[name]
         if isinstance(frame, str | Path):
@@ -90,6 +90,9 @@ class Frames:
         elif isinstance(frame, HeldFile):
             frame = self._frames[name] = frame.read()
         return frame
+
+    def _names(self) -> str:
+        return ", ".join(name for name in self._frames if hasattr(type(self), name))
 
     def _shown(self) -> Iterator[Part]:
         """What the command line prints."""
@@ -99,8 +102,7 @@ class Frames:
         return type(self).__name__
 
     def _described(self) -> list[Part]:
-        names = [name for name in self._frames if hasattr(type(self), name)]
-        return [self._title(), *self._shown(), f"Frames: {', '.join(names)}."]
+        return [self._title(), *self._shown(), f"Frames: {self._names()}."]
 
     def __repr__(self) -> str:
         return terminal.as_text(self._described(), terminal.width())
@@ -184,6 +186,8 @@ class Result(Frames):
             by_status = self.summary.group_by("status", maintain_order=True).agg(amounts.sum())
             total = pl.DataFrame([self.record["totals"]]).select(pl.lit("total").alias("status"), amounts)
             yield Table(pl.concat([by_status, total]))
+        if "scenarios" in self._frames:
+            yield Table(self.scenarios.drop("pvfnc"))
         if position := self.record.get("funding"):
             yield _position(position)
         if "disclosure" in self._frames:

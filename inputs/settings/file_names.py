@@ -3,6 +3,7 @@
 import os
 import posixpath
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from inputs import limits
@@ -58,22 +59,30 @@ def _in_table(spec: Any, form: str, change: _Change, depth: int = 0) -> Any:
 
 def _changed(value: Any, kind: Any, change: _Change) -> Any:
     container, form = unwrapped(kind)
-    if form in _FORMS_WITH_FILES:
+    # Only a curve, which is a dict, can name a file of interest.
+    if form in _FORMS_WITH_FILES and (form != "interest" or isinstance(value, Mapping)):
         return _in_table(value, str(form), change)
     if container is Any:
         return value
     return _each(value, lambda key, entry: _changed(entry, kind_at(kind, key), change))
 
 
-def within_folder(raw: Mapping[str, Any], folder: str) -> dict[str, Any]:
+def joined(folder: str, name: str, root: Path) -> str:
+    """Both are relative to `root`. A `..` stays in the path if it follows a link, and so leads elsewhere."""
+    path = posixpath.join(folder, name)
+    short = posixpath.normpath(path)
+    is_same = "\0" not in path and os.path.realpath(root / short) == os.path.realpath(root / path)
+    return short if is_same else path
+
+
+def within_folder(raw: Mapping[str, Any], folder: str, root: Path) -> dict[str, Any]:
     """The same settings, with this folder put before each relative name of a file."""
 
     def moved(name: Any, _form: str) -> Any:
         if not isinstance(name, str | os.PathLike) or is_figure(text := os.fspath(name)):
             return name
         stays = text.lower().startswith("soa:") or scheme_of(text) or os.path.isabs(text)  # noqa: PTH117
-        # It is not normalised, since `link/..` is not always the folder that holds the link.
-        return text if stays else posixpath.join(folder, text)
+        return text if stays else joined(folder, text, root)
 
     return _changed(raw, Settings, moved)
 

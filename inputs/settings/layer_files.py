@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from inputs import limits
-from inputs.errors import InputError, Warnings, setting_error, shown, some_of
+from inputs.errors import InputError, Warnings, setting_error, shown
 from inputs.files import paths, text
-from inputs.settings import file_names, layers
+from inputs.settings import file_names, layer_doubts, layers
 from inputs.settings.layers import Key, LayerError
 from inputs.settings.sections import Settings
 from inputs.tables.loader import Tables
@@ -51,16 +51,6 @@ def _gives(layer: Any, location: Sequence[str | int]) -> bool:
     return True
 
 
-def _benefits_in(raw: Mapping[str, Any]) -> list[str]:
-    plan = raw.get("plan")
-    benefits = plan.get("benefits") if isinstance(plan, Mapping) else None
-    return (
-        [str(own.get("name")) for own in benefits if isinstance(own, Mapping)]
-        if isinstance(benefits, list)
-        else []
-    )
-
-
 class Layers:
     """`raw` has the joined settings, not yet checked. Its names of files are relative to `folder`."""
 
@@ -95,6 +85,10 @@ class Layers:
         others = [name for name in dict(self._given) if name != self.files[-1]]
         return f"{self.files[-1]} (with {' and '.join(others)})" if others else self.files[-1]
 
+    @property
+    def names_given(self) -> frozenset[str]:
+        return layer_doubts.names_given(self._given[0][1], self.raw)
+
     def source_of(self, location: Sequence[str | int]) -> str:
         """The name of the layer that gave the value at this place."""
         return next((name for name, own in reversed(self._given) if _gives(own, location)), self.source)
@@ -112,7 +106,7 @@ class Layers:
         self, given: dict[str, Any], source: str, folder: str, chain: tuple[str, ...]
     ) -> dict[str, Any]:
         base = given.pop("extends", None)
-        given = file_names.within_folder(given, folder) if folder else given
+        given = file_names.within_folder(given, folder, self.folder) if folder else given
         if base is None and "unset" not in given:
             self._given.append((source, given))
             return given
@@ -123,12 +117,8 @@ class Layers:
             raw = layers.laid_over(kept, given, Settings)
         except LayerError as error:
             raise setting_error(source, "", str(error)) from None
-        if lost := [name for name in _benefits_in(kept) if name not in _benefits_in(raw)]:
-            self._warnings.add(
-                f"{source} gives a whole list of benefits, so these benefits of the file that it extends are "
-                f'not valued: {some_of(lost)}. If that is meant, write unset = ["plan.benefits"]. To change '
-                "or add one benefit, write [plan.benefits.NAME]."
-            )
+        for message in layer_doubts.found(kept, raw):
+            self._warnings.add(message)
         return raw
 
     def _base_name(self, base: Any, source: str, folder: str, chain: tuple[str, ...]) -> str:
@@ -137,7 +127,7 @@ class Layers:
                 source, "extends", f'{shown(base)} is not the name of a file. Give one, as in "base.toml".'
             )
         paths.refuse_url(base)
-        name = posixpath.join(folder, os.fspath(base).replace("\\", "/"))
+        name = file_names.joined(folder, os.fspath(base).replace("\\", "/"), self.folder)
         path = self.folder / name
         if "\0" in name or not path.is_file():
             cause = f"there is no file {path}. Check the path, which is relative to the file that gives it."
@@ -161,7 +151,7 @@ class Layers:
                 self.raw = layers.without(self.raw, value, Settings)
                 self._given.append((source, {}))
                 return
-            layer = file_names.within_folder(_nested(key, value), self._working_folder())
+            layer = file_names.within_folder(_nested(key, value), self._working_folder(), self.folder)
             self._given.append((source, layer))
             for step in key:
                 layer = layer[step]  # type: ignore[index]

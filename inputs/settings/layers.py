@@ -74,12 +74,12 @@ def _place_in(entries: Sequence[Any], step: str | int, key: Key) -> int:
     if step in (range(1, len(entries) + 1) if isinstance(step, int) else names):
         return step - 1 if isinstance(step, int) else names.index(step)
     known = [str(name) for name in names if name is not None]
-    by_name = f"{suggestion(str(step), known)} " if known else ""
-    raise LayerError(
-        f"{place_of(key)} has no entry {shown(step)}. {by_name}Its {len(entries)} entries are also "
-        f"numbered from 1, as in {place_of((*key, 1))}. To add an entry, repeat its name in it, as in "
-        f"name = {quoted(str(step))}."
-    )
+    cure = f"Its {len(entries)} entries are numbered from 1, as in {place_of((*key, 1))}."
+    if known and isinstance(step, str) and not step.isdecimal():
+        cure = (
+            f"{suggestion(step, known)} To add an entry, repeat its name in it, as in name = {quoted(step)}."
+        )
+    raise LayerError(f"{place_of(key)} has no entry {shown(step)}. {cure}")
 
 
 def _is_new(entries: Sequence[Any], step: str | int, entry: Any) -> bool:
@@ -107,6 +107,27 @@ def laid_over(under: Any, over: Any, kind: Any, key: Key = ()) -> Any:
     return {} if under is None else under
 
 
+def _check_step(under: Any, step: str | int, kind: Any, key: Key, removes: bool) -> None:
+    """Refuses a step into a dict that would lose a value, or that would do nothing."""
+    place, is_in_value = place_of(key), unwrapped(kind)[0] is Any
+    given = [*map(str, under)] if isinstance(under, Mapping) else []
+    if is_in_value and not isinstance(under, Mapping | None):
+        raise LayerError(
+            f"{place} is {shown(under)}, which has no part {shown(step)} to change. "
+            f"Give the whole new value, as in {place}={{ ... }}."
+        )
+    if isinstance(step, int):
+        raise LayerError(f"{place} is not a list here, so it has no entry [{step}]. Give the whole value.")
+    is_new, known = str(step) not in given, keys_of(kind) or given
+    is_miscased = is_in_value and str(step).lower() in map(str.lower, given)
+    if is_new and (is_miscased or (removes and step not in known)):
+        alike = [own for own in given if own.lower() == str(step).lower()]
+        cure = suggestion(str(step), known) if known else "Remove that override."
+        raise LayerError(
+            f"there is no setting {place_of((*key, step))}. {f'Did you mean {alike[0]}?' if alike else cure}"
+        )
+
+
 def with_value(under: Any, steps: Key, value: Any, kind: Any, key: Key = ()) -> Any:
     """A copy of `under` with the value laid on what these steps lead to. None removes that setting."""
     if not steps:
@@ -118,12 +139,11 @@ def with_value(under: Any, steps: Key, value: Any, kind: Any, key: Key = ()) -> 
         if not rest and _is_new(entries, step, value):
             return [*entries, value]
         at: Any = _place_in(entries, step, key)
-    elif isinstance(step, int) and key and unwrapped(kind)[0] is not Any:
-        raise LayerError(
-            f"{place_of(key)} is not a list here, so it has no entry [{step}]. Give the whole value."
-        )
     else:
+        _check_step(under, step, kind, key, removes=value is None and not rest)
         entries, at = dict(under) if isinstance(under, Mapping) else {}, step
+        # In Python, the ages of a table may be numbers.
+        at = next((own for own in entries if str(own) == at), at)
         entries.setdefault(at, None)
     if value is None and not rest:
         del entries[at]
@@ -132,25 +152,31 @@ def with_value(under: Any, steps: Key, value: Any, kind: Any, key: Key = ()) -> 
     return entries
 
 
+def _found(settings: Any, name: str) -> Key:
+    """The key, with each entry of a list given by its place. A key that is not there is an error."""
+    steps: list[str | int] = []
+    for step in key_of(name):
+        if isinstance(settings, list | tuple):
+            step = _place_in(settings, step, (*steps,)) + 1
+            settings = settings[step - 1]
+        elif isinstance(settings, Mapping) and settings.get(step) is not None:
+            settings = settings[step]
+        else:
+            known = (
+                [str(own) for own, value in settings.items() if value is not None]
+                if isinstance(settings, Mapping)
+                else []
+            )
+            cure = suggestion(str(step), known) if known else "Remove it from unset."
+            raise LayerError(f"unset names {shown(name)}, which the settings below it do not give. {cure}")
+        steps.append(step)
+    return (*steps,)
+
+
 def without(settings: Mapping[str, Any], names: Any, kind: Any) -> Any:
-    """The settings without those that an `unset` names. Each must be there, so that no misspelling passes."""
-    for name in names if isinstance(names, list | tuple) else [names]:
-        key = key_of(name)
-        found: Any = settings
-        for depth, step in enumerate(key):
-            if isinstance(found, list | tuple):
-                found = found[_place_in(found, step, key[:depth])]
-            elif isinstance(found, Mapping) and found.get(step) is not None:
-                found = found[step]
-            else:
-                known = (
-                    [str(own) for own, value in found.items() if value is not None]
-                    if isinstance(found, Mapping)
-                    else []
-                )
-                cure = suggestion(str(step), known) if known else "Remove it from unset."
-                raise LayerError(
-                    f"unset names {shown(name)}, which the settings below it do not give. {cure}"
-                )
+    """The settings without those that an `unset` names."""
+    keys = {_found(settings, name) for name in (names if isinstance(names, list | tuple) else [names])}
+    # The last first, so that no removal moves the place of another.
+    for key in sorted(keys, reverse=True):
         settings = with_value(settings, key, None, kind)
     return settings

@@ -99,4 +99,8 @@ def of_settings() -> Schema:
 def settable_keys() -> list[str]:
     """The dotted key of each setting that is not inside a list or under a name of the user's."""
     inner = {section: keys_of(kind_at(Settings, section)) for section in keys_of(Settings)}
-    return ["valuation_date", *(f"{section}.{key}" for section, keys in inner.items() for key in keys)]
+    return [
+        "valuation_date",
+        "unset",
+        *(f"{section}.{key}" for section, keys in inner.items() for key in keys),
+    ]

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from inputs.errors import Warnings, joined, setting_error, shown, suggestion
-from inputs.settings import file_names, layers
+from inputs.settings import file_names, layer_doubts, layers
 from inputs.settings.layer_files import ConfigSource, Layers, Overrides
 from inputs.settings.section import keys_of, kind_at
 from inputs.settings.sections import SCENARIO_SECTIONS, Scenario, Settings
@@ -36,6 +36,8 @@ class Config:
     multipliers: Mapping[int, float] = field(default_factory=dict)
     # For run.json: the files of settings, the lowest first, and the keys that were overridden.
     layers: Mapping[str, list[str]] = field(default_factory=dict)
+    # The places of the formulas, tables and the like that an upper layer or a scenario adds or changes.
+    names_given: frozenset[str] = frozenset()
 
 
 def load(
@@ -48,16 +50,29 @@ def load(
         raw = file_names.without_frames(raw, given.tables.hold)
     if date is not None:
         raw["valuation_date"] = date
+
+    def source_of(location: _Location) -> str:
+        return (
+            "--date"
+            if date is not None and (*location,) == ("valuation_date",)
+            else given.source_of(location)
+        )
+
     record = {"files": [] if given.files == ["settings"] else given.files, "overrides": given.overridden}
     return Config(
-        checked(raw, given.source, given.source_of), given.source, given.tables, warnings, layers=record
+        checked(raw, given.source, source_of),
+        given.source,
+        given.tables,
+        warnings,
+        layers=record,
+        names_given=given.names_given,
     )
 
 
 def as_dict(config: ConfigSource, overrides: Overrides) -> dict[str, Any]:
     """The joined settings, not yet checked, with the full path of each file that they name."""
     given = Layers(config, overrides, Warnings())
-    return file_names.within_folder(given.raw, given.folder.absolute().as_posix())
+    return file_names.within_folder(given.raw, given.folder.absolute().as_posix(), given.folder)
 
 
 def checked(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None) -> Settings:
@@ -108,16 +123,20 @@ def _of_scenario(settings: Settings, scenario: Scenario, source: str) -> Setting
 
 def of_scenarios(config: Config) -> dict[str, Config]:
     """By name, each scenario that has settings of its own. Their warnings are kept apart, and not logged."""
-    return {
-        scenario.name: dataclasses.replace(
+    configs = {}
+    for scenario in (own for own in config.settings.scenarios if own.has_own_settings):
+        settings, warnings = _of_scenario(config.settings, scenario, config.source), Warnings(quiet=True)
+        below, whole = (own.model_dump(include={*SCENARIO_SECTIONS}) for own in (config.settings, settings))
+        for message in layer_doubts.found(layers.without(below, scenario.unset, Settings), whole):
+            warnings.add(message)
+        configs[scenario.name] = dataclasses.replace(
             config,
-            settings=_of_scenario(config.settings, scenario, config.source),
+            settings=settings,
             source=_scenario_source(config.source, scenario),
-            warnings=Warnings(quiet=True),
+            warnings=warnings,
+            names_given=layer_doubts.names_given(below, whole),
         )
-        for scenario in config.settings.scenarios
-        if scenario.has_own_settings
-    }
+    return configs
 
 
 def _validated(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None) -> Settings:
@@ -141,6 +160,8 @@ def _cure_for_unknown(location: _Location) -> str:
     homes = [name for name in keys_of(Settings) if key in keys_of(kind_at(Settings, name))]
     if (*location,) == ("plan", key) and key in keys_of(kind_at(Settings, "plan", "benefits", 0)):
         return f"It belongs under [{homes[0] if homes else '[plan.benefits]'}]."
+    if key.partition(".")[0] in keys_of(kind_at(Settings, *location[:-1])):
+        return "Only overrides take a key with dots. Write it as one dict within another."
     if key in ("extends", "unset"):
         return "It belongs at the top of the file, before the first section."
     if not homes:

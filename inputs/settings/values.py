@@ -20,6 +20,7 @@ from inputs.settings.table_forms import (
     checked_number,
     checked_part,
     checked_spec,
+    is_frame,
     refuse_frame,
 )
 
@@ -38,6 +39,8 @@ def _return(value: Any) -> float:
 
 
 def _interest(value: Any) -> Any:
+    if is_frame(value) or (isinstance(value, str | os.PathLike) and not is_figure(os.fspath(value))):
+        raise ValueError("this must be a number. For the file or the frame of a curve, write { spot = ... }.")
     if not isinstance(value, Mapping):
         return checked_rate(value)
     if set(value) not in ({"yearly"}, {"spot"}):

@@ -6,6 +6,7 @@ import html
 import importlib.util
 import io
 import json
+import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -147,7 +148,8 @@ class Tables:
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(
-                f"{path} cannot be read: {cause}. Check the path; a table's is relative to the settings file."
+                f"{os.path.normpath(path)} cannot be read: {cause}. Check the path. A table's is relative to "
+                "the settings file that gives it, or in an override to the working folder."
             ) from None
         if len(content) > most_bytes:
             raise InputError(

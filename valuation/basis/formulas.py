@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator
 
 from inputs import limits
 from inputs.causes import CAUSES
-from inputs.errors import InputError
+from inputs.errors import InputError, joined
 from inputs.files import dates
 from inputs.settings import formula_tree as tree
 from inputs.settings.formula_parser import Parser
@@ -51,7 +51,7 @@ class Formulas:
             dates.next_day("01-01", settings.valuation_date), settings.valuation_date
         )
         self.written: list[Node] = []  # every node, as it was parsed
-        self._errors: list[str] = []
+        self._errors: dict[str, InputError] = {}  # by message
         self._lowered_nodes: dict[Node, Node] = {}  # so that formulas which share a part still do
 
         # The plan's increase comes first, since `annuity` reads it.
@@ -69,7 +69,7 @@ class Formulas:
                 if isinstance(part, dict):
                     self._add(part.get("formula"), cause, f"assumptions.{cause}")
         if self._errors:
-            raise InputError("\n".join(dict.fromkeys(self._errors)))
+            raise joined([*self._errors.values()])
         self.nodes = tree.walk(
             *self.trees.values(), *self.openings.values(), *(node for node, _ in self.at_exit.values())
         )
@@ -122,7 +122,7 @@ class Formulas:
         try:
             yield
         except InputError as error:
-            self._errors.append(str(error))
+            self._errors[str(error)] = error
 
     def _add(self, text: object, key: str, place: str) -> None:
         if not isinstance(text, str):

@@ -125,17 +125,32 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
     ):
         for key in sorted(given & {*keys.split()}) if not matter else ():
             yield f"{key} has no effect, since {cause}. Remove it, or add what is missing."
+    yield from unused_names(settings, resolved).values()
+
+
+def unused_names(settings: Settings, resolved: Resolved) -> dict[str, str]:
+    """A message for each formula, table, index, basis or balance that nothing reads, by its place."""
+    formulas, plan = resolved.formulas, settings.plan
     texts = [*plan.formulas.values(), *formulas.trees, *(own.opening or "" for own in plan.balances.values())]
-    for section, names in (("plan.formulas", plan.formulas), ("tables", settings.tables)):
-        for name in names:
-            if not any(re.search(rf"\b{name}\b", text) for text in texts):
-                yield f"{section}.{name} has no effect, since no formula reads it. Use it, or remove it."
-    for name in settings.assumptions.indices.keys() - _indices_in_use(settings, resolved):
-        yield f"assumptions.indices.{name} has no effect, since nothing follows it. Use it, or remove it."
+    unread = [
+        f"{section}.{name}"
+        for section, names in (("plan.formulas", plan.formulas), ("tables", settings.tables))
+        for name in names
+        if not any(re.search(rf"\b{name}\b", text) for text in texts)
+    ]
     called = {int(node.number) for node in formulas.nodes if node.operation == "annuity"}
-    unread = [f"plan.bases.{name}" for number, name in enumerate(plan.bases, 1) if number not in called]
-    for place in unread + [f"plan.balances.{name}" for name in plan.balances if name not in formulas.names]:
-        yield f"{place} has no effect, since no formula reads it. Use it, or remove it."
+    unread += [f"plan.bases.{name}" for number, name in enumerate(plan.bases, 1) if number not in called]
+    unread += [f"plan.balances.{name}" for name in plan.balances if name not in formulas.names]
+    in_use = _indices_in_use(settings, resolved)
+    unfollowed = [
+        f"assumptions.indices.{name}" for name in settings.assumptions.indices if name not in in_use
+    ]
+    return {
+        place: f"{place} has no effect, since no formula reads it. Use it, or remove it." for place in unread
+    } | {
+        place: f"{place} has no effect, since nothing follows it. Use it, or remove it."
+        for place in unfollowed
+    }
 
 
 def of_funding(settings: Settings, has_own_funds: bool) -> Iterator[str]:

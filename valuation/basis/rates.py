@@ -10,7 +10,7 @@ import numpy as np
 
 from inputs import limits
 from inputs.causes import CAUSES
-from inputs.errors import InputError
+from inputs.errors import InputError, joined
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.rise_forms import is_linked
@@ -104,7 +104,7 @@ class Rates:
         """Fills `sources`, and returns the number of the source for each class, sex and use."""
         chosen, shared = np.zeros((len(classes.each), 2, self._uses), np.int64), Data()
         numbers: dict[Hashable, int] = {}
-        errors: dict[str, str] = {}
+        errors: dict[str, InputError] = {}
         blended: list[tuple[Ints, int, int, Grid]] = []
         for use in range(self._uses):
             setting = self.setting_of(use)
@@ -120,7 +120,7 @@ class Rates:
                     except NoCase as case:
                         self.lacking += [Lacking(group, use, case.args[0]) for group in groups.tolist()]
                     except InputError as error:
-                        errors.setdefault(setting, str(error))
+                        errors.setdefault(setting, error)
                     is_pay = use in (layout.PAY_RISE, layout.PAY_SCALE)
                     same = use, id(source.rates if is_pay and isinstance(source, Grid) else source)
                     if same not in numbers:
@@ -128,7 +128,7 @@ class Rates:
                         self.sources.append((use, source))
                     chosen[groups, sex, use] = numbers[same]
         if errors:
-            raise InputError("\n".join(errors.values()))
+            raise joined([*errors.values()])
         # A class that blends no table with a formula never reads these uses, so any source will do for it.
         chosen = np.pad(chosen, ((0, 0), (0, 0), (0, len(self._blended_uses))))
         for groups, sex, use, grid in blended:

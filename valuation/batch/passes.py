@@ -132,6 +132,11 @@ class Passes:
                     "or add a benefit."
                 )
         model.warn_of_scenarios()
+        if model.scenario_names and (rows := self.rejects.only_in_scenarios()):
+            model.config.warnings.add(
+                f"Only a scenario cannot value {rows:,} of the rejected rows, but they are left out of every "
+                "figure. Correct the scenario, or value it in a run of its own."
+            )
         check_unchanged(self.census.origins)
         return tally
 

@@ -75,6 +75,11 @@ class Rejects:
             .agg(pl.col("member_id").first(), pl.col("reason").str.join("; "))
         )
 
+    def only_in_scenarios(self) -> int:
+        """The number of rows whose every fault names a scenario."""
+        in_scenario = pl.col("reason").str.contains("in the scenario ", literal=True).all()
+        return int(self.problems().group_by("row").agg(in_scenario)["reason"].sum()) if self.counts else 0
+
     def error(self, census: Census, cure: str) -> InputError:
         problems, lines = self.problems(), []
         for kind in problems["kind"].unique(maintain_order=True):

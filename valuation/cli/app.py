@@ -206,7 +206,9 @@ def explain(
     out: Annotated[Path | None, typer.Option(metavar="FILE.xlsx", help="Also write a workbook.")] = None,
     assignments: Set = None,
     date: Date = None,
-    skip_bad_rows: Skip = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Go on although other members' rows are bad.")
+    ] = False,
     _json: Json = False,
     _quiet: Quiet = False,
 ) -> None:

@@ -42,7 +42,7 @@ class Commands(TyperGroup):
 class _Command(TyperCommand):
     def get_help(self, ctx: Any) -> str:
         """Typer puts each argument's Python type beside its name."""
-        return re.sub(r" <[a-z]+>", lambda kind: " " * len(kind[0]), super().get_help(ctx))
+        return re.sub(r" <[a-z\[\]]+>", lambda kind: " " * len(kind[0]), super().get_help(ctx))
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         """The example is not wrapped, so that it can be copied."""

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from inputs.census import contract_staff, headers, units
+from inputs.census import contract_staff, headers, own_columns, units
 from inputs.census.batch import STATUS_ASSUMED, Batch
 from inputs.census.cells import AMOUNTS, SMALL
 from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.row_checks import NO_STATUS, SINCE
-from inputs.errors import joined, quoted, shown, suggestion
+from inputs.errors import Warnings, joined, quoted, shown, suggestion
 from inputs.settings import formula_tree, formula_words, settings_file
 from inputs.settings.formula_tree import Column
 from inputs.settings.sections import Settings
@@ -58,9 +58,13 @@ def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: 
     )
 
 
+def _labels(config: Config) -> list[str]:
+    return [*config.settings.output.keep, *config.settings.output.group_by, *config.once_carried]
+
+
 def columns_used(config: Config) -> Needs:
     """From the settings alone, since a model cannot be built until the census's columns are known."""
-    labels = [*config.settings.output.keep, *config.settings.output.group_by, *config.once_carried]
+    labels = _labels(config)
     each = (
         _named_in(own.settings, Formulas(own.settings, own.source), Classes(own.settings, own.source), labels)
         for own in (config, *settings_file.of_scenarios(config).values())
@@ -102,6 +106,7 @@ def _needs_spouses(model: Model) -> bool:
 
 def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     """Tell the census which columns are needed, and refuse settings that it cannot serve."""
+    _check_same_meanings(model, census)
     absent = set(census.use(needs_of_all(model, labels))) - _WITH_DEFAULTS
     absent -= {date for span, date in SINCE.items() if census.has(span)}
     for own in model.with_scenario_models:
@@ -114,6 +119,20 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
                 f"The scenario {shown(name)} changes the retirement age of the plan, but members with a "
                 "retirement_age or a retirement_date in the census keep their own. To move those too, value "
                 "a census with other ages in a run of its own."
+            )
+
+
+def _check_same_meanings(model: Model, census: Census) -> None:
+    """The census is read once, so a column must mean the same to the run and to its scenarios."""
+    for own in model.with_scenario_models if model.scenario_models else ():
+        used = needs_of(own, _labels(model.config))
+        alone = own_columns.among(census.files, own.settings, used, Warnings(quiet=True))
+        for name in sorted(name for name in alone ^ census.own_names if census.has(census.key_of(name))):
+            raise model.error(
+                "scenarios",
+                f"the run and its scenarios do not all read the census column {shown(name)} as your own, so "
+                "it would have two meanings. Choose one with "
+                f'[census] meanings = {{ {quoted(name)} = "built_in" }}, or "own".',
             )
 
 
@@ -154,7 +173,10 @@ def _check_served(model: Model, census: Census, absent: set[str]) -> None:
 def _warn_of_settings(model: Model, census: Census) -> None:
     settings = model.settings
     _warn_of_names(model, census)
+    # An upper layer that gives a name which nothing reads has most likely misspelt the one that it means.
+    unused = idle_settings.unused_names(settings, model.resolved) if model.config.names_given else {}
     for message in (
+        *(own for place, own in unused.items() if place in model.config.names_given),
         *idle_settings.found(settings, model.resolved),
         *plan_doubts.found(settings, model.resolved),
         *index_doubts.found(settings, model.resolved),

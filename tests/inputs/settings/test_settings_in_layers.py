@@ -1,6 +1,7 @@
 """Layered settings give the run that one plain file with the same values gives."""
 
 import json
+import re
 import shutil
 import tomllib
 
@@ -10,6 +11,7 @@ import tomli_w
 
 import valuation
 from inputs.settings import layers
+from outputs.messages import in_indonesian
 from tests.support import (
     PENSION,
     ROOT,
@@ -92,6 +94,60 @@ def test_a_list_of_benefits_that_drops_one_is_a_warning_until_it_is_confirmed(ch
     assert "are not valued: 'grant'" in refusal(fund(8), child(benefits), strict=True)
     confirmed = valuation.value(fund(8), child(f'unset = ["plan.benefits"]\n{benefits}'), strict=True)
     assert_same_run(confirmed, valuation.value(fund(8), changed(BASE, plan={"benefits": [PENSION]})))
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("assumptions.withdrawal.by_age.0 = 0.07", "are dropped: 'by_age.45'."),
+        ("assumptions.withdrawal.by_age.30 = 0.07", "are dropped: 'by_age.0', 'by_age.45'."),
+        ('plan.benefits = [{ name = "pension", amount = "1" }]', "are not valued: 'grant'."),
+        ('plan.formulas.spair = "1"', "plan.formulas.spair has no effect"),
+        ("assumptions.indices.cip = 0.1", "assumptions.indices.cip has no effect"),
+    ],
+)
+def test_a_change_that_may_not_be_what_is_meant_is_a_warning_in_a_file_and_in_a_scenario(child, line, words):
+    for start, prefix in (
+        ("", ""),
+        ('[[scenarios]]\nname = "s"\ninterest_change = 0.01\n', "In the scenario 's': "),
+    ):
+        (warning,) = valuation.value(fund(8).drop("joint_id"), child(start + line)).record["warnings"]
+        assert warning.startswith(prefix)
+        assert words in warning
+        assert not re.search(r"\b(the|is|has|and)\b", in_indonesian(warning))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'unset = "assumptions.withdrawal"\nassumptions.withdrawal.by_age.0 = 0.07',
+        "assumptions.withdrawal.by_age = { 0 = 0.07, 40 = 0.01 }",
+        "assumptions.withdrawal.by_service.0 = 0.07",
+        'assumptions.mortality.male = "soa:835"',
+    ],
+)
+def test_a_plain_replacement_is_no_warning(child, text):
+    for start in ("", '[[scenarios]]\nname = "s"\n'):
+        assert valuation.value(fund(8).drop("joint_id"), child(start + text)).record["warnings"] == []
+
+
+def test_places_in_unset_are_those_before_any_removal():
+    settings = config(*(PENSION | {"name": name} for name in "abcd"))
+    loaded = valuation.load_settings(
+        settings, overrides={"unset": ["plan.benefits[2]", "plan.benefits[3]", "plan.benefits.b"]}
+    )
+    assert [own["name"] for own in loaded["plan"]["benefits"]] == ["a", "d"]
+
+
+def test_none_for_a_misspelt_key_is_an_error():
+    assert "Did you mean withdrawal?" in refusal(census(), BASE, overrides={"assumptions.withdrawl": None})
+    assert valuation.load_settings(BASE, overrides={"assumptions.disability": None}) == BASE
+
+
+def test_an_override_reaches_a_band_whose_age_is_a_number():
+    settings = config(assumptions={"withdrawal": {"by_age": {0: 0.1, 45: 0.02}}})
+    loaded = valuation.load_settings(settings, overrides={"assumptions.withdrawal.by_age.45": 0.03})
+    assert loaded["assumptions"]["withdrawal"] == {"by_age": {0: 0.1, 45: 0.03}}
 
 
 def test_each_path_is_relative_to_the_layer_that_gives_it(tmp_path):
@@ -179,7 +235,7 @@ def test_a_base_behind_a_link_finds_its_own_files(tmp_path):
             {"assumptions": {"withdrawal": {"by_age": {"0": 0.1, "45": 0.03}}}},
         ),
         (
-            ["assumptions.interest.yearly=[0.06, 0.07]"],
+            ["assumptions.interest={ yearly = [0.06, 0.07] }"],
             {"assumptions": {"interest": {"yearly": [0.06, 0.07]}}},
         ),
         (
@@ -268,7 +324,10 @@ def test_a_base_that_cannot_be_used(tmp_path, base, words):
         ("interest=0.06", "It belongs under [assumptions]"),
         ("plan.benefits[0].amount=1", "numbered from 1"),
         ("plan.benefits.0.amount=1", "numbered from 1"),
-        ("assumptions.interest[1]=1", "assumptions.interest"),
+        ("assumptions.indices[1]=1", "is not a list here"),
+        ("assumptions.salary_growth.by_age.50=0.02", "is 0.05, which has no part 'by_age'"),
+        ("assumptions.mortality.male.multiplier=2", "is 'soa:50013', which has no part"),
+        ("assumptions.mortality.Male=0.01", "Did you mean male?"),
         ("extends=base.toml", "cannot be overridden"),
     ],
 )

@@ -106,6 +106,8 @@ def test_other_failures_have_the_same_fields(tmp_path):
         ("setting", "--set", "assumptions.interest"),
         ("setting", "--set", "plan.age"),
     ]
+    (table,) = answer(*run, "--set", "assumptions.withdrawal=gone.csv", status=2)["errors"]
+    assert (table["kind"], table["setting"]) == ("setting", "assumptions.withdrawal")
     others = {
         "warning": answer(*run, "--strict", status=2),
         "usage": answer(*run, "s3://me:hush@bucket/extra", status=2),
@@ -123,7 +125,7 @@ def test_quiet_prints_only_warnings_and_errors(tmp_path):
     assert (done.stdout, done.compiled) == ("", False)
     assert [line[:26] for line in done.stderr.splitlines()] == ["Warning: The scenario 'idl"]
     assert (tmp_path / "out" / "run.json").exists()
-    assert "is not a date" in cli(*run, "--date", "soon", status=2).stderr
+    assert "--date, valuation_date: 'soon' is not a date" in cli(*run, "--date", "soon", status=2).stderr
 
 
 def test_progress_lines_come_seldom(monkeypatch, caplog):

@@ -101,6 +101,18 @@ def test_a_row_that_only_the_scenario_cannot_value_is_bad_and_is_left_out_of_bot
     assert "(in the scenario 'new')" in message
     ours = valuation.value(members, settings, skip_bad_rows=True)
     assert ours.scenarios.equals(valuation.value(members.head(1), settings).scenarios)
+    assert "Only a scenario cannot value 1 of the rejected rows" in ours.record["warnings"][0]
+
+
+@pytest.mark.parametrize("meaning", ["own", "built_in"])
+def test_a_scenarios_formula_never_changes_what_a_column_means_to_the_base(meaning):
+    members = census({"pension_increase": 0.02})
+    scenario = {"name": "s", "plan": {"benefits": {"pension": {"amount": "pension_increase * pay"}}}}
+    assert "it would have two meanings" in refusal(members, config(scenarios=[scenario])).replace("\n", " ")
+    plain = config(census={"meanings": {"pension_increase": meaning}})
+    assert valuation.value(members, plain | {"scenarios": [scenario]}).members.equals(
+        valuation.value(members, plain).members
+    )
 
 
 @pytest.mark.parametrize(

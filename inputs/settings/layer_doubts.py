@@ -1,0 +1,79 @@
+"""Finds what a layer drops of the one below it, where it may have meant to change only a part."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from inputs.errors import quoted, shown
+from inputs.settings.layers import Key, place_of
+from inputs.settings.section import kind_at, unwrapped
+from inputs.settings.sections import Settings
+
+_MOST_LISTED = 10
+_NAMED_BY_USER = ("assumptions.indices", "plan.formulas", "plan.balances", "plan.bases", "tables")
+
+
+def _at(settings: Any, place: str) -> Any:
+    for step in place.split("."):
+        settings = settings.get(step) if isinstance(settings, Mapping) else None
+    return settings
+
+
+def _by_text(value: Any) -> dict[str, Any]:
+    return {str(key): own for key, own in value.items()} if isinstance(value, Mapping) else {}
+
+
+def _by_name(entries: Any) -> dict[str, Any]:
+    """A list of named sections, or a section or any other dict, by its keys."""
+    is_list = isinstance(entries, list | tuple)
+    return (
+        {str(own.get("name")): own for own in entries if isinstance(own, Mapping)}
+        if is_list
+        else _by_text(entries)
+    )
+
+
+def _parts_dropped(under: Any, over: Any) -> Iterator[str]:
+    """Only if the new value is a part of the old, or one band. Anything else is plainly another table."""
+    old, new = _by_text(under), _by_text(over)
+    if new and (new.keys() <= old.keys() or (len(new) == 1 and next(iter(new)).isdecimal())):
+        for name, part in old.items():
+            yield from (f"{name}.{own}" for own in _parts_dropped(part, new[name])) if name in new else [name]
+
+
+def _dropped(under: Any, over: Any, kind: Any, key: Key) -> Iterator[tuple[Key, list[str]]]:
+    if unwrapped(kind)[0] is Any:
+        if parts := [*_parts_dropped(under, over)]:
+            yield key, parts
+        return
+    old, new = _by_name(under), _by_name(over)
+    if key == ("plan", "benefits") and (lost := [name for name in old if name not in new]):
+        yield key, lost
+    for name in (name for name in old if name in new and key != ("scenarios",)):
+        yield from _dropped(old[name], new[name], kind_at(kind, name), (*key, name))
+
+
+def found(below: Mapping[str, Any], joined: Mapping[str, Any]) -> Iterator[str]:
+    """`below` is without what `unset` has removed."""
+    for key, names in _dropped(below, joined, Settings, ()):
+        place, listed = place_of(key), ", ".join(map(shown, names[:_MOST_LISTED]))
+        if key == ("plan", "benefits"):
+            yield (
+                f"A whole list of benefits replaces the one below it, so these are not valued: {listed}. "
+                'If that is meant, write unset = ["plan.benefits"]. To change or add one benefit, write '
+                "[plan.benefits.NAME]."
+            )
+        else:
+            yield (
+                f"{place} replaces the value below it whole, so these parts of that value are dropped: "
+                f"{listed}. To keep them, repeat them. If it is meant, write unset = {quoted([place])}."
+            )
+
+
+def names_given(below: Mapping[str, Any], joined: Mapping[str, Any]) -> frozenset[str]:
+    """The places of the formulas, tables and the like that the upper layers add or change."""
+    return frozenset(
+        f"{place}.{name}"
+        for place in _NAMED_BY_USER
+        for name, value in _by_text(_at(joined, place)).items()
+        if repr(value) != repr(_by_text(_at(below, place)).get(name))
+    )
