@@ -52,9 +52,9 @@ def _credibility(error: float, ratio: float, least: float, most: float) -> float
     Only the part of the ratio's distance from 1 that those gaps cannot explain is believed.
     """
     proven = min(max(1.0, least), most)
-    return (min(_FULL_ERROR / error, 1.0) if error else 1.0) * (
-        (proven - 1.0) / (ratio - 1.0) if ratio != 1 else 1
-    )
+    # Where the ratio is 1 but for rounding, the share would be one rounding error over another.
+    believed = 1.0 if math.isclose(ratio, 1.0) else (proven - 1.0) / (ratio - 1.0)
+    return (min(_FULL_ERROR / error, 1.0) if error else 1.0) * min(believed, 1.0)
 
 
 def of_exits(actual: float, expected: float, unknown: float, level: float) -> Estimate:

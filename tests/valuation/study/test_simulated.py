@@ -159,3 +159,8 @@ def test_exits_for_which_no_rate_is_assumed_are_an_alarm(tmp_path):
     assert "allow for no withdrawal" in " ".join(
         experience(runs, out=tmp_path / "study").experience_notes["text"]
     )
+
+
+@pytest.mark.parametrize("noise", [3e-15, -3e-15])
+def test_a_ratio_that_is_one_but_for_rounding_has_full_credibility(noise):
+    assert intervals._credibility(0.0, 1 + 2e-16, 1 + noise, 1 + noise) == 1.0
