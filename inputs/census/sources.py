@@ -64,11 +64,18 @@ def _check_apart(given: Place, results: Place) -> None:
 
 def _in_folder(folder: Place, results: "Place | None", warnings: Warnings) -> Iterator[Place]:
     for path in folder.iterdir():
-        if path.name.startswith((".", "~$")) or (path.name.startswith("_") and "=" not in path.name):
+        if path.name.startswith((".", "~$")):
             continue
         if path.is_dir() and (_holds_results(path) or (results and path.resolve() == results.resolve())):
             continue
-        if path.is_dir():
+        # Spark and its like keep their own records under such names, as in _SUCCESS.
+        if path.name.startswith("_") and "=" not in path.name:
+            if path.is_dir() or _CENSUS_NAME.search(path.name):
+                warnings.add(
+                    f"{path} was not read as part of the census, since its name begins with _. If it has "
+                    "members, rename it. If not, move it, or give the census as a glob."
+                )
+        elif path.is_dir():
             yield from _in_folder(path, results, warnings)
         elif not path.is_fifo() and (_CENSUS_NAME.search(path.name) or _head(path).startswith(b"PAR1")):
             yield path

@@ -14,7 +14,7 @@ import valuation
 from inputs.errors import Warnings
 from inputs.files.workbook import Workbook
 from tests.inputs.census.clean import CLEAN, DATES, TEXT, assert_reads_as_clean, workbook, written
-from tests.support import PENSION, config, fund, refusal
+from tests.support import PENSION, census, config, fund, refusal
 
 
 @pytest.mark.parametrize(
@@ -241,3 +241,12 @@ def test_many_small_files_are_read_as_one_but_keep_their_names(tmp_path):
     spoilt = members[250:260].drop("unit").with_columns(age=pl.col("age") - 200 * (pl.int_range(10) == 3))
     spoilt.write_parquet(tmp_path / "unit=25" / "a.parquet")
     assert "unit=25/a.parquet, row 4 (member m253)" in refusal(tmp_path, settings)
+
+
+@pytest.mark.parametrize("name", ["_joiners.csv", "_late/part.csv"])
+def test_members_under_a_name_that_begins_with_an_underscore_are_not_dropped_in_silence(tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    census().write_csv(tmp_path / "staff.csv")
+    census({"member_id": "late"}).write_csv(tmp_path / name)
+    (warning,) = valuation.value(tmp_path, config()).record["warnings"]
+    assert warning.startswith(f"{tmp_path / name.partition('/')[0]} was not read")
