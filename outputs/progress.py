@@ -1,8 +1,10 @@
 """Shows how far a long command has come: as a bar on a terminal, and otherwise as a line now and then."""
 
 import contextlib
+import itertools
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,7 +12,12 @@ from typing import Any
 # Takes how much is done, and how much there is in all.
 Progress = Callable[[int, int], None]
 _BAR_AFTER_SECONDS = 0.5
-FIRST_LINE_SECONDS, _MOST_SECONDS_APART = 5.0, 60.0
+_AT_WORK = "still at work"
+
+
+def waits() -> Iterator[float]:
+    """The seconds before each line. They double up to a minute, so that a long night's log stays short."""
+    return itertools.chain((5, 10, 20, 40), itertools.repeat(60))
 
 
 @contextlib.contextmanager
@@ -36,23 +43,34 @@ def _bar(title: str) -> Iterator[Progress]:
             bar.stop()
 
 
-def _lines(title: str, unit: str) -> Progress:
-    """The wait between two lines doubles up to a minute, so that a long night's log stays short."""
-    started, wait = time.monotonic(), FIRST_LINE_SECONDS
-    due, passes, last_done = started + wait, 1, 0
+@contextlib.contextmanager
+def _lines(title: str, unit: str) -> Iterator[Progress]:
+    """A thread writes them, so they also come during a long step that has nothing to count."""
+    started, finished = time.monotonic(), threading.Event()
+    reached, passes, last_done = _AT_WORK, 1, 0
 
     def advance(done: int, total: int) -> None:
-        nonlocal due, wait, passes, last_done
+        nonlocal reached, passes, last_done
         passes, last_done = passes + (done < last_done), done
-        if done < total and (now := time.monotonic()) >= due:
-            again = f" in pass {passes}" * (passes > 1)
-            reached = f"{done:,} of {total:,} {unit}{again} ({100 * done // total}%)"
-            logging.getLogger("valuation").info("%s: %s, after %.0f s.", title, reached, now - started)
-            wait = min(2 * wait, _MOST_SECONDS_APART)
-            due = now + wait
+        again = f" in pass {passes}" * (passes > 1)
+        reached = (
+            f"{done:,} of {total:,} {unit}{again} ({100 * done // total}%)" if done < total else _AT_WORK
+        )
 
-    return advance
+    def write() -> None:
+        for wait in waits():
+            if finished.wait(wait):
+                return
+            logging.getLogger("valuation").info(
+                "%s: %s, after %.0f s.", title, reached, time.monotonic() - started
+            )
+
+    threading.Thread(target=write, name="valuation-progress", daemon=True).start()
+    try:
+        yield advance
+    finally:
+        finished.set()
 
 
 def shown(title: str, unit: str) -> contextlib.AbstractContextManager[Progress]:
-    return _bar(title) if sys.stderr.isatty() else contextlib.nullcontext(_lines(title, unit))
+    return _bar(title) if sys.stderr.isatty() else _lines(title, unit)

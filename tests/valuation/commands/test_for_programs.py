@@ -3,6 +3,8 @@
 import json
 import logging
 import pickle
+import queue
+import re
 
 import polars as pl
 import pytest
@@ -128,29 +130,36 @@ def test_quiet_prints_only_warnings_and_errors(tmp_path):
     assert "--date, valuation_date: 'soon' is not a date" in cli(*run, "--date", "soon", status=2).stderr
 
 
-def test_progress_lines_come_seldom(monkeypatch, caplog):
-    """Two passes of five minutes each, with a batch every second."""
-    clock = iter(range(1000))
-    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: now}))
-    now = next(clock)
+def test_a_line_of_progress_comes_when_it_is_due_and_not_with_each_batch(monkeypatch, caplog):
+    due, ready = queue.Queue(), queue.Queue()
+
+    def waits():
+        while not ready.put(None) and due.get():
+            yield 0
+
+    monkeypatch.setattr(progress, "waits", waits)
     with caplog.at_level(logging.INFO, "valuation"), progress.shown("Valuing", "rows") as advance:
-        for done in [*range(10, 3001, 10)] * 2:
-            now = next(clock)
-            advance(done, 3000)
-    assert caplog.messages[:2] == [
-        "Valuing: 50 of 3,000 rows (1%), after 5 s.",
-        "Valuing: 150 of 3,000 rows (5%), after 15 s.",
+        ready.get()
+        for batches in ([], [1000, 1500], [3000, 750], [3000]):
+            for done in batches:
+                advance(done, 3000)
+            due.put(True)
+            ready.get()
+    due.put(False)
+    assert [message.rpartition(", after")[0] for message in caplog.messages] == [
+        "Valuing: still at work",
+        "Valuing: 1,500 of 3,000 rows (50%)",
+        "Valuing: 750 of 3,000 rows in pass 2 (25%)",
+        "Valuing: still at work",
     ]
-    assert caplog.messages[-1] == "Valuing: 2,550 of 3,000 rows in pass 2 (85%), after 555 s."
-    assert len(caplog.messages) == 12
 
 
-def test_a_run_with_no_terminal_logs_its_progress(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(
-        "from outputs import progress\nprogress.FIRST_LINE_SECONDS = 0\n"
-    )
-    run = ["run", *saved(tmp_path, fund(20)), "--out", tmp_path / "out", "--batch-size", "10"]
-    assert "Valuing: 10 of 20 rows (50%)" in cli(*run, env={"PYTHONPATH": str(tmp_path)}).stderr
+def test_a_run_with_no_terminal_logs_its_progress_unless_it_is_quiet(tmp_path):
+    hurry = "from outputs import progress\nprogress.waits = lambda: [0.002] * 100_000\n"
+    (tmp_path / "sitecustomize.py").write_text(hurry)
+    run = ["run", *saved(tmp_path, fund(200)), "--out", tmp_path / "out", "--batch-size", "4"]
+    assert re.search(r"Valuing: \d+ of 200 rows", cli(*run, env={"PYTHONPATH": str(tmp_path)}).stderr)
+    assert cli(*run, "-q", env={"PYTHONPATH": str(tmp_path)}).stderr == ""
 
 
 def test_a_plain_run_imports_none_of_the_machinery_for_batches(tmp_path):
