@@ -42,6 +42,10 @@ class InputError(ValueError):
         return [*entries_of(self)]
 
 
+class Failure(Exception):
+    """The input may be right, but a store or a cluster has failed. The message says all that is needed."""
+
+
 def entries_of(error: InputError) -> Iterable[dict[str, Any]]:
     """The same as `error.errors`, but millions of bad rows are never held at once."""
     return error._errors or [error_entry("input", str(error))]

@@ -30,7 +30,13 @@ _SIGNS = ("movement.parquet", "experience.parquet", "run.json")
 def _without_interruption(work: Callable[[], None]) -> None:
     """Only the main thread is interrupted, and it waits here for the other."""
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(work).result()
+        outcome = pool.submit(work)
+        try:
+            outcome.result()
+        except KeyboardInterrupt:
+            if failure := outcome.exception():
+                logging.getLogger("valuation").error("Failed while publishing. %s", failure)
+            raise
 
 
 class StoreDraft(Draft):
@@ -84,7 +90,7 @@ class StoreDraft(Draft):
             self._look_again()
         except BaseException:
             with contextlib.suppress(Exception):  # the first failure is the one to report
-                hidden.fresh().remove()
+                hidden.fresh().remove(in_haste=True)
             raise
         _without_interruption(lambda: self._switch(hidden, names, staged))
         self._check_whole(names)

@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from inputs.errors import InputError, entries_of, error_entry
+from inputs.errors import Failure, InputError, entries_of, error_entry
 from valuation import termination
 from valuation.batch.executors import usable_cores
 from valuation.batch.memory import keep_freed_memory
@@ -47,6 +47,8 @@ def _set_up() -> None:
         # Other libraries' remarks are not for our users.
         warnings.simplefilter("ignore")
         logging.lastResort = logging.NullHandler()
+        if "cluster" not in sys.argv[1:2]:
+            logging.getLogger().addHandler(logging.NullHandler())  # or Dask would add a handler of its own
     console.start_log()
 
 
@@ -59,7 +61,7 @@ def _status_of(error: BaseException) -> int:
         console.log.error(printable(str(error)))
         console.fail(error.status, str(error), entries_of(error))
         return error.status
-    cause = f"{type(error).__name__}: {error}"
+    cause = str(error) if isinstance(error, Failure) else f"{type(error).__name__}: {error}"
     if isinstance(error, MemoryError):
         cause += " Lower --workers or --batch-size, or value fewer scenarios or classes in one run."
     is_mixed = isinstance(error, MixedSet)
@@ -86,5 +88,8 @@ def run() -> None:
         sys.exit(_status_of(error))
     finally:
         gc.freeze()
+        requests = sys.modules.get("inputs.files.store_requests")
+        if _interrupted and requests and requests.are_any_running():
+            os._exit(128 + signal.SIGINT)  # at exit, PyArrow would wait for a store that does not answer
         if signal.getsignal(signal.SIGINT) is _interrupt:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over, so the status stands

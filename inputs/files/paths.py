@@ -50,8 +50,9 @@ def refuse_url(path: str | os.PathLike[str]) -> None:
     """For what must be a local file or folder. A URL would otherwise be taken for one."""
     refuse_credentials(path)
     if scheme_of(path):
+        url = re.sub(":/+", "://", os.fspath(path), count=1)
         raise InputError(
-            f"{os.fspath(path)} is a URL, but a local path is needed here. Only a census and a folder of "
+            f"{url} is a URL, but a local path is needed here. Only a census and a folder of "
             "results may be in an object store. Mount the store, or copy the file."
         )
 

@@ -1,46 +1,17 @@
-"""Connects to an object store through PyArrow, and words its failures.
+"""Connects to an object store through PyArrow, with the settings that the environment gives."""
 
-A server's own words can repeat a credential, so a message takes only the error's code from them.
-"""
-
-import contextlib
 import datetime
 import os
 import re
 import urllib.parse
-from collections.abc import Iterator
 from typing import Any
 
 from inputs.errors import InputError
 
 _CONNECT_SECONDS, _SILENT_SECONDS, _ATTEMPTS = 10, 60, 5
 _PATIENCE = datetime.timedelta(seconds=_SILENT_SECONDS)  # Google's client would try for 15 minutes
-_CREDENTIALS = {
-    "s3": "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, and AWS_REGION",
-    "gs": "GOOGLE_APPLICATION_CREDENTIALS",
-    "az": "AZURE_STORAGE_ACCOUNT_KEY or your Azure login",
-}
 # Each scheme, with the kind of store that it names.
 SCHEMES = {"s3": "s3", "s3a": "s3", "gs": "gs", "gcs": "gs", "az": "az", "abfs": "az", "abfss": "az"}
-_REFUSED = re.compile(
-    r"ACCESS_DENIED|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|REQUEST_TIME_TOO_SKEWED|ExpiredToken"
-    r"|InvalidToken|AuthorizationHeaderMalformed|PermanentRedirect|PERMISSION_DENIED|UNAUTHENTICATED"
-    r"|AuthenticationFailed|Authorization(Permission)?(Failure|Mismatch)|HTTP status (301|400|401|403)"
-)
-_NO_BUCKET = re.compile(r"NO_SUCH_BUCKET|ContainerNotFound")
-_MISSING = re.compile(r"NO_SUCH_KEY|RESOURCE_NOT_FOUND|BlobNotFound")
-_CODE = re.compile(
-    r"curlCode: \d+, [A-Za-z' ]+|HTTP status \d{3}|(?<=AWS Error )(?!UNKNOWN)[A-Z_]+(?= during)"
-    r"|(?<=Status\()[A-Z_]+(?=:)"
-)
-
-
-class StoreFailure(Exception):
-    """The store did not answer, or failed. It is no OSError, so nothing takes it for a missing file."""
-
-
-class StoreRefusal(InputError):
-    """The store answered, but not with the file: the credentials, the name or the object are at fault."""
 
 
 def _s3() -> Any:
@@ -99,35 +70,4 @@ def connected(scheme: str, host: str) -> Any:
         raise InputError(
             f"This build of PyArrow cannot use {scheme}:// URLs. "
             "Install the one from PyPI, or copy the files."
-        ) from None
-
-
-def no_bucket(url: str) -> StoreRefusal:
-    return StoreRefusal(
-        f"{url}: the store has no such bucket. Check its name and the store's address, or create it."
-    )
-
-
-@contextlib.contextmanager
-def asking(url: str, action: str) -> Iterator[None]:
-    """Turns the client's failures into ours. `action` is what is being done, such as "read"."""
-    import pyarrow
-
-    try:
-        yield
-    except (OSError, pyarrow.ArrowException) as error:
-        said = str(error)
-        if _NO_BUCKET.search(said):
-            raise no_bucket(url) from None
-        if isinstance(error, FileNotFoundError) or _MISSING.search(said):
-            raise FileNotFoundError(f"{url} is not in the store") from None
-        if refused := _REFUSED.search(said):
-            raise StoreRefusal(
-                f"{url}: the store refused to let it be {action} ({refused[0]}). Check "
-                f"{_CREDENTIALS[SCHEMES[url.partition(':')[0]]]}, and what those credentials may do there."
-            ) from None
-        cause = ", ".join(dict.fromkeys(_CODE.findall(said))) or type(error).__name__
-        raise StoreFailure(
-            f"{url} could not be {action} ({cause}). "
-            "Check the network and the store's address, and run again."
         ) from None

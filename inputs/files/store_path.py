@@ -1,5 +1,6 @@
 """A key in an object store, with the methods of `pathlib.Path` that finding and reading files need."""
 
+import contextlib
 import datetime
 import fnmatch
 import functools
@@ -16,7 +17,7 @@ from typing import IO, Any, NamedTuple, TypeVar
 
 from inputs.errors import InputError
 from inputs.files import store_clients
-from inputs.files.store_clients import StoreRefusal, asking
+from inputs.files.store_requests import StoreFailure, StoreRefusal, ask, no_bucket
 
 T = TypeVar("T")
 _Keys = tuple[str, ...]  # the bucket, and then the parts of the key
@@ -61,8 +62,8 @@ def _version_of(remote: Any) -> tuple[int, list[bytes]]:
 class _Reader(io.RawIOBase):
     """Reads parts of a large object, such as a Parquet file's footer."""
 
-    def __init__(self, remote: Any, url: str) -> None:
-        self._remote, self._url = remote, url
+    def __init__(self, remote: Any, asking: Callable[[str, Callable[[], bytes]], bytes]) -> None:
+        self._remote, self._ask = remote, asking
 
     def seekable(self) -> bool:
         return True
@@ -71,8 +72,7 @@ class _Reader(io.RawIOBase):
         return self._remote.seek(offset, whence)
 
     def read(self, size: int = -1) -> bytes:
-        with asking(self._url, "read"):
-            return self._remote.read(None if size < 0 else size)
+        return self._ask("read", lambda: self._remote.read(None if size < 0 else size))
 
 
 class StorePath:
@@ -147,13 +147,16 @@ class StorePath:
     def _key(self) -> str:
         return "/".join(self._keys)
 
+    def _ask(self, action: str, request: Callable[[], T]) -> T:
+        return ask(str(self), action, request, self._known.is_stopping)
+
     @property
     def _entry(self) -> _Entry | None:
         known = self._known
         if self._keys not in known.entries and self._keys[:-1] not in known.names:
-            store = known.connect()
-            with asking(str(self), "read"):
-                known.entries[self._keys] = _entry_of(store.get_file_info(self._key))
+            known.entries[self._keys] = _entry_of(
+                self._ask("read", lambda: known.connect().get_file_info(self._key))
+            )
         return known.entries.get(self._keys)
 
     def exists(self) -> bool:
@@ -180,7 +183,7 @@ class StorePath:
         except StoreRefusal:
             return
         if not is_there:
-            raise store_clients.no_bucket(str(self))
+            raise no_bucket(str(self))
 
     def list_below(self, all_levels: bool = False) -> None:
         """One listing of all levels takes far fewer requests than one for each folder."""
@@ -189,8 +192,8 @@ class StorePath:
         store, known = self._known.connect(), self._known
         # Google's client lists no folders, so they are known only from the keys within them.
         all_levels = all_levels or store_clients.SCHEMES[self._scheme] == "gs"
-        with asking(str(self), "listed"):
-            found = store.get_file_info(FileSelector(self._key, allow_not_found=True, recursive=all_levels))
+        selector = FileSelector(self._key, allow_not_found=True, recursive=all_levels)
+        found = self._ask("listed", lambda: store.get_file_info(selector))
         known.names[self._keys] = set()
         for info in found:
             keys = (*info.path.rstrip("/").split("/"),)
@@ -235,8 +238,7 @@ class StorePath:
     def _opened(self) -> Any:
         if not self.is_file():
             raise FileNotFoundError(f"{self} is not in the store")
-        with asking(str(self), "read"):
-            return self._known.connect().open_input_file(self._key)
+        return self._ask("read", lambda: self._known.connect().open_input_file(self._key))
 
     def _chunks(self) -> Iterator[bytes]:
         """Each is a request of its own, so the object must be the same at the end as at the start."""
@@ -245,19 +247,16 @@ class StorePath:
         try:
             for offset in range(0, remote.size(), _CHUNK_BYTES):
                 self._stop_if_asked()
-                with asking(str(self), "read"):
-                    chunk = remote.read_at(min(_CHUNK_BYTES, remote.size() - offset), offset)
-                yield chunk
-        except store_clients.StoreFailure:
+                length = min(_CHUNK_BYTES, remote.size() - offset)
+                yield self._ask("read", functools.partial(remote.read_at, length, offset))
+        except StoreFailure:
             self._check_still(version)  # a shorter object fails in the same way as a broken connection
             raise
         self._check_still(version)
 
     def _check_still(self, version: tuple[int, list[bytes]]) -> None:
         if _version_of(self._opened()) != version:
-            raise store_clients.StoreRefusal(
-                f"{self} changed while it was being read. Run again once it is complete."
-            )
+            raise StoreRefusal(f"{self} changed while it was being read. Run again once it is complete.")
 
     def read_bytes(self) -> bytes:
         if self.size > _SMALL_BYTES:
@@ -269,7 +268,7 @@ class StorePath:
     def open(self, _mode: str = "rb", /) -> IO[bytes]:
         """For reading only."""
         reader: Any = (
-            _Reader(self._opened(), str(self)) if self.size > _SMALL_BYTES else io.BytesIO(self.read_bytes())
+            _Reader(self._opened(), self._ask) if self.size > _SMALL_BYTES else io.BytesIO(self.read_bytes())
         )
         return reader
 
@@ -295,28 +294,36 @@ class StorePath:
     def upload(self, source: Path, as_name: str | None = None, may_stop: bool = False) -> None:
         """`as_name` gives the content's type. With `may_stop`, an interrupt leaves part of the file."""
         kind = mimetypes.guess_type(as_name or self.name)[0] or "application/octet-stream"
-        store = self._known.connect()
-        with (
-            source.open("rb") as file,
-            asking(str(self), "written"),
-            store.open_output_stream(self._key, compression=None, metadata={"Content-Type": kind}) as remote,
-        ):
-            while chunk := file.read(_CHUNK_BYTES):
-                if may_stop:
-                    self._stop_if_asked()
-                remote.write(chunk)
-                remote.flush()  # or else the whole file would wait in memory for a slow network
+        store, headers = self._known.connect(), {"Content-Type": kind}
+
+        def send() -> None:
+            with (
+                source.open("rb") as file,
+                store.open_output_stream(self._key, compression=None, metadata=headers) as remote,
+            ):
+                while not (may_stop and self._known.is_stopping.is_set()) and (
+                    chunk := file.read(_CHUNK_BYTES)
+                ):
+                    remote.write(chunk)
+                    remote.flush()  # or else the whole file would wait in memory for a slow network
+
+        self._ask("written", send)
 
     def copy_to(self, target: "StorePath") -> None:
         """Within the store, and in one step."""
-        with asking(str(target), "written"):
-            self._known.connect().copy_file(self._key, target._key)
+        target._ask("written", lambda: self._known.connect().copy_file(self._key, target._key))
 
-    def remove(self) -> None:
-        store, is_folder = self._known.connect(), self.is_dir()
-        if self.exists():
-            with asking(str(self), "removed"):
-                (store.delete_dir if is_folder else store.delete_file)(self._key)
+    def remove(self, in_haste: bool = False) -> None:
+        """`in_haste` gives the store only a few seconds, and is for a path that is not used again."""
+        if in_haste:
+            self._known.is_stopping.set()
+        store = self._known.connect()
+        with contextlib.suppress(FileNotFoundError):
+            if self.exists():
+                self._ask(
+                    "removed",
+                    functools.partial(store.delete_dir if self.is_dir() else store.delete_file, self._key),
+                )
 
     def _stop_if_asked(self) -> None:
         if self._known.is_stopping.is_set():

@@ -15,7 +15,7 @@ from typing import Any
 
 import polars as pl
 
-from inputs.errors import InputError
+from inputs.errors import Failure, InputError
 from inputs.files.paths import refuse_credentials
 from valuation._version import __version__
 from valuation.arguments import WORKER_WAIT
@@ -26,7 +26,7 @@ _FIRST_WORKER_SECONDS = 300  # since a cluster may start its workers only when i
 _LOOKS_EVERY_SECONDS = 1.0
 
 
-class ClusterLost(RuntimeError):
+class ClusterLost(Failure):
     """The cluster can no longer do the work."""
 
 

@@ -233,7 +233,12 @@ def test_a_cluster_that_is_lost_ends_the_run_and_frees_the_folder(tmp_path, lost
             with distributed.Client(address) as client:
                 (worker,) = client.run(os.getpid).values()
             options = ["--batch-size", "20", "--scheduler", address, "--worker-wait", "1", "--json"]
-            with subprocess.Popen([*COMMAND, "run", *arguments, *options], stdout=subprocess.PIPE) as run:
+            with subprocess.Popen(
+                [*COMMAND, "run", *arguments, *options],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+            ) as run:
                 while not [*tmp_path.glob("out/.valuation/set-*/members.parquet.data/*")]:
                     assert run.poll() is None
                     time.sleep(0.005)
@@ -242,10 +247,11 @@ def test_a_cluster_that_is_lost_ends_the_run_and_frees_the_folder(tmp_path, lost
                     with distributed.Client(address) as client:
                         client.run(lambda dask_worker: dask_worker.close_gracefully(), nanny=True)
                 os.kill(worker if lost == "worker" else served.pid, signal.SIGKILL)
-                answer = json.loads(run.communicate(timeout=100)[0])
+                printed, log = run.communicate(timeout=100)
         finally:
             os.killpg(served.pid, signal.SIGKILL)
-    assert (run.returncode, answer["status"]) == (1, 1)
+    answer = json.loads(printed)
+    assert (run.returncode, answer["status"], "Traceback" in log) == (1, 1, False)
     assert re.search("has had no worker for 1 s" + "|has stopped" * (lost == "scheduler"), answer["message"])
     assert not (tmp_path / "out" / ".valuation").exists()
     assert len(last.members) == 3

@@ -1,0 +1,97 @@
+"""Makes a request of an object store so that it can be interrupted, and words its failure.
+
+A server's own words can repeat a credential, so a message takes only the error's code from them.
+"""
+
+import concurrent.futures
+import re
+import threading
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from inputs.errors import Failure, InputError
+from inputs.files.store_clients import SCHEMES
+
+T = TypeVar("T")
+_THREAD_NAME = "valuation-request"
+_LOOKS_EVERY_SECONDS, LAST_SECONDS = 0.1, 3.0
+_CREDENTIALS = {
+    "s3": "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, and AWS_REGION",
+    "gs": "GOOGLE_APPLICATION_CREDENTIALS",
+    "az": "AZURE_STORAGE_ACCOUNT_KEY or your Azure login",
+}
+_REFUSED = re.compile(
+    r"ACCESS_DENIED|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|REQUEST_TIME_TOO_SKEWED|ExpiredToken"
+    r"|InvalidToken|AuthorizationHeaderMalformed|PermanentRedirect|PERMISSION_DENIED|UNAUTHENTICATED"
+    r"|AuthenticationFailed|Authorization(Permission)?(Failure|Mismatch)|HTTP status (301|400|401|403)"
+)
+_NO_BUCKET = re.compile(r"NO_SUCH_BUCKET|ContainerNotFound")
+_MISSING = re.compile(r"NO_SUCH_KEY|RESOURCE_NOT_FOUND|BlobNotFound")
+_CODE = re.compile(
+    r"curlCode: \d+, [A-Za-z' ]+|HTTP status \d{3}|(?<=AWS Error )(?!UNKNOWN)[A-Z_]+(?= during)"
+    r"|(?<=Status\()[A-Z_]+(?=:)"
+)
+
+
+class StoreFailure(Failure):
+    """The store did not answer, or failed. It is no OSError, so nothing takes it for a missing file."""
+
+
+class StoreRefusal(InputError):
+    """The store answered, but not with the file: the credentials, the name or the object are at fault."""
+
+
+def no_bucket(url: str) -> StoreRefusal:
+    return StoreRefusal(
+        f"{url}: the store has no such bucket. Check its name and the store's address, or create it."
+    )
+
+
+def _worded(error: Exception, url: str, action: str) -> Exception:
+    said = str(error)
+    if _NO_BUCKET.search(said):
+        return no_bucket(url)
+    if isinstance(error, FileNotFoundError) or _MISSING.search(said):
+        return FileNotFoundError(f"{url} is not in the store")
+    if refused := _REFUSED.search(said):
+        return StoreRefusal(
+            f"{url}: the store refused to let it be {action} ({refused[0]}). Check "
+            f"{_CREDENTIALS[SCHEMES[url.partition(':')[0]]]}, and what those credentials may do there."
+        )
+    cause = ", ".join(dict.fromkeys(_CODE.findall(said))) or type(error).__name__
+    return StoreFailure(
+        f"{url} could not be {action} ({cause}). Check the network and the store's address, and run again."
+    )
+
+
+def ask(url: str, action: str, request: Callable[[], T], stopping: threading.Event) -> T:
+    """`action` is what is being done, such as "read". Once `stopping` is set, the request gets a last wait.
+
+    PyArrow cannot be interrupted while it waits, so the request has a thread that can be left behind.
+    """
+    import pyarrow
+
+    answer: concurrent.futures.Future[T] = concurrent.futures.Future()
+
+    def work() -> None:
+        try:
+            answer.set_result(request())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=work, name=_THREAD_NAME, daemon=True).start()
+    last_wanted = time.monotonic()
+    while not concurrent.futures.wait([answer], _LOOKS_EVERY_SECONDS).done:
+        if not stopping.is_set():
+            last_wanted = time.monotonic()
+        elif time.monotonic() - last_wanted > LAST_SECONDS:
+            raise StoreFailure(f"{url} could not be {action} in time.")
+    try:
+        return answer.result()
+    except (OSError, pyarrow.ArrowException) as error:
+        raise _worded(error, url, action) from None
+
+
+def are_any_running() -> bool:
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
