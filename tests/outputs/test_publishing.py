@@ -1,5 +1,6 @@
 """A reader sees last night's whole set or tonight's, whatever happens to the run."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -285,3 +286,14 @@ def test_ctrl_c_after_the_switch_still_leaves_plain_files(out, monkeypatch):
         valuation.value(census(), config(), out=out)
     assert published(out)[0] == TONIGHT
     assert_tidy(out)
+
+
+@pytest.mark.parametrize("name", ["member_terms", "exits", "scenarios", "benefits"])
+def test_a_file_that_was_lost_is_not_taken_for_one_that_was_never_written(tmp_path, name):
+    """No command reads benefits.parquet, so it may be deleted to save room."""
+    settings = config(census={"leavers": "exits"}, output={"benefits": True, "ias19": True})
+    valuation.value(fund(5), settings, out=tmp_path)
+    (tmp_path / f"{name}.parquet").unlink()
+    refused = pytest.raises(valuation.InputError, match=f"has no {name}.parquet, which its run wrote")
+    with contextlib.nullcontext() if name == "benefits" else refused:
+        assert len(valuation.compare(tmp_path, tmp_path).movement_members) == 5

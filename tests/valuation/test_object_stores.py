@@ -6,7 +6,11 @@ import json
 import os
 import pickle
 import re
+import signal
+import subprocess
 import tempfile
+import threading
+import time
 import types
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -21,11 +25,11 @@ from pyarrow import fs
 
 import valuation
 from inputs.files import store_clients, store_path
-from inputs.files.store_clients import StoreFailure
+from inputs.files.store_requests import StoreFailure
 from outputs import publish_to_store
 from outputs.errors import MixedSet
 from tests.builders import object_store
-from tests.support import ROOT, census, changed, cli, config, fund, refusal, saved
+from tests.support import COMMAND, ROOT, census, changed, cli, config, fund, refusal, saved
 from valuation.batch import cluster
 
 pytestmark = pytest.mark.xdist_group("store")
@@ -238,14 +242,52 @@ def test_a_lost_connection_during_the_switch_leaves_a_mixed_set_that_is_refused(
     assert "nothing was published" not in answer["message"]
     assert json.loads(bucket.files("out/")["run.json"])["run_id"] == first.record["run_id"]
     assert run_ids_by_the_manual(bucket.files("out/"), tmp_path / "mixed") == 2
-    with pytest.raises(valuation.InputError, match="holds a mixed set"):
+    with pytest.raises(valuation.InputError, match="holds a mixed set") as caught:
         valuation.report(bucket / "out")
+    assert caught.value.errors[0]["kind"] == "mixed set"
     with pytest.raises(valuation.InputError, match="no longer holds this result"):
         _ = first.members
     bucket.fails("nothing", None)
     mended = pickle.loads(pickle.dumps(valuation.value(fund(5), config(), out=bucket / "out")))
     assert len(valuation.compare(mended, mended).movement_members) == len(mended.members) == 5
     assert run_ids_by_the_manual(bucket.files("out/"), tmp_path / "whole") == 1
+
+
+@pytest.mark.parametrize(
+    ("hangs", "number"), [("census.parquet", signal.SIGINT), ("PUT .*summary.parquet.data", signal.SIGTERM)]
+)
+def test_a_signal_ends_a_run_although_the_store_does_not_answer(bucket, tmp_path, hangs, number):
+    url, reached, thawed = bucket.put("census.parquet", census()), threading.Event(), threading.Event()
+    bucket.relay.fault = lambda request: (
+        re.search(hangs, request) and not reached.set() and thawed.wait() and "drop"
+    )
+    with subprocess.Popen([*COMMAND, "run", url, *saved(tmp_path)[1:], "--out", bucket / "out"]) as run:
+        try:
+            assert reached.wait(50)
+            run.send_signal(number)
+            # The client's own patience is a minute.
+            assert run.wait(45) in (128 + number, -number)
+        finally:
+            thawed.set()
+    assert bucket.files("out/") == {}
+
+
+@pytest.mark.parametrize(("fault", "ids"), [(None, 1), ("drop", 2)])
+def test_a_signal_during_the_switch_waits_for_it_and_does_not_hide_its_failure(bucket, tmp_path, fault, ids):
+    first = valuation.value(census(), config(), out=bucket / "out")
+    command = [*COMMAND, "run", *saved(tmp_path, fund(5)), "--out", bucket / "out"]
+    bucket.relay.fault = lambda request: (
+        re.search("PUT .*/out/summary.parquet", request)
+        and not (run.terminate() or time.sleep(0.2))
+        and fault
+    )
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        assert ("Failed while publishing" in run.communicate()[1]) == bool(fault)
+    assert (run.returncode, run_ids_by_the_manual(bucket.files("out/"), tmp_path / "copy")) == (
+        -signal.SIGTERM,
+        ids,
+    )
+    assert (first.record["run_id"].encode() in bucket.files("out/")["run.json"]) == bool(fault)
 
 
 def test_half_a_comparison_is_never_mixed_with_the_last_one(bucket):

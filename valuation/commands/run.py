@@ -15,7 +15,6 @@ from inputs.settings import settings_file
 from inputs.settings.layer_files import ConfigSource
 from inputs.settings.settings_file import Config
 from outputs import parquet, stores
-from outputs.draft import Draft
 from outputs.stores import FolderStore, MemoryStore
 from valuation._version import SUM_VERSION, __version__
 from valuation.batch import member_files
@@ -38,9 +37,12 @@ def _run_id(
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def _has_rows(draft: Draft, name: str) -> bool:
-    path = draft.path(f"{name}.parquet")
-    return path.exists() and bool(parquet.parts(path))
+def _long_files(store: FolderStore | MemoryStore) -> list[str]:
+    """Those that the run has written. On a cluster, an empty folder was made for each of the others."""
+    if isinstance(store, MemoryStore):
+        return [name for name in stores.LONG if name in store.frames]
+    paths = {name: store.draft.path(f"{name}.parquet") for name in stores.LONG}
+    return [name for name, path in paths.items() if path.exists() and parquet.parts(path)]
 
 
 def _members(store: FolderStore | MemoryStore) -> pl.LazyFrame:
@@ -97,13 +99,14 @@ def on_settings(census: CensusSource, config: Config, options: Options, project:
         if options.strict:
             config.warnings.refuse_any()
         record = summary_files.record(passes, tally, hashes.result()) | record | after
+        written = _long_files(store)
+        record["files"] = sorted(f"{name}.parquet" for name in (*written, *frames))
         check_unchanged(passes.census.origins)  # again, since hashing may have outlasted the passes
         tables = {"tables": config.tables.stored()}
         if isinstance(store, MemoryStore):
             return Result(store.frames, stores.stamped(record, run_id()), tables=tables)
         store.put_json("tables.json", tables)
         store.put_json("run.json", record, indent=2)
-        written = [name for name in ("members", "benefits", "schedule") if _has_rows(store.draft, name)]
         folder = store.draft.folder.absolute()
         long = {name: str(folder / f"{name}.parquet") for name in written}
         store.draft.publish(settings.output.flush)

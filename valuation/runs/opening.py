@@ -32,9 +32,7 @@ from valuation.batch import cluster, executors, member_files
 from valuation.batch.passes import Passes, batch_rows
 from valuation.pricing import census_fit, engine
 from valuation.pricing.model import Model
-from valuation.runs.stored import Run, Stored
-
-_OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
+from valuation.runs.stored import OF_TWO_RUNS, Run, Stored
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ def drafting_beside(out: str | os.PathLike[str], later: Stored, replaces: tuple[
         if there.has("run.json"):
             is_other = there.json("run.json") != later.json("run.json")
         else:
-            others = [name for name in NAMES if name.startswith(_OF_TWO_RUNS) and name not in replaced]
+            others = [name for name in NAMES if name.startswith(OF_TWO_RUNS) and name not in replaced]
             is_other = there.run_id != later.run_id and any(map(there.has, others))
         if is_other:
             raise InputError(

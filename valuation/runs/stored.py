@@ -15,7 +15,7 @@ import polars as pl
 from inputs.census import headers, own_columns
 from inputs.census.cells import CODED
 from inputs.census.census_file import reading
-from inputs.errors import InputError, Warnings
+from inputs.errors import InputError, Warnings, error_entry
 from inputs.files.paths import Place, located
 from inputs.files.scratch import folder_for
 from inputs.settings import settings_file
@@ -33,6 +33,8 @@ from valuation.runs import unpublished
 # A folder's path or URL, or what a public function returned.
 Run = str | os.PathLike[str] | Frames
 
+# How the names begin of the files that need two runs.
+OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
 # The built-in columns that each version of the sum was the first to read.
@@ -68,10 +70,11 @@ class Stored:
         first, own = next(reversed(self._ids.items()), ("", set()))
         self.run_id = next(iter(own), None)
         for file in (file for file, ids in self._ids.items() if len(ids | own) > 1):
-            raise InputError(
+            message = (
                 f"{self.name} holds a mixed set: {file} and {first} are not of one run. If a run is "
                 "publishing there, try again; if not, run the valuation again, or copy the whole folder."
             )
+            raise InputError(message, errors=[error_entry("mixed set", message)])
         if isinstance(run, Frames) and self.run_id != run._run_id:
             raise InputError(
                 f"{self.name} no longer holds this result: a later run has replaced it, or it was moved. "
@@ -117,7 +120,19 @@ class Stored:
         if self._run_ids({name: folder / name for name in self._paths}) != self._ids:
             raise self.changed()
 
+    @functools.cached_property
+    def _written(self) -> list[str]:
+        """The files that the run says it wrote. Release 0.2 did not say, and `compare` may replace some."""
+        files = self.json("run.json").get("files", ()) if "run.json" in self._paths else ()
+        return [name for name in files if not name.startswith(OF_TWO_RUNS)]
+
     def has(self, name: str) -> bool:
+        """A file that was written and is gone is an error, since its absence has a meaning of its own."""
+        if name not in self._paths and name in self._written:
+            raise InputError(
+                f"{self.name} has no {name}, which its run wrote, so it is not a whole set of results. "
+                "Copy the whole folder again, or run the valuation again."
+            )
         return name in self._paths
 
     def _path(self, name: str) -> Path:
