@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,7 @@ TMI_2011 = str(ROOT / "examples" / "data" / "tmi_2011_male.csv")
 PENSION = {"name": "pension", "on": "retirement", "amount": "0.025 * service * final_pay"}
 METHODS = ["puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate", "aggregate", "aan", "fil"]
 COMPILING = "Compiling this plan; later runs reuse it.\n"
+PROGRESS = re.compile(r"\w+ing: .*, after \d+ s\.\n")  # whether a line comes depends on the machine's speed
 COMMAND = [sys.executable, "-m", "valuation"]
 
 
@@ -133,6 +135,7 @@ def cli(*arguments, status=0, env=None, **options):
     assert "Traceback" not in done.stderr
     # Whether a plan must be compiled depends on the tests that ran before.
     done.compiled, done.stderr = COMPILING in done.stderr, done.stderr.replace(COMPILING, "")
+    done.stderr, done.progress = PROGRESS.sub("", done.stderr), PROGRESS.findall(done.stderr)
     return done
 
 

@@ -54,6 +54,13 @@ def _entry_of(info: Any) -> _Entry | None:
     )
 
 
+def _either(first: _Entry | None, second: _Entry | None) -> _Entry | None:
+    """A key can also be the prefix of others. It is then a folder, and if it has a size it is a file too."""
+    if first and second and first.is_folder != second.is_folder:
+        return _Entry(True, first.size + second.size)
+    return first or second
+
+
 def _version_of(remote: Any) -> tuple[int, list[bytes]]:
     """It changes whenever the object is replaced."""
     return remote.size(), [value for name, value in remote.metadata().items() if name.lower() == "etag"]
@@ -157,7 +164,12 @@ class StorePath:
             known.entries[self._keys] = _entry_of(
                 self._ask("read", lambda: known.connect().get_file_info(self._key))
             )
-        return known.entries.get(self._keys)
+        entry = known.entries.get(self._keys)
+        if entry and entry.is_folder and entry.size:
+            raise StoreRefusal(
+                f"{self} is both a file and a folder, so it is not clear which is meant. Remove one."
+            )
+        return entry
 
     def exists(self) -> bool:
         return self._entry is not None
@@ -195,14 +207,16 @@ class StorePath:
         selector = FileSelector(self._key, allow_not_found=True, recursive=all_levels)
         found = self._ask("listed", lambda: store.get_file_info(selector))
         known.names[self._keys] = set()
+        listed: dict[_Keys, _Entry | None] = {}
         for info in found:
             keys = (*info.path.rstrip("/").split("/"),)
             for length in range(len(self._keys) + 1, len(keys) + 1):
                 entry = _Entry(True) if length < len(keys) else _entry_of(info)
-                known.entries[keys[:length]] = entry
+                listed[keys[:length]] = entry = _either(listed.get(keys[:length]), entry)
                 known.names.setdefault(keys[: length - 1], set()).add(keys[length - 1])
                 if all_levels and entry and entry.is_folder:
                     known.names.setdefault(keys[:length], set())
+        known.entries |= listed
 
     def iterdir(self) -> Iterator["StorePath"]:
         if self._keys not in self._known.names:

@@ -1,5 +1,6 @@
 """On a real S3 server, all work equals that on local folders, and a failure leaves what the manual says."""
 
+import contextlib
 import datetime
 import io
 import json
@@ -445,3 +446,21 @@ def test_a_client_that_lists_no_folders_loses_no_member(tmp_path, monkeypatch, p
         (folder := tmp_path / "bucket" / "census" / f"unit={unit}").mkdir(parents=True)
         members.drop("unit").write_csv(folder / "part.csv")
     assert len(valuation.value(f"gs://bucket/{pattern}", config(output={"keep": ["unit"]})).members) == 20
+
+
+@pytest.mark.parametrize("size", [0, 10])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_key_that_is_also_a_folder_hides_nothing(monkeypatch, size, order):
+    """MinIO does not allow one, but S3 does. Some tools mark each folder with an empty one."""
+    listing = [
+        fs.FileInfo(f"bucket/{key}", fs.FileType.File, size=own) for key, own in (("a", size), ("a/b.csv", 5))
+    ]
+    client = types.SimpleNamespace(get_file_info=lambda _: listing[::order])
+    monkeypatch.setattr(store_clients, "connected", lambda *_: client)
+    (root := store_path.StorePath.of("s3://bucket")).list_below(all_levels=True)
+    with (
+        pytest.raises(valuation.InputError, match="both a file and a folder")
+        if size
+        else contextlib.nullcontext()
+    ):
+        assert (root / "a").is_dir()

@@ -158,8 +158,10 @@ def test_a_run_with_no_terminal_logs_its_progress_unless_it_is_quiet(tmp_path):
     hurry = "from outputs import progress\nprogress.waits = lambda: [0.002] * 100_000\n"
     (tmp_path / "sitecustomize.py").write_text(hurry)
     run = ["run", *saved(tmp_path, fund(200)), "--out", tmp_path / "out", "--batch-size", "4"]
-    assert re.search(r"Valuing: \d+ of 200 rows", cli(*run, env={"PYTHONPATH": str(tmp_path)}).stderr)
-    assert cli(*run, "-q", env={"PYTHONPATH": str(tmp_path)}).stderr == ""
+    assert re.search(
+        r"Valuing: \d+ of 200 rows", "".join(cli(*run, env={"PYTHONPATH": str(tmp_path)}).progress)
+    )
+    assert cli(*run, "-q", env={"PYTHONPATH": str(tmp_path)}).progress == []
 
 
 def test_a_plain_run_imports_none_of_the_machinery_for_batches(tmp_path):
