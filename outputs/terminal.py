@@ -1,6 +1,5 @@
 """Plain tables that fit the terminal's width, and the same tables in HTML for a notebook."""
 
-import html
 import os
 import re
 import shutil
@@ -125,6 +124,8 @@ def as_text(parts: Iterable[Part], room: int | None) -> str:
 
 
 def as_html(parts: Iterable[Part]) -> str:
+    import html  # here, since its tables take milliseconds to load
+
     blocks = []
     for part in parts:
         if isinstance(part, str):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import html
 import importlib.util
 import io
 import json
@@ -252,6 +251,8 @@ def shipped_name(reference: str) -> str | None:
     """The title of a shipped table, or None for a file."""
     if not reference.lower().startswith("soa:"):
         return None
+    import html  # here, so that a run starts without it
+
     title = re.search(r"<TableName>([^<]*)<", _shipped(reference.partition("#")[0]).read_text("utf-8"))
     return f"{html.unescape(title[1]).strip()} ({reference})" if title else None
 

@@ -28,6 +28,7 @@ from valuation.gain_and_loss.totals import COLUMNS, STATUS_NAMES, Totals, ias19
 from valuation.pricing.model import canonical
 from valuation.result import Comparison, HeldFile, net_liability
 from valuation.runs import earlier, history, matching, opening
+from valuation.runs.beside import drafting_beside
 from valuation.runs.stored import Run, Stored
 
 _LONGEST_YEARS = 50
@@ -192,7 +193,7 @@ def compare(
     with (
         contextlib.nullcontext()
         if out is None
-        else opening.drafting_beside(out, after, ("movement", "disclosure", "history")) as draft
+        else drafting_beside(out, after, ("movement", "disclosure", "history")) as draft
     ):
         try:
             with _scratch(draft) as scratch:

@@ -19,8 +19,7 @@ from outputs.stores import FolderStore, MemoryStore
 from valuation._version import SUM_VERSION, __version__
 from valuation.batch import member_files
 from valuation.batch.passes import Passes
-from valuation.commands import projecting
-from valuation.fund import projection, summary_files
+from valuation.fund import summary_files
 from valuation.pricing import commutation_file
 from valuation.result import Result
 from valuation.runs.opening import Options, drafting, opened
@@ -66,8 +65,12 @@ def on_settings(census: CensusSource, config: Config, options: Options, project:
         config = earlier.config
     after = {"after": earlier.record} if earlier else {}
     settings = config.settings
-    years = projection.horizon(config) if project else 0
-    paths = projection.paths_of_returns(config, years) if project else None
+    if project:
+        from valuation.commands import projecting  # likewise
+        from valuation.fund import projection
+
+        years = projection.horizon(config)
+        paths = projection.paths_of_returns(config, years)
     with contextlib.ExitStack() as stack:
         draft = None if options.out is None else stack.enter_context(drafting(options.out))
         passes = stack.enter_context(opened(census, config, options, draft))

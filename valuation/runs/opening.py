@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from inputs.census.census_file import blaming_changes
 from inputs.census.reader import Census
@@ -25,14 +25,15 @@ from kernels.loader import decorators
 from outputs import publish, stores
 from outputs.draft import Draft
 from outputs.errors import FolderError
-from outputs.folder import NAMES
 from outputs.progress import Progress
 from valuation.arguments import WORKER_WAIT
-from valuation.batch import cluster, executors, member_files
+from valuation.batch import executors, member_files
 from valuation.batch.passes import Passes, batch_rows
 from valuation.pricing import census_fit, engine
 from valuation.pricing.model import Model
-from valuation.runs.stored import OF_TWO_RUNS, Run, Stored
+
+if TYPE_CHECKING:
+    from valuation.runs.stored import Run
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Options:
     batch_size: int | None = None
     scheduler: str | None = None
     strict: bool = False
-    after: Run | None = None
+    after: "Run | None" = None
     worker_wait: float = WORKER_WAIT
     overrides: Overrides = None
     progress: Progress | None = None
@@ -64,27 +65,6 @@ def drafting(folder: str | os.PathLike[str]) -> Iterator[Draft]:
                 yield StoreDraft(place, private)
     except FolderError as error:
         raise InputError(str(error)) from None
-
-
-@contextlib.contextmanager
-def drafting_beside(out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]) -> Iterator[Draft]:
-    """A draft that keeps the later run's files if they are there, but for those whose names begin so."""
-    with drafting(out) as draft:
-        later.check_unchanged()
-        there, draft.run_id = Stored(out), lambda: later.run_id
-        replaced = [name for name in NAMES if name.startswith(replaces)]
-        if there.has("run.json"):
-            is_other = there.json("run.json") != later.json("run.json")
-        else:
-            others = [name for name in NAMES if name.startswith(OF_TWO_RUNS) and name not in replaced]
-            is_other = there.run_id != later.run_id and any(map(there.has, others))
-        if is_other:
-            raise InputError(
-                f"{out} holds the results of another run. "
-                "Give the later run's own folder as --out, or a new one."
-            )
-        draft.keep_published(but=replaced)
-        yield draft
 
 
 @contextlib.contextmanager
@@ -148,6 +128,8 @@ def check_workers(workers: int | None) -> None:
 def _executor(workers: int, options: Options) -> Iterator[Any]:
     check_workers(workers)
     if options.scheduler is not None:
+        from valuation.batch import cluster  # here, so that a plain run starts without it
+
         with cluster.connected(options.scheduler, options.worker_wait) as executor:
             yield executor
         return

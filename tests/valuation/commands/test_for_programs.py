@@ -175,5 +175,7 @@ def test_a_plain_run_imports_none_of_the_machinery_for_batches(tmp_path):
         "inputs.settings.schema",
         "rich",
         "distributed",
+        "valuation.batch.cluster",
+        "valuation.runs.stored",
     )
     assert [name for name in imported if name.startswith(unwanted)] == []
