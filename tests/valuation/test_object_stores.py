@@ -301,7 +301,8 @@ def test_half_a_comparison_is_never_mixed_with_the_last_one(bucket):
     assert {"movement.parquet", "movement_members.parquet"}.isdisjoint(bucket.files("5/"))
 
 
-def test_a_file_that_cannot_be_read_is_not_taken_as_absent(bucket):
+def test_a_file_that_cannot_be_read_is_not_taken_as_absent(bucket, monkeypatch):
+    monkeypatch.setattr(store_path, "_SMALL_BYTES", 0)
     valuation.value(night(1)[0], SETTINGS, out=bucket / "out", date=night(1)[1])
     bucket.fails("exits.parquet", "drop")
     with pytest.raises(StoreFailure):

@@ -213,6 +213,28 @@ def test_each_path_is_relative_to_the_layer_that_gives_it(tmp_path):
     assert moved["amount"][1:-1].abs().max() < 1e-3
 
 
+def test_every_name_of_a_file_is_moved_and_no_other_text(tmp_path):
+    """FILE stands in each place that takes one."""
+    text = """
+        solvency = { interest = { spot = { file = "FILE", sheet = "a" } }, spouse_mortality = "FILE" }
+        projection = { paths_file = "FILE", entrants = "FILE" }
+        tables.factor = { by = "unit", cases = { sheet = "FILE", formula = "soa:835" }, otherwise = "FILE" }
+        census = { exits = "FILE", sheet = "a" }
+        scenarios = [{ name = "a", tables.factor = "FILE", plan.benefits.a.age_factor = "FILE" }]
+        [assumptions]
+        salary_growth = { index = "cpi", plus = "FILE" }
+        service_table = "FILE"
+        withdrawal = { formula = "age" }
+        mortality = { table = { male = "FILE", female = "FILE" }, younger = "FILE", older = "FILE" }
+        married = { improvement = { file = "FILE#2", column = "B" } }
+        [plan]
+        bases.own.mortality = "FILE"
+        benefits = [{ name = "a", amount = "pay", age_factor = "FILE" }]
+    """
+    loaded = valuation.load_settings(written(tmp_path / "a.toml", text))
+    assert loaded == tomllib.loads(text.replace("FILE", str(tmp_path / "FILE")))
+
+
 def test_a_base_behind_a_link_finds_its_own_files(tmp_path):
     shutil.copy(TMI_2011, written(tmp_path / "real/tables/q.csv", ""))
     written(tmp_path / "real/settings/base.toml", config(assumptions={"mortality": "../tables/q.csv"}))
