@@ -65,16 +65,53 @@ def _engine(
     """
 
 
-def _run(
-    census: str, config: str, out: str, assignments: list[str] | None, project: bool, **options: Any
-) -> None:
-    hashes.start(Path(census))  # on a core that would stand idle during the imports
-    from valuation.commands import run
-    from valuation.runs.opening import Options
+def _add_valuing_command(name: str, summary: str) -> None:
+    """`run` and `project` take the same options and show their results in the same way."""
 
-    with console.progress("Valuing", "rows") as progress:
-        chosen = Options(out, overrides=overrides_of(assignments), progress=progress, **options)
-        result = run.run(census, config, chosen, project)
+    def command(
+        census: Census,
+        config: Config,
+        out: Out,
+        assignments: Set = None,
+        date: Date = None,
+        skip_bad_rows: Skip = False,
+        workers: Workers = None,
+        batch_size: BatchSize = None,
+        scheduler: Scheduler = None,
+        worker_wait: WorkerWait = WORKER_WAIT,
+        strict: Strict = False,
+        after: After = None,
+        _json: Json = False,
+        _quiet: Quiet = False,
+    ) -> None:
+        hashes.start(Path(census))  # on a core that would stand idle during the imports
+        from valuation.commands import run
+        from valuation.runs.opening import Options
+
+        with console.progress("Valuing", "rows") as progress:
+            options = Options(
+                out=out,
+                date=date,
+                skip_bad_rows=skip_bad_rows,
+                workers=workers,
+                batch_size=batch_size,
+                scheduler=scheduler,
+                strict=strict,
+                after=after,
+                worker_wait=worker_wait,
+                overrides=overrides_of(assignments),
+                progress=progress,
+            )
+            result = run.run(census, config, options, project=name == "project")
+        _show_run(result, out)
+
+    command.__doc__ = summary
+    _command(f"valuation {name} fund/census.parquet --config fund/valuation.toml --out results", name)(
+        command
+    )
+
+
+def _show_run(result: Any, out: str) -> None:
     console.show(result._shown())
     for text in result.disclosure_notes["text"] if hasattr(result, "disclosure_notes") else ():
         log.info("In the note: %s", text)
@@ -95,74 +132,8 @@ def _run(
     console.succeed(record["totals"], out=out, **further)
 
 
-@_command("valuation run fund/census.parquet --config fund/valuation.toml --out results")
-def run(
-    census: Census,
-    config: Config,
-    out: Out,
-    assignments: Set = None,
-    date: Date = None,
-    skip_bad_rows: Skip = False,
-    workers: Workers = None,
-    batch_size: BatchSize = None,
-    scheduler: Scheduler = None,
-    worker_wait: WorkerWait = WORKER_WAIT,
-    strict: Strict = False,
-    after: After = None,
-    _json: Json = False,
-    _quiet: Quiet = False,
-) -> None:
-    """Value every member, and publish the results."""
-    _run(
-        census,
-        config,
-        out,
-        assignments,
-        project=False,
-        date=date,
-        skip_bad_rows=skip_bad_rows,
-        workers=workers,
-        batch_size=batch_size,
-        scheduler=scheduler,
-        worker_wait=worker_wait,
-        strict=strict,
-        after=after,
-    )
-
-
-@_command("valuation project fund/census.parquet --config fund/valuation.toml --out results")
-def project(
-    census: Census,
-    config: Config,
-    out: Out,
-    assignments: Set = None,
-    date: Date = None,
-    skip_bad_rows: Skip = False,
-    workers: Workers = None,
-    batch_size: BatchSize = None,
-    scheduler: Scheduler = None,
-    worker_wait: WorkerWait = WORKER_WAIT,
-    strict: Strict = False,
-    after: After = None,
-    _json: Json = False,
-    _quiet: Quiet = False,
-) -> None:
-    """Value every member, and roll the fund forward year by year."""
-    _run(
-        census,
-        config,
-        out,
-        assignments,
-        project=True,
-        date=date,
-        skip_bad_rows=skip_bad_rows,
-        workers=workers,
-        batch_size=batch_size,
-        scheduler=scheduler,
-        worker_wait=worker_wait,
-        strict=strict,
-        after=after,
-    )
+_add_valuing_command("run", "Value every member, and publish the results.")
+_add_valuing_command("project", "Value every member, and roll the fund forward year by year.")
 
 
 @_command("valuation check fund/census.parquet --config fund/valuation.toml")
@@ -376,9 +347,10 @@ def schema(_json: Json = False, _quiet: Quiet = False) -> None:
     """Print the JSON Schema of the settings, with which an editor completes and checks them."""
     from inputs.settings import schema
 
+    made = schema.of_settings()
     if not console.wants_json():
-        console.write([json.dumps(schema.of_settings(), indent=2)])
-    console.succeed({}, schema=schema.of_settings())
+        console.write([json.dumps(made, indent=2)])
+    console.succeed({}, schema=made)
 
 
 @_command("valuation cluster --workers 2")
