@@ -2,11 +2,12 @@
 
 import contextlib
 import hashlib
-import threading
 from concurrent.futures import Future
 from pathlib import Path
 
-_started: dict[tuple[Path, tuple[int, int]], Future[str | None]] = {}
+from inputs.files import background
+
+_started: dict[tuple[Path, tuple[int, int]], Future[str]] = {}
 
 
 def stamp(path: Path) -> tuple[int, int]:
@@ -26,19 +27,14 @@ def _digest(path: Path) -> str:
 
 def start(path: Path) -> None:
     """Hash a file in the background, for the next `of_file`."""
-
-    def work(result: Future[str | None]) -> None:
-        try:
-            result.set_result(_digest(path))
-        except OSError:
-            result.set_result(None)
-
     with contextlib.suppress(OSError):
         if path.is_file():
-            result = _started[path.absolute(), stamp(path)] = Future()
-            threading.Thread(target=work, args=[result], daemon=True).start()
+            key = path.absolute(), stamp(path)
+            _started[key] = background.started(lambda: _digest(path))
 
 
 def of_file(path: Path) -> str:
-    early = _started.pop((path, stamp(path)), None)
-    return (early and early.result()) or _digest(path)
+    if early := _started.pop((path, stamp(path)), None):
+        with contextlib.suppress(OSError):
+            return early.result()
+    return _digest(path)

@@ -11,11 +11,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from inputs.errors import Failure, InputError
+from inputs.files import background
 from inputs.files.store_clients import SCHEMES
 
 T = TypeVar("T")
 _THREAD_NAME = "valuation-request"
-_LOOKS_EVERY_SECONDS, LAST_SECONDS = 0.1, 3.0
+_LOOKS_EVERY_SECONDS, _LAST_SECONDS = 0.1, 3.0
 _CREDENTIALS = {
     "s3": "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, and AWS_REGION",
     "gs": "GOOGLE_APPLICATION_CREDENTIALS",
@@ -72,20 +73,12 @@ def ask(url: str, action: str, request: Callable[[], T], stopping: threading.Eve
     """
     import pyarrow
 
-    answer: concurrent.futures.Future[T] = concurrent.futures.Future()
-
-    def work() -> None:
-        try:
-            answer.set_result(request())
-        except BaseException as error:
-            answer.set_exception(error)
-
-    threading.Thread(target=work, name=_THREAD_NAME, daemon=True).start()
+    answer = background.started(request, _THREAD_NAME)
     last_wanted = time.monotonic()
     while not concurrent.futures.wait([answer], _LOOKS_EVERY_SECONDS).done:
         if not stopping.is_set():
             last_wanted = time.monotonic()
-        elif time.monotonic() - last_wanted > LAST_SECONDS:
+        elif time.monotonic() - last_wanted > _LAST_SECONDS:
             raise StoreFailure(f"{url} could not be {action} in time.")
     try:
         return answer.result()

@@ -6,7 +6,6 @@ import functools
 import hashlib
 import os
 import pickle
-import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +15,7 @@ from typing import Any
 import polars as pl
 
 from inputs.errors import Failure, InputError
+from inputs.files import background
 from inputs.files.paths import refuse_credentials
 from valuation._version import __version__
 from valuation.arguments import WORKER_WAIT
@@ -97,15 +97,7 @@ class Cluster:
 
     def _result(self, task: Any) -> Any:
         """Another thread waits for it, since Dask can wait for ever while it fetches a result too."""
-        fetched: concurrent.futures.Future[Any] = concurrent.futures.Future()
-
-        def fetch() -> None:
-            try:
-                fetched.set_result(task.result())
-            except BaseException as error:
-                fetched.set_exception(error)
-
-        threading.Thread(target=fetch, daemon=True).start()
+        fetched = background.started(task.result)
         self.wait_until(
             lambda seconds: bool(concurrent.futures.wait([fetched], seconds).done), self._worker_wait
         )
