@@ -44,14 +44,9 @@ class _Known:
 
 
 def _entry_of(info: Any) -> _Entry | None:
-    kind = info.type.name
-    return (
-        _Entry(False, info.size, info.mtime)
-        if kind == "File"
-        else _Entry(True)
-        if kind == "Directory"
-        else None
-    )
+    if info.type.name == "File":
+        return _Entry(False, info.size, info.mtime)
+    return _Entry(True) if info.type.name == "Directory" else None
 
 
 def _either(first: _Entry | None, second: _Entry | None) -> _Entry | None:
@@ -225,29 +220,30 @@ class StorePath:
 
     def matches(self) -> list["StorePath"]:
         """What this path finds as a glob. As in a shell, * passes over names that begin with a dot."""
+        return sorted({*self._at(self._keys[:1])._matching(self._keys[1:])})
 
-        def below(path: StorePath, patterns: Sequence[str]) -> Iterator[StorePath]:
-            if not patterns:
-                yield from [path] * path.exists()
-            elif not glob.has_magic(patterns[0]):
-                yield from below(path / patterns[0], patterns[1:])
-            elif patterns[0] == "**":
-                if path._keys not in path._known.names:
-                    path.list_below(all_levels=True)
-                yield from below(path, patterns[1:])
-                for inner in (own for own in path.iterdir() if not own.name.startswith(".")):
-                    yield from below(inner, patterns) if inner.is_dir() else [inner] * (len(patterns) == 1)
-            else:
-                for inner in path.iterdir():
-                    is_shown = patterns[0].startswith(".") or not inner.name.startswith(".")
-                    if (
-                        is_shown
-                        and fnmatch.fnmatchcase(inner.name, patterns[0])
-                        and (inner.is_dir() or len(patterns) == 1)
-                    ):
-                        yield from below(inner, patterns[1:])
-
-        return sorted({*below(self._at(self._keys[:1]), self._keys[1:])})
+    def _matching(self, patterns: Sequence[str]) -> Iterator["StorePath"]:
+        """What is below this path and fits the patterns, of which there is one for each level."""
+        if not patterns:
+            if self.exists():
+                yield self
+            return
+        first, *rest = patterns
+        if not glob.has_magic(first):
+            yield from (self / first)._matching(rest)
+            return
+        if first == "**":
+            if self._keys not in self._known.names:
+                self.list_below(all_levels=True)
+            yield from self._matching(rest)
+        for inner in self.iterdir():
+            is_hidden = inner.name.startswith(".") and not first.startswith(".")
+            if is_hidden or not fnmatch.fnmatchcase(inner.name, first):
+                continue
+            if inner.is_dir():
+                yield from inner._matching(patterns if first == "**" else rest)
+            elif not rest:
+                yield inner
 
     def _opened(self) -> Any:
         if not self.is_file():

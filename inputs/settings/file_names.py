@@ -43,13 +43,9 @@ def _in_table(spec: Any, form: str, change: _Change, depth: int = 0) -> Any:
         return _in_table(table, form, change, depth + 1)
 
     def part(key: Any, value: Any) -> Any:
-        return (
-            _each(value, inner)
-            if key in _HOLD_MANY_TABLES
-            else inner(key, value)
-            if key in _HOLD_ONE_TABLE
-            else value
-        )
+        if key in _HOLD_MANY_TABLES:
+            return _each(value, inner)
+        return inner(key, value) if key in _HOLD_ONE_TABLE else value
 
     if not isinstance(spec, Mapping):
         return change(spec, form)

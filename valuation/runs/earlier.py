@@ -44,7 +44,7 @@ def _investment_gain(earlier: Stored, old: Config, config: Config) -> float:
         raise setting_error(
             config.source,
             "funding.smoothing_years",
-            f"this year's gain on the assets cannot be found. It "
+            "this year's gain on the assets cannot be found. It "
             f"needs funding.assets in {earlier.name}, and the year's contributions and benefits_paid under "
             "[accounting]. Give those, or give funding.past_gains.",
         )
