@@ -102,7 +102,8 @@ class StoreDraft(Draft):
             else:
                 (self.folder / name).upload(self.path(name))
 
-        # A comparison's files all have their run's id, which so cannot tell the old ones from the new.
+        # Old and new comparisons of one run have the same run id. A reader could not detect a mix of them,
+        # so their old files are removed first. Only a new run replaces files in place.
         replaces_run = "run.json" in names
         old = [
             name

@@ -39,7 +39,7 @@ def printable(text: str) -> str:
 
 
 def width() -> int | None:
-    """Of the terminal, or as COLUMNS gives it. Output to a file or a pipe otherwise has no limit."""
+    """The value of COLUMNS, or else the terminal's width. None means no limit, as for a file or a pipe."""
     is_known = os.environ.get("COLUMNS", "").isdecimal() or (sys.stdout is not None and sys.stdout.isatty())
     return max(shutil.get_terminal_size().columns, _LEAST_WIDTH) if is_known else None
 
@@ -64,7 +64,7 @@ def _span(columns: Sequence[_Column]) -> int:
 
 
 def _narrowed(columns: Sequence[_Column], room: int) -> list[_Column]:
-    """As near to `room` as wrapping can bring them. The widest text gives way first, and a number never."""
+    """Narrows the columns of text, the widest first, to fit `room` if they can. Numbers keep their width."""
     for most in range(room, _LEAST_TEXT_WIDTH - 1, -1):
         narrowed = [own if own.is_number else own._replace(width=min(own.width, most)) for own in columns]
         if _span(narrowed) <= room:

@@ -359,7 +359,7 @@ def load_settings(config: Config, *, overrides: Overrides = None) -> dict[str, A
         A plain dict, with one entry for each section.
 
     Raises:
-        InputError: A file cannot be read or is not valid TOML, or an override names no place.
+        InputError: A file cannot be read or is not valid TOML, or an override cannot be applied to its key.
 
     Example:
         >>> settings = valuation.load_settings("fund/valuation.toml")
@@ -432,8 +432,8 @@ def joint_columns(
         sexes: "M" or "F" for all the lives, or one of them for each.
 
     Returns:
-        `l`, `D`, `N`, `C` and `M` by year from those ages. `l` is the product of the lives' own, and `D` is
-        `l` discounted to birth from their mean age.
+        `l`, `D`, `N`, `C` and `M`, with one row for each year from those ages. `l` is the product of each
+        life's own `l`. `D` is `l` times v to the power of the lives' mean age in that year.
 
     Raises:
         InputError: The table is wrong or lacks an age, or an age is not whole.

@@ -240,7 +240,8 @@ class Check(Frames):
         by_status: The rows, members, ages, pay and pensions of each status, and their total.
         rejects: `row`, `member_id` and `reason` for each bad row.
         against: The totals of the earlier run beside today's. It is there only with `against`.
-        suspects: Each suspect change since that run, with the largest effect on al first. Likewise.
+        suspects: Each suspect change since that run, with the largest effect on al first. It is there
+            only with `against`.
         warnings: Each warning and query, as text.
         reading: How each column and each table was read, as under `reading` in run.json.
     """

@@ -47,7 +47,7 @@ def refuse_credentials(path: str | os.PathLike[str]) -> None:
 
 
 def refuse_url(path: str | os.PathLike[str]) -> None:
-    """For what must be a local file or folder. A URL would otherwise be taken for one."""
+    """Refuses a URL where only a local path will do. `Path` would read it as a folder named like `s3:`."""
     refuse_credentials(path)
     if scheme_of(path):
         url = re.sub(":/+", "://", os.fspath(path), count=1)
@@ -58,7 +58,7 @@ def refuse_url(path: str | os.PathLike[str]) -> None:
 
 
 def located(path: str | os.PathLike[str]) -> Place:
-    """For what may be in an object store."""
+    """Turns a URL into a path in an object store, and anything else into a local path."""
     if not (scheme := scheme_of(path)):
         return Path(path)
     refuse_credentials(path)

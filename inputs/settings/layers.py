@@ -153,7 +153,7 @@ def with_value(under: Any, steps: Key, value: Any, kind: Any, key: Key = ()) -> 
 
 
 def _found(settings: Any, name: str) -> Key:
-    """The key, with each entry of a list given by its place. A key that is not there is an error."""
+    """The steps of the key `name`, with a list's entries as positions from 1. A missing key is an error."""
     steps: list[str | int] = []
     for step in key_of(name):
         if isinstance(settings, list | tuple):

@@ -207,7 +207,8 @@ class Settings(Section):
     def _indices_exist(self) -> Self:
         known, named = self.assumptions.indices, [*self.links_to_indices.items()]
         for number, scenario in enumerate(self.scenarios, 1):
-            if not scenario.has_own_settings:  # which may have other indices, and are checked on their own
+            # A scenario with settings of its own may have other indices, so it is checked separately.
+            if not scenario.has_own_settings:
                 named += [(f"scenarios[{number}].index_change", name) for name in scenario.index_change]
         for place, name in named:
             if name not in known:

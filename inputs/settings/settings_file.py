@@ -98,7 +98,10 @@ def _scenario_source(source: str, scenario: Scenario) -> str:
 
 
 def _of_scenario(settings: Settings, scenario: Scenario, source: str) -> Settings:
-    """Those of a separate run with the scenario's overrides. Any other changes are its one scenario."""
+    """The settings of a separate run that has this scenario's overrides.
+
+    If the scenario also shifts or multiplies rates, those changes become that run's only scenario.
+    """
     source = _scenario_source(source, scenario)
     changes = scenario.model_dump(exclude={*SCENARIO_SECTIONS, "unset", "name"}, exclude_defaults=True)
     try:

@@ -129,7 +129,7 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
 
 
 def unused_names(settings: Settings, resolved: Resolved) -> dict[str, str]:
-    """A message for each formula, table, index, basis or balance that nothing reads, by its place."""
+    """A message for each formula, table, index, basis or balance that nothing reads, keyed by its setting."""
     formulas, plan = resolved.formulas, settings.plan
     texts = [*plan.formulas.values(), *formulas.trees, *(own.opening or "" for own in plan.balances.values())]
     unread = [

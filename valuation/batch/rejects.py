@@ -49,7 +49,11 @@ class _Entries:
 
 
 class Rejects:
-    """Without `keep_all`, only the first rows of each kind are at hand. All are kept, but compressed."""
+    """The faults in a census's rows.
+
+    Without `keep_all`, `problems` gives only the first examples of each kind of fault. Every fault is still
+    kept in compressed form, so that `--json` can list them all.
+    """
 
     def __init__(self, keep_all: bool) -> None:
         self._keep_all = keep_all

@@ -66,7 +66,7 @@ def on_settings(census: CensusSource, config: Config, options: Options, project:
     after = {"after": earlier.record} if earlier else {}
     settings = config.settings
     if project:
-        from valuation.commands import projecting  # likewise
+        from valuation.commands import projecting  # here, so that a plain run starts without them
         from valuation.fund import projection
 
         years = projection.horizon(config)

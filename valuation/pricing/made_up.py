@@ -18,7 +18,8 @@ from valuation.pricing.annuities import FEW_ROWS
 from valuation.pricing.model import Model
 from valuation.pricing.programs import VECTORS_FROM
 
-# A plan is compiled anew from VECTORS_FROM rows, from FEW_ROWS, and once that many are not active.
+# A plan's compiled code changes at three points: at VECTORS_FROM rows, at FEW_ROWS rows, and at FEW_ROWS
+# rows of members who are not active. These sizes lie on both sides of each point.
 _SIZES = (VECTORS_FROM // 2, FEW_ROWS // 2, 2 * FEW_ROWS, 5 * FEW_ROWS)
 
 

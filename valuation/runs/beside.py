@@ -13,7 +13,7 @@ from valuation.runs.stored import OF_TWO_RUNS, Stored
 
 @contextlib.contextmanager
 def drafting_beside(out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]) -> Iterator[Draft]:
-    """A draft that keeps the later run's files if they are there, but for those whose names begin so."""
+    """A draft that keeps the later run's files in `out`. `replaces` holds the prefixes of those to drop."""
     with drafting(out) as draft:
         later.check_unchanged()
         there, draft.run_id = Stored(out), lambda: later.run_id

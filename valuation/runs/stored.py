@@ -33,7 +33,7 @@ from valuation.runs import unpublished
 # A folder's path or URL, or what a public function returned.
 Run = str | os.PathLike[str] | Frames
 
-# How the names begin of the files that need two runs.
+# A file that is made from two runs has a name that begins with one of these.
 OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
