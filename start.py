@@ -80,8 +80,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Further arguments to test go to pytest.")
     parser.add_argument(
         "task",
-        choices=["example", "test", "oldest", "picture"],
-        help="oldest tests the oldest Polars and Numba, and picture makes docs/report.png again",
+        choices=["example", "test", "oldest", "picture", "manual"],
+        help="oldest tests the oldest Polars and Numba, picture makes docs/report.png again, "
+        "and manual corrects the output that the manual shows",
     )
     options, more = parser.parse_known_args()
     supported = re.findall(r"Programming Language :: Python :: (3\.\d+)", PROJECT)
@@ -93,11 +94,14 @@ def main() -> None:
     if options.task in ("test", "oldest"):
         install(".[dev]", *oldest() if options.task == "oldest" else ())
         python("-m", "pytest", "--numprocesses", "auto", "--maxprocesses", "8", *more)
+    elif options.task == "manual":
+        install(".[dev]")
+        python("-m", "docs.tools.refresh", *more)
     elif more:
         parser.error(f"unrecognised arguments: {' '.join(more)}")
     elif options.task == "picture":
         install(".[dev]")
-        python("docs/report_picture.py")
+        python("-m", "docs.tools.report_picture")
     else:
         example()
 

@@ -1,4 +1,4 @@
-"""Prints each measurement beside its target. docs/performance.md gives the method."""
+"""Prints each measurement beside its target. docs/reference/performance.md gives the method."""
 
 import argparse
 import compileall

@@ -17,7 +17,7 @@ _TESTS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
 
 
 class Names(NamedTuple):
-    """docs/formulas.md says what each means."""
+    """docs/reference/formulas.md says what each means."""
 
     age: float = 0.0
     service: float = 0.0

@@ -58,7 +58,7 @@ def test_the_florida_retirement_system(tmp_path, monkeypatch):
     settings = tomllib.loads(Path("florida.toml").read_text())
     settings["assumptions"]["deferred_mortality"] = settings["assumptions"]["pensioner_mortality"]
     heavier = by_class(valuation.value("census.csv", settings).summary)
-    page = (ROOT / "docs" / "validation.md").read_text("utf-8").replace("−", "-")
+    page = (ROOT / "docs" / "reference" / "validation.md").read_text("utf-8").replace("−", "-")
     for name, published in FLORIDA.items():
         for figure, *found in zip(published, ours[name], heavier[name], strict=True):
             differences = " | ".join(f"{each / figure - 1:+.1%}" for each in found)

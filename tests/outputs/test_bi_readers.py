@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import valuation
+from docs.tools.pages import blocks
 from tests.support import ROOT, close, config, fund, whole_plan
-from tests.test_manual import blocks
 from valuation import experience
 
 SETTINGS = whole_plan(
@@ -88,9 +88,9 @@ def test_the_manuals_patterns_read_the_nights_of_every_release(tmp_path, monkeyp
     with pytest.raises(pl.exceptions.PolarsError):
         pl.read_parquet("nights/*/summary.parquet")
 
-    page, frames = blocks(ROOT / "docs" / "results.md"), {}
-    exec("".join(text for kind, text in page if kind == "python"), frames)
-    of_summary, of_members = (text for kind, text in page if kind == "sql")
+    page, frames = blocks(ROOT / "docs" / "reference" / "results.md"), {}
+    exec("".join(block.text for block in page if block.language == "python"), frames)
+    of_summary, of_members = (block.text for block in page if block.language == "sql")
     for found in (frames["every_column"], frames["some_columns"], duckdb.sql(of_summary).pl()):
         assert found["al"].sum() == close(sum(record["totals"]["al"] for record in records))
     assert duckdb.sql(of_members).pl()[:, 1].sum() == sum(record["rows"]["valued"] for record in records)

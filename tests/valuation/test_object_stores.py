@@ -102,7 +102,9 @@ def run_ids_by_the_manual(files, folder):
     folder.mkdir()
     for name, content in files.items():
         (folder / name).write_bytes(content)
-    query = re.search(r"SELECT DISTINCT[^`]*", (ROOT / "docs" / "object-stores.md").read_text("utf-8"))[0]
+    query = re.search(
+        r"SELECT DISTINCT[^`]*", (ROOT / "docs" / "reference" / "object-stores.md").read_text("utf-8")
+    )[0]
     return len(duckdb.sql(query.replace("s3://results/latest", str(folder))).fetchall())
 
 

@@ -7,10 +7,10 @@ import jsonschema
 import pytest
 
 import valuation
+from docs.tools.pages import PAGES, blocks
 from inputs.settings import schema, table_forms
 from inputs.settings.section import Section
 from tests.support import ROOT, cli, config
-from tests.test_manual import PAGES, blocks
 
 SCHEMA = schema.of_settings()
 VALIDATOR = jsonschema.Draft202012Validator(SCHEMA)
@@ -50,10 +50,10 @@ def test_it_takes_all_the_settings_of_the_project():
         json.loads(path.read_text())["settings"] for path in (ROOT / "tests").glob("stored*/**/run.json")
     ]
     parts = [
-        tomllib.loads(text) | {"extends": "a.toml"}
+        tomllib.loads(block.text) | {"extends": "a.toml"}
         for page in PAGES
-        for kind, text in blocks(page)
-        if kind == "toml"
+        for block in blocks(page)
+        if block.language == "toml"
     ]
     assert min(map(len, (files, stored, parts))) >= 5
     assert [fault for settings in (*files, *stored, *parts) for fault in faults(settings)] == []

@@ -1,4 +1,4 @@
-"""Measures each approximation that docs/mathematics.md lists, and holds the page to the result.
+"""Measures each approximation that docs/reference/mathematics.md lists, and holds the page to the result.
 
 Each plan is as plain as it can be while it shows one approximation. The exact figure is that of the walk
 through each member's calendar.
@@ -164,7 +164,7 @@ def listed():
     """The two sizes in each row of the page's tables that has them."""
     rows = re.findall(
         r"^\| ([^|]+) \|.* \| ([\d.]+%) \| ([\d.]+%) \|$",
-        (ROOT / "docs" / "mathematics.md").read_text("utf-8"),
+        (ROOT / "docs" / "reference" / "mathematics.md").read_text("utf-8"),
         re.M,
     )
     return {name: sizes for name, *sizes in rows}

@@ -16,7 +16,7 @@ from playwright.sync_api import sync_playwright
 
 import valuation
 
-PICTURE = Path(__file__).with_name("report.png")
+PICTURE = Path(__file__).parents[1] / "report.png"
 FIGURES_KEY = b"figures\0"  # of the text in the picture from which a test tells whether it is out of date
 COLUMNS = [["Headline figures"], ["Funding position", "Cash flows"]]
 # Sets the chosen sections side by side. The second column has only its charts.

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from docs import report_picture
+from docs.tools import report_picture
 
 
 def test_the_readmes_picture_shows_todays_figures(tmp_path):

@@ -1,0 +1,1 @@
+"""Keeps the manual true: runs its examples, and writes its tables of settings and its picture."""
