@@ -26,7 +26,7 @@ def unpacked(folder: Path) -> Path:
 
 
 def _seconds(sources: Path, members: Path, plan: Path, totals: list[list[float]]) -> float:
-    """The run's totals are added to the list."""
+    """Returns the seconds that the sum took in one run, and adds that run's totals to the list."""
     log = measure.python("-P", PLANS / "sum_alone.py", members, plan, env={"PYTHONPATH": str(sources)}).log
     seconds, *figures = map(float, log.splitlines()[-1].split())
     totals.append(figures)

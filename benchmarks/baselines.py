@@ -37,7 +37,7 @@ Baseline = Callable[[Columns], Any]
 
 
 def _mortality() -> Floats:
-    """TMI 1999 by sex and age."""
+    """Returns the death rates of TMI 1999, by sex and age."""
     rates, tables = np.ones((2, _AGES)), Tables(Path(), Warnings())
     for sex, name in enumerate(("soa:50013", "soa:50014")):
         for age, rate in tables.rates(name)["male"].cells:
@@ -117,12 +117,12 @@ def by_age() -> ByAge:
 
 
 def exit_weights() -> Floats:
-    """Chance × discount × annuity by (benefit, sex, age, years ahead). Retirement needs one column."""
+    """Returns chance × discount × annuity by (benefit, sex, age, years ahead). Retirement uses column 0."""
     (q, w, i, immediate, deferred), ages, v = by_age(), np.arange(_AGES), 1 / (1 + INTEREST)
     in_service = _discounted_lives((1 - q) * (1 - w) * (1 - i))
 
-    def leaving(own: Any, a: Any, b: Any, form: Floats) -> Floats:
-        chance = in_service * own * (1 - (a + b) / 2 + a * b / 3) * v**0.5
+    def leaving(rate: Any, rival_1: Any, rival_2: Any, form: Floats) -> Floats:
+        chance = in_service * rate * (1 - (rival_1 + rival_2) / 2 + rival_1 * rival_2 / 3) * v**0.5
         return chance[:, :RETIRES] * (form[:, :-1] + form[:, 1:]) / 2
 
     at_age = np.zeros((4, 2, 2 * RETIRES))
@@ -151,14 +151,15 @@ def numpy_by_years(in_cache: bool = False) -> Baseline:
         retiring = (
             ACCRUAL * np.minimum(service + wait, 32) * salary * GROWTH ** (wait - 1) * retirement[sex, age, 0]
         )
-        own, earned = retiring / (service + wait), per_year.sum(axis=1)
-        return values.sum(axis=1) + retiring, earned - per_year[:, 0] / 2 + own, (earned + own) * service
+        retiring_per_year, exits_per_year = retiring / (service + wait), per_year.sum(axis=1)
+        nc = exits_per_year - per_year[:, 0] / 2 + retiring_per_year
+        return values.sum(axis=1) + retiring, nc, (exits_per_year + retiring_per_year) * service
 
     return in_parts(value, _BY_YEARS_IN_CACHE if in_cache else _BY_YEARS_IN_MEMORY)
 
 
 def life_actuary_pairs() -> Callable[[Columns], list[float]]:
-    """One joint-life annuity for each pair of neighbouring rows."""
+    """Returns a model that values a joint-life annuity for each pair of neighbouring rows."""
     from lifeActuary import life_2heads, mortality_table
 
     tables = [

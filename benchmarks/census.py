@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 1_000_000
 
 
 def rows(first: int, stop: int, size: int, joint_every: int = 10) -> pl.DataFrame:
-    """Part of a census of `size` members. Partners are half a census apart."""
+    """Returns the rows from `first` to `stop` of a census of `size`. Partners are half a census apart."""
     random, number = np.random.default_rng(first), pl.col("number")
     age = random.integers(22 * 366, 56 * 365, stop - first)
     service = (random.random(len(age)) * (age - 20 * 366)).astype(np.int64)
@@ -36,7 +36,7 @@ def rows(first: int, stop: int, size: int, joint_every: int = 10) -> pl.DataFram
 
 
 def write(path: Path, size: int, joint_every: int = 10) -> Path:
-    """`size` must be even. A name that ends in .csv gives CSV."""
+    """Writes a census of an even `size`, as CSV if the name ends in .csv, and otherwise as Parquet."""
 
     def parts(*_pushdowns: object) -> Iterator[pl.DataFrame]:
         for first in range(0, size, _ROWS_AT_ONCE):

@@ -94,7 +94,7 @@ def _against(
 
 
 def _joint_pairs(members: Columns, sample: int) -> Line:
-    """The engine starts cold each time, so that it too works out the annuities."""
+    """Times joint-life annuities. Each round has a new engine, so no annuity is reused from the last."""
     members = members._replace(age=members.age + 34)
     size, sampled, baseline = (
         len(members.age) // 2,
@@ -130,7 +130,10 @@ def _threads(name: str, plan: str, members: Columns) -> Line:
 
 
 def _what_the_machine_gives() -> Line:
-    """Virtual cores may share one physical core, and then no vector arithmetic can scale."""
+    """Times plain NumPy on one thread and on two, to show the best gain that this machine allows.
+
+    Virtual cores may share one physical core, and then no vector arithmetic can scale.
+    """
 
     def arithmetic(_task: int) -> None:
         values = np.full(60_000, 0.5)

@@ -16,7 +16,7 @@ _CLASSES_WITH_GROUPS = 20
 
 
 def _by_class(name: str, classes: int) -> Settings:
-    """The template, with other mortality and withdrawal in each class. The last class is `otherwise`."""
+    """Returns the template with different rates in each class. The last class is `otherwise`."""
     settings = template(name)
     for setting in ("mortality", "withdrawal"):
         *cases, otherwise = (
@@ -29,7 +29,7 @@ def _by_class(name: str, classes: int) -> Settings:
 
 
 def _census(real: RealRuns, kind: str, size: int, classes: int) -> Path:
-    """Every group has members of every class, which makes the most claims."""
+    """Makes a census in which every group has members of every class, which needs the most memory."""
     path, row = real.runs.folder / f"{kind}-{size}-{classes}-classes.parquet", pl.int_range(pl.len())
     pl.read_parquet(real.census(kind, size)).with_columns(
         grade=pl.format("grade {}", row % classes),

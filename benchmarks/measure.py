@@ -1,4 +1,4 @@
-"""Times two sides in turn, and words one line of the table."""
+"""Times the two sides of a comparison alternately, and formats one line of the benchmark's table."""
 
 import os
 import statistics
@@ -14,7 +14,7 @@ import numpy as np
 
 PLANS = Path(__file__).parent
 _TOLERANCE = 1e-9
-# A child starts with its parent's peak memory, so a small process of its own starts and measures it.
+# A child process inherits its parent's peak memory. So a small launcher starts the work and measures it.
 _MEASURING = """
 import os, sys, time
 started = time.perf_counter()
@@ -78,14 +78,14 @@ def timed(work: Callable[[], Any]) -> Callable[[], float]:
 def in_turn(
     first: Callable[[], float], second: Callable[[], float], rounds: int
 ) -> tuple[float, float, float]:
-    """The median seconds of each side, and the median of the first's over the second's."""
+    """Times both in turn. Returns each side's median seconds, and the median of first ÷ second."""
     pairs = [(first(), second()) for _ in range(rounds)]
     a, b = zip(*pairs, strict=True)
     return statistics.median(a), statistics.median(b), statistics.median(x / y for x, y in pairs)
 
 
 def difference(ours: Any, theirs: Any, tolerance: float = _TOLERANCE) -> float:
-    """The largest relative difference between the totals of each row. Wrong numbers stop the run."""
+    """Returns the largest relative difference between the sides' totals. Raises if it is too large."""
     largest = float(np.abs(np.sum(ours, axis=-1) / np.sum(theirs, axis=-1) - 1).max())
     if not largest <= tolerance:
         raise AssertionError(f"the totals differ by {largest:.1e}")

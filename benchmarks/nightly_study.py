@@ -17,13 +17,13 @@ _LEAVING, _JOINING = 0.08, 0.05  # shares of the members, in the year
 
 
 def _history(size: int, start: datetime.date) -> pl.DataFrame:
-    """Everyone who is a member in the year, with the days on which they come and go."""
+    """Returns everyone who is a member during the year, with the days on which they join and leave."""
     random, joiners = np.random.default_rng(0), int(_JOINING * size)
     new = synthetic.census("final-pay", 2 * joiners, size + 1).filter(status="active").head(joiners)
     members = pl.concat([synthetic.census("final-pay", size), new])
     enters = np.r_[np.zeros(size, int), random.integers(1, _NIGHTS, len(new))]
     leaves = enters + 1 + (random.exponential(_NIGHTS / _LEAVING, len(members))).astype(int)
-    first, last = (pl.lit(start) + pl.duration(days=pl.lit(pl.Series(own))) for own in (enters, leaves))
+    first, last = (pl.lit(start) + pl.duration(days=pl.lit(pl.Series(days))) for days in (enters, leaves))
     return members.with_columns(
         hire_date=pl.when(pl.Series(enters > 0)).then(first).otherwise("hire_date"),
         enters=first,
@@ -33,7 +33,10 @@ def _history(size: int, start: datetime.date) -> pl.DataFrame:
 
 
 def lines(real: RealRuns, size: int) -> Iterator[Line]:
-    """The runs write only the usual files, so they are quick. Each census lists the leavers so far."""
+    """Times a year of nightly runs, and then a study of them.
+
+    The runs write only the usual files, so they are quick. Each census lists the leavers so far.
+    """
     folder, settings = (
         real.runs.folder / "nights",
         real_plans.plan_alone("puc") | {"census": {"leavers": "exits"}},
@@ -56,7 +59,7 @@ def lines(real: RealRuns, size: int) -> Iterator[Line]:
     shutil.rmtree(folder)
     work = f"`experience` of {_NIGHTS} nights of {size:,} members"
     yield Line(work, f"{year.seconds:.0f} s", f"the runs, {seconds:.0f} s", year.seconds / seconds, 2)
-    peaks = [f"{own.peak_bytes / 1e9:.2f} GB" for own in (year, few)]
+    peaks = [f"{study.peak_bytes / 1e9:.2f} GB" for study in (year, few)]
     yield Line(
         "its peak memory",
         peaks[0],

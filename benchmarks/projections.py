@@ -19,12 +19,12 @@ _JAX_BLOCK, _JAX_ROWS, _HEAVYLIGHT_ROWS = 2048, 1 << 16, 1 << 16
 
 
 def _leaves(rate: Any, first: Any, second: Any) -> Any:
-    """The chance of leaving by a cause that competes with two others."""
+    """Returns the chance of leaving by a cause that competes with two others."""
     return rate * (1 - (first + second) / 2 + first * second / 3)
 
 
 def _tables() -> tuple[Floats, ...]:
-    """By sex and age: the chance of staying a year, and chance × annuity for each cause of exit."""
+    """Returns, by sex and age, the chance of staying a year, and chance × annuity for each cause."""
     *rates, immediate, deferred = baselines.by_age()
     q, w, i = (np.pad(table[:, :RETIRES], ((0, 0), (0, _YEARS))) for table in rates)
     now, later = (
@@ -66,7 +66,7 @@ def jax_scan() -> Baseline:
     compiled, pool = jax.jit(lambda blocks: jax.lax.map(value, blocks)), ThreadPoolExecutor(usable_cores())
 
     def in_blocks(part: Columns) -> Floats:
-        """The last part is filled up, so that one shape is compiled."""
+        """Values the members in equal blocks. The last is padded, so that JAX compiles only one size."""
         blocks = Columns._make(np.resize(column, _JAX_ROWS).reshape(-1, _JAX_BLOCK) for column in part)
         return np.hstack([*np.asarray(compiled(blocks))])[:, : len(part.age)]
 

@@ -33,7 +33,7 @@ def template(name: str) -> Settings:
 
 
 def plan_alone(method: str, **assumptions: Any) -> Settings:
-    """The plan of `final-pay`, with one method and nothing but the usual files."""
+    """Returns the settings of `final-pay`, with one method and nothing but the usual files."""
     shipped = template("final-pay")
     alone = {name: shipped[name] for name in ("valuation_date", "plan")}
     return alone | {"assumptions": shipped["assumptions"] | assumptions, "funding": {"method": method}}
@@ -62,7 +62,7 @@ class RealRuns:
         return path
 
     def saved(self, name: str, settings: Settings, size: int) -> Path:
-        """The assets grow with the census."""
+        """Saves the settings, with the assets scaled to the size of the census, and returns the path."""
         settings = copy.deepcopy(settings)
         if "assets" in settings["funding"]:
             settings["funding"]["assets"] *= size / 3000
@@ -71,7 +71,7 @@ class RealRuns:
         return path
 
     def difference(self, members: Path, plan: Path) -> float:
-        """Of the last run's first members from a small run of them alone."""
+        """Returns how far the last run's first members are from a small run of only those members."""
         columns = ("pvfb", "nc", "al")
         large = parquet.scan(self.runs.out / "members.parquet").head(_SAMPLE).select(columns).collect()
         small = valuation.value(pl.read_parquet(members, n_rows=_SAMPLE), plan).members.select(columns)
@@ -102,7 +102,7 @@ def against_the_floor(real: RealRuns, size: int) -> Iterator[Line]:
         if "cash flows" in work:
             other, name = functools.partial(runs.seconds, members, plain), "without them"
         ours, theirs, ratio = measure.in_turn(
-            functools.partial(runs.kept, processes, members, plan), other, _ROUNDS
+            functools.partial(runs.seconds_recorded, processes, members, plan), other, _ROUNDS
         )
         yield Line(
             f"{size:,} members, {work}",
@@ -118,7 +118,7 @@ def against_the_floor(real: RealRuns, size: int) -> Iterator[Line]:
 
 
 def comparing(real: RealRuns, size: int, rounds: int) -> Iterator[Line]:
-    """A year apart, with new interest, and with one member in fifty gone and as many new."""
+    """Times `compare` of runs a year apart. Interest changes, and one member in fifty is replaced."""
     runs, before = real.runs, real.census("final-pay", size)
     after, changed = runs.folder / "later.parquet", size // 50
     stayers = pl.scan_parquet(before).slice(changed).with_columns(pl.col("salary") * 1.06)
@@ -179,7 +179,7 @@ def small_files(real: RealRuns, size: int, files: int) -> Line:
 
 
 def unread_columns(real: RealRuns, size: int) -> Line:
-    """The cost of judging columns that nothing reads, on a clean census."""
+    """Times a run whose census has five unread columns, which the engine examines for warnings."""
     runs, plain, wider = real.runs, real.census("final-pay", size), real.runs.folder / "wider.parquet"
     row = pl.int_range(pl.len())
     pl.read_parquet(plain).with_columns(
@@ -204,9 +204,10 @@ def ten_times_the_plan(real: RealRuns, size: int) -> Iterator[Line]:
 
     def with_benefits(times: int) -> Settings:
         benefits = [
-            own | {"name": f"{own['name']} {turn}", "amount": f"{1 + turn / 10} * {own['amount']}"}
+            benefit
+            | {"name": f"{benefit['name']} {turn}", "amount": f"{1 + turn / 10} * {benefit['amount']}"}
             for turn in range(times)
-            for own in alone["plan"]["benefits"]
+            for benefit in alone["plan"]["benefits"]
         ]
         return alone | {"plan": alone["plan"] | {"benefits": benefits}}
 
@@ -233,12 +234,12 @@ def many_paths(real: RealRuns, paths: int) -> Line:
 
 
 def entrants_and_layers(real: RealRuns, size: int) -> Line:
-    """Against the same fund's projection with no policy."""
+    """Times a projection with entrants and a funding policy, against the same fund's without them."""
     members, opened, joiners = real.census("dppk", size), template("dppk"), real.runs.folder / "joiners.csv"
     closed = opened | {"funding": {name: opened["funding"][name] for name in ("method", "assets")}}
     synthetic.joiners().write_csv(joiners)
     opened["projection"] = opened["projection"] | {"entrants": str(joiners)}
-    plans = [real.saved(name, own, size) for name, own in (("open", opened), ("closed", closed))]
+    plans = [real.saved(name, settings, size) for name, settings in (("open", opened), ("closed", closed))]
     ours, theirs, ratio = measure.in_turn(
         lambda: real.runs.engine(members, plans[0], "project").seconds,
         lambda: real.runs.engine(members, plans[1], "project").seconds,

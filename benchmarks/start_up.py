@@ -26,7 +26,7 @@ def _against_imports(work: str, side: Callable[[], float], target: float, rounds
 
 
 def _at_the_limits() -> Settings:
-    """The plan of `final-pay`, with as many benefits, scenarios and instalments as are allowed."""
+    """Returns `final-pay` with as many benefits, scenarios and instalments as are allowed."""
     settings = template("final-pay")
     plan, many = settings["plan"], limits.PAYMENTS_PER_YEAR
     plan["benefits"] = [

@@ -26,7 +26,7 @@ class Runs:
         return census.write(self.folder / f"census-{size}-{joint_every}.{suffix}", size, joint_every)
 
     def plan(self, name: str, more: str, method: str = "puc") -> Path:
-        """A plan with more settings after its [funding] section."""
+        """Saves a copy of the plan with the settings in `more` added at its end, and returns its path."""
         path = self.folder / f"{uuid.uuid4().hex}.toml"
         path.write_text((PLANS / name).read_text().replace('"puc"', f'"{method}"') + more)
         return path
@@ -34,7 +34,7 @@ class Runs:
     def engine(
         self, members: Path, plan: Path, *command: str, env: Mapping[str, str] | None = None
     ) -> Process:
-        """Both sides write a new file, so that neither is timed deleting an old one."""
+        """Runs the engine. The old results are deleted first, so that deleting them is not timed."""
         shutil.rmtree(self.out, ignore_errors=True)
         return measure.python(
             "-m", "valuation", *(command or ["run"]), members, "--config", plan, "--out", self.out, env=env
@@ -43,8 +43,8 @@ class Runs:
     def seconds(self, members: Path, plan: Path) -> float:
         return self.engine(members, plan).seconds
 
-    def kept(self, processes: list[Process], members: Path, plan: Path) -> float:
-        """Like `seconds`, but keeps the process, for its peak memory."""
+    def seconds_recorded(self, processes: list[Process], members: Path, plan: Path) -> float:
+        """Returns the seconds of a run, and adds it to `processes` so that its peak memory can be read."""
         processes.append(self.engine(members, plan))
         return processes[-1].seconds
 
@@ -53,7 +53,10 @@ class Runs:
         return measure.python(PLANS / "floor.py", members, self.folder / "floor.parquet").seconds
 
     def difference(self, baseline: baselines.Baseline) -> float:
-        """Over vested single lives whose birthday is today, since the baselines take whole ages."""
+        """Returns how far the last run's totals are from the baseline's.
+
+        The baselines take whole ages, so only vested single lives whose birthday is today are compared.
+        """
         results = parquet.scan(self.out / "members.parquet")
         whole, vested = pl.col("age") == pl.col("age").floor(), pl.col("service") >= baselines.VESTS
         rows = results.filter(whole, vested, pl.col("joint_id").is_null()).collect()
@@ -133,7 +136,7 @@ def memory(runs: Runs, size: int) -> Iterator[Line]:
 
 
 def on_a_cluster(runs: Runs, size: int) -> Line:
-    """A local Dask cluster with a worker for each core, already started and warm."""
+    """Times a run on a local Dask cluster that has a worker for each core and has already run once."""
     import distributed
 
     members, plan = runs.census(size), PLANS / "one_pension.toml"
@@ -157,7 +160,7 @@ def on_a_cluster(runs: Runs, size: int) -> Line:
 def ten_times_as_many(runs: Runs, size: int) -> Iterator[Line]:
     plan, large, small = PLANS / "one_pension.toml", runs.census(10 * size), runs.census(size)
     processes: list[Process] = []
-    large_run = functools.partial(runs.kept, processes, large, plan)
+    large_run = functools.partial(runs.seconds_recorded, processes, large, plan)
     theirs, ours, ratio = measure.in_turn(lambda: runs.seconds(small, plan), large_run, 3)
     against, difference = f"{size:,} members, {theirs:.2f} s", runs.difference(baselines.numpy_one_pension())
     yield Line(

@@ -58,7 +58,7 @@ _HOMES = {"InputError": "inputs.errors"} | dict.fromkeys(
 
 
 def __getattr__(name: str) -> object:
-    """Each is imported on first use, so that the command line is ready for Ctrl-C at once."""
+    """Imports a public name on its first use, so that the command line is ready for Ctrl-C at once."""
     if name not in __all__:
         raise AttributeError(f"module 'valuation' has no attribute {name!r}")
     found = globals()[name] = getattr(__import__(_HOMES.get(name, "valuation.api"), fromlist=[name]), name)

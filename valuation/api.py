@@ -237,7 +237,8 @@ def compare(
     Args:
         before: The earlier run, as a folder, a URL or a `Result`.
         after: The later run, in any of the same forms. It must use the same cost method.
-        out: A folder or a URL to publish to. Give the later run's own to have the movement in its report.
+        out: A folder or a URL to publish to. If it is the later run's folder, that run's report shows the
+            movement.
         workers: The number of threads. By default there is one for each core that may be used.
 
     Returns:
@@ -265,7 +266,7 @@ def experience(
     materiality: float = MATERIALITY,
     workers: int | None = None,
 ) -> Study:
-    """Set actual exits and pay rises against expected ones, over two or more runs.
+    """Compare actual exits and pay rises with expected ones, over two or more runs.
 
     Args:
         runs: The runs with the earliest first, each as a folder, a URL or a `Result`. Or one glob, such as
@@ -314,7 +315,7 @@ def report(
         The report's `pathlib.Path`. If it is in an object store, its URL as text.
 
     Raises:
-        InputError: The results are not a whole set, or another's file has the report's name.
+        InputError: The results are not a whole set, or a file of yours has the report's name.
 
     Example:
         >>> valuation.report("nights/2027-01-31", language="id")

@@ -1,4 +1,4 @@
-"""What the public functions return: frames, and the totals that they show of themselves."""
+"""The results that the public functions return. Each has frames, and shows its totals when printed."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class HeldFile:
 
 
 class Frames:
-    """Each frame equals the result file of its name. One that was not computed is an AttributeError."""
+    """A set of result files, each as an attribute. One that was not computed raises AttributeError."""
 
     def __init__(
         self,
@@ -95,7 +95,7 @@ class Frames:
         return ", ".join(name for name in self._frames if hasattr(type(self), name))
 
     def _shown(self) -> Iterator[Part]:
-        """What the command line prints."""
+        """Yields the tables and lines that the command line prints for this result."""
         yield from self._parts
 
     def _title(self) -> str:

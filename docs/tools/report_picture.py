@@ -21,7 +21,7 @@ FIGURES_KEY = b"figures\0"  # of the text in the picture from which a test tells
 COLUMNS = [["Headline figures"], ["Funding position", "Cash flows"]]
 # Sets the chosen sections side by side. The second column has only its charts.
 ARRANGE = """columns => {
-    const titled = [...document.querySelectorAll("h2")].map(own => [own.textContent, own.parentElement]);
+    const titled = [...document.querySelectorAll("h2")].map(h2 => [h2.textContent, h2.parentElement]);
     const sections = new Map(titled);
     const pages = columns.map(titles => {
         const page = document.createElement("main");

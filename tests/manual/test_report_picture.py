@@ -11,6 +11,7 @@ def test_the_readmes_picture_shows_todays_figures(tmp_path):
     todays = report_picture.figures_of(report_picture.projected(tmp_path))
     assert shown, "Run `python3 start.py picture`."
     todays = {
-        name: own if isinstance(own, str) else pytest.approx(own, rel=1e-9) for name, own in todays.items()
+        name: value if isinstance(value, str) else pytest.approx(value, rel=1e-9)
+        for name, value in todays.items()
     }
     assert json.loads(shown[1]) == todays, "Run `python3 start.py picture`."

@@ -66,7 +66,7 @@ def _engine(
 
 
 def _add_valuing_command(name: str, summary: str) -> None:
-    """`run` and `project` take the same options and show their results in the same way."""
+    """Adds `run` or `project`, which take the same options and show their results in the same way."""
 
     def command(
         census: Census,
@@ -141,7 +141,8 @@ def check(
     census: Census,
     config: Config,
     against: Annotated[
-        str | None, typer.Option(metavar="RUN", help="An earlier run, to screen the census against.")
+        str | None,
+        typer.Option(metavar="RUN", help="An earlier run, whose members the census is checked against."),
     ] = None,
     assignments: Set = None,
     strict: Strict = False,
@@ -191,8 +192,8 @@ def explain(
         options = Options(out, date, skip_bad_rows, overrides=overrides_of(assignments), progress=progress)
         rows = explain.explain(census, config, member, options)
     console.show(explain.shown_rows(rows))
-    own = explain.totals(rows).filter(member_id=member.strip()).drop("member_id").sum()
-    console.succeed(own.row(0, named=True), exits=rows)
+    totals = explain.totals(rows).filter(member_id=member.strip()).drop("member_id").sum()
+    console.succeed(totals.row(0, named=True), exits=rows)
 
 
 @_command("valuation compare nights/2026-12-31 nights/2027-01-31 --out nights/2027-01-31")
@@ -234,7 +235,7 @@ def experience(
     _json: Json = False,
     _quiet: Quiet = False,
 ) -> None:
-    """Set actual exits and pay rises against expected ones, and test the assumptions."""
+    """Compare actual exits and pay rises with expected ones, and test the assumptions."""
     from valuation.commands import experience
 
     with console.progress("Studying", "runs") as progress:

@@ -55,7 +55,7 @@ def start_log() -> None:
 
 
 def write(pieces: Iterable[str]) -> None:
-    """The results are in their files, so an output that is closed or full does not undo the command."""
+    """Writes to standard output. If that is closed or full, the command still succeeds."""
     try:
         sys.stdout.writelines(pieces)
         print(flush=True)
@@ -66,7 +66,7 @@ def write(pieces: Iterable[str]) -> None:
 
 
 def say(text: object) -> None:
-    """For a person. It is never wrapped, so a path or a command in it can be copied."""
+    """Prints a line for a person. It is never wrapped, so a path or a command in it can be copied."""
     if not (wants_json() or is_quiet()):
         write([str(text)])
 
@@ -85,11 +85,11 @@ def progress(title: str, unit: str) -> contextlib.AbstractContextManager["Progre
 
 
 def _plain(value: Any) -> Any:
-    """A frame becomes a list of rows. JSON has no NaN, so a figure that is not finite becomes null."""
+    """Returns the value as JSON can hold it: a frame as a list of rows, and NaN or infinity as None."""
     if hasattr(value, "to_dicts"):
         value = value.to_dicts()
     if isinstance(value, Mapping):
-        return {key: _plain(own) for key, own in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [*map(_plain, value)]
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -102,7 +102,7 @@ def succeed(totals: Mapping[str, Any], **further: Any) -> None:
 
 
 def fail(status: int, message: str, errors: Iterable[Mapping[str, Any]]) -> None:
-    """The errors are written one by one, since there may be millions."""
+    """Prints the JSON object of a failure. Its errors are written one by one, as there may be millions."""
 
     def pieces() -> Iterator[str]:
         head = json.dumps({"status": status, "message": message, "warnings": sorted(_log.warnings)})

@@ -18,7 +18,10 @@ F = TypeVar("F", bound=Callable[..., None])
 
 @contextlib.contextmanager
 def _reporting_misuse() -> Iterator[None]:
-    """Typer keeps the class of these errors private, so they are known by their method."""
+    """Reports a command line that cannot be parsed.
+
+    Typer keeps the class of these errors private, so they are recognised by a method that they have.
+    """
     try:
         yield
     except Exception as error:
@@ -41,11 +44,11 @@ class Commands(TyperGroup):
 
 class _Command(TyperCommand):
     def get_help(self, ctx: Any) -> str:
-        """Typer puts each argument's Python type beside its name."""
+        """Returns the help, without the Python type that Typer puts beside each argument's name."""
         return re.sub(r" <[a-z\[\]]+>", lambda kind: " " * len(kind[0]), super().get_help(ctx))
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        """The example is not wrapped, so that it can be copied."""
+        """Writes the example on one line, so that it can be copied."""
         formatter.write(f"\nExample:\n  {self.epilog}\n")
 
 
