@@ -13,7 +13,7 @@ ERROR_FIELDS = ("kind", "message", "reason", "file", "row", "member_id", "settin
 
 
 def error_entry(kind: str, message: str, **fields: Any) -> dict[str, Any]:
-    """One entry of `InputError.errors`."""
+    """Returns one entry of `InputError.errors`. A field that is not given is None."""
     return dict.fromkeys(ERROR_FIELDS) | {"kind": kind, "message": message, "reason": message} | fields
 
 
@@ -47,20 +47,22 @@ class Failure(Exception):
 
 
 def entries_of(error: InputError) -> Iterable[dict[str, Any]]:
-    """The same as `error.errors`, but millions of bad rows are never held at once."""
+    """Returns the entries of `error.errors` lazily, so that millions of bad rows are never held at once."""
     return error._errors or [error_entry("input", str(error))]
 
 
 def setting_error(source: str, place: str, cause: str) -> InputError:
-    """The error for one setting. `source` names the file that gives it."""
+    """Returns the error for the setting at `place`. `source` names the file that gives it."""
     message = f"{source}{', ' if place else ''}{place}: {cause}"
     entry = error_entry("setting", message, reason=cause, file=source, setting=place or None)
     return InputError(message, errors=[entry])
 
 
 def joined(errors: Sequence[InputError]) -> InputError:
-    """One error that reports all of these, each on its own line."""
-    return InputError("\n".join(map(str, errors)), errors=[own for each in errors for own in each.errors])
+    """Returns one error that reports all of these errors, each on its own line."""
+    return InputError(
+        "\n".join(map(str, errors)), errors=[entry for error in errors for entry in error.errors]
+    )
 
 
 # The likeliest settings that would settle a doubt, each by its path of keys under [census].
@@ -68,7 +70,7 @@ Answer = Mapping[tuple[str, ...], Any]
 
 
 class OpenQuestion(InputError):
-    """The census is ambiguous, and a setting settles it."""
+    """The census is ambiguous, and a setting must settle it. `answer` holds the likeliest settings."""
 
     def __init__(self, message: str, answer: Answer | None = None) -> None:
         super().__init__(message)
@@ -76,7 +78,7 @@ class OpenQuestion(InputError):
 
 
 class Warnings:
-    """What a run assumed or noticed. Each is logged once and kept for `run.json`."""
+    """Collects what a run assumed or noticed. Each warning is logged once and kept for `run.json`."""
 
     def __init__(self, quiet: bool = False) -> None:
         self._quiet = quiet
@@ -90,6 +92,7 @@ class Warnings:
         self.messages.setdefault(message, answer)
 
     def refuse_any(self) -> None:
+        """Raises an error that lists the warnings, if there are any. This is what `--strict` does."""
         if self.messages:
             listed = "".join(f"\n  {message}" for message in sorted(self.messages))
             raise InputError(
@@ -100,6 +103,7 @@ class Warnings:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
+    """Returns a sentence that offers the known name nearest to `name`, or else lists the known names."""
     names = list(known)
     nearest = difflib.get_close_matches(name.lower()[:100], names, n=1, cutoff=0.55)
     return (
@@ -110,21 +114,22 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
-    """A user's value, quoted, on one line and of bounded length."""
+    """Returns a user's value for a message: quoted, on one line, and at most 80 characters long."""
     text = repr(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 def some_of(names: Sequence[str]) -> str:
-    """The first names of a list that may be very long."""
+    """Returns the first few names of a list for a message, with a count of the others."""
     others = len(names) - _MOST_NAMED
     return " and ".join(map(shown, names[:_MOST_NAMED])) + (f" (+{others:,})" if others > 0 else "")
 
 
 def quoted(value: object) -> str:
-    """Text, a number or a list, as the settings file would write it."""
+    """Returns text, a number or a list as the settings file would write it."""
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def counted(number: float, noun: str) -> str:
+    """Returns a number with its noun, such as "1 row" or "2,000 rows"."""
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"

@@ -20,26 +20,29 @@ _TERMS, _LONGEST_TERM = {"term", "year", "unnamed"}, 200
 
 
 def _in_years(written: pl.Series) -> pl.Series:
+    """Returns the terms, with each one that has a unit, such as "6M", rewritten as a number of years."""
     if written.dtype != pl.String:
         return written
-    found = {text: terms.in_years(text) for text in written.drop_nulls()}
-    return written.replace({text: repr(years) for text, years in found.items() if years is not None})
+    years_by_text = {text: terms.in_years(text) for text in written.drop_nulls()}
+    return written.replace({text: repr(years) for text, years in years_by_text.items() if years is not None})
 
 
 def _spot_columns(sheet: Sheet) -> list[Column]:
-    """One, or the runs of one that is printed side by side."""
+    """Returns the column of spot rates, or several columns if one curve is printed in blocks side by side."""
     columns = sheet.chosen()
-    spot = [own for own in columns if re.search(_SPOT, plain(own.label))] or columns
+    spot = [column for column in columns if re.search(_SPOT, plain(column.label))] or columns
     if not spot or not _TERMS & set(spot[0].keys):
         raise InputError(
             f"{sheet.source} must have a term column, in years, and one column of rates. "
             "Name them in its header row."
         )
-    keys = pl.concat([own.keys[min(_TERMS & set(own.keys))].drop_nulls().cast(str) for own in spot])
-    if len(spot) > 1 and (len({own.label for own in spot}) > 1 or keys.is_duplicated().any()):
-        named = len({own.header for own in spot}) == len(spot)
+    keys = pl.concat([column.keys[min(_TERMS & set(column.keys))].drop_nulls().cast(str) for column in spot])
+    if len(spot) > 1 and (len({column.label for column in spot}) > 1 or keys.is_duplicated().any()):
+        has_distinct_headers = len({column.header for column in spot}) == len(spot)
         raise table_file.several(
-            sheet.source, [sheet.setting(own.header if named else own.letter) for own in spot], "curves"
+            sheet.source,
+            [sheet.setting(column.header if has_distinct_headers else column.letter) for column in spot],
+            "curves",
         )
     header = plain(spot[0].header)
     if re.search("discount_factor|price", header):
@@ -63,10 +66,11 @@ def _spot_columns(sheet: Sheet) -> list[Column]:
 
 
 def read_curve(sheet: Sheet) -> dict[str, Table]:
+    """Returns the yield curve under the key "spot". Its terms are in years, and its rates are fractions."""
     columns, rows, unit = _spot_columns(sheet), list[tuple[float | None, ...]](), ""
-    said = " ".join([*sheet.headers, sheet.title])
-    per_year = 12 if re.search(_IN_MONTHS, said) else 1
-    has_unit = per_year > 1 or bool(re.search(_IN_YEARS, said))
+    headings = " ".join([*sheet.headers, sheet.title])
+    per_year = 12 if re.search(_IN_MONTHS, headings) else 1
+    has_unit = per_year > 1 or bool(re.search(_IN_YEARS, headings))
     for column in columns:
         name = min(_TERMS & set(column.keys))
         has_unit |= any(terms.in_years(str(term)) for term in column.keys[name])
@@ -91,12 +95,15 @@ def read_curve(sheet: Sheet) -> dict[str, Table]:
                 "Give rates as fractions, or put % in the header, or "
                 'unit = "percent" beside file.'
             )
-    # A row is named by its date, which is checked against the valuation date.
+    # A curve that runs across the sheet is named by its row's date, to check against the valuation date.
     return {"spot": dataclasses.replace(table, name=columns[0].header) if sheet.has_terms_across else table}
 
 
 def read_paths(sheet: Sheet, years: int) -> np.ndarray:
-    """Returns by path and year, from the columns path, year and return."""
+    """Returns the investment returns as fractions, with a row for each path and a column for each year.
+
+    The sheet must have the columns path, year and return.
+    """
     if len(sheet.columns) != 1 or not {"path", "year"} <= set(sheet.keys):
         raise InputError(
             f"{sheet.source} must have the columns path, year and return. Name them in its header row."

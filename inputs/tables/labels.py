@@ -55,6 +55,7 @@ def words(header: str) -> list[str]:
 
 
 def key_named(header: str) -> str | None:
+    """Returns the key that a header names, such as "age" or "service", or None if it names no key."""
     return (
         "entry_age"
         if "[x]" in header.replace(" ", "") and plain(header) == "x"
@@ -63,13 +64,17 @@ def key_named(header: str) -> str | None:
 
 
 def sex_named(text: str, letters: bool = True) -> str | None:
-    """None if it names both. m(x) is the central death rate."""
+    """Returns "male" or "female" if the text names exactly one sex, and otherwise None.
+
+    With `letters`, a lone "m" or "f" counts too, except in m(x), which is the central death rate.
+    """
     letters &= words(text)[:2] != ["m", "x"]
-    named = {_SEX_OF[word] for word in words(text) if word in _SEX_OF and (letters or len(word) > 1)}
-    return named.pop() if len(named) == 1 else None
+    sexes = {_SEX_OF[word] for word in words(text) if word in _SEX_OF and (letters or len(word) > 1)}
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def unit_named(text: str, is_header: bool) -> str | None:
+    """Returns "percent" or "per_mille" if the text states that unit, and otherwise None."""
     thousand = rf"(?<![\d.,]){_THOUSAND}" if is_header else rf"per {_THOUSAND}|1000 ?q"
     if re.search(f"{_PER_MILLE}|{thousand}", text, re.IGNORECASE):
         return "per_mille"
@@ -77,11 +82,14 @@ def unit_named(text: str, is_header: bool) -> str | None:
 
 
 def band(text: str) -> tuple[float, float] | None:
-    """The first and last whole year of "30", "≤ 20", "30 to 44" or "45+"."""
+    """Returns the first and last whole year of a band such as "30", "≤ 20", "30 to 44" or "45+".
+
+    An open band ends at infinity. Text that is not a band gives None.
+    """
     bare = re.sub(r" ?\b(years?|yrs?|tahun|thn)\b", "", " ".join(text.lower().split()))
     for pattern, kind in _BANDS.items():
-        if found := re.fullmatch(pattern, bare[:40]):
-            numbers = [float(own) for own in found.groups() if own]
+        if match := re.fullmatch(pattern, bare[:40]):
+            numbers = [float(digits) for digits in match.groups() if digits]
             low, high = numbers[0], numbers[-1]
             ends = {
                 "to": (0, high),

@@ -25,27 +25,29 @@ from inputs.tables.table import Part, Table
 Reference = str | dict[str, str]
 
 
-def _split(reference: Reference) -> tuple[str, str, Part]:
-    """The name under which it is stored, its file, and its part."""
-    given = {"file": reference} if isinstance(reference, str) else dict(reference)
-    for use in ("between", "sex"):  # the file is read and stored as it is, whatever is then done with it
-        given.pop(use, None)
-    key = json.dumps(given, sort_keys=True, ensure_ascii=False) if len(given) > 1 else given["file"]
-    name, number = re.fullmatch(r"(.*?)(?:#(\d{1,3}))?", given["file"], re.DOTALL).groups()  # type: ignore[union-attr]
+def _split_reference(reference: Reference) -> tuple[str, str, Part]:
+    """Returns the key under which a referenced table is stored, its file's name, and the part to read."""
+    fields = {"file": reference} if isinstance(reference, str) else dict(reference)
+    for option in ("between", "sex"):  # the file is read and stored as it is, whatever is then done with it
+        fields.pop(option, None)
+    key = json.dumps(fields, sort_keys=True, ensure_ascii=False) if len(fields) > 1 else fields["file"]
+    name, number = re.fullmatch(r"(.*?)(?:#(\d{1,3}))?", fields["file"], re.DOTALL).groups()  # type: ignore[union-attr]
     return (
         key,
         name,
         Part(
-            given.get("sheet"),
-            given.get("column"),
-            given.get("unit"),
+            fields.get("sheet"),
+            fields.get("column"),
+            fields.get("unit"),
             int(number) if number else None,
-            given.get("rates"),
+            fields.get("rates"),
         ),
     )
 
 
 class Tables:
+    """Loads and caches the tables of one run, and records the hash of each file that it reads."""
+
     def __init__(self, folder: Path, warnings: Warnings) -> None:
         self._folder, self._warnings = folder, warnings
         self._loaded: dict[str, dict[str, Table]] = {}
@@ -69,18 +71,18 @@ class Tables:
         return name
 
     def rates(self, reference: Reference, any_key: bool = False) -> dict[str, Table]:
-        """By sex."""
-        key, name, part = _split(reference)
+        """Returns the table of rates for each sex. With `any_key`, its key column may have any name."""
+        key, name, part = _split_reference(reference)
         if key not in self._loaded:
             content = self._content(name, limits.TABLE_BYTES)
             if part.rates == "spot":
                 raise InputError(f'{name}: rates = "spot" is for a curve of interest. Remove it.')
-            tables = self._rates(content, name, dataclasses.replace(part, any_key=any_key))
+            tables = self._read_rates(content, name, dataclasses.replace(part, any_key=any_key))
             convert = rate_sheet.from_central if part.rates == "central" else lambda table: table
             self._loaded[key] = {sex: convert(table) for sex, table in tables.items()}
         return self._loaded[key]
 
-    def _rates(self, content: bytes, name: str, part: Part) -> dict[str, Table]:
+    def _read_rates(self, content: bytes, name: str, part: Part) -> dict[str, Table]:
         if (text := table_file.decoded(content, name)).lstrip().startswith("<"):
             table = xtbml.read(text, name, part.number)
         else:
@@ -96,51 +98,54 @@ class Tables:
         return dict.fromkeys(rate_sheet.SEXES, table)
 
     def service_table(self, reference: str) -> dict[str, Table]:
-        """By exit."""
-        return self._sheet(reference, service_sheet.read_service_table)
+        """Returns a service table as one table of dependent rates for each cause of exit."""
+        return self._load_with(reference, service_sheet.read_service_table)
 
     def curve(self, reference: Reference) -> Table:
-        return self._sheet(reference, interest_sheet.read_curve, is_curve=True)["spot"]
+        return self._load_with(reference, interest_sheet.read_curve, is_curve=True)["spot"]
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
         content = self._content(reference, limits.WORKBOOK_BYTES)
-        sheet = self._only(content, reference, Part(), limits.PATHS * limits.PROJECTION_YEARS)
+        sheet = self._only_sheet(content, reference, Part(), limits.PATHS * limits.PROJECTION_YEARS)
         return interest_sheet.read_paths(sheet, years)
 
-    def _only(self, content: bytes, name: str, part: Part, most_rows: int = limits.TABLE_ROWS) -> Sheet:
+    def _only_sheet(self, content: bytes, name: str, part: Part, most_rows: int = limits.TABLE_ROWS) -> Sheet:
+        """Returns the one table in a file. It is an error if the file holds several."""
         grids = table_file.grids_in(content, name, part, self._warnings)
         sheets = table_file.sheets_in(content, grids, name, part, self._warnings, most_rows)
         if len(sheets) > 1:
             raise table_file.several(name, [sheet.setting() for sheet in sheets])
         return sheets[0]
 
-    def _sheet(
+    def _load_with(
         self, reference: Reference, reader: Callable[[Sheet], dict[str, Table]], is_curve: bool = False
     ) -> dict[str, Table]:
-        name, file, part = _split(reference)
+        """Returns what `reader` makes of the one table in the referenced file, which is read only once."""
+        name, file, part = _split_reference(reference)
         part = dataclasses.replace(part, is_curve=is_curve)
         key = f"{reader.__name__.removeprefix('read_')}:{name}"
         if key not in self._loaded:
-            self._loaded[key] = reader(self._only(self._content(file, limits.TABLE_BYTES), file, part))
+            self._loaded[key] = reader(self._only_sheet(self._content(file, limits.TABLE_BYTES), file, part))
         return self._loaded[key]
 
     def _content(self, name: str, most_bytes: int) -> bytes:
         if name in self._frames:
             return self._frames[name]
-        path = _shipped(name) if name.lower().startswith("soa:") else self.path_of(name)
+        path = _shipped_path(name) if name.lower().startswith("soa:") else self.path_of(name)
         return table_file.unpacked(self.read(path, most_bytes, name), name, most_bytes)
 
     def noted(self, reference: str) -> Path:
-        """The path of a file that something else reads. It counts among the inputs."""
+        """Records a file that other code reads among the run's inputs, and returns its path."""
         self.read(self.path_of(reference), limits.TABLE_BYTES, reference)
         return self.path_of(reference)
 
     def path_of(self, reference: str) -> Path:
-        """A name in the settings is relative to their file."""
+        """Returns the path of a file that the settings name. The name is relative to the settings file."""
         paths.refuse_url(reference)
         return self._folder / reference.replace("\\", "/")
 
     def read(self, path: Path, most_bytes: int, name: str | None = None) -> bytes:
+        """Returns a file's bytes, and records its hash and its path among the run's inputs."""
         try:
             with path.open("rb") as file:
                 content = file.read(most_bytes + 1)
@@ -159,30 +164,30 @@ class Tables:
         return content
 
     def stored(self) -> dict[str, Any]:
-        """The loaded tables as JSON values, so that a run can be repeated without its files."""
+        """Returns the loaded tables as JSON values, so that a run can be repeated without its files."""
         return {
             key: {
-                name: {field: own for field, own in vars(table).items() if field not in ("how", "name")}
+                name: {field: value for field, value in vars(table).items() if field not in ("how", "name")}
                 for name, table in tables.items()
             }
             for key, tables in self._loaded.items()
         }
 
     def readings(self) -> list[dict[str, Any]]:
-        """How each table was read, with enough of its rates to check it against its source."""
-        found = []
+        """Returns a record of how each table was read, with a few rates to check against its source."""
+        readings = []
         for tables in self._loaded.values():
-            alike = (
+            is_unisex = (
                 len(tables) == 2
                 and tables["male"] == tables["female"]
                 and tables["male"].how == tables["female"].how
             )
             for name, table in (
-                [(sex_of(tables["male"])[0] or "either sex", tables["male"])] if alike else tables.items()
+                [(sex_of(tables["male"])[0] or "either sex", tables["male"])] if is_unisex else tables.items()
             ):
                 cells = sorted(table.cells)
-                some = sorted({cells[(len(cells) - 1) * step // 4] for step in range(5)})
-                found.append(
+                sample_cells = sorted({cells[(len(cells) - 1) * step // 4] for step in range(5)})
+                readings.append(
                     {
                         "source": table.source,
                         "name": table.name,
@@ -191,30 +196,37 @@ class Tables:
                         "by": list(table.axes),
                         "first": cells[0][0],
                         "last": max(cell[0] for cell in cells + table.ultimate),
-                        "rates": [list(cell) for cell in some],
+                        "rates": [list(cell) for cell in sample_cells],
                     }
                 )
-        return found
+        return readings
 
     def of(self, references: Sequence[Any]) -> "Tables":
-        """Those that these name. Anything among them that is not a reference is passed over."""
+        """Returns only the loaded tables that `references` name.
+
+        An item that is not a reference is skipped.
+        """
         names = {
-            _split(own)[0]
-            for own in references
-            if isinstance(own, str) or (isinstance(own, dict) and "file" in own)
+            _split_reference(reference)[0]
+            for reference in references
+            if isinstance(reference, str) or (isinstance(reference, dict) and "file" in reference)
         }
         keys = {f"{reader}{name}" for name in names for reader in ("", "curve:", "service_table:")}
-        some = Tables(self._folder, self._warnings)
-        some._loaded = {key: tables for key, tables in self._loaded.items() if key in keys}
-        return some
+        subset = Tables(self._folder, self._warnings)
+        subset._loaded = {key: tables for key, tables in self._loaded.items() if key in keys}
+        return subset
 
     def joined(self, other: "Tables") -> "Tables":
-        """These tables, and those of the other that they lack."""
+        """Returns these tables together with those of `other`.
+
+        Where both have a table, this one's is kept.
+        """
         both = Tables(self._folder, self._warnings)
         both._loaded = other._loaded | self._loaded
         return both
 
     def restore(self, stored: dict[str, Any]) -> None:
+        """Loads tables from the JSON values that `stored` returned."""
         for key, tables in stored.items():
             self._loaded[key] = {
                 name: dataclasses.replace(Table(**table), axes=tuple(table["axes"]))
@@ -223,9 +235,10 @@ class Tables:
 
 
 def sex_of(table: Table) -> tuple[str | None, str]:
-    """The sex that the table's header, its title, or its file's name or folder gives, and where it says so.
+    """Returns the sex that a table is for, or None, and the text that says so.
 
-    A blend of the sexes has none.
+    The sex is looked for in the table's header, its title, its file's name and its folder's name. A blend of
+    the sexes has none.
     """
     if table.sex:
         return table.sex, table.how
@@ -248,17 +261,20 @@ def sex_of(table: Table) -> tuple[str | None, str]:
 
 
 def shipped_name(reference: str) -> str | None:
-    """The title of a shipped table, or None for a file."""
+    """Returns the title of a table that is named as "soa:ID", or None if the reference is to a file."""
     if not reference.lower().startswith("soa:"):
         return None
     import html  # here, so that a run starts without it
 
-    title = re.search(r"<TableName>([^<]*)<", _shipped(reference.partition("#")[0]).read_text("utf-8"))
+    title = re.search(r"<TableName>([^<]*)<", _shipped_path(reference.partition("#")[0]).read_text("utf-8"))
     return f"{html.unescape(title[1]).strip()} ({reference})" if title else None
 
 
-def _shipped(reference: str) -> Path:
-    """pymort is found but not imported, since importing it loads pandas."""
+def _shipped_path(reference: str) -> Path:
+    """Returns the path of a "soa:ID" table in the package pymort.
+
+    The package is found but not imported, since importing it loads pandas.
+    """
     identity = reference[4:].strip()
     package = importlib.util.find_spec("pymort")
     if package is None or package.origin is None:

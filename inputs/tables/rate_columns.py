@@ -21,13 +21,18 @@ _SEX_PAIRS = (("l", "p"), ("p", "w"), ("qx", "qy"), ("lx", "ly"), ("x", "y"))
 
 
 def is_lives(column: Column) -> bool:
-    own = words(column.header)
-    return own[0] in ("l", "lx", "ly") or "lx" in own or "lives" in own
+    """Whether the header names the numbers of lives, l_x, and not rates."""
+    header_words = words(column.header)
+    return header_words[0] in ("l", "lx", "ly") or "lx" in header_words or "lives" in header_words
 
 
 def doubt_central_rates(sheet: Sheet, column: Column) -> None:
-    """Statistical offices call the central rate m a "death rate", and call q a probability."""
-    header, said = (
+    """Warns if a column that is read as probabilities of death, q, seems to hold central rates, m.
+
+    Statistical offices call m a "death rate", and call q a probability. It is an error if the settings ask
+    for central rates from a column of q or of lives.
+    """
+    header, description = (
         plain(column.label),
         plain(f"{column.label} {sheet.title} {sheet.footnotes} {Path(sheet.source).name}"),
     )
@@ -38,9 +43,9 @@ def doubt_central_rates(sheet: Sheet, column: Column) -> None:
                 "column of m in column."
             )
         return
-    is_named_q = re.search(r"probabilit|peluang|(^|_)q_?x(_|$)", said)
+    is_named_q = re.search(r"probabilit|peluang|(^|_)q_?x(_|$)", description)
     if sheet.part.rates is None and (
-        _CENTRAL_HEADER.search(header) or (_CENTRAL.search(said) and not is_named_q)
+        _CENTRAL_HEADER.search(header) or (_CENTRAL.search(description) and not is_named_q)
     ):
         sheet.warnings.add(
             f"{sheet.source} is read as probabilities of death, q, but its header or title suggests central "
@@ -50,64 +55,78 @@ def doubt_central_rates(sheet: Sheet, column: Column) -> None:
 
 
 def sexes_of(columns: list[Column]) -> dict[Column, str | None]:
-    """A last word such as P or y names a sex only beside its opposite."""
-    last = {own: words(own.header)[-1] for own in columns}
+    """Returns the sex that each column's header names, or None.
+
+    A last word such as P or y names a sex only if another column ends with its opposite.
+    """
+    last_words = {column: words(column.header)[-1] for column in columns}
     for pair in _SEX_PAIRS:
-        ends = set(last.values())
+        ends = set(last_words.values())
         if set(pair) == ends or (len(pair[0]) > 1 and set(pair) <= ends):
             return {
-                own: ("male", "female")[pair.index(end)] if end in pair else own.sex
-                for own, end in last.items()
+                column: ("male", "female")[pair.index(end)] if end in pair else column.sex
+                for column, end in last_words.items()
             }
-    return {own: own.sex for own in columns}
+    return {column: column.sex for column in columns}
 
 
-def _is_function(column: Column) -> bool:
+def _is_life_table_function(column: Column) -> bool:
     return bool(_FUNCTION.match(plain(column.header))) or is_lives(column)
 
 
-def _is_rival(column: Column) -> bool:
-    """Whether it could be another table of rates. A few working figures beside a table cannot."""
+def _could_be_rates(column: Column) -> bool:
+    """Whether the column could be a table of rates. A few working figures beside a table cannot be one."""
     has_fractions = any(_FRACTION.search(str(cell)) for cell in column.cells if cell is not None)
-    return has_fractions and not _is_function(column) and column.cells.null_count() < 0.75 * len(column.cells)
+    return (
+        has_fractions
+        and not _is_life_table_function(column)
+        and column.cells.null_count() < 0.75 * len(column.cells)
+    )
 
 
-def _same_table(columns: list[Column]) -> bool:
-    """One column, or a long one that is printed in several runs side by side."""
-    if len(columns) == 1 or len({(own.header, own.group) for own in columns}) != 1:
+def _are_one_table(columns: list[Column]) -> bool:
+    """Whether the columns are one table: a single column, or a long one printed in blocks side by side."""
+    if len(columns) == 1 or len({(column.header, column.group) for column in columns}) != 1:
         return len(columns) == 1
-    runs = [own.keys["age"] for own in columns if "age" in own.keys]
+    runs = [column.keys["age"] for column in columns if "age" in column.keys]
     ages = [str(age) for run in runs for age in run if age is not None]
     return 0 < len(ages) == len(set(ages))
 
 
 def of_sex(sheet: Sheet, sex: str) -> list[Column]:
-    """A full life table has several columns, and its q is taken. Empty if it is not clear."""
+    """Returns the columns that hold this sex's rates, or an empty list if the choice is not clear.
+
+    Of the several columns of a full life table, q is preferred, and then l.
+    """
     offered, sexes = sheet.chosen(), sexes_of(sheet.columns)
-    own = [column for column in offered if sexes.get(column) == sex]
+    with_this_sex = [column for column in offered if sexes.get(column) == sex]
     unsexed = [column for column in offered if sexes.get(column) is None]
-    columns = own or (unsexed if unsexed and len(unsexed) < len(offered) else offered)
-    if sheet.part.column is not None and _same_table(columns):
+    columns = with_this_sex or (unsexed if unsexed and len(unsexed) < len(offered) else offered)
+    if sheet.part.column is not None and _are_one_table(columns):
         return columns
     rates = [column for column in columns if _DEATH_RATE.search(plain(column.header))]
-    plain_ones = [
-        column for column in columns if not _is_function(column) or words(column.header) in (["l"], ["p"])
+    ordinary = [
+        column
+        for column in columns
+        if not _is_life_table_function(column) or words(column.header) in (["l"], ["p"])
     ]
     lives = [*filter(is_lives, columns)]
     alone = columns if len(columns) == 1 and not plain(columns[0].header).startswith(("p", "d", "e")) else []
-    for preferred in (rates, lives, plain_ones, alone):
+    for preferred in (rates, lives, ordinary, alone):
         if not preferred:
             continue
-        if not _same_table(preferred):
+        if not _are_one_table(preferred):
             return []
-        if passed := [
+        if passed_over := [
             column.label
             for column in (*columns, *unsexed)
-            if column not in preferred and _is_rival(column) and not (own and plain(column.header) == "total")
+            if column not in preferred
+            and _could_be_rates(column)
+            and not (with_this_sex and plain(column.header) == "total")
         ]:
             sheet.warnings.add(
                 f"{sheet.source}: the {sex} rates are read from {shown(preferred[0].label)}, and not from "
-                f"{shown(list(dict.fromkeys(passed)))}. To settle it, "
+                f"{shown(list(dict.fromkeys(passed_over)))}. To settle it, "
                 f"write {sex} = {sheet.setting(preferred[0].letter)}."
             )
         return preferred
@@ -115,18 +134,18 @@ def of_sex(sheet: Sheet, sex: str) -> list[Column]:
 
 
 def choices(sheet: Sheet) -> list[str]:
-    """The setting that picks each table of the sheet."""
-    columns = [own for own in sheet.columns if _is_rival(own)] or sheet.columns
-    columns = [own for own in columns if _DEATH_RATE.search(plain(own.header))] or columns
+    """Returns the setting that would pick each table of rates in the sheet, for an error message to list."""
+    columns = [column for column in sheet.columns if _could_be_rates(column)] or sheet.columns
+    columns = [column for column in columns if _DEATH_RATE.search(plain(column.header))] or columns
     by_header: dict[str, list[Column]] = {}
-    for own in columns:
-        by_header.setdefault(own.header, []).append(own)
-    if len(columns) == 1 or sorted(own.sex or "" for own in columns) == ["female", "male"]:
+    for column in columns:
+        by_header.setdefault(column.header, []).append(column)
+    if len(columns) == 1 or sorted(column.sex or "" for column in columns) == ["female", "male"]:
         return [sheet.setting()]
     settings = []
-    for header, alike in by_header.items():
-        if len({own.sex for own in alike}) == len(alike):
+    for header, same_header in by_header.items():
+        if len({column.sex for column in same_header}) == len(same_header):
             settings.append(sheet.setting(header))
         else:
-            settings += [f"{sheet.setting(own.letter)}  # {own.label}" for own in alike]
+            settings += [f"{sheet.setting(column.letter)}  # {column.label}" for column in same_header]
     return settings

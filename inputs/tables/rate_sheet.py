@@ -34,6 +34,7 @@ _SEX_CELLS = {"l": "male", "w": "female"}
 
 
 def _from_lives(table: Table) -> Table:
+    """Converts numbers of lives to rates, by q_x = 1 - l_(x+1) / l_x. The last age has a rate of 1."""
     ages, lives = (
         np.array(sorted(cell for cell in table.cells if cell[-1] != 0))
         .reshape(-1, len(table.axes) + 1)
@@ -54,10 +55,13 @@ def _from_lives(table: Table) -> Table:
 
 
 def from_central(table: Table) -> Table:
-    """q = m / (1 + m / 2), which holds if deaths are spread evenly over the year."""
+    """Converts central death rates, m, to probabilities of death by q = m / (1 + m / 2).
+
+    The formula holds if deaths are spread evenly over the year.
+    """
 
     def converted(cells: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
-        # A rate that is no central rate stays as it is, so that it is refused.
+        # An impossible central rate is left as it is, so that a later check refuses it.
         return [(*keys, min(m / (1 + m / 2), 1.0) if 0 <= m <= _MOST_CENTRAL else m) for *keys, m in cells]
 
     how = f"{table.how or 'as the file states, fraction'}, converted from central rates"
@@ -67,26 +71,30 @@ def from_central(table: Table) -> Table:
 
 
 def _is_banded(bands: Sequence[Band | None]) -> bool:
-    return any(own and 0 < own[0] < own[1] < math.inf for own in bands)
+    return any(band and 0 < band[0] < band[1] < math.inf for band in bands)
 
 
-def _keys(axis: str, bands: Sequence[Band | None]) -> list[Sequence[float | None]]:
-    """A band of ages stands for each of them. On any other axis a rate holds from its key on."""
+def _keys_of_bands(axis: str, bands: Sequence[Band | None]) -> list[Sequence[float | None]]:
+    """Returns the keys that each band stands for.
+
+    A band of ages stands for every age in it. On any other axis a band has only its first key, since a rate
+    holds from its key on.
+    """
     last = limits.AGE if axis == "age" and _is_banded(bands) else 0
 
-    def each(low: float, high: float) -> Sequence[float]:
+    def keys_in(low: float, high: float) -> Sequence[float]:
         # Among single ages, 110+ is the table's last.
         high = max(last, low) if high == math.inf else min(high, max(low, limits.AGE))
         return [*map(float, range(int(low), int(high) + 1))] if axis == "age" else [low]
 
-    keys = {own: [None] if own is None else each(*own) for own in {*bands}}
-    return [keys[own] for own in bands]
+    keys = {band: [None] if band is None else keys_in(*band) for band in {*bands}}
+    return [keys[band] for band in bands]
 
 
 def _add_rows(sheet: Sheet, rows: list[Any], keys: list[list[Sequence[float | None]]], values: Any) -> None:
-    """One row for each combination of the keys that a value stands for."""
-    for *own, value in zip(*keys, values, strict=True):
-        rows += [(*key, value) for key in itertools.product(*own)]
+    """Appends to `rows` one row for each combination of the keys that a value stands for."""
+    for *keys_by_axis, value in zip(*keys, values, strict=True):
+        rows += [(*key, value) for key in itertools.product(*keys_by_axis)]
         if len(rows) > limits.TABLE_RATES:
             raise InputError(
                 f"{sheet.source} gives more rates than the limit of {limits.TABLE_RATES:,}. "
@@ -94,9 +102,9 @@ def _add_rows(sheet: Sheet, rows: list[Any], keys: list[list[Sequence[float | No
             )
 
 
-def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
-    """The axis that runs along the headers, with each column's band, if every header is one."""
-    headers = [own.header for own in sheet.columns]
+def _axis_across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
+    """Returns the axis along the headers and the band of each column, or None if there is no such axis."""
+    headers = [column.header for column in sheet.columns]
     bands = [labels.band(_SERVICE.sub("", header)) for header in headers]
     if len(bands) > 1 and bands[-2] and labels.ULTIMATE.search(headers[-1]):
         bands[-1] = (bands[-2][1] + 1, math.inf)
@@ -114,7 +122,7 @@ def _across(sheet: Sheet) -> tuple[str, list[Band | None]] | None:
 
 
 def _counts_from_one(bands: Sequence[Band | None]) -> bool:
-    """Whether they are the years 1, 2, 3 and so on, as select tables have them. The last may be open."""
+    """Whether the bands are the years 1, 2, 3 and so on, as in a select table. The last may be open."""
     starts, ends = zip(*sorted(filter(None, bands)), strict=True)
     return (
         starts == tuple(range(1, len(bands) + 1))
@@ -123,17 +131,21 @@ def _counts_from_one(bands: Sequence[Band | None]) -> bool:
     )
 
 
-def _down(sheet: Sheet, column: Column, by_year: bool) -> dict[str, str]:
-    """Each axis, and the name of its key. A key with no name is an age only if it cannot be service."""
+def _axes_down(sheet: Sheet, column: Column, by_year: bool) -> dict[str, str]:
+    """Returns the axes that run down the sheet, each with the name of its key column.
+
+    A key with no name is taken as an age only if it cannot be service.
+    """
     if "unnamed" in column.keys:
-        oldest = max((own[0] for own in sheet.bands("unnamed", column) if own), default=0)
+        oldest = max((band[0] for band in sheet.bands("unnamed", column) if band), default=0)
         return {"age": "unnamed"} if by_year or _LONGEST_SERVICE < oldest <= 130 else {}
     axes = [axis for axis in ("entry_age", "age", "service", "year") if axis in column.keys]
     return {axis: axis for axis in (axes[:2] if axes == ["entry_age", "age", "service"] else axes)}
 
 
-def _checked(sheet: Sheet, axes: Sequence[str]) -> tuple[str, ...]:
-    shape = next((own for own in _SHAPES if sorted(own) == sorted(axes)), None)
+def _checked_axes(sheet: Sheet, axes: Sequence[str]) -> tuple[str, ...]:
+    """Returns the axes in their standard order. It is an error if no table can have these axes."""
+    shape = next((allowed for allowed in _SHAPES if sorted(allowed) == sorted(axes)), None)
     if shape is None:
         raise InputError(
             f"{sheet.source} needs an age column or a service column, running down the sheet, and may add "
@@ -142,70 +154,82 @@ def _checked(sheet: Sheet, axes: Sequence[str]) -> tuple[str, ...]:
     return shape
 
 
-def _held_on(rows: list[Any], headers: list[str]) -> list[Any]:
-    """Under bands, a rate by age at hire holds until the next service. A select table's does not."""
-    if not any((band := labels.band(_SERVICE.sub("", own))) and band[0] < band[1] for own in headers):
+def _fill_service_bands(rows: list[Any], headers: list[str]) -> list[Any]:
+    """Repeats each rate by entry age for the later years of service, until the next rate is given.
+
+    This is done only if the headers are bands of service. The rows of a select table are returned unchanged.
+    """
+    if not any((band := labels.band(_SERVICE.sub("", header))) and band[0] < band[1] for header in headers):
         return rows
-    rates, held = {row[:2]: row[2] for row in rows}, []
+    rates, filled = {row[:2]: row[2] for row in rows}, []
     for entry in {row[0] for row in rows}:
         rate = None
         for service in range(limits.AGE + 1):
             rate = rates.get((entry, service), rate)
-            held.append((entry, float(service), rate))
-    return sorted(held, key=lambda row: row[:2])
+            filled.append((entry, float(service), rate))
+    return sorted(filled, key=lambda row: row[:2])
 
 
-def _wide(sheet: Sheet, axis: str, bands: list[Band | None]) -> Table:
-    down, rows, unit = _down(sheet, sheet.columns[0], axis == "year"), list[Any](), ""
-    said = " ".join([*sheet.headers, sheet.title, sheet.columns[0].group]).lower()
+def _read_wide(sheet: Sheet, axis: str, bands: list[Band | None]) -> Table:
+    """Reads a table that has one axis down the sheet, and `axis` along its headers."""
+    down, rows, unit = _axes_down(sheet, sheet.columns[0], axis == "year"), list[Any](), ""
+    headings = " ".join([*sheet.headers, sheet.title, sheet.columns[0].group]).lower()
     if "service" in (*down, axis) and re.search(
-        r"(entry|issue|hire)[ _]age|age at (entry|hire)|usia masuk", said
+        r"(entry|issue|hire)[ _]age|age at (entry|hire)|usia masuk", headings
     ):
-        down, axis = {_AT_HIRE.get(own, own): name for own, name in down.items()}, _AT_HIRE.get(axis, axis)
-    axes, from_one = _checked(sheet, [*down, axis]), axis == "service" and _counts_from_one(bands)
+        down, axis = (
+            {_AT_HIRE.get(down_axis, down_axis): name for down_axis, name in down.items()},
+            _AT_HIRE.get(axis, axis),
+        )
+    axes, from_one = _checked_axes(sheet, [*down, axis]), axis == "service" and _counts_from_one(bands)
     if from_one:
         bands = [band and (band[0] - 1, band[1] - 1) for band in bands]
-    if from_one and not _SAYS_DURATION.search(said):
+    if from_one and not _SAYS_DURATION.search(headings):
         sheet.warnings.add(
             f"{sheet.source}: the column 1 is read as the first year of service, when no year is completed. "
             'To confirm that, put "duration" in a title. If the columns are completed years, add a column 0.'
         )
-    for column, across in zip(sheet.columns, _keys(axis, bands), strict=True):
-        keys = {own: _keys(own, sheet.bands(name, column)) for own, name in down.items()}
+    for column, across in zip(sheet.columns, _keys_of_bands(axis, bands), strict=True):
+        keys = {
+            down_axis: _keys_of_bands(down_axis, sheet.bands(name, column))
+            for down_axis, name in down.items()
+        }
         keys[axis], (values, unit) = [across] * sheet.rows, sheet.rates(column)
-        _add_rows(sheet, rows, [keys[own] for own in axes], values)
-    if axes == ("age", "service") and "attained" not in said:
+        _add_rows(sheet, rows, [keys[table_axis] for table_axis in axes], values)
+    if axes == ("age", "service") and "attained" not in headings:
         sheet.warnings.add(
             f"{sheet.source} is read as rates by attained age and completed service, with the last service "
             'holding on. If its ages are those at hire, call them "entry age" in the header or a title; '
             'if not, "attained age".'
         )
     if axes == ("entry_age", "service"):
-        rows = _held_on(rows, sheet.headers)
+        rows = _fill_service_bands(rows, sheet.headers)
     how = sheet.how(sheet.columns, unit) + ", with 1 as the first year of service" * from_one
     return sheet.table(axes, rows, how)
 
 
-def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
+def _read_long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
+    """Reads one sex's table from columns whose keys all run down the sheet."""
     first, rows, unit = columns[0], list[Any](), "numbers of lives"
-    down = _down(sheet, first, False)
-    axes, named = _checked(sheet, list(down)), rate_columns.sexes_of(sheet.columns).get(first)
-    lives = rate_columns.is_lives(first) and not (named and labels.words(first.header) == ["l"])
+    down = _axes_down(sheet, first, False)
+    axes, header_sex = _checked_axes(sheet, list(down)), rate_columns.sexes_of(sheet.columns).get(first)
+    holds_lives = rate_columns.is_lives(first) and not (header_sex and labels.words(first.header) == ["l"])
     for column in columns:
-        values, unit = (sheet.counts(column), unit) if lives else sheet.rates(column)
-        if "sex" in column.keys and sex not in _sexes(column):
+        values, unit = (sheet.counts(column), unit) if holds_lives else sheet.rates(column)
+        if "sex" in column.keys and sex not in _sexes_of_rows(column):
             raise InputError(
                 f"{sheet.source} has no rows for the sex {sex}. Write the sexes as M and F, or L and P."
             )
         if "sex" in column.keys:
             values = [
-                own if theirs == sex else None for own, theirs in zip(values, _sexes(column), strict=True)
+                value if row_sex == sex else None
+                for value, row_sex in zip(values, _sexes_of_rows(column), strict=True)
             ]  # type: ignore[assignment]
         blanks = {axis: axis in ("entry_age", "service") and "age" in axes for axis in axes}
         _add_rows(
             sheet,
             rows,
-            [_keys(axis, sheet.bands(down[axis], column, blanks=blanks[axis])) for axis in axes],
+            [_keys_of_bands(axis, sheet.bands(down[axis], column, blanks=blanks[axis])) for axis in axes],
             values,
         )
     rate_columns.doubt_central_rates(sheet, first)
@@ -213,38 +237,41 @@ def _long(sheet: Sheet, columns: list[Column], sex: str) -> Table:
     if "age" in axes and _is_banded(sheet.bands(down["age"], first, blanks=True)):
         table = dataclasses.replace(table, content=BY_BANDS)
     return dataclasses.replace(
-        _from_lives(table) if lives else table, sex=None if "sex" in first.keys else named
+        _from_lives(table) if holds_lives else table, sex=None if "sex" in first.keys else header_sex
     )
 
 
-def _sexes(column: Column) -> list[str | None]:
+def _sexes_of_rows(column: Column) -> list[str | None]:
+    """Returns each row's sex. P is a man (pria) if the column also has W, and else a woman (perempuan)."""
     cells = [labels.words(str(cell))[0] for cell in column.keys["sex"]]
     codes = _SEX_CELLS | {"p": "male" if "w" in cells else "female"}
     return [codes.get(cell) or labels.sex_named(cell) for cell in cells]
 
 
-def _read(sheet: Sheet, sex: str) -> Table:
+def _read_for_sex(sheet: Sheet, sex: str) -> Table:
     if not sheet.keys.keys() & {"age", "age_from", "entry_age", "service", "unnamed"}:
-        _checked(sheet, [])
-    if across := _across(sheet):
-        table = _wide(sheet, *across)
+        _checked_axes(sheet, [])
+    if across := _axis_across(sheet):
+        table = _read_wide(sheet, *across)
         rate_columns.doubt_central_rates(sheet, sheet.columns[0])
     elif columns := rate_columns.of_sex(sheet, sex):
-        table = _long(sheet, columns, sex)
+        table = _read_long(sheet, columns, sex)
     elif len(choices := rate_columns.choices(sheet)) > 1:
         cure = "\nFor a column of each sex, write { male = { file = ... }, female = { file = ... } }."
         raise InputError(f"{table_file.several(sheet.source, choices, 'columns of rates')}{cure}")
     else:
         raise InputError(f"{sheet.source} has no column of rates. Head one q, or two male and female.")
-    is_open = table.sex is None and not any(own.sex for own in sheet.columns) and "sex" not in sheet.keys
-    return dataclasses.replace(table, sex=sheet.sex) if is_open else table
+    names_no_sex = (
+        table.sex is None and not any(column.sex for column in sheet.columns) and "sex" not in sheet.keys
+    )
+    return dataclasses.replace(table, sex=sheet.sex) if names_no_sex else table
 
 
 def read_rates(sheets: list[Sheet], name: str) -> dict[str, Table]:
-    """By sex. A file may have a sheet, or a table, for each."""
+    """Returns the table of rates for each sex. A file may have a separate sheet or table for each sex."""
     if len(sheets) == 1:
-        return {sex: _read(sheets[0], sex) for sex in SEXES}
-    if sorted(own.sex or "" for own in sheets) == sorted(SEXES):
-        return {str(own.sex): _read(own, str(own.sex)) for own in sheets}
-    listed = [[own.setting()] if _across(own) else rate_columns.choices(own) for own in sheets]
-    raise table_file.several(name, [setting for own in listed for setting in own])
+        return {sex: _read_for_sex(sheets[0], sex) for sex in SEXES}
+    if sorted(sheet.sex or "" for sheet in sheets) == sorted(SEXES):
+        return {str(sheet.sex): _read_for_sex(sheet, str(sheet.sex)) for sheet in sheets}
+    listed = [[sheet.setting()] if _axis_across(sheet) else rate_columns.choices(sheet) for sheet in sheets]
+    raise table_file.several(name, [setting for choices in listed for setting in choices])

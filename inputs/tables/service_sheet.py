@@ -10,23 +10,26 @@ from inputs.tables.table import Table
 
 
 def read_service_table(sheet: Sheet) -> dict[str, Table]:
-    """The dependent rate of each exit."""
-    headers = {"l" if plain(own.header) in ("lx", "l_x") else plain(own.header): own for own in sheet.columns}
+    """Returns a table of dependent rates by age for each cause of exit: its number of exits divided by l."""
+    headers = {
+        "l" if plain(column.header) in ("lx", "l_x") else plain(column.header): column
+        for column in sheet.columns
+    }
     if "l" not in headers or len(headers) < len(sheet.columns) or not set(headers) <= {"l", *CAUSES}:
         raise InputError(
-            f"{sheet.source} has the columns {shown([own.header for own in sheet.columns])}. "
+            f"{sheet.source} has the columns {shown([column.header for column in sheet.columns])}. "
             f"A service table has age, l, {', '.join(CAUSES)}."
         )
     ages, lives = sheet.key("age", headers["l"]), sheet.counts(headers["l"]).fill_null(0)
     exits = {
         name: sheet.counts(headers[name]).fill_null(0) if name in headers else lives * 0 for name in CAUSES
     }
-    left = lives - pl.DataFrame(exits).sum_horizontal()
-    following = dict(zip(ages, lives, strict=True))
+    survivors = lives - pl.DataFrame(exits).sum_horizontal()
+    lives_by_age = dict(zip(ages, lives, strict=True))
     # Printed tables round each of the five figures.
     rounding = 2.5 if lives.max() > 100 else 1e-4  # type: ignore[operator]
-    for age, remaining in zip(ages, left, strict=True):
-        if remaining < -rounding or abs(following.get(age + 1, remaining) - remaining) > rounding:
+    for age, remaining in zip(ages, survivors, strict=True):
+        if remaining < -rounding or abs(lives_by_age.get(age + 1, remaining) - remaining) > rounding:
             raise InputError(
                 f"{sheet.source}, age {age:g}: l less the exits is {remaining:g}, which is not the next "
                 "age's l. Give numbers of lives, not rates."

@@ -22,11 +22,13 @@ _BLANKS = ["-", "–", "—", "n/a", "N/A", "NA", "..", "."]
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of values, with its labels and the key columns that belong to it."""
+
     header: str
     group: str
     letter: str
     cells: pl.Series
-    keys: dict[str, pl.Series]  # of tables that stand side by side, each has its keys on its left
+    keys: dict[str, pl.Series]  # where tables stand side by side, each has its own keys on its left
 
     @property
     def label(self) -> str:
@@ -38,14 +40,18 @@ class Column:
 
 
 def _holds_values(header: str, cells: pl.Series) -> bool:
-    """Notes and row numbers do not. A sex's column does even when empty, or the other's would stand in."""
+    """Whether a column holds values, and not notes or row numbers.
+
+    A column that names a sex counts even when it is empty. Otherwise the other sex's rates would be used for
+    it.
+    """
     is_text = cells.dtype == pl.String
     has_figures = any(map(_DIGIT.search, filter(None, cells))) if is_text else cells.null_count() < len(cells)
     return bool(labels.sex_named(header) or (has_figures and header and plain(header) not in _NOT_VALUES))
 
 
-def _simplified(keys: dict[str, pl.Series]) -> dict[str, pl.Series]:
-    """Two columns may give a band of ages, and a year that never changes is only a label."""
+def _simplified_keys(keys: dict[str, pl.Series]) -> dict[str, pl.Series]:
+    """Joins age_from and age_to into one band of ages, and drops a year that is the same in every row."""
     if {"age_from", "age_to"} <= keys.keys():
         low, high = (keys[name].cast(pl.String).str.strip_suffix(".0") for name in ("age_from", "age_to"))
         keys = keys | {"age": (low + "-" + high).fill_null(low + "+")}
@@ -55,10 +61,12 @@ def _simplified(keys: dict[str, pl.Series]) -> dict[str, pl.Series]:
 
 
 class Sheet:
+    """One table of a file, split into its key columns and its columns of values."""
+
     def __init__(
         self, found: Found, file: str, place: dict[str, str], part: Part, warnings: Warnings
     ) -> None:
-        """`place` has the keys that pick this table in its file."""
+        """`place` has the settings that pick this table: its `file`, and perhaps its `sheet`."""
         self.place, self.part, self.warnings, self.title = place, part, warnings, found.title
         self.source = f"{file}, sheet {place['sheet']}" if "sheet" in place else file
         self.has_terms_across = found.has_terms_across
@@ -68,41 +76,49 @@ class Sheet:
         if found.unnamed_key is not None:
             names[found.unnamed_key] = "unnamed"
         if part.any_key and not {"age", "service", "entry_age"} & set(names):
-            names[next(at for at, own in enumerate(names) if own or found.headers[at])] = "service"
+            names[next(at for at, name in enumerate(names) if name or found.headers[at])] = "service"
         keys = {name: cells for name, cells in reversed([*zip(names, found.cells, strict=True)]) if name}
-        self.every: list[Column] = []
+        self.all_columns: list[Column] = []
         for at, (name, cells) in enumerate(zip(names, found.cells, strict=True)):
-            keys = _simplified(keys | {name: cells} if name else keys) if name or not at else keys
+            keys = _simplified_keys(keys | {name: cells} if name else keys) if name or not at else keys
             letter = grid.column_letters(at + found.first_column)
             if not name or part.column in (letter, found.headers[at]):
-                self.every.append(Column(found.headers[at], found.groups[at], letter, cells, keys))
+                self.all_columns.append(Column(found.headers[at], found.groups[at], letter, cells, keys))
         self.keys = keys
-        self.columns = [own for own in self.every if _holds_values(own.header, own.cells)]
+        self.columns = [column for column in self.all_columns if _holds_values(column.header, column.cells)]
 
     def chosen(self) -> list[Column]:
-        """Those that `column` names: by header, by group and header, or else by a spreadsheet's letter."""
+        """Returns the columns that the setting `column` names, or every column of values if it is not set.
+
+        The name is matched by header, then by group and header, and then as a spreadsheet's column letter.
+        """
         wanted = self.part.column
         if wanted is None:
             return self.columns
         tests = (
-            lambda own: own.header == wanted,
-            lambda own: plain(wanted) in {plain(own.header), plain(own.label), plain(own.group)} - {""},
-            lambda own: own.letter == wanted.upper(),
+            lambda column: column.header == wanted,
+            lambda column: (
+                plain(wanted) in {plain(column.header), plain(column.label), plain(column.group)} - {""}
+            ),
+            lambda column: column.letter == wanted.upper(),
         )
         for test in tests:
-            if found := [own for own in self.every if test(own)]:
-                return found
-        known = dict.fromkeys(own.header for own in self.columns)
+            if matching := [column for column in self.all_columns if test(column)]:
+                return matching
+        known = dict.fromkeys(column.header for column in self.columns)
         raise InputError(f"{self.source} has no column {shown(wanted)}. {suggestion(wanted, known)}")
 
     def setting(self, column: str | None = None) -> str:
-        given = {"column": column, "unit": self.part.unit, "rates": self.part.rates}
-        keys = self.place | {key: value for key, value in given.items() if value}
+        """Returns the TOML text that picks this table, or one column of it, for a message to show."""
+        options = {"column": column, "unit": self.part.unit, "rates": self.part.rates}
+        keys = self.place | {key: value for key, value in options.items() if value}
         return f"{{ {', '.join(f'{key} = {quoted(value)}' for key, value in keys.items())} }}"
 
     def _numbers(self, name: str, column: pl.Series, large: bool = False) -> pl.Series:
+        """Parses a column as numbers, and refuses a cell that is not one. `large` allows thousands marks."""
+
         def settle(value: str) -> str:
-            marks = amounts.marks_in(own.cells for own in self.columns if own.cells.dtype == pl.String)
+            marks = amounts.marks_in(other.cells for other in self.columns if other.cells.dtype == pl.String)
             if len(marks) != 1:
                 raise amounts.ambiguous(
                     self.source, name, value, "Write the numbers without thousands marks."
@@ -122,19 +138,23 @@ class Sheet:
     def bands(
         self, name: str, column: Column, whole: bool = True, blanks: bool = False
     ) -> list[tuple[float, float] | None]:
-        """Each row's first and last key. None is for a row past the select period, or one with no value."""
-        cells, wide = column.keys[name], {}
+        """Returns the first and last key of each row's band, from the key column `name`.
+
+        A row past the select period, or one with no value, has None. `whole` refuses a key with a fraction,
+        and `blanks` allows an empty key beside a value.
+        """
+        cells, band_by_text = column.keys[name], {}
         if cells.dtype == pl.String:
             cells = cells.set(cells.str.contains(labels.ULTIMATE.pattern).fill_null(False), None)
-            wide = {
+            band_by_text = {
                 text: band
                 for text in cells.drop_nulls().unique()
                 if not labels.is_figure(text) and (band := labels.band(text))
             }
-            cells_left = cells.replace(list(wide), "0") if wide else cells
+            single_keys = cells.replace(list(band_by_text), "0") if band_by_text else cells
         else:
-            cells_left = cells
-        numbers = self._numbers("the first column" if name == "unnamed" else name, cells_left)
+            single_keys = cells
+        numbers = self._numbers("the first column" if name == "unnamed" else name, single_keys)
         impossible = (numbers < 0) | (numbers > 1e6) | ((numbers != numbers.floor()) & whole)
         wrong = (impossible.fill_null(not blanks) & column.cells.is_not_null()).arg_true()
         if len(wrong):
@@ -143,26 +163,31 @@ class Sheet:
                 "Give a whole number, 0 or more."
             )
         # In 0-1, 1-2 each band ends before the next begins.
-        starts = {low for low, _ in wide.values()}
-        if any(low < high and high in starts for low, high in wide.values()):
-            wide = {text: (low, max(high - 1, low)) for text, (low, high) in wide.items()}
+        starts = {low for low, _ in band_by_text.values()}
+        if any(low < high and high in starts for low, high in band_by_text.values()):
+            band_by_text = {text: (low, max(high - 1, low)) for text, (low, high) in band_by_text.items()}
         return [
-            None if own is None else wide.get(text, (own, own))
-            for text, own in zip(cells, numbers, strict=True)
+            None if number is None else band_by_text.get(text, (number, number))
+            for text, number in zip(cells, numbers, strict=True)
         ]
 
     def key(self, name: str, column: Column, whole: bool = True) -> pl.Series:
+        """Returns the key column `name` as numbers. A band gives its first key."""
         if name not in column.keys:
             raise InputError(f"{self.source} has no {name} column. Name it {name} in the header row.")
         if column.keys[name].dtype != pl.String or self.rows > limits.TABLE_ROWS:
             return self._numbers(name, column.keys[name])
-        return pl.Series([own and own[0] for own in self.bands(name, column, whole)], dtype=pl.Float64)
+        return pl.Series([band and band[0] for band in self.bands(name, column, whole)], dtype=pl.Float64)
 
     def counts(self, column: Column) -> pl.Series:
+        """Returns a column of numbers of lives, which may have thousands marks."""
         return self._numbers(column.header, column.cells, large=True)
 
     def rates(self, column: Column) -> tuple[pl.Series, str]:
-        """Fractions, and the unit that the cells, the setting, the header or a title gave."""
+        """Returns a column's rates as fractions, and the unit in which they were written.
+
+        The unit comes from the cells, the setting, the header or a title, in that order.
+        """
         cells, numbers = column.cells, self._numbers(column.header, column.cells)
         if cells.dtype == pl.String and cells.str.contains("[%‰]").any():
             if (~cells.str.contains("[%‰]") & (numbers != 0)).any():
@@ -184,12 +209,18 @@ class Sheet:
         return numbers / UNITS[unit or "fraction"], unit or "fraction"
 
     def how(self, columns: list[Column], unit: str) -> str:
-        labelled = ", ".join(f"{own.letter} ({own.label})" for own in columns[:: max(len(columns) - 1, 1)])
+        """Describes which sheet, columns and unit were read, for the run's record."""
+        labelled = ", ".join(
+            f"{column.letter} ({column.label})" for column in columns[:: max(len(columns) - 1, 1)]
+        )
         sheet = f"sheet {self.place['sheet']}, " if "sheet" in self.place else ""
         return f"{sheet}column{'s' * (len(columns) > 1)} {labelled}, {unit}"
 
     def table(self, axes: tuple[str, ...], rows: list[tuple[float | None, ...]], how: str = "") -> Table:
-        """Each row has its keys and then its value."""
+        """Builds a table from rows that each have their keys and then a value.
+
+        A row with no value is dropped. A row with None among its keys is an ultimate rate.
+        """
         rows = [row for row in rows if row[-1] is not None and not math.isnan(row[-1])]
         seen = set()
         for row in rows:

@@ -13,6 +13,8 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Listed:
+    """One of the tables in a file, as the file lists it."""
+
     axes: tuple[str, ...]  # as the file names them, in lower case
     cells: list[tuple[float, ...]]
     first_duration: int  # most files count the first year as 1, and some as 0
@@ -20,17 +22,22 @@ class Listed:
 
     @property
     def from_zero(self) -> list[tuple[float, ...]]:
+        """The cells, with durations counted from 0."""
         return [(*cell[:-2], cell[-2] - self.first_duration, cell[-1]) for cell in self.cells]
 
 
 def chosen(tables: list[Listed], content: str, name: str, source: str, number: int | None) -> Table:
-    """`number` chooses among several, from 1. Its own description then says which of them it is."""
-    table = _chosen(tables, content, source, number)
+    """Returns the table to use from a file. `number` chooses among several, and counts from 1.
+
+    A table that is chosen by number is named by its own description, and not by the file's title.
+    """
+    table = _as_one_table(tables, content, source, number)
     description = tables[number - 1].description if number and len(tables) > 1 else ""
     return dataclasses.replace(table, name=" ".join((description or name).split())[:LONGEST_NAME])
 
 
-def _chosen(tables: list[Listed], content: str, source: str, number: int | None) -> Table:
+def _as_one_table(tables: list[Listed], content: str, source: str, number: int | None) -> Table:
+    """Returns the numbered table, the only table, or a select table joined with its ultimate table."""
     if number is not None:
         if not 1 <= number <= len(tables):
             raise InputError(
@@ -65,10 +72,11 @@ def _chosen(tables: list[Listed], content: str, source: str, number: int | None)
 
 
 def is_export(grid: Grid) -> bool:
+    """Whether the grid is laid out as the Society's site exports its tables."""
     return bool(grid.text.width and (grid.text[:, 0] == "Row\\Column").any())
 
 
-def _listed(rows: list[list[str]]) -> Listed:
+def _read_listed(rows: list[list[str]]) -> Listed:
     top = next(place for place, row in enumerate(rows) if row[0] == "Row\\Column")
     facts = {row[0].rpartition("->")[2].rstrip(":"): [*filter(None, row[1:])] for row in rows[:top]}
     axes = tuple(name.lower() for name in facts.get("id") or facts.get("AxisName") or ["age"])
@@ -90,7 +98,9 @@ def read_export(grid: Grid, source: str, number: int | None) -> Table:
         next((row[1] for row in rows if row[0] == label), "") for label in ("Content Type:", "Table Name:")
     )
     try:
-        tables = [_listed(rows[first:stop]) for first, stop in zip(starts, [*starts[1:], None], strict=True)]
+        tables = [
+            _read_listed(rows[first:stop]) for first, stop in zip(starts, [*starts[1:], None], strict=True)
+        ]
     except (ValueError, OverflowError, StopIteration) as error:
         raise InputError(
             f"{source} has a cell or label that is not a number ({error}). Correct it."

@@ -13,21 +13,22 @@ Cells = list[tuple[float, ...]]
 
 
 def _filled_along(cells: Cells, axis: int) -> Cells:
+    """Returns the cells with a linearly interpolated value at each missing whole key of one axis."""
     lines: dict[tuple[float, ...], list[tuple[float, float]]] = defaultdict(list)
     for *keys, value in cells:
         key = keys.pop(axis)
         lines[*keys,].append((key, value))
     filled: Cells = []
-    for others, points in lines.items():
+    for other_keys, points in lines.items():
         known, values = zip(*sorted(points), strict=True)
-        whole = np.union1d(np.arange(known[0], min(known[-1], 2 * limits.AGE)), known).tolist()
-        along = zip(whole, np.interp(whole, known, values).tolist(), strict=True)
-        filled += [(*others[:axis], key, *others[axis:], value) for key, value in along]
+        all_keys = np.union1d(np.arange(known[0], min(known[-1], 2 * limits.AGE)), known).tolist()
+        along = zip(all_keys, np.interp(all_keys, known, values).tolist(), strict=True)
+        filled += [(*other_keys[:axis], key, *other_keys[axis:], value) for key, value in along]
     return filled
 
 
 def filled(table: Table) -> Table:
-    """The same table, with a straight line between each two of its ages, and each two of its services."""
+    """Returns the table with linear interpolation between its ages, and between its years of service."""
     if table.content == BY_BANDS or "entry_age" in table.axes:
         kind = "bands of ages" if table.content == BY_BANDS else "entry age"
         raise InputError(

@@ -1,4 +1,4 @@
-"""Opens a file of tables, in any format, and gives those that the settings leave to choose from."""
+"""Opens a file of tables in any format, and returns the tables in it that match the settings."""
 
 import functools
 import io
@@ -24,6 +24,7 @@ def _format_of(content: bytes, name: str) -> str:
 
 
 def unpacked(content: bytes, name: str, most_bytes: int) -> bytes:
+    """Returns the content decompressed, or as it is if it is not compressed."""
     if (form := _format_of(content, name)) in formats.COMPRESSIONS:
         content = b"".join(formats.unpacked(io.BytesIO(content), form, name, most_bytes))
         formats.check_unpacked(_format_of(content, name), name)
@@ -31,13 +32,20 @@ def unpacked(content: bytes, name: str, most_bytes: int) -> bytes:
 
 
 def decoded(content: bytes, name: str) -> str:
-    """Empty for a binary file. A table's figures do not depend on its code page, so there is no warning."""
+    """Returns the content as text, or "" for a binary file.
+
+    A table's figures do not depend on its encoding, so a guessed encoding gives no warning.
+    """
     is_text = _format_of(content, name) == formats.TEXT
     return text.decode(content, name, Warnings(quiet=True)) if is_text else ""
 
 
 def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[str, Grid]:
-    """By sheet, or under "" if there is only one. Parquet and Arrow have none."""
+    """Returns the grids that may hold tables, by the name of their sheet.
+
+    The name is "" if the file has only one sheet and the settings name none. Parquet and Arrow files have no
+    grids.
+    """
     if (form := _format_of(content, name)) != formats.WORKBOOK:
         if part.sheet:
             raise InputError(
@@ -51,26 +59,26 @@ def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[
     book = workbook.Workbook(content, name, warnings)
     sheets = [book.named(part.sheet)] if part.sheet else book.names
     if len(sheets) > 1:
-        heads = {own: book.head(own) for own in sheets}
-        tabled = [
-            own
-            for own, head in heads.items()
+        heads = {sheet: book.head(sheet) for sheet in sheets}
+        with_tables = [
+            sheet
+            for sheet, head in heads.items()
             if locating.header_at(head.rows()) or (part.is_curve and terms.across(head))
         ]
-        sheets = [own for own in tabled if not book.is_hidden(own)]
-        if tabled and not sheets:
+        sheets = [sheet for sheet in with_tables if not book.is_hidden(sheet)]
+        if with_tables and not sheets:
             raise InputError(
-                f"{name} has no table on a visible sheet, and the sheet {shown(tabled[0])} is hidden. "
-                f"To read it, write {{ file = {quoted(name)}, sheet = {quoted(tabled[0])} }}."
+                f"{name} has no table on a visible sheet, and the sheet {shown(with_tables[0])} is hidden. "
+                f"To read it, write {{ file = {quoted(name)}, sheet = {quoted(with_tables[0])} }}."
             )
-    grids = {own: book.grid(own) for own in sheets}
-    for sheet, own in grids.items():
-        book.warn_of_formulas(sheet, [column_letters(own.first_column + at) for at in own.uncalculated])
+    grids = {sheet: book.grid(sheet) for sheet in sheets}
+    for sheet, grid in grids.items():
+        book.warn_of_formulas(sheet, [column_letters(grid.first_column + at) for at in grid.uncalculated])
     return grids if part.sheet or len(book.names) > 1 else {"": grids[sheets[0]]}
 
 
-def _of_columns(content: bytes, name: str, part: Part, form: str, most_rows: int) -> Found:
-    """The table in a Parquet or an Arrow file. Reading stops once the limit on rows is passed."""
+def _read_columnar(content: bytes, name: str, part: Part, form: str, most_rows: int) -> Found:
+    """Returns the table in a Parquet or an Arrow file. Reading stops once the limit on rows is passed."""
     try:
         if form == formats.PARQUET:
             rows = pl.scan_parquet(io.BytesIO(content))
@@ -92,23 +100,29 @@ def _of_columns(content: bytes, name: str, part: Part, form: str, most_rows: int
 
 
 def _as_text(frame: pl.DataFrame) -> Grid:
-    """With its headers as the first row."""
-    plain = [column for column in frame if not column.dtype.is_nested()]
+    """Returns the frame as a grid of text, with its headers as the first row."""
+    flat_columns = [column for column in frame if not column.dtype.is_nested()]
     return Grid(
         pl.DataFrame(
-            {str(at): [own.name, *own.cast(pl.String, strict=False)] for at, own in enumerate(plain)}
+            {
+                str(at): [column.name, *column.cast(pl.String, strict=False)]
+                for at, column in enumerate(flat_columns)
+            }
         )
     )
 
 
 def _check_size(name: str, part: Part, rows: int, columns: int) -> None:
-    """The length of a narrow table is checked later, since paths of returns may be very long."""
+    """Refuses a table that has too many columns or cells.
+
+    The length of a narrow table is checked later, since paths of returns may be very long.
+    """
     if columns > (most := limits.COLUMNS if part.column else limits.TABLE_COLUMNS):
-        named = f', or name one, as in {{ file = {quoted(name)}, column = "B" }}' * (
+        other_cure = f', or name one, as in {{ file = {quoted(name)}, column = "B" }}' * (
             columns <= limits.COLUMNS
         )
         raise InputError(
-            f"{name} has {columns:,} columns, more than the limit of {most:,}. Remove some{named}."
+            f"{name} has {columns:,} columns, more than the limit of {most:,}. Remove some{other_cure}."
         )
     if rows * columns > max(limits.TABLE_CELLS, _PATH_COLUMNS * rows):
         raise InputError(
@@ -118,7 +132,7 @@ def _check_size(name: str, part: Part, rows: int, columns: int) -> None:
 
 
 def _check_width(found: Found, name: str) -> None:
-    """A decimal comma among commas splits each rate in two."""
+    """Refuses digits to the right of the last header, which show that a decimal comma has split the rates."""
     last = max(place for place, header in enumerate(found.headers) if header)
     for column in found.cells[:, last + 1 :]:
         if column.null_count() < len(column) and column.str.contains(r"^\d+$").all():
@@ -136,31 +150,31 @@ def sheets_in(
     warnings: Warnings,
     most_rows: int = limits.TABLE_ROWS,
 ) -> list[Sheet]:
-    """At least one."""
+    """Returns the tables in a file that match `part`. It is an error if there is none."""
     if (form := _format_of(content, name)) in (formats.PARQUET, formats.ARROW):
-        whole = _of_columns(content, name, part, form, most_rows)
-        turned = terms.across(_as_text(whole.cells)) if part.is_curve else None
-        sheets = [Sheet(turned or whole, name, {"file": name}, part, warnings)]
+        whole = _read_columnar(content, name, part, form, most_rows)
+        transposed = terms.across(_as_text(whole.cells)) if part.is_curve else None
+        sheets = [Sheet(transposed or whole, name, {"file": name}, part, warnings)]
     else:
         sheets = []
     for sheet, grid in grids.items():
         _check_size(name, part, *grid.text.shape)
-        turned = terms.across(grid) if part.is_curve else None
+        transposed = terms.across(grid) if part.is_curve else None
         most = max(limits.TABLES_IN_SHEET, part.number or 0)
-        found = [turned] if turned else [*itertools.islice(locating.tables_in(grid), most + 1)]
+        found = [transposed] if transposed else [*itertools.islice(locating.tables_in(grid), most + 1)]
         if len(found) > most and part.number is None:
             raise InputError(f"{name} has more than the limit of {most} tables in a sheet. Keep only one.")
-        found = [own for own in found if len(own.cells) > 1] or found[:1]
-        for number, own in enumerate(found, 1):
+        found = [table for table in found if len(table.cells) > 1] or found[:1]
+        for number, found_table in enumerate(found, 1):
             if grid.numbers is None:
-                _check_width(own, name)
+                _check_width(found_table, name)
             place = {"file": f"{name}#{number}" if len(found) > 1 else name} | (
                 {"sheet": sheet} if sheet else {}
             )
             if part.number in (None, number):
-                sheets.append(Sheet(own, name, place, part, warnings))
-    # Beside a table that names its keys, a list of figures on a sheet of notes is not another.
-    sheets = [own for own in sheets if "unnamed" not in own.keys] or sheets
+                sheets.append(Sheet(found_table, name, place, part, warnings))
+    # Beside a table that names its keys, a list of figures on a sheet of notes is not a second table.
+    sheets = [sheet for sheet in sheets if "unnamed" not in sheet.keys] or sheets
     if not sheets and part.is_curve and not part.number:
         raise InputError(
             f"{name} holds no curve. Give the columns term and spot, with a row such as 10,0.065 for each "
@@ -182,6 +196,7 @@ def sheets_in(
 
 
 def several(name: str, settings: list[str], what: str = "tables") -> InputError:
+    """Returns the error for a file that holds several candidates, with the setting that picks each."""
     listed = "".join(f"\n  {setting}" for setting in settings[:_MOST_LISTED])
     listed += f"\n  and {len(settings) - _MOST_LISTED:,} more" * (len(settings) > _MOST_LISTED)
     return InputError(f"{name} holds several {what}, and it is not clear which is meant. Choose one:{listed}")

@@ -19,15 +19,19 @@ _PER_YEAR = {
 
 
 def in_years(text: str) -> float | None:
-    """The years in a term such as 10Y, "6 Mo" or "3 bulan". None if it has no unit."""
+    """Returns the years in a term such as "10Y", "6 Mo" or "3 bulan", or None if the term has no unit."""
     for unit, per_year in _PER_YEAR.items():
-        if found := re.fullmatch(rf"(?i)(\d+(?:[.,]\d+)?)[ -]?(?:{unit})", text):
-            return float(found[1].replace(",", ".")) / per_year
+        if match := re.fullmatch(rf"(?i)(\d+(?:[.,]\d+)?)[ -]?(?:{unit})", text):
+            return float(match[1].replace(",", ".")) / per_year
     return None
 
 
 def _places_of_terms(row: list[str]) -> list[int]:
-    """Plain numbers are terms only after a label that says so, or after the header of a column of dates."""
+    """Returns the positions of the cells in a row that are terms.
+
+    A plain number is a term only if the row begins with a label such as "term", or with the header of a
+    column of dates.
+    """
     label = next(filter(None, row), "")
     is_labelled = labels.key_named(label) in ("term", "year") or labels.words(label)[0] in _LABELS
     return [at for at, cell in enumerate(row) if in_years(cell) or (is_labelled and labels.is_figure(cell))]
@@ -38,7 +42,10 @@ def _is_term(cell: str) -> bool:
 
 
 def across(grid: Grid) -> Found | None:
-    """The table with its terms running down, and a column for each row. None if they do not run across."""
+    """Returns a curve whose terms run across the sheet, transposed so that they run down.
+
+    Each row of rates becomes a column. The result is None if the terms do not run across.
+    """
     rows = grid.rows()
     at = next((at for at, row in enumerate(rows) if len(_places_of_terms(row)) > 1), None)
     if at is None:
@@ -46,7 +53,7 @@ def across(grid: Grid) -> Found | None:
     row, places = rows[at], _places_of_terms(rows[at])
     body = grid.cells(at + 1).select(pl.all().str.strip_suffix(NUMBER))
     body = body.filter(pl.any_horizontal(pl.nth(places).str.contains(_RATE)))
-    others = [body[:, own] for own in range(len(row)) if own not in places and body[:, own].count()]
+    others = [body[:, place] for place in range(len(row)) if place not in places and body[:, place].count()]
     if not len(body):
         return None
     # With terms down the sheet too, these are several curves side by side.
@@ -55,7 +62,9 @@ def across(grid: Grid) -> Found | None:
     names = others[0].fill_null("rate") if others else ["rate"] * len(body)
     headers = ["term", *(name.removesuffix(" 00:00:00") for name in names)]
     title = " ".join(
-        filter(None, itertools.chain(*rows[:at], (cell for own, cell in enumerate(row) if own not in places)))
+        filter(
+            None, itertools.chain(*rows[:at], (cell for place, cell in enumerate(row) if place not in places))
+        )
     )
-    cells = pl.DataFrame({"term": [row[own] for own in places]}).hstack(body[:, places].transpose())
+    cells = pl.DataFrame({"term": [row[place] for place in places]}).hstack(body[:, places].transpose())
     return Found(headers, [""] * len(headers), title, cells, has_terms_across=True)

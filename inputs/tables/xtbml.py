@@ -11,12 +11,12 @@ from inputs.tables.table import Table
 
 
 def read(content: str, source: str, part: int | None) -> Table:
-    """`part` chooses among several tables in one file, from 1."""
+    """Returns the table in an XTbML file. `part` chooses among several tables, and counts from 1."""
     try:
         root = ElementTree.fromstring(content.lstrip())
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
-        tables = [_listed(table) for table in root.findall("Table")]
+        tables = [_read_listed(table) for table in root.findall("Table")]
         if not tables:
             raise InputError(f"{source} holds no XTbML table. Give a file from mort.soa.org, or a CSV file.")
         kind, name = (
@@ -35,7 +35,10 @@ def read(content: str, source: str, part: int | None) -> Table:
 
 
 def _axes(table: Any) -> tuple[str, ...]:
-    """An axis with one value is a label: the cells do not nest under it."""
+    """Returns the names of a table's axes, in lower case.
+
+    A second axis that has only one value is left out. It is a label, and the cells do not nest under it.
+    """
     names = [
         (axis.get("id") or axis.findtext("AxisName") or "").strip().lower() for axis in table.iter("AxisDef")
     ]
@@ -58,6 +61,6 @@ def _cells(table: Any) -> list[tuple[float, ...]]:
     return cells
 
 
-def _listed(table: Any) -> Listed:
+def _read_listed(table: Any) -> Listed:
     first = min([1, *(int(cell.get("t")) for cell in table.iter("Y"))])
     return Listed(_axes(table), _cells(table), first, table.findtext("MetaData/TableDescription") or "")
