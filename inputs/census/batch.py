@@ -22,12 +22,14 @@ from inputs.settings.values import STATUSES
 
 Written = dict[str, pl.Series]
 Values = dict[str, NDArray[Any]]
-# Among a batch's values, where some rows' cells are empty.
+# Keys in a batch's values. Each is a mask of the rows whose status or sex was empty, and was assumed.
 STATUS_ASSUMED, SEX_UNKNOWN = "status assumed", "sex unknown"
 
 
 @dataclass
 class Batch:
+    """The parsed columns of some rows of a census, with the problems that were found in them."""
+
     identities: pl.DataFrame  # row, member_id, joint_id
     values: dict[str, NDArray[Any]]  # NaN, or UNKNOWN for a code, where a cell is empty
     labels: pl.DataFrame  # columns that are only carried over
@@ -36,22 +38,26 @@ class Batch:
     # The dates that give an age or service are not kept, except for a birth date whose month is needed.
     dates: dict[str, pl.Series] = field(default_factory=dict)
     own_names: frozenset[str] = frozenset()  # built-in names that head the user's own columns here
-    # If the file is read for its exits: each row's exit, where `is_exit`. One who `has_left` is not valued.
+    # Set if exits are read. A row has an exit where `is_exit` is true, and is not valued where `has_left` is.
     exits: pl.DataFrame | None = None
 
     def flag(self, name: str) -> NDArray[np.bool_]:
-        """The column `is_exit` or `has_left` of `exits`. It is all false if no exits were read."""
+        """Returns the column `is_exit` or `has_left` of `exits`. It is all false if no exits were read."""
         return np.zeros(len(self), bool) if self.exits is None else self.exits[name].to_numpy()
 
     def built_in(self, name: str) -> Any:
-        """The column of a name that a later release added, or None if it is absent or is the user's own."""
-        found = [own[name] for own in (self.values, self.texts, self.dates) if name in own]
-        return found[0] if found and name not in self.own_names else None
+        """Returns a built-in column that was added after the first release.
+
+        The result is None if the census lacks the column, or if that name heads a column of the user's own.
+        """
+        matches = [columns[name] for columns in (self.values, self.texts, self.dates) if name in columns]
+        return matches[0] if matches and name not in self.own_names else None
 
     def __len__(self) -> int:
         return len(self.identities)
 
     def only(self, rows: NDArray[np.bool_]) -> "Batch":
+        """Returns a batch of only the marked rows. It starts with no problems."""
         identities = self.identities.filter(rows)
         labels = self.labels.filter(rows) if self.labels.width else self.labels
         return Batch(
@@ -68,7 +74,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Parser:
-    """For the parts of one file."""
+    """Parses the parts of one census file into batches."""
 
     cells: Cells
     dates: DateCells
@@ -80,6 +86,10 @@ class Parser:
     reads_exits: bool
 
     def parse(self, written: Written, identities: pl.DataFrame) -> Batch:
+        """Returns the checked batch for these cells.
+
+        Dates of birth, hire and joining become spans in years.
+        """
         problems, rows, needs = Problems(identities, written, self.headers), len(identities), self.needs
         values = self._codes(written, problems, rows)
         for name in (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers):
@@ -100,8 +110,10 @@ class Parser:
                 values[span] = np.where(dated[span], years, values[span]) if span in values else years
         absent = pl.Series(dtype=pl.Date).clear(rows)
         for name in needs.dates:
-            to_come = values["status"] <= STATUSES.index("deferred") if name in MAY_BE_AHEAD else None
-            days[name] = self._days(name, written, None, problems, to_come) if name in written else absent
+            may_be_future = values["status"] <= STATUSES.index("deferred") if name in MAY_BE_AHEAD else None
+            days[name] = (
+                self._days(name, written, None, problems, may_be_future) if name in written else absent
+            )
         texts = {name: self._text(name, written, values, problems) for name in needs.texts}
         for name in {"age", "service"} - values.keys():
             values[name] = np.full(rows, np.nan)
@@ -114,6 +126,10 @@ class Parser:
         return Batch(identities, values, pl.DataFrame(), problems, texts, days)
 
     def _codes(self, written: Written, problems: Problems, rows: int) -> Values:
+        """Returns the coded columns, such as status and sex, as numbers.
+
+        An empty status takes the default.
+        """
         values: Values = {
             name: self.cells.codes(name, written[name], problems) for name in CODED if name in written
         }
@@ -132,26 +148,31 @@ class Parser:
         return values
 
     def _amount(self, name: str, written: Written, problems: Problems) -> NDArray[np.float64]:
-        """In a sum of columns, an empty cell is 0 unless the first is."""
-        first, *others = (self.cells.numbers(own, written[own], problems) for own in parts_of(name, written))
+        """Returns the sum of the columns that give an amount.
+
+        It is NaN where the first column is empty. An empty cell in any other column counts as 0.
+        """
+        first, *others = (
+            self.cells.numbers(part, written[part], problems) for part in parts_of(name, written)
+        )
         for other in others:
             first = first + np.where(np.isnan(other), 0.0, other)
         return first
 
     def _days(
-        self, name: str, written: Written, may_be_child: Any, problems: Problems, to_come: Any = None
+        self, name: str, written: Written, may_be_child: Any, problems: Problems, may_be_future: Any = None
     ) -> pl.Series:
-        """Of a list of columns, the first that is filled."""
+        """Returns a column of dates. If several columns give it, each row takes the first that is filled."""
         first, *others = (
-            self.dates.days(own, written[own], may_be_child, problems, to_come)
-            for own in parts_of(name, written)
+            self.dates.days(part, written[part], may_be_child, problems, may_be_future)
+            for part in parts_of(name, written)
         )
         for other in others:
             first = first.fill_null(other)
         return first
 
     def _text(self, name: str, written: Written, values: Values, problems: Problems) -> pl.Series:
-        """A column of codes has our own words, whatever the file's."""
+        """Returns a column as text. A coded column has the engine's words, whatever words the file uses."""
         if name in CODED and name in values:
             return pl.Series([None, *CODED[name][0]]).gather(values[name] + 1)
         if name not in written:
@@ -162,20 +183,26 @@ class Parser:
 
     @staticmethod
     def _add_months(values: Values, months: NDArray[np.float64], problems: Problems) -> None:
-        """They are what is over the whole years, or else the whole of the service."""
+        """Combines `service_months` with `service`, in years.
+
+        Up to 12 months beside whole years are added to those years. Otherwise the months are the whole
+        service.
+        """
         years = values.get("service", np.full(len(months), np.nan))
-        is_over = (months <= 12) & (years == np.floor(years))
-        values["service"] = np.where(np.isnan(months), years, months / 12 + np.where(is_over, years, 0.0))
-        wrong = ~is_over & (np.abs(months / 12 - years) >= 1)
+        is_remainder = (months <= 12) & (years == np.floor(years))
+        values["service"] = np.where(
+            np.isnan(months), years, months / 12 + np.where(is_remainder, years, 0.0)
+        )
+        wrong = ~is_remainder & (np.abs(months / 12 - years) >= 1)
         reason = "service {} and service_months {} neither agree nor add up; correct one"
         problems.add("impossible service_months", wrong, reason, "service", "service_months")
 
-    def _check_leavers(self, values: Values, left: pl.Series, problems: Problems) -> None:
-        """One who was hired again since is still active."""
-        since = dates.years_since(left, self.today)
-        gone = (values["status"] == 0) & (since >= 0) & ~(since > values["service"])
+    def _check_leavers(self, values: Values, exit_dates: pl.Series, problems: Problems) -> None:
+        """Reports each active member whose exit date has passed, unless they were hired again since."""
+        years_since_exit = dates.years_since(exit_dates, self.today)
+        gone = (values["status"] == 0) & (years_since_exit >= 0) & ~(years_since_exit > values["service"])
         reason = (
             "exit_date {} has passed, but the member is active; remove the row, give its status, or set "
             '[census] leavers = "exits"'
         )
-        problems.add("has left", gone, reason, left)
+        problems.add("has left", gone, reason, exit_dates)

@@ -1,4 +1,4 @@
-"""Reads the codes and numbers of one census file. What it leaves open is decided once, for all of it."""
+"""Reads the codes and numbers of one census file. Each ambiguity is decided once, for the whole file."""
 
 import functools
 import re
@@ -22,7 +22,7 @@ SEXES = ("M", "F")
 UNKNOWN = -1
 DATES = ("birth_date", "hire_date", "join_date", "spouse_birth_date")
 MAY_BE_AHEAD = ("retirement_date", "pension_start_date")
-# Never in the thousands, so a mark in them is a decimal mark.
+# These numbers never reach a thousand, so a point or a comma in them is a decimal mark.
 SMALL = (
     "age",
     "service",
@@ -61,17 +61,20 @@ NOT_ACTIVE = {"non_aktif", "nonaktif", "tidak_aktif", "inactive", "mantan"}
 LEFT |= {"left", "deceased", "diberhentikan", "alm", *NOT_ACTIVE}
 
 
-def _coded(*groups: str) -> dict[str, int]:
+def _code_by_word(*groups: str) -> dict[str, int]:
+    """Maps each word to the position of its group. A group is words with spaces between them."""
     return {word: code for code, words in enumerate(groups) for word in words.split()}
 
 
-_SEX_WORDS = _coded("m male man l laki laki_laki lakilaki lelaki pria", "f female woman w wanita perempuan")
+_SEX_WORDS = _code_by_word(
+    "m male man l laki laki_laki lakilaki lelaki pria", "f female woman w wanita perempuan"
+)
 CODED = {
     "sex": (SEXES, _SEX_WORDS),
     "spouse_sex": (SEXES, _SEX_WORDS),
     "status": (
         STATUSES,
-        _coded(
+        _code_by_word(
             "active aktif tetap kontrak pkwt pkwtt permanent contract karyawan_tetap pegawai_tetap "
             "peserta_aktif",
             "deferred ditunda tunda pensiun_ditunda",
@@ -83,7 +86,7 @@ CODED = {
     ),
     "married": (
         ("0", "1"),
-        _coded(
+        _code_by_word(
             "0 0_0 false no n single tidak belum belum_kawin tidak_kawin belum_menikah lajang tk "
             "tidak_menikah cerai cerai_hidup cerai_mati janda duda janda_duda divorced widowed unmarried",
             "1 1_0 true yes y married ya kawin menikah nikah sudah_menikah k",
@@ -93,18 +96,19 @@ CODED = {
 
 
 def as_text(column: pl.Series) -> pl.Series:
-    """Whole numbers lose a trailing .0, so that 17 and 17.0 are one id."""
+    """Returns the column as text. Whole numbers lose a trailing .0, so that 17 and 17.0 are one id."""
     text = (column.fill_nan(None) if column.dtype.is_float() else column).cast(pl.String)
     return text.str.replace(r"\.0*$", "") if column.dtype.is_float() or column.dtype.is_decimal() else text
 
 
 def as_label(column: pl.Series) -> pl.Series:
-    """Trimmed text, and null for an empty cell."""
+    """Returns the column as trimmed text, with null for an empty cell."""
     text = as_text(column).str.strip_chars()
     return text.set(text.eq_missing(""), None)
 
 
 def present(column: pl.Series) -> pl.Series:
+    """Returns a column of text trimmed, with null for blanks such as "-" and "N/A". Other types are kept."""
     if column.dtype not in (pl.String, pl.Categorical, pl.Enum, pl.Binary):
         return column
     trimmed = column.cast(pl.String).str.strip_chars()
@@ -112,23 +116,26 @@ def present(column: pl.Series) -> pl.Series:
 
 
 def _own_codes(name: str, codes: Mapping[str, str]) -> dict[str, str]:
-    """The user's, by how they are compared. For a column of ours, each must be one of its choices."""
+    """Returns the user's codes from `census.values`, keyed by their plain spelling.
+
+    For a built-in coded column, each code must map to one of that column's choices.
+    """
     if name not in CODED and name != "exit_reason":
-        return {plain(code) or code: meant for code, meant in codes.items()}
-    choices, words = CODED.get(name, (REASONS, _coded(*REASONS)))
+        return {plain(code) or code: meaning for code, meaning in codes.items()}
+    choices, words = CODED.get(name, (REASONS, _code_by_word(*REASONS)))
     if name == "status":
         choices, words = (*choices, "left"), words | {"left": len(choices)}
-    for code, meant in codes.items():
-        if plain(meant) not in words:
+    for code, meaning in codes.items():
+        if plain(meaning) not in words:
             raise InputError(
-                f"census.values.{name}: {shown(code)} is given as {shown(meant)}. "
-                f"{suggestion(meant, choices)}"
+                f"census.values.{name}: {shown(code)} is given as {shown(meaning)}. "
+                f"{suggestion(meaning, choices)}"
             )
-    return {plain(code) or code: choices[words[plain(meant)]] for code, meant in codes.items()}
+    return {plain(code) or code: choices[words[plain(meaning)]] for code, meaning in codes.items()}
 
 
 def _in_years(written: pl.Series) -> pl.Series:
-    """From text such as "21 tahun 6 bulan"; null for any other."""
+    """Returns the years in text such as "21 tahun 6 bulan", and null for any other text."""
     parts = written.str.extract_groups(_SPAN).struct.unnest().cast(pl.Float64, strict=False)
     years, months, days = (pl.nth(place) for place in range(3))
     total = pl.sum_horizontal(years, months / 12, days / 365)
@@ -136,6 +143,8 @@ def _in_years(written: pl.Series) -> pl.Series:
 
 
 class Cells:
+    """Reads the coded and numeric columns of one file, and records how their text was interpreted."""
+
     def __init__(
         self,
         file: CensusFile,
@@ -162,6 +171,7 @@ class Cells:
         )
 
     def distinct(self, *names: str) -> list[str]:
+        """Returns the distinct cells of these columns in the whole file, as sorted text."""
         present = [self._column(name).unique().collect()["cell"] for name in names if name in self._headers]
         return sorted({value for column in present for value in column})
 
@@ -182,34 +192,34 @@ class Cells:
         return self.factors.get(name, 1) != 1 or not cells.str.contains(r"^(\d+([.,]0*)?|NaN)$").all()
 
     def in_our_codes(self, name: str, written: pl.Series) -> pl.Series:
-        """The column after `census.values`."""
+        """Returns the column with the user's codes replaced as `census.values` says."""
         if name not in self._own_codes:
             return written
         text, codes = as_label(written), self._own_codes[name]
-        found = {
+        replacements = {
             cell: codes[key] for cell in text.drop_nulls().unique() if (key := plain(cell) or cell) in codes
         }
-        self.decided |= {(name, f"{cell} = {meant}"): None for cell, meant in found.items()}
-        text = text.replace(found) if found else text
+        self.decided |= {(name, f"{cell} = {meaning}"): None for cell, meaning in replacements.items()}
+        text = text.replace(replacements) if replacements else text
         return text.fill_null(codes[""]) if "" in codes else text
 
     def replaced(self, name: str, written: pl.Series) -> pl.Series:
-        """A column of dates or numbers after `census.values`. A cell must match the key exactly."""
-        given = self._options.values.get(name.partition("+")[0])
-        if not given or name in self.texts:
+        """Applies `census.values` to a column of dates or numbers. A cell must match the key exactly."""
+        mapping = self._options.values.get(name.partition("+")[0])
+        if not mapping or name in self.texts:
             return written
         text = as_label(written).fill_null("")
-        found = {cell: meant for cell, meant in given.items() if (text == cell).any()}
+        replacements = {cell: meaning for cell, meaning in mapping.items() if (text == cell).any()}
         self.decided |= {
-            (name, f"{cell} = {meant}" if meant else f"{cell} as empty"): None
-            for cell, meant in found.items()
+            (name, f"{cell} = {meaning}" if meaning else f"{cell} as empty"): None
+            for cell, meaning in replacements.items()
         }
-        if not found or any(found.values()):
-            return text.replace(found) if found else written
-        return written.zip_with(~text.is_in([*found]), written.clear(len(written)))
+        if not replacements or any(replacements.values()):
+            return text.replace(replacements) if replacements else written
+        return written.zip_with(~text.is_in([*replacements]), written.clear(len(written)))
 
     def of_empty(self, name: str) -> str | None:
-        """What `census.values` makes of an empty cell."""
+        """Returns the value that `census.values` gives to an empty cell of this column, if it gives one."""
         return self._own_codes.get(name, {}).get("")
 
     def is_code(self, name: str, cell: str) -> bool:
@@ -230,19 +240,25 @@ class Cells:
         return UNKNOWN if cell.startswith("-") else words.get(plain(cell), UNKNOWN)
 
     def _warn_of_contract_staff(self, known_statuses: Iterable[str]) -> None:
-        """There is no warning if the settings read the column under a second name, in order to test it."""
+        """Warns if a status marks staff on a fixed-term contract.
+
+        There is no warning if the settings read the column under a second name, in order to test it.
+        """
         header, cells = self._headers["status"], sorted(filter(contract_staff.is_fixed_term, known_statuses))
         if cells and [*self._headers.values()].count(header) == 1:
             self._warnings.add(*contract_staff.in_status(self._file, header, cells))
 
     @functools.cached_property
     def _has_two_codes_for_men(self) -> bool:
-        """In Spanish H is a man and M a woman, so mapping H alone would leave no women."""
-        given, cells = self._own_codes.get("sex", {}), {*map(plain, self.distinct("sex"))} - {""}
-        return "m" in cells - given.keys() and {given.get(cell) for cell in cells - {"m"}} == {"M"}
+        """Whether the user maps every other code to M, while the file's own M is left to mean a man too.
+
+        In Spanish H is a man and M a woman, so mapping H alone would leave no women.
+        """
+        own_codes, cells = self._own_codes.get("sex", {}), {*map(plain, self.distinct("sex"))} - {""}
+        return "m" in cells - own_codes.keys() and {own_codes.get(cell) for cell in cells - {"m"}} == {"M"}
 
     def codes(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.int8]:
-        """The place of each cell among the column's choices, or UNKNOWN."""
+        """Returns each cell's position among the column's choices, or UNKNOWN if it has none."""
         choices, written = CODED[name][0], self.in_our_codes(name, written)
         if name == "sex" and name in self._own_codes and self._has_two_codes_for_men:
             self._warnings.add(
@@ -254,26 +270,28 @@ class Cells:
             if numbers.null_count() == written.null_count() and numbers.is_between(0, 1).all():
                 return numbers.fill_null(UNKNOWN).to_numpy(writable=True)
         text = written.cast(pl.String)
-        codes, left = np.full(len(text), UNKNOWN, np.int8), len(text) - text.null_count()
+        codes, unmatched = np.full(len(text), UNKNOWN, np.int8), len(text) - text.null_count()
         for code, choice in enumerate(choices):
-            if left:
+            if unmatched:
                 matches = text.eq_missing(choice).to_numpy()
                 codes += matches * np.int8(code + 1)
-                left -= int(np.count_nonzero(matches))
-        if not left:
+                unmatched -= int(np.count_nonzero(matches))
+        if not unmatched:
             return codes
         text = present(text)
-        found = {cell: self._code_of(name, cell) for cell in text.drop_nulls().unique()}
-        for cell, code in found.items():
+        code_by_cell = {cell: self._code_of(name, cell) for cell in text.drop_nulls().unique()}
+        for cell, code in code_by_cell.items():
             if code == UNKNOWN and len(self.unknown_codes) < _MOST_CODES:
                 self.unknown_codes[name, cell] = None
             elif code != UNKNOWN and cell != choices[code]:
                 self.decided[name, f"{cell} = {choices[code]}"] = None
         if name == "status" and not self._file.lists_exits:
-            self._warn_of_contract_staff(cell for cell, code in found.items() if code != UNKNOWN)
-        codes = text.replace_strict(found, default=UNKNOWN, return_dtype=pl.Int8).to_numpy(writable=True)
+            self._warn_of_contract_staff(cell for cell, code in code_by_cell.items() if code != UNKNOWN)
+        codes = text.replace_strict(code_by_cell, default=UNKNOWN, return_dtype=pl.Int8).to_numpy(
+            writable=True
+        )
         wrong = (codes == UNKNOWN) & text.is_not_null().to_numpy()
-        if name == "status" and (leaving := [cell for cell in found if plain(cell) in LEFT]):
+        if name == "status" and (leaving := [cell for cell in code_by_cell if plain(cell) in LEFT]):
             gone = text.is_in(leaving).fill_null(False).to_numpy()
             reason = (
                 "status '{}' is of someone who has left; remove the row, say what is owed with [census] "
@@ -288,6 +306,7 @@ class Cells:
 
     @functools.cached_property
     def _p_code(self) -> int:
+        """The code of the sex P, which is a woman (perempuan) beside L, and a man (pria) beside W."""
         if self._options.p_means:
             return int(self._options.p_means == "female")
         words = {plain(cell) for cell in self.distinct("sex", "spouse_sex")}
@@ -302,7 +321,7 @@ class Cells:
         return int(woman)
 
     def numbers(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.float64]:
-        """NaN where a cell is empty or unreadable."""
+        """Returns the column as floats, multiplied by its factor. An empty or unreadable cell is NaN."""
         written = present(self.replaced(name, written))
         is_money = name.partition("+")[0] in IN_CURRENCY
         if is_money and written.dtype == pl.String and written.str.contains(r"[\p{L}\p{Sc}]").any():
@@ -334,16 +353,18 @@ class Cells:
             )
 
     def _marks_of(self, name: str) -> set[str]:
+        """Returns the decimal marks that the cells of a whole column prove."""
         if name not in self._marks:
-            text = self._file.types[self._headers[name]] == pl.String
+            is_text = self._file.types[self._headers[name]] == pl.String
             self._marks[name] = (
                 amounts.marks_in(rows["cell"] for rows in self._column(name).collect_batches())
-                if text
+                if is_text
                 else set()
             )
         return self._marks[name]
 
     def _decimal_mark(self, name: str, value: str) -> str:
+        """Returns the decimal mark for an ambiguous `value`, as its column or else the others prove it."""
         others = [
             other for other in self._headers if other.partition("+")[0] in (*SMALL, *AMOUNTS, "exit_paid")
         ]

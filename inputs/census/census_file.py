@@ -17,7 +17,7 @@ from inputs.files import dates, formats, hashes, paths
 
 @dataclass(frozen=True)
 class Origin:
-    """A file of the user's, as it was when it was opened."""
+    """One of the user's files, as it was when it was opened."""
 
     name: str
     path: Path
@@ -27,7 +27,7 @@ class Origin:
 
     @property
     def place(self) -> paths.Place:
-        """Where the user keeps it. For a file in an object store, `path` is only our copy."""
+        """Where the user keeps the file. For a file in an object store, `path` is only our local copy."""
         return paths.located(self.name) if paths.scheme_of(self.name) else self.path
 
     def check_unchanged(self) -> None:
@@ -44,7 +44,10 @@ def check_unchanged(origins: Sequence[Origin]) -> None:
 
 @contextmanager
 def blaming_changes(origins: Sequence[Origin]) -> Iterator[None]:
-    """A file that is overwritten can make a reader fail in any way, so that cause is looked for first."""
+    """If the block fails and one of these files has changed, reports the change in place of the failure.
+
+    A file that is overwritten while it is read can make a reader fail in any way.
+    """
     try:
         yield
     except (Exception, pl.exceptions.PanicException):
@@ -101,15 +104,18 @@ class CensusFile:
                 offset - skipped, length
             )
         return rows.with_columns(
-            self._constant(name, offset, length) for origin in self.origins[:1] for name in origin.constants
+            self._partition_column(name, offset, length)
+            for origin in self.origins[:1]
+            for name in origin.constants
         )
 
     def column(self, header: str, most_rows: int | None = None) -> pl.LazyFrame:
-        """One column: all of it, or its first rows."""
+        """Returns a scan of one column: all of it, or only its first `most_rows` rows."""
         rows = self.rows if most_rows is None else min(self.rows, most_rows)
         return self.scan(0, rows).select(pl.selectors.by_name(header))
 
-    def _constant(self, name: str, offset: int, length: int) -> pl.Expr:
+    def _partition_column(self, name: str, offset: int, length: int) -> pl.Expr:
+        """Returns, for a slice of rows, the column that folders named column=value give."""
         values = pl.Series([origin.constants[name] for origin in self.origins], dtype=pl.String)
         if len(values) == 1:
             return pl.lit(values[0], pl.String).alias(name)
@@ -125,7 +131,7 @@ class CensusFile:
         return spans or [(self.name, self.rows)]
 
     def place(self, row: int) -> str:
-        """`row` counts from 1."""
+        """Returns the user's file and the row within it, as text for a message. `row` counts from 1."""
         for name, rows in self.spans:
             if row <= rows:
                 return f"{name}, row {row:,}"
@@ -133,7 +139,10 @@ class CensusFile:
         return f"{self.name}, row {row:,}"
 
     def sha256(self) -> dict[str, str]:
-        """Of each file's bytes; for a table in memory, of its rows' Polars hashes."""
+        """Returns the SHA-256 of each file's bytes, by name.
+
+        A table in memory uses its rows' Polars hashes.
+        """
         if self.origins:
             with reading(self.name):
                 return {origin.name: hashes.of_file(origin.path) for origin in self.origins}
@@ -147,7 +156,7 @@ def scan_parquet(*paths: Path) -> pl.LazyFrame:
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Turn a reader's failure into our own error."""
+    """Turns a failure to read the file `name` into an `InputError`."""
     try:
         yield
     except (

@@ -1,4 +1,4 @@
-"""Matches one file's headers to the engine's columns, and refuses what the headers leave open."""
+"""Matches one file's headers to the engine's columns, and refuses headers that are ambiguous."""
 
 import polars as pl
 
@@ -13,23 +13,27 @@ from inputs.files.names import plain
 from inputs.settings.sections import Census
 from inputs.settings.values import STATUSES
 
-_SAME = {**SINCE, **{date: span for span, date in SINCE.items()}, "service_months": "hire_date"}
+_ALTERNATIVE = {**SINCE, **{date: span for span, date in SINCE.items()}, "service_months": "hire_date"}
 
 
 class Columns:
+    """Holds which header of one file gives each of the engine's columns."""
+
     def __init__(self, file: CensusFile, options: Census, is_stored: bool = False) -> None:
-        """A stored census has our names for its headers, so nothing in it is matched by its meaning."""
+        """A stored census has our names for its headers, so its headers are matched only by exact name."""
         self._file, self._options, self.is_stored = file, options, is_stored
-        # By our name. The further columns of a list are under "salary+1" and so on.
+        # The file's header for each of our names. Further columns of a list are "salary+1" and so on.
         self.found: dict[str, str] = {}
         self.reads_exits = file.lists_exits or options.leavers == "exits"
         self.labels: dict[str, str] = {}
-        self.screened: dict[str, str] = {}  # like labels, but in no result
+        self.screened: dict[str, str] = {}  # carried like labels, but written to no result
         ignored = {*map(plain, options.ignore)}
         self.ignored = [header for header in file.headers if plain(header) in ignored]
         for name, chosen in options.columns.items():
-            own = [header for wanted in headers.listed(chosen) if (header := self._find(wanted))]
-            self.found |= {f"{name}+{place}" if place else name: header for place, header in enumerate(own)}
+            chosen_headers = [header for wanted in headers.listed(chosen) if (header := self._find(wanted))]
+            self.found |= {
+                f"{name}+{place}" if place else name: header for place, header in enumerate(chosen_headers)
+            }
         for name in headers.ALIASES:
             if name in self.found or key_of(name) in self.found:
                 continue
@@ -38,7 +42,7 @@ class Columns:
             elif exact := headers.find(name, self.unused, file.name):
                 self._take(name, [exact])
             else:
-                self._take(name, [own for own in self.unused if headers.meaning(own) == name])
+                self._take(name, [header for header in self.unused if headers.meaning(header) == name])
 
     def _find(self, wanted: str) -> str | None:
         return headers.find(wanted, self._file.headers, self._file.name)
@@ -49,8 +53,9 @@ class Columns:
         return [header for header in self._file.headers if header and header not in taken]
 
     def _take(self, name: str, candidates: list[str]) -> None:
+        """Reads `name` from the one candidate header, if there is one. Several raise an `OpenQuestion`."""
         # PhDP is by definition the pay that a pension is based on.
-        for header in sorted(candidates, key=lambda own: "phdp" not in plain(own))[:1]:
+        for header in sorted(candidates, key=lambda candidate: "phdp" not in plain(candidate))[:1]:
             self._find(header)
             if len(candidates) > 1:
                 raise OpenQuestion(
@@ -64,7 +69,7 @@ class Columns:
         return headers.parts_of(name, self.found)
 
     def complete(self, needs: Needs) -> None:
-        """Add the columns that the settings name, and those that less usual headers give."""
+        """Adds the columns that the settings name and those with less usual headers, and checks them."""
         for name in needs.names:
             if name not in self.found and (header := self._find(name)):
                 self.found[name] = header
@@ -86,25 +91,26 @@ class Columns:
             self.labels[name] = header
 
     def _match_further(self, needs: Needs) -> None:
+        """Matches the less usual headers, for the columns that are still missing."""
         if self._holds_marital_states(self.found.get("status")) and "status" not in self._options.columns:
             self.found.setdefault("married", self.found.pop("status"))
         further: dict[str, list[str]] = {}
         for header in self.unused:
             further.setdefault(headers.further_meaning(header) or "", []).append(header)
         for name, candidates in further.items():
-            is_idle = not needs.spouses and name.startswith(("spouse", "married"))
+            is_not_needed = not needs.spouses and name.startswith(("spouse", "married"))
             if (
                 not name
-                or is_idle
+                or is_not_needed
                 or name in needs.names
-                or {name, key_of(name), _SAME.get(name)} & {*self.found}
+                or {name, key_of(name), _ALTERNATIVE.get(name)} & {*self.found}
             ):
                 continue
             if name in ("spouse_birth_date", "exit_date"):
-                # A wife's and a husband's, or one for each way of leaving.
+                # There may be a column each for wives and husbands, or one for each way of leaving.
                 self.found |= {
-                    f"{name}+{at}" if at else name: self._find(own) or own
-                    for at, own in enumerate(candidates)
+                    f"{name}+{at}" if at else name: self._find(candidate) or candidate
+                    for at, candidate in enumerate(candidates)
                 }
             else:
                 self._take(name, candidates)
@@ -115,8 +121,10 @@ class Columns:
         for name in ("exit_date", "exit_reason", "exit_paid"):
             if not {name, key_of(name)} & {*self.found, *needs.names}:
                 exact, lists_exits = headers.find(name, self.unused, self._file.name), self._file.lists_exits
-                alike = [own for own in self.unused if exit_columns.meaning(own, lists_exits) == name]
-                self._take(name, [exact] if exact else alike)
+                candidates = [
+                    header for header in self.unused if exit_columns.meaning(header, lists_exits) == name
+                ]
+                self._take(name, [exact] if exact else candidates)
 
     def _codes_in(self, header: str) -> set[str]:
         with reading(self._file.name):
@@ -124,7 +132,7 @@ class Columns:
         return {*map(plain, present(cells).drop_nulls())}
 
     def _holds_marital_states(self, header: str | None) -> bool:
-        """In a personnel list, a plain "Status" often does."""
+        """Whether the column holds marital states, as a plain "Status" in a personnel list often does."""
         if not header or self._file.is_columnar or self._file.types[header] != pl.String:
             return False
         codes = {code for code in self._codes_in(header) if not TAX_CODE.fullmatch(code)}
@@ -133,22 +141,23 @@ class Columns:
         )
 
     def _gives_statuses(self, header: str) -> bool:
-        """As "Status Pegawai" does where it holds nothing but ours, and one says that a pension is paid."""
+        """Whether a column such as "Status Pegawai" holds only known statuses, including pensioner."""
         if "status" not in headers.words(header) or self._file.types[header] != pl.String:
             return False
         codes = {*map(CODED["status"][1].get, self._codes_in(header))}
         return None not in codes and STATUSES.index("pensioner") in codes
 
     def _check(self, name: str, needs: Needs) -> None:
-        header, file, whole = self.found[name], self._file, name.partition("+")[0]
+        """Refuses a column of a type that cannot be read, and a list of columns where only one is allowed."""
+        header, file, base_name = self.found[name], self._file, name.partition("+")[0]
         kind = file.types[header]
         if kind.is_nested() or kind in (pl.Object, pl.Duration, pl.Time):
             raise InputError(
-                f"{file.name}: the column {shown(header)} holds {kind}. Give {whole} as text, "
+                f"{file.name}: the column {shown(header)} holds {kind}. Give {base_name} as text, "
                 "numbers or dates."
             )
         numbers = {*needs.numbers, *needs.optional_numbers} - headers.ALIASES.keys()
-        if name != whole and whole not in (*AMOUNTS, *numbers, *DATES, "exit_date", "exit_paid"):
+        if name != base_name and base_name not in (*AMOUNTS, *numbers, *DATES, "exit_date", "exit_paid"):
             raise InputError(
-                f"census.columns.{whole}: only amounts and dates can be a list. Give one column."
+                f"census.columns.{base_name}: only amounts and dates can be a list. Give one column."
             )

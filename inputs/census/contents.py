@@ -11,15 +11,17 @@ from inputs.census.sample import Numbers, Rows, Sample, are_nearly_all
 _RETIREMENT_AGES = (45, 75)
 _USUAL_AGES, _MOST_AGES = (50, 70), 6  # in a column of retirement ages
 _SHARES_OF_PAY = (0.002, 30)  # from a small allowance by the month, to a year's total beside a month's pay
-# Of ranks with pay. Student's t of the correlation must also be high, so that chance does not explain it.
+# The least rank correlation with pay. Its Student's t must also be high, so that chance does not explain it.
 _LEAST_CORRELATION, _LEAST_T = 0.5, 4.0
 _FEW_CODES, _MOST_CODES = 3, 12
 _NO_CODE = r"^-?(\d{5,}|\d*[.,]\d+)$|.{41}"  # a measure, or a sentence
 
 
 class Finding(NamedTuple):
+    """What an unread column seems to hold."""
+
     name: str  # the column of ours that it may be
-    holds: str = ""  # in words
+    holds: str = ""  # a description of its cells, for the warning
     is_a_part: bool = False  # whether it would join the column that is read, and not take its place
 
 
@@ -37,7 +39,8 @@ def has_retirement_dates(sample: Sample, header: str) -> bool:
     return _are_retirement_dates(sample, sample.later_years(header))
 
 
-def _of_dates(sample: Sample, years: Numbers, serving: Rows, found: Mapping[str, str]) -> Finding | None:
+def _judge_dates(sample: Sample, years: Numbers, serving: Rows, found: Mapping[str, str]) -> Finding | None:
+    """Returns what a column of dates seems to be: dates of retirement, of a pension's start, or of exit."""
     is_dated = ~np.isnan(years)
     if "retirement_date" not in found and _are_retirement_dates(sample, years):
         return Finding("retirement_date", "dates near the retirement age")
@@ -63,15 +66,15 @@ def _moves_with_pay(amounts: Numbers, pay: Numbers) -> bool:
         return False
     if np.ptp(shares) < 0.01 * shares.mean():
         return True
-    correlation = np.corrcoef([pl.Series(own).rank().to_numpy() for own in (amounts, pay)])[0, 1]
+    correlation = np.corrcoef([pl.Series(values).rank().to_numpy() for values in (amounts, pay)])[0, 1]
     is_sure = correlation**2 * (len(pay) - 2) >= _LEAST_T**2 * (1 - correlation**2)
     return len(pay) > 4 and correlation >= _LEAST_CORRELATION and is_sure
 
 
 def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
-    """The few codes that split those in service, the commonest first. An empty cell is a code too.
+    """Returns the few codes that split the active members into groups, the commonest first.
 
-    There are none if the column only repeats the sex or the marital status.
+    An empty cell is a code too. The list is empty if the column only repeats the sex or the marital status.
     """
     cells = sample.text(header).filter(serving).fill_null("").alias("code")
     if not 2 <= (count := cells.n_unique()) <= min(_MOST_CODES, len(cells) // 2):
@@ -80,7 +83,7 @@ def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
     if (count > _FEW_CODES and 2 * rows[0] <= len(cells)) or codes.str.contains(_NO_CODE).any():
         return []
     if count > 2 * _FEW_CODES and len(cells) - rows[0] < 2 * (count - 1):
-        return []  # each member has their own, as with notes
+        return []  # the rarer values hardly repeat, as with notes
     for name in ("sex", "married"):
         known = sample.known(name).filter(serving)
         if pl.DataFrame({"code": cells, "known": known}).n_unique() == known.n_unique():
@@ -88,7 +91,7 @@ def splitting_codes(sample: Sample, header: str, serving: Rows) -> list[str]:
     return codes.to_list()
 
 
-def _of_ages(sample: Sample, header: str, numbers: Numbers, found: Mapping[str, str]) -> Finding | None:
+def _judge_ages(sample: Sample, header: str, numbers: Numbers, found: Mapping[str, str]) -> Finding | None:
     ages = np.unique(numbers[~np.isnan(numbers)])
     are_usual = 0 < len(ages) <= _MOST_AGES and ((ages >= _USUAL_AGES[0]) & (ages <= _USUAL_AGES[1])).all()
     if are_usual and 2 * len(ages) <= sample.text(header).count() and "retirement_age" not in found:
@@ -97,12 +100,16 @@ def _of_ages(sample: Sample, header: str, numbers: Numbers, found: Mapping[str, 
 
 
 def of(sample: Sample, header: str, serving: Rows, found: Mapping[str, str]) -> Finding | None:
-    """`serving` marks the rows of the sample that will be valued as active."""
+    """Returns what the cells under `header` seem to hold, or None if they suggest nothing.
+
+    `serving` marks the rows of the sample that will be valued as active. `found` has the columns that are
+    read.
+    """
     numbers = sample.numbers(header)
     if _moves_with_pay(numbers, sample.pay):
         is_smaller = np.nanmedian(numbers[numbers > 0]) < np.nanmedian(sample.pay)
         return Finding("salary", "amounts that move with pay", bool(is_smaller))
     years = sample.later_years(header)
     if not np.isnan(years).all():
-        return _of_dates(sample, years, serving, found)
-    return _of_ages(sample, header, numbers, found)
+        return _judge_dates(sample, years, serving, found)
+    return _judge_ages(sample, header, numbers, found)

@@ -38,6 +38,7 @@ def is_pipe(source: object) -> bool:
 
 
 def of_pipe(source: str | os.PathLike[str], scratch: Path) -> Path:
+    """Copies all that comes through a pipe to a file in `scratch`, and returns that file's path."""
     copy, name = new_folder(scratch) / "census", os.fspath(source)
     with contextlib.ExitStack() as stack:
         is_standard = name in (STANDARD_INPUT, "/dev/stdin")
@@ -53,14 +54,14 @@ def of_pipe(source: str | os.PathLike[str], scratch: Path) -> Path:
 
 
 def on_this_machine(places: Sequence[Place], scratch: Path) -> list[Path]:
-    """The files as they are, or if they are in an object store, copies that keep their names."""
+    """Returns a local path for each file. Files in an object store are downloaded, and keep their names."""
     remote = [place for place in places if not isinstance(place, Path)]
     if not remote:
         return [place for place in places if isinstance(place, Path)]
     folder = new_folder(scratch)
     local = [
-        folder / str(number) / re.sub(r"[\\:]", "_", own.name)[-_LONGEST_NAME:]
-        for number, own in enumerate(remote)
+        folder / str(number) / re.sub(r"[\\:]", "_", place.name)[-_LONGEST_NAME:]
+        for number, place in enumerate(remote)
     ]
 
     def fetch(number: int) -> None:
@@ -81,7 +82,10 @@ def unpacked(path: Path, compression: str, name: str, scratch: Path) -> Path:
 
 
 def keep(rows: pl.DataFrame, piece: Path) -> tuple[Path, int]:
-    """Saves a piece of a census. Python writes it, so that a full disk is not blamed on the census."""
+    """Saves rows as a Parquet piece, and returns its path and its length.
+
+    Python writes the file, and not Polars, so that a full disk is not blamed on the census.
+    """
     content = io.BytesIO()
     rows.write_parquet(content, compression="lz4", statistics=False)
     piece.write_bytes(content.getbuffer())
@@ -89,7 +93,7 @@ def keep(rows: pl.DataFrame, piece: Path) -> tuple[Path, int]:
 
 
 def of_arrow(path: Path, name: str, scratch: Path) -> list[tuple[Path, int]]:
-    """The same table as pieces of Parquet, with their lengths. There is at least one."""
+    """Converts an Arrow file to one or more Parquet pieces, and returns the path and length of each."""
     folder, pieces = new_folder(scratch), list[tuple[Path, int]]()
     with path.open("rb") as content:
         for rows in formats.arrow_frames(content, name):

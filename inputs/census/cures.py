@@ -9,13 +9,13 @@ from inputs.errors import Answer, quoted, shown
 
 
 def of(census: Census, kinds: Collection[str]) -> Iterator[tuple[str, Answer | None]]:
-    """`kinds` are those of the faults that were found."""
-    joined = [own.found["join_date"] for own in census.columns if "join_date" in own.found]
-    if "membership longer than service" in kinds and joined and not census.has("hire_date"):
+    """Yields advice for these `kinds` of bad row, each with the settings that it suggests or with None."""
+    join_headers = [columns.found["join_date"] for columns in census.columns if "join_date" in columns.found]
+    if "membership longer than service" in kinds and join_headers and not census.has("hire_date"):
         yield (
-            f"{shown(joined[0])} is read as the date of joining the plan. If it is the date of hire, set "
-            f"[census] columns = {{ hire_date = {quoted(joined[0])} }}.",
-            {("columns", "hire_date"): joined[0]},
+            f"{shown(join_headers[0])} is read as the date of joining the plan. If it is the date of hire, "
+            f"set [census] columns = {{ hire_date = {quoted(join_headers[0])} }}.",
+            {("columns", "hire_date"): join_headers[0]},
         )
     faults = [kind.partition(" ")[::2] for kind in kinds]
     names = [name for fault, name in faults if fault in ("unreadable", "impossible") and census.has(name)]

@@ -60,22 +60,28 @@ class DateCells:
         written: pl.Series,
         may_be_child: NDArray[np.bool_] | None,
         problems: Problems,
-        to_come: NDArray[np.bool_] | None = None,
+        may_be_future: NDArray[np.bool_] | None = None,
     ) -> pl.Series:
-        """Null where there is no date. The two masks help to find the century of a year of two digits."""
-        written = self._days_of(name, written) if written.dtype == pl.Datetime else written
+        """Returns the column as dates, with null where there is no date.
+
+        The two masks help to find the century of a year that has two digits.
+        """
+        written = self._dates_of_timestamps(name, written) if written.dtype == pl.Datetime else written
         written = self._cells.replaced(name, written)
         if written.dtype == pl.Date and _are_usual(written):
             return written
         if written.dtype != pl.Date or self._calendar(name).is_buddhist:
-            written = self._of_text(name, present(as_text(written)), may_be_child, problems, to_come)
+            written = self._parse_text(name, present(as_text(written)), may_be_child, problems, may_be_future)
             # So that the settings can also name a date as 1970-01-01, however the file writes it.
-            if (again := self._cells.replaced(name, written)).dtype == pl.Date:
-                written = again
+            if (replaced := self._cells.replaced(name, written)).dtype == pl.Date:
+                written = replaced
         return self._without_placeholders(name, written)
 
     def _without_placeholders(self, name: str, days: pl.Series) -> pl.Series:
-        """A formula may rely on a placeholder in a column of the user's own, so those are left alone."""
+        """Returns the dates with null in place of placeholders such as 9999-12-31.
+
+        A column of the user's own is left alone, since a formula may rely on its placeholders.
+        """
         if name.partition("+")[0] not in _BUILT_IN or _are_usual(days):
             return days
         empty = dates.is_placeholder(days)
@@ -86,13 +92,13 @@ class DateCells:
         }
         return days.set(empty.fill_null(False), None)
 
-    def _of_text(
+    def _parse_text(
         self,
         name: str,
         written: pl.Series,
         may_be_child: NDArray[np.bool_] | None,
         problems: Problems,
-        to_come: NDArray[np.bool_] | None,
+        may_be_future: NDArray[np.bool_] | None,
     ) -> pl.Series:
         is_iso = written.str.contains(r"^\d{4}-\d\d-\d\d$").all() and "%" not in (
             self._options.date_format or ""
@@ -104,14 +110,16 @@ class DateCells:
         else:
             self._doubt_short_placeholders(name, written)
             read = self._read_dates(name, written, -ADULT if "birth_date" in name else 0)
-            if to_come is not None:
-                read = self._read_dates(name, written, _MOST_YEARS_AHEAD).zip_with(pl.Series(to_come), read)
+            if may_be_future is not None:
+                read = self._read_dates(name, written, _MOST_YEARS_AHEAD).zip_with(
+                    pl.Series(may_be_future), read
+                )
             if may_be_child is not None and may_be_child.any():
                 differs = read != self._read_dates(name, written, 0)
-                either = differs.fill_null(False).to_numpy() & may_be_child
+                is_ambiguous = differs.fill_null(False).to_numpy() & may_be_child
                 problems.add(
                     "ambiguous century",
-                    either,
+                    is_ambiguous,
                     f"{label_of(name)} '{{}}' may be a child's or a centenarian's; write the year in full",
                     name,
                 )
@@ -119,20 +127,24 @@ class DateCells:
         return read
 
     def _read_dates(self, name: str, written: pl.Series, most_years_ahead: int) -> pl.Series:
+        """Parses each distinct cell once. A two-digit year is at most `most_years_ahead` after today."""
         latest = (
             datetime.date(self._today.year + most_years_ahead, 12, 31) if most_years_ahead else self._today
         )
-        distinct, counting = written.drop_nulls().unique().sort(), self._calendar(name)
+        distinct, calendar = written.drop_nulls().unique().sort(), self._calendar(name)
         for cell in distinct:
-            if (cell, latest, counting) not in self._dates:
-                self._dates[cell, latest, counting] = dates.parse_one(
-                    cell, self._date_order, self._options.date_format, latest, counting
+            if (cell, latest, calendar) not in self._dates:
+                self._dates[cell, latest, calendar] = dates.parse_one(
+                    cell, self._date_order, self._options.date_format, latest, calendar
                 )
-        read = pl.Series([self._dates[cell, latest, counting] for cell in distinct], dtype=pl.Date)
+        read = pl.Series([self._dates[cell, latest, calendar] for cell in distinct], dtype=pl.Date)
         return written.replace_strict(distinct, read, default=None, return_dtype=pl.Date)
 
     def _distinct(self, name: str) -> list[str]:
-        """Scans each column once. The cache is a plain dict, since a cluster's workers get it by pickle."""
+        """Returns the distinct cells of a whole column, which is scanned only once.
+
+        The cache is a plain dict, since a cluster's workers get it by pickle.
+        """
         if name not in self._scanned:
             self._scanned[name] = self._cells.distinct(name)
         return self._scanned[name]
@@ -144,6 +156,7 @@ class DateCells:
         return dates.orders_in(sorted({cell for name in names for cell in self._distinct(name)}))
 
     def _date_order(self, value: str) -> str:
+        """Returns whether the day or the month comes first. `value` is the cell that an error would show."""
         if self._options.date_format:
             return dates.order_of(self._options.date_format)
         orders = self._proven_orders
@@ -163,7 +176,10 @@ class DateCells:
         )
 
     def _is_buddhist(self, name: str) -> bool | None:
-        """Whether most of the column's years are Buddhist. None if it has no year of four digits."""
+        """Whether most of the column's years are of the Buddhist era.
+
+        It is None if no year has four digits.
+        """
         if name not in self._eras:
             cells = pl.Series(self._distinct(name), dtype=pl.String)
             cells = cells.filter(~cells.str.contains(_TURN_OF_YEAR))
@@ -176,9 +192,12 @@ class DateCells:
         return self._eras[name]
 
     def _calendar(self, name: str) -> dates.Calendar:
-        """A column of the user's own, or one that shows no year in full, follows the dates of birth."""
-        own = self._is_buddhist(name) if name.partition("+")[0] in _BUILT_IN else None
-        is_buddhist = bool(self._is_buddhist("birth_date") if own is None else own)
+        """Returns how a column counts its years and days.
+
+        A column of the user's own, or one that shows no year in full, has the same era as the dates of birth.
+        """
+        by_its_years = self._is_buddhist(name) if name.partition("+")[0] in _BUILT_IN else None
+        is_buddhist = bool(self._is_buddhist("birth_date") if by_its_years is None else by_its_years)
         if is_buddhist:
             self._cells.decided[name, "Buddhist years"] = None
         if self._file.day_zero != dates.DAY_ZERO:
@@ -198,7 +217,8 @@ class DateCells:
                 {("values", key, cell): ""},
             )
 
-    def _days_of(self, name: str, moments: pl.Series) -> pl.Series:
+    def _dates_of_timestamps(self, name: str, moments: pl.Series) -> pl.Series:
+        """Returns the date of each timestamp, in `census.time_zone` if that is set."""
         zone, days = self._options.time_zone, moments.dt.date()
         # The hour of a placeholder means nothing, and another zone could move it to another day.
         is_real = pl.repeat(True, len(days), eager=True) if _are_usual(days) else ~dates.is_placeholder(days)

@@ -36,8 +36,9 @@ def _median(file: CensusFile, header: str) -> float:
     return float(numbers.filter(numbers > 0).median() or 0)  # type: ignore[arg-type]
 
 
-def _of_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[Doubt]:
-    for name, least in _SURELY_YEARLY.items():
+def _about_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[Doubt]:
+    """Yields a warning where pay or pensions may be in other units than those in which they are read."""
+    for name, yearly_above in _SURELY_YEARLY.items():
         header = columns.found.get(name)
         if header is None or units.own_factor(file, header, options):
             continue
@@ -53,15 +54,17 @@ def _of_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[D
                 {("amounts_in",): max(scale, 1000)},
             )
             median *= 1000 if scale == 1 else 1
-        other = options.pension_per if name == "salary" else options.salary_per
-        if per == "month" and (periods == 1 or median > least):
+        other_per = options.pension_per if name == "salary" else options.salary_per
+        if per == "month" and (periods == 1 or median > yearly_above):
             key = units.key_of(file, header)
             yield (
                 f"{file.name}: {shown(header)} is multiplied by 12, but may be yearly already. Set [census] "
                 f"multiply = {{ {quoted(key)} = {scale} }} if it is, or = {12 * scale} if not.",
                 {("multiply", key): scale},
             )
-        elif not per and periods != 1 and (periods == 12 or other == "month" or 0 < median < least):
+        elif (
+            not per and periods != 1 and (periods == 12 or other_per == "month" or 0 < median < yearly_above)
+        ):
             yield (
                 f"{file.name}: {shown(header)} is read as yearly, but may be monthly. "
                 f'Set [census] {name}_per = "month" to multiply it by 12, or "year" to confirm it.',
@@ -69,7 +72,8 @@ def _of_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[D
             )
 
 
-def _of_dates(file: CensusFile, found: dict[str, str], today: datetime.date) -> Iterator[str]:
+def _about_dates(file: CensusFile, found: dict[str, str], today: datetime.date) -> Iterator[str]:
+    """Yields warnings of ages or service as at another date, and of days and months that were swapped."""
     years = re.findall(
         r"(?i)\b(?:per|as at|as of|posisi)\b.{0,25}?\b((?:19|20)\d\d)\b", " ".join(file.titles)
     )
@@ -96,7 +100,8 @@ def _of_dates(file: CensusFile, found: dict[str, str], today: datetime.date) -> 
             )
 
 
-def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> Iterator[str]:
+def _about_other_things(file: CensusFile, columns: Columns, today: datetime.date) -> Iterator[str]:
+    """Yields warnings of skipped lines, doubtful exit dates, a list of leavers, and mixed currencies."""
     if file.skipped.notes:
         yield (
             f"{file.name}: {counted(file.skipped.notes, 'line')} with no member's data skipped, such as "
@@ -104,16 +109,16 @@ def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> It
             "put that in a column; "
             "if not, delete it."
         )
-    left = columns.found.get("exit_date")
+    exit_header = columns.found.get("exit_date")
     if (
-        left
+        exit_header
         and "retirement_date" not in columns.found
-        and contents.has_retirement_dates(Sample([file], columns.found, [left], today), left)
+        and contents.has_retirement_dates(Sample([file], columns.found, [exit_header], today), exit_header)
     ):
         yield (
-            f"{file.name}: {shown(left)} is read as exit_date, which has no effect until it has passed. "
-            f"If it is the date of retirement, set [census] columns = {{ retirement_date = {quoted(left)} "
-            f"}}; or else ignore = {quoted([left])}."
+            f"{file.name}: {shown(exit_header)} is read as exit_date, which has no effect until it has "
+            "passed. If it is the date of retirement, set [census] columns = "
+            f"{{ retirement_date = {quoted(exit_header)} }}; or else ignore = {quoted([exit_header])}."
         )
     if has_word_for_leaving(file.short_name) and not (
         file.default_status or {"status", "exit_date"} & {*columns.found}
@@ -132,7 +137,9 @@ def _of_the_rest(file: CensusFile, columns: Columns, today: datetime.date) -> It
 
 
 def about(file: CensusFile, columns: Columns, options: Census, today: datetime.date) -> Iterator[Doubt]:
+    """Yields each warning about how the file is read, with its likeliest answer or with None."""
     yield from (
-        (own, None) for own in (*_of_the_rest(file, columns, today), *_of_dates(file, columns.found, today))
+        (message, None)
+        for message in (*_about_other_things(file, columns, today), *_about_dates(file, columns.found, today))
     )
-    yield from _of_units(file, columns, options)
+    yield from _about_units(file, columns, options)

@@ -30,40 +30,48 @@ _LEAVERS = (
 
 @dataclass
 class Draft:
+    """A census as it was last read, with each open question about it and its likeliest answer."""
+
     census: Census | None = None
     questions: dict[str, Answer] = field(default_factory=dict)
-    obstacle: str = ""  # the error that the likeliest answers led to, behind which more questions may lie
+    obstacle: str = ""  # an error that remains with the likeliest answers, and may hide more questions
 
     @property
     def answers(self) -> dict[tuple[str, ...], Any]:
-        given = {path: value for answer in self.questions.values() for path, value in answer.items()}
+        """All the answers, by the path of their keys. The lists of columns to ignore are joined."""
+        settings = {path: value for answer in self.questions.values() for path, value in answer.items()}
         ignored = [header for answer in self.questions.values() for header in answer.get(_IGNORE, ())]
-        return given | ({_IGNORE: [*dict.fromkeys(ignored)]} if ignored else {})
+        return settings | ({_IGNORE: [*dict.fromkeys(ignored)]} if ignored else {})
 
     def is_new(self, answer: Answer) -> bool:
-        """Several questions may each add to the one list of columns to ignore."""
-        given = self.answers
-        return bool(answer.keys() - given.keys() or {*answer.get(_IGNORE, ())} - {*given.get(_IGNORE, ())})
+        """Whether the answer sets a new key, or adds to the one list of columns to ignore."""
+        answered = self.answers
+        return bool(
+            answer.keys() - answered.keys() or {*answer.get(_IGNORE, ())} - {*answered.get(_IGNORE, ())}
+        )
 
     @property
     def options(self) -> sections.Census:
-        """With every question answered in the likeliest way."""
-        given: dict[str, Any] = {}
+        """The [census] settings, with every question answered in the likeliest way."""
+        settings: dict[str, Any] = {}
         for path, value in self.answers.items():
-            section = given
+            section = settings
             for key in path[:-1]:
                 if not isinstance(section.get(key), dict):
                     section[key] = {}
                 section = section[key]
             if value != NOT_KNOWN:
                 section[path[-1]] = value
-        return sections.Census.model_validate(given)
+        return sections.Census.model_validate(settings)
 
 
 def _read(
     draft: Draft, source: CensusSource, needs: Needs, template: Config, warnings: Warnings, folder: Path
 ) -> dict[str, Answer]:
-    """Returns the questions that the rows raise. Others are left in `warnings`, or raised."""
+    """Reads every row, and returns the questions that the rows raise.
+
+    Any other question is left in `warnings`, or is raised as an `OpenQuestion`.
+    """
     doubts = dict[str, Answer]()
     settings = template.settings.model_copy(update={"census": draft.options})
     config = dataclasses.replace(template, settings=settings, warnings=warnings)
@@ -80,7 +88,7 @@ def _read(
             )
         if "has left" in kinds:
             doubts[_LEAVERS] = {("leavers",): "exits"}
-    for name, code in sorted({own for cells in census.cells for own in cells.unknown_codes}):
+    for name, code in sorted({unknown for cells in census.cells for unknown in cells.unknown_codes}):
         if name == "status" and exit_reasons.says_left(code):
             doubts[_LEAVERS] = {("leavers",): "exits"}
         else:
@@ -92,11 +100,12 @@ def _read(
 
 
 def _has_pensions_alone(values: Any) -> bool:
+    """Whether some rows have no status, and every one of those rows has a pension."""
     return STATUS_ASSUMED in values and bool((values["pension"][values[STATUS_ASSUMED]] > 0).all())
 
 
 def _questions(draft: Draft, source: CensusSource, needs: Needs, template: Config) -> dict[str, Answer]:
-    """Those of one reading, with the questions so far answered in the likeliest way."""
+    """Reads the census once, with the likeliest answers so far, and returns the questions that arise."""
     warnings, doubts = Warnings(quiet=True), dict[str, Answer]()
     with scratch.private_folder() as folder:
         try:
@@ -112,7 +121,10 @@ def _questions(draft: Draft, source: CensusSource, needs: Needs, template: Confi
 
 
 def of(source: CensusSource, needs: Needs, template: Config) -> Draft:
-    """Reads the census again after each new question, since its answer may uncover another."""
+    """Returns the draft for a census.
+
+    It is read again after each new answer, which may uncover a question.
+    """
     draft, asked = Draft(), -1
     with scratch.private_folder() as folder:
         copy = copies.of_pipe(source, folder) if copies.is_pipe(source) else None
@@ -136,15 +148,21 @@ def _comment(text: str) -> list[str]:
 
 
 def written(draft: Draft) -> str:
+    """Returns the draft as the TOML text of a [census] section, with each question as a comment."""
     lines, columns = ["[census]"], draft.census.columns if draft.census else []
-    for name in dict.fromkeys(name for own in columns for name in own.found if "+" not in name):
+    for name in dict.fromkeys(
+        name for file_columns in columns for name in file_columns.found if "+" not in name
+    ):
         # Files that call it differently are each matched on their own.
-        found = {tuple(own.found[part] for part in own.parts_of(name)) for own in columns} - {()}
-        chosen = found.pop()
+        header_lists = {
+            tuple(file_columns.found[part] for part in file_columns.parts_of(name))
+            for file_columns in columns
+        } - {()}
+        chosen = header_lists.pop()
         is_scaled = name in ("salary", "pension") and headers.scale_of(chosen[0])
-        if not found and not is_scaled and ("columns", name) not in draft.answers:
+        if not header_lists and not is_scaled and ("columns", name) not in draft.answers:
             lines.append(_line(("columns", name), list(chosen) if len(chosen) > 1 else chosen[0]))
-    if unused := dict.fromkeys(header for own in columns for header in own.unused):
+    if unused := dict.fromkeys(header for file_columns in columns for header in file_columns.unused):
         lines += _comment(f"Not used: {', '.join(unused)}.")
     # TOML allows the key only once, so the questions that `ignore` answers come last and share a line.
     questions = sorted(draft.questions.items(), key=lambda question: _IGNORE in question[1])

@@ -18,21 +18,30 @@ _DAY = {"date", "tmt", "efektif", "effective", "last", "working", "day", "end", 
 
 
 def meaning(header: str, lists_exits: bool) -> str | None:
-    """A file of exits is about nothing else, so less is needed of its headers."""
+    """Returns "exit_date", "exit_reason" or "exit_paid" if the header means one of them, and otherwise None.
+
+    In a file that lists only exits, a header need not have a word for leaving.
+    """
     words = headers.words(header)
-    is_of_exit, rest = lists_exits or bool(words & _LEAVING), words - _LEAVING
-    if rest <= _REASON | _SORT and (rest & _REASON or (is_of_exit and (rest - {"code", "keterangan"}))):
+    is_of_exit, other_words = lists_exits or bool(words & _LEAVING), words - _LEAVING
+    if other_words <= _REASON | _SORT and (
+        other_words & _REASON or (is_of_exit and (other_words - {"code", "keterangan"}))
+    ):
         return "exit_reason"
-    if words & _LEAVING and rest <= _SORT and (rest or "jenis" in header.lower()):
+    if words & _LEAVING and other_words <= _SORT and (other_words or "jenis" in header.lower()):
         return "exit_reason"
-    if rest <= _PAID | _BENEFIT | _AMOUNT and (
-        (rest & _PAID and (is_of_exit or rest & _BENEFIT)) or (lists_exits and rest & _BENEFIT)
+    if other_words <= _PAID | _BENEFIT | _AMOUNT and (
+        (other_words & _PAID and (is_of_exit or other_words & _BENEFIT))
+        or (lists_exits and other_words & _BENEFIT)
     ):
         return "exit_paid"
-    return "exit_date" if lists_exits and rest <= _DAY and rest & {"date", "tmt", "day"} else None
+    return (
+        "exit_date" if lists_exits and other_words <= _DAY and other_words & {"date", "tmt", "day"} else None
+    )
 
 
-def _hints(header: str, lists_exits: bool) -> str | None:
+def _hinted_column(header: str, lists_exits: bool) -> str | None:
+    """Returns the column that a header hints at, by a looser test than `meaning`. It is used only to warn."""
     words = headers.words(header)
     if words & {"rehire", "rehired", "reinstated"} or (
         "hire" in words and words & {"re", "kembali", "ulang"}
@@ -45,9 +54,9 @@ def _hints(header: str, lists_exits: bool) -> str | None:
 
 
 def doubts(file: CensusFile, found: dict[str, str], unused: list[str]) -> Iterator[tuple[str, Answer | None]]:
-    """Of the unread columns that may give what the exits lack, or say that a leaver came back."""
+    """Yields warnings of unread columns that may give what the exits lack, or show that a leaver returned."""
     for name in ("exit_reason", "exit_paid", "hire_date") if file.lists_exits or "exit_date" in found else ():
-        hinted = [header for header in unused if _hints(header, file.lists_exits) == name]
+        hinted = [header for header in unused if _hinted_column(header, file.lists_exits) == name]
         if not hinted or (name == "exit_reason" and name in found):
             continue
         read = [found[part] for part in headers.parts_of(name, found)]

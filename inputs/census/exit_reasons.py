@@ -31,7 +31,7 @@ _PHRASES = {
     UNKNOWN: "unknown, other, others, lainnya, lain, tidak diketahui",
 }
 # These say that employment ended, or only join other words.
-_IDLE = (
+_FILLER_WORDS = (
     "phk berhenti diberhentikan pemberhentian keluar termination terminated left karena atas dengan akibat "
     "mencapai memasuki masa karyawan pegawai peserta perusahaan of due to by on made employee"
 )
@@ -42,25 +42,29 @@ _REMARK = re.compile(r"\s[-–—]\s|[:;,(/]")
 
 
 def _words(text: str) -> frozenset[str]:
-    """Without a code's number, as in "01 - Resign"."""
-    return frozenset(word for word in plain(text).split("_") if word.isalpha()) - {*_IDLE.split()}
+    """Returns the words that can tell a reason.
+
+    Filler words, and the number in "01 - Resign", are dropped.
+    """
+    return frozenset(word for word in plain(text).split("_") if word.isalpha()) - {*_FILLER_WORDS.split()}
 
 
-_REASON_OF = {_words(phrase): reason for reason, own in _PHRASES.items() for phrase in own.split(",")}
+_REASON_OF = {_words(phrase): reason for reason, phrases in _PHRASES.items() for phrase in phrases.split(",")}
 
 
 def reason_of(text: str) -> str | None:
-    """None if the words do not settle it. A remark may follow the reason, unless it names another.
+    """Returns the reason for leaving that the text gives, or None if its words do not settle it.
 
-    One word within a sentence is not enough: "orang tua meninggal" is not the member's own death.
+    A remark may follow the reason, unless it names another reason. One word within a sentence is not enough:
+    "orang tua meninggal" (a parent has died) is not the member's own death.
     """
     if whole := _REASON_OF.get(_words(text)):
         return whole
     first, *remarks = [*filter(None, map(_words, _REMARK.split(text)))] or [frozenset()]
-    named = {reason for words, reason in _REASON_OF.items() if any(words <= own for own in remarks)}
+    named = {reason for words, reason in _REASON_OF.items() if any(words <= remark for remark in remarks)}
     reason = _REASON_OF.get(first)
-    doubts = {*_UNDONE.split(), *(_ILL.split() if reason == "retirement" else ())}
-    if any(doubts & own for own in remarks):
+    doubtful_words = {*_UNDONE.split(), *(_ILL.split() if reason == "retirement" else ())}
+    if any(doubtful_words & remark for remark in remarks):
         return None
     return reason if named <= {reason, UNKNOWN} else None
 

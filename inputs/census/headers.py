@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from inputs.errors import InputError, shown
 from inputs.files.names import plain
 
-# Give a new header for an old name to _FURTHER, which never takes a column that the settings already read.
+# Add any new header to _FURTHER, which never takes a column that the settings already read.
 ALIASES = {
     "member_id": (
         "id member member_no employee_id nip nik nopeg no_peserta nomor_peserta id_peserta no_pegawai "
@@ -93,7 +93,7 @@ _MEANING = {
     alias.replace("_", ""): name for name, aliases in ALIASES.items() for alias in [name, *aliases.split()]
 }
 _FURTHER_MEANING = {
-    frozenset(own.split()): name for name, sets in _FURTHER.items() for own in sets.split(",")
+    frozenset(phrase.split()): name for name, sets in _FURTHER.items() for phrase in sets.split(",")
 }
 _LONGEST = 1_000  # characters. A longer cell is a line that was split at the wrong separator.
 _MONTHLY = re.compile(r"(^|_)(per_?)?(monthly|month|bulanan|sebulan|perbulan|bulan|bln)(?=_|$)")
@@ -114,13 +114,16 @@ def is_yearly(header: str) -> bool:
 
 
 def scale_of(text: str) -> int | None:
-    """Where it says that amounts are in thousands or millions. A figure such as 5.000 does not."""
+    """Returns 1,000 or 1,000,000 if the text says that amounts are in those units, and otherwise None.
+
+    A figure such as 5.000 does not state a unit.
+    """
     bare = plain(re.sub(r"(?<![x\d])(?<!x )[1-9][\d.,]*", "", text))
     return next((scale for scale, pattern in _SCALES.items() if pattern.search(bare)), None)
 
 
 def words(header: str) -> frozenset[str]:
-    """In English, and without those that say nothing."""
+    """Returns a header's words, in English where they are known, and without filler words such as "of"."""
     return frozenset(" ".join(_WORD_FOR.get(word, word) for word in plain(header).split("_")).split())
 
 
@@ -133,24 +136,29 @@ def _without_units(header: str) -> str:
 
 @functools.lru_cache(maxsize=1 << 15)
 def meaning(header: str) -> str | None:
+    """Returns the engine's column that a header names through `ALIASES`, or None."""
     name = _MEANING.get(_without_units(header).replace("_", ""))
     return name if name in ("salary", "pension") or not (is_monthly(header) or scale_of(header)) else None
 
 
 def has_plain_units(header: str) -> bool:
-    """False for a header such as "Gaji (ribu)", which the first release did not recognise."""
+    """Whether the header states no scale. The first release did not recognise one such as "Gaji (ribu)"."""
     return not (scale_of(header) or re.search(r"_(in|dalam|dlm)(_|$)", plain(header)))
 
 
 @functools.lru_cache(maxsize=1 << 15)
 def further_meaning(header: str) -> str | None:
+    """Returns the engine's column that a less usual header names through `_FURTHER`, or None."""
     name = _FURTHER_MEANING.get(words(_without_units(header)))
     is_amount = name in ("salary", "pension")
     return name if is_amount or (name and not is_monthly(header)) else _FURTHER_MEANING.get(words(header))
 
 
 def find(name: str, headers: Sequence[str], source: str) -> str | None:
-    """The header that is `name`, but for letter case and spacing."""
+    """Returns the header that equals `name`, apart from letter case and spacing, or None.
+
+    Two are an error.
+    """
     matches = [name] if name in headers else [header for header in headers if plain(header) == plain(name)]
     if len(matches) > 1 or (matches and headers.count(matches[0]) > 1):
         raise InputError(f"{source} has more than one column called {shown(name)}. Rename or remove one.")
@@ -162,14 +170,18 @@ def listed(chosen: str | list[str] | None) -> list[str]:
 
 
 def likely(names: Sequence[str], chosen: Mapping[str, str | list[str]]) -> list[str | None]:
-    """Our name for each header, before anything is known of the rest of the file."""
-    mapped = {plain(header): name for name, own in chosen.items() for header in listed(own)}
+    """Returns our name for each header, or None, before anything is known of the rest of the file."""
+    mapped = {
+        plain(header): name for name, chosen_headers in chosen.items() for header in listed(chosen_headers)
+    }
     return [
-        (mapped.get(plain(own)) or meaning(own) or further_meaning(own)) if 0 < len(own) < _LONGEST else None
-        for own in names
+        (mapped.get(plain(header)) or meaning(header) or further_meaning(header))
+        if 0 < len(header) < _LONGEST
+        else None
+        for header in names
     ]
 
 
 def parts_of(name: str, names: Iterable[str]) -> list[str]:
-    """One value may come from several columns, which are named "salary", "salary+1" and so on."""
-    return [own for own in names if own.partition("+")[0] == name]
+    """Returns the names of the columns that together give `name`: "salary", "salary+1" and so on."""
+    return [part for part in names if part.partition("+")[0] == name]

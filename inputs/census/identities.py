@@ -14,6 +14,7 @@ _ROUNDED = r"^\d+([.,]\d+)?[eE]\+\d+$"
 
 
 def read(written: dict[str, pl.Series], rows: pl.Series) -> pl.DataFrame:
+    """Returns the columns row, member_id and joint_id. An id is trimmed text, or null if it is empty."""
     columns = {name: _trimmed(as_text(written[name])) for name in IDENTITIES if name in written}
     if "joint_id" in columns and columns["joint_id"].drop_nulls().is_in(BLANKS).any():
         columns["joint_id"] = columns["joint_id"].replace(BLANKS, None)
@@ -22,6 +23,7 @@ def read(written: dict[str, pl.Series], rows: pl.Series) -> pl.DataFrame:
 
 
 def check(written: dict[str, pl.Series], ids: pl.Series, is_parquet: bool, problems: Problems) -> None:
+    """Reports ids that are missing, that show a spreadsheet's error, or that have lost digits as numbers."""
     if ids.null_count():
         problems.missing(("member_id",), ids.is_null().to_numpy(), "every member")
     for name in written.keys() & IDENTITIES:
@@ -38,7 +40,7 @@ def check(written: dict[str, pl.Series], ids: pl.Series, is_parquet: bool, probl
 
 
 def _ends_are_printable(ids: pl.Series) -> bool:
-    """Whether each starts and ends with visible ASCII. It takes half as long as trimming."""
+    """Whether every id starts and ends with visible ASCII. This test takes half as long as trimming."""
     ends: Any = ids.cast(pl.Binary).bin.get(-1, null_on_oob=True).cast(pl.Int8, wrap_numerical=True).min()
     return ends is not None and ends > ord(" ") and str(ids.min()) >= "!" and str(ids.max()) < "\x7f"
 

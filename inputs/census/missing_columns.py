@@ -16,7 +16,7 @@ _MOST_HEADERS = 30
 
 
 def _lacking(file: CensusFile, columns: Columns, needs: Needs) -> list[tuple[str, ...]]:
-    """For each thing that is missing, the columns that could give it."""
+    """Returns, for each required item that the file lacks, the columns that could give it."""
     needed = [("member_id",), *[("sex",)] * needs.sex, ("birth_date", "age")]
     if file.lists_exits:
         needed = [("member_id",), ("exit_date", "exit_reason")]
@@ -28,7 +28,7 @@ def _lacking(file: CensusFile, columns: Columns, needs: Needs) -> list[tuple[str
 
 
 def _guess(name: str, columns: Columns, sample: Sample) -> str:
-    """By a word of its header, or else by what it holds."""
+    """Returns the unused header that most likely gives `name`, by its words or else by its cells."""
     named = [header for header in sample.headers if _WORD_FOR.get(name) in headers.words(header)]
     if name == "hire_date" and "join_date" in columns.found:
         named.append(columns.found["join_date"])
@@ -50,6 +50,7 @@ def _likely_causes(file: CensusFile, lacking: list[str]) -> str:
 
 
 def question(file: CensusFile, columns: Columns, needs: Needs, today: datetime.date) -> OpenQuestion | None:
+    """Returns the error to raise if the file lacks a required column, or None if it lacks none."""
     if not (lacking := _lacking(file, columns, needs)):
         return None
     message = (

@@ -16,7 +16,9 @@ class Needs:
     optional_numbers: Sequence[str] = ()
     texts: Sequence[str] = ()
     dates: Sequence[str] = ()
-    classes: Sequence[str] = ()  # the texts that choose tables, which a row's partners need too
+    classes: Sequence[
+        str
+    ] = ()  # the texts that choose tables. The other lives of a joint status need them too.
     labels: Sequence[str] = ()  # only carried over
     sex: bool = True
     pay: bool = True
@@ -28,20 +30,20 @@ class Needs:
         return list(dict.fromkeys([*self.numbers, *self.optional_numbers, *self.texts, *self.dates]))
 
     def ways_of_using(self, name: str) -> set[str]:
-        """The names of the fields above that list this column. A class counts as a text."""
+        """Returns the names of the fields that list this column. A class counts as a text."""
         return {way for way in (*_BY_NAME, "labels") if name in getattr(self, way)} - {"classes"}
 
     def __or__(self, other: "Needs") -> "Needs":
-        """What either needs."""
+        """Returns the needs of both together."""
         both: dict[str, Any] = {
-            way: own or getattr(other, way)
-            if isinstance(own, bool)
-            else [*dict.fromkeys([*own, *getattr(other, way)])]
-            for way, own in vars(self).items()
+            way: value or getattr(other, way)
+            if isinstance(value, bool)
+            else [*dict.fromkeys([*value, *getattr(other, way)])]
+            for way, value in vars(self).items()
         }
         return Needs(**both)
 
     def renamed(self, new_name: Callable[[str], str]) -> "Needs":
-        """Labels keep their names, since those head the results."""
+        """Returns these needs with each column renamed. Labels keep their names, which head the results."""
         names: dict[str, Any] = {way: [*map(new_name, getattr(self, way))] for way in _BY_NAME}
         return dataclasses.replace(self, **names)

@@ -18,6 +18,8 @@ _MOST_SHOWN, _MOST_REMARKS = 3, 20
 
 @dataclass
 class Skipped:
+    """Counts the skipped rows of each kind, and keeps the first few notes for a warning."""
+
     totals: int = 0
     headers: int = 0
     signatures: int = 0
@@ -26,21 +28,23 @@ class Skipped:
 
 
 class OtherRows:
-    """The cells are text, in columns that are named by their place."""
+    """Removes and counts the rows that are not members. Cells are text, in columns named by position."""
 
     def __init__(self, header: Header, meanings: Sequence[str | None]) -> None:
         self.skipped, self._header, self._meanings = Skipped(), header, meanings
-        self.remarks: list[str] = []  # which, like a title, may give the unit
+        self.remarks: list[str] = []  # the text of skipped notes, which may give the unit as a title does
 
     def _columns(self, *names: str) -> list[pl.Expr]:
         return [pl.col(str(place)) for place, name in enumerate(self._meanings) if name in names]
 
     def _kind(self) -> pl.Expr:
-        def some(tests: Sequence[pl.Expr]) -> pl.Expr:
+        """Returns an expression for each row's kind: "headers", "totals", "notes", or null for a member."""
+
+        def any_true(tests: Sequence[pl.Expr]) -> pl.Expr:
             return pl.any_horizontal(False, *tests).fill_null(False)
 
         ids, filled = self._columns("member_id"), pl.sum_horizontal(pl.all().is_not_null())
-        written = [
+        repeats_header = [
             pl.col(str(place))
             .str.replace_all(r"\s+", " ")
             .is_in([row[place] for row in self._header.rows if place < len(row)])
@@ -51,32 +55,38 @@ class OtherRows:
         ).list.drop_nulls()
         numbered = (filled > 3) & (numbers == pl.int_ranges(1, filled + 1))
         personal = [
-            own.is_not_null() & ~own.str.contains(_TOTAL)
-            for own in (*ids, *self._columns("birth_date", "hire_date"))
+            column.is_not_null() & ~column.str.contains(_TOTAL)
+            for column in (*ids, *self._columns("birth_date", "hire_date"))
         ]
-        personal += [own.str.contains(r"^\D+$") & ~own.str.contains(_TOTAL) for own in self._columns("sex")]
+        personal += [
+            column.str.contains(r"^\D+$") & ~column.str.contains(_TOTAL) for column in self._columns("sex")
+        ]
         amounts = self._columns("salary", "pension", "contributions")
-        only_amounts = pl.sum_horizontal(0, *(own.str.contains(_VALUE) for own in amounts)) == filled
+        only_amounts = pl.sum_horizontal(0, *(column.str.contains(_VALUE) for column in amounts)) == filled
         known = self._columns(*{name for name in self._meanings if name and name != "member_id"})
-        is_member = some(
-            [*(own.str.contains(r"^\S*\d\S*$") for own in ids), *(own.str.contains(_VALUE) for own in known)]
+        is_member = any_true(
+            [
+                *(column.str.contains(r"^\S*\d\S*$") for column in ids),
+                *(column.str.contains(_VALUE) for column in known),
+            ]
         )
         return (
-            pl.when(((filled > 1) & (pl.sum_horizontal(written) == filled)) | numbered)
+            pl.when(((filled > 1) & (pl.sum_horizontal(repeats_header) == filled)) | numbered)
             .then(pl.lit("headers"))
-            .when((some([pl.all().str.contains(_TOTAL)]) & ~some(personal)) | only_amounts)
+            .when((any_true([pl.all().str.contains(_TOTAL)]) & ~any_true(personal)) | only_amounts)
             .then(pl.lit("totals"))
             .when((filled <= _MOST_CELLS_OF_NOTE) & ~is_member)
             .then(pl.lit("notes"))
         )
 
     def without(self, cells: pl.DataFrame) -> pl.DataFrame:
-        vital = self._columns("birth_date") or self._columns("age") or self._columns("exit_date")
+        """Returns only the members' rows, and counts the others in `skipped`."""
+        age_or_date = self._columns("birth_date") or self._columns("age") or self._columns("exit_date")
         ids = self._columns("member_id")
-        if not vital or not ids or not len(cells):
+        if not age_or_date or not ids or not len(cells):
             return cells
         # Few rows fail this, so the full tests cost a clean file nothing.
-        usual = ids[0].is_not_null() & vital[0].str.contains(r"\d\d")
+        usual = ids[0].is_not_null() & age_or_date[0].str.contains(r"\d\d")
         doubtful = cells.select(~usual.fill_null(False)).to_series().arg_true()
         if not len(doubtful):
             return cells

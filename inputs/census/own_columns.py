@@ -40,12 +40,12 @@ _SAMPLE_ROWS, _SAMPLE_CELLS = 1_000_000, 100
 
 
 def key_of(name: str) -> str:
-    """The key under which a user's own column is read. It has a space, so no formula can name it."""
+    """Returns the key under which a user's own column is read. Its space keeps formulas from naming it."""
     return f"own {name}" if name in ADDED else name
 
 
 def _newer_meaning(name: str, used: Needs, every_header: Sequence[str], options: Census) -> str | None:
-    """The built-in column that this one would be now, and would not have been in the first release."""
+    """Returns the built-in column that `name` means now but did not mean in the first release, or None."""
     if name in ADDED:
         return name
     # A header with a further meaning is never taken from a formula, but may be from `keep` or `group_by`.
@@ -55,25 +55,27 @@ def _newer_meaning(name: str, used: Needs, every_header: Sequence[str], options:
         return None
     if further or meant in ADDED:
         return meant
-    is_needed = meant in _ESSENTIAL and sum(headers.meaning(own) == meant for own in {*every_header}) < 2
+    is_needed = (
+        meant in _ESSENTIAL and sum(headers.meaning(header) == meant for header in {*every_header}) < 2
+    )
     return None if is_needed or headers.has_plain_units(name) else meant
 
 
-def _cells(files: Sequence[CensusFile], header: str) -> list[str]:
-    """A sample of the column's filled cells, as text."""
+def _sample_cells(files: Sequence[CensusFile], header: str) -> list[str]:
+    """Returns a sample of the column's filled cells, as text."""
     cells: list[str] = []
     for file in files:
-        own = headers.find(header, file.headers, file.name)
-        if own and len(cells) < _SAMPLE_CELLS and not file.types[own].is_nested():
+        file_header = headers.find(header, file.headers, file.name)
+        if file_header and len(cells) < _SAMPLE_CELLS and not file.types[file_header].is_nested():
             with reading(file.name):
-                column = file.column(own, _SAMPLE_ROWS)
-                some = column.drop_nulls().unique(maintain_order=True).head(_SAMPLE_CELLS).collect()
-                cells += present(as_text(some.to_series())).drop_nulls().to_list()
+                column = file.column(file_header, _SAMPLE_ROWS)
+                distinct = column.drop_nulls().unique(maintain_order=True).head(_SAMPLE_CELLS).collect()
+                cells += present(as_text(distinct.to_series())).drop_nulls().to_list()
     return cells
 
 
 def _could_be(meant: str, cells: Sequence[str], settings: Settings) -> bool:
-    """Whether any of these cells can be read as the built-in column's."""
+    """Whether any of these cells can be read as a value of the built-in column `meant`."""
     if meant in ("exit_reason", "exit_paid"):
         return settings.census.has_exits
     if meant == "paid_under":
@@ -97,8 +99,8 @@ def _doubt(name: str, meant: str, is_own: bool) -> str:
 
 
 def among(files: Sequence[CensusFile], settings: Settings, used: Needs, warnings: Warnings) -> set[str]:
-    """The names in the settings whose columns do not take their newer, built-in meaning."""
-    options, found = settings.census, set()
+    """Returns the names in the settings that mean the user's own columns, and not newer built-in ones."""
+    options, own_names = settings.census, set()
     every_header = [header for file in files for header in file.headers]
     ignored = {*map(plain, options.ignore)}
     for name in dict.fromkeys([*used.names, *used.labels, *options.meanings]):
@@ -111,32 +113,34 @@ def among(files: Sequence[CensusFile], settings: Settings, used: Needs, warnings
         if meant is None or chosen == "built_in":
             continue
         if chosen == "own":
-            found.add(name)
+            own_names.add(name)
             continue
         header = next(iter(headers.listed(options.columns.get(name))), name)
-        is_possible = _could_be(meant, _cells(files, header), settings)
+        is_possible = _could_be(meant, _sample_cells(files, header), settings)
         allowed = _BUILT_IN_DESPITE.get(meant, set() if meant in ADDED else ways - {"numbers"})
         is_own = not ways <= allowed or (ways == {"labels"} and not is_possible)
-        found |= {name} if is_own else set()
+        own_names |= {name} if is_own else set()
         # A date or a benefit's name leaves no doubt of what is meant, but a number does.
         if is_possible and (is_own or meant == "pension_increase"):
             warnings.add(_doubt(name, meant, is_own))
-    return found
+    return own_names
 
 
 def in_stored(file: CensusFile, used: Needs) -> set[str]:
-    """The user's own columns in a stored census, which has them under their keys already."""
+    """Returns the names of the user's own columns in a stored census, which has them under their keys."""
     return {name for name in used.names if name in ADDED and key_of(name) in file.headers}
 
 
-def set_apart(options: Census, own: Collection[str], files: Sequence[CensusFile], is_stored: bool) -> Census:
-    """The same options, with each of these columns chosen by its key, so that nothing else can take it."""
+def set_apart(
+    options: Census, own_names: Collection[str], files: Sequence[CensusFile], is_stored: bool
+) -> Census:
+    """Returns the options with each own column mapped under its key, so that no built-in column takes it."""
 
     def key(name: str) -> str:
-        return key_of(name) if name in own else name
+        return key_of(name) if name in own_names else name
 
     every_header = {plain(header) for file in files for header in file.headers}
-    by_name = {name: key_of(name) if is_stored else name for name in sorted(own)}
+    by_name = {name: key_of(name) if is_stored else name for name in sorted(own_names)}
     columns = {name: header for name, header in by_name.items() if plain(header) in every_header}
     return options.model_copy(
         update={

@@ -19,12 +19,12 @@ SCHEMA = pl.Schema(
 
 
 def label_of(name: str) -> str:
-    """A column's name as the settings write it, without the marks of a part or of a user's own column."""
+    """Returns a column's name as the settings write it, without the prefix "own " or a suffix like "+1"."""
     return re.sub(r"^own |\+\d+$", "", name)
 
 
 class Problems:
-    """Collects the faults of one batch. A kind names a fault; a reason words it for one row."""
+    """Collects the faults of one batch. A fault has a kind, and a reason that describes it for one row."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class Problems:
         `written` and `headers` go by our names for the columns.
         """
         self._identities, self._written, self.headers = identities, written, headers or {}
-        self._found: list[pl.DataFrame] = []
+        self._faults: list[pl.DataFrame] = []
         self._unread: dict[str, NDArray[np.bool_]] = {}
         self.bad = np.zeros(len(identities), dtype=bool)
         self._suffix = ""
@@ -52,7 +52,11 @@ class Problems:
             self._suffix = ""
 
     def add(self, kind: str, wrong: NDArray[np.bool_], reason: str, *details: str | pl.Series) -> None:
-        """Each {} of `reason` takes a detail: a series, or the name of a column as written."""
+        """Records a fault for the rows that `wrong` marks.
+
+        Each {} in `reason` takes a detail, which is a series or the name of a column whose written cell is
+        shown.
+        """
         if not wrong.any():
             return
         self.bad |= wrong
@@ -61,10 +65,13 @@ class Problems:
         worded: Any = pl.format(reason, *texts) if texts else pl.lit(reason)
         worded += self._in_which_columns(reason, [detail for detail in details if isinstance(detail, str)])
         worded += self._suffix
-        self._found.append(self._identities.filter(wrong).with_columns(kind=pl.lit(kind), reason=worded))
+        self._faults.append(self._identities.filter(wrong).with_columns(kind=pl.lit(kind), reason=worded))
 
     def _in_which_columns(self, reason: str, names: Sequence[str]) -> str:
-        """The file's own headers for the columns that a reason shows or begins with, if they are not ours."""
+        """Returns a note of the file's headers for the columns that a reason shows or begins with.
+
+        The note is empty if those headers are the same as our names.
+        """
         first = reason.split(" ", 3)
         names = names or (first[:3:2] if first[1:2] == ["or"] else first[:1])
         headers = [
@@ -78,15 +85,16 @@ class Problems:
         self.add(f"unreadable {label_of(name)}", wrong, f"{label} '{{}}' is not {expected}", name)
 
     def refuse_errors(self, name: str, text: pl.Series) -> None:
-        """A spreadsheet's error, such as #REF!, is not a value."""
+        """Reports each cell that shows a spreadsheet's error, such as #REF!, as unreadable."""
         if str(text.min()) < "$":  # every error begins with #, so most columns need no search
             self.unreadable(name, text.str.contains(ERROR).fill_null(False).to_numpy(), "a value")
 
     def excuse(self, name: str, rows: NDArray[np.bool_]) -> None:
-        """These cells have a problem already, so they are not also missing."""
+        """Marks cells that have a problem already, so that they are not also reported as missing."""
         self._unread[name.partition("+")[0]] = self.unread(name.partition("+")[0]) | rows
 
     def unread(self, name: str) -> NDArray[np.bool_]:
+        """Returns the mask of the column's cells that are unreadable or excused."""
         return self._unread.get(name, np.zeros_like(self.bad))
 
     def missing(self, names: tuple[str, ...], wrong: NDArray[np.bool_], needed_by: str) -> None:
@@ -98,15 +106,15 @@ class Problems:
         self.add(f"missing {labels[0]}", wrong, f"{' or '.join(labels)} is missing, and {needed_by} needs it")
 
     def replace(self, rows: NDArray[np.bool_], others: "Problems") -> None:
-        """Forget these rows' faults so far, and take on the others."""
+        """Forgets the faults of these rows so far, and adds all the faults of `others`."""
         if (rows & self.bad).any():
             excused = self._identities["row"].filter(rows).implode()
-            self._found = [found.filter(~pl.col("row").is_in(excused)) for found in self._found]
-        self._found += others._found
+            self._faults = [faults.filter(~pl.col("row").is_in(excused)) for faults in self._faults]
+        self._faults += others._faults
         self.bad = (self.bad & ~rows) | others.bad
 
     def frame(self) -> pl.DataFrame:
-        return pl.concat([pl.DataFrame(schema=SCHEMA), *self._found])
+        return pl.concat([pl.DataFrame(schema=SCHEMA), *self._faults])
 
 
 def _as_text(column: pl.Series) -> pl.Series:

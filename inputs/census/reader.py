@@ -60,6 +60,8 @@ Wanted = Sequence[str] | None  # our names for the columns to read; None for all
 
 
 class Part(NamedTuple):
+    """A slice of the rows of one census file, which becomes one batch."""
+
     number: int
     file: int
     offset: int
@@ -69,6 +71,8 @@ class Part(NamedTuple):
 
 
 class Census:
+    """An open census: its files, the columns matched in each, and the means to read it part by part."""
+
     def __init__(
         self,
         source: CensusSource,
@@ -87,12 +91,16 @@ class Census:
         if isinstance(source, str | os.PathLike):
             # The file of exits may lie in the census's folder.
             found = sources.find(source, results, warnings)
-            taken = {origin.place.resolve() for file in exits for origin in file.origins}
-            found = [own for own in found if not (taken and own.path.resolve() in taken)] or found
+            exit_paths = {origin.place.resolve() for file in exits for origin in file.origins}
+            found = [
+                source_file
+                for source_file in found
+                if not (exit_paths and source_file.path.resolve() in exit_paths)
+            ] or found
             self.files = sources.open_all(found, options, scratch, warnings)
         else:
             self.files = [sources.in_memory(source)]
-        self._of_members = slice(len(self.files))
+        self._member_files = slice(len(self.files))
         self.files += exits
         self.own_names = frozenset(
             own_columns.in_stored(self.files[0], used)
@@ -104,44 +112,48 @@ class Census:
         self._labels = [*used.labels, *config.settings.census.meanings]
         self.columns = [Columns(file, options, config.is_stored) for file in self.files]
         self.cells = [
-            Cells(file, own.found, options, warnings)
-            for file, own in zip(self.files, self.columns, strict=True)
+            Cells(file, columns.found, options, warnings)
+            for file, columns in zip(self.files, self.columns, strict=True)
         ]
         self._dates = [
-            DateCells(cells, file, own.found, options, today, warnings)
-            for cells, file, own in zip(self.cells, self.files, self.columns, strict=True)
+            DateCells(cells, file, columns.found, options, today, warnings)
+            for cells, file, columns in zip(self.cells, self.files, self.columns, strict=True)
         ]
         self._needs = Needs()
         self.label_types: dict[str, pl.DataType] = {}
         self.rows = sum(file.rows for file in self.files)
         self._first_rows = np.cumsum([1] + [file.rows for file in self.files]).tolist()
         self._set_default_statuses()
-        every = [header for file in self.files for header in file.headers]
+        all_headers = [header for file in self.files for header in file.headers]
         for name, chosen in options.columns.items():
             for wanted in headers.listed(chosen):
-                if plain(wanted) not in map(plain, every):
+                if plain(wanted) not in map(plain, all_headers):
                     raise InputError(
                         f"{self.files[0].name} has no column {shown(wanted)}, which census.columns.{name} "
-                        f"names. {suggestion(wanted, dict.fromkeys(every))}"
+                        f"names. {suggestion(wanted, dict.fromkeys(all_headers))}"
                     )
 
     def _set_default_statuses(self) -> None:
-        given = self.options.default_status
-        by_name = {plain(name): status for name, status in given.items()} if isinstance(given, dict) else {}
-        for file, own in zip(self.files, self.columns, strict=True):
-            file.default_status = by_name.get(plain(file.short_name)) if isinstance(given, dict) else given
-            named = CODED["status"][1].get(plain(file.sheet or ""))
-            if named and file.default_status is None and "status" not in own.found:
-                file.default_status = STATUSES[named]
+        setting = self.options.default_status
+        by_name = (
+            {plain(name): status for name, status in setting.items()} if isinstance(setting, dict) else {}
+        )
+        for file, columns in zip(self.files, self.columns, strict=True):
+            file.default_status = (
+                by_name.get(plain(file.short_name)) if isinstance(setting, dict) else setting
+            )
+            sheet_status = CODED["status"][1].get(plain(file.sheet or ""))
+            if sheet_status and file.default_status is None and "status" not in columns.found:
+                file.default_status = STATUSES[sheet_status]
                 self._warnings.add(
                     f"{file.name} has no status column, "
-                    f"so its members take the status {STATUSES[named]} from "
+                    f"so its members take the status {STATUSES[sheet_status]} from "
                     f"its name. Confirm with [census] default_status = {{ {quoted(file.sheet)} = "
-                    f'"{STATUSES[named]}" }}.',
-                    {("default_status", file.short_name): STATUSES[named]},
+                    f'"{STATUSES[sheet_status]}" }}.',
+                    {("default_status", file.short_name): STATUSES[sheet_status]},
                 )
         known = [file.short_name for file in self.files]
-        for name in given if isinstance(given, dict) else ():
+        for name in setting if isinstance(setting, dict) else ():
             if plain(name) not in map(plain, known):
                 raise InputError(
                     f"census.default_status: the census has no file or sheet {shown(name)}. "
@@ -153,25 +165,26 @@ class Census:
         return [origin for file in self.files for origin in file.origins]
 
     def key_of(self, name: str) -> str:
-        """For a name in the settings: what `has` and each file's columns call it."""
+        """Returns the key by which `has` and each file's columns know a name from the settings."""
         return own_columns.key_of(name) if name in self.own_names else name
 
     def has(self, *names: str) -> bool:
-        return any(name in own.found for own in self.columns[self._of_members] for name in names)
+        """Whether any file of members has any of these columns."""
+        return any(name in columns.found for columns in self.columns[self._member_files] for name in names)
 
     def has_values(self, *names: str) -> bool:
         with reading(self.files[0].name):
-            return any(cells.has_values(name) for name in names for cells in self.cells[self._of_members])
+            return any(cells.has_values(name) for name in names for cells in self.cells[self._member_files])
 
     def has_fractions(self, name: str) -> bool:
         with reading(self.files[0].name):
-            return any(cells.has_fractions(name) for cells in self.cells[self._of_members])
+            return any(cells.has_fractions(name) for cells in self.cells[self._member_files])
 
     def known_names(self) -> list[str]:
         return list(dict.fromkeys([*self.columns[0].found, *map(plain, self.files[0].headers)]))
 
     def use(self, named: Needs, goes_on: bool = False) -> list[str]:
-        """Also read these columns. Returns those that no file has, but for the labels.
+        """Adds these columns to those that are read, and returns the ones that no file has, labels apart.
 
         With `goes_on`, a missing column is a warning and not an error, so that later questions come to light.
         """
@@ -185,19 +198,19 @@ class Census:
                     f"census.{key}: {shown(name)} is not a census column that takes it, and nothing uses it. "
                     f"{suggestion(name, known)}"
                 )
-        for file, own, cells in zip(self.files, self.columns, self.cells, strict=True):
-            own.complete(needs)
-            if question := missing_columns.question(file, own, needs, self._today):
+        for file, columns, cells in zip(self.files, self.columns, self.cells, strict=True):
+            columns.complete(needs)
+            if question := missing_columns.question(file, columns, needs, self._today):
                 if not goes_on:
                     raise question
                 self._warnings.add(str(question), question.answer)
             cells.factors = {
-                name: units.factor(name, file, header, self.options) for name, header in own.found.items()
+                name: units.factor(name, file, header, self.options) for name, header in columns.found.items()
             }
-            for name, header in own.labels.items() if not file.lists_exits else ():
+            for name, header in columns.labels.items() if not file.lists_exits else ():
                 kind = _safe_type(file.types[header], header, file.name)
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
-        units.check(self.files, [own.found for own in self.columns], self.options)
+        units.check(self.files, [columns.found for columns in self.columns], self.options)
         self._warn_of_doubts(needs)
         self._check_not_empty()
         self._needs = dataclasses.replace(
@@ -213,7 +226,10 @@ class Census:
         return [name for name in named.names if not self.has(self.key_of(name))]
 
     def _warn_of_doubts(self, needs: Needs) -> None:
-        """The parts that a program wrote are alike, so each doubt is raised once for each kind of file."""
+        """Warns of all that is doubtful in how the files are read.
+
+        Parquet or Arrow files with the same headers are alike, so each doubt is raised once for all of them.
+        """
         kinds: dict[object, list[tuple[CensusFile, Columns]]] = {}
         for number, (file, columns) in enumerate(zip(self.files, self.columns, strict=True)):
             for doubt in (
@@ -226,32 +242,38 @@ class Census:
         for parts in kinds.values():
             file, columns = parts[0]
             with reading(file.name):
-                found = [
+                file_doubts = [
                     *doubts.about(file, columns, self.options, self._today),
                     *unread_columns.doubts(
-                        [own for own, _ in parts], columns, self.options, needs, self._today
+                        [part_file for part_file, _ in parts], columns, self.options, needs, self._today
                     ),
                 ]
             # Contract staff are often listed last, so the first part cannot speak for the rest.
             for file, columns in parts:
                 with reading(file.name):
-                    if marked := [*contract_staff.elsewhere(file, columns.unused)]:
+                    if contract_doubts := [*contract_staff.elsewhere(file, columns.unused)]:
                         break
-            for doubt in (*found, *marked):
+            for doubt in (*file_doubts, *contract_doubts):
                 self._warnings.add(*doubt)
 
     def also_carry(self, name: str, matches: Callable[[str], bool]) -> None:
-        """As text, from the first unused header that matches, if every file has one."""
-        files, columns = self.files[self._of_members], self.columns[self._of_members]
-        found = [next(filter(matches, own.unused), None) for own in columns]
-        if all(header and file.types[header] == pl.String for file, header in zip(files, found, strict=True)):
+        """Carries the first unused header that `matches` as the text label `name`, if every file has one."""
+        files, columns = self.files[self._member_files], self.columns[self._member_files]
+        matched = [next(filter(matches, file_columns.unused), None) for file_columns in columns]
+        if all(
+            header and file.types[header] == pl.String for file, header in zip(files, matched, strict=True)
+        ):
             self.label_types[name] = pl.String()
-            for own, header in zip(columns, found, strict=True):
-                own.screened = {name: str(header)}
+            for file_columns, header in zip(columns, matched, strict=True):
+                file_columns.screened = {name: str(header)}
 
     def _check_not_empty(self) -> None:
-        """A program may pass an empty table on purpose, and Spark writes empty parts."""
-        files = self.files[self._of_members]
+        """Refuses a census whose files have no members, and warns of an empty sheet or text file.
+
+        An empty table in memory is allowed, since a program may pass one on purpose. So is an empty Parquet
+        or Arrow file among others, since Spark writes empty parts.
+        """
+        files = self.files[self._member_files]
         if not any(file.rows for file in files) and files[0].origins:
             raise InputError(
                 f"{self.files[0].name} has no members, so there is nothing to value. Export it again."
@@ -261,7 +283,10 @@ class Census:
                 self._warnings.add(f"{file.name} has no members. Check that it is whole.")
 
     def parts(self, most_rows: int) -> list[Part]:
-        """At least one, so that an empty census still gives results with their columns."""
+        """Splits the census into parts of at most `most_rows` rows.
+
+        There is always at least one part, so that an empty census still gives results with their columns.
+        """
         slices = [
             (number, offset, min(most_rows, file.rows - offset), self._first_rows[number] + offset)
             for number, file in enumerate(self.files)
@@ -271,14 +296,19 @@ class Census:
         return [Part(number, *where) for number, where in enumerate([*empty, *slices])]
 
     def place(self, row: int) -> str:
+        """Returns the file and the row within it, as text, for a row of the whole census counted from 1."""
         number = bisect.bisect_right(self._first_rows, row) - 1
         return self.files[number].place(row - self._first_rows[number] + 1)
 
     def _headers(self, file: int, wanted: Wanted) -> dict[str, str]:
-        own = self.columns[file]
+        columns = self.columns[file]
         if wanted is not None:
-            return {name: header for name, header in own.found.items() if name.partition("+")[0] in wanted}
-        return own.found | {f"label {name}": header for name, header in (own.labels | own.screened).items()}
+            return {
+                name: header for name, header in columns.found.items() if name.partition("+")[0] in wanted
+            }
+        return columns.found | {
+            f"label {name}": header for name, header in (columns.labels | columns.screened).items()
+        }
 
     def _scan(self, file: int, wanted: Wanted, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
         columns = (
@@ -287,15 +317,18 @@ class Census:
         return self.files[file].scan(offset, length).select(columns)
 
     def read_ahead(self, parts: Sequence[Part], wanted: Wanted = None) -> Iterator[Part]:
-        """The same parts, with their cells. Reading each on its own would decode a row group many times."""
+        """Yields the same parts, with their cells already read where one Parquet file holds several parts.
+
+        Reading each such part on its own would decode a row group many times.
+        """
         for number, group in itertools.groupby(parts, key=lambda part: part.file):
-            file, own = self.files[number], list(group)
-            if len(own) == 1 or not file.is_one_piece:
-                yield from own
+            file, file_parts = self.files[number], list(group)
+            if len(file_parts) == 1 or not file.is_one_piece:
+                yield from file_parts
                 continue
             with reading(file.name):
-                frames = self._scan(number, wanted).collect_batches(chunk_size=own[0].length)
-                for part in own:
+                frames = self._scan(number, wanted).collect_batches(chunk_size=file_parts[0].length)
+                for part in file_parts:
                     cells = next(frames, None)
                     if cells is None or len(cells) != part.length:
                         raise InputError(f"{file.name} does not hold the rows that it lists. Write it again.")
@@ -308,7 +341,7 @@ class Census:
             return self._scan(part.file, wanted, part.offset, part.length).collect()
 
     def identities(self, part: Part) -> pl.DataFrame:
-        return identities.read(self._cells_of(part, IDENTITIES).to_dict(), _numbered(part))
+        return identities.read(self._cells_of(part, IDENTITIES).to_dict(), _row_numbers(part))
 
     def _parse(self, part: Part, written: dict[str, pl.Series], rows: pl.Series) -> Batch:
         file, columns = self.files[part.file], self.columns[part.file]
@@ -329,13 +362,14 @@ class Census:
         file, columns = self.files[part.file], self.columns[part.file]
         if columns.reads_exits:
             readers = self.cells[part.file], self._dates[part.file]
-            own = leavers.Leavers(file, columns.found, *readers, self._today, self._warnings)
+            exit_reader = leavers.Leavers(file, columns.found, *readers, self._today, self._warnings)
             with reading(file.name):
-                own.mark(batch, written)
+                exit_reader.mark(batch, written)
 
     def read(self, part: Part) -> Batch:
+        """Returns one part as a checked batch. Bad rows stay in it, and are marked in its `problems`."""
         written = self._cells_of(part, None).to_dict()
-        batch = self._parse(part, written, _numbered(part))
+        batch = self._parse(part, written, _row_numbers(part))
         values, problems = batch.values, batch.problems
         for name in {"salary", *self._needs.numbers, *self._needs.optional_numbers} - values.keys():
             values[name] = np.full(len(batch), np.nan)
@@ -358,7 +392,7 @@ class Census:
         return self._under_their_names(batch)
 
     def _fill_pay(self, part: Part, batch: Batch) -> None:
-        """No value depends on pay, so an active member who has none counts as 0 in the total pay."""
+        """Sets the missing pay of active members to 0 for the total pay. It is used if no value needs pay."""
         salary, header = batch.values["salary"], self.columns[part.file].found.get("salary")
         lacking = np.isnan(salary) & (batch.values["status"] == 0) & ~batch.flag("has_left")
         batch.values["salary"] = np.where(lacking, 0.0, salary)
@@ -370,7 +404,7 @@ class Census:
             )
 
     def _under_their_names(self, batch: Batch) -> Batch:
-        """Once the user's own columns are checked, they take the names by which formulas know them."""
+        """Moves the user's own columns, once checked, from their keys to the names that formulas use."""
         batch.own_names = self.own_names
         every_kind: list[dict[str, Any]] = [batch.values, batch.texts, batch.dates]
         for name, columns in itertools.product(self.own_names, every_kind):
@@ -384,7 +418,10 @@ class Census:
         return [*LIFE, *of_exits, *self._needs.classes]
 
     def read_joint(self, part: Part) -> Batch | None:
-        """The rows that have a joint_id, with only what their partners need. Not every check is made."""
+        """Returns the rows that have a joint_id, with only the columns that the other lives need.
+
+        The result is None if the file has no joint_id. Not every check is made.
+        """
         if "joint_id" not in self.columns[part.file].found:
             return None
         cells = self._cells_of(part, self.life_columns)
@@ -400,18 +437,18 @@ class Census:
 
 
 def _label(cells: pl.Series | None, kind: pl.DataType, rows: int) -> pl.Series:
-    """A file of exits need not have the column."""
+    """Returns a carried column in the type `kind`. It is all null for a file of exits that lacks it."""
     if cells is None:
         return pl.Series(dtype=kind).clear(rows)
     return as_text(cells) if kind == pl.String else cells.cast(kind, strict=False)
 
 
-def _numbered(part: Part) -> pl.Series:
+def _row_numbers(part: Part) -> pl.Series:
     return pl.int_range(part.first_row, part.first_row + part.length, eager=True)
 
 
 def _safe_type(kind: pl.DataType, header: str, source: str) -> pl.DataType:
-    """The type, among those that every BI tool reads, in which a column is carried over."""
+    """Returns the type in which a column is carried to the results: one that every reporting tool reads."""
     if kind.is_nested() or kind in (pl.Object, pl.Duration):
         raise InputError(
             f"{source}: the column {shown(header)} holds {kind}, which results cannot carry. "

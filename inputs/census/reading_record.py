@@ -7,12 +7,16 @@ from inputs.census.reader import Census
 
 
 def _of_file(census: Census, number: int) -> dict[str, Any]:
-    file, own, decided = census.files[number], census.columns[number], sorted(census.cells[number].decided)
+    file, matched, decided = (
+        census.files[number],
+        census.columns[number],
+        sorted(census.cells[number].decided),
+    )
     columns = []
-    for name in (name for name in own.found if "+" not in name):
-        parts = own.parts_of(name)
+    for name in (name for name in matched.found if "+" not in name):
+        parts = matched.parts_of(name)
         notes = [note for column, note in decided if column in parts]
-        if name in DATES and str(file.types[own.found[name]]) == "String":
+        if name in DATES and str(file.types[matched.found[name]]) == "String":
             notes += [note for column, note in decided if column == "dates"]
         factors = dict.fromkeys(census.cells[number].factors[part] for part in parts)
         if [*factors] != [1]:
@@ -20,22 +24,22 @@ def _of_file(census: Census, number: int) -> dict[str, Any]:
         elif name in ("salary", "pension"):
             notes.append("yearly")
         columns.append(
-            {"name": name, "headers": [own.found[part] for part in parts], "read": ", ".join(notes)}
+            {"name": name, "headers": [matched.found[part] for part in parts], "read": ", ".join(notes)}
         )
     return {
         "form": file.form,
         "columns": columns,
         "default_status": None
-        if "status" in own.found and not file.default_status
+        if "status" in matched.found and not file.default_status
         else file.default_status or "active",
-        "carried": [*own.labels.values()],
-        "unused": [header for header in own.unused if header not in own.labels.values()],
-        "ignored": own.ignored,
+        "carried": [*matched.labels.values()],
+        "unused": [header for header in matched.unused if header not in matched.labels.values()],
+        "ignored": matched.ignored,
     }
 
 
 def of(census: Census) -> list[dict[str, Any]]:
-    """Files that were read alike share an entry."""
+    """Returns an entry that says how each file was read. Files that were read alike share an entry."""
     entries: dict[str, dict[str, Any]] = {}
     for number, file in enumerate(census.files):
         read = _of_file(census, number)

@@ -35,7 +35,7 @@ _RANGES = {
 
 
 def check_amounts_given(values: Values, needed: list[str], problems: Problems) -> None:
-    """`needed` has the columns that every active member must fill."""
+    """Reports active members who lack a column in `needed`, and other members who lack a pension."""
     active, retired = values["status"] == 0, values["status"] > 0
     for name in needed:
         problems.missing((name,), np.isnan(values[name]) & active, "an active member")
@@ -47,7 +47,10 @@ def check_amounts_given(values: Values, needed: list[str], problems: Problems) -
 
 
 def check(values: Values, dated: Mapping[str, NDArray[np.bool_]], problems: Problems) -> None:
-    """`dated` says, for each span of years, which rows gave it as a date."""
+    """Reports the rows whose values are missing, out of range or contradictory.
+
+    `dated` says, for each span of years such as age, which rows gave it as a date.
+    """
     active = values["status"] == 0
     problems.missing(("sex",), values["sex"] == UNKNOWN, "every member")
     problems.missing(("birth_date", "age"), np.isnan(values["age"]), "every member")
@@ -70,8 +73,10 @@ def check(values: Values, dated: Mapping[str, NDArray[np.bool_]], problems: Prob
 def _check_spans(
     values: Values, dated: Mapping[str, NDArray[np.bool_]], active: NDArray[np.bool_], problems: Problems
 ) -> None:
+    """Reports ages and spans of service that are negative, too long, or longer than the span around them."""
+
     def sources(name: str, wrong: NDArray[np.bool_]) -> list[tuple[str, NDArray[np.bool_]]]:
-        """The wrong rows, split by the column that they were read from."""
+        """Splits the wrong rows by the column that they were read from: the date, or the span itself."""
         if not wrong.any():
             return []
         return (
@@ -101,8 +106,8 @@ def _check_spans(
     for inner, outer in (("service", "age"), ("membership", "service")):
         if inner in values:
             wrong = (values[inner] > values[outer] + _ROUNDING) & (values[outer] >= 0)
-            for later, these in sources(inner, wrong):
-                for earlier, rows in sources(outer, these):
+            for later, inner_rows in sources(inner, wrong):
+                for earlier, rows in sources(outer, inner_rows):
                     relation = (
                         "is before"
                         if (later, earlier) == (SINCE[inner], SINCE[outer])

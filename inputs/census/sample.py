@@ -39,17 +39,18 @@ _SERIALS = (10_000, 80_000)  # from 1927 to 2119
 
 
 def are_nearly_all(true: Rows, among: Rows) -> bool:
+    """Whether `true` holds for nearly all the rows that `among` marks. It is false if none is marked."""
     return bool(among.any() and true[among].mean() >= _NEARLY_ALL)
 
 
 def _first_figures(text: pl.Series) -> list[str]:
-    """The first few cells that have a digit other than 0."""
+    """Returns the first few cells that have a digit other than 0."""
     cells = [*filter(None, text.to_list())]
     return [*itertools.islice(filter(re.compile("[1-9]").search, cells), _FIRST_CELLS)]
 
 
 def _may_be_date(cell: str, serials: bool) -> bool:
-    """A quick test, which spares most columns the full one."""
+    """Whether a cell could be a date, by a quick test that spares most columns the full one."""
     if re.fullmatch(r"\d+(\.\d+)?", cell):
         return bool(
             re.fullmatch(r"(1[789]|2\d|99)\d\d([01]\d[0-3]\d)?", cell)
@@ -66,7 +67,10 @@ class Sample:
         wanted: Sequence[str],
         today: datetime.date,
     ) -> None:
-        """The files have the same headers. `found` has the columns that are read, and `wanted` others."""
+        """The files must have the same headers.
+
+        `found` has the columns in use, and `wanted` those to judge.
+        """
         self._files, self.today = files, today
         self._found = {
             name: found[name] for name in _CONTEXT if name in found and self._is_plain(found[name])
@@ -82,7 +86,10 @@ class Sample:
         )
 
     def _runs(self, size: int) -> list[pl.LazyFrame]:
-        """Runs of rows from the first to the last, since an export often lists its leavers together."""
+        """Returns runs of rows, about `size` rows in all, spread from the first row to the last.
+
+        The first rows alone would not do, since an export often lists its leavers together.
+        """
         starts = np.cumsum([0] + [file.rows for file in self._files])
         if starts[-1] <= size and len(self._files) <= _RUNS:
             return [file.scan() for file in self._files]
@@ -97,7 +104,10 @@ class Sample:
 
     @functools.cached_property
     def _rows(self) -> pl.DataFrame:
-        """Where a column has one value throughout the runs, some rows in which it differs are added."""
+        """The sampled rows, as text.
+
+        If a column has one value in all the runs, rows that differ are added.
+        """
         runs = self._collected(self._runs(min(_ROWS, _CELLS // max(len(self.headers), 1))))
         rows = pl.concat(map(_as_text, runs))
         if len(rows) >= sum(file.rows for file in self._files) or not len(runs[0]):
@@ -132,7 +142,10 @@ class Sample:
         return self._rows[header].alias("cell")  # Polars would take a name such as "^a$" for a pattern
 
     def numbers(self, header: str) -> Numbers:
-        """Only the rough size of a number matters here, so the point in 1.234 is taken to mark thousands."""
+        """Returns the column as numbers.
+
+        Only their rough size matters, so 1.234 is read as over a thousand.
+        """
         text = self.text(header)
         if not any(re.fullmatch(_MAY_BE_AMOUNT, cell) for cell in _first_figures(text)):
             return np.full(len(text), np.nan)
@@ -141,9 +154,10 @@ class Sample:
         return amounts.parse(text, None if is_typed else lambda _: mark).to_numpy()
 
     def years(self, header: str, latest: int, serials: bool = False) -> Numbers:
-        """All NaN unless the column holds dates. A year that has two digits is no later than `latest`.
+        """Returns the year of each date in the column. All are NaN unless the column holds dates.
 
-        A placeholder such as 9999-12-31, and a cell that has no digit but 0, count as empty.
+        A year that has two digits is no later than `latest`. A placeholder such as 9999-12-31, and a cell
+        that has no digit but 0, count as empty.
         """
         text = self.text(header)
         if not any(_may_be_date(cell, serials) for cell in _first_figures(text)):
@@ -154,7 +168,7 @@ class Sample:
         else:
             full = cell.str.extract_groups(_FULL_YEAR).struct
             year, short = pl.coalesce(full[0], full[1]), cell.str.extract(_SHORT_YEAR)
-        year, short = (own.cast(pl.Float64, strict=False) for own in (year, short))
+        year, short = (digits.cast(pl.Float64, strict=False) for digits in (year, short))
         serial = cell.cast(pl.Float64, strict=False)
         is_buddhist = year.is_between(dates.BUDDHIST_YEARS[0], dates.BUDDHIST_YEARS[-1])
         read = pl.coalesce(
@@ -174,12 +188,12 @@ class Sample:
 
     @functools.cached_property
     def _has_serials(self) -> bool:
-        """Whether a number such as 45382 may be a date: in a workbook, or where the known dates are so."""
+        """Whether a number such as 45382 may be a date: in a workbook, or if known dates are such numbers."""
         dated = [self.text(self._found[name]) for name in ("birth_date", "hire_date") if name in self._found]
         return self._files[0].is_workbook or any(cells.str.contains(r"^\d{5}$").any() for cells in dated)
 
     def later_years(self, header: str) -> Numbers:
-        """The years of a column whose dates may lie ahead, such as dates of leaving or of retirement."""
+        """Returns the years of a column whose dates may lie ahead, such as dates of exit or retirement."""
         latest = self.today.year + _YEARS_AHEAD
         years = self.years(header, latest, serials=True)
         # Elsewhere, numbers of five digits are taken for dates only if none would be far ahead.
@@ -211,7 +225,7 @@ class Sample:
         )
 
     def known(self, name: str) -> pl.Series:
-        """The cells of a column that is read, by our name for it. They are null if the file has none."""
+        """Returns the cells of a column in use, by our name for it. They are null if the file lacks it."""
         return (
             self.text(self._found[name])
             if name in self._found
@@ -219,7 +233,7 @@ class Sample:
         )
 
     def in_service(self, own_codes: Mapping[str, str]) -> Rows:
-        """The rows of active members, as far as the status and the date of leaving show."""
+        """Marks the rows of active members, as far as the status and the date of leaving show."""
         statuses, codes = self.known("status"), {plain(code): meant for code, meant in own_codes.items()}
         meant = {cell: plain(codes.get(plain(cell), cell)) for cell in statuses.drop_nulls().unique()}
         active = [cell for cell, word in meant.items() if CODED["status"][1].get(word) == 0]
@@ -249,9 +263,11 @@ class Sample:
 
 
 def _as_text(rows: pl.DataFrame) -> pl.DataFrame:
-    """Null where a cell is empty or has a placeholder for a date."""
+    """Returns the rows as trimmed text, with null for an empty cell or a placeholder date."""
     days = [column.dt.date() for column in rows if column.dtype in (pl.Date, pl.Datetime)]
-    rows = rows.with_columns([dates.printable(own.set(dates.is_placeholder(own), None)) for own in days])
+    rows = rows.with_columns(
+        [dates.printable(column.set(dates.is_placeholder(column), None)) for column in days]
+    )
     rows = rows.with_columns(pl.selectors.float().fill_nan(None).cast(pl.String).str.strip_suffix(".0"))
     text = pl.all().cast(pl.String).str.strip_chars()
     return rows.select(pl.when(~text.is_in(BLANKS)).then(text))

@@ -38,7 +38,11 @@ def _head(path: Place) -> bytes:
 
 
 def _format_of(path: Path, name: str) -> str:
-    """A Parquet file whose start is lost is reported as that, and not as a strange text."""
+    """Returns a file's format, from its first bytes.
+
+    A file that is named as Parquet but has lost its start counts as Parquet, so it is not reported as strange
+    text.
+    """
     head = _head(path)
     is_named_parquet = path.suffix.lower() in _PARQUET_SUFFIXES and not formats.is_known(head)
     return formats.PARQUET if is_named_parquet else formats.of(head, name)
@@ -50,19 +54,23 @@ def _holds_results(folder: Place) -> bool:
     return False
 
 
-def _check_apart(given: Place, results: Place) -> None:
-    """A folder of results within a census folder is passed over, but a glob takes whatever it matches."""
+def _check_apart(census: Place, results: Place) -> None:
+    """Refuses a folder of results that the next run would read as part of the census.
+
+    A folder of results within a census folder is passed over, but a glob takes whatever it matches.
+    """
     written = (results, *(results / name for name in ("members.parquet", "summary.parquet")))
-    if given.resolve() == results.resolve() or (
-        not given.is_dir() and any(paths.would_match(given, own) for own in written)
+    if census.resolve() == results.resolve() or (
+        not census.is_dir() and any(paths.would_match(census, output) for output in written)
     ):
         raise InputError(
-            f"The next run would read the results in {results} as part of the census {given}. "
+            f"The next run would read the results in {results} as part of the census {census}. "
             "Choose an --out elsewhere."
         )
 
 
 def _in_folder(folder: Place, results: "Place | None", warnings: Warnings) -> Iterator[Place]:
+    """Yields the census files in a folder and its subfolders, and warns of files that are passed over."""
     for path in folder.iterdir():
         if path.name.startswith((".", "~$")):
             continue
@@ -85,37 +93,41 @@ def _in_folder(folder: Place, results: "Place | None", warnings: Warnings) -> It
             )
 
 
-def _natural(path: Place) -> list[Any]:
+def _natural_order(path: Place) -> list[Any]:
+    """Returns a key that sorts the numbers in a path by value, so that part-2 comes before part-10."""
     return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
 def find(source: str | os.PathLike[str], results: "Place | None", warnings: Warnings) -> list[Found]:
-    given = paths.located(source)
-    if copies.is_pipe(source) or given.is_file():
-        return [Found(given, ())]
+    """Returns the files that a path, a folder, a glob or a pipe gives, in their natural order."""
+    location = paths.located(source)
+    if copies.is_pipe(source) or location.is_file():
+        return [Found(location, ())]
     if results is not None:
-        _check_apart(given, results)
-    if not isinstance(given, Path) and given.is_dir():
-        given.list_below(all_levels=True)
-    with reading(str(given)):
+        _check_apart(location, results)
+    if not isinstance(location, Path) and location.is_dir():
+        location.list_below(all_levels=True)
+    with reading(str(location)):
         files = {
             found
-            for path in ([given] if given.is_dir() else paths.matches_of(given))
+            for path in ([location] if location.is_dir() else paths.matches_of(location))
             for found in (_in_folder(path, results, warnings) if path.is_dir() else [path])
         }
     if not files:
-        if not isinstance(given, Path):
-            given.check_bucket()
+        if not isinstance(location, Path):
+            location.check_bucket()
         raise InputError(
-            f"{given}: no census file is there. "
+            f"{location}: no census file is there. "
             "Give a Parquet, Arrow, CSV or Excel file, a folder of them, or a glob."
         )
-    around: list[Place] = [given, *given.parents]
+    around: list[Place] = [location, *location.parents]
     depth = len(next(folder for folder in around if folder.is_dir()).parts)
-    return [Found(path, path.parts[depth:-1]) for path in sorted(files, key=_natural)]
+    return [Found(path, path.parts[depth:-1]) for path in sorted(files, key=_natural_order)]
 
 
-def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
+def _open_by_format(
+    path: Path, name: str, options: Census, scratch: Path, warnings: Warnings
+) -> list[CensusFile]:
     form = _format_of(path, name)
     if form in formats.COMPRESSIONS:
         path = copies.unpacked(path, form, name, scratch)
@@ -136,22 +148,26 @@ def _by_format(path: Path, name: str, options: Census, scratch: Path, warnings: 
 def _open_file(
     found: Found, local: Path, options: Census, scratch: Path, warnings: Warnings
 ) -> list[CensusFile]:
-    """One for each sheet. `scratch` is a path, not yet in use, below which copies and rows are kept."""
+    """Opens one file, and returns a `CensusFile` for each sheet that is read.
+
+    `scratch` is a path, not yet in use, below which copies and rows are kept.
+    """
     name = "standard input" if str(local) == copies.STANDARD_INPUT else str(found.path)
     with reading(name):
         path = copies.of_pipe(local, scratch) if copies.is_pipe(local) else local
         origin = Origin(name, path.absolute(), 0, hashes.stamp(path), {})
     with blaming_changes([origin]), reading(name):
-        files = _by_format(path, name, options, scratch, warnings)
+        files = _open_by_format(path, name, options, scratch, warnings)
     for file in files:
-        constants = _constants(found.folders, file.types)
+        constants = _partition_values(found.folders, file.types)
         file.origins = [dataclasses.replace(origin, rows=file.rows, constants=constants)]
         file.types |= dict.fromkeys(constants, pl.String())
         file.headers += constants
     return files
 
 
-def _constants(folders: Sequence[str], taken: Collection[str]) -> dict[str, str | None]:
+def _partition_values(folders: Sequence[str], taken: Collection[str]) -> dict[str, str | None]:
+    """Returns the columns that folders named column=value give, except for those in `taken`."""
     constants: dict[str, str | None] = {}
     for folder in folders:
         name, is_partition, value = map(urllib.parse.unquote, folder.partition("="))
@@ -161,7 +177,10 @@ def _constants(folders: Sequence[str], taken: Collection[str]) -> dict[str, str 
 
 
 def _footer(path: Path) -> Any:
-    """Of a small Parquet file; None for any other. PyArrow reads one ten times as fast as a scan does."""
+    """Returns the metadata of a small Parquet file, or None for any other file.
+
+    PyArrow reads it ten times as fast as a Polars scan does.
+    """
     import pyarrow.parquet
 
     try:
@@ -176,42 +195,45 @@ def _arrow_types(footer: Any) -> Any:
 
 
 def open_all(found: Sequence[Found], options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
-    """Among many files, small ones that follow each other with the same columns are read as one."""
+    """Opens the files. Among many, consecutive small Parquet files with the same columns are read as one."""
     files: list[CensusFile] = []
-    leader, joins = None, len(found) > _MANY_FILES and not isinstance(options.default_status, dict)
-    local = copies.on_this_machine([own.path for own in found], scratch / "store")
-    for number, (given, path) in enumerate(zip(found, local, strict=True)):
+    run_schema, may_join = None, len(found) > _MANY_FILES and not isinstance(options.default_status, dict)
+    local = copies.on_this_machine([census_file.path for census_file in found], scratch / "store")
+    for number, (entry, path) in enumerate(zip(found, local, strict=True)):
         with reading(str(path)):
-            stamp, footer = (hashes.stamp(path), _footer(path)) if joins else ((0, 0), None)
-        if footer and leader is not None and _arrow_types(footer) == leader:
+            stamp, footer = (hashes.stamp(path), _footer(path)) if may_join else ((0, 0), None)
+        if footer and run_schema is not None and _arrow_types(footer) == run_schema:
             file = files[-1]
-            own = file.origins[0].constants
-            constants = _constants(given.folders, file.types.keys() - own.keys())
-            if constants.keys() == own.keys() and isinstance(file.data, list):
+            first_constants = file.origins[0].constants
+            constants = _partition_values(entry.folders, file.types.keys() - first_constants.keys())
+            if constants.keys() == first_constants.keys() and isinstance(file.data, list):
                 file.origins.append(
-                    Origin(str(given.path), path.absolute(), footer.num_rows, stamp, constants)
+                    Origin(str(entry.path), path.absolute(), footer.num_rows, stamp, constants)
                 )
                 file.data.append((path.absolute(), footer.num_rows))
                 file.rows += footer.num_rows
                 file.name = f"{file.origins[0].name} to {path.name}"
                 continue
-        files += _open_file(given, path, options, scratch / f"file-{number}", warnings)
-        leader = _arrow_types(footer) if footer else None
+        files += _open_file(entry, path, options, scratch / f"file-{number}", warnings)
+        run_schema = _arrow_types(footer) if footer else None
     return files
 
 
 def of_exits(path: str | Path, options: Census, scratch: Path, warnings: Warnings) -> list[CensusFile]:
-    """The files of `census.exits`. They have a setting of their own for the sheet."""
-    noticed, own = Warnings(quiet=True), options.model_copy(update={"sheet": options.exits_sheet})
+    """Opens the files of `census.exits`. Their sheet is chosen by `exits_sheet`, and not by `sheet`."""
+    exit_warnings, exit_options = (
+        Warnings(quiet=True),
+        options.model_copy(update={"sheet": options.exits_sheet}),
+    )
 
     def reworded(message: object) -> str:
         return re.sub(r"\bsheet = ", "exits_sheet = ", str(message))
 
     try:
-        files = open_all(find(path, None, noticed), own, scratch, noticed)
+        files = open_all(find(path, None, exit_warnings), exit_options, scratch, exit_warnings)
     except InputError as error:
         raise InputError(f"census.exits: {reworded(error)}") from None
-    for message in noticed.messages:
+    for message in exit_warnings.messages:
         warnings.add(reworded(message))
     for file in files:
         file.lists_exits = True

@@ -1,4 +1,4 @@
-"""What each column of amounts is multiplied by, to be a year's in whole units."""
+"""Finds the factor that turns each column of amounts into yearly amounts in whole units of currency."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,10 @@ _MONTHLY_TITLE = re.compile(r"(?i)bulanan|sebulan|per ?bulan|/ ?bulan|monthly|pe
 
 
 def stated(file: CensusFile, header: str) -> tuple[int | None, int]:
-    """The periods in a year, if the header or a title says, and the scale."""
+    """Returns the periods in a year and the scale, such as 1,000, that the header or a title states.
+
+    The periods are 1 or 12, or None if nothing states them. The scale is 1 if nothing states it.
+    """
     title = " ".join(file.titles)
     if headers.is_yearly(header) and not headers.is_monthly(header):
         periods = 1
@@ -25,15 +28,18 @@ def stated(file: CensusFile, header: str) -> tuple[int | None, int]:
 
 
 def key_of(file: CensusFile, header: str) -> str:
+    """Returns the key in `census.multiply` that picks this header in this file alone."""
     return f"{file.short_name}: {header}"
 
 
 def own_factor(file: CensusFile, header: str, options: Census) -> float | None:
-    given = {plain(key): factor for key, factor in options.multiply.items()}
-    return given.get(plain(key_of(file, header)), given.get(plain(header)))
+    """Returns the factor that `census.multiply` gives to this column, or None."""
+    factors = {plain(key): factor for key, factor in options.multiply.items()}
+    return factors.get(plain(key_of(file, header)), factors.get(plain(header)))
 
 
 def factor(name: str, file: CensusFile, header: str, options: Census) -> float:
+    """Returns what a column is multiplied by: the user's own factor, or else that of its period and scale."""
     name = name.partition("+")[0]
     is_pay = name == "salary" or name in options.pay_history
     per = options.salary_per if is_pay else options.pension_per if name == "pension" else None
@@ -44,20 +50,27 @@ def factor(name: str, file: CensusFile, header: str, options: Census) -> float:
 
 
 def check(files: Sequence[CensusFile], found: Sequence[dict[str, str]], options: Census) -> None:
-    """One setting cannot serve columns that state different units."""
-    every = [
+    """Refuses an unknown key in `census.multiply`, and units in headers that the settings do not settle.
+
+    One setting cannot serve columns that state different units.
+    """
+    all_columns = [
         (name.partition("+")[0], file, header)
-        for file, own in zip(files, found, strict=True)
-        for name, header in own.items()
+        for file, columns in zip(files, found, strict=True)
+        for name, header in columns.items()
     ]
-    keys = {plain(key): key for _, file, header in every for key in (header, key_of(file, header))}
+    keys = {plain(key): key for _, file, header in all_columns for key in (header, key_of(file, header))}
     for key in options.multiply:
         if plain(key) not in keys:
             raise InputError(
                 f"census.multiply: {shown(key)} is not a column that is read. "
                 f"{suggestion(key, keys.values())}"
             )
-    amounts = [own for own in every if own[0] in ("salary", "pension") and not own_factor(*own[1:], options)]
+    amounts = [
+        column
+        for column in all_columns
+        if column[0] in ("salary", "pension") and not own_factor(*column[1:], options)
+    ]
     units = [(name, *stated(file, header)) for name, file, header in amounts]
     periods = {(name, period) for name, period, _ in units if period}
     if len({scale for _, _, scale in units}) > 1 or len(periods) > len(dict(periods)):
@@ -68,7 +81,7 @@ def check(files: Sequence[CensusFile], found: Sequence[dict[str, str]], options:
             * scale
             for (name, file, header), (_, period, scale) in zip(amounts, units, strict=True)
         }
-        listed = ", ".join(f"{quoted(path[1])} = {own}" for path, own in answer.items())
+        listed = ", ".join(f"{quoted(path[1])} = {multiplier}" for path, multiplier in answer.items())
         raise OpenQuestion(
             f"{files[0].name}: the columns of amounts state different units. Give what makes each a year's "
             f"amount in whole units: [census] multiply = {{ {listed} }}.",

@@ -64,15 +64,15 @@ def has_word_for_leaving(text: str) -> bool:
 
 
 def _names_retirement(words: frozenset[str]) -> bool:
-    """As "Tanggal Pensiun" and "TMT Pensiun" do."""
+    """Whether a header's words name a date of retirement, as "Tanggal Pensiun" and "TMT Pensiun" do."""
     retiring = words & {"pension", "retire", "retires", "retired", "purna", "purnabakti", "bup"}
     return "nrd" in words or bool(
         retiring and words & {"date", "tmt"} and not words & {"age", "fund", "dana"}
     )
 
 
-def _by_header(header: str, found: Mapping[str, str], needs: Needs) -> str | None:
-    """The column of ours that an unread one may be, or belong to, by the words of its header."""
+def _column_by_header(header: str, found: Mapping[str, str], needs: Needs) -> str | None:
+    """Returns the engine's column that an unread header may be, or be a part of, judging by its words."""
     words, absent = (
         headers.words(header),
         [name for name in (*headers.ALIASES, *needs.optional_numbers) if name not in found],
@@ -123,7 +123,7 @@ def _has_only_words(cells: pl.Series) -> bool:
 
 
 def _gives_statuses(cells: pl.Series, header: str, found: Mapping[str, str]) -> bool:
-    """Whether some cells are words for having left or retired. An id, a name or an address is not."""
+    """Whether some cells are words for having left or retired. Ids, names and addresses do not count."""
     if headers.words(header) & {"nama", "name"} or not any(
         map(str.isalpha, {*"".join(filter(None, cells.to_list()))})
     ):
@@ -136,6 +136,7 @@ def _gives_statuses(cells: pl.Series, header: str, found: Mapping[str, str]) -> 
 
 
 def _question(file: CensusFile, columns: Columns, finding: Finding, unread: list[str]) -> Doubt:
+    """Returns the warning for unread columns that share a finding, with its likeliest answer."""
     name, ignore = finding.name, f"or else ignore = {quoted(unread[:_MOST_NAMED])}."
     are_reasons = all(exit_columns.meaning(header, False) == "exit_reason" for header in unread)
     if name == "status" and are_reasons and "exit_date" in columns.found:
@@ -152,7 +153,7 @@ def _question(file: CensusFile, columns: Columns, finding: Finding, unread: list
     is_named = (
         not finding.holds
         or has_word_for_leaving(unread[0])
-        or _by_header(unread[0], columns.found, Needs()) == name
+        or _column_by_header(unread[0], columns.found, Needs()) == name
     )
     holds = f" {'It holds' if len(unread) == 1 else 'They hold'} {finding.holds}." if finding.holds else ""
     return (
@@ -162,8 +163,8 @@ def _question(file: CensusFile, columns: Columns, finding: Finding, unread: list
     )
 
 
-def _of_codes(file: CensusFile, codes: Mapping[str, list[str]]) -> Iterator[Doubt]:
-    """One warning for all such columns, since a personnel list may have many."""
+def _about_codes(file: CensusFile, codes: Mapping[str, list[str]]) -> Iterator[Doubt]:
+    """Yields one warning for all the unread columns of codes, since a personnel list may have many."""
     if codes:
         unread = [*codes][:_MOST_NAMED]
         listed = "; ".join(f"{shown(header)}: {quoted(codes[header])}" for header in unread[:10])
@@ -180,8 +181,11 @@ def _of_codes(file: CensusFile, codes: Mapping[str, list[str]]) -> Iterator[Doub
 def _finding(
     sample: Sample, header: str, serving: Rows, found: Mapping[str, str], needs: Needs
 ) -> Finding | None:
-    """What the cells suggest, unless the header explains them. Otherwise, what the header suggests."""
-    words, named = headers.words(header), _by_header(header, found, needs)
+    """Returns what an unread column may be, or None.
+
+    Its cells decide, unless the header explains them in another way. Otherwise the header decides.
+    """
+    words, named = headers.words(header), _column_by_header(header, found, needs)
     shown_by_cells = contents.of(sample, header, serving, found) if sample.has(header) else None
     is_explained = {
         "salary": named or words & (_VARIABLE | _DEDUCTED),
@@ -206,7 +210,10 @@ def _codes(sample: Sample, header: str, serving: Rows) -> list[str]:
 def doubts(
     files: Sequence[CensusFile], columns: Columns, options: Census, needs: Needs, today: datetime.date
 ) -> Iterator[Doubt]:
-    """The files must have the same headers. Contract staff have warnings of their own."""
+    """Yields a warning, with its likeliest answer, for the unread columns that might matter.
+
+    The files must have the same headers. Contract staff have warnings of their own.
+    """
     unread = [
         header
         for header in dict.fromkeys(columns.unused)
@@ -222,7 +229,7 @@ def doubts(
             findings.setdefault(finding, []).append(header)
         elif splitting := _codes(sample, header, serving):
             codes[header] = splitting
-    for finding, alike in findings.items():
+    for finding, same_finding in findings.items():
         if finding.name != "salary" or needs.pay:
-            yield _question(files[0], columns, finding, alike)
-    yield from _of_codes(files[0], codes)
+            yield _question(files[0], columns, finding, same_finding)
+    yield from _about_codes(files[0], codes)

@@ -6,7 +6,7 @@ import polars as pl
 
 from inputs.errors import InputError, shown
 
-# Of ISO 4217. Any three letters would not do: "5 JUT" and "NIP 123" are no amounts of 5 and 123.
+# The currency codes of ISO 4217. Any three letters would not do: "5 JUT" and "NIP 123" are not amounts.
 _CODES = (
     "AED AFN ALL AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BZD CAD "
     "CDF CHF CLP CNY COP CRC CUP CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS GIP GMD GNF GTQ "
@@ -37,6 +37,7 @@ _WITH_COMMA = r"^[-+]?([0-9]*|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]*)?([eE][-+]?[
 
 
 def _bare(written: pl.Series) -> pl.Series:
+    """Returns the text without currency signs, spaces, % or ‰. An amount in brackets gets a minus sign."""
     compact = (
         written.str.replace_all(r"^R\s|[\s'’]|[.,/][-–—]+$", "")
         .str.replace("−", "-")
@@ -48,7 +49,10 @@ def _bare(written: pl.Series) -> pl.Series:
 
 
 def currencies_in(column: pl.LazyFrame) -> set[str]:
-    """Those that one column of text is marked with. "-" stands for no mark, beside a foreign one."""
+    """Returns the currencies that one column of text is marked with.
+
+    "-" stands for amounts that have no mark, if other amounts are in a currency that is not the rupiah.
+    """
     amounts = column.filter(pl.first().str.contains("[1-9]"))
     signs = (
         amounts.select(pl.first().str.extract(r"([\p{L}\p{Sc}]+/?)").unique())
@@ -61,7 +65,7 @@ def currencies_in(column: pl.LazyFrame) -> set[str]:
 
 
 def marks_in(columns: Iterable[pl.Series]) -> set[str]:
-    """The decimal marks that these values prove."""
+    """Returns the decimal marks that these columns prove, through values that can be read in only one way."""
     marks = set()
     for column in columns:
         bare = _bare(column)
@@ -77,10 +81,10 @@ def ambiguous(source: str, column: str, value: str, cure: str) -> InputError:
 
 
 def parse(written: pl.Series, settle: Callable[[str], str] | None, fixed: str | None = None) -> pl.Series:
-    """Floats, null where a value is not a number.
+    """Returns the column as floats, with null where a value is not a number.
 
-    `settle` gives the file's decimal mark when a value could be read either way; without it the values are
-    small, so a mark is never for thousands. `fixed` is the mark that the user set.
+    `settle` gives the file's decimal mark when a value could be read either way. Without it the values are
+    taken to be small, so a mark is never for thousands. `fixed` is the mark that the user set.
     """
     if written.dtype != pl.String:
         readable = written.dtype.is_numeric() or written.dtype in (pl.Boolean, pl.Null)

@@ -1,4 +1,4 @@
-"""Work on a thread that the process does not wait for at its end. A pool's threads are always waited for."""
+"""Runs work on a thread that the process does not wait for at its end, as it would for a pool's thread."""
 
 import threading
 from collections.abc import Callable

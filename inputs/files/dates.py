@@ -64,13 +64,14 @@ def printable(dates: pl.Series) -> pl.Series:
 
 
 def is_placeholder(dates: pl.Series) -> pl.Series:
-    """The dates that databases write for "no date": the turn of a far year, or the end of a timestamp."""
+    """Marks the dates that databases write for "no date": the turn of a far year, or a timestamp's limit."""
     day, year = dates.dt.ordinal_day(), dates.dt.year()
     is_far = (year <= DAY_ZERO_OF_1904.year) | (year >= 2900)
     return ((is_far & ((day == 1) | (day >= 364))) | dates.is_in(_ENDS_OF_TIMESTAMPS)).fill_null(False)
 
 
 def _bare(written: str) -> str:
+    """Returns a date's text in lower case, without accents, a time of day, or a place name before it."""
     text = written[:100].lower()
     if not text.isascii():  # drop accents, and read 2025年2月14日 as 2025-2-14
         text = re.sub("[年月]", "-", re.sub(r"[\u0300-\u036f日]", "", unicodedata.normalize("NFKD", text)))
@@ -80,41 +81,41 @@ def _bare(written: str) -> str:
 
 
 def orders_in(values: Iterable[str]) -> dict[str, str]:
-    """Each order of day and month that these values prove, with one that proves it."""
+    """Returns each order of day and month that these values prove, with one value that proves it."""
     orders = {}
     for value in values:
-        if found := _NUMERIC.fullmatch(_bare(value)):
-            first, second = int(found[1]), int(found[2])
+        if match := _NUMERIC.fullmatch(_bare(value)):
+            first, second = int(match[1]), int(match[2])
             if min(first, second) <= 12 < max(first, second) <= 31:
                 orders[DAY_FIRST if first > 12 else MONTH_FIRST] = value
     return orders
 
 
 def order_of(date_format: str) -> str:
-    """The order of a `date_format`: a strptime pattern, DD/MM/YYYY, or one of the two names."""
+    """Returns DAY_FIRST or MONTH_FIRST for a strptime pattern, for DD/MM/YYYY, or for either name itself."""
     letters = re.sub(r"[^dmb]", "", date_format.lower().replace("month", "m").replace("day", "d"))
     return DAY_FIRST if letters.startswith("d") else MONTH_FIRST
 
 
-def _parts(
+def _year_month_day(
     written: str, order: Callable[[str], str], pattern: str | None, day_zero: datetime.date
 ) -> tuple[str, int, int] | None:
-    """The year as written, the month and the day."""
+    """Returns the year as it is written, the month and the day, or None if the text is not a date."""
     if pattern and "%" in pattern:
         with contextlib.suppress(ValueError, re.error):
             date = datetime.datetime.strptime(written, pattern)
             return f"{date.year % 100:02}" if "%y" in pattern else f"{date.year:04}", date.month, date.day
     bare = _bare(written)
-    if found := re.fullmatch(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0+)?", bare):
-        year, month, day = filter(None, found.groups())
+    if match := re.fullmatch(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0+)?", bare):
+        year, month, day = filter(None, match.groups())
         return year, int(month), int(day)
-    if found := _NUMERIC.fullmatch(bare):
-        first, second = int(found[1]), int(found[2])
+    if match := _NUMERIC.fullmatch(bare):
+        first, second = int(match[1]), int(match[2])
         day_first = first == second or order(written) == DAY_FIRST
-        return (found[3], second, first) if day_first else (found[3], first, second)
+        return (match[3], second, first) if day_first else (match[3], first, second)
     # An Excel serial number, unless it looks like a bare year.
-    if (found := re.fullmatch(r"(\d{3,5})([.,]\d+)?", bare)) and not 1900 <= int(found[1]) <= 2100:
-        serial = day_zero + datetime.timedelta(int(found[1]))
+    if (match := re.fullmatch(r"(\d{3,5})([.,]\d+)?", bare)) and not 1900 <= int(match[1]) <= 2100:
+        serial = day_zero + datetime.timedelta(int(match[1]))
         return str(serial.year), serial.month, serial.day
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
     months, figures = (
@@ -130,8 +131,11 @@ def _parts(
 def parse_one(
     written: str, order: Callable[[str], str], pattern: str | None, latest: datetime.date, counting: Calendar
 ) -> datetime.date | None:
-    """A year of two digits takes the last century that keeps the date no later than `latest`."""
-    parts = _parts(written, order, pattern, counting.day_zero)
+    """Returns the date that a text gives, or None. `order` says whether the day or the month is first.
+
+    A year of two digits takes the last century that keeps the date no later than `latest`.
+    """
+    parts = _year_month_day(written, order, pattern, counting.day_zero)
     if parts is None:
         return None
     year, month, day = int(parts[0]), parts[1], parts[2]
@@ -149,7 +153,7 @@ def parse_one(
 
 
 def readings(written: str, pattern: str | None = None) -> list[datetime.date]:
-    """The dates that a text may be, with the day first or with the month first."""
+    """Returns the dates that a text may be, with the day first or with the month first."""
     orders = (lambda _: DAY_FIRST, lambda _: MONTH_FIRST)
     read = (parse_one(written, order, pattern, datetime.date(2068, 12, 31), Calendar()) for order in orders)
     return [day for day in read if day]
@@ -157,12 +161,15 @@ def readings(written: str, pattern: str | None = None) -> list[datetime.date]:
 
 @functools.lru_cache(maxsize=4)
 def _years_to(today: datetime.date) -> NDArray[np.float64]:
-    """For each day from EARLIEST, on a calendar of 365-day years where 29 February falls with 1 March."""
+    """Returns the years to `today` from each day between EARLIEST and LATEST.
+
+    Every year has 365 days, and 29 February counts as the same day as 1 March.
+    """
     leap_years = filter(calendar.isleap, range(EARLIEST.year, LATEST.year))
     steps = np.ones((LATEST - EARLIEST).days + 1)
     steps[[(datetime.date(year, 3, 1) - EARLIEST).days for year in leap_years]] = 0.0
-    places = np.cumsum(steps)
-    days = places[(today - EARLIEST).days] - places
+    day_numbers = np.cumsum(steps)
+    days = day_numbers[(today - EARLIEST).days] - day_numbers
     if (today.month, today.day) == (2, 29):
         # Half a day short of 1 March, except for those whose anniversary it is.
         days -= 0.5 * np.roll(steps, -1)
@@ -170,7 +177,10 @@ def _years_to(today: datetime.date) -> NDArray[np.float64]:
 
 
 def years_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
-    """Years from each date to today, NaN for a null. Whole on every anniversary, whatever the leap years."""
+    """Returns the years from each date to `today`, with NaN for a null.
+
+    The result is a whole number on every anniversary, whatever the leap years.
+    """
     days = dates.to_physical()
     days = days.fill_null(0) if days.null_count() else days
     years = _years_to(today).take(
@@ -181,19 +191,22 @@ def years_since(dates: pl.Series, today: datetime.date) -> NDArray[np.float64]:
     return years
 
 
-def _parts_of(dates: pl.Series | datetime.date) -> tuple[Any, Any]:
-    """The month, counted from 1970, and the day of the month."""
+def _month_and_day(dates: pl.Series | datetime.date) -> tuple[Any, Any]:
+    """Returns the month, counted from 1970, and the day of the month."""
     days = dates.to_numpy() if isinstance(dates, pl.Series) else np.datetime64(dates, "D")
     months = days.astype("datetime64[M]")
     return months, (days - months) / np.timedelta64(1, "D") + 1
 
 
 def months_since(dates: pl.Series, today: pl.Series | datetime.date) -> NDArray[np.float64]:
-    """Calendar months from each date to today. A day that a month lacks falls on its last."""
-    (first, day), (month, day_now) = _parts_of(dates), _parts_of(today)
+    """Returns the calendar months, with a fraction, from each date to `today`.
+
+    A day that a month lacks, such as the 31st, falls on that month's last day.
+    """
+    (first, day), (month, day_now) = _month_and_day(dates), _month_and_day(today)
     length, earlier_length = (
-        ((own + _MONTH).astype("datetime64[D]") - own) / np.timedelta64(1, "D")
-        for own in (month, month - _MONTH)
+        ((start + _MONTH).astype("datetime64[D]") - start) / np.timedelta64(1, "D")
+        for start in (month, month - _MONTH)
     )
     this_month, last_month = np.minimum(day, length), np.minimum(day, earlier_length)
     between = np.where(day_now >= this_month, length, earlier_length - last_month + this_month)
@@ -201,7 +214,10 @@ def months_since(dates: pl.Series, today: pl.Series | datetime.date) -> NDArray[
 
 
 def years_later(today: datetime.date, years: NDArray[np.float64]) -> pl.Series:
-    """The date to which `years_until` would give each span; null where no date does."""
+    """Returns the date that lies each span of `years` after `today`, as `years_until` measures it.
+
+    It is null where the span does not end exactly on a date.
+    """
     spans = -_years_to(today)
     places = np.minimum(np.searchsorted(spans, years + 1e-9, side="right") - 1, len(spans) - 1)
     days = pl.Series(places - (_EPOCH - EARLIEST).days, dtype=pl.Int32).cast(pl.Date)
@@ -209,25 +225,26 @@ def years_later(today: datetime.date, years: NDArray[np.float64]) -> pl.Series:
 
 
 @functools.lru_cache(maxsize=4)
-def _months(today: datetime.date) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The years from today to the first day of each month since January of EARLIEST, and to its last."""
+def _years_to_months(today: datetime.date) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Returns the years from `today` to the first day, and to the last day, of each month since EARLIEST."""
     firsts = pl.date_range(EARLIEST, LATEST, "1mo", eager=True)
     lasts = firsts.dt.month_end()
     return -years_since(firsts, today), -years_since(lasts, today)
 
 
 def years_to_period_end(years: Any, later: Any, today: datetime.date, months: int) -> NDArray[np.float64]:
-    """To the end of the month, or of the year of 12 months, that holds the day `later` months after a time.
+    """Returns the years from `today` to the end of a calendar month (`months` is 1) or year (12).
 
-    Times are years from today.
+    The period is the one that holds the day `later` months after the time `years`, which also counts from
+    `today`.
     """
-    firsts, lasts = _months(today)
+    firsts, lasts = _years_to_months(today)
     month = np.searchsorted(firsts, years + 1e-9, side="right") - 1 + later
     return lasts.take(month // months * months + months - 1, mode="clip")
 
 
 def next_day(month_and_day: str, today: datetime.date) -> datetime.date:
-    """The first such day after today."""
+    """Returns the first date after `today` that has this month and day, which are written as "07-01"."""
     day = datetime.date.fromisoformat(f"{today.year}-{month_and_day}")
     return day if day > today else day.replace(year=today.year + 1)
 

@@ -29,11 +29,14 @@ _MAY_BE_ROW = re.compile(r"\s*([<>≤≥\d].*[\d%‰]|\d+\+?|(?i:under|over|di ?
 class Layout:
     separator: str
     header: Header
-    lines_above: int  # the data
+    lines_above: int  # the number of lines before the first row of data
 
 
 def _first_rows(lines: Sequence[str], separator: str) -> tuple[list[list[str]], list[int]]:
-    """Each with the number of its last line, since a quoted cell may hold several."""
+    """Returns the rows of these lines, and how many lines precede each row and the end of the last.
+
+    The two counts differ where a quoted cell holds several lines.
+    """
     reader, rows, ends = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], [0]
     with contextlib.suppress(csv.Error):
         for cells in reader:
@@ -43,13 +46,16 @@ def _first_rows(lines: Sequence[str], separator: str) -> tuple[list[list[str]], 
 
 
 def find_layout(lines: Iterable[str], score: HeaderScore) -> Layout:
-    """The separator that gives the best header."""
+    """Returns the layout of a text file, with the separator that gives the best header."""
     head, layouts = list(itertools.islice(lines, TITLE_ROWS)), []
     for separator in _SEPARATORS:
         rows, ends = _first_rows(head, separator)
         header = header_row.find(rows, score)
         layouts.append(Layout(separator, header, ends[header.stop]))
-    return max(layouts, key=lambda own: (own.header.score, -len(own.header.titles), len(own.header.names)))
+    return max(
+        layouts,
+        key=lambda layout: (layout.header.score, -len(layout.header.titles), len(layout.header.names)),
+    )
 
 
 def _frame(rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
@@ -59,6 +65,7 @@ def _frame(rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
 def _exact_frames(
     lines: Iterable[str], layout: Layout, source: str, warnings: Warnings
 ) -> Iterator[pl.DataFrame]:
+    """Yields the rows in blocks through Python's own reader, which is slow but names the line of a fault."""
     width, above = len(layout.header.names), layout.lines_above
     reader = csv.reader(
         itertools.islice(lines, above, None), delimiter=layout.separator, skipinitialspace=True
@@ -95,7 +102,7 @@ def _exact_frames(
 
 
 def _quick_frames(path: Path, encoding: str, layout: Layout) -> Iterator[pl.DataFrame]:
-    """Raises `Irregular` on anything that needs the care of `_exact_frames`."""
+    """Yields the rows in blocks through PyArrow. Raises `Irregular` if the file needs `_exact_frames`."""
     import pyarrow
     import pyarrow.csv
 
@@ -125,7 +132,7 @@ class Irregular(Exception):
 
 
 def unquoted(frame: pl.DataFrame) -> pl.DataFrame:
-    """Exports keep a cell as text by writing '007', '007 or ="007"."""
+    """Removes the marks with which exports keep a cell as text: '007', '007 or ="007"."""
     marked = [
         column.name for column in frame if (column.str.starts_with("'") | column.str.starts_with('="')).any()
     ]
@@ -143,7 +150,10 @@ def _is_aligned(lines: list[str]) -> bool:
 
 
 def _aligned_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
-    """Every row must have every cell, since nothing else shows which one is empty."""
+    """Returns the grid of a file whose columns are aligned with spaces.
+
+    Every row must have every cell, since nothing else shows which one is empty.
+    """
     lines = content.splitlines()
     first = next(line for line in lines if _ALIGNED.fullmatch(line))
     width, rows = len(first.split()), []
@@ -152,7 +162,7 @@ def _aligned_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
     for number, line in enumerate(lines):
         # A header may have a space in it, if two spaces stand between the headers.
         splits = (line.split(), re.split(r"\s{2,}", line.strip()))
-        cells = next((own for own in splits if len(own) == width), None)
+        cells = next((split for split in splits if len(split) == width), None)
         if cells is None and (number == header or (number > (header or 0) and _MAY_BE_ROW.fullmatch(line))):
             raise InputError(
                 f"{source}, line {number + 1:,}: the columns are aligned with spaces, but this line has "
@@ -165,13 +175,18 @@ def _aligned_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
 
 
 def read_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
-    """A small file. A comma may be a decimal mark, so any other separator that most lines have wins."""
+    """Returns all the cells of a small text file.
+
+    A comma may be a decimal mark, so any other separator that most lines have is preferred.
+    """
     lines = [
         line for line in itertools.islice(io.StringIO(content, newline=""), 4 * TITLE_ROWS) if line.strip()
     ]
     if _is_aligned(lines):
         return _aligned_grid(content, source, check_size)
-    common = [own for own in _SEPARATORS if 2 * sum(own in line for line in lines) > len(lines)] or [","]
+    common = [
+        separator for separator in _SEPARATORS if 2 * sum(separator in line for line in lines) > len(lines)
+    ] or [","]
     reader = csv.reader(io.StringIO(content, newline=""), delimiter=common[-1], skipinitialspace=True)
     frames = [pl.DataFrame()]
     try:
@@ -187,7 +202,7 @@ def read_grid(content: str, source: str, check_size: SizeCheck) -> Grid:
 
 
 class LargeFile:
-    """A file of any size, read a block at a time."""
+    """A delimited text file of any size, which is read a block at a time."""
 
     def __init__(
         self, path: Path, name: str, encoding: str | None, score: HeaderScore, warnings: Warnings

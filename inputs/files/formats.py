@@ -49,9 +49,12 @@ def is_known(head: bytes) -> bool:
 
 
 def of(head: bytes, source: str) -> str:
-    """One of the four formats, or a compression. `head` has the file's first bytes."""
-    if found := _matching(_READ, head):
-        return found
+    """Returns PARQUET, ARROW, WORKBOOK, TEXT or a compression, from the file's first bytes in `head`.
+
+    Any other kind of file is an error.
+    """
+    if form := _matching(_READ, head):
+        return form
     if kind := _matching(_NOT_READ, head):
         raise not_a_table(source, kind, UNPACK if kind == _ARCHIVE else _EXPORT)
     if text.is_binary(head):
@@ -60,7 +63,7 @@ def of(head: bytes, source: str) -> str:
 
 
 def check_unpacked(form: str, source: str) -> None:
-    """`form` is what a file turned out to be after it was unpacked."""
+    """Refuses a file that is compressed twice. `form` is its format after it was unpacked once."""
     if form in COMPRESSIONS:
         raise not_a_table(source, "compressed twice", UNPACK)
 
@@ -83,7 +86,7 @@ def unpacked(packed: IO[bytes], compression: str, source: str, most_bytes: int) 
 
 
 def arrow_frames(content: IO[bytes], source: str) -> Iterator[pl.DataFrame]:
-    """The rows of an Arrow file or stream, in at least one frame. Small batches are joined."""
+    """Yields the rows of an Arrow file or stream, in at least one frame. Small batches are joined."""
     import pyarrow
     import pyarrow.ipc
 

@@ -8,7 +8,7 @@ from inputs.errors import InputError
 
 
 def as_polars(table: Any, name: str) -> pl.DataFrame:
-    """A Polars, pandas or Arrow table as a Polars frame. `name` begins the message if it cannot be read."""
+    """Returns a Polars, pandas or Arrow table as a Polars frame. `name` begins the message of an error."""
     try:
         if isinstance(table, pl.LazyFrame):
             table = table.collect()

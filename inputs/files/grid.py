@@ -20,12 +20,16 @@ class Grid:
     uncalculated: Sequence[int] = ()  # the columns whose formulas have no true result saved
 
     def rows(self, first: int = 0, count: int = TITLE_ROWS) -> list[list[str]]:
+        """Returns some rows as text with single spaces. A blank cell is ""."""
         return [
             [" ".join((cell or "").split()) for cell in row] for row in self.text.slice(first, count).rows()
         ]
 
     def cells(self, first: int) -> pl.DataFrame:
-        """From this row on. Each row of a merged cell has its value."""
+        """Returns the rows from `first` on, as text. Each row of a merged cell has that cell's value.
+
+        A cell that a workbook holds as a number ends with the mark `NUMBER`.
+        """
         columns, spans = [], dict[int, list[tuple[int, int]]]()
         for place, top, last in self.merged:
             if top >= first:
@@ -41,11 +45,11 @@ class Grid:
         return pl.DataFrame(columns)
 
     def typed(self, cells: pl.DataFrame) -> pl.DataFrame:
-        """A workbook's column that is all numbers, dates or truths gets that type."""
+        """Gives a workbook's column the type of its cells, if they are all numbers, dates or booleans."""
         return cells if self.numbers is None else pl.DataFrame([_typed(column) for column in cells])
 
 
-# Marks a cell that was a number until its column's type is known. No sheet can hold this character.
+# Ends a cell that was a number, until its column's type is known. No sheet can hold this character.
 NUMBER = "\x00"
 
 
@@ -64,12 +68,16 @@ def _typed(column: pl.Series) -> pl.Series:
         return column == "true"
     numbers = column.filter(column.str.ends_with(NUMBER)).unique()
     return column.replace(
-        numbers, pl.Series([_unmistakable(float(own[:-1])) for own in numbers], dtype=pl.String)
+        numbers, pl.Series([_unambiguous_text(float(marked[:-1])) for marked in numbers], dtype=pl.String)
     )
 
 
-def _unmistakable(number: float) -> str:
-    """Among text, a number must not depend on the text's decimal mark, nor pass for an exact id."""
+def _unambiguous_text(number: float) -> str:
+    """Returns a number as text with no decimal mark, such as 125E-2, for a column that also holds text.
+
+    It then reads the same whatever the column's decimal mark is, and a rounded number cannot pass for an
+    exact id.
+    """
     if number.is_integer() and abs(number) < EXACT_FLOATS:
         return str(int(number))
     digits, _, power = repr(number).partition("e")
@@ -87,7 +95,7 @@ def without_empty_rows(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def column_number(letters: str) -> int:
-    """From 0, for A."""
+    """Returns the position of a spreadsheet's column from its letters. A is 0."""
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters.upper()[::-1])) - 1
 
 

@@ -11,7 +11,7 @@ _started: dict[tuple[Path, tuple[int, int]], Future[str]] = {}
 
 
 def stamp(path: Path) -> tuple[int, int]:
-    """Changes whenever the file does."""
+    """Returns the file's size and time of modification, which together show whether it has changed."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
@@ -26,7 +26,7 @@ def _digest(path: Path) -> str:
 
 
 def start(path: Path) -> None:
-    """Hash a file in the background, for the next `of_file`."""
+    """Starts to hash a file in the background, for the next call of `of_file`."""
     with contextlib.suppress(OSError):
         if path.is_file():
             key = path.absolute(), stamp(path)

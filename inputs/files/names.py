@@ -7,5 +7,5 @@ import unicodedata
 
 @functools.lru_cache(maxsize=1 << 15, typed=True)
 def plain(header: object) -> str:
-    """Lower case, with one underscore for each run of spaces and punctuation."""
+    """Returns the text in lower case, with one underscore for each run of spaces and punctuation."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", str(header)).lower()).strip("_")

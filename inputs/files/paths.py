@@ -1,4 +1,4 @@
-"""What a path that a user gives may be."""
+"""Handles the paths that a user may give: local paths, globs, and the URLs of object stores."""
 
 import fnmatch
 import glob
@@ -24,13 +24,13 @@ _SECRETS = re.compile(
 
 
 def scheme_of(path: str | os.PathLike[str]) -> str | None:
-    """The scheme of a URL in lower case, or None for a local path."""
-    found = _URL.match(os.fspath(path))
-    return found[1].lower() if found else None
+    """Returns the scheme of a URL in lower case, or None for a local path."""
+    match = _URL.match(os.fspath(path))
+    return match[1].lower() if match else None
 
 
 def without_credentials(text: str) -> str:
-    """The text, in which each URL that may hold a credential is cut down to its scheme."""
+    """Returns the text with each URL that may hold a credential cut down to its scheme."""
     return re.sub(
         r"([A-Za-z][A-Za-z0-9+.-]+):/\S+",
         lambda url: f"{url[1]}://..." if _SECRETS.match(url[0]) else url[0],
@@ -73,7 +73,7 @@ def located(path: str | os.PathLike[str]) -> Place:
 
 
 def matches_of(pattern: Place) -> list[Place]:
-    """The files and folders that a glob finds."""
+    """Returns the files and folders that a glob finds."""
     if not isinstance(pattern, Path):
         return [*pattern.matches()]
     return [*map(Path, sorted(glob.glob(str(pattern), recursive=True)))]  # noqa: PTH207

@@ -14,7 +14,10 @@ _removals: ContextVar[contextlib.ExitStack | None] = ContextVar("removals", defa
 
 @contextlib.contextmanager
 def private_folder(parent: Path | None = None) -> Iterator[Path]:
-    """A new folder that no other account can read, by default in the system's temporary folder."""
+    """Makes a folder that no other account can read, and removes it afterwards.
+
+    By default it lies in the system's temporary folder.
+    """
     folder = (parent or Path(tempfile.gettempdir())) / f"valuation-{uuid.uuid4().hex}"
     with removed_after(folder):
         folder.mkdir(mode=0o700, parents=True)
@@ -36,7 +39,7 @@ def removed_after(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def one_call() -> Iterator[None]:
-    """Around a command or a public function. At its end, each `folder_for` that it made is removed."""
+    """Wraps a command or a public function, and at its end removes each folder that `folder_for` made."""
     with contextlib.ExitStack() as removals:
         token = _removals.set(removals)
         try:
@@ -46,10 +49,10 @@ def one_call() -> Iterator[None]:
 
 
 def folder_for(owner: object) -> Path:
-    """A private folder that lasts as long as its owner, but not beyond the call that makes it."""
-    held = contextlib.ExitStack()
-    folder = held.enter_context(private_folder())
-    remove = weakref.finalize(owner, held.close)
+    """Returns a private folder that lasts as long as `owner`, but not beyond the enclosing `one_call`."""
+    cleanup = contextlib.ExitStack()
+    folder = cleanup.enter_context(private_folder())
+    remove = weakref.finalize(owner, cleanup.close)
     if (removals := _removals.get()) is not None:
         removals.callback(remove)
     return folder

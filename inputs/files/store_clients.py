@@ -9,7 +9,7 @@ from typing import Any
 from inputs.errors import InputError
 
 _CONNECT_SECONDS, _SILENT_SECONDS, _ATTEMPTS = 10, 60, 5
-_PATIENCE = datetime.timedelta(seconds=_SILENT_SECONDS)  # Google's client would try for 15 minutes
+_RETRY_TIME_LIMIT = datetime.timedelta(seconds=_SILENT_SECONDS)  # Google's client would try for 15 minutes
 # Each scheme, with the kind of store that it names.
 SCHEMES = {"s3": "s3", "s3a": "s3", "gs": "gs", "gcs": "gs", "az": "az", "abfs": "az", "abfss": "az"}
 
@@ -45,9 +45,9 @@ def _google() -> Any:
             anonymous=True,
             scheme=address.scheme,
             endpoint_override=address.netloc,
-            retry_time_limit=_PATIENCE,
+            retry_time_limit=_RETRY_TIME_LIMIT,
         )
-    return fs.GcsFileSystem(retry_time_limit=_PATIENCE)
+    return fs.GcsFileSystem(retry_time_limit=_RETRY_TIME_LIMIT)
 
 
 def _azure(host: str) -> Any:
@@ -62,7 +62,7 @@ def _azure(host: str) -> Any:
 
 
 def connected(scheme: str, host: str) -> Any:
-    """A PyArrow file system. `host` is empty unless the URL names an Azure account."""
+    """Returns the PyArrow file system for a scheme. `host` is empty unless the URL names an Azure account."""
     kind = SCHEMES[scheme]
     try:
         return _s3() if kind == "s3" else _google() if kind == "gs" else _azure(host)

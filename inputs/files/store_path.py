@@ -21,7 +21,7 @@ from inputs.files.store_requests import StoreFailure, StoreRefusal, ask, no_buck
 
 T = TypeVar("T")
 _Keys = tuple[str, ...]  # the bucket, and then the parts of the key
-_AT_ONCE = 8  # requests
+_REQUESTS_AT_ONCE = 8
 _CHUNK_BYTES = 1 << 25
 _SMALL_BYTES = 1 << 18  # such an object is fetched once, whole, and then kept in memory
 
@@ -32,8 +32,8 @@ class _Entry(NamedTuple):
     modified: datetime.datetime | None = None
 
 
-class _Known:
-    """What has been learnt from a store. Paths that share it ask each thing once."""
+class _StoreCache:
+    """Holds what has been learnt from a store, so that paths which share it make each request once."""
 
     def __init__(self, connect: Callable[[], Any]) -> None:
         self.connect = connect
@@ -49,15 +49,18 @@ def _entry_of(info: Any) -> _Entry | None:
     return _Entry(True) if info.type.name == "Directory" else None
 
 
-def _either(first: _Entry | None, second: _Entry | None) -> _Entry | None:
-    """A key can also be the prefix of others. It is then a folder, and if it has a size it is a file too."""
+def _merged_entry(first: _Entry | None, second: _Entry | None) -> _Entry | None:
+    """Returns one entry for a key that a listing gives twice.
+
+    A key can also be the prefix of others. It is then a folder, and if it has a size it is a file too.
+    """
     if first and second and first.is_folder != second.is_folder:
         return _Entry(True, first.size + second.size)
     return first or second
 
 
 def _version_of(remote: Any) -> tuple[int, list[bytes]]:
-    """It changes whenever the object is replaced."""
+    """Returns an object's size and ETag, which change whenever the object is replaced."""
     return remote.size(), [value for name, value in remote.metadata().items() if name.lower() == "etag"]
 
 
@@ -78,10 +81,13 @@ class _Reader(io.RawIOBase):
 
 
 class StorePath:
-    """A path answers from what was first seen in the store. `fresh` gives one that looks again."""
+    """A path in an object store.
 
-    def __init__(self, scheme: str, host: str, keys: _Keys, known: _Known) -> None:
-        self._scheme, self._host, self._keys, self._known = scheme, host, keys, known
+    It caches what it first sees there, and `fresh` gives one that looks again.
+    """
+
+    def __init__(self, scheme: str, host: str, keys: _Keys, cache: _StoreCache) -> None:
+        self._scheme, self._host, self._keys, self._cache = scheme, host, keys, cache
 
     @classmethod
     def of(cls, url: str) -> "StorePath":
@@ -94,13 +100,13 @@ class StorePath:
                 "with no . or .. in it."
             )
         connect = functools.cache(functools.partial(store_clients.connected, scheme.lower(), host))
-        return cls(scheme.lower(), host, (bucket, *keys), _Known(connect))
+        return cls(scheme.lower(), host, (bucket, *keys), _StoreCache(connect))
 
     def _at(self, keys: _Keys) -> "StorePath":
-        return StorePath(self._scheme, self._host, keys, self._known)
+        return StorePath(self._scheme, self._host, keys, self._cache)
 
     def fresh(self) -> "StorePath":
-        return StorePath(self._scheme, self._host, self._keys, _Known(self._known.connect))
+        return StorePath(self._scheme, self._host, self._keys, _StoreCache(self._cache.connect))
 
     def __str__(self) -> str:
         return "/".join(
@@ -150,16 +156,16 @@ class StorePath:
         return "/".join(self._keys)
 
     def _ask(self, action: str, request: Callable[[], T]) -> T:
-        return ask(str(self), action, request, self._known.is_stopping)
+        return ask(str(self), action, request, self._cache.is_stopping)
 
     @property
     def _entry(self) -> _Entry | None:
-        known = self._known
-        if self._keys not in known.entries and self._keys[:-1] not in known.names:
-            known.entries[self._keys] = _entry_of(
-                self._ask("read", lambda: known.connect().get_file_info(self._key))
+        cache = self._cache
+        if self._keys not in cache.entries and self._keys[:-1] not in cache.names:
+            cache.entries[self._keys] = _entry_of(
+                self._ask("read", lambda: cache.connect().get_file_info(self._key))
             )
-        entry = known.entries.get(self._keys)
+        entry = cache.entries.get(self._keys)
         if entry and entry.is_folder and entry.size:
             raise StoreRefusal(
                 f"{self} is both a file and a folder, so it is not clear which is meant. Remove one."
@@ -184,7 +190,10 @@ class StorePath:
         return self._entry.modified if self._entry else None
 
     def check_bucket(self) -> None:
-        """An empty listing does not say that the bucket is missing. Not every account may ask if it is."""
+        """Raises an error if the bucket is missing, which an empty listing does not show.
+
+        Not every account may ask about a bucket, so a refusal to answer is ignored.
+        """
         try:
             is_there = self._at(self._keys[:1]).exists()
         except StoreRefusal:
@@ -193,37 +202,40 @@ class StorePath:
             raise no_bucket(str(self))
 
     def list_below(self, all_levels: bool = False) -> None:
-        """One listing of all levels takes far fewer requests than one for each folder."""
+        """Lists this folder into the cache. Listing all levels at once takes far fewer requests."""
         from pyarrow.fs import FileSelector
 
-        store, known = self._known.connect(), self._known
+        store, cache = self._cache.connect(), self._cache
         # Google's client lists no folders, so they are known only from the keys within them.
         all_levels = all_levels or store_clients.SCHEMES[self._scheme] == "gs"
         selector = FileSelector(self._key, allow_not_found=True, recursive=all_levels)
-        found = self._ask("listed", lambda: store.get_file_info(selector))
-        known.names[self._keys] = set()
+        listing = self._ask("listed", lambda: store.get_file_info(selector))
+        cache.names[self._keys] = set()
         listed: dict[_Keys, _Entry | None] = {}
-        for info in found:
+        for info in listing:
             keys = (*info.path.rstrip("/").split("/"),)
             for length in range(len(self._keys) + 1, len(keys) + 1):
                 entry = _Entry(True) if length < len(keys) else _entry_of(info)
-                listed[keys[:length]] = entry = _either(listed.get(keys[:length]), entry)
-                known.names.setdefault(keys[: length - 1], set()).add(keys[length - 1])
+                listed[keys[:length]] = entry = _merged_entry(listed.get(keys[:length]), entry)
+                cache.names.setdefault(keys[: length - 1], set()).add(keys[length - 1])
                 if all_levels and entry and entry.is_folder:
-                    known.names.setdefault(keys[:length], set())
-        known.entries |= listed
+                    cache.names.setdefault(keys[:length], set())
+        cache.entries |= listed
 
     def iterdir(self) -> Iterator["StorePath"]:
-        if self._keys not in self._known.names:
+        if self._keys not in self._cache.names:
             self.list_below()
-        return (self / name for name in sorted(self._known.names[self._keys]))
+        return (self / name for name in sorted(self._cache.names[self._keys]))
 
     def matches(self) -> list["StorePath"]:
-        """What this path finds as a glob. As in a shell, * passes over names that begin with a dot."""
+        """Returns what this path finds as a glob.
+
+        As in a shell, * passes over names that begin with a dot.
+        """
         return sorted({*self._at(self._keys[:1])._matching(self._keys[1:])})
 
     def _matching(self, patterns: Sequence[str]) -> Iterator["StorePath"]:
-        """What is below this path and fits the patterns, of which there is one for each level."""
+        """Yields the paths below this one that fit the patterns, of which there is one for each level."""
         if not patterns:
             if self.exists():
                 yield self
@@ -233,7 +245,7 @@ class StorePath:
             yield from (self / first)._matching(rest)
             return
         if first == "**":
-            if self._keys not in self._known.names:
+            if self._keys not in self._cache.names:
                 self.list_below(all_levels=True)
             yield from self._matching(rest)
         for inner in self.iterdir():
@@ -248,10 +260,13 @@ class StorePath:
     def _opened(self) -> Any:
         if not self.is_file():
             raise FileNotFoundError(f"{self} is not in the store")
-        return self._ask("read", lambda: self._known.connect().open_input_file(self._key))
+        return self._ask("read", lambda: self._cache.connect().open_input_file(self._key))
 
     def _chunks(self) -> Iterator[bytes]:
-        """Each is a request of its own, so the object must be the same at the end as at the start."""
+        """Yields the object's bytes in chunks.
+
+        Each chunk is a separate request, so the object is checked to be the same at the end as at the start.
+        """
         remote = self._opened()
         version = _version_of(remote)
         try:
@@ -260,33 +275,35 @@ class StorePath:
                 length = min(_CHUNK_BYTES, remote.size() - offset)
                 yield self._ask("read", functools.partial(remote.read_at, length, offset))
         except StoreFailure:
-            self._check_still(version)  # a shorter object fails in the same way as a broken connection
+            self._check_unchanged(version)  # a shorter object fails in the same way as a broken connection
             raise
-        self._check_still(version)
+        self._check_unchanged(version)
 
-    def _check_still(self, version: tuple[int, list[bytes]]) -> None:
+    def _check_unchanged(self, version: tuple[int, list[bytes]]) -> None:
         if _version_of(self._opened()) != version:
             raise StoreRefusal(f"{self} changed while it was being read. Run again once it is complete.")
 
     def read_bytes(self) -> bytes:
         if self.size > _SMALL_BYTES:
             return b"".join(self._chunks())
-        if self._keys not in self._known.contents:
-            self._known.contents[self._keys] = b"".join(self._chunks())
-        return self._known.contents[self._keys]
+        if self._keys not in self._cache.contents:
+            self._cache.contents[self._keys] = b"".join(self._chunks())
+        return self._cache.contents[self._keys]
 
     def open(self, _mode: str = "rb", /) -> IO[bytes]:
-        """For reading only."""
+        """Opens the object for reading as bytes. It cannot be opened for writing."""
         reader: Any = (
             _Reader(self._opened(), self._ask) if self.size > _SMALL_BYTES else io.BytesIO(self.read_bytes())
         )
         return reader
 
     def fetch_small(self, names: Iterable[str]) -> None:
-        """Fetches this folder's small files of these names side by side, so that they are at hand."""
+        """Fetches this folder's small files of these names into the cache, in parallel."""
         wanted = {*names}
         small = [
-            own for own in self.iterdir() if own.name in wanted and own.is_file() and own.size <= _SMALL_BYTES
+            path
+            for path in self.iterdir()
+            if path.name in wanted and path.is_file() and path.size <= _SMALL_BYTES
         ]
         self.side_by_side(StorePath.read_bytes, small)
 
@@ -297,21 +314,25 @@ class StorePath:
             parts = [*enumerate(self.iterdir())]
             self.side_by_side(lambda part: part[1].download(copy / f"{part[0]:09}{part[1].suffix}"), parts)
             return
-        kept = self._known.contents.get(self._keys)
+        cached = self._cache.contents.get(self._keys)
         with copy.open("wb") as file:
-            file.writelines(self._chunks() if kept is None else [kept])
+            file.writelines(self._chunks() if cached is None else [cached])
 
     def upload(self, source: Path, as_name: str | None = None, may_stop: bool = False) -> None:
-        """`as_name` gives the content's type. With `may_stop`, an interrupt leaves part of the file."""
+        """Writes the local file `source` to this key.
+
+        The content's type is guessed from `as_name`, if given. With `may_stop`, an interrupt leaves part of
+        the file.
+        """
         kind = mimetypes.guess_type(as_name or self.name)[0] or "application/octet-stream"
-        store, headers = self._known.connect(), {"Content-Type": kind}
+        store, headers = self._cache.connect(), {"Content-Type": kind}
 
         def send() -> None:
             with (
                 source.open("rb") as file,
                 store.open_output_stream(self._key, compression=None, metadata=headers) as remote,
             ):
-                while not (may_stop and self._known.is_stopping.is_set()) and (
+                while not (may_stop and self._cache.is_stopping.is_set()) and (
                     chunk := file.read(_CHUNK_BYTES)
                 ):
                     remote.write(chunk)
@@ -320,14 +341,17 @@ class StorePath:
         self._ask("written", send)
 
     def copy_to(self, target: "StorePath") -> None:
-        """Within the store, and in one step."""
-        target._ask("written", lambda: self._known.connect().copy_file(self._key, target._key))
+        """Copies this object to `target` within the store, in one step."""
+        target._ask("written", lambda: self._cache.connect().copy_file(self._key, target._key))
 
     def remove(self, in_haste: bool = False) -> None:
-        """`in_haste` gives the store only a few seconds, and is for a path that is not used again."""
+        """Removes this file or folder, if it exists.
+
+        `in_haste` gives the store only a few seconds, and is for a path that is not used again.
+        """
         if in_haste:
-            self._known.is_stopping.set()
-        store = self._known.connect()
+            self._cache.is_stopping.set()
+        store = self._cache.connect()
         with contextlib.suppress(FileNotFoundError):
             if self.exists():
                 self._ask(
@@ -336,19 +360,22 @@ class StorePath:
                 )
 
     def _stop_if_asked(self) -> None:
-        if self._known.is_stopping.is_set():
+        if self._cache.is_stopping.is_set():
             raise KeyboardInterrupt
 
     def side_by_side(self, task: Callable[[T], object], items: Iterable[T]) -> None:
-        """After a failure or an interrupt, the other tasks' transfers stop at their next chunk."""
-        self._known.connect()
-        pool = ThreadPoolExecutor(_AT_ONCE, thread_name_prefix="valuation-store")
+        """Runs `task` on the items in parallel threads.
+
+        After a failure or an interrupt, the other tasks' transfers stop at their next chunk.
+        """
+        self._cache.connect()
+        pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE, thread_name_prefix="valuation-store")
         try:
             for _ in pool.map(task, items):
                 pass
         except BaseException:
-            self._known.is_stopping.set()
+            self._cache.is_stopping.set()
             raise
         finally:
             pool.shutdown(cancel_futures=True)
-            self._known.is_stopping.clear()
+            self._cache.is_stopping.clear()

@@ -16,7 +16,7 @@ from inputs.files.store_clients import SCHEMES
 
 T = TypeVar("T")
 _THREAD_NAME = "valuation-request"
-_LOOKS_EVERY_SECONDS, _LAST_SECONDS = 0.1, 3.0
+_POLL_SECONDS, _GRACE_SECONDS = 0.1, 3.0
 _CREDENTIALS = {
     "s3": "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or AWS_PROFILE, and AWS_REGION",
     "gs": "GOOGLE_APPLICATION_CREDENTIALS",
@@ -36,7 +36,7 @@ _CODE = re.compile(
 
 
 class StoreFailure(Failure):
-    """The store did not answer, or failed. It is no OSError, so nothing takes it for a missing file."""
+    """The store did not answer, or failed. It is not an OSError, so nothing takes it for a missing file."""
 
 
 class StoreRefusal(InputError):
@@ -49,41 +49,43 @@ def no_bucket(url: str) -> StoreRefusal:
     )
 
 
-def _worded(error: Exception, url: str, action: str) -> Exception:
-    said = str(error)
-    if _NO_BUCKET.search(said):
+def _translated_error(error: Exception, url: str, action: str) -> Exception:
+    """Returns our own error for a store's error, with no text from the server but its code."""
+    server_text = str(error)
+    if _NO_BUCKET.search(server_text):
         return no_bucket(url)
-    if isinstance(error, FileNotFoundError) or _MISSING.search(said):
+    if isinstance(error, FileNotFoundError) or _MISSING.search(server_text):
         return FileNotFoundError(f"{url} is not in the store")
-    if refused := _REFUSED.search(said):
+    if refused := _REFUSED.search(server_text):
         return StoreRefusal(
             f"{url}: the store refused to let it be {action} ({refused[0]}). Check "
             f"{_CREDENTIALS[SCHEMES[url.partition(':')[0]]]}, and what those credentials may do there."
         )
-    cause = ", ".join(dict.fromkeys(_CODE.findall(said))) or type(error).__name__
+    cause = ", ".join(dict.fromkeys(_CODE.findall(server_text))) or type(error).__name__
     return StoreFailure(
         f"{url} could not be {action} ({cause}). Check the network and the store's address, and run again."
     )
 
 
 def ask(url: str, action: str, request: Callable[[], T], stopping: threading.Event) -> T:
-    """`action` is what is being done, such as "read". Once `stopping` is set, the request gets a last wait.
+    """Makes a request and returns its result. `action` is the word for it in a message, such as "read".
 
-    PyArrow cannot be interrupted while it waits, so the request has a thread that can be left behind.
+    Once `stopping` is set, the request has only a few more seconds. PyArrow cannot be interrupted while it
+    waits, so the request runs on a thread that can be left behind.
     """
     import pyarrow
 
     answer = background.started(request, _THREAD_NAME)
     last_wanted = time.monotonic()
-    while not concurrent.futures.wait([answer], _LOOKS_EVERY_SECONDS).done:
+    while not concurrent.futures.wait([answer], _POLL_SECONDS).done:
         if not stopping.is_set():
             last_wanted = time.monotonic()
-        elif time.monotonic() - last_wanted > _LAST_SECONDS:
+        elif time.monotonic() - last_wanted > _GRACE_SECONDS:
             raise StoreFailure(f"{url} could not be {action} in time.")
     try:
         return answer.result()
     except (OSError, pyarrow.ArrowException) as error:
-        raise _worded(error, url, action) from None
+        raise _translated_error(error, url, action) from None
 
 
 def are_any_running() -> bool:

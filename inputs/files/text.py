@@ -16,10 +16,11 @@ _MARKS = (
 
 
 def encoding_of(chunks: Iterable[bytes], source: str, warnings: Warnings) -> str:
+    """Returns the encoding that the first bytes show, or else UTF-8, or Windows-1252 with a warning."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for number, chunk in enumerate(chunks):
-            if number == 0 and (marked := _marked(chunk[:400])):
+            if number == 0 and (marked := _encoding_by_start(chunk[:400])):
                 return marked
             decoder.decode(chunk)
         decoder.decode(b"", final=True)
@@ -32,7 +33,11 @@ def encoding_of(chunks: Iterable[bytes], source: str, warnings: Warnings) -> str
     return "utf-8"
 
 
-def _marked(head: bytes) -> str | None:
+def _encoding_by_start(head: bytes) -> str | None:
+    """Returns the encoding that a byte order mark, or the zero bytes of UTF-16, show.
+
+    Otherwise it is None.
+    """
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -43,8 +48,8 @@ def _marked(head: bytes) -> str | None:
 
 
 def is_binary(head: bytes) -> bool:
-    """Whether a file that begins so has too many control characters to be text."""
-    begun = head.decode(_marked(head[:400]) or "latin-1", "ignore")
+    """Whether a file with these first bytes has too many control characters to be text."""
+    begun = head.decode(_encoding_by_start(head[:400]) or "latin-1", "ignore")
     return len(re.findall(r"[\x00-\x08\x0e-\x19]", begun)) > 2 + len(begun) / 20
 
 

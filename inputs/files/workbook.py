@@ -78,7 +78,7 @@ class Workbook:
         )
 
     def named(self, wanted: str) -> str:
-        """The sheet of this name, but for letter case and spaces round it."""
+        """Returns the name of the sheet that matches `wanted`, apart from letter case and outer spaces."""
         alike = [name for name in self.names if name.strip().lower() == wanted.strip().lower()]
         if not alike:
             raise InputError(f"{self._source} has no sheet {shown(wanted)}. {suggestion(wanted, self.names)}")
@@ -88,9 +88,9 @@ class Workbook:
         from inputs.files.surveys import opening
 
         options: dict[str, Any] = {"header_row": None, "skip_rows": 0, "n_rows": rows, "dtypes": kind}
-        if (found := self._sheets.get(name)) and found.filled:
-            opening.check_size([found], f"{self._source}, sheet {name},")
-            if len(wanted := found.columns_to_read) < found.size[1]:
+        if (survey := self._sheets.get(name)) and survey.filled:
+            opening.check_size([survey], f"{self._source}, sheet {name},")
+            if len(wanted := survey.columns_to_read) < survey.size[1]:
                 options["use_columns"] = lambda column: column.absolute_index in wanted
         return self._book.load_sheet(name, **options)
 
@@ -102,7 +102,7 @@ class Workbook:
         return self._heads[name]
 
     def head(self, name: str) -> Grid:
-        """Only its first rows, as text."""
+        """Returns only the first rows of a sheet, as text."""
         return self._head(name)[0]
 
     def is_hidden(self, name: str) -> bool:
@@ -117,24 +117,29 @@ class Workbook:
             text, first = _with_errors(sheet), min(places)
             del sheet
             numbers = self._numbers(name, text)
-        if (found := self._sheets.get(name)) is None:
+        if (survey := self._sheets.get(name)) is None:
             return Grid(text, numbers, first)
-        if found.hidden_rows & found.rows:
+        if survey.hidden_rows & survey.rows:
             self._warnings.add(
                 f"{self._source}, sheet {name}, has hidden rows, and they were read. "
                 "Delete any that do not belong."
             )
-        merged = [(places[column], top, last) for column, top, last in found.merged if column in places]
-        uncalculated = found.uncalculated(self._survey.asks_to_calculate)
-        return Grid(text, numbers, first, merged, [places[own] for own in uncalculated if own in places])
+        merged = [(places[column], top, last) for column, top, last in survey.merged if column in places]
+        uncalculated = survey.uncalculated(self._survey.asks_to_calculate)
+        return Grid(
+            text, numbers, first, merged, [places[column] for column in uncalculated if column in places]
+        )
 
     def _numbers(self, name: str, text: pl.DataFrame) -> pl.DataFrame:
-        """The cells that hold numbers. One that no calendar reaches is a number, even in a date's format."""
-        # Text is read as a float if it can be, but never as a truth.
-        truths, floats = (_by_place(self._load(name, kind).to_polars()) for kind in ("boolean", "float"))
+        """Returns the cells that hold numbers, with null for the others.
+
+        A value that is too large or small for a date is a number, even if it has a date's format.
+        """
+        # Text is read as a float if it can be, but never as a boolean.
+        booleans, floats = (_by_place(self._load(name, kind).to_polars()) for kind in ("boolean", "float"))
         numbers = [
-            values.set(truth.is_null() | words.is_in(["true", "false"]).fill_null(True), None)
-            for values, truth, words in zip(floats, truths, text, strict=True)
+            values.set(as_boolean.is_null() | words.is_in(["true", "false"]).fill_null(True), None)
+            for values, as_boolean, words in zip(floats, booleans, text, strict=True)
         ]
         if text.select(pl.any_horizontal(pl.all().str.contains(r"^(#DATE!|[+-]\d{4,}-\d\d-)").any())).item():
             for place, spans in enumerate(self._load(name, "duration").to_polars()):
@@ -145,7 +150,7 @@ class Workbook:
         return pl.DataFrame(numbers)
 
     def warn_of_formulas(self, sheet: str, columns: Sequence[str]) -> None:
-        """`columns` names those that have formulas which were never calculated."""
+        """Warns that these `columns`, if there are any, have formulas which were never calculated."""
         if columns:
             self._warnings.add(
                 f"{self._source}, sheet {sheet}, has formulas with no saved value, or with only 0, under "
@@ -155,6 +160,7 @@ class Workbook:
 
 
 def _by_place(frame: pl.DataFrame) -> pl.DataFrame:
+    """Returns the frame with its text trimmed, and its columns named by their position."""
     return grid.trimmed(frame.rename({name: str(place) for place, name in enumerate(frame.columns)}))
 
 
@@ -165,7 +171,10 @@ def _fault_text(detail: str) -> str | None:
 
 
 def _with_errors(sheet: Any) -> pl.DataFrame:
-    """A cell that the reader cannot give becomes an error's text, such as #REF!, and not an empty cell."""
+    """Returns the sheet as text.
+
+    A cell that the reader cannot give shows an error such as #REF!, not null.
+    """
     batch, faults = sheet.to_arrow_with_errors()
     frame, by_column = _by_place(pl.DataFrame(batch)), dict[int, dict[int, str]]()
     for fault in faults.errors if faults else ():

@@ -24,7 +24,10 @@ _COMMA = "a comma is out of place. Write decimals with a point and no thousands 
 _LANGUAGE = (
     "A formula has numbers, names, + - * / **, comparisons, and, or, not, a if test else b, and functions."
 )
-_SLIPS = {r"\d,0\d": _COMMA, r"(?<![<>=!])=(?!=)": "= does not compare. Write == for equal, or <= and >=."}
+_COMMON_MISTAKES = {
+    r"\d,0\d": _COMMA,
+    r"(?<![<>=!])=(?!=)": "= does not compare. Write == for equal, or <= and >=.",
+}
 _TEXT = r""""[^"\n]*"|'[^'\n]*'"""
 _CLASS = "_lass"  # stands in for the column `class`, which Python keeps for itself
 _SHOWN_AROUND = 40
@@ -33,6 +36,8 @@ _NAMED_IN_MESSAGES = ("/", "**", "lookup", "table", "column", "<", "<=", "==", "
 
 @dataclass(frozen=True)
 class _Reading:
+    """The setting whose formula is being parsed, and its text on one line, for error messages."""
+
     place: str
     line: str = ""
 
@@ -52,8 +57,8 @@ class Parser:
         self._definitions, self._tables, self._source = definitions, tables, source
         self._names, self._bases = (*NAMES, *indices, *balances), [*bases]
         self._parsed: dict[str, Node] = {}
-        self._open: list[str] = []
-        self._spots: dict[Node, str] = {}
+        self._being_parsed: list[str] = []
+        self._locations: dict[Node, str] = {}
         for section, names, taken in (
             ("plan.formulas", definitions, ()),
             ("tables", tables, (*definitions, *CALLED)),
@@ -69,23 +74,24 @@ class Parser:
             self._defined(name, 0)
 
     def parse(self, text: str, place: str, depth: int = 0) -> Node:
+        """Returns the tree of one formula. `place` is the setting that gives it, for error messages."""
         outer, self._reading = self._reading, _Reading(place)
         if len(text) > limits.FORMULA_CHARACTERS:
             raise self._error(
                 f"it is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters. Shorten it."
             )
-        uncommented = re.sub(rf"({_TEXT})|#.*", lambda found: found[1] or "", text)
+        uncommented = re.sub(rf"({_TEXT})|#.*", lambda match: match[1] or "", text)
         line = " ".join(part.strip() for part in uncommented.splitlines()).strip()
         self._reading = _Reading(place, line)
         try:
             with warnings.catch_warnings(action="ignore"):
                 parsed = ast.parse(
-                    re.sub(rf"({_TEXT})|\bclass\b", lambda found: found[1] or _CLASS, line), mode="eval"
+                    re.sub(rf"({_TEXT})|\bclass\b", lambda match: match[1] or _CLASS, line), mode="eval"
                 )
         except (SyntaxError, ValueError) as error:
             column = (getattr(error, "offset", 0) or len(line) + 1) - 1
             cause = f"{shown(text)} cannot be read: {getattr(error, 'msg', error)}. {_LANGUAGE}"
-            hints = [hint for pattern, hint in _SLIPS.items() if re.search(pattern, line)]
+            hints = [hint for pattern, hint in _COMMON_MISTAKES.items() if re.search(pattern, line)]
             raise self._error(hints[0] if hints else cause, column) from None
         except (RecursionError, MemoryError):
             raise self._too_deep() from None
@@ -94,7 +100,7 @@ class Parser:
         return node
 
     def parse_columns(self, text: str, place: str) -> Node:
-        """Here the name of an index or a balance is that of a census column."""
+        """Parses a formula in which the name of an index or a balance means a census column."""
         names, self._names = self._names, NAMES
         try:
             return self.parse(text, place)
@@ -102,22 +108,23 @@ class Parser:
             self._names = names
 
     def cure_for(self, name: str, columns: Collection[str], only_columns: bool) -> str:
-        """For a name that is neither ours nor a column of the census."""
+        """Returns advice for a name in a formula that is neither built in nor a column of the census."""
         if name in (*CALLED, *UNLESS_A_TABLE) and not only_columns:
             return f"It is a function: write {USAGE[name]}."
         known = [*columns] if only_columns else [*self._names, *self._definitions, *self._tables, *columns]
-        # `medical_cost` is no slip for the index `medical`, and taking it for one would give a figure.
+        # Do not offer the index `medical` for `medical_cost`: that advice would give a wrong figure.
         parts = {*name.split("_")} & {*self._names} - {*NAMES}
-        cure = suggestion(name, [own for own in known if own not in parts])
+        cure = suggestion(name, [candidate for candidate in known if candidate not in parts])
         mapping = f' If the census has another header for it, set [census] columns.{name} = "HEADER".'
         return cure + mapping * (not cure.startswith("Did you mean"))
 
     def error_at(self, node: Node, cause: str) -> InputError:
-        """For a name that parsed, but turns out to be wrong."""
-        place, _, pointer = self._spots[node].partition("\n")
+        """Returns an error that points at `node` in its formula, for a name that parsed but proves wrong."""
+        place, _, pointer = self._locations[node].partition("\n")
         return setting_error(self._source, place, f"{cause}\n{pointer}")
 
     def _pointer(self, at: ast.AST | int) -> str:
+        """Returns two lines for a message: the formula's text around `at`, and a ^ under that place."""
         line = self._reading.line
         column = (
             at
@@ -134,8 +141,11 @@ class Parser:
             self._source, self._reading.place, f"{cause}{'' if at is None else self._pointer(at)}"
         )
 
-    def _sourced(self, node: Node, at: ast.expr) -> Node:
-        """So that a message can name an operation that fails for a member, or whose step cannot be placed."""
+    def _with_source(self, node: Node, at: ast.expr) -> Node:
+        """Returns the node with its setting and its text attached, if a message may need to name it.
+
+        That is so for an operation that can fail for a member, or whose step cannot be placed in the year.
+        """
         if node.operation not in _NAMED_IN_MESSAGES:
             return node
         text = self._reading.line.encode()[at.col_offset : at.end_col_offset].decode(errors="ignore")
@@ -143,9 +153,10 @@ class Parser:
             text = f"{text[:_SHOWN_AROUND]}...{text[-_SHOWN_AROUND:]}"
         return replace(node, source=(self._reading.place, text))
 
-    def _spotted(self, node: Node, at: ast.expr) -> Node:
-        node = self._sourced(node, at)
-        self._spots[node] = self._reading.place + self._pointer(at)
+    def _with_location(self, node: Node, at: ast.expr) -> Node:
+        """Attaches the node's source, and records where it stands in its formula for `error_at`."""
+        node = self._with_source(node, at)
+        self._locations[node] = self._reading.place + self._pointer(at)
         return node
 
     def _too_deep(self) -> InputError:
@@ -154,14 +165,18 @@ class Parser:
         )
 
     def _defined(self, name: str, depth: int) -> Node:
-        if name in self._open:
+        """Returns the tree of a named formula, which is parsed only once.
+
+        A circular definition is an error.
+        """
+        if name in self._being_parsed:
             raise self._error(
-                f"{name} depends on itself ({' -> '.join([*self._open, name])}). Break the circle."
+                f"{name} depends on itself ({' -> '.join([*self._being_parsed, name])}). Break the circle."
             )
         if name not in self._parsed:
-            self._open.append(name)
+            self._being_parsed.append(name)
             self._parsed[name] = self.parse(self._definitions[name], f"plan.formulas.{name}", depth)
-            self._open.pop()
+            self._being_parsed.pop()
         return self._parsed[name]
 
     def _node(self, part: ast.expr, depth: int) -> Node:
@@ -180,7 +195,7 @@ class Parser:
                 return self._name(part, depth)
             case ast.BinOp() if type(part.op) in _OPERATORS:
                 operands = child(part.left), child(part.right)
-                return self._sourced(Node(_OPERATORS[type(part.op)], operands), part)
+                return self._with_source(Node(_OPERATORS[type(part.op)], operands), part)
             case ast.UnaryOp(op=ast.Not()):
                 return choose(child(part.operand), ZERO, ONE)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
@@ -192,28 +207,31 @@ class Parser:
             case ast.Compare():
                 sides = pairwise([part.left, *part.comparators])
                 tests = [
-                    self._test(op, *pair, depth + 1, part) for op, pair in zip(part.ops, sides, strict=True)
+                    self._comparison(op, *pair, depth + 1, part)
+                    for op, pair in zip(part.ops, sides, strict=True)
                 ]
                 return tests[0] if len(tests) == 1 else joined(tests, every=True)
             case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Dict() as table], keywords=[]):
-                return self._sourced(Node("lookup", (child(key),), table=self._bands(table, "lookup")), part)
+                return self._with_source(
+                    Node("lookup", (child(key),), table=self._bands(table, "lookup")), part
+                )
             case ast.Call(func=ast.Name(id="lookup"), args=[key, ast.Name(id=name)], keywords=[]) if (
                 name in self._tables
             ):
-                return self._spotted(Node("table", (child(key),), name=name), part)
+                return self._with_location(Node("table", (child(key),), name=name), part)
             case ast.Call(func=ast.Name(id="interpolate"), args=[key, ast.Dict() as table], keywords=[]):
                 return Node("interpolate", (child(key),), table=self._bands(table, "interpolate"))
             case ast.Call(
                 func=ast.Name(id="annuity"), args=[age, ast.Constant() | ast.Name() as basis], keywords=[]
             ):
-                return self._spotted(Node("annuity", (child(age),), number=self._basis(basis)), part)
+                return self._with_location(Node("annuity", (child(age),), number=self._basis(basis)), part)
             case ast.Call(func=ast.Name(id=name)) if name not in (*USAGE, *self._tables):
                 raise self._error(
                     f"unknown function {name}. {suggestion(name, [*USAGE, *self._tables])}", part
                 )
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 self._check_commas(part)
-                return self._spotted(
+                return self._with_location(
                     self._call(name, [child(argument) for argument in part.args], part), part
                 )
             case ast.Tuple():
@@ -224,7 +242,7 @@ class Parser:
         raise self._error(f"{type(getattr(part, 'op', part)).__name__} is not allowed here. {_LANGUAGE}", at)
 
     def _check_commas(self, call: ast.Call) -> None:
-        """min(pay, 150,000) parses, as the least of three numbers."""
+        """Refuses a thousands mark in a call. min(pay, 150,000) would parse as the least of three numbers."""
         gaps = [
             (right.col_offset - (left.end_col_offset or 0), left, right)
             for left, right in pairwise(call.args)
@@ -242,9 +260,9 @@ class Parser:
         if name in FUNCTIONS:
             raise self._error(f"{name} is a function. Write {name}(...).", part)
         if name in self._tables:
-            return self._spotted(Node("table", name=name), part)
+            return self._with_location(Node("table", name=name), part)
         if name in self._names:
-            return self._spotted(
+            return self._with_location(
                 Node("average_pay", number=1) if name == "final_pay" else tree.name(name), part
             )
         return self._column(part)
@@ -258,7 +276,7 @@ class Parser:
             kind = "a date" if is_date else "text"
             raise self._error(f"{kind} can only be compared with a census column, as in {example}.", part)
         name = "class" if part.id == _CLASS else part.id
-        return self._spotted(Node("column", name=name, column=Column(name, is_date, text)), part)
+        return self._with_location(Node("column", name=name, column=Column(name, is_date, text)), part)
 
     def _number(self, part: ast.expr | None) -> float:
         match part:
@@ -279,7 +297,7 @@ class Parser:
         return tuple(sorted(table.items()))
 
     def _basis(self, part: ast.expr) -> int:
-        """The number of one of the plan's bases, from 1."""
+        """Returns the number, from 1, of the plan's basis that this argument names."""
         name = getattr(part, "value", None)
         if not isinstance(name, str):
             raise self._error(f"annuity has the wrong arguments. Write {USAGE['annuity']}.", part)
@@ -313,14 +331,17 @@ class Parser:
             raise self._error(f"date has the wrong arguments. Write {USAGE['date']}.", part)
         return Node("date", number=date.toordinal())
 
-    def _test(self, operator: ast.cmpop, left: ast.expr, right: ast.expr, depth: int, at: ast.expr) -> Node:
+    def _comparison(
+        self, operator: ast.cmpop, left: ast.expr, right: ast.expr, depth: int, at: ast.expr
+    ) -> Node:
+        """Returns the tree of one comparison of numbers, dates or text, using only <, <= and ==."""
         if (
             isinstance(operator, ast.In | ast.NotIn)
             and isinstance(right, ast.List | ast.Tuple)
             and right.elts
         ):
             among = joined(
-                [self._test(ast.Eq(), left, choice, depth, at) for choice in right.elts], every=False
+                [self._comparison(ast.Eq(), left, choice, depth, at) for choice in right.elts], every=False
             )
             return among if isinstance(operator, ast.In) else choose(among, ZERO, ONE)
         columns = [side.id for side in (left, right) if self._is_column(side)]
@@ -338,13 +359,17 @@ class Parser:
         first, second = (self._date(side) if dates else self._node(side, depth) for side in (left, right))
         match operator:
             case ast.Lt() | ast.LtE():
-                return self._sourced(Node("<" if isinstance(operator, ast.Lt) else "<=", (first, second)), at)
+                return self._with_source(
+                    Node("<" if isinstance(operator, ast.Lt) else "<=", (first, second)), at
+                )
             case ast.Gt() | ast.GtE():
-                return self._sourced(Node("<" if isinstance(operator, ast.Gt) else "<=", (second, first)), at)
+                return self._with_source(
+                    Node("<" if isinstance(operator, ast.Gt) else "<=", (second, first)), at
+                )
             case ast.Eq():
-                return self._sourced(Node("==", (first, second)), at)
+                return self._with_source(Node("==", (first, second)), at)
             case ast.NotEq():
-                return choose(self._sourced(Node("==", (first, second)), at), ZERO, ONE)
+                return choose(self._with_source(Node("==", (first, second)), at), ZERO, ONE)
         raise self._error("only <, <=, >, >=, ==, != and in [...] compare. Use one of them.", right)
 
     def _call(self, name: str, arguments: list[Node], at: ast.expr) -> Node:
@@ -357,12 +382,12 @@ class Parser:
             return Node("table", tuple(arguments), name=name)
         if (name, len(arguments)) in (("floor", 1), ("annuity", 1), ("discount", 1), ("year", 0)):
             return Node(name, tuple(arguments))
-        if name == "optional" and [own.operation for own in arguments] == ["column", "number"]:
+        if name == "optional" and [argument.operation for argument in arguments] == ["column", "number"]:
             column = Column(arguments[0].name, default=arguments[1].number)
             if arguments[0].column == Column(column.name):
                 return Node("column", name=column.name, column=column)
         if name == "ceil" and len(arguments) == 1:
-            return Node("-", (ZERO, self._sourced(Node("floor", (Node("-", (ZERO, *arguments)),)), at)))
+            return Node("-", (ZERO, self._with_source(Node("floor", (Node("-", (ZERO, *arguments)),)), at)))
         if name == "average_pay" and len(arguments) == 1:
             years = arguments[0].number
             if (

@@ -17,7 +17,10 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`operation` is number, name, column, date, table, if, a function, or an operator as it is written."""
+    """One operation of a formula, with its operands.
+
+    `operation` is number, name, column, date, table, if, a function, or an operator as it is written.
+    """
 
     operation: str
     operands: tuple["Node", ...] = ()
@@ -44,7 +47,10 @@ ZERO, ONE = number(0), number(1)
 
 
 def joined(tests: list[Node], every: bool) -> Node:
-    """`and` or `or` as nested choices, so that a later test matters only if it is reached."""
+    """Joins tests with `and` if `every` is true, and otherwise with `or`.
+
+    The result is nested choices, so that a later test matters only if it is reached.
+    """
     node = ONE if every else ZERO
     for test in reversed(tests):
         node = choose(test, node, ZERO) if every else choose(test, ONE, node)
@@ -52,7 +58,7 @@ def joined(tests: list[Node], every: bool) -> Node:
 
 
 def walk(*roots: Node) -> list[Node]:
-    """Every node once, operands before their users."""
+    """Returns every node of these trees once, with each operand before the nodes that use it."""
     ordered: dict[Node, None] = {}
     pending = list(roots)
     while pending:
@@ -65,22 +71,26 @@ def walk(*roots: Node) -> list[Node]:
 
 
 def rewritten(tree: Node, change: Callable[[Node], Node]) -> Node:
-    """`change` is given each node once its operands have been changed."""
-    made: dict[Node, Node] = {}
+    """Returns the tree with `change` applied to each node, after the node's operands have been changed."""
+    changed: dict[Node, Node] = {}
     for node in walk(tree):
-        operands = tuple(made[operand] for operand in node.operands)
-        made[node] = change(
+        operands = tuple(changed[operand] for operand in node.operands)
+        changed[node] = change(
             node if operands == node.operands else dataclasses.replace(node, operands=operands)
         )
-    return made[tree]
+    return changed[tree]
 
 
 def with_name(tree: Node, replaced: str, value: Node) -> Node:
+    """Returns the tree with `value` in place of each use of the name `replaced`."""
     return rewritten(tree, lambda node: value if node.operation == "name" and node.name == replaced else node)
 
 
 def meaning(node: Node, numbers: Mapping[Node, int]) -> Hashable:
-    """The same for nodes that are written alike, if `numbers` is the same for operands that are."""
+    """Returns a key that is equal for nodes that are written alike.
+
+    `numbers` must give the same number to operands that are written alike.
+    """
     operands = tuple(numbers[operand] for operand in node.operands)
     return operands, node.operation, node.number, node.name, node.table, node.column
 

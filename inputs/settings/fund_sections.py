@@ -60,7 +60,7 @@ ByGroup = Literal[
 
 
 class Layer(Section):
-    """What is left of an earlier year's deficit."""
+    """The part of an earlier year's deficit that is still to be paid off."""
 
     name: Name
     balance: Paid
@@ -69,7 +69,7 @@ class Layer(Section):
 
 
 class Solvency(Section):
-    """Where the solvency liability's basis differs from the assumptions."""
+    """The assumptions in which the basis of the solvency liability differs from the main basis."""
 
     interest: OptionalInterest = None
     mortality: Table = None
@@ -80,10 +80,10 @@ class Solvency(Section):
 
     @property
     def changes(self) -> dict[str, Any]:
-        """Its `mortality` stands for every table that it does not give."""
-        given = {name: own for name, own in self if own is not None}
-        return given | {
-            name: own for name, own in self if name.endswith("_mortality") and "mortality" in given
+        """The assumptions to replace, by name. `mortality` also replaces each mortality table not given."""
+        changes = {name: value for name, value in self if value is not None}
+        return changes | {
+            name: value for name, value in self if name.endswith("_mortality") and "mortality" in changes
         }
 
 
@@ -96,7 +96,7 @@ class Funding(Section):
     not_counted: Annotated[dict[Name, Paid], Field(max_length=limits.DEDUCTIONS)] = {}
     frozen_unfunded: Amount | None = None
     amortisation_years: Years | None = 5
-    # Any of the rest makes a policy.
+    # Setting any of the keys below gives the fund a funding policy.
     floor: Literal["solvency"] | None = None
     solvency_months: Months | None = None
     amortisation_months: Months | None = None
@@ -121,34 +121,35 @@ class Funding(Section):
 
     @property
     def policy_keys(self) -> list[str]:
+        """The names of the funding policy's settings that are set."""
         names = [*type(self).model_fields]
         return [name for name in names[names.index("floor") :] if getattr(self, name) not in (None, [])]
 
     @model_validator(mode="before")
     @classmethod
-    def _months_replace_years(cls, given: Any) -> Any:
-        has_months = isinstance(given, Mapping) and given.get("amortisation_months") is not None
-        return {"amortisation_years": None, **given} if has_months else given
+    def _months_replace_years(cls, raw: Any) -> Any:
+        has_months = isinstance(raw, Mapping) and raw.get("amortisation_months") is not None
+        return {"amortisation_years": None, **raw} if has_months else raw
 
     @model_validator(mode="wrap")
     @classmethod
-    def _assets_follow_from_net_assets(cls, given: Any, check: Callable[[Any], Self]) -> Self:
-        is_left_out = isinstance(given, Mapping) and given.get("assets") is None
-        derived = is_left_out and given.get("net_assets") is not None
-        funding = check({**given, "assets": 0} if derived else given)
+    def _assets_follow_from_net_assets(cls, raw: Any, check: Callable[[Any], Self]) -> Self:
+        is_left_out = isinstance(raw, Mapping) and raw.get("assets") is None
+        derived = is_left_out and raw.get("net_assets") is not None
+        funding = check({**raw, "assets": 0} if derived else raw)
         if funding.net_assets is None:
             if funding.not_counted:
                 raise ValueError("not_counted is taken from net_assets, which is not set. Set it.")
             return funding
-        left = funding.net_assets - in_all(funding.not_counted)
-        if left < 0:
+        counted_assets = funding.net_assets - in_all(funding.not_counted)
+        if counted_assets < 0:
             raise ValueError("not_counted adds up to more than net_assets. Correct one.")
-        if not derived and abs(left - (funding.assets or 0.0)) > 1:
+        if not derived and abs(counted_assets - (funding.assets or 0.0)) > 1:
             raise ValueError(
-                f"net_assets less not_counted is {left:,.0f}, but assets is {funding.assets:,.0f}. "
+                f"net_assets less not_counted is {counted_assets:,.0f}, but assets is {funding.assets:,.0f}. "
                 "Remove assets, which is then worked out for you, or make them agree."
             )
-        return funding.model_copy(update={"assets": left}) if derived else funding
+        return funding.model_copy(update={"assets": counted_assets}) if derived else funding
 
     @model_validator(mode="after")
     def _policy_is_whole(self) -> Self:
@@ -185,7 +186,8 @@ class Funding(Section):
             ),
             (
                 any(
-                    own.kind == "solvency" and own.months > (self.solvency_months or 0) for own in self.layers
+                    layer.kind == "solvency" and layer.months > (self.solvency_months or 0)
+                    for layer in self.layers
                 ),
                 'layers has one of kind "solvency" with more months than solvency_months. Correct one.',
             ),
@@ -213,7 +215,7 @@ class Funding(Section):
 
 
 class Accounting(Section):
-    """For the period that ends on the valuation date."""
+    """The cash flows and opening figures of the accounting period that ends on the valuation date."""
 
     benefits_paid: PaidByProgramme = None
     awards_paid: Paid | None = None
@@ -235,6 +237,7 @@ class Accounting(Section):
     current_service_cost: PaidByProgramme = None
 
     def paid(self, key: str) -> float:
+        """Returns the amount under `key`, added up over the programmes. It is 0 if it is not set."""
         return in_all(getattr(self, key))
 
     @model_validator(mode="after")

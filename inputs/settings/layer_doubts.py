@@ -12,35 +12,41 @@ _MOST_LISTED = 10
 _NAMED_BY_USER = ("assumptions.indices", "plan.formulas", "plan.balances", "plan.bases", "tables")
 
 
-def _at(settings: Any, place: str) -> Any:
+def _value_at(settings: Any, place: str) -> Any:
     for step in place.split("."):
         settings = settings.get(step) if isinstance(settings, Mapping) else None
     return settings
 
 
-def _by_text(value: Any) -> dict[str, Any]:
-    return {str(key): own for key, own in value.items()} if isinstance(value, Mapping) else {}
+def _with_text_keys(value: Any) -> dict[str, Any]:
+    return {str(key): entry for key, entry in value.items()} if isinstance(value, Mapping) else {}
 
 
 def _by_name(entries: Any) -> dict[str, Any]:
-    """A list of named sections, or a section or any other dict, by its keys."""
+    """Returns entries as a dict: a list of sections by their names, and any dict by its keys as text."""
     is_list = isinstance(entries, list | tuple)
     return (
-        {str(own.get("name")): own for own in entries if isinstance(own, Mapping)}
+        {str(entry.get("name")): entry for entry in entries if isinstance(entry, Mapping)}
         if is_list
-        else _by_text(entries)
+        else _with_text_keys(entries)
     )
 
 
 def _parts_dropped(under: Any, over: Any) -> Iterator[str]:
-    """Only if the new value is a part of the old, or one band. Anything else is plainly another table."""
-    old, new = _by_text(under), _by_text(over)
+    """Yields the parts of the table `under` that are lost when `over` replaces it.
+
+    It does so only if `over` is a part of the old table, or one band. Anything else is plainly another table.
+    """
+    old, new = _with_text_keys(under), _with_text_keys(over)
     if new and (new.keys() <= old.keys() or (len(new) == 1 and next(iter(new)).isdecimal())):
         for name, part in old.items():
-            yield from (f"{name}.{own}" for own in _parts_dropped(part, new[name])) if name in new else [name]
+            yield from (
+                (f"{name}.{inner}" for inner in _parts_dropped(part, new[name])) if name in new else [name]
+            )
 
 
 def _dropped(under: Any, over: Any, kind: Any, key: Key) -> Iterator[tuple[Key, list[str]]]:
+    """Yields the key of each value that loses parts or benefits under `over`, with their names."""
     if unwrapped(kind)[0] is Any:
         if parts := [*_parts_dropped(under, over)]:
             yield key, parts
@@ -53,7 +59,10 @@ def _dropped(under: Any, over: Any, kind: Any, key: Key) -> Iterator[tuple[Key, 
 
 
 def found(below: Mapping[str, Any], joined: Mapping[str, Any]) -> Iterator[str]:
-    """`below` is without what `unset` has removed."""
+    """Yields a warning for each value of `below` whose parts are missing from the `joined` settings.
+
+    What `unset` names must already have been removed from `below`.
+    """
     for key, names in _dropped(below, joined, Settings, ()):
         place, listed = place_of(key), ", ".join(map(shown, names[:_MOST_LISTED]))
         if key == ("plan", "benefits"):
@@ -70,10 +79,10 @@ def found(below: Mapping[str, Any], joined: Mapping[str, Any]) -> Iterator[str]:
 
 
 def names_given(below: Mapping[str, Any], joined: Mapping[str, Any]) -> frozenset[str]:
-    """The places of the formulas, tables and the like that the upper layers add or change."""
+    """Returns the places of the formulas, tables and the like that the upper layers add or change."""
     return frozenset(
         f"{place}.{name}"
         for place in _NAMED_BY_USER
-        for name, value in _by_text(_at(joined, place)).items()
-        if repr(value) != repr(_by_text(_at(below, place)).get(name))
+        for name, value in _with_text_keys(_value_at(joined, place)).items()
+        if repr(value) != repr(_with_text_keys(_value_at(below, place)).get(name))
     )

@@ -25,9 +25,9 @@ def _toml(content: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(content)
     except (ValueError, RecursionError) as error:
-        found = re.search(r"line (\d+)", str(error))
-        written = paths.without_credentials(content.split("\n")[int(found[1]) - 1]) if found else ""
-        line = f" The line is {shown(written)}." if found else ""
+        line_match = re.search(r"line (\d+)", str(error))
+        written = paths.without_credentials(content.split("\n")[int(line_match[1]) - 1]) if line_match else ""
+        line = f" The line is {shown(written)}." if line_match else ""
         cure = 'Put text in straight quotes ("), with / in paths, and write numbers as 0.07.'
         if re.match(r"Cannot (overwrite|mutate|declare|redefine)", str(error)):
             cure = (
@@ -42,6 +42,7 @@ def _nested(key: Key, value: Any) -> Any:
 
 
 def _gives(layer: Any, location: Sequence[str | int]) -> bool:
+    """Whether this layer sets the value at `location`, or sets a list or other value that contains it."""
     for step in location:
         if not isinstance(layer, Mapping) or isinstance(step, int):
             break
@@ -52,7 +53,10 @@ def _gives(layer: Any, location: Sequence[str | int]) -> bool:
 
 
 class Layers:
-    """`raw` has the joined settings, not yet checked. Its names of files are relative to `folder`."""
+    """Joins the settings file, the files that it extends, and the overrides.
+
+    `raw` has the joined settings, not yet checked. The names of files in it are relative to `folder`.
+    """
 
     def __init__(self, config: ConfigSource, overrides: Overrides, warnings: Warnings) -> None:
         if not isinstance(config, Mapping | str | os.PathLike):
@@ -66,55 +70,58 @@ class Layers:
             )
         self.folder = Path() if isinstance(config, Mapping) else Path(config).parent
         self.tables, self._warnings = Tables(self.folder, warnings), warnings
-        self._given: list[
-            tuple[str, Mapping[str, Any]]
-        ] = []  # each layer's name and content, the lowest first
+        # Each layer's name and content, the lowest first.
+        self._layers: list[tuple[str, Mapping[str, Any]]] = []
         if isinstance(config, Mapping):
             self.raw = self._over_its_base(dict(config), "settings", "", ())
         else:
             paths.refuse_url(config)
-            self.raw = self._of_file(Path(config).name, ())
-        self.files = [name for name, _ in self._given]
+            self.raw = self._read_file(Path(config).name, ())
+        self.files = [name for name, _ in self._layers]
         self.overridden = [*map(str, overrides or ())]
         for key, value in (overrides or {}).items():
             self._override(key, value, "--set" if isinstance(overrides, layers.CommandLine) else "overrides")
 
     @property
     def source(self) -> str:
-        """What a message calls the settings."""
-        others = [name for name in dict(self._given) if name != self.files[-1]]
+        """The name of the settings in a message: the top file, with the other layers in brackets."""
+        others = [name for name in dict(self._layers) if name != self.files[-1]]
         return f"{self.files[-1]} (with {' and '.join(others)})" if others else self.files[-1]
 
     @property
     def names_given(self) -> frozenset[str]:
-        return layer_doubts.names_given(self._given[0][1], self.raw)
+        return layer_doubts.names_given(self._layers[0][1], self.raw)
 
     def source_of(self, location: Sequence[str | int]) -> str:
-        """The name of the layer that gave the value at this place."""
-        return next((name for name, own in reversed(self._given) if _gives(own, location)), self.source)
+        """Returns the name of the layer that gave the value at this place."""
+        return next((name for name, layer in reversed(self._layers) if _gives(layer, location)), self.source)
 
-    def _of_file(self, name: str, above: tuple[str, ...]) -> dict[str, Any]:
-        """`name` is relative to `folder`. `above` has the real paths of the files that extend this one."""
+    def _read_file(self, name: str, above: tuple[str, ...]) -> dict[str, Any]:
+        """Returns the settings of a file, laid over those of the files that it extends.
+
+        `name` is relative to `folder`. `above` has the real paths of the files that extend this one.
+        """
         path = self.folder / name
         content = self.tables.read(path, limits.SETTINGS_BYTES, name)
-        given = _toml(text.decode(content, str(path), self._warnings), str(path))
+        layer = _toml(text.decode(content, str(path), self._warnings), str(path))
         return self._over_its_base(
-            given, str(path), posixpath.dirname(name), (*above, os.path.realpath(path))
+            layer, str(path), posixpath.dirname(name), (*above, os.path.realpath(path))
         )
 
     def _over_its_base(
-        self, given: dict[str, Any], source: str, folder: str, chain: tuple[str, ...]
+        self, layer: dict[str, Any], source: str, folder: str, chain: tuple[str, ...]
     ) -> dict[str, Any]:
-        base = given.pop("extends", None)
-        given = file_names.within_folder(given, folder, self.folder) if folder else given
-        if base is None and "unset" not in given:
-            self._given.append((source, given))
-            return given
-        below = {} if base is None else self._of_file(self._base_name(base, source, folder, chain), chain)
-        self._given.append((source, given))
+        """Returns one layer laid over the file that it extends, after its `unset` has been applied."""
+        base = layer.pop("extends", None)
+        layer = file_names.within_folder(layer, folder, self.folder) if folder else layer
+        if base is None and "unset" not in layer:
+            self._layers.append((source, layer))
+            return layer
+        below = {} if base is None else self._read_file(self._base_name(base, source, folder, chain), chain)
+        self._layers.append((source, layer))
         try:
-            kept = layers.without(below, given.pop("unset", ()), Settings)
-            raw = layers.laid_over(kept, given, Settings)
+            kept = layers.without(below, layer.pop("unset", ()), Settings)
+            raw = layers.laid_over(kept, layer, Settings)
         except LayerError as error:
             raise setting_error(source, "", str(error)) from None
         for message in layer_doubts.found(kept, raw):
@@ -142,17 +149,20 @@ class Layers:
         raise setting_error(source, "extends", cause)
 
     def _override(self, name: str, value: Any, source: str) -> None:
-        """The name of a file is relative to the working folder, as any other on a command line is."""
+        """Applies one override to `raw`.
+
+        A file's name in it is relative to the working folder, as any other name on a command line is.
+        """
         try:
             key = layers.key_of(name)
             if key[0] == "extends":
                 raise LayerError("extends cannot be overridden. Write it in the settings file.")
             if key == ("unset",):
                 self.raw = layers.without(self.raw, value, Settings)
-                self._given.append((source, {}))
+                self._layers.append((source, {}))
                 return
             layer = file_names.within_folder(_nested(key, value), self._working_folder(), self.folder)
-            self._given.append((source, layer))
+            self._layers.append((source, layer))
             for step in key:
                 layer = layer[step]  # type: ignore[index]
             self.raw = layers.with_value(self.raw, key, layer, Settings)
@@ -160,9 +170,9 @@ class Layers:
             raise setting_error(source, "", str(error)) from None
 
     def _working_folder(self) -> str:
-        """As seen from `folder`."""
+        """Returns the path of the working folder relative to `folder`, or "" if they are the same."""
         try:
-            way = os.path.relpath(Path.cwd(), self.folder.resolve())
+            relative = os.path.relpath(Path.cwd(), self.folder.resolve())
         except ValueError:  # on Windows, they are on different drives
-            way = str(Path.cwd())
-        return "" if way == os.curdir else Path(way).as_posix()
+            relative = str(Path.cwd())
+        return "" if relative == os.curdir else Path(relative).as_posix()

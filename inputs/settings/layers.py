@@ -40,20 +40,24 @@ def key_of(text: Any) -> Key:
 
 
 def place_of(key: Iterable[str | int]) -> str:
+    """Returns a key as text, such as `plan.benefits[2].amount`."""
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in key).lstrip(".")
 
 
 def from_command_line(assignments: Iterable[str]) -> CommandLine:
-    """Each is KEY=VALUE, and the value is TOML. Plain text needs no quotes, since a shell removes them."""
+    """Returns the overrides that `--set KEY=VALUE` arguments give.
+
+    Each value is TOML. Plain text needs no quotes, since a shell removes them.
+    """
     overrides = CommandLine()
     for assignment in assignments:
-        found = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
-        if not found or not found[2].strip():
+        match = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
+        if not match or not match[2].strip():
             raise InputError(
                 f"--set {shown(assignment.partition('=')[0])} has no value. "
                 "Write it as --set assumptions.interest=0.065."
             )
-        key, text = found[1].strip(), found[2].strip()
+        key, text = match[1].strip(), match[2].strip()
         try:
             (value,) = tomllib.loads(f"value = {text}").values()
         except (ValueError, RecursionError) as error:
@@ -68,8 +72,8 @@ def from_command_line(assignments: Iterable[str]) -> CommandLine:
     return overrides
 
 
-def _place_in(entries: Sequence[Any], step: str | int, key: Key) -> int:
-    """The index of the entry of a list that a step picks, by its place or by its `name`."""
+def _index_in(entries: Sequence[Any], step: str | int, key: Key) -> int:
+    """Returns the index of the list's entry that a step picks, by its position from 1 or by its `name`."""
     names = [entry.get("name") if isinstance(entry, Mapping) else None for entry in entries]
     if step in (range(1, len(entries) + 1) if isinstance(step, int) else names):
         return step - 1 if isinstance(step, int) else names.index(step)
@@ -83,8 +87,11 @@ def _place_in(entries: Sequence[Any], step: str | int, key: Key) -> int:
 
 
 def _is_new(entries: Sequence[Any], step: str | int, entry: Any) -> bool:
-    """A new entry repeats its name. Otherwise a misspelt name would add a benefit, and not change one."""
-    is_known = any(isinstance(own, Mapping) and own.get("name") == step for own in entries)
+    """Whether `entry` is to be added to the list, and does not change an entry that is there.
+
+    A new entry must repeat its name. Otherwise a misspelt name would add a benefit, and not change one.
+    """
+    is_known = any(isinstance(existing, Mapping) and existing.get("name") == step for existing in entries)
     return isinstance(entry, Mapping) and entry.get("name") == step and not is_known
 
 
@@ -93,9 +100,10 @@ def _is_list_of_sections(kind: Any) -> bool:
 
 
 def laid_over(under: Any, over: Any, kind: Any, key: Key = ()) -> Any:
-    """What results when `over` lies on `under`. Both are values of the type `kind`, found at `key`.
+    """Returns the settings that result when `over` is laid on `under`.
 
-    Sections are joined key by key. A list or a table is one value, and replaces the one below it.
+    Both are values of the type `kind`, found at `key`. Sections are joined key by key. A list or a table is
+    one value, and replaces the one below it.
     """
     if not isinstance(over, Mapping):
         return over
@@ -110,7 +118,7 @@ def laid_over(under: Any, over: Any, kind: Any, key: Key = ()) -> Any:
 def _check_step(under: Any, step: str | int, kind: Any, key: Key, removes: bool) -> None:
     """Refuses a step into a dict that would lose a value, or that would do nothing."""
     place, is_in_value = place_of(key), unwrapped(kind)[0] is Any
-    given = [*map(str, under)] if isinstance(under, Mapping) else []
+    existing = [*map(str, under)] if isinstance(under, Mapping) else []
     if is_in_value and not isinstance(under, Mapping | None):
         raise LayerError(
             f"{place} is {shown(under)}, which has no part {shown(step)} to change. "
@@ -118,10 +126,10 @@ def _check_step(under: Any, step: str | int, kind: Any, key: Key, removes: bool)
         )
     if isinstance(step, int):
         raise LayerError(f"{place} is not a list here, so it has no entry [{step}]. Give the whole value.")
-    is_new, known = str(step) not in given, keys_of(kind) or given
-    is_miscased = is_in_value and str(step).lower() in map(str.lower, given)
+    is_new, known = str(step) not in existing, keys_of(kind) or existing
+    is_miscased = is_in_value and str(step).lower() in map(str.lower, existing)
     if is_new and (is_miscased or (removes and step not in known)):
-        alike = [own for own in given if own.lower() == str(step).lower()]
+        alike = [name for name in existing if name.lower() == str(step).lower()]
         cure = suggestion(str(step), known) if known else "Remove that override."
         raise LayerError(
             f"there is no setting {place_of((*key, step))}. {f'Did you mean {alike[0]}?' if alike else cure}"
@@ -129,41 +137,44 @@ def _check_step(under: Any, step: str | int, kind: Any, key: Key, removes: bool)
 
 
 def with_value(under: Any, steps: Key, value: Any, kind: Any, key: Key = ()) -> Any:
-    """A copy of `under` with the value laid on what these steps lead to. None removes that setting."""
+    """Returns a copy of `under` with `value` laid on the setting that `steps` lead to. None removes it."""
     if not steps:
         return laid_over(under, value, kind, key)
-    step, rest = steps[0], steps[1:]
+    step, later_steps = steps[0], steps[1:]
     entries: Any
     if isinstance(under, list | tuple) or (under is None and _is_list_of_sections(kind)):
         entries = [*(under or ())]
-        if not rest and _is_new(entries, step, value):
+        if not later_steps and _is_new(entries, step, value):
             return [*entries, value]
-        at: Any = _place_in(entries, step, key)
+        at: Any = _index_in(entries, step, key)
     else:
-        _check_step(under, step, kind, key, removes=value is None and not rest)
+        _check_step(under, step, kind, key, removes=value is None and not later_steps)
         entries, at = dict(under) if isinstance(under, Mapping) else {}, step
         # In Python, the ages of a table may be numbers.
-        at = next((own for own in entries if str(own) == at), at)
+        at = next((name for name in entries if str(name) == at), at)
         entries.setdefault(at, None)
-    if value is None and not rest:
+    if value is None and not later_steps:
         del entries[at]
     else:
-        entries[at] = with_value(entries[at], rest, value, kind_at(kind, step), (*key, step))
+        entries[at] = with_value(entries[at], later_steps, value, kind_at(kind, step), (*key, step))
     return entries
 
 
-def _found(settings: Any, name: str) -> Key:
-    """The steps of the key `name`, with a list's entries as positions from 1. A missing key is an error."""
+def _existing_key(settings: Any, name: str) -> Key:
+    """Returns the steps of the key `name`, with a list's entries as positions from 1.
+
+    It is an error if the settings do not give that key.
+    """
     steps: list[str | int] = []
     for step in key_of(name):
         if isinstance(settings, list | tuple):
-            step = _place_in(settings, step, (*steps,)) + 1
+            step = _index_in(settings, step, (*steps,)) + 1
             settings = settings[step - 1]
         elif isinstance(settings, Mapping) and settings.get(step) is not None:
             settings = settings[step]
         else:
             known = (
-                [str(own) for own, value in settings.items() if value is not None]
+                [str(key) for key, value in settings.items() if value is not None]
                 if isinstance(settings, Mapping)
                 else []
             )
@@ -174,8 +185,8 @@ def _found(settings: Any, name: str) -> Key:
 
 
 def without(settings: Mapping[str, Any], names: Any, kind: Any) -> Any:
-    """The settings without those that an `unset` names."""
-    keys = {_found(settings, name) for name in (names if isinstance(names, list | tuple) else [names])}
+    """Returns the settings without those that `names`, the value of an `unset`, lists."""
+    keys = {_existing_key(settings, name) for name in (names if isinstance(names, list | tuple) else [names])}
     # The last first, so that no removal moves the place of another.
     for key in sorted(keys, reverse=True):
         settings = with_value(settings, key, None, kind)

@@ -78,6 +78,7 @@ class Benefit(Section):
 
     @property
     def in_programme(self) -> str:
+        """The programme under which the benefit is reported: the one that it names, or else the default."""
         return self.programme or (LONG_TERM if self.at_service else POST_EMPLOYMENT)
 
     @property
@@ -86,14 +87,14 @@ class Benefit(Section):
 
     @property
     def stops_at(self) -> float | None:
-        """`until_age`, as it is valued."""
+        """The age at which payment stops: `until_age`, rounded up unless the benefit uses exact ages."""
         return self.until_age and (self.until_age if self.has_exact_ages else math.ceil(self.until_age))
 
     @model_validator(mode="before")
     @classmethod
-    def _awards_are_lump_sums(cls, given: Any) -> Any:
-        is_award = isinstance(given, Mapping) and given.get("on") in ("service", ["service"])
-        return {"form": "lump_sum", **given} if is_award else given
+    def _awards_are_lump_sums(cls, raw: Any) -> Any:
+        is_award = isinstance(raw, Mapping) and raw.get("on") in ("service", ["service"])
+        return {"form": "lump_sum", **raw} if is_award else raw
 
     @model_validator(mode="after")
     def _timing_applies(self) -> Self:
@@ -171,12 +172,12 @@ class Plan(Section):
 
     @property
     def retires_on_birthday(self) -> bool:
-        """By the plan's own rule. The census may still give a member another day."""
+        """Whether the plan's rule retires members on a birthday. The census may still give another day."""
         return self.retires_on == "birthday" and not self.retirement_age % 1
 
     @property
     def rules(self) -> dict[str, Any]:
-        """All that decides what is paid."""
+        """All the settings that decide what is paid, without the benefits' descriptions and programmes."""
         return self.model_dump(exclude={"benefits": {"__all__": {"description", "programme"}}})
 
     @property
@@ -185,25 +186,34 @@ class Plan(Section):
 
     @property
     def every_balance(self) -> dict[str, Balance]:
-        """The members' contributions come first. They open with the census column of that name."""
+        """The plan's balances by name, with the members' contributions first.
+
+        The contributions open with the census column of that name.
+        """
         contributions = Balance.model_construct(credit=self.member_contribution, growth=self.refund_interest)
         return {"contributions": contributions} | self.balances
 
     def wherever_set(self, name: str) -> dict[str, Any]:
-        """A pension term, by each place that sets it."""
-        places = {f"plan.benefits[{number}]": own for number, own in enumerate(self.benefits, 1)}
-        found = {f"{place}.{name}": getattr(own, name) for place, own in ({"plan": self} | places).items()}
-        return {place: value for place, value in found.items() if value is not None}
+        """Returns the value of the pension term `name` at each place that sets it: the plan or a benefit."""
+        places = {f"plan.benefits[{number}]": benefit for number, benefit in enumerate(self.benefits, 1)}
+        values = {
+            f"{place}.{name}": getattr(section, name) for place, section in ({"plan": self} | places).items()
+        }
+        return {place: value for place, value in values.items() if value is not None}
 
     @property
     def own_tables(self) -> dict[str, Any]:
-        """By place. They are rules of the plan, so no scenario changes them."""
+        """The plan's mortality bases and age factors, by place.
+
+        They are rules, so no scenario changes them.
+        """
         bases = {f"plan.bases.{name}.mortality": basis.mortality for name, basis in self.bases.items()}
         return bases | self.wherever_set("age_factor")
 
     def term(self, benefit: Benefit | None, name: str) -> Any:
-        own = getattr(benefit, name, None)
-        return getattr(self, name) if own is None else own
+        """Returns the benefit's value for the term `name`, or the plan's value if the benefit sets none."""
+        of_benefit = getattr(benefit, name, None)
+        return getattr(self, name) if of_benefit is None else of_benefit
 
     @model_validator(mode="after")
     def _benefits_fit(self) -> Self:

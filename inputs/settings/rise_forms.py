@@ -23,25 +23,29 @@ def checked_rate(value: Any, name: str = "this") -> float:
 
 
 def checked_index(value: Any) -> Any:
+    """Returns a checked index: one yearly rate, or a dict with `yearly` rates and perhaps `last_year`."""
     if not isinstance(value, Mapping | list | tuple):
         if 1 <= checked_number(value, "this") < 1.5:
             raise ValueError(f"{value:g} looks like a level. Give the yearly rise as a fraction: 3% is 0.03.")
         return checked_rate(value)
-    given = value if isinstance(value, Mapping) else {}
-    for key in given.keys() - _OF_INDEX:
+    fields = value if isinstance(value, Mapping) else {}
+    for key in fields.keys() - _OF_INDEX:
         raise ValueError(f"unknown key {shown(key)}. {suggestion(str(key), _OF_INDEX)}")
-    rates = given.get("yearly")
+    rates = fields.get("yearly")
     if not isinstance(rates, list | tuple) or not 1 <= len(rates) <= limits.INDEX_YEARS:
         raise ValueError(
             f"{shown(value)} is not an index. Give one yearly rate, such as 0.03, or from 1 to "
             f"{limits.INDEX_YEARS} rates in turn, as {{ yearly = [0.05, 0.04, 0.03] }}."
         )
-    known = {"last_year": checked_rate(given["last_year"], "last_year")} if "last_year" in given else {}
-    return {"yearly": [checked_rate(rate) for rate in rates]} | known
+    last_year = {"last_year": checked_rate(fields["last_year"], "last_year")} if "last_year" in fields else {}
+    return {"yearly": [checked_rate(rate) for rate in rates]} | last_year
 
 
 def checked_rise(value: Any, plus_is_table: bool = False) -> Any:
-    """A rate, or a link to an index. For pay, `plus` may be a table of further rises."""
+    """Returns a checked rise: a rate, or a dict that links it to an index.
+
+    With `plus_is_table`, as for pay, `plus` may be a table of further rises.
+    """
     if isinstance(value, str) and value.isidentifier():
         raise ValueError(f'{shown(value)} is not a rate. To follow an index, write {{ index = "{value}" }}.')
     if not isinstance(value, Mapping):

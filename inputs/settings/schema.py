@@ -23,66 +23,73 @@ def _descriptions() -> dict[str, dict[str, str]]:
 
 
 def _bounds(kind: Any) -> Iterator[tuple[str, float]]:
-    """Of a number, from wherever in its type they are given."""
+    """Yields the bounds of a numeric type as JSON Schema keywords, from every level of its annotations."""
     for mark in getattr(kind, "__metadata__", ()):
         for limit in getattr(mark, "metadata", [mark]):
-            yield from ((name, getattr(limit, own)) for own, name in _BOUNDS.items() if hasattr(limit, own))
+            yield from (
+                (name, getattr(limit, attribute))
+                for attribute, name in _BOUNDS.items()
+                if hasattr(limit, attribute)
+            )
     if typing.get_args(kind):
         yield from _bounds(typing.get_args(kind)[0])
 
 
-def _needed(section: Any) -> list[str]:
+def _required_keys(section: Any) -> list[str]:
     return [key for key, field in section.model_fields.items() if field.is_required()]
 
 
-def _of_section(section: Any, place: str) -> Schema:
-    """A scenario's `assumptions` and `plan` take the descriptions of the run's own."""
+def _section_schema(section: Any, place: str) -> Schema:
+    """Returns the schema of a section, with each key's description and default.
+
+    A scenario's `assumptions` and `plan` take the descriptions of the run's own sections.
+    """
     heading, keys = place.removeprefix("scenarios.") or "top", {}
     for key, field in section.model_fields.items():
-        own = _of_type(kind_at(section, key), f"{place}.{key}".lstrip("."))
+        schema = _type_schema(kind_at(section, key), f"{place}.{key}".lstrip("."))
         # TOML has no null, but a dict and run.json have.
         if field.default is None or type(None) in typing.get_args(field.annotation):
-            own = any_of(*own.get("anyOf", [own]), {"type": "null"})
+            schema = any_of(*schema.get("anyOf", [schema]), {"type": "null"})
         if isinstance(field.default, str | float | int) and not place.startswith("scenarios."):
-            own |= {"default": field.default}
-        keys[key] = own | {"description": _descriptions()[heading][key]}
+            schema |= {"default": field.default}
+        keys[key] = schema | {"description": _descriptions()[heading][key]}
     return with_keys(keys)
 
 
-def _of_type(kind: Any, place: str) -> Schema:
+def _type_schema(kind: Any, place: str) -> Schema:
     container, form = unwrapped(kind)
     if form:
         return reference(form)
     if keys_of(container):
-        return _of_section(container, place)
+        return _section_schema(container, place)
     origin, arguments = typing.get_origin(container), typing.get_args(container)
     if origin is Literal:
         return {"enum": [*arguments]}
     if origin is dict:
         names = (
-            {"propertyNames": _of_type(arguments[0], place)}
+            {"propertyNames": _type_schema(arguments[0], place)}
             if typing.get_origin(arguments[0]) is Literal
             else {}
         )
-        return by_name(_of_type(arguments[1], place)) | names
+        return by_name(_type_schema(arguments[1], place)) | names
     if origin is not list:
         return {"type": _TYPES[container], **dict(_bounds(kind))}
-    entry = _of_type(arguments[0], place)
+    entry = _type_schema(arguments[0], place)
     if keys_of(arguments[0]):
         # A layer above may change an entry by its name.
-        return any_of(list_of(entry | {"required": _needed(arguments[0])}), by_name(entry))
+        return any_of(list_of(entry | {"required": _required_keys(arguments[0])}), by_name(entry))
     return list_of(entry) if place in _ALWAYS_LISTS else any_of(entry, list_of(entry))
 
 
 def of_settings() -> Schema:
-    top, schema = _descriptions()["top"], _of_section(Settings, "")
+    top, schema = _descriptions()["top"], _section_schema(Settings, "")
     schema["properties"] = {
         "extends": TEXT | {"description": top["extends"]},
         "unset": reference("one_or_more") | {"description": top["unset"]},
     } | schema["properties"]
     needed = {
-        key: {"description": top[key], "required": _needed(kind_at(Settings, key))}
-        for key in _needed(Settings)
+        key: {"description": top[key], "required": _required_keys(kind_at(Settings, key))}
+        for key in _required_keys(Settings)
         if keys_of(kind_at(Settings, key))
     }
     return {
@@ -91,13 +98,13 @@ def of_settings() -> Schema:
         **schema,
         # A file that extends another need give nothing itself.
         "if": {"required": ["extends"]},
-        "else": {"required": _needed(Settings), "properties": needed},
+        "else": {"required": _required_keys(Settings), "properties": needed},
         "$defs": schema_forms.definitions(_descriptions()),
     }
 
 
 def settable_keys() -> list[str]:
-    """The dotted key of each setting that is not inside a list or under a name of the user's."""
+    """Returns the dotted key of each setting that is not inside a list or under a name of the user's."""
     inner = {section: keys_of(kind_at(Settings, section)) for section in keys_of(Settings)}
     return [
         "valuation_date",

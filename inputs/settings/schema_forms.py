@@ -34,10 +34,16 @@ def with_keys(keys: Mapping[str, Schema]) -> Schema:
 
 
 def definitions(descriptions: Mapping[str, Mapping[str, str]]) -> dict[str, Schema]:
-    """By the name that a `Form` gives. They allow each key. A run says which keys go together."""
+    """Returns the schema of each form, by the name that its `Form` gives.
+
+    A schema allows every key of its form. Only a run checks which keys go together.
+    """
 
     def described(heading: str, **keys: Schema) -> dict[str, Schema]:
-        return {key: own | {"description": descriptions[f"form {heading}"][key]} for key, own in keys.items()}
+        return {
+            key: schema | {"description": descriptions[f"form {heading}"][key]}
+            for key, schema in keys.items()
+        }
 
     table, timing = reference("table"), {"enum": [*EXIT_TIMINGS]}
     part = described(

@@ -23,7 +23,7 @@ class Form(NamedTuple):
 
 
 def unwrapped(kind: Any) -> tuple[Any, str | None]:
-    """A type without its annotations and its `| None`, and the name of its form if it has one."""
+    """Returns a type without its annotations and its `| None`, and the name of its form if it has one."""
     while (origin := typing.get_origin(kind)) in (Annotated, typing.Union, types.UnionType):
         kind, *marks = typing.get_args(kind)
         for form in (mark for mark in marks if origin is Annotated and isinstance(mark, Form)):
@@ -32,12 +32,12 @@ def unwrapped(kind: Any) -> tuple[Any, str | None]:
 
 
 def keys_of(kind: Any) -> list[str]:
-    """The keys of a section. Any other type has none."""
+    """Returns the keys of a section's type. Any other type has none."""
     return [*getattr(unwrapped(kind)[0], "model_fields", ())]
 
 
 def kind_at(kind: Any, *keys: Any) -> Any:
-    """The type of the value that these keys lead to. It is `Any` inside a table, and for an unknown key."""
+    """Returns the type of the value that these keys lead to. It is `Any` in a table or for an unknown key."""
     for key in keys:
         container = unwrapped(kind)[0]
         if typing.get_origin(container) in (dict, list):

@@ -71,13 +71,14 @@ class Assumptions(Section):
 
     @property
     def decrements(self) -> list[str]:
+        """The causes of exit, other than death, for which a table is set."""
         return [name for name in CAUSES[1:] if getattr(self, name) is not None]
 
     @property
     def exit_timings(self) -> list[str]:
-        """In the order of the causes."""
-        given = self.exit_timing
-        return [given.get(cause, "mid_year") if isinstance(given, dict) else given for cause in CAUSES]
+        """When in the year each cause of exit happens, in the order of `CAUSES`."""
+        timing = self.exit_timing
+        return [timing.get(cause, "mid_year") if isinstance(timing, dict) else timing for cause in CAUSES]
 
     @model_validator(mode="after")
     def _one_source_of_exits(self) -> Self:
@@ -146,7 +147,7 @@ class Scenario(Section):
 
     @property
     def overrides(self) -> dict[str, dict[str, Any]]:
-        """By section."""
+        """The settings that the scenario lays over the run's own, by the name of their section."""
         return {name: getattr(self, name) for name in SCENARIO_SECTIONS if getattr(self, name)}
 
     @property
@@ -187,6 +188,7 @@ class Settings(Section):
 
     @property
     def payroll_growth(self) -> float:
+        """The payroll's yearly growth: as set, or else `salary_growth` if that is one rate, or else 0."""
         given, assumed = self.funding.payroll_growth, self.assumptions.salary_growth
         return given if given is not None else assumed if isinstance(assumed, float) else 0.0
 
@@ -272,23 +274,23 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _note_fits(self) -> Self:
-        given, programmes = self.accounting, self.plan.programmes
+        accounting, programmes = self.accounting, self.plan.programmes
         if self.is_for_accounts and self.funding.method not in UNDER_IAS_19:
             key = "output.ias19" if self.output.ias19 else "accounting.opening_obligation"
             raise ValueError(f'{key} needs the projected unit credit method. Set funding.method = "puc".')
-        if given.opening_date and given.opening_date >= self.valuation_date:
+        if accounting.opening_date and accounting.opening_date >= self.valuation_date:
             raise ValueError(
-                f"accounting.opening_date is {given.opening_date}, which is not before the valuation date. "
-                "Give the date of last year's figure."
+                f"accounting.opening_date is {accounting.opening_date}, which is not before the valuation "
+                "date. Give the date of last year's figure."
             )
-        if given.funded_programme not in (None, *programmes):
+        if accounting.funded_programme not in (None, *programmes):
             raise ValueError(
-                f"accounting.funded_programme: there is no programme {shown(given.funded_programme)}. "
-                f"{suggestion(str(given.funded_programme), programmes)}"
+                f"accounting.funded_programme: there is no programme {shown(accounting.funded_programme)}. "
+                f"{suggestion(str(accounting.funded_programme), programmes)}"
             )
         for key in BY_PROGRAMME:
-            amounts = getattr(given, key)
-            # A further name is of a programme that has ended. With none missing, it is no misspelling.
+            amounts = getattr(accounting, key)
+            # An extra name is allowed, for a programme that has ended. A misspelt name leaves one missing.
             for name in (name for name in programmes if isinstance(amounts, dict) and name not in amounts):
                 raise ValueError(
                     f"accounting.{key} has no amount for the programme {shown(name)}. Give one for each of "

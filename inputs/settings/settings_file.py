@@ -43,11 +43,12 @@ class Config:
 def load(
     config: ConfigSource, date: datetime.date | str | None = None, overrides: Overrides = None
 ) -> Config:
+    """Returns the checked settings from a file or a dict. `date` replaces the valuation date."""
     warnings = Warnings()
-    given = Layers(config, overrides, warnings)
-    raw = given.raw
+    layered = Layers(config, overrides, warnings)
+    raw = layered.raw
     if isinstance(config, Mapping) or overrides:
-        raw = file_names.without_frames(raw, given.tables.hold)
+        raw = file_names.without_frames(raw, layered.tables.hold)
     if date is not None:
         raw["valuation_date"] = date
 
@@ -55,28 +56,34 @@ def load(
         return (
             "--date"
             if date is not None and (*location,) == ("valuation_date",)
-            else given.source_of(location)
+            else layered.source_of(location)
         )
 
-    record = {"files": [] if given.files == ["settings"] else given.files, "overrides": given.overridden}
+    record = {
+        "files": [] if layered.files == ["settings"] else layered.files,
+        "overrides": layered.overridden,
+    }
     return Config(
-        checked(raw, given.source, source_of),
-        given.source,
-        given.tables,
+        checked(raw, layered.source, source_of),
+        layered.source,
+        layered.tables,
         warnings,
         layers=record,
-        names_given=given.names_given,
+        names_given=layered.names_given,
     )
 
 
 def as_dict(config: ConfigSource, overrides: Overrides) -> dict[str, Any]:
-    """The joined settings, not yet checked, with the full path of each file that they name."""
-    given = Layers(config, overrides, Warnings())
-    return file_names.within_folder(given.raw, given.folder.absolute().as_posix(), given.folder)
+    """Returns the joined settings, not yet checked, with the full path of each file that they name."""
+    layered = Layers(config, overrides, Warnings())
+    return file_names.within_folder(layered.raw, layered.folder.absolute().as_posix(), layered.folder)
 
 
 def checked(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None) -> Settings:
-    """`source_of` names the layer that gave a value, if the settings have several layers."""
+    """Returns the checked settings, and checks each scenario that has settings of its own.
+
+    `source_of` names the layer that gave a value, if the settings have several layers.
+    """
     settings = _validated(raw, source, source_of)
     if not any(scenario.has_own_settings for scenario in settings.scenarios):
         return settings
@@ -84,10 +91,13 @@ def checked(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None) ->
     for scenario in settings.scenarios:
         if scenario.has_own_settings:
             # Its overrides take their checked form, which can be stored and names each file as text.
-            whole = _of_scenario(settings, scenario, source).model_dump(mode="json")
+            scenario_settings = _scenario_settings(settings, scenario, source).model_dump(mode="json")
             overrides = scenario.overrides.items()
             scenario = scenario.model_copy(
-                update={name: {key: whole[name].get(key) for key in given} for name, given in overrides}
+                update={
+                    name: {key: scenario_settings[name].get(key) for key in section}
+                    for name, section in overrides
+                }
             )
         scenarios.append(scenario)
     return settings.model_copy(update={"scenarios": scenarios})
@@ -97,8 +107,8 @@ def _scenario_source(source: str, scenario: Scenario) -> str:
     return f"{source}, in the scenario {shown(scenario.name)}"
 
 
-def _of_scenario(settings: Settings, scenario: Scenario, source: str) -> Settings:
-    """The settings of a separate run that has this scenario's overrides.
+def _scenario_settings(settings: Settings, scenario: Scenario, source: str) -> Settings:
+    """Returns the settings of a separate run that has this scenario's overrides.
 
     If the scenario also shifts or multiplies rates, those changes become that run's only scenario.
     """
@@ -125,11 +135,19 @@ def _of_scenario(settings: Settings, scenario: Scenario, source: str) -> Setting
 
 
 def of_scenarios(config: Config) -> dict[str, Config]:
-    """By name, each scenario that has settings of its own. Their warnings are kept apart, and not logged."""
+    """Returns the config of each scenario that has settings of its own, by the scenario's name.
+
+    Each keeps its warnings apart from the run's, and does not log them.
+    """
     configs = {}
-    for scenario in (own for own in config.settings.scenarios if own.has_own_settings):
-        settings, warnings = _of_scenario(config.settings, scenario, config.source), Warnings(quiet=True)
-        below, whole = (own.model_dump(include={*SCENARIO_SECTIONS}) for own in (config.settings, settings))
+    for scenario in (scenario for scenario in config.settings.scenarios if scenario.has_own_settings):
+        settings, warnings = (
+            _scenario_settings(config.settings, scenario, config.source),
+            Warnings(quiet=True),
+        )
+        below, whole = (
+            version.model_dump(include={*SCENARIO_SECTIONS}) for version in (config.settings, settings)
+        )
         for message in layer_doubts.found(layers.without(below, scenario.unset, Settings), whole):
             warnings.add(message)
         configs[scenario.name] = dataclasses.replace(
@@ -159,22 +177,24 @@ def _validated(raw: Mapping[str, Any], source: str, source_of: _SourceOf = None)
 
 
 def _cure_for_unknown(location: _Location) -> str:
+    """Returns advice for an unknown key: the section where it belongs, or a key that is spelt like it."""
     key = str(location[-1])
-    homes = [name for name in keys_of(Settings) if key in keys_of(kind_at(Settings, name))]
+    sections_with_key = [name for name in keys_of(Settings) if key in keys_of(kind_at(Settings, name))]
     if (*location,) == ("plan", key) and key in keys_of(kind_at(Settings, "plan", "benefits", 0)):
-        return f"It belongs under [{homes[0] if homes else '[plan.benefits]'}]."
+        return f"It belongs under [{sections_with_key[0] if sections_with_key else '[plan.benefits]'}]."
     if key.partition(".")[0] in keys_of(kind_at(Settings, *location[:-1])):
         return "Only overrides take a key with dots. Write it as one dict within another."
     if key in ("extends", "unset"):
         return "It belongs at the top of the file, before the first section."
-    if not homes:
+    if not sections_with_key:
         return suggestion(key, keys_of(kind_at(Settings, *location[:-1])))
-    if location[0] == "scenarios" and homes[0] in SCENARIO_SECTIONS:
-        return f"In a scenario, write it as {homes[0]}.{key}."
-    return f"It belongs under [{homes[0]}]."
+    if location[0] == "scenarios" and sections_with_key[0] in SCENARIO_SECTIONS:
+        return f"In a scenario, write it as {sections_with_key[0]}.{key}."
+    return f"It belongs under [{sections_with_key[0]}]."
 
 
 def _cause_of(fault: Any) -> str:
+    """Returns one of pydantic's errors in our own words."""
     value = fault["input"]
     match fault["type"]:
         case "extra_forbidden":

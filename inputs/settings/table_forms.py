@@ -42,7 +42,7 @@ def is_frame(value: Any) -> bool:
 
 
 def refuse_frame(value: Any) -> None:
-    """A Polars, pandas, Arrow or NumPy object would otherwise be reported as a wrong number or name."""
+    """Refuses a frame or a NumPy array, so that it is not reported as a wrong number or name."""
     if is_frame(value) or getattr(value, "ndim", 0) > 0:
         raise ValueError(
             f"this is a {type(value).__name__} in memory, which this setting cannot hold. A frame may stand "
@@ -63,6 +63,7 @@ def checked_number(value: Any, place: str) -> float:
 
 
 def checked_spec(spec: Any, depth: int = 0) -> TableSpec:
+    """Returns a table's setting in its plain shape, or raises a ValueError that says what is wrong."""
     if isinstance(spec, str | os.PathLike):
         return os.fspath(spec)
     if not isinstance(spec, Mapping):
@@ -74,7 +75,7 @@ def checked_spec(spec: Any, depth: int = 0) -> TableSpec:
             raise ValueError(f"unknown key {shown(key)}. {suggestion(str(key), _KEYS)}")
     keys = set(spec)
     if "between" in keys:
-        return _with_lines(spec, depth)
+        return _checked_interpolated(spec, depth)
     if keys == {"male", "female"}:
         return {sex: checked_spec(spec[sex], depth + 1) for sex in ("male", "female")}
     if keys in ({"by_age"}, {"by_service"}):
@@ -98,20 +99,20 @@ def checked_spec(spec: Any, depth: int = 0) -> TableSpec:
     )
 
 
-def _with_lines(spec: Mapping[str, Any], depth: int) -> dict[str, Any]:
-    rest = {key: value for key, value in spec.items() if key != "between"}
+def _checked_interpolated(spec: Mapping[str, Any], depth: int) -> dict[str, Any]:
+    table = {key: value for key, value in spec.items() if key != "between"}
     if spec["between"] != "linear":
         raise ValueError(
             f'between is {shown(spec["between"])}. Write between = "linear" for straight lines. '
             "Without it, each value holds until the next key."
         )
-    if not rest.keys() & {"by_age", "by_service", "file"}:
+    if not table.keys() & {"by_age", "by_service", "file"}:
         raise ValueError("between must stand beside by_age, by_service or file. Move it into that table.")
-    return checked_spec(rest, depth) | {"between": "linear"}
+    return checked_spec(table, depth) | {"between": "linear"}
 
 
 def checked_named(spec: Any) -> TableSpec:
-    """A table that formulas read may also be a series by calendar year."""
+    """Checks a table under [tables], which formulas read. It may also be a series by calendar year."""
     if not isinstance(spec, Mapping) or "by_year" not in spec:
         return checked_spec(spec)
     if "between" in spec:
@@ -132,7 +133,7 @@ def checked_named(spec: Any) -> TableSpec:
 
 
 def within(spec: TableSpec) -> Iterator[TableSpec]:
-    """The table and every table nested in it."""
+    """Yields the table's setting, and then that of every table nested in it."""
     yield spec
     if isinstance(spec, dict):
         inner = [spec[key] for key in ("male", "female", "otherwise", "plus", *_INNER_TABLES) if key in spec]
@@ -142,6 +143,7 @@ def within(spec: TableSpec) -> Iterator[TableSpec]:
 
 
 def checked_part(spec: Mapping[str, Any]) -> dict[str, str]:
+    """Checks a setting that names a file, and perhaps its sheet, column or unit."""
     for key, value in spec.items():
         if key not in _PART_OF_FILE:
             raise ValueError(f"unknown key {shown(key)}. {suggestion(str(key), _PART_OF_FILE)}")

@@ -34,6 +34,7 @@ def _number(value: Any) -> float:
 
 
 def _return(value: Any) -> float:
+    """Checks an investment return, which unlike other rates may be as low as -1."""
     rate = _number(value)
     return rate if -1 <= rate < 1 else checked_rate(rate)
 
@@ -85,7 +86,7 @@ def _date(value: Any) -> datetime.date:
 
 
 def is_figure(text: str) -> bool:
-    """A number in quotes is a mistake, and neither a file's name nor a formula."""
+    """Whether the text is a number in quotes. That is a mistake, and neither a file's name nor a formula."""
     return bool(re.fullmatch(r"[-\d., %]*", text))
 
 
@@ -124,7 +125,7 @@ def _term(value: Any) -> Any:
 
 def _age_between(least: int, most: int) -> Callable[[Any], float]:
     def checked(value: Any) -> float:
-        """A whole age stays an integer, as stored settings have it."""
+        """Returns the checked age. A whole age stays an integer, as stored settings have it."""
         age = _number(value)
         if not least <= age <= most:
             raise ValueError(f"{shown(value)} is not allowed. Give an age from {least} to {most}.")
@@ -134,8 +135,8 @@ def _age_between(least: int, most: int) -> Callable[[Any], float]:
 
 
 def _month_and_day(value: Any) -> str:
-    found = re.fullmatch(r"(\d\d)-(\d\d)", value) if isinstance(value, str) else None
-    month, day = map(int, found.groups()) if found else (0, 0)
+    match = re.fullmatch(r"(\d\d)-(\d\d)", value) if isinstance(value, str) else None
+    month, day = map(int, match.groups()) if match else (0, 0)
     try:
         # In a year with no 29 February, since the day must come every year.
         return datetime.date(2001, month, day).strftime("%m-%d")
@@ -157,8 +158,9 @@ def _exit_timing(value: Any) -> Any:
 
 
 def _latest_first(value: Any) -> Any:
+    """Checks the columns of past pay. If their names have years, the latest year must come first."""
     names = [*map(str, value)] if isinstance(value, list | tuple) else [value]
-    years = [found[0] for name in names if (found := re.search(r"(19|20)\d\d", str(name)))]
+    years = [match[0] for name in names if (match := re.search(r"(19|20)\d\d", str(name)))]
     if len({*map(str, names)}) < len(names):
         raise ValueError("a column is named twice. Give one for each year.")
     if len(years) == len(names) and years != sorted(years, reverse=True):
@@ -204,6 +206,8 @@ def _wording(value: Any) -> Any:
 
 
 def _by_programme(least: float) -> Callable[[Any], Any]:
+    """Returns a check for one amount, or for one amount for each programme, of at least `least`."""
+
     def amount(value: Any, place: str) -> float:
         number = checked_number(value, place) if not isinstance(value, str) else math.nan
         if not least <= number <= limits.AMOUNT:
@@ -218,17 +222,18 @@ def _by_programme(least: float) -> Callable[[Any], Any]:
             return None if value is None else amount(value, "this")
         if not 1 <= len(value) <= 2 * limits.PROGRAMMES:
             raise ValueError("give one amount, or one for each programme, as { NAME = 1_500_000 }.")
-        return {str(name): amount(own, shown(name)) for name, own in value.items()}
+        return {str(name): amount(entry, shown(name)) for name, entry in value.items()}
 
     return checked
 
 
 def in_all(given: float | Mapping[str, float] | None) -> float:
-    """The total of an amount that may be given by programme. It is 0 if none is given."""
+    """Returns the total of an amount that may be given by programme. It is 0 if none is given."""
     return math.fsum(given.values()) if isinstance(given, Mapping) else given or 0.0
 
 
 def as_list(value: Any) -> Any:
+    """Returns a list as text without repeats, and any other value as a list of one."""
     return list(dict.fromkeys(map(str, value))) if isinstance(value, list | tuple) else [value]
 
 

@@ -20,23 +20,24 @@ _HAS_VALUE = re.compile(rb"office:(\w+-)?value(-type)?=")
 
 
 def _repeats(tag: bytes) -> int:
-    found = _REPEATED.search(tag)
-    return int(found[0]) if found else 1
+    """Returns how many rows or cells the tag stands for."""
+    match = _REPEATED.search(tag)
+    return int(match[0]) if match else 1
 
 
 def _shortened(tag: bytes) -> bytes:
     return _REPEATED.sub(b"%d" % LONGEST_GAP, tag) if _repeats(tag) > LONGEST_GAP else tag
 
 
-def _saved(cell: bytes) -> Saved:
+def _saved_result(cell: bytes) -> Saved:
     if re.search(rb"""office:value=["']0(\.0)?["']""", cell):
         return Saved.ZERO
     # A formula that gives empty text has no value, but has its paragraph.
     return Saved.VALUE if b"value=" in cell or cell.endswith(b"<text:p") else Saved.NOTHING
 
 
-class _Walk:
-    """Goes through one sheet."""
+class _SheetWalker:
+    """Surveys one sheet, row by row."""
 
     def __init__(self) -> None:
         self.sheet, self._row, self._column = SheetSurvey(), 0, 0
@@ -44,16 +45,16 @@ class _Walk:
     def _cell(self, cell: bytes) -> None:
         sheet, column = self.sheet, self._column
         if b"table:formula=" in cell:
-            sheet.formulas.add((column, _saved(cell)))
+            sheet.formulas.add((column, _saved_result(cell)))
         if spanned := _SPANNED.search(cell):
             sheet.merged.append((column, self._row, self._row + int(spanned[1]) - 1))
         if _HAS_VALUE.search(cell):
             sheet.fill(self._row, range(column, column + min(_repeats(cell), limits.COLUMNS)))
         self._column += _repeats(cell)
 
-    def row(self, found: re.Match[bytes]) -> bytes:
-        """Returns the XML to read in the row's place."""
-        tag, cells, self._column = found[1] or found[0], found[2] or b"", 0
+    def row(self, match: re.Match[bytes]) -> bytes:
+        """Surveys one row, and returns the XML to read in its place."""
+        tag, cells, self._column = match[1] or match[0], match[2] or b"", 0
         for cell in _CELL.findall(cells):
             self._cell(cell)
         if self._row in self.sheet.rows:
@@ -76,7 +77,7 @@ def of(archive: zipfile.ZipFile) -> Survey:
         survey.day_zero = datetime.date.fromisoformat(day_zero[1].decode())
     shortened = [head]
     for xml in sheets:
-        walk = _Walk()
+        walk = _SheetWalker()
         shortened.append(_ROW.sub(walk.row, xml))
         survey.sheets.append(walk.sheet)
     survey.rewritten[CONTENT] = b"".join(shortened)

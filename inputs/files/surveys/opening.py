@@ -15,7 +15,10 @@ _BY_PART = {xlsx.BOOK: xlsx.of, xlsb.BOOK: xlsb.of, ods.CONTENT: ods.of, "encryp
 
 
 def check_size(sheets: Sequence[SheetSurvey], source: str) -> None:
-    """The reader takes as much memory for an empty cell among the filled ones as for a filled one."""
+    """Refuses sheets whose filled cells are spread over too many rows and columns.
+
+    The reader takes as much memory for an empty cell among the filled ones as for a filled one.
+    """
     sizes = [sheet.size for sheet in sheets]
     spanned, filled = sum(rows * columns for rows, columns in sizes), sum(sheet.filled for sheet in sheets)
     if any(rows * columns > limits.WORKBOOK_CELLS for rows, columns in sizes):
@@ -32,20 +35,21 @@ def check_size(sheets: Sequence[SheetSurvey], source: str) -> None:
 
 
 def _of_archive(content: bytes, source: str) -> tuple[bytes, Survey]:
+    """Surveys a workbook that is a ZIP archive, and returns the bytes to read and the survey."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > limits.WORKBOOK_BYTES:
             raise InputError(
                 f"{source} unpacks to more than the limit of {limits.WORKBOOK_BYTES:,} bytes. Save it as CSV."
             )
         names = dict.fromkeys(archive.namelist())
-        look = next((look for part, look in _BY_PART.items() if part in names), None)
-        if look is None and any("workbook." in name.lower() for name in names):
+        surveyor = next((surveyor for part, surveyor in _BY_PART.items() if part in names), None)
+        if surveyor is None and any("workbook." in name.lower() for name in names):
             return content, Survey()
-        if look is None and "[Content_Types].xml" in names:
+        if surveyor is None and "[Content_Types].xml" in names:
             raise formats.not_a_table(source, "an Office document that is not a workbook")
-        if look is None:
+        if surveyor is None:
             raise formats.not_a_table(source, "a ZIP archive", formats.UNPACK)
-        survey = look(archive)
+        survey = surveyor(archive)
         if not survey.rewritten:
             return content, survey
         rewritten = io.BytesIO()
@@ -56,7 +60,10 @@ def _of_archive(content: bytes, source: str) -> tuple[bytes, Survey]:
 
 
 def surveyed(content: bytes, source: str) -> tuple[bytes, Survey]:
-    """The workbook to read, and its survey. That has no sheets if the file's layout is not understood."""
+    """Returns the workbook's bytes to read, which may have been mended, and its survey.
+
+    The survey has no sheets if the file's layout is not understood.
+    """
     try:
         content, survey = _of_archive(content, source) if content[:2] == b"PK" else (content, xls.of(content))
     except (struct.error, LookupError, TypeError):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from inputs.files.dates import DAY_ZERO
 
 LONGEST_GAP = 30  # empty rows or columns, where a format lets us shorten them
-_LONGEST_RUN = 256  # of equal cells that count as filled. A longer one takes no more room in the file.
+_LONGEST_RUN = 256  # the most repeated cells that count as filled, since repeats take no room in the file
 
 
 class Saved(enum.Enum):
@@ -35,18 +35,18 @@ class SheetSurvey:
 
     @property
     def size(self) -> tuple[int, int]:
-        """The rows and columns that the reader holds in memory, whether their cells are filled or not."""
+        """The numbers of rows and columns that the reader holds in memory, whether filled or not."""
         if not self.filled:
             return 0, 0
         return max(self.rows) + 1, max(self.columns) - min(self.columns) + 1
 
     @property
     def columns_to_read(self) -> set[int]:
-        """Those that are filled, and the empty ones that follow closely."""
+        """The columns that have a filled cell, and the empty columns that follow them closely."""
         return {column + step for column in self.columns for step in range(LONGEST_GAP)}
 
     def uncalculated(self, asks_to_calculate: bool) -> list[int]:
-        """The columns whose formulas seem never to have been calculated.
+        """Returns the columns whose formulas seem never to have been calculated.
 
         A column of zeros is believed if another formula has a value, unless the workbook itself asks to be
         calculated when it is opened.

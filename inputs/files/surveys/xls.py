@@ -18,7 +18,7 @@ _EMPTY_TEXT = 3
 
 
 def _records(stream: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
-    """Of the workbook's head or of one sheet, without those of the charts within it."""
+    """Yields the type and data of each record of the workbook's head or of one sheet, without charts."""
     depth = 0
     while offset + 4 <= len(stream):
         kind, length = struct.unpack_from("<HH", stream, offset)
@@ -30,20 +30,24 @@ def _records(stream: bytes, offset: int) -> Iterator[tuple[int, bytes]]:
         offset += 4 + length
 
 
-def _saved(result: bytes) -> Saved:
-    """Programs that cannot calculate write 0 or empty text, since the format has no way to write nothing."""
+def _saved_result(result: bytes) -> Saved:
+    """Returns the kind of result that is saved with a formula.
+
+    Empty text counts as ZERO. The format cannot leave a result out, so a program that cannot calculate writes
+    0 or empty text.
+    """
     is_empty = result[6:] == b"\xff\xff" and result[0] == _EMPTY_TEXT
     return Saved.ZERO if is_empty or not any(result) else Saved.VALUE
 
 
-def _of_sheet(stream: bytes, offset: int) -> SheetSurvey:
+def _survey_sheet(stream: bytes, offset: int) -> SheetSurvey:
     sheet = SheetSurvey()
     for kind, data in _records(stream, offset):
         if kind in _CELLS or kind == _NUMBERS:
             row, column = struct.unpack_from("<HH", data)
             sheet.fill(row, range(column, column + ((len(data) - 6) // 6 if kind == _NUMBERS else 1)))
             if kind == _FORMULA:
-                sheet.formulas.add((column, _saved(data[6:14])))
+                sheet.formulas.add((column, _saved_result(data[6:14])))
         elif kind == _ROW and data[12] & _HIDDEN:
             sheet.hidden_rows.add(struct.unpack_from("<H", data)[0])
         elif kind == _SIZE and len(data) == 14:
@@ -57,7 +61,10 @@ def _of_sheet(stream: bytes, offset: int) -> SheetSurvey:
 
 
 def of(content: bytes) -> Survey | None:
-    """None if it is another kind of Office document. Any workbook with a password is in this container."""
+    """Returns the survey of an .xls file, or None if it is another kind of Office document.
+
+    An .xlsx or .xlsb file with a password is in the same kind of container, so it is detected here too.
+    """
     with olefile.OleFileIO(io.BytesIO(content)) as container:
         if container.exists("EncryptedPackage"):
             return Survey(has_password=True)
@@ -72,5 +79,5 @@ def of(content: bytes) -> Survey | None:
         if kind == _DATE_1904 and any(data):
             survey.day_zero = DAY_ZERO_OF_1904
         elif kind == _SHEET:
-            survey.sheets.append(_of_sheet(stream, struct.unpack_from("<I", data)[0]))
+            survey.sheets.append(_survey_sheet(stream, struct.unpack_from("<I", data)[0]))
     return survey

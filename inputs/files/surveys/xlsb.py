@@ -16,7 +16,7 @@ _HIDDEN = 0x10
 
 
 def _number_at(part: bytes, offset: int) -> tuple[int, int]:
-    """A number that has seven bits in each of up to four bytes, and the offset after it."""
+    """Returns the number stored in seven bits of each of up to four bytes, and the offset after it."""
     number = 0
     for place in range(4):
         number |= (part[offset + place] & 0x7F) << 7 * place
@@ -34,7 +34,7 @@ def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
         offset += length
 
 
-def _of_sheet(part: bytes) -> SheetSurvey:
+def _survey_sheet(part: bytes) -> SheetSurvey:
     sheet, row = SheetSurvey(), 0
     for kind, data in _records(part):
         if kind in _CELLS:
@@ -65,5 +65,5 @@ def of(archive: zipfile.ZipFile) -> Survey:
         elif kind == _SHEET:
             (letters,) = struct.unpack_from("<I", data, 8)
             path = paths.get(data[12 : 12 + 2 * letters].decode("utf-16-le"))
-            survey.sheets.append(_of_sheet(archive.read(path) if path else b""))
+            survey.sheets.append(_survey_sheet(archive.read(path) if path else b""))
     return survey

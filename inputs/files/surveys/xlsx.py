@@ -30,7 +30,7 @@ _NEW_ERROR = re.compile(
 
 
 def paths_by_link(archive: zipfile.ZipFile, book: str) -> dict[str, str]:
-    """The parts of the archive that the workbook's own part refers to."""
+    """Returns the path in the archive of each part that the workbook refers to, by the link's id."""
     links = ElementTree.fromstring(archive.read(f"xl/_rels/{posixpath.basename(book)}.rels"))
     names = {name.lower(): name for name in archive.namelist()}
     paths = {link.get("Id"): posixpath.join("/xl", link.get("Target"))[1:] for link in links}
@@ -38,7 +38,7 @@ def paths_by_link(archive: zipfile.ZipFile, book: str) -> dict[str, str]:
 
 
 def _with_places(xml: bytes) -> bytes:
-    """A row or a cell that does not give its place follows the one before it."""
+    """Returns the XML with a reference on every row and cell. One that had none follows the one before it."""
     row, column = 0, -1
 
     def placed(tag: re.Match[bytes]) -> bytes:
@@ -54,7 +54,7 @@ def _with_places(xml: bytes) -> bytes:
 
 
 def _closed_up(used: Iterable[int]) -> dict[int, int]:
-    """Each row or column in use, and where it stands once the long gaps are shortened."""
+    """Maps each row or column in use to its position once the long gaps are shortened."""
     places, before, place = {}, 0, 0
     for number in sorted(used):
         place = places[number] = place + min(number - before, LONGEST_GAP)
@@ -62,23 +62,26 @@ def _closed_up(used: Iterable[int]) -> dict[int, int]:
     return places
 
 
-def _saved(attributes: bytes, value: bytes) -> Saved:
+def _saved_result(attributes: bytes, value: bytes) -> Saved:
     if re.search(rb"""\st=["'](str|inlineStr|b)["']""", attributes):
         return Saved.VALUE
     return {b"": Saved.NOTHING, b"0": Saved.ZERO, b"0.0": Saved.ZERO}.get(value.strip(), Saved.VALUE)
 
 
-def _of_sheet(xml: bytes) -> tuple[SheetSurvey, bytes]:
-    """Also returns the XML to read. The reader fills in every gap, so far cells are brought near."""
+def _survey_sheet(xml: bytes) -> tuple[SheetSurvey, bytes]:
+    """Returns a sheet's survey, and the XML to read in its place.
+
+    The reader fills in every gap, so cells that lie far away are moved nearer.
+    """
     is_usual = xml.count(b"<c ") == xml.count(b'<c r="') > 0 and b"<c>" not in xml  # quicker than a search
     xml = _with_places(xml) if not is_usual and _WITHOUT_PLACE.search(xml) else xml
-    filled, used, numbers = 0, set(), set()
+    filled, used_letters, used_rows = 0, set(), set()
     for cell in _FILLED.finditer(xml):
         filled += 1
-        used.add(cell[2])
-        numbers.add(cell[3])
-    by_letters = {letters: column_number(letters.decode()) for letters in used}
-    columns, rows = _closed_up(by_letters.values()), _closed_up(map(int, numbers))
+        used_letters.add(cell[2])
+        used_rows.add(cell[3])
+    by_letters = {letters: column_number(letters.decode()) for letters in used_letters}
+    columns, rows = _closed_up(by_letters.values()), _closed_up(map(int, used_rows))
     places = {letters: columns[number] for letters, number in by_letters.items()}
     sheet = SheetSurvey(filled, {row - 1 for row in rows.values()}, {*columns.values()})
     for letters, top, last in _MERGED.findall(xml):
@@ -88,9 +91,9 @@ def _of_sheet(xml: bytes) -> tuple[SheetSurvey, bytes]:
     if b"hidden=" in xml or b'ht="0"' in xml:
         sheet.hidden_rows = {rows[row] - 1 for row in map(int, _HIDDEN.findall(xml)) if row in rows}
     if b"<f" in xml or b":f" in xml:
-        formulas = (found.groups(b"") for found in _FORMULA.finditer(xml))
+        formulas = (match.groups(b"") for match in _FORMULA.finditer(xml))
         sheet.formulas = {
-            (places[letters], _saved(*rest)) for letters, *rest in formulas if letters in places
+            (places[letters], _saved_result(*result)) for letters, *result in formulas if letters in places
         }
     if any(old != new for moved in (columns, rows) for old, new in moved.items()):
         named = {letters: column_letters(place).encode() for letters, place in places.items()}
@@ -111,7 +114,7 @@ def of(archive: zipfile.ZipFile) -> Survey:
     for element in book.iterfind("{*}sheets/{*}sheet"):
         path = next((paths.get(link) for key, link in element.items() if key.endswith("}id")), None)
         xml = archive.read(path) if path else b""
-        sheet, mended = _of_sheet(xml)
+        sheet, mended = _survey_sheet(xml)
         survey.sheets.append(sheet)
         if path and mended != xml:
             survey.rewritten[path] = mended
