@@ -1,1 +1,1 @@
-"""Members in, values out: the engine, the cost methods and the cash flows."""
+"""Values the members: the engine, the cost methods and the cash flows."""

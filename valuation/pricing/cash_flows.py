@@ -13,7 +13,11 @@ MOST_ADJUSTMENT = 0.01
 
 
 def checked(ledger: Ledger, warnings: Warnings) -> Flows:
-    """The flows always add up to the values, so only the size of their adjustment can show a fault."""
+    """Returns the ledger's cash flows, and warns if they needed a large adjustment.
+
+    The adjusted flows always add up to the members' values, so only the size of the adjustment can show an
+    error.
+    """
     flows = ledger.flows()
     if flows.adjustment > MOST_ADJUSTMENT:
         warnings.add(
@@ -26,7 +30,11 @@ def checked(ledger: Ledger, warnings: Warnings) -> Flows:
 
 
 def frame(flows: Flows, names: list[str], unallocated: float) -> pl.DataFrame:
-    """`unallocated` is the liability, under a level method, of members who are due no payment."""
+    """Returns a row for each year and benefit that has a payment.
+
+    `unallocated` is the liability, under a level method, of members who are due no payment. Unless it is 0,
+    it gets the first row.
+    """
     amount, value = flows.amount, flows.value
     year, benefit = np.nonzero((amount[TOTAL] != 0).T | (amount[PAST_SERVICE] != 0).T)
     columns: dict[str, Floats] = {

@@ -35,6 +35,7 @@ _MOST_TEXTS = 200  # distinct values of a column that are kept, to suggest one
 
 
 def shape_of(census: Census) -> CensusShape:
+    """Returns the census's size, and which of the optional columns that change the plan it has."""
     columns = "survivor_fraction", "pension_increase", "joint_id", "paid_under"
     dated = census.has("retirement_date") or census.has_fractions("retirement_age")
     return CensusShape(
@@ -43,6 +44,7 @@ def shape_of(census: Census) -> CensusShape:
 
 
 def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: Sequence[str]) -> Needs:
+    """Returns the census columns that the formulas, the tables' cases and the pay history name."""
     columns = formulas.columns
     numbers = [column.name for column in columns if column == Column(column.name)]
     optional = [column.name for column in columns if column.default is not None]
@@ -59,21 +61,30 @@ def _named_in(settings: Settings, formulas: Formulas, classes: Classes, labels: 
 
 
 def _labels(config: Config) -> list[str]:
+    """Returns the columns that the results keep or are grouped by."""
     return [*config.settings.output.keep, *config.settings.output.group_by, *config.once_carried]
 
 
 def columns_used(config: Config) -> Needs:
-    """From the settings alone, since a model cannot be built until the census's columns are known."""
+    """Returns the census columns that the settings and their scenarios name.
+
+    It reads the settings alone, since a model cannot be built until the census's columns are known.
+    """
     labels = _labels(config)
-    each = (
-        _named_in(own.settings, Formulas(own.settings, own.source), Classes(own.settings, own.source), labels)
-        for own in (config, *settings_file.of_scenarios(config).values())
+    needs = (
+        _named_in(
+            run_config.settings,
+            Formulas(run_config.settings, run_config.source),
+            Classes(run_config.settings, run_config.source),
+            labels,
+        )
+        for run_config in (config, *settings_file.of_scenarios(config).values())
     )
-    return functools.reduce(operator.or_, each)
+    return functools.reduce(operator.or_, needs)
 
 
 def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
-    """Of the model, without its scenarios' own models."""
+    """Returns what this model needs from the census. The models of its scenarios are not included."""
     return dataclasses.replace(
         _named_in(model.settings, model.resolved.formulas, model.resolved.classes, labels),
         sex=_needs_spouses(model) or model.reads("sex") or not model.resolved.rates.are_unisex,
@@ -84,7 +95,10 @@ def needs_of(model: Model, labels: Sequence[str] = ()) -> Needs:
 
 
 def needs_of_all(model: Model, labels: Sequence[str] = ()) -> Needs:
-    return functools.reduce(operator.or_, (needs_of(own, labels) for own in model.with_scenario_models))
+    """Returns what this model and the models of its scenarios need from the census."""
+    return functools.reduce(
+        operator.or_, (needs_of(run_model, labels) for run_model in model.with_scenario_models)
+    )
 
 
 def _needs_pay(model: Model) -> bool:
@@ -109,11 +123,11 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
     _check_same_meanings(model, census)
     absent = set(census.use(needs_of_all(model, labels))) - _WITH_DEFAULTS
     absent -= {date for span, date in SINCE.items() if census.has(span)}
-    for own in model.with_scenario_models:
-        _check_served(own, census, absent)
-        _warn_of_settings(own, census)
-    for name, own in model.scenario_models.items():
-        moves_age = own.settings.plan.retirement_age != model.settings.plan.retirement_age
+    for run_model in model.with_scenario_models:
+        _check_served(run_model, census, absent)
+        _warn_of_settings(run_model, census)
+    for name, run_model in model.scenario_models.items():
+        moves_age = run_model.settings.plan.retirement_age != model.settings.plan.retirement_age
         if moves_age and census.has_values("retirement_age", "retirement_date"):
             model.config.warnings.add(
                 f"The scenario {shown(name)} changes the retirement age of the plan, but members with a "
@@ -123,11 +137,14 @@ def check_columns(model: Model, census: Census, labels: Sequence[str]) -> None:
 
 
 def _check_same_meanings(model: Model, census: Census) -> None:
-    """The census is read once, so a column must mean the same to the run and to its scenarios."""
-    for own in model.with_scenario_models if model.scenario_models else ():
-        used = needs_of(own, _labels(model.config))
-        alone = own_columns.among(census.files, own.settings, used, Warnings(quiet=True))
-        for name in sorted(name for name in alone ^ census.own_names if census.has(census.key_of(name))):
+    """Refuses a column that is built in for the run but the user's own for a scenario, or the reverse.
+
+    The census is read once, so each column can have only one meaning.
+    """
+    for run_model in model.with_scenario_models if model.scenario_models else ():
+        used = needs_of(run_model, _labels(model.config))
+        own_names = own_columns.among(census.files, run_model.settings, used, Warnings(quiet=True))
+        for name in sorted(name for name in own_names ^ census.own_names if census.has(census.key_of(name))):
             raise model.error(
                 "scenarios",
                 f"the run and its scenarios do not all read the census column {shown(name)} as your own, so "
@@ -137,14 +154,17 @@ def _check_same_meanings(model: Model, census: Census) -> None:
 
 
 def _check_served(model: Model, census: Census, absent: set[str]) -> None:
-    """`absent` has the columns that the settings name and the census lacks."""
+    """Raises an error for each column that the settings need and the census cannot supply.
+
+    `absent` has the columns that the settings name and the census lacks.
+    """
     settings, formulas = model.settings, model.resolved.formulas
     errors = []
     for column, node in formulas.columns.items():
         name, is_number = column.name, not column.is_date and column.text is None
         if name in absent and column.default is None and not (name in SINCE and census.has(SINCE[name])):
             cure = formulas.parser.cure_for(name, census.known_names(), name in formulas.only_columns)
-            compared = any(node in own.operands for own in formulas.written if own.operation == "==")
+            compared = any(node in parent.operands for parent in formulas.written if parent.operation == "==")
             cure = f'If it is a text value, write "{name}". {cure}' if compared else cure
             cause = f"{name} is neither a known name nor a census column. {cure}"
             errors.append(formulas.parser.error_at(node, cause))
@@ -176,7 +196,7 @@ def _warn_of_settings(model: Model, census: Census) -> None:
     # An upper layer that gives a name which nothing reads has most likely misspelt the one that it means.
     unused = idle_settings.unused_names(settings, model.resolved) if model.config.names_given else {}
     for message in (
-        *(own for place, own in unused.items() if place in model.config.names_given),
+        *(warning for place, warning in unused.items() if place in model.config.names_given),
         *idle_settings.found(settings, model.resolved),
         *plan_doubts.found(settings, model.resolved),
         *index_doubts.found(settings, model.resolved),
@@ -188,7 +208,10 @@ def _warn_of_settings(model: Model, census: Census) -> None:
 
 
 def _of_own_amounts(model: Model, census: Census) -> Iterator[str]:
-    """`amounts_in` and monthly amounts apply only to the built-in columns."""
+    """Yields a warning for each of the user's own columns of money whose unit is in doubt.
+
+    `amounts_in` and the settings for monthly amounts apply only to the built-in columns.
+    """
     options = model.settings.census
     in_units, by_month = (options.amounts_in or 1) != 1, "month" in (options.salary_per, options.pension_per)
     if not (in_units or by_month):
@@ -206,6 +229,7 @@ def _of_own_amounts(model: Model, census: Census) -> Iterator[str]:
 
 
 def _warn_of_names(model: Model, census: Census) -> None:
+    """Warns of census columns that a formula's names hide, and of `married` used as a test."""
     settings, formulas, warnings = model.settings, model.resolved.formulas, model.config.warnings
     own_names = {*settings.plan.formulas, *settings.tables}
     for name in {*formula_words.NAMES, *own_names} & set(census.known_names()) - set(headers.ALIASES):
@@ -234,6 +258,10 @@ def _warn_of_names(model: Model, census: Census) -> None:
 
 
 def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
+    """Adds a problem to the batch for each row that the settings cannot value.
+
+    It raises an error if there are active members and the plan has no benefit.
+    """
     if not model.settings.plan.benefits and (lives.status == layout.ACTIVE).any():
         cause = "the census has active members, but the plan has no benefit. Add a [[plan.benefits]]."
         raise model.error("plan.benefits", cause)
@@ -247,9 +275,12 @@ def check_rows(model: Model, batch: Batch, lives: Lives) -> None:
 
 
 def check_classes(rates: Rates, section: str, batch: Batch, lives: Lives) -> None:
-    """Members who are not active need only the tables of life and marriage."""
-    for use, column in dict.fromkeys((own.use, own.column) for own in rates.lacking):
-        groups = [own.group for own in rates.lacking if (own.use, own.column) == (use, column)]
+    """Adds a problem for each row whose class has no case in a table that the row needs.
+
+    Members who are not active need only the tables of mortality, marriage and factors by age.
+    """
+    for use, column in dict.fromkeys((lack.use, lack.column) for lack in rates.lacking):
+        groups = [lack.group for lack in rates.lacking if (lack.use, lack.column) == (use, column)]
         for_all = use in (*LIFE_TABLES, *rates.of_factors, layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
         wrong = (
             np.isin(lives.group, groups) & (for_all | (lives.status == layout.ACTIVE)) & ~batch.problems.bad
@@ -261,7 +292,10 @@ def check_classes(rates: Rates, section: str, batch: Batch, lives: Lives) -> Non
 
 
 def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
-    """A table that ends before retirement would value the pension at 0."""
+    """Adds a problem for each row whose mortality table ends before the retirement age.
+
+    Such a pension would be valued at 0. Members who are already older than the table get a warning.
+    """
     last_ages = model.resolved.rates.last_ages[:, :, [layout.MORTALITY, layout.PENSIONER_MORTALITY]].min(
         axis=2
     )
@@ -280,8 +314,12 @@ def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
 
 
 def texts_seen(batch: Batch, model: Model) -> dict[str, set[str]]:
-    """For each column that a formula or a table tests: the tested values that occur, and some others."""
-    seen, tested = {}, {pair for own in model.with_scenario_models for pair in _tested_texts(own)}
+    """Returns some of the batch's values, for each column whose text a formula or a table tests.
+
+    They are the tested values that occur, in any letter case, and a few others from which to suggest a
+    spelling.
+    """
+    seen, tested = {}, {pair for run_model in model.with_scenario_models for pair in _tested_texts(run_model)}
     for name in {name for name, _ in tested}:
         values = batch.texts[name].drop_nulls().unique()
         wanted = [text for column, text in tested if column == name]
@@ -291,13 +329,17 @@ def texts_seen(batch: Batch, model: Model) -> dict[str, set[str]]:
 
 
 def _tested_texts(model: Model) -> dict[tuple[str, str], str]:
-    """Each column and text that would be passed over in silence if it were misspelt, with who names it."""
+    """Returns the place in the settings that names each (column, text) pair.
+
+    It has only the pairs in which a misspelt text would raise no error.
+    """
     columns = model.resolved.formulas.columns
     in_formulas = {(column.name, column.text): "A formula" for column in columns if column.text is not None}
     return model.resolved.classes.optional | in_formulas
 
 
 def warn_of_unseen(model: Model, seen: Mapping[str, set[str]]) -> None:
+    """Warns of texts that the settings look for, but that no member has or some spell differently."""
     tested = _tested_texts(model)
     columns = {
         name: _ColumnTexts(name, {text for column, text in tested if column == name}, seen.get(name, set()))
@@ -320,6 +362,7 @@ class _ColumnTexts:
         self._listed = shown(list(self._by_lower_case.values()))
 
     def doubts(self, text: str, place: str) -> Iterator[str]:
+        """Yields a warning if no member has this text, or if some have it in another letter case."""
         sought = f"{place} looks for {self._name} {shown(text)}"
         if text in self._seen:
             if (alike := self._not_named.get(text.casefold())) is not None:

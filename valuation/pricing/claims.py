@@ -1,4 +1,9 @@
-"""The claims of some members, and how the pensions among them are spread into payments by year."""
+"""The claims of some members, and how the pensions among them are spread into payments by year.
+
+A claim is an expected lump sum, or the expected amount of a pension that starts from one annuity cell. A
+layer is TOTAL or PAST_SERVICE. A pension is DATED if it starts on a known date, and SPREAD if it may start at
+any time in a year.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +22,7 @@ from kernels.cash_flows.flows import Flow
 from kernels.cash_flows.posting import CELL, PAYOUT, Starting
 from valuation.basis.resolve import Priced
 
-# Claims on one cell are best added up before it is spread, but no more than these wait: about 70 MB.
+# It is quickest to add up all claims on a cell and spread them once. At most this many wait: about 70 MB.
 MOST_WAITING = 400_000
 # By pension, DATED or SPREAD, AMOUNT or VALUE, layer and year.
 PensionFlows = NDArray[np.float64]
@@ -25,10 +30,13 @@ PensionFlows = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Starts:
-    """Pensions that start, and are still to be spread. A claim's CELL is a row of `cell_keys`."""
+    """Claims for pensions that have not yet been spread into payments by year.
+
+    The field CELL of a claim's key is the number of a row of `cell_keys`.
+    """
 
     cell_keys: Ints2
-    increases: int  # how many of a cell key's fields they take
+    increases: int  # the number of fields in a cell's key that hold the member's pension increases
     dated_keys: Ints2
     dated: Floats2
     spread_keys: Ints2
@@ -36,19 +44,21 @@ class Starts:
 
     @property
     def size(self) -> int:
-        """A claim that starts all through the years takes the memory of about four dated ones."""
+        """The memory that these claims take, in dated claims. A spread claim counts as four."""
         return len(self.dated_keys) + 4 * len(self.spread_keys)
 
 
 @dataclass(frozen=True)
 class Claims:
+    """The expected pensions and lump sums of some members. `worth` is the pensions' present value."""
+
     pensions: Starts | PensionFlows
     lump_sums: NDArray[np.float64]  # by benefit, AMOUNT or VALUE, layer and year
     worth: Floats3  # by payout, DATED or SPREAD, and layer
 
 
 def first_parts(priced: Priced) -> Ints:
-    """The payout that stands for each pension. Its other parts, if it has any, follow it."""
+    """Returns the number of each pension's first payout. Any other parts of the pension follow it."""
     payouts: Any = priced.basis.payouts
     return np.unique(payouts.part_of)
 
@@ -59,9 +69,10 @@ def _by_cell(keys: Ints2, rows: Floats2) -> tuple[Ints2, Floats2]:
 
 
 def flows_of(starts: Starts, priced: Priced) -> PensionFlows:
+    """Returns the payments by year, and their present values, of the pensions that start."""
     dated_keys, dated = _by_cell(starts.dated_keys, starts.dated)
     spread_keys, spread = _by_cell(starts.spread_keys, starts.spread)
-    given = flows.Claims(
+    sorted_claims = flows.Claims(
         starts.cell_keys,
         dated_keys,
         dated.view(arrays.dtype_of(Starting)).reshape(len(dated)),
@@ -70,8 +81,8 @@ def flows_of(starts: Starts, priced: Priced) -> PensionFlows:
     )
     by_kind = [arrays.zeros(Flow, len(priced.basis.payouts)) for _ in (DATED, SPREAD)]
     sheet, pattern = arrays.one(Sheet), arrays.one(flows.Pattern)
-    flows.spread(priced.basis, priced.payments, given, starts.increases, sheet, pattern, *by_kind)
-    by_payout = np.stack([np.stack([own.amount, own.value], axis=1) for own in by_kind], axis=1)
+    flows.spread(priced.basis, priced.payments, sorted_claims, starts.increases, sheet, pattern, *by_kind)
+    by_payout = np.stack([np.stack([flow.amount, flow.value], axis=1) for flow in by_kind], axis=1)
     return np.add.reduceat(by_payout, first_parts(priced))
 
 
@@ -80,23 +91,27 @@ def no_flows(priced: Priced) -> PensionFlows:
 
 
 def spread_if_too_many(batch: Sequence[list[Claims]], priced: Priced) -> None:
-    """Bounds the memory of the claims that a batch has made so far, by changing these lists.
+    """Limits the memory of a batch's claims: if they are too many, it spreads and adds up each list in place.
 
-    With many classes or groups few members share a cell, and their claims take kilobytes each. No ledger
-    could hold those until the next batch, so once a batch has made too many, all are spread as they come.
+    With many classes or groups, few members share a cell, and each member's claims take kilobytes. No ledger
+    could hold those until the next batch. So once a batch has made too many claims, all its later claims are
+    spread as they come.
     """
-    pensions = [claims.pensions for own in batch for claims in own]
+    pensions = [claims.pensions for of_group in batch for claims in of_group]
     waiting = [starts for starts in pensions if isinstance(starts, Starts)]
     if len(waiting) == len(pensions) and sum(starts.size for starts in waiting) <= MOST_WAITING:
         return
-    for own in batch:
-        if len(own) > 1 or (own and isinstance(own[0].pensions, Starts)):
-            own[:] = [_spread_and_added(own, priced)]
+    for of_group in batch:
+        if len(of_group) > 1 or (of_group and isinstance(of_group[0].pensions, Starts)):
+            of_group[:] = [_spread_and_added(of_group, priced)]
 
 
-def _spread_and_added(found: list[Claims], priced: Priced) -> Claims:
-    pensions, lump_sums, worth = no_flows(priced), *map(np.zeros_like, (found[0].lump_sums, found[0].worth))
-    for claims in found:
+def _spread_and_added(all_claims: list[Claims], priced: Priced) -> Claims:
+    pensions, lump_sums, worth = (
+        no_flows(priced),
+        *map(np.zeros_like, (all_claims[0].lump_sums, all_claims[0].worth)),
+    )
+    for claims in all_claims:
         pensions += (
             flows_of(claims.pensions, priced) if isinstance(claims.pensions, Starts) else claims.pensions
         )

@@ -16,7 +16,7 @@ _NAME = "class table "  # and then its number
 
 
 class ClassTables:
-    """The tables of the assumptions in one class's bases, of which there is one for each scenario."""
+    """The assumed tables of one class, taken from its bases. It has one basis for each scenario."""
 
     def __init__(self, bases: Sequence[Basis]) -> None:
         self._bases = bases
@@ -28,8 +28,10 @@ class ClassTables:
         self.shape = shape, np.array([datum for datum in data if isinstance(datum, Number)]).tobytes()
 
     def by_name(self) -> list[Basis]:
-        """The bases, with a name in place of each of these tables."""
-        names = {id(own): Table(f"{_NAME}{place}", own.strides) for place, own in enumerate(self._tables)}
+        """Returns the bases with a name in place of each table, so that classes can share a program."""
+        names = {
+            id(table): Table(f"{_NAME}{place}", table.strides) for place, table in enumerate(self._tables)
+        }
         return [
             basis._replace(**dict(zip(BY_CLASS, fields, strict=True)))
             for basis, fields in zip(self._bases, compiling.with_data(self._fields, names), strict=True)
@@ -43,16 +45,25 @@ class ForClass(NamedTuple):
     arrays: tuple[Floats, ...]
 
     def run(self, blocks: Ints2, memory: Memory, listing: Listing | None = None) -> bool:
-        """As `Program.run`."""
+        """Runs the program on this class's tables.
+
+        The arguments and the result are those of `Program.run`.
+        """
 
         def array(name: str) -> Floats:
             if name.startswith(_NAME):
                 return self.arrays[int(name.removeprefix(_NAME))]
             return memory.array(name)
 
-        own = Memory(array, memory.order)
-        own.update(memory)
-        finished = self.program.run(blocks, own, listing)
+        class_memory = Memory(array, memory.order)
+        class_memory.update(memory)
+        finished = self.program.run(blocks, class_memory, listing)
         # The next class reads the same columns, but other tables.
-        memory.update({name: own[name] for name in own.keys() - memory.keys() if not name.startswith(_NAME)})
+        memory.update(
+            {
+                name: class_memory[name]
+                for name in class_memory.keys() - memory.keys()
+                if not name.startswith(_NAME)
+            }
+        )
         return finished

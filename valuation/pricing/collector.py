@@ -28,12 +28,12 @@ _PAIR = 2  # an amount, and its part for past service
 
 
 def _strides(*lengths: int) -> tuple[int, ...]:
-    """Of every axis but the last, for an array with these lengths after its first."""
+    """Returns the strides of every axis but the last, for an array of the shape (any length, *lengths)."""
     return tuple(math.prod(lengths[axis:]) for axis in range(len(lengths)))
 
 
 def _spread_payouts(category: Category) -> tuple[int, ...]:
-    """Those that can start a pension in the middle of a piece."""
+    """Returns the numbers of the category's payouts whose pension can start in the middle of a piece."""
     forms = [payout.paid.form for payout in category.payouts] if category.status <= layout.DEFERRED else []
     numbered = enumerate(forms, category.first_payout)
     return tuple(number for number, form in numbered if form and not (form.windowed or form.deferred))
@@ -48,10 +48,11 @@ class Collector:
         self._months_left = Table.of(months_left(resolved.settings.valuation_date))
         spread = [*map(_spread_payouts, self._plan.categories)]
         self._width = max(1, *map(len, spread))
-        # By category and place among its spread payouts.
+        # A row for each category, with the numbers of its spread payouts, padded with NONE.
         self._payouts = np.array([[*numbers, *[NONE] * self._width][: self._width] for numbers in spread])
 
     def tables(self, category: int) -> ClaimTables:
+        """Returns the tables of claims as a kernel sees them: by name. `opened` supplies their arrays."""
         return ClaimTables(
             lump_sums=Table("lump sums", _strides(YEARS + 1, 2, _PAIR)),
             spread_lump_sums=Tallies("spread lump sums", _strides(YEARS + 1, 2, _PAIR, driver.WIDTH)),
@@ -65,12 +66,12 @@ class Collector:
         )
 
     def opened(self, arranged: Arranged) -> dict[str, Any]:
-        """Empty tables for a batch, by name."""
+        """Starts a batch, or one turn of it, and returns its empty tables by name."""
         lives, cells = arranged.lives, int(arranged.cells.registry.size[0])
         start = lives.age + lives.elapsed if len(lives.elapsed) else lives.age
-        to_go = (lives.retirement_age - start).max(initial=0, where=lives.status <= layout.DEFERRED)
+        years_to_retire = (lives.retirement_age - start).max(initial=0, where=lives.status <= layout.DEFERRED)
         shape, table = (
-            (math.ceil((to_go + 3) / SHARED_AT_ONCE) * SHARED_AT_ONCE, self._width, _PAIR),
+            (math.ceil((years_to_retire + 3) / SHARED_AT_ONCE) * SHARED_AT_ONCE, self._width, _PAIR),
             np.asarray(arranged.blocks.table),
         )
         places, used = np.full(cells, -1.0), np.empty(cells, np.int64)
@@ -93,6 +94,8 @@ class Collector:
         }
 
     def listing(self, kind: Kind) -> Listing:
+        """Returns the list in which a kernel writes dated claims, and which adds them up by key."""
+
         def post(listed: Floats3) -> None:
             self._dated.make_room(listed[:, 0].size * kind.depth)
             key, claims = np.empty(CLAIM_FIELDS, np.int64), np.empty((driver.WIDTH, posting.FIGURES))
@@ -103,13 +106,14 @@ class Collector:
         return Listing(fields, 4 * self._most_payments(kind.category), post)
 
     def claims(self, arranged: Arranged) -> Claims:
+        """Returns the claims that have been collected since `opened`, and frees the largest tables."""
         cell_keys, dated = arranged.cells.registry.keys, self._dated.keys
         cell, place = np.nonzero(self._spread.any(axis=(1, 3)))
         spread = np.tile([0, 0, NONE, NONE, NONE, 0], (len(cell), 1))
         spread[:, CELL] = self._used[cell]
         spread[:, PAYOUT] = self._payouts[cell_keys[spread[:, CELL], CATEGORY], place]
         keys = np.vstack([dated, spread])
-        # In the order of their first use, which unlike their numbers does not depend on the thread.
+        # The cells are numbered again in the order of first use, which does not depend on the thread.
         used, first = np.unique(keys[:, CELL], return_index=True)
         used, places = used[np.argsort(first)], np.zeros(used.max(initial=0) + 1, np.int64)
         places[used] = np.arange(len(used))

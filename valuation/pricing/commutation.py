@@ -16,7 +16,11 @@ NO_ENTRY = -1
 
 @dataclass(frozen=True)
 class Series:
-    """The runs of columns for one sex and class: one, or one for each cohort or entry age."""
+    """The runs of commutation columns for one sex and class.
+
+    A run is the columns of one life through all ages. There is a single run, or one for each cohort or entry
+    age.
+    """
 
     sex: int
     cohort: Ints  # age at the valuation date
@@ -25,14 +29,16 @@ class Series:
 
     @property
     def hire_rows(self) -> Ints:
+        """The row of a select table that each run reads."""
         return np.where(self.entry == NO_ENTRY, ULTIMATE, 2 * self.entry + 1)
 
     def discount(self, yearly: Floats) -> Floats2:
-        """v^x by run and age, along each cohort's own years."""
+        """Returns v^x by run and age. Each cohort is discounted at the rates of its own calendar years."""
         steps = yearly[PAST - self.cohort[:, None] + np.arange(LAST_AGE + 2)]
         return np.hstack([np.ones((len(steps), 1)), np.cumprod(steps, axis=1)])
 
     def first_ages(self, tables: Tables, uses: list[int]) -> Ints:
+        """Returns each run's first age: the lowest, from its entry age on, that all these tables cover."""
         covered = self.entry[:, None] <= AGES
         for use in uses:
             source = tables.sources[tables.chosen[self.group, self.sex, use]]
@@ -41,7 +47,7 @@ class Series:
 
 
 def life_columns(basis: Basis, use: int, series: Series) -> LifeColumns:
-    """By run and age; 0 before the table's first age."""
+    """Returns the columns of one mortality table, by run and age. They are 0 before its first age."""
     first, discount = series.first_ages(basis.tables, [use]), series.discount(basis.rules.discount)
     paths = commutation.Paths(
         series.sex, series.group, series.hire_rows, first, PAST - series.cohort, discount

@@ -24,19 +24,26 @@ _MOST_CLASSES = 20
 
 
 def _classes(model: Model) -> dict[int, str]:
-    """Each class whose assumptions differ from those before it, with its label."""
+    """Returns the label of each class to show, by its number.
+
+    A class is left out if it lacks a table, or has the same tables as an earlier class.
+    """
     rates = model.resolved.rates
-    found: dict[bytes, tuple[int, str]] = {}
-    lacking = {own.group for own in rates.lacking if own.use < len(ASSUMED)}
+    by_tables: dict[bytes, tuple[int, str]] = {}
+    lacking = {lack.group for lack in rates.lacking if lack.use < len(ASSUMED)}
     for group, cases in enumerate(model.resolved.classes.each):
         if group not in lacking:
             label = ", ".join("other" if case is None else case for case in cases.values())
-            found.setdefault(rates.chosen[group, :, : len(ASSUMED)].tobytes(), (group, label))
-    return dict(list(found.values())[:_MOST_CLASSES]) or {0: ""}
+            by_tables.setdefault(rates.chosen[group, :, : len(ASSUMED)].tobytes(), (group, label))
+    return dict(list(by_tables.values())[:_MOST_CLASSES]) or {0: ""}
 
 
 def _has_service_table(model: Model) -> bool:
-    """A rate by formula differs from member to member, so it makes no table. Nor does part of a year."""
+    """Returns whether the file has the columns of a service table.
+
+    They cannot be made if a rate is a formula, which differs from member to member, or if members retire
+    between birthdays.
+    """
     assumptions = model.settings.assumptions
     early = any(benefit.on != ["retirement"] for benefit in model.settings.plan.benefits)
     wanted = bool(assumptions.decrements or assumptions.service_table or model.contributes or early)
@@ -49,7 +56,11 @@ def frame(model: Model) -> pl.DataFrame:
     select = any(grid.is_select for grid in rates.grids(*range(len(ASSUMED))))
     cohorts = np.arange(limits.AGE + 1 if by_cohort else 1)
     entries = np.arange(_YOUNGEST_ENTRY, math.ceil(model.settings.plan.retirement_age) if select else 0)
-    walked, classes, frames = exit_model(model) if _has_service_table(model) else None, _classes(model), []
+    exits_model, classes, frames = (
+        exit_model(model) if _has_service_table(model) else None,
+        _classes(model),
+        [],
+    )
     for group, label in classes.items():
         for sex, letter in enumerate(SEXES):
             # Where both matter, the select columns are those of a member who is hired today.
@@ -60,16 +71,16 @@ def frame(model: Model) -> pl.DataFrame:
                 group,
             )
             columns = life_columns(basis, layout.MORTALITY, series)._asdict()
-            shown = columns["l"] > 0
+            is_shown = columns["l"] > 0
             for name, use in _OTHER_TABLES.items():
                 if getattr(assumptions, ASSUMED[use]) is not None:
-                    own = life_columns(basis, use, series)
-                    columns |= {f"{name}_l": own.l, f"{name}_D": own.D, f"{name}_N": own.N}
-                    shown |= own.l > 0
-            if walked is not None:
-                columns |= service_columns(model, walked, series)
-                shown |= columns["service_l"] > 0
-            place, age = np.nonzero(shown & (series.cohort[:, None] <= AGES))
+                    other = life_columns(basis, use, series)
+                    columns |= {f"{name}_l": other.l, f"{name}_D": other.D, f"{name}_N": other.N}
+                    is_shown |= other.l > 0
+            if exits_model is not None:
+                columns |= service_columns(model, exits_model, series)
+                is_shown |= columns["service_l"] > 0
+            place, age = np.nonzero(is_shown & (series.cohort[:, None] <= AGES))
             labels = {"sex": pl.repeat(letter, len(age), eager=True), "age": pl.Series(age)}
             if len(classes) > 1:
                 labels["class"] = pl.repeat(label, len(age), eager=True)

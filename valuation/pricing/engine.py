@@ -34,17 +34,17 @@ from valuation.pricing.kinds import Columns, kinds_in
 from valuation.pricing.programs import Asked, Programs
 from valuation.pricing.sums import Sums, Walked, named_in, new_sums
 
-HORIZONS = 8  # the most that one walk takes
+HORIZONS = 8  # the most horizons in one walk through the members' careers
 # Scenarios go through a kernel together, to share their work. A large plan would take too long to compile.
 _SCENARIOS_TOGETHER, _MOST_PAYOUTS_TOGETHER = 8, 50
-_WHOLE_FIELDS = 3  # at the start of a `trace.Line`
+_WHOLE_FIELDS = 3  # the first fields of a `trace.Line`, which are whole numbers
 _LINE = np.dtype(
     [(name, "i8" if place < _WHOLE_FIELDS else "f8") for place, name in enumerate(trace.Line._fields)]
 )
 
 
 def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
-    """Those that take longest to compile come first."""
+    """Returns the Numba kernels that a run needs, with those that take longest to compile first."""
     spreading = flows.spread, posting.post_dated, posting.place_cells, registry.add_rows
     small = (
         blocks.arrange,
@@ -60,20 +60,27 @@ def needed_kernels(cash_flows: bool) -> list[Kernel[...]]:
 
 
 def _padded(wanted: Wanted) -> Wanted:
-    """Few different numbers of horizons are compiled."""
+    """Repeats the last horizon until there are HORIZONS, so that fewer kernels need to be compiled.
+
+    A request with one or two horizons is returned as it is.
+    """
     if len(wanted.horizons) <= 2:
         return wanted
     horizons = (*wanted.horizons, *wanted.horizons[-1:] * HORIZONS)[:HORIZONS]
     return wanted._replace(horizons=horizons, annuities=wanted.annuities and HORIZONS)
 
 
-def _of_others(wanted: Wanted) -> Wanted:
-    """Without what only an active member has, so that the others need fewer kernels."""
+def _for_non_actives(wanted: Wanted) -> Wanted:
+    """Returns the request for members who are not active.
+
+    It leaves out what only an active member has, so that they need fewer kernels.
+    """
     split = wanted.split and PROJECTED_BENEFIT
     return Wanted(wanted.horizons, split, by_benefit=wanted.by_benefit, for_totals=wanted.for_totals)
 
 
 def _in_blocks(first: int, stop: int) -> Ints2:
+    """Cuts a range of rows into blocks, and returns the begin and the stop of each."""
     begins = np.arange(first, stop, driver.BLOCK_SIZE)
     return np.column_stack([begins, np.minimum(begins + driver.BLOCK_SIZE, stop)])
 
@@ -89,7 +96,7 @@ class Engine:
         self._assumed = Assumed(
             change, interest, f"cell values {annuities.variants.index(variant_of(change))}"
         )
-        self._programs, self._kept = Programs(careers), threading.local()
+        self._programs, self._per_thread = Programs(careers), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Engine, (self._careers, self.priced, self._annuities, self.change)
@@ -101,7 +108,7 @@ class Engine:
     def _arranged(
         self, lives: Lives, scenarios: Sequence["Engine"] = (), actives_only: bool = False
     ) -> Iterator[tuple[Arranged, Columns]]:
-        """The lives in one turn or several, each with its columns and its tables of annuities."""
+        """Yields the lives in blocks, with their columns and annuity tables, in one turn or several."""
         priced: dict[Variant, Priced] = {}
         for engine in (self, *scenarios):
             priced.setdefault(variant_of(engine.change), engine.priced)
@@ -120,21 +127,27 @@ class Engine:
         scenarios: Sequence["Engine"] = (),
         past_share: Floats | None = None,
     ) -> Walked:
-        """With `past_share` it collects claims. That is each row's al / pvfb; empty if the sum is split."""
+        """Follows each life through its career, and returns the sums of this engine and of each scenario.
+
+        If `past_share` is given, the claims for the cash flows are collected too. It has each row's al /
+        pvfb. It is an empty array if `wanted.split` gives the part for past service instead.
+        """
         padded, claims = _padded(wanted), []
         of_scenario = Wanted(padded.horizons, wanted.split, 0 if wanted.split else padded.annuities)
         asked = (self._assumed, padded), *((engine._assumed, of_scenario) for engine in scenarios)
         retire_early = layout.RETIREMENT in self.resolved.rates.causes
         balances = len(self.resolved.growths)
-        found = [new_sums(len(lives.age), self.benefits, balances, each, retire_early) for _, each in asked]
-        if past_share is not None and not hasattr(self._kept, "collector"):
-            self._kept.collector = Collector(self.resolved, self.benefits)
-        collector: Collector | None = None if past_share is None else self._kept.collector
+        all_sums = [
+            new_sums(len(lives.age), self.benefits, balances, request, retire_early) for _, request in asked
+        ]
+        if past_share is not None and not hasattr(self._per_thread, "collector"):
+            self._per_thread.collector = Collector(self.resolved, self.benefits)
+        collector: Collector | None = None if past_share is None else self._per_thread.collector
         written: dict[tuple[int, str], Floats] = {}
         for arranged, arrays in self._arranged(lives, scenarios, wanted.actives_only):
             if past_share is not None and len(past_share):
                 arrays["past_share"] = np.ascontiguousarray(past_share)
-            while not self._add_up(arranged, arrays, asked, found, collector, written):
+            while not self._add_up(arranged, arrays, asked, all_sums, collector, written):
                 pass
             claims += [collector.claims(arranged)] if collector else []
             spread_if_too_many([claims], self.priced)
@@ -142,22 +155,24 @@ class Engine:
         spare = np.empty(len(lives.age))
         for column in written.values():
             blocks.unsort(arranged.blocks.order, column, spare)
-        first, horizons = found[0], len(wanted.horizons)
+        first, horizons = all_sums[0], len(wanted.horizons)
         cropped = {name: getattr(first, name)[:horizons] for name in ("earned", "level", "by_pay", "saved")}
-        return Walked(first._replace(**cropped), found[1:], claims)
+        return Walked(first._replace(**cropped), all_sums[1:], claims)
 
     def _add_up(
         self,
         arranged: Arranged,
         arrays: Columns,
         asked: Asked,
-        found: list[Sums],
+        all_sums: list[Sums],
         collector: Collector | None,
         written: dict[tuple[int, str], Floats],
     ) -> bool:
-        """Returns False if it must be done again, with more care.
+        """Runs the kernels on one turn of blocks, and writes their results into `all_sums`.
 
-        The results are in the order of the blocks. `written` gets each of them.
+        Returns False if a quick kernel met a value that is not finite. The caller must then call it again,
+        which runs the careful kernel. The results are in the order of the blocks, so each column of them is
+        noted in `written`, to be put back into the order of the census.
         """
         is_large = len(self.resolved.plan.active.payouts) > _MOST_PAYOUTS_TOGETHER
         together, finished = 1 if is_large else _SCENARIOS_TOGETHER, True
@@ -166,7 +181,7 @@ class Engine:
 
         def array(first: int, name: str) -> Floats:
             if name[0].isdigit():
-                return written.setdefault((first, name), named_in(found[first:], name))
+                return written.setdefault((first, name), named_in(all_sums[first:], name))
             return arrays[name]
 
         for first in range(0, len(asked), together):
@@ -177,14 +192,17 @@ class Engine:
                 elif first or asked[0][1].actives_only:
                     continue
                 else:
-                    group = ((self._assumed, _of_others(asked[0][1])),)
+                    group = ((self._assumed, _for_non_actives(asked[0][1])),)
                 collecting = None if first else collector
                 program = self._programs.summing(kind, arranged.lives, group, collecting)
                 finished &= program.run(ranges, memory, collecting.listing(kind) if collecting else None)
         return finished
 
     def exits(self, lives: Lives, wanted: Wanted, until: float = math.inf) -> Any:
-        """A `trace.Line` for every payout on the exits that begin by this time."""
+        """Returns a record array with a `trace.Line` for each payout on each exit.
+
+        It has only the exits that begin within `until` years of the member's start.
+        """
         lines = [np.empty((0, len(trace.Line._fields)))]
 
         def take(listed: Floats3) -> None:
@@ -200,43 +218,52 @@ class Engine:
         return listed.view(_LINE).reshape(len(listed)).view(np.recarray)
 
     def of_each(self, function: Function, lives: Lives, *numbers: float, **columns: Any) -> dict[str, Floats]:
-        """The results of a function of one member, a basis, these numbers and these columns.
+        """Runs `function(member, basis, *numbers, *columns)` on each life, and returns its results by name.
 
-        A result is 0 for a member of whom the function does not give it.
+        A result is 0 for a member for whom the function does not give it.
         """
         further: tuple[str | float, ...] = (*numbers, *columns)
-        found: dict[str, Floats] = defaultdict(lambda: np.zeros(len(lives.age)))
+        results: dict[str, Floats] = defaultdict(lambda: np.zeros(len(lives.age)))
         for arranged, arrays in self._arranged(lives) if len(lives.age) else ():
-            arrays |= {name: np.ascontiguousarray(own, float) for name, own in columns.items()}
-            memory = Memory(functools.partial(arrays.or_else, found), arranged.blocks.order)
+            arrays |= {name: np.ascontiguousarray(values, float) for name, values in columns.items()}
+            memory = Memory(functools.partial(arrays.or_else, results), arranged.blocks.order)
             for kind, ranges in kinds_in(arranged):
                 self._programs.of_career(function, kind, lives, self._assumed, further).run(ranges, memory)
         spare = np.empty(len(lives.age))
-        for column in found.values():
+        for column in results.values():
             blocks.unsort(arranged.blocks.order, column, spare)
-        return found
+        return results
 
     def of_deaths(self, use: Any, group: Any, sex: Any, **columns: Any) -> dict[str, Floats]:
-        """The results of `exposure.out_of_service`. `use` has each life's table of mortality."""
+        """Runs `exposure.out_of_service` on each row of the columns, and returns its results by name.
+
+        `use`, `group` and `sex` are arrays that choose each row's mortality table.
+        """
         sizes = layout.FORMULA_TABLES, len(self.resolved.classes.each), 2
         tables = np.ravel_multi_index((use, group, sex), sizes).astype(np.uint16)
         order, counts = np.argsort(tables, kind="stable").astype(np.uint32), np.bincount(tables)
-        found: dict[str, Floats] = defaultdict(lambda: np.zeros(len(order)))
-        given = {name: np.ascontiguousarray(own, float) for name, own in columns.items()}
-        memory, stops = Memory(lambda name: (given if name in given else found)[name], order), counts.cumsum()
+        results: dict[str, Floats] = defaultdict(lambda: np.zeros(len(order)))
+        arguments = {name: np.ascontiguousarray(values, float) for name, values in columns.items()}
+        memory, stops = (
+            Memory(lambda name: (arguments if name in arguments else results)[name], order),
+            counts.cumsum(),
+        )
         for table in np.flatnonzero(counts):
-            own_use, own_group, own_sex = map(int, np.unravel_index(table, sizes))
-            program = self._programs.of_deaths(own_use, own_group, own_sex, self._assumed, (*columns,))
+            table_use, table_group, table_sex = map(int, np.unravel_index(table, sizes))
+            program = self._programs.of_deaths(table_use, table_group, table_sex, self._assumed, (*columns,))
             program.run(_in_blocks(stops[table] - counts[table], stops[table]), memory)
-        for column in found.values():
+        for column in results.values():
             column[order] = column.copy()
-        return found
+        return results
 
     def of_columns(self, formula: Node, values: Floats2) -> Floats:
-        """A formula of census columns alone."""
+        """Returns each row's value of a formula that reads only census columns.
+
+        `values` goes by column and then by row.
+        """
         names, rows = tuple(map(str, range(len(values)))), values.shape[1]
         program = self._programs.of_census(formula, names)
-        found = np.empty(rows)
-        arrays = dict(zip(names, values, strict=True)) | {"value": found}
+        results = np.empty(rows)
+        arrays = dict(zip(names, values, strict=True)) | {"value": results}
         program.run(_in_blocks(0, rows), Memory(arrays.__getitem__, np.arange(rows, dtype=np.uint32)))
-        return found
+        return results

@@ -27,7 +27,10 @@ MORTALITY_OF = np.array(
 
 
 class Segments(NamedTuple):
-    """Times are years from the valuation date. An exit is a segment of no length."""
+    """Spans of time in which members are watched, in years from the valuation date.
+
+    An exit is a segment of no length.
+    """
 
     row: Ints
     begin: Floats
@@ -36,38 +39,49 @@ class Segments(NamedTuple):
 
 
 def between(age: Floats, service: Floats, begin: Floats, end: Floats) -> Segments:
-    """Each row's time, cut at every birthday and anniversary of hire. `service` is NaN for no anniversaries.
+    """Returns each row's time from `begin` to `end`, cut at every birthday and anniversary of hire.
 
-    Each segment begins an instant late, so that rounding cannot put it before its own birthday.
+    Where `service` is NaN, it is cut at birthdays only. Each segment begins an instant late, so that rounding
+    cannot put it before its own birthday.
     """
     row: Any = np.arange(len(age))
-    found = []
+    segments = []
     age, service, begin, end = snap(age), snap(service), snap(begin), snap(end)
     while True:
-        going = np.flatnonzero(end - begin > 2 * INSTANT)
-        row, age, service, begin, end = (own.take(going) for own in (row, age, service, begin, end))
-        birthday, anniversary = (np.floor(own + begin + 2 * INSTANT) + 1.0 - own for own in (age, service))
+        unfinished = np.flatnonzero(end - begin > 2 * INSTANT)
+        row, age, service, begin, end = (
+            column.take(unfinished) for column in (row, age, service, begin, end)
+        )
+        birthday, anniversary = (
+            np.floor(today + begin + 2 * INSTANT) + 1.0 - today for today in (age, service)
+        )
         stop = np.fmin(np.minimum(birthday, end), anniversary)
-        found.append((row, begin + 2 * INSTANT, stop - begin))
+        segments.append((row, begin + 2 * INSTANT, stop - begin))
         if not len(row):
-            rows, begins, lengths = (np.concatenate(own) for own in zip(*found, strict=True))
+            rows, begins, lengths = (np.concatenate(column) for column in zip(*segments, strict=True))
             return Segments(rows, begins, lengths, np.full(len(rows), NONE))
         begin = stop
 
 
 def in_service(engine: Engine, members: Members, segments: Segments) -> dict[str, Floats]:
-    """The results of the kernel `in_service` for each segment, for one life whatever the row's `count`."""
+    """Returns the exposure and the expected exits in each segment, as `exposure.in_service` names them.
+
+    They are for one life, whatever the row's `count`.
+    """
     lives = members.take(segments.row).replaced(elapsed=segments.begin).lives
     return engine.of_each(exposure.in_service, lives, length=segments.length, leaves_by=segments.leaves_by)
 
 
 def hired_years_ago(members: Members) -> Floats:
-    """Select mortality reads this. It is NaN where the census gave no service, which a run stores as 0."""
+    """Returns the years since hire, which select mortality reads.
+
+    They are NaN where the census gave no service, which a run stores as 0.
+    """
     return np.where(members.lives.service > 0, members.lives.service, np.nan)
 
 
 def out_of_service(engine: Engine, members: Members, segments: Segments) -> dict[str, Floats]:
-    """As `in_service`, for members who are not active."""
+    """Returns each segment's exposure, expected deaths and chance of death, for non-active members."""
     lives, row = members.lives, segments.row
     return engine.of_deaths(
         MORTALITY_OF[lives.status[row]],
@@ -82,7 +96,7 @@ def out_of_service(engine: Engine, members: Members, segments: Segments) -> dict
 
 
 def chance_of_death(engine: Engine, members: Members, years: float) -> Floats:
-    """The chance that each member dies within these years. The members must not be active."""
+    """Returns the chance that each member dies within these years. The members must not be active."""
     rows = len(members)
     segments = between(members.lives.age, hired_years_ago(members), np.zeros(rows), np.full(rows, years))
     living = np.ones(rows)

@@ -1,4 +1,4 @@
-"""Words the faults that the kernels find while valuing a row."""
+"""Turns the faults that the kernels find while valuing a row into messages for the user."""
 
 from collections.abc import Iterable
 
@@ -26,7 +26,7 @@ _FAILURES = {
 
 
 def _gap(model: Model, fault: Fault) -> tuple[str, str, str]:
-    """The setting of the table, what it lacks, and the cure."""
+    """Returns the parts of a message on a gap in a table: its setting, what it lacks, and the cure."""
     (use, age, service), rates = fault.gap, model.resolved.rates
     setting, grids = rates.setting_of(use), rates.grids(use)
     if service != faults.NO_SERVICE:
@@ -40,7 +40,7 @@ def _gap(model: Model, fault: Fault) -> tuple[str, str, str]:
 
 
 def _owner(model: Model, fault: Fault) -> str:
-    """The setting whose formula met the fault."""
+    """Returns the name of the setting whose formula met the fault, or "" if no formula did."""
     if fault.owner >= faults.FIRST_BENEFIT:
         name = model.benefit_names[fault.owner % faults.GRANT - faults.FIRST_BENEFIT]
         return "the death_grant of " * bool(fault.owner & faults.GRANT) + f"the benefit {name!r}"
@@ -51,7 +51,7 @@ def _owner(model: Model, fault: Fault) -> str:
 
 
 def _worded(model: Model, fault: Fault, owner: str, within: str) -> tuple[str, str]:
-    """The kind of problem, and its reason. `within` says in which valuation it arose."""
+    """Returns the kind of problem and its reason. `within` says in which valuation it arose."""
     is_rate = faults.FIRST_RATE <= fault.owner < faults.FIRST_BENEFIT
     when = f" at age {fault.age}" * bool(fault.age)
     when += ", on the service and pay reached today or a year on" * bool(fault.owner & faults.SO_FAR) + within
@@ -94,9 +94,10 @@ def _worded(model: Model, fault: Fault, owner: str, within: str) -> tuple[str, s
 def report(
     model: Model, columns: Iterable[Floats], problems: Problems, within: str = "", owner: str = ""
 ) -> None:
-    """Add a problem for each row with a value that is not finite.
+    """Adds a problem for each row with a value that is not finite.
 
-    `within` names the valuation, if it is not the main one. `owner` is for a formula outside the sum.
+    `within` names the valuation, if it is not the main one. `owner` names the setting, for a formula that is
+    worked out apart from the general sum.
     """
     for column in columns:
         if np.isfinite(column.sum()):

@@ -10,20 +10,23 @@ from kernels.basis.layout import Basis, Lives
 from valuation.basis.payouts import ACTIVE_CATEGORY
 
 _CLASSES_TOGETHER = 3  # a thread's store holds the annuity cells of about this many
-_MOST_ROUNDS = 8  # each takes a walk for every group
+_MOST_ROUNDS = 8  # each round of classes takes one walk for every group
 
 
 def by_classes(groups: Sequence[Ints], lives: Lives, basis: Basis) -> Iterator[tuple[int, Ints]]:
-    """A group's number with some of its rows: every group for a few classes, and then for the next few.
+    """Yields a group's number with some of its rows: all groups for a few classes, then for the next few.
 
-    Groups read the same cells, but classes do not. Taken whole, each group would build them all again.
+    Groups read the same annuity cells, but classes do not. If each group were walked whole, it would build
+    the cells of every class again.
     """
     classes = np.unique(lives.group)
     if len(classes) <= _CLASSES_TOGETHER or not basis.categories[ACTIVE_CATEGORY].width:
         yield from enumerate(groups)
         return
-    for some in np.array_split(classes, min(math.ceil(len(classes) / _CLASSES_TOGETHER), _MOST_ROUNDS)):
-        is_taken = (lives.group >= some[0]) & (lives.group <= some[-1])
+    for round_classes in np.array_split(
+        classes, min(math.ceil(len(classes) / _CLASSES_TOGETHER), _MOST_ROUNDS)
+    ):
+        is_taken = (lives.group >= round_classes[0]) & (lives.group <= round_classes[-1])
         for number, rows in enumerate(groups):
             if len(taken := rows[is_taken[rows]]):
                 yield number, taken

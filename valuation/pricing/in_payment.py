@@ -30,7 +30,10 @@ _TERMS = np.dtype(
 
 
 def _by_category(resolved: Resolved) -> Any:
-    """The terms of the benefit that pays each category. NaN is for none."""
+    """Returns a record for each category, with the terms of the benefit that pays it.
+
+    `until_age` and `term` are NaN if there is none. `term` is infinite if it is a formula.
+    """
     plan, rules, rows = resolved.plan, resolved.settings.plan, []
     for category, benefit in zip(plan.category_records, plan.paid_under, strict=False):
         form, years = plan.forms[category.first_form], getattr(benefit, "term_years", None)
@@ -54,11 +57,17 @@ def _by_category(resolved: Resolved) -> Any:
 
 
 def _months_to(month_and_day: str, today: datetime.date) -> float:
+    """Returns the months from today to the next such day of the year."""
     return -float(dates.months_since(pl.Series([dates.next_day(month_and_day, today)]), today)[0])
 
 
 def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, problems: Problems) -> Lives:
-    """Time is counted in instalments from the pension's start, or from today if that date is not known."""
+    """Returns the lives with the columns that describe each pension in payment from today on.
+
+    Those are its guarantee, its term, and the times of its next instalment and next rise. `started` has the
+    dates on which the pensions began. In this function, time is counted in instalments from that date, or
+    from today if it is not known.
+    """
     categories, settings = _by_category(resolved), resolved.settings
     has_end = (
         not np.isnan([categories.until_age[1:], categories.term[1:]]).all()
@@ -75,8 +84,8 @@ def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, prob
     rows = np.flatnonzero(lives.status > layout.DEFERRED)
     if not len(rows):
         return lives
-    own, age, status = categories[lives.category[rows]], lives.age[rows], lives.status[rows]
-    m, today = own.per_year, settings.valuation_date
+    terms, age, status = categories[lives.category[rows]], lives.age[rows], lives.status[rows]
+    m, today = terms.per_year, settings.valuation_date
     since = (
         np.full(len(rows), np.nan)
         if started is None
@@ -85,11 +94,14 @@ def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, prob
     dated = ~np.isnan(since)
     now = np.where(dated, since, 0.0)
     # An instalment in advance that is due today is still to be paid. One in arrears has been.
-    first = instalments_due(now, own.arrears, own.arrears)
-    delay = np.clip(first + own.arrears - now, 0.0, 1.0)
+    first = instalments_due(now, terms.arrears, terms.arrears)
+    delay = np.clip(first + terms.arrears - now, 0.0, 1.0)
 
     def column(values: Floats, otherwise: Floats | None = None) -> Floats:
-        """Empty if nobody has a value."""
+        """Returns a column for all lives, with these values in the rows of the pensions in payment.
+
+        A value that `otherwise` already has is kept. If nobody has a value, the column is empty.
+        """
         if np.isnan(values).all():
             return np.empty(0) if otherwise is None else otherwise
         full = (
@@ -108,10 +120,10 @@ def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, prob
     )
     # Without a date, a pensioner's pension is taken to have run since the retirement age.
     retired = np.where(status == layout.PENSIONER, np.maximum(age - lives.retirement_age[rows], 0.0), np.nan)
-    run = np.where(dated, first / m, retired)
-    guarantee = np.where(status < layout.SURVIVOR, np.maximum(own.guarantee - run, 0.0), np.nan)
+    years_run = np.where(dated, first / m, retired)
+    guarantee = np.where(status < layout.SURVIVOR, np.maximum(terms.guarantee - years_run, 0.0), np.nan)
 
-    until = np.where(status == layout.CHILD, settings.plan.child_until_age or np.nan, own.until_age)
+    until = np.where(status == layout.CHILD, settings.plan.child_until_age or np.nan, terms.until_age)
     flag(
         "child with no age limit",
         (status == layout.CHILD) & np.isnan(until),
@@ -119,18 +131,21 @@ def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, prob
     )
     flag(
         "term not known",
-        np.isinf(own.term),
+        np.isinf(terms.term),
         "term_years of the benefit that pays this pension is a formula; "
         "name one with a fixed term in paid_under",
     )
     flag(
         "missing pension_start_date",
-        np.isfinite(own.term) & np.isnan(run),
+        np.isfinite(terms.term) & np.isnan(years_run),
         "pension_start_date is missing, and a pension with term_years needs it",
     )
 
     def to_age(later_age: Floats) -> Floats:
-        """Instalments from the next one to the day of this age. Where that day is known, by the calendar."""
+        """Returns the time in instalments from the next one to the day on which this age is reached.
+
+        Where that day is known, the time is counted by the calendar.
+        """
         ahead = (later_age - age) * m - delay
         if np.isnan(later_age).all():
             return ahead
@@ -142,12 +157,12 @@ def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, prob
         exactly = (
             dates.months_since(began, dates.years_later(today, later_age - age)) * m / MONTHS
             - first
-            - own.arrears
+            - terms.arrears
         )
         return np.where(np.isnan(exactly), ahead, exactly)
 
-    by_age = instalments_due(to_age(until), 0.0, own.arrears)
-    by_term = np.ceil((np.where(np.isinf(own.term), np.nan, own.term) - run) * m - HAIR)
+    by_age = instalments_due(to_age(until), 0.0, terms.arrears)
+    by_term = np.ceil((np.where(np.isinf(terms.term), np.nan, terms.term) - years_run) * m - HAIR)
     term = np.maximum(np.fmin(by_age, by_term), 0.0) / m
 
     if rises_on:
@@ -161,13 +176,13 @@ def with_terms(lives: Lives, started: pl.Series | None, resolved: Resolved, prob
         before_rise = np.where(dated, m * (np.floor(np.maximum(now + HAIR, 0.0) / m) + 1) - first, np.nan)
         next_rise = (first + before_rise - now) * MONTHS / m
     due_age = np.nan
-    if started is not None and own.goes_by_age.any():
+    if started is not None and terms.goes_by_age.any():
         due_age = m * (np.floor(age) + 1) - instalments_due(to_age(np.floor(age) + 1), 0.0, False)
     return lives._replace(
         guarantee=column(np.where(guarantee > 0, guarantee, np.nan), lives.guarantee),
         term=column(term),
         delay=column(np.where(dated, delay, np.nan)),
-        next_rise=column(np.where(own.varies, next_rise, np.nan)),
-        due_age=column(np.where(own.goes_by_age, due_age, np.nan)),
-        before_rise=column(np.where(own.rises, np.clip(before_rise / m, 0.0, 1.0), np.nan)),
+        next_rise=column(np.where(terms.varies, next_rise, np.nan)),
+        due_age=column(np.where(terms.goes_by_age, due_age, np.nan)),
+        before_rise=column(np.where(terms.rises, np.clip(before_rise / m, 0.0, 1.0), np.nan)),
     )

@@ -16,7 +16,10 @@ def _widened(rows: Any, count: int, width: int) -> Any:
 
 
 class KeyedRows:
-    """Keys and rows may both widen, and what is missing of them is 0."""
+    """A growing table that adds up rows of numbers under their keys.
+
+    Later keys and rows may be wider than earlier ones. The narrower ones are padded with 0.
+    """
 
     def __init__(self, key_width: int, width: int) -> None:
         self.registry, self.rows = new_registry(1, key_width), np.zeros((1, width))
@@ -27,20 +30,21 @@ class KeyedRows:
 
     @property
     def sums(self) -> Floats2:
-        """The row of each of the keys."""
+        """The total under each key, in the order of `keys`."""
         return self.rows[: self.registry.size[0]]
 
-    def make_room(self, more: int, key_width: int = 0, width: int = 0) -> None:
+    def make_room(self, new_keys: int, key_width: int = 0, width: int = 0) -> None:
+        """Makes room for this many new keys, and for keys and rows of at least these widths."""
         known, room = self.keys, len(self.registry.keys)
-        if len(known) + more > room or key_width > known.shape[1]:
-            room = 2 * (len(known) + more) + 1
+        if len(known) + new_keys > room or key_width > known.shape[1]:
+            room = 2 * (len(known) + new_keys) + 1
             self.registry = new_registry(room, max(known.shape[1], key_width))
             self._numbered(known)
         if len(self.rows) != room or width > self.rows.shape[1]:
             self.rows = _widened(self.rows[: len(known)], room, max(self.rows.shape[1], width))
 
     def add(self, keys: Ints2, rows: Floats2) -> Ints:
-        """Returns each key's number."""
+        """Adds each row to the total of its key, and returns each key's number."""
         self.make_room(len(keys), keys.shape[1], rows.shape[1])
         numbers = self._numbered(keys)
         registry.add_rows(numbers, rows, self.rows)

@@ -31,7 +31,7 @@ class Kind(NamedTuple):
 
 
 def kinds_in(arranged: Arranged) -> Iterator[tuple[Kind, Ints2]]:
-    """Each kind, with the ranges of the order that its blocks take."""
+    """Yields each kind of member, with the (begin, stop) of each of its blocks in `Blocks.order`."""
     table: Any = np.asarray(arranged.blocks.table)
     shared, depths = table["sort"] < OWN_ANNUITIES, np.array(DEPTHS)
     depth = np.where(shared, table["depth"], depths[np.searchsorted(depths, table["depth"])]) * (
@@ -48,12 +48,12 @@ def kinds_in(arranged: Arranged) -> Iterator[tuple[Kind, Ints2]]:
 
 
 def columns_in(lives: Lives) -> tuple[int, ...]:
-    """Which optional columns there are, and how many of each stacked sort."""
+    """Returns whether the lives have each optional column, and how many columns each stacked field has."""
     return *(len(getattr(lives, name)) > 0 for name in _OPTIONAL), *(len(getattr(lives, n)) for n in _STACKED)
 
 
 def member_of(kind: Kind, lives: Lives, has_past_share: bool) -> Member:
-    """With a column in place of each of a member's values."""
+    """Returns the `Member` from which a kernel is compiled: a `Column` stands for each of its values."""
     unread = () if kind.category == ACTIVE_CATEGORY else _OF_ACTIVE_MEMBERS
     names = ["age", "service", "retirement_age", "row", *["past_share"] * has_past_share]
     names += [name for name in _OPTIONAL if len(getattr(lives, name)) and name not in unread]
@@ -81,15 +81,17 @@ class Columns(dict[str, Floats]):
     def __init__(self, arranged: Arranged) -> None:
         lives, placed = arranged.lives, arranged.placed
         stacked = {name: getattr(lives, name) for name in _STACKED}
-        self._given = lives._asdict() | _rows_of(stacked | {"number": placed.cell, "weight": placed.weight})
+        self._unconverted = lives._asdict() | _rows_of(
+            stacked | {"number": placed.cell, "weight": placed.weight}
+        )
         self[CELL_PLACES] = arranged.cells.at_birth
 
     def or_else(self, results: dict[str, Floats], name: str) -> Floats:
-        """The column of this name, or if there is none, the result."""
-        return self[name] if name in self or name in self._given or name == "row" else results[name]
+        """Returns the batch's column of this name, or else the array of this name in `results`."""
+        return self[name] if name in self or name in self._unconverted or name == "row" else results[name]
 
     def __missing__(self, name: str) -> Floats:
-        column = np.arange(len(self._given["age"])) if name == "row" else self._given[name]
+        column = np.arange(len(self._unconverted["age"])) if name == "row" else self._unconverted[name]
         return self.setdefault(name, np.ascontiguousarray(column, float))
 
 

@@ -1,4 +1,4 @@
-"""The claims that make up the cash flows: added up over the batches, and spread as seldom as can be."""
+"""Adds up the claims of all batches, and spreads them into cash flows as seldom as memory allows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ __all__ = ["Claims", "Flows", "Ledger"]
 
 @dataclass(frozen=True)
 class Flows:
-    """By layer, benefit and year."""
+    """Expected payments and their present values, by layer (TOTAL or PAST_SERVICE), benefit and year."""
 
     amount: Floats3
     value: Floats3
@@ -27,19 +27,19 @@ class Flows:
 
 
 class _Waiting:
-    """Pensions that start, with the claims on each cell added up."""
+    """Claims for pensions that wait to be spread. Claims with the same key are added up."""
 
     def __init__(self) -> None:
         self._cells, self._increases = KeyedRows(1, 0), 0
         self._dated, self._spread = KeyedRows(CLAIM_FIELDS, FIGURES), KeyedRows(CLAIM_FIELDS, 2)
         self.size = 0
 
-    def add(self, found: Starts) -> None:
-        self._increases = found.increases
-        cells = self._cells.add(found.cell_keys, np.empty((len(found.cell_keys), 0)))
+    def add(self, starts: Starts) -> None:
+        self._increases = starts.increases
+        cells = self._cells.add(starts.cell_keys, np.empty((len(starts.cell_keys), 0)))
         for table, keys, rows in (
-            (self._dated, found.dated_keys, found.dated),
-            (self._spread, found.spread_keys, found.spread),
+            (self._dated, starts.dated_keys, starts.dated),
+            (self._spread, starts.spread_keys, starts.spread),
         ):
             renumbered = keys.copy()
             renumbered[:, CELL] = cells[keys[:, CELL]]
@@ -53,7 +53,7 @@ class _Waiting:
 
 
 class Ledger:
-    """Of all members, or of one group of them. A group's claims count in the whole ledger too."""
+    """The claims of all members, or of one group of them. A group's claims count in the whole ledger too."""
 
     def __init__(self, priced: Priced, benefits: int) -> None:
         self._priced, self._benefits = priced, benefits
@@ -66,17 +66,21 @@ class Ledger:
         self._groups.append(Ledger(self._priced, self._benefits))
         return self._groups[-1]
 
-    def add(self, found: Claims, group: "Ledger | None" = None) -> None:
-        """`group` is one that `new_group` made. All of them share one limit on the claims that wait."""
-        owner, every = group or self, [self, *self._groups]
-        owner._lump_sums += found.lump_sums
-        owner._worth += found.worth
-        if isinstance(found.pensions, Starts):
-            owner._waiting.add(found.pensions)
+    def add(self, new_claims: Claims, group: "Ledger | None" = None) -> None:
+        """Adds claims to this ledger, or to a `group` that `new_group` made.
+
+        The ledger and its groups share one limit on the claims that wait. Beyond it, the fullest of them is
+        spread.
+        """
+        owner, ledgers = group or self, [self, *self._groups]
+        owner._lump_sums += new_claims.lump_sums
+        owner._worth += new_claims.worth
+        if isinstance(new_claims.pensions, Starts):
+            owner._waiting.add(new_claims.pensions)
         else:
-            owner._pensions += found.pensions
-        while sum(own._waiting.size for own in every) > claims.MOST_WAITING:
-            max(every, key=lambda own: own._waiting.size)._spread_out()
+            owner._pensions += new_claims.pensions
+        while sum(ledger._waiting.size for ledger in ledgers) > claims.MOST_WAITING:
+            max(ledgers, key=lambda ledger: ledger._waiting.size)._spread_out()
 
     def _spread_out(self) -> None:
         if self._waiting.size:
@@ -84,12 +88,16 @@ class Ledger:
             self._waiting = _Waiting()
 
     def _totals(self) -> tuple[Any, Any, Any]:
-        """With those of its groups: the lump sums, the pensions' flows, and what each pension is worth."""
-        every = [self, *self._groups]
-        for own in every:
-            own._spread_out()
-        worth = np.add.reduceat(sum(own._worth for own in every), claims.first_parts(self._priced))
-        return sum(own._lump_sums for own in every), sum(own._pensions for own in every), worth
+        """Returns the lump sums, the pensions' flows and each pension's worth, with the groups included."""
+        ledgers = [self, *self._groups]
+        for ledger in ledgers:
+            ledger._spread_out()
+        worth = np.add.reduceat(sum(ledger._worth for ledger in ledgers), claims.first_parts(self._priced))
+        return (
+            sum(ledger._lump_sums for ledger in ledgers),
+            sum(ledger._pensions for ledger in ledgers),
+            worth,
+        )
 
     def _by_benefit(self, lump_sums: Any, pensions: Any, adjustment: float = 0.0) -> Flows:
         payouts: Any = self._priced.basis.payouts
@@ -98,22 +106,23 @@ class Ledger:
         return Flows(paid[:, AMOUNT].transpose(1, 0, 2), paid[:, VALUE].transpose(1, 0, 2), adjustment)
 
     def unadjusted_flows(self) -> Flows:
-        """The payments as the kernels place them."""
+        """Returns the cash flows as the kernels place them, before `flows` scales them."""
         lump_sums, pensions, _ = self._totals()
         return self._by_benefit(lump_sums, pensions)
 
     def flows(self) -> Flows:
-        """A start is not placed quite exactly in its year, so each pension is scaled to what it is worth.
+        """Returns the cash flows, with each pension scaled so that its flows add up to its present value.
 
-        The parts of one pension may nearly cancel, so they are scaled together.
+        Scaling is needed because a pension's start is not placed quite exactly in its year. The parts of one
+        pension may nearly cancel, so they are scaled together.
         """
         lump_sums, pensions, worth = self._totals()
-        moved, whole = np.zeros(2), lump_sums[:, VALUE, TOTAL].sum() + worth[:, :, TOTAL].sum()
+        adjusted, whole = np.zeros(2), lump_sums[:, VALUE, TOTAL].sum() + worth[:, :, TOTAL].sum()
         for kind in (DATED, SPREAD):
             placed = pensions[:, kind]
-            found = placed[:, VALUE].sum(axis=2)
-            missing, total = worth[:, kind] - found, found[:, [TOTAL]]
-            short = np.divide(missing, total, out=np.zeros_like(found), where=total != 0)
-            placed += short[:, None, :, None] * placed[:, :, [TOTAL]]
-            moved += np.abs(missing).sum(axis=0)
-        return self._by_benefit(lump_sums, pensions, float(moved.max() / whole) if whole else 0.0)
+            placed_value = placed[:, VALUE].sum(axis=2)
+            missing, total = worth[:, kind] - placed_value, placed_value[:, [TOTAL]]
+            missing_share = np.divide(missing, total, out=np.zeros_like(placed_value), where=total != 0)
+            placed += missing_share[:, None, :, None] * placed[:, :, [TOTAL]]
+            adjusted += np.abs(missing).sum(axis=0)
+        return self._by_benefit(lump_sums, pensions, float(adjusted.max() / whole) if whole else 0.0)

@@ -36,7 +36,7 @@ _NO_INCREASE = (
 
 @dataclass(frozen=True)
 class Members:
-    """Lives, with what only the cost methods and the totals need."""
+    """The lives that the kernels take, with the further columns that the cost methods and totals need."""
 
     lives: Lives
     exact_age: Floats
@@ -58,31 +58,37 @@ class Members:
         return dataclasses.replace(self, lives=self.lives._replace(**columns))
 
     def years_funded(self, from_hire: bool) -> Floats:
-        """Funding of a joint status begins when the last of its active members comes in."""
+        """Returns the years since funding began, which is at hire or else on joining the plan.
+
+        Funding of a joint status begins when the last of its active members comes in.
+        """
         lives: Any = self.lives
         years = np.minimum(lives.service if from_hire else self.membership, lives.age)
-        theirs = lives.partners["service" if from_hire else "membership"]
-        theirs = np.where(lives.partners["status"] == layout.ACTIVE, theirs, np.inf)
+        partners_years = lives.partners["service" if from_hire else "membership"]
+        partners_years = np.where(lives.partners["status"] == layout.ACTIVE, partners_years, np.inf)
         for partner in range(lives.partner_count.max(initial=0)):
             rows = np.flatnonzero(lives.partner_count > partner)
-            years[rows] = np.minimum(years[rows], theirs[lives.first_partner[rows] + partner])
+            years[rows] = np.minimum(years[rows], partners_years[lives.first_partner[rows] + partner])
         return years
 
     def scaled(self, per_head: Floats) -> Floats:
+        """Turns a figure for one head into the total for all the members that its row stands for."""
         return per_head * self.lives.heads if len(self.lives.heads) else per_head
 
 
 def valued_age(age: Floats, settings: Settings) -> Floats:
+    """Returns the ages as `age_rule` takes them: exact, or rounded to a whole age."""
     rule = settings.assumptions.age_rule
     return age if rule == "exact" or not len(age) else np.floor(age + 0.5 * (rule == "nearest"))
 
 
 def filled(values: Values, name: str, default: Any) -> Floats:
-    """A column with the default in its empty cells, or an empty array if the census lacks it."""
+    """Returns a column with the default in its empty cells, or an empty array if the census lacks it."""
     return np.where(np.isnan(values[name]), default, values[name]) if name in values else _NONE
 
 
 def membership(values: Values) -> Floats:
+    """Returns the years of membership. Where the census gives none, they are the years of service."""
     return filled(values, "membership", values["service"]) if "membership" in values else values["service"]
 
 
@@ -91,7 +97,10 @@ def _stacked(columns: list[Any], rows: int) -> Floats2:
 
 
 def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Settings) -> Any:
-    """A date is the years from the valuation date to it, and a test of text is 1 or 0."""
+    """Returns a census column as the numbers that a formula reads.
+
+    A date becomes the years from the valuation date to it, and a test of text becomes 1 or 0.
+    """
     if column.text is not None:
         return (batch.texts[column.name] == column.text).cast(pl.Float64).to_numpy()
     absent = np.full(len(batch), np.nan)
@@ -107,11 +116,14 @@ def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Set
 
 
 def _categories(batch: Batch, model: Model) -> Shorts:
+    """Returns each row's category, from its status and from the benefit that `paid_under` names."""
     status, category_of = batch.values["status"], model.resolved.plan.category_of
     names, benefits = batch.built_in("paid_under"), model.settings.plan.benefits
     if names is None:
         return category_of[:, 0].take(status) if status.any() else np.zeros(len(status), np.int16)
-    pensions = {own.name: 1 + place for place, own in enumerate(benefits) if own.form != "lump_sum"}
+    pensions = {
+        benefit.name: 1 + place for place, benefit in enumerate(benefits) if benefit.form != "lump_sum"
+    }
     places = names.replace_strict(pensions, default=0, return_dtype=pl.Int16).to_numpy()
     for name in names.filter((places == 0) & (status != layout.ACTIVE)).drop_nulls().unique().sort():
         cure = pl.repeat(suggestion(name, pensions).removesuffix("."), len(names), eager=True)
@@ -122,24 +134,27 @@ def _categories(batch: Batch, model: Model) -> Shorts:
     return category_of[status, places]
 
 
-def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problems) -> Lives:
-    """The census overrides a formula, as it does a rate."""
+def _with_increases(lives: Lives, from_census: Floats, model: Model, problems: Problems) -> Lives:
+    """Returns the lives with the pension increases that differ by member.
+
+    An increase in the census overrides the plan's formula, as it overrides a fixed rate.
+    """
     plan, increases = model.resolved.plan, []
-    given = np.full(len(lives.age), np.nan) if plan.increases and not len(given) else given
-    for own, formula in enumerate(plan.increases):
+    from_census = np.full(len(lives.age), np.nan) if plan.increases and not len(from_census) else from_census
+    for place, formula in enumerate(plan.increases):
         if formula is None:
-            increases.append(given)
+            increases.append(from_census)
             continue
         uses = [
-            own in plan.forms.member_increase[category.first_form : category.stop_form]
+            place in plan.forms.member_increase[category.first_form : category.stop_form]
             for category in plan.category_records
         ]
         used = np.array(uses)[lives.category]
         if not is_known_today(formula):
-            problems.add("missing pension_increase", used & np.isnan(given), _NO_INCREASE)
-            increases.append(given)
+            problems.add("missing pension_increase", used & np.isnan(from_census), _NO_INCREASE)
+            increases.append(from_census)
             continue
-        rates = np.where(np.isnan(given), model.engine.of_columns(formula, lives.columns), given)
+        rates = np.where(np.isnan(from_census), model.engine.of_columns(formula, lives.columns), from_census)
         wrong = ~((rates >= -0.5) & (rates < 1))
         faults.report(model, [np.where(used, rates, 0.0)], problems, owner="pension_increase")
         problems.add(
@@ -154,7 +169,7 @@ def _with_increases(lives: Lives, given: Floats, model: Model, problems: Problem
 
 
 def _with_balances(lives: Lives, contributions: Floats, model: Model, problems: Problems) -> Lives:
-    """Each balance on the valuation date. Only an active member has any."""
+    """Returns the lives with each balance on the valuation date. Only an active member has any."""
     openings, names = model.resolved.formulas.openings, model.settings.plan.balances
     if not openings and not len(contributions):
         return lives
@@ -174,7 +189,10 @@ def _with_balances(lives: Lives, contributions: Floats, model: Model, problems: 
 
 
 def from_batch(batch: Batch, model: Model) -> Members:
-    """Single lives; `joint_links.attach` adds their partners. May add to the batch's problems."""
+    """Returns the batch's members as single lives, and may add to the batch's problems.
+
+    `joint_links.attach` adds their partners later.
+    """
     values, settings, rows = batch.values, model.settings, len(batch)
     retires, funded = retirement.ages(batch, settings), membership(values)
     count, fund = filled(values, "count", 1.0), filled(values, "fund", 0.0)
@@ -225,7 +243,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
 
 
 def alike(model: Model, status: int, sex: NDArray[np.int8], group: int, values: Values) -> Members:
-    """Made-up lives of one status and class, from columns of numbers."""
+    """Returns made-up members of one status and class, from columns of numbers."""
     rows = len(sex)
     identities = pl.DataFrame({"row": np.arange(rows)}).with_columns(
         member_id=pl.lit(""), joint_id=pl.lit("")
@@ -234,8 +252,8 @@ def alike(model: Model, status: int, sex: NDArray[np.int8], group: int, values: 
         name: pl.Series([case] * rows, dtype=pl.String)
         for name, case in model.resolved.classes.each[group].items()
     }
-    given = {"status": np.full(rows, status, np.int8), "sex": sex, **values}
+    columns = {"status": np.full(rows, status, np.int8), "sex": sex, **values}
     batch = Batch(
-        identities, given, pl.DataFrame(), Problems(identities, {}), texts, own_names=frozenset(texts)
+        identities, columns, pl.DataFrame(), Problems(identities, {}), texts, own_names=frozenset(texts)
     )
     return from_batch(batch, model)

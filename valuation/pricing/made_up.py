@@ -24,13 +24,13 @@ _SIZES = (VECTORS_FROM // 2, FEW_ROWS // 2, 2 * FEW_ROWS, 5 * FEW_ROWS)
 
 
 def _members(model: Model, needs: Needs, rows: int) -> dict[str, Any]:
-    """Every column that can be made up, of which each census takes some."""
+    """Returns every column that can be made up, by name. Each census takes some of them."""
     plan, today, random = model.settings.plan, model.settings.valuation_date, np.random.default_rng(0)
 
     def years_ago(years: np.ndarray) -> pl.Series:
         return pl.Series(np.datetime64(today) - (years * 365.25).astype("timedelta64[D]"))
 
-    statuses = [own for own in STATUSES if own != "child" or plan.child_until_age]
+    statuses = [name for name in STATUSES if name != "child" or plan.child_until_age]
     status = np.where(random.random(rows) < 0.7, "active", random.choice(statuses, rows))
     # The largest census stands for one of millions, in which many couples have the same ages.
     youngest = plan.retirement_age - 3 if rows == _SIZES[-1] else min(22, plan.retirement_age - 5)
@@ -78,14 +78,20 @@ def _members(model: Model, needs: Needs, rows: int) -> dict[str, Any]:
 
 
 def _texts_of(model: Model, name: str) -> list[str]:
-    """The values that the settings look for in this column."""
+    """Returns the values that the settings look for in this column."""
     models = model.with_scenario_models
-    texts = {own.text for each in models for own in each.resolved.formulas.columns if own.name == name}
-    texts |= {own.get(name) for each in models for own in each.resolved.classes.each}
+    texts = {
+        column.text
+        for run_model in models
+        for column in run_model.resolved.formulas.columns
+        if column.name == name
+    }
+    texts |= {cases.get(name) for run_model in models for cases in run_model.resolved.classes.each}
     return sorted(text for text in texts if text is not None)
 
 
 def censuses(model: Model) -> Iterator[pl.DataFrame]:
+    """Yields a census for each size and each usual combination of optional columns."""
     settings, needs = model.settings, census_fit.needs_of_all(model)
     named = {*needs.names, *settings.census.columns, *settings.output.keep, *settings.output.group_by}
     always = {"member_id", "status", "sex", "birth_date", "hire_date", "salary"} | named
@@ -99,9 +105,11 @@ def censuses(model: Model) -> Iterator[pl.DataFrame]:
         ]
     for rows in _SIZES:
         columns = _members(model, needs, rows)
-        for some, pensions, joint in itertools.product(spouses, ({"pension"}, set()), (set(), {"joint_id"})):
-            chosen = always | some | pensions | joint
+        for of_spouses, pensions, joint in itertools.product(
+            spouses, ({"pension"}, set()), (set(), {"joint_id"})
+        ):
+            chosen = always | of_spouses | pensions | joint
             census = pl.DataFrame(
-                {name: own for name, own in columns.items() if name in chosen}, nan_to_null=True
+                {name: column for name, column in columns.items() if name in chosen}, nan_to_null=True
             )
             yield census if "pension" in chosen else census.with_columns(status=pl.lit("active"))

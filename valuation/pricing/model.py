@@ -39,7 +39,9 @@ def canonical(method: str) -> str:
 
 
 class Model:
-    """`engine` values the members. Most scenarios are valued beside it, by the engines in `scenarios`.
+    """The resolved settings of one run, with the engines that value its members.
+
+    `engine` values the members. Most scenarios are valued beside it, by the engines in `scenarios`.
 
     A scenario with settings of its own may read other columns, or retire members on other days. So it has a
     whole model, in `scenario_models`, whose `engine` also has the scenario's other changes.
@@ -52,7 +54,7 @@ class Model:
         change: Scenario = NO_CHANGE,
         room: float = 1.0,
     ) -> None:
-        """`room` is its share of the memory for annuities."""
+        """`room` is this model's share of the memory for annuities."""
         self.config, self.settings = config, config.settings
         plan, funding, output = self.settings.plan, self.settings.funding, self.settings.output
         self.resolved = Resolved(config, shape or CensusShape())
@@ -68,7 +70,9 @@ class Model:
         self.has_cash_flows = output.cash_flows or self.settings.is_for_accounts
         self.pays_spouses = bool(self.resolved.plan.category_records.pays_spouses.any())
 
-        scenarios: Sequence[Scenario] = [own for own in self.settings.scenarios if own is not change]
+        scenarios: Sequence[Scenario] = [
+            scenario for scenario in self.settings.scenarios if scenario is not change
+        ]
         if output.ias19 and not scenarios:
             scenarios = [
                 Scenario.model_validate({"name": name, key: change}) for name, key, change in _SENSITIVITIES
@@ -82,9 +86,12 @@ class Model:
         self.rates_bytes = self.resolved.rates.bytes_under([change, *scenarios])
         self._check_size()
         self.scenario_models: dict[str, Model] = {}
-        for name, own in (configs := settings_file.of_scenarios(config)).items():
+        for name, scenario_config in (configs := settings_file.of_scenarios(config)).items():
             self.scenario_models[name] = Model(
-                own, shape, next(iter(own.settings.scenarios), NO_CHANGE), 1 / len(configs)
+                scenario_config,
+                shape,
+                next(iter(scenario_config.settings.scenarios), NO_CHANGE),
+                1 / len(configs),
             )
             self.rates_bytes += self.scenario_models[name].rates_bytes
             self._check_size()
@@ -93,7 +100,7 @@ class Model:
         self._careers = Careers(self.resolved)
         self.engine = self._engine(change)
         self.scenarios = {scenario.name: self._engine(scenario) for scenario in scenarios}
-        # Those that leave the value of every member who is not active as it is.
+        # The names of the scenarios that can change the values of active members only.
         self.for_actives = {
             scenario.name for scenario in scenarios if variant_of(scenario) == variant_of(change)
         }
@@ -123,7 +130,10 @@ class Model:
                 warnings.add(f"In the scenario {shown(name)}: {message}")
 
     def _room_for_cells(self) -> float:
-        """Less where the claims on the cells, which take as much memory again, are likely to be many."""
+        """Returns the share of the usual memory that the annuity cells may take.
+
+        It is smaller where the cash flows are likely to make many claims, which take as much memory again.
+        """
         output, classes = self.settings.output, len(self.resolved.classes.each)
         if not self.has_cash_flows or (classes <= _FEW_CLASSES and not (output.ias19 and output.group_by)):
             return 1.0
@@ -149,7 +159,7 @@ class Model:
         self.solvency_engine = Engine(Careers(self.solvency_basis), priced, annuities, NO_CHANGE)
 
     def at_discount(self, discount: Floats) -> Engine:
-        """The valuation's engine, with other interest."""
+        """Returns an engine like the valuation's, with these yearly discount factors as its interest."""
         priced = self.resolved.priced(NO_CHANGE, discount)
         return Engine(self._careers, priced, Annuities([variant_of(NO_CHANGE)], room=0.5), NO_CHANGE)
 
@@ -161,7 +171,7 @@ class Model:
         """Whether a formula or a table's cases name this census column."""
         return column in (
             *self.resolved.classes.places,
-            *(own.name for own in self.resolved.formulas.columns),
+            *(named.name for named in self.resolved.formulas.columns),
         )
 
     def error(self, place: str, cause: str) -> InputError:

@@ -22,6 +22,8 @@ from valuation.pricing.model import Model
 
 @dataclass(frozen=True)
 class Period:
+    """The time between two valuations."""
+
     years: float
     months: float  # by the calendar, which is how instalments fall
     # By row, as the later census has them:
@@ -31,7 +33,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Expected:
-    """By row, for all its members. Each is an amount, and its value at the start of the period."""
+    """What the basis expects over the period, by row and for all the members of the row.
+
+    A field that ends in `_value` is the present value at the start of the period.
+    """
 
     normal_cost: Floats
     normal_cost_value: Floats
@@ -43,17 +48,18 @@ class Expected:
 
 
 def _paid_by(model: Model, pensions: Members) -> tuple[Floats, Floats]:
-    """Per head: the amount of each temporary pension, and its value at its start."""
+    """Returns each temporary pension's expected payments per head, and their value at its start."""
     amount, value = (
-        own.sums(pensions.lives, Wanted()).value[0] for own in (model.without_interest, model.engine)
+        engine.sums(pensions.lives, Wanted()).value[0] for engine in (model.without_interest, model.engine)
     )
     return amount, value
 
 
 def years_paid(model: Model, lives: Lives, years: Floats, months: Floats | float) -> tuple[Floats, Floats]:
-    """The years' worth of instalments that pensions in payment have within this time, and their mean time.
+    """Returns the years' worth of instalments that each pension pays in this time, and their mean time.
 
-    A pension with no known start is paid afresh from each valuation date, so it is counted pro rata.
+    The time is given twice: in `years`, and in calendar `months`. A pension with no known start is paid
+    afresh from each valuation date, so it is counted pro rata.
     """
     mean_time = years / 2
     if len(lives.delay):
@@ -67,7 +73,10 @@ def years_paid(model: Model, lives: Lives, years: Floats, months: Floats | float
 
 
 def within(model: Model, lives: Lives, time: Floats, years: float) -> Lives:
-    """Members who have not retired, each at a time within the period. Balances grow in a straight line."""
+    """Returns members who have not retired as they stand at `time`, within a period of `years`.
+
+    Balances grow in a straight line over the period. Nobody is moved past their retirement age.
+    """
     if model.resolved.plan.keeps_balances and years:
         wanted = Wanted((0.0, years), value=False, savings=True, actives_only=True)
         first, last = model.engine.sums(lives, wanted).saved
@@ -77,21 +86,25 @@ def within(model: Model, lives: Lives, time: Floats, years: float) -> Lives:
 
 
 def _in_payment(model: Model, members: Members, period: Period) -> Floats2:
+    """Returns what the pensions in payment pay per head in the period, and its value at the start."""
     rows = np.flatnonzero(members.lives.status > layout.DEFERRED)
-    own = members.take(rows)
-    term, _ = years_paid(model, own.lives, np.full(len(rows), period.years), period.months)
-    paid = _paid_by(model, own.replaced(term=term))
-    return np.array([np.bincount(rows, own, len(members)) for own in paid], float)
+    pensioners = members.take(rows)
+    term, _ = years_paid(model, pensioners.lives, np.full(len(rows), period.years), period.months)
+    paid = _paid_by(model, pensioners.replaced(term=term))
+    return np.array([np.bincount(rows, figure, len(members)) for figure in paid], float)
 
 
 def _in_calendar_months(starts: Floats, term: Floats, today: datetime.date) -> Floats:
-    """The term, with each month as a twelfth of a year, where it runs between two days."""
+    """Returns each term in years, with every calendar month counted as a twelfth of a year.
+
+    A term that does not begin and end on exact days is returned as it is.
+    """
     months = dates.months_since(dates.years_later(today, starts), dates.years_later(today, starts + term))
     return np.where(np.isnan(months), term, months / MONTHS)
 
 
 def _revalued(model: Model, payouts: Any, leaves: Floats, starts: Floats) -> Floats:
-    """The factor by which each pension grows while it waits."""
+    """Returns the factor by which each pension grows between the exit and its start."""
     plan, factors = model.resolved.plan, np.ones(len(payouts))
     rises = plan.forms.waiting_rise[plan.payouts.form[payouts]]
     for rise in {*rises.tolist()} - {NONE}:
@@ -103,7 +116,10 @@ def _revalued(model: Model, payouts: Any, leaves: Floats, starts: Floats) -> Flo
 
 
 def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
-    """Lump sums, and the pensions that start within the period: amount, value, and value on early exits."""
+    """Returns what exits pay per head in the period: lump sums, and the pensions that start in it.
+
+    The three rows are the amount, its value at the start, and the part of that value for early exits.
+    """
     engine, plan, years = model.engine, model.resolved.plan, period.years
     working = np.flatnonzero(members.lives.status <= layout.DEFERRED)
     exits = engine.exits(members.take(working).lives, Wanted(), until=years + HAIR)
@@ -147,7 +163,8 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
     amounts[new], values[new] = _paid_by(model, pensions)
     values[new] *= interest.discount_at(engine.discount, starts)
     return np.array(
-        [np.bincount(row, own, len(members)) for own in (amounts, values, values * exits.is_early)], float
+        [np.bincount(row, figure, len(members)) for figure in (amounts, values, values * exits.is_early)],
+        float,
     )
 
 

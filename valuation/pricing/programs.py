@@ -1,4 +1,7 @@
-"""Gives the career's functions their arguments, once for each kind of member and each result."""
+"""Makes and keeps the programs that run the functions of `kernels.service` on a batch.
+
+A program is one such function with its arguments. There is one for each kind of member and each request.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,24 +24,29 @@ from valuation.pricing.kinds import Kind
 
 # A smaller census is valued one member at a time. That compiles far sooner, and gives the same figures.
 VECTORS_FROM = 1000
-Asked = tuple[tuple[Assumed, Wanted], ...]  # of each scenario, all at the same horizons
+Asked = tuple[tuple[Assumed, Wanted], ...]  # each scenario's request; all have the same horizons
 
 
 def _as_data(wanted: Wanted) -> Wanted:
+    """Returns the request with its horizons as data, so that other horizons need no new compiled code."""
     return wanted._replace(horizons=tuple(map(Number, wanted.horizons)), actives_only=False)
 
 
 class Programs:
     def __init__(self, careers: Careers) -> None:
-        self._careers, self._made = careers, Data()
+        self._careers, self._cache = careers, Data()
         self._width = driver.WIDTH if careers.resolved.shape.rows >= VECTORS_FROM else 1
 
-    def _kept(self, key: tuple[Any, ...], arguments: Callable[[], tuple[Any, ...]], careful: bool) -> Program:
-        """The key begins with the function."""
-        return self._made.kept(key, lambda: Program(key[0], *arguments(), width=self._width, careful=careful))
+    def _program(
+        self, key: tuple[Any, ...], arguments: Callable[[], tuple[Any, ...]], careful: bool
+    ) -> Program:
+        """Returns the program for this key, which is made on first use. The key begins with its function."""
+        return self._cache.kept(
+            key, lambda: Program(key[0], *arguments(), width=self._width, careful=careful)
+        )
 
     def summing(self, kind: Kind, lives: Lives, asked: Asked, collector: Collector | None) -> ForClass:
-        """The first scenario's claims go to the collector."""
+        """Returns the program of the general sum. Only the first scenario's claims go to the collector."""
         request = kinds.columns_in(lives), asked, collector is None
 
         def arguments(bases: Sequence[Basis]) -> tuple[Any, ...]:
@@ -52,47 +60,64 @@ class Programs:
             return kinds.member_of(kind, lives, has_past_share), tuple(scenarios)
 
         def for_class() -> ForClass:
-            own = ClassTables(
+            tables = ClassTables(
                 [
                     self._careers.basis(kind.category, kind.group, kind.sex, assumed, wanted.leaving)
                     for assumed, wanted in asked
                 ]
             )
-            alike = kind._replace(group=0, sex=0), self._careers.named_tables(kind.group, kind.sex), own.shape
-            program = self._kept((general_sums, alike, request), lambda: arguments(own.by_name()), False)
-            return ForClass(program, own.arrays)
+            shared_by = (
+                kind._replace(group=0, sex=0),
+                self._careers.named_tables(kind.group, kind.sex),
+                tables.shape,
+            )
+            program = self._program(
+                (general_sums, shared_by, request), lambda: arguments(tables.by_name()), False
+            )
+            return ForClass(program, tables.arrays)
 
-        return self._made.kept((kind, request), for_class)
+        return self._cache.kept((kind, request), for_class)
 
     def listing(self, kind: Kind, lives: Lives, assumed: Assumed, wanted: Wanted, until: float) -> Program:
+        """Returns the program that lists the exits which begin within `until` years."""
+
         def arguments() -> tuple[Any, ...]:
             basis = self._careers.basis(kind.category, kind.group, kind.sex, assumed)
             return kinds.member_of(kind, lives, False), basis, _as_data(wanted), Table(LISTING), Number(until)
 
-        return self._kept(
+        return self._program(
             (trace.list_exits, kind, kinds.columns_in(lives), assumed, wanted, until), arguments, True
         )
 
     def of_career(
         self, function: Function, kind: Kind, lives: Lives, assumed: Assumed, further: tuple[str | float, ...]
     ) -> Program:
-        """The function takes a member, a basis, and then these: each the name of a column, or a number."""
+        """Returns the program of `function(member, basis, *further)`.
+
+        Each of `further` is the name of a column, or a number.
+        """
 
         def arguments() -> tuple[Any, ...]:
             basis = self._careers.basis(kind.category, kind.group, kind.sex, assumed)
-            data = (Column(own) if isinstance(own, str) else Number(own) for own in further)
+            data = (
+                Column(argument) if isinstance(argument, str) else Number(argument) for argument in further
+            )
             return kinds.member_of(kind, lives, False), basis, *data
 
-        return self._kept((function, kind, kinds.columns_in(lives), assumed, further), arguments, True)
+        return self._program((function, kind, kinds.columns_in(lives), assumed, further), arguments, True)
 
     def of_deaths(self, use: int, group: int, sex: int, assumed: Assumed, names: tuple[str, ...]) -> Program:
+        """Returns the program of `exposure.out_of_service` on one mortality table."""
+
         def arguments() -> tuple[Any, ...]:
             return self._careers.death(use, group, sex, assumed.change), *map(Column, names)
 
-        return self._kept((exposure.out_of_service, use, group, sex, assumed), arguments, True)
+        return self._program((exposure.out_of_service, use, group, sex, assumed), arguments, True)
 
     def of_census(self, formula: Node, names: tuple[str, ...]) -> Program:
+        """Returns the program of a formula that reads only these census columns."""
+
         def arguments() -> tuple[Any, ...]:
             return self._careers.of_census(formula), tuple(map(Column, names))
 
-        return self._kept((formulas.of_census, formula), arguments, True)
+        return self._program((formulas.of_census, formula), arguments, True)

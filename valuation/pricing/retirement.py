@@ -26,20 +26,26 @@ _DAY, _MONTH = 1 / 365, 1 / 12
 
 
 class Ages(NamedTuple):
-    """The first two differ where `retires_on` moves the day to the end of a month or a year."""
+    """Each member's retirement age.
+
+    `stated` and `on_the_day` differ where `retires_on` moves the day to the end of a month or a year.
+    """
 
     stated: Floats  # what a formula reads as `retirement_age`
-    on_the_day: Floats  # of retirement
+    on_the_day: Floats  # the exact age on the day of retirement
     from_dates: dict[str, Floats]  # by the census column that gives the date
 
 
 def _on_grid(ages: Any) -> Any:
-    """Rounded up, so that `age >= 56.1` holds for one who retires at 56.1."""
+    """Rounds ages up to the grid of `snap`, so that `age >= 56.1` holds for one who retires at 56.1."""
     return np.ceil(ages * GRID) / GRID
 
 
 def _ages_on_dates(batch: Batch, name: str, today: datetime.date, statuses: Any) -> Floats | None:
-    """Each member's age on their date in this column. NaN where it is empty, or is for another status."""
+    """Returns each member's age on their date in this column, or None if the census lacks the column.
+
+    The age is NaN where the cell is empty, or where the member has none of these statuses.
+    """
     days = batch.built_in(name)
     if days is None:
         return None
@@ -48,10 +54,13 @@ def _ages_on_dates(batch: Batch, name: str, today: datetime.date, statuses: Any)
 
 
 def _given_dates(batch: Batch, today: datetime.date) -> dict[str, Floats]:
-    """The ages on the census's dates. The second column overrides the first."""
+    """Returns the ages on the census's retirement_date and pension_start_date, by column.
+
+    The order matters: a later column overrides an earlier one.
+    """
     columns = {"retirement_date": (layout.ACTIVE, layout.DEFERRED), "pension_start_date": layout.DEFERRED}
-    found = {name: _ages_on_dates(batch, name, today, statuses) for name, statuses in columns.items()}
-    return {name: ages for name, ages in found.items() if ages is not None}
+    by_column = {name: _ages_on_dates(batch, name, today, statuses) for name, statuses in columns.items()}
+    return {name: ages for name, ages in by_column.items() if ages is not None}
 
 
 def _is_possible(ages: Floats) -> Any:
@@ -59,7 +68,10 @@ def _is_possible(ages: Floats) -> Any:
 
 
 def ages(batch: Batch, settings: Settings) -> Ages:
-    """A date in the census comes first, then an age in the census, and then the plan's age."""
+    """Returns each member's retirement age.
+
+    A date in the census comes first, then an age in the census, and then the plan's age.
+    """
     plan, values, today = settings.plan, batch.values, settings.valuation_date
     stated = np.full(len(batch), _on_grid(plan.retirement_age))
     if "retirement_age" in values:
@@ -78,20 +90,20 @@ def ages(batch: Batch, settings: Settings) -> Ages:
         )
         retires = np.maximum(snap(values["age"]) + snap(last_days), stated)
     from_dates = _given_dates(batch, today)
-    for given in from_dates.values():
-        stated, retires = (np.where(_is_possible(given), given, usual) for usual in (stated, retires))
+    for on_date in from_dates.values():
+        stated, retires = (np.where(_is_possible(on_date), on_date, usual) for usual in (stated, retires))
     return Ages(stated, retires, from_dates)
 
 
 def _check_dates(from_dates: dict[str, Floats], batch: Batch, model: Model) -> Any:
-    """Returns which rows have an age or a date of their own."""
+    """Reports impossible and past dates, and returns which rows have an age or a date of their own."""
     youngest, oldest = limits.YOUNGEST_RETIREMENT, limits.RETIREMENT_AGE
     has_own = ~np.isnan(batch.values.get("retirement_age", np.nan))
-    for name, given in from_dates.items():
-        wrong = ~_is_possible(given) & ~np.isnan(given)
+    for name, on_date in from_dates.items():
+        wrong = ~_is_possible(on_date) & ~np.isnan(on_date)
         reason = f"{name} {{}} is not at an age from {youngest} to {oldest}; correct it, or clear it"
         batch.problems.add(f"impossible {name}", wrong, reason, batch.built_in(name))
-        before_hire = ~wrong & (given < batch.values["age"] - batch.values["service"] - _DAY / 2)
+        before_hire = ~wrong & (on_date < batch.values["age"] - batch.values["service"] - _DAY / 2)
         reason = f"{name} {{}} is before the date of hire; correct it, or clear it"
         batch.problems.add(
             f"impossible {name}",
@@ -99,17 +111,20 @@ def _check_dates(from_dates: dict[str, Floats], batch: Batch, model: Model) -> A
             reason,
             batch.built_in(name),
         )
-        if (~batch.problems.bad & (given < batch.values["age"] - _DAY / 2)).any():
+        if (~batch.problems.bad & (on_date < batch.values["age"] - _DAY / 2)).any():
             model.config.warnings.add(
                 f"{name} has passed for some members who are still active or deferred, so they are valued as "
                 "retiring today. Correct their date, or their status."
             )
-        has_own = has_own | ~np.isnan(given)
+        has_own = has_own | ~np.isnan(on_date)
     return has_own
 
 
 def with_start_ages(lives: Lives, from_dates: dict[str, Floats], batch: Batch, model: Model) -> Lives:
-    """A deferred member with no age or date of their own starts at their benefit's start_age."""
+    """Returns the lives with a benefit's start_age as the retirement age of its deferred members.
+
+    A member who has an age or a date in the census keeps it.
+    """
     has_own = _check_dates(from_dates, batch, model)
     for category, benefit in enumerate(model.resolved.plan.paid_under):
         formula = model.resolved.formulas.of(benefit, "start_age")
@@ -123,15 +138,15 @@ def with_start_ages(lives: Lives, from_dates: dict[str, Floats], batch: Batch, m
                 "retirement_age or pension_start_date."
             )
         elif rows.any():
-            given = _ages(formula, lives, model)
-            starts = _on_grid(given) if benefit.has_exact_ages else np.ceil(given)
+            by_formula = _ages(formula, lives, model)
+            starts = _on_grid(by_formula) if benefit.has_exact_ages else np.ceil(by_formula)
             rows &= _checked(starts, rows, model, batch.problems)
             lives = lives._replace(retirement_age=np.where(rows, np.maximum(starts, 0), lives.retirement_age))
     return lives
 
 
 def _checked(starts: Floats, rows: Any, model: Model, problems: Problems) -> Any:
-    """Returns which rows have a start_age that can be valued."""
+    """Adds a problem for each of these rows whose start_age is impossible. Returns False for those."""
     wrong = rows & ~(starts <= limits.RETIREMENT_AGE)
     faults.report(model, [np.where(rows, starts, 0.0)], problems, owner="start_age")
     reason = f"start_age is {{}}, which is above {limits.RETIREMENT_AGE}; check the columns that it reads"

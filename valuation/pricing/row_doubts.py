@@ -34,6 +34,7 @@ def warn(model: Model, batch: Batch, lives: Lives) -> None:
 
 
 def _warn_of_gaps(model: Model, batch: Batch, lives: Lives) -> None:
+    """Warns of cells that are 0 or empty, and of a joint_id that may only mean "none"."""
     add, status = model.config.warnings.add, lives.status
     if (
         not lives.salary.all()
@@ -61,25 +62,31 @@ def _warn_of_gaps(model: Model, batch: Batch, lives: Lives) -> None:
             )
     if lives.partner_count.max(initial=0) > 1:
         ids = batch.identities["joint_id"].filter(lives.partner_count > 1)
-        for own in (
+        for joint_id in (
             ids.filter(ids.str.contains(_NOT_A_PAIR) & (ids.str.len_chars() != 1) | (ids == "0"))
             .unique()
             .sort()[:3]
         ):
             add(
-                f"Three or more members have the joint_id {shown(own)}, and form one status. "
+                f"Three or more members have the joint_id {shown(joint_id)}, and form one status. "
                 "If it means none, clear it."
             )
 
 
 @functools.lru_cache(maxsize=64)
 def _at_high_pay(formula: Node) -> Node:
-    """The same node for every batch, so that its program is made once."""
+    """Returns the formula with a very high pay in place of `pay`.
+
+    The result is cached, so every batch gets the same node and its program is made once.
+    """
     return formula_tree.with_name(formula, "pay", _HIGH_PAY)
 
 
 def _credits_more_than_pay(model: Model, credit: str | None, lives: Lives) -> bool:
-    """It can be told only where the credit reads pay and census columns alone."""
+    """Returns whether a balance's credit is more than the whole of pay for some active member.
+
+    It can tell only if the credit reads nothing but pay and census columns. Otherwise it returns False.
+    """
     formula = None if credit is None else model.resolved.formulas.trees[credit]
     if formula is None or formula_tree.names_in(formula) != {"pay"}:
         return False
@@ -91,12 +98,17 @@ def _credits_more_than_pay(model: Model, credit: str | None, lives: Lives) -> bo
 
 
 def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
+    """Warns of doubtful contributions, balances and pay histories of active members."""
     warnings = model.config.warnings
     names, has_served = model.resolved.formulas.names, (lives.status == layout.ACTIVE) & (lives.service > 0)
     if "contributions" in names:
         # In a column that has balances, a new hire's empty cell is likely to be a true 0.
-        given = batch.values.get("contributions")
-        if (has_served if given is None else has_served & np.isnan(given) & (lives.service > 1)).any():
+        contributions = batch.values.get("contributions")
+        if (
+            has_served
+            if contributions is None
+            else has_served & np.isnan(contributions) & (lives.service > 1)
+        ).any():
             warnings.add(
                 "The census has no contributions for some active members, so their balance so far is taken "
                 "as 0, and any refund of it is too low. Give it in a column contributions, with 0 where "
@@ -113,11 +125,11 @@ def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
                 f"plan.balances.{name}.credit is more than the whole of pay for some members. Rates are "
                 "fractions, in the formula and in the census: write 4% as 0.04."
             )
-    for back, (name, pay) in enumerate(
+    for years_back, (name, pay) in enumerate(
         zip(model.settings.census.pay_history, lives.pay_history, strict=True)
     ):
-        in_service = (lives.status == layout.ACTIVE) & (lives.service > back)
-        part_year = (lives.service < back + 1) & (pay < 0.8 * lives.salary * 0.9**back)
+        in_service = (lives.status == layout.ACTIVE) & (lives.service > years_back)
+        part_year = (lives.service < years_back + 1) & (pay < 0.8 * lives.salary * 0.9**years_back)
         if (in_service & ((pay == 0) | part_year)).any():
             warnings.add(
                 f"{name} is 0 for some members who were then in service, or low in their year of hire. It is "
@@ -137,8 +149,8 @@ def _warn_of_undated_rises(model: Model, lives: Lives) -> None:
         plan.forms.member_increase[forms],
     )
     if len(lives.increases):
-        given = np.where(place == layout.NONE, np.nan, lives.increases[place, rows])
-        rises = np.where(np.isnan(given), rises, given)
+        member_increase = np.where(place == layout.NONE, np.nan, lives.increases[place, rows])
+        rises = np.where(np.isnan(member_increase), rises, member_increase)
     if rises.any():
         model.config.warnings.add(
             "Some pensions in payment rise, but nothing says on which day. Their next rise is put a full "
@@ -148,6 +160,7 @@ def _warn_of_undated_rises(model: Model, lives: Lives) -> None:
 
 
 def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
+    """Warns of pensions that have ended, and of statuses whose paying benefit is in doubt."""
     plan, category_of = model.settings.plan, model.resolved.plan.category_of
     if ((lives.term == 0) & (lives.pension > 0)).any() if len(lives.term) and len(lives.pension) else False:
         model.config.warnings.add(

@@ -29,7 +29,10 @@ def years_to_retire(members: Members) -> Floats:
 
 
 def moved(engine: Engine, members: Members, row: Ints, elapsed: Floats) -> Members:
-    """These rows at a later time, which is a whole number of years or else the retirement age."""
+    """Returns the members of these rows at a later time, with their balances grown to that time.
+
+    `elapsed` must be a whole number of years, or else the time to the retirement age.
+    """
     later = members.take(row).replaced(elapsed=elapsed)
     if not engine.resolved.plan.keeps_balances:
         return later
@@ -48,7 +51,10 @@ def moved(engine: Engine, members: Members, row: Ints, elapsed: Floats) -> Membe
 
 
 def schedule(today: Valued, pooled_rates: Mapping[str, float], with_pay: bool = False) -> Schedule:
-    """The last year is cut short at the retirement age."""
+    """Returns each member's values today and in every year to retirement.
+
+    The last year is cut short at the retirement age.
+    """
     to_go = years_to_retire(today.members)
     lengths = np.ceil(to_go).astype(np.int64) + 1
     row = np.repeat(np.arange(len(to_go)), lengths)

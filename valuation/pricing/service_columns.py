@@ -34,7 +34,11 @@ _MOMENTS = dict(zip(EXIT_TIMINGS, (0.0, 0.5, 1.0), strict=True))
 
 
 def exit_model(model: Model) -> Model:
-    """Its benefits: the usual pension on each cause, and then a lump sum on all for each measure of pay."""
+    """Returns the model with benefits that serve only to measure the exits.
+
+    They are the usual pension of 1 on each cause, and then for each measure of pay a lump sum of that pay on
+    every cause.
+    """
     settings = model.settings
     benefits = [
         Benefit.model_construct(name=cause, on=[cause], form=form, amount="1")
@@ -57,6 +61,7 @@ def exit_model(model: Model) -> Model:
 
 
 def _pay_measures(model: Model) -> dict[str, str]:
+    """Returns the formula of each measure of pay, by the name that it has in the columns."""
     averages = {
         f"average_pay_{years}": f"average_pay({years})"
         for years in model.resolved.formulas.periods
@@ -66,11 +71,12 @@ def _pay_measures(model: Model) -> dict[str, str]:
 
 
 def _tail_sums(column: Floats2) -> Floats2:
+    """Returns, at each age, the sum of the column from that age on."""
     return np.cumsum(column[:, ::-1], axis=1)[:, ::-1]
 
 
 def _pay_index(model: Model, series: Series) -> Floats2:
-    """By run and age, from 1 at birth or from the scale's own value there."""
+    """Returns the index of pay by run and age. At birth it is the salary scale's value there, or 1."""
     rates = model.resolved.rates
     rises, scale = (rates.changed(rates.chosen[series.group, series.sex, use]) for use in _PAY_TABLES)
     rises = np.nan_to_num(rises[series.hire_rows * (len(rises) > 1)])
@@ -81,7 +87,10 @@ def _pay_index(model: Model, series: Series) -> Floats2:
 
 
 def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarray]:
-    """Each run's exits from its first age. The ultimate run has no date of hire."""
+    """Returns the exits of each run from its first age on, and those first ages.
+
+    The run on ultimate rates has no date of hire.
+    """
     retirement_age = int(model.settings.plan.retirement_age)
     tables = model.resolved.rates.tables_of_exits(series.group, NO_CHANGE)
     first = np.minimum(series.first_ages(tables, list(range(layout.CAUSES))), retirement_age)
@@ -95,7 +104,7 @@ def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarra
 
 
 def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Floats2]:
-    """`walked` is the exit model of `model`."""
+    """Returns the service table's columns by name, each by run and age. `walked` is `exit_model(model)`."""
     settings, retirement_age = model.settings, model.settings.plan.retirement_age
     index, discount = _pay_index(walked, series), series.discount(walked.engine.discount)
     exits, first = _exits(walked, series, index)
@@ -124,7 +133,10 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
         columns["refund_D"] = d * refund**AGES
 
     def add(name: str, c: Floats2, earned: np.ndarray) -> Floats2:
-        """`earned` is how much of its own year's service or contribution an exit has."""
+        """Adds the columns C, M, M_bar and R_bar under this name, and returns M_bar.
+
+        `earned` is the share of the service or contribution of the year of exit that the exit counts.
+        """
         m_bar = (_tail_sums(c) - (1.0 - earned) * c) * working
         columns.update(
             {
@@ -136,10 +148,10 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
         )
         return m_bar
 
-    for own, name in enumerate(CAUSES):
-        if own != layout.RETIREMENT and own not in model.resolved.rates.causes:
+    for this_cause, name in enumerate(CAUSES):
+        if this_cause != layout.RETIREMENT and this_cause not in model.resolved.rates.causes:
             continue
-        moment, lump_sums = timing[own] * working, (cause == own) & (benefit == measures["pay"])
+        moment, lump_sums = timing[this_cause] * working, (cause == this_cause) & (benefit == measures["pay"])
         chance = by_age(lump_sums, exits.chance)
         c = (
             RADIX
@@ -147,13 +159,15 @@ def service_columns(model: Model, walked: Model, series: Series) -> dict[str, Fl
             * discount[np.arange(len(first)), first, None]
         )
 
-        def mean(of_benefit: int, values: np.ndarray, own: int = own, chance: Floats2 = chance) -> Floats2:
-            sums = by_age((cause == own) & (benefit == of_benefit), exits.chance * values)
+        def mean(
+            of_benefit: int, values: np.ndarray, of_cause: int = this_cause, chance: Floats2 = chance
+        ) -> Floats2:
+            sums = by_age((cause == of_cause) & (benefit == of_benefit), exits.chance * values)
             return np.divide(sums, chance, out=np.zeros_like(sums), where=chance > 0)
 
         forms: Mapping[str, Floats2] = {name: c}
-        if own != layout.DEATH or settings.assumptions.married is not None:
-            forms = {name: c, f"{name}_annuity": c * mean(own, exits.annuity)}
+        if this_cause != layout.DEATH or settings.assumptions.married is not None:
+            forms = {name: c, f"{name}_annuity": c * mean(this_cause, exits.annuity)}
         for prefix, column in forms.items():
             add(prefix, column, moment)
             for suffix, measure in measures.items():

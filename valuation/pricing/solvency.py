@@ -13,7 +13,11 @@ from valuation.pricing.model import Model
 
 
 def solvency(model: Model, lives: Lives, pvfb: Floats) -> Floats:
-    """Per head. For an active member it is at least their own contributions, and for any other it is pvfb."""
+    """Returns each row's solvency liability, per head.
+
+    For an active member it is the greatest of the values of deferring, withdrawing and retiring today, and at
+    least their own contributions. For any other member it is pvfb on the solvency basis.
+    """
     engine = model.solvency_engine
     if engine is not model.engine and lives.status.any():
         pvfb = engine.sums(lives, Wanted()).value[0]

@@ -12,28 +12,34 @@ from valuation.pricing.ledger import Claims
 
 
 class Sums(NamedTuple):
-    """Per head, with the rows on the last axis. Those that are not wanted are empty."""
+    """The results of the general sum, per head, with the rows on the last axis.
+
+    Results that were not wanted are empty arrays.
+    """
 
     value: Floats2  # by benefit, or one for all benefits
-    earned: Floats3  # horizon, benefit
+    earned: Floats3  # by horizon and benefit: the value of what is earned by then
     timed: Floats  # what is earned today, or else the value, × the time to its payment
     level: Floats2  # ä from each horizon
     by_pay: Floats2  # ˢä from each horizon, for each 1 of today's salary
-    coming_pay: Floats  # in the year from the start, for each 1 of today's salary
-    payroll_value: Floats  # of that pay, as it is paid monthly in advance to those still in service
+    coming_pay: Floats  # the pay in the year from the start, for each 1 of today's salary
+    payroll_value: Floats  # the value of that pay, paid monthly in advance to those still in service
     expected_payroll: Floats  # the same, without interest
     past_pay: Floats
     later_salary: Floats  # as the census would show it at the second horizon
-    member_pays: Floats
-    member_pays_this_year: Floats
-    coming_contributions: Floats
+    member_pays: Floats  # the present value of the member's future contributions
+    member_pays_this_year: Floats  # the part of that value for the coming year
+    coming_contributions: Floats  # the coming year's contributions of a member who stays, without interest
     contributory_pay: Floats  # the pay on which those are charged
-    saved: Floats3  # horizon, balance: its amount then, or at retirement if that is sooner
+    saved: Floats3  # by horizon and balance: its amount then, or at retirement if that is sooner
     unpaid: Floats  # the chance of retiring early with no benefit
 
 
 def named_in(sums: Sequence[Sums], name: str) -> Floats:
-    """The run of rows for a result of `general_sums`, whose name is the scenario, the field and its keys."""
+    """Returns the array, with an entry for each row, into which one result of `general_sums` is written.
+
+    The result's name is the scenario's place, the field and its indices, as in "0 earned 1 2".
+    """
     scenario, field, *keys = name.split()
     return getattr(sums[int(scenario)], field)[(*map(int, keys),)]
 
@@ -65,13 +71,18 @@ def new_sums(rows: int, benefits: int, balances: int, wanted: Wanted, retire_ear
 
 @dataclass
 class Walked:
+    """The results of one walk through the members' careers."""
+
     sums: Sums
     scenarios: list[Sums]  # of active members; the other rows are 0
     claims: list[Claims]
 
 
 def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
-    """From the walks of some rows each, which together are all. It has no claims."""
+    """Joins the walks of several sets of rows into one, in the order of the census and without claims.
+
+    `rows` has the row numbers of each part. Together they must cover all `size` rows.
+    """
     places = np.empty(size, np.intp)
     places[np.concatenate(rows)] = np.arange(size)
 
