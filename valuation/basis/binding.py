@@ -22,11 +22,18 @@ _NAMES_THAT_NEVER_FAIL = ("age", "service", "years", "age in piece", "retires at
 
 
 def level_name(rise: int) -> str:
-    """The name for the level of one of the plan's rises. It has a space, so no user's name is like it."""
+    """Returns the name by which a formula reads the level of one of the plan's rises.
+
+    The name has a space, so it cannot be the same as a name of the user's.
+    """
     return f"rise {rise}"
 
 
 def _lines(table: Sequence[tuple[float, float]]) -> tuple[Any, ...]:
+    """Returns the data for `interpolate`: the first and last keys, and three lookups.
+
+    The lookups give the key, the value and the slope at the start of each straight line.
+    """
     keys, values = (np.array(column) for column in zip(*table, strict=True))
     slopes = np.r_[np.diff(values) / np.diff(keys), 0.0]
     lookups = (_bands([*zip(keys, column, strict=True)]) for column in (keys, values, slopes))
@@ -34,6 +41,7 @@ def _lines(table: Sequence[tuple[float, float]]) -> tuple[Any, ...]:
 
 
 def _bands(table: Sequence[tuple[float, float]]) -> Any:
+    """Returns the data for `lookup`: its (key, value) pairs, or if they are many, tables to search."""
     if len(table) <= _MOST_LISTED_BANDS:
         return tuple((Number(key), Number(value)) for key, value in table)
     halvings = math.ceil(math.log2(len(table)))
@@ -42,7 +50,7 @@ def _bands(table: Sequence[tuple[float, float]]) -> Any:
 
 
 class Binding:
-    """For the formulas of one sex, class and cause, which decide what tables and annuities they read."""
+    """Turns formulas into steps for one sex, class and cause, whose tables and annuities they read."""
 
     def __init__(
         self,
@@ -53,7 +61,10 @@ class Binding:
         annuity: Callable[[int], tuple[Pension, ...]] | None = None,
         goes_by_age: Callable[[int], bool] = bool,
     ) -> None:
-        """`places` says which balance or level a name stands for. `annuity` takes a basis's number."""
+        """`places` says which balance or level a name stands for.
+
+        `grid_of` and `goes_by_age` take the use of a table. `annuity` takes the number of a basis.
+        """
         self._places = places
         self._formulas, self._data, self._steps = formulas, data, dict[Node, Step]()
         self._goes_by_age, self._names = goes_by_age, dict[Node, frozenset[str]]()
@@ -83,7 +94,10 @@ class Binding:
         return step._replace(fault=self._data.number(node.source, faults.fault(faults.OPERATION, number)))
 
     def _tests_age(self, node: Node) -> bool:
-        """A comparison that names `age`, or a lookup whose key is made of age and service."""
+        """Returns whether the node is a test that names `age`, or a lookup by age.
+
+        The key of such a lookup names `age`, and may name `service` but nothing else.
+        """
         operands = node.operands
         if (
             node.operation == "read"

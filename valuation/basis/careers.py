@@ -46,19 +46,27 @@ BY_CLASS = ("decrements", "pay", "married", "early_retirement")
 
 @dataclass(frozen=True, eq=False)
 class Assumed:
-    """What differs between scenarios."""
+    """The parts of a career's basis that differ between scenarios."""
 
     change: Scenario
     interest: Interest
     cell_values: str  # the name of the table of its annuities
 
 
-def _named(sources: tuple[int, ...]) -> tuple[int, ...]:
-    """Those that a formula can read. Classes that agree on them share their benefits and their cuts."""
+def _formula_sources(sources: tuple[int, ...]) -> tuple[int, ...]:
+    """Returns the sources of the tables that a formula can read.
+
+    Classes that agree on them share their benefits and their cuts.
+    """
     return sources[layout.FORMULA_TABLES :]
 
 
 class Careers:
+    """Builds the bases of one plan. Each part is made once, so that the bases share it.
+
+    In its methods, `sources` has the number of the table for each use, for one class and sex.
+    """
+
     def __init__(self, resolved: Resolved) -> None:
         self.resolved, self.data = resolved, Data()
         settings, rises = resolved.settings, range(len(resolved.rises.each))
@@ -67,11 +75,17 @@ class Careers:
         self._places |= {name: ("balance", place) for place, name in enumerate(settings.plan.every_balance)}
 
     def basis(self, number: int, group: int, sex: int, assumed: Assumed, leaving: str = AS_ASSUMED) -> Basis:
+        """Returns the basis for the category with this number, and for one class, sex and scenario.
+
+        `leaving` says how an active member leaves. It is other than AS_ASSUMED only for the solvency
+        liability.
+        """
         resolved, kept = self.resolved, self.data.kept
         category, settings = resolved.plan.categories[number], resolved.settings
         sources = tuple(resolved.rates.chosen[group, sex].tolist())
         benefits = kept(
-            ("benefits", number, _named(sources), leaving), lambda: self._benefits(category, sources, leaving)
+            ("benefits", number, _formula_sources(sources), leaving),
+            lambda: self._benefits(category, sources, leaving),
         )
         basis = Basis(
             assumed.interest, benefits, self._columns(number, assumed), category.status > layout.DEFERRED
@@ -87,8 +101,8 @@ class Careers:
         # The table of each cause of exit.
         uses = {cause: cause for cause in sorted({layout.DEATH, *resolved.rates.causes})}
         if leaving == DEFERS:
-            has_own = settings.assumptions.deferred_mortality is not None
-            uses = {layout.DEATH: layout.DEFERRED_MORTALITY if has_own else layout.DEATH}
+            has_deferred_table = settings.assumptions.deferred_mortality is not None
+            uses = {layout.DEATH: layout.DEFERRED_MORTALITY if has_deferred_table else layout.DEATH}
         payments = settings.funding.payments_per_year
         return basis._replace(
             decrements=tuple(
@@ -110,45 +124,52 @@ class Careers:
         )
 
     def death(self, use: int, group: int, sex: int, change: Scenario) -> Decrement:
-        """By one of the tables of life after service."""
+        """Returns the decrement of death after service, on the mortality table with this use."""
         sources = tuple(self.resolved.rates.chosen[group, sex].tolist())
         return self._decrement(layout.DEATH, sources, change, use)._replace(timing=layout.MID_YEAR)
 
     def named_tables(self, group: int, sex: int) -> tuple[int, ...]:
-        """Classes that agree on these differ only in the fields `BY_CLASS` of their bases."""
-        return _named(tuple(self.resolved.rates.chosen[group, sex].tolist()))
+        """Returns the sources of the tables that formulas can read, for this class and sex.
+
+        Classes that agree on them differ only in the fields `BY_CLASS` of their bases.
+        """
+        return _formula_sources(tuple(self.resolved.rates.chosen[group, sex].tolist()))
 
     def of_census(self, formula: Node) -> Formula:
+        """Returns the steps of a formula that reads only census columns."""
         return Binding(self.resolved.formulas, self.data, {}).formula(formula)
 
     def _level(self, number: int, change: Scenario) -> Interest:
-        """Scenarios that leave the rise alone share it, and so share the work that follows from it."""
+        """Returns the level of one rise through time, in this scenario.
+
+        Scenarios that leave the rise alone get the same object, and so share the work that follows from it.
+        """
         rise = self.resolved.rises.each[number]
         key = "level", number, change.index_change.get(rise.index or "", 0.0)
         return self.data.kept(key, lambda: self.resolved.rises.accumulated(rise, change))
 
     def _indexed(self, number: int, change: Scenario) -> IndexedIncrease | None:
-        """For a rise that pensions follow once they have started."""
+        """Returns the increases of a pension that follows this rise once started, or None if none does."""
         resolved, rise = self.resolved, self.resolved.rises.each[number]
         if number not in resolved.plan.forms.rise:
             return None
 
-        def made() -> IndexedIncrease:
+        def build() -> IndexedIncrease:
             discount = interest.yearly_discount(resolved.config, change)[-1]
             return resolved.rises.of_pensions(rise, change, resolved.pension_rises_in, discount)
 
-        moved = (
+        changes = (
             change.index_change.get(rise.index or "", 0.0),
             change.interest_change * resolved.rises.varies(rise),
         )
-        return self.data.kept(("indexed", number, *moved), made)
+        return self.data.kept(("indexed", number, *changes), build)
 
     def _formula(self, formula: Node, sources: tuple[int, ...], cause: int) -> Formula:
         plan = self.resolved.plan
         # Only the annuity depends on the cause, and most formulas read none.
         cause = cause if plan.active.other_forms else NONE
         binding = self.data.kept(
-            ("binding", _named(sources), cause),
+            ("binding", _formula_sources(sources), cause),
             lambda: Binding(
                 self.resolved.formulas,
                 self.data,
@@ -160,22 +181,27 @@ class Careers:
                 lambda use: "age" in self.resolved.rates.keys(use),
             ),
         )
-        return self.data.kept(("formula", formula, _named(sources), cause), lambda: binding.formula(formula))
+        return self.data.kept(
+            ("formula", formula, _formula_sources(sources), cause), lambda: binding.formula(formula)
+        )
 
     def _cuts(self, steps: Steps, sources: tuple[int, ...]) -> Cuts:
-        plan = self.resolved.cuts
+        plan_cuts = self.resolved.cuts
 
-        def made() -> Cuts:
+        def build() -> Cuts:
             crossings = (
                 Crossing._make(self._formula(part, sources, NONE) for part in crossing)
                 for crossing in steps.crossings
             )
-            corners = tuple(map(Number, plan.corners)) if steps is plan.of_walk else ()
-            return Cuts(tuple(crossings), steps.at_anniversaries, corners, Number(plan.most_pieces(steps)))
+            corners = tuple(map(Number, plan_cuts.corners)) if steps is plan_cuts.of_walk else ()
+            return Cuts(
+                tuple(crossings), steps.at_anniversaries, corners, Number(plan_cuts.most_pieces(steps))
+            )
 
-        return self.data.kept(("cuts", steps, _named(sources)), made)
+        return self.data.kept(("cuts", steps, _formula_sources(sources)), build)
 
     def _columns(self, number: int, assumed: Assumed) -> Columns:
+        """Returns where a member of this category finds their annuities, and how their pensions rise."""
         record, rises_in = self.resolved.plan.category_records[number], self.resolved.pension_rises_in
         strides, partners = (1, 0 if record.in_payment else int(record.width), 1), int(record.partners_column)
         rises = range(0 if record.in_payment else len(self.resolved.rises.each))
@@ -194,7 +220,11 @@ class Careers:
         return Table.of(months_left(datetime.date.fromisoformat(f"2001-{day}"))) if day else None
 
     def _benefits(self, category: Category, sources: tuple[int, ...], leaving: str) -> tuple[Benefit, ...]:
-        """For the solvency liability, a member who withdraws or defers is taken to be vested."""
+        """Returns the category's payouts as the kernel takes them.
+
+        For the solvency liability, a member who withdraws or defers gets only the payouts of one cause, and
+        is taken to be vested.
+        """
         payouts = [*enumerate(category.payouts, category.first_payout)]
         if cause := {DEFERS: layout.RETIREMENT, WITHDRAWS_TODAY: layout.WITHDRAWAL}.get(leaving):
             payouts = [(number, payout.vested) for number, payout in payouts if payout.cause == cause]
@@ -230,7 +260,7 @@ class Careers:
         )
 
     def _pension(self, category: Category, form: Form) -> Pension:
-        def made() -> Pension:
+        def build() -> Pension:
             timing, bases = form.timing, [*self.resolved.settings.plan.bases.values()]
             has_until = form.until_age != NONE and form.annuitant == MEMBER
             return Pension(
@@ -250,19 +280,19 @@ class Careers:
                 until_age=Number(form.until_age) if has_until else None,
             )
 
-        return self.data.kept(("pension", form, category.columns[form], category.status), made)
+        return self.data.kept(("pension", form, category.columns[form], category.status), build)
 
     def _grid(self, source: int, change: Scenario | None = None) -> Grid:
         rates = self.resolved.rates
 
-        def made() -> Grid:
+        def build() -> Grid:
             values = rates.changed(source, change)
             return Grid(Table.of(values), len(values) > 1)
 
         # Sexes and classes that have the same rates share one copy of them.
         use, grid = rates.sources[source]
-        same = (use, id(grid.rates), grid.last_age) if isinstance(grid, grids.Grid) else source
-        return self.data.kept(("grid", same, rates.changes_to(source, change)), made)
+        rates_key = (use, id(grid.rates), grid.last_age) if isinstance(grid, grids.Grid) else source
+        return self.data.kept(("grid", rates_key, rates.changes_to(source, change)), build)
 
     def _decrement(self, cause: int, sources: tuple[int, ...], change: Scenario, use: int) -> Decrement:
         timing = EXIT_TIMINGS.index(self.resolved.settings.assumptions.exit_timings[cause])
@@ -293,12 +323,12 @@ class Careers:
         return self._decrement(layout.RETIREMENT, sources, assumed.change, layout.RETIREMENT)
 
     def _married(self, source: int) -> Table:
-        def made() -> Table:
+        def build() -> Table:
             trend = getattr(self.resolved.rates.sources[source][1], "trend", None)
             shares = self.resolved.rates.changed(source)[0] * (1.0 if trend is None else trend[:, PAST])
             return Table.of(np.minimum(shares, 1.0))
 
-        return self.data.kept(("married", source), made)
+        return self.data.kept(("married", source), build)
 
     def _pay(self, sources: tuple[int, ...], change: Scenario) -> PayIndex:
         rises, scale = sources[layout.PAY_RISE], sources[layout.PAY_SCALE]

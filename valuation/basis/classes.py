@@ -17,7 +17,7 @@ _NOT_TABLES = ("interest", "indices", "exit_timing")
 
 
 def tables_in(settings: Settings) -> dict[str, TableSpec]:
-    """Every setting that is written as a nested table, by its place."""
+    """Returns every setting that is written as a nested table, by its place in the settings."""
     assumed = {name: getattr(settings.assumptions, name) for name in Assumptions.model_fields}
     specs = {f"assumptions.{name}": spec for name, spec in assumed.items() if name not in _NOT_TABLES}
     specs |= {f"solvency.{name}": spec for name, spec in settings.solvency if name not in _NOT_TABLES}
@@ -26,13 +26,18 @@ def tables_in(settings: Settings) -> dict[str, TableSpec]:
 
 
 def columns_of(spec: TableSpec) -> list[str]:
+    """Returns the census columns by which a table, or any table within it, chooses its cases."""
     return list(dict.fromkeys(part["by"] for part in within(spec) if isinstance(part, dict) and "by" in part))
 
 
 class Classes:
+    """Numbers the classes. `each` has every class's value in each column that chooses a table."""
+
     def __init__(self, settings: Settings, source: str) -> None:
         self.places: dict[str, str] = {}  # where each column is first named
-        self.optional: dict[tuple[str, str], str] = {}  # the cases beside an `otherwise`, likewise
+        self.optional: dict[
+            tuple[str, str], str
+        ] = {}  # where each (column, case) beside an `otherwise` is named
         values: dict[str, dict[str, None]] = {}
         for place, spec in tables_in(settings).items():
             for part in within(spec):
@@ -50,24 +55,29 @@ class Classes:
                 f"{source}: the cases of {', '.join(values)} combine into more than the limit of "
                 f"{limits.CLASSES:,} classes. Choose tables by one census column that names each combination."
             )
-        self.each = [dict(zip(values, own, strict=True)) for own in itertools.product(*self._values.values())]
+        self.each = [
+            dict(zip(values, combination, strict=True))
+            for combination in itertools.product(*self._values.values())
+        ]
 
     def alike_in(self, columns: Collection[str]) -> list[tuple[dict[str, str | None], Ints]]:
-        """Each combination of the values of these columns alone, with the places of its classes in `each`."""
+        """Returns each combination of values in these columns, with the classes that have it."""
         names = [name for name in self._values if name in columns]
         places = np.arange(len(self.each)).reshape([*map(len, self._values.values())])
         places = np.moveaxis(places, [[*self._values].index(name) for name in names], range(len(names)))
         cases = [
-            dict(zip(names, own, strict=True))
-            for own in itertools.product(*map(self._values.__getitem__, names))
+            dict(zip(names, combination, strict=True))
+            for combination in itertools.product(*map(self._values.__getitem__, names))
         ]
         return [*zip(cases, places.reshape(len(cases), -1), strict=True)]
 
     def of(self, texts: Mapping[str, pl.Series]) -> Shorts:
-        """Each row's place in `each`; empty if no table goes by class."""
+        """Returns each row's class, as its place in `each`. It is empty if no table goes by class."""
         numbers = np.empty(0, np.int16)
         for column, values in self._values.items():
             cases = {value: place for place, value in enumerate(values[:-1])}
-            own = texts[column].replace_strict(cases, default=len(cases), return_dtype=pl.Int16).to_numpy()
-            numbers = numbers * np.int16(len(values)) + own if len(numbers) else own
+            case_numbers = (
+                texts[column].replace_strict(cases, default=len(cases), return_dtype=pl.Int16).to_numpy()
+            )
+            numbers = numbers * np.int16(len(values)) + case_numbers if len(numbers) else case_numbers
         return numbers

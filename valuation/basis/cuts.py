@@ -1,4 +1,7 @@
-"""Decides where a plan's years of age are cut. Only what is read in the middle of a piece needs a cut."""
+"""Decides where a plan's years of age are cut into pieces.
+
+A cut is needed where a rate or a formula steps, but only if it is read in the middle of a piece.
+"""
 
 import math
 from collections import defaultdict
@@ -33,6 +36,13 @@ def _by_whole_days(quantity: Node, years_to_mark: float) -> Node:
 
 
 class PlanCuts:
+    """The steps at which one plan's years are cut.
+
+    `of_walk` has those of the career itself. `of_rates` has those of each cause that is timed at the start or
+    end of a year. `corners` has the times, in years from the start, at which the part of a benefit that is
+    earned changes its slope.
+    """
+
     def __init__(
         self, settings: Settings, formulas: Formulas, rates: Rates, payouts: Sequence[Payout], rises_in: float
     ) -> None:
@@ -47,7 +57,9 @@ class PlanCuts:
         in_mid_year = [cause for cause in rates.causes if timings[cause] == "mid_year"]
         self._payouts = [payout for payout in payouts if payout.cause in in_mid_year]
         corners = {years for payout in self._payouts for years in _corners_of(payout)}
-        credited = {name for name, own in settings.plan.every_balance.items() if own.credit is not None}
+        credited = {
+            name for name, balance in settings.plan.every_balance.items() if balance.credit is not None
+        }
         if credited & tree.names_in(*(payout.paid.amount for payout in payouts)):
             corners.add(1.0)  # the coming year's credits are the normal cost, so that year must end a piece
         self.corners = sorted(corners)
@@ -71,7 +83,7 @@ class PlanCuts:
         return Steps(self._motions, self._table_marks, self._pay_year)
 
     def _table_marks(self, use: int) -> list[Marks]:
-        """The ages and the services at which a table changes, for any sex or class."""
+        """Returns the ages and the services at which a table changes, for any sex or class."""
         if use not in self._marks:
             grids = {(id(grid.rates), grid.keys): grid for grid in self._rates.grids(use)}.values()
             ages = {age for grid in grids for age in grid.ages_of_change}
@@ -79,6 +91,7 @@ class PlanCuts:
         return self._marks[use]
 
     def _of_rate(self, cause: int, steps: Steps) -> Steps:
+        """Adds the steps of a cause's rate, if it is a formula, and returns `steps`."""
         self._add([formula for use, formula in self._rates.formulas if use == cause], steps)
         return steps
 
@@ -102,13 +115,13 @@ class PlanCuts:
         return max(self.of_walk.last_service, NEW_HIRE - 1.0 if self.corners else -1.0)
 
     def most_pieces(self, steps: Steps) -> int:
-        """The most pieces in one year. A quantity that jumps back can cross each mark twice."""
+        """Returns the most pieces in one year. A quantity that jumps back can cross each mark twice."""
         return min(2 * steps.most_in_a_year + len(self.corners) + NEW_HIRE_CUTS + 1, limits.PIECES_IN_A_YEAR)
 
-    def _even_choices(self) -> set[int]:
-        """The numbers of the tests that only choose between the two values that they compare.
+    def _tests_without_jumps(self) -> set[int]:
+        """Returns the numbers of the tests that only choose between the two values that they compare.
 
-        Where such a test turns, the two are equal, so nothing jumps.
+        Where such a test turns, the two values are equal, so nothing jumps.
         """
         number, tests = self._motions.number_of, dict[int, Node]()
         chosen: dict[int, set[int]] = defaultdict(set)
@@ -126,20 +139,24 @@ class PlanCuts:
 
     @property
     def unplaced(self) -> list[Node]:
-        """The parts of formulas whose step is read from the middle of its piece, and could matter."""
-        found, around = {*self.of_walk.unplaced}, set[Node]()
+        """The parts of formulas that step on a day which cannot be found, and whose step could matter.
+
+        Each is read in the middle of its piece. Where one lies within another, only the inner one is listed.
+        """
+        every_unplaced, enclosing = {*self.of_walk.unplaced}, set[Node]()
         for node in tree.walk(*self.of_walk.unplaced):
-            if any(operand in found or operand in around for operand in node.operands):
-                around.add(node)
-        even = self._even_choices() if found else set()
-        innermost = (node for node in self.of_walk.unplaced if node not in around)
-        return [node for node in innermost if self._motions.number_of(node) not in even]
+            if any(operand in every_unplaced or operand in enclosing for operand in node.operands):
+                enclosing.add(node)
+        harmless = self._tests_without_jumps() if every_unplaced else set()
+        innermost = (node for node in self.of_walk.unplaced if node not in enclosing)
+        return [node for node in innermost if self._motions.number_of(node) not in harmless]
 
 
 def _corners_of(payout: Payout) -> list[float]:
-    """The coming year's end, and the first exits for which today's and next year's service earn nothing.
+    """Returns the times, in years from the start, at which a payout's attribution needs a cut.
 
-    The coming year is also halved, because the normal cost of its exits rises from nothing.
+    They are the coming year's end, and the first exits for which today's and next year's service earn
+    nothing. The coming year is also halved, because the normal cost of its exits rises from nothing.
     """
     benefit = payout.benefit
     years = benefit.attribution_years if benefit and benefit.attribution_from != "hire" else None
@@ -147,12 +164,16 @@ def _corners_of(payout: Payout) -> list[float]:
 
 
 def _step_at(age: Node, is_exact: bool, source: tuple[str, str] | None) -> Node:
-    """An age that is rounded up steps. At an exact one, the value of an exit has a corner."""
+    """Returns a formula that steps wherever this age of starting or stopping needs a cut.
+
+    An age that is rounded up steps at each whole number. With an exact age, the value of an exit has a corner
+    when the member reaches that age.
+    """
     return Node("<", (AGE, age), source=source) if is_exact else Node("floor", (age,), source=source)
 
 
 def _ages_of(payout: Payout) -> Iterator[Node]:
-    """The steps that the ages at which a pension starts and stops give to its value."""
+    """Yields a formula for each step that a pension's ages of starting and stopping give to its value."""
     paid, benefit = payout.paid, payout.benefit
     if benefit is None or paid.form is None:
         return
@@ -166,7 +187,7 @@ def _ages_of(payout: Payout) -> Iterator[Node]:
 
 
 def _values_of(payout: Payout) -> list[Node]:
-    """The ways in which a formula would write the payout's value at the exit."""
+    """Returns the ways in which a formula could write the payout's value at the exit."""
     paid = payout.paid
     if paid.form is None:
         return [paid.amount]

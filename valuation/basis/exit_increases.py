@@ -37,15 +37,20 @@ _OPERATIONS: dict[str, Callable[[float, float], float]] = {
 
 
 class Values(NamedTuple):
-    """What a part of a formula can be: one of these numbers, or else anything between the least and most."""
+    """The values that a part of a formula can take.
+
+    If `is_listed`, it is one of `numbers`. Otherwise it is anything from the least of them to the greatest.
+    """
 
     numbers: frozenset[float]
     is_listed: bool = False
 
 
 class FixedIncreases(NamedTuple):
+    """The increases at which a pension is valued. Its value at any other is interpolated."""
+
     rates: tuple[float, ...]
-    least: float  # the range in which they serve
+    least: float  # this and `most` bound the increases for which the rates can be used
     most: float
 
 
@@ -53,6 +58,7 @@ _ANY = Values(frozenset({-math.inf, math.inf}))
 
 
 def _values(node: Node, operands: list[Values]) -> Values:
+    """Returns the values that the node can take, from those that its operands can."""
     if node.operation == "number":
         return Values(frozenset({node.number}), True)
     if node.operation in TESTS or (node.column and node.column.text is not None):
@@ -67,7 +73,7 @@ def _values(node: Node, operands: list[Values]) -> Values:
         operands = operands[1:]
         numbers = operands[0].numbers | operands[1].numbers
     elif node.operation in _OPERATIONS:
-        first, second = (each.numbers for each in operands)
+        first, second = (operand.numbers for operand in operands)
         if node.operation == "/" and min(second) <= 0 <= max(second):
             return _ANY
         numbers = frozenset(itertools.starmap(_OPERATIONS[node.operation], itertools.product(first, second)))
@@ -75,13 +81,16 @@ def _values(node: Node, operands: list[Values]) -> Values:
         return _ANY
     if any(map(math.isnan, numbers)):
         return _ANY
-    if all(each.is_listed for each in operands) and len(numbers) <= _MOST_CHOICES:
+    if all(operand.is_listed for operand in operands) and len(numbers) <= _MOST_CHOICES:
         return Values(numbers, True)
     return Values(frozenset({min(numbers), max(numbers)}))
 
 
 def _chebyshev_points(least: float, most: float) -> tuple[float, ...]:
-    """As few as hold the polynomial to its tolerance. Its error is greatest at the ends of the range."""
+    """Returns the fewest rates in this range from which a pension's value can be interpolated.
+
+    The polynomial through them must be within the tolerance. Its error is greatest at the ends of the range.
+    """
     value, ends = np.polynomial.Polynomial(_LONG_PENSION), np.array([least, most])
     for count in itertools.count(2):
         rates = (least + most) / 2 + (most - least) / 2 * np.polynomial.chebyshev.chebpts1(count)
@@ -92,12 +101,16 @@ def _chebyshev_points(least: float, most: float) -> tuple[float, ...]:
 
 
 def fixed_increases(formula: Node) -> FixedIncreases:
-    found: dict[Node, Values] = {}
+    """Returns the increases at which to value a pension whose increase is this formula.
+
+    If the formula can give only a few values, those are used. Otherwise points are chosen across its range.
+    """
+    possible: dict[Node, Values] = {}
     for node in tree.walk(formula):
-        found[node] = _values(node, [found[operand] for operand in node.operands])
-    rates = sorted({round(rate, 14) for rate in found[formula].numbers})
+        possible[node] = _values(node, [possible[operand] for operand in node.operands])
+    rates = sorted({round(rate, 14) for rate in possible[formula].numbers})
     least, most = rates[0], rates[-1]
-    if not (found[formula].is_listed and len(rates) <= _MOST_CHOICES and -0.5 <= least <= most < 1):
+    if not (possible[formula].is_listed and len(rates) <= _MOST_CHOICES and -0.5 <= least <= most < 1):
         least = least if _WIDEST[0] <= least <= _WIDEST[1] else _USUAL[0]
         most = most if least <= most <= _WIDEST[1] else max(_USUAL[1], least)
         rates = [least] if most - least < _ROUNDING else [*_chebyshev_points(least, most)]

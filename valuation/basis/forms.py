@@ -38,7 +38,7 @@ class CensusShape:
 
 @dataclass(frozen=True)
 class Form:
-    """`layout.Form` says what each field means."""
+    """How a pension of 1 a year is paid. `layout.Form` says what each field means."""
 
     streams: tuple[Stream, ...]
     timing: Timing
@@ -87,13 +87,16 @@ class Form:
 
 @dataclass(frozen=True)
 class Paid:
-    """An amount in a form. For a form with a term, `stop_age` is the term."""
+    """An amount, and the form in which it is paid. A lump sum has no form.
+
+    For a form with a term, `stop_age` is the term.
+    """
 
     amount: Node
     form: Form | None = None
     start_age: Node | None = None
     stop_age: Node | None = None
-    exact_ages: bool = False  # those two are not rounded up
+    exact_ages: bool = False  # `start_age` and `stop_age` are not rounded up
 
     @property
     def parts(self) -> list["Paid"]:
@@ -101,6 +104,8 @@ class Paid:
 
 
 class Forms:
+    """Builds the forms in which a plan's benefits are paid, for members of every status."""
+
     def __init__(
         self, config: Config, formulas: Formulas, rates: Rates, rises: Rises, shape: CensusShape
     ) -> None:
@@ -116,11 +121,12 @@ class Forms:
         self.increases: list[Node | None] = []  # those that differ by member; None is the census column alone
 
     def _member_increase(self, formula: Node | None) -> int:
+        """Returns the row of `Lives.increases` for this formula, or NONE if no member has their own."""
         if formula is None and not self._shape.pension_increase:
             return NONE
         if formula not in self.increases:
             self.increases.append(formula)
-        if sum(each is not None for each in self.increases) > limits.INCREASE_FORMULAS:
+        if sum(increase is not None for increase in self.increases) > limits.INCREASE_FORMULAS:
             raise InputError(
                 f"{self._source}: pension_increase has more formulas than the limit of "
                 f"{limits.INCREASE_FORMULAS}. Let benefits share one."
@@ -128,14 +134,14 @@ class Forms:
         return self.increases.index(formula)
 
     def _increases(self, benefit: Benefit | None, has_left: bool) -> dict[str, Any]:
-        """The fields of a form that say how it rises once it has started."""
-        given, formula = (
+        """Returns the fields of a form that say how it rises once it has started."""
+        setting, formula = (
             self._plan.term(benefit, "pension_increase"),
             self._formulas.of(benefit, "pension_increase"),
         )
-        terms: dict[str, Any] = {"increase": given if isinstance(given, float) else 0.0}
-        if is_linked(given):
-            terms["rise"] = self._rises.number(given)
+        terms: dict[str, Any] = {"increase": setting if isinstance(setting, float) else 0.0}
+        if is_linked(setting):
+            terms["rise"] = self._rises.number(setting)
         elif (at_exit := self._formulas.increase_at_exit(benefit)) and not has_left:
             formula, terms["fixed_increases"] = None, at_exit[1]
         return terms | {"member_increase": self._member_increase(formula)}
@@ -148,7 +154,11 @@ class Forms:
         passes_on: bool = True,
         has_left: bool = False,
     ) -> Form:
-        """A pension to the member, from the exit. With `joint` it is paid on the member's joint status."""
+        """Returns the form of a pension that is paid to the member from the exit.
+
+        With `joint` it is paid on the member's joint status. With `passes_on`, a share may pass to the
+        spouse. `has_left` is for a member who is no longer active.
+        """
         term, disabled = self._plan.term, cause == layout.DISABILITY
         years, fraction = getattr(benefit, "term_years", None), term(benefit, "survivor_fraction")
         status = streams.last_survivor if self._plan.joint_status == "last_survivor" else streams.joint_life
@@ -173,9 +183,10 @@ class Forms:
         )
 
     def annuity(self, cause: int, basis: int) -> Form:
-        """What `annuity` in a formula values: a deferred pension on the plan's terms, after this cause.
+        """Returns the form that `annuity` in a formula values: a deferred pension on the plan's terms.
 
-        `basis` is the number of one of the plan's own bases, or 0 for the assumptions.
+        It follows an exit by this cause. `basis` is the number of one of the plan's own bases, or 0 for the
+        assumptions.
         """
         form = self._waiting(self.pension(None, cause), None, windowed=True)
         if not basis:
@@ -184,12 +195,12 @@ class Forms:
         return replace(form, interest=basis, table=table, waiting_table=table, spouse_table=table)
 
     def _waiting(self, form: Form, benefit: Benefit | None, **terms: Any) -> Form:
-        """The form of a pension that may have to wait, with its rise while it does."""
+        """Returns the form with these terms, and with the rise by which it grows before it starts."""
         rise = self._plan.term(benefit, "deferred_increase")
         return replace(form, waiting_rise=self._rises.number(rise) if rise else NONE, **terms)
 
     def on_exit(self, benefit: Benefit, cause: int) -> list[Paid]:
-        """All that a benefit pays to an active member who leaves by this cause."""
+        """Returns all that a benefit pays to an active member who leaves by this cause."""
         amount, retires = self._formulas.of(benefit, "amount") or tree.ZERO, cause == layout.RETIREMENT
         start, term = self._formulas.of(benefit, "start_age"), self._formulas.of(benefit, "term_years")
         if benefit.form == "lump_sum":
@@ -220,21 +231,25 @@ class Forms:
         return [pension, *self._death_grant(benefit, pension), *covers]
 
     def _for_a_term(self, benefit: Benefit, form: Form, amount: Node, term: Node) -> list[Paid]:
-        """A term is valued as the pension less its rest, so streams that outlive the member are apart."""
+        """Returns what is paid for a pension that runs for a number of years.
+
+        It is valued as the pension for life, less what that would pay after the term. A stream that can
+        outlive the member is therefore valued apart, since the member need not live to the end of the term.
+        """
         form = replace(form, windowed=True, has_term=True, waiting_table=form.table, takes_census_terms=False)
         with_member, *others = (stream for stream in form.streams if not stream.guaranteed)
         pension = Paid(amount, replace(form, streams=(with_member,)), stop_age=term)
-        rest = [
+        outliving = [
             replace(form, streams=(stream,), waiting_table=NONE) for stream in others * self._shape.joint_id
         ]
         return [
-            *(replace(pension, form=each) for each in rest),
+            *(replace(pension, form=outliving_form) for outliving_form in outliving),
             pension,
             *self._death_grant(benefit, pension),
         ]
 
     def after_service(self, benefit: Benefit | None, status: int) -> list[tuple[int, Paid]]:
-        """All that a member who is not active is paid, each with the cause on which it starts."""
+        """Returns all that a member who is not active is paid, each with the cause on which it starts."""
         is_member, amount = status < layout.SURVIVOR, tree.name("pension")
         form = replace(
             self.pension(benefit, layout.RETIREMENT, True, is_member, has_left=True),
@@ -243,7 +258,7 @@ class Forms:
         if status == layout.DEFERRED:
             form = self._waiting(form, benefit)
         else:
-            # What is left of these differs by member.
+            # What is left of the guarantee and the term differs by member, so it is in `Lives`.
             form = replace(form, guarantee=0, until_age=NONE, term=NONE)
         pension = Paid(amount, form)
         grants = self._death_grant(benefit, pension) if is_member else []
@@ -253,7 +268,7 @@ class Forms:
         ]
 
     def _death_grant(self, benefit: Benefit | None, pension: Paid) -> list[Paid]:
-        """The lump sum on the pensioner's death, if there is one."""
+        """Returns the lump sum on the pensioner's death, in a list that is empty if there is none."""
         grant, form = self._formulas.of(benefit, "death_grant"), pension.form
         if grant is None or form is None:
             return []
@@ -275,7 +290,10 @@ class Forms:
         return [replace(pension, amount=amount, form=form)]
 
     def _cover(self, benefit: Benefit | None, form: Form, amount: Node) -> list[tuple[Node, Form]]:
-        """The spouse's pension on death before a deferred pension starts, if there is one."""
+        """Returns the amount and form of the spouse's pension on death before a deferred pension starts.
+
+        The list is empty if the benefit has no such pension.
+        """
         share = self._plan.term(benefit, "deferred_survivor_fraction")
         for_life = replace(
             _to_spouse(form), deferred=False, takes_census_terms=False, guarantee=0, until_age=NONE, term=NONE
@@ -284,7 +302,10 @@ class Forms:
 
 
 def _revalued(paid: Paid) -> Paid:
-    """A deferred member is followed until their pension starts, so its rise until then is in the amount."""
+    """Moves a deferred pension's rise before it starts from its form into its amount.
+
+    A deferred member is followed until their pension starts, so the amount can read the level of that rise.
+    """
     if paid.form is None or paid.form.waiting_rise == NONE:
         return paid
     amount = Node("*", (paid.amount, tree.name(level_name(paid.form.waiting_rise))))

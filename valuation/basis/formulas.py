@@ -31,7 +31,10 @@ _OF_BENEFIT = ("amount", "eligible", "start_age", "term_years", "pension_increas
 
 
 class Formulas:
-    """`trees` is by text, since a text means the same wherever it stands."""
+    """All the formulas of a plan and its assumptions, parsed and checked.
+
+    `trees` holds them by their text, since a text means the same wherever it stands.
+    """
 
     def __init__(self, settings: Settings, source: str) -> None:
         self._settings, plan = settings, settings.plan
@@ -41,11 +44,12 @@ class Formulas:
         self.tables = [name for name, spec in settings.tables.items() if not _is_series(spec)]
         self.trees: dict[str, Node] = {}
         self.columns: dict[Column, Node] = {}  # with the node that first names each
-        self.one_key: dict[str, Node] = {}  # the tables that are read by a single key, likewise
+        self.one_key: dict[str, Node] = {}  # the tables that are read by one key, with the first such node
         self.tables_of_rates: set[str] = set()  # those that the formula of a decrement reads
         self.only_columns: set[str] = set()  # the columns of formulas that can read nothing else
         self.openings: dict[str, Node] = {}  # by balance
-        # Each increase that is fixed at the exit, by its text: checked for its range, and with its rates.
+        # By its text, each increase that is fixed at the exit: a formula that also checks its range, and the
+        # rates at which it is valued.
         self.at_exit: dict[str, tuple[Node, tuple[float, ...]]] = {}
         self.new_year_in = dates.years_until(
             dates.next_day("01-01", settings.valuation_date), settings.valuation_date
@@ -93,9 +97,9 @@ class Formulas:
         return bool(self.periods or self.names & {"pay", "career_pay", "career_average_pay"})
 
     def of(self, benefit: Benefit | None, key: str) -> Node | None:
-        """A benefit's own formula, or else the plan's. None if the setting is not a formula."""
-        own = getattr(benefit, key, None)
-        text = getattr(self._settings.plan, key, None) if own is None else own
+        """Returns the benefit's formula for this setting, or else the plan's. None if it is not a formula."""
+        of_benefit = getattr(benefit, key, None)
+        text = getattr(self._settings.plan, key, None) if of_benefit is None else of_benefit
         if not isinstance(text, str):
             return None
         if key == "death_grant":
@@ -107,18 +111,22 @@ class Formulas:
         )
 
     def increase_at_exit(self, benefit: Benefit | None) -> tuple[Node, tuple[float, ...]] | None:
-        """If the increase is fixed at the exit: its formula, and the rates at which it is valued."""
+        """Returns the formula of an increase that is fixed at the exit, and the rates at which it is valued.
+
+        For any other increase it returns None.
+        """
         text = self._settings.plan.term(benefit, "pension_increase")
         return self.at_exit.get(text) if isinstance(text, str) else None
 
     @property
     def credits(self) -> list[Node | None]:
-        """Of each balance, with the members' contributions first."""
+        """The formula of each balance's credit, or None. The members' contributions come first."""
         texts = [balance.credit for balance in self._settings.plan.every_balance.values()]
         return [None if text is None else self.trees[text] for text in texts]
 
     @contextlib.contextmanager
     def _collecting(self) -> Iterator[None]:
+        """Keeps an error for later, so that all the formulas' errors are reported together."""
         try:
             yield
         except InputError as error:
@@ -141,7 +149,7 @@ class Formulas:
                 self.openings[name] = self._checked(self.parser.parse_columns(text, place), "opening", place)
 
     def _checked(self, parsed: Node, key: str, place: str) -> Node:
-        """Notes what the formula reads, and returns it lowered."""
+        """Checks a parsed formula, notes what it reads, and returns it as `_lowered` rewrites it."""
         self.written += tree.walk(parsed)
         for node in tree.walk(parsed):
             self._check(node, key, place)
@@ -169,7 +177,7 @@ class Formulas:
         if (
             node.operation == "table"
             and _is_series(self._settings.tables[node.name])
-            and (len(node.operands) > 1 or any(own.operation == "name" for own in node.operands))
+            and (len(node.operands) > 1 or any(operand.operation == "name" for operand in node.operands))
         ):
             cause = f"{node.name} goes by calendar year. Write just {node.name}, or {node.name}(year() - 1)."
             raise self.parser.error_at(node, cause)
@@ -179,7 +187,11 @@ class Formulas:
             self.one_key.setdefault(node.name, node)
 
     def _lowered(self, node: Node) -> Node:
-        """Dates become years from the valuation date, and tables are read by their use."""
+        """Returns the node rewritten in the operations that the kernel has.
+
+        A date becomes years from the valuation date. A table is read by the number of its use, or if it goes
+        by calendar year, becomes a lookup.
+        """
         today = self._settings.valuation_date
         if node.operation == "date":
             return tree.number(dates.years_until(datetime.date.fromordinal(int(node.number)), today))
@@ -229,9 +241,10 @@ def _exact(node: Node) -> Node:
 
 
 def _on_pension(formula: Node) -> Node:
+    """Returns a death grant's formula with `pension` as the pension's amount, not a census column."""
     return tree.rewritten(formula, lambda node: tree.name("pension") if node.name == "pension" else node)
 
 
 def is_known_today(formula: Node) -> bool:
-    """Whether it reads nothing but census columns."""
+    """Returns whether the formula reads nothing but census columns, and so does not depend on the exit."""
     return not any(node.operation in _AT_EXIT for node in tree.walk(formula))

@@ -55,7 +55,10 @@ _arrays_in_use = weakref.WeakValueDictionary[bytes, Floats2]()  # by the hash of
 
 
 def stored_once(grid: Grid) -> Grid:
-    """A new grid, which shares its arrays with any other that has the same values. Some take 300 kB."""
+    """Returns the grid with arrays that are shared with any other grid that has the same values.
+
+    This saves memory, since one array can take 300 kB.
+    """
 
     def shared(array: Floats2) -> Floats2:
         return _arrays_in_use.setdefault(hashlib.sha256(np.ascontiguousarray(array).data).digest(), array)
@@ -70,6 +73,7 @@ def _differ(first: Floats, second: Floats) -> np.ndarray:
 
 
 def by_age(cells: list[tuple[float, ...]]) -> Floats:
+    """Returns the rates of these (age, rate) cells at every age, with NaN where there is none."""
     rates = np.full(len(AGES), np.nan)
     for age, rate in cells:
         if 0 <= age <= LAST_AGE:
@@ -78,24 +82,30 @@ def by_age(cells: list[tuple[float, ...]]) -> Floats:
 
 
 def held(values: Floats) -> Floats:
-    """Each value holds until the next one."""
+    """Returns the values with each NaN replaced by the last value before it."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def _hire_ages() -> tuple[np.ndarray, np.ndarray]:
-    """For each hire row but the first: the whole age at hire, and the age at which service is 0."""
+    """Returns, for each hire row but the first, the whole age at hire and the age at which service is 0."""
     keys = np.arange(HIRE_ROWS - 1)
     return keys // 2, (keys + 1) // 2
 
 
 @functools.cache
 def services(rows: int) -> np.ndarray:
-    """The completed service in each cell of a grid with this many rows. The first has the longest."""
+    """Returns the completed service in each cell of a grid with this many rows.
+
+    The first row holds the ultimate rates, and is given the longest service.
+    """
     return np.vstack([AGES, np.maximum(AGES - _hire_ages()[1][:, None], 0)])[:rows]
 
 
 def _by_service(rates: Floats2, select_years: int = 0) -> Grid:
-    """From rates by age and completed service. The select years take the age at the last anniversary."""
+    """Returns the grid for rates that go by age and completed service.
+
+    In the select years, a rate is read at the age on the last anniversary of hire.
+    """
     service = services(HIRE_ROWS)[1:]
     at_anniversary = rates[np.minimum(_hire_ages()[0][:, None] + service, AGES), service]
     is_select = (service < select_years) & ~np.isnan(at_anniversary)
@@ -107,7 +117,7 @@ def _by_service(rates: Floats2, select_years: int = 0) -> Grid:
 
 
 def _by_duration(by_age: Floats2, entries: np.ndarray, column: np.ndarray, ultimate: Floats) -> Floats2:
-    """From rates by entry age and attained age, those by hire row and completed service.
+    """Turns rates by entry age and attained age into rates by hire row and completed service.
 
     A member who was hired between two entry ages begins at the top of their column. Once the column has
     joined the ultimate rates, they take those at their own age.
@@ -178,38 +188,49 @@ def _laid_out(table: Table, kind: str) -> Grid:
     return _by_service(np.array([held(row) for row in rates]), select_years * (kind == SELECT))
 
 
-def spliced(own: Grid, other: Grid, older: bool) -> Grid:
-    """`other` gives the ages after the last of `own`, or those before its first."""
-    covered = np.flatnonzero(~np.isnan(own.rates[0]))
-    outside = own.last_age < AGES if older else covered.min(initial=LAST_AGE) > AGES
-    rates = np.where(outside & (np.isnan(own.rates) | older), other.rates, own.rates)
+def spliced(base: Grid, other: Grid, older: bool) -> Grid:
+    """Returns `base`, extended with the rates of `other`.
+
+    With `older`, those are for the ages after its last. Otherwise they are for the ages before its first.
+    """
+    covered = np.flatnonzero(~np.isnan(base.rates[0]))
+    outside = base.last_age < AGES if older else covered.min(initial=LAST_AGE) > AGES
+    rates = np.where(outside & (np.isnan(base.rates) | older), other.rates, base.rates)
     trend = None
-    if own.trend is not None or other.trend is not None:
-        theirs, ours = (_NO_TREND if grid.trend is None else grid.trend for grid in (other, own))
-        trend = np.where(outside[:, None], theirs, ours)
-    last_age = max(own.last_age, other.last_age) if older else own.last_age
-    return Grid(rates, last_age, trend, own.keys | other.keys)
+    if base.trend is not None or other.trend is not None:
+        other_trend, base_trend = (_NO_TREND if grid.trend is None else grid.trend for grid in (other, base))
+        trend = np.where(outside[:, None], other_trend, base_trend)
+    last_age = max(base.last_age, other.last_age) if older else base.last_age
+    return Grid(rates, last_age, trend, base.keys | other.keys)
 
 
 _NO_TREND = np.ones((len(AGES), TREND_TIMES))
 
 
 def _through_time(grid: Grid) -> Floats2:
+    """Returns the ultimate rates by age and time."""
     return grid.rates[0][:, None] * (_NO_TREND if grid.trend is None else grid.trend)
 
 
 def _generational(rates: Floats2, last_age: int, keys: frozenset[str]) -> Grid:
-    """From rates by age and time."""
+    """Returns the grid for rates by age and time. It holds them in its trend."""
     return Grid(np.where(np.isnan(rates[:, 0]), np.nan, 1.0)[None], last_age, np.nan_to_num(rates), keys)
 
 
 def are_separable(grids: Sequence[Grid]) -> bool:
-    """A grid holds rates by hire and age, times a trend by age and time. It cannot mix the two further."""
+    """Returns whether one grid can combine these: either none is select, or none has a trend.
+
+    A grid holds rates by hire and age, times a trend by age and time. It cannot mix the two further.
+    """
     return not any(grid.is_select for grid in grids) or all(grid.trend is None for grid in grids)
 
 
 def blended(grids: Sequence[Grid], weights: Sequence[float], most: float) -> Grid:
-    """Rates are first capped. A table that ends with a rate of 1 keeps it; any other ends the blend."""
+    """Returns the weighted sum of the grids, whose rates are first capped at `most`.
+
+    A table that ends with a rate of 1 keeps that rate at later ages. Any other table ends the blend at its
+    own last age.
+    """
     oldest = max(grid.last_age for grid in grids)
     closed = [
         replace(
@@ -227,6 +248,7 @@ def blended(grids: Sequence[Grid], weights: Sequence[float], most: float) -> Gri
 
 
 def zero_before_first(grid: Grid) -> Grid:
+    """Returns the grid with a rate of 0 at the ages before the first that it covers."""
     first = np.isnan(grid.rates).all(axis=0).argmin()
     return replace(grid, rates=np.where(first > AGES, 0.0, grid.rates))
 
@@ -238,6 +260,7 @@ def floored(grid: Grid, minimum: float) -> Grid:
 
 
 def set_back(grid: Grid, years: int) -> Grid:
+    """Returns the grid in which each age has the rates of a life that is this many years younger."""
     if not years:
         return grid
     rates, source = grid.rates, np.clip(AGES - years, 0, LAST_AGE)

@@ -54,7 +54,10 @@ def _indices_in_use(settings: Settings, resolved: Resolved) -> set[str]:
 
 
 def of_scenario(scenario: Scenario, settings: Settings, resolved: Resolved) -> Iterator[str]:
-    """The changes that the settings alone show to be idle. A run also looks at the scenario's totals."""
+    """Yields a warning for each change in a scenario that the settings alone show to have no effect.
+
+    A run also looks at the scenario's totals.
+    """
     if scenario.has_own_settings:  # its changes are judged under those settings
         return
     name = f"The scenario {shown(scenario.name)}"
@@ -79,6 +82,7 @@ def of_scenario(scenario: Scenario, settings: Settings, resolved: Resolved) -> I
 
 
 def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    """Yields a warning for each setting of a benefit or a scenario that can have no effect."""
     for benefit in settings.plan.benefits:
         yield from _of_benefit(benefit, settings, resolved)
     for scenario in settings.scenarios:
@@ -86,9 +90,9 @@ def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 
 def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) -> Iterator[str]:
-    """These leave every figure as it should be, so only `check` names them."""
+    """Yields a message for each setting that has no effect but does no harm. Only `check` shows them."""
     formulas, plan = resolved.formulas, settings.plan
-    given = {
+    keys_set = {
         f"{name}.{key}"
         for name in ("assumptions", "plan", "funding")
         for key in getattr(settings, name).model_fields_set
@@ -96,13 +100,13 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
     }
     spouses = resolved.plan.category_records.pays_spouses.any() or "married" in formulas.names
     disabled = "disabled" in statuses or any(
-        "disability" in own.on and own.form != "lump_sum" for own in plan.benefits
+        "disability" in benefit.on and benefit.form != "lump_sum" for benefit in plan.benefits
     )
     waits = (
         "deferred" in statuses
         or settings.has_solvency
         or resolved.plan.active.other_forms
-        or any(own.form == "deferred_pension" for own in plan.benefits)
+        or any(benefit.form == "deferred_pension" for benefit in plan.benefits)
     )
     for keys, matter, cause in (
         (
@@ -123,15 +127,19 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
         ),
         ("funding.amortisation_years", settings.funding.assets is not None, "funding.assets is not set"),
     ):
-        for key in sorted(given & {*keys.split()}) if not matter else ():
+        for key in sorted(keys_set & {*keys.split()}) if not matter else ():
             yield f"{key} has no effect, since {cause}. Remove it, or add what is missing."
     yield from unused_names(settings, resolved).values()
 
 
 def unused_names(settings: Settings, resolved: Resolved) -> dict[str, str]:
-    """A message for each formula, table, index, basis or balance that nothing reads, keyed by its setting."""
+    """Returns a message for each formula, table, index, basis or balance that nothing reads, by setting."""
     formulas, plan = resolved.formulas, settings.plan
-    texts = [*plan.formulas.values(), *formulas.trees, *(own.opening or "" for own in plan.balances.values())]
+    texts = [
+        *plan.formulas.values(),
+        *formulas.trees,
+        *(balance.opening or "" for balance in plan.balances.values()),
+    ]
     unread = [
         f"{section}.{name}"
         for section, names in (("plan.formulas", plan.formulas), ("tables", settings.tables))
@@ -154,6 +162,10 @@ def unused_names(settings: Settings, resolved: Resolved) -> dict[str, str]:
 
 
 def of_funding(settings: Settings, has_own_funds: bool) -> Iterator[str]:
+    """Yields a warning for each doubtful funding setting.
+
+    `has_own_funds` says whether the census has the column fund.
+    """
     funding = settings.funding
     if funding.method == "individual_aggregate" and funding.assets and not has_own_funds:
         yield (

@@ -17,7 +17,10 @@ _IS_A_LEVEL = "which in a formula is the index's level at the exit, such as 1.3,
 
 
 def _of_increases(settings: Settings, resolved: Resolved) -> Iterator[str]:
-    """In a test, the level of an index may be meant. Anywhere else it is taken for a rate by mistake."""
+    """Yields a warning for each formula of an increase that reads an index outside a test.
+
+    In a test, the level of the index may be meant. Anywhere else, it has been mistaken for a rate.
+    """
     for increase, _ in resolved.formulas.at_exit.values():
         place, _ = increase.source or ("", "")
         untested = tree.rewritten(increase, lambda node: tree.ONE if node.operation in TESTS else node)
@@ -29,13 +32,13 @@ def _of_increases(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 
 def _compounded(node: Node) -> set[str]:
-    """The names that the node uses as a yearly rate, as in `1 + cpi` or `cpi ** years`."""
+    """Returns the names that the node uses as a yearly rate, as in `1 + cpi` or `cpi ** years`."""
     adds_one = node.operation == "+" and any(
-        own.operation == "number" and own.number == 1 for own in node.operands
+        operand.operation == "number" and operand.number == 1 for operand in node.operands
     )
     over_time = node.operation == "**" and tree.names_in(node.operands[1])
     terms = node.operands if adds_one else node.operands[:1] if over_time else ()
-    return {own.name for own in terms if own.operation == "name"}
+    return {term.name for term in terms if term.operation == "name"}
 
 
 def _of_compounding(settings: Settings, resolved: Resolved) -> Iterator[str]:
@@ -48,7 +51,10 @@ def _of_compounding(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 
 def _of_limits_on_pay(settings: Settings, resolved: Resolved) -> Iterator[str]:
-    """Rises on birthdays are a blend of those of two years, each of which has been limited already."""
+    """Yields a warning if pay rises on birthdays by an index that meets a limit in some years only.
+
+    A rise on a birthday is a blend of the rises of two years, each of which has been limited already.
+    """
     growth, on_birthdays = settings.assumptions.salary_growth, settings.assumptions.pay_rises_on is None
     if is_linked(growth) and on_birthdays and resolved.rises.meets_a_limit(Rise.of_pay(growth)):
         yield (
@@ -59,21 +65,25 @@ def _of_limits_on_pay(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 
 def _of_conversions(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    """Yields a warning for each pension that is converted by an annuity on other terms."""
     plan = settings.plan
     for benefit in plan.benefits:
         parts = tree.walk(resolved.formulas.trees[benefit.amount])
         converts = any(node.operation == "annuity" and node.number for node in parts)
-        own = [term for term in PAYMENT_TERMS if plan.term(benefit, term) != getattr(plan, term)]
-        if converts and own and benefit.form in ("pension", "deferred_pension"):
+        terms = [term for term in PAYMENT_TERMS if plan.term(benefit, term) != getattr(plan, term)]
+        if converts and terms and benefit.form in ("pension", "deferred_pension"):
             yield (
-                f"The benefit {shown(benefit.name)} has its own {own[0]}, but the annuity in its amount "
+                f"The benefit {shown(benefit.name)} has its own {terms[0]}, but the annuity in its amount "
                 "is on the terms under [plan]. So it prices another pension than the one that is paid. "
-                f"Move {own[0]} to [plan], and override it on the other benefits."
+                f"Move {terms[0]} to [plan], and override it on the other benefits."
             )
 
 
 def _of_costs_by_age(settings: Settings, resolved: Resolved) -> Iterator[str]:
-    """A table whose values go on changing long after the last exit was probably meant for each payment."""
+    """Yields a warning for each table in a pension's amount that changes long after the last exit.
+
+    The amount reads it only once, at the exit, but it was probably meant for each payment.
+    """
     plan = settings.plan
     for benefit in plan.benefits:
         if benefit.form == "lump_sum" or plan.term(benefit, "age_factor") is not None:
@@ -97,18 +107,21 @@ def _of_costs_by_age(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 
 def columns_of_money(settings: Settings, resolved: Resolved, only_pensions: bool) -> set[str]:
-    """The user's own columns that open a balance, or that an index brings to the prices at the exit."""
+    """Returns the census columns that open a balance, or that an index brings to the prices at the exit."""
     formulas, indices, read = resolved.formulas, settings.assumptions.indices, list[Node]()
-    for benefit in (own for own in settings.plan.benefits if own.form != "lump_sum" or not only_pensions):
+    for benefit in (
+        benefit for benefit in settings.plan.benefits if benefit.form != "lump_sum" or not only_pensions
+    ):
         amount = formulas.trees[benefit.amount]
         read += [formulas.openings[name] for name in tree.names_in(amount) & formulas.openings.keys()]
         for node in tree.walk(amount):
-            if node.operation == "*" and any(own.name in indices for own in node.operands):
-                read += [own for own in node.operands if own.column]
+            if node.operation == "*" and any(operand.name in indices for operand in node.operands):
+                read += [operand for operand in node.operands if operand.column]
     columns = (node.column for node in tree.walk(*read) if node.column)
     return {column.name for column in columns if column.text is None and not column.is_date}
 
 
 def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    """Yields all the warnings of this module."""
     for doubts in (_of_increases, _of_compounding, _of_limits_on_pay, _of_conversions, _of_costs_by_age):
         yield from doubts(settings, resolved)

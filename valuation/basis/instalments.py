@@ -29,6 +29,7 @@ def per_year(frequency: Any) -> float:
 
 
 def _instalments(frequency: Any, arrears: bool, woolhouse: bool) -> list[dict[str, float]]:
+    """Returns the fields of each `Instalment` in one year of a pension of 1."""
     if frequency == ON_DEATH:
         return [{"moment": 0.5, "size": 1.0, "period": 1.0}]
     if frequency == "continuous":
@@ -44,11 +45,11 @@ def _instalments(frequency: Any, arrears: bool, woolhouse: bool) -> list[dict[st
     if woolhouse:
         # The same mean time of payment, from the year's two ends: ä − (m−1)/2m in advance.
         late = float((moments * sizes).sum())
-        kept = [late < 1, late > 0]
+        has_weight = [late < 1, late > 0]
         moments, sizes, begins, period = (
-            np.array([0.0, 1.0])[kept],
-            np.array([1 - late, late])[kept],
-            np.zeros(sum(kept)),
+            np.array([0.0, 1.0])[has_weight],
+            np.array([1 - late, late])[has_weight],
+            np.zeros(sum(has_weight)),
             1.0,
         )
     return [
@@ -64,7 +65,7 @@ def _instalments(frequency: Any, arrears: bool, woolhouse: bool) -> list[dict[st
 
 
 class Schedules:
-    """Numbers each frequency that the plan uses."""
+    """Numbers each frequency of payment that the plan uses, and lists its instalments."""
 
     def __init__(self, woolhouse: bool) -> None:
         self._woolhouse = woolhouse
@@ -78,7 +79,9 @@ class Schedules:
             self._schedules += [self._schedule(frequency, late) for late in (False, True)]
         schedule = self._schedules[self._numbers[frequency] + arrears]
         instalments = self._instalments[schedule["first"] : schedule["stop"]]
-        first_half = round(sum(each["size"] for each in instalments if not each.get("half")), 14)
+        first_half = round(
+            sum(instalment["size"] for instalment in instalments if not instalment.get("half")), 14
+        )
         steps = int(min(per_year(frequency), MONTHS))
         even_start = shares_of_halves(mean_share_due(0.0, 1.0, per_year(frequency), arrears), first_half)
         return Timing(self._numbers[frequency], arrears, per_year(frequency), steps, first_half, even_start)
@@ -93,19 +96,19 @@ class Schedules:
         return {"first": first, "stop": len(self._instalments), **exact}
 
     def payments(self, discount: Floats2) -> Payments:
-        """`discount` has a row for each basis of interest."""
+        """Returns all the instalments, discounted and added up. `discount` has a row for each basis."""
         instalments = arrays.many(Instalment, self._instalments)
         discounted = instalments["size"][:, None] * discount[:, None] ** instalments["moment"][:, None]
         moments = np.zeros((len(self._schedules), 2, 2, POWERS))
         discounted_moments = np.zeros((len(discount), *moments.shape, discount.shape[1]))
         for number, exact, half in np.ndindex(moments.shape[:3]):
             first, stop = (self._schedules[number]["exact_" * exact + end] for end in ("first", "stop"))
-            among = first + np.flatnonzero(instalments["half"][first:stop] == half)
+            in_half = first + np.flatnonzero(instalments["half"][first:stop] == half)
             for power in range(POWERS):
-                weights = instalments["moment"][among] ** power
-                moments[number, exact, half, power] = (instalments["size"][among] * weights).sum()
+                weights = instalments["moment"][in_half] ** power
+                moments[number, exact, half, power] = (instalments["size"][in_half] * weights).sum()
                 discounted_moments[:, number, exact, half, power] = (
-                    discounted[:, among] * weights[:, None]
+                    discounted[:, in_half] * weights[:, None]
                 ).sum(axis=1)
         schedules = arrays.many(Schedule, self._schedules)
         return Payments(schedules, instalments, discount, discounted, moments, discounted_moments)

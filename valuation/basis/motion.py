@@ -8,7 +8,7 @@ from inputs.settings import formula_tree as tree
 from inputs.settings.formula_tree import Node
 
 TESTS = ("<", "<=", "==")
-# These are level, but for a step where an operand crosses a mark.
+# These operations are level, except for a step where an operand crosses a mark, such as a lookup's key.
 STEPPED = (*TESTS, "floor", "lookup", "read")
 
 
@@ -24,7 +24,7 @@ class Line(NamedTuple):
         return Line._make(first + second for first, second in zip(self, other, strict=True))
 
     def times(self, factor: float) -> "Line":
-        return Line._make(each * factor for each in self)
+        return Line._make(coefficient * factor for coefficient in self)
 
 
 class Motion(NamedTuple):
@@ -45,6 +45,7 @@ FIXED, LEVEL = Motion(is_fixed=True), Motion()
 
 
 def _steady(speed: float, is_fixed: bool = False, line: Line | None = None) -> Motion:
+    """Returns the motion at one known speed."""
     return Motion(tree.ONE if speed == 1 else tree.number(speed), speed, speed, is_fixed, line)
 
 
@@ -83,7 +84,10 @@ def scaled(motion: Motion, factor: float) -> Motion:
 
 
 def _product(node: Node, first: Motion, second: Motion) -> Motion | None:
-    """The motion of a product or a quotient. It is straight only if one factor is fixed."""
+    """Returns the motion of a product or a quotient, or None if it is a curve.
+
+    It is straight only if one factor is fixed, or both are level. A divisor must not move.
+    """
     divides = node.operation == "/"
     choices = [(first, second, node.operands[1]), *[(second, first, node.operands[0])] * (not divides)]
     for moving, factor, _ in choices:
@@ -98,6 +102,7 @@ def _product(node: Node, first: Motion, second: Motion) -> Motion | None:
 
 
 def _chosen(test: Node, then: Motion, otherwise: Motion) -> Motion:
+    """Returns the motion of a part that follows one of two motions, as the test decides."""
     least, most = min(then.least, otherwise.least), max(then.most, otherwise.most)
     return (
         _steady(least)
@@ -135,7 +140,10 @@ def _motion(node: Node, operands: list[Motion]) -> Motion | None:
 
 
 class Motions:
-    """The motion of any part of the plan's formulas. It is None for a curve, such as that of `final_pay`."""
+    """Finds and keeps the motion of any part of the plan's formulas.
+
+    The motion is None for a curve, such as that of `final_pay`.
+    """
 
     def __init__(self) -> None:
         self._motions: dict[Node, Motion | None] = {}
@@ -152,6 +160,6 @@ class Motions:
         return self._motions[part]
 
     def number_of(self, part: Node) -> int:
-        """Parts that are written alike have the same number."""
+        """Returns a number for the part, which is the same for all parts that are written alike."""
         self.of(part)
         return self._numbers[part]

@@ -19,9 +19,9 @@ from valuation.basis.rises import Rise
 
 
 def yearly_rises(resolved: Resolved, change: Scenario) -> tuple[Floats, int]:
-    """What goes by calendar time in the rises of pay, in turn, and how many of them are past.
+    """Returns the rises of pay that go by calendar time, year by year, and how many of them are past.
 
-    The first holds for all earlier years, and the last for all later ones.
+    The first rise holds for all earlier years, and the last for all later ones.
     """
     growth = resolved.settings.assumptions.salary_growth
     if not is_linked(growth):
@@ -34,7 +34,7 @@ def yearly_rises(resolved: Resolved, change: Scenario) -> tuple[Floats, int]:
 
 
 def _by_cohort(rates: Floats2, first_cohort: int) -> tuple[Floats2, Ints]:
-    """The table's rises and the cohort, for each row of the index. `Pay` says how the rows are laid out."""
+    """Returns the table's rises and the cohort for each row of the index, as `Pay` lays the rows out."""
     if len(rates) == 1:
         return rates, np.arange(LAST_AGE + 3) + first_cohort
     cohorts = np.arange(limits.RETIREMENT_AGE + 3)
@@ -43,7 +43,7 @@ def _by_cohort(rates: Floats2, first_cohort: int) -> tuple[Floats2, Ints]:
 
 
 def index_of(resolved: Resolved, data: Data, rises: int, scale: int, change: Scenario) -> PayIndex:
-    """`rises` and `scale` are the numbers of those two tables' sources."""
+    """Returns the index of pay. `rises` and `scale` are those two tables' places in `Rates.sources`."""
     rates, (yearly, past) = resolved.rates.changed(rises, change), yearly_rises(resolved, change)
     follows_index, by_hire = is_linked(resolved.settings.assumptions.salary_growth), len(rates) > 1
     if follows_index and len(yearly) == 1:

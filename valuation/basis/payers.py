@@ -5,7 +5,7 @@ from kernels.basis import layout
 
 _RETIRED = (("pension", "retirement"), ("deferred_pension", "retirement"))
 # For each status, the forms and causes to look for, in order.
-_OWN = {
+_PAYERS_OF_STATUS = {
     layout.DEFERRED: (("deferred_pension", "withdrawal"), ("deferred_pension", None)),
     layout.PENSIONER: _RETIRED,
     layout.DISABLED: (("pension", "disability"), ("deferred_pension", "disability")),
@@ -16,19 +16,30 @@ _TERMS = (*PAYMENT_TERMS, "death_grant", "deferred_survivor_fraction", "deferred
 
 
 def _matching(plan: Plan, wanted: tuple[tuple[str, str | None], ...]) -> list[Benefit]:
+    """Returns the benefits of the first (form, cause) that any benefit has. Pensions for life come first."""
     for form, cause in wanted:
-        found = [own for own in plan.benefits if own.form == form and (cause is None or cause in own.on)]
-        if found:
-            return sorted(found, key=lambda own: own.until_age is not None or own.term_years is not None)
+        matches = [
+            benefit
+            for benefit in plan.benefits
+            if benefit.form == form and (cause is None or cause in benefit.on)
+        ]
+        if matches:
+            return sorted(
+                matches, key=lambda benefit: benefit.until_age is not None or benefit.term_years is not None
+            )
     return []
 
 
 def candidates(plan: Plan, status: int) -> list[Benefit]:
-    """The first is taken, and pensions for life come first. With none, the plan's terms hold."""
-    if own := _matching(plan, _OWN[status]):
-        return own
+    """Returns the benefits that could pay a member of this status. The first is the one that is used.
+
+    Pensions for life come first. A status with no benefit of its own borrows the terms of another. If the
+    list is empty, the plan's terms hold.
+    """
+    if benefits := _matching(plan, _PAYERS_OF_STATUS[status]):
+        return benefits
     # Borrowed terms say how a pension is paid, but not when it stops.
-    nearest = _matching(plan, _OWN[layout.SURVIVOR]) if status == layout.CHILD else []
+    nearest = _matching(plan, _PAYERS_OF_STATUS[layout.SURVIVOR]) if status == layout.CHILD else []
     return [
         benefit.model_copy(update={"until_age": None, "term_years": None, "start_age": None})
         for benefit in nearest or _matching(plan, _RETIRED)
@@ -36,11 +47,19 @@ def candidates(plan: Plan, status: int) -> list[Benefit]:
 
 
 def differ(plan: Plan, benefits: list[Benefit]) -> bool:
-    terms = [(*(plan.term(own, name) for name in _TERMS), own.stops_at, own.term_years) for own in benefits]
-    return any(each != terms[0] for each in terms)
+    """Returns whether these benefits are not all paid on the same terms."""
+    terms = [
+        (*(plan.term(benefit, name) for name in _TERMS), benefit.stops_at, benefit.term_years)
+        for benefit in benefits
+    ]
+    return any(other != terms[0] for other in terms)
 
 
 def stop_not_borrowed(plan: Plan, status: int) -> bool:
-    """Whether the status is paid for life on the terms of a pension that stops."""
-    lent = [] if _matching(plan, _OWN[status]) or status == layout.CHILD else _matching(plan, _RETIRED)
-    return any(own.until_age or own.term_years for own in lent[:1])
+    """Returns whether the status is paid for life on the borrowed terms of a pension that stops."""
+    borrowed = (
+        []
+        if _matching(plan, _PAYERS_OF_STATUS[status]) or status == layout.CHILD
+        else _matching(plan, _RETIRED)
+    )
+    return any(benefit.until_age or benefit.term_years for benefit in borrowed[:1])

@@ -36,7 +36,7 @@ class Payout:
     eligible: Node = tree.ONE
     benefit: Benefit | None = None  # of an active member
     part: int = 0  # its place among the parts of one pension, which follow each other
-    increase: Node | None = None  # if that is fixed at the exit
+    increase: Node | None = None  # the formula of the pension's increase, if that is fixed at the exit
 
     @property
     def formulas(self) -> list[Node]:
@@ -45,21 +45,24 @@ class Payout:
 
     @property
     def vested(self) -> "Payout":
+        """The same payout, with its condition read as if the member had 100 years of service."""
         return replace(self, eligible=tree.with_name(self.eligible, "service", _FULL_SERVICE))
 
 
 @dataclass
 class Category:
+    """Members of one status who are paid on the same terms."""
+
     status: int
     payouts: list[Payout]
     paid_under: Benefit | None = None
-    other_forms: list[Form] = field(default_factory=list)  # those that formulas read
-    # Where each form's values lie in a cell's row, and the number of its first payout in the plan.
-    columns: dict[Form, int] = field(default_factory=dict)
-    first_payout: int = 0
+    other_forms: list[Form] = field(default_factory=list)  # the forms that `annuity` in a formula reads
+    columns: dict[Form, int] = field(default_factory=dict)  # where each form's values lie in a cell's row
+    first_payout: int = 0  # the number of its first payout among all the plan's
 
 
 def _increase_of(paid: Paid, benefit: Benefit, formulas: Formulas) -> Node | None:
+    """Returns the formula of the pension's increase if that is fixed at the exit, and else None."""
     at_exit = formulas.increase_at_exit(benefit)
     return at_exit[0] if at_exit and paid.form and paid.form.fixed_increases else None
 
@@ -86,7 +89,7 @@ class Payouts:
         in_service = [formula for payout in self.active.payouts for formula in payout.formulas]
         in_service += [formula for _, formula in rates.formulas]
         self.keeps_balances = not tree.names_in(*in_service).isdisjoint(plan.every_balance)
-        # By status, and then by the benefit that the census names, after the default.
+        # The category, by status and paying benefit. Column 0 is for members whose row names no benefit.
         self.category_of = np.zeros((layout.CHILD + 1, 1 + len(plan.benefits)), np.int16)
         for status in range(layout.DEFERRED, layout.CHILD + 1):
             default = next(iter(payers.candidates(plan, status)), None)
@@ -95,14 +98,19 @@ class Payouts:
                 self.category_of[status, place:] = len(self.categories)
                 terms = benefit if benefit is None or benefit.form != "lump_sum" else None
                 payouts = [
-                    Payout(reported_as, cause, each, part=part)
+                    Payout(reported_as, cause, paid_part, part=part)
                     for cause, paid in self._forms.after_service(terms, status)
-                    for part, each in enumerate(paid.parts if status == layout.DEFERRED else [paid])
+                    for part, paid_part in enumerate(paid.parts if status == layout.DEFERRED else [paid])
                 ]
                 self.categories.append(Category(status, payouts, benefit))
         self.paid_under = [category.paid_under for category in self.categories]
-        # By payout, the category of one whose pension in that form starts today. The list of them grows.
-        started = [self._once_started(each, payout) for each in self.categories for payout in each.payouts]
+        # By payout, the category of a pensioner whose pension in that form starts today.
+        # `_once_started` adds these categories to the list while the loop goes through it.
+        started = [
+            self._once_started(category, payout)
+            for category in self.categories
+            for payout in category.payouts
+        ]
         self.once_started = np.array(started, np.int16)
         self._lay_out(shape, {*rates.causes, layout.ANNIVERSARY})
 
@@ -112,7 +120,7 @@ class Payouts:
         return (self.forms.increase != 0) | (self.forms.rise != NONE) | (self.forms.member_increase != NONE)
 
     def annuity_forms(self, cause: int, basis: int) -> list[Form]:
-        """The parts of `annuity` in a formula, after an exit by this cause."""
+        """Returns the parts of the form that `annuity` in a formula values, after an exit by this cause."""
         return self._forms.annuity(cause, basis).parts
 
     def _active(self, benefits: list[Benefit], formulas: Formulas, rates: Rates) -> Category:
@@ -120,18 +128,18 @@ class Payouts:
             Payout(
                 number,
                 cause,
-                each,
+                paid_part,
                 formulas.of(benefit, "eligible") or tree.ONE,
                 benefit,
                 part,
-                _increase_of(each, benefit, formulas),
+                _increase_of(paid_part, benefit, formulas),
             )
             for number, benefit in enumerate(benefits)
             for cause in (
                 layout.ANNIVERSARY if name == "service" else CAUSES.index(name) for name in benefit.on
             )
             for paid in self._forms.on_exit(benefit, cause)
-            for part, each in enumerate(paid.parts)
+            for part, paid_part in enumerate(paid.parts)
         ]
         read = [(payout.cause, formula) for payout in payouts for formula in payout.formulas] + rates.formulas
         calls = {
@@ -144,6 +152,10 @@ class Payouts:
         return Category(layout.ACTIVE, payouts, other_forms=forms)
 
     def _once_started(self, category: Category, payout: Payout) -> int:
+        """Adds a category for this payout's pension once it is in payment, and returns its number.
+
+        Returns NONE if the payout needs no such category.
+        """
         form = payout.paid.form
         if form is None or category.status > layout.DEFERRED or form.on_death_while_waiting or form.lag_of:
             return NONE
@@ -157,6 +169,7 @@ class Payouts:
         return len(self.categories) - 1
 
     def _lay_out(self, shape: CensusShape, early_causes: set[int]) -> None:
+        """Makes the arrays of records that the kernels read, and gives each form its columns in a cell."""
         records: dict[Any, list[dict[str, Any]]] = {
             kind: [] for kind in (layout.Category, layout.Payout, layout.Form, layout.Stream)
         }

@@ -16,7 +16,7 @@ _ATTRIBUTING = {"puc", "accrued_benefit", "tuc", "aan"}
 
 
 def _cycle_of(award: Benefit, resolved: Resolved) -> int | None:
-    """The years after which the same award comes round again, if it does."""
+    """Returns the years after which the same award comes round again, or None if it does not."""
     years = sorted(award.at_service or ())
     if "service" in formula_tree.names_in(resolved.formulas.trees[award.amount]):
         return None
@@ -29,10 +29,10 @@ def _cycle_of(award: Benefit, resolved: Resolved) -> int | None:
 
 
 def _accrues(amount: Node, settings: Settings, resolved: Resolved) -> bool:
-    """Whether the amount reads anything that `attribution = "formula"` takes as it stands today."""
+    """Returns whether the amount reads anything that `attribution = "formula"` takes as it stands today."""
 
     def without_idle_key(node: Node) -> Node:
-        """A table's name alone reads it at the service too, although it may go by age alone."""
+        """Drops the service key of a table that goes by age alone. A bare name is read with both keys."""
         is_bare = node.operation == "read" and node.operands[0] is not node.operands[1]
         by_age = is_bare and all(grid.keys <= {"age"} for grid in resolved.rates.grids(int(node.number)))
         return node.operands[0] if by_age else node
@@ -75,7 +75,10 @@ def _retirement_needs_service(resolved: Resolved) -> bool:
 
 
 def _of_early_retirement(settings: Settings, resolved: Resolved) -> Iterator[str]:
-    """Solvency goes by early_retirement_age and not by the rates, so it misses a condition in them."""
+    """Yields a warning if the solvency liability ignores a condition of service in the retirement rates.
+
+    Solvency goes by early_retirement_age, and not by the rates.
+    """
     plan, earliest = settings.plan, settings.plan.early_retirement_age
     if not settings.has_solvency or earliest is None or earliest >= plan.retirement_age:
         return
@@ -90,6 +93,7 @@ def _of_early_retirement(settings: Settings, resolved: Resolved) -> Iterator[str
 
 
 def rounded_up(what: str, benefit: Benefit) -> str:
+    """Returns the warning that this age of the benefit is rounded up."""
     return (
         f"{what} of the benefit {shown(benefit.name)} is not a whole number, and is rounded up to the next "
         'birthday. Set starts_on = "exact_age" on the benefit to use it as it is, or "birthday" to confirm.'
@@ -97,24 +101,27 @@ def rounded_up(what: str, benefit: Benefit) -> str:
 
 
 def _may_have_a_fraction(age: Node, between_birthdays: bool) -> bool:
-    """Whether one of the numbers among which the formula chooses is not whole.
+    """Returns whether one of the numbers among which the formula chooses is not whole.
 
-    The age at the exit counts among them, with anything added to it, if exits fall `between_birthdays`.
+    If exits fall `between_birthdays`, the age at the exit counts as such a number, with anything that is
+    added to it.
     """
-    found: dict[Node, bool] = {}
+    has_fraction: dict[Node, bool] = {}
     for node in formula_tree.walk(age):
         choices = node.operands[node.operation == "if" :] if node.operation in ("if", "min", "max") else ()
         numbers = [node.number * (node.operation == "number"), *(value for _, value in node.table)]
-        found[node] = any(number % 1 for number in numbers) or any(found[choice] for choice in choices)
-        terms = node.operands if node.operation == "+" else (node,)
-        found[node] |= between_birthdays and any(
-            (own.operation, own.name) == ("name", "age") for own in terms
+        has_fraction[node] = any(number % 1 for number in numbers) or any(
+            has_fraction[choice] for choice in choices
         )
-    return found[age]
+        terms = node.operands if node.operation == "+" else (node,)
+        has_fraction[node] |= between_birthdays and any(
+            (term.operation, term.name) == ("name", "age") for term in terms
+        )
+    return has_fraction[age]
 
 
 def rounded_ages(benefit: Benefit, resolved: Resolved) -> list[tuple[str, Node]]:
-    """Each age that is rounded up although the benefit does not say so, with its name."""
+    """Returns the name and formula of each age that is rounded up although the benefit does not say so."""
     if benefit.starts_on is not None:
         return []
     start, *others = (resolved.formulas.of(benefit, key) for key in ("start_age", "amount", "eligible"))
@@ -145,6 +152,7 @@ def _of_steps(settings: Settings, resolved: Resolved) -> Iterator[str]:
 
 
 def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+    """Yields all the warnings of this module that matter under the chosen cost methods."""
     methods = {settings.funding.method, *settings.funding.compare}
     if methods & _ATTRIBUTING:
         yield from _of_awards(settings, resolved)

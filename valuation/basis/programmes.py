@@ -24,22 +24,24 @@ def part_of(benefit: Benefit) -> Part:
 
 
 def main_part(plan: Plan) -> Part:
-    """The part that has the first pension. With no pension, it has the first benefit that is no award."""
+    """Returns the part that has the first pension, or with no pension, the first benefit that is no award."""
     ranked = sorted(plan.benefits, key=lambda benefit: (benefit.form == "lump_sum", bool(benefit.at_service)))
     return part_of(ranked[0]) if ranked else Part(POST_EMPLOYMENT, False)
 
 
 def parts_of(*plans: Plan) -> list[Part]:
-    """Every part of these plans, in the order of their benefits."""
-    every = (part_of(benefit) for plan in plans for benefit in plan.benefits)
-    return [*dict.fromkeys([*every, main_part(plans[0])])]
+    """Returns every part of these plans, in the order of their benefits."""
+    parts = (part_of(benefit) for plan in plans for benefit in plan.benefits)
+    return [*dict.fromkeys([*parts, main_part(plans[0])])]
 
 
 def parts_in_note(settings: Settings, *earlier: Plan) -> list[Part]:
-    """The plans' parts, and one for each ended programme that is named only under `[accounting]`."""
+    """Returns the plans' parts, and one for each ended programme that only `[accounting]` names."""
     parts = parts_of(settings.plan, *earlier)
-    given = (getattr(settings.accounting, key) for key in BY_PROGRAMME)
-    names = dict.fromkeys(name for amounts in given if isinstance(amounts, dict) for name in amounts)
+    accounting_amounts = (getattr(settings.accounting, key) for key in BY_PROGRAMME)
+    names = dict.fromkeys(
+        name for amounts in accounting_amounts if isinstance(amounts, dict) for name in amounts
+    )
     known = {part.programme for part in parts}
     return parts + [Part(name, name == LONG_TERM) for name in names if name not in known]
 
@@ -47,7 +49,10 @@ def parts_in_note(settings: Settings, *earlier: Plan) -> list[Part]:
 def each_amount(
     given: float | Mapping[str, float], parts: Mapping[Part, Figure]
 ) -> list[tuple[float, Mapping[Part, Figure]]]:
-    """The amount for all, or that of each programme, with the parts that it covers."""
+    """Returns each amount of a setting with the parts that it covers.
+
+    The setting is one amount for all parts, or an amount for each programme by name.
+    """
     if not isinstance(given, Mapping):
         return [(given, parts)]
     return [
@@ -57,18 +62,18 @@ def each_amount(
 
 
 def funded_programme(settings: Settings) -> str:
-    """The name of the programme that holds the assets."""
+    """Returns the name of the programme that holds the assets."""
     return settings.accounting.funded_programme or main_part(settings.plan).programme
 
 
 def part_that_pays(plan: Plan, status: int) -> Part:
-    """The part that pays a member who is not active, if their census row names no benefit."""
+    """Returns the part that pays a member who is not active, if their census row names no benefit."""
     paying = payers.candidates(plan, status) if status != layout.ACTIVE else []
     return part_of(paying[0]) if paying else main_part(plan)
 
 
 def named_as_in(earlier: Plan, later: Plan) -> Plan:
-    """The earlier plan with the later one's programmes, so that naming a programme moves nothing.
+    """Returns the earlier plan with the later one's programmes, so that naming a programme moves no figure.
 
     A benefit follows the later benefit of its name. Any other keeps a programme that it names itself, or
     else joins the later plan's first programme of its kind.

@@ -55,7 +55,7 @@ class Lacking:
 
 
 def _reading(use: int, grid: Grid) -> Node:
-    """The formula for a table's rate in the piece, wherever its exits are timed."""
+    """Returns the formula that reads a table's rate in the current piece, wherever its exits are timed."""
     age, at_exit = formula_tree.name("age in piece"), formula_tree.name("age")
     service = (
         Node("+", (formula_tree.name("service"), Node("-", (age, at_exit))))
@@ -66,6 +66,12 @@ def _reading(use: int, grid: Grid) -> Node:
 
 
 class Rates:
+    """Every table of the settings, resolved for each class and sex.
+
+    A table's use is a number that says what it is for, as in `layout`. A source is one set of rates, or a
+    formula. `chosen` has the place in `sources` for each class, sex and use.
+    """
+
     def __init__(self, config: Config, classes: Classes, formulas: Formulas) -> None:
         self._config, self._formulas = config, formulas
         self.sources: list[tuple[int, Grid | Node]] = []  # each with its use
@@ -93,7 +99,7 @@ class Rates:
             if isinstance(source, Grid):
                 self._grids.setdefault(use, []).append(source)
         self._keys = {
-            use: frozenset().union(*(grid.keys for grid in own)) for use, own in self._grids.items()
+            use: frozenset().union(*(grid.keys for grid in of_use)) for use, of_use in self._grids.items()
         }
         for name, node in formulas.one_key.items():
             if name in formulas.tables and len(self.keys(len(ASSUMED) + formulas.tables.index(name))) > 1:
@@ -122,11 +128,11 @@ class Rates:
                     except InputError as error:
                         errors.setdefault(setting, error)
                     is_pay = use in (layout.PAY_RISE, layout.PAY_SCALE)
-                    same = use, id(source.rates if is_pay and isinstance(source, Grid) else source)
-                    if same not in numbers:
-                        numbers[same] = len(self.sources)
+                    source_key = use, id(source.rates if is_pay and isinstance(source, Grid) else source)
+                    if source_key not in numbers:
+                        numbers[source_key] = len(self.sources)
                         self.sources.append((use, source))
-                    chosen[groups, sex, use] = numbers[same]
+                    chosen[groups, sex, use] = numbers[source_key]
         if errors:
             raise joined([*errors.values()])
         # A class that blends no table with a formula never reads these uses, so any source will do for it.
@@ -137,7 +143,7 @@ class Rates:
         return chosen
 
     def setting_of(self, use: int) -> str:
-        """The setting that supplies the table for this use."""
+        """Returns the name of the setting that supplies the table for this use."""
         assumptions = self._config.settings.assumptions
         if use >= len(ASSUMED):
             return [*self._of_plan][use - len(ASSUMED)] if use < self._uses else "assumptions"
@@ -147,6 +153,10 @@ class Rates:
         return f"assumptions.{'mortality' if falls_back else ASSUMED[use]}"
 
     def _spec(self, use: int) -> Any:
+        """Returns the table as the settings write it.
+
+        For a rise that follows an index, that is its `plus`.
+        """
         setting = self.setting_of(use)
         if setting in self._of_plan:
             return self._of_plan[setting]
@@ -154,11 +164,15 @@ class Rates:
         return spec.get("plus", 0.0) if is_linked(spec) else spec
 
     def use_of_factors(self, spec: Any) -> int:
-        """Benefits whose `age_factor` is written alike share one table."""
+        """Returns the use of this `age_factor`, or NONE. Those that are written alike share one use."""
         return next((use for use in self.of_factors if self._spec(use) == spec), NONE)
 
     def _kind(self, use: int) -> str:
-        """A rate of retirement by age and service begins on a birthday, and a named table may be one."""
+        """Returns how a table with two keys is read for this use: as SELECT, RATES or VALUES of `grids`.
+
+        A rate of retirement by age and service begins on a birthday. A named table that a decrement's formula
+        reads may be such a rate.
+        """
         if len(ASSUMED) <= use < self.of_bases.start:
             is_rate = self._formulas.tables[use - len(ASSUMED)] in self._formulas.tables_of_rates
             return grids.RATES if is_rate else grids.VALUES
@@ -167,14 +181,17 @@ class Rates:
     def _source(
         self, use: int, cases: Mapping[str, str | None], sex: str, shared: Data
     ) -> tuple[Grid | Node, list[tuple[int, Grid]]]:
-        """The rates, and if they are a formula, each table that is blended with it, after its use."""
+        """Returns the rates for one use, class and sex, and the tables that are blended into a formula.
+
+        Each of those tables comes as (its use, its grid). There are none unless the rates are a formula.
+        """
         parts: list[tuple[int, Grid]] = []
 
         def read(grid: Grid) -> Node:
             place = use, len(parts), grid.keys
-            own = self._blended_uses.setdefault(place, self._uses + len(self._blended_uses))
-            parts.append((own, grids.stored_once(grid)))
-            return _reading(own, grid)
+            blended_use = self._blended_uses.setdefault(place, self._uses + len(self._blended_uses))
+            parts.append((blended_use, grids.stored_once(grid)))
+            return _reading(blended_use, grid)
 
         resolver = Resolver(self._config, self.setting_of(use), cases, self._kind(use), shared)
         source = self._resolve(use, resolver, sex, read)
@@ -213,6 +230,7 @@ class Rates:
         return grid
 
     def _in_service(self, resolver: Resolver, reference: str, cause: str) -> Grid:
+        """Returns one cause's rates from a service table."""
         try:
             grid = grids.from_table(self._config.tables.service_table(reference)[cause])
         except InputError as error:
@@ -222,14 +240,16 @@ class Rates:
         return grid
 
     def grids(self, *uses: int) -> list[Grid]:
+        """Returns the grids of these uses, for all sexes and classes."""
         return [grid for use in sorted({*uses}) for grid in self._grids.get(use, ())]
 
     def keys(self, use: int) -> frozenset[str]:
-        """What this table goes by, for any sex or class."""
+        """Returns what this table goes by, for any sex or class: age, entry_age or service."""
         return self._keys.get(use, frozenset())
 
     @property
     def formulas(self) -> list[tuple[int, Node]]:
+        """The rates that are formulas, each after its use."""
         return [(use, source) for use, source in self.sources if isinstance(source, Node)]
 
     @functools.cached_property
@@ -245,7 +265,7 @@ class Rates:
 
     @functools.cached_property
     def causes(self) -> list[int]:
-        """Those by which anyone can leave before the retirement age."""
+        """The causes by which anyone can leave before the retirement age."""
         used = {use for use, source in self.sources if isinstance(source, Node) or source.rates.any()}
         return sorted(used & set(range(layout.CAUSES)))
 
@@ -268,7 +288,10 @@ class Rates:
         return grid.rates * multipliers.get(use, 1.0)
 
     def changes_to(self, source: int, change: Scenario | None) -> tuple[float, ...]:
-        """What a scenario does to a table of exits. Scenarios that agree on it can share the table."""
+        """Returns the scenario's multipliers that bear on this source.
+
+        Scenarios that agree on them can share the table.
+        """
         if change is None:
             return ()
         mortality, withdrawal = change.mortality_multiplier, change.withdrawal_multiplier
@@ -278,20 +301,21 @@ class Rates:
         return (by_use.get(self.sources[source][0], 1.0),)
 
     def bytes_under(self, changes: Sequence[Scenario]) -> int:
-        """The memory that the tables take, with a copy for each different change that is made to them."""
+        """Returns the bytes that the tables take, with a copy for each different change to them."""
         sizes = {}  # by the array, since uses and sexes may share one
         for number, (use, grid) in enumerate(self.sources):
             if isinstance(grid, Grid):
                 is_pay = use == layout.PAY_RISE
                 copies = {
-                    own.salary_growth_change if is_pay else self.changes_to(number, own) for own in changes
+                    change.salary_growth_change if is_pay else self.changes_to(number, change)
+                    for change in changes
                 }
                 sizes[id(grid.rates)] = len(copies) * grid.rates.nbytes
                 sizes[id(grid.trend)] = 0 if grid.trend is None else len(copies) * grid.trend.nbytes
         return sum(sizes.values())
 
     def changed(self, source: int, change: Scenario | None = None) -> Floats2:
-        """A table's rates in a scenario. Where it has none, it has a fault that names it."""
+        """Returns a source's rates in a scenario. A missing rate is a fault that names the table and age."""
         use, grid = self.sources[source]
         grid = grid if isinstance(grid, Grid) else _NOTHING
         rates = grid.rates if change is None else self._changed(use, grid, change)
@@ -313,7 +337,7 @@ class Rates:
         return np.nanmin([np.nanmin(grid.rates) for grid in self.grids(layout.PAY_RISE)])
 
     def tables(self, change: Scenario) -> Tables:
-        """For the annuities, which read only the tables of life, marriage and factors by age."""
+        """Returns the tables that the annuities read: those of mortality, marriage and factors by age."""
         self._check_pay_rises(change)
         if change.mortality_multiplier not in self._tables:
             self._tables[change.mortality_multiplier] = self._gathered(
@@ -322,11 +346,14 @@ class Rates:
         return self._tables[change.mortality_multiplier]
 
     def tables_of_exits(self, group: int, change: Scenario) -> Tables:
-        """Of one class. A rate that is a formula has an empty table here."""
+        """Returns the tables of the causes of exit for one class. A formula has a table of zeros here."""
         return self._gathered(self.chosen[group, :, : layout.CAUSES], change)
 
     def _gathered(self, numbers: np.ndarray, change: Scenario) -> Tables:
-        """With the rates of these sources. Every other source has the first row, which covers no age."""
+        """Returns `Tables` with the rates of these sources alone.
+
+        Every other source points to the first row, which covers no age.
+        """
         wanted = np.unique(numbers)
         rates = [self.changed(number, change) for number in wanted.tolist()]
         lengths, sources = np.array([*map(len, rates)]), arrays.zeros(Source, len(self.sources))

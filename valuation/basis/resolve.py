@@ -40,14 +40,14 @@ def _years_until(month_and_day: str | None, today: datetime.date) -> float:
 
 
 def months_left(today: datetime.date) -> Floats:
-    """From each day of the coming year to its end, on a calendar with no 29 February."""
+    """Returns the calendar months from each day of the coming year to its end, with no 29 February."""
     first = datetime.date(2001, today.month, min(today.day, 28) if today.month == 2 else today.day)
     days = pl.date_range(first, first.replace(year=2002), eager=True)
     return dates.months_since(days, first.replace(year=2002))
 
 
 class Resolved:
-    """What every scenario of a run shares."""
+    """The settings as formulas, tables and payouts. The scenarios without settings of their own share it."""
 
     def __init__(self, config: Config, shape: CensusShape, classes: Classes | None = None) -> None:
         self.config, self.settings, self.shape = config, config.settings, shape
@@ -56,9 +56,11 @@ class Resolved:
         self.classes = classes or Classes(self.settings, config.source)
         self.rates = Rates(config, self.classes, self.formulas)
         self.rises, balances = Rises(config), self.settings.plan.every_balance.values()
-        self.growths = [self.rises.number(balance.growth) for balance in balances]  # the rise of each
+        self.growths = [
+            self.rises.number(balance.growth) for balance in balances
+        ]  # by balance, its rise's number
         self.plan = Payouts(config, self.formulas, self.rates, self.rises, shape)
-        # By rise, and then for NONE: whether it follows an index whose rate changes.
+        # By rise, whether it follows an index whose rate changes. The last entry is for the rise NONE.
         self.varies = np.array([*map(self.rises.varies, self.rises.each), False])
         self.increases_vary = bool(self.varies[[self.plan.forms.rise, self.plan.forms.waiting_rise]].any())
         # Years to the next day on which all pay rises, and every pension. NaN if there is no such day.
@@ -69,12 +71,12 @@ class Resolved:
         )
 
     def most_payments(self, category: int) -> int:
-        """The most payments in one career: each payout once in every piece, and once at retirement."""
+        """Returns the most payments in one career: each payout in every piece, and at retirement."""
         pieces = self.cuts.most_pieces(self.cuts.of_walk) * (limits.RETIREMENT_AGE + 1) + 1
         return len(self.plan.categories[category].payouts) * pieces
 
     def priced(self, change: Scenario = NO_CHANGE, discount: Floats | None = None) -> Priced:
-        """`discount` replaces the assumed interest."""
+        """Returns the numbers of one scenario. `discount`, if given, replaces the assumed interest."""
         discount = interest.yearly_discount(self.config, change) if discount is None else discount
         settings, rates, plan = self.settings, self.rates, self.plan
         level = bool((discount == discount[0]).all())
@@ -105,6 +107,7 @@ class Resolved:
             self.rises.by_month(change),
         )
         of_bases = [
-            np.full(len(discount), 1.0 / (1.0 + own.interest)) for own in settings.plan.bases.values()
+            np.full(len(discount), 1.0 / (1.0 + plan_basis.interest))
+            for plan_basis in settings.plan.bases.values()
         ]
         return Priced(basis, plan.schedules.payments(np.array([discount, *of_bases])))

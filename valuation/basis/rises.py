@@ -21,7 +21,10 @@ _TYPICAL_YEARS = 70
 
 @dataclass(frozen=True)
 class Rise:
-    """With no index it is the fixed rate `least`, which equals `most`."""
+    """A yearly rise: `share` × the index's rise, held between `least` and `most`, with `plus` added.
+
+    With no index it is the fixed rate `least`, which equals `most`.
+    """
 
     index: str | None
     share: float = 1.0
@@ -37,12 +40,12 @@ class Rise:
 
     @classmethod
     def of_pay(cls, setting: dict[str, Any]) -> "Rise":
-        """Without its `plus`, which is one of the tables."""
+        """Returns the rise of pay without its `plus`, which is resolved as a table instead."""
         return cls.of(setting | {"plus": 0.0})
 
 
 def typical_pension(age: float, discount: float) -> Floats:
-    """The present value of each year's payment of a level pension from this age, on a Gompertz life.
+    """Returns the present value of each year's payment of a level pension from this age, on a Gompertz life.
 
     It serves only to weigh the years in small corrections, so it need not be the plan's own mortality.
     """
@@ -58,26 +61,28 @@ class Rises:
         self.each = [Rise(name) for name in self._indices]
 
     def number(self, setting: Any) -> int:
+        """Returns the number of this setting's rise, and adds the rise if it is new."""
         rise = Rise.of(setting)
         if rise not in self.each:
             self.each.append(rise)
         return self.each.index(rise)
 
     def _rates(self, rise: Rise) -> list[float]:
-        given = self._indices[rise.index] if rise.index else 0.0
-        return given["yearly"] if isinstance(given, dict) else [given]
+        index = self._indices[rise.index] if rise.index else 0.0
+        return index["yearly"] if isinstance(index, dict) else [index]
 
     def _last_year(self, rise: Rise) -> list[float]:
-        """The known rise of the year to the valuation date, if the settings give it."""
-        given = self._indices[rise.index] if rise.index else 0.0
-        return [given["last_year"]] if isinstance(given, dict) and "last_year" in given else []
+        """Returns the known rise of the year to the valuation date, in a list that is empty if not given."""
+        index = self._indices[rise.index] if rise.index else 0.0
+        return [index["last_year"]] if isinstance(index, dict) and "last_year" in index else []
 
     def varies(self, rise: Rise) -> bool:
-        # A scenario moves every year but the last, so that one counts even where its rate is the same.
+        """Returns whether the rise follows an index whose rate can change from year to year."""
+        # A scenario moves every rate except `last_year`, so that one counts even if it equals the others.
         return len({*self._rates(rise)}) > 1 or bool(self._last_year(rise))
 
     def meets_a_limit(self, rise: Rise) -> bool:
-        """Whether the index passes `least` or `most` as its rate changes from year to year."""
+        """Returns whether the index passes `least` or `most` as its rate changes from year to year."""
         rates = rise.share * np.array(self._rates(rise) + self._last_year(rise))
         return any(rates.min() < limit < rates.max() for limit in (rise.least, rise.most))
 
@@ -85,7 +90,7 @@ class Rises:
         return len(self._rates(rise))
 
     def increases(self, rise: Rise, change: Scenario, times: Any) -> Floats:
-        """g(t) at these years from the valuation date: the index's rise over the year that ends then."""
+        """Returns g(t), the rise over the year that ends at t, at these years from the valuation date."""
         rates = np.take(self._rates(rise), np.arange(TIMES) - PAST, mode="clip")
         rates = rates + change.index_change.get(rise.index or "", 0.0)
         rates[PAST - 1] = next(iter(self._last_year(rise)), rates[PAST - 1])
@@ -108,20 +113,26 @@ class Rises:
             )
 
     def by_month(self, change: Scenario) -> Floats2:
-        """For each rise, 1 + the increase that falls due in each month of the time axis."""
+        """Returns, for each rise, 1 + the increase that falls due in each month of the time axis."""
         times = np.arange(MONTHS * TIMES) / MONTHS - PAST
         return 1.0 + np.array([self.increases(rise, change, times) for rise in self.each]).reshape(
             -1, len(times)
         )
 
     def accumulated(self, rise: Rise, change: Scenario) -> Interest:
-        """For what grows smoothly, at the increase of each valuation year's last day."""
+        """Returns the growth of an amount that follows this rise smoothly, as tables of interest.
+
+        All through a valuation year, it grows at the increase of that year's last day.
+        """
         return interest.of_discount(
             1.0 / (1.0 + self.increases(rise, change, np.arange(TIMES) + (1.0 - PAST)))
         )
 
     def of_pensions(self, rise: Rise, change: Scenario, rises_in: float, discount: float) -> IndexedIncrease:
-        """`rises_in` is the years to the day on which all pensions rise, or NaN if there is no such day."""
+        """Returns the increases of pensions that follow this rise, and the corrections for their start.
+
+        `rises_in` is the years to the day on which all pensions rise, or NaN if there is no such day.
+        """
         if not self.varies(rise):
             return IndexedIncrease(Table.of(self.increases(rise, change, np.zeros(PAST + 1))))
         years = np.arange(-YEARS_BACK, self.years_listed(rise) + 3 + _TYPICAL_YEARS)
@@ -138,18 +149,18 @@ class Rises:
 
 
 def rise_month(rises_in: float) -> int:
-    """The month of each valuation year in which the pensions of a cell rise."""
+    """Returns the month of each valuation year in which the pensions of a cell rise."""
     return MONTHS if np.isnan(rises_in) else round(MONTHS * rises_in)
 
 
 def _first_rises(rises_in: float) -> Floats:
-    """For a start on each day of a valuation year, the years from that year's start to the first increase."""
+    """Returns the years from a valuation year's start to the first increase, for a start on each day."""
     starts = np.arange(DAYS) / DAYS
     return starts + 1.0 if np.isnan(rises_in) else rises_in + np.floor(starts - rises_in + 1e-9) + 1.0
 
 
 def start_factors(by_day: Floats2, in_cells: Floats, typical: Floats) -> tuple[Floats2, Floats]:
-    """By year and day of the start, a typical pension's true value over its blend of two cells.
+    """Returns a typical pension's true value over its blend of two cells, by the year and day of its start.
 
     `by_day` has the first increase of each such pension, and `in_cells` that of each year's cell.
     The second result is the mean of the coming increases, by year.

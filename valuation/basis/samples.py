@@ -51,7 +51,7 @@ def _rate(grid: Grid, age: int) -> float:
 
 
 def of(config: Config) -> Iterator[Sample]:
-    """A rate that is a formula has none."""
+    """Yields sample rates of the curve and of each assumed table. A rate that is a formula gives none."""
     settings = config.settings
     if isinstance(settings.assumptions.interest, dict):
         factors = interest.discount_factors(interest.yearly_discount(config, NO_CHANGE))

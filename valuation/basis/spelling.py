@@ -23,13 +23,14 @@ class Spellings:
                 self._counts[letter][place] = count
 
     def nearest(self, word: str) -> str | None:
+        """Returns the name that is most like the word, or None if no name is near enough."""
         word = word.lower()[:_MOST_LETTERS]
         letters = collections.Counter(word).items()
         shared = sum(np.minimum(self._counts[letter], count) for letter, count in letters)
         # No name is more like the word than if all the letters that they share were in the same order.
         lengths = self._lengths + len(word)
         at_most = np.divide(2.0 * shared, lengths, out=np.ones(len(lengths)), where=lengths > 0)
-        matcher, best, found = difflib.SequenceMatcher(b=word), (_LEAST_LIKENESS, ""), None
+        matcher, best, best_name = difflib.SequenceMatcher(b=word), (_LEAST_LIKENESS, ""), None
         for _ in self._names:
             place = int(at_most.argmax())
             name = self._names[place]
@@ -37,6 +38,6 @@ class Spellings:
                 break
             matcher.set_seq1(name)
             if (likeness := (matcher.ratio(), name)) >= best:
-                best, found = likeness, name
+                best, best_name = likeness, name
             at_most[place] = -1.0
-        return found
+        return best_name

@@ -19,7 +19,7 @@ AGE, SERVICE = tree.name("age"), tree.name("service")
 
 
 class Crossing(NamedTuple):
-    """`kernels.service.pieces.Crossing` says what each field means."""
+    """The formulas that find the day of a step. `kernels.service.pieces.Crossing` explains each field."""
 
     quantity: Node
     speed: Node
@@ -27,6 +27,7 @@ class Crossing(NamedTuple):
 
 
 def _most_in_a_year(motion: Motion, marks: Marks) -> float:
+    """Returns the most marks that a quantity with this motion can cross in one year."""
     reach = max(-motion.least, motion.most)
     if marks is None:
         return math.ceil(reach) if reach < math.inf else reach
@@ -35,14 +36,15 @@ def _most_in_a_year(motion: Motion, marks: Marks) -> float:
 
 
 def _only_on_whole(name: str, line: Line | None, marks: Marks) -> bool:
-    """Whether the line crosses its marks only where this name, age or service, is a whole number."""
+    """Returns whether the line crosses its marks only where this name, age or service, is whole."""
     if line is None or any(getattr(line, other) for other in {"age", "service", "years"} - {name}):
         return False
     crossed = [(mark - line.number) / getattr(line, name) for mark in ((0, 1) if marks is None else marks)]
-    return all(math.isfinite(each) and abs(each - round(each)) < 1e-9 for each in crossed)
+    return all(math.isfinite(value) and abs(value - round(value)) < 1e-9 for value in crossed)
 
 
 def _rising(quantity: Node, speed: Node, marks: Marks) -> Crossing:
+    """Returns the crossing of a rising quantity, whose `mark` is the formula for the next mark above it."""
     if marks is None:
         return Crossing(quantity, speed, Node("+", (Node("floor", (quantity,)), tree.ONE)))
     following = zip([-math.inf, *sorted(marks)], [*sorted(marks), math.inf], strict=True)
@@ -72,6 +74,7 @@ class Steps:
                 self.unplaced += [] if all(placed) else [node]
 
     def _crossed_in(self, node: Node) -> Iterator[tuple[Node, Marks]]:
+        """Yields each quantity on which this node steps, with the marks at which it does."""
         if node.operation in TESTS:
             yield self._meeting(*node.operands)
         elif node.operation == "read":
@@ -81,12 +84,14 @@ class Steps:
 
     @staticmethod
     def _meeting(first: Node, second: Node) -> tuple[Node, Marks]:
+        """Returns a quantity and a mark, such that it crosses the mark where the two formulas are equal."""
         for quantity, other in ((first, second), (second, first)):
             if other.operation == "number":
                 return quantity, [other.number]
         return Node("-", (first, second)), [0.0]
 
     def _placed(self, quantity: Node, marks: Marks) -> bool:
+        """Adds the cuts for this quantity, and returns False if their days cannot be found."""
         if marks is not None and not marks:
             return True
         motion = self._motions.of(quantity)
@@ -104,7 +109,7 @@ class Steps:
         return True
 
     def cut_at(self, quantity: Node, marks: Marks) -> None:
-        """A quantity that is level or curved gives no cut."""
+        """Adds a cut wherever the quantity crosses one of these marks. A level or curved one gives none."""
         motion, number = self._motions.of(quantity), self._motions.number_of(quantity)
         if motion is None or motion.is_level or (marks is not None and not marks):
             return
@@ -129,16 +134,18 @@ class Steps:
     @property
     def crossings(self) -> list[Crossing]:
         """Every crossing that `at_anniversaries` does not cover. A falling quantity is negated, to rise."""
-        found, at_anniversaries = [], self.at_anniversaries
+        crossings, at_anniversaries = [], self.at_anniversaries
         for quantity, motion, marks in self._marks.values():
             if at_anniversaries and _only_on_whole("service", motion.line, marks):
                 continue
             if motion.most > 0:
-                found.append(_rising(quantity, motion.speed, marks))
+                crossings.append(_rising(quantity, motion.speed, marks))
             if motion.least < 0:
                 opposite = None if marks is None else [-mark for mark in marks]
-                found.append(_rising(Node("-", (tree.ZERO, quantity)), scaled(motion, -1.0).speed, opposite))
-        return found
+                crossings.append(
+                    _rising(Node("-", (tree.ZERO, quantity)), scaled(motion, -1.0).speed, opposite)
+                )
+        return crossings
 
     @property
     def most_in_a_year(self) -> int:

@@ -23,7 +23,7 @@ _PLAUSIBLE_AT_60 = (8, 40)
 
 
 def _tables_in_use(resolved: Resolved, categories: Iterable[int]) -> list[int]:
-    """Those on which members with these categories, or their spouses, are paid a pension."""
+    """Returns the uses of the mortality tables on which these categories, or their spouses, are paid."""
     uses = set()
     for category in (resolved.plan.category_records[number] for number in categories):
         forms = resolved.plan.forms[category.first_form : category.stop_form]
@@ -33,6 +33,7 @@ def _tables_in_use(resolved: Resolved, categories: Iterable[int]) -> list[int]:
 
 
 def ending_early(resolved: Resolved, categories: Shorts) -> Iterator[str]:
+    """Yields a warning for each mortality table that ends too young, and so cuts pensions short."""
     last_ages = resolved.rates.last_ages.min(axis=(0, 1))
     for use in resolved.rates.of_bases:
         if last_ages[use] < _OLD_AGE:
@@ -70,7 +71,10 @@ def _years_left_at_60(grid: Grid) -> float:
 
 
 def implausible(resolved: Resolved) -> Iterator[str]:
-    """Textbook cases use such tables on purpose, so only `check` asks."""
+    """Yields a warning for each table whose rates are far from the usual ones.
+
+    Textbook cases use such tables on purpose, so only `check` shows these warnings.
+    """
     low, high = _PLAUSIBLE_AT_60
     if any(
         (grid.rates[0, 20:56] > _MOST_DISABILITY).any() for grid in resolved.rates.grids(layout.DISABILITY)
@@ -86,10 +90,10 @@ def implausible(resolved: Resolved) -> Iterator[str]:
     uses = resolved.rates.of_lives
     for use in {resolved.rates.setting_of(use): use for use in uses[::-1]}.values():
         for grid in (
-            own
-            for own in resolved.rates.grids(use)
+            grid
+            for grid in resolved.rates.grids(use)
             # A class that has no case has a table of zeros, which no member reads.
-            if own.rates.any() and (own.last_age >= _OLD_AGE or own.rates[0, 50:60].min() > 0.1)
+            if grid.rates.any() and (grid.last_age >= _OLD_AGE or grid.rates[0, 50:60].min() > 0.1)
         ):
             left = _years_left_at_60(grid)
             if left > high or left < low / (3 if use == layout.DISABLED_MORTALITY else 1):

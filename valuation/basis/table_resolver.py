@@ -31,7 +31,10 @@ class NoCase(Exception):
 
 
 def calendar_time(date: datetime.date) -> float:
-    """31 December and 1 January both begin the new year, and the time between moves smoothly."""
+    """Returns the date as a year with a fraction.
+
+    31 December and 1 January both begin the new year, and the time between moves smoothly.
+    """
     days = (datetime.date(date.year, 12, 31) - datetime.date(date.year, 1, 1)).days
     return date.year + (date.timetuple().tm_yday - 1) / days
 
@@ -97,12 +100,14 @@ class Resolver:
             )
 
     def _with_lines(self, table: Table, spec: TableSpec) -> Table:
+        """Returns the table, with its gaps filled by straight lines if the settings have `between`."""
         try:
             return straight_lines.filled(table) if isinstance(spec, dict) and "between" in spec else table
         except InputError as error:
             raise self.error(str(error)) from None
 
     def _as_formula(self, reference: TableSpec) -> str:
+        """Returns a hint to add to an error if the file's name looks like a formula, and else ""."""
         settings = self._config.settings
         is_formula = isinstance(reference, str) and (
             reference in (*settings.tables, *settings.plan.formulas) or re.search(r"[<>*]| if ", reference)
@@ -110,10 +115,11 @@ class Resolver:
         return f" For a formula or a named table, write {{ formula = {reference!r} }}." if is_formula else ""
 
     def _chooses_sex(self, spec: TableSpec, sex: str) -> bool:
-        """Whether this is the sex's own case of a table that goes by the census column sex."""
+        """Returns whether the table goes by the census column sex, and the class is of this sex."""
         return spec["by"] == "sex" and self._cases["sex"] == sex[0].upper()
 
     def _chosen(self, spec: TableSpec, sex: str) -> TableSpec:
+        """Returns the part of the table that is for this sex and class. May raise `NoCase`."""
         while isinstance(spec, dict) and (sex in spec or "by" in spec):
             inner = (
                 spec[sex]
@@ -125,14 +131,17 @@ class Resolver:
             # Men's rates that are set back are a usual table for women.
             is_set_back = sex == "female" and isinstance(inner, dict) and inner.get("setback", 0) > 0
             if (sex in spec or self._chooses_sex(spec, sex)) and not is_set_back:
-                self._given_for |= {(sex, repr(own)) for own in within(inner) if _is_file(own)}
+                self._given_for |= {(sex, repr(part)) for part in within(inner) if _is_file(part)}
             spec = inner
         return spec
 
     def rate(
         self, spec: TableSpec, sex: str, parse: Callable[[str], Node], read: Callable[[Grid], Node]
     ) -> Grid | Node:
-        """A decrement, which may be a formula. `read` gives the formula that reads a plain table."""
+        """Returns a decrement's rates, as a grid or as a formula.
+
+        `read` gives the formula that reads a grid, for a blend of tables with formulas.
+        """
         spec = self._chosen(spec, sex)
         if not isinstance(spec, dict) or not spec.keys() & {"formula", "blend", "table"}:
             return self.grid(spec, sex)
@@ -148,15 +157,16 @@ class Resolver:
         for part, rate in zip(parts, rates, strict=True):
             if isinstance(rate, Grid) and rate.trend is not None:
                 raise self.error("a generational table cannot be blended with a formula. Add projected_to.")
-            own = rate if isinstance(rate, Node) else Node("min", (read(rate), formula_tree.ONE))
-            total = Node("+", (total, Node("*", (formula_tree.number(part["weight"]), own))))
+            part_formula = rate if isinstance(rate, Node) else Node("min", (read(rate), formula_tree.ONE))
+            total = Node("+", (total, Node("*", (formula_tree.number(part["weight"]), part_formula))))
         floored = Node("max", (total, formula_tree.number(spec["minimum"]))) if "minimum" in spec else total
         if spec.get("multiplier", 1) <= 1:
             return floored
         # The multiplied rate is capped at 1, but a formula that is itself above 1 must still be refused.
-        return Node("max", (Node("min", (floored, formula_tree.ONE)), own))
+        return Node("max", (Node("min", (floored, formula_tree.ONE)), part_formula))
 
     def grid(self, spec: TableSpec, sex: str, low: float = 0.0, high: float = 1.0) -> Grid:
+        """Returns the table's rates with all its adjustments. Those given must be from `low` to `high`."""
         spec = self._chosen(spec, sex)
         if _is_file(spec):
             key = "file", self._setting, repr(spec), sex, low, high
@@ -185,6 +195,7 @@ class Resolver:
         return grids.floored(self._separable([grid], "minimum")[0], spec["minimum"])
 
     def _separable(self, parts: list[Grid], key: str) -> list[Grid]:
+        """Returns the grids as they are, or raises an error if one grid cannot combine them."""
         if not grids.are_separable(parts):
             raise self.error(
                 f"{key} cannot join select rates with generational improvement. "
@@ -193,6 +204,7 @@ class Resolver:
         return parts
 
     def _plain(self, spec: TableSpec, sex: str, low: float, high: float) -> Grid:
+        """Returns the rates of a table with no adjustments: a file, a number, by_age or by_service."""
         if _is_file(spec):
             table = self._table(spec, sex)
             if "year" in table.axes or (table.content in _NOT_RATES and low == 0.0 and high == 1.0):
@@ -230,7 +242,10 @@ class Resolver:
         )
 
     def _doubt_entry_ages(self, table: Table) -> None:
-        """Rates of retirement often begin at an age, which the years since hire would miss."""
+        """Warns if a table of retirement skips entry ages.
+
+        Its columns are read by the years since hire, so a rate that begins at an age would come late.
+        """
         if self._setting.endswith(".retirement") and table.axes == ("entry_age", "age"):
             gap = np.diff(np.unique([cell[0] for cell in table.cells])).max(initial=1)
             if gap > 1:
@@ -241,7 +256,10 @@ class Resolver:
                 )
 
     def _adjusted(self, grid: Grid, spec: TableSpec, sex: str) -> Grid:
-        """Improvement is read at the table's own ages, and a setback then moves both."""
+        """Returns the grid with its multiplier, improvement and setback.
+
+        Improvement is read at the table's own ages, and a setback then moves both.
+        """
         rates, trend = grid.rates * spec.get("multiplier", 1.0), grid.trend
         if "projected_to" in spec:
             rates = rates * self._improvement(spec, sex, np.array([float(spec["projected_to"])]))[:, 0]
@@ -253,7 +271,7 @@ class Resolver:
         return grids.set_back(replace(grid, rates=rates, trend=trend), spec.get("setback", 0))
 
     def _improvement(self, spec: TableSpec, sex: str, years: Floats) -> Floats2:
-        """q in each of these years over q in the base year."""
+        """Returns q in each of these calendar years over q in the base year, by age and year."""
         scale, base_year = self._chosen(spec["improvement"], sex), spec["base_year"]
         if any(isinstance(part, dict) and "by" in part for part in within(scale)):
             return self._improved_by(scale, base_year, sex, years)
@@ -261,22 +279,24 @@ class Resolver:
         return self._shared.kept(key, lambda: self._improved_by(scale, base_year, sex, years))
 
     def _improved_by(self, scale: TableSpec, base_year: int, sex: str, years: Floats) -> Floats2:
-        """A scale holds its end values."""
+        """Works out `_improvement` from one scale. Outside its ages and years, its end values hold."""
         # A scale may go by bands of ages, unlike the table that it improves.
-        own = Resolver(self._config, f"{self._setting}.improvement", self._cases, shared=self._shared)
-        own._given_for = self._given_for
-        table = own._table(scale, sex) if _is_file(scale) else None
+        scale_resolver = Resolver(
+            self._config, f"{self._setting}.improvement", self._cases, shared=self._shared
+        )
+        scale_resolver._given_for = self._given_for
+        table = scale_resolver._table(scale, sex) if _is_file(scale) else None
         if table and table.content not in ("", "Projection Scale", BY_BANDS):
             raise self.error(f"improvement {scale} holds {table.content}. Give an improvement scale.")
         calendar = np.arange(min(int(years[0]), base_year), max(int(years[-1]), base_year) + 2)
         if table and "year" in table.axes:
-            given = np.unique([cell[1] for cell in table.cells])
+            scale_years = np.unique([cell[1] for cell in table.cells])
             cells = np.array(table.cells)
-            columns = [grids.by_age(cells[cells[:, 1] == year][:, [0, 2]].tolist()) for year in given]
+            columns = [grids.by_age(cells[cells[:, 1] == year][:, [0, 2]].tolist()) for year in scale_years]
             yearly = np.column_stack([self.filled(column) for column in columns])
-            yearly = yearly[:, np.maximum(np.searchsorted(given, calendar, side="right") - 1, 0)]
+            yearly = yearly[:, np.maximum(np.searchsorted(scale_years, calendar, side="right") - 1, 0)]
         else:
-            yearly = np.tile(own.by_age(scale, sex, -0.5, 0.5)[:, None], len(calendar))
+            yearly = np.tile(scale_resolver.by_age(scale, sex, -0.5, 0.5)[:, None], len(calendar))
         if np.abs(yearly).max() > 0.5:
             raise self.error("an improvement rate is beyond 50% a year. Give fractions.")
         if yearly.max() <= 0 and np.median(yearly) < 0:
@@ -290,7 +310,7 @@ class Resolver:
         return np.exp([np.interp(years, calendar, row) for row in log_factor])
 
     def by_age(self, spec: TableSpec, sex: str, low: float, high: float) -> Floats:
-        """A scale, which holds its end values outside its ages."""
+        """Returns a scale's value at every age. Outside the scale's ages, its end values hold."""
         grid = self.grid(spec, sex, low, high)
         if grid.is_select or grid.trend is not None:
             cure = " Yearly pay rises, by age or service, go in salary_growth." * self._setting.endswith(
@@ -302,10 +322,12 @@ class Resolver:
         return self.filled(grid.rates[0])
 
     def filled(self, values: Floats) -> Floats:
+        """Returns the values with the first and the last extended to all ages. A gap is an error."""
         known = self._without_gaps(values)
         return values[np.clip(AGES, known[0], known[-1])]
 
     def _without_gaps(self, values: Floats) -> np.ndarray:
+        """Returns the ages that have a value, and raises an error if there is a gap among them."""
         known = np.flatnonzero(~np.isnan(values))
         if not len(known) or known[-1] - known[0] >= len(known):
             age = known[np.diff(known, append=0) > 1][0] + 1 if len(known) else 0
@@ -316,6 +338,7 @@ class Resolver:
         return known
 
     def mortality(self, spec: TableSpec, sex: str) -> Grid:
+        """Returns a mortality table, with q = 1 at every age after its last."""
         grid = self.grid(spec, sex)
         self._without_gaps(grid.rates[0])
         ended = min(grid.last_age, LAST_AGE - 1) < AGES
@@ -323,7 +346,7 @@ class Resolver:
         return replace(grid, rates=np.where(ended, 1.0, grid.rates), trend=trend)
 
     def factors(self, spec: TableSpec, sex: str) -> Grid:
-        """Factors by age. The last one holds for every later age."""
+        """Returns a table of factors by age. The last factor holds for every later age."""
         grid = self.grid(spec, sex, 0.0, limits.AMOUNT)
         if grid.is_select or grid.trend is not None:
             raise self.error(
@@ -333,7 +356,7 @@ class Resolver:
         return replace(grid, rates=grids.held(grid.rates[0])[None], last_age=LAST_AGE)
 
     def rises(self, spec: TableSpec, sex: str) -> Grid:
-        """Like a scale, a table of pay rises holds its end values."""
+        """Returns a table of pay rises. Outside its ages, its end values hold."""
         grid = self.grid(spec, sex, -0.5, 0.999)
         if grid.trend is not None:
             raise self.error("pay rises do not improve. Remove improvement.")

@@ -53,7 +53,7 @@ def between(age: Floats, service: Floats, begin: Floats, end: Floats) -> Segment
             column.take(unfinished) for column in (row, age, service, begin, end)
         )
         birthday, anniversary = (
-            np.floor(today + begin + 2 * INSTANT) + 1.0 - today for today in (age, service)
+            np.floor(years + begin + 2 * INSTANT) + 1.0 - years for years in (age, service)
         )
         stop = np.fmin(np.minimum(birthday, end), anniversary)
         segments.append((row, begin + 2 * INSTANT, stop - begin))
