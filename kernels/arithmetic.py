@@ -11,7 +11,10 @@ GRID = 2.0**36  # steps in a year
 
 @inner
 def snap(years: Any) -> Any:
-    """To a grid on which sums are exact, so that a birthday or an anniversary is a whole number again."""
+    """Rounds years to a grid on which sums are exact.
+
+    A birthday or an anniversary is then a whole number again, after any additions.
+    """
     return np.rint(years * GRID) / GRID
 
 

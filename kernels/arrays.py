@@ -46,7 +46,7 @@ class Many(Protocol[R_co]):
 
 @functools.cache
 def dtype_of(record: Any) -> np.dtype[Any]:
-    """Arrays of doubles come first, so that they start on cache lines."""
+    """Returns the NumPy type of a record. Its arrays of doubles come first, so they start on cache lines."""
     fields: list[Any] = []
     for name, kind in record.__annotations__.items():
         if typing.get_origin(kind) is Annotated:
@@ -58,7 +58,7 @@ def dtype_of(record: Any) -> np.dtype[Any]:
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = float, cleared: bool = True) -> Any:
-    """An array that starts on a cache line."""
+    """Returns an array that starts on a cache line. It is filled with 0 only if `cleared`."""
     size = np.dtype(dtype).itemsize * math.prod(shape)
     spare = (np.zeros if cleared else np.empty)(size + _CACHE_LINE, np.uint8)
     skip = -spare.ctypes.data % _CACHE_LINE
@@ -70,24 +70,27 @@ def zeros(record: Any, count: int) -> Any:
 
 
 def many(record: type[R], rows: Sequence[Mapping[str, Any]]) -> Any:
-    """A field that a row leaves out is 0."""
-    made = zeros(record, len(rows))
-    plain = made.view(np.ndarray)
+    """Returns an array with a record for each row. A field that a row leaves out is 0."""
+    records = zeros(record, len(rows))
+    plain = records.view(np.ndarray)
     for name in {name for row in rows for name in row}:
         column = plain[name]
         for place, row in enumerate(rows):
             column[place] = row.get(name, 0)
-    return made
+    return records
 
 
 def one(record: type[R], **values: Any) -> R:
-    """In Python its numbers read as arrays of no dimension."""
+    """Returns a single record. In Python, its numbers read as arrays of no dimension."""
     return many(record, [values]).reshape(())
 
 
 @functools.cache
 def layout_of(kind: Any) -> tuple[np.dtype[Any], int] | None:
-    """The type and dimensions of the array that an annotation stands for. A lone record has none."""
+    """Returns the type and the number of dimensions of the array that an annotation stands for.
+
+    A single record has 0 dimensions. For an annotation that is no array or record, it returns None.
+    """
     if typing.get_origin(kind) is Annotated:
         return np.dtype(kind.__metadata__[0]), kind.__metadata__[1]
     if typing.get_origin(kind) is Many:

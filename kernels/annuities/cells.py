@@ -47,6 +47,8 @@ DEPTHS = (3, 4, 6, 12, 24, MOST_DEPTH)  # each depth is rounded up to one of the
 
 
 class Cells(NamedTuple):
+    """The annuity cells: the key of each in `registry`, and their values in `columns`."""
+
     registry: Registry
     offset: Ints  # where each cell's rows begin in `columns`; one more entry marks the end
     at_birth: Floats  # where its row for age 0 would be; for a pension in payment, its one row
@@ -55,7 +57,10 @@ class Cells(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """By depth and place in the blocks' order. A block's shared cells stand at its last place alone."""
+    """The cells that each member blends, and their weights, by depth and place in the blocks' order.
+
+    Where a whole block shares its cells, they are given only at the block's last place.
+    """
 
     cell: Floats2
     weight: Floats2
@@ -71,6 +76,7 @@ class Fractions(Record):
 
 @inner
 def life_in(key: Ints, at: int) -> Life:
+    """Returns the life whose fields begin at this place in the key."""
     return Life(key[at], key[at + 1], key[at + 2], key[at + 3], key[at + 4], key[at + 5])
 
 
@@ -81,7 +87,11 @@ def _put_life(key: Ints, at: int, life: Life) -> None:
 
 @inner
 def ages_held(category: Category, key: Ints) -> tuple[int, int]:
-    """A cell has a row for each of these ages. One that was rounded up is also read a year before its own."""
+    """Returns the first age for which a cell has a row, and the age after the last.
+
+    The rows begin a year before the cell's own age, since a member whose age was rounded up reads that year
+    too. A pension in payment has only one row.
+    """
     life = life_in(key, MEMBER)
     if category.in_payment:
         return life.age, life.age + 1
@@ -90,6 +100,7 @@ def ages_held(category: Category, key: Ints) -> tuple[int, int]:
 
 @inner
 def _add_fraction(fractions: Fractions, field: int, level: float) -> None:
+    """Inserts a field's fraction in its sorted place, unless the fraction is 0."""
     if level > 0.0:
         at = fractions.count
         while at and fractions.level[at - 1] < level:
@@ -101,7 +112,11 @@ def _add_fraction(fractions: Fractions, field: int, level: float) -> None:
 
 @inner
 def _put(key: Ints, fractions: Fractions, field: int, value: float, force: float) -> None:
-    """Payments that fall away at this force, in each unit of the coordinate, weigh its early part more."""
+    """Puts a value's whole part into the key, and its fraction into `fractions`.
+
+    `force` is the rate at which payments lose value in each unit of the value. The early part of a unit then
+    weighs more, so the fraction is raised to match.
+    """
     key[field] = math.floor(value)
     part = value - key[field]
     _add_fraction(fractions, field, min(part + force * part * (1.0 - part) / 2.0, 1.0 - 1e-12))
@@ -118,7 +133,11 @@ def _put_age(
     field: int,
     fractions: Fractions,
 ) -> float:
-    """l is linear in a year, so payments that start today weigh each whole age by its l. Returns q."""
+    """Puts the life's whole age into the key and its fraction into `fractions`, and returns q at that age.
+
+    l is linear within a year, so a pension in payment weighs each whole age by its l. For any other pension
+    the fraction is left as it is, and 0 is returned.
+    """
     key[field], part = life.age, age - life.age
     q = rate_at(tables, use, life, life.age, PAST + key[TIME]) if in_payment else 0.0
     q = 0.0 if math.isnan(q) else q
@@ -136,7 +155,8 @@ def _life(rules: Rules, status: int, sex: int, group: int, age: float, retires: 
 
 
 @inner
-def _given(column: Floats, row: int) -> float:
+def _value_or_nan(column: Floats, row: int) -> float:
+    """Returns the row's value, or NaN if nobody has this column."""
     return column[row] if len(column) else math.nan
 
 
@@ -147,10 +167,13 @@ def _rate_code(rate: float) -> int:
 
 @inner
 def _put_due_ages(form: Form, lives: Lives, row: int, age: float, spouse_age: float, key: Ints) -> None:
-    """Each payee's age at the next instalment, in whole instalments. It chooses their factors by age."""
-    delay, given = _given(lives.delay, row), _given(lives.due_age, row)
+    """Puts each payee's age at the next instalment into the key, in whole instalments.
+
+    That age chooses their factors by age.
+    """
+    delay, due_age = _value_or_nan(lives.delay, row), _value_or_nan(lives.due_age, row)
     delay = (1.0 * form.arrears if math.isnan(delay) else delay) + 1e-7
-    key[DUE_AGE] = math.floor(age * form.steps + delay) if math.isnan(given) else int(given)
+    key[DUE_AGE] = math.floor(age * form.steps + delay) if math.isnan(due_age) else int(due_age)
     gap = spouse_age - age
     if gap == math.floor(gap):  # they share a birthday
         key[SPOUSE_DUE_AGE] = key[DUE_AGE] + int(gap) * form.steps
@@ -160,7 +183,7 @@ def _put_due_ages(form: Form, lives: Lives, row: int, age: float, spouse_age: fl
 
 @inner
 def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fractions) -> None:
-    """The key of the cell below this member, and how far the member lies towards those above."""
+    """Fills `key` with the cell below this member, and `fractions` with how far they lie above it."""
     rules, tables, category = basis.rules, basis.tables, basis.categories[lives.category[row]]
     for field in range(len(key)):
         key[field] = 0
@@ -185,29 +208,29 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
         key[MARITAL], key[SPOUSE_SEX] = marital_state(lives, row), 1 - sex
         if len(lives.spouse_sex) and lives.spouse_sex[row] != NONE:
             key[SPOUSE_SEX] = lives.spouse_sex[row]
-        spouse_age = snap(_given(lives.spouse_age, row)) + elapsed
+        spouse_age = snap(_value_or_nan(lives.spouse_age, row)) + elapsed
         if math.isnan(spouse_age):
             spouse_age = age + (2 * sex - 1) * rules.spouse_age_gap
         spouse = Life(ACTIVE, key[SPOUSE_SEX], group, math.floor(spouse_age), 0, ULTIMATE)
         known = category.in_payment and key[MARITAL] == MARRIED
         _put_age(tables, SPOUSE_MORTALITY, spouse, spouse_age, known, key, SPOUSE_AGE, fractions)
-    key[FRACTION] = _rate_code(_given(lives.survivor_fraction, row))
+    key[FRACTION] = _rate_code(_value_or_nan(lives.survivor_fraction, row))
     for place in range(len(lives.increases)):
         key[INCREASES + place] = _rate_code(lives.increases[place, row])
 
     key[GUARANTEE] = key[TERM] = key[BEFORE_RISE] = key[ARREARS] = key[DUE_AGE] = key[SPOUSE_DUE_AGE] = NONE
     key[NEXT_RISE] = rules.rise_month
-    if not math.isnan(_given(lives.guarantee, row)):
+    if not math.isnan(_value_or_nan(lives.guarantee, row)):
         _put(key, fractions, GUARANTEE, snap(lives.guarantee[row]), 0.0)
     if category.in_payment:
         force = (rules.force[PAST + key[TIME]] + q) / form.steps
-        if not math.isnan(_given(lives.term, row)):
+        if not math.isnan(_value_or_nan(lives.term, row)):
             _put(key, fractions, TERM, snap(lives.term[row] * form.steps), force)
-        if not math.isnan(_given(lives.before_rise, row)):
+        if not math.isnan(_value_or_nan(lives.before_rise, row)):
             _put(key, fractions, BEFORE_RISE, snap(lives.before_rise[row] * form.steps), 0.0)
-        if not math.isnan(_given(lives.delay, row)):
+        if not math.isnan(_value_or_nan(lives.delay, row)):
             _put(key, fractions, ARREARS, snap(lives.delay[row]), force)
-        if not math.isnan(_given(lives.next_rise, row)):
+        if not math.isnan(_value_or_nan(lives.next_rise, row)):
             _put(key, fractions, NEXT_RISE, snap(lives.next_rise[row]), 0.0)
         if form.factor_table != NONE and form.per_year <= MONTHS:
             _put_due_ages(form, lives, row, age, spouse_age, key)
@@ -231,7 +254,7 @@ def _in_cache_lines(values: int) -> int:
 
 @inner
 def _cell_of(category: Category, key: Ints, cells: Cells) -> int:
-    """The cell's number. A new cell is given room for its rows."""
+    """Returns the number of the cell with this key. A new cell is given room for its rows."""
     known = cells.registry.size[0]
     cell = number_of(cells.registry, key, hash_of(key))
     if cell == known:
@@ -247,7 +270,10 @@ def _cell_of(category: Category, key: Ints, cells: Cells) -> int:
 def _blend(
     category: Category, key: Ints, fractions: Fractions, cells: Cells, placed: Placed, place: int
 ) -> int:
-    """Returns the number of cells. The rest of the member's entries repeat the first, with no weight."""
+    """Writes one member's cells and weights into `placed`, and returns the number of cells.
+
+    The member's remaining entries repeat the first cell, with no weight.
+    """
     depth, above, below, field = 0, 1.0, NONE, 0
     for step in range(fractions.count + 1):
         level, cell = fractions.level[step] if step < fractions.count else 0.0, NONE
@@ -270,7 +296,7 @@ def _blend(
 
 @inner
 def _prefetch_row(lives: Lives, row: int) -> None:
-    """The rows of a block lie far apart, so each is asked for some time before it is read."""
+    """Asks the processor for a row some time before it is read, since a block's rows lie far apart."""
     for column in (lives.age, lives.service, lives.retirement_age, lives.spouse_age, lives.elapsed):
         if len(column):
             prefetch(int(column.ctypes.data) + 8 * row)
@@ -288,9 +314,9 @@ def locate(
     fractions: Fractions,
     placed: Placed,
 ) -> int:
-    """Returns how many blocks there was room for. The new cells are registered, but not yet filled.
+    """Finds the cells of each block's members, and returns how many blocks there was room for.
 
-    One block adds at most `most_cells`.
+    New cells are registered, but not yet filled. One block adds at most `most_cells`.
     """
     for number in range(len(blocks.table)):
         block, size = blocks.table[number], cells.registry.size[0]

@@ -16,6 +16,7 @@ VALUE, TIMED, CARRIED = range(3)
 def build(
     basis: Basis, payments: Payments, cells: Cells, first_cell: int, increases: int, sheet: Sheet
 ) -> int:
+    """Fills the cells from `first_cell` on. `increases` is the number of increases in a cell's key."""
     for cell in range(first_cell, cells.registry.size[0]):
         key = cells.registry.keys[cell]
         category = basis.categories[key[CATEGORY]]
@@ -37,7 +38,7 @@ def build(
 def _store_partners(
     basis: Basis, category: Category, key: Ints, increases: int, sheet: Sheet, rows: Floats
 ) -> None:
-    """The chance that the partners let the normal cost be paid, on each birthday and in mid-year."""
+    """Stores the chance that the partners let the normal cost be paid, on each birthday and in mid-year."""
     ages, column = len(rows) // category.width, category.partners_column
     for half in range(2):
         partners = 0 if basis.rules.joint == LAST_SURVIVOR else sheet.partners
@@ -55,6 +56,7 @@ def _store_partners(
 def _store_form(
     payments: Payments, category: Category, form: Form, first: int, sheet: Sheet, rows: Floats
 ) -> None:
+    """Copies a form's values from the sheet into the cell's rows, from the sheet's year `first` on."""
     scale, carried = sheet.together if form.joint else 1.0, 1.0
     for row in range(len(rows) // category.width):
         year, at = first + row, row * category.width + form.column

@@ -20,7 +20,7 @@ from kernels.loader.decorators import inner
 
 @inner
 def _joint_annuity(basis: Basis, sheet: Sheet, first: int, stop: int) -> float:
-    """Today's value of 1 a year over these years, paid like the normal cost while all live."""
+    """Returns today's value of 1 a year over these years, paid like the normal cost while all live."""
     rules, alive, deaths, others = basis.rules, sheet.annuity, sheet.member_q, sheet.chance[:stop]
     payments, v, total = rules.funding_payments, rules.discount[sheet.time], 0.0
     late = (payments - 1) / (2 * payments)

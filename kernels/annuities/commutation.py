@@ -11,7 +11,7 @@ RADIX = 100_000.0
 
 
 class Paths(NamedTuple):
-    """Runs of columns for one sex and class."""
+    """The lives to follow, all of one sex and class. Each gives one run of the columns through the ages."""
 
     sex: int
     group: int
@@ -22,7 +22,7 @@ class Paths(NamedTuple):
 
 
 class LifeColumns(NamedTuple):
-    """By run and age."""
+    """The commutation columns of life, each by run and age."""
 
     q: Floats2
     l: Floats2  # noqa: E741

@@ -46,7 +46,10 @@ def fill_streams(basis: Basis, payments: Payments, form: Form, key: Ints, sheet:
 
 @inner
 def years_of(sheet: Sheet, stream: int, start: int, term: int) -> tuple[int, int]:
-    """The years in which a stream pays, for a pension from `start`. A stream for life stops at SPAN."""
+    """Returns the first and the stop year in which a stream pays, for a pension from the year `start`.
+
+    A stream for life stops at SPAN.
+    """
     stop = SPAN if term == NONE else min(start + term, sheet.years)
     guaranteed = min(start + sheet.guarantee, stop, sheet.years - 1)
     return (start, guaranteed) if sheet.guaranteed[stream] else (guaranteed, stop)
@@ -54,7 +57,10 @@ def years_of(sheet: Sheet, stream: int, start: int, term: int) -> tuple[int, int
 
 @inner
 def fill_values(payments: Payments, form: Form, sheet: Sheet) -> None:
-    """The form's value on each birthday, and the same weighted by the time from then to each payment."""
+    """Fills `sheet.value` with the form's value on each birthday.
+
+    `sheet.timed_value` gets the same, with each payment weighted by the time from that birthday to it.
+    """
     discount = payments.discount[form.interest, sheet.time :]
     value, timed, annuity, timed_annuity = sheet.value, sheet.timed_value, sheet.annuity, sheet.timed_annuity
     for start in range(sheet.starts):
@@ -93,7 +99,10 @@ def fill_values(payments: Payments, form: Form, sheet: Sheet) -> None:
 
 @inner
 def _on_death_while_waiting(discount: Floats, sheet: Sheet) -> None:
-    """From a spouse's pension that starts now, to one that starts in the middle of the year of death."""
+    """Turns the values of a spouse's pension that starts now into those of one that starts on death.
+
+    It then starts in the middle of the year in which the member dies.
+    """
     value, timed = sheet.value, sheet.timed_value
     later = timed_later = next_value = next_timed = 0.0
     for year in range(sheet.starts - 1, -1, -1):

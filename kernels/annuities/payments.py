@@ -31,7 +31,10 @@ def _arrears(form: Form, key: Ints) -> int:
 def fill_payments(
     basis: Basis, payments: Payments, form: Form, key: Ints, terms: Stream, ends: float, sheet: Sheet
 ) -> None:
-    """Fill the sheet's next stream. Nothing is paid after `ends`."""
+    """Fills the sheet's next stream with its payments in each year.
+
+    Nothing is paid after `ends`, which is in years from the sheet's year 0.
+    """
     stream, whole_years = sheet.streams, math.floor(ends)
     with_member, with_spouse = terms.needs & (streams.MEMBER | MEMBER_DIES) != 0, terms.needs & SPOUSE != 0
     for year in range(sheet.years):
@@ -46,16 +49,17 @@ def fill_payments(
     by_halves = is_level and not _partners_needed(terms, sheet)
     if by_halves:
         _add_half_years(payments, form, key, terms, whole_years, sheet)
-    # Or else the whole years, and in either case one that is cut short.
+    # Go through the instalments for the whole years, unless that is done, and for a year that is cut short.
     for cut_short in range(by_halves, 1 + (ends > whole_years)):
         _add_instalments(basis, payments, form, key, terms, ends, cut_short > 0, sheet)
 
 
 @inner
 def _expected(sum0: float, sum1: float, sum2: float, member: float, spouse: float, on_death: bool) -> float:
-    """Σ size × (1 − m × member)(1 − m × spouse) over instalments at the moments m, from each Σ size × m^k.
+    """Returns Σ size × (1 − m × member)(1 − m × spouse) over a year's instalments, at the moments m.
 
-    `member` and `spouse` are rates of death. For a payment on death, the first factor is the rate itself.
+    `sum0` to `sum2` are Σ size × m^k for k = 0, 1 and 2. `member` and `spouse` are rates of death. For a
+    payment on death, the first factor is the rate itself.
     """
     plain, by_moment = sum0 - spouse * sum1, sum1 - spouse * sum2
     return member * plain if on_death else plain - member * by_moment
@@ -63,7 +67,11 @@ def _expected(sum0: float, sum1: float, sum2: float, member: float, spouse: floa
 
 @inner
 def _add_values(sums: Floats2, time: int, on_death: bool, sheet: Sheet, out: Floats) -> None:
-    """`sums` goes by k and time. A loop with one result is simple enough for the compiler to vectorise."""
+    """Adds each year's `_expected` value to `out`. `sums` goes by k and time.
+
+    This is a loop of its own, because one with a single result is simple enough for the compiler to
+    vectorise.
+    """
     sum0, sum1, sum2 = sums[0, time:], sums[1, time:], sums[2, time:]
     member, spouse = sheet.needed_q[0], sheet.needed_q[1]
     for year in range(len(out)):
@@ -74,7 +82,7 @@ def _add_values(sums: Floats2, time: int, on_death: bool, sheet: Sheet, out: Flo
 def _add_half_years(
     payments: Payments, form: Form, key: Ints, terms: Stream, years: int, sheet: Sheet
 ) -> None:
-    """Gives what `_add_instalments` would for the whole years, without going through the instalments."""
+    """Adds what `_add_instalments` would for the whole years, from sums made in advance by half year."""
     stream, schedule, exact = sheet.streams, form.schedule + _arrears(form, key), int(terms.guaranteed)
     on_death, member, spouse = terms.needs & MEMBER_DIES != 0, sheet.needed_q[0], sheet.needed_q[1]
     for half in range(2):
@@ -91,6 +99,7 @@ def _add_half_years(
 
 @inner
 def _part_before(instalment: Instalment, moment: float) -> float:
+    """Returns the share of the instalment's period that lies before this moment of the year."""
     return clip((moment - instalment.period_begins) / instalment.period, 0.0, 1.0)
 
 
@@ -105,7 +114,11 @@ def _add_instalments(
     cut_short: bool,
     sheet: Sheet,
 ) -> None:
-    """One by one: of the whole years before `ends`, or else of the year that it cuts short."""
+    """Adds the instalments one by one.
+
+    They are those of the whole years before `ends`, or if `cut_short`, those of the year in which `ends`
+    falls.
+    """
     stream, needs, partners, arrears = (
         sheet.streams,
         terms.needs,

@@ -18,27 +18,27 @@ class Stream(NamedTuple):
 
 
 def guarantee(needs_at_start: int = 0) -> list[Stream]:
-    """ä_n, which is certain once the pension has started"""
+    """Returns the stream of ä_n, which is certain once the pension has started."""
     return [Stream(1.0, 0, needs_at_start, guaranteed=True)]
 
 
 def single_life() -> list[Stream]:
-    """ä_x"""
+    """Returns the streams of ä_x, which is paid while the member lives."""
     return [Stream(1.0, MEMBER), *guarantee()]
 
 
 def joint_life() -> list[Stream]:
-    """ä_xyz, while the member and all partners live"""
+    """Returns the streams of ä_xyz, which is paid while the member and all partners live."""
     return [Stream(1.0, MEMBER | ALL_PARTNERS), *guarantee(ALL_PARTNERS)]
 
 
 def last_survivor() -> list[Stream]:
-    """While any partner lives, and after that while the member does"""
+    """Returns the streams of a pension paid while any partner lives, and after that while the member does."""
     return [Stream(1.0, MEMBER | NO_PARTNER), Stream(1.0, ANY_PARTNER), *guarantee()]
 
 
 def survivor() -> list[Stream]:
-    """f (ä_y − ä_xy), which a pension adds if it passes to the spouse"""
+    """Returns the streams of f (ä_y − ä_xy), which a pension adds if it passes to the spouse."""
     return [
         Stream(1.0, SPOUSE, SPOUSE, by_fraction=True),
         Stream(-1.0, MEMBER | SPOUSE, SPOUSE, by_fraction=True),
@@ -46,10 +46,10 @@ def survivor() -> list[Stream]:
 
 
 def spouse_pension() -> list[Stream]:
-    """ä_y, if there is a spouse"""
+    """Returns the streams of ä_y, which is paid if there is a spouse at the start."""
     return [Stream(1.0, SPOUSE, SPOUSE), *guarantee(SPOUSE)]
 
 
 def death_grant() -> list[Stream]:
-    """A_x"""
+    """Returns the stream of A_x, which pays 1 on the member's death."""
     return [Stream(1.0, MEMBER_DIES)]

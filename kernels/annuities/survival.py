@@ -57,16 +57,15 @@ class Sheet(Record):
     growth: Years  # 1 + the increase that falls in each year
     waiting_growth: Years  # the same before the pension starts
     factor: Annotated[Numbers, SPAN + 2]  # by the payee's age, for the stream that is being filled
-    streams: int  # that can pay these lives
+    streams: int  # the number of streams that can pay these lives
     guaranteed: Annotated[Wholes, STREAMS]
-    share: Annotated[Numbers, STREAMS, SPAN]  # of a pension that starts in this year
+    share: Annotated[Numbers, STREAMS, SPAN]  # each stream's share of a pension that starts in this year
     carry: Annotated[Numbers, STREAMS, SPAN]  # the chance of going on to the next year
     paid: Annotated[Numbers, STREAMS, 2, SPAN]  # in each half year, valued at the year's start
     amount: Annotated[Numbers, STREAMS, 2, SPAN]  # the same without interest
     timed: Annotated[Numbers, STREAMS, SPAN]  # `paid` × the time from the year's start
-    needed_q: Annotated[
-        Numbers, 2, SPAN
-    ]  # the member's and the spouse's, or 0 if the stream does not need them
+    # The member's and the spouse's q, or 0 for a life that the stream does not need.
+    needed_q: Annotated[Numbers, 2, SPAN]
     chance: Years
     annuity: Years
     timed_annuity: Years
@@ -76,7 +75,7 @@ class Sheet(Record):
 
 @inner
 def fill_rates(tables: Tables, use: int, life: Life, time: int, out: Floats) -> None:
-    """A table's rates along one life's path, from the year before its age."""
+    """Fills `out` with a table's rates along one life's path, from the year before the life's age."""
     for year in range(len(out)):
         age = life.age - ORIGIN + year
         out[year] = rate_at(tables, table_at(life, age) if use == BY_STATUS else use, life, age, time + year)
@@ -84,7 +83,11 @@ def fill_rates(tables: Tables, use: int, life: Life, time: int, out: Floats) -> 
 
 @inner
 def fill_survival(deaths: Floats, out: Floats) -> None:
-    """The chance of being alive. The year before is extended in a line, as a blend of two cells needs."""
+    """Fills `out` with the chance of being alive at the start of each year, from the rates of death.
+
+    The chance is 1 in the year ORIGIN. It is extended in a straight line to the year before, as a blend of
+    two cells needs.
+    """
     alive = 1.0
     out[0] = 1.0 + deaths[0]
     for year in range(ORIGIN, len(out)):
@@ -110,7 +113,7 @@ def fill_spouse_rates(tables: Tables, use: int, key: Ints, sheet: Sheet) -> None
 
 @inner
 def _fill_spouse(tables: Tables, key: Ints, member: Life, sheet: Sheet) -> None:
-    """The spouse's q, and the chance of a living spouse on each birthday."""
+    """Fills the spouse's q, and the chance of having a living spouse on each birthday."""
     deaths, has_spouse = sheet.spouse_q[: sheet.years], sheet.has_spouse[: sheet.starts]
     fill_spouse_rates(tables, SPOUSE_MORTALITY, key, sheet)
     if key[cells.MARITAL] == MARRIED:
@@ -133,7 +136,7 @@ def _fill_spouse(tables: Tables, key: Ints, member: Life, sheet: Sheet) -> None:
 
 @inner
 def fill_lives(basis: Basis, category: Category, key: Ints, increases: int, sheet: Sheet) -> None:
-    """The columns that all of a cell's forms share."""
+    """Fills the parts of the sheet that all of a cell's forms share: its years, spouse and partners."""
     member = life_in(key, MEMBER)
     sheet.time, sheet.first_age = PAST + key[cells.TIME] - ORIGIN, member.age - ORIGIN
     sheet.retires = max(member.retirement_age - sheet.first_age, 0)
@@ -161,7 +164,7 @@ def fill_lives(basis: Basis, category: Category, key: Ints, increases: int, shee
 
 @inner
 def fill_others(sheet: Sheet, partners: int, moment: float, dead: bool, out: Floats) -> None:
-    """The chance that all partners are alive, or all dead, at this moment of each year."""
+    """Fills `out` with the chance that all partners are alive, or all `dead`, at this moment of each year."""
     for year in range(len(out)):
         out[year] = 1.0
     for partner in range(partners):

@@ -13,7 +13,10 @@ from kernels.loader.decorators import inner
 
 @inner
 def _fill_growth(rises: Floats2, rise: int, increase: float, month: int, out: Floats) -> None:
-    """1 + the increase of each year from this month on. With no rise, it is the fixed increase."""
+    """Fills `out` with 1 + each year's increase, from this month of the time axis on.
+
+    If `rise` is NONE, every year has the fixed `increase`.
+    """
     for year in range(len(out)):
         out[year] = 1.0 + increase if rise == NONE else rises[rise, month + MONTHS * year]
 
@@ -33,7 +36,7 @@ def _fill_increases(basis: Basis, form: Form, key: Ints, sheet: Sheet) -> None:
 
 @inner
 def fill_terms(basis: Basis, form: Form, key: Ints, sheet: Sheet) -> float:
-    """The lives' mortality, the guarantee and the increases. Returns the survivor's fraction."""
+    """Puts the form's mortality, guarantee and increases on the sheet. Returns the survivor's fraction."""
     member = life_in(key, MEMBER)
     if form.table != sheet.member_table:
         fill_rates(basis.tables, form.table, member, sheet.time, sheet.member_q[: sheet.years])
@@ -56,7 +59,7 @@ def fill_terms(basis: Basis, form: Form, key: Ints, sheet: Sheet) -> float:
 
 @inner
 def fill_factors(tables: Tables, form: Form, key: Ints, payee: int, arrears: int, sheet: Sheet) -> float:
-    """The payee's factor at the start of each year. Returns the part of a year that is paid at that factor.
+    """Fills the payee's factor at the start of each year, and returns the part of a year paid at it.
 
     The instalments of the rest of the year fall after a birthday, and have the next year's factor.
     """

@@ -12,9 +12,10 @@ from kernels.arrays import Floats
 from kernels.vector.operations import KEPT_BITS, QUIET_NAN
 
 UNKNOWN, TABLE_GAP, OPERATION, NEGATIVE_AMOUNT, IMPOSSIBLE_RATE = range(5)
-# Whose formula met the fault: nobody's, each balance's credit, each cause's rate, and then each benefit's.
+# A fault's owner says whose formula met it: nobody's, a balance's credit, a cause's rate, or a benefit's.
 NOBODY, FIRST_BALANCE, FIRST_RATE, FIRST_BENEFIT = 0, 1, 16, 32
-# Added to a benefit's: it was its death grant, and it was on the service and pay reached by a horizon.
+# Flags that are added to a benefit's number as an owner. GRANT: the formula was that of its death grant.
+# SO_FAR: the formula was worked out on the service and pay reached by a horizon.
 GRANT, SO_FAR = 256, 512
 _AGE_BITS, _KIND_BITS = 8, 3
 NO_SERVICE = 2**_AGE_BITS - 1
@@ -29,15 +30,17 @@ class Fault(NamedTuple):
     @property
     def gap(self) -> tuple[int, int, int]:
         """The use of the table, and the age and service that it lacks."""
-        rest, service = divmod(self.detail, 2**_AGE_BITS)
-        return *divmod(rest, 2**_AGE_BITS), service
+        use_and_age, service = divmod(self.detail, 2**_AGE_BITS)
+        return *divmod(use_and_age, 2**_AGE_BITS), service
 
 
 def of_rate(cause: int) -> int:
+    """Returns the owner that stands for this cause's rate."""
     return FIRST_RATE + cause
 
 
 def of_benefit(number: int) -> int:
+    """Returns the owner that stands for this benefit."""
     return FIRST_BENEFIT + number
 
 
@@ -50,17 +53,17 @@ def fault(kind: int, detail: int = 0) -> float:
 
 
 def gaps(use: int, ages: np.ndarray, services: "int | np.ndarray" = NO_SERVICE) -> Floats:
-    """The faults that fill a table's empty cells."""
+    """Returns the faults that fill a table's empty cells, at these ages and services."""
     return _nans(TABLE_GAP, (((use << _AGE_BITS) + ages) << _AGE_BITS) + services)
 
 
 def context(owner: int, year: float) -> float:
-    """The code with which `flagged` marks a fault that this owner has met in this year of age."""
+    """Returns the code with which `flagged` marks a fault that this owner has met in this year of age."""
     return (owner * 2.0**_AGE_BITS + year) * 2.0**KEPT_BITS
 
 
 def codes(values: Floats) -> np.ndarray:
-    """A whole number for each value, which is the same for the same fault. `decoded` reads it."""
+    """Returns a whole number for each value, which is the same for the same fault. `decoded` reads it."""
     return np.where(np.isnan(values), np.abs(values).view(np.int64) - QUIET_NAN, 0).clip(0)
 
 

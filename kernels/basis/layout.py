@@ -22,7 +22,7 @@ PAST = 132  # index of the valuation date on a time axis
 SPAN = 272  # most years that one annuity can cover
 TIMES = 2 * PAST + SPAN
 YEARS = 190  # of cash flows: a newborn's life, after the longest guarantee
-LONGEST_AVERAGE = 60
+LONGEST_AVERAGE = 60  # years of pay
 MOST_PARTNERS = 49
 NONE = -1
 MONTHS = 12
@@ -30,12 +30,13 @@ POWERS = 4
 CONTINUOUS = 1e6  # instalments a year
 
 ACTIVE, DEFERRED, PENSIONER, DISABLED, SURVIVOR, CHILD = range(6)
-ASSUMED, MARRIED, SINGLE = range(3)
+ASSUMED, MARRIED, SINGLE = range(3)  # marital states; ASSUMED where the census does not say
 CAUSES = 4  # of leaving service
 DEATH, WITHDRAWAL, DISABILITY, RETIREMENT = range(CAUSES)
 ANNIVERSARY = CAUSES  # of hire: it can pay an award, and nobody leaves
 START, MID_YEAR, END = range(3)
-# The uses of a table: the causes of leaving service, these, and then the plan's own tables.
+# A table's use is a number that says what it is for. The causes of leaving service come first, then the uses
+# below, and then the plan's own tables, from FORMULA_TABLES on.
 MORTALITY, PENSIONER_MORTALITY, DISABLED_MORTALITY, SPOUSE_MORTALITY = range(CAUSES, CAUSES + 4)
 DEFERRED_MORTALITY = CAUSES + 4
 MARRIED_SHARE, MARRIAGE_RATE, PAY_RISE, PAY_SCALE, FORMULA_TABLES = range(CAUSES + 5, CAUSES + 10)
@@ -51,8 +52,8 @@ class Source(Record):
 
 
 class Tables(NamedTuple):
-    rates: Floats2  # row, age
-    trends: Floats3  # which, age, time
+    rates: Floats2  # by row and age
+    trends: Floats3  # by trend, age and time: the factor on the rate
     sources: Many[Source]
     chosen: Ints3  # the source, by class, sex and use
 
@@ -75,7 +76,7 @@ class Rules(Record):
 
 
 class Stream(Record):
-    """`streams.Stream` says what each field means."""
+    """One stream of a form's payments. `streams.Stream` says what each field means."""
 
     share: float
     needs: int
@@ -95,7 +96,9 @@ class Form(Record):
     spouse_table: int  # the spouse's mortality once it has started; NONE if it pays no spouse
     interest: int  # the row of `Payments.discount`
     factor_table: int  # of factors by age, or NONE
-    lag_of: int  # MEMBER or SPOUSE, if it pays only that life the factor of a year before less their own
+    # MEMBER or SPOUSE, if this form is a correction for age, and else 0. It then pays only that life, at the
+    # factor for one year younger less the factor for their own age.
+    lag_of: int
     deferred: bool  # to the retirement age
     windowed: bool  # a formula says when it starts or stops
     has_term: bool  # that formula is its term, so it is in payment, and rising, until then
@@ -115,7 +118,9 @@ class Form(Record):
     per_year: float  # instalments
     steps: int  # into which a year is cut, to say when a pension in payment rises or stops
     first_half: float  # the share of a year's instalments that falls in its first half
-    even_start: Annotated[Numbers, 2]  # of each half, the share in the year through which pensions start
+    # For pensions that start evenly through a valuation year: the share of each half year's instalments that
+    # is paid in that same valuation year.
+    even_start: Annotated[Numbers, 2]
     column: int  # its value in a cell's row; the time-weighted value follows, and if windowed then D
 
 
@@ -150,7 +155,11 @@ class Instalment(Record):
 
 
 class Schedule(Record):
-    """Ranges of instalments. Under Woolhouse's formula the usual ones are the year's two ends."""
+    """The instalments of one frequency and timing, as two ranges of `Payments.instalments`.
+
+    The exact range has every instalment. The other is the same, or under Woolhouse's formula has only the
+    year's two ends.
+    """
 
     first: int
     stop: int
@@ -162,10 +171,10 @@ class Payments(NamedTuple):
     schedules: Many[Schedule]
     instalments: Many[Instalment]
     # The first row of these is on the assumed interest. A row follows for each of the plan's own bases.
-    discount: Floats2  # row, time: the value at a year's start of 1 at its end
-    discounted: Floats3  # row, instalment, time: its size, discounted to its year's start
+    discount: Floats2  # by row and time: the value at a year's start of 1 at its end
+    discounted: Floats3  # by row, instalment and time: its size, discounted to its year's start
     # Over the instalments of each half year, the sum of size × moment^k, for k below POWERS:
-    moments: Floats4  # schedule, whether its exact instalments, half, k
+    moments: Floats4  # by schedule, range (1 for the exact one), half and k
     discounted_moments: Floats6  # the same with each discounted; by row first, and by time last
 
 
@@ -178,7 +187,7 @@ class Basis(NamedTuple):
     payouts: Many[Payout]
     forms: Many[Form]
     streams: Many[Stream]
-    rises: Floats2  # which, month of the time axis: 1 + the yearly increase that falls due then
+    rises: Floats2  # by rise and month of the time axis: 1 + the yearly increase that falls due then
 
 
 class Partner(Record):
@@ -213,15 +222,15 @@ class Lives(NamedTuple):
     guarantee: Floats
     # For a pension in payment:
     term: Floats  # years of instalments still to come
-    delay: Floats  # to the next instalment, as a share of the time between two
+    delay: Floats  # the time to the next instalment, as a share of the time between two
     before_rise: Floats  # years of instalments before the next increase
     next_rise: Floats  # months to that increase, if it follows an index whose rate changes
-    due_age: Floats  # at the next instalment, in whole instalments, if the factor by age needs it
+    due_age: Floats  # the age at the next instalment, in whole instalments, if a factor by age needs it
     first_partner: Rows
     partner_count: Codes
     # These have the rows on their last axis.
     increases: Floats2
     balances: Floats2  # at the moment that is valued; no rows if all are 0
     pay_history: Floats2  # the year just ended comes first
-    columns: Floats2  # that formulas name
+    columns: Floats2  # the census columns that formulas name
     partners: Many[Partner]

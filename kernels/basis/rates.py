@@ -44,7 +44,10 @@ def source_of(tables: Tables, group: int, sex: int, use: int) -> Source:
 
 @inner
 def hire_row(hired: float, before_anniversary: bool) -> int:
-    """The row of a select table, in the part of a year of age before its anniversary of hire, or after."""
+    """Returns the row of a select table for a life that was hired at this age.
+
+    The row differs between the parts of a year of age before and after the anniversary of hire.
+    """
     age = clip(hired, 0.0, OLDEST_HIRE)
     whole = np.floor(age)
     return int(np.int32(2.0 * whole + (2.0 if before_anniversary & (age > whole) else 1.0)))
@@ -52,7 +55,7 @@ def hire_row(hired: float, before_anniversary: bool) -> int:
 
 @inner
 def rate_at(tables: Tables, use: int, life: Life, age: int, time: int) -> float:
-    """Before birth nothing happens."""
+    """Returns the life's rate at this age and place on the time axis. It is at most 1, and 0 before birth."""
     if age < 0:
         return 0.0
     source, age = source_of(tables, life.group, life.sex, use), min(age, LAST_AGE)
@@ -64,6 +67,7 @@ def rate_at(tables: Tables, use: int, life: Life, age: int, time: int) -> float:
 
 @inner
 def pension_table(status: int) -> int:
+    """Returns the use of the mortality table on which a pension of this status is paid."""
     if status == DISABLED:
         return DISABLED_MORTALITY
     if status == CHILD:
@@ -73,7 +77,10 @@ def pension_table(status: int) -> int:
 
 @inner
 def table_at(life: Life, age: int) -> int:
-    """An active or deferred life changes to the pensioners' table at retirement."""
+    """Returns the use of the life's mortality table at this age.
+
+    An active or deferred life changes to the pensioners' table at retirement.
+    """
     if life.status > DEFERRED or age >= life.retirement_age:
         return pension_table(life.status)
     return DEFERRED_MORTALITY if life.status == DEFERRED else MORTALITY

@@ -38,7 +38,7 @@ from kernels.vector.operations import (
 
 AMOUNT, VALUE = range(2)
 DATED, SPREAD = range(2)
-SHARED_AT_ONCE = 8  # values of `starting`
+SHARED_AT_ONCE = 8  # how many values of `starting` one turn of the loop shares among the member's cells
 Pair = tuple[float, float]
 
 
@@ -50,9 +50,9 @@ class ClaimTables(NamedTuple):
     worth: Table  # the present value to which flows must add up: by payout, and DATED or SPREAD
     # Pensions that start, by year, place among `spread_payouts` and part of the pair, in one flat run.
     # The key 0 has what the coming year's pensions pay in it, beyond what they would if they started evenly.
-    starting: Tallies  # the member's own
-    spread: Table  # everybody's, by the cell's place first
-    places: Table  # by cell
+    starting: Tallies  # the current member's
+    spread: Table  # the same for all members, with one such run for each cell
+    places: Table  # by cell: where its run begins in `spread`
     spread_payouts: tuple[int, ...]
     dated: Any  # a list of `Dated`, each followed by the member's cells and their weights
     months_left: Table  # to the next anniversary of the valuation date, from each day of a year
@@ -78,7 +78,7 @@ class Dated(NamedTuple):
 
 
 def first_year_share(pension: Pension, months_left: Table, part: float) -> float:
-    """The share of a year's instalments that is paid in the valuation year in which a pension starts.
+    """Returns the share of a year's instalments that is paid in the valuation year in which a pension starts.
 
     `part` says how far into that year it starts.
     """
@@ -107,6 +107,7 @@ class Claims:
         return whole.total, past.total
 
     def add(self, paid: Payment, past_amount: float) -> None:
+        """Adds the claims of one payment. `past_amount` is the part of its amount for past service."""
         benefit, pension, moment = paid.benefit, paid.benefit.pension, paid.exit.moment
         heads = where(paid.annuity.value != 0.0, self._life.member.heads, 0.0)
         amounts = _scaled((paid.amount, past_amount), heads)
@@ -127,7 +128,7 @@ class Claims:
             self._add_dated(paid, pension, expected)
 
     def _years(self, piece: Piece) -> list[tuple[float, float]]:
-        """The keys of the two valuation years in which a piece's exits fall, each with its share of them."""
+        """Returns the keys of the two valuation years in which a piece's exits fall, each with its share."""
         clock = self._life.clock
         before = clip(divided(clock.today - clock.first_year - piece.begin, piece.length), 0.0, 1.0)
         return [(piece.year - clock.first_year, before), (piece.year - clock.first_year + 1.0, 1.0 - before)]
@@ -142,6 +143,7 @@ class Claims:
                     self._tables.spread_lump_sums.add((benefit, year, kind, part), term * share)
 
     def _add_spread(self, paid: Payment, pension: Pension, piece: Piece, expected: Pair) -> None:
+        """Adds a pension that starts at any time in the piece to the member's totals by year."""
         annuities, risen = self._life.annuities, 1.0
         if annuities.columns.rises_in is not None:
             rise = self._life.clock.today + annuities.columns.rises_in
@@ -166,6 +168,7 @@ class Claims:
         when(soonest < 1.0, add_coming_year, ())
 
     def _share_among_cells(self, turn: float, _: tuple[()]) -> tuple[()]:
+        """Moves some of the member's totals by year to the cells that they blend, by weight."""
         tables, first = self._tables, turn * SHARED_AT_ONCE
         taken = [tables.starting.take(first + float(place)) for place in range(SHARED_AT_ONCE)]
         for cell in self._life.annuities.cells:
@@ -173,10 +176,11 @@ class Claims:
         return ()
 
     def _add_deferred(self, paid: Payment, pension: Pension, expected: Pair) -> None:
-        """All start at the retirement age, so they are added up as values until the career's end.
+        """Adds an exit's deferred pension to two running sums of values, which `close` turns into a claim.
 
-        Both sums leave out early increases. The second discounts from the two birthdays themselves, so
-        that it turns back into an exact number of survivors.
+        All such pensions start at the retirement age, so one claim serves them. Both sums leave out early
+        increases. The "exact" sum discounts from the two birthdays themselves, so that it turns back into an
+        exact number of survivors.
         """
         life, moment = self._life, paid.exit.moment
         younger, older = life.annuities.on_birthdays(pension.column, moment.year)
@@ -189,7 +193,7 @@ class Claims:
         )
 
     def _add_dated(self, paid: Payment, pension: Pension, expected: Pair) -> None:
-        """The exit is shared between the birthdays on either side of it."""
+        """Lists a pension that starts on a known date, shared between the birthdays around the exit."""
         life, moment, window = self._life, paid.exit.moment, paid.window
         time, part = moment.age - life.clock.today, part_gone(pension, moment.year, moment.part)
         waits = False
@@ -217,7 +221,11 @@ class Claims:
     def _list(
         self, benefit: Benefit, pension: Pension, ages: tuple[float, float, float], start: Pair, *pairs: Pair
     ) -> None:
-        """`start` has a pension's time and its `first_year_share`. The pairs are its amounts and values."""
+        """Lists one `Dated` claim, with the member's cells.
+
+        `start` has the pension's time of starting and its `first_year_share`. The pairs are its amounts and
+        its values.
+        """
         annuities, (time, first), (amounts, values) = self._life.annuities, start, pairs
         halves, now, later = shares_of_halves(first, pension.first_half), 1.0, 1.0
         if annuities.columns.rises_in is not None:
@@ -235,7 +243,10 @@ class Claims:
         list_row((amounts[0] != 0.0) | (amounts[1] != 0.0), self._tables.dated, *dated, *cells)
 
     def close(self) -> None:
-        """Once the career has ended: post the spread and the deferred pensions, and what each is worth."""
+        """Posts the spread and the deferred pensions, and what each is worth.
+
+        Call it when the career ends.
+        """
         life, age = self._life, self._life.clock.stop_year
         if self._starts_spread:
             size = (age - life.clock.first_year + 1.0) * (2.0 * len(self._tables.spread_payouts))
@@ -243,9 +254,8 @@ class Claims:
         for benefit in life.basis.benefits:
             if benefit.pension is not None and (benefit.number, "plain") in self._sums:
                 annuity = life.annuities.on_birthday(benefit.pension.column, life.clock.retires.year)
-                per_annuity = 1.0 / where(
-                    annuity != 0.0, annuity, math.inf
-                )  # a correction for age may be negative
+                # The test is for 0 alone, since a correction for age may be negative.
+                per_annuity = 1.0 / where(annuity != 0.0, annuity, math.inf)
                 amounts = _scaled(
                     self._total(benefit, "exact"),
                     per_annuity / life.discount(Moment(life.clock.retires.year, 0.0)),

@@ -26,7 +26,9 @@ from kernels.loader.decorators import inner, kernel
 
 
 class Flow(Record):
-    amount: Annotated[Numbers, 2, YEARS]  # layer, year
+    """One payout's expected payments and their present values, by layer and year."""
+
+    amount: Annotated[Numbers, 2, YEARS]
     value: Annotated[Numbers, 2, YEARS]
 
 
@@ -37,15 +39,18 @@ class Pattern(Record):
     value: Annotated[Numbers, 2, SPAN]
     years: int
     starting: Annotated[Numbers, YEARS, 2]  # pensions that start all through each valuation year, by layer
-    sooner: Annotated[Numbers, 2]  # what the coming year's pay in it, beyond the share of an even start
+    # By layer, what the coming year's pensions pay in it, beyond what they would if they started evenly.
+    sooner: Annotated[Numbers, 2]
     discount: Annotated[Numbers, YEARS]  # to the middle of each valuation year
 
 
 class Claims(NamedTuple):
+    """The claims to spread. The field CELL of a claim's key is a row of `cell_keys`."""
+
     cell_keys: Ints2
     dated_keys: Ints2  # in the order of their cells and payouts
     dated: Many[Starting]
-    spread_keys: Ints2  # likewise
+    spread_keys: Ints2  # in the same order
     spread: Floats3  # by claim, the year + 1, and layer
 
 
@@ -53,23 +58,26 @@ class Claims(NamedTuple):
 def spread(
     basis: Basis,
     payments: Payments,
-    given: Claims,
+    claims: Claims,
     increases: int,
     sheet: Sheet,
     pattern: Pattern,
     dated_flows: Many[Flow],
     spread_flows: Many[Flow],
 ) -> int:
-    """Add to each payout's flows."""
+    """Adds the payments of the claims to each payout's flows, with dated and spread claims kept apart."""
     discount = 1.0
     for year in range(YEARS):
         pattern.discount[year] = discount * math.sqrt(basis.rules.discount[PAST + year])
         discount *= basis.rules.discount[PAST + year]
     dated = spread = 0
-    while dated < len(given.dated_keys) or spread < len(given.spread_keys):
-        of_dated, of_spread = _owner(given.dated_keys, dated), _owner(given.spread_keys, spread)
+    while dated < len(claims.dated_keys) or spread < len(claims.spread_keys):
+        of_dated, of_spread = (
+            _cell_and_payout(claims.dated_keys, dated),
+            _cell_and_payout(claims.spread_keys, spread),
+        )
         cell, payout = of_dated if of_dated < of_spread else of_spread
-        key, form = given.cell_keys[cell], basis.forms[basis.payouts[payout].form]
+        key, form = claims.cell_keys[cell], basis.forms[basis.payouts[payout].form]
         category = basis.categories[key[CATEGORY]]
         fill_lives(basis, category, key, increases, sheet)
         if life_in(key, MEMBER).status == ACTIVE and sheet.partners and basis.rules.joint == COMMON_AGE:
@@ -78,37 +86,39 @@ def spread(
         for year in range(YEARS):
             pattern.starting[year, 0] = pattern.starting[year, 1] = 0.0
         pattern.sooner[0] = pattern.sooner[1] = 0.0
-        while _owner(given.dated_keys, dated) == (cell, payout):
+        while _cell_and_payout(claims.dated_keys, dated) == (cell, payout):
             if form.on_death_while_waiting:
-                _add_deaths_while_waiting(given.dated_keys[dated], given.dated[dated], sheet, pattern)
+                _add_deaths_while_waiting(claims.dated_keys[dated], claims.dated[dated], sheet, pattern)
             else:
                 _add_dated(
                     basis,
                     form,
-                    given.dated_keys[dated],
-                    given.dated[dated],
+                    claims.dated_keys[dated],
+                    claims.dated[dated],
                     sheet,
                     pattern,
                     dated_flows[payout],
                 )
             dated += 1
-        if _owner(given.spread_keys, spread) == (cell, payout):
+        if _cell_and_payout(claims.spread_keys, spread) == (cell, payout):
             for layer in range(2):
-                pattern.sooner[layer] = given.spread[spread, 0, layer]
-                for year in range(1, given.spread.shape[1]):
-                    pattern.starting[year - 1, layer] += given.spread[spread, year, layer]
+                pattern.sooner[layer] = claims.spread[spread, 0, layer]
+                for year in range(1, claims.spread.shape[1]):
+                    pattern.starting[year - 1, layer] += claims.spread[spread, year, layer]
             spread += 1
         _add_spread(basis, form, sheet, pattern, spread_flows[payout])
     return 0
 
 
 @inner
-def _owner(keys: Ints2, claim: int) -> tuple[int, int]:
+def _cell_and_payout(keys: Ints2, claim: int) -> tuple[int, int]:
+    """Returns a claim's cell and payout, or after the last claim, a pair that sorts after all others."""
     return (keys[claim, posting.CELL], keys[claim, posting.PAYOUT]) if claim < len(keys) else (2**62, 0)
 
 
 @inner
 def _fill_pattern(basis: Basis, form: Form, start: int, term: int, sheet: Sheet, pattern: Pattern) -> None:
+    """Fills `pattern` with the payments of a pension of 1 that starts in the sheet's year `start`."""
     pattern.years = sheet.years - start
     for year in range(pattern.years):
         pattern.amount[0, year] = pattern.amount[1, year] = pattern.value[0, year] = pattern.value[
@@ -140,6 +150,7 @@ def _add(pattern: Floats, years: int, weight: float, out: Floats) -> None:
 def _add_dated(
     basis: Basis, form: Form, key: Ints, dated: Starting, sheet: Sheet, pattern: Pattern, flow: Flow
 ) -> None:
+    """Adds the payments of one dated claim to the flow."""
     leaves = start = ORIGIN
     if key[posting.START_AGE] != NONE:
         leaves, start = key[posting.EXIT_AGE] - sheet.first_age, key[posting.START_AGE] - sheet.first_age
@@ -172,6 +183,7 @@ def _add_dated(
 
 @inner
 def _add_deaths_while_waiting(key: Ints, dated: Starting, sheet: Sheet, pattern: Pattern) -> None:
+    """Adds to `pattern.starting` the spouses' pensions that start on deaths before a deferred pension."""
     for layer in range(2):
         # Each half of a year has the whole claim, in this valuation year or the next.
         waiting = dated.amount[layer, 0, 0] + dated.amount[layer, 1, 0]
@@ -183,7 +195,11 @@ def _add_deaths_while_waiting(key: Ints, dated: Starting, sheet: Sheet, pattern:
 
 @inner
 def _add_spread(basis: Basis, form: Form, sheet: Sheet, pattern: Pattern, flow: Flow) -> None:
-    """A pension that starts in mid-year is half one from the birthday before, and half one from the next."""
+    """Adds to the flow the payments of the pensions in `pattern.starting`.
+
+    A pension that starts in mid-year counts as half a pension from the birthday before, and half a pension
+    from the next.
+    """
     starting = pattern.starting
     for birthday in range(min(sheet.starts - ORIGIN, YEARS - 1)):
         earlier = max(birthday - 1, 0)

@@ -21,7 +21,10 @@ _CELLS = 1 + len(Dated._fields)
 
 
 class Starting(Record):
-    """By layer, whether it falls in the next valuation year, and half of the pension's own year."""
+    """The yearly amount of the pensions that start under one key, and its value.
+
+    Each goes by layer, by whether it falls in the next valuation year, and by half of the pension's own year.
+    """
 
     amount: Annotated[Numbers, 2, 2, 2]
     value: Annotated[Numbers, 2, 2, 2]  # discounted from the exit
@@ -32,7 +35,7 @@ FIGURES = 16  # in a `Starting`
 
 @inner
 def _multiply_out(rows: Floats2, claims: Floats2) -> None:
-    """Each member's four amounts by their four shares."""
+    """Fills each member's row of `claims` with their four amounts times their four shares."""
     for figure in range(FIGURES):
         amounts, shares = rows[_AMOUNTS + figure // 4], rows[_SHARES + figure % 4]
         for member in range(rows.shape[1]):
@@ -41,7 +44,11 @@ def _multiply_out(rows: Floats2, claims: Floats2) -> None:
 
 @kernel
 def post_dated(listed: Floats3, keys: Registry, sums: Floats2, key: Ints, claims: Floats2) -> int:
-    """`listed` is by vector, field and member. Each row of `sums` and of `claims` is a `Starting`."""
+    """Adds each listed claim to `sums`, shared among the member's cells by their weights.
+
+    `listed` goes by vector, field and member. Each row of `sums` is a `Starting`. `key` and `claims` are
+    working arrays.
+    """
     for rows in listed:
         _multiply_out(rows, claims)
         for member in range(rows.shape[1]):
@@ -54,9 +61,9 @@ def post_dated(listed: Floats3, keys: Registry, sums: Floats2, key: Ints, claims
             for field in range(_CELLS, len(rows), 2):
                 key[CELL], weight = int(rows[field, member]), rows[field + 1, member]
                 if weight:
-                    found = sums[number_of(keys, key, hashed + np.uint64(key[CELL]) * MULTIPLIERS[CELL])]
+                    totals = sums[number_of(keys, key, hashed + np.uint64(key[CELL]) * MULTIPLIERS[CELL])]
                     for figure in range(FIGURES):
-                        found[figure] += weight * claim[figure]
+                        totals[figure] += weight * claim[figure]
     return 0
 
 

@@ -13,12 +13,13 @@ from kernels.arrays import Floats, Ints, Many, Record, Rows
 from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Basis, Lives, Rules
 from kernels.loader.decorators import inner, kernel
 
-# Whose annuities a block reads. After the three marital states, whose members all read the same two cells,
-# come couples of the same whole ages, who read the same three. The rest read their own.
+# A block's `sort` says which annuity cells its members read. Sorts 0 to 2 are the marital states, in which
+# all members read the same two cells. COUPLES of the same whole ages read the same three cells. In the last
+# two sorts each member reads their own cells, and in JOINT_ANNUITIES the members have partners.
 COUPLES, OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 6)
 _SORTS = 6
 _RETIREMENT_AGES, _SPOUSE_AGES = 128, 32
-# Rows are sorted by a label of several digits. All rows of a block have the same, but for the lowest digit.
+# Rows are sorted by a label of several digits. Within a block, the labels differ only in the lowest digit.
 _BITS = 11
 DIGITS = 1 << _BITS
 _NEIGHBOURS = DIGITS // _SPOUSE_AGES
@@ -68,13 +69,14 @@ def spouse_start_age(lives: Lives, row: int) -> float:
 
 @inner
 def spouse_is_further(lives: Lives, row: int) -> bool:
-    """Whether the spouse is further into their year of age than the member is."""
+    """Returns whether the spouse is further into their year of age than the member is."""
     member, spouse = max(start_age(lives, row), 0.0), spouse_start_age(lives, row)
     return spouse - np.floor(spouse) > member - np.floor(member)
 
 
 @inner
 def _set_sorts(basis: Basis, lives: Lives, first: int, couples: int, sorts: Ints) -> None:
+    """Fills `sorts` with the sort of block that each row needs, for the rows from `first` on."""
     rules = basis.rules
     nobody_shares = (
         rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0) or len(lives.increases) > 0
@@ -101,12 +103,13 @@ def _set_sorts(basis: Basis, lives: Lives, first: int, couples: int, sorts: Ints
 
 @inner
 def _sort_in(label: int) -> int:
+    """Returns the sort of block that a label holds."""
     return (label >> _MEMBER) % DIGITS // (LAST_AGE + 1) % _SORTS
 
 
 @inner
 def _label_blocks(basis: Basis, lives: Lives, first: int, couples: int, labels: Ints) -> None:
-    """By class, category and retirement age; then by sex, sort and age."""
+    """Gives each row a label that sorts by class, category, retirement age, sex, sort and age."""
     _set_sorts(basis, lives, first, couples, labels)
     status, sex, category = lives.status[first:], lives.sex[first:], lives.category[first:]
     age, elapsed, retirement_age = lives.age[first:], lives.elapsed[first:], lives.retirement_age[first:]
@@ -122,7 +125,10 @@ def _label_blocks(basis: Basis, lives: Lives, first: int, couples: int, labels: 
 
 @inner
 def _label_spouses(lives: Lives, first: int, labels: Ints) -> None:
-    """The spouse's age parts the blocks of couples. Elsewhere it helps neighbours to read the same cells."""
+    """Adds the spouse's age to each label.
+
+    It divides couples into blocks. In other blocks, it puts side by side the rows that read the same cells.
+    """
     for at in range(min(len(labels), len(lives.spouse_age))):
         age = spouse_start_age(lives, first + at)
         whole = 0 if math.isnan(age) else math.floor(age) + LAST_AGE + 1  # at entry, they may not be born
@@ -132,7 +138,10 @@ def _label_spouses(lives: Lives, first: int, labels: Ints) -> None:
 
 @inner
 def _label_neighbours(rules: Rules, lives: Lives, first: int, labels: Ints) -> None:
-    """Within a block, it is quicker if neighbours have their years cut alike, and read the same cells."""
+    """Adds service or age to the lowest digit of each label, which orders the rows within a block.
+
+    A block is valued more quickly if neighbours have their years cut alike, and read the same cells.
+    """
     status, sex, age, service = (
         lives.status[first:],
         lives.sex[first:],
@@ -149,7 +158,7 @@ def _label_neighbours(rules: Rules, lives: Lives, first: int, labels: Ints) -> N
 
 
 @inner
-def _sort_by(labels: Ints, shift: int, counts: Rows, given: Rows, out: Rows) -> None:
+def _sort_by(labels: Ints, shift: int, counts: Rows, rows: Rows, out: Rows) -> None:
     """A counting sort on one digit of the labels, which keeps the order of equal rows."""
     for digit in range(DIGITS):
         counts[digit] = 0
@@ -158,7 +167,7 @@ def _sort_by(labels: Ints, shift: int, counts: Rows, given: Rows, out: Rows) -> 
     before = 0
     for digit in range(DIGITS):
         counts[digit], before = before, before + counts[digit]
-    for row in given:
+    for row in rows:
         digit = (labels[row] >> shift) & (DIGITS - 1)
         place = counts[digit]
         out[place], counts[digit] = row, place + 1
@@ -166,7 +175,7 @@ def _sort_by(labels: Ints, shift: int, counts: Rows, given: Rows, out: Rows) -> 
 
 @inner
 def _sort(labels: Ints, counts: Rows, spare: Rows, order: Rows) -> None:
-    """By each digit in which the labels differ, from the lowest up."""
+    """Fills `order` with the rows, sorted by label. This radix sort skips digits that all labels share."""
     differing, first = 0, labels[0]
     for at in range(len(labels)):
         differing |= labels[at] ^ first
@@ -180,7 +189,7 @@ def _sort(labels: Ints, counts: Rows, spare: Rows, order: Rows) -> None:
 
 @inner
 def _in_first_block(rows: Rows, labels: Ints) -> int:
-    """How many of these sorted rows belong with the first, by bisection."""
+    """Returns how many of these sorted rows belong in a block with the first. It uses bisection."""
     least, most, tried = 1, len(rows), len(rows)
     while least < most:
         if labels[rows[tried - 1]] >> _BITS == labels[rows[0]] >> _BITS:
@@ -193,11 +202,11 @@ def _in_first_block(rows: Rows, labels: Ints) -> int:
 
 @kernel
 def arrange(basis: Basis, lives: Lives, couples: int, size: int, sorting: Sorting, blocks: Blocks) -> int:
-    """Returns the number of blocks, which have at most `size` rows each.
+    """Sorts the lives into `blocks` of at most `size` rows each, and returns the number of blocks.
 
     Without `couples`, a member with a known spouse reads their own cells.
     """
-    made = 0
+    count = 0
     for first in range(0, len(lives.age), len(sorting.labels)):
         order = blocks.order[first : first + len(sorting.labels)]
         labels = sorting.labels[: len(order)]
@@ -208,22 +217,22 @@ def arrange(basis: Basis, lives: Lives, couples: int, size: int, sorting: Sortin
         begin = 0
         while begin < len(order):
             stop = begin + _in_first_block(order[begin : begin + size], labels)
-            block, row = blocks.table[made], first + order[begin]
+            block, row = blocks.table[count], first + order[begin]
             block.begin, block.stop, block.sort = first + begin, first + stop, _sort_in(labels[order[begin]])
             block.category, block.group, block.sex = lives.category[row], 0, 0
             if lives.status[row] <= DEFERRED:
                 block.sex = lives.sex[row]
                 if len(lives.group):
                     block.group = lives.group[row]
-            made, begin = made + 1, stop
+            count, begin = count + 1, stop
         for at in range(len(order)):
             order[at] += first
-    return made
+    return count
 
 
 @kernel
 def unsort(order: Rows, column: Floats, spare: Floats) -> int:
-    """Put a column that goes by place into the order of the census."""
+    """Rearranges a column, in place, from the order of the blocks into the order of the census."""
     for place in range(len(order)):
         spare[order[place]] = column[place]
     for row in range(len(order)):

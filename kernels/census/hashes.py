@@ -8,13 +8,17 @@ from kernels.loader.decorators import inner, kernel
 
 @inner
 def _bucket_of(hashed: np.uint64, buckets: int) -> np.uint64:
-    """By the upper half of the hash. `list_repeats` uses the lower half."""
+    """Returns the bucket, which the upper half of the hash chooses. `list_repeats` uses the lower half."""
     return (hashed >> np.uint64(32)) * np.uint64(buckets) >> np.uint64(32)
 
 
 @kernel
 def into_buckets(hashes: Hashes, bounds: Ints, out: Hashes) -> int:
-    """`bounds` must be all 0. It gets the place in `out` at which each bucket begins, and the last ends."""
+    """Copies the hashes into `out`, bucket by bucket.
+
+    `bounds` must be all 0. It gets the place in `out` at which each bucket begins, and then the end of the
+    last.
+    """
     buckets, next_place, before = len(bounds) - 1, bounds[1:], 0
     for hashed in hashes:
         next_place[_bucket_of(hashed, buckets)] += 1

@@ -14,14 +14,17 @@ TURNS = 8
 
 @kernel
 def add_by_group(groups: Rows, column: Floats, out: Floats2) -> int:
-    """Each group has TURNS totals that take its rows in turn, so that no addition waits for the last."""
+    """Adds each row's value to its group's row of `out`.
+
+    A group has TURNS totals, which take the rows in turn, so that no addition waits for the one before.
+    """
     for row in range(len(groups)):
         out[groups[row], row & (TURNS - 1)] += column[row]
     return 0
 
 
 class AtAge(Record):
-    """In the papers' notation."""
+    """The totals at one age, in the papers' notation."""
 
     members: float
     TPS: float  # past pay

@@ -4,7 +4,7 @@ from kernels.arrays import Floats, Ints
 
 
 def floats_at(address: int, length: int) -> Floats:
-    """The array that lies at the address."""
+    """Returns the array of floats that lies at the address."""
     raise TypeError("only a compiled kernel can read an address")
 
 

@@ -23,7 +23,10 @@ _being_filled: list["Filled"] = []
 
 @functools.cache
 def fingerprint(*facts: object) -> str:
-    """Covers every source file of the package, so that no change can leave a stale kernel."""
+    """Returns a hash of these facts and of every source file in `kernels`.
+
+    A kernel's file is named by it, so no change can leave a stale kernel in use.
+    """
     digest = hashlib.sha256()
     for source in sorted(_SOURCES.rglob("*.py")):
         digest.update(source.read_bytes())
@@ -32,11 +35,12 @@ def fingerprint(*facts: object) -> str:
 
 
 def folder_for(name: str) -> Path | None:
-    """One that can be written, for these sources alone."""
+    """Returns a folder that can be written, named for these sources alone, or None if there is none."""
     return next(filter(_can_write, (parent / f"{name}-{fingerprint()}" for parent in _folders())), None)
 
 
 def _folders() -> Iterator[Path]:
+    """Yields the folders in which kernels may be kept, the preferred one first."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen) / "valuation"
         return
@@ -59,9 +63,9 @@ class Filled(NamedTuple):
 
 @contextlib.contextmanager
 def filling() -> Iterator[Filled]:
-    """Meanwhile every kernel that is used is stored in one folder, the first that can be written.
+    """While it is open, every kernel that is used is stored in the first folder that can be written.
 
-    One that is found in a later folder is copied, since another account may not have that folder.
+    A kernel that is found in a later folder is copied, since another account may not have that folder.
     """
     folder = next(filter(_can_write, _folders()), None)
     if folder is None:
@@ -86,6 +90,7 @@ def _can_write(folder: Path) -> bool:
 
 
 def read(file_name: str) -> bytes | None:
+    """Returns the stored code, or None if no folder has a copy whose checksum is right."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / file_name).read_bytes()
@@ -104,7 +109,7 @@ def _store(folder: Path, file_name: str, code: bytes) -> None:
 
 
 def note_use(file_name: str, code: bytes) -> None:
-    """While the cache is being filled, a kernel that cannot be stored is an error."""
+    """Stores the code in the folder that `filling` has open, if any. A failure to store it is an error."""
     for filled in _being_filled:
         _store(filled.folder, file_name, code)
         filled.names.add(file_name)
@@ -122,14 +127,17 @@ def write(file_name: str, code: bytes) -> None:
 
 
 def _prune(folder: Path) -> None:
-    """Another process may be doing the same, so a file can be gone at any step."""
-    kept = []
+    """Deletes the kernels that have gone unused for longest, until the folder is within its limits.
+
+    Another process may be doing the same, so a file can be gone at any step.
+    """
+    stored = []
     for entry in os.scandir(folder):
         with contextlib.suppress(OSError):
             if entry.name.endswith(SUFFIX):
-                kept.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
+                stored.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
     size = 0
-    for files, (_, file_size, path) in enumerate(sorted(kept, reverse=True), 1):
+    for files, (_, file_size, path) in enumerate(sorted(stored, reverse=True), 1):
         size += file_size
         if files > MOST_FILES or size > MOST_BYTES:
             with contextlib.suppress(OSError):

@@ -58,7 +58,7 @@ class Compiler:
         )
 
     def stop(self) -> None:
-        """From any thread."""
+        """Kills the process, so that `compile` raises KeyboardInterrupt. Any thread may call it."""
         self.stopped = True
         if self._process is not None:
             self._process.kill()

@@ -52,6 +52,7 @@ class Kernel(Generic[P]):
         return self.load()(*args)
 
     def _enter(self, code: machine_code.Code, *arguments: Any) -> int:
+        """Calls the machine code with the arguments packed into words, and returns its result."""
         words = self._pack(arguments)
         result, error, entry = ctypes.c_int64(), ctypes.c_void_p(), _ENTRY(code.address)
         if entry(ctypes.byref(result), ctypes.byref(error), (ctypes.c_int64 * len(words))(*words)):
@@ -59,6 +60,7 @@ class Kernel(Generic[P]):
         return result.value
 
     def _loaded(self, compiler: Compiler) -> Callable[..., int]:
+        """Returns the function that runs the kernel: by the loader, or if that fails, by plain Numba."""
         loader_error = None
         if not uses_plain_numba():
             try:
@@ -110,8 +112,8 @@ def load_together(kernels: Sequence[Kernel[...]], cores: int) -> None:
     def work(compiler: Compiler) -> None:
         with contextlib.closing(compiler):
             try:
-                for each in waiting:
-                    each.load(compiler)
+                for next_kernel in waiting:
+                    next_kernel.load(compiler)
             finally:
                 # After a failure, the other threads should not compile the rest before it is reported.
                 collections.deque(waiting, maxlen=0)
@@ -125,7 +127,7 @@ def load_together(kernels: Sequence[Kernel[...]], cores: int) -> None:
 
 
 def _packer(kind: Any) -> Callable[[Any], Sequence[int]]:
-    """It flattens an argument to 64-bit words, in the order that `numba_build` reads them."""
+    """Returns a function that flattens an argument to 64-bit words, in the order that `numba_build` reads."""
     if kind is int:
         return lambda value: (int(value),)
     if kind is float:

@@ -16,7 +16,10 @@ ENTRY_NAME = "kernel_entry"
 
 @functools.cache
 def _processor() -> tuple[str, str]:
-    """Its name and features. One that is named has only its own features, unless they are given too."""
+    """Returns the processor's name and features.
+
+    A processor that NUMBA_CPU_NAME names has only its own features, unless NUMBA_CPU_FEATURES gives others.
+    """
     name, features = (os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES"))
     if features is None:
         features = "" if name else llvm.get_host_cpu_features().flatten()
@@ -38,7 +41,7 @@ def target_machine(optimise: bool = True) -> Any:
 
 
 def assembled(text: str, optimise: bool) -> bytes:
-    """The machine code for LLVM text that needs no optimising beyond its choice of instructions."""
+    """Returns the machine code for LLVM text that needs no optimising beyond its choice of instructions."""
     context = llvm.create_context()
     with llvm.parse_assembly(text, context) as module:
         module.triple = llvm.get_process_triple()
@@ -47,7 +50,7 @@ def assembled(text: str, optimise: bool) -> bytes:
 
 
 def cached(name: str, build: Callable[[], bytes]) -> bytes:
-    """What `build` gives, from the cache if it is there."""
+    """Returns the code from the cache, or else calls `build` for it and stores it."""
     # Numba compiles Python's bytecode, so each Python has machine code of its own.
     built_for = (llvm.get_process_triple(), _processor(), llvmlite.__version__, sys.implementation.cache_tag)
     file_name = f"{name}-{cache.fingerprint(*built_for)}{cache.SUFFIX}"

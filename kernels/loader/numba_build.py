@@ -25,7 +25,10 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "
 
 
 def optimised_module(kernel: decorators.Kernel[...]) -> Any:
-    """LLVM code with one public function: `status entry(result*, error*, packed arguments*)`."""
+    """Returns the kernel as an LLVM module.
+
+    Its one public function is `status entry(result*, error*, packed arguments*)`.
+    """
     # Numba would optimise each helper again inside each of its callers. Once, at the end, is enough.
     os.environ.update(NUMBA_OPT="0", NUMBA_DISABLE_JIT="0")
     numba.core.config.reload_config()

@@ -16,7 +16,7 @@ _FLOATS = types.float64[::1]
 
 
 def _as_plain_array(_context: Any, _builder: Any, _given: Any, _wanted: Any, value: Any) -> Any:
-    """An array in a record is held like any other, but Numba has no conversion between the two."""
+    """Converts an array in a record to a plain one. Both are held alike, but Numba has no such cast."""
     return value
 
 
@@ -25,7 +25,10 @@ lower_cast(types.NestedArray, types.Array)(_as_plain_array)
 
 @register_model(types.NamedTuple)
 class _ReturnedAsHeld(models.TupleModel):  # type: ignore[misc]
-    """Numba's own model would copy the records in a returned tuple, and cannot read them back."""
+    """Makes Numba return a named tuple just as it holds it.
+
+    Numba's own model would copy the records in a returned tuple, and cannot read them back.
+    """
 
     def get_return_type(self) -> Any:
         return self.get_value_type()
@@ -36,27 +39,30 @@ class _ReturnedAsHeld(models.TupleModel):  # type: ignore[misc]
     from_return = as_return
 
 
-def _floats_at(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+def _floats_at(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
     array, size = context.make_array(_FLOATS)(context, builder), context.get_constant(types.intp, 8)
-    data = builder.inttoptr(given[0], array.data.type)
-    populate_array(array, data=data, shape=[given[1]], strides=[size], itemsize=size, meminfo=None)
+    data = builder.inttoptr(operands[0], array.data.type)
+    populate_array(array, data=data, shape=[operands[1]], strides=[size], itemsize=size, meminfo=None)
     return array._getvalue()
 
 
-def _call_code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-    held = zip(signature.args[1:3], given[1:3], strict=True)
-    arguments = [*(context.make_array(kind)(context, builder, array).data for kind, array in held), given[3]]
+def _call_code(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    typed_arrays = zip(signature.args[1:3], operands[1:3], strict=True)
+    arguments = [
+        *(context.make_array(kind)(context, builder, array).data for kind, array in typed_arrays),
+        operands[3],
+    ]
     function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-    builder.call(builder.inttoptr(given[0], function.as_pointer()), arguments)
+    builder.call(builder.inttoptr(operands[0], function.as_pointer()), arguments)
     return context.get_dummy_value()
 
 
-def _prefetch(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+def _prefetch(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
     pointer, option = ir.IntType(8).as_pointer(), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [pointer, option, option, option])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     to_read, into_second_cache, as_data = option(0), option(2), option(1)
-    builder.call(function, [builder.inttoptr(given[0], pointer), to_read, into_second_cache, as_data])
+    builder.call(function, [builder.inttoptr(operands[0], pointer), to_read, into_second_cache, as_data])
     return context.get_dummy_value()
 
 

@@ -49,7 +49,10 @@ def _call(compiled: Any, kinds: Sequence[Any], *arguments: Any) -> int:
 
 
 def _why_not_compiled(kernel_name: str, error: Exception) -> str:
-    """Numba's report spells out every type in every caller. Only its innermost cause is of use."""
+    """Returns a short message for the user, with only the innermost cause from Numba's report.
+
+    The whole report spells out every type in every caller.
+    """
     report = re.sub(r"\x1b\[[\d;]*m", "", str(error) or type(error).__name__)
     innermost = re.split(r"Failed in \w+ mode pipeline.*", report)[-1].strip()
     reason = textwrap.shorten(innermost.partition("\n")[0], _REASON_LENGTH, placeholder=" ...")
@@ -67,7 +70,11 @@ def _why_not_compiled(kernel_name: str, error: Exception) -> str:
 def compiled(
     function: Callable[..., int], kinds: Sequence[Any], helpers: list[Callable[..., Any]]
 ) -> Callable[..., int]:
-    """Numba's cache sees a change only in the kernel's own file, so it gets a folder for these sources."""
+    """Returns the kernel as Numba compiles it.
+
+    Numba's cache sees a change only in the kernel's own file. So it is given a folder that is named for all
+    the sources.
+    """
     with _compiling:
         while helpers:
             register_jitable(**_OPTIONS)(helpers.pop())

@@ -28,6 +28,8 @@ from kernels.vector.operations import (
 
 
 class Columns(NamedTuple):
+    """Where a member finds their annuities in the cells, and when their pensions rise."""
+
     values: Table  # by the cell's place, the age and the column
     places: Table  # by cell
     partners: int | None = None  # the column of the chance that all partners are alive
@@ -49,18 +51,24 @@ LUMP_SUM = Annuity(1.0, 0.0)
 
 
 def between(younger: float, older: float, part: float) -> float:
-    """A form's value is taken to be linear in the age at the exit."""
+    """Returns a form's value at this part of a year. It is taken to be linear in the age at the exit."""
     return times(younger, 1.0 - part) + times(older, part)
 
 
 def compounded(younger: float, older: float, part: float) -> float:
-    """Between two values of D, which falls at a nearly level rate. It is the line, less the sag below it."""
+    """Returns D at this part of a year, from its values on the two birthdays.
+
+    D falls at a nearly level rate, so it is the straight line less the sag below that line.
+    """
     sag = part * (1.0 - part) * (older - younger) * divided(older - younger, older + younger)
     return where(part > 0.0, younger + part * (older - younger) - sag, younger)
 
 
 def _shared_cells(member: Member, clock: Clock) -> tuple[Cell, ...]:
-    """With their weights. Each cell after the first has one more of the ages rounded up."""
+    """Returns the cells that the member shares with their block, with the member's weights.
+
+    Each cell after the first has one more of the ages rounded up.
+    """
     levels = [clock.start - clock.first_year]
     if len(member.cells) > 2:
         elapsed = 0.0 if member.elapsed is None else snapped(member.elapsed)
@@ -85,12 +93,15 @@ class Annuities:
         return self.columns.values[self.columns.places[cell.number], age, column]
 
     def on_birthday(self, column: int, age: float) -> float:
-        """The blend of the cells. They hold no age past the last at which the member can leave."""
+        """Returns a column's value at this whole age, blended over the member's cells.
+
+        The cells hold no age past the last at which the member can leave, so a later age reads that one.
+        """
         age = minimum(age, maximum(self._clock.stop_year, self._clock.first_year + 1.0))
         return sum(times(self._read(cell, age, column), cell.weight) for cell in self.cells)
 
     def on_birthdays(self, column: int, year: float) -> tuple[float, float]:
-        """At the start of a year of age, and at its end."""
+        """Returns a column's value at the start of a year of age, and at its end."""
         return now_and_next(lambda age: self.on_birthday(column, age), year)
 
     def _at_start(self, cell: Cell, pension: Pension, age: float, is_exact: bool) -> tuple[float, Annuity]:
@@ -138,8 +149,10 @@ class Annuities:
         whole = self._from_age(pension, birthday, start, exit_age)
         if window.stop is None:
             return whole
-        rest = self._from_age(pension, birthday, stop_of(pension, window, window.stop, birthday), exit_age)
-        return Annuity(whole.value - rest.value, whole.timed - rest.timed)
+        after_stop = self._from_age(
+            pension, birthday, stop_of(pension, window, window.stop, birthday), exit_age
+        )
+        return Annuity(whole.value - after_stop.value, whole.timed - after_stop.timed)
 
     def _aligned(self, part: float) -> tuple["Annuities", "Annuities"]:
         """The cells, weighted for the birthday before an exit and for the one after it.
@@ -162,7 +175,7 @@ class Annuities:
         return younger, older
 
     def at(self, pension: Pension, moment: Moment, force: float, window: Window | None = None) -> Annuity:
-        """`force` is that of interest in this year."""
+        """Returns the value at this exit of 1 a year. `force` is the force of interest in that year."""
         force = force if pension.force is None else pension.force
         is_aligned = self.columns.by_time and moment.piece is None
         if window is None and not is_aligned:
@@ -192,17 +205,17 @@ class Annuities:
         return moment.part * (1.0 - part) * 0.5 * curve * (1.0 - 1.0 / (pension.per_year * pension.per_year))
 
     def _given_increase(self, pension: Pension) -> float:
-        """The member's own increase, or NaN if the pension's holds."""
+        """Returns the member's own increase, or NaN if they have the pension's usual one."""
         return (
             math.nan if pension.member_increase is None else self._member.increases[pension.member_increase]
         )
 
     def increase(self, pension: Pension, age: float) -> float:
         """The yearly increase of a pension that starts at this age. Under an index it is the mean."""
-        given, usual = self._given_increase(pension), pension.increase
+        of_member, usual = self._given_increase(pension), pension.increase
         if pension.rise is not None:
             usual = mean_increase(self.columns.rises[pension.rise], age - self._clock.today)
-        return where(is_nan(given), usual, given)
+        return where(is_nan(of_member), usual, of_member)
 
     def weight(self, pension: Pension, moment: Moment, window: Window | None, increase: float) -> float:
         """What the value from `at` and its payments must be multiplied by. For most pensions it is 1.
@@ -235,7 +248,10 @@ class Annuities:
     def _early_increases(
         self, pension: Pension, moment: Moment, force: float, window: Window | None
     ) -> float:
-        """A cell's pension rises on its own anniversary. On the plan's day each rise comes sooner."""
+        """Returns the factor on a pension whose rises come on the plan's day of increase.
+
+        In a cell, a pension rises on its own anniversary. On the plan's day, each rise comes sooner.
+        """
         if self.columns.rises_in is None:
             return 1.0
         rise, per_year = self._clock.today + self.columns.rises_in, pension.per_year

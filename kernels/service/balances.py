@@ -26,15 +26,16 @@ def paid_in(rate: float, time: float, until: float) -> float:
 
 
 def balance_in_middle(balance: float, paid: float, growth: tuple[float, float]) -> float:
-    """An exit in the middle of a piece takes what was `paid` in its first half, with no growth.
+    """Returns the balance that an exit in the middle of a piece takes.
 
-    `growth` has the factor for each half of the piece.
+    `paid` is what was credited in the first half, and it gets no growth. `growth` has the factor for each
+    half of the piece.
     """
     return balance * growth[0] + paid
 
 
 def balance_at_end(balance: float, paid: float, growth: tuple[float, float]) -> float:
-    """What was `paid` in the whole piece grows from its middle."""
+    """Returns the balance at the end of a piece. What was `paid` in the piece grows from its middle."""
     return balance_in_middle(balance, paid, growth) * growth[1]
 
 

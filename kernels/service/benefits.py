@@ -57,7 +57,10 @@ def _owner(benefit: Benefit) -> int:
 
 
 def is_eligible(benefit: Benefit, exit: Exit) -> bool:
-    """A test that fails counts as met, so that its fault reaches the amount."""
+    """Returns whether the exit meets the benefit's condition.
+
+    A condition that cannot be worked out counts as met, so that its fault reaches the amount.
+    """
     return exit.formulas.value(benefit.eligible) != 0.0
 
 

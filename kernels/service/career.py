@@ -39,10 +39,10 @@ class Listener(Protocol):
     def on_exit(self, exit: Exit) -> None: ...
 
     def on_piece(self, piece: Piece, contribution: float, first: float, last: float) -> None:
-        """The yearly rate of contribution, and the chance of being in service at each end of the piece."""
+        """Takes a piece's yearly rate of contribution, and the chance of being in service at its ends."""
 
     def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
-        """For funding, the chance of being in service is a straight line from the first to the last."""
+        """Takes a stretch over which, for funding, the chance of being in service is a straight line."""
 
 
 def opening_state(life: Life) -> State:
@@ -120,7 +120,7 @@ def _credits(life: Life, piece: Piece, formulas: Formulas) -> Amounts:
 
 
 def _balances(life: Life, piece: Piece, credits: Amounts, before: Balances) -> tuple[Balances, Balances]:
-    """In the middle of the piece, and at its end."""
+    """Returns the balances in the middle of the piece, and at its end."""
     growths = [growth_in_halves(balance.growth, life.clock, piece) for balance in life.basis.balances]
     begins = piece.year + piece.begin
 
@@ -138,7 +138,7 @@ def _balances(life: Life, piece: Piece, credits: Amounts, before: Balances) -> t
 def _timed_exits(
     life: Life, listener: Listener, year: Year, timing: int, opening: float, state: State
 ) -> State:
-    """Causes that act at the start of the year, or at its end, at their rates for the whole of it."""
+    """Applies the causes that act at the start of the year, or at its end, at their rates for all of it."""
     acting = [decrement for decrement in life.basis.decrements if decrement.timing == timing]
     if not acting:
         return state
@@ -162,7 +162,7 @@ def _timed_rate(life: Life, decrement: Decrement, whole: Piece, leaving: Exit) -
         return decrements.rate_in(decrement, clock, whole, leaving.formulas)
 
     def formulas_for(begin: float, part: float) -> Formulas:
-        """For the piece that has this beginning. A table in a blend is read at the part."""
+        """Returns the formulas for the piece that begins at `begin`. A blended table is read at `part`."""
         moment = leaving.moment
         if at_start:
             moment = Moment(whole.year, where(begin > whole.begin, begin + INSTANT, begin))
@@ -202,8 +202,8 @@ def _leave(
     """
     if life.basis.is_service_table:
         yearly = {
-            each.cause: decrements.yearly_rate(each, life.clock, piece.year, True, leaving.formulas)
-            for each in life.basis.decrements
+            decrement.cause: decrements.yearly_rate(decrement, life.clock, piece.year, True, leaving.formulas)
+            for decrement in life.basis.decrements
         }
         chances, staying = decrements.leave_by_table(
             [yearly[decrement.cause] for decrement in acting],
@@ -221,7 +221,10 @@ def _leave(
 
 
 def leave_today(life: Life, cause: int) -> Exit:
-    """For the solvency liability. Its chance is 1 if the member can withdraw or retire today, and else 0."""
+    """Returns an exit today, for the solvency liability.
+
+    Its chance is 1 if the member can withdraw or retire today, and else 0.
+    """
     clock, early = life.clock, life.basis.early_retirement
     today = Moment(clock.first_year, clock.start - clock.first_year)
     exit, is_due = certain_exit(life, cause, today, opening_state(life)), clock.start >= clock.retirement_age

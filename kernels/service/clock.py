@@ -15,7 +15,7 @@ INSTANT = 2.0**-26  # of a year, which is half a second. Steps that lie closer t
 
 
 class Clock(NamedTuple):
-    """All of these are ages."""
+    """The ages that mark one member's career."""
 
     today: float  # at the valuation date
     start: float  # at which the member is valued; entry-age methods and the schedule move it
@@ -34,7 +34,7 @@ class Clock(NamedTuple):
 
     @property
     def retires(self) -> "Moment":
-        """A member who is past the retirement age retires at once."""
+        """The moment of retirement. A member who is past the retirement age retires at once."""
         year = maximum(
             self.stop_year if self.retires_on_birthday else floor(self.retirement_age), self.first_year
         )
@@ -77,7 +77,10 @@ class Moment(NamedTuple):
 
 
 def snapped(years: float) -> float:
-    """To a grid on which sums are exact, so that a birthday or an anniversary is a whole number again."""
+    """Rounds years to a grid on which sums are exact.
+
+    A birthday or an anniversary is then a whole number again, after any additions.
+    """
     return nearest(years * GRID) * (1.0 / GRID)
 
 

@@ -45,7 +45,10 @@ def yearly_rate(
 
 
 def rate_over(rate: float, since: float, length: float) -> float:
-    """q × length / (1 − q × since), which follows from an l that is linear over the rate's own year."""
+    """Returns the chance of leaving within `length`, once the part `since` of the rate's year has passed.
+
+    It is q × length / (1 − q × since), which follows from an l that is linear over the rate's own year.
+    """
     return divided(times(rate, length), 1.0 - rate * since)
 
 
@@ -79,7 +82,7 @@ def _exposure(others: Sequence[float]) -> float:
     for rate in others:
         pairs = zip([*coefficients, 0.0], [0.0, *coefficients], strict=True)
         coefficients = [same + rate * lower for same, lower in pairs]
-    return sum(each * ((-1) ** power / (power + 1)) for power, each in enumerate(coefficients))
+    return sum(coefficient * ((-1) ** power / (power + 1)) for power, coefficient in enumerate(coefficients))
 
 
 def compete(rates: Sequence[float], in_service: float) -> tuple[list[float], float]:

@@ -22,7 +22,7 @@ Rate = tuple[float, float]  # the mean yearly rate over a segment, and the share
 
 
 def _segment(clock: Clock, length: float) -> Piece:
-    """An exit is a segment of no length. It is given an instant, in which its rate can be read."""
+    """Returns the segment as a piece. An exit has no length, so it gets an instant to read its rate in."""
     begin = clock.start - clock.first_year
     return Piece(clock.first_year, begin, minimum(begin + maximum(length, INSTANT), 1.0))
 
@@ -77,7 +77,10 @@ def in_service(member: Member, basis: Basis, length: float, leaves_by: float) ->
 def out_of_service(
     death: Decrement, age: float, service: float, elapsed: float, length: float, leaves_by: float
 ) -> dict[str, float]:
-    """The same for a member who is not active. `chance` is that of dying within the segment."""
+    """Returns the exposure and the expected deaths in a segment, for a member who is not active.
+
+    `chance` is that of dying within the segment.
+    """
     today, known = snapped(age), no(is_nan(service))
     start, hired = today + snapped(elapsed), where(known, today - snapped(service), 0.0)
     clock = Clock(today, start, hired, 0.0, floor(start), floor(today), known, 0.0, False)

@@ -17,7 +17,7 @@ _TESTS = {"<": operator.lt, "<=": operator.le, "==": operator.eq}
 
 
 class Names(NamedTuple):
-    """docs/reference/formulas.md says what each means."""
+    """The values of the names that a formula can read. docs/reference/formulas.md says what each means."""
 
     age: float = 0.0
     service: float = 0.0
@@ -67,14 +67,17 @@ def look_up(bands: Bands | tuple[tuple[float, float], ...], key: float, fault: f
         for halving in reversed(range(bands.halvings)):
             place = where(key >= bands.keys[place + 2.0**halving], place + 2.0**halving, place)
         return where(key >= bands.keys[0], bands.values[place], fault)
-    found = fault
+    result = fault
     for first, value in bands:
-        found = where(key >= first, value, found)
-    return found
+        result = where(key >= first, value, result)
+    return result
 
 
 def interpolate(lines: tuple[Any, ...], key: float) -> float:
-    """`lines` has the first and the last key, and then lookups of each line's key, value and slope."""
+    """Returns the value at this key, on straight lines between the table's points.
+
+    `lines` has the first and the last key, and then lookups of each line's key, value and slope.
+    """
     first, last, *lookups = lines
     within = clip(key, first, last)
     begins, value, slope = (look_up(bands, within, 0.0) for bands in lookups)
@@ -82,7 +85,7 @@ def interpolate(lines: tuple[Any, ...], key: float) -> float:
 
 
 def read(grid: Grid, age: float, service: float, fault: float) -> float:
-    """At the whole age and the completed service."""
+    """Returns a table's value at the whole age and completed service, or `fault` if either is negative."""
     covered = clip(age, 0.0, LAST_AGE)
     hired = covered - clip(service, 0.0, covered)
     row = hire_row(hired, fraction(covered) < fraction(hired)) if grid.is_select else 0
@@ -121,14 +124,16 @@ class Formulas:
             if step.at_exit and self._at_exit is not None:
                 self._known[id(step)] = self._at_exit._known[id(step)]
             elif id(step) not in self._known:
-                self._known[id(step)] = self._step(step, [self._known[id(each)] for each in step.operands])
+                self._known[id(step)] = self._step(
+                    step, [self._known[id(operand)] for operand in step.operands]
+                )
         return self._known[id(formula[-1])]
 
-    def _step(self, step: Step, given: list[float]) -> float:
-        # The result is not yet a fault if one of the `hidden` operands is.
+    def _step(self, step: Step, values: list[float]) -> float:
+        # The operation may lose a fault in the `hidden` operands, so that fault is put back at the end.
         operation, hidden = step.operation, slice(None)
         if operation in _ARITHMETIC:
-            return _ARITHMETIC[operation](*given)  # type: ignore[operator]
+            return _ARITHMETIC[operation](*values)  # type: ignore[operator]
         match operation:
             case "number":
                 return step.detail
@@ -140,37 +145,39 @@ class Formulas:
                 cell = self.names.column[step.detail]
                 return where(is_nan(cell), step.fault, cell)
             case "annuity":
-                return self._functions.annuity(*step.detail, *given)
+                return self._functions.annuity(*step.detail, *values)
             case "discount":
                 result = where(
-                    (given[0] >= 0.0) & (given[0] <= LAST_AGE), self._functions.discount(*given), step.fault
+                    (values[0] >= 0.0) & (values[0] <= LAST_AGE),
+                    self._functions.discount(*values),
+                    step.fault,
                 )
             case "increase":
                 result = where(
-                    (given[0] >= step.detail[0]) & (given[0] <= step.detail[1]), given[0], step.fault
+                    (values[0] >= step.detail[0]) & (values[0] <= step.detail[1]), values[0], step.fault
                 )
             case "interpolate":
-                result = interpolate(step.detail, given[0])
+                result = interpolate(step.detail, values[0])
             case "/":
-                return given[0] / where(given[1] != 0.0, given[1], step.fault)
+                return values[0] / where(values[1] != 0.0, values[1], step.fault)
             case "**":
-                result = power(*given)
-                result = where(absolute(result + given[0] + given[1]) < math.inf, result, step.fault)
+                result = power(*values)
+                result = where(absolute(result + values[0] + values[1]) < math.inf, result, step.fault)
             case "min" | "max":
-                result, hidden = (minimum if operation == "min" else maximum)(*given), slice(1, 2)
+                result, hidden = (minimum if operation == "min" else maximum)(*values), slice(1, 2)
             case "if":
-                result, hidden = where(given[0] != 0.0, given[1], given[2]), slice(0, 1)
+                result, hidden = where(values[0] != 0.0, values[1], values[2]), slice(0, 1)
             case "lookup":
-                result = look_up(step.detail, given[0], step.fault)
+                result = look_up(step.detail, values[0], step.fault)
             case "read":
-                result = read(step.detail, given[0], given[1], step.fault)
+                result = read(step.detail, values[0], values[1], step.fault)
             case _:
-                result = where(_TESTS[operation](*given), 1.0, 0.0)
-        for operand, value in zip(step.operands[hidden], given[hidden], strict=True):
+                result = where(_TESTS[operation](*values), 1.0, 0.0)
+        for operand, value in zip(step.operands[hidden], values[hidden], strict=True):
             result = unless_failed(operand, value, result)
         return result
 
 
 def of_census(formula: Formula, columns: tuple[float, ...]) -> dict[str, float]:
-    """A formula that reads nothing but census columns."""
+    """Returns the value of a formula that reads nothing but census columns."""
     return {"value": Formulas(Names(column=columns)).value(formula)}

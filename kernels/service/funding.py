@@ -69,7 +69,7 @@ def month_of_pay(life: Life, pay: Pay, path: Path, month: float) -> tuple[float,
 
 
 def coming_pay(life: Life, pay: Pay) -> float:
-    """In the year from the start, or until the retirement age, for each 1 of today's salary."""
+    """Returns the pay in the year from the start, for each 1 of today's salary. It stops at retirement."""
     clock = life.clock
     start = Moment(clock.first_year, clock.start - clock.first_year)
     return pay.share_over(start, clip(clock.retirement_age - clock.start, 0.0, 1.0))

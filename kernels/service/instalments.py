@@ -36,9 +36,9 @@ def mean_share_due(soonest: float, latest: float, per_year: float, arrears: floa
 def shares_of_halves(first: float, half: float) -> tuple[float, float]:
     """How much of each half of a year's instalments is among the `first`, if the sum is quadratic in time."""
     second = divided(first * (first - half), 1.0 - half)
-    more = divided(first * (1.0 - first), half * (1.0 - half))
+    extra_in_first = divided(first * (1.0 - first), half * (1.0 - half))
     has_two = (half > 0.0) & (half < 1.0)
-    return where(has_two, second + more, first), where(has_two, second, first)
+    return where(has_two, second + extra_in_first, first), where(has_two, second, first)
 
 
 def left_by_calendar(months_left: Table, part: float) -> float:

@@ -14,7 +14,7 @@ class Cell(NamedTuple):
 
 
 class Member(NamedTuple):
-    """Amounts are for one head. NaN is an empty cell."""
+    """One member's data. Amounts are for one head. NaN is an empty cell."""
 
     age: float
     service: float
@@ -32,9 +32,8 @@ class Member(NamedTuple):
     pay_history: tuple[float, ...] = ()  # the year just ended comes first
     columns: tuple[float, ...] = ()  # those that formulas name
     cells: tuple[Cell, ...] = ()
-    shares_cells: bool = (
-        False  # with their block, so the cells have no weights. A couple has three, others two.
-    )
+    # Whether the whole block reads the same cells, which then have no weights: three for couples, else two.
+    shares_cells: bool = False
     has_partners: bool = False
     past_share: float = 1.0  # al / pvfb under a level method, for the cash flows
     row: float = 0.0

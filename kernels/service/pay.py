@@ -29,7 +29,7 @@ class PayIndex(NamedTuple):
 
 
 class Pay:
-    """The index, scaled to one member's salary."""
+    """One member's pay at any moment: the index of pay, scaled to their salary."""
 
     def __init__(self, index: PayIndex, member: Member, clock: Clock) -> None:
         self.index, self._member, self._clock = index, member, clock
@@ -52,7 +52,10 @@ class Pay:
         self._excesses = [self._excess(known, back) for back, known in enumerate(member.pay_history)]
 
     def _row_of(self, cohort: float) -> float:
-        """If the rises also go by service, the cohort c has the 2c + 3 rows of its possible ages at hire."""
+        """Returns the member's row of the index in this cohort.
+
+        If the rises also go by service, the cohort c has the 2c + 3 rows of its possible ages at hire.
+        """
         return (
             cohort * (cohort + 2.0) + minimum(self._row, 2.0 * cohort + 2.0) if self.index.by_hire else cohort
         )
@@ -84,7 +87,10 @@ class Pay:
         return minimum(length, to_rise) * self._rate_at(moment) + maximum(length - to_rise, 0.0) * risen
 
     def _salary_index(self, moment: Moment) -> float:
-        """A salary is the rate in force if pay rises on a given day, and else the pay of the coming year."""
+        """Returns the index for a salary at this moment.
+
+        A salary is the rate in force if pay rises on a given day, and else the pay of the coming year.
+        """
         return self._rate_at(moment) if self._on_a_day else self._index_over(moment, 1.0)
 
     def _excess(self, known: float, back: int) -> float:
@@ -95,11 +101,14 @@ class Pay:
         return where(no(is_nan(known)) & (clock.today - back > clock.hired), excess, 0.0)
 
     def _pay_of(self, index: float) -> float:
-        """Until the first rise it is the salary to the last digit, so a test against that number holds."""
+        """Returns the pay at this value of the index.
+
+        Until the first rise it is the salary to the last digit, so a test against that number holds.
+        """
         return self._member.salary + self._scale * (index - self._index_today)
 
     def salary_at(self, moment: Moment) -> float:
-        """As a census would show it then."""
+        """Returns the salary that a census would show at this moment."""
         return self._scale * self._salary_index(moment)
 
     def growth(self, first: Moment, last: Moment) -> float:
@@ -117,7 +126,7 @@ class Pay:
         return self._pay_of(where(before < 1.0, current + before * (earlier - current), earlier))
 
     def at(self, moment: Moment) -> float:
-        """The name `pay`."""
+        """Returns what a formula reads as `pay` at this moment."""
         if moment.piece is not None:
             return self.mean_in(moment.piece)
         if self._on_a_day:

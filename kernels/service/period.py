@@ -39,10 +39,10 @@ class _InPeriod:
         each_payment(self._life, exit, lambda paid: value.add(times(paid.value(paid.amount), share)))
 
     def on_piece(self, piece: Piece, contribution: float, first: float, last: float) -> None:
-        """Contributions are part of the normal cost."""
+        """Does nothing, since contributions are part of the normal cost."""
 
     def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
-        """So are the funding annuities."""
+        """Does nothing, since the funding annuities are part of the normal cost."""
 
 
 def early_exits(member: Member, basis: Basis, years: float) -> dict[str, float]:

@@ -74,10 +74,10 @@ class Pieces:
     def _may_be_cut_for_attribution(self, year: float) -> bool:
         """Whether this year can hold one of those cuts. It is a quick test, since every year makes it."""
         clock = self._clock
-        found = year < clock.hired + NEW_HIRE
+        is_near = year < clock.hired + NEW_HIRE
         for corner in self._cuts.corners:
-            found |= floor(clock.start + corner) == year
-        return found & self._is_cut_for_attribution(clock.start, clock.hired)
+            is_near |= floor(clock.start + corner) == year
+        return is_near & self._is_cut_for_attribution(clock.start, clock.hired)
 
     def _next_step(self, year: float, part: float) -> float:
         """The first part of the year after this one at which something steps, or else 1."""

@@ -25,7 +25,7 @@ AS_ASSUMED, DEFERS, WITHDRAWS_TODAY, RETIRES_TODAY = "as assumed", "defers", "wi
 
 
 class Wanted(NamedTuple):
-    """What to find."""
+    """Which results the general sum must find."""
 
     horizons: tuple[float, ...] = (0.0, 1.0)  # years from the start
     split: str | None = None
@@ -196,4 +196,4 @@ def general_sum(
 def general_sums(member: Member, scenarios: tuple[tuple[Any, ...], ...]) -> dict[str, float]:
     """`general_sum` for each scenario's further arguments. The scenario's place leads each result's name."""
     results = side_by_side(lambda arguments: general_sum(member, *arguments), scenarios)
-    return {f"{place} {name}": value for place, found in enumerate(results) for name, value in found.items()}
+    return {f"{place} {name}": value for place, sums in enumerate(results) for name, value in sums.items()}

@@ -16,7 +16,10 @@ from kernels.vector.operations import maximum, minimum, times, where
 
 
 class Line(NamedTuple):
-    """Times are years from the member's start. An exit at one moment begins and ends then."""
+    """One payout on one exit, with the factors of its value.
+
+    Times are years from the member's start. An exit at one moment begins and ends then.
+    """
 
     row: float
     payout: float
@@ -103,7 +106,7 @@ class _Trace(NamedTuple):
         """Contributions are not listed."""
 
     def on_stretch(self, stretch: Piece, first: float, last: float) -> None:
-        """Nor are the funding annuities."""
+        """The funding annuities are not listed."""
 
 
 def list_exits(member: Member, basis: Basis, wanted: Wanted, lines: Any, until: float) -> dict[str, float]:

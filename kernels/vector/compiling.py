@@ -58,12 +58,12 @@ def shape_of(arguments: Any) -> tuple[str, list[Data]]:
 
 def with_data(arguments: Any, replacements: Mapping[int, Any]) -> Any:
     """The arguments, with something else in place of each of the data, which are known by their `id`."""
-    made = dict(replacements)
+    rebuilt = dict(replacements)
 
     def replaced(value: Any) -> Any:
-        if isinstance(value, tuple) and id(value) not in made:
-            made[id(value)] = getattr(value, "_make", tuple)(map(replaced, value))
-        return made.get(id(value), value)
+        if isinstance(value, tuple) and id(value) not in rebuilt:
+            rebuilt[id(value)] = getattr(value, "_make", tuple)(map(replaced, value))
+        return rebuilt.get(id(value), value)
 
     return replaced(arguments)
 
@@ -121,12 +121,12 @@ def compiled(function: Function, arguments: Any, shape: str, width: int, careful
     """From this process's memory, or from the cache on disk, or else by compiling."""
     name = f"{function.__name__}-{'careful' if careful else 'quick'}{width}-{shape}"
     with _locks.setdefault(os.getpid(), threading.Lock()):
-        found = _loaded.pop(name, None)
-        if found is None:
+        loaded = _loaded.pop(name, None)
+        if loaded is None:
             stored = machine_code.cached(name, functools.partial(_built, function, arguments, width, careful))
             header, _, code = stored.partition(b"\n")
-            found = Compiled(machine_code.Code(code), *json.loads(header))
-        _loaded[name] = found
+            loaded = Compiled(machine_code.Code(code), *json.loads(header))
+        _loaded[name] = loaded
         if len(_loaded) > _MOST_LOADED:
             del _loaded[next(iter(_loaded))]
-    return found
+    return loaded

@@ -151,7 +151,7 @@ def _factored_sum(terms: list[Any]) -> Any:
         else:
             total += term
     for (operation, _), products in by_factor.items():
-        others = _factored_sum([each.operands[0] for each in products])
+        others = _factored_sum([product.operands[0] for product in products])
         total += products[0].graph.free(operation, others, products[0].operands[1])
     return total
 

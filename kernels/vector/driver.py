@@ -36,7 +36,7 @@ class Load(NamedTuple):
 
 @inner
 def _next_load(call: Call, blocks: Ints2, number: int, load: Load) -> int:
-    """From the start of this block on. Returns how many members it holds."""
+    """Fills `load` with members from the start of this block on, and returns how many it holds."""
     size = 0
     while number < len(blocks) and size < BLOCK_SIZE:
         begin, stop = blocks[number]
@@ -69,7 +69,7 @@ def _copy_in(call: Call, blocks: Ints2, load: Load, size: int) -> None:
 
 @inner
 def _copy_out(call: Call, load: Load, size: int) -> bool:
-    """Returns whether every result is finite."""
+    """Copies the results from the buffer to their arrays, and returns whether every one is finite."""
     finite = True
     for number in range(len(call.results)):
         values = call.buffer[len(call.columns) + number]
@@ -84,7 +84,10 @@ def _copy_out(call: Call, load: Load, size: int) -> bool:
 
 @inner
 def _prefetch(call: Call, place: int) -> None:
-    """A block's rows lie far apart, so it saves time to ask for them while others are being valued."""
+    """Asks the processor for the members at this place while others are being valued.
+
+    That saves time, since a block's rows lie far apart.
+    """
     rows = call.order[place : place + call.width]
     for number in range(len(call.columns)):
         address, by_place, is_alike = call.columns[number]
@@ -97,7 +100,10 @@ def _prefetch(call: Call, place: int) -> None:
 
 @kernel
 def run_blocks(call: Call, blocks: Ints2, load: Load, must_be_finite: int) -> int:
-    """A block is a range of places. Its beginning is moved past the members that have been valued."""
+    """Values the blocks, and returns FINISHED, LIST_IS_FULL or NOT_FINITE.
+
+    A block is a range of places. Its beginning is moved past the members that have been valued.
+    """
     number = np.int64(0)
     while True:
         size = _next_load(call, blocks, int(number), load)

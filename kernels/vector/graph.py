@@ -96,14 +96,14 @@ class Graph:
         self.effects.append(self.fixed(operation, *operands, detail=(target, len(self.nodes))).number)
 
     def numbers(self, values: tuple[Any, ...]) -> tuple[int, ...]:
-        return tuple([each.number if type(each) is Symbol else self.constant(each) for each in values])
+        return tuple([value.number if type(value) is Symbol else self.constant(value) for value in values])
 
     @contextlib.contextmanager
     def inside(self, code: Hashable, *header: Any) -> Iterator[Scope]:
         """Record the body of a loop or a branch. One that `side_by_side` meets again is shared."""
         outer, numbers = self.scope, self.numbers(header)
         ahead = outer.children[outer.passed :]
-        scope = next((each for each in ahead if (each.code, each.header) == (code, numbers)), None)
+        scope = next((child for child in ahead if (child.code, child.header) == (code, numbers)), None)
         if scope is None:
             outer.children.insert(outer.passed, scope := Scope(outer, code, numbers))
         outer.passed, scope.passed, self.scope = outer.children.index(scope) + 1, 0, scope
@@ -136,9 +136,9 @@ class Symbol:
 
     @property
     def operands(self) -> list[Any]:
-        """As symbols, or as floats where they are constants."""
+        """The node's operands: as symbols, or as floats where they are constants."""
         symbols = [Symbol(self.graph, number) for number in self.node.operands]
-        return [each.node.value if each.node.operation == "constant" else each for each in symbols]
+        return [symbol.node.value if symbol.node.operation == "constant" else symbol for symbol in symbols]
 
     def __bool__(self) -> bool:
         raise TypeError("this value differs by member, so test it with `where` or `when`")

@@ -18,7 +18,10 @@ _FUNCTIONS = ("floor", "ceil", "rint", "fabs", "pow")
 
 @dataclass(eq=False)
 class Value:
-    """`kind` is double or i1, or else i64 or ptr. Those two have one name for each member, if they vary."""
+    """A value in the LLVM text. Its `kind` is double, i1, i64 or ptr.
+
+    An i64 or a ptr that varies by member has a list of names, one for each member.
+    """
 
     kind: str
     varies: bool
@@ -56,7 +59,7 @@ class Instructions:
         return name
 
     def value(self, kind: str, varies: bool, name: Any) -> Value:
-        """One that has just been written."""
+        """Returns the `Value` for a name whose instruction has just been written."""
         self.chunks.append([])
         return Value(kind, varies and self.width > 1, name, self.chunks[-2], self.block)
 
@@ -106,16 +109,16 @@ class Instructions:
             for name in names
         ]
 
-    def operation(self, operation: str, *given: Value, detail: Any = None) -> Value:
-        varies = any(value.varies for value in given)
+    def operation(self, operation: str, *operands: Value, detail: Any = None) -> Value:
+        varies = any(value.varies for value in operands)
         if operation == "where":
-            return self.select(*given)
+            return self.select(*operands)
         if operation in ("index", "moved", "read", "alike"):
-            return getattr(self, f"_{operation}")(*given, *[detail] * (operation == "read"))
+            return getattr(self, f"_{operation}")(*operands, *[detail] * (operation == "read"))
         if operation == "times":
-            return self._times(*given)
+            return self._times(*operands)
         real, test = self.type_of("double", varies), self.type_of("i1", varies)
-        names = [self.get(value, varies) for value in given]
+        names = [self.get(value, varies) for value in operands]
         if operation in _ARITHMETIC:
             return self.made("double", varies, f"{_ARITHMETIC[operation]} {real} {names[0]}, {names[1]}")
         if operation in _TESTS:
@@ -168,20 +171,27 @@ class Instructions:
             return self.made("i64", False, f"fptosi double {key.name} to i64")
         narrow = self.type_of("i32", True)
         keys = self.named(f"fptosi {self.vector} {key.name} to {narrow}")
-        each = [self.named(f"extractelement {narrow} {keys}, i64 {member}") for member in range(self.width)]
-        return self.value("i64", True, [self.named(f"sext i32 {name} to i64") for name in each])
+        scalars = [
+            self.named(f"extractelement {narrow} {keys}, i64 {member}") for member in range(self.width)
+        ]
+        return self.value("i64", True, [self.named(f"sext i32 {name} to i64") for name in scalars])
 
     def _moved(self, pointer: Value, index: Value) -> Value:
         varies = pointer.varies or index.varies
-        given = (
-            each.name if each.varies else [each.name] * (self.width if varies else 1)
-            for each in (pointer, index)
+        by_member = (
+            operand.name if operand.varies else [operand.name] * (self.width if varies else 1)
+            for operand in (pointer, index)
         )
-        names = [self.named(f"getelementptr double, ptr {p}, i64 {i}") for p, i in zip(*given, strict=True)]
+        names = [
+            self.named(f"getelementptr double, ptr {p}, i64 {i}") for p, i in zip(*by_member, strict=True)
+        ]
         return self.value("ptr", varies, names if varies else names[0])
 
     def _read(self, pointer: Value, offset: int) -> Value:
-        """A load for each member. The processor's own gather is no faster, and on some it is far slower."""
+        """Writes a load for each member.
+
+        The processor's gather is no faster, and on some it is far slower.
+        """
         names = [self.named(f"load double, ptr {name}") for name in self.pointers(pointer, offset)]
         if not pointer.varies:
             return self.value("double", False, names[0])

@@ -19,7 +19,7 @@ _TINY = 1e-300
 
 
 def _recorded(operation: str, *operands: Any) -> Any:
-    """None if there is no symbol among the operands."""
+    """Records the operation and returns its symbol, or None if there is no symbol among the operands."""
     for operand in operands:
         if is_symbol(operand):
             return operand.graph.free(operation, *operands)
@@ -27,7 +27,10 @@ def _recorded(operation: str, *operands: Any) -> Any:
 
 
 def where(test: Any, then: Any, otherwise: Any) -> Any:
-    """Both sides are worked out, so neither may divide by zero or read outside a table."""
+    """Returns `then` if the test holds, and else `otherwise`.
+
+    Both sides are worked out, so neither may divide by zero or read outside a table.
+    """
     if not is_symbol(test):
         return np.where(test, then, otherwise) if np.ndim(test) else then if test else otherwise
     first, second = test.graph.numbers((then, otherwise))
@@ -58,7 +61,10 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 def divided(amount: float, length: float) -> float:
-    """By a length that is 0 only where the amount is 0 too, or where the result is clipped or not used."""
+    """Returns amount / length, with a tiny number in place of a length of 0 or less.
+
+    Use it only if the length is 0 just where the amount is 0 too, or where the result is clipped or not used.
+    """
     return amount / maximum(_TINY, length)
 
 
@@ -121,11 +127,11 @@ def flagged(value: float, code: float) -> float:
 
     A graph that is not careful leaves the value as it is.
     """
-    for each in (value, code):
-        if is_symbol(each):
-            if not each.graph.careful or (not is_symbol(value) and math.isfinite(value)):
+    for operand in (value, code):
+        if is_symbol(operand):
+            if not operand.graph.careful or (not is_symbol(value) and math.isfinite(value)):
                 return value
-            return where(absolute(value) < math.inf, value, each.graph.free("flagged", value, code))
+            return where(absolute(value) < math.inf, value, operand.graph.free("flagged", value, code))
     carried = struct.unpack("Q", struct.pack("d", value))[0] % 2**CODE_BITS
     carried += int(code) * (carried < 2**KEPT_BITS)
     return value if math.isfinite(value) else struct.unpack("d", struct.pack("Q", QUIET_NAN + carried))[0]

@@ -32,7 +32,7 @@ class Listing:
 
 
 def real_rows(listed: Floats3) -> Floats2:
-    """By row and field."""
+    """Returns the rows that are real, by row and field, without the field that says so."""
     return listed.transpose(0, 2, 1)[listed[:, 0] != 0][:, 1:]
 
 
@@ -87,7 +87,7 @@ class Program:
             words,
             memory.order,
             np.array(
-                [(memory[each.name], each.by_place, each.is_alike) for each in columns], np.int64
+                [(memory[column.name], column.by_place, column.is_alike) for column in columns], np.int64
             ).reshape(-1, 3),
             np.array([memory[name] for name in compiled.results], np.int64),
             arrays.aligned((len(columns) + len(compiled.results) + 1, driver.ROW_LENGTH), cleared=False),

@@ -18,7 +18,7 @@ class Registry(NamedTuple):
 
 @inner
 def hash_of(key: Ints) -> np.uint64:
-    """It is linear, so adding 1 to a field adds that field's multiplier."""
+    """Returns the key's hash. It is linear, so adding 1 to a field adds that field's multiplier."""
     hashed = np.uint64(0)
     for field in range(len(key)):
         hashed += np.uint64(key[field]) * MULTIPLIERS[field]
@@ -27,7 +27,10 @@ def hash_of(key: Ints) -> np.uint64:
 
 @inner
 def number_of(registry: Registry, key: Ints, hashed: np.uint64) -> int:
-    """Once the registry is full, every new key gets the last number. The caller must then start again."""
+    """Returns the key's number, and registers the key if it is new.
+
+    Once the registry is full, every new key gets the last number. The caller must then start again.
+    """
     mixed = (hashed ^ (hashed >> np.uint64(32))) * MULTIPLIERS[0]
     mask = len(registry.places) - 1
     place = np.int64(mixed >> np.uint64(32)) & mask

@@ -58,18 +58,24 @@ def _add_at(code: Instructions, place: str, vector: str, terms: str) -> None:
 
 
 def add_together(code: Instructions, pointer: Value, offset: int, terms: list[str]) -> None:
-    """An even number of terms, to as many neighbours. Or one term, to a tally that is a whole vector."""
+    """Writes the addition of these terms to a table.
+
+    An even number of terms go to as many neighbouring values. A single term goes to a tally that is a whole
+    vector.
+    """
     if len(terms) == 1 or code.width == 1:
         for shifted, term in enumerate(terms, offset):
             _add_at(code, code.pointers(pointer, shifted)[0], code.vector, term)
         return
     length = 2 if len(terms) % code.width else code.width
     for first in range(0, len(terms), length):
-        some, members = terms[first : first + length], range(code.width)
+        next_terms, members = terms[first : first + length], range(code.width)
         if length == code.width:
-            rows = _transposed(code, some, length, members)
+            rows = _transposed(code, next_terms, length, members)
         else:
-            rows = [_shuffled(code, code.width, (member, code.width + member), *some) for member in members]
+            rows = [
+                _shuffled(code, code.width, (member, code.width + member), *next_terms) for member in members
+            ]
         while len(rows) > 1 and not pointer.varies:
             rows = [*rows[2:], code.named(f"fadd <{length} x double> {rows[0]}, {rows[1]}")]
         for place, row in zip(code.pointers(pointer, offset + first), rows, strict=True):

@@ -41,23 +41,23 @@ def _needed(graph: Graph, roots: Sequence[int], same: Any = None) -> list[int]:
     for effect in graph.effects:
         node = graph.nodes[effect]
         adding[node.detail[0] if node.operation == "add to tally" else None].append(effect)
-    found: dict[int, None] = {}
+    needed: dict[int, None] = {}
     later = [*adding[None], *roots]
     for root in later:  # which grows
         waiting = [root]
         while waiting:
             number = same[waiting[-1]] if same else waiting[-1]
             node = graph.nodes[number]
-            operands = [same[each] for each in node.operands] if same else node.operands
-            missing = [each for each in operands if each not in found]
+            operands = [same[operand] for operand in node.operands] if same else node.operands
+            missing = [operand for operand in operands if operand not in needed]
             if missing:
                 waiting += reversed(missing)
                 continue
             waiting.pop()
-            if number not in found:
-                found[number] = None
+            if number not in needed:
+                needed[number] = None
                 later += _also_needed(graph, number, adding) if node.scope else ()
-    return list(found)
+    return list(needed)
 
 
 def _also_needed(graph: Graph, number: int, adding: dict[Any, list[int]]) -> Iterator[int]:
@@ -108,7 +108,7 @@ def scheduled(graph: Graph, results: Sequence[int]) -> Schedule:
             nodes[number] = nodes[number]._replace(operands=operands)
     following = {number: same[graph.following[number]] for number in order if number in graph.following}
     scopes = (scope for number in order if nodes[number].scope for scope in _scopes_of(nodes[number]))
-    headers = {scope: tuple(same[each] for each in scope.header) for scope in scopes}
+    headers = {scope: tuple(same[number] for number in scope.header) for scope in scopes}
     results = [same[result] for result in results]
 
     places: dict[int, Scope] = dict.fromkeys(results, graph.root)

@@ -56,7 +56,10 @@ class Writer:
         self._code.block = block
 
     def _body(self, scope: Scope, mask: Value | None) -> None:
-        """`mask` says which members have taken the branches that lead here, unless all have."""
+        """Writes the steps of one scope.
+
+        `mask` says which members have taken the branches that lead here. It is None if all have.
+        """
         steps, reads = self._schedule.steps.get(scope, []), defaultdict[int, dict[int, int]](dict)
         for number in self._with_operation("read", scope):
             reads[self._nodes[number].operands[0]][self._nodes[number].detail] = number
@@ -70,7 +73,10 @@ class Writer:
                 self._values[step] = self._node(step, mask)
 
     def _read_neighbours(self, pointer: int, reads: dict[int, dict[int, int]]) -> None:
-        """`reads` has the nodes that are still to be read, by pointer and offset."""
+        """Writes the reads from this pointer that lie close enough together to be one load for each member.
+
+        `reads` has the nodes that are still to be read, by pointer and offset.
+        """
         nodes = reads.pop(pointer, {})
         waiting = sorted(nodes) if self._values[pointer].varies else []
         while waiting:
@@ -82,7 +88,7 @@ class Writer:
 
     def _node(self, number: int, mask: Value | None) -> Any:
         code, (operation, operands, detail, _, _) = self._code, self._nodes[number]
-        given = [self._values[operand] for operand in operands]
+        inputs = [self._values[operand] for operand in operands]
         match operation:
             case "constant":
                 return constant(self._nodes[number].value)
@@ -95,26 +101,29 @@ class Writer:
                 self._columns.append(detail)
                 return code.made("double", True, f"load {code.vector}, ptr {row}, align 8")
             case "last":
-                return given[0]
+                return inputs[0]
             case "total":
                 return code.made("double", True, f"load {code.vector}, ptr {self._tally(detail)}")
             case "add to tally":
-                term, tally = code.select(mask, given[0], _ZERO) if mask else given[0], self._tally(detail[0])
+                term, tally = (
+                    code.select(mask, inputs[0], _ZERO) if mask else inputs[0],
+                    self._tally(detail[0]),
+                )
                 total = code.made("double", True, f"load {code.vector}, ptr {tally}")
                 total = code.unless_nan(total, code.operation("+", total, term))
                 return code.write(f"store {code.vector} {total.name}, ptr {tally}")
             case "add to table":
                 among = self._among(mask)
-                terms = [code.select(among, term, _ZERO).name for term in given[1:]]
-                return rows.add_together(code, given[0], detail[0], terms)
+                terms = [code.select(among, term, _ZERO).name for term in inputs[1:]]
+                return rows.add_together(code, inputs[0], detail[0], terms)
             case "take":
-                [place] = code.pointers(given[0], detail)
+                [place] = code.pointers(inputs[0], detail)
                 taken = code.made("double", True, f"load {code.vector}, ptr {place}, align 8")
                 code.write(f"store {code.vector} zeroinitializer, ptr {place}, align 8")
                 return taken
             case "list":
-                return self._list(given[0], code.operation("and", given[1], self._among(mask)), given[2:])
-        return code.operation(operation, *given, detail=detail)
+                return self._list(inputs[0], code.operation("and", inputs[1], self._among(mask)), inputs[2:])
+        return code.operation(operation, *inputs, detail=detail)
 
     def _among(self, mask: Value | None) -> Value:
         return self._code.operation("and", self._real, mask) if mask else self._real
@@ -138,11 +147,14 @@ class Writer:
         return [step for step in steps if isinstance(step, int) and self._nodes[step].operation == operation]
 
     def _loop(self, scope: Scope, mask: Value | None) -> None:
-        code, (first, stop) = self._code, (self._values[each] for each in self._schedule.headers[scope])
+        code, (first, stop) = self._code, (self._values[number] for number in self._schedule.headers[scope])
         if first.varies or stop.varies:
             raise TypeError("a loop's range must be `alike` for the members of a block")
         carried = self._with_operation("carried", scope)
-        firsts = [first.name, *(code.get(self._values[self._nodes[each].operands[0]]) for each in carried)]
+        firsts = [
+            first.name,
+            *(code.get(self._values[self._nodes[number].operands[0]]) for number in carried),
+        ]
         before, (head, body, end) = code.block, itertools.islice(self._blocks, 3)
         self._after_loop[scope] = end
         code.write(f"br label %b{head}")
@@ -155,7 +167,7 @@ class Writer:
         self._open(body)
         self._body(scope, mask)
         following = [code.operation("+", values[0], constant(1.0)).name]
-        following += [code.get(self._values[self._schedule.following[each]]) for each in carried]
+        following += [code.get(self._values[self._schedule.following[number]]) for number in carried]
         for value, starting, then in zip(values, firsts, following, strict=True):
             kind = code.type_of("double", value.varies)
             phis.append(f"{value.name} = phi {kind} [{starting}, %b{before}], [{then}, %b{code.block}]")
