@@ -1,1 +1,1 @@
-"""Frames in, Parquet and the report out. Private; use `valuation`."""
+"""Writes frames as Parquet files, and writes the report. This package is private; use `valuation`."""

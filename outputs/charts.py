@@ -30,12 +30,16 @@ _LONGEST_LABEL = 40
 
 
 def unit_of(amounts: Numbers) -> tuple[float, str]:
+    """Returns the size and name of the largest unit that these amounts reach, such as (1e6, "million")."""
     largest = max(map(abs, amounts), default=0.0)
     return next((unit for unit in _UNITS if largest >= unit[0]), (1.0, ""))
 
 
 def _literal(text: str) -> str:
-    """Plotly reads tags and entities in a label, and TeX between dollar signs."""
+    """Returns a label that Plotly shows as it is written, shortened if it is long.
+
+    Plotly would otherwise read tags and entities in it, and TeX between dollar signs.
+    """
     short = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
     return html.escape(short, quote=False).replace("$", "&#36;")
 
@@ -57,7 +61,10 @@ def _figure(title: str, unit: str, traces: list[dict[str, Any]], height: int = 2
 
 
 def _labelled(labels: Sequence[str]) -> dict[str, Any]:
-    """By position, so that labels which look like numbers, or like each other, stay apart."""
+    """Returns the settings of an axis that has these labels at the positions 0, 1, 2 and so on.
+
+    Positions keep apart the labels that look like numbers, or like each other.
+    """
     return {
         "tickvals": list(range(len(labels))),
         "ticktext": list(map(_literal, labels)),
@@ -67,7 +74,10 @@ def _labelled(labels: Sequence[str]) -> dict[str, Any]:
 
 
 def _with_room_for_labels(ends: Sequence[float], steps: Sequence[float]) -> dict[str, Any]:
-    """A bar's figure stands beyond its end, where it would otherwise cover the labels of the other axis."""
+    """Returns an axis range with room for the figure that stands beyond the end of each bar.
+
+    Without that room, a figure could cover the labels of the other axis.
+    """
     low, high = min([0.0, *ends]), max([0.0, *ends])
     room = 0.22 * (high - low) or 1.0
     return {"range": [low - room * any(step < 0 for step in (*steps, low)), high + room]}
@@ -98,11 +108,12 @@ def bars(title: str, labels: Sequence[str], amounts: Sequence[float]) -> Chart:
 
 
 def _scaled(series: Mapping[str, Numbers]) -> tuple[dict[str, list[float]], str]:
+    """Returns all the series divided by one unit, and the name of that unit."""
     size, unit = unit_of(value for values in series.values() for value in values)
     return {name: [value / size for value in values] for name, values in series.items()}, unit
 
 
-def _along(name: str) -> dict[str, Any]:
+def _titled_axis(name: str) -> dict[str, Any]:
     return {"title": {"text": name}, "showgrid": False, "zeroline": False}
 
 
@@ -111,7 +122,9 @@ def columns(title: str, axis: str, places: Numbers, series: Mapping[str, Numbers
     traces = [
         {"type": "bar", "name": _literal(name), "x": list(places), "y": y} for name, y in scaled.items()
     ]
-    return _figure(title, unit, traces, 230 + 70 * (len(traces) > 1), barmode="relative", xaxis=_along(axis))
+    return _figure(
+        title, unit, traces, 230 + 70 * (len(traces) > 1), barmode="relative", xaxis=_titled_axis(axis)
+    )
 
 
 def lines(title: str, axis: str, years: Numbers, series: Mapping[str, Numbers]) -> Chart:
@@ -119,11 +132,14 @@ def lines(title: str, axis: str, years: Numbers, series: Mapping[str, Numbers]) 
     traces = [
         {"mode": "lines", "name": _literal(name), "x": list(years), "y": y} for name, y in scaled.items()
     ]
-    return _figure(title, unit, traces, xaxis=_along(axis), yaxis={"rangemode": "tozero"})
+    return _figure(title, unit, traces, xaxis=_titled_axis(axis), yaxis={"rangemode": "tozero"})
 
 
 def fan(title: str, axis: str, years: Numbers, percentiles: Mapping[str, Numbers]) -> Chart:
-    """`percentiles` has the 5th, 25th, 50th, 75th and 95th, in that order."""
+    """Returns a chart of the median by year, with two bands of percentiles around it.
+
+    `percentiles` has the 5th, 25th, 50th, 75th and 95th, in that order.
+    """
     scaled, unit = _scaled(percentiles)
     lowest, low, median, high, highest = (
         {"x": list(years), "y": y, "mode": "lines"} for y in scaled.values()
@@ -134,13 +150,13 @@ def fan(title: str, axis: str, years: Numbers, percentiles: Mapping[str, Numbers
         band = {"fill": "tonexty", "fillcolor": f"rgba(31,95,139,{opacity})"}
         traces += [below | edge | {"showlegend": False}, above | edge | band]
     traces.append(median | {"name": "Median", "line": {"color": _BLUE}})
-    return _figure(title, unit, traces, xaxis=_along(axis))
+    return _figure(title, unit, traces, xaxis=_titled_axis(axis))
 
 
 def waterfall(
     title: str, labels: Sequence[str], amounts: Sequence[float], rise_is_good: bool = False
 ) -> Chart:
-    """From the first amount, by the steps between, to the last."""
+    """Returns a chart that goes from the first amount to the last. The amounts between are the steps."""
     size, unit = unit_of(amounts)
     ends = [end / size for end in itertools.accumulate(amounts[:-1])]
     trace = {
@@ -157,8 +173,8 @@ def waterfall(
         "connector": {"line": {"color": "#9aa3ab", "width": 1}},
     }
     trace |= {
-        kind: {"marker": {"color": c}}
-        for kind, c in zip(
+        kind: {"marker": {"color": colour}}
+        for kind, colour in zip(
             ("totals", "increasing", "decreasing"),
             (_BLUE, *(_RED, _GREEN)[:: -1 if rise_is_good else 1]),
             strict=True,
@@ -175,7 +191,7 @@ def waterfall(
 
 
 def against(title: str, axis: str, labels: Sequence[str], series: Mapping[str, Numbers]) -> Chart:
-    """The first series as columns, and the second as a line through them."""
+    """Returns a chart with the first series as columns, and the second as a line through them."""
     scaled, unit = _scaled(series)
     looks = {"type": "bar"}, {"mode": "lines+markers"}
     traces = [
@@ -183,5 +199,5 @@ def against(title: str, axis: str, labels: Sequence[str], series: Mapping[str, N
         for (name, y), look in zip(scaled.items(), looks, strict=True)
     ]
     return _figure(
-        title, unit, traces, 260, xaxis=_along(axis) | _labelled(labels), yaxis={"rangemode": "tozero"}
+        title, unit, traces, 260, xaxis=_titled_axis(axis) | _labelled(labels), yaxis={"rangemode": "tozero"}
     )

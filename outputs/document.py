@@ -21,7 +21,7 @@ class Table:
     header: Sequence[Any]
     rows: Sequence[Sequence[Any]]
     text_columns: int = 1  # the others hold figures
-    has_total: bool = False  # in its last row, of those above
+    has_total: bool = False  # whether the last row is the total of the rows above it
     # Two columns that a workbook draws against the first: one as bars, and one as a line.
     drawn: tuple[int, int] | None = None
 
@@ -33,6 +33,8 @@ class Heading:
 
 @dataclass(frozen=True)
 class Items:
+    """A list of texts, shown with bullets or with boxes to tick."""
+
     texts: Sequence[str]
     to_tick: bool = False  # each has an empty box
 
@@ -48,6 +50,8 @@ class Blank:
 
 @dataclass(frozen=True)
 class Tile:
+    """A headline figure, which is shown large."""
+
     label: str
     value: float | Figure | str
     note: str = ""
@@ -60,21 +64,21 @@ Part = str | Table | Heading | Items | Blank | Chart
 class Section:
     title: str
     parts: Sequence[Part] = ()
-    tiles: Sequence[Tile] = ()  # which come first
+    tiles: Sequence[Tile] = ()  # shown before the parts
     has_own_page: bool = False
     sheet: str = ""  # its name in a workbook, if the title is too long for one
 
 
 @dataclass(frozen=True)
 class Listing:
-    """Every member, for a workbook. The rows are read a slice at a time."""
+    """The list of every member, for a workbook. The rows are read a slice at a time."""
 
     title: str
     text: str
     header: Sequence[str]
     rows: int
     slices: Callable[[], Iterator[pl.DataFrame]]
-    totals: Mapping[int, float]  # by column, the report's figure to which it adds up
+    totals: Mapping[int, float]  # by column number, the figure in the report that the column should add up to
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ class Report:
     say: Language
 
     def numbered(self) -> list[tuple[str, Section]]:
-        """The sections have numbers, and the appendices letters."""
+        """Returns each section with its number, and then each appendix with its letter."""
         main = [(str(number), section) for number, section in enumerate(self.sections, 1)]
         return main + [
             (self.say("Appendix {letter}", letter=chr(ord("A") + place)), section)

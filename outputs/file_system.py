@@ -10,9 +10,10 @@ import time
 import uuid
 from pathlib import Path
 
-# Where a file that a reader holds open cannot be replaced: seconds to wait before each further try.
+# The seconds to wait before each further try, on systems that cannot replace a file while a reader has it
+# open.
 WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0, 2.0, 3.0)
-_HERE, _EXCHANGE = -100, 2
+_HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE, for Linux's renameat2
 
 
 def is_folder(path: Path) -> bool:
@@ -20,12 +21,16 @@ def is_folder(path: Path) -> bool:
 
 
 def _exchanged(first: Path, second: Path) -> bool:
-    """Linux can swap a folder and a link in one step, on most local file systems."""
+    """Swaps two paths in one step if it can, and returns whether it did.
+
+    Linux can swap a folder and a link in this way, on most local file systems.
+    """
     swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     return swap is not None and swap(_HERE, os.fsencode(first), _HERE, os.fsencode(second), _EXCHANGE) == 0
 
 
 def move(source: Path, target: Path) -> None:
+    """Renames a file over the target. It tries again for a few seconds if permission is refused."""
     for wait in WAITS:
         with contextlib.suppress(PermissionError):
             source.replace(target)
@@ -35,7 +40,10 @@ def move(source: Path, target: Path) -> None:
 
 
 def replace(path: Path, new: Path) -> None:
-    """Either may be a folder, and then the old one is left beside where the new one was."""
+    """Moves `new` to `path`, in place of what is there.
+
+    If either is a folder, the old one is not removed. It is left under a random name, beside where `new` was.
+    """
     if not (os.path.lexists(path) and (is_folder(path) or is_folder(new))):
         move(new, path)
         return
@@ -52,7 +60,7 @@ def replace(path: Path, new: Path) -> None:
 
 
 def share(source: str | Path, copy: str | Path) -> None:
-    """A second name for a file or a folder's files, or else a copy."""
+    """Makes a hard link to a file, or to each file of a folder. Where that fails, it makes a copy."""
     if Path(source).is_dir():
         shutil.copytree(source, copy, copy_function=share)
         return
@@ -70,7 +78,10 @@ def remove(path: Path) -> None:
 
 
 def flush(path: Path) -> None:
-    """Windows cannot open a folder, and flushes a file only if it is open for writing."""
+    """Forces a file or a folder to the disk.
+
+    Windows cannot open a folder, and flushes a file only if it is open for writing.
+    """
     if os.name == "nt" and path.is_dir():
         return
     descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
@@ -84,7 +95,7 @@ def flush(path: Path) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """The file is whole, or as it was."""
+    """Writes a file in one step, so that a failure leaves the old file as it was."""
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         draft.write_bytes(content)

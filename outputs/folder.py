@@ -1,4 +1,4 @@
-"""A folder of results: the names that are ours, and the run that each file belongs to."""
+"""A folder of results: the names of the engine's files, and the run that each file belongs to."""
 
 import contextlib
 import json
@@ -58,11 +58,15 @@ def link_for(name: str) -> Path:
 
 
 def is_link(path: Place) -> bool:
-    """To a hidden set: during a switch, after a kill, or as the first release left it."""
+    """Returns whether this path is the engine's link to a file of a hidden set.
+
+    Such links exist during publishing, after a run was killed, and in the first release's folders.
+    """
     return isinstance(path, Path) and path.is_symlink() and path.readlink() == link_for(path.name)
 
 
 def is_ours(path: Place) -> bool:
+    """Returns whether this engine wrote the file."""
     if path.is_symlink():
         return is_link(path)
     if path.suffix == ".parquet":
@@ -76,7 +80,10 @@ def is_ours(path: Place) -> bool:
 
 
 def published(folder: AnyPlace) -> dict[str, AnyPlace]:
-    """Another's file that has one of our names is left out, unless a set cannot do without that name."""
+    """Returns the path of each result file in the folder, by name.
+
+    A file that the engine did not write is left out, unless no set can do without a file of that name.
+    """
     paths: dict[str, Any] = {name: folder / name for name in NAMES}
     return {
         name: path for name, path in paths.items() if path.exists() and (name in _NEEDED or is_ours(path))
@@ -84,7 +91,10 @@ def published(folder: AnyPlace) -> dict[str, AnyPlace]:
 
 
 def run_ids(path: Place) -> set[str | None]:
-    """One, unless it is a folder of parts from different runs. The first release's files have None."""
+    """Returns the run ids in a result file. The first release's files have the id None.
+
+    There is only one id, unless the path is a folder of parts from different runs.
+    """
     if path.suffix != ".json":
         return {parquet.metadata(part).get(parquet.RUN_ID) for part in parquet.parts(path)}
     content = json.loads(path.read_bytes())

@@ -30,14 +30,14 @@ def share(value: float, decimals: int = 1) -> Figure:
 
 
 def exact_share(value: float) -> Figure:
-    """A rate that the user gave, with two decimals, or up to four if it has them."""
+    """Returns a rate that the user gave, as a percentage with two decimals, or up to four if it has them."""
     return share(
         value, next((places for places in (2, 3) if abs(round(100 * value, places) - 100 * value) < 1e-9), 4)
     )
 
 
 def in_years(value: float) -> Figure:
-    """An age or a length of time. It has two decimals unless it is whole."""
+    """Returns an age or a length of time as a figure, with two decimals unless it is whole."""
     return Figure(value, 2 if value % 1 else 0)
 
 
@@ -48,29 +48,32 @@ class Language:
         self._words: dict[str, str] | None = None if code == "en" else tomllib.loads(words.read_text("utf-8"))
 
     def __call__(self, text: str, /, **values: Any) -> str:
-        """Our own English, with these values in its braces."""
+        """Returns one of the report's English texts in this language, with these values in its braces."""
         worded = text if self._words is None or not text else self._words[text]
         return worded.format_map({name: self.written(value) for name, value in values.items()})
 
     def if_ours(self, text: str) -> str:
-        """For a name that may be the user's, which stays as it is."""
+        """Returns a name in this language if it is one of the report's words.
+
+        A user's name stays as it is.
+        """
         return (self._words or {}).get(text, text)
 
     def message(self, text: str) -> str:
-        """A message that a run stored, such as a warning, in this language."""
+        """Returns a message that a run stored, such as a warning, in this language."""
         return text if self.code == "en" else messages.in_indonesian(text)
 
-    def wording(self, given: str | Mapping[str, str] | None) -> str:
-        """The user's text in this language, or else in the other."""
-        if given is None or isinstance(given, str):
-            return given or ""
-        return given.get(self.code) or next(iter(given.values()), "")
+    def wording(self, text: str | Mapping[str, str] | None) -> str:
+        """Returns the user's text in this language, or in the other language if it is given only in that."""
+        if text is None or isinstance(text, str):
+            return text or ""
+        return text.get(self.code) or next(iter(text.values()), "")
 
     def day_of_year(self, month: int, day: int) -> str:
         return f"{day} {_MONTHS[self.code].split()[month - 1]}"
 
     def written(self, value: Any) -> str:
-        """Amounts are to the cent while they are small."""
+        """Returns a date or a number as this language writes it. Amounts under 1,000 have two decimals."""
         if isinstance(value, datetime.date):
             return f"{self.day_of_year(value.month, value.day)} {value.year}"
         if isinstance(value, float):

@@ -11,19 +11,22 @@ from pathlib import Path
 if sys.platform == "win32":
     import msvcrt
 
-    def _set(descriptor: int, held: bool) -> None:
+    def _set_lock(descriptor: int, held: bool) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
 
 else:
     import fcntl
 
-    def _set(descriptor: int, held: bool) -> None:
+    def _set_lock(descriptor: int, held: bool) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)
 
 
 @contextlib.contextmanager
 def holding(path: Path) -> Iterator[None]:
-    """Wait for the lock. Its holder may remove the file and its folder, so both are checked each time."""
+    """Waits for the lock on this file, and holds it until the block ends.
+
+    The holder may remove the file and its folder, so each try makes them again and checks the file.
+    """
     waiting = False
     while True:
         try:
@@ -31,13 +34,13 @@ def holding(path: Path) -> Iterator[None]:
             descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         except (FileNotFoundError, FileExistsError) as error:
             if (
-                any(os.path.lexists(own) and not own.is_dir() for own in path.parents)
+                any(os.path.lexists(parent) and not parent.is_dir() for parent in path.parents)
                 or not Path().absolute().exists()
             ):
                 raise FileExistsError from error
             continue
         with contextlib.suppress(BlockingIOError, PermissionError, FileNotFoundError):
-            _set(descriptor, True)
+            _set_lock(descriptor, True)
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 break
         os.close(descriptor)
@@ -50,5 +53,5 @@ def holding(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        _set(descriptor, False)
+        _set_lock(descriptor, False)
         os.close(descriptor)

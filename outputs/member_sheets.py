@@ -15,6 +15,7 @@ _AMOUNT = "#,##0"
 
 
 def _writer(book: Book, sheet: Any, column: pl.Series) -> tuple[Callable[..., Any], Any]:
+    """Returns the sheet's method for writing this column's cells, and the style to write them in."""
     if column.dtype.is_numeric():
         is_amount = not column.dtype.is_float() or (column.abs() >= 1000).any()
         return sheet.write_number, book.style(num_format=_AMOUNT if is_amount else "0.00##")
@@ -62,7 +63,10 @@ def _write_lists(book: Book, listing: Listing) -> list[tuple[str, int, dict[int,
 
 
 def write(book: Book, listing: Listing) -> None:
-    """Members who do not fit one sheet go on to further sheets."""
+    """Adds the list of members to the workbook, with a sheet that checks its totals against the report.
+
+    Members who do not fit on one sheet go on to further sheets.
+    """
     say, amount = book.report.say, book.style(num_format=_AMOUNT)
     check = Sheet(book, say("Totals of the list"), [48, *[24] * max(len(listing.totals), 2)])
     lists = _write_lists(book, listing)

@@ -14,27 +14,30 @@ from importlib import resources
 
 OTHER = "Other"  # the heading of a message that is not known
 _NOT_WARNINGS = ("Rejected rows", "How the inputs were read", "Phrases", "Kinds of table")
-# These hold a whole other message, whose own entry could otherwise match the two together.
+# These wrap another whole message. They are tried first, or the inner message's pattern could match both.
 _AROUND_OTHERS = ("In the scenario {}: {}", "{} (in the scenario {})")
 _PLACE = re.compile(r"\{(\d+)(!t)?\}")
 
 
 @functools.cache
 def _known() -> list[tuple[str, list[str], str]]:
-    """Each message's heading, fixed pieces and Indonesian. The more particular ones come first."""
+    """Returns each known message's heading, fixed pieces of English, and Indonesian text.
+
+    The messages with the most fixed text come first, so that the closest match is found first.
+    """
     text = resources.files("outputs").joinpath("messages_id.toml").read_text("utf-8")
-    found = [
+    entries = [
         (heading, english.split("{}"), indonesian)
         for heading, messages in tomllib.loads(text).items()
         for english, indonesian in messages.items()
     ]
     return sorted(
-        found, key=lambda entry: ("{}".join(entry[1]) not in _AROUND_OTHERS, -sum(map(len, entry[1])))
+        entries, key=lambda entry: ("{}".join(entry[1]) not in _AROUND_OTHERS, -sum(map(len, entry[1])))
     )
 
 
 def _parts_between(pieces: list[str], message: str) -> list[str] | None:
-    """The parts that vary, or None if the message does not have these fixed pieces."""
+    """Returns the parts of a message that vary, or None if it does not have these fixed pieces."""
     if len(pieces) == 1:
         return [] if message == pieces[0] else None
     first, *middle, last = pieces
@@ -56,12 +59,12 @@ def _matches(message: str) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def heading_of(message: str) -> str:
-    """The heading under which the report lists this warning."""
+    """Returns the heading under which the report lists this warning."""
     return next((heading for heading, _, _ in _matches(message) if heading not in _NOT_WARNINGS), OTHER)
 
 
 def in_indonesian(message: str) -> str:
-    """A message that is not known stays as it is, so that nothing is lost."""
+    """Returns the message in Indonesian. A message that is not known stays in English, so nothing is lost."""
     _, indonesian, parts = next(_matches(message), (OTHER, "{0}", [message]))
     return _PLACE.sub(
         lambda place: in_indonesian(parts[int(place[1])]) if place[2] else parts[int(place[1])], indonesian

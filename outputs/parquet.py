@@ -1,4 +1,4 @@
-"""Writes result files in the form that every BI tool reads."""
+"""Writes result files in a form of Parquet that every business intelligence tool reads."""
 
 import contextlib
 import io
@@ -22,10 +22,12 @@ _LONGEST_FOOTER = 1 << 27
 
 
 def plain(frame: pl.DataFrame) -> pl.DataFrame:
+    """Returns the frame with its Enum columns as text."""
     return frame.cast({name: pl.String for name, kind in frame.schema.items() if kind == pl.Enum})
 
 
 def marks(run_id: str | None) -> dict[str, str]:
+    """Returns the metadata that marks a file as written by this engine, in this run."""
     return MARK | ({RUN_ID: run_id} if run_id else {})
 
 
@@ -34,14 +36,17 @@ def write(path: Path, frame: pl.DataFrame, run_id: str | None) -> None:
 
 
 def _as_plain_text(frame: pl.DataFrame) -> dict[str, str]:
-    """An Enum is stored as text, and much faster. This metadata has every reader take it as text too."""
+    """Returns the Parquet metadata that makes every reader take the frame's Enum columns as text.
+
+    An Enum is stored as text anyway, and is much faster to write.
+    """
     sample = io.BytesIO()
     plain(frame.clear()).write_parquet(sample)
     return pl.read_parquet_metadata(io.BytesIO(sample.getvalue()))
 
 
 def write_stream(path: Path, frames: Iterator[pl.DataFrame], run_id: RunId) -> None:
-    """Encode each frame while the next is made. There must be at least one."""
+    """Writes the frames to one file, encoding each while the next is made. There must be at least one."""
     first = next(frames)
     failure: list[BaseException] = []
 
@@ -88,7 +93,10 @@ class Appender:
             yield frame
 
     def append(self, frame: pl.DataFrame | None) -> None:
-        """None ends the file. A writer that has failed takes nothing more, and its error is raised here."""
+        """Hands a frame to the writer.
+
+        None ends the file. If the writer has failed, its error is raised here.
+        """
         while not self._writing.done():
             with contextlib.suppress(queue.Full):
                 return self._waiting.put(frame, timeout=0.1)
@@ -101,13 +109,16 @@ class Appender:
 
 
 def parts(path: AnyPlace) -> list[AnyPlace]:
-    """A result is a file, or from a cluster a folder of them."""
-    found: list[Any] = [*path.iterdir()] if path.is_dir() else [path]
-    return sorted(found)
+    """Returns the files of one result: the file itself, or the files of the folder that a cluster wrote."""
+    files: list[Any] = [*path.iterdir()] if path.is_dir() else [path]
+    return sorted(files)
 
 
 def metadata(path: Place) -> dict[str, str]:
-    """Only the footer is read. Its length stands before the four letters that end the file."""
+    """Returns a Parquet file's metadata, reading only its footer.
+
+    The footer's length is stored just before the four letters that end the file.
+    """
     with path.open("rb") as file:
         end = file.seek(max(file.seek(0, io.SEEK_END) - 8, 0))
         length = int.from_bytes(file.read(4), "little")

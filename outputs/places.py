@@ -9,7 +9,10 @@ T = TypeVar("T")
 
 
 class InStore(Protocol):
-    """`inputs.files.store_path.StorePath`, which this package cannot import, explains each method."""
+    """A path in an object store. Its methods are explained in `inputs.files.store_path.StorePath`.
+
+    This package may not import that class.
+    """
 
     @property
     def name(self) -> str: ...

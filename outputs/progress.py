@@ -16,7 +16,7 @@ _AT_WORK = "still at work"
 
 
 def waits() -> Iterator[float]:
-    """The seconds before each line. They double up to a minute, so that a long night's log stays short."""
+    """Returns the seconds to wait before each line. They double up to a minute, to keep a long log short."""
     return itertools.chain((5, 10, 20, 40), itertools.repeat(60))
 
 
@@ -45,7 +45,10 @@ def _bar(title: str) -> Iterator[Progress]:
 
 @contextlib.contextmanager
 def _lines(title: str, unit: str) -> Iterator[Progress]:
-    """A thread writes them, so they also come during a long step that has nothing to count."""
+    """Logs the progress now and then.
+
+    A thread writes the lines, so they also come during a long step that has nothing to count.
+    """
     started, finished = time.monotonic(), threading.Event()
     reached, passes, last_done = _AT_WORK, 1, 0
 
@@ -73,4 +76,5 @@ def _lines(title: str, unit: str) -> Iterator[Progress]:
 
 
 def shown(title: str, unit: str) -> contextlib.AbstractContextManager[Progress]:
+    """Returns a context that yields a function to report progress with. `unit` names what is counted."""
     return _bar(title) if sys.stderr.isatty() else _lines(title, unit)

@@ -30,12 +30,13 @@ class FolderDraft(Draft):
         super().__init__(folder, folder / PRIVATE)
 
     def _close_to_workers(self) -> None:
-        usual = self._new_set().stat().st_mode
+        """Gives the draft's folders their usual permissions again, and removes those that are empty."""
+        usual_mode = self._new_set().stat().st_mode
         for path in (self.files, *filter(Path.is_dir, self.files.iterdir())):
             if not any(path.iterdir()):
                 path.rmdir()
-            elif path.stat().st_mode != usual:
-                path.chmod(stat.S_IMODE(usual))
+            elif path.stat().st_mode != usual_mode:
+                path.chmod(stat.S_IMODE(usual_mode))
 
     def keep_published(self, but: Iterable[str]) -> None:
         for name in set(self._published()) - set(but):
@@ -48,18 +49,21 @@ class FolderDraft(Draft):
         return self.folder / name
 
     def publish(self, flush: bool | None = None) -> None:
-        """By default a set is flushed to the disk if that is quick."""
+        """Publishes the set.
+
+        By default it is flushed to the disk only if it is small enough to flush quickly.
+        """
         self._close_to_workers()
         names = [name for name in NAMES if self.path(name).exists()]
         self.check_free(names)
         written = list(self.files.rglob("*"))
         flush = sum(path.stat().st_size for path in written) < _QUICK_TO_FLUSH if flush is None else flush
-        before, kept = self._published([*REPORTS, *NAMES]), self._new_set()
-        for name in before:
-            file_system.share(self.folder / name, kept / (name + SUFFIX))
-        for path in (*written, self.files, kept) if flush else ():
+        old_names, old_set = self._published([*REPORTS, *NAMES]), self._new_set()
+        for name in old_names:
+            file_system.share(self.folder / name, old_set / (name + SUFFIX))
+        for path in (*written, self.files, old_set) if flush else ():
             file_system.flush(path)
-        (self._switch_links if self._can_link() else self._replace_each)(before, kept, names)
+        (self._switch_links if self._can_link() else self._replace_each)(old_names, old_set, names)
         for path in (self._private, self.folder) if flush else ():
             with contextlib.suppress(OSError):
                 file_system.flush(path)
@@ -74,10 +78,13 @@ class FolderDraft(Draft):
         (self._private / "set-link").unlink()
         return True
 
-    def _switch_links(self, before: list[str], kept: Path, names: list[str]) -> None:
-        """A name that a set lacks is a link to nothing, which a reader takes as absent."""
-        self._link(self._private / "current", Path(kept.name))
-        for name in dict.fromkeys([*before, *names]):
+    def _switch_links(self, old_names: list[str], old_set: Path, names: list[str]) -> None:
+        """Makes every name a link through `current`, and then points `current` at the new set.
+
+        A name that a set lacks is a link to nothing, which a reader takes as absent.
+        """
+        self._link(self._private / "current", Path(old_set.name))
+        for name in dict.fromkeys([*old_names, *names]):
             self._link(self.folder / name, link_for(name))
         self._link(self._private / "current", Path(self.files.name))
 
@@ -85,10 +92,11 @@ class FolderDraft(Draft):
         (self._private / "set-link").symlink_to(target)
         file_system.replace(path, self._private / "set-link")
 
-    def _replace_each(self, before: list[str], kept: Path, names: list[str]) -> None:
+    def _replace_each(self, old_names: list[str], old_set: Path, names: list[str]) -> None:
+        """Replaces the files one by one. After a failure, it puts the old files back."""
         changed = []
         try:
-            for name in (*(own for own in before if own not in names), *names):
+            for name in (*(old_name for old_name in old_names if old_name not in names), *names):
                 if name in names:
                     file_system.replace(self.folder / name, self.path(name))
                 else:
@@ -96,15 +104,15 @@ class FolderDraft(Draft):
                 changed.append(name)
         except BaseException:
             for name in reversed(changed):
-                if name in before:
-                    file_system.replace(self.folder / name, kept / (name + SUFFIX))
+                if name in old_names:
+                    file_system.replace(self.folder / name, old_set / (name + SUFFIX))
                 else:
                     file_system.remove(self.folder / name)
             raise
 
 
 def _settle(folder: Path) -> None:
-    """Replace each link by its file, and only then remove the hidden sets."""
+    """Replaces each link by its file, and only then removes the hidden sets."""
     for name in (*NAMES, *REPORTS):
         path = folder / name
         if is_link(path) and path.exists():
@@ -116,12 +124,13 @@ def _settle(folder: Path) -> None:
 
 
 def _leave(folder: Path, is_new: bool, held: contextlib.ExitStack) -> None:
+    """Tidies the folder and removes its lock file. A new folder that is still empty is removed too."""
     try:
         _settle(folder)
     except OSError as error:
         message = "Warning: %s holds a whole set, but some of it through links: %s. The next run mends that."
         logging.getLogger("valuation").warning(message, folder, error)
-    # Elsewhere the lock's holder must remove it. Windows cannot, while anyone has it open.
+    # On other systems the lock file must be removed while it is held. Windows cannot remove an open file.
     if os.name == "nt":
         held.close()
     with contextlib.suppress(OSError):
@@ -133,7 +142,7 @@ def _leave(folder: Path, is_new: bool, held: contextlib.ExitStack) -> None:
 
 @contextlib.contextmanager
 def drafting(folder: Path) -> Iterator[Draft]:
-    """Hold the folder against other writers, and leave it tidy whatever happens."""
+    """Yields a draft for this folder. It locks the folder against other writers, and always tidies it."""
     is_new = not folder.exists()
     with contextlib.ExitStack() as stack:
         try:

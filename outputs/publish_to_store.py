@@ -24,11 +24,14 @@ from outputs.places import InStore
 _LARGEST_COPY = 5 * 2**30  # S3's limit. A larger file is uploaded straight to its name.
 _ABANDONED_AFTER = datetime.timedelta(days=1)
 # A reader takes each of these as the sign that the other files of its command are there.
-_SIGNS = ("movement.parquet", "experience.parquet", "run.json")
+_WRITTEN_LAST = ("movement.parquet", "experience.parquet", "run.json")
 
 
 def _without_interruption(work: Callable[[], None]) -> None:
-    """Only the main thread is interrupted, and it waits here for the other."""
+    """Runs the work to its end, even after Ctrl-C.
+
+    Only the main thread is interrupted, so the work runs on another thread, and the main thread waits for it.
+    """
     with ThreadPoolExecutor(1) as pool:
         outcome = pool.submit(work)
         try:
@@ -50,7 +53,7 @@ class StoreDraft(Draft):
             if folder.is_file():
                 raise FolderError(f"{folder} is not a folder. Give a folder for the results.")
 
-    def _look_again(self) -> None:
+    def _refresh_listing(self) -> None:
         self.folder = self.folder.fresh()
         self.folder.fetch_small([*NAMES, *REPORTS])
 
@@ -64,20 +67,20 @@ class StoreDraft(Draft):
         return self.folder / name
 
     def _join_parts(self, name: str) -> None:
-        """A cluster's parts become one file, since only one object can be replaced in one step."""
+        """Joins a cluster's parts into one file, since a store can replace only one object in one step."""
         parts = self.path(name).rename(self.files / uuid.uuid4().hex)
-        if found := parquet.parts(parts):
+        if files := parquet.parts(parts):
             parquet.write_stream(
-                self.path(name), (pl.read_parquet(own, glob=False) for own in found), self.run_id
+                self.path(name), (pl.read_parquet(file, glob=False) for file in files), self.run_id
             )
         file_system.remove(parts)
 
     def publish(self, flush: bool | None = None) -> None:
-        """`flush` does not apply, since a store keeps whatever it has accepted."""
+        """Publishes the set. `flush` does not apply, since a store keeps whatever it has accepted."""
         for name in (name for name in NAMES if self.path(name).is_dir()):
             self._join_parts(name)
         names = [name for name in NAMES if self.path(name).exists()]
-        self._look_again()
+        self._refresh_listing()
         self.check_free(names)
         hidden = self.folder / f"{PRIVATE}-{uuid.uuid4().hex}"
         staged = [
@@ -87,7 +90,7 @@ class StoreDraft(Draft):
             hidden.side_by_side(
                 lambda name: (hidden / (name + SUFFIX)).upload(self.path(name), name, may_stop=True), staged
             )
-            self._look_again()
+            self._refresh_listing()
         except BaseException:
             with contextlib.suppress(Exception):  # the first failure is the one to report
                 hidden.fresh().remove(in_haste=True)
@@ -96,6 +99,11 @@ class StoreDraft(Draft):
         self._check_whole(names)
 
     def _switch(self, hidden: InStore, names: list[str], staged: list[str]) -> None:
+        """Removes the old files, and puts the new ones in place.
+
+        `staged` names those that are under `hidden`.
+        """
+
         def put(name: str) -> None:
             if name in staged:
                 (hidden / (name + SUFFIX)).copy_to(self.folder / name)
@@ -107,7 +115,9 @@ class StoreDraft(Draft):
         replaces_run = "run.json" in names
         old = [
             name
-            for name in self._published([*REPORTS, *_SIGNS, *(own for own in NAMES if own not in _SIGNS)])
+            for name in self._published(
+                [*REPORTS, *_WRITTEN_LAST, *(other for other in NAMES if other not in _WRITTEN_LAST)]
+            )
             if name not in self._kept
             and not (replaces_run and name in names and (self.folder / name).is_file())
         ]
@@ -115,8 +125,8 @@ class StoreDraft(Draft):
             try:
                 for name in old:
                     (self.folder / name).remove()
-                self.folder.side_by_side(put, [name for name in names if name not in _SIGNS])
-                for name in (name for name in names if name in _SIGNS and name != "run.json"):
+                self.folder.side_by_side(put, [name for name in names if name not in _WRITTEN_LAST])
+                for name in (name for name in names if name in _WRITTEN_LAST and name != "run.json"):
                     put(name)
             finally:
                 self._tidy(hidden)
@@ -129,7 +139,7 @@ class StoreDraft(Draft):
             ) from None
 
     def _tidy(self, hidden: InStore) -> None:
-        """Also removes what a run that was killed left behind, once it cannot be at work any more."""
+        """Removes this run's hidden files, and those that killed runs left more than a day ago."""
         since = datetime.datetime.now(datetime.UTC) - _ABANDONED_AFTER
         try:
             hidden.fresh().remove()
@@ -137,7 +147,7 @@ class StoreDraft(Draft):
                 is_hidden = (
                     re.fullmatch(rf"\{PRIVATE}-[0-9a-f]{{32}}", other.name) and other.name != hidden.name
                 )
-                if is_hidden and all(own.modified and own.modified < since for own in other.iterdir()):
+                if is_hidden and all(file.modified and file.modified < since for file in other.iterdir()):
                     other.remove()
         except Exception as error:
             logging.getLogger("valuation").warning(
@@ -145,16 +155,19 @@ class StoreDraft(Draft):
             )
 
     def _check_whole(self, names: list[str]) -> None:
-        """Nothing keeps two runs from publishing at once, but the one that ends last can see it."""
+        """Raises an error unless the folder now holds this run's files, and only this run's.
+
+        Nothing keeps two runs from publishing at once, but the run that ends last can detect it.
+        """
         try:
-            self._look_again()
-            there = published(self.folder)
-            ids = {own for path in there.values() for own in run_ids(path)}
+            self._refresh_listing()
+            in_folder = published(self.folder)
+            ids = {run_id for path in in_folder.values() for run_id in run_ids(path)}
         except Exception as error:
             raise MixedSet(
                 f"{error} Every file was written to {self.folder}, but the set could not be checked."
             ) from None
-        if ids != {self.run_id()} or not there.keys() >= {*names}:
+        if ids != {self.run_id()} or not in_folder.keys() >= {*names}:
             raise MixedSet(
                 f"Another run published to {self.folder} at the same time, and the files may now be of both. "
                 "Give each run its own folder, or run one at a time, and then run this one again."

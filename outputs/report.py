@@ -14,7 +14,10 @@ _LONGEST_MARGIN_TEXT = 95
 
 
 def _in_margin(text: str) -> str:
-    """For a string in a style sheet. Every character is escaped, since the text may be the user's."""
+    """Returns text for a page's margin, shortened and escaped for a string in a style sheet.
+
+    Every character is escaped, since the text may be the user's.
+    """
     short = text if len(text) <= _LONGEST_MARGIN_TEXT else text[: _LONGEST_MARGIN_TEXT - 1] + "…"
     return "".join(f"\\{ord(character):06x}" for character in " ".join(short.split()))
 

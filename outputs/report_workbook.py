@@ -1,4 +1,4 @@
-"""A report as a workbook to tick: real numbers, totals as formulas, and all text as text."""
+"""A report as a workbook that can be checked: numbers as numbers, totals as formulas, and text as text."""
 
 import io
 from pathlib import Path
@@ -19,7 +19,10 @@ def _write_cover(cover: Sheet, report: Report, contents: list[tuple[str, str]]) 
 
 
 def content(report: Report, listing: Listing | None, scratch: Path) -> bytes:
-    """A cover, one sheet for each section, and the members. A table may ask for a chart."""
+    """Returns the bytes of the workbook: a cover, one sheet for each section, and the list of members.
+
+    The page's charts are left out, but a table may ask for a chart of its own cells.
+    """
     saved, is_long = io.BytesIO(), listing is not None and listing.rows > _MOST_ROWS_IN_MEMORY
     with workbook.new(saved, scratch if is_long else None) as new:
         book, contents = Book(new, report), []

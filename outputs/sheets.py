@@ -19,15 +19,16 @@ _WIDEST_UPRIGHT = 160
 
 
 def _sheet_name(title: str, taken: Collection[str]) -> str:
+    """Returns a valid sheet name for this title, with a number added if the name is taken."""
     bare = " ".join(re.sub(r"[][:*?/\\'\x00-\x1f]", " ", title).split())
     names = (f"{bare[: _LONGEST_NAME - 4]} {number}" for number in range(2, 1000))
     return next(
-        own
-        for own in (
+        name
+        for name in (
             bare if len(bare) <= _LONGEST_NAME else bare[: _LONGEST_NAME + 1].rpartition(" ")[0],
             *names,
         )
-        if own.lower() not in {*map(str.lower, taken)}
+        if name.lower() not in {*map(str.lower, taken)}
     )
 
 
@@ -39,13 +40,17 @@ def number_format(cell: Any) -> str:
 
 
 def _is_sum(column: Sequence[Any]) -> bool:
+    """Returns whether the last cell of a column of numbers is the sum of the others."""
     if len(column) < 2 or not all(isinstance(cell, int | float) for cell in column):
         return False
     return math.isclose(math.fsum(column[:-1]), column[-1], abs_tol=1e-9 * max(map(abs, column)))
 
 
 def _lines(text: str, width: float) -> int:
-    """A column's width counts digits, and bold letters are wider."""
+    """Returns the number of lines that the text takes in a column of this width.
+
+    The width is counted in digits. Bold letters are wider, so only 90% of it is used.
+    """
     return sum(max(len(textwrap.wrap(line, int(0.9 * width))), 1) for line in text.split("\n"))
 
 
@@ -67,7 +72,7 @@ class Book:
         self.style = functools.cache(lambda **marks: workbook.add_format({"valign": "top", **marks}))
 
     def add_sheet(self, title: str, widths: Sequence[int]) -> Any:
-        """Ready to print on A4."""
+        """Adds and returns a worksheet that is set up to print on A4."""
         sheet = self.workbook.add_worksheet(_sheet_name(title, self.workbook.sheetnames))
         sheet.set_paper(9)
         sheet.fit_to_pages(1, 0)
@@ -83,14 +88,17 @@ class Book:
 
 
 class Sheet:
-    """Takes a section's parts from the top down."""
+    """A worksheet that is filled with a section's parts, from the top down."""
 
     def __init__(self, book: Book, title: str, widths: Sequence[int]) -> None:
         self._book, self._widths, self._style = book, widths, book.style
         self.cells, self.row = book.add_sheet(title, widths), 0
 
     def _make_room(self, texts: Sequence[tuple[str, float]], scale: float = 1.0, least: int = 1) -> None:
-        """Each text has the width of its cell. A spreadsheet does not fit every row by itself."""
+        """Sets the height of the current row to fit these texts, each given with the width of its cell.
+
+        A spreadsheet does not fit every row by itself.
+        """
         lines = max([least, *(_lines(text, width / scale) for text, width in texts)])
         self.cells.set_row(self.row, min(_LINE * scale * lines + 2, _TALLEST_ROW))
 
@@ -128,7 +136,7 @@ class Sheet:
                 style = self._style(align=align, **shown, **marks)
                 if place in texts:
                     self.cells.write_string(self.row, place, texts[place], style)
-                elif is_total and _is_sum([each[place] for each in table.rows]):
+                elif is_total and _is_sum([table_row[place] for table_row in table.rows]):
                     above = xl_range(top + 1, place, self.row - 1, place)
                     self.cells.write_formula(self.row, place, f"=SUM({above})", style, cell)
                 else:
@@ -138,7 +146,7 @@ class Sheet:
             self._draw(top, table)
 
     def _draw(self, top: int, table: Table) -> None:
-        """A chart of the table's own cells."""
+        """Draws a chart of the table's cells below it. `top` is the row of the table's header."""
         name, last = self.cells.name, top + len(table.rows)
         kinds = [self._book.workbook.add_chart({"type": kind}) for kind in ("column", "line")]
         looks = {"fill": {"color": "#1f5f8b"}}, {"line": {"color": "#e08e29"}, "marker": {"type": "circle"}}
@@ -153,7 +161,7 @@ class Sheet:
         self.row += _CHART_ROWS + 1
 
     def add(self, part: Part) -> None:
-        """A chart of the page is left out."""
+        """Writes a part below the previous one. The charts that are made for the HTML page are left out."""
         match part:
             case Heading():
                 self.paragraph(part.text, is_bold=True)

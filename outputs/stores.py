@@ -26,8 +26,10 @@ class MemoryStore:
         self.frames: dict[str, pl.DataFrame] = {}
 
     def stream(self, batches: Iterator[Frames]) -> None:
-        every = list(batches)
-        self.frames = {name: parquet.plain(pl.concat([batch[name] for batch in every])) for name in every[0]}
+        all_batches = list(batches)
+        self.frames = {
+            name: parquet.plain(pl.concat([batch[name] for batch in all_batches])) for name in all_batches[0]
+        }
 
     def put(self, name: str, frame: pl.DataFrame) -> None:
         self.frames[name] = frame
@@ -38,7 +40,7 @@ class FolderStore:
         self.draft = draft
 
     def stream(self, batches: Iterator[Frames]) -> None:
-        """Replaces whatever an earlier call wrote."""
+        """Writes every batch to the long result files, in place of whatever an earlier call wrote."""
         others: dict[str, parquet.Appender] = {}
 
         def members() -> Iterator[pl.DataFrame]:
@@ -64,6 +66,7 @@ class FolderStore:
 
 
 def stamped(content: Mapping[str, Any], run_id: str | None) -> dict[str, Any]:
+    """Returns the content of a JSON file, with the engine's mark, the run id and the format version."""
     return {**parquet.marks(run_id), "format_version": FORMAT_VERSION, **content}
 
 
@@ -74,7 +77,7 @@ class Parts:
     files: Path
     scratch: Path
     run_id: str | None
-    mode: int  # that the run's own files have, whatever a worker's account would give
+    mode: int  # the permissions of the run's own files, which the workers' files must have too
 
     @classmethod
     def of(cls, draft: Draft) -> "Parts":
@@ -82,7 +85,10 @@ class Parts:
         return cls(draft.files, draft.scratch, draft.run_id(), stat.S_IMODE(sample.stat().st_mode))
 
     def write(self, number: int, batch: Frames) -> None:
-        """A task that is run twice, or killed, leaves no half of a part."""
+        """Writes one part's file of each frame.
+
+        Each file is renamed into place, so a task that is killed or run twice leaves no half-written part.
+        """
         for name, frame in batch.items():
             unfinished = self.scratch / uuid.uuid4().hex
             parquet.write(unfinished, frame, self.run_id)

@@ -15,7 +15,10 @@ _LEAST_WIDTH, _LEAST_TEXT_WIDTH = 40, 20  # of the terminal, and of a column who
 
 
 class Table(NamedTuple):
-    """Amounts are shown to the cent while they are small, unless `decimals` says otherwise."""
+    """A frame to show.
+
+    A column of amounts has two decimals if all are under a million, unless `decimals` says otherwise.
+    """
 
     frame: pl.DataFrame
     decimals: Mapping[str, int] = {}
@@ -34,12 +37,12 @@ class _Column(NamedTuple):
 
 
 def printable(text: str) -> str:
-    """Users' text must not reach a terminal as control codes."""
+    """Returns the text with "?" for each control code, which a user's text must not send to a terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 def width() -> int | None:
-    """The value of COLUMNS, or else the terminal's width. None means no limit, as for a file or a pipe."""
+    """Returns the value of COLUMNS, or else the terminal's width. A file or a pipe has no limit: None."""
     is_known = os.environ.get("COLUMNS", "").isdecimal() or (sys.stdout is not None and sys.stdout.isatty())
     return max(shutil.get_terminal_size().columns, _LEAST_WIDTH) if is_known else None
 
@@ -66,27 +69,32 @@ def _span(columns: Sequence[_Column]) -> int:
 def _narrowed(columns: Sequence[_Column], room: int) -> list[_Column]:
     """Narrows the columns of text, the widest first, to fit `room` if they can. Numbers keep their width."""
     for most in range(room, _LEAST_TEXT_WIDTH - 1, -1):
-        narrowed = [own if own.is_number else own._replace(width=min(own.width, most)) for own in columns]
+        narrowed = [
+            column if column.is_number else column._replace(width=min(column.width, most))
+            for column in columns
+        ]
         if _span(narrowed) <= room:
             break
     return narrowed
 
 
 def _panels(columns: list[_Column], keys: int, room: int) -> Iterator[list[_Column]]:
-    """The table with its text wrapped, or if that is still too wide, in parts that each repeat the keys.
+    """Yields the table's columns in one or more panels that each fit `room`.
 
-    Keys that would take much of the room are shown once, and the parts repeat a row number in their place.
+    Text is wrapped first. If the table is still too wide, it is split, and each panel repeats the key
+    columns. Keys that would take much of the room are shown once, and the panels repeat a row number in their
+    place.
     """
 
-    def fits(some: list[_Column]) -> bool:
-        return _span(_narrowed(some, room)) <= room
+    def fits(candidate: list[_Column]) -> bool:
+        return _span(_narrowed(candidate, room)) <= room
 
-    repeated, rest = columns[:keys], columns[keys:]
+    repeated, remaining = columns[:keys], columns[keys:]
     if not fits(columns) and _span(repeated) > room * 2 // 5:
         numbers = ["row", *map(str, range(1, len(columns[0].cells)))]
-        repeated, rest = [_Column(numbers, True, max(map(len, numbers)))], columns
+        repeated, remaining = [_Column(numbers, True, max(map(len, numbers)))], columns
     panel = repeated
-    for column in rest:
+    for column in remaining:
         if panel is not repeated and not fits([*panel, column]):
             yield _narrowed(panel, room)
             panel = repeated
@@ -101,7 +109,7 @@ def _lines(columns: Sequence[_Column]) -> Iterator[str]:
             for cell, column in zip(row, columns, strict=True)
         ]
         for line in range(max(map(len, pieces))):
-            cells = ("".join(own[line : line + 1]) for own in pieces)
+            cells = ("".join(cell_lines[line : line + 1]) for cell_lines in pieces)
             yield _GAP.join(
                 cell.rjust(column.width) if column.is_number else cell.ljust(column.width)
                 for cell, column in zip(cells, columns, strict=True)
@@ -109,7 +117,7 @@ def _lines(columns: Sequence[_Column]) -> Iterator[str]:
 
 
 def as_text(parts: Iterable[Part], room: int | None) -> str:
-    """No line is longer than `room`, if there is such a limit."""
+    """Returns the parts as plain text. No line is longer than `room`, unless that is None."""
     blocks = []
     for part in parts:
         if isinstance(part, str):

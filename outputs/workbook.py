@@ -28,7 +28,10 @@ def is_ours(path: Place) -> bool:
 
 
 def new(content: io.BytesIO, scratch: Path | None = None) -> Any:
-    """With a scratch folder, rows wait there and not in memory. They must then be written in order."""
+    """Returns a new workbook that is marked as this engine's, and is saved into `content`.
+
+    With a scratch folder, the rows are kept there and not in memory. They must then be written in order.
+    """
     import xlsxwriter
 
     streamed = {"constant_memory": True, "tmpdir": str(scratch), "use_zip64": True}
