@@ -1,1 +1,1 @@
-"""A census in parts: passes, repeated ids, joint links, threads and Dask."""
+"""Values a census in parts: the passes over it, repeated ids, joint links, threads and Dask."""

@@ -1,4 +1,4 @@
-"""Dask, for more than one machine. Workers must see the census and the output folder at the same paths."""
+"""Runs the work on a Dask cluster. Workers must see the census and the output folder at the same paths."""
 
 import concurrent.futures
 import contextlib
@@ -42,7 +42,11 @@ def _distributed() -> Any:
 
 @functools.cache
 def _versions() -> tuple[str, str]:
-    """Of our code, by its text, and of Polars, whose hash matches the ids."""
+    """Returns the versions of this package and of Polars, which must be the same on every worker.
+
+    The package's version includes a hash of its source. Polars matters because its hash function is used to
+    match ids.
+    """
     digest, root = hashlib.sha256(), Path(__file__).parents[2]
     for package in ("valuation", "kernels", "inputs", "outputs"):
         for source in sorted((root / package).rglob("*.py")):
@@ -52,7 +56,7 @@ def _versions() -> tuple[str, str]:
 
 @functools.lru_cache(maxsize=2)
 def _unpacked(task: bytes) -> Callable[[Any], Any]:
-    """Unpacked once for each worker, so that its commutation columns last from part to part."""
+    """Returns the unpickled task. Each worker caches it, so its commutation columns serve many parts."""
     return pickle.loads(task)
 
 
@@ -66,20 +70,25 @@ def _run(task: bytes, item: Any, versions: tuple[str, str]) -> Any:
 
 
 class Cluster:
+    """An executor that runs its tasks on the workers of a Dask cluster."""
+
     shared = True
 
     def __init__(self, client: Any, address: str, worker_wait: float) -> None:
         self._client, self._address, self._worker_wait = client, address, worker_wait
 
     def _threads(self) -> int:
-        """Of all workers together. A scheduler that does not answer has none."""
+        """Returns the number of threads of all workers together, or 0 if the scheduler does not answer."""
         try:
             return sum(self._client.nthreads(callback_timeout=_CONNECT_SECONDS).values())
         except Exception:
             return 0
 
     def wait_until(self, is_done: Callable[[float], bool], most_idle: float) -> None:
-        """`is_done` may wait for the seconds that it is given. Only time with no worker counts as idle."""
+        """Waits until `is_done` is true. It raises `ClusterLost` after `most_idle` seconds with no worker.
+
+        `is_done` is passed the number of seconds for which it may wait.
+        """
         last_seen = time.monotonic()
         while not is_done(_LOOKS_EVERY_SECONDS):
             if self._threads():
@@ -91,12 +100,16 @@ class Cluster:
                 )
 
     def has_worker(self, seconds: float) -> bool:
+        """Returns whether the cluster has a worker. If it has none, this first waits for these seconds."""
         if not (threads := self._threads()):
             time.sleep(seconds)
         return threads > 0
 
     def _result(self, task: Any) -> Any:
-        """Another thread waits for it, since Dask can wait for ever while it fetches a result too."""
+        """Returns a task's result, or raises `ClusterLost`.
+
+        Another thread fetches the result, because Dask can wait for ever while it does so.
+        """
         fetched = background.started(task.result)
         self.wait_until(
             lambda seconds: bool(concurrent.futures.wait([fetched], seconds).done), self._worker_wait
@@ -120,7 +133,10 @@ class Cluster:
         )
 
     def check_shared(self, folder: Path) -> None:
-        """Results that go to an object store are first written in this temporary folder."""
+        """Raises an error unless every worker can see this folder.
+
+        Results that go to an object store are first written in it.
+        """
         if not all(self._client.run(os.path.isdir, str(folder)).values()):
             raise InputError(
                 f"The cluster's workers cannot see {folder.parents[1]}, where results for an object store "
@@ -148,7 +164,7 @@ def connected(address: str, worker_wait: float = WORKER_WAIT) -> Iterator[Cluste
 
 
 def serve(workers: int, port: int, announce: Callable[[str], None]) -> None:
-    """Run a cluster on loopback until interrupted."""
+    """Runs a cluster on the loopback address until it is interrupted."""
     options = {
         "host": "127.0.0.1",
         "scheduler_port": port,

@@ -15,7 +15,7 @@ _QUOTA_FILES = {"cgroup2": ("cpu.max",), "cgroup": ("cpu.cfs_quota_us", "cpu.cfs
 
 
 def in_cores(process: Path = Path("/proc/self")) -> float:
-    """The least quota that applies, or infinity if there is none or it cannot be read."""
+    """Returns the smallest quota that applies, in cores. It is infinity if no quota can be read."""
     return min((_quota_in(folder, files) for folder, files in _cgroups_over(process)), default=math.inf)
 
 
@@ -27,7 +27,7 @@ def _text_of(path: Path) -> str:
 
 
 def _quota_in(folder: Path, files: tuple[str, ...]) -> float:
-    """A cgroup with no quota has "max" or -1 in its place."""
+    """Returns one cgroup's quota in cores. It is infinity if the files say "max" or -1, or cannot be read."""
     match [word for name in files for word in _text_of(folder / name).split()]:
         case [quota, period] if quota.isdecimal() and period.isdecimal() and int(quota) and int(period):
             return int(quota) / int(period)
@@ -35,7 +35,7 @@ def _quota_in(folder: Path, files: tuple[str, ...]) -> float:
 
 
 def _cgroups_over(process: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
-    """The folders of the process's cgroup and of its ancestors, as far up as they are mounted."""
+    """Yields the folder and quota files of the process's cgroup, and of each ancestor that is mounted."""
     cgroups = _cgroups_of(process)
     for file_system, top, mount_point in _mounts(process):
         cgroup = cgroups.get(file_system)
@@ -46,7 +46,10 @@ def _cgroups_over(process: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
 
 
 def _cgroups_of(process: Path) -> dict[str, PurePosixPath]:
-    """By type of file system. A line reads "0::/path" in version 2, and "4:cpu,cpuacct:/path" in 1."""
+    """Returns the path of the process's cgroup, for each type of file system.
+
+    A line of the file reads "0::/path" in version 2, and "4:cpu,cpuacct:/path" in version 1.
+    """
     return {
         "cgroup" if controllers else "cgroup2": PurePosixPath(path)
         for controllers, path in re.findall(r"(?m)^\d+:([^:\n]*):(.*)$", _text_of(process / "cgroup"))
@@ -55,7 +58,7 @@ def _cgroups_of(process: Path) -> dict[str, PurePosixPath]:
 
 
 def _mounts(process: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
-    """Each mount that can hold a quota: its type, the cgroup at its top, and where it is mounted."""
+    """Yields each mount that can hold a quota: its type, the cgroup at its top, and where it is mounted."""
     for line in _text_of(process / "mountinfo").split("\n"):
         mount, _, source = line.partition(" - ")
         match mount.split(" "), source.split(" "):
@@ -65,5 +68,5 @@ def _mounts(process: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
 
 
 def _unescaped(path: str) -> str:
-    """The list of mounts writes a space or a backslash in octal."""
+    """Returns the path without the octal codes that the list of mounts uses for spaces and backslashes."""
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), path)

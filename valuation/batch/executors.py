@@ -25,7 +25,10 @@ def in_order(
     ahead: int,
     result: Callable[["Future[R]"], R] = Future.result,
 ) -> Iterator[R]:
-    """Only a few tasks run ahead of the reader, which bounds the memory that results hold."""
+    """Submits a task for each item, and yields the results in the order of the items.
+
+    Only `ahead` tasks run ahead of the reader, which limits the memory that waiting results take.
+    """
     pending: collections.deque[Future[R]] = collections.deque()
     try:
         for item in items:
@@ -50,6 +53,9 @@ class Threads:
 
 
 def usable_cores() -> int:
-    """Those that the process may run on, or fewer under a quota. Part of a core counts as one."""
+    """Returns the number of cores that the process may use, within any quota.
+
+    Part of a core counts as one.
+    """
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(allowed, cpu_quota.in_cores()))

@@ -1,4 +1,4 @@
-"""The rows of exits.parquet, and the members who are both among the exits and still in the census."""
+"""Makes the rows of exits.parquet, and finds members who are listed as leavers but are still valued."""
 
 from collections.abc import Sequence
 
@@ -18,17 +18,22 @@ from outputs import parquet
 from valuation.batch import member_files, result_names
 from valuation.pricing.model import Model
 
-_TERM = "term "  # before the name of a column of exit_terms, while it stands beside those of exits
-_OWN = ("valuation_date", *COLUMNS)
+_TERM = "term "  # marks a column of exit_terms while it is in one frame with the columns of exits
+_EXIT_COLUMNS = ("valuation_date", *COLUMNS)
 
 
 def label_name(name: str) -> str:
-    """In exits.parquet, for a column of `keep` or `group_by`."""
-    return result_names.of_group(name, _OWN)
+    """Returns the name that a column of `keep` or `group_by` has in exits.parquet."""
+    return result_names.of_group(name, _EXIT_COLUMNS)
 
 
 def of_batch(model: Model, census: Census, batch: Batch) -> pl.DataFrame | None:
-    """With what a study needs to know of someone who joined and left between two runs."""
+    """Returns a batch's exits, or None if the census has no exits.
+
+    Each row also has the member's status, sex, age, service, salary and terms. An experience study needs them
+    for someone who joined and left between two runs. A member who left and has since died gets a second row,
+    for the death.
+    """
     if not census.options.has_exits:
         return None
     batch = batch.only(batch.flag("is_exit") & ~batch.problems.bad)
@@ -55,14 +60,18 @@ def of_batch(model: Model, census: Census, batch: Batch) -> pl.DataFrame | None:
 
 
 def frames(parts: Sequence[pl.DataFrame], warnings: Warnings) -> dict[str, pl.DataFrame]:
-    """An exit that is listed twice is kept once, from the row that says most."""
-    every = pl.concat(parts, how="diagonal_relaxed").with_row_index("its row")
-    told = (pl.col("exit_reason") != "unknown") * 2 + pl.col("exit_paid").is_not_null()
+    """Returns the frame `exits`, and `exit_terms` if there are terms, from the exits of every batch.
+
+    An exit that is listed twice is kept once. A row with a known reason is preferred, and then one with a
+    payment.
+    """
+    exits = pl.concat(parts, how="diagonal_relaxed").with_row_index("its row")
+    completeness = (pl.col("exit_reason") != "unknown") * 2 + pl.col("exit_paid").is_not_null()
     keys = "member_id", "exit_date"
-    every = every.sort(told, descending=True, maintain_order=True)
-    if every.select(keys).is_duplicated().any():
+    exits = exits.sort(completeness, descending=True, maintain_order=True)
+    if exits.select(keys).is_duplicated().any():
         reasons = pl.col("exit_reason").filter(pl.col("exit_reason") != "unknown").n_unique()
-        differ = every.group_by(keys).agg(
+        differ = exits.group_by(keys).agg(
             differ=(reasons > 1) | (pl.col("exit_paid").drop_nulls().n_unique() > 1)
         )
         if len(ids := differ.filter("differ")["member_id"].sort()):
@@ -71,15 +80,15 @@ def frames(parts: Sequence[pl.DataFrame], warnings: Warnings) -> dict[str, pl.Da
                 f"of {shown(ids[0])}. Only the first is kept. Give each exit one row, with the sum of its "
                 "payments."
             )
-        every = every.group_by(keys, maintain_order=True).agg(pl.all().drop_nulls().first())
-    every = every.sort("its row").drop("its row")
+        exits = exits.group_by(keys, maintain_order=True).agg(pl.all().drop_nulls().first())
+    exits = exits.sort("its row").drop("its row")
     is_term = pl.selectors.starts_with(_TERM)
-    terms = every.select(is_term).rename(lambda name: name.removeprefix(_TERM))
-    return {"exits": every.select(~is_term)} | ({"exit_terms": terms} if terms.width else {})
+    terms = exits.select(is_term).rename(lambda name: name.removeprefix(_TERM))
+    return {"exits": exits.select(~is_term)} | ({"exit_terms": terms} if terms.width else {})
 
 
 def facts(batch: Batch, settings: Settings) -> pl.DataFrame:
-    """What `contradictions` needs to know of each row."""
+    """Returns the columns that `contradictions` needs for each row of a batch."""
     exits = EXITS.to_frame().clear(len(batch)) if batch.exits is None else batch.exits
     return batch.identities.with_columns(
         *exits[["exit_date", "exit_reason"]],
@@ -92,7 +101,11 @@ def facts(batch: Batch, settings: Settings) -> pl.DataFrame:
 
 
 def contradictions(rows: pl.DataFrame, census: Census) -> pl.DataFrame:
-    """A member may be listed as a leaver too, if they were hired again or went on to a pension."""
+    """Returns a problem for each row that values a member whom another row lists as having left.
+
+    It is no problem if the member was hired again, or went on to a pension. After a death, only a survivor's
+    or a child's pension may have the same id.
+    """
     exits = rows.filter("has_left", "is_exit").select("member_id", "exit_reason", "since", other="row")
     both = rows.filter(~pl.col("has_left")).drop("exit_reason", "since").join(exits, "member_id")
     is_active, is_bereaved = pl.col("status") == 0, pl.col("status") >= STATUSES.index("survivor")

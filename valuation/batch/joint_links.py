@@ -25,7 +25,7 @@ from valuation.pricing import lives, retirement
 from valuation.pricing.lives import Members
 
 ROWS_PER_BUCKET = 250_000
-# A link is a partner's life, under the number of the row that it is sent to.
+# A link holds a partner's life, and the number of the census row that it is sent to.
 _RECORD = np.dtype(
     [("life", arrays.dtype_of(Partner)), ("row", "i8"), ("verdict", "i8"), ("hash", "u8"), ("check", "u8")]
 )
@@ -57,6 +57,10 @@ def scan(
     folder: Path,
     share_in_memory: float,
 ) -> Piece:
+    """Reads one part's joint rows, and returns them sorted into buckets by their joint_id.
+
+    They go to a file in `folder` if they are more than `share_in_memory` of the part's rows.
+    """
     batch = census.read_joint(part)
     rows = np.empty(0 if batch is None else len(batch), _RECORD)
     if batch is not None:
@@ -79,7 +83,7 @@ def scan(
 
 
 def _statuses(rows: Records) -> Ints:
-    """The number of each row's status."""
+    """Returns a number for each row, which is the same for all rows of one joint status."""
     keys = np.column_stack([rows["hash"], rows["check"]]).view(np.int64)
     numbers = np.empty(len(rows), np.int64)
     registry.number_all(registry.new_registry(len(rows) + 1, 2), keys, numbers)
@@ -89,7 +93,10 @@ def _statuses(rows: Records) -> Ints:
 def link(
     pieces: Sequence[Piece], bucket: int, first_rows: Sequence[int], common_age: bool, folder: Path | None
 ) -> Piece:
-    """The links of one bucket's statuses, in census order and bucketed by the part that needs them."""
+    """Returns the links of one bucket's joint statuses, in census order.
+
+    The result has one bucket for each part of the census. `first_rows` has the first row of each part.
+    """
     rows = shuffle.gather(pieces, bucket)
     status = _statuses(rows)
     sizes = np.bincount(status)
@@ -103,7 +110,8 @@ def link(
     verdicts[sizes > limits.LIVES_IN_STATUS] = TOO_MANY
     verdicts[sizes == 1] = LONE
 
-    # A row's partners follow it round its status. An unsound status gets single links, with the verdict.
+    # A row's partners are the rows that follow it in its status, going round from the last to the first. A
+    # row of an unsound status gets only one link, which carries the verdict.
     counts = np.where(verdicts == SOUND, sizes - 1, 1).take(status)
     owner = np.repeat(np.arange(len(rows)), counts)
     status = status.take(owner)
@@ -111,11 +119,11 @@ def link(
     onward -= sizes.take(status) * (onward >= (firsts + sizes).take(status))
     links, row = rows.take(order.take(onward)), rows["row"].take(owner)
     links["row"], links["verdict"] = row, verdicts.take(status)
-    return shuffle.leave(links, np.r_[np.searchsorted(row, first_rows), len(links)], folder)
+    return shuffle.as_piece(links, np.r_[np.searchsorted(row, first_rows), len(links)], folder)
 
 
 def links_of(pieces: Sequence[Piece], part: Part) -> Records:
-    """In the order of the part's rows."""
+    """Returns the links that were sent to this part, in the order of its rows."""
     if not pieces:
         return np.zeros(0, _RECORD)
     links = shuffle.gather(pieces, part.number)
@@ -123,6 +131,7 @@ def links_of(pieces: Sequence[Piece], part: Part) -> Records:
 
 
 def check(batch: Batch, links: Records, first_row: int) -> None:
+    """Adds a problem to the batch for each row whose joint status cannot be valued."""
     unsound = links[links["verdict"] != SOUND]
     for verdict in np.unique(unsound["verdict"]).tolist():
         wrong = np.zeros(len(batch), bool)
@@ -133,7 +142,7 @@ def check(batch: Batch, links: Records, first_row: int) -> None:
 
 
 def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
-    """Give the members their partners. `rows` has their census rows, which rise."""
+    """Returns the members with their partners. `rows` has the members' census rows, in ascending order."""
     if not len(links) or not len(rows):
         return members
     unbroken = rows[-1] - rows[0] == len(rows) - 1
@@ -143,10 +152,10 @@ def attach(members: Members, rows: np.ndarray, links: Records) -> Members:
     present = rows[places] == links["row"]
     links, places = (links, places) if present.all() else (links[present], places[present])
     first, count = np.zeros(len(rows), np.uint32), np.zeros(len(rows), np.int8)
-    opens = np.flatnonzero(np.diff(places, prepend=-1))
-    first[places[opens]], count[places[opens]] = opens, np.diff(opens, append=len(places))
+    starts = np.flatnonzero(np.diff(places, prepend=-1))
+    first[places[starts]], count[places[starts]] = starts, np.diff(starts, append=len(places))
     partners = np.ascontiguousarray(links["life"])
     if count.max(initial=0) > 1:
-        # In one order, whatever the census's, so that a status has one cell and one result.
+        # Sorted, so that a status has the same annuity cell and result in whatever order the census lists it.
         partners = partners[np.lexsort([*(partners[name] for name in Partner.__annotations__), places])]
     return members.replaced(first_partner=first, partner_count=count, partners=partners)

@@ -26,12 +26,12 @@ DESCRIPTION = ("member_id", "status", "sex", "joint_id", "age", "service", "sala
 
 
 def _repeated(value: pl.Series, rows: int) -> pl.Series:
-    """Unlike `pl.repeat`, this does not wait for Polars' own threads."""
+    """Returns one value repeated `rows` times. Unlike `pl.repeat`, it does not wait for Polars' threads."""
     return value.new_from_index(0, rows)
 
 
 def dated(frame: pl.DataFrame, settings: Settings, opening_date: datetime.date | None = None) -> pl.DataFrame:
-    """The frame itself, with the dates as its first columns."""
+    """Inserts the valuation date, and any opening date, as the first columns. Returns the same frame."""
     for name, day in (("opening_date", opening_date), ("valuation_date", settings.valuation_date)):
         if day:
             frame.insert_column(0, _repeated(pl.Series(name, [day]), len(frame)))
@@ -39,7 +39,7 @@ def dated(frame: pl.DataFrame, settings: Settings, opening_date: datetime.date |
 
 
 def carried(model: Model) -> list[str]:
-    """The census columns that `keep` and `group_by` add to the results."""
+    """Returns the names of the census columns that `keep` and `group_by` add to the results."""
     output = model.settings.output
     taken = {
         *result_names.RESERVED,
@@ -66,19 +66,20 @@ def carried(model: Model) -> list[str]:
 
 
 def _named(codes: np.ndarray, names: tuple[str, ...]) -> pl.Series:
-    """An Enum, which is written as text without being spelt out row by row."""
+    """Returns the names of these codes as an Enum, which is faster to write than a column of text."""
     if len(codes) and codes.min() == codes.max():
         return _repeated(pl.Series([names[codes[0]]], dtype=pl.Enum(names)), len(codes))
     return pl.Series(codes.view(np.uint8)).cat.to(pl.Enum(names))
 
 
 def _sexes(batch: Batch) -> pl.Series:
-    """The census need not say, if nothing depends on it."""
+    """Returns each member's sex. It may be unknown if nothing in the valuation depends on it."""
     sex, unknown = batch.values["sex"], batch.values.get(SEX_UNKNOWN)
     return _named(sex if unknown is None else np.where(unknown, np.int8(2), sex), (*SEXES, "unknown"))
 
 
 def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, Floats]) -> pl.DataFrame:
+    """Returns a batch's rows of members.parquet. `columns` has the results."""
     lives = valued.lives
     service, salary = lives.service, valued.scaled(lives.salary)
     if lives.status.any():
@@ -101,7 +102,10 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
 
 
 def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
-    """What `compare` needs, beyond members.parquet, to value these rows again. Usually nothing."""
+    """Returns a batch's columns of member_terms.parquet. There are usually none.
+
+    They are what `compare` needs, beyond members.parquet, to value these rows again.
+    """
     needs = census_fit.needs_of(model)
     built_in = [name for name in (*SMALL, *AMOUNTS) if name not in census.own_names]
     numbers = (*built_in, *needs.numbers, *needs.optional_numbers)
@@ -129,8 +133,10 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
 
 
 def benefits(model: Model, batch: Batch, valued: Valued, cost: Cost) -> pl.DataFrame:
+    """Returns a batch's rows of benefits.parquet."""
     status, in_plan = valued.members.lives.status, len(model.benefit_names) - 2
-    # An active member has a row for each benefit of the plan. Any other has one, for a pension that follows.
+    # An active member has a row for each benefit of the plan. Any other member has one row, under one of the
+    # two last benefit names: a pension in payment, or a deferred one.
     active = status == layout.ACTIVE
     counts = np.where(active, in_plan, 1)
     row = np.repeat(np.arange(len(status), dtype=np.uint32), counts)

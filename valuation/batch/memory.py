@@ -10,7 +10,10 @@ def _of_glibc(name: str) -> Any:
 
 
 def keep_freed_memory() -> None:
-    """Each batch frees arrays that the next allocates again. By default glibc returns them to the system."""
+    """Tells glibc to keep freed memory, which by default it returns to the system.
+
+    Each batch frees arrays that the next batch allocates again.
+    """
     trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
     if set_option := _of_glibc("mallopt"):
         set_option(trim_threshold, 128 << 20)
@@ -19,6 +22,9 @@ def keep_freed_memory() -> None:
 
 
 def release_freed_memory() -> None:
-    """Before Polars needs much, since it has an allocator of its own."""
+    """Returns freed memory to the system.
+
+    Call it before Polars needs much, since Polars has its own allocator.
+    """
     if trim := _of_glibc("malloc_trim"):
         trim(0)

@@ -44,7 +44,7 @@ Screen = Callable[[Batch, Members], Any]
 
 @dataclass(frozen=True)
 class Barred:
-    """What an earlier pass found that bears on other rows."""
+    """The rows and joint statuses that an earlier pass rejected, which the next pass must leave out."""
 
     rows: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     statuses: list[str] = field(default_factory=list)
@@ -52,6 +52,8 @@ class Barred:
 
 @dataclass
 class Outcome:
+    """What a job returns for one part of the census."""
+
     problems: pl.DataFrame
     hashes: Piece | None
     warnings: list[list[str]]  # of the model, and then of each of its scenarios' models
@@ -70,7 +72,10 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """One pass over the census. Without `pooled_rates` it only adds up what those rates need."""
+    """The work of one pass over the census. Call it with a part to get that part's outcome.
+
+    Without `pooled_rates`, it only adds up the totals from which those rates are found.
+    """
 
     model: Model
     census: Census
@@ -99,17 +104,17 @@ class Job:
             batch.problems.add(
                 kind, status.is_in(self.barred.statuses).fill_null(False).to_numpy(), reason, status
             )
-        known = self.barred.rows[
+        barred_rows = self.barred.rows[
             slice(*np.searchsorted(self.barred.rows, [part.first_row, part.first_row + part.length]))
         ]
-        batch.problems.bad[known - part.first_row] = True
+        batch.problems.bad[barred_rows - part.first_row] = True
 
-        found, exits = [], exit_files.of_batch(self.model, self.census, batch)
+        problems, exits = [], exit_files.of_batch(self.model, self.census, batch)
         left = int((batch.flag("has_left") & ~batch.problems.bad).sum())
         with np.errstate(all="ignore"):
             while True:
                 if (dropped := batch.problems.bad | batch.flag("has_left")).any():
-                    found.append(batch.problems.frame().filter(~pl.col("row").is_in(known)))
+                    problems.append(batch.problems.frame().filter(~pl.col("row").is_in(barred_rows)))
                     batch = batch.only(~dropped)
                 outcome = Outcome(batch.problems.frame(), hashes, [], len(batch), left=left, exits=exits)
                 if self.census.files[part.file].lists_exits:
@@ -126,7 +131,7 @@ class Job:
                     self._value(batch, members, self.pooled_rates, outcome)
                 if not batch.problems.bad.any():
                     break
-        outcome.problems = pl.concat([outcome.problems, *found]) if found else outcome.problems
+        outcome.problems = pl.concat([outcome.problems, *problems]) if problems else outcome.problems
         outcome.warnings = [[*model.config.warnings.messages] for model in self.model.with_scenario_models]
         outcome.decided = self.census.cells[part.file].decided.copy()
         if self.parts is not None:
@@ -135,7 +140,10 @@ class Job:
         return outcome
 
     def _links_of(self, part: Part, batch: Batch) -> dict[str, Records]:
-        """Adds a problem for each joint status that cannot be valued."""
+        """Returns the part's joint links, for the base and for each scenario that has its own model.
+
+        It adds a problem to the batch for each joint status that cannot be valued.
+        """
         links = {name: joint_links.links_of(pieces, part) for name, pieces in self.links.items()}
         joint_links.check(batch, links[BASE], part.first_row)
         for name, model in self.model.scenario_models.items():
@@ -145,7 +153,10 @@ class Job:
         return links
 
     def _members(self, batch: Batch, links: Mapping[str, Records]) -> dict[str, Members]:
-        """For the base, and for each scenario with its own model. It stops once it has added a problem."""
+        """Returns the batch's members, for the base and for each scenario that has its own model.
+
+        It stops early once the batch has a problem.
+        """
         members = {BASE: _members_of(self.model, batch, links[BASE])}
         for name, model in self.model.scenario_models.items():
             if batch.problems.bad.any():
@@ -155,12 +166,20 @@ class Job:
         return members
 
     def _pools(self, members: Mapping[str, Members], problems: Problems) -> dict[tuple[str, str], Fraction]:
-        """The totals that set the pooled rates. A scenario needs them only for the run's own method."""
+        """Returns the totals that set the pooled rates, by scenario and name.
+
+        A scenario needs them only if the run's own method is pooled.
+        """
         pools: dict[tuple[str, str], Floats] = {}
         for name in (BASE, *self.model.scenario_names * (self.model.method in self.model.pooled)):
             model = self.model.scenario_models.get(name, self.model)
-            engine, own = model.scenarios.get(name, model.engine), members.get(name, members[BASE])
-            columns = cost_methods.pool_columns(engine, own, self.model.pooled, model.settings.funding)
+            engine, scenario_members = (
+                model.scenarios.get(name, model.engine),
+                members.get(name, members[BASE]),
+            )
+            columns = cost_methods.pool_columns(
+                engine, scenario_members, self.model.pooled, model.settings.funding
+            )
             faults.report(model, columns.values(), problems, scenarios.named(name) * (name != BASE))
             pools |= {(name, key): column for key, column in columns.items()}
         return (
@@ -170,10 +189,17 @@ class Job:
         )
 
     def _value(
-        self, batch: Batch, each: Mapping[str, Members], pooled_rates: PooledRates, outcome: Outcome
+        self,
+        batch: Batch,
+        members_by_model: Mapping[str, Members],
+        pooled_rates: PooledRates,
+        outcome: Outcome,
     ) -> None:
-        """Stops early once it has added a problem to the batch."""
-        model, settings, members = self.model, self.model.settings, each[BASE]
+        """Values the batch, and puts its result rows and totals into `outcome`.
+
+        It stops early once it has added a problem to the batch.
+        """
+        model, settings, members = self.model, self.model.settings, members_by_model[BASE]
         wanted = Wanted() if self.only_extra else _wanted(model)
         valued = Valued(model.engine, members, model.method, wanted, list(model.scenarios.values()))
         if self.collects_claims:
@@ -189,22 +215,22 @@ class Job:
         columns = self._columns(whole, cost, pooled_rates[BASE])
         for name, column in columns.items():
             faults.report(model, [column], batch.problems, "the solvency liability" * (name == "solvency"))
-        apart = {
-            name: Valued(own.engine, each[name], model.method, Wanted(for_totals=True))
-            for name, own in model.scenario_models.items()
+        valued_apart = {
+            name: Valued(scenario_model.engine, members_by_model[name], model.method, Wanted(for_totals=True))
+            for name, scenario_model in model.scenario_models.items()
         }
-        others = scenarios.columns(model, valued, apart, pooled_rates, batch.problems)
+        scenario_columns = scenarios.columns(model, valued, valued_apart, pooled_rates, batch.problems)
         if batch.problems.bad.any():
             return
 
-        outcome.sums = {key: column.sum() for key, column in others.items()}
+        outcome.sums = {key: column.sum() for key, column in scenario_columns.items()}
         if model.sums_by_programme:
             for name, by_benefit in (("al", cost.al), ("nc", cost.nc)):
                 outcome.sums[f"{name} by part"] = programme_totals.of_batch(
                     model, members, by_benefit, columns[name]
                 )
         outcome.frames["members"] = frame = member_files.members(model, batch, members, columns)
-        self._add_totals(whole, frame, columns, others, pooled_rates[BASE], outcome)
+        self._add_totals(whole, frame, columns, scenario_columns, pooled_rates[BASE], outcome)
         if terms := member_files.terms(model, self.census, batch):
             outcome.frames["member_terms"] = member_files.dated(pl.DataFrame(terms), settings)
         if settings.output.benefits:
@@ -216,9 +242,9 @@ class Job:
         if self.collects_claims:
             level = model.method not in cost_methods.UNIT_CREDIT
             outcome.sums["unallocated"] = columns["al"][columns["pvfb"] == 0].sum() if level else 0.0
-        for name, own in {BASE: valued, **apart}.items():
-            if len(own.sums.unpaid):
-                outcome.sums[name, "retire unpaid"] = members.scaled(np.sign(own.sums.unpaid)).sum()
+        for name, valuation in {BASE: valued, **valued_apart}.items():
+            if len(valuation.sums.unpaid):
+                outcome.sums[name, "retire unpaid"] = members.scaled(np.sign(valuation.sums.unpaid)).sum()
         outcome.texts = census_fit.texts_seen(batch, model)
         if self.extra is not None:
             outcome.extra = self.extra(batch, valued, pooled_rates[BASE])
@@ -226,7 +252,11 @@ class Job:
     def _claims(
         self, batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
     ) -> dict[Group, list[Claims]]:
-        """The accounts need each group's own payments."""
+        """Returns the batch's claims, from which the cash flows are made.
+
+        They are split by group if the accounts need each group's payments, and there are not too many groups.
+        Otherwise they all have the key None.
+        """
         output = self.model.settings.output
         if output.ias19 and output.group_by and len(batch):
             labels = member_files.members(self.model, batch, valued.members, {})
@@ -239,10 +269,11 @@ class Job:
         return {None: valued.claims(pooled_rates)}
 
     def _columns(self, valued: Valued, cost: Cost, pooled_rates: Mapping[str, float]) -> dict[str, Floats]:
+        """Returns the result columns of members.parquet, by name."""
         model, funding, scaled = self.model, self.model.settings.funding, valued.members.scaled
         columns = _main_columns(valued, cost)
-        # First, while the members' annuity cells are still at hand.
-        leaving = (
+        # Solvency is valued first, while the members' annuity cells are still cached.
+        solvency_liability = (
             solvency.solvency(model, valued.members.lives, total(valued.pvfb)) if model.has_solvency else None
         )
         for method in funding.compare:
@@ -253,8 +284,8 @@ class Job:
         if model.contributes:
             columns["pv_contributions"] = scaled(valued.sums.member_pays)
             columns["employer_nc"] = columns["nc"] - scaled(valued.sums.member_pays_this_year)
-        if leaving is not None:
-            columns["solvency"] = scaled(leaving)
+        if solvency_liability is not None:
+            columns["solvency"] = scaled(solvency_liability)
         if model.settings.output.future_pay:
             columns["pv_future_pay"] = scaled(valued.salary * valued.funding.by_pay[0])
         return columns
@@ -264,10 +295,11 @@ class Job:
         valued: Valued,
         frame: pl.DataFrame,
         columns: dict[str, Floats],
-        others: scenarios.Columns,
+        scenario_columns: scenarios.Columns,
         pooled_rates: Mapping[str, float],
         outcome: Outcome,
     ) -> None:
+        """Puts the batch's totals by status and group, and by age, into `outcome`."""
         model, members = self.model, valued.members
         heads = members.lives.heads if len(members.lives.heads) else np.broadcast_to(1.0, len(members))
         sums = {"members": heads, "salary": frame["salary"].to_numpy(), **columns}
@@ -278,11 +310,13 @@ class Job:
                 totals.OF_NC_RATE, map(members.scaled, valued.level_share_of_pay(pooled_rates)), strict=True
             )
         if model.settings.output.ias19:
-            further = {"members": heads} | {
+            for_accounts = {"members": heads} | {
                 name: heads * frame[name].to_numpy() for name in ("age", "service")
             }
-            further |= {f"scenario {name}": others[name, "al"] for name in model.scenario_names}
-            sums |= {totals.FOR_ACCOUNTS + name: column for name, column in further.items()}
+            for_accounts |= {
+                f"scenario {name}": scenario_columns[name, "al"] for name in model.scenario_names
+            }
+            sums |= {totals.FOR_ACCOUNTS + name: column for name, column in for_accounts.items()}
         labels = pl.DataFrame([frame[name] for name in model.settings.output.group_by if name != "status"])
         labels = parquet.plain(labels)
         outcome.groups = totals.by_status(members.lives.status, labels, sums)
@@ -302,6 +336,7 @@ def _members_of(model: Model, batch: Batch, links: Records) -> Members:
 
 
 def _wanted(model: Model) -> Wanted:
+    """Returns which optional sums the kernels must compute for these settings."""
     funding, output = model.settings.funding, model.settings.output
     level_methods = {*map(canonical, funding.compare)} - {*cost_methods.UNIT_CREDIT}
     annuities = int(funding.payments_per_year > 1 or bool(level_methods) or output.future_pay)
@@ -322,6 +357,7 @@ def _main_columns(valued: Valued, cost: Cost) -> dict[str, Floats]:
 
 
 def _report_by_member(model: Model, members: Members, years: schedule.Schedule, problems: Problems) -> None:
+    """Adds a problem for each member who has a value in the schedule that is not finite."""
     for column in years.columns.values():
         wrong = ~np.isfinite(column)
         if wrong.any():

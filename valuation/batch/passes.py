@@ -36,7 +36,10 @@ SCHEDULE_BATCH_ROWS = 1 << 13
 
 
 def batch_rows(model: Model) -> int:
-    """Fewer where each row needs more memory. Never by the machine, or totals would vary with it."""
+    """Returns the number of rows in a batch, which is smaller where each row needs more memory.
+
+    It never depends on the machine, because the last digits of the totals would then depend on it too.
+    """
     output = model.settings.output
     if output.schedule:
         return SCHEDULE_BATCH_ROWS
@@ -54,6 +57,8 @@ def batch_rows(model: Model) -> int:
 
 @dataclass
 class Passes:
+    """The passes over one census, with all that they need. `run` makes them and returns the totals."""
+
     model: Model
     census: Census
     executor: Executor
@@ -66,7 +71,7 @@ class Passes:
     pooled_rates: PooledRates | None = None
     must_value_some: bool = True
     collects_claims: bool = False
-    ids_differ: bool = False  # as is known of a stored census
+    ids_differ: bool = False  # true if the ids are known to be unique, as in a stored census
     only_extra: bool = False  # no results or totals are wanted
     screen: Screen | None = None
 
@@ -79,7 +84,10 @@ class Passes:
         return self.census.parts(self.batch_rows)
 
     def _over(self, task: Callable[[Part], R], parts: list[Part], wanted: Wanted = None) -> Iterator[R]:
-        """A cluster's workers read their own parts."""
+        """Yields the task's result for each part, in order.
+
+        For threads, the parts are read ahead. A cluster's workers read their own parts.
+        """
         return self.executor.map(
             task, parts if self.executor.shared else self.census.read_ahead(parts, wanted)
         )
@@ -95,7 +103,7 @@ class Passes:
         job = Job(
             model,
             self.census,
-            {name: self._links(own) for name, own in models.items()},
+            {name: self._links(scenario_model) for name, scenario_model in models.items()},
             Barred(),
             given_rates,
             id_buckets=0
@@ -112,8 +120,8 @@ class Passes:
             repeated = self._duplicates(tally.repeated_hashes)
             self.rejects.add(repeated)
             barred = self._barred(job.barred)
-            in_the_rates = job.pooled_rates is not given_rates and len(barred.rows) > len(job.barred.rows)
-            if len(repeated) or barred.statuses or in_the_rates:
+            rates_are_stale = job.pooled_rates is not given_rates and len(barred.rows) > len(job.barred.rows)
+            if len(repeated) or barred.statuses or rates_are_stale:
                 rates = given_rates
             elif job.pooled_rates is None:
                 rates = self._rates(tally)
@@ -123,10 +131,10 @@ class Passes:
         self.pooled_rates = job.pooled_rates
         if self.screen is None:
             self.check_share(tally)
-        for name, own in models.items():
-            census_fit.warn_of_unseen(own, tally.texts)
+        for name, scenario_model in models.items():
+            census_fit.warn_of_unseen(scenario_model, tally.texts)
             if unpaid := tally.sums.get((name, "retire unpaid")):
-                own.config.warnings.add(
+                scenario_model.config.warnings.add(
                     f"The retirement rates send out {unpaid:,.0f} members at ages at which no retirement "
                     "benefit is payable to them. Make the rate 0 until they are eligible, with a formula, "
                     "or add a benefit."
@@ -146,13 +154,14 @@ class Passes:
             raise self.rejects.error(self.census, cure)
 
     def _barred(self, before: Barred) -> Barred:
-        """Every row rejected so far, and the joint statuses that the last pass found a first fault in."""
+        """Returns every row rejected so far, and the joint statuses that have a newly rejected row."""
         self.stop_at_bad_rows()
         problems, verdicts = self.rejects.problems(), [kind for kind, _ in joint_links.VERDICTS.values()]
         new = problems.filter(~pl.col("row").is_in(before.rows), ~pl.col("kind").is_in(verdicts))
         return Barred(np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list())
 
     def _links(self, model: Model) -> list[Piece]:
+        """Returns the links between the rows of every joint status, which take a scan of the whole census."""
         if not self.census.has("joint_id"):
             return []
         settings, buckets = (
@@ -186,6 +195,7 @@ class Passes:
         return list(self.executor.map(link, range(buckets)))
 
     def _pass(self, job: Job) -> Tally:
+        """Runs the job on every part, writes any result rows to the store, and returns the totals."""
         tally = Tally(Ledger(self.model.engine.priced, self.model.engine.benefits))
         store = self.store if job.pooled_rates is not None else None
         if self.executor.shared and isinstance(store, FolderStore):
@@ -214,7 +224,7 @@ class Passes:
                 if not self.census.files[part.file].lists_exits:
                     tally.extras.append(outcome.extra)
                     yield outcome.frames
-            # While the last batches are still being written.
+            # The search for repeated ids runs while the last batches are still being written.
             search = functools.partial(repeated_ids.repeated, hashes)
             tally.repeated_hashes += self.executor.map(search, range(job.id_buckets))
 
@@ -226,6 +236,7 @@ class Passes:
         return tally
 
     def _duplicates(self, by_bucket: list[Records]) -> pl.DataFrame:
+        """Returns the problems of the rows whose ids are repeated. `by_bucket` has the repeated hashes."""
         if not any(map(len, by_bucket)):
             return pl.DataFrame()
         hashed = np.unique(np.concatenate(by_bucket))
@@ -242,6 +253,7 @@ class Passes:
         return self.census.rows - tally.rows - tally.left
 
     def check_share(self, tally: Tally) -> None:
+        """Raises an error if every row is rejected, or more than `census.max_rejected_share` of them."""
         valued, rejected, limit = (
             tally.rows,
             self.rejected(tally),
@@ -261,6 +273,8 @@ class Passes:
             raise self.rejects.error(self.census, cure)
 
     def _rates(self, tally: Tally) -> PooledRates:
+        """Returns each scenario's pooled rates, from the totals of a pass."""
+
         def rate(scenario: str, method: str) -> float:
             sums = {key: value for (name, key), value in tally.sums.items() if name == scenario}
             return cost_methods.pooled_rate(method, sums, self.model.settings.funding)

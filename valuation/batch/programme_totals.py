@@ -10,10 +10,10 @@ from valuation.pricing.model import Model
 
 
 def of_batch(model: Model, members: Members, by_benefit: Floats2, by_row: Floats) -> Floats:
-    """In the order of `model.parts`.
+    """Returns a batch's total for each part of the plan, in the order of `model.parts`.
 
-    Active members have their figures in `by_benefit`, for one head. The others have theirs in `by_row`, and
-    belong to the part whose benefit pays them.
+    Active members' figures come from `by_benefit`, which is for one head. The other members' figures come
+    from `by_row`, and belong to the part whose benefit pays them.
     """
     plan, lives, count = model.settings.plan, members.lives, len(model.parts)
     is_active = lives.status == layout.ACTIVE

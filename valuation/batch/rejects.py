@@ -39,7 +39,7 @@ class _Entries:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         rows_before = [0, *itertools.accumulate(rows for _, rows in self.spans)]
-        for batches in [self.batches] if self.faults <= _MOST_SORTED else ([own] for own in self.batches):
+        for batches in [self.batches] if self.faults <= _MOST_SORTED else ([batch] for batch in self.batches):
             problems = pl.concat(map(pl.read_parquet, batches)).sort("row", maintain_order=True)
             for row, member, _, kind, reason in problems.iter_rows():
                 number = bisect.bisect_left(rows_before, row) - 1
@@ -80,11 +80,12 @@ class Rejects:
         )
 
     def only_in_scenarios(self) -> int:
-        """The number of rows whose every fault names a scenario."""
+        """Returns the number of rejected rows whose faults are all in scenarios."""
         in_scenario = pl.col("reason").str.contains("in the scenario ", literal=True).all()
         return int(self.problems().group_by("row").agg(in_scenario)["reason"].sum()) if self.counts else 0
 
     def error(self, census: Census, cure: str) -> InputError:
+        """Returns an error that counts each kind of fault, gives its first examples, and ends with `cure`."""
         problems, lines = self.problems(), []
         for kind in problems["kind"].unique(maintain_order=True):
             count = self.counts[kind]

@@ -17,29 +17,31 @@ ROWS_PER_BUCKET = 60_000  # so that their hash table stays in the processor's ca
 
 
 def hashes(ids: pl.Series, buckets: int, folder: Path | None) -> Piece:
+    """Returns the hashes of these ids, sorted into buckets."""
     hashed = ids.drop_nulls().hash().to_numpy()
     bounds, ordered = np.zeros(buckets + 1, np.int64), np.empty_like(hashed)
     into_buckets(hashed, bounds, ordered)
-    return shuffle.leave(ordered, bounds, folder)
+    return shuffle.as_piece(ordered, bounds, folder)
 
 
 def repeated(pieces: Sequence[Piece], bucket: int) -> Records:
+    """Returns the hashes that occur more than once in this bucket."""
     hashed = shuffle.gather(pieces, bucket)
     seen, repeats = np.zeros(1 << (2 * len(hashed)).bit_length(), np.uint64), np.empty_like(hashed)
     return repeats[: list_repeats(hashed, seen, repeats)].copy()
 
 
 def suspects(census: Census, part: Part, hashed: Records, settings: Settings) -> pl.DataFrame:
-    """The rows whose ids have one of these hashes, which are in order."""
+    """Returns the part's rows whose ids have one of these hashes. `hashed` must be sorted."""
     has_exits = census.options.has_exits
     identities = exit_files.facts(census.read(part), settings) if has_exits else census.identities(part)
     identities = identities.drop_nulls("member_id")
-    own = identities["member_id"].hash().to_numpy()
-    return identities.filter(hashed[np.searchsorted(hashed, own) % len(hashed)] == own)
+    id_hashes = identities["member_id"].hash().to_numpy()
+    return identities.filter(hashed[np.searchsorted(hashed, id_hashes) % len(hashed)] == id_hashes)
 
 
 def problems(rows: pl.DataFrame) -> pl.DataFrame:
-    """Every row of a repeated id is rejected, since nothing says which is right."""
+    """Returns a problem for every row of a repeated id, since nothing says which row is right."""
     row = pl.col("row")
     other = (
         pl.when(row == row.min().over("member_id"))

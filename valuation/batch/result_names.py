@@ -24,7 +24,10 @@ _PREFIX = "result_"
 
 
 def beside(carried: Collection[str], results: Mapping[str, Column]) -> dict[str, Column]:
-    """The results, with a prefix for any that has a carried column's name. BI tools ignore letter case."""
+    """Returns the results, with a prefix on each name that a carried census column also has.
+
+    Letter case is ignored, as business intelligence tools ignore it.
+    """
     taken = {name.lower() for name in carried}
 
     def free(name: str) -> str:
@@ -34,10 +37,13 @@ def beside(carried: Collection[str], results: Mapping[str, Column]) -> dict[str,
 
 
 def usual(name: str) -> str:
-    """A result's name without the prefix that `beside` may have given it."""
+    """Returns a result's name without the prefix that `beside` may have given it."""
     return re.sub(f"^({_PREFIX})+", "", name)
 
 
-def of_group(name: str, ours: Collection[str]) -> str:
-    """In a file whose own columns keep their names, a carried column that has one of them gets a prefix."""
-    return f"group_{name}" if name in ours else name
+def of_group(name: str, result_columns: Collection[str]) -> str:
+    """Returns a carried column's name, with the prefix `group_` if it is one of the result columns.
+
+    This is for the files in which the results keep their names. `ours` has those names.
+    """
+    return f"group_{name}" if name in result_columns else name

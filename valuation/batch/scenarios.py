@@ -19,17 +19,21 @@ _MEASURES = ("pvfb", "nc", "al")
 
 
 def named(name: str) -> str:
-    """The scenario as a rejected row's reason calls it."""
+    """Returns the words that name this scenario in a rejected row's reason."""
     return f"the scenario {name!r}"
 
 
 def _measures(valued: Valued, pooled_rates: Mapping[str, float]) -> list[Floats]:
     cost = valued.cost(valued.method, pooled_rates)
-    return [valued.members.scaled(total(own)) for own in (valued.pvfb, cost.nc, cost.al)]
+    return [valued.members.scaled(total(by_benefit)) for by_benefit in (valued.pvfb, cost.nc, cost.al)]
 
 
 def _beside_base(model: Model, base: Valued, pooled_rates: PooledRates) -> Columns:
-    """Active members were valued beside the base. The others' whole value is their liability."""
+    """Returns the columns of the scenarios that share the base's model.
+
+    Their active members were already valued with the base. The other members are valued here, and their al
+    equals their pvfb.
+    """
     columns: Columns = {}
     rows = np.flatnonzero(base.members.lives.status if model.scenarios else [])
     others = base.members.take(rows)
@@ -46,11 +50,15 @@ def _beside_base(model: Model, base: Valued, pooled_rates: PooledRates) -> Colum
 def columns(
     model: Model, base: Valued, apart: Mapping[str, Valued], pooled_rates: PooledRates, problems: Problems
 ) -> Columns:
-    """`apart` has the members of each scenario with its own model. A row with no value gets a problem."""
-    found = _beside_base(model, base, pooled_rates)
+    """Returns each member's pvfb, nc and al under every scenario.
+
+    `apart` has the valuation of each scenario that has its own model. A row that cannot be valued gets a
+    problem.
+    """
+    by_scenario = _beside_base(model, base, pooled_rates)
     for name, valued in apart.items():
         for measure, column in zip(_MEASURES, _measures(valued, pooled_rates.get(name, {})), strict=True):
-            found[name, measure] = column
-    for (name, _), column in found.items():
+            by_scenario[name, measure] = column
+    for (name, _), column in by_scenario.items():
         faults.report(model.scenario_models.get(name, model), [column], problems, named(name))
-    return found
+    return by_scenario

@@ -26,6 +26,8 @@ def buckets_for(rows: int, rows_per_bucket: int) -> int:
 
 @dataclass(frozen=True)
 class Piece:
+    """One task's records, sorted into buckets. They are in memory or in a file."""
+
     records: Records  # empty, giving only the type, when `path` holds them
     bounds: NDArray[np.int64]  # where each bucket begins, and the last ends
     path: Path | None
@@ -39,8 +41,11 @@ class Piece:
             return np.frombuffer(file.read((end - begin) * self.records.itemsize), self.records.dtype)
 
 
-def leave(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> Piece:
-    """`records` are in the order of their buckets."""
+def as_piece(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> Piece:
+    """Returns the records as a piece, which is kept in a file if a folder is given.
+
+    `records` must be in the order of their buckets.
+    """
     if folder is None or not len(records):
         return Piece(records, bounds, None)
     folder.mkdir(mode=0o700, exist_ok=True)
@@ -51,15 +56,16 @@ def leave(records: Records, bounds: NDArray[np.int64], folder: Path | None) -> P
 
 
 def scatter(records: Records, bucket: NDArray[Any], buckets: int, folder: Path | None) -> Piece:
-    """Within a bucket the records keep their order."""
+    """Sorts the records into their buckets, and returns them as a piece. Each bucket keeps its order."""
     if buckets > 1:
         records = records.take(
             np.argsort(bucket.astype(np.uint16 if buckets < 1 << 16 else np.int64), kind="stable")
         )
-    return leave(records, np.r_[0, np.cumsum(np.bincount(bucket, minlength=buckets))], folder)
+    return as_piece(records, np.r_[0, np.cumsum(np.bincount(bucket, minlength=buckets))], folder)
 
 
 def gather(pieces: Sequence[Piece], bucket: int) -> Records:
+    """Returns one bucket's records from all the pieces."""
     # As bytes, since NumPy joins records one field at a time.
     return np.concatenate([piece.bucket(bucket).view(np.uint8) for piece in pieces]).view(
         pieces[0].records.dtype

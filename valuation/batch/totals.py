@@ -18,8 +18,8 @@ from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
 from valuation.pricing.sums import Sums
 
-FOR_ACCOUNTS = "\x00"
-OF_NC_RATE = ("rate times salary", "salary with a rate")  # the sums whose ratio it is
+FOR_ACCOUNTS = "\x00"  # the prefix of the summary's columns that only the accounts use
+OF_NC_RATE = ("rate times salary", "salary with a rate")  # nc_rate is the ratio of these two sums
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,24 @@ class Groups:
 
 
 def _codes(column: pl.Series) -> list[Any]:
-    """Whole numbers that are equal where the values are."""
+    """Returns one or two arrays of whole numbers, which are equal for two rows only if the values are."""
     if column.dtype == pl.String:
         column = column.cast(pl.Categorical(pl.Categories.random()))
     elif column.dtype.is_float():
         column = column.rank("dense")
     codes = [column.to_physical().fill_null(0), *([column.is_null()] if column.null_count() else [])]
-    return [each.to_numpy().astype(np.int64) for each in codes]
+    return [code.to_numpy().astype(np.int64) for code in codes]
 
 
 def numbered(keys: pl.DataFrame) -> tuple[pl.DataFrame, Rows]:
-    """The distinct rows in order, and each row's place among them."""
-    codes = np.column_stack([each for column in keys for each in _codes(column.alias("key"))])
-    found, numbers = registry.new_registry(len(keys) + 1, codes.shape[1]), np.empty(len(keys), np.int64)
-    registry.number_all(found, codes, numbers)
-    examples, places = np.empty(found.size[0], np.int64), np.empty(found.size[0], np.uint32)
+    """Returns the distinct rows of `keys` in sorted order, and each row's place among them."""
+    codes = np.column_stack([code for column in keys for code in _codes(column.alias("key"))])
+    known_keys, numbers = registry.new_registry(len(keys) + 1, codes.shape[1]), np.empty(len(keys), np.int64)
+    registry.number_all(known_keys, codes, numbers)
+    examples, places = np.empty(known_keys.size[0], np.int64), np.empty(known_keys.size[0], np.uint32)
     examples[numbers] = np.arange(len(keys))
     distinct = keys[examples]
-    # Under plain names, since Polars would read some of the user's as patterns.
+    # The columns are renamed for the sort, since Polars would read some users' names as patterns.
     plain = distinct.rename({name: f"key {place}" for place, name in enumerate(keys.columns)})
     order = plain.with_row_index().sort(plain.columns, nulls_last=True)["index"].to_numpy()
     places[order] = np.arange(len(order))
@@ -68,6 +68,7 @@ def grouped(keys: pl.DataFrame, columns: Mapping[str, Floats]) -> Groups:
 
 
 def by_status(status: np.ndarray, labels: pl.DataFrame, columns: Mapping[str, Floats]) -> Groups:
+    """Returns the sum of each column, for each status and each group in `labels`."""
     if labels.width:
         return grouped(labels.insert_column(0, pl.Series("status", status)), columns)
     if len(status) and status.min() == status.max():
@@ -84,7 +85,10 @@ def by_status(status: np.ndarray, labels: pl.DataFrame, columns: Mapping[str, Fl
 
 
 def summary(parts: Sequence[Groups]) -> pl.DataFrame:
-    """With the columns whose names begin with FOR_ACCOUNTS, which are not published."""
+    """Returns the summary by status and group, from the sums of every part.
+
+    It includes the columns whose names begin with FOR_ACCOUNTS, which are not published.
+    """
     merged = grouped(
         pl.concat(part.keys for part in parts),
         {name: np.concatenate([part.sums[name] for part in parts]) for name in parts[0].sums},
@@ -100,6 +104,7 @@ def summary(parts: Sequence[Groups]) -> pl.DataFrame:
 
 
 def by_age(members: Members, sums: Sums, columns: Mapping[str, Floats]) -> Floats2:
+    """Returns a batch's totals, with a row for each age and a column for each field of `AtAge`."""
     by_age = arrays.zeros(totals.AtAge, LAST_AGE + 1)
     values = (np.ascontiguousarray(columns[name]) for name in ("pvfb", "nc", "al"))
     figures = totals.Figures(members.exact_age, sums.past_pay, sums.coming_contributions, *values)
@@ -108,6 +113,7 @@ def by_age(members: Members, sums: Sums, columns: Mapping[str, Floats]) -> Float
 
 
 def ages(sums: Floats2) -> pl.DataFrame:
+    """Returns ages.parquet, from the totals that `by_age` gives."""
     names = list(totals.AtAge.__annotations__)
     frame = pl.DataFrame({"age": np.arange(len(sums)), **dict(zip(names, sums.T, strict=True))})
     frame = frame.filter(pl.col("members") > 0)
