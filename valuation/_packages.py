@@ -6,7 +6,7 @@ import sys
 
 
 def hidden() -> str | None:
-    """A message, if a module of the user's has one of those names."""
+    """Returns an error message if a user's module hides one of those packages, and otherwise None."""
     root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     for name in ("inputs", "kernels", "outputs"):
         loaded = sys.modules.get(name)

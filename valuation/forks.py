@@ -18,7 +18,7 @@ from valuation import termination
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_ANSWER = b"\0answer\0"  # after whatever else the process prints
+_ANSWER = b"\0answer\0"  # separates the answer from whatever else the process prints
 _threads_lost = False
 
 
@@ -32,7 +32,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class _Sender(pickle.Pickler):
-    """Pickling a Polars frame may need the lost threads too. Handing its columns to Arrow does not."""
+    """Pickles a Polars frame through Arrow, since Polars' own pickling may need the lost threads."""
 
     def reducer_override(self, value: Any) -> Any:
         if not isinstance(value, sys.modules["polars"].DataFrame):
@@ -63,7 +63,10 @@ def _in_fresh_process(function: Callable[..., R], args: Sequence[Any], kwargs: M
 
 
 def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
-    """The call also removes its temporary files if the process is told to end."""
+    """Wraps a public function so that, in a forked child, each call runs in a fresh process.
+
+    The call also removes its temporary files if the process is told to end.
+    """
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -74,6 +77,7 @@ def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def serve() -> None:
+    """Runs in the fresh process: reads one call from standard input, and writes its result or its error."""
     function, args, kwargs = pickle.load(sys.stdin.buffer)
     answer: tuple[object, Exception | None]
     try:

@@ -19,7 +19,10 @@ _interrupted = False
 
 
 def _interrupt(*_signal: Any) -> None:
-    """A library may swallow the interrupt, or turn it into an error of its own, so it is noted too."""
+    """Handles Ctrl-C: records it, and raises KeyboardInterrupt.
+
+    It is recorded because a library may swallow the exception, or turn it into an error of its own.
+    """
     global _interrupted
     _interrupted = True
     sys.unraisablehook = lambda _: None
@@ -30,7 +33,7 @@ def _interrupt(*_signal: Any) -> None:
 def _set_up() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
-    # NumPy's BLAS is never used here, and its idle threads would spin on the cores that are.
+    # NumPy's BLAS is never used here, and its idle threads would spin on the cores that are needed.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # PyArrow knows of no CPU quota, and reads a CSV file further ahead for each core that it counts.
     os.environ.setdefault("OMP_NUM_THREADS", str(usable_cores()))
@@ -53,7 +56,7 @@ def _set_up() -> None:
 
 
 def _status_of(error: BaseException) -> int:
-    """Also reports the error."""
+    """Reports the error to the user, and returns the exit status for it."""
     from outputs.errors import MixedSet
     from outputs.terminal import printable
 

@@ -13,7 +13,7 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(s
 
 @contextlib.contextmanager
 def tidily() -> Iterator[None]:
-    """Such a signal unwinds the work as Ctrl-C does, and then ends the process as it would have done.
+    """Within the block, SIGTERM or SIGHUP unwinds the work as Ctrl-C does, and only then ends the process.
 
     A signal that the caller handles or ignores is left alone. Only the main thread can take signals.
     """

@@ -1,1 +1,1 @@
-"""One file for each thing that a user asks for, and `stored`, which reads back an earlier run."""
+"""One module for each thing that a user can ask for, and the helpers that only those modules use."""

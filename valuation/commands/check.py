@@ -37,9 +37,11 @@ _NAME = "name of the member"
 
 @dataclass(frozen=True)
 class Checked:
+    """What `check` found, with the warnings and the error that a run would have given."""
+
     found: Check
-    warnings: Warnings  # those of a run, which have been logged
-    error: InputError | None  # that a run would end with
+    warnings: Warnings  # a run's warnings, which have already been logged
+    error: InputError | None  # the error that a run would end with
 
     def log_queries(self) -> None:
         for message in self.found.warnings:
@@ -53,6 +55,7 @@ class Checked:
 
 
 def _facts(batch: Batch, members: Members) -> pl.DataFrame:
+    """Returns a batch's members, with the columns that the module `queries` needs."""
     values, absent = batch.values, np.full(len(batch), np.nan)
     codes = {
         name: pl.Series(CODED[name][0], dtype=pl.Enum(CODED[name][0])).gather(values[name])
@@ -78,14 +81,18 @@ def _by_status(members: pl.DataFrame) -> pl.DataFrame:
         "salary": (heads * pl.col("salary")).filter(active).sum(),
         "pension": (heads * pl.col("pension")).filter(~active).sum(),
     }
-    each = members.group_by("status").agg(**figures).sort("status").cast({"status": pl.String})
-    return pl.concat([each, members.select(status=pl.lit("total"), **figures)]) if len(members) else each
+    by_status = members.group_by("status").agg(**figures).sort("status").cast({"status": pl.String})
+    return (
+        pl.concat([by_status, members.select(status=pl.lit("total"), **figures)])
+        if len(members)
+        else by_status
+    )
 
 
 class _Earlier(NamedTuple):
     members: pl.DataFrame
     date: datetime.date
-    years: float  # since then
+    years: float  # from that run to this one
     exits: pl.DataFrame
     pooled_rates: Mapping[str, float]
 
@@ -105,29 +112,34 @@ def _earlier(run: Run, config: Config) -> _Earlier:
 
 
 def _suspects(passes: Passes, tally: Tally, members: pl.DataFrame, earlier: _Earlier) -> pl.DataFrame:
+    """Returns the unlikely changes since the earlier run, with their effects on al and the largest first."""
     keys, left = ["member_id", "exit_date"], pl.Series(dtype=pl.String)
     if tally.exits:
-        listed = pl.concat(own[keys] for own in tally.exits).filter(exits.are_recent(earlier.date))
+        listed = pl.concat(batch_exits[keys] for batch_exits in tally.exits).filter(
+            exits.are_recent(earlier.date)
+        )
         left = listed.join(earlier.exits, keys, "anti", nulls_equal=True)["member_id"]
     accounted_for = pl.concat([passes.rejects.problems()["member_id"].drop_nulls(), left])
-    found = changes.suspects(members, earlier.members, earlier.years, accounted_for)
+    suspects = changes.suspects(members, earlier.members, earlier.years, accounted_for)
     # One who left and was hired again has a new date of hire.
-    found = found.filter((pl.col("change") != "service") | ~pl.col("member_id").is_in(left.implode()))
+    suspects = suspects.filter((pl.col("change") != "service") | ~pl.col("member_id").is_in(left.implode()))
     passes.skip_bad_rows = True
-    return changes.ranked(suspect_changes.valued(found, passes, earlier.years, earlier.pooled_rates))
+    return changes.ranked(suspect_changes.valued(suspects, passes, earlier.years, earlier.pooled_rates))
 
 
 def _of_settings(passes: Passes, members: pl.DataFrame) -> Iterator[str]:
+    """Yields queries about unlikely tables, and about settings that have no effect."""
     model = passes.model
     yield from table_doubts.implausible(model.resolved)
     yield from idle_settings.harmless(model.settings, model.resolved, members["status"].unique().to_list())
-    every = {plain(header) for file in passes.census.files for header in file.headers}
+    in_census = {plain(header) for file in passes.census.files for header in file.headers}
     for header in model.settings.census.ignore:
-        if plain(header) not in every:
+        if plain(header) not in in_census:
             yield f"census.ignore names {shown(header)}, which the census does not have. Correct it."
 
 
 def _error_of(passes: Passes, tally: Tally, skip_bad_rows: bool) -> InputError | None:
+    """Returns the error that the bad rows would end a run with, or None."""
     passes.skip_bad_rows = skip_bad_rows
     try:
         passes.stop_at_bad_rows()
@@ -138,6 +150,7 @@ def _error_of(passes: Passes, tally: Tally, skip_bad_rows: bool) -> InputError |
 
 
 def _shown(reading: dict[str, Any], frames: Mapping[str, pl.DataFrame]) -> Iterator[Part]:
+    """Yields the sentences and tables that the command shows."""
     for part in reading_tables.parts(reading):
         yield part if isinstance(part, str) else Table(part)
     yield Table(frames["by_status"], dict.fromkeys(("youngest", "mean age", "oldest"), 1))
@@ -149,9 +162,9 @@ def _shown(reading: dict[str, Any], frames: Mapping[str, pl.DataFrame]) -> Itera
         yield Table(frames["suspects"].head(MOST_ROWS_SHOWN), {"al_effect": 0})
 
 
-def totals(found: Check) -> dict[str, float]:
-    every = found.by_status.filter(status="total").select("rows", "members", "salary", "pension")
-    return every.sum().row(0, named=True) | {"bad_rows": len(found.rejects)}
+def totals(result: Check) -> dict[str, float]:
+    total_row = result.by_status.filter(status="total").select("rows", "members", "salary", "pension")
+    return total_row.sum().row(0, named=True) | {"bad_rows": len(result.rejects)}
 
 
 def check(
@@ -173,7 +186,7 @@ def check(
         tally = passes.run()
         members = pl.concat(tally.extras)
         dated = [name for name in DATES if reading.has(name)]
-        found = [
+        doubts = [
             *_of_settings(passes, members),
             *queries.of_census(members, dated, config.settings.valuation_date),
         ]
@@ -181,12 +194,15 @@ def check(
         frames = {"by_status": _by_status(members), "rejects": passes.rejects.by_row()}
         if earlier is not None:
             suspects = _suspects(passes, tally, members, earlier)
-            found += [*changes.of_totals(members, earlier.members, earlier.years), *changes.queries(suspects)]
+            doubts += [
+                *changes.of_totals(members, earlier.members, earlier.years),
+                *changes.queries(suspects),
+            ]
             runs = {"earlier": earlier.members, "now": members}
             frames["against"] = pl.DataFrame(
-                [{"census": name, **changes.totals(own)} for name, own in runs.items()]
+                [{"census": name, **changes.totals(frame)} for name, frame in runs.items()]
             )
             frames["suspects"] = suspects.select("member_id", "change", "detail", "al_effect")
     record = {"census": reading_record.of(reading), "tables": config.tables.readings()}
-    warnings = [*dict.fromkeys([*config.warnings.messages, *found])]
+    warnings = [*dict.fromkeys([*config.warnings.messages, *doubts])]
     return Checked(Check(frames, [*_shown(record, frames)], warnings, record), config.warnings, error)

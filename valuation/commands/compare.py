@@ -35,7 +35,7 @@ _LONGEST_YEARS = 50
 
 
 def _check(before: Stored, after: Stored, old: Config, new: Config) -> float:
-    """The years between the runs."""
+    """Returns the years between the runs, or raises an error if they cannot be compared."""
     first, second = old.settings, new.settings
     pair = f"{before.name} and {after.name} cannot be compared"
     if canonical(first.funding.method) != canonical(second.funding.method):
@@ -57,7 +57,7 @@ def _dated(frame: pl.DataFrame, runs: Runs) -> pl.DataFrame:
 
 
 def _members(movement: Movement, totals: Totals, note: Note | None) -> Iterator[pl.DataFrame]:
-    """The rows of movement_members. Each slice is added to the totals and the note as it goes by."""
+    """Yields the rows of movement_members in slices, and adds each slice to the totals and the note."""
     names = pl.Series(STATUS_NAMES, dtype=pl.Enum(STATUS_NAMES))
     for moved in movement.by_member():
         totals.add(moved)
@@ -72,7 +72,9 @@ def _members(movement: Movement, totals: Totals, note: Note | None) -> Iterator[
         yield pl.DataFrame(columns)
 
 
-def _counted(frames: Iterator[pl.DataFrame], rows: int, progress: Progress | None) -> Iterator[pl.DataFrame]:
+def _with_progress(
+    frames: Iterator[pl.DataFrame], rows: int, progress: Progress | None
+) -> Iterator[pl.DataFrame]:
     done = 0
     for frame in frames:
         done += len(frame)
@@ -82,29 +84,37 @@ def _counted(frames: Iterator[pl.DataFrame], rows: int, progress: Progress | Non
 
 
 def _of_surplus(
-    runs: Runs, period: Period, of_assets: Flows | None, lines: dict[str, float], warnings: Warnings
+    runs: Runs, period: Period, asset_flows: Flows | None, lines: dict[str, float], warnings: Warnings
 ) -> dict[str, pl.DataFrame]:
-    """`of_assets` has the note's flows, if there is a note, so that both files have the same ones."""
+    """Returns the frame movement_surplus by name, or nothing unless both runs have assets.
+
+    `of_assets` has the note's flows, if there is a note, so that the note and the surplus use the same ones.
+    """
     first, last = (stored.json("run.json").get("funding") for stored in (runs.before, runs.after))
     if not (first and last):
         return {}
-    given = period.after.accounting
-    benefits = -lines["benefit_payments"] if given.benefits_paid is None else given.paid("benefits_paid")
-    of_assets = of_assets or flows.of_period(period, first, benefits, warnings)
+    accounting = period.after.accounting
+    benefits = (
+        -lines["benefit_payments"] if accounting.benefits_paid is None else accounting.paid("benefits_paid")
+    )
+    asset_flows = asset_flows or flows.of_period(period, first, benefits, warnings)
     has_deficit = last.get("supplementary_monthly", 0.0) > 0
-    left = earlier.layers_left(runs.before, runs.old, period.after) if has_deficit else []
+    layers_left = earlier.layers_left(runs.before, runs.old, period.after) if has_deficit else []
     for message in (
-        *carrying.doubts_of_periods(period.before, period.after, left),
-        *carrying.doubts_of_gains(period.before, period.after, surplus.investment_gain(period, of_assets)),
+        *carrying.doubts_of_periods(period.before, period.after, layers_left),
+        *carrying.doubts_of_gains(period.before, period.after, surplus.investment_gain(period, asset_flows)),
     ):
         warnings.add(message)
-    return {"movement_surplus": surplus.movement(period, of_assets, first, last, lines)}
+    return {"movement_surplus": surplus.movement(period, asset_flows, first, last, lines)}
 
 
 def _frames(
     runs: Runs, draft: Draft | None, scratch: Path, warnings: Warnings, progress: Progress | None
 ) -> dict[str, pl.DataFrame]:
-    """With a draft, the files of members are written there as they are made, and are not among them."""
+    """Returns the comparison's result files, by name.
+
+    With a draft, the files that have a row for each member are written there, and are not returned.
+    """
     old, new = (stored.config().settings for stored in (runs.before, runs.after))
     totals, frames = Totals(), {}
     share_members = runs.matched.leavers < runs.before.rows or not runs.before.rows
@@ -127,21 +137,21 @@ def _frames(
             else None
         )
         rows = runs.after.rows + runs.matched.leavers
-        keep("movement_members", _counted(_members(movement, totals, note), rows, progress))
+        keep("movement_members", _with_progress(_members(movement, totals, note), rows, progress))
     short = {
         "movement": pl.DataFrame({"line": [*totals.lines], "amount": [*totals.lines.values()]}),
         "movement_statuses": totals.statuses(),
         "movement_causes": movement.causes.frame(),
-        "history": history.after(runs.before),
+        "history": history.for_later_run(runs.before),
     }
-    of_assets = None
+    asset_flows = None
     if note:
         short["movement_ias19"] = ias19(totals.lines, totals.interest_on_normal_cost, movement.extra_growth)
-        of_note, of_assets = note.frames()
+        of_note, asset_flows = note.frames()
         short |= of_note
         if new.is_for_accounts:
             keep("disclosure_members", note.members())
-    short |= _of_surplus(runs, period, of_assets, totals.lines, warnings)
+    short |= _of_surplus(runs, period, asset_flows, totals.lines, warnings)
     notes = [("opening_assumptions", history.assumptions_of(old)), ("purpose", new.purpose)]
     notes += [("warning", message) for message in warnings.messages]
     short["movement_notes"] = pl.DataFrame(notes, ["kind", "text"], orient="row")
@@ -149,6 +159,7 @@ def _frames(
 
 
 def _shown(frames: dict[str, pl.DataFrame]) -> Iterator[Table]:
+    """Yields the tables that the command shows."""
     yield Table(frames["movement"])
     yield Table(frames["movement_statuses"], keys=2)
     causes = frames["movement_causes"].filter((pl.col("amount").abs() >= 0.005) | (pl.col("actual") > 0))
@@ -162,7 +173,10 @@ def _shown(frames: dict[str, pl.DataFrame]) -> Iterator[Table]:
 
 @contextlib.contextmanager
 def _scratch(draft: Draft | None) -> Iterator[Path]:
-    """The draft's scratch folder is on the results' disk, and after a kill the next run removes it."""
+    """Yields a private folder for temporary files, inside the draft's scratch folder if there is a draft.
+
+    That folder is on the results' disk, and the next run removes it if this one is killed.
+    """
     parent = draft.scratch if draft else Path(tempfile.gettempdir())
     try:
         with private_folder(parent) as folder:
@@ -186,8 +200,8 @@ def compare(
     old, new = (opening.without_extras(stored.config()) for stored in (before, after))
     years, warnings = _check(before, after, old, new), Warnings()
     for message in (
-        *read_differently.found(before, after, old, new),
-        *restated_indices.found(old, new, years),
+        *read_differently.doubts(before, after, old, new),
+        *restated_indices.doubts(old, new, years),
     ):
         warnings.add(message)
     with (

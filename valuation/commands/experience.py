@@ -24,15 +24,19 @@ from valuation.study.effects import Effects
 from valuation.study.following import Following
 from valuation.study.pay_rises import mean_rise
 from valuation.study.run import Run
-from valuation.study.series import Night
+from valuation.study.series import RunReference
 
-_CELL_HAS = ("status", "sex", "age", "service")  # every cell is split by these already
-_OWN = ("valuation_date", "opening_date", "cause", *cells.MEASURES)
+_CELL_KEYS = ("status", "sex", "age", "service")  # every cell is split by these already
+_RESULT_COLUMNS = ("valuation_date", "opening_date", "cause", *cells.MEASURES)
 
 
 def _followed(
-    nights: Sequence[Night], groups: dict[str, pl.DataType], warnings: Warnings, progress: Progress | None
+    nights: Sequence[RunReference],
+    groups: dict[str, pl.DataType],
+    warnings: Warnings,
+    progress: Progress | None,
 ) -> Following:
+    """Follows the members through all the runs, and warns if some runs lack a group column."""
     start, lacking = nights[0].date, dict[str, None]()
     following = Following(Run(nights[0], start, groups), records.gathered(nights))
     for number, night in enumerate(nights[1:], 2):
@@ -65,7 +69,7 @@ def experience(
     nights = series.nights(runs, warnings)
     last = nights[-1].open()
     settings = last.config().settings
-    names = [name for name in settings.output.group_by if name not in _CELL_HAS]
+    names = [name for name in settings.output.group_by if name not in _CELL_KEYS]
     groups = dict(last.columns("members", names, slice(0, 0)).schema) if names else {}
     with contextlib.nullcontext() if out is None else drafting_beside(out, last, ("experience",)) as draft:
         following = _followed(nights, groups, warnings, progress)
@@ -78,24 +82,31 @@ def experience(
             summary = verdicts.summary(study, following.pay_rises, effects, materiality, has_table)
         last.check_unchanged()
         alarms = [*verdicts.alarms(summary, effects.al, following.run.time)]
-        for message in (*alarms, *verdicts.unknown_causes(summary), *verdicts.limits(following.found.limits)):
+        for message in (
+            *alarms,
+            *verdicts.unknown_causes(summary),
+            *verdicts.limits(following.findings.limits),
+        ):
             warnings.add(message)
         if strict:
             warnings.refuse_any()
         facts = {"runs": str(len(nights)), "materiality": repr(materiality), "al": repr(effects.al)}
         notes = [
             *facts.items(),
-            *(("alarm" if own in alarms else "warning", own) for own in warnings.messages),
+            *(("alarm" if message in alarms else "warning", message) for message in warnings.messages),
         ]
-        labels = {f"group {place}": result_names.of_group(name, _OWN) for place, name in enumerate(groups)}
+        labels = {
+            f"group {place}": result_names.of_group(name, _RESULT_COLUMNS)
+            for place, name in enumerate(groups)
+        }
         frames = {
             "experience": study.rename(labels),
             "experience_summary": summary,
             "experience_notes": pl.DataFrame(notes, ["kind", "text"], orient="row"),
         }
         frames = {
-            name: parquet.plain(member_files.dated(own, settings, nights[0].date))
-            for name, own in frames.items()
+            name: parquet.plain(member_files.dated(frame, settings, nights[0].date))
+            for name, frame in frames.items()
         }
         if draft:
             for name, frame in frames.items():
@@ -114,7 +125,7 @@ def totals(study: Study) -> dict[str, float]:
 
 
 def _in_brief(summary: pl.DataFrame) -> pl.DataFrame:
-    """For the terminal, where the pay rises are means in percent."""
+    """Returns the summary as the terminal shows it, with the pay rises as means in percent."""
     is_pay, first, last = pl.col("cause") == "pay_rise", summary["opening_date"], summary["valuation_date"]
     years = dates.years_until(last[0], first[0]) if len(summary) else 0.0
     return summary.select(

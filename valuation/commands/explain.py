@@ -30,7 +30,10 @@ _SCHEMA = _LABELS | dict.fromkeys(FACTORS + PARTS, pl.Float64)
 
 
 def _joined(exits: Any, is_further_part: Any) -> Any:
-    """One line for each pension. Its further parts follow its first, and differ only in their annuities."""
+    """Returns the exits with the parts of each pension joined into one line.
+
+    A pension's further parts follow its first part, and differ from it only in their annuities.
+    """
     if not is_further_part.any():
         return exits
     firsts = np.flatnonzero(~is_further_part)
@@ -44,6 +47,10 @@ def _joined(exits: Any, is_further_part: Any) -> Any:
 def _rows(
     member_id: str, valued: Valued, pooled_rates: Mapping[str, float], names: list[str]
 ) -> pl.DataFrame:
+    """Returns one member's explanation, with a row for each exit and benefit.
+
+    `valued` has only that member, and `names` has the names of the benefits.
+    """
     members, unit_credit = valued.members, valued.method in UNIT_CREDIT
     lives, heads = members.lives, members.scaled(np.ones(1))[0]
     exits = valued.engine.exits(lives, Wanted(split=split_of(valued.method)))
@@ -67,7 +74,7 @@ def _rows(
         if lives.status[0] == layout.ACTIVE
         else {layout.DEATH: "death", layout.RETIREMENT: "none"}
     )
-    labels = [member_id] * len(exits), [names[own] for own in benefit], [causes[own] for own in cause]
+    labels = [member_id] * len(exits), [names[code] for code in benefit], [causes[code] for code in cause]
     # An exit at a year's very end belongs to that year.
     year = np.where(exits.at_close, np.ceil(exits.time) - 1, np.floor(exits.time)).astype(np.int64)
     factors = (
@@ -91,6 +98,7 @@ def _rows(
 def _explained(
     wanted: list[str], names: list[str], batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
 ) -> pl.DataFrame:
+    """Returns the explanations of those of the wanted members who are in this batch."""
     ids = batch.identities["member_id"]
     frames = [
         _rows(
@@ -106,18 +114,18 @@ def _explained(
     return pl.concat([pl.DataFrame(schema=_SCHEMA), *frames])
 
 
-def _status_of(census: Census, member: str) -> list[str]:
-    """The member, and then the others of the same joint status."""
+def _joint_status_of(census: Census, member: str) -> list[str]:
+    """Returns the member's id, and then the ids of the others in the same joint status."""
 
     def where(test: pl.Expr) -> pl.DataFrame:
         return pl.concat(census.identities(part).filter(test) for part in census.parts(BATCH_ROWS))
 
-    own = where(pl.col("member_id") == member)
-    if not len(own):
+    member_rows = where(pl.col("member_id") == member)
+    if not len(member_rows):
         raise InputError(
             f"{census.files[0].name} has no member {shown(member)}. Give a member_id as the census writes it."
         )
-    status = own["joint_id"][0]
+    status = member_rows["joint_id"][0]
     others = [] if status is None else where(pl.col("joint_id") == status)["member_id"].drop_nulls().to_list()
     return list(dict.fromkeys([member, *others]))
 
@@ -128,10 +136,10 @@ def explain(
     config = settings_file.load(source, options.date, options.overrides)
     # A scenario with its own settings stays, since [census] may name a column that it alone reads.
     config = opening.without_extras(
-        config, [own for own in config.settings.scenarios if own.has_own_settings]
+        config, [scenario for scenario in config.settings.scenarios if scenario.has_own_settings]
     )
     with opening.opened(census, config, options) as passes:
-        wanted = _status_of(passes.census, str(member).strip())
+        wanted = _joint_status_of(passes.census, str(member).strip())
         passes.extra = functools.partial(_explained, wanted, passes.model.benefit_names)
         tally = passes.run()
         rows = pl.concat(tally.extras)
@@ -155,7 +163,7 @@ def explain(
 
 
 def totals(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each life's part, under the names that it has in members.parquet."""
+    """Returns each member's totals, under the names that they have in members.parquet."""
     sums = {
         name: pl.col(part).sum()
         for name, part in (("pvfb", "present_value"), ("al", "past"), ("nc", "this_year"))
@@ -164,7 +172,7 @@ def totals(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def shown_rows(rows: pl.DataFrame) -> list[Table]:
-    """For the terminal, where a member's id is left out if it is the same in every row."""
+    """Returns the tables for the terminal. The member's id is left out if it is the same in every row."""
     exits = rows.drop("member_id") if rows["member_id"].n_unique() == 1 else rows
     decimals = {"in_service": 6, "chance": 6, "annuity": 4, "discount": 6}
     return [

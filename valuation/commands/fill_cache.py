@@ -19,7 +19,10 @@ from valuation.runs.opening import Options, check_workers
 
 
 def _rehearse(census: CensusSource, config: Config, options: Options) -> None:
-    """`project` has kernels of its own. The results go to a folder, since they may not fit in memory."""
+    """Values the census, and projects it if the settings allow, so that every kernel is compiled.
+
+    The results go to a temporary folder, since they may not fit in memory.
+    """
     projection = config.settings.projection
     can_project = config.settings.funding.assets is not None and (projection.years or projection.returns)
     for project in (False, True) if can_project else (False,):
@@ -30,10 +33,13 @@ def _rehearse(census: CensusSource, config: Config, options: Options) -> None:
 
 
 def _rehearse_made_up(config: Config, options: Options) -> None:
-    given = config.settings.census
-    own = Census(pay_history=given.pay_history, meanings=given.meanings)
+    """Compiles the plan by valuing made-up members."""
+    census_settings = config.settings.census
+    usual_census = Census(pay_history=census_settings.pay_history, meanings=census_settings.meanings)
     plain = dataclasses.replace(
-        config, settings=config.settings.model_copy(update={"census": own}), warnings=Warnings(quiet=True)
+        config,
+        settings=config.settings.model_copy(update={"census": usual_census}),
+        warnings=Warnings(quiet=True),
     )
     for census in made_up.censuses(Model(config)):
         try:

@@ -20,11 +20,11 @@ _SCHEMA = "valuation.schema.json"
 
 
 def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
-    """Also returns the number of open questions."""
+    """Returns a template's text, adapted to the user's census, and the number of open questions."""
     model = Model(settings_file.load(tomllib.loads(text)))
     needs = census_fit.needs_of(model)
     draft = draft_settings.of(census, needs, model.config)
-    # These belong to the synthetic census.
+    # Remove or change the lines that apply only to the synthetic census.
     text = re.sub(r" ?The census (beside this file )?is synthetic\.", "", text).replace(
         "census is synthetic, and the ", ""
     )
@@ -33,11 +33,11 @@ def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
     text = re.sub(
         r"(?m)^assets = \S+ *", "assets = 0                  # set your fund's own. It ", text
     ).replace("It # ", "It ")
-    found = draft.census
+    user_census = draft.census
     if (
         needs.spouses
-        and found
-        and not found.has(*census_fit.SPOUSE_COLUMNS)
+        and user_census
+        and not user_census.has(*census_fit.SPOUSE_COLUMNS)
         and model.settings.assumptions.married is None
     ):
         text = text.replace(
@@ -48,7 +48,7 @@ def _for_census(text: str, census: str | os.PathLike[str]) -> tuple[str, int]:
 
 
 def init(folder: Path, template: str, own_census: str | os.PathLike[str] | None = None) -> int:
-    """Returns the number of open questions."""
+    """Writes the template's files into the folder, and returns the number of open questions."""
     refuse_url(folder)
     name = template.replace("_", "-")
     if name not in TEMPLATES:

@@ -75,12 +75,12 @@ def joint_columns(
         )
     years = np.arange(layout.LAST_AGE + 2 - int(ages.max()))
     alive = np.ones(len(years))
-    for own_age, own_sex in zip(ages.astype(int), sexes, strict=True):
-        series = commutation.Series(int(own_sex), np.zeros(1, np.int64), np.full(1, -1))
-        own = np.r_[commutation.life_columns(resolved, layout.MORTALITY, series).l[0], 0.0]
-        if not own[own_age]:
-            raise InputError(f"The mortality table does not cover age {own_age}. Give an age within it.")
-        alive *= own[own_age + years]
+    for life_age, life_sex in zip(ages.astype(int), sexes, strict=True):
+        series = commutation.Series(int(life_sex), np.zeros(1, np.int64), np.full(1, -1))
+        survivors = np.r_[commutation.life_columns(resolved, layout.MORTALITY, series).l[0], 0.0]
+        if not survivors[life_age]:
+            raise InputError(f"The mortality table does not cover age {life_age}. Give an age within it.")
+        alive *= survivors[life_age + years]
     discount = resolved.rules.discount[0] ** (ages.mean() + years)
     frame = pl.DataFrame(
         {
@@ -103,7 +103,7 @@ def annuity(
     date: Date,
     **terms: Any,
 ) -> float:
-    """`years` has the deferral and the term."""
+    """Returns the value of an annuity of 1 a year. `years` has the deferral and the term."""
     deferred, term = years
     if any(value != int(value) or value < 0 for value in (deferred, term or 0)):
         raise InputError(
@@ -114,8 +114,8 @@ def annuity(
     one = np.ones(1)
     values = {"age": ages[:1], "service": np.nan * one, "salary": one, "pension": one}
     others = [
-        {"status": layout.PENSIONER, "sex": own, "age": old, "service": np.nan}
-        for own, old in zip(sexes[1:], ages[1:], strict=True)
+        {"status": layout.PENSIONER, "sex": partner_sex, "age": partner_age, "service": np.nan}
+        for partner_sex, partner_age in zip(sexes[1:], ages[1:], strict=True)
     ]
     member = lives.alike(model, layout.PENSIONER, sexes[:1], 0, values).replaced(
         first_partner=np.zeros(1, np.uint32),

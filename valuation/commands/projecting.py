@@ -27,6 +27,7 @@ def _needs_pay(settings: Settings) -> bool:
 
 
 def prepare(passes: Passes, batch_size: int | None) -> None:
+    """Sets up the passes so that they also add up the liabilities' path through the years."""
     settings = passes.model.settings
     if settings.projection.entrants:
         passes.model.config.tables.noted(settings.projection.entrants)
@@ -41,19 +42,24 @@ def prepare(passes: Passes, batch_size: int | None) -> None:
 
 
 def _joiners(config: Config, name: str, pooled_rates: Mapping[str, float]) -> Group:
-    """The entrants' file is read without the `[census]` settings, except for `meanings`."""
+    """Reads the entrants' file, and returns the outlook of one intake.
+
+    The file is read without the `[census]` settings, except for `meanings`.
+    """
     path, place = config.tables.noted(name), f"{config.source}, projection.entrants"
     census = Census(meanings=config.settings.census.meanings)
-    own = opening.without_extras(
+    entrants_config = opening.without_extras(
         dataclasses.replace(config, settings=config.settings.model_copy(update={"census": census}))
     )
     try:
-        with opening.opened(path, own, opening.Options(workers=1, batch_size=limits.ENTRANT_ROWS)) as passes:
+        with opening.opened(
+            path, entrants_config, opening.Options(workers=1, batch_size=limits.ENTRANT_ROWS)
+        ) as passes:
             passes.screen = lambda batch, members: (batch, members)
-            (batch, members), *more = passes.run().extras
+            (batch, members), *further_batches = passes.run().extras
     except InputError as error:
         raise InputError(f"{place}: {error}", errors=entries_of(error)) from None
-    if more or members.lives.status.any() or len(members.lives.partners):
+    if further_batches or members.lives.status.any() or len(members.lives.partners):
         raise InputError(
             f"{place}: {name} must be one file of at most {limits.ENTRANT_ROWS:,} active members, "
             "in no joint "
@@ -71,6 +77,7 @@ def _joiners(config: Config, name: str, pooled_rates: Mapping[str, float]) -> Gr
 def liabilities(
     passes: Passes, tally: Tally, summary: pl.DataFrame, totals: Mapping[str, Any], years: int
 ) -> Liabilities:
+    """Returns the liabilities in each year of the projection, with any entrants."""
     model, settings = passes.model, passes.model.settings
     path = functools.reduce(np.add, tally.extras)
     if settings.projection.survivorship != "none":
@@ -79,7 +86,9 @@ def liabilities(
     others = summary.filter(pl.col("status") != "active")
     al = float(others["al"].sum())
     retired_ratio = float(others["solvency"].sum()) / al if al and model.has_solvency else 1.0
-    heads = sum(own.sums["members"][own.keys["status"].to_numpy() == 0].sum() for own in tally.groups)
+    heads = sum(
+        groups.sums["members"][groups.keys["status"].to_numpy() == 0].sum() for groups in tally.groups
+    )
     closed = Group(path, float(heads), totals["salary"])
     further = {"payroll": closed.pay} if _needs_pay(settings) else {}
     if name := settings.projection.entrants:

@@ -1,4 +1,4 @@
-"""Words the record of how the inputs were read, for `check` and the report."""
+"""Puts the record of how the inputs were read into words, for `check` and the report."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -25,7 +25,7 @@ def _of_file(entry: Mapping[str, Any]) -> Iterator[str | pl.DataFrame]:
     skipped = [counted(number, _SKIPPED[kind]) for kind, number in entry["skipped"].items() if number]
     without = f", without {' and '.join(skipped)}" * bool(skipped)
     yield f"{entry['file']}{others}: {entry['form']}; {counted(entry['rows'], 'row')}{without}."
-    rows = [(" + ".join(own["headers"]), own["name"], own["read"]) for own in entry["columns"]]
+    rows = [(" + ".join(column["headers"]), column["name"], column["read"]) for column in entry["columns"]]
     if entry["default_status"]:
         rows.append(("(none, or empty)", "status", entry["default_status"]))
     for key, use in (("carried", "carried over"), ("ignored", "ignored"), ("unused", "not used")):

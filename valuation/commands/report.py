@@ -114,7 +114,7 @@ def _of_run(say: Language, years: Years, purpose: str) -> Report:
 
 
 def _working_paper(say: Language, stored: Stored, purpose: str) -> Report:
-    """Of a folder that has a comparison or a study, but not the run. There is nothing in it to sign."""
+    """Returns the report of a folder that has a comparison or a study but no run. It has nothing to sign."""
     title, sections = say("Experience study"), []
     if stored.has("movement.parquet"):
         title, years = say("Movement of the liability"), Years(stored)
@@ -128,6 +128,7 @@ def _working_paper(say: Language, stored: Stored, purpose: str) -> Report:
 
 
 def _purpose(stored: Stored, asked: str | None) -> str:
+    """Returns the purpose that was asked for, or else the usual one for these results."""
     if stored.has("run.json"):
         settings = stored.config().settings
         usual, has_note = settings.purpose, settings.funding.method in UNDER_IAS_19
@@ -151,7 +152,7 @@ def _content(say: Language, stored: Stored, form: str, purpose: str, scratch: Pa
         stored.has("movement.parquet") or stored.has("experience.parquet")
     )
     if not has_no_run:
-        stored.json("run.json")  # which says what is wrong with any other folder
+        stored.json("run.json")  # raises the error that says what is wrong with such a folder
     years = None if has_no_run else Years(stored)
     made = _of_run(say, years, purpose) if years else _working_paper(say, stored, purpose)
     if form == "html":
@@ -164,6 +165,7 @@ def _content(say: Language, stored: Stored, form: str, purpose: str, scratch: Pa
 
 
 def _write_apart(path: Path, content: bytes) -> Path:
+    """Writes the report to a path of the user's choice, and not into a folder of results."""
     if path.exists() and not is_ours(path):
         raise InputError(
             f"{path} was not written by this engine, and will not be replaced. Choose another name."
@@ -176,11 +178,11 @@ def _write_apart(path: Path, content: bytes) -> Path:
 def report(
     run: Run, language: str, form: str, purpose: str | None, out: str | os.PathLike[str] | None = None
 ) -> Path | str:
-    """Returns the report's path, or its URL if it is in an object store."""
+    """Writes the report, and returns its path, or its URL if it is in an object store."""
     chosen = ("language", language, LANGUAGES), ("format", form, FORMATS), ("purpose", purpose, PURPOSES)
-    for name, given, choices in chosen:
-        if given not in choices and (name, given) != ("purpose", None):
-            raise InputError(f"There is no {name} {shown(given)}. {suggestion(str(given), choices)}")
+    for name, choice, choices in chosen:
+        if choice not in choices and (name, choice) != ("purpose", None):
+            raise InputError(f"There is no {name} {shown(choice)}. {suggestion(str(choice), choices)}")
     folder = run._folder if isinstance(run, Frames) else run
     if isinstance(run, str | os.PathLike) and not located(run).is_dir():
         raise InputError(

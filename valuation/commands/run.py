@@ -28,8 +28,8 @@ from valuation.runs.opening import Options, drafting, opened
 def _run_id(
     passes: Passes, census: Future[list[dict[str, str]]], others: dict[str, Any], project: bool
 ) -> str:
-    """From all that decides the figures, so that the same inputs still give the same bytes."""
-    hashes = [digest for own in census.result() for digest in own.values()]
+    """Returns a hash of everything that decides the figures, so that the same inputs give the same bytes."""
+    hashes = [digest for by_file in census.result() for digest in by_file.values()]
     named = [(origin.path.name, origin.constants) for origin in passes.census.origins]
     settings = passes.model.settings.model_dump(mode="json")
     facts = [__version__, SUM_VERSION, settings, others, hashes, named, project, passes.skip_bad_rows]
@@ -37,7 +37,10 @@ def _run_id(
 
 
 def _long_files(store: FolderStore | MemoryStore) -> list[str]:
-    """Those that the run has written. On a cluster, an empty folder was made for each of the others."""
+    """Returns the names of the long result files that the run has written.
+
+    On a cluster, each of the others has an empty folder.
+    """
     if isinstance(store, MemoryStore):
         return [name for name in stores.LONG if name in store.frames]
     paths = {name: store.draft.path(f"{name}.parquet") for name in stores.LONG}
@@ -57,6 +60,7 @@ def run(census: CensusSource, source: ConfigSource, options: Options, project: b
 
 
 def on_settings(census: CensusSource, config: Config, options: Options, project: bool) -> Result:
+    """Runs a valuation, or a projection, on settings that are already loaded."""
     earlier = None
     if options.after is not None:
         from valuation.runs.earlier import Earlier  # here, so that a plain run starts without it
@@ -78,9 +82,9 @@ def on_settings(census: CensusSource, config: Config, options: Options, project:
         passes.store = store = FolderStore(draft) if draft else MemoryStore()
         if project:
             projecting.prepare(passes, options.batch_size)
-        aside = stack.enter_context(ThreadPoolExecutor(1))
-        commutation = aside.submit(commutation_file.frame, model)
-        hashes = aside.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
+        background = stack.enter_context(ThreadPoolExecutor(1))
+        commutation = background.submit(commutation_file.frame, model)
+        hashes = background.submit(list, passes.executor.map(CensusFile.sha256, passes.census.files))
         run_id = functools.cache(
             functools.partial(_run_id, passes, hashes, config.tables.hashes | after, project)
         )

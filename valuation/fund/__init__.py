@@ -1,1 +1,1 @@
-"""What a whole fund's totals say: its funding position, its accounts and its projection."""
+"""Figures for a whole fund, from a run's totals: its funding position, its accounts and its projection."""

@@ -30,7 +30,7 @@ _MATURITIES = (
 
 
 def single_rate(discount: Floats, cash_flows: pl.DataFrame) -> float:
-    """The one rate at which the payments for past service are worth the obligation."""
+    """Returns the one discount rate at which the payments for past service are worth the obligation."""
     by_year = cash_flows.group_by("year").agg(
         pl.col("past_service_amount", "past_service_present_value").sum()
     )
@@ -75,16 +75,19 @@ def _rows(
     share: float,
     unrecognised: float,
 ) -> list[Row]:
-    """Of these rows of the summary, which have this share of the assets."""
+    """Returns the lines of `ias19` for the members in `summary`.
+
+    These members have `share` of the plan's assets, contributions and asset ceiling.
+    """
 
     def total(column: pl.Series) -> float:
         return float(column.to_numpy().sum())
 
     growth, obligation, nc = 1.0 + rate, total(summary["al"]), total(summary["nc"])
-    timed = total(summary["duration"] * summary["al"])
+    al_times_duration = total(summary["duration"] * summary["al"])
     rows = [
         ("obligation", "defined benefit obligation", obligation),
-        ("obligation", "duration in years", timed / obligation if obligation else 0.0),
+        ("obligation", "duration in years", al_times_duration / obligation if obligation else 0.0),
         *[("obligation", "single equivalent discount rate, %", 100 * rate)]
         * (not model.engine.basis.rules.level_interest),
         ("coming year", "service cost", nc * growth),
@@ -121,14 +124,16 @@ def _rows(
 def ias19(
     model: Model, summary: pl.DataFrame, cash_flows: pl.DataFrame, rate: float, unrecognised: float
 ) -> pl.DataFrame:
-    """The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard.
+    """Returns ias19.parquet: the obligation, the coming year's costs, sensitivities and maturities.
 
-    `rate` is the plan's single discount rate, and `unrecognised` is the effect of the asset ceiling.
+    The coming year's costs are stated at its end, as in the example to paragraph 68 of the standard. `rate`
+    is the plan's single discount rate, and `unrecognised` is the effect of the asset ceiling.
     """
     return pl.DataFrame(_rows(model, summary, cash_flows, rate, 1.0, unrecognised), _SCHEMA, orient="row")
 
 
 def ias19_programmes(al: Mapping[Part, float], nc: Mapping[Part, float], rate: float) -> pl.DataFrame:
+    """Returns each programme's obligation, and its service cost at the end of the coming year."""
     figures = (
         ("obligation", "defined benefit obligation", al, 1.0),
         ("coming year", "service cost", nc, 1 + rate),
@@ -148,49 +153,67 @@ def ias19_groups(
     rate: float,
     unrecognised: float,
 ) -> pl.DataFrame:
-    """Every group has the whole plan's single rate, so that they add up. With too many, it has no rows."""
+    """Returns the lines of `ias19` for each group, or no rows if there are too many groups.
+
+    `flows` has each group's cash flows, or is None if there are too many groups. Every group uses the whole
+    plan's single rate, so that the groups add up to the plan.
+    """
     names = model.settings.output.group_by
     frames = [labelled(summary.select(by_name(names)).clear(), pl.DataFrame(schema=_SCHEMA))]
     groups = summary.partition_by(by_name(names), as_dict=True) if flows is not None else {}
     shares = shares_by(
-        model.settings, "assets", [*groups], np.array([own["al"].sum() for own in groups.values()], float)
+        model.settings, "assets", [*groups], np.array([group["al"].sum() for group in groups.values()], float)
     )
-    for (key, own), share in zip(groups.items(), shares, strict=True):
-        rows = _rows(model, own, (flows or {})[key], rate, float(share), unrecognised)
-        frames.append(labelled(own.select(by_name(names))[0], pl.DataFrame(rows, _SCHEMA, orient="row")))
+    for (key, group), share in zip(groups.items(), shares, strict=True):
+        rows = _rows(model, group, (flows or {})[key], rate, float(share), unrecognised)
+        frames.append(labelled(group.select(by_name(names))[0], pl.DataFrame(rows, _SCHEMA, orient="row")))
     return pl.concat(frames)
 
 
 def labelled(key: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
-    """One group's values beside each of its rows. A census column that has one of our names gets a prefix."""
-    ours = (*rows.columns, "opening_date")  # which `compare` adds
-    key = key.rename(lambda name: result_names.of_group(name, ours))
+    """Returns `rows` once for each group in `key`, with the group's columns in front.
+
+    A group column that has the name of a result column gets a prefix.
+    """
+    result_columns = (*rows.columns, "opening_date")  # which `compare` adds
+    key = key.rename(lambda name: result_names.of_group(name, result_columns))
     return key.join(rows, how="cross", maintain_order="left_right")
 
 
 def shares_of(weights: Floats) -> Floats:
-    """Equal if there is nothing to go by."""
+    """Returns each weight's share of the total, or equal shares if no weight is positive.
+
+    A negative weight counts as 0.
+    """
     weights = np.maximum(weights, 0.0)
     return weights / weights.sum() if weights.sum() else np.full(len(weights), 1 / max(len(weights), 1))
 
 
 def group_name(key: Sequence[Any]) -> str:
-    """A group's values as one text, in the way that `accounting.by_group` and the report write them."""
+    """Returns a group's values as one text, as `accounting.by_group` and the report write them."""
     return " / ".join("" if value is None else str(value) for value in key)
 
 
 def shares_by(settings: Settings, amount: str, keys: Sequence[tuple[Any, ...]], otherwise: Floats) -> Floats:
-    """Each group's share, as `accounting.by_group` gives it or else by these weights."""
-    given: dict[str, float] = settings.accounting.by_group.get(amount, {})  # type: ignore[call-overload]
+    """Returns each group's share of the amount that has this name in `accounting.by_group`.
+
+    If the settings do not give that amount by group, the shares follow the weights in `otherwise`.
+    """
+    by_group: dict[str, float] = settings.accounting.by_group.get(amount, {})  # type: ignore[call-overload]
     names = [*map(group_name, keys)]
-    for name in given.keys() - names if keys else ():
+    for name in by_group.keys() - names if keys else ():
         raise InputError(
             f"accounting.by_group.{amount}: there is no group {shown(name)}. {suggestion(name, names)}"
         )
-    return shares_of(np.array([given.get(name, 0.0) for name in names]) if given and keys else otherwise)
+    return shares_of(
+        np.array([by_group.get(name, 0.0) for name in names]) if by_group and keys else otherwise
+    )
 
 
 def ceiling_effect(settings: Settings, obligation: float) -> float:
-    """The part of a surplus that cannot be recognised. `obligation` is the funded programme's."""
+    """Returns the part of the surplus that is above the asset ceiling, and so is not recognised.
+
+    `obligation` is that of the funded programme.
+    """
     ceiling = settings.accounting.asset_ceiling
     return 0.0 if ceiling is None else max((settings.funding.assets or 0.0) - obligation - ceiling, 0.0)

@@ -13,53 +13,64 @@ from valuation.fund.flows import Flows
 from valuation.fund.policy import MONTHS
 from valuation.pricing.model import canonical
 
-_NOTICED = 0.002  # of the assets, in a past gain
-_SAME_BALANCE = 0.01  # as a share of it
+_GAIN_TOLERANCE = 0.002  # the least difference in a past gain that gets a warning, as a share of the assets
+_BALANCE_TOLERANCE = 0.01  # two balances are the same if they differ by at most this share
 
 
 def months_between(first: datetime.date, last: datetime.date) -> int:
-    """By the calendar, where the last day of a month counts as the first of the next."""
+    """Returns the calendar months between two dates. A month's last day counts as the first of the next."""
     start, end = (day + datetime.timedelta(1) for day in (first, last))
     return MONTHS * (end.year - start.year) + end.month - start.month
 
 
 def layers_after(payments: pl.DataFrame, discount: Floats, months: int) -> list[dict[str, Any]]:
-    """What is left of each layer of funding_payments once this many months have been paid, as settings."""
-    year, paid = divmod(months, MONTHS)
-    factors = [float(interest.discount_at(discount, year + month / MONTHS)) for month in range(paid + 1)]
+    """Returns what is left of each layer after this many months of payments.
+
+    `payments` is the frame funding_payments. The result has the form of the setting `funding.layers`.
+    """
+    year, months_paid = divmod(months, MONTHS)
+    factors = [
+        float(interest.discount_at(discount, year + month / MONTHS)) for month in range(months_paid + 1)
+    ]
     return [
         {
             "name": layer["layer"],
             "balance": (layer["balance"] * factors[0] - layer["monthly"] * sum(factors[:-1])) / factors[-1],
-            "months": layer["months_left"] - paid,
+            "months": layer["months_left"] - months_paid,
             "kind": layer["kind"],
         }
-        for layer in payments.filter(pl.col("year") == year, pl.col("months_left") > paid).to_dicts()
+        for layer in payments.filter(pl.col("year") == year, pl.col("months_left") > months_paid).to_dicts()
     ]
 
 
 def gains_after(before: Settings, after: Settings, gain: float) -> list[float]:
-    """The past gains that the later run should have. `gain` is that of the year between the runs."""
+    """Returns the past gains that the later run should have. `gain` is the gain between the two runs."""
     return [gain, *before.funding.past_gains][: (after.funding.smoothing_years or 1) - 1]
 
 
-def doubts_of_periods(before: Settings, after: Settings, left: list[dict[str, Any]]) -> Iterator[str]:
-    """Whether a deficit's period has started again. `left` is what the earlier layers come to today."""
+def doubts_of_periods(before: Settings, after: Settings, remaining: list[dict[str, Any]]) -> Iterator[str]:
+    """Yields a warning if the later run starts the period for paying off a deficit again.
+
+    `left` has what remains of the earlier run's layers at the later date.
+    """
     funding, months = after.funding, months_between(before.valuation_date, after.valuation_date)
-    way = before.funding.amortisation
-    if not left or not months or way not in ("layered", "closed") or not funding.policy_keys:
+    amortisation = before.funding.amortisation
+    if not remaining or not months or amortisation not in ("layered", "closed") or not funding.policy_keys:
         return
-    if way == funding.amortisation == "closed":
-        is_kept = all(funding.periods.get(layer["kind"], 0) <= layer["months"] for layer in left)
+    if amortisation == funding.amortisation == "closed":
+        is_carried_on = all(funding.periods.get(layer["kind"], 0) <= layer["months"] for layer in remaining)
         cure = "Lower the periods under [funding] by the months that have passed."
     else:
-        is_kept = all(_is_carried(layer, left, after) for layer in left)
+        is_carried_on = all(_is_carried(layer, remaining, after) for layer in remaining)
         cure = (
             'Keep amortisation = "layered", remove funding.layers, and run '
             "again with --after and the earlier run."
         )
-    if not is_kept:
-        balance, months = sum(layer["balance"] for layer in left), max(layer["months"] for layer in left)
+    if not is_carried_on:
+        balance, months = (
+            sum(layer["balance"] for layer in remaining),
+            max(layer["months"] for layer in remaining),
+        )
         yield (
             f"The earlier run's deficits were still being paid off: {balance:,.0f} is left, over at most "
             f"{months} months. The later run does not carry on that schedule, and a period that starts again "
@@ -67,30 +78,38 @@ def doubts_of_periods(before: Settings, after: Settings, left: list[dict[str, An
         )
 
 
-def _is_carried(layer: dict[str, Any], left: list[dict[str, Any]], after: Settings) -> bool:
-    """Whether the later settings have this layer. The user may rename it, or join those that end with it."""
+def _is_carried(layer: dict[str, Any], remaining: list[dict[str, Any]], after: Settings) -> bool:
+    """Returns whether the later settings have this layer.
+
+    The user may rename a layer, or merge it with others of the same kind that end in the same month.
+    """
     end = layer["kind"], layer["months"]
-    wanted = sum(other["balance"] for other in left if (other["kind"], other["months"]) == end)
-    given = sum(other.balance for other in after.funding.layers if (other.kind, other.months) == end)
-    return abs(given - wanted) <= _SAME_BALANCE * wanted + 1
+    expected = sum(other["balance"] for other in remaining if (other["kind"], other["months"]) == end)
+    in_settings = sum(other.balance for other in after.funding.layers if (other.kind, other.months) == end)
+    return abs(in_settings - expected) <= _BALANCE_TOLERANCE * expected + 1
 
 
 def doubts_of_gains(before: Settings, after: Settings, gain: float) -> Iterator[str]:
-    wanted, funding = gains_after(before, after, gain), after.funding
-    given = [*funding.past_gains, *[0.0] * len(wanted)]
-    noticed = _NOTICED * (funding.assets or 0.0)
+    """Yields a warning if the later `past_gains` do not follow from the earlier run and this year's gain."""
+    expected, funding = gains_after(before, after, gain), after.funding
+    in_settings = [*funding.past_gains, *[0.0] * len(expected)]
+    tolerance = _GAIN_TOLERANCE * (funding.assets or 0.0)
     if months_between(before.valuation_date, after.valuation_date) == MONTHS and any(
-        abs(ours - theirs) > noticed for ours, theirs in zip(wanted, given, strict=False)
+        abs(expected_gain - given_gain) > tolerance
+        for expected_gain, given_gain in zip(expected, in_settings, strict=False)
     ):
         yield (
             "This year's return and the earlier run give funding.past_gains = "
-            f"[{', '.join(f'{amount:.0f}' for amount in wanted)}], but the later run has others. "
+            f"[{', '.join(f'{amount:.0f}' for amount in expected)}], but the later run has others. "
             "They may be last year's. Correct them, or remove them and run with --after."
         )
 
 
 def doubts_of_first_run(settings: Settings, has_deficit: bool) -> Iterator[str]:
-    """A fund that reports a past year's contributions or gains has had an earlier valuation."""
+    """Yields a warning if a fund seems to have had an earlier valuation, but carries in no layers.
+
+    The sign of an earlier valuation is that the settings give a past year's contributions or gains.
+    """
     funding = settings.funding
     has_past = settings.accounting.employer_contributions or funding.past_gains
     if (
@@ -106,15 +125,18 @@ def doubts_of_first_run(settings: Settings, has_deficit: bool) -> Iterator[str]:
 
 
 def doubts_of_pair(before: Settings, after: Settings, share_members: bool) -> Iterator[str]:
-    """Signs that the earlier run is another plan's, or that its settings were copied unchanged."""
+    """Yields warnings if the earlier run seems to be another plan's, or is not comparable with the later.
+
+    It also warns if the amounts under `[accounting]` seem to have been copied unchanged.
+    """
     if not share_members:
         yield (
             "No member of the earlier run is in the later one. Check that it is the same plan's folder, and "
             "that both censuses write member_id alike."
         )
     then, now = (
-        [each.accounting.paid(key) for key in ("benefits_paid", *Flows.__annotations__)]
-        for each in (before, after)
+        [settings.accounting.paid(key) for key in ("benefits_paid", *Flows.__annotations__)]
+        for settings in (before, after)
     )
     if (
         then == now

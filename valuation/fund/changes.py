@@ -1,10 +1,13 @@
-"""What is odd in a census, beside that of an earlier run. Both frames are as `queries` takes them."""
+"""Finds unlikely changes in a census since an earlier run.
+
+Both censuses are frames with the columns that the module `queries` describes.
+"""
 
 from collections.abc import Iterator
 
 import polars as pl
 
-from valuation.fund.queries import about, figure
+from valuation.fund.queries import figure, query_about
 
 _ACTIVE, _WAS_ACTIVE = (pl.col(name) == "active" for name in ("status", "old status"))
 _FACTORS = {
@@ -26,6 +29,7 @@ CHANGES = {
 
 
 def totals(members: pl.DataFrame) -> dict[str, float]:
+    """Returns the number of members, the active members' total salary, and the others' total pension."""
     heads = pl.col("count").fill_null(1.0)
     return members.select(
         members=heads.sum(),
@@ -35,12 +39,17 @@ def totals(members: pl.DataFrame) -> dict[str, float]:
 
 
 def of_totals(now: pl.DataFrame, before: pl.DataFrame, years: float) -> Iterator[str]:
-    old, usual = totals(before), 1.25 * _YEARLY_RISE**years
+    """Yields a warning for each of the `totals` that has moved further than is usual in these years."""
+    old, most_growth = totals(before), 1.25 * _YEARLY_RISE**years
     for name, new in totals(now).items():
-        if not old[name] or 1 / usual < new / old[name] < usual:
+        if not old[name] or 1 / most_growth < new / old[name] < most_growth:
             continue
         factor = max(new / old[name], old[name] / new) if new else 0.0
-        near = [own for own in _FACTORS if name != "members" and 1 / 1.4 < factor / own < 1.4]
+        near = [
+            known_factor
+            for known_factor in _FACTORS
+            if name != "members" and 1 / 1.4 < factor / known_factor < 1.4
+        ]
         cause = (
             f", a factor of about {near[0]:,}. Check for {_FACTORS[near[0]]}"
             if near
@@ -50,16 +59,20 @@ def of_totals(now: pl.DataFrame, before: pl.DataFrame, years: float) -> Iterator
 
 
 def _years_moved(name: str, years: float) -> pl.Expr:
-    """A figure in whole years is good only to a year."""
+    """Returns whether the age or service in this column has moved by other than the years that passed.
+
+    If both values look rounded, a difference of up to a year is allowed.
+    """
     new, old = pl.col(name), pl.col(f"old {name}")
-    rough = ((new * 100).round(6) % 1 == 0) & ((old * 100).round(6) % 1 == 0) & (new != old + years)
-    return (new - old - years).abs() > pl.when(rough).then(1.0).otherwise(0.75 / 365)
+    is_rounded = ((new * 100).round(6) % 1 == 0) & ((old * 100).round(6) % 1 == 0) & (new != old + years)
+    return (new - old - years).abs() > pl.when(is_rounded).then(1.0).otherwise(0.75 / 365)
 
 
 def suspects(now: pl.DataFrame, before: pl.DataFrame, years: float, accounted_for: pl.Series) -> pl.DataFrame:
-    """A row for each member and odd change, with the old values. `al_effect` is known for those who vanished.
+    """Returns a row for each member and unlikely change, with the member's old values.
 
-    `accounted_for` has the ids of tonight's bad rows and new exits, which have not vanished.
+    `al_effect` is filled in only for the members who vanished. `accounted_for` has the ids of this census's
+    bad rows and new exits, which do not count as vanished.
     """
     old = before.rename(lambda name: name if name == "member_id" else f"old {name}")
     gone = old.join(now, "member_id", "anti", maintain_order="left")
@@ -97,24 +110,29 @@ def suspects(now: pl.DataFrame, before: pl.DataFrame, years: float, accounted_fo
         both.filter(test).with_columns(change=pl.lit(name), detail=detail, al_effect=pl.lit(None, pl.Float64))
         for name, (test, detail) in tests.items()
     ]
-    return pl.concat([own.select(vanished.columns) for own in (vanished, *changed)])
+    return pl.concat([frame.select(vanished.columns) for frame in (vanished, *changed)])
 
 
 def ranked(valued: pl.DataFrame) -> pl.DataFrame:
-    """The largest effects first. One that could not be valued may be any size, so it comes before them."""
+    """Returns the suspect changes with the largest effect on al first.
+
+    A change that could not be valued may be of any size, so it comes before all others.
+    """
     return valued.sort(pl.col("al_effect").abs(), descending=True, maintain_order=True)
 
 
-def queries(found: pl.DataFrame) -> Iterator[str]:
-    """One for each kind of change among the ranked suspects, with the largest effects first."""
-    kinds = sorted(found.partition_by("change"), key=lambda rows: -float(rows["al_effect"].abs().sum()))
+def queries(ranked_suspects: pl.DataFrame) -> Iterator[str]:
+    """Yields one query for each kind of change among the ranked suspects, with the largest effects first."""
+    kinds = sorted(
+        ranked_suspects.partition_by("change"), key=lambda rows: -float(rows["al_effect"].abs().sum())
+    )
     effect = (
         pl.col("al_effect")
         .map_elements(lambda amount: f"al {amount:+,.0f}", pl.String)
         .fill_null("not valued")
     )
     for rows in kinds:
-        change, whole = rows["change"][0], rows["al_effect"].sum()
+        change, total_effect = rows["change"][0], rows["al_effect"].sum()
         cure = "Check that each has left or died." if change == "vanished" else "Find out which is right."
-        together = f"Together they move al by {whole:+,.0f}. " * (rows["al_effect"].count() > 1)
-        yield from about(rows, CHANGES[change], together + cure, pl.format("{}; {}", "detail", effect))
+        together = f"Together they move al by {total_effect:+,.0f}. " * (rows["al_effect"].count() > 1)
+        yield from query_about(rows, CHANGES[change], together + cure, pl.format("{}; {}", "detail", effect))

@@ -15,13 +15,14 @@ def _is_post_employment(period: Period, programme: str) -> bool:
     return programmes.Part(programme, is_long_term=False) in programmes.parts_of(period.after.plan)
 
 
-def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits: Paid) -> Iterator[str]:
+def of_period(period: Period, notes: Mapping[str, Sections], flows: Flows, exits: Paid) -> Iterator[str]:
+    """Yields warnings about payments, assets and asset ceilings that are missing or do not agree."""
     given, assets, opening_assets = (
         period.after.accounting,
         period.after.funding.assets,
         period.before.funding.assets,
     )
-    funded = found[programmes.funded_programme(period.after)]["obligation"]
+    funded = notes[programmes.funded_programme(period.after)]["obligation"]
     if not period.years:
         return
     if given.benefits_paid is None:
@@ -29,10 +30,10 @@ def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits
             "accounting.benefits_paid is not set, so the disclosure estimates the payments that no exit "
             "gives. Give what was paid in the later run's settings."
         )
-    elif given.paid("benefits_paid") < exits.every.total - 1:
+    elif given.paid("benefits_paid") < exits.combined.total - 1:
         yield (
             f"accounting.benefits_paid is {given.paid('benefits_paid'):,.0f}, but the exits' exit_paid adds "
-            f"up to {exits.every.total:,.0f}. It must include them all, with any transfer values. Correct "
+            f"up to {exits.combined.total:,.0f}. It must include them all, with any transfer values. Correct "
             "one."
         )
     flow_keys = "employer_contributions", *["benefits_paid_from_assets"] * bool(given.paid("benefits_paid"))
@@ -73,15 +74,18 @@ def of_period(period: Period, found: Mapping[str, Sections], flows: Flows, exits
 
 
 def of_opening(
-    period: Period, found: Mapping[str, Sections], carried_oci: Mapping[str, float]
+    period: Period, notes: Mapping[str, Sections], carried_oci: Mapping[str, float]
 ) -> Iterator[str]:
-    """Last year's figures in the settings, against the earlier run. They may be a year out of date."""
+    """Yields warnings where last year's figures in the settings differ from the earlier run's.
+
+    The settings may have been left in the file from the year before.
+    """
     given, before = period.after.accounting, period.before
-    keys = {name: f".{name}" if isinstance(given.opening_obligation, dict) else "" for name in found}
+    keys = {name: f".{name}" if isinstance(given.opening_obligation, dict) else "" for name in notes}
     for key in dict.fromkeys(keys.values()):
-        every = [sections["obligation"] for name, sections in found.items() if keys[name] == key]
+        obligations = [sections["obligation"] for name, sections in notes.items() if keys[name] == key]
         signed, difference = (
-            sum(lines[line].sum() for lines in every) for line in ("opening", "opening_difference")
+            sum(lines[line].sum() for lines in obligations) for line in ("opening", "opening_difference")
         )
         if abs(difference) > _LARGE_DIFFERENCE * (signed + difference) + 1:
             yield (
@@ -95,7 +99,7 @@ def of_opening(
             f"accounting.opening_oci is {given.paid('opening_oci'):,.0f}, but the earlier run's note closed "
             f"on {accumulated:,.0f}. The disclosure uses the setting. Remove it to carry on from that note."
         )
-    of_run = {
+    agrees_with_run = {
         "opening_date": given.opening_date in (None, before.valuation_date),
         "opening_discount_rate": given.opening_discount_rate is None
         or abs(given.opening_discount_rate - period.rate) < 1e-4,
@@ -103,7 +107,7 @@ def of_opening(
         "opening_asset_ceiling": given.opening_asset_ceiling in (None, before.accounting.asset_ceiling),
         "current_service_cost": given.current_service_cost is None,
     }
-    for key in (key for key, agrees in of_run.items() if not agrees):
+    for key in (key for key, agrees in agrees_with_run.items() if not agrees):
         yield (
             f"accounting.{key} is for a year with no earlier run, so the disclosure uses the earlier run's "
             "figure in its place. Remove the setting, or correct that run."

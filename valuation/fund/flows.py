@@ -10,7 +10,7 @@ from valuation.fund.payments import Period
 
 @dataclass(frozen=True)
 class Flows:
-    """Each has the name of its setting under `[accounting]`."""
+    """The period's payments into and out of the assets. Each is named as its setting in `[accounting]`."""
 
     employer_contributions: float
     member_contributions: float
@@ -26,40 +26,42 @@ class Flows:
         return self.contributions - self.benefits_paid_from_assets - self.expenses_paid
 
     def assumed_return(self, period: Period, assets: float) -> float:
-        """On these opening assets, with the flows in the middle of the period."""
+        """Returns the assumed interest on these opening assets, and on the flows from the period's middle."""
         return assets * period.interest + self.net * period.interest_from_middle
 
 
 def of_period(
     period: Period, opening: Mapping[str, Any] | None, benefits: float, warnings: Warnings
 ) -> Flows:
-    """`opening` is the earlier funding position, if any, and `benefits` is what the plan paid in all.
+    """Returns the period's flows, from the later run's `[accounting]`.
 
-    An employer's accounts list only what there was, so what they leave out is 0. A fund has all of these
-    flows, so what its settings leave out is taken as expected.
+    `opening` is the earlier funding position, if any, and `benefits` is what the plan paid in all.
+
+    In an employer's accounts, an amount that is left out is 0. A fund always has all of these flows, so an
+    amount that its settings leave out is taken as expected, with a warning.
     """
-    settings, given = period.after, period.after.accounting
+    settings, accounting = period.after, period.after.accounting
     names = [*Flows.__annotations__]
-    gives_any = any(getattr(given, key) is not None for key in (*names, "benefits_paid"))
+    gives_any = any(getattr(accounting, key) is not None for key in (*names, "benefits_paid"))
     is_fund = settings.funding.policy_keys or not (settings.is_for_accounts or gives_any)
     expected: dict[str, float] = {}
     if opening and is_fund and settings.funding.assets is not None:
-        # The expected ones were valued at the start of a year, and are paid in its middle.
-        per_year, from_members = (
+        # The expected amounts are for one year and valued at its start, but are paid in its middle.
+        scale, from_members = (
             period.years * (1 + period.rate) ** 0.5,
             opening.get("member_contribution", 0.0),
         )
         expected = {
-            "employer_contributions": (opening["contribution"] - from_members) * per_year,
-            "member_contributions": from_members * per_year,
+            "employer_contributions": (opening["contribution"] - from_members) * scale,
+            "member_contributions": from_members * scale,
             "benefits_paid_from_assets": benefits,
-            "expenses_paid": opening.get("expenses", 0.0) * per_year,
+            "expenses_paid": opening.get("expenses", 0.0) * scale,
         }
-    taken = {key: amount for key, amount in expected.items() if amount and getattr(given, key) is None}
-    if taken:
-        listed = ", ".join(f"{key} = {amount:,.0f}" for key, amount in taken.items())
+    assumed = {key: amount for key, amount in expected.items() if amount and getattr(accounting, key) is None}
+    if assumed:
+        listed = ", ".join(f"{key} = {amount:,.0f}" for key, amount in assumed.items())
         warnings.add(
             f"The movement of the assets takes the expected {listed}. Give the true amounts under "
             "[accounting]."
         )
-    return Flows(*(taken.get(key, given.paid(key)) for key in names))
+    return Flows(*(assumed.get(key, accounting.paid(key)) for key in names))

@@ -1,4 +1,4 @@
-"""The liabilities' path through the years, which does not depend on returns."""
+"""The outlook: the liabilities' path through the future years, which does not depend on returns."""
 
 import math
 from collections.abc import Mapping
@@ -19,12 +19,15 @@ ROWS = PVFB, AL, NC, BENEFITS, PAYROLL, FUTURE_PAY, HEADS, ACCRUED = range(8)
 
 
 def still_to_come(by_year: Floats) -> Floats:
+    """Returns, for each year, the sum of that year's amount and all later ones."""
     return np.cumsum(by_year[::-1])[::-1]
 
 
 def future_costs(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
-    """Today's value, from each year on, of the normal costs, of pay, of 1 a year for each in service,
-    and of the normal costs under puc.
+    """Returns four rows of present values. Column t is today's value of all amounts from year t on.
+
+    The rows are the normal costs, the pay, 1 a year for each member in service, and the normal costs under
+    puc.
     """
     years = math.ceil(schedule.years_to_retire(valued.members).max(initial=0))
     costs = np.zeros((4, YEARS))
@@ -39,7 +42,11 @@ def future_costs(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Ma
 
 
 def expected(costs: Floats2, flows: Flows, discount: Floats) -> Floats2:
-    """The closed group through its decrements. Each year's al is found from what then remains to be paid."""
+    """Returns the outlook of a closed group whose members leave as the decrements expect.
+
+    `costs` comes from `future_costs`. Each year's al is the value of the benefits that then remain to be
+    paid, less that of the normal costs.
+    """
     benefits, (future_nc, future_pay, _, unearned) = flows.value[TOTAL].sum(axis=0), costs
     pvfb, (nc, payroll, heads, _) = still_to_come(benefits), -np.diff(costs, append=0.0)
     outlook = np.array([pvfb, pvfb - future_nc, nc, benefits, payroll, future_pay, heads, pvfb - unearned])
@@ -47,7 +54,10 @@ def expected(costs: Floats2, flows: Flows, discount: Floats) -> Floats2:
 
 
 def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
-    """Every member stays until the retirement age, and follows the mortality table from then on."""
+    """Returns the outlook if every member stays until the retirement age.
+
+    From then on, the members die as the mortality table expects.
+    """
     outlook, years, engine = (
         np.zeros((len(ROWS), YEARS)),
         schedule.schedule(valued, pooled_rates, with_pay),
@@ -66,10 +76,12 @@ def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping
     if with_pay:
         accrued = schedule.schedule(Valued(engine, valued.members, "puc"), {}).columns["al"]
         outlook[ACCRUED] = np.bincount(years.year[working], accrued[working], YEARS)
-    to_go, retires = schedule.years_to_retire(valued.members), years.year[years.retired]
-    retiring = schedule.moved(engine, valued.members, np.arange(len(to_go)), to_go)
+    years_to_retire, retires = schedule.years_to_retire(valued.members), years.year[years.retired]
+    retiring = schedule.moved(engine, valued.members, np.arange(len(years_to_retire)), years_to_retire)
     # Their values are found at retirement, so each is weighted by the discount to then.
-    retiring = retiring.replaced(heads=retiring.scaled(interest.discount_at(engine.discount, to_go)))
+    retiring = retiring.replaced(
+        heads=retiring.scaled(interest.discount_at(engine.discount, years_to_retire))
+    )
     discount = interest.discount_factors(engine.discount)[:YEARS]
     for year in np.unique(retires).tolist():
         ledger = Ledger(engine.priced, engine.benefits)

@@ -19,6 +19,8 @@ from valuation.fund.accounts import shares_by, shares_of
 
 @dataclass(frozen=True)
 class Period:
+    """The time between two valuations, with the settings at its start and at its end."""
+
     before: Settings
     after: Settings
     years: float
@@ -26,7 +28,10 @@ class Period:
     groups: Sequence[tuple[Any, ...]] = ()
 
     def interest_from(self, time: Any) -> Any:
-        """On 1, from this many years into the period until its end. An unknown time, NaN, is its middle."""
+        """Returns the interest on 1, from `time` years into the period until its end.
+
+        An unknown time, NaN, is taken as the middle of the period.
+        """
         time = np.where(np.isnan(time), self.years / 2, np.clip(time, 0.0, self.years))
         return (1 + self.rate) ** (self.years - time) - 1
 
@@ -63,28 +68,34 @@ def added(amounts: Sequence[Dated]) -> Dated:
 
 @dataclass(frozen=True)
 class Paid:
+    """Amounts by the kind of payment."""
+
     benefits: Dated  # under the plan's own rules
     redundancies: Dated
     transfers: Dated
 
     @property
-    def every(self) -> Dated:
+    def combined(self) -> Dated:
         return self.benefits + self.redundancies + self.transfers
 
 
 @dataclass(frozen=True)
 class Held:
-    """One part's obligation for the members who left or were paid. Payments are shared by these amounts."""
+    """One part's obligation for the members who left or were paid. Payments are shared by these amounts.
+
+    An exit is called priced if it has an `exit_paid`, and unpriced if it has none.
+    """
 
     expected: Dated  # the payments that the opening basis expected
-    unpriced: Dated  # for pensions, awards, and exits with no exit_paid, apart from the next two
+    # For pensions, awards, and exits with no exit_paid, other than redundancies and transfers.
+    unpriced: Dated
     unpriced_redundancies: Dated
     unpaid_transfers: Dated
     priced: Paid  # for the exits that have an exit_paid
 
 
-class _Rest(NamedTuple):
-    """One part's payments that no exit gives."""
+class _OtherPayments(NamedTuple):
+    """One part's payments that are not the `exit_paid` of any recorded exit."""
 
     benefits: Dated
     redundancies: Dated
@@ -95,13 +106,18 @@ _Pool = tuple[float, Mapping[Part, Held]]
 
 
 def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
-    """An exit's payment goes to the parts that are not awards, by what each held for such exits."""
+    """Returns each part's share of the exits' payments.
+
+    They go to the parts that are not awards, in proportion to each part's obligation for such exits.
+    """
     paying = [part for part in parts if not part.is_long_term] or [*parts]
 
     def share(part: Part, kind: str) -> Any:
-        held = {each: np.maximum(getattr(parts[each].priced, kind).amount, 0.0) for each in paying}
-        whole = np.sum([*held.values()], axis=0)
-        return np.where(whole > 0, held.get(part, 0.0) / np.where(whole > 0, whole, 1.0), part == paying[0])
+        held = {payer: np.maximum(getattr(parts[payer].priced, kind).amount, 0.0) for payer in paying}
+        total_held = np.sum([*held.values()], axis=0)
+        return np.where(
+            total_held > 0, held.get(part, 0.0) / np.where(total_held > 0, total_held, 1.0), part == paying[0]
+        )
 
     return {
         part: Paid(**{kind: dated * share(part, kind) for kind, dated in vars(exits).items()})
@@ -110,7 +126,11 @@ def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
 
 
 def _pools(settings: Settings, total: Any, parts: Mapping[Part, Held]) -> list[_Pool]:
-    """Beside other post-employment programmes, the funded one is taken to pay what came from the assets."""
+    """Returns `total`, the benefits paid, split into amounts that each cover some parts of the plan.
+
+    If one total covers several post-employment programmes, the funded programme is taken to have paid what
+    came from the assets, and the other programmes the remainder.
+    """
     funded, from_assets = programmes.funded_programme(settings), settings.accounting.benefits_paid_from_assets
     others = {part: held for part, held in parts.items() if part.programme != funded}
     if isinstance(total, dict) or from_assets is None or all(part.is_long_term for part in others):
@@ -119,21 +139,23 @@ def _pools(settings: Settings, total: Any, parts: Mapping[Part, Held]) -> list[_
 
 
 def _shares_of_exits(pools: Sequence[_Pool], on_exits: float) -> Floats:
-    """Each pool's share of the exits' payments.
+    """Returns each pool's share of the exits' payments.
 
     An exit does not say which programme paid it. So the shares follow what each pool paid beyond its pensions
     and its other leavers.
     """
-    pays = np.array([not all(part.is_long_term for part in among) for _, among in pools])
-    amounts = np.array([amount for amount, _ in pools]) * pays
+    pays_exits = np.array([not all(part.is_long_term for part in parts) for _, parts in pools])
+    amounts = np.array([amount for amount, _ in pools]) * pays_exits
     due = [
-        sum((held.unpriced + held.unpriced_redundancies).total for held in among.values())
-        for _, among in pools
+        sum((held.unpriced + held.unpriced_redundancies).total for held in parts.values())
+        for _, parts in pools
     ]
-    other = np.clip(due, 0.0, amounts)
-    short = np.clip((on_exits - (amounts - other).sum()) / (other.sum() or 1.0), 0.0, 1.0)
-    room = amounts - other + short * other
-    return shares_of(room if room.any() else 1.0 * pays)
+    for_others = np.clip(due, 0.0, amounts)
+    share_taken_back = np.clip(
+        (on_exits - (amounts - for_others).sum()) / (for_others.sum() or 1.0), 0.0, 1.0
+    )
+    for_exits = amounts - for_others + share_taken_back * for_others
+    return shares_of(for_exits if for_exits.any() else 1.0 * pays_exits)
 
 
 def _in_the_middle(period: Period, amount: Floats) -> Dated:
@@ -141,83 +163,99 @@ def _in_the_middle(period: Period, amount: Floats) -> Dated:
 
 
 def _in_proportion(amount: float, weights: Sequence[Dated]) -> list[Dated] | None:
-    """Each weight's share of the amount, on the weight's own dates. None if the weights are all 0."""
+    """Returns each weight's share of the amount, on that weight's dates, or None if none is positive."""
     positive = [dated * (dated.amount > 0) for dated in weights]
-    whole = added(positive).total
-    return [dated * (amount / whole) for dated in positive] if whole > 0 else None
+    total = added(positive).total
+    return [dated * (amount / total) for dated in positive] if total > 0 else None
 
 
-def _by_expected(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _Rest]:
-    """Shares an amount by the expected payments. If none were expected, the first part takes it."""
+def _by_expected(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _OtherPayments]:
+    """Shares an amount by the parts' expected payments.
+
+    If none were expected, the first part takes it all.
+    """
     expected = [_in_the_middle(period, held.expected.amount) for held in parts.values()]
     equal = _in_the_middle(period, amount * shares_of(0.0 * expected[0].amount))
     shares = _in_proportion(amount, expected) or [equal * (place == 0) for place in range(len(parts))]
-    return {part: _Rest(share, share * 0.0) for part, share in zip(parts, shares, strict=True)}
+    return {part: _OtherPayments(share, share * 0.0) for part, share in zip(parts, shares, strict=True)}
 
 
-def _by_held(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _Rest]:
-    """Shares an amount by what was held for pensions, and for the leavers who have no exit_paid."""
+def _by_held(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _OtherPayments]:
+    """Shares an amount by the obligation for pensions, and for the leavers who have no exit_paid."""
     benefits = [held.unpriced for held in parts.values()]
     redundancies = [held.unpriced_redundancies * (amount > 0) for held in parts.values()]
     if (shares := _in_proportion(amount, [*benefits, *redundancies])) is None:
         return _by_expected(period, amount, parts)
-    return {part: _Rest(shares[place], shares[len(parts) + place]) for place, part in enumerate(parts)}
+    return {
+        part: _OtherPayments(shares[place], shares[len(parts) + place]) for place, part in enumerate(parts)
+    }
 
 
-def _rest_of(period: Period, rest: float, parts: Mapping[Part, Held]) -> dict[Part, _Rest]:
-    """Shares what no exit accounts for. The awards take awards_paid, or else what was expected of them."""
+def _other_payments(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _OtherPayments]:
+    """Shares the amount that no exit accounts for among the parts.
+
+    The awards take `awards_paid`, or else their expected payments. The other parts take the remainder.
+    """
     awards = {part: held for part, held in parts.items() if part.is_long_term}
     others = {part: held for part, held in parts.items() if not part.is_long_term}
     if not (awards and others):
-        return _by_expected(period, rest, awards) if awards else _by_held(period, rest, others)
+        return _by_expected(period, amount, awards) if awards else _by_held(period, amount, others)
     for_awards = period.after.accounting.awards_paid
     if for_awards is None:
-        for_awards = min(sum(held.expected.total for held in awards.values()), max(rest, 0.0))
-    return _by_expected(period, for_awards, awards) | _by_held(period, rest - for_awards, others)
+        for_awards = min(sum(held.expected.total for held in awards.values()), max(amount, 0.0))
+    return _by_expected(period, for_awards, awards) | _by_held(period, amount - for_awards, others)
 
 
-def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, _Rest]:
-    """With no total given. Where exits have payments, the other leavers are paid what was held for them."""
-    found = {
-        part: _Rest(
+def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, _OtherPayments]:
+    """Returns an estimate of each part's other payments, for when `benefits_paid` is not set.
+
+    They are the expected payments. But if some exits have an `exit_paid`, the other leavers are taken to be
+    paid their obligation.
+    """
+    estimates = {
+        part: _OtherPayments(
             held.expected if part.is_long_term or not exits.benefits.total else held.unpriced,
             held.unpriced_redundancies * (not part.is_long_term),
         )
         for part, held in parts.items()
     }
     awards = {part: held for part, held in parts.items() if part.is_long_term}
-    given = period.after.accounting.awards_paid
-    return found | _by_expected(period, given, awards) if awards and given is not None else found
+    awards_paid = period.after.accounting.awards_paid
+    return (
+        estimates | _by_expected(period, awards_paid, awards)
+        if awards and awards_paid is not None
+        else estimates
+    )
 
 
 def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
-    """What each part of the plan paid. `exits` has the payments that the recorded exits give."""
-    given, known = period.after.accounting, _on_exits(parts, exits)
-    total, rest = given.benefits_paid, _as_expected(period, parts, exits)
-    estimate = exits.every.total + sum(dated.total for pair in rest.values() for dated in pair)
-    if total is None and given.paid("benefits_paid_from_assets") > estimate:
-        total = given.benefits_paid_from_assets
+    """Returns what each part of the plan paid. `exits` has the payments of the recorded exits."""
+    accounting, on_exits = period.after.accounting, _on_exits(parts, exits)
+    total, other = accounting.benefits_paid, _as_expected(period, parts, exits)
+    estimate = exits.combined.total + sum(dated.total for pair in other.values() for dated in pair)
+    if total is None and accounting.paid("benefits_paid_from_assets") > estimate:
+        total = accounting.benefits_paid_from_assets
     if total is not None:
         # A part that the amounts by programme do not name has paid nothing.
-        known = {part: Paid(*(dated * 0.0 for dated in vars(exits).values())) for part in parts}
-        rest = {part: _Rest(paid.benefits, paid.redundancies) for part, paid in known.items()}
+        on_exits = {part: Paid(*(dated * 0.0 for dated in vars(exits).values())) for part in parts}
+        other = {part: _OtherPayments(paid.benefits, paid.redundancies) for part, paid in on_exits.items()}
         # A total that is too small to hold the transfer values is taken to leave them out.
-        has_transfers = in_all(total) >= exits.every.total - 1
-        included = exits.every.total - exits.transfers.total * (not has_transfers)
+        has_transfers = in_all(total) >= exits.combined.total - 1
+        included = exits.combined.total - exits.transfers.total * (not has_transfers)
         pools = _pools(period.after, total, parts)
-        for (amount, among), share in zip(pools, _shares_of_exits(pools, included), strict=True):
-            known |= _on_exits(among, Paid(*(dated * share for dated in vars(exits).values())))
-            rest |= _rest_of(period, amount - share * included, among)
+        for (amount, covered), share in zip(pools, _shares_of_exits(pools, included), strict=True):
+            on_exits |= _on_exits(covered, Paid(*(dated * share for dated in vars(exits).values())))
+            other |= _other_payments(period, amount - share * included, covered)
     paid = {
         part: Paid(
-            dated.benefits + rest[part].benefits,
-            dated.redundancies + rest[part].redundancies,
+            dated.benefits + other[part].benefits,
+            dated.redundancies + other[part].redundancies,
             dated.transfers,
         )
-        for part, dated in known.items()
+        for part, dated in on_exits.items()
     }
-    if "benefits_paid" in given.by_group:
-        shared = added([each.every for each in paid.values()]).amount
+    if "benefits_paid" in accounting.by_group:
+        shared = added([part_paid.combined for part_paid in paid.values()]).amount
         moved = shared.sum() * shares_by(period.after, "benefits_paid", period.groups, shared) - shared
         first = min(paid, key=lambda part: part.is_long_term)
         benefits = paid[first].benefits + _in_the_middle(period, moved)

@@ -23,7 +23,10 @@ _PAYMENTS = {
 
 
 def today(totals: Mapping[str, float], sums: Mapping[Any, Any]) -> Year:
-    """`sums` are those of the pass. They have the coming year's pay only under a policy."""
+    """Returns the liabilities and the pay at the valuation date, as the funding policy needs them.
+
+    `sums` has the sums of the pass over the census. They include the coming year's pay only under a policy.
+    """
     charged_on, contributions = sums.get("contributory_pay", 0.0), ages(sums["ages"])["AC"].to_numpy().sum()
     pay = Pay(
         yearly=totals["salary"],
@@ -38,12 +41,16 @@ def today(totals: Mapping[str, float], sums: Mapping[Any, Any]) -> Year:
 def funding_position(
     model: Model, totals: Mapping[str, float], sums: Mapping[Any, Any], market: float
 ) -> tuple[dict[str, Any], pl.DataFrame | None]:
-    """Under a policy, also each layer's payments."""
+    """Returns the row of funding.parquet, and each layer's payments, which are None with no policy.
+
+    `market` is the value of the assets before smoothing.
+    """
     al, nc, payments = totals["al"], totals["nc"], None
     if model.settings.funding.policy_keys:
         policy = Policy(model.settings, model.engine.discount)
         figures = {
-            name: np.asarray(own).item() for name, own in policy.step(market, today(totals, sums)).items()
+            name: np.asarray(figure).item()
+            for name, figure in policy.step(market, today(totals, sums)).items()
         }
         figures["target_ratio"] = float(
             funded_ratio(np.array(figures["funding_assets"]), np.array(figures["target"]))

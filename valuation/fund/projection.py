@@ -27,7 +27,10 @@ PERCENTILES = (5, 25, 50, 75, 95)
 
 
 def amortisation_factors(model: Model, years: int) -> Floats:
-    """h = 1 / ä certain, in each year."""
+    """Returns h = 1 / ä for each year from 0 to `years`: the share of a deficit that is paid in that year.
+
+    ä is the annuity certain, yearly in advance, for `amortisation_years`.
+    """
     discount, period = (
         interest.discount_factors(model.engine.discount),
         model.settings.funding.amortisation_years or 1,
@@ -36,7 +39,7 @@ def amortisation_factors(model: Model, years: int) -> Floats:
 
 
 def horizon(config: Config) -> int:
-    """The years to project. Refuses settings that a projection cannot start from."""
+    """Returns the number of years to project. It refuses settings that a projection cannot start from."""
     settings = config.settings
     if settings.funding.assets is None:
         raise setting_error(
@@ -60,7 +63,11 @@ def horizon(config: Config) -> int:
 
 
 def paths_of_returns(config: Config, years: int) -> Iterable[Floats] | None:
-    """Each year's returns. Drawn ones are lognormal and independent, with the given mean and deviation."""
+    """Returns the assets' returns, as one array over the paths for each year, or None if there are no paths.
+
+    They are read from a file, or else drawn at random. Drawn returns are lognormal and independent, with the
+    given mean and standard deviation.
+    """
     projection = config.settings.projection
     if projection.paths_file:
         return config.tables.paths_of_returns(projection.paths_file, years).T
@@ -76,30 +83,42 @@ def paths_of_returns(config: Config, years: int) -> Iterable[Floats] | None:
 
 @dataclass(frozen=True)
 class Liabilities:
-    """By year. Only a policy or entrants have the further columns."""
+    """The liabilities in each year of a projection.
+
+    `further` is empty unless the projection has a funding policy or entrants.
+    """
 
     outlook: Floats2
     further: dict[str, Floats]  # payroll, actives and entrants
     today: Year
-    retired_ratio: float  # of solvency to al, for today's members who are not active
+    retired_ratio: float  # solvency divided by al, for today's members who are not active
 
     def in_year(self, year: int, al: Any, nc: Any) -> Year:
-        """The rest of today's solvency liability, and what members pay, follow the payroll."""
+        """Returns this year's liabilities and pay, with an estimate of the solvency liability.
+
+        The estimate is `retired_ratio` times the al under puc, plus the rest of today's solvency liability in
+        proportion to the payroll. The members' contributions also follow the payroll.
+        """
         today, payroll = self.today, self.further["payroll"][year]
-        grown = payroll / today.pay.yearly if today.pay.yearly else float(not year)
+        payroll_growth = payroll / today.pay.yearly if today.pay.yearly else float(not year)
         solvency = None
         if today.solvency is not None:
-            rest = (today.solvency - self.retired_ratio * self.outlook[ACCRUED, 0]) * grown
-            solvency = np.maximum(self.retired_ratio * self.outlook[ACCRUED, year] + rest, 0.0)
+            remainder = (today.solvency - self.retired_ratio * self.outlook[ACCRUED, 0]) * payroll_growth
+            solvency = np.maximum(self.retired_ratio * self.outlook[ACCRUED, year] + remainder, 0.0)
         # With no active member today, nothing shows what the entrants' pay is worth within its year.
-        pay = today.pay.times(grown) if today.pay.yearly else Pay(payroll, payroll, payroll, 0.0, 0.0)
+        pay = (
+            today.pay.times(payroll_growth) if today.pay.yearly else Pay(payroll, payroll, payroll, 0.0, 0.0)
+        )
         return Year(al, nc, solvency, pay)
 
 
 def _roll(
     model: Model, liabilities: Liabilities, years: int, returns: Iterable[Any]
 ) -> Iterator[dict[str, Any]]:
-    """Each year's figures, on every path. Only one year is held at a time."""
+    """Yields each year's figures, as it rolls the assets forward on every path of returns.
+
+    Only one year is held in memory at a time.
+    """
     growth, h, outlook = (
         1.0 / model.engine.discount[PAST:],
         amortisation_factors(model, years),
@@ -128,7 +147,7 @@ def _roll(
             "unfunded": al - figures.get("funding_assets", assets),
             **{name: figures[name] for name in ("supplementary", "contribution")},
             "benefits": benefits,
-            **{name: own[year] for name, own in liabilities.further.items()},
+            **{name: by_year[year] for name, by_year in liabilities.further.items()},
             **figures,
         }
         invested = assets + figures["contribution"] - figures.get("expenses", 0.0) - benefits
@@ -145,6 +164,7 @@ def _roll(
 
 
 def _spread_of(year: dict[str, Any], rounding: float) -> dict[str, Any]:
+    """Returns one year's percentiles over the paths, and the chance of a deficit larger than `rounding`."""
     counted, target = year.get("funding_assets", year["assets"]), year.get("target", year["al"])
     paths = year | {"funded_ratio": funded_ratio(*np.broadcast_arrays(counted, target))}
     percentiles = {
@@ -162,10 +182,13 @@ def _spread_of(year: dict[str, Any], rounding: float) -> dict[str, Any]:
 def frames(
     model: Model, liabilities: Liabilities, years: int, paths: Iterable[Floats] | None
 ) -> dict[str, pl.DataFrame]:
-    given = model.settings.projection.returns
-    returns = given[:years] if given else 1.0 / model.engine.discount[PAST : PAST + years] - 1.0
+    """Returns the frame `projection`, and also `projection_paths` if there are paths of returns."""
+    given_returns = model.settings.projection.returns
+    returns = (
+        given_returns[:years] if given_returns else 1.0 / model.engine.discount[PAST : PAST + years] - 1.0
+    )
     rows = [
-        {name: np.asarray(own).item() for name, own in year.items()}
+        {name: np.asarray(figure).item() for name, figure in year.items()}
         for year in _roll(model, liabilities, years, returns)
     ]
     result = {"projection": pl.DataFrame(rows, infer_schema_length=None)}
@@ -178,5 +201,5 @@ def frames(
 
 
 def funded_ratio(assets: np.ndarray, liability: np.ndarray) -> np.ndarray:
-    """1 where there is no liability to fund."""
+    """Returns the assets divided by the liability, or 1 where there is no liability to fund."""
     return np.divide(assets, liability, out=np.ones_like(assets), where=liability > 0)

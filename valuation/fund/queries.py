@@ -12,37 +12,42 @@ import polars as pl
 from inputs.errors import counted
 from inputs.files import dates
 
-_NAMED = 5
+_NAMED = 5  # the most members that one query names
 _FAR_BELOW, _FAR_ABOVE = 5, 10
-_PLACEHOLDERS = [datetime.date(*own) for own in ((1899, 12, 30), (1900, 1, 1), (1901, 1, 1), (1970, 1, 1))]
+_PLACEHOLDERS = [datetime.date(*day) for day in ((1899, 12, 30), (1900, 1, 1), (1901, 1, 1), (1970, 1, 1))]
 _ACTIVE = pl.col("status") == "active"
 # Too little for a year's pay in rupiah, and about right for a month's.
 _MONTHLY_RUPIAH = (1.5e6, 15e6)
 
 
-def about(rows: pl.DataFrame, what: str, cure: str, detail: pl.Expr | None = None) -> Iterator[str]:
-    """Counts these members and names the first. `detail` is text to put beside each."""
+def query_about(rows: pl.DataFrame, what: str, cure: str, detail: pl.Expr | None = None) -> Iterator[str]:
+    """Yields one query that counts these members and names the first few, or nothing if there are none.
+
+    `detail` is text to put beside each id.
+    """
     if len(rows):
         label = pl.col("member_id").str.slice(0, 40)
         named = rows.head(_NAMED).select(label if detail is None else pl.format("{} ({})", label, detail))
-        more = f" and {len(rows) - _NAMED:,} more" * (len(rows) > _NAMED)
-        yield f"{counted(len(rows), 'member')} {what}: {', '.join(named.to_series())}{more}. {cure}"
+        and_more = f" and {len(rows) - _NAMED:,} more" * (len(rows) > _NAMED)
+        yield f"{counted(len(rows), 'member')} {what}: {', '.join(named.to_series())}{and_more}. {cure}"
 
 
 def figure(name: str, decimals: int = 0) -> pl.Expr:
+    """Returns this column as text, with thousands separators."""
     return pl.col(name).map_elements(lambda value: f"{value:,.{decimals}f}", pl.String)
 
 
 def _amounts(members: pl.DataFrame) -> Iterator[str]:
+    """Yields queries about salaries and pensions that are far from the median, or that look monthly."""
     for name, whose in (("salary", _ACTIVE), ("pension", ~_ACTIVE)):
-        own, amount = members.filter(whose, pl.col(name) > 0), pl.col(name)
-        if not len(own):
+        paid, amount = members.filter(whose, pl.col(name) > 0), pl.col(name)
+        if not len(paid):
             continue
-        median = own.select(amount.median()).item()
-        far = own.filter((amount * _FAR_BELOW < median) | (amount > _FAR_ABOVE * median))
+        median = paid.select(amount.median()).item()
+        far = paid.filter((amount * _FAR_BELOW < median) | (amount > _FAR_ABOVE * median))
         worst_first = far.sort((amount / median).log().abs(), descending=True, maintain_order=True)
         cure = "Check for a monthly figure, or a lost or extra digit."
-        yield from about(
+        yield from query_about(
             worst_first, f"with a {name} far from the median of {median:,.0f}", cure, figure(name)
         )
         if name == "salary" and _MONTHLY_RUPIAH[0] < median < _MONTHLY_RUPIAH[1]:
@@ -53,46 +58,51 @@ def _amounts(members: pl.DataFrame) -> Iterator[str]:
 
 
 def _dates(members: pl.DataFrame, dated: Collection[str], today: datetime.date) -> Iterator[str]:
+    """Yields queries about dates that many members share, which may be placeholders."""
     for name, span in (("birth_date", "age"), ("hire_date", "service"), ("spouse_birth_date", "spouse_age")):
-        own = members.select("member_id", span).drop_nulls()
-        if name not in dated or not len(own):
+        known = members.select("member_id", span).drop_nulls()
+        if name not in dated or not len(known):
             continue
-        own = own.with_columns(date=dates.years_later(today, -own[span].to_numpy())).drop_nulls()
-        sharing, size = pl.len().over("date"), len(own)
+        known = known.with_columns(date=dates.years_later(today, -known[span].to_numpy())).drop_nulls()
+        sharing, size = pl.len().over("date"), len(known)
         # Many may be hired on one day.
         too_many = max(10, 0.3 * size) if span == "service" else 3 + size / 300
-        suspect = own.filter(
+        suspect = known.filter(
             (sharing >= too_many) | (pl.col("date").is_in(_PLACEHOLDERS) & (sharing > size / 1000))
         )
         cure = "It may be a placeholder for a date that is not known."
         for (date,), rows in [*suspect.group_by("date", maintain_order=True)][:_NAMED]:
-            yield from about(rows, f"with the {name} {date}", cure)
+            yield from query_about(rows, f"with the {name} {date}", cure)
         if span == "age":
-            usual = own.filter(pl.col("date").dt.strftime("%m-%d").is_in(["01-01", "07-01", "12-31"]))
-            if len(usual) > 5 + size / 10:
-                yield from about(usual, "born on 1 January, 1 July or 31 December", cure)
+            on_round_days = known.filter(
+                pl.col("date").dt.strftime("%m-%d").is_in(["01-01", "07-01", "12-31"])
+            )
+            if len(on_round_days) > 5 + size / 10:
+                yield from query_about(on_round_days, "born on 1 January, 1 July or 31 December", cure)
 
 
-def _twice(members: pl.DataFrame, dated: Collection[str]) -> Iterator[str]:
+def _possible_duplicates(members: pl.DataFrame, dated: Collection[str]) -> Iterator[str]:
+    """Yields queries about members who may be in the census twice, under two ids."""
     cure, named = "Each may be one person under two ids.", pl.col("name").is_not_null()
     name = pl.col("name").str.to_lowercase().str.replace_all(r"\W", "")
     alike = {"with the same name and age as another": (named, [name, pl.col("age")])}
     if "birth_date" in dated:
-        facts = [pl.col(own) for own in ("status", "sex", "age", "service", "salary", "pension")]
+        facts = [pl.col(column) for column in ("status", "sex", "age", "service", "salary", "pension")]
         # Among many pensioners, a birth date and a round pension do recur.
         enough = pl.col("service").is_not_null() | (pl.len() < 1000)
         alike["with the same sex, dates and amounts as another"] = (enough & ~named, facts)
     for what, (which, keys) in alike.items():
-        own = members.filter(which)
-        yield from about(
-            own.filter(pl.struct(keys).is_duplicated()).sort(keys, maintain_order=True), what, cure
+        candidates = members.filter(which)
+        yield from query_about(
+            candidates.filter(pl.struct(keys).is_duplicated()).sort(keys, maintain_order=True), what, cure
         )
     bare = pl.col("member_id").str.to_lowercase().str.replace_all(r"^0+|\W", "")
     twins = members.filter(pl.struct(bare, "age").is_duplicated()).sort(bare, maintain_order=True)
-    yield from about(twins, "of one age, whose ids differ only in zeros, punctuation or case", cure)
+    yield from query_about(twins, "of one age, whose ids differ only in zeros, punctuation or case", cure)
 
 
-def _each(members: pl.DataFrame) -> Iterator[str]:
+def _unlikely_members(members: pl.DataFrame) -> Iterator[str]:
+    """Yields queries about members whose ages or id are unlikely in themselves."""
     age, gap = pl.col("age"), (pl.col("age") - pl.col("spouse_age")).abs()
     for test, what, cure in (
         (
@@ -114,12 +124,12 @@ def _each(members: pl.DataFrame) -> Iterator[str]:
             "A spreadsheet may have rounded it.",
         ),
     ):
-        yield from about(members.filter(test), what, cure)
+        yield from query_about(members.filter(test), what, cure)
 
 
 def of_census(members: pl.DataFrame, dated: Collection[str], today: datetime.date) -> Iterator[str]:
-    """`dated` has the date columns that the census gives."""
+    """Yields every query about a census. `dated` has the names of the date columns that the census gives."""
     yield from _amounts(members)
     yield from _dates(members, dated, today)
-    yield from _twice(members, dated)
-    yield from _each(members)
+    yield from _possible_duplicates(members, dated)
+    yield from _unlikely_members(members)

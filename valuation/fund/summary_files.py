@@ -1,4 +1,4 @@
-"""What a finished pass adds up to: the short result files, and run.json."""
+"""Makes the short result files and run.json from the totals of a finished pass."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ from valuation.pricing.model import Model
 
 
 def check_finite(name: str, frame: pl.DataFrame) -> None:
-    # Groups may be any number, and their amounts are in the totals too. Exits are stored as given.
+    # Groups can be very many, and their amounts are checked in the totals. Exits are stored as given.
     for column in frame if name not in ("summary", "ias19_groups", "exits", "exit_terms") else ():
         if column.dtype.is_float() and not np.isfinite(column.to_numpy()).all():
             raise InputError(
@@ -32,7 +32,10 @@ def check_finite(name: str, frame: pl.DataFrame) -> None:
 
 
 def _warn_of_idle_scenarios(model: Model, rows: list[dict[str, Any]]) -> None:
-    """Of the user's own, unless the settings already show why one is idle. The base is the first row."""
+    """Warns of each of the user's scenarios that changes no total, unless another warning says why.
+
+    The first of `rows` is the base.
+    """
     base, *others = ([row[key] for key in ("pvfb", "nc", "al")] for row in rows)
     for scenario, totals in zip(model.settings.scenarios, others, strict=False):
         is_idle = base[0] and np.allclose(totals, base, rtol=0, atol=1e-12 * base[0])
@@ -47,7 +50,8 @@ def _warn_of_idle_scenarios(model: Model, rows: list[dict[str, Any]]) -> None:
 def _for_accounts(
     model: Model, tally: Tally, summary: pl.DataFrame, files: dict[str, pl.DataFrame]
 ) -> dict[str, pl.DataFrame]:
-    settings, flows, found = model.settings, files["cash_flows"], {}
+    """Returns the result files for IAS 19. With an opening obligation, they include the note."""
+    settings, flows, for_accounts = model.settings, files["cash_flows"], {}
 
     def by_part(name: str) -> dict[Part, float]:
         amounts = (
@@ -63,26 +67,28 @@ def _for_accounts(
         accounts.ceiling_effect(settings, funded),
         accounts.single_rate(model.engine.discount, flows),
     )
-    found["ias19_programmes"] = accounts.ias19_programmes(al, nc, rate)
+    for_accounts["ias19_programmes"] = accounts.ias19_programmes(al, nc, rate)
     if settings.output.ias19:
-        found["ias19"] = accounts.ias19(model, summary, flows, rate, unrecognised)
+        for_accounts["ias19"] = accounts.ias19(model, summary, flows, rate, unrecognised)
     if settings.output.ias19 and settings.output.group_by:
         ledgers = tally.group_ledgers or {}
         of_groups = {
-            key: cash_flows.frame(own.flows(), model.benefit_names, 0) for key, own in ledgers.items()
+            key: cash_flows.frame(ledger.flows(), model.benefit_names, 0) for key, ledger in ledgers.items()
         }
-        found["ias19_groups"] = accounts.ias19_groups(model, summary, of_groups or None, rate, unrecognised)
+        for_accounts["ias19_groups"] = accounts.ias19_groups(
+            model, summary, of_groups or None, rate, unrecognised
+        )
     if settings.accounting.opening_obligation is not None:
         from valuation.fund import first_year  # here, so that a plain run starts without it
 
-        found |= first_year.frames(settings, al, nc, rate, files.get("exits", EXITS.to_frame()))
-    return found
+        for_accounts |= first_year.frames(settings, al, nc, rate, files.get("exits", EXITS.to_frame()))
+    return for_accounts
 
 
 def frames(
     passes: Passes, tally: Tally, commutation: pl.DataFrame
 ) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
-    """The short result files, and what run.json repeats of them."""
+    """Returns the short result files, and the figures from them that run.json repeats."""
     model, settings, sums = passes.model, passes.model.settings, tally.sums
     for_accounts = grouping.summary(tally.groups)
     summary = for_accounts.drop(
@@ -97,8 +103,8 @@ def frames(
     overall = {
         column.name: column.to_numpy().sum().item() for column in figures.drop("duration", "nc_share_of_pay")
     }
-    timed = (summary["duration"] * summary["al"]).to_numpy().sum().item()
-    overall["duration"] = timed / overall["al"] if overall["al"] else 0.0
+    al_times_duration = (summary["duration"] * summary["al"]).to_numpy().sum().item()
+    overall["duration"] = al_times_duration / overall["al"] if overall["al"] else 0.0
     overall["members"] = round(sum(part.sums["members"].sum() for part in tally.groups))
     overall["nc_share_of_pay"] = overall["nc"] / overall["salary"] if overall["salary"] else 0.0
     if "nc_rate" in overall:
@@ -147,6 +153,7 @@ def frames(
 
 
 def record(passes: Passes, tally: Tally, hashes: list[dict[str, str]]) -> dict[str, Any]:
+    """Returns the part of run.json that records the run's versions, settings, inputs and warnings."""
     config, census = passes.model.config, passes.census
     return {
         "package_version": __version__,
@@ -154,7 +161,8 @@ def record(passes: Passes, tally: Tally, hashes: list[dict[str, str]]) -> dict[s
         "valuation_date": config.settings.valuation_date.isoformat(),
         "settings": config.settings.model_dump(mode="json"),
         "layers": config.layers,
-        "hashes": {name: digest for own in hashes for name, digest in own.items()} | config.tables.hashes,
+        "hashes": {name: digest for by_file in hashes for name, digest in by_file.items()}
+        | config.tables.hashes,
         "rows": {"read": census.rows, "valued": tally.rows, "rejected": passes.rejected(tally)}
         | ({"left": tally.left} if census.options.has_exits else {}),
         "reading": {"census": reading_record.of(census), "tables": config.tables.readings()},

@@ -13,14 +13,17 @@ _EXPERIENCE = ("joiners", "leavers", "status_changes", "pay_experience", "other"
 
 
 def _newly_not_counted(period: Period) -> float:
-    """The rise in what is taken from the net assets. It is known only if both runs give them."""
+    """Returns the rise in the deductions from the net assets, or 0 unless both runs give net assets."""
     before, after = period.before.funding, period.after.funding
     are_known = before.net_assets is not None and after.net_assets is not None
     return in_all(after.not_counted) - in_all(before.not_counted) if are_known else 0.0
 
 
 def investment_gain(period: Period, flows: Flows) -> float:
-    """The return on the assets, above the assumed. An asset that no longer counts has not been lost."""
+    """Returns the period's return on the assets, less the assumed return.
+
+    An asset that no longer counts for funding has not been lost, so it is no part of the return.
+    """
     opening, closing = (settings.funding.assets or 0.0 for settings in (period.before, period.after))
     return closing + _newly_not_counted(period) - opening - flows.net - flows.assumed_return(period, opening)
 
@@ -32,7 +35,11 @@ def movement(
     closing: Mapping[str, Any],
     moved: Mapping[str, float],
 ) -> pl.DataFrame:
-    """From the two funding positions, and the lines of the liability's movement."""
+    """Returns the lines of the surplus, from opening to closing.
+
+    `opening` and `closing` are the two funding positions, and `moved` has the lines of the liability's
+    movement.
+    """
     counted, target = (
         [position.get(name, position[plain]) for position in (opening, closing)]
         for name, plain in (("funding_assets", "assets"), ("target", "al"))

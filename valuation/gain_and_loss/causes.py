@@ -35,37 +35,46 @@ CAUSES = (
     "transfer",
     "unknown",
 )
-# The movement has the expected payments, and the causes have the actual ones. The first of these is the gap.
-_THE_REST = ("benefit_payments", "other")
+# The lines after the causes. The movement has the expected payments, and the causes have the actual ones, so
+# `benefit_payments` is the difference.
+_BALANCING_LINES = ("benefit_payments", "other")
+# By status.
 _DEATHS = ("death_in_service", "deferred_death", *["pensioner_death"] * 2, "spouse_death", "pensioner_death")
 
 
 def _name(status: int, reason: str) -> str:
+    """Returns the name among CAUSES for an exit from this status, for this reason."""
     if reason == "death":
         return _DEATHS[status]
     return "deferred_retirement" if (status, reason) == (layout.DEFERRED, "retirement") else reason
 
 
 # The place among CAUSES, by status and reason.
-_PLACES = np.array([[CAUSES.index(_name(status, own)) for own in REASONS] for status in range(len(_DEATHS))])
+_PLACES = np.array(
+    [[CAUSES.index(_name(status, reason)) for reason in REASONS] for status in range(len(_DEATHS))]
+)
 _SPOUSES = CAUSES.index("spouse_death")
 
 
 def _has_spouse(census: pl.DataFrame) -> Any:
-    """If the census has no column about spouses, every member is taken to have one."""
+    """Returns whether each member has a spouse, or True for all if the census has no column about spouses."""
     tests = {
         "spouse_age": pl.col("spouse_age").is_not_null(),
         "married": pl.col("married").cast(pl.String) == "1",
     }
-    given = [test for name, test in tests.items() if name in census.columns]
-    return census.select(pl.any_horizontal(given).fill_null(False)).to_series().to_numpy() if given else True
+    available = [test for name, test in tests.items() if name in census.columns]
+    return (
+        census.select(pl.any_horizontal(available).fill_null(False)).to_series().to_numpy()
+        if available
+        else True
+    )
 
 
 class Causes:
-    """Takes the movement slice by slice."""
+    """Adds up the gain or loss by cause, as the movement is passed to it slice by slice."""
 
     def __init__(self, old: Settings, new: Settings, discount: Floats, expected: Floats) -> None:
-        """`expected` has the totals that `Strains.of_batch` gives."""
+        """Starts from the expected totals by status and cause, which `Strains.of_batch` returns."""
         self._first, self._new, self._discount = old.valuation_date, new, discount
         self._years = dates.years_until(new.valuation_date, old.valuation_date)
         self._growth = 1.0 / float(interest.discount_at(discount, self._years))
@@ -83,10 +92,14 @@ class Causes:
             self._sums[name] += np.bincount(places, column, len(CAUSES))
 
     def _to_end(self, times: Floats) -> Floats:
+        """Returns the value at the period's end of 1 paid at each of these times."""
         return self._growth * interest.discount_at(self._discount, times)
 
     def _new_pensions(self, later: pl.DataFrame, since: Floats) -> Floats:
-        """An estimate of each of these pensions' instalments since the exit, with interest."""
+        """Returns an estimate of what each new pension has paid since the exit, with interest.
+
+        `since` is the time of each exit, in years from the period's start.
+        """
         if "pension" not in later.columns:
             return np.zeros(len(later))
         plan, years = self._new.plan, self._years - since
@@ -98,54 +111,66 @@ class Causes:
         yearly = later["pension"].fill_null(0.0).to_numpy() * heads_of(later)
         return yearly * years * self._to_end((since + self._years) / 2)
 
-    def add(self, then: Mapping[str, Any], later: pl.DataFrame, new_status: Any, remainder: Floats) -> None:
-        """`then` has the earlier members' figures, and `remainder` what the movement leaves to explain."""
-        growth, status, cause = self._growth, then["status"], then["cause"].astype(np.intp)
+    def add(
+        self, earlier: Mapping[str, Any], later: pl.DataFrame, new_status: Any, remainder: Floats
+    ) -> None:
+        """Adds one slice of members.
+
+        `then` has their figures from the earlier run, and `later` their rows of the later census. `remainder`
+        is the part of each member's movement that the other lines do not explain.
+        """
+        growth, status, cause = self._growth, earlier["status"], earlier["cause"].astype(np.intp)
         is_member, has_left = status != NONE, cause != NONE
         self._whole += remainder[is_member].sum()
-        expected_paid = growth * then["payments_value"]
+        expected_paid = growth * earlier["payments_value"]
         # The closing al on the old basis, less the value of a member who stays.
-        beyond = (
-            remainder + growth * (then["al"] + then["normal_cost_value"] - then["staying"]) - expected_paid
+        beyond_staying = (
+            remainder
+            + growth * (earlier["al"] + earlier["normal_cost_value"] - earlier["staying"])
+            - expected_paid
         )
 
         rows = np.flatnonzero(has_left)
-        paid, drawing = growth * then["exit_value"][rows], new_status[rows] > layout.DEFERRED
-        paid[drawing] += self._new_pensions(later[rows[drawing]], then["exit_time"][rows[drawing]])
+        paid, drawing = growth * earlier["exit_value"][rows], new_status[rows] > layout.DEFERRED
+        paid[drawing] += self._new_pensions(later[rows[drawing]], earlier["exit_time"][rows[drawing]])
         places, died = (
             _PLACES[status[rows], cause[rows]],
-            then["died"][rows] * np.isin(cause[rows], [*STATUS_AFTER]) > 0,
+            earlier["died"][rows] * np.isin(cause[rows], [*STATUS_AFTER]) > 0,
         )
         # For one who left service and then died, it is the death that releases the liability.
-        deaths = _PLACES[[STATUS_AFTER[own] for own in cause[rows][died]], layout.DEATH]
-        self._add(deaths, amount=(beyond[rows] + paid)[died])
+        deaths = _PLACES[[STATUS_AFTER[exit_cause] for exit_cause in cause[rows][died]], layout.DEATH]
+        self._add(deaths, amount=(beyond_staying[rows] + paid)[died])
         self._add(
             places,
-            actual=then["heads"][rows],
-            amount=(beyond[rows] + paid) * ~died,
-            paid=np.nan_to_num(then["paid"][rows]),
-            estimated_paid=then["estimated"][rows],
+            actual=earlier["heads"][rows],
+            amount=(beyond_staying[rows] + paid) * ~died,
+            paid=np.nan_to_num(earlier["paid"][rows]),
+            estimated_paid=earlier["estimated"][rows],
         )
         self._payments += expected_paid.sum() - paid.sum()
 
-        due = np.flatnonzero(then["retiring"])
+        due = np.flatnonzero(earlier["retiring"])
         late = ~has_left[due]
         self._add(
-            _PLACES[status[due], layout.RETIREMENT], expected=then["retiring"][due], amount=beyond[due] * late
+            _PLACES[status[due], layout.RETIREMENT],
+            expected=earlier["retiring"][due],
+            amount=beyond_staying[due] * late,
         )
-        stayers_paid = growth * then["staying_paid"] * (~has_left & (then["retiring"] == 0))
+        stayers_paid = growth * earlier["staying_paid"] * (~has_left & (earlier["retiring"] == 0))
         self._payments -= stayers_paid.sum()
 
         is_alone = np.zeros(len(status), bool)
         is_alone[: len(later)] = np.logical_not(_has_spouse(later))
-        widowed, married = (~has_left & (then["spouse_chance"] > 0) & own for own in (is_alone, ~is_alone))
-        self._sums["actual"][_SPOUSES] += then["heads"][widowed].sum()
-        self._sums["expected"][_SPOUSES] += then["spouse_chance"].sum()
-        self._sums["amount"][_SPOUSES] += (beyond + stayers_paid)[widowed].sum()
-        self._sums["amount"][_SPOUSES] += growth * then["spouse_strain"][married].sum()
+        widowed, married = (
+            ~has_left & (earlier["spouse_chance"] > 0) & in_state for in_state in (is_alone, ~is_alone)
+        )
+        self._sums["actual"][_SPOUSES] += earlier["heads"][widowed].sum()
+        self._sums["expected"][_SPOUSES] += earlier["spouse_chance"].sum()
+        self._sums["amount"][_SPOUSES] += (beyond_staying + stayers_paid)[widowed].sum()
+        self._sums["amount"][_SPOUSES] += growth * earlier["spouse_strain"][married].sum()
 
     def add_other_exits(self, records: pl.DataFrame) -> None:
-        """Payments in the period on exits that are not an earlier member's, such as a joiner's."""
+        """Adds the period's payments on exits that are not an earlier member's, such as a joiner's."""
         day, reason, paid = (records[name] for name in COLUMNS)
         amounts = paid.to_numpy() * self._to_end(-dates.years_since(day, self._first))
         causes = reason.replace_strict(REASONS, range(len(REASONS)), return_dtype=pl.Int64).to_numpy()
@@ -156,7 +181,11 @@ class Causes:
         self._payments -= amounts.sum()
 
     def frame(self) -> pl.DataFrame:
+        """Returns movement_causes.parquet. Its line `other` is what no cause explains."""
         other = self._whole - self._payments - self._sums["amount"].sum()
-        rest = {"amount": [self._payments, other]}
-        columns = {name: np.r_[own, rest.get(name, [0.0, 0.0])] + 0.0 for name, own in self._sums.items()}
-        return pl.DataFrame({"cause": [*CAUSES, *_THE_REST], **columns})
+        balancing = {"amount": [self._payments, other]}
+        columns = {
+            name: np.r_[by_cause, balancing.get(name, [0.0, 0.0])] + 0.0
+            for name, by_cause in self._sums.items()
+        }
+        return pl.DataFrame({"cause": [*CAUSES, *_BALANCING_LINES], **columns})

@@ -27,6 +27,7 @@ NOT_CURTAILED = {"held": np.nan, "served": 1.0}
 def of_batch(
     model: Model, members: Members, al: Floats, expected: period.Expected, actual: Actual, years: float
 ) -> dict[str, Floats]:
+    """Returns `held` and `served` for each member of a batch, as `NOT_CURTAILED` describes them."""
     held, served = (np.full(len(members), figure) for figure in NOT_CURTAILED.values())
     time = np.clip(np.nan_to_num(actual.time, nan=years / 2), 0.0, years)
     is_curtailed = np.isin(actual.cause, (REDUNDANCY, TRANSFER)) & (model.method == "puc")
@@ -38,6 +39,6 @@ def of_batch(
         to_serve = np.minimum(leavers.lives.retirement_age - leavers.lives.age, years)
         served[rows] = np.minimum(time[rows] / np.maximum(to_serve, HAIR), 1.0)
     rows = np.flatnonzero(is_curtailed & in_payment)
-    left = al[rows] - expected.payments_value[rows] * time[rows] / max(years, HAIR)
-    held[rows] = left / interest.discount_at(model.engine.discount, time[rows])
+    remaining = al[rows] - expected.payments_value[rows] * time[rows] / max(years, HAIR)
+    held[rows] = remaining / interest.discount_at(model.engine.discount, time[rows])
     return {"held": held, "served": served}

@@ -20,7 +20,7 @@ from valuation.runs.stored import Stored
 UNKNOWN = REASONS.index("unknown")
 DAY = 1 / 365
 _SCHEMA = pl.Schema([("member_id", pl.String()), *EXITS.items()])
-_LATE = datetime.timedelta(366)  # by which an exit may be reported
+_LONGEST_DELAY = datetime.timedelta(366)  # the longest delay with which an exit may be reported
 # The status that a leaver has after each cause, if they are owed a pension.
 STATUS_AFTER = {
     layout.WITHDRAWAL: layout.DEFERRED,
@@ -32,7 +32,7 @@ _OF_ROW = {"row_status": pl.Int8, "row_service": pl.Float64, "row_started": pl.D
 
 
 def of_run(stored: Stored) -> pl.DataFrame:
-    """The exits that it stored, with the status, service and pension_start_date of each one's own row."""
+    """Returns the exits that a run stored, with the status, service and pension_start_date of their rows."""
     if not stored.has("exits.parquet"):
         return _SCHEMA.to_frame().with_columns(
             pl.lit(None, kind).alias(name) for name, kind in _OF_ROW.items()
@@ -52,18 +52,24 @@ def of_run(stored: Stored) -> pl.DataFrame:
 
 
 def are_recent(first: datetime.date) -> pl.Expr:
-    """Whether an exit can be that of a member whom a run still valued at this date."""
-    return (first - _LATE < _DATE).fill_null(True)
+    """Returns whether an exit is recent enough for its member to be in a run at this date.
+
+    An exit may be reported up to a year late. One with no date counts as recent.
+    """
+    return (first - _LONGEST_DELAY < _DATE).fill_null(True)
 
 
 def hired_again(ids: pl.Series, status: Any, listed: pl.DataFrame, first: datetime.date) -> Any:
-    """Which active members have an exit that the later run lists. If it values them too, they came back."""
+    """Returns whether each member is active, and has an exit after the date `first` in `listed`.
+
+    If the later run still values such a member, they left and were hired again.
+    """
     left = listed.filter(first < _DATE)["member_id"]
     return (status == layout.ACTIVE) & (ids.is_in(left.implode()).to_numpy() if len(left) else False)
 
 
 def _certain_cause() -> pl.Expr:
-    """The cause that the old and new statuses prove, or null. It is `unknown` for a member who is gone."""
+    """Returns the cause that the old and new statuses prove, or null. A member who is gone has `unknown`."""
     was_active, lives_on = _OLD == layout.ACTIVE, _OLD < layout.SURVIVOR
     return (
         pl.when(_NEW == NONE)
@@ -80,7 +86,7 @@ def _certain_cause() -> pl.Expr:
 
 
 def _fits(first: datetime.date, last: datetime.date) -> pl.Expr:
-    """Whether a recorded exit can be the end of the old status, and not an earlier exit of the member's."""
+    """Returns whether a recorded exit can be the end of the old status, and not an earlier exit."""
     is_new = (first < _DATE).fill_null(True)
     since_hire = (first - _DATE).dt.total_days() <= pl.col("service") * 365.25 + 1
     return (
@@ -96,19 +102,27 @@ def _fits(first: datetime.date, last: datetime.date) -> pl.Expr:
 
 
 def _with_retirement_before_death(
-    found: pl.DataFrame, first: datetime.date, last: datetime.date
+    records: pl.DataFrame, first: datetime.date, last: datetime.date
 ) -> pl.DataFrame:
-    """A row that gives the death of a pensioner, who was active in the earlier run, tells of two exits."""
+    """Returns the exits, with each death that implies an earlier exit replaced by that exit.
+
+    If a member was active or deferred in the earlier run and died as a pensioner, they first retired. The
+    same holds for disability and withdrawal. The date of the death moves to the column `died`.
+    """
     status, started = pl.col("row_status"), pl.col("row_started")
-    twice = (_REASON == "death") & (_OLD <= layout.DEFERRED) & (status > _OLD) & (status < layout.SURVIVOR)
-    reasons = {own: REASONS[cause] for cause, own in STATUS_AFTER.items()}
+    has_two_exits = (
+        (_REASON == "death") & (_OLD <= layout.DEFERRED) & (status > _OLD) & (status < layout.SURVIVOR)
+    )
+    reasons = {status_after: REASONS[cause] for cause, status_after in STATUS_AFTER.items()}
     death = _DATE.fill_null(last)
-    return found.with_columns(
-        exit_reason=pl.when(twice).then(status.replace_strict(reasons, default=None)).otherwise(_REASON),
-        exit_date=pl.when(twice)
-        .then(pl.when((started > first - _LATE) & (started <= death)).then(started))
+    return records.with_columns(
+        exit_reason=pl.when(has_two_exits)
+        .then(status.replace_strict(reasons, default=None))
+        .otherwise(_REASON),
+        exit_date=pl.when(has_two_exits)
+        .then(pl.when((started > first - _LONGEST_DELAY) & (started <= death)).then(started))
         .otherwise(_DATE),
-        died=pl.when(twice).then(death).otherwise("died"),
+        died=pl.when(has_two_exits).then(death).otherwise("died"),
     )
 
 
@@ -121,28 +135,35 @@ def explained(
     the place among REASONS, or null for a change that is no exit. `record` is the row of `records` that was
     used, and `died` is the date of a death that followed it.
     """
-    found = records.with_row_index("record").join(
+    matching = records.with_row_index("record").join(
         ended.select("member_id", "service", "old_status"), "member_id"
     )
-    found = found.filter(_fits(first, last)).sort("exit_date", "record", nulls_last=True)
+    matching = matching.filter(_fits(first, last)).sort("exit_date", "record", nulls_last=True)
     died = _DATE.filter((_REASON == "death") & (_DATE.first() < _DATE) & (last >= _DATE)).first()
-    found = found.group_by("member_id").agg(
+    matching = matching.group_by("member_id").agg(
         pl.col("record", "old_status", *COLUMNS, *_OF_ROW).first(), died=died
     )
-    found = _with_retirement_before_death(found, first, last).drop("old_status")
-    told = _REASON.replace_strict(REASONS, range(len(REASONS)), default=None)
+    matching = _with_retirement_before_death(matching, first, last).drop("old_status")
+    recorded = _REASON.replace_strict(REASONS, range(len(REASONS)), default=None)
     # A pension on disability is often recorded as a retirement.
-    says_more = (told != UNKNOWN) & ~((told == layout.RETIREMENT) & (_NEW == layout.DISABLED))
+    uses_record = (recorded != UNKNOWN) & ~((recorded == layout.RETIREMENT) & (_NEW == layout.DISABLED))
     started = pl.col("pension_start_date")
     began_then = (_NEW > layout.DEFERRED) & (started > first) & (started <= last)
-    return ended.join(found, "member_id", "left", maintain_order="left").with_columns(
-        cause=pl.when(says_more).then(told).otherwise(_certain_cause().fill_null(told)).cast(pl.Int8),
+    return ended.join(matching, "member_id", "left", maintain_order="left").with_columns(
+        cause=pl.when(uses_record)
+        .then(recorded)
+        .otherwise(_certain_cause().fill_null(recorded))
+        .cast(pl.Int8),
         exit_date=_DATE.fill_null(pl.when(began_then).then(started)),
     )
 
 
-def time_of(given: Floats, cause: Any, to_retirement: Floats, begin: Any, end: Any) -> Floats:
-    """An exit with no date is in the middle of the period, or at a retirement age that lies within it."""
+def time_of(recorded: Floats, cause: Any, to_retirement: Floats, begin: Any, end: Any) -> Floats:
+    """Returns the time of each exit in years: the given time, or an estimate where that is NaN.
+
+    The estimate is the middle of the period from `begin` to `end`. But a retirement, or an exit of unknown
+    cause, is at the retirement age if that falls within the period.
+    """
     is_due = np.isin(cause, (layout.RETIREMENT, UNKNOWN)) & (to_retirement >= begin)
     usual = np.where(is_due & (to_retirement <= end + DAY), to_retirement, (begin + end) / 2)
-    return np.where(np.isnan(given), np.minimum(usual, end), given)
+    return np.where(np.isnan(recorded), np.minimum(usual, end), recorded)

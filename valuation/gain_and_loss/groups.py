@@ -15,19 +15,22 @@ from valuation.runs.stored import Stored
 
 @dataclasses.dataclass(frozen=True)
 class Groups:
-    """The group of each row of the two runs. With no keys, all are in one."""
+    """The group number of each row of the two runs. If `keys` is None, all rows are in one group."""
 
     keys: pl.DataFrame | None = None
     later: Any = None
     earlier: Any = None  # None if the earlier run has no such columns
-    of_leavers: int = 0  # in that case
+    of_leavers: int = 0  # the group of the leavers, if `earlier` is None
 
     @property
     def count(self) -> int:
         return 1 if self.keys is None else max(len(self.keys), 1)
 
     def at_each_date(self, moved: ByMember) -> tuple[Any, Any]:
-        """A leaver stays in their old group. If the earlier run has no groups, nobody has changed group."""
+        """Returns each member's group at the earlier date, and at the later date.
+
+        A leaver stays in their old group. If the earlier run has no groups, nobody has changed group.
+        """
         if self.keys is None:
             return (np.zeros(len(moved.ids), np.intp),) * 2
         now = self.later[moved.rows]
@@ -40,7 +43,7 @@ class Groups:
 
 
 def _numbered(stored: Stored, names: list[str], keys: pl.DataFrame) -> Any:
-    """Each row's place among the keys."""
+    """Returns the place among `keys` of each member's group."""
     places = np.empty(stored.rows, np.min_scalar_type(len(keys)))
     for rows in slices.of(stored.rows):
         places[rows] = totals.numbered(pl.concat([keys, stored.columns("members", names, rows)]))[1][
@@ -50,18 +53,19 @@ def _numbered(stored: Stored, names: list[str], keys: pl.DataFrame) -> Any:
 
 
 def of_runs(runs: Runs, warnings: Warnings) -> Groups:
+    """Returns the groups of both runs' members, by the later run's `output.group_by`."""
     before, after = runs.before, runs.after
     if not (names := after.config().settings.output.group_by):
         return Groups()
     keys = after.columns("members", names, slice(0, 0))
-    known = before.columns("members", names, slice(0, 0)).schema == keys.schema
-    if not known:
+    both_have_groups = before.columns("members", names, slice(0, 0)).schema == keys.schema
+    if not both_have_groups:
         warnings.add(
             f"The earlier run has no {' and '.join(names)} like the later one's, so its members take their "
             "later group, and leavers have none. Run both with the same output.group_by."
         )
         keys = keys.clear(int(runs.matched.leavers > 0))
-    for stored in (after, before) if known else (after,):
+    for stored in (after, before) if both_have_groups else (after,):
         for rows in slices.of(stored.rows):
             keys = pl.concat([keys, stored.columns("members", names, rows)]).unique()
     keys = totals.numbered(keys)[0]
@@ -69,6 +73,6 @@ def of_runs(runs: Runs, warnings: Warnings) -> Groups:
     # Nulls are sorted last, so the leavers who have no group are in the last one.
     return (
         Groups(keys, later, _numbered(before, names, keys))
-        if known
+        if both_have_groups
         else Groups(keys, later, of_leavers=len(keys) - 1)
     )

@@ -21,7 +21,14 @@ NO_EXIT = {"cause": float(NONE), "time": np.nan, "paid": np.nan, "died": 0.0}
 _NO_DAY = np.iinfo(np.int32).min
 
 
-class Happened:
+class ActualExits:
+    """The actual exit of each member of the earlier run.
+
+    `figures` has each exit's cause, its time in years from the period's start, its payment, and whether a
+    death followed. `other_payments` has the period's paid exits that belong to no earlier member's exit.
+    `unmatched` has the ids of exits that match no member, if some members also left for no known reason.
+    """
+
     def __init__(
         self,
         before: Stored,
@@ -45,7 +52,7 @@ class Happened:
             exits.of_run(before), ["member_id", "exit_date"], "anti", nulls_equal=True
         )
         self.figures, is_used = slices.Figures(before.rows, [*NO_EXIT], folder), np.zeros(len(records), bool)
-        unknown: Any = 0
+        unknown_causes: Any = 0
         for rows in slices.of(before.rows):
             earlier = before.census(["member_id", "status", "service"], rows)
             old, new = status_codes(earlier), status[places[rows]]
@@ -61,28 +68,29 @@ class Happened:
                 .cast(pl.Date),
             )
             ended = exits.explained(ended, records, first, last).drop_nulls("cause")
-            unknown += (ended["cause"] == exits.UNKNOWN).sum()
+            unknown_causes += (ended["cause"] == exits.UNKNOWN).sum()
             is_used[ended["record"].drop_nulls().to_numpy()] = True
-            found = (
+            columns = (
                 ended["cause"].to_numpy(),
                 -dates.years_since(ended["exit_date"], first),
                 ended["exit_paid"].to_numpy(),
                 ended["died"].is_not_null().to_numpy(),
             )
-            self.figures.put(ended["row"].to_numpy(), dict(zip(NO_EXIT, found, strict=True)))
+            self.figures.put(ended["row"].to_numpy(), dict(zip(NO_EXIT, columns, strict=True)))
         in_period = pl.col("exit_date").is_between(first, last, closed="right")
         self.other_payments = records.filter(~is_used).filter(in_period, pl.col("exit_paid") > 0)
-        # Those of joiners belong to no earlier member, and a death may follow an exit that was used.
+        # A joiner's exit belongs to no earlier member, and a death may follow an exit that was used. Neither
+        # is unmatched.
         unused = records.filter(~is_used).filter(
             in_period, ~(pl.col("row_service") <= years).fill_null(False)
         )
         unused = unused.join(records.filter(is_used), "member_id", "anti", maintain_order="left")
-        self.unmatched = unused["member_id"].head(len(unused) if unknown else 0)
+        self.unmatched = unused["member_id"].head(len(unused) if unknown_causes else 0)
 
-    def to(self, rows: Any) -> Actual:
-        """What happened to these rows of the earlier run, which must be in ascending order."""
+    def of_rows(self, rows: Any) -> Actual:
+        """Returns the actual exits of these rows of the earlier run. The rows must be in ascending order."""
         first, stop = (int(rows[0]), int(rows[-1]) + 1) if len(rows) else (0, 0)
         cause, time, paid, _ = (
-            own[rows - first] for own in self.figures.read(slice(first, stop), NO_EXIT).values()
+            column[rows - first] for column in self.figures.read(slice(first, stop), NO_EXIT).values()
         )
         return Actual(cause.astype(np.intp), time, paid)

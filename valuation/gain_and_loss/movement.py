@@ -29,7 +29,7 @@ from valuation.basis import interest
 from valuation.gain_and_loss import basis_steps, read_differently, revaluing
 from valuation.gain_and_loss.causes import Causes
 from valuation.gain_and_loss.curtailments import NOT_CURTAILED
-from valuation.gain_and_loss.happened import NO_EXIT, Happened
+from valuation.gain_and_loss.happened import NO_EXIT, ActualExits
 from valuation.gain_and_loss.one_part import IS_PAID, Payees
 from valuation.gain_and_loss.revaluing import NO_STRAIN, NOTHING_EXPECTED, Columns
 from valuation.pricing import census_fit
@@ -38,7 +38,7 @@ from valuation.runs.matching import Matched
 from valuation.runs.slices import Figures, Reordered, SavedCensus
 from valuation.runs.stored import Stored, heads_of, status_codes
 
-# What happened to a member, and what the old basis expected, with the figure that a joiner takes.
+# The figures on a member's actual and expected exit, each with the value that it has for a joiner.
 _OF_EXITS = {"cause": -1.0, "time": np.nan, "paid": np.nan, "leaving": 0.0, "retiring": 0.0, **NOT_CURTAILED}
 _OF_CAUSES = ("pension", "pension_start_date", "spouse_age", "married")
 
@@ -54,7 +54,7 @@ class Runs:
     years: float
     matched: Matched
     workers: int | None
-    # If the plans have only one part of the stored benefits: whose pensions it pays, in each run.
+    # Set if the plans are narrowed to one part. It says whose pensions that part pays, in each run.
     payees: tuple[Payees, Payees] | None = None
 
     @property
@@ -80,12 +80,15 @@ class ByMember:
     interest_on_normal_cost: Floats
     interest_on_payments: Floats  # from when they were expected, to the period's end
     exits: Columns  # as `_OF_EXITS` names them
-    demographic: Floats | None  # the part of `assumptions`
-    joiners_service: tuple[Any, Floats]  # their rows in the slice, and what they earned in the period
+    demographic: Floats | None  # the part of the line `assumptions` that is demographic
+    joiners_service: tuple[Any, Floats]  # the joiners' rows, and the al that they earned in the period
 
 
 def _earlier_census(runs: Runs, folder: Path) -> Iterator[pl.DataFrame]:
-    """With the columns that its release could not read, taken from the later run."""
+    """Yields the earlier census in slices.
+
+    Columns that its release could not read come from the later run.
+    """
     before, after, borrowed = runs.before, runs.after, None
     if names := read_differently.borrowed(before, after):
         columns = (after.census(names, rows) for rows in slices.of(after.rows))
@@ -96,23 +99,26 @@ def _earlier_census(runs: Runs, folder: Path) -> Iterator[pl.DataFrame]:
 
 
 def _rolled_forward(
-    census: SavedCensus, figures: Figures, happened: Happened, matched: Matched
+    census: SavedCensus, figures: Figures, happened: ActualExits, matched: Matched
 ) -> Iterator[pl.DataFrame]:
-    """A row that cannot be valued keeps its stored al, and nothing is expected of it."""
+    """Yields each earlier member's al, with the expected and the actual figures of the period, in slices.
+
+    A row that cannot be valued keeps its stored al, and nothing is expected of it.
+    """
     for rows in slices.of(census.rows):
-        own = census.read(rows, ["member_id", "status", "count", "stored al", IS_PAID])
-        stored = own["stored al"].to_numpy()
+        members = census.read(rows, ["member_id", "status", "count", "stored al", IS_PAID])
+        stored = members["stored al"].to_numpy()
         valued = figures.read(rows, {"al": stored, **NOTHING_EXPECTED, **NO_STRAIN, **NOT_CURTAILED})
-        if IS_PAID in own.columns:
+        if IS_PAID in members.columns:
             for name in ("al", "payments", "payments_value", "held"):
-                valued[name] *= own[IS_PAID].to_numpy()
+                valued[name] *= members[IS_PAID].to_numpy()
         yield pl.DataFrame(
             {
                 "row": np.arange(rows.start, rows.stop, dtype=matched.places.dtype),
                 # The later run has the ids of those who stay.
-                "leaver": own["member_id"].set(pl.Series(matched.places[rows] < matched.later), None),
-                "status": status_codes(own),
-                "heads": heads_of(own),
+                "leaver": members["member_id"].set(pl.Series(matched.places[rows] < matched.later), None),
+                "status": status_codes(members),
+                "heads": heads_of(members),
                 "stored al": stored,
                 **valued,
                 **happened.figures.read(rows, NO_EXIT),
@@ -121,7 +127,10 @@ def _rolled_forward(
 
 
 def _carried(runs: Runs, opening: SavedCensus, folder: Path) -> Reordered | None:
-    """The old basis may read columns that the new run did not keep. Members keep their old values."""
+    """Returns the earlier census's columns that the later run lacks, in the later order, or None.
+
+    The old basis may read these columns. Members keep their old values, but spouses grow older.
+    """
     read_then, read_now = (census_fit.columns_used(config).names for config in (runs.old, runs.new))
     wanted = {"spouse_age", "married", "birth_date", *read_then}
     wanted |= {own_columns.key_of(name) for name in read_then if name not in read_now}
@@ -140,21 +149,24 @@ def _later_census(runs: Runs, carried: Reordered | None) -> Iterator[pl.DataFram
 
 
 def _with_expected_pay(later: SavedCensus, earlier: Reordered) -> Iterator[pl.DataFrame]:
+    """Yields the later census in slices, with the salary that the old basis expected where there is one."""
     for rows in slices.of(later.rows):
         census, expected = later.read(rows), earlier.read(rows, ["salary"])["salary"]
         yield census.with_columns(salary=expected.fill_nan(None).fill_null(census["salary"]))
 
 
 def _in_whole_years(census: SavedCensus, years: float) -> bool:
+    """Returns whether the period and all the active members' ages are whole numbers of years."""
     ages = (
         census.read(rows, ["age", "status"]).filter(status="active")["age"] for rows in slices.of(census.rows)
     )
-    return years.is_integer() and all((own == own.floor()).all() for own in ages)
+    return years.is_integer() and all((slice_ages == slice_ages.floor()).all() for slice_ages in ages)
 
 
 def _warn(
     old: Config, opening: SavedCensus, rolled: revaluing.Opening, years: float, warnings: Warnings
 ) -> None:
+    """Warns of the settings that put a gain or loss into `other` even if all went as assumed."""
     if (
         {*old.settings.assumptions.exit_timings} != {"mid_year"}
         and years
@@ -173,16 +185,16 @@ def _warn(
 
 
 class Movement:
-    """Values both runs' members on every basis. Its figures last as long as the folder does."""
+    """Values both runs' members on every basis. The figures are kept in `folder`, and last as long as it."""
 
     def __init__(self, runs: Runs, folder: Path, warnings: Warnings) -> None:
         self._runs, years, matched = runs, runs.years, runs.matched
-        with private_folder(folder) as briefly:
-            opening = SavedCensus(_earlier_census(runs, briefly), briefly)
+        with private_folder(folder) as scratch:
+            opening = SavedCensus(_earlier_census(runs, scratch), scratch)
             days = runs.old.settings.valuation_date, runs.new.settings.valuation_date
-            happened = Happened(runs.before, runs.after, matched, days, briefly)
+            happened = ActualExits(runs.before, runs.after, matched, days, scratch)
             rolled, figures = revaluing.opening_of(
-                opening, runs.old, runs.before.pooled_rates, happened, briefly, runs.workers, not runs.in_part
+                opening, runs.old, runs.before.pooled_rates, happened, scratch, runs.workers, not runs.in_part
             )
             if not runs.in_part:
                 _warn(runs.old, opening, rolled, years, warnings)
@@ -199,7 +211,7 @@ class Movement:
                 f"such as {shown(ids[0])}, while some members are gone for no known reason. Check that the "
                 "exits and the census write each member_id alike, with any leading zeros."
             )
-        del happened  # it holds some bytes for each member
+        del happened  # frees some bytes for each member
         self._later = later = SavedCensus(_later_census(runs, carried), folder)
 
         self._closing, new_rates = None, runs.after.pooled_rates
@@ -213,7 +225,8 @@ class Movement:
 
         self._growth = growth = 1.0 / float(interest.discount_at(rolled.discount, years))
         along_curve = growth ** (1 / years) if years > 1 else 1.0 / rolled.discount[PAST]
-        # The single discount rate at the start, and its growth over the curve's in the period.
+        # The single discount rate at the period's start, and how much more 1 grows at that rate than along
+        # the yield curve.
         self.rate = float(along_curve - 1.0 if rolled.single_rate is None else rolled.single_rate)
         self.extra_growth = 0.0 if rolled.single_rate is None else (1 + self.rate) ** years - growth
 
@@ -221,18 +234,22 @@ class Movement:
         return map(self._slice, slices.of(self._runs.matched.members))
 
     def _slice(self, rows: slice) -> ByMember:
+        """Returns the movement of these members, and adds them to `causes`.
+
+        The later run's members come first, in its order, and the leavers follow.
+        """
         earlier, growth = self._earlier.read(rows), self._growth
         later = self._later.read(
             rows, ["member_id", "status", "count", "service", "stored al", IS_PAID, *_OF_CAUSES]
         )
-        left = earlier.slice(len(later))
-        nobody = np.zeros(len(left))
+        leavers = earlier.slice(len(later))
+        leavers_zeros = np.zeros(len(leavers))
 
         def then(name: str, for_joiners: float = 0.0) -> Any:
             return earlier[name].fill_null(for_joiners).to_numpy()
 
         old_row, old_status = then("row", -1), then("status", -1)
-        new_status = np.r_[status_codes(later), np.full(len(left), -1, np.int8)]
+        new_status = np.r_[status_codes(later), np.full(len(leavers), -1, np.int8)]
         opening, stored = then("stored al"), later["stored al"].to_numpy()
         al, closing = then("al"), self._closing.read(rows, stored) if self._closing else stored
         changes = self._steps.changes(rows, closing)
@@ -245,7 +262,7 @@ class Movement:
         on_nc, on_paid = then("normal_cost_value") * growth - nc, then("payments_value") * growth - paid
         lines = {
             "opening": opening,
-            "correction": al - opening + np.r_[stored - closing, nobody],
+            "correction": al - opening + np.r_[stored - closing, leavers_zeros],
             "interest": al * (growth - 1) + on_nc - on_paid,
             "normal_cost": nc,
             "benefit_payments": 0.0 - paid,
@@ -254,10 +271,10 @@ class Movement:
         changed = (old_status != new_status) & ~joined & ~gone
         for name, change in changes.items():
             lines[name] = np.where(
-                joined | (changed & (name == "pay_experience")), 0.0, np.r_[change, nobody]
+                joined | (changed & (name == "pay_experience")), 0.0, np.r_[change, leavers_zeros]
             )
         demographic = lines.pop("demographic", None)
-        remainder = np.r_[stored, nobody] - functools.reduce(operator.add, lines.values())
+        remainder = np.r_[stored, leavers_zeros] - functools.reduce(operator.add, lines.values())
         cases = {
             "joiners": joined,
             "leavers": gone,
@@ -265,7 +282,7 @@ class Movement:
             "other": ~(joined | gone | changed),
         }
         lines |= {name: np.where(case, remainder, 0.0) for name, case in cases.items()}
-        lines["closing"] = np.r_[stored, nobody]
+        lines["closing"] = np.r_[stored, leavers_zeros]
         if not self._runs.in_part:
             names = "al", "heads", "paid", "died", "normal_cost_value", "payments_value", *NO_STRAIN
             figures = {name: then(name) for name in names} | {
@@ -281,11 +298,11 @@ class Movement:
         )
         return ByMember(
             rows,
-            pl.concat([later["member_id"], left["leaver"]]),
+            pl.concat([later["member_id"], leavers["leaver"]]),
             old_row,
             old_status,
             new_status,
-            np.r_[heads_of(later), left["heads"].to_numpy()],
+            np.r_[heads_of(later), leavers["heads"].to_numpy()],
             lines,
             on_nc,
             on_paid,

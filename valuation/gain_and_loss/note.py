@@ -48,9 +48,12 @@ def _warn_of_exits(whole: Sums, warnings: Warnings) -> None:
 
 
 def _warn_of_earlier_note(earlier: Stored, period: Period, warnings: Warnings) -> None:
-    """A year that is valued again loses its comparison, and so the figures that it had carried in."""
-    given, carried = period.after.accounting, in_all(history.accumulated_oci(earlier))
-    is_carried = given.opening_oci is None or abs(given.paid("opening_oci") - carried) <= 1
+    """Warns if the earlier note was made with no comparison, and accumulated its remeasurements from 0.
+
+    A year that is valued again loses its comparison, and so the figures that it had carried in.
+    """
+    accounting, carried = period.after.accounting, in_all(history.accumulated_oci(earlier))
+    is_carried = accounting.opening_oci is None or abs(accounting.paid("opening_oci") - carried) <= 1
     if (
         earlier.has("disclosure_notes.parquet")
         and period.before.accounting.opening_oci is None
@@ -64,7 +67,7 @@ def _warn_of_earlier_note(earlier: Stored, period: Period, warnings: Warnings) -
 
 
 class Note:
-    """Takes the whole movement slice by slice, and then gives the note's files."""
+    """Builds the note. Pass it the whole plan's movement slice by slice, and then ask for its files."""
 
     def __init__(
         self, runs: Runs, period: Period, movement: Movement, scratch: Path, warnings: Warnings
@@ -83,16 +86,17 @@ class Note:
             self._member_files.append(path := self._scratch / uuid.uuid4().hex)
             rows = pl.DataFrame({"member_id": moved.ids, "current_service_cost": cost})
             if (keys := self._groups.keys) is not None:
-                ours = (*rows.columns, "valuation_date", "opening_date")
-                named = keys.rename(lambda name: result_names.of_group(name, ours))
+                result_columns = (*rows.columns, "valuation_date", "opening_date")
+                named = keys.rename(lambda name: result_names.of_group(name, result_columns))
                 rows = rows.hstack(named[self._groups.at_each_date(moved)[1]])
             rows.write_parquet(path, compression="lz4")
 
     def members(self) -> Iterator[pl.DataFrame]:
-        """The rows of disclosure_members, in the order of the movement's."""
+        """Returns the rows of disclosure_members in slices, in the same order as the movement's members."""
         return (pl.read_parquet(path.read_bytes()) for path in self._member_files)
 
     def _of_part(self, runs: Runs, part: Part) -> Sums:
+        """Returns the sums of one part's movement, which takes a comparison of that part alone."""
         # At the whole plan's single rate, so that the parts add up.
         sums, configs = Sums(self._groups, self._period, self._extra_growth), (runs.old, runs.new)
         if part not in programmes.parts_of(*(config.settings.plan for config in configs)):
@@ -106,34 +110,37 @@ class Note:
         return sums
 
     def _parts(self) -> dict[Part, disclosure.Moved]:
-        """Each part is valued alone, except the main one, which is the rest of the whole."""
+        """Returns the movement of each part of the plan.
+
+        Each part is valued alone, except the main part, which is the whole plan less the others.
+        """
         old, new = self._runs.old, self._runs.new
         plan = programmes.named_as_in(old.settings.plan, new.settings.plan)
         old = dataclasses.replace(old, settings=old.settings.model_copy(update={"plan": plan}))
         runs, main = dataclasses.replace(self._runs, old=old), programmes.main_part(new.settings.plan)
-        every = programmes.parts_in_note(self._period.after, plan)
-        others = {part: self._of_part(runs, part) for part in every if part != main}
+        parts = programmes.parts_in_note(self._period.after, plan)
+        others = {part: self._of_part(runs, part) for part in parts if part != main}
         sums = others | {main: self._whole.less([*others.values()])}
-        return {part: sums[part].moved() for part in every}
+        return {part: sums[part].moved() for part in parts}
 
     def frames(self) -> tuple[dict[str, pl.DataFrame], flows.Flows]:
-        """Also returns what went into and out of the assets."""
+        """Returns the note's files, and the payments into and out of the assets."""
         period, before, warnings = self._period, self._runs.before, self._warnings
         self._whole.add_other_exits(self._other_exits)
         parts, on_exits = self._parts(), self._whole.paid_on_exits()
         paid = payments.of_parts(period, {part: moved.held for part, moved in parts.items()}, on_exits)
-        benefits = sum(each.every.total for each in paid.values())
-        of_assets = flows.of_period(period, before.json("run.json").get("funding"), benefits, warnings)
-        found = disclosure.by_programme(period, parts, paid, of_assets)
+        benefits = sum(part_paid.combined.total for part_paid in paid.values())
+        asset_flows = flows.of_period(period, before.json("run.json").get("funding"), benefits, warnings)
+        by_programme = disclosure.by_programme(period, parts, paid, asset_flows)
         carried = history.accumulated_oci(before)
-        # A fund that reports its funding, and not under IAS 19, has no use for these.
+        # These warnings are of no use to a fund that reports only its funding, and not under IAS 19.
         if period.after.is_for_accounts or not period.after.funding.policy_keys:
             for message in (
-                *disclosure_doubts.of_period(period, found, of_assets, on_exits),
-                *disclosure_doubts.of_opening(period, found, carried),
+                *disclosure_doubts.of_period(period, by_programme, asset_flows, on_exits),
+                *disclosure_doubts.of_opening(period, by_programme, carried),
             ):
                 warnings.add(message)
             _warn_of_exits(self._whole, warnings)
             _warn_of_earlier_note(before, period, warnings)
         opening_oci = disclosure.opening_oci(period.after, carried)
-        return disclosure.frames(period, found, opening_oci, self._groups.keys), of_assets
+        return disclosure.frames(period, by_programme, opening_oci, self._groups.keys), asset_flows

@@ -24,10 +24,10 @@ _KIND_OF_REASON = {"redundancy": "redundancies", "transfer": "transfers"}
 
 
 class Sums:
-    """Takes a movement slice by slice.
+    """Sums by group of a movement, which is passed to it slice by slice.
 
-    Interest is at the single rate that is equivalent to a curve. `extra_growth` is what that adds to the
-    curve's own growth in the period, and is taken back as a remeasurement.
+    Under a yield curve, the note's interest is at the equivalent single rate. `extra_growth` is what that
+    rate adds to the curve's growth in the period. It is taken back as a remeasurement.
     """
 
     def __init__(self, groups: Groups, period: Period, extra_growth: float) -> None:
@@ -49,7 +49,7 @@ class Sums:
         return float(self._sums[name].sum())
 
     def add(self, moved: ByMember) -> Floats:
-        """Returns each member's current service cost."""
+        """Adds one slice of members, and returns each member's current service cost."""
         (old, new), lines = self._groups.at_each_date(moved), moved.lines
         for name in ("opening", "correction", "normal_cost", "plan", "assumptions", "closing"):
             self._add(name, new, lines[name])
@@ -70,7 +70,7 @@ class Sums:
         return cost
 
     def _add_exits(self, moved: ByMember, groups: Any) -> None:
-        """What was held for those who left or are paid a pension, and what their exits say was paid."""
+        """Adds the obligation that exits and pensions released, and the payments that the exits record."""
         has_exit = moved.exits["cause"] != NONE
         is_at_work = (moved.old_status == layout.ACTIVE) & (moved.new_status == layout.ACTIVE)
         rows = np.flatnonzero(has_exit | ~is_at_work)
@@ -97,7 +97,10 @@ class Sums:
             self._add(f"count of unpriced {kind}", groups[unpriced], moved.heads[rows][unpriced])
 
     def _add_early_leavers(self, moved: ByMember, groups: Any) -> None:
-        """The opening obligation of active members who left before they were due to retire."""
+        """Adds the opening obligation of the active members who left before they were due to retire.
+
+        One sum is the excess over what the assumptions expected. The other is for exits of unknown cause.
+        """
         cause, opening = moved.exits["cause"], moved.lines["opening"]
         at_risk = opening * ((moved.old_status == layout.ACTIVE) & (moved.exits["retiring"] == 0))
         has_left = (cause != NONE) & (cause != REDUNDANCY) & (cause != TRANSFER)
@@ -107,7 +110,10 @@ class Sums:
         self._add("left for no known reason", groups, at_risk * (cause == UNKNOWN))
 
     def add_other_exits(self, records: pl.DataFrame) -> None:
-        """Payments on exits that are not an earlier member's, such as a joiner's. They have no group."""
+        """Adds the payments on exits that are not an earlier member's, such as a joiner's.
+
+        These exits have no group, so the groups share them by their closing obligation.
+        """
         kinds = records["exit_reason"].replace_strict(
             _KIND_OF_REASON, default=_KINDS[0], return_dtype=pl.String
         )
@@ -119,11 +125,12 @@ class Sums:
             self._sums[f"interest on paid {kind}"] += shares * (amounts @ self._period.interest_from(times))
 
     def less(self, others: list[Self]) -> Self:
-        rest = copy.copy(self)
-        rest._sums = self._sums.copy()
+        """Returns a copy of these sums, with the others' sums subtracted."""
+        difference = copy.copy(self)
+        difference._sums = self._sums.copy()
         for name, amounts in (pair for other in others for pair in other._sums.items()):
-            rest._sums[name] = rest._sums[name] - amounts
-        return rest
+            difference._sums[name] = difference._sums[name] - amounts
+        return difference
 
     def paid_on_exits(self) -> Paid:
         return Paid(*(self._dated(f"paid {kind}") for kind in _KINDS))

@@ -21,7 +21,7 @@ def _has_pensions(plan: Plan, part: Part) -> bool:
 
 
 def alone(config: Config, part: Part) -> Config:
-    """The settings with only this part's benefits.
+    """Returns the settings with only this part's benefits.
 
     If the part has pensions, the other parts' pensions are kept with an amount of 0. The census column
     paid_under may name them, and a row that names an unknown benefit cannot be valued.
@@ -39,12 +39,16 @@ def alone(config: Config, part: Part) -> Config:
 
 @dataclasses.dataclass(frozen=True)
 class Payees:
-    """The members who are not active belong to the part whose benefit pays them."""
+    """Says which members one part of a plan pays.
 
-    plan: Plan  # the whole one
+    Active members count in every part. Any other member belongs to the part whose benefit pays them.
+    """
+
+    plan: Plan  # the whole plan, before it is narrowed to the part
     part: Part
 
     def marked(self, census: pl.DataFrame) -> pl.DataFrame:
+        """Returns the census with the column IS_PAID, and with a stored al of 0."""
         statuses = [
             name
             for status, name in enumerate(STATUSES)

@@ -26,14 +26,14 @@ def _is_stored(name: str, terms: list[str]) -> bool:
 
 
 def _was_passed_over(name: str, before: Stored, after: Stored) -> bool:
-    """Whether the earlier census had this column, and its run did not read it."""
-    earlier, later = (own.json("run.json").get("reading", {}).get("census", []) for own in (before, after))
+    """Returns whether the earlier census had this column, but its run did not read it."""
+    earlier, later = (run.json("run.json").get("reading", {}).get("census", []) for run in (before, after))
     headers = [
         header
         for file in later
-        for own in file["columns"]
-        if own["name"] == name
-        for header in own["headers"]
+        for column in file["columns"]
+        if column["name"] == name
+        for header in column["headers"]
     ]
     return not {*map(plain, [name, *headers])}.isdisjoint(
         plain(header) for file in earlier for header in file["unused"]
@@ -41,7 +41,7 @@ def _was_passed_over(name: str, before: Stored, after: Stored) -> bool:
 
 
 def borrowed(before: Stored, after: Stored) -> list[str]:
-    """The columns that the earlier release could not read, so that its members take them from the later run.
+    """Returns the columns that the earlier release could not read, and that are taken from the later run.
 
     Their effect is then a correction. The first release did not record which columns it passed over.
     """
@@ -54,6 +54,7 @@ def borrowed(before: Stored, after: Stored) -> list[str]:
 
 
 def _of_formulas(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
+    """Yields warnings about census columns that the formulas read in only one of the runs."""
     then, now = census_fit.columns_used(old), census_fit.columns_used(new)
     optional = {*now.optional_numbers} - {*new.settings.census.pay_history}
     earlier, later = before.terms, after.terms
@@ -80,11 +81,12 @@ def _of_formulas(before: Stored, after: Stored, old: Config, new: Config) -> Ite
 
 
 def _of_overrides(before: Stored, after: Stored, taken_over: list[str]) -> Iterator[str]:
+    """Yields a warning for each built-in column of a member's own terms that only one of the runs read."""
     for name in _OVERRIDES:
         then, now = name in before.terms, name in after.terms
         is_correction = name in taken_over and not _is_stored(name, before.terms)
         # The column may be there in both, and have nothing in it until the first member needs it.
-        both_read = all(name in own.json("run.json").get("built_in_columns", ()) for own in (before, after))
+        both_read = all(name in run.json("run.json").get("built_in_columns", ()) for run in (before, after))
         if then != now and not is_correction and not (both_read and name == "pension_start_date"):
             yield (
                 f"Only the {'earlier' if then else 'later'} run read a census column as the built-in {name}, "
@@ -94,7 +96,8 @@ def _of_overrides(before: Stored, after: Stored, taken_over: list[str]) -> Itera
 
 
 def _of_pay(before: Stored, after: Stored, old: Config) -> Iterator[str]:
-    then, now = (own.json("run.json")["totals"]["salary"] for own in (before, after))
+    """Yields a warning if the earlier plan depends on pay, and the later census gives none."""
+    then, now = (run.json("run.json")["totals"]["salary"] for run in (before, after))
     if (
         then
         and not now
@@ -107,7 +110,8 @@ def _of_pay(before: Stored, after: Stored, old: Config) -> Iterator[str]:
         )
 
 
-def found(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
+def doubts(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
+    """Yields every warning about how the two runs read their censuses."""
     yield from _of_formulas(before, after, old, new)
     yield from _of_pay(before, after, old)
     taken_over = borrowed(before, after)

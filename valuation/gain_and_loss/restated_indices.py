@@ -16,14 +16,17 @@ _SAME_RATE = 0.0025
 
 
 def _of_prices(old: Config, new: Config) -> Iterator[str]:
-    """A number that an index multiplies is out of date a year on."""
+    """Yields a warning for each indexed benefit whose formula has different numbers in the two runs.
+
+    An amount that an index multiplies is out of date a year later, so the user may only have restated it.
+    """
     earlier, later = old.settings.plan, new.settings.plan
-    then, now = (Formulas(own.settings, own.source) for own in (old, new))
+    then, now = (Formulas(config.settings, config.source) for config in (old, new))
     benefits = {benefit.name: benefit for benefit in earlier.benefits}
-    for benefit in (own for own in later.benefits if own.name in benefits):
+    for benefit in (benefit for benefit in later.benefits if benefit.name in benefits):
         amounts = then.trees[benefits[benefit.name].amount], now.trees[benefit.amount]
         indices = set(new.settings.assumptions.indices).intersection(*map(formula_tree.names_in, amounts))
-        numbers = [[(node.number, node.table) for node in formula_tree.walk(own)] for own in amounts]
+        numbers = [[(node.number, node.table) for node in formula_tree.walk(tree)] for tree in amounts]
         if indices and numbers[0] != numbers[1]:
             yield (
                 f"The benefit {shown(benefit.name)} follows the index {min(indices)}, and its numbers differ "
@@ -34,10 +37,11 @@ def _of_prices(old: Config, new: Config) -> Iterator[str]:
 
 
 def _of_factors(old: Config, new: Config) -> Iterator[str]:
-    factors = [[*own.settings.plan.wherever_set("age_factor").values()] for own in (old, new)]
+    """Yields a warning if `age_factor` differs between the runs."""
+    factors = [[*config.settings.plan.wherever_set("age_factor").values()] for config in (old, new)]
     files = [
-        own.tables.of([part for spec in specs for part in within(spec)]).stored()
-        for own, specs in zip((old, new), factors, strict=True)
+        config.tables.of([part for spec in specs for part in within(spec)]).stored()
+        for config, specs in zip((old, new), factors, strict=True)
     ]
     if all(factors) and (factors[0] != factors[1] or files[0] != files[1]):
         yield (
@@ -48,8 +52,9 @@ def _of_factors(old: Config, new: Config) -> Iterator[str]:
 
 
 def _of_fixed_increases(old: Config, new: Config) -> Iterator[str]:
+    """Yields a warning for each fixed increase of a pension that differs between the runs."""
     for term in ("pension_increase", "deferred_increase"):
-        earlier, later = (own.settings.plan.wherever_set(term) for own in (old, new))
+        earlier, later = (config.settings.plan.wherever_set(term) for config in (old, new))
         for place in (place for place in later if place in earlier):
             then, now = earlier[place], later[place]
             if isinstance(then, float) and isinstance(now, float) and then and then != now:
@@ -61,7 +66,11 @@ def _of_fixed_increases(old: Config, new: Config) -> Iterator[str]:
 
 
 def _of_last_year(old: Config, new: Config, years: float) -> Iterator[str]:
-    """The next increase looks back a year, and the later list gives that year its own first rate."""
+    """Yields a warning for each index whose rise over the last year differs between the runs.
+
+    The next increase depends on that rise. Without `last_year`, the later run takes its first future rate for
+    it, which may be far from what the earlier run assumed.
+    """
     indices, earlier = new.settings.assumptions.indices, old.settings.assumptions.indices
     links = new.settings.links_to_indices
     yearly = {links[place] for place in links if place.endswith(("pension_increase", "salary_growth"))}
@@ -71,8 +80,8 @@ def _of_last_year(old: Config, new: Config, years: float) -> Iterator[str]:
         ):
             continue
         assumed, taken = (
-            float(Rises(own).increases(Rise(name), NO_CHANGE, np.array([time]))[0])
-            for own, time in ((old, years), (new, 0.0))
+            float(Rises(config).increases(Rise(name), NO_CHANGE, np.array([time]))[0])
+            for config, time in ((old, years), (new, 0.0))
         )
         if abs(assumed - taken) > _SAME_RATE:
             yield (
@@ -82,10 +91,11 @@ def _of_last_year(old: Config, new: Config, years: float) -> Iterator[str]:
             )
 
 
-def found(old: Config, new: Config, years: float) -> Iterator[str]:
+def doubts(old: Config, new: Config, years: float) -> Iterator[str]:
+    """Yields every warning about indices, fixed increases and age factors that changed between the runs."""
     yield from _of_fixed_increases(old, new)
     yield from _of_factors(old, new)
-    earlier, later = (own.settings.assumptions.indices.keys() for own in (old, new))
+    earlier, later = (config.settings.assumptions.indices.keys() for config in (old, new))
     if earlier - later and later - earlier:
         yield (
             f"The index {min(earlier - later)} is only in the earlier run, and {min(later - earlier)} only "

@@ -19,7 +19,7 @@ from valuation.batch.part import BASE
 from valuation.batch.passes import Passes
 from valuation.fund import accounts
 from valuation.gain_and_loss import curtailments, strain
-from valuation.gain_and_loss.happened import Happened
+from valuation.gain_and_loss.happened import ActualExits
 from valuation.gain_and_loss.strain import Strains
 from valuation.pricing import cash_flows, period
 from valuation.pricing.cost_methods import Valued, total
@@ -27,7 +27,7 @@ from valuation.pricing.model import Model
 from valuation.runs import opening
 from valuation.runs.slices import Figures, SavedCensus
 
-# The rates of a pooled method; None has them found again.
+# The rate of each pooled method. None means that the rates must be found again.
 Rates = Mapping[str, float] | None
 Columns = dict[str, Floats]
 _BATCH_ROWS = 1 << 15
@@ -44,7 +44,7 @@ NO_STRAIN = dict.fromkeys(strain.FIGURES, 0.0)
 
 @dataclass(frozen=True)
 class Opening:
-    """What holds for the whole fund at the start."""
+    """The figures of the whole fund at the period's start, on the old basis."""
 
     pooled_rates: Mapping[str, float]
     discount: Floats
@@ -59,7 +59,7 @@ class Liabilities:
     pooled_rates: Rates
 
     def read(self, rows: slice, otherwise: Floats) -> Floats:
-        """Each row's al, or `otherwise` where it cannot be valued."""
+        """Returns each row's al, or `otherwise` for a row that cannot be valued."""
         al = self.figures.read(rows, {"al": otherwise})["al"]
         return np.where(np.isfinite(al), al, otherwise)
 
@@ -68,7 +68,10 @@ class Liabilities:
 def _passes(
     census: SavedCensus, config: Config, rates: Rates, batch_rows: int, workers: int | None
 ) -> Iterator[Passes]:
-    """Over the whole census, as in a run, since joint statuses and pooled rates reach across slices."""
+    """Yields the passes over a saved census, which skip bad rows and write no results.
+
+    They cover the whole census, as in a run, because joint statuses and pooled rates reach across slices.
+    """
     options = opening.Options(skip_bad_rows=True, workers=workers, batch_size=batch_rows)
     with opening.opened(census.file, config, options) as passes:
         passes.must_value_some, passes.ids_differ, passes.only_extra = False, True, True
@@ -92,6 +95,7 @@ def _put_liability(out: Figures, batch: Batch, valued: Valued, pooled_rates: Map
 def liabilities(
     census: SavedCensus, config: Config, rates: Rates, folder: Path, workers: int | None
 ) -> Liabilities:
+    """Returns each member's al on these settings, with the pooled rates that were used."""
     figures = Figures(census.rows, ["al"], folder)
     with _passes(census, config, rates, 2 * _BATCH_ROWS, workers) as passes:
         passes.extra = functools.partial(_put_liability, figures)
@@ -102,35 +106,42 @@ def liabilities(
 def _put_expected(
     out: Figures,
     model: Model,
-    happened: Happened,
+    happened: ActualExits,
     strains: Strains | None,
     batch: Batch,
     valued: Valued,
     rates: Mapping[str, float],
 ) -> tuple[bool, Floats]:
+    """Writes a batch's al, and what is expected of it in the period, into `out`.
+
+    It returns whether the dates of pension increases are unknown, and the batch's totals by cause.
+    """
     rows, al, span = _rows(batch), _liability(valued, rates), happened.period
-    own = period.expected(
+    expected = period.expected(
         model, valued, rates, dataclasses.replace(span, gone=span.gone[rows], dated=span.dated[rows])
     )
-    actual = happened.to(rows)
+    actual = happened.of_rows(rows)
     figures, by_cause = (
-        strains.of_batch(valued.members, al, own, actual) if strains else ({}, strain.no_totals())
+        strains.of_batch(valued.members, al, expected, actual) if strains else ({}, strain.no_totals())
     )
-    figures |= curtailments.of_batch(model, valued.members, al, own, actual, span.years)
-    out.put(rows, {"al": al} | {name: getattr(own, name) for name in NOTHING_EXPECTED} | figures)
-    return own.rises_unknown, by_cause
+    figures |= curtailments.of_batch(model, valued.members, al, expected, actual, span.years)
+    out.put(rows, {"al": al} | {name: getattr(expected, name) for name in NOTHING_EXPECTED} | figures)
+    return expected.rises_unknown, by_cause
 
 
 def opening_of(
     census: SavedCensus,
     config: Config,
     rates: Rates,
-    happened: Happened,
+    happened: ActualExits,
     folder: Path,
     workers: int | None,
     by_cause: bool,
 ) -> tuple[Opening, Figures]:
-    """The figures are al and what is expected, for each row that can be valued."""
+    """Values the earlier census, and returns the figures of the whole fund and of each row.
+
+    A row's figures are its al and what is expected of it in the period. A row that cannot be valued has none.
+    """
     figures, years = (
         Figures(census.rows, ["al", *NOTHING_EXPECTED, *NO_STRAIN, *curtailments.NOT_CURTAILED], folder),
         happened.period.years,

@@ -28,19 +28,20 @@ from valuation.pricing.cost_methods import ratio
 from valuation.pricing.lives import Members
 from valuation.pricing.model import Model
 
-# For each row of a batch, and for all the members that it stands for. A row that is not valued has 0.
+# The figures of each row of a batch, for all the members that the row stands for. A row that is not valued
+# has 0.
 FIGURES = (
     "staying",  # S
     "staying_paid",  # the part of S that is paid within the period
     "leaving",  # the sum of the q_j
     "retiring",  # the chance of reaching the retirement age within the period
     "exit_time",
-    "exit_value",  # of the lump sum on the member's real exit, and of the old pension until then
-    "estimated",  # that lump sum, where the plan's formulas had to give it
-    "spouse_chance",  # that a pensioner lives, and their known spouse dies
+    "exit_value",  # the value of the lump sum on the actual exit, and of the old pension until then
+    "estimated",  # that lump sum, if it is estimated from the plan's formulas
+    "spouse_chance",  # the chance that a pensioner lives, and their known spouse dies
     "spouse_strain",  # what a pensioner whose spouse lives is worth beyond S
 )
-_CERTAIN = 1e9  # times any rate of mortality gives 1
+_CERTAIN = 1e9  # a multiplier that raises any rate of mortality to 1
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,14 @@ class Actual:
 
 @dataclass(frozen=True)
 class _Exits:
-    """For one head. The first two go by cause and row."""
+    """The expected exits of one head: q_j in `chance` and W_j in `value`, each by cause and row."""
 
     chance: Floats
     value: Floats
     paid: Floats  # the part of all causes' value that is paid within the period
 
     def staying(self, whole: Floats) -> Floats:
-        """S. If nobody can stay it is U, and the causes then share the whole of U."""
+        """Returns S, where `whole` is U. If nobody can stay, S is U, and the causes share the whole of U."""
         stays = 1.0 - self.chance.sum(axis=0)
         return np.where(stays > 1e-9, ratio(whole - self.value.sum(axis=0), stays), whole)
 
@@ -71,12 +72,14 @@ def no_totals() -> Floats:
 
 
 class Strains:
+    """Finds S and the expected and actual exits, on one basis and for a period of `years`."""
+
     def __init__(self, model: Model, years: float) -> None:
         self._model, self._years = model, years
 
     @functools.cached_property
     def _dying(self) -> Model:
-        """The basis on which every pensioner dies within a year."""
+        """Returns the model in which every pensioner dies within a year."""
         certain = dict.fromkeys((layout.PENSIONER_MORTALITY, layout.DISABLED_MORTALITY), _CERTAIN)
         return Model(dataclasses.replace(self._model.config, multipliers=certain), self._model.resolved.shape)
 
@@ -84,27 +87,30 @@ class Strains:
         return interest.discount_at(self._model.engine.discount, times)
 
     def _until_death(self, members: Members, time: Floats) -> Floats:
-        """The value of the instalments that a pensioner has before dying at this time."""
+        """Returns the value of the instalments that a pensioner receives before dying at this time."""
         years, mean_time = period.years_paid(self._model, members.lives, time, time * MONTHS)
         return members.lives.pension * years * self._discount(mean_time)
 
     def _after_death(self, members: Members) -> tuple[Floats, Floats]:
-        """What goes on after a death in the period: its value after the period, and its rate a year."""
-        lives, held, rate = members.lives, np.zeros(len(members)), np.zeros(len(members))
+        """Returns the payments that continue after a pensioner's death in the period, such as to a spouse.
+
+        The first array is the value of those that fall after the period. The second is their yearly rate.
+        """
+        lives, after_period, rate = members.lives, np.zeros(len(members)), np.zeros(len(members))
         goes_on = self._model.pays_spouses or len(lives.guarantee) or len(lives.partners)
         if goes_on and len(rows := np.flatnonzero(lives.status < layout.SURVIVOR)):
             lives = members.take(rows).lives
             term = lives.term if len(lives.term) else np.full(len(rows), np.nan)
-            whole, one, two = (
-                self._dying.engine.sums(own, Wanted()).value[0]
-                for own in (lives, *(lives._replace(term=np.fmin(term, years)) for years in (1.0, 2.0)))
+            for_life, one_year, two_years = (
+                self._dying.engine.sums(limited, Wanted()).value[0]
+                for limited in (lives, *(lives._replace(term=np.fmin(term, years)) for years in (1.0, 2.0)))
             )
-            rate[rows] = two - one
-            held[rows] = np.maximum(whole - one - (self._years - 1.0) * rate[rows], 0.0)
-        return held, rate
+            rate[rows] = two_years - one_year
+            after_period[rows] = np.maximum(for_life - one_year - (self._years - 1.0) * rate[rows], 0.0)
+        return after_period, rate
 
     def _lump_sums(self, members: Members, cause: Any, time: Floats) -> Floats:
-        """What the plan would pay at once, for one head."""
+        """Returns the lump sum that the plan would pay to one head, on an exit by this cause at this time."""
         model, lives = self._model, members.lives
         if len(lives.age) and lives.status.min() > layout.DEFERRED:
             if model.settings.plan.death_grant is None:
@@ -114,26 +120,33 @@ class Strains:
         return np.nan_to_num(model.engine.of_each(kernel.lump_sums, lives, cause=cause)["amount"])
 
     def _of_pensions(self, members: Members) -> _Exits:
-        """Death is their only exit, and is taken in the middle of the period."""
+        """Returns the expected exits of members in payment.
+
+        Their only exit is death, in the period's middle.
+        """
         chance, value = np.zeros((2, layout.CAUSES, len(members)))
         middle = np.full(len(members), self._years / 2)
         chance[layout.DEATH] = dies = exposure.chance_of_death(self._model.engine, members, self._years)
-        held, rate = self._after_death(members)
+        after_period, rate = self._after_death(members)
         grant = self._lump_sums(members, np.zeros(len(members)), middle) * self._discount(middle)
         paid = self._until_death(members, middle) + rate * middle + grant
-        value[layout.DEATH] = dies * (held + paid)
+        value[layout.DEATH] = dies * (after_period + paid)
         return _Exits(chance, value, dies * paid)
 
     def _of_careers(self, members: Members, paid: Floats) -> _Exits:
-        found = self._model.engine.of_each(kernel.early_exits, members.lives, self._years)
+        """Returns the expected exits before the retirement age, of active and deferred members."""
+        early_exits = self._model.engine.of_each(kernel.early_exits, members.lives, self._years)
         chance, value = (
-            np.array([found[f"{name} {cause}"] for cause in range(layout.CAUSES)])
+            np.array([early_exits[f"{name} {cause}"] for cause in range(layout.CAUSES)])
             for name in ("chance", "value")
         )
         return _Exits(chance, value, paid)
 
     def _of_spouses(self, members: Members, staying: Floats) -> tuple[Floats, Floats]:
-        """The chance that each pensioner's known spouse dies, and what the pensioner is worth if not."""
+        """Returns the chance that each pensioner's known spouse dies in the period, and the strain if not.
+
+        The strain is what the pensioner is worth beyond S if the spouse lives.
+        """
         lives, chance, strain = members.lives, np.zeros(len(members)), np.zeros(len(members))
         age = lives.spouse_age if len(lives.spouse_age) else np.full(len(members), np.nan)
         is_known = ~np.isnan(age) | (lives.married == 1 if len(lives.married) else False)
@@ -163,6 +176,7 @@ class Strains:
         return chance, strain
 
     def _real_exits(self, members: Members, actual: Actual, in_payment: bool) -> dict[str, Floats]:
+        """Returns the figures `exit_time`, `exit_value` and `estimated` of the actual exits."""
         lives, heads = members.lives, members.scaled(np.ones(len(members)))
         to_retirement = np.full(len(members), np.inf) if in_payment else lives.retirement_age - lives.age
         time = np.maximum(exits.time_of(actual.time, actual.cause, to_retirement, 0.0, self._years), 0.0)
@@ -176,19 +190,19 @@ class Strains:
     def of_batch(
         self, members: Members, al: Floats, expected: period.Expected, actual: Actual
     ) -> tuple[dict[str, Floats], Floats]:
-        """The FIGURES, and the totals of q_j and of q_j S − W_j, each by status and cause."""
-        found = {name: np.zeros(len(members)) for name in FIGURES}
+        """Returns the FIGURES, and the totals of q_j and of q_j S − W_j, each by status and cause."""
+        by_row = {name: np.zeros(len(members)) for name in FIGURES}
         totals = no_totals()
         for in_payment in (False, True):
             rows = np.flatnonzero((members.lives.status > layout.DEFERRED) == in_payment)
             if not len(rows):
                 continue
-            own = members.take(rows)
-            heads, lives = own.scaled(np.ones(len(rows))), own.lives
+            selected = members.take(rows)
+            heads, lives = selected.scaled(np.ones(len(rows))), selected.lives
             leaving = (
-                self._of_pensions(own)
+                self._of_pensions(selected)
                 if in_payment
-                else self._of_careers(own, expected.on_early_exits[rows] / heads)
+                else self._of_careers(selected, expected.on_early_exits[rows] / heads)
             )
             stays = 1.0 - leaving.chance.sum(axis=0)
             staying = leaving.staying((al + expected.normal_cost_value)[rows] / heads)
@@ -196,21 +210,21 @@ class Strains:
             figures = {"staying": staying, "staying_paid": paid, "leaving": 1.0 - stays}
             if in_payment:
                 figures |= zip(
-                    ("spouse_chance", "spouse_strain"), self._of_spouses(own, staying), strict=True
+                    ("spouse_chance", "spouse_strain"), self._of_spouses(selected, staying), strict=True
                 )
                 figures["spouse_chance"] *= stays
             else:
                 retires, has_left = lives.retirement_age - lives.age, actual.cause[rows] == layout.RETIREMENT
                 figures["retiring"] = stays * (retires < self._years + np.where(has_left, HAIR, -HAIR))
             for name, column in figures.items():
-                found[name][rows] = heads * column
+                by_row[name][rows] = heads * column
             happened = Actual(actual.cause[rows], actual.time[rows], actual.paid[rows])
-            for name, column in self._real_exits(own, happened, in_payment).items():
-                found[name][rows] = column
+            for name, column in self._real_exits(selected, happened, in_payment).items():
+                by_row[name][rows] = column
             for total, by_cause in zip(
                 totals, (leaving.chance, leaving.chance * staying - leaving.value), strict=True
             ):
                 total += np.column_stack(
-                    [np.bincount(lives.status, heads * each, len(total)) for each in by_cause]
+                    [np.bincount(lives.status, heads * of_cause, len(total)) for of_cause in by_cause]
                 )
-        return found, totals
+        return by_row, totals

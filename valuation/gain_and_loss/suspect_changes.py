@@ -1,4 +1,7 @@
-"""Values each suspect change in a census: the member as they are now, less with the old value put back."""
+"""Values each suspect change in a census.
+
+Its effect is the member's al as they are now, less their al with the old value put back.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -17,6 +20,10 @@ from valuation.pricing.model import Model
 
 
 def _restored(batch: Batch, change: str, old: pl.DataFrame, years: float) -> Batch:
+    """Puts the old value of the changed column back into the batch, and returns it.
+
+    An old age or service is moved on by the years that have passed.
+    """
     values = batch.values
     for name in ("status", "pension") if change == "status" else (change,):
         was = old[f"old {name}"].to_physical().to_numpy()
@@ -31,7 +38,10 @@ def _restored(batch: Batch, change: str, old: pl.DataFrame, years: float) -> Bat
 
 
 def _al(model: Model, members: Members, rates: Mapping[str, float]) -> Floats:
-    """A pooled rate is held at the earlier run's. A method that then gives no figure gives way to `puc`."""
+    """Returns each member's al, with any pooled rate held at the earlier run's.
+
+    It uses `puc` in place of `individual_aggregate`, and of a pooled method that has no earlier rate.
+    """
     has_none = model.method == "individual_aggregate" or (
         model.method in POOLED_METHODS and model.method not in rates
     )
@@ -47,19 +57,22 @@ def _of_batch(
     batch: Batch,
     members: Members,
 ) -> list[tuple[pl.Series, Floats]]:
-    here = (
+    """Returns the numbers of the suspects in this batch and their effects on al, for each kind of change."""
+    in_batch = (
         batch.identities.select("member_id").with_row_index("place").join(suspects, "member_id").sort("place")
     )
-    found = []
-    for old in here.partition_by("change"):
+    effects = []
+    for old in in_batch.partition_by("change"):
         rows = old["place"].to_numpy()
         now = members.take(rows)
         earlier = _restored(batch.only(np.isin(np.arange(len(batch)), rows)), old["change"][0], old, years)
         partners = {name: getattr(now.lives, name) for name in ("first_partner", "partner_count", "partners")}
         then = lives.from_batch(earlier, model).replaced(**partners)
         effect = _al(model, now, rates) - _al(model, then, rates)
-        found.append((old["suspect"], np.where(earlier.problems.bad | ~np.isfinite(effect), np.nan, effect)))
-    return found
+        effects.append(
+            (old["suspect"], np.where(earlier.problems.bad | ~np.isfinite(effect), np.nan, effect))
+        )
+    return effects
 
 
 def valued(suspects: pl.DataFrame, passes: Passes, years: float, rates: Mapping[str, float]) -> pl.DataFrame:
@@ -71,6 +84,6 @@ def valued(suspects: pl.DataFrame, passes: Passes, years: float, rates: Mapping[
             functools.partial(_of_batch, wanted, passes.model, years, rates),
             True,
         )
-        for places, own in (pair for found in passes.run().extras for pair in found):
-            effects[places.to_numpy()] = own
+        for places, effect in (pair for of_batch in passes.run().extras for pair in of_batch):
+            effects[places.to_numpy()] = effect
     return suspects.with_columns(al_effect=pl.Series(effects, nan_to_null=True))

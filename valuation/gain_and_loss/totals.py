@@ -35,7 +35,11 @@ STATUS_NAMES = ("none", *STATUSES)  # by their codes, from -1
 
 
 def ias19(sums: dict[str, float], on_nc: float, extra_growth: float) -> pl.DataFrame:
-    """Interest is at the single rate that is equivalent to a curve. The rest is a remeasurement."""
+    """Returns the movement's lines, regrouped as IAS 19 shows them.
+
+    Under a yield curve, interest is at the equivalent single rate. The difference from interest along the
+    curve is a remeasurement.
+    """
     on_opening = extra_growth * (sums["opening"] + sums["correction"])
     on_normal_cost = extra_growth * sums["normal_cost"]
     sums = sums | {
@@ -64,6 +68,7 @@ class Totals:
         self._heads += np.bincount(pairs, moved.heads, len(self._heads))
 
     def statuses(self) -> pl.DataFrame:
+        """Returns the number of members for each pair of an old and a new status."""
         pairs, names = np.flatnonzero(self._rows), pl.Series(STATUS_NAMES)
         old, new = (names.gather(codes) for codes in np.divmod(pairs, len(STATUS_NAMES)))
         members = pl.Series(self._heads[pairs]).round().cast(pl.Int64)

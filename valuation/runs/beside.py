@@ -13,16 +13,19 @@ from valuation.runs.stored import OF_TWO_RUNS, Stored
 
 @contextlib.contextmanager
 def drafting_beside(out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]) -> Iterator[Draft]:
-    """A draft that keeps the later run's files in `out`. `replaces` holds the prefixes of those to drop."""
+    """Yields a draft that keeps the later run's files in `out`.
+
+    The files whose names begin with one of `replaces` are not kept. It refuses a folder of another run.
+    """
     with drafting(out) as draft:
         later.check_unchanged()
-        there, draft.run_id = Stored(out), lambda: later.run_id
+        existing, draft.run_id = Stored(out), lambda: later.run_id
         replaced = [name for name in NAMES if name.startswith(replaces)]
-        if there.has("run.json"):
-            is_other = there.json("run.json") != later.json("run.json")
+        if existing.has("run.json"):
+            is_other = existing.json("run.json") != later.json("run.json")
         else:
             others = [name for name in NAMES if name.startswith(OF_TWO_RUNS) and name not in replaced]
-            is_other = there.run_id != later.run_id and any(map(there.has, others))
+            is_other = existing.run_id != later.run_id and any(map(existing.has, others))
         if is_other:
             raise InputError(
                 f"{out} holds the results of another run. "

@@ -25,7 +25,7 @@ _IDS_TO_LOOK_FOR = 100_000
 
 
 def layers_left(earlier: Stored, config: Config, later: Settings) -> list[dict[str, Any]]:
-    """What is left of the earlier run's layers at the later date. `config` is the earlier run's."""
+    """Returns what is left of the earlier run's layers at the later date. `config` is the earlier run's."""
     if not earlier.has("funding_payments.parquet"):
         return []
     months = carrying.months_between(config.settings.valuation_date, later.valuation_date)
@@ -34,12 +34,14 @@ def layers_left(earlier: Stored, config: Config, later: Settings) -> list[dict[s
 
 
 def _gives_flows(before: Settings, after: Settings) -> bool:
-    given = after.accounting.benefits_paid, after.accounting.benefits_paid_from_assets
-    return before.funding.assets is not None and given != (None, None)
+    """Returns whether the settings give enough to find the year's gain on the assets."""
+    paid = after.accounting.benefits_paid, after.accounting.benefits_paid_from_assets
+    return before.funding.assets is not None and paid != (None, None)
 
 
 def _investment_gain(earlier: Stored, old: Config, config: Config) -> float:
-    settings, given = config.settings, config.settings.accounting
+    """Returns the return on the assets since the earlier run, less the assumed return."""
+    settings, accounting = config.settings, config.settings.accounting
     if not _gives_flows(old.settings, settings):
         raise setting_error(
             config.source,
@@ -55,7 +57,7 @@ def _investment_gain(earlier: Stored, old: Config, config: Config) -> float:
     years = dates.years_until(settings.valuation_date, old.settings.valuation_date)
     period, position = Period(old.settings, settings, years, rate), earlier.json("run.json")["funding"]
     return surplus.investment_gain(
-        period, flows.of_period(period, position, given.paid("benefits_paid"), config.warnings)
+        period, flows.of_period(period, position, accounting.paid("benefits_paid"), config.warnings)
     )
 
 
@@ -83,7 +85,7 @@ class Earlier:
                 f"run's {config.settings.valuation_date}. Give the folder of the last valuation before this "
                 "one."
             )
-        self.config, self.history = self._carried_into(config, stored), history.after(stored)
+        self.config, self.history = self._carried_into(config, stored), history.for_later_run(stored)
         self._some_ids = stored.columns("members", ["member_id"], slice(0, _IDS_TO_LOOK_FOR))["member_id"]
         self.record = {
             "run_id": stored.run_id,
@@ -93,15 +95,19 @@ class Earlier:
         stored.check_unchanged()
 
     def _carried_into(self, config: Config, stored: Stored) -> Config:
-        """What the settings already give is kept, with a warning if the earlier run has something else."""
+        """Returns the settings with the earlier run's layers, past gains and accumulated figures carried in.
+
+        Any that the settings already give are kept, with a warning if the layers or gains do not follow from
+        that run.
+        """
         before, after, doubts = self._old.settings, config.settings, []
-        raw, funding, left = (
+        raw, funding, remaining = (
             after.model_dump(mode="json"),
             after.funding,
             layers_left(stored, self._old, after),
         )
         if funding.amortisation == "layered" and not funding.layers:
-            raw["funding"]["layers"] = left
+            raw["funding"]["layers"] = remaining
         if (funding.smoothing_years or 1) > 1 and not funding.past_gains:
             raw["funding"]["past_gains"] = _past_gains(stored, self._old, config)
         elif funding.past_gains:
@@ -118,7 +124,7 @@ class Earlier:
         if accumulated and after.accounting.opening_oci is None:
             raw["accounting"]["opening_oci"] = disclosure.opening_oci(after, accumulated)
         settings = settings_file.checked(raw, f"{config.source}, with what --after carries in")
-        for message in (*doubts, *carrying.doubts_of_periods(before, settings, left)):
+        for message in (*doubts, *carrying.doubts_of_periods(before, settings, remaining)):
             config.warnings.add(message)
         return dataclasses.replace(config, settings=settings)
 

@@ -27,12 +27,16 @@ _FIGURES = {
 _SCHEMA = pl.Schema({"date": pl.Date(), "since": pl.Date(), **_FIGURES})  # type: ignore[arg-type]
 _OF_MEMBERS = ("members", "salary", "pvfb", "nc", "al", "solvency")
 _OF_CASH_FLOWS = ("amount", "present_value", "past_service_present_value")
+# The files whose figures are kept for the runs before the last one.
 _KEPT_FOR_YEARS = ("disclosure", "totals", "funding", "position")
 Row = tuple[str, str | None, str, str, float]
 
 
 def _of_lines(stored: Stored, name: str, file: str) -> Iterator[Row]:
-    """From a file whose last columns are a section, a line and an amount, after those of any part."""
+    """Yields the figures of a result file, under the name `file`.
+
+    Its last columns must be a section, a line and an amount. Any columns before them name the part.
+    """
     if stored.has(f"{name}.parquet"):
         frame = stored.frame(name, 100 * limits.GROUPS_WITH_CASH_FLOWS).drop(
             "valuation_date", "opening_date", strict=False
@@ -42,6 +46,7 @@ def _of_lines(stored: Stored, name: str, file: str) -> Iterator[Row]:
 
 
 def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
+    """Yields the summary's totals by status, and by each group column for its largest groups."""
     summary = stored.frame("summary")
     amounts = [name for name in _OF_MEMBERS if name in summary.columns]
     for column in dict.fromkeys(["status", *groups]):
@@ -54,7 +59,7 @@ def _of_members(stored: Stored, groups: list[str]) -> Iterator[Row]:
 
 
 def _of_data(stored: Stored) -> Iterator[Row]:
-    """By status, the members' mean age and service, and their yearly pensions."""
+    """Yields, by status, the mean age, and the active members' mean service or the others' total pension."""
     sums = {name: np.zeros(len(STATUSES)) for name in ("members", "age", "service", "pension")}
     for rows in slices.of(stored.rows):
         census = stored.census(["status", "count", "age", "service", "pension"], rows)
@@ -64,12 +69,12 @@ def _of_data(stored: Stored) -> Iterator[Row]:
             sums[name] += np.bincount(status, heads * figures, len(STATUSES))
     for place in np.flatnonzero(sums["members"]):
         for name in ("age", "pension" if place else "service"):
-            mean_of = 1.0 if name == "pension" else sums["members"][place]
-            yield "members", None, STATUSES[place], name, float(sums[name][place] / mean_of)
+            divisor = 1.0 if name == "pension" else sums["members"][place]
+            yield "members", None, STATUSES[place], name, float(sums[name][place] / divisor)
 
 
 def _funded_obligation(stored: Stored, settings: Settings) -> float:
-    """The obligation of the programme that holds the assets. Without programmes, it is the whole."""
+    """Returns the obligation of the programme that holds the assets, or the whole al if there are none."""
     if not stored.has("ias19_programmes.parquet"):
         return stored.json("run.json")["totals"]["al"]
     by_programme = stored.frame("ias19_programmes").filter(section="obligation")
@@ -109,7 +114,7 @@ def _of_run(stored: Stored) -> Iterator[Row]:
 
 
 def figures(stored: Stored) -> pl.DataFrame:
-    """The figures of the folder's own valuation. `since` is the opening date of its movements, if any."""
+    """Returns the figures of the folder's own valuation. `since` is the opening date of any movements."""
     rows = [*_of_run(stored)] if stored.has("run.json") else []
     for name in (
         "disclosure",
@@ -137,8 +142,8 @@ def figures(stored: Stored) -> pl.DataFrame:
     return pl.DataFrame([(*dates, *row) for row in rows], _SCHEMA, orient="row")
 
 
-def kept(stored: Stored) -> pl.DataFrame:
-    """The earlier figures that the folder has."""
+def earlier_figures(stored: Stored) -> pl.DataFrame:
+    """Returns the figures of earlier valuations that the folder keeps in history.parquet."""
     return (
         stored.frame("history").select(_SCHEMA.names())
         if stored.has("history.parquet")
@@ -146,16 +151,19 @@ def kept(stored: Stored) -> pl.DataFrame:
     )
 
 
-def after(earlier: Stored) -> pl.DataFrame:
-    """A later run's history.parquet: all of this run's figures, and a few of each older run's."""
-    older = kept(earlier).filter(pl.col("file").is_in(_KEPT_FOR_YEARS))
+def for_later_run(earlier: Stored) -> pl.DataFrame:
+    """Returns a later run's history.parquet: all of this run's figures, and a few of each older run's."""
+    older = earlier_figures(earlier).filter(pl.col("file").is_in(_KEPT_FOR_YEARS))
     older = older.filter(pl.col("date").rank("dense", descending=True) < EARLIER_DATES)
     latest = figures(earlier)
     return pl.concat([latest, older.filter(pl.col("date") < latest["date"][0])])
 
 
 def accumulated_oci(stored: Stored) -> dict[str, float]:
-    """By programme, as the folder's note closed. It is empty if there is no such note."""
+    """Returns each programme's accumulated other comprehensive income, as the folder's note closed.
+
+    The result is empty if the folder has no note.
+    """
     if not stored.has("disclosure_programmes.parquet"):
         return {}
     closing = stored.frame("disclosure_programmes").filter(section="accumulated_oci", line="closing")
@@ -163,7 +171,7 @@ def accumulated_oci(stored: Stored) -> dict[str, float]:
 
 
 def assumptions_of(settings: Settings) -> str:
-    """As JSON, for a later report."""
+    """Returns the assumptions, the retirement age and the method as JSON, for a later report."""
     retirement = {key: getattr(settings.plan, key) for key in RETIREMENT_KEYS}
     return json.dumps(
         settings.assumptions.model_dump(mode="json") | retirement | {"method": settings.funding.method}

@@ -15,10 +15,13 @@ from valuation.runs.stored import Stored
 
 @dataclass(frozen=True)
 class Matched:
-    """The members of a comparison are the later run's, and then those who have left, each in their order."""
+    """Where the earlier members are among the members of a comparison.
 
-    places: Any  # of each earlier row among those members
-    later: int
+    Those are the later run's members in its order, and then the leavers in the earlier run's order.
+    """
+
+    places: Any  # of each earlier row, among the members of the comparison
+    later: int  # the number of rows in the later run
     leavers: int
 
     @property
@@ -26,15 +29,15 @@ class Matched:
         return self.later + self.leavers
 
     def earlier_rows(self) -> Any:
-        """Each later member's row in the earlier run, or -1."""
-        found = np.full(self.members, -1, self.places.dtype)
+        """Returns each later member's row in the earlier run, or -1 for a joiner."""
+        earlier = np.full(self.members, -1, self.places.dtype)
         for rows in slices.of(len(self.places)):
-            found[self.places[rows]] = np.arange(rows.start, rows.stop)
-        return found[: self.later]
+            earlier[self.places[rows]] = np.arange(rows.start, rows.stop)
+        return earlier[: self.later]
 
 
 def _by_id(stored: Stored, count: int, folder: Path) -> slices.Buckets:
-    """Equal ids fall in one bucket, where they are compared in full."""
+    """Returns the run's ids and row numbers, in buckets by hash, so that equal ids are in the same bucket."""
     buckets = slices.Buckets(count, folder)
     for rows in slices.of(stored.rows):
         ids = stored.census(["member_id"], rows).with_row_index("row", rows.start)

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Options:
+    """The options that the commands and the public functions share."""
+
     out: str | os.PathLike[str] | None = None
     date: datetime.date | str | None = None
     skip_bad_rows: bool = False
@@ -53,6 +55,7 @@ class Options:
 
 @contextlib.contextmanager
 def drafting(folder: str | os.PathLike[str]) -> Iterator[Draft]:
+    """Yields a draft of the output folder, which may be on a disk or in an object store."""
     place = located(folder)
     try:
         if isinstance(place, Path):
@@ -75,7 +78,10 @@ def opened(
     draft: Draft | None = None,
     values: bool = True,
 ) -> Iterator[Passes]:
-    """Check the settings against the census, and make ready to pass over it."""
+    """Checks the settings against the census, and yields the passes over it, ready to run.
+
+    With `values` false, the kernels that value members are not loaded in advance.
+    """
     if options.batch_size is not None and options.batch_size < 1:
         raise InputError(f"batch_size is {options.batch_size}. Give 1 or more.")
     with contextlib.ExitStack() as stack:
@@ -88,8 +94,10 @@ def opened(
         census_fit.check_columns(model, members, member_files.carried(model))
         if draft:
             places = (origin.place for origin in members.origins)
-            given = [own for own in places if not (isinstance(own, Path) and own.is_relative_to(scratch))]
-            draft.protect([*config.tables.paths, *given])
+            census_files = [
+                place for place in places if not (isinstance(place, Path) and place.is_relative_to(scratch))
+            ]
+            draft.protect([*config.tables.paths, *census_files])
             draft.check_free(["members.parquet", "summary.parquet", "run.json"])
         cores = executors.usable_cores()
         workers = cores if options.workers is None else options.workers
@@ -106,7 +114,7 @@ def opened(
 
 
 def without_extras(config: Config, scenarios: Sequence[Scenario] = ()) -> Config:
-    """The same valuation, with nothing computed beyond each member's values."""
+    """Returns the same settings, with nothing to compute beyond each member's values and these scenarios."""
     settings = config.settings
     output = Output.model_construct(solvency=False, keep=[], group_by=[])
     funding = settings.funding.model_copy(update={"compare": []})

@@ -19,11 +19,14 @@ from kernels.arrays import Floats
 SLICE_ROWS = 1 << 18
 # No more than a batch, so that reading one batch does not decode another's rows.
 _ROW_GROUP = 1 << 15
-_PLACE = "its place"  # with a space, so that no formula's column has this name
+_PLACE = "its place"  # has a space, so that no column of a formula can have this name
 
 
 def of(rows: int) -> list[slice]:
-    """At least one, so that an empty fund still gives results with their columns."""
+    """Returns the slices that cover this many rows.
+
+    There is always at least one, so that an empty fund still gives results with their columns.
+    """
     return [slice(first, min(first + SLICE_ROWS, rows)) for first in range(0, max(rows, 1), SLICE_ROWS)]
 
 
@@ -32,7 +35,7 @@ def _new_path(folder: Path) -> Path:
 
 
 class SavedCensus:
-    """A census that the engine can pass over as a whole, whatever its size."""
+    """A census that is saved in files, so that the engine can pass over it whatever its size."""
 
     def __init__(self, frames: Iterable[pl.DataFrame], folder: Path) -> None:
         pieces = []
@@ -43,14 +46,14 @@ class SavedCensus:
         self.file = CensusFile("census", self.rows, dict(frame.schema), frame.columns, pieces)
 
     def read(self, rows: slice, names: Sequence[str] | None = None) -> pl.DataFrame:
-        """Those of the rows, and of the named columns, that the census has."""
+        """Returns these rows and columns. Any that the census does not have are left out."""
         first, end, _ = rows.indices(self.rows)
         wanted = pl.all() if names is None else pl.selectors.by_name(names, require_all=False)
         return self.file.scan(first, end - first).select(wanted).collect()
 
 
 class Figures:
-    """Numbers for some rows of a census. Threads put them batch by batch, in any order."""
+    """Numbers for some rows of a census, kept in a file. Threads put them batch by batch, in any order."""
 
     def __init__(self, rows: int, names: Sequence[str], folder: Path) -> None:
         self._record = np.dtype([("is_put", bool), *((name, float) for name in names)], align=True)
@@ -62,7 +65,10 @@ class Figures:
         return np.fromfile(self._path, self._record, end - first, offset=first * self._record.itemsize)
 
     def put(self, rows: Any, columns: Mapping[str, Floats]) -> None:
-        """`rows` must be in ascending order. A row that lies between them keeps what it had."""
+        """Stores the figures of these rows, which must be in ascending order.
+
+        Other rows keep what they had.
+        """
         if not len(rows):
             return
         first = int(rows[0])
@@ -74,9 +80,14 @@ class Figures:
             file.write(records.view(np.uint8).data)
 
     def read(self, rows: slice, otherwise: Mapping[str, Floats | float]) -> dict[str, Floats]:
-        """`otherwise` has each column's value for the rows that were never put."""
+        """Returns the columns that `otherwise` names.
+
+        It has each column's value for rows that were never put.
+        """
         records = self._records(*rows.indices(self._rows)[:2])
-        return {name: np.where(records["is_put"], records[name], own) for name, own in otherwise.items()}
+        return {
+            name: np.where(records["is_put"], records[name], default) for name, default in otherwise.items()
+        }
 
 
 class Buckets:
@@ -88,7 +99,7 @@ class Buckets:
         self._empty = pl.DataFrame()
 
     def add(self, frame: pl.DataFrame, buckets: Any) -> None:
-        """`buckets` has each row's number."""
+        """Adds each row of the frame to its bucket. `buckets` has the number of each row's bucket."""
         self._empty = frame.clear()
         order = np.argsort(buckets.astype(np.min_scalar_type(len(self._paths))), kind="stable")
         for number, rows in enumerate(np.split(order, np.cumsum(np.bincount(buckets))[:-1])):
@@ -107,20 +118,26 @@ class Buckets:
 
 
 class Reordered:
-    """Rows that come in one order, and are read in the slices of another."""
+    """Rows that are written in one order, and read back in slices of another order."""
 
     def __init__(self, frames: Iterable[pl.DataFrame], places: Any, rows: int, folder: Path) -> None:
-        """`places` has each row's place among the `rows` of the new order, or -1 to leave it out."""
+        """Writes the frames. `places` has each row's place in the new order, or -1 to leave it out.
+
+        `rows` is the number of places in the new order.
+        """
         self._buckets, first = Buckets(len(of(rows)), folder), 0
         for frame in frames:
-            own, first = places[first : first + len(frame)], first + len(frame)
-            placed = frame.with_columns(pl.Series(_PLACE, own)).filter(own >= 0)
-            self._buckets.add(placed, own[own >= 0] // SLICE_ROWS)
+            new_places, first = places[first : first + len(frame)], first + len(frame)
+            placed = frame.with_columns(pl.Series(_PLACE, new_places)).filter(new_places >= 0)
+            self._buckets.add(placed, new_places[new_places >= 0] // SLICE_ROWS)
 
     def read(self, rows: slice, names: Sequence[str] | None = None) -> pl.DataFrame:
-        """`rows` is a slice, or the start of one. A place that no row has taken is null."""
-        found = self._buckets.read(rows.start // SLICE_ROWS, None if names is None else [*names, _PLACE])
+        """Returns these rows of the new order. A place that no row has taken is null.
+
+        `rows` must be one of the slices that `of` gives, or the first part of one.
+        """
+        bucket = self._buckets.read(rows.start // SLICE_ROWS, None if names is None else [*names, _PLACE])
         source = np.full(SLICE_ROWS, -1, np.int32)
-        source[found[_PLACE].to_numpy() - rows.start] = np.arange(len(found))
+        source[bucket[_PLACE].to_numpy() - rows.start] = np.arange(len(bucket))
         taken = pl.Series(source[: rows.stop - rows.start])
-        return found.drop(_PLACE).select(pl.all().gather(taken.set(taken < 0, None)))
+        return bucket.drop(_PLACE).select(pl.all().gather(taken.set(taken < 0, None)))

@@ -37,16 +37,17 @@ Run = str | os.PathLike[str] | Frames
 OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
-# The built-in columns that each version of the sum was the first to read.
+# For each sum_version, the built-in columns that it was the first to read.
 READ_SINCE = {2: BUILT_IN_SINCE_0_2, 3: ("retirement_date",)}
 
 
 def status_codes(census: pl.DataFrame) -> Any:
-    """Of the rows that `Stored.census` gives, as the kernels number them."""
+    """Returns the status of each row from `Stored.census`, as the kernels number them."""
     return census["status"].to_physical().cast(pl.Int8).to_numpy()
 
 
 def heads_of(census: pl.DataFrame) -> Any:
+    """Returns the number of members that each row stands for."""
     return (
         census["count"].fill_null(1.0).to_numpy()
         if "count" in census.columns
@@ -58,18 +59,21 @@ class Stored:
     """A set of results: in a folder, in an object store, or as a Python program holds it."""
 
     def __init__(self, run: Run, name: str | None = None) -> None:
-        """`name` is what messages call it, if that is not its folder."""
+        """Opens the set, and checks that its files are all of one run.
+
+        `name` is what messages call the run. By default that is its folder.
+        """
         if not isinstance(run, Frames | str | os.PathLike):
             raise InputError(f"The run is a {type(run).__name__}. Give a folder of results, or a Result.")
         self.folder = located(unpublished.folder_of(run) if isinstance(run, Frames) else run)
         self.name = name or (unpublished.name_of(run) if isinstance(run, Frames) else str(self.folder))
         if not isinstance(self.folder, Path):
             self._copies, self._copying = folder_for(self), threading.Lock()
-        self._paths = published(self._look())
+        self._paths = published(self._fresh_folder())
         self._ids = self._run_ids(self._paths)
-        first, own = next(reversed(self._ids.items()), ("", set()))
-        self.run_id = next(iter(own), None)
-        for file in (file for file, ids in self._ids.items() if len(ids | own) > 1):
+        first, first_ids = next(reversed(self._ids.items()), ("", set()))
+        self.run_id = next(iter(first_ids), None)
+        for file in (file for file, ids in self._ids.items() if len(ids | first_ids) > 1):
             message = (
                 f"{self.name} holds a mixed set: {file} and {first} are not of one run. If a run is "
                 "publishing there, try again; if not, run the valuation again, or copy the whole folder."
@@ -82,8 +86,8 @@ class Stored:
             )
         self._check_parts()
 
-    def _look(self) -> Place:
-        """The folder as it is now. A store's small files are fetched together, which saves time."""
+    def _fresh_folder(self) -> Place:
+        """Returns the folder as it is now. In a store, its small files are fetched together to save time."""
         if isinstance(self.folder, Path):
             return self.folder
         folder = self.folder.fresh()
@@ -92,7 +96,7 @@ class Stored:
         return folder
 
     def _check_parts(self) -> None:
-        """A copy of a cluster's results may lack some."""
+        """Raises an error if a cluster's results lack some of their part files, as a copy of them may."""
         for name in ("members.parquet", "member_terms.parquet"):
             if self.has("run.json") and self.has(name) and self._paths[name].is_dir():
                 with reading(str(self._paths[name])):
@@ -105,29 +109,39 @@ class Stored:
 
     @staticmethod
     def _run_ids(paths: Mapping[str, Place]) -> dict[str, set[str | None]]:
-        """A damaged file is named when it is read."""
-        found = {}
+        """Returns the run ids in each file.
+
+        A damaged file is left out here, and is reported when it is read.
+        """
+        by_file = {}
         for name, path in paths.items():
             with contextlib.suppress(OSError, json.JSONDecodeError, UnicodeError, pl.exceptions.PolarsError):
-                found[name] = run_ids(path)
-        return found
+                by_file[name] = run_ids(path)
+        return by_file
 
     def changed(self) -> InputError:
         return InputError(f"Another run published to {self.name} while it was being read. Try again.")
 
     def check_unchanged(self) -> None:
-        folder = self._look()
+        folder = self._fresh_folder()
         if self._run_ids({name: folder / name for name in self._paths}) != self._ids:
             raise self.changed()
 
     @functools.cached_property
     def _written(self) -> list[str]:
-        """The files that the run says it wrote. Release 0.2 did not say, and `compare` may replace some."""
+        """Returns the files that the run says it wrote, except those that `compare` may replace.
+
+        Release 0.2 did not list its files.
+        """
         files = self.json("run.json").get("files", ()) if "run.json" in self._paths else ()
         return [name for name in files if not name.startswith(OF_TWO_RUNS)]
 
     def has(self, name: str) -> bool:
-        """A file that was written and is gone is an error, since its absence has a meaning of its own."""
+        """Returns whether the set has this file.
+
+        It raises an error if the run wrote the file and it is gone, since a missing file would be taken to
+        mean that the run had no such results.
+        """
         if name not in self._paths and name in self._written:
             raise InputError(
                 f"{self.name} has no {name}, which its run wrote, so it is not a whole set of results. "
@@ -176,11 +190,11 @@ class Stored:
             return parquet.scan(self._path(f"{name}.parquet")).slice(0, most_rows).collect()
 
     def _scan(self, name: str, rows: slice | None) -> pl.LazyFrame:
-        every = parquet.scan(self._path(f"{name}.parquet"))
-        return every if rows is None else every.slice(rows.start, rows.stop - rows.start)
+        scan = parquet.scan(self._path(f"{name}.parquet"))
+        return scan if rows is None else scan.slice(rows.start, rows.stop - rows.start)
 
     def columns(self, name: str, wanted: Sequence[str], rows: slice | None = None) -> pl.DataFrame:
-        """Those of them that the file has."""
+        """Returns the wanted columns of a result file. Any that it does not have are left out."""
         with reading(str(self.folder / f"{name}.parquet")):
             return self._scan(name, rows).select(pl.selectors.by_name(wanted, require_all=False)).collect()
 
@@ -190,7 +204,7 @@ class Stored:
 
     @functools.cached_property
     def rows(self) -> int:
-        """How many were valued."""
+        """Returns the number of rows that were valued."""
         rows = self.length("members")
         if self.has("member_terms.parquet") and (terms := self.length("member_terms")) != rows:
             raise InputError(
@@ -200,7 +214,7 @@ class Stored:
         return rows
 
     def notes(self, kind: str) -> list[str]:
-        """Those that `compare` left."""
+        """Returns the notes of this kind that `compare` left in the folder."""
         return (
             [*self.frame("movement_notes").filter(kind=kind)["text"]]
             if self.has("movement_notes.parquet")
@@ -209,22 +223,25 @@ class Stored:
 
     @property
     def is_current(self) -> bool:
-        """Whether today's engine gives the figures that it stored."""
+        """Returns whether today's engine would give the same figures as the run stored."""
         return self.json("run.json").get("sum_version") == SUM_VERSION
 
     @property
     def pooled_rates(self) -> Mapping[str, float] | None:
-        """None if today's engine must find them again."""
+        """Returns the run's pooled rates, or None if today's engine must find them again."""
         return self.json("run.json").get("pooled_rates", {}) if self.is_current else None
 
     @property
     def unread(self) -> tuple[str, ...]:
-        """The built-in columns that its release neither read nor stored."""
+        """Returns the built-in columns that the run's release neither read nor stored."""
         version = self.json("run.json").get("sum_version", 1)
         return tuple(name for since, names in READ_SINCE.items() if version < since for name in names)
 
     def config(self) -> Config:
-        """The run's settings and tables, for valuing `census`, which is already in our own form."""
+        """Returns the run's settings and tables, for valuing the rows that `census` gives.
+
+        Those rows are already in the engine's own form, so most `[census]` settings are dropped.
+        """
         source, warnings = f"{self.name}/run.json", Warnings(quiet=True)
         settings = settings_file.checked(self.json("run.json").get("settings", {}), source)
         tables = Tables(Path(), warnings)
@@ -240,7 +257,11 @@ class Stored:
         )
 
     def _key_of(self, name: str) -> str:
-        """A stored column keeps the meaning that its own run gave it, whatever its name means today."""
+        """Returns the name under which a stored column must be read today.
+
+        A stored column keeps the meaning that its own run gave it, even if its name has since become built
+        in.
+        """
         if name not in own_columns.ADDED:
             return name
         record = self.json("run.json")
@@ -250,7 +271,7 @@ class Stored:
 
     @functools.cached_property
     def terms(self) -> list[str]:
-        """The columns that `census` has beyond those of members.parquet, but for the empty ones."""
+        """Returns the columns that `census` has beyond those of members.parquet, except the empty ones."""
         if not self.has("member_terms.parquet"):
             return []
         with reading(str(self.folder / "member_terms.parquet")):
@@ -265,13 +286,16 @@ class Stored:
             return self._scan("members", None).select(is_joint).collect(engine="streaming").item()
 
     def exits_as_census(self) -> pl.DataFrame:
-        """The rows of exits.parquet, with the columns of `census` that they have."""
+        """Returns the rows of exits.parquet, with those columns of `census` that they have."""
         described = self.columns("exits", DESCRIPTION)
         terms = self.frame("exit_terms") if self.has("exit_terms.parquet") else pl.DataFrame()
         return described.with_columns(terms.drop("valuation_date", strict=False).rename(self._key_of))
 
     def census(self, only: Collection[str] = (), rows: slice | None = None) -> pl.DataFrame:
-        """The rows that were valued, as numbers, with their al. Codes are Enums, to save memory."""
+        """Returns the rows that were valued, as a census with their al in the column `stored al`.
+
+        `only` limits the columns. Ages and service are numbers, and codes are Enums to save memory.
+        """
         files = {"members": pl.selectors.by_name(*DESCRIPTION, "al")}
         if self.has("member_terms.parquet"):
             files["member_terms"] = ~pl.selectors.by_name("valuation_date", "member_id")
@@ -284,13 +308,13 @@ class Stored:
                         name == "joint_id" and not self._has_joint_statuses
                     ):
                         continue
-                    own = "stored al" if (file, name) == ("members", "al") else self._key_of(name)
-                    chosen[own] = (
+                    key = "stored al" if (file, name) == ("members", "al") else self._key_of(name)
+                    chosen[key] = (
                         pl.col(name).cast(pl.Enum(CODED[name][0]), strict=False)
                         if name in CODED
                         else pl.col(name)
                     )
                 if chosen:
-                    named = (column.alias(own) for own, column in chosen.items())
+                    named = (column.alias(key) for key, column in chosen.items())
                     columns |= scan.select(named).collect(engine="streaming").to_dict()
         return pl.DataFrame(columns)

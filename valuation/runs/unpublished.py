@@ -10,7 +10,10 @@ from valuation.result import Check, Frames, Result
 
 
 def folder_of(result: Frames) -> str | Path:
-    """A folder that this function writes is temporary, and lasts until the public call ends."""
+    """Returns the result's folder. If it has none, this writes a temporary one.
+
+    The temporary folder lasts until the public call ends.
+    """
     if result._folder is not None:
         return result._folder
     if isinstance(result, Check) or (isinstance(result, Result) and result._tables is None):
@@ -30,7 +33,7 @@ def folder_of(result: Frames) -> str | Path:
 
 
 def name_of(result: Frames) -> str:
-    """What a message calls it."""
+    """Returns the name by which a message refers to the result."""
     if result._folder is not None:
         return result._folder
     return (

@@ -17,7 +17,7 @@ from valuation.study.run import Run
 
 
 def use_of(cause: int, status: int) -> int | None:
-    """The kernels' number for the table that gives this cause's rate, or None if it can have no rate."""
+    """Returns the kernels' number for the table that gives this cause's rate, or None if it has no table."""
     if cause == layout.DEATH:
         return int(MORTALITY_OF[status])
     if status != layout.ACTIVE:
@@ -26,7 +26,10 @@ def use_of(cause: int, status: int) -> int | None:
 
 
 class Effects:
-    """The rate of a pooled method is held, or else it would absorb every change."""
+    """Finds how the last run's al changes when one assumption is multiplied.
+
+    The rate of a pooled method is held as it is, or it would absorb every change.
+    """
 
     def __init__(self, run: Run, folder: Path, workers: int | None) -> None:
         self._run, self._folder, self._workers, self._config = run, folder, workers, run.config
@@ -46,11 +49,12 @@ class Effects:
     def _valued(self, multipliers: dict[int, float]) -> Floats:
         config = dataclasses.replace(self._config, multipliers=multipliers)
         with private_folder(self._folder) as folder:
-            found = revaluing.liabilities(self._census, config, self._rates, folder, self._workers)
-            self._rates = found.pooled_rates or self._rates
-            return found.read(slice(0, self._census.rows), self._al)
+            revalued = revaluing.liabilities(self._census, config, self._rates, folder, self._workers)
+            self._rates = revalued.pooled_rates or self._rates
+            return revalued.read(slice(0, self._census.rows), self._al)
 
     def of(self, use: int, multiplier: float) -> float:
+        """Returns the change in the total al if the table with the number `use` is multiplied."""
         if abs(multiplier - 1.0) < 1e-9 or not len(self._al):
             return 0.0
         change = self._valued({use: max(multiplier, 0.0)}) - self._al

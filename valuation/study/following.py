@@ -24,7 +24,7 @@ from valuation.study.step import Findings, Step, at, places_of
 
 
 @dataclass
-class _Known:
+class _MemberState:
     """What the study remembers of each row of a run."""
 
     since: Floats  # the time from which the member has been watched in this status
@@ -34,36 +34,46 @@ class _Known:
 
 
 class Following:
+    """The state of a study as it goes through its runs. Call `step` with each later run, and then `close`."""
+
     def __init__(self, first: Run, records: pl.DataFrame) -> None:
-        self.found, self.pay_rises, self.run = Findings(), PayRises(), first
-        self._leaving, self._steps, self._year_began = Leaving(records, self.found), 0, 0.0
-        self._known = _Known(np.zeros(len(first.ids)), first.al, salary_of(first), np.ones(len(first.ids)))
+        self.findings, self.pay_rises, self.run = Findings(), PayRises(), first
+        self._leaving, self._steps, self._year_began = Leaving(records, self.findings), 0, 0.0
+        self._known = _MemberState(
+            np.zeros(len(first.ids)), first.al, salary_of(first), np.ones(len(first.ids))
+        )
 
     def _watch(self, watched: Watched, begin: Any, end: Any, weight: Floats) -> Floats:
-        growth, limits = watched.over(begin, end, weight, self.found.cells), self.found.limits
+        growth, limits = watched.over(begin, end, weight, self.findings.cells), self.findings.limits
         limits["unread"] = max(limits["unread"], int((~watched.is_read).sum()))
         limits["years"] += np.sum(end - begin)
         return growth
 
     def _earlier_members(self, step: Step, places: Any, goes_on: Any) -> Floats:
-        """Returns the growth of pay that was expected."""
+        """Watches the earlier run's members through a step, and returns their expected growth of pay.
+
+        `places` has their rows in the later run, and `goes_on` says who still has the same status there.
+        """
         before, after, known = step.before, step.after, self._known
-        if len(own := np.flatnonzero(~goes_on)):
+        if len(ending := np.flatnonzero(~goes_on)):
             times: dict[str, Any] = {
-                SINCE: known.since[own],
-                WEIGHT: known.weight[own],
+                SINCE: known.since[ending],
+                WEIGHT: known.weight[ending],
                 LAST_SEEN: before.time,
                 WATCHED_TO: before.time,
             }
-            rows = before.rows[own].with_columns(**times)
-            ended = self._leaving.explained(step, rows, before.time, places[own])
+            rows = before.rows[ending].with_columns(**times)
+            ended = self._leaving.explained(step, rows, before.time, places[ending])
             self._leaving.count(step, before.basis, before.time, rows, ended, after.time)
-        self.found.limits["recounted"] += (goes_on & (before.heads != at(after.heads, places, 0.0))).sum()
+        self.findings.limits["recounted"] += (goes_on & (before.heads != at(after.heads, places, 0.0))).sum()
         watched = Watched(before.basis, before.rows, before.time)
         return self._watch(watched, before.time, np.where(goes_on, after.time, before.time), known.weight)
 
-    def _passers_by(self, step: Step) -> None:
-        """Those whose exits the later run is the first to list, and who were in no run before they left."""
+    def _joined_and_left(self, step: Step) -> None:
+        """Watches the members who joined and left between the two runs.
+
+        The later run is the first to list their exits, and they were in no run before they left.
+        """
         after, new = step.after, self._leaving.records.filter(night=step.number)
         new = new.filter(~(after.time_of(new["exit_date"]) <= 0)).sort(
             "exit_date", nulls_last=True, maintain_order=True
@@ -84,7 +94,7 @@ class Following:
         )
         can_follow = (entry <= left) & ~(stopped.to_numpy() > entry)
         is_unheard_of = (places == NONE) & (stopped.is_null() & new["exit_date"].is_not_null()).to_numpy()
-        self.found.limits["unread exits"] += (is_unheard_of & ~can_follow).sum()
+        self.findings.limits["unread exits"] += (is_unheard_of & ~can_follow).sum()
         if can_follow.any():
             status = pl.when(was_active).then(pl.lit("active", rows.schema["status"])).otherwise("status")
             times = dict.fromkeys((SINCE, LAST_SEEN, WATCHED_TO), entry)
@@ -104,14 +114,20 @@ class Following:
         # A joiner had no liability when the year began.
         weight = np.where(comes_back, absent["weight"].to_numpy(), after.al[rows] * ~(is_fresh & is_active))
         self._leaving.forget(members["member_id"])
-        if len(own := np.flatnonzero(since < after.time)):
-            self._watch(Watched(step.basis, members[own], after.time), since[own], after.time, weight[own])
+        if len(watched_rows := np.flatnonzero(since < after.time)):
+            self._watch(
+                Watched(step.basis, members[watched_rows], after.time),
+                since[watched_rows],
+                after.time,
+                weight[watched_rows],
+            )
         return since, weight
 
     def step(self, after: Run) -> None:
+        """Follows the members from the current run to the next, which then becomes the current run."""
         self._steps += 1
         before, records = self.run, self._leaving.records
-        step, places = Step(self._steps, before, after, self.found), places_of(before.ids, after.ids)
+        step, places = Step(self._steps, before, after, self.findings), places_of(before.ids, after.ids)
         goes_on = at(after.status, places, NONE) == before.status
         ages = after.rows["age"].to_numpy()[places[goes_on]] - before.rows["age"].to_numpy()[goes_on]
         names = before.stored.name, after.stored.name
@@ -124,13 +140,13 @@ class Following:
 
         growth, now = (
             self._earlier_members(step, places, goes_on),
-            _Known(*np.full((4, len(after.ids)), np.nan)),
+            _MemberState(*np.full((4, len(after.ids)), np.nan)),
         )
         for name, values in vars(self._known).items():
             getattr(now, name)[places[goes_on]] = (values * growth if name == "growth" else values)[goes_on]
         new = np.flatnonzero(np.isnan(now.since))
         self._leaving.settle_doubts(step, new)
-        self._passers_by(step)
+        self._joined_and_left(step)
         if len(new):
             now.since[new], now.weight[new] = self._arrivals(step, new)
         self.run, self._known = after, now
@@ -138,14 +154,15 @@ class Following:
             self._close_year()
 
     def _close_year(self) -> None:
+        """Ends a year of the study: records its pay rises, and starts the weights and the pay again."""
         run, known = self.run, self._known
         if years := run.time - self._year_began:
-            self.pay_rises.add(run, years, known.pay, known.growth, known.weight, self.found.cells)
-        self._known = _Known(known.since, run.al, salary_of(run), np.ones(len(run.ids)))
+            self.pay_rises.add(run, years, known.pay, known.growth, known.weight, self.findings.cells)
+        self._known = _MemberState(known.since, run.al, salary_of(run), np.ones(len(run.ids)))
         self._year_began = run.time
 
     def close(self) -> pl.DataFrame:
-        """The cells of the whole study."""
+        """Ends the study, and returns all its cells."""
         self._close_year()
         self._leaving.close(self.run)
-        return self.found.cells.frame()
+        return self.findings.cells.frame()

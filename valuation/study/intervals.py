@@ -13,7 +13,7 @@ _FEWEST_RISES = 30  # for the normal distribution to hold
 
 
 class Estimate(NamedTuple):
-    """A limit is None where the data gives none."""
+    """A ratio of actual to expected, with its interval and credibility. A limit that is unknown is None."""
 
     ratio: float
     low: float | None
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
 
 
 def confidence(tests: int) -> float:
-    """Of each interval, so that all of them hold together 19 times in 20 (Bonferroni)."""
+    """Returns the level at which all the intervals hold together 19 times in 20, by Bonferroni's rule."""
     return 1.0 - CHANCE_OF_FALSE_ALARM / max(tests, 1)
 
 
@@ -39,7 +39,7 @@ def _quantile(level: float) -> float:
 
 
 def poisson_limit(count: float, z: float) -> float:
-    """Byar's limit for the mean of a Poisson count: the upper one for a positive z, and else the lower."""
+    """Returns Byar's limit for the mean of a Poisson count: the upper one if z > 0, and else the lower."""
     count += z > 0
     return (
         count * max(1.0 - 1.0 / (9.0 * count) + z / (3.0 * math.sqrt(count)), 0.0) ** 3 if count > 0 else 0.0
@@ -47,9 +47,10 @@ def poisson_limit(count: float, z: float) -> float:
 
 
 def _credibility(error: float, ratio: float, least: float, most: float) -> float:
-    """From the ratio's standard error. Gaps in the data let the ratio be anything from `least` to `most`.
+    """Returns the credibility of a ratio, from its standard error.
 
-    Only the part of the ratio's distance from 1 that those gaps cannot explain is believed.
+    Gaps in the data let the ratio be anything from `least` to `most`. Only the part of its distance from 1
+    that those gaps cannot explain is believed.
     """
     proven = min(max(1.0, least), most)
     # Where the ratio is 1 but for rounding, the share would be one rounding error over another.
@@ -58,7 +59,10 @@ def _credibility(error: float, ratio: float, least: float, most: float) -> float
 
 
 def of_exits(actual: float, expected: float, unknown: float, level: float) -> Estimate:
-    """`unknown` more members left for no known reason, and any of them may belong to this cause."""
+    """Returns the estimate for one cause of exit.
+
+    `unknown` more members left for no known reason, and any of them may belong to this cause.
+    """
     z, ratio = _quantile(level), actual / expected
     # With the actual number alone, no exits where hundreds were expected would have no credibility.
     error = 1.0 / math.sqrt(max(actual, expected))
@@ -74,7 +78,11 @@ def of_exits(actual: float, expected: float, unknown: float, level: float) -> Es
 def of_rises(
     actual: float, expected: tuple[float, float, float], rises: float, products: Floats, level: float
 ) -> Estimate:
-    """`expected` is the sum as it was assumed, and then at its least and its most for any day of the rise."""
+    """Returns the estimate for the pay rises, from the sums that `PayRises` describes.
+
+    `expected` has the sum of the expected rises as assumed, and then its least and its most for any day of
+    the yearly rise.
+    """
     assumed, least, most = expected
     ratio = actual / assumed
     if rises < _FEWEST_RISES:

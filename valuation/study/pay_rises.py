@@ -17,19 +17,24 @@ _WEEK = 7 / 365
 
 @dataclass
 class PayRises:
-    """What the interval needs, beyond the cells. A member counts once for each year of the study."""
+    """The sums that the interval of the pay rises needs. A member counts once for each year of the study."""
 
     rises: float = 0.0
     # The sums of actual², actual × expected and expected².
     products: Floats = field(default_factory=lambda: np.zeros(3))
-    # Of the expected rises, if all pay rose once a year on some day that the settings do not give.
+    # The least and the most that the expected rises could add up to, if all pay rose once a year on a day
+    # that the settings do not give.
     least: float = 0.0
     most: float = 0.0
 
     def add(
         self, run: Run, years: float, pay_then: Floats, growth: Floats, weight: Floats, study: Cells
     ) -> None:
-        """`pay_then` is each row's pay `years` ago, and `growth` its expected rise. Either may be NaN."""
+        """Adds the actual and expected rises of the last `years` to the study's cells and to these sums.
+
+        `pay_then` is each row's pay at the start of that time, and `growth` is the factor by which it was
+        expected to grow. Either may be NaN.
+        """
         pay = salary_of(run)
         rows = np.flatnonzero((pay_then > 0) & (pay > 0) & np.isfinite(growth))
         actual, expected, heads = pay[rows] / pay_then[rows] - 1.0, growth[rows] - 1.0, run.heads[rows]
@@ -48,7 +53,7 @@ class PayRises:
             )
         )
         self.rises += len(rows)
-        self.products += [heads**2 @ own for own in (actual**2, actual * expected, expected**2)]
+        self.products += [heads**2 @ product for product in (actual**2, actual * expected, expected**2)]
         is_exact = run.config.settings.assumptions.pay_rises_on or (
             round(years) and abs(years - round(years)) < _WEEK
         )
@@ -57,10 +62,13 @@ class PayRises:
 
 
 def salary_of(run: Run) -> Floats:
-    """For one head, and NaN for a member who is not active."""
+    """Returns each row's salary for one head, or NaN for a member who is not active."""
     return np.where(run.status == layout.ACTIVE, run.rows["salary"].to_numpy(), np.nan)
 
 
 def mean_rise(rises: Any, exposure: Any, years: float) -> Any:
-    """For a year, or for the whole of a shorter study, whose one rise would look huge as a yearly rate."""
+    """Returns the mean rise in a year, or over the whole study if that is shorter.
+
+    In a short study, one yearly rise would look huge if it were scaled up to a year.
+    """
     return rises / exposure * min(years, 1.0)

@@ -22,7 +22,7 @@ from valuation.pricing.lives import Members
 from valuation.pricing.model import Model
 from valuation.runs import opening
 from valuation.runs.stored import heads_of, status_codes
-from valuation.study.series import Night
+from valuation.study.series import RunReference
 
 # A study needs no amount, unless a rate reads it. The rate is then not a number, and the row is left out.
 _VITAL = ("missing sex", "missing birth_date", "missing hire_date")
@@ -46,7 +46,7 @@ class Basis:
         census_fit.check_columns(self.model, self._reader(rows), ())
 
     def members(self, rows: pl.DataFrame) -> tuple[Members, Any]:
-        """Those that can be read, at their exact ages, and their places among the rows."""
+        """Returns the members that can be read, at their exact ages, and their places among the rows."""
         reader = self._reader(rows)
         reader.use(self._needs)
         batch = reader.read(reader.parts(max(len(rows), 1))[0])
@@ -66,8 +66,10 @@ class Basis:
 
 
 class Run:
-    def __init__(self, night: Night, start: datetime.date, groups: Mapping[str, pl.DataType]) -> None:
-        """`groups` has the columns by which the study is split. Its times are years from `start`."""
+    """A stored run with its whole census in memory. `time` is its date, in years into the study."""
+
+    def __init__(self, night: RunReference, start: datetime.date, groups: Mapping[str, pl.DataType]) -> None:
+        """Reads the run. `start` is the study's first day, and `groups` has the columns that split it."""
         self.stored, self.date, self._groups = night.open(), night.date, groups
         self._start, self.time = start, dates.years_until(night.date, start)
         self.config = opening.without_extras(self.stored.config())
@@ -84,7 +86,10 @@ class Run:
         self.stored.check_unchanged()
 
     def _with_groups(self, census: pl.DataFrame, labels: Mapping[str, pl.Series]) -> pl.DataFrame:
-        """They go by their places, since a group may have the name of any column."""
+        """Returns the census with its group columns, named "group 0", "group 1" and so on.
+
+        They are numbered because a group column may have the same name as any other column.
+        """
         return census.with_columns(
             (pl.lit(labels[name]) if name in labels else pl.lit(None))
             .cast(kind, strict=False)
@@ -93,21 +98,24 @@ class Run:
         )
 
     def time_of(self, days: pl.Series) -> Floats:
+        """Returns these dates as years from the start of the study."""
         return -dates.years_since(days, self._start)
 
-    def alike(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """With this run's columns, which are null where the rows lack them."""
+    def with_same_columns(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Returns the rows with all of this run's columns. A column that the rows lack is null."""
         return rows.with_columns(
             (pl.col(name) if name in rows.columns else pl.lit(None)).cast(kind, strict=False).alias(name)
             for name, kind in self.rows.schema.items()
         )
 
     def exits(self) -> pl.DataFrame:
-        """The rows of its exits, in the form of `rows`."""
+        """Returns the rows of the run's exits, with the same columns as `rows`."""
         names = {name: exit_files.label_name(name) for name in self._groups}
         labels = self.stored.columns("exits", [*names.values()])
-        given = {name: labels[own] for name, own in names.items() if own in labels.columns}
-        return self.alike(self._with_groups(self.stored.exits_as_census(), given))
+        groups = {
+            name: labels[stored_name] for name, stored_name in names.items() if stored_name in labels.columns
+        }
+        return self.with_same_columns(self._with_groups(self.stored.exits_as_census(), groups))
 
     @functools.cached_property
     def basis(self) -> Basis:
@@ -119,7 +127,10 @@ class Run:
         return settings.assumptions, settings.plan, settings.tables, self.stored.json("tables.json")["tables"]
 
     def basis_since(self, earlier: "Run") -> Basis | None:
-        """The earlier run's basis, for this run's rows. None if they lack a column that it reads."""
+        """Returns the earlier run's basis for this run's rows.
+
+        It is None if the rows lack a column that the basis reads.
+        """
         if self._rates == earlier._rates:
             return self.basis
         today = {"valuation_date": self.date, "census": self.config.settings.census}

@@ -13,11 +13,11 @@ from inputs.errors import InputError, Warnings
 from inputs.files.paths import Place, located, matches_of
 from valuation.runs.stored import Run, Stored
 
-_LEAST_SHARED = 0.1  # of the earlier members, who are in the later run or among its exits
+_LEAST_SHARED = 0.1  # the least share of the earlier members who must be in the later run or among its exits
 
 
-class Night(NamedTuple):
-    """A run that is not open, so that a long series takes little memory."""
+class RunReference(NamedTuple):
+    """A run of the study that is not yet open, so that a long series takes little memory."""
 
     folder: str
     name: str
@@ -31,14 +31,17 @@ class Night(NamedTuple):
         return stored
 
 
-def _night(run: Run) -> Night:
+def _night(run: Run) -> RunReference:
     stored = Stored(run)
     date = datetime.date.fromisoformat(stored.json("run.json")["valuation_date"])
-    return Night(str(stored.folder), stored.name, date, stored.run_id)
+    return RunReference(str(stored.folder), stored.name, date, stored.run_id)
 
 
-def _matching(pattern: Place, warnings: Warnings) -> list[Night]:
-    """In the order of their dates. Files, and the folders of studies and comparisons, are passed over."""
+def _matching(pattern: Place, warnings: Warnings) -> list[RunReference]:
+    """Returns the runs that match a glob, in the order of their dates.
+
+    Files, and the folders of studies and comparisons, are passed over.
+    """
     folders = [folder for folder in matches_of(pattern) if folder.is_dir()]
     runs = [folder for folder in folders if (folder / "run.json").exists()]
     if not runs:
@@ -46,22 +49,23 @@ def _matching(pattern: Place, warnings: Warnings) -> list[Night]:
             f"{pattern}: no run is there. Give folders that `valuation run` wrote, or a glob such as "
             "'nights/*'."
         )
-    for folder in (own for own in folders if own not in runs and (own / "members.parquet").exists()):
+    for folder in (match for match in folders if match not in runs and (match / "members.parquet").exists()):
         warnings.add(f"{folder} has no run.json, so it is left out of the study. Run that valuation again.")
     return sorted((_night(str(folder)) for folder in runs), key=lambda night: night.date)
 
 
-def nights(given: Sequence[Run], warnings: Warnings) -> list[Night]:
-    found = []
-    for run in given:
+def nights(sources: Sequence[Run], warnings: Warnings) -> list[RunReference]:
+    """Returns the runs of a study, after checking that there are at least two and that they are in order."""
+    runs = []
+    for run in sources:
         if isinstance(run, str | os.PathLike) and not (pattern := located(run)).is_dir():
-            found += _matching(pattern, warnings)
+            runs += _matching(pattern, warnings)
         else:
-            found.append(_night(run))
-    if len(found) < 2:
-        named = f"{found[0].name} is the only run" if found else "No run is given"
+            runs.append(_night(run))
+    if len(runs) < 2:
+        named = f"{runs[0].name} is the only run" if runs else "No run is given"
         raise InputError(f"{named}. A study needs two or more, with the earliest first.")
-    for first, second in itertools.pairwise(found):
+    for first, second in itertools.pairwise(runs):
         if first.date == second.date:
             raise InputError(
                 f"{first.name} and {second.name} are both valued at {first.date}. Give one run for each date."
@@ -72,13 +76,18 @@ def nights(given: Sequence[Run], warnings: Warnings) -> list[Night]:
                 f"at {second.date}. Give the earliest first, or give one glob in quotes, which is sorted by "
                 "date."
             )
-    return found
+    return runs
 
 
 def check_same_fund(
-    names: tuple[str, str], ids: pl.Series, places: Any, recorded: pl.Series, is_older_by: Any
+    names: tuple[str, str], ids: pl.Series, places: Any, recorded: pl.Series, age_errors: Any
 ) -> None:
-    """`places` is -1 for those of `ids` who are gone. `is_older_by` is how far each stayer's age is out."""
+    """Raises an error if two runs in turn seem to be of different funds.
+
+    `places` has the later row of each of `ids`, or -1 if the member is gone. `recorded` has the ids of the
+    recorded exits. `is_older_by` is each remaining member's later age, less the age that they should have
+    reached.
+    """
     pair, cure = f"{names[0]} and {names[1]} seem to be of different funds", "Give runs of one fund"
     shared = int((places >= 0).sum())
     if shared < _LEAST_SHARED * len(ids):
@@ -89,8 +98,8 @@ def check_same_fund(
             f"exits. {cure}, in which each member keeps their member_id."
         )
     # An age in whole years is good only to a year.
-    if 2 * (others := int((np.abs(is_older_by) > 1.01).sum())) > len(is_older_by):
+    if 2 * (others := int((np.abs(age_errors) > 1.01).sum())) > len(age_errors):
         raise InputError(
-            f"{pair}: {others:,} of the {len(is_older_by):,} members with the same member_id have another "
+            f"{pair}: {others:,} of the {len(age_errors):,} members with the same member_id have another "
             f"date of birth. {cure}, with each age as at its own valuation date."
         )

@@ -52,14 +52,14 @@ def _estimate(row: Row, unknown: float, pay: PayRises, level: float) -> Estimate
 
 
 def _is_hidden(row: Row, unknown: Mapping[str, float]) -> bool:
-    """Whether more members left for no known reason than by this cause."""
+    """Returns whether more members left for no known reason than by this cause."""
     return row["cause"] != "pay_rise" and unknown.get(row["status"], 0.0) > row["actual"]
 
 
 def summary(
     study: pl.DataFrame, pay: PayRises, effects: Effects, materiality: float, has_service_table: bool
 ) -> pl.DataFrame:
-    """A row for each cause and status. `materiality` is a share of the last run's al."""
+    """Returns a row for each cause and status, with its test. `materiality` is a share of the last al."""
     rows = study.group_by("cause", "status", maintain_order=True).agg(pl.col(cells.MEASURES).sum()).to_dicts()
     unknown = {row["status"]: row["actual"] for row in rows if row["cause"] == "unknown"}
     level = intervals.confidence(sum(_use(row) is not None and row["expected"] > _NOTHING for row in rows))
@@ -77,12 +77,14 @@ def summary(
             is_material = row["cause"] != "pay_rise" and row["actual_liability"] > material
             row["verdict"] = ALARM if is_material else UNTESTED
             continue
-        found = _estimate(row, unknown.get(row["status"], 0.0), pay, level)
-        change = effects.of(use, found.multiplier)
-        row |= zip(_FIGURES, (*found[:3], level, found.credibility, found.multiplier, change), strict=True)
-        if found.excludes_one:
+        estimate = _estimate(row, unknown.get(row["status"], 0.0), pay, level)
+        change = effects.of(use, estimate.multiplier)
+        row |= zip(
+            _FIGURES, (*estimate[:3], level, estimate.credibility, estimate.multiplier, change), strict=True
+        )
+        if estimate.excludes_one:
             row["verdict"] = ALARM if abs(change) > material else OUTSIDE
-        elif (found.low is not None or found.high is not None) and not _is_hidden(row, unknown):
+        elif (estimate.low is not None or estimate.high is not None) and not _is_hidden(row, unknown):
             row["verdict"] = WITHIN
     return pl.DataFrame([[row.get(name) for name in _SCHEMA] for row in rows], _SCHEMA, orient="row")
 
@@ -119,26 +121,27 @@ def _alarm(row: Row, al: float, years: float) -> str:
     )
 
 
-def alarms(found: pl.DataFrame, al: float, years: float) -> Iterator[str]:
-    for row in found.filter(verdict=ALARM).iter_rows(named=True):
+def alarms(results: pl.DataFrame, al: float, years: float) -> Iterator[str]:
+    for row in results.filter(verdict=ALARM).iter_rows(named=True):
         yield _alarm(row, al, years)
 
 
-def unknown_causes(found: pl.DataFrame) -> Iterator[str]:
-    exits = found.filter(pl.col("cause") != "pay_rise")
+def unknown_causes(results: pl.DataFrame) -> Iterator[str]:
+    """Yields a warning for each status in which more than a few exits have no known cause."""
+    exits = results.filter(pl.col("cause") != "pay_rise")
     for status, unknown in exits.filter(cause="unknown").select("status", "actual").rows():
-        every = float(exits.filter(status=status)["actual"].sum())
+        all_exits = float(exits.filter(status=status)["actual"].sum())
         # A child's pension ends at an age, with no exit.
-        if unknown > _FEW_UNKNOWN * every and status != "child":
+        if unknown > _FEW_UNKNOWN * all_exits and status != "child":
             yield (
-                f"Of {counted(every, 'exit')} from the status {status}, no cause is known for "
+                f"Of {counted(all_exits, 'exit')} from the status {status}, no cause is known for "
                 f"{unknown:,.0f}. The ratios of that status may be too low, and their intervals allow for "
                 "it. Give the reasons with [census] leavers or exits."
             )
 
 
 def limits(met: Mapping[str, float]) -> Iterator[str]:
-    """What `Following` could not do, or had to assume."""
+    """Yields a warning for each thing that `Following` could not do, or had to assume."""
     worded = {
         "unread exits": "The study leaves out {exits} of people who are in no run, since it cannot tell from "
         "when to watch them. Check their member_id. For one who joined during the study, give the dates of "

@@ -23,7 +23,10 @@ def _years_ago(years: np.ndarray) -> pl.Series:
 
 
 def census(template: str, members: int = _MEMBERS, first: int = 1) -> pl.DataFrame:
-    """`first` is the number of the first member, and so makes another part of a larger census."""
+    """Returns a synthetic census for this template.
+
+    `first` is the number of the first member. Another number gives another part of a larger census.
+    """
     random = np.random.default_rng(2025 + first)
     shares = _STATUS_SHARES.get(template, [1, 0, 0, 0, 0])
     status = random.choice(["active", "deferred", "pensioner", "disabled", "survivor"], members, p=shares)
@@ -82,7 +85,7 @@ def census(template: str, members: int = _MEMBERS, first: int = 1) -> pl.DataFra
 
 
 def joiners() -> pl.DataFrame:
-    """Typical entrants. `count` is each one's weight."""
+    """Returns a few typical entrants. The column `count` is each one's weight."""
     rows = [
         ("M", 23, 54e6, 30),
         ("F", 23, 54e6, 25),

@@ -1,1 +1,4 @@
-"""What the report says, section by section. It reads totals only, so it does not grow with the census."""
+"""The report's content, section by section.
+
+Except for the workbook's list of members, it shows totals only.
+"""

@@ -8,7 +8,7 @@ from outputs.document import Part, Section, Table, Tile
 from outputs.language import Figure, Language, share
 from valuation.commands.reporting import experience, note, results
 from valuation.commands.reporting.note import POSITION, Columns
-from valuation.commands.reporting.years import MISSING, Lines, Year, Years, arise, dated, table
+from valuation.commands.reporting.years import MISSING, Lines, Year, Years, dated, nonzero_keys, table
 from valuation.runs.history import EARLIER_DATES
 
 _OBLIGATION = "obligation", "defined benefit obligation"
@@ -48,7 +48,7 @@ def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
         ("net", "paid_by_employer"): say("Paid by employer"),
     }
     columns = [(years.now.date, now), *[(then, last)] * bool(last)]
-    empty = {("position", "assets"), ("position", "asset_ceiling")} - arise(labels, columns)
+    empty = {("position", "assets"), ("position", "asset_ceiling")} - nonzero_keys(labels, columns)
     tiles = [Tile(labels[key], now[key]) for key in [*labels][3:6] if key in now]
     net = now["position", "net"]
     lead = say(
@@ -67,16 +67,17 @@ def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
 
 
 def by_cause(say: Language, years: Years) -> Section:
-    """Splits the note's own line, so that the two agree."""
+    """Returns the section that splits the note's line `experience` by cause. Its total equals that line."""
 
     def losses(year: Year) -> dict[str, float]:
         if not (year.lines("movement_causes") and year.lines("disclosure")):
             return {}
         causes = year.section("movement_causes", "amount")
-        found = {cause: amount for cause, amount in causes.items() if cause not in _NOT_EXPERIENCE}
-        found["pay_rise"] = year.section("movement")["pay_experience"]
-        return found | {
-            "other": year.lines("disclosure")["obligation", "experience"] - math.fsum(found.values())
+        by_cause_of_exit = {cause: amount for cause, amount in causes.items() if cause not in _NOT_EXPERIENCE}
+        by_cause_of_exit["pay_rise"] = year.section("movement")["pay_experience"]
+        return by_cause_of_exit | {
+            "other": year.lines("disclosure")["obligation", "experience"]
+            - math.fsum(by_cause_of_exit.values())
         }
 
     text = say(
@@ -87,13 +88,16 @@ def by_cause(say: Language, years: Years) -> Section:
     return Section(say("Gain or loss by cause"), [text, experience.causes_table(say, years, losses)])
 
 
-def _moving(years: Years) -> list[str]:
-    """The sensitivities, without the usual ones for an index that no benefit follows."""
-    found = years.now.section("ias19", "sensitivity")
-    indices = years.settings.assumptions.indices if found and not years.settings.scenarios else {}
+def _sensitivity_names(years: Years) -> list[str]:
+    """Returns the names of the sensitivities to show.
+
+    A default sensitivity to an index is left out if no benefit follows that index.
+    """
+    sensitivities = years.now.section("ias19", "sensitivity")
+    indices = years.settings.assumptions.indices if sensitivities and not years.settings.scenarios else {}
     return [
         name
-        for name, amount in found.items()
+        for name, amount in sensitivities.items()
         if name.rpartition(" ")[0] not in indices
         or not math.isclose(amount, years.now.lines("ias19")[_OBLIGATION])
     ]
@@ -101,9 +105,9 @@ def _moving(years: Years) -> list[str]:
 
 def _sensitivities(say: Language, years: Years) -> Table:
     header: list[Any] = [say("The obligation, with one assumption changed")]
-    names = _moving(years)
+    names = _sensitivity_names(years)
     rows: list[list[Any]] = [[say("As valued")], *([results.scenario_name(say, name)] for name in names)]
-    for date, lines in years.beside(lambda year: year.lines("ias19")):
+    for date, lines in years.this_and_last(lambda year: year.lines("ias19")):
         header += [date, say("Change")]
         base = lines[_OBLIGATION]
         rows[0] += [base, ""]
@@ -124,7 +128,7 @@ def _maturity(say: Language, columns: Columns) -> Table:
 
 
 def _with_decimals(lines: Mapping[tuple[str, str], float]) -> dict[tuple[str, str], Any]:
-    """Ages and durations have one, and counts none."""
+    """Returns the lines with one decimal for ages, service and durations, and none for counts."""
     return {**lines} | {
         key: Figure(amount, 0 if key[1].endswith("members") else 1)
         for key, amount in lines.items()
@@ -135,7 +139,7 @@ def _with_decimals(lines: Mapping[tuple[str, str], float]) -> dict[tuple[str, st
 def outlook(say: Language, years: Years) -> Iterator[Section]:
     if not years.now.lines("ias19"):
         return
-    columns = years.beside(lambda year: _with_decimals(year.lines("ias19")))
+    columns = years.this_and_last(lambda year: _with_decimals(year.lines("ias19")))
     text = say(
         "Each sensitivity is a whole valuation with one assumption changed and the others held, although "
         "they may move together. The employer bears the risk of lower interest rates, faster pay growth, and "
@@ -144,24 +148,29 @@ def outlook(say: Language, years: Years) -> Iterator[Section]:
     yield Section(say("Sensitivity"), [text, _sensitivities(say, years)])
     coming = {("coming year", line): say(label) for line, label in _COMING_YEAR.items()}
     parts: list[Part] = [
-        _maturity(say, years.beside(lambda year: year.lines("ias19"))),
+        _maturity(say, years.this_and_last(lambda year: year.lines("ias19"))),
         table(say("Duration"), {_DURATION: say("Weighted average duration, in years")}, columns),
         table(say("Expected in the twelve months after"), coming, columns),
     ]
     if len(by_programme := years.now.parts("ias19_programmes")) > 1:
         key = "coming year", "service cost"
-        costs = years.beside(
+        costs = years.this_and_last(
             lambda year: {name: lines[key] for name, lines in year.parts("ias19_programmes").items()}
         )
         labels = {
-            name: note.programme_name(say, name) for _, found in [(0, by_programme), *costs] for name in found
+            name: note.programme_name(say, name)
+            for _, amounts in [(0, by_programme), *costs]
+            for name in amounts
         }
         parts.append(table(say("That current service cost, by programme"), labels, costs))
     yield Section(say("Maturity and the coming year"), parts)
 
 
 def history(say: Language, years: Years) -> Iterator[Section]:
-    """Each date has the position on which the next note opened, since that is the signed one."""
+    """Yields the section that shows the position at up to five dates, if there is more than one.
+
+    Each earlier date has the position on which the next note opened, since that is the signed one.
+    """
     by_date: dict[Any, Lines] = {}
     for year in reversed([years.now, *years.earlier]):
         lines = (
@@ -175,14 +184,14 @@ def history(say: Language, years: Years) -> Iterator[Section]:
         ("obligation", "experience"): say("Experience in the obligation, loss or gain (−)"),
         ("assets", "return_above_interest"): say("Return on assets, excluding interest"),
     }
-    shown = arise(labels, columns) | {("position", "net"), ("obligation", "experience")}
+    shown = nonzero_keys(labels, columns) | {("position", "net"), ("obligation", "experience")}
     if len(columns) > 1:
         figures = table("", {key: labels[key] for key in labels if key in shown}, columns)
         yield Section(say("History"), [figures, *note.without_earlier_run(say, [years.now, *years.earlier])])
 
 
 def members(say: Language, years: Years) -> Section:
-    columns = years.beside(lambda year: _with_decimals(year.lines("ias19")))
+    columns = years.this_and_last(lambda year: _with_decimals(year.lines("ias19")))
     labels = {("members", line): say(text) for line, text in _MEMBERS.items()}
     parts: list[Part] = [table("", labels, columns)] if years.now.lines("ias19") else []
     measures = {"members": say("Members"), "al": say("Defined benefit obligation")}
@@ -194,7 +203,7 @@ def members(say: Language, years: Years) -> Section:
 
 
 def _of_groups(say: Language, years: Years, file: str) -> list[Columns]:
-    """A few groups at a time, to fit the page."""
+    """Returns the groups' columns from this file, in blocks that each fit the page."""
     known = [year for year in years.both if year.parts(file)]
     groups, across = [*years.now.parts(file)][:_MOST_GROUPS], 4 // max(len(known), 1)
     return [
@@ -217,7 +226,7 @@ def by_group(say: Language, years: Years) -> Iterator[Section]:
     labels |= {("members", line): say(text) for line, text in _MEMBERS.items()}
     labels |= {
         ("sensitivity", name): say("The obligation: {scenario}", scenario=results.scenario_name(say, name))
-        for name in _moving(years)
+        for name in _sensitivity_names(years)
     }
     labels |= {
         ("coming year", line): say("Next year: {line}", line=say(text)) for line, text in _COMING_YEAR.items()

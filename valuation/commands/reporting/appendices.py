@@ -19,8 +19,9 @@ _IN_WORDS_ELSEWHERE = ("name", "description")
 
 
 def _written(value: Any) -> str:
+    """Returns a value as it would be written in the settings file."""
     if isinstance(value, dict):
-        entries = (f"{key} = {_written(each)}" for key, each in value.items() if each is not None)
+        entries = (f"{key} = {_written(entry)}" for key, entry in value.items() if entry is not None)
         return f"{{ {', '.join(entries)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_written, value))}]"
@@ -30,7 +31,7 @@ def _written(value: Any) -> str:
 
 
 def _settings(values: Mapping[str, Any]) -> list[tuple[Code, Code]]:
-    """Those that are set, written as in the settings file."""
+    """Returns the name and the value of each setting that is set, written as in the settings file."""
     return [
         (Code(name), Code(value if isinstance(value, str) else _written(value)))
         for name, value in values.items()
@@ -45,8 +46,8 @@ def _changes_of(scenario: Mapping[str, Any]) -> Code:
     return Code("; ".join(f"{key} = {_written(value)}" for key, value in sorted(changes.items())))
 
 
-def settings(say: Language, given: Mapping[str, Any], purpose: str) -> Section:
-    plan, projection = dict(given["plan"]), given["projection"]
+def settings(say: Language, values: Mapping[str, Any], purpose: str) -> Section:
+    plan, projection = dict(values["plan"]), values["projection"]
     benefits = [
         (
             say.if_ours(benefit["name"]),
@@ -60,19 +61,21 @@ def settings(say: Language, given: Mapping[str, Any], purpose: str) -> Section:
     ]
     formulas = _settings(plan.pop("formulas"))
     groups: dict[str, list[Any]] = {
-        say("Assumptions"): _settings({"valuation_date": given["valuation_date"]} | given["assumptions"]),
-        say("Tables"): _settings(given.get("tables", {})),
+        say("Assumptions"): _settings({"valuation_date": values["valuation_date"]} | values["assumptions"]),
+        say("Tables"): _settings(values.get("tables", {})),
         say("Plan"): _settings(plan),
         say("Benefits"): benefits + formulas,
-        say("Accounts"): _settings(given.get("accounting", {})),
-        say("Scenarios"): [(own["name"], _changes_of(own)) for own in given.get("scenarios", ())],
+        say("Accounts"): _settings(values.get("accounting", {})),
+        say("Scenarios"): [
+            (scenario["name"], _changes_of(scenario)) for scenario in values.get("scenarios", ())
+        ],
     }
     if purpose == "funding":
         layers = [
-            layer | {"name": layer_name(say, layer["name"])} for layer in given["funding"].get("layers", ())
+            layer | {"name": layer_name(say, layer["name"])} for layer in values["funding"].get("layers", ())
         ]
-        groups[say("Funding")] = _settings(given["funding"] | {"layers": layers})
-        groups[say("Solvency basis")] = _settings(given.get("solvency", {}))
+        groups[say("Funding")] = _settings(values["funding"] | {"layers": layers})
+        groups[say("Solvency basis")] = _settings(values.get("solvency", {}))
         groups[say("Projection")] = (
             _settings(projection) if projection["years"] or projection["returns"] else []
         )

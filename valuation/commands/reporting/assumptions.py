@@ -41,6 +41,7 @@ def retirement_age(say: Language, assumed: Mapping[str, Any]) -> Any:
 def _cells(
     say: Language, assumed: Mapping[str, Any], single_rate: float | None, pays_spouses: bool
 ) -> dict[Any, Any]:
+    """Returns one year's column of the table of principal assumptions, by the key of each row."""
     specs = {name: assumed.get(name) for name in ("interest", *_ASSUMED)}
     specs |= {("index", name): spec for name, spec in assumed.get("indices", {}).items()}
     cells: dict[Any, Any] = {
@@ -60,6 +61,7 @@ def _cells(
 
 
 def _principal(say: Language, years: Years, interest: str) -> Table:
+    """Returns the table of principal assumptions. `interest` is the label for the rate of interest."""
     settings, key = years.settings, ("obligation", "single equivalent discount rate, %")
     plan, single = settings.plan, years.now.lines("ias19").get(key)
     pays_spouses = any(
@@ -78,8 +80,8 @@ def _principal(say: Language, years: Years, interest: str) -> Table:
                 _cells(say, last, opening_rate, pays_spouses),
             )
         )
-    elif (given := settings.accounting.opening_discount_rate) is not None and years.now.since:
-        columns.append((years.now.since, {"interest": exact_share(given)}))
+    elif (signed_rate := settings.accounting.opening_discount_rate) is not None and years.now.since:
+        columns.append((years.now.since, {"interest": exact_share(signed_rate)}))
     labels: dict[Any, str] = {"interest": interest, "single rate": say("Single rate equivalent to the curve")}
     labels |= {"salary_growth": "", "pay_rises_on": say("Day on which pay rises")} | {
         name: say(text) for name, text in _ASSUMED.items()
@@ -92,13 +94,16 @@ def _principal(say: Language, years: Years, interest: str) -> Table:
         "retirement_age": say("Retirement age"),
         "method": say("Method"),
     }
-    found = table(say("Principal assumptions"), labels, columns)
-    return Table(found.header, found.rows, text_columns=len(found.header))
+    principal = table(say("Principal assumptions"), labels, columns)
+    return Table(principal.header, principal.rows, text_columns=len(principal.header))
 
 
 def _rates_of(say: Language, year: Year) -> dict[tuple[str, str], dict[str, float]]:
-    """By assumption and by whom it is for, the rate at each age. The sexes share a row if they agree."""
-    found = {}
+    """Returns the sample rate at each age, by the assumption and the members that it is for.
+
+    Men and women share one entry if their rates are the same.
+    """
+    by_assumption = {}
     for name in _ASSUMED:
         for case in year.parts("rates male"):
             male, female = (year.section(f"rates {sex}", name, case) for sex in ("male", "female"))
@@ -106,8 +111,8 @@ def _rates_of(say: Language, year: Year) -> dict[tuple[str, str], dict[str, floa
                 [("", male)] if male == female else [(say("Men"), male), (say("Women"), female)]
             ):
                 if any(rates.values()):
-                    found[name, ", ".join(filter(None, (case, sex)))] = rates
-    return found
+                    by_assumption[name, ", ".join(filter(None, (case, sex)))] = rates
+    return by_assumption
 
 
 def _sample_rates(say: Language, years: Years, in_payment: bool) -> Iterator[Table]:
@@ -181,7 +186,7 @@ def section(say: Language, years: Years, purpose: str) -> Section:
             for name, spec in changes.items()
         ]
         parts.append(Table([say("Solvency basis"), ""], rows, text_columns=2))
-    if curves := years.beside(lambda year: year.section("rates", "interest")):
+    if curves := years.this_and_last(lambda year: year.section("rates", "interest")):
         terms = [*curves[0][1]]
         spot = [(day, *(share(rates[term], 2) for term in terms)) for day, rates in curves]
         parts.append(Table([say("Spot rate, by term in years"), *terms], spot))

@@ -73,7 +73,7 @@ def _pension_terms(say: Language, plan: Plan, benefit: Benefit) -> Iterator[str]
 
 
 def _terms(say: Language, plan: Plan, benefit: Benefit, purpose: str) -> str:
-    """What the settings say of a benefit, apart from its amount."""
+    """Returns what the settings say of a benefit, apart from its amount, in sentences."""
     if benefit.at_service:
         when = say("after {years} years of service", years=", ".join(map(str, benefit.at_service)))
     else:
@@ -124,7 +124,7 @@ def section(say: Language, years: Years, purpose: str) -> Section:
 
 
 def _rule_of(benefit: Mapping[str, Any], formulas: Mapping[str, Any]) -> dict[str, str]:
-    """Its own formulas, and each named formula that they use."""
+    """Returns the formulas that make up a benefit's rule, with each named formula that they use."""
     rule = {key: str(benefit.get(key) or "") for key in _RULE}
     while names := {*re.findall(r"\w+", " ".join(rule.values()))} & formulas.keys() - rule.keys():
         rule |= {name: str(formulas[name]) for name in names}
@@ -133,7 +133,7 @@ def _rule_of(benefit: Mapping[str, Any], formulas: Mapping[str, Any]) -> dict[st
 
 @functools.cache
 def _of_templates() -> list[tuple[str, dict[str, str]]]:
-    """Each description that a template has, with the rule that it describes."""
+    """Returns each description of a benefit in the templates, with the rule that it describes."""
     files = (
         file
         for file in resources.files("valuation").joinpath("templates").iterdir()
@@ -157,10 +157,10 @@ def _of_templates() -> list[tuple[str, dict[str, str]]]:
 
 
 def described_wrongly(say: Language, plan: Plan) -> list[str]:
-    """The benefits that still have a template's description, although their rule was changed."""
-    found = []
+    """Returns the benefits that still have a template's description, although their rule was changed."""
+    names = []
     for benefit in plan.benefits:
         rules = [rule for text, rule in _of_templates() if text == say.wording(benefit.description)]
         if rules and _rule_of(vars(benefit), plan.formulas) not in rules:
-            found.append(benefit.name)
-    return found
+            names.append(benefit.name)
+    return names

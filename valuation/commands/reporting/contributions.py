@@ -9,13 +9,13 @@ import polars as pl
 
 from outputs.document import Part, Section, Table
 from outputs.language import Language, share
-from valuation.commands.reporting.years import Year, Years, arise, table
+from valuation.commands.reporting.years import Year, Years, nonzero_keys, table
 
 _KINDS = {"solvency": "Solvency deficit", "other": "Other deficit"}
 
 
 def _rates(year: Year) -> dict[str, float]:
-    """The contribution rates. A run of an earlier release has none."""
+    """Returns the contribution rates, as shares of pay. A run of an earlier release has none."""
     figures = year.section("funding")
     if "employer_normal_rate" not in figures:
         return {}
@@ -28,6 +28,10 @@ def _rates(year: Year) -> dict[str, float]:
 
 
 def _payable(year: Year) -> dict[str, float]:
+    """Returns the amounts to be paid in the coming year, under the names of their rates.
+
+    They are undiscounted.
+    """
     if not (rates := _rates(year)):
         return {}
     figures = year.section("funding")
@@ -51,11 +55,11 @@ def section(say: Language, years: Years) -> Section:
         "to_minimum": say("To reach the minimum"),
         "contribution": say("Total contribution"),
     }
-    positions = years.beside(
+    positions = years.this_and_last(
         lambda year: year.section("funding") if "target" in year.section("funding") else {}
     )
     positions = [(day, {**figures, "credit": 0.0 - figures["surplus_credit"]}) for day, figures in positions]
-    unused = {"credit", "to_minimum"} - arise(values, positions)
+    unused = {"credit", "to_minimum"} - nonzero_keys(values, positions)
     values = {name: label for name, label in values.items() if name not in unused}
     valued = table(say("The coming year, valued at its start"), values, positions, has_total=True)
     if not _rates(years.now):
@@ -69,13 +73,15 @@ def section(say: Language, years: Years) -> Section:
     labels = {name: label for name, label in labels.items() if name != "adjustment" or len(unused) < 2}
     members = {"member_rate": say("Members' contribution")}
     title = say("To be paid in the twelve months after")
-    payable = table(title, labels | members | {"total": say("Total")}, years.beside(_payable), has_total=True)
+    payable = table(
+        title, labels | members | {"total": say("Total")}, years.this_and_last(_payable), has_total=True
+    )
     if not (pay := years.now.section("funding")["expected_payroll"]):
         return Section(
             say("Contributions"),
             [say("There is no pay, so the contributions have no rates."), payable, valued],
         )
-    rates = years.beside(lambda year: {name: share(rate, 2) for name, rate in _rates(year).items()})
+    rates = years.this_and_last(lambda year: {name: share(rate, 2) for name, rate in _rates(year).items()})
     parts: list[Part] = [
         say(
             "Each rate applies to the pensionable pay of each month, and is paid at the month's start. The "
@@ -94,10 +100,13 @@ def section(say: Language, years: Years) -> Section:
 
 
 def layer_name(say: Language, name: str) -> str:
-    """The engine names a layer by its date and kind. Any other name is the user's."""
-    if found := re.fullmatch(r"(\d{4}-\d\d-\d\d) (solvency|other)", name):
+    """Returns a layer's name for the report.
+
+    The engine's own name, a date and a kind, is put into words. A user's name stays as it is.
+    """
+    if match := re.fullmatch(r"(\d{4}-\d\d-\d\d) (solvency|other)", name):
         with contextlib.suppress(ValueError):
-            return say("Deficit of {date}", date=date.fromisoformat(found[1]))
+            return say("Deficit of {date}", date=date.fromisoformat(match[1]))
     return name
 
 

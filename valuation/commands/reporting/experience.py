@@ -11,7 +11,7 @@ from outputs import charts
 from outputs.document import Section, Table
 from outputs.language import Figure, Language, share
 from valuation.commands.reporting.results import MOST_ROWS
-from valuation.commands.reporting.years import Year, Years, arise, dated
+from valuation.commands.reporting.years import Year, Years, dated, nonzero_keys
 from valuation.runs.stored import Stored
 from valuation.study.cells import MEASURES
 from valuation.study.pay_rises import mean_rise
@@ -56,16 +56,20 @@ def _ratio(value: float | None) -> Figure | str:
 
 
 def _figures(sums: Mapping[str, Any], pay_years: float) -> tuple[Any, ...]:
-    """Exposure, actual, expected, and the ratios by heads and by liability.
+    """Returns the exposure, the actual and expected figures, and their ratios by heads and by liability.
 
-    `pay_years` is the length of the study if these are pay rises, and else 0.
+    `pay_years` is the length of the study if these are pay rises, and otherwise 0.
     """
     exposure, actual, expected = (sums[name] for name in ("exposure", "actual", "expected"))
     counts: tuple[Any, ...] = Figure(actual, 0), Figure(expected, 1)
     if pay_years:
-        counts = (*(share(mean_rise(own, exposure, pay_years), 2) for own in (actual, expected)),)
+        counts = (*(share(mean_rise(rises, exposure, pay_years), 2) for rises in (actual, expected)),)
     pairs = (actual, expected), (sums["actual_liability"], sums["expected_liability"])
-    return Figure(exposure, 0), *counts, *(_ratio(own / base if base > 1e-9 else None) for own, base in pairs)
+    return (
+        Figure(exposure, 0),
+        *counts,
+        *(_ratio(observed / base if base > 1e-9 else None) for observed, base in pairs),
+    )
 
 
 def _header(say: Language, first: str) -> list[str]:
@@ -80,12 +84,13 @@ def _header(say: Language, first: str) -> list[str]:
 
 
 def _split(cells: pl.DataFrame, label: pl.Expr, pay_years: float) -> list[tuple[Any, ...]]:
-    """In the order in which the cells first have each label."""
+    """Returns a row of figures for each label, in the order in which the labels first appear."""
     sums = cells.group_by(label.alias("its label"), maintain_order=True).agg(pl.col(MEASURES).sum())
     return [(row["its label"], *_figures(row, pay_years)) for row in sums.iter_rows(named=True)]
 
 
 def _in_bands(name: str, firsts: list[int]) -> pl.Expr:
+    """Returns the label of the band that this column's value is in. `firsts` has each band's first value."""
     labels = [
         f"{first}+" if after is None else str(first) if after == first + 1 else f"{first}–{after - 1}"
         for first, after in zip(firsts, [*firsts[1:], None], strict=True)
@@ -188,10 +193,10 @@ def sections(say: Language, stored: Stored) -> Iterator[Section]:
 
 
 def causes_table(say: Language, years: Years, losses: Callable[[Year], dict[str, float]]) -> Table:
-    """This year's numbers of exits, and each year's loss by cause."""
-    columns = years.beside(losses)
+    """Returns a table of this year's numbers of exits, and each year's loss, by cause."""
+    columns = years.this_and_last(losses)
     actual, expected = (years.now.section("movement_causes", name) for name in ("actual", "expected"))
-    shown = arise(columns[0][1], columns) | {"other", *(cause for cause in actual if actual[cause])}
+    shown = nonzero_keys(columns[0][1], columns) | {"other", *(cause for cause in actual if actual[cause])}
     rows = [
         (
             say(CAUSES[cause]),

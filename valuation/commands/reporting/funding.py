@@ -7,7 +7,7 @@ from outputs import charts
 from outputs.document import Heading, Part, Section, Table, Tile
 from outputs.language import Figure, Language, share
 from valuation.commands.reporting import results
-from valuation.commands.reporting.years import Year, Years, arise, table
+from valuation.commands.reporting.years import Year, Years, nonzero_keys, table
 
 _LEVELS = {
     1: "the assets cover the target",
@@ -29,28 +29,31 @@ _NOT_COUNTED = {
 
 
 def _figures(year: Year) -> dict[str, Any]:
-    """The run's totals and its position, with each ratio and count in its own form."""
-    found: dict[str, Any] = year.section("totals") | year.section("funding")
-    if "assets" in found:
-        found["counted"] = found.get("funding_assets", found["assets"])
-        found["surplus"] = found["counted"] - found.get("target", found["al"])
-    if "target_ratio" in found:
+    """Returns the run's totals and its funding position, with each ratio and count ready to be shown."""
+    figures: dict[str, Any] = year.section("totals") | year.section("funding")
+    if "assets" in figures:
+        figures["counted"] = figures.get("funding_assets", figures["assets"])
+        figures["surplus"] = figures["counted"] - figures.get("target", figures["al"])
+    if "target_ratio" in figures:
         # The policy's own rates replace these. With no pay, there are no rates at all.
-        has_pay = found.get("payroll_value", 0.0) > 0
+        has_pay = figures.get("payroll_value", 0.0) > 0
         unshown = ("nc_rate",) if has_pay else ("employer_normal_rate", "employer_rate", "member_rate")
-        found = {name: found[name] for name in found.keys() - {"funded_ratio", "nc_share_of_pay", *unshown}}
+        figures = {
+            name: figures[name] for name in figures.keys() - {"funded_ratio", "nc_share_of_pay", *unshown}
+        }
     else:
-        found["target_ratio"] = found.pop("funded_ratio", None)
-    for name, amount in found.items():
+        figures["target_ratio"] = figures.pop("funded_ratio", None)
+    for name, amount in figures.items():
         if name.endswith(("_ratio", "_rate", "_of_pay")) and amount is not None:
-            found[name] = share(amount, 1 if name.endswith("_ratio") else 2)
-    found |= {name: round(found[name]) for name in ("members", "funding_level") if name in found}
-    return {name: figure for name, figure in found.items() if figure is not None} | {
-        "duration": Figure(found["duration"])
+            figures[name] = share(amount, 1 if name.endswith("_ratio") else 2)
+    figures |= {name: round(figures[name]) for name in ("members", "funding_level") if name in figures}
+    return {name: figure for name, figure in figures.items() if figure is not None} | {
+        "duration": Figure(figures["duration"])
     }
 
 
 def _verdict(say: Language, years: Years, now: Mapping[str, Any]) -> str:
+    """Returns the sentences that open the report: the surplus or deficit, and what the employer pays."""
     day, funding = years.now.date, years.record.get("funding", {})
     if "surplus" not in now:
         return say(
@@ -120,12 +123,12 @@ def headline(say: Language, years: Years, remarks: Sequence[str]) -> Section:
     if "funding_level" in now:
         tiles[2] = Tile(labels["funding_level"], now["funding_level"], say(_LEVELS[now["funding_level"]]))
     labels = {name: label for name, label in labels.items() if name in now}
-    summary = table("", labels, years.beside(_figures))
+    summary = table("", labels, years.this_and_last(_figures))
     return Section(say("Headline figures"), [_verdict(say, years, now), summary, *remarks], tiles)
 
 
 def _bridge(say: Language, years: Years) -> Iterator[Table]:
-    """From the net assets of the fund's accounts to the assets that count."""
+    """Yields the table that leads from the net assets to the assets for funding, if there is such a step."""
 
     def lines(year: Year) -> dict[Any, float]:
         if not (position := year.section("funding")):
@@ -138,10 +141,13 @@ def _bridge(say: Language, years: Years) -> Iterator[Table]:
             "counted": counted,
         }
 
-    columns = years.beside(lines)
-    has_net_assets, is_smoothed = years.settings.funding.net_assets is not None, arise(["smoothing"], columns)
+    columns = years.this_and_last(lines)
+    has_net_assets, is_smoothed = (
+        years.settings.funding.net_assets is not None,
+        nonzero_keys(["smoothing"], columns),
+    )
     labels: dict[Any, str] = {"net": say("Net assets") if has_net_assets else say("Assets at market value")}
-    for key in (key for _, found in columns for key in found if isinstance(key, tuple)):
+    for key in (key for _, amounts in columns for key in amounts if isinstance(key, tuple)):
         labels[key] = say(_NOT_COUNTED[key[0]]) if key[0] in _NOT_COUNTED else say("Less {name}", name=key[0])
     labels |= {"smoothing": say("Smoothing")} if is_smoothed else {}
     if has_net_assets or is_smoothed:
@@ -168,13 +174,13 @@ def position(say: Language, years: Years) -> Section:
             "surplus": assets - target,
         }
 
-    now, columns = years.now.section("funding"), years.beside(lines)
+    now, columns = years.now.section("funding"), years.this_and_last(lines)
     amounts = {say("Assets for funding"): lines(years.now)["assets"], say("Actuarial liability"): now["al"]}
     amounts |= {say("Solvency liability"): now["solvency"]} if "solvency" in now else {}
     labels = {"assets": say("Assets for funding"), "al": say("Less the actuarial liability")}
     labels |= (
         {"floor": say("Less the excess of the solvency liability over it")}
-        if arise(["floor"], columns)
+        if nonzero_keys(["floor"], columns)
         else {}
     )
     parts: list[Part] = [
@@ -231,15 +237,15 @@ def history(say: Language, years: Years) -> Iterator[Section]:
 
 def _data(say: Language, years: Years) -> Table:
     def figures(year: Year) -> dict[tuple[str, str], Any]:
-        found = {
+        means = {
             key: amount if key[1] == "pension" else Figure(amount)
             for key, amount in year.lines("members").items()
         }
-        return {("active", "salary"): year.section("totals")["salary"], **found}
+        return {("active", "salary"): year.section("totals")["salary"], **means}
 
-    columns = years.beside(figures)
+    columns = years.this_and_last(figures)
     labels = {
-        key: f"{results.worded(say, key[0])}: {say(_DATA[key[1]])}" for _, found in columns for key in found
+        key: f"{results.worded(say, key[0])}: {say(_DATA[key[1]])}" for _, by_key in columns for key in by_key
     }
     return table(say("Member data"), labels, columns)
 

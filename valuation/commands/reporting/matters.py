@@ -14,21 +14,24 @@ from valuation.fund.policy import MONTHS
 from valuation.runs.stored import Stored
 
 _MOST_WARNINGS = 200
-_OF_OTHER_PURPOSE = {"accounting": "Funding", "funding": "Accounts"}  # the headings of its warnings
+# For each purpose, the heading of the warnings that its report leaves out.
+_OF_OTHER_PURPOSE = {"accounting": "Funding", "funding": "Accounts"}
 
 
 def _of_note(say: Language, years: Years) -> Iterator[str]:
     settings, lines = years.settings, years.now.lines("disclosure")
-    given, assets, scenarios = settings.accounting, settings.funding.assets, settings.scenarios
+    accounting, assets, scenarios = settings.accounting, settings.funding.assets, settings.scenarios
     if not lines:
         yield say(
             "There is no earlier run, so the movement from opening to closing, profit or loss and other "
             "comprehensive income are missing. To add them, value the opening census and run valuation "
             "compare into this folder, or set accounting.opening_obligation."
         )
-        if (assets or 0) > years.now.section("position")["funded_obligation"] and given.asset_ceiling is None:
+        if (assets or 0) > years.now.section("position")[
+            "funded_obligation"
+        ] and accounting.asset_ceiling is None:
             yield say("The whole surplus is recognised, since accounting.asset_ceiling is not set.")
-    elif given.opening_oci is None and not lines.get(("accumulated_oci", "opening")):
+    elif accounting.opening_oci is None and not lines.get(("accumulated_oci", "opening")):
         yield say(
             "Other comprehensive income is accumulated from this period only. Set accounting.opening_oci, if "
             "only to 0."
@@ -38,7 +41,7 @@ def _of_note(say: Language, years: Years) -> Iterator[str]:
             "Sensitivities, duration, maturity and next year's cost are missing. Set output.ias19 = true."
         )
     if scenarios and not all(
-        any(getattr(each, f"{key}_change") or key in each.assumptions for each in scenarios)
+        any(getattr(scenario, f"{key}_change") or key in scenario.assumptions for scenario in scenarios)
         for key in ("interest", "salary_growth")
     ):
         yield say(
@@ -54,7 +57,7 @@ def _of_note(say: Language, years: Years) -> Iterator[str]:
     }
     for index in (index for index in settings.assumptions.indices if scenarios and index not in moved):
         yield say("Your scenarios have no sensitivity to the index {name}. Add one.", name=index)
-    if assets is not None and given.next_contributions is None:
+    if assets is not None and accounting.next_contributions is None:
         yield say("Next year's contributions are missing. Set accounting.next_contributions.")
 
 
@@ -111,6 +114,7 @@ def _of_census(say: Language, years: Years) -> Iterator[str]:
 
 
 def gaps(say: Language, years: Years, purpose: str) -> list[str]:
+    """Returns a sentence for each thing that the report lacks, or that looks out of date."""
     return [
         *_of_census(say, years),
         *(_of_note if purpose == "accounting" else _of_funding)(say, years),
@@ -119,22 +123,27 @@ def gaps(say: Language, years: Years, purpose: str) -> list[str]:
 
 
 def warnings_in(stored: Stored, purpose: str = "") -> dict[str, list[str]]:
-    """By heading, those of every command that wrote to the folder."""
+    """Returns the warnings of every command that wrote to the folder, by heading.
+
+    The warnings that concern only the other purpose are left out.
+    """
     texts = [*stored.json("run.json")["warnings"]] if stored.has("run.json") else []
     for name in ("movement_notes", "disclosure_notes", "experience_notes"):
         texts += [*stored.frame(name).filter(kind="warning")["text"]] if stored.has(f"{name}.parquet") else []
-    found = collections.defaultdict(list)
+    by_heading = collections.defaultdict(list)
     for text in dict.fromkeys(texts):
-        found[messages.heading_of(text)].append(text)
-    found.pop(_OF_OTHER_PURPOSE.get(purpose, ""), None)
-    return found
+        by_heading[messages.heading_of(text)].append(text)
+    by_heading.pop(_OF_OTHER_PURPOSE.get(purpose, ""), None)
+    return by_heading
 
 
 def section(say: Language, missing: list[str], warnings: dict[str, list[str]]) -> Iterator[Section]:
     parts: list[Part] = [Heading(say("Gaps in this report")), Items(missing)] if missing else []
     for heading, texts in warnings.items():
-        more = [say("and {count} more", count=len(texts) - _MOST_WARNINGS)] * (len(texts) > _MOST_WARNINGS)
-        shown = [*map(say.message, texts[:_MOST_WARNINGS]), *more]
+        and_more = [say("and {count} more", count=len(texts) - _MOST_WARNINGS)] * (
+            len(texts) > _MOST_WARNINGS
+        )
+        shown = [*map(say.message, texts[:_MOST_WARNINGS]), *and_more]
         parts += [Heading(say("Warnings: {heading}", heading=say(heading))), Items(shown)]
     if parts:
         yield Section(say("Matters to review"), parts)
@@ -143,7 +152,7 @@ def section(say: Language, missing: list[str], warnings: dict[str, list[str]]) -
 def in_brief(
     say: Language, years: Years, missing: list[str], warnings: dict[str, list[str]]
 ) -> Iterator[str]:
-    """For the first page."""
+    """Yields the first page's remarks on rejected rows and on the matters to review."""
     if rejected := years.record["rows"]["rejected"]:
         yield say(
             "These figures leave out the rejected rows of the census, {count} in all. An appendix gives the "

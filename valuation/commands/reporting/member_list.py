@@ -37,9 +37,13 @@ _COST_OF_PERIOD = "current_service_cost"
 
 
 def _data(say: Language, stored: Stored, carried: list[str], rows: slice) -> pl.DataFrame:
+    """Returns these members' census data, with codes in words.
+
+    `carried` names the further columns to list.
+    """
     census = stored.census(rows=rows).drop("stored al")
     census = census.select(name for name in census.columns if name in (*DESCRIPTION, *stored.terms))
-    kept = stored.columns("members", [name for name in carried if name not in census.columns], rows)
+    further = stored.columns("members", [name for name in carried if name not in census.columns], rows)
     words = {name: say(name) for name in STATUSES} | {
         "M": say("Male"),
         "F": say("Female"),
@@ -52,14 +56,17 @@ def _data(say: Language, stored: Stored, carried: list[str], rows: slice) -> pl.
         .cast(pl.String)
         .replace(words)
     )
-    plain = census.with_columns(kept).with_columns(worded)
+    plain = census.with_columns(further).with_columns(worded)
     is_text = ~(pl.selectors.numeric() | pl.selectors.date())
     is_number = pl.selectors.float()
     return plain.with_columns(is_text.cast(pl.String), pl.when(is_number.is_finite()).then(is_number))
 
 
 def _figures(say: Language, years: Years, purpose: str) -> dict[str, tuple[str, str, float]]:
-    """By heading, the file and the column that each is in proportion to, and the report's total."""
+    """Returns the list's columns of amounts, by heading.
+
+    Each has the result file and the column to which it is proportional, and the report's total for it.
+    """
     totals, note = years.record["totals"], years.now.lines("disclosure")
     if purpose == "funding":
         names = {
@@ -68,18 +75,19 @@ def _figures(say: Language, years: Years, purpose: str) -> dict[str, tuple[str, 
             "solvency": say("Solvency liability"),
         }
         return {label: ("members", name, totals[name]) for name, label in names.items() if name in totals}
-    found = {say("Defined benefit obligation"): ("members", "al", totals["al"])}
+    figures = {say("Defined benefit obligation"): ("members", "al", totals["al"])}
     cost = note.get(("obligation", _COST_OF_PERIOD), 0.0)
     if years.stored.has("disclosure_members.parquet"):
-        found[say("Current service cost of the period")] = "disclosure_members", _COST_OF_PERIOD, cost
+        figures[say("Current service cost of the period")] = "disclosure_members", _COST_OF_PERIOD, cost
     elif years.stored.has("disclosure_notes.parquet") and totals["nc"]:
-        found[say("Current service cost of the period, shared by estimate")] = "members", "nc", cost
+        figures[say("Current service cost of the period, shared by estimate")] = "members", "nc", cost
     if coming := years.now.lines("ias19").get(("coming year", "service cost")):
-        found[say("Current service cost of the coming year")] = "members", "nc", coming
-    return found
+        figures[say("Current service cost of the coming year")] = "members", "nc", coming
+    return figures
 
 
 def of(say: Language, years: Years, purpose: str) -> Listing:
+    """Returns the list of members. Its rows are read only when the workbook is written."""
     stored, totals, output = years.stored, years.record["totals"], years.settings.output
     figures, carried = _figures(say, years, purpose), [*dict.fromkeys(output.keep + output.group_by)]
     has_leavers = any(file == "disclosure_members" for file, _, _ in figures.values())

@@ -7,7 +7,16 @@ from inputs.settings.plan_sections import LONG_TERM, POST_EMPLOYMENT
 from outputs.document import Part, Section, Table
 from outputs.language import Language
 from valuation.basis import programmes
-from valuation.commands.reporting.years import MISSING, Lines, Year, Years, arise, dated, period_of, table
+from valuation.commands.reporting.years import (
+    MISSING,
+    Lines,
+    Year,
+    Years,
+    dated,
+    nonzero_keys,
+    period_of,
+    table,
+)
 from valuation.fund.accounts import ceiling_effect
 
 Columns = Sequence[tuple[Any, Mapping[tuple[str, str], float]]]  # each with its heading
@@ -76,7 +85,7 @@ def programme_name(say: Language, name: str | None) -> str:
 
 
 def is_first_year(year: Year) -> bool:
-    """Whether its note was made with no earlier run."""
+    """Returns whether this year's note was made with no earlier run."""
     return bool(year.lines("disclosure")) and not year.lines("movement")
 
 
@@ -86,16 +95,16 @@ def _position(obligation: float, assets: float, ceiling: float) -> Lines:
 
 
 def position_in(lines: Lines, moment: str) -> Lines:
-    """At the opening or the closing of a note."""
+    """Returns the financial position in a note. `moment` is "opening" or "closing"."""
     return _position(
         *(lines.get((section, moment), 0.0) for section in ("obligation", "assets", "asset_ceiling"))
     )
 
 
 def _of_programmes(years: Years) -> dict[str | None, Lines]:
-    """Each programme's lines. If the folder has no note, each has only its closing position."""
-    if found := years.now.parts("disclosure_programmes"):
-        return {name: lines | position_in(lines, "closing") for name, lines in found.items()}
+    """Returns each programme's lines. If the folder has no note, each has only its closing position."""
+    if by_programme := years.now.parts("disclosure_programmes"):
+        return {name: lines | position_in(lines, "closing") for name, lines in by_programme.items()}
     if lines := years.now.lines("disclosure"):
         return {None: lines | position_in(lines, "closing")}
     settings, key = years.settings, ("obligation", "defined benefit obligation")
@@ -110,12 +119,13 @@ def _of_programmes(years: Years) -> dict[str | None, Lines]:
 
 
 def this_year(years: Years) -> Lines:
-    every = [*_of_programmes(years).values()]
-    return {key: sum(lines[key] for lines in every) for key in every[0]}
+    """Returns this year's lines, added up over the programmes."""
+    by_programme = [*_of_programmes(years).values()]
+    return {key: sum(lines[key] for lines in by_programme) for key in by_programme[0]}
 
 
 def last_year(years: Years) -> tuple[Any, Lines]:
-    """Last year's date and lines. Last year's position is the one on which this year's note opens."""
+    """Returns last year's date and lines. Last year's position is the one on which this year's note opens."""
     lines: dict[Any, Any] = years.last.lines("disclosure") if years.last else {}
     if years.last and is_first_year(years.last):
         lines = lines | {key: MISSING for key in lines if key[1] in _NOT_KNOWN_IN_A_FIRST_YEAR}
@@ -125,6 +135,7 @@ def last_year(years: Years) -> tuple[Any, Lines]:
 
 
 def position_of(year: Year) -> Lines:
+    """Returns the financial position at a year's date, from its note or else from its run."""
     if lines := year.lines("disclosure"):
         return position_in(lines, "closing")
     obligation, assets = year.section("totals")["al"], year.section("funding").get("assets", 0.0)
@@ -132,10 +143,13 @@ def position_of(year: Year) -> Lines:
 
 
 def tables(say: Language, blocks: Sequence[Columns], first_year: bool = False) -> Iterator[Table]:
-    """Each table of the note, once for each block of columns."""
-    every = [column for block in blocks for column in block]
+    """Yields each table of the note, once for each block of columns."""
+    all_columns = [column for block in blocks for column in block]
     has_fund = bool(
-        arise([key for _, lines in every for key in lines if key[0] in ("assets", "asset_ceiling")], every)
+        nonzero_keys(
+            [key for _, lines in all_columns for key in lines if key[0] in ("assets", "asset_ceiling")],
+            all_columns,
+        )
     )
     for section, title in _TITLES.items():
         words = POSITION if section == "position" else _MOVEMENTS
@@ -143,7 +157,7 @@ def tables(say: Language, blocks: Sequence[Columns], first_year: bool = False) -
         if first_year and "experience" in words:
             words = words | {"experience": "Remeasurement: experience and assumptions"}
         keys = [(section, line) for line in words]
-        filled = arise(keys, every)
+        filled = nonzero_keys(keys, all_columns)
         # With no fund, the net liability is the obligation.
         if (section in ("assets", "asset_ceiling") and not filled) or (section == "net" and not has_fund):
             continue
@@ -155,6 +169,7 @@ def tables(say: Language, blocks: Sequence[Columns], first_year: bool = False) -
 
 
 def _blocks(say: Language, years: Years) -> list[Columns]:
+    """Returns the note's columns, in blocks that each fit the page: the programmes, and then the totals."""
     named = [(programme_name(say, name), lines) for name, lines in _of_programmes(years).items()]
     totals = [(years.now.date, this_year(years)), last_year(years)]
     if len(named) == 1:

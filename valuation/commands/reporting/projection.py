@@ -13,11 +13,11 @@ from valuation.fund.projection import PERCENTILES
 
 
 def _basis(say: Language, settings: Settings) -> str:
-    given = settings.projection
+    assumed = settings.projection
     sentences = [
-        say("New members join each year.") if given.entrants else say("No new members join."),
+        say("New members join each year.") if assumed.entrants else say("No new members join."),
         say("The assets earn the returns that the appendix lists.")
-        if given.returns
+        if assumed.returns
         else say("The assets earn the assumed interest."),
         say(
             "Year 0 begins on the valuation date, and the assets are shown before any smoothing. The "
@@ -57,7 +57,10 @@ def projection(say: Language, years: pl.DataFrame, settings: Settings) -> Sectio
     if further := {name: label for name, label in further.items() if name in years.columns}:
         styles = {"employer_rate": share, "actives": round, "entrants": round}
         rows = years.select("year", *further).gather_every(len(years) // MOST_ROWS + 1).rows(named=True)
-        cells = [[styles[name](own) if name in styles else own for name, own in row.items()] for row in rows]  # type: ignore[operator]
+        cells = [
+            [styles[name](value) if name in styles else value for name, value in row.items()]  # type: ignore[operator]
+            for row in rows
+        ]
         parts.append(Table([say("Year"), *further.values()], cells))
     if "solvency" in years.columns:
         parts.append(
@@ -84,15 +87,15 @@ def paths(say: Language, frame: pl.DataFrame, settings: Settings) -> Section:
     deficit = charts.lines(
         say("Chance of a deficit (%)"), axis, frame["year"], {"": frame["deficit_chance"] * 100}
     )
-    given = settings.projection
-    text = say("The returns are the paths in {file}.", file=given.paths_file)
-    if given.mean is not None and given.volatility is not None:
+    assumed = settings.projection
+    text = say("The returns are the paths in {file}.", file=assumed.paths_file)
+    if assumed.mean is not None and assumed.volatility is not None:
         text = say(
             "The charts are of {count} random paths of returns, with a yearly mean of {mean} and a standard "
             "deviation of {deviation}.",
-            count=given.paths,
-            mean=exact_share(given.mean),
-            deviation=exact_share(given.volatility),
+            count=assumed.paths,
+            mean=exact_share(assumed.mean),
+            deviation=exact_share(assumed.volatility),
         )
     middle = frame.select("year", "assets_p05", "assets_p50", "assets_p95", "deficit_chance").gather_every(
         len(frame) // 7 + 1

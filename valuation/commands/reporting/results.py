@@ -10,7 +10,7 @@ import polars as pl
 from outputs import charts
 from outputs.document import Heading, Part, Section, Table
 from outputs.language import Language, share
-from valuation.commands.reporting.years import MISSING, Year, Years, arise, dated, period_of, table
+from valuation.commands.reporting.years import MISSING, Year, Years, dated, nonzero_keys, period_of, table
 from valuation.pricing.model import canonical
 
 METHODS = {
@@ -26,12 +26,12 @@ METHODS = {
 }
 MOST_ROWS = 20
 _LINES = {"plan": "Plan changes", "not_counted": "Change in the assets not counted"}
-_OTHERS, _TOTAL = object(), object()  # rows that no group's name can be
+_OTHERS, _TOTAL = object(), object()  # keys of rows, which cannot clash with any group's name
 _INDICES = {"programme_return": "pension programme return", "cpi": "cpi", "medical": "medical"}
 
 
 def worded(say: Language, name: str) -> str:
-    """From the name of a line or a status."""
+    """Returns the label for the name of a line or a status, in the report's language."""
     return say(_LINES.get(name) or name[:1].upper() + name[1:].replace("_", " "))
 
 
@@ -40,7 +40,7 @@ def money(say: Language, years: Years, amount: float) -> str:
 
 
 def index_name(say: Language, name: str) -> str:
-    """The templates' indices have words. Any other keeps the user's name."""
+    """Returns an index's name for the report. The templates' indices are translated, and a user's are not."""
     return say(_INDICES[name]) if name in _INDICES else name
 
 
@@ -54,16 +54,23 @@ def scenario_name(say: Language, name: str) -> str:
 
 
 def by_column(say: Language, years: Years, column: str, measures: Mapping[str, str]) -> Table:
-    """The members by status, or by a column of `group_by`. Each measure has this year and last."""
+    """Returns a table of the members by status, or by a column of `group_by`.
+
+    Each measure has a column for this year, and one for last year.
+    """
 
     def parts_in(year: Year) -> list[str]:
-        """The largest first."""
+        """Returns the year's statuses or groups, with the largest liability first."""
         return [part or "" for part in year.parts("summary") if year.section("summary", column, part)]
 
     known = [year for year in years.both if year is years.now or parts_in(year)]
-    every = [*dict.fromkeys(part for year in known for part in parts_in(year))]
+    all_parts = [*dict.fromkeys(part for year in known for part in parts_in(year))]
     shown = (
-        every[: MOST_ROWS - 1] if len(every) > MOST_ROWS else every if column == "status" else sorted(every)
+        all_parts[: MOST_ROWS - 1]
+        if len(all_parts) > MOST_ROWS
+        else all_parts
+        if column == "status"
+        else sorted(all_parts)
     )
     columns = []
     for name, year in ((name, year) for name in measures for year in known if name in year.section("totals")):
@@ -78,7 +85,7 @@ def by_column(say: Language, years: Years, column: str, measures: Mapping[str, s
     labels: dict[Any, str] = {
         part: worded(say, part) if column == "status" else part or say("(blank)") for part in shown
     }
-    labels |= {_OTHERS: say("Others")} if len(shown) < len(every) else {}
+    labels |= {_OTHERS: say("Others")} if len(shown) < len(all_parts) else {}
     title = say("Status") if column == "status" else column
     return table(title, labels | {_TOTAL: say("Total")}, columns, has_total=True)
 
@@ -103,7 +110,7 @@ def methods(say: Language, years: Years) -> Section:
             {name: figures.get(measure + suffix, MISSING) for name, suffix in suffixes.items()},
         )
         for measure, label in (("nc", say("Normal cost")), ("al", say("Liability")))
-        for date, figures in years.beside(lambda year: year.section("totals"))
+        for date, figures in years.this_and_last(lambda year: year.section("totals"))
     ]
     future = {name: totals["pvfb"] - totals[f"al{suffix}"] for name, suffix in suffixes.items()}
     costs = table(
@@ -132,7 +139,7 @@ def cash_flows(say: Language, years: Years) -> Section:
         amounts = {benefit: lines["", name] for benefit, lines in year.parts("cash_flows").items()}
         return amounts and amounts | {None: math.fsum(amounts.values())}
 
-    past = years.beside(lambda year: column(year, "past_service_present_value"))
+    past = years.this_and_last(lambda year: column(year, "past_service_present_value"))
     columns = [
         (say("Payments"), column(years.now, "amount")),
         (say("Present value"), column(years.now, "present_value")),
@@ -154,7 +161,9 @@ def scenarios(say: Language, years: Years) -> Section:
     )
     header, rows = [say("Scenario")], [[scenario_name(say, name)] for name in names]
     for measure, label in (("nc", say("Normal cost")), ("al", say("Liability"))):
-        for date, amounts in years.beside(lambda year, measure=measure: year.section("scenarios", measure)):  # type: ignore[misc]
+        for date, amounts in years.this_and_last(
+            lambda year, measure=measure: year.section("scenarios", measure)  # type: ignore[misc]
+        ):
             header.append(dated(say, label, date))
             for row, name in zip(rows, names, strict=True):
                 row.append(amounts.get(name, MISSING))
@@ -164,14 +173,14 @@ def scenarios(say: Language, years: Years) -> Section:
 
 
 def steps(say: Language, years: Years, file: str, title: str, rise_is_good: bool = False) -> list[Part]:
-    """A movement from opening to closing, as a chart and beside last year's."""
-    columns, lines = years.beside(lambda year: year.section(file)), years.now.section(file)
-    rare = {"correction", "smoothing", "solvency_floor", "expenses"} - arise(lines, columns)
-    every = [
+    """Returns a movement from opening to closing, as a chart and as a table beside last year's."""
+    columns, lines = years.this_and_last(lambda year: year.section(file)), years.now.section(file)
+    rare = {"correction", "smoothing", "solvency_floor", "expenses"} - nonzero_keys(lines, columns)
+    all_lines = [
         *dict.fromkeys(line for _, amounts in columns for line in amounts if line != "closing"),
         "closing",
     ]
-    labels = {line: worded(say, line) for line in every if line not in rare}
+    labels = {line: worded(say, line) for line in all_lines if line not in rare}
     chart = charts.waterfall(
         title, [*labels.values()], [lines.get(line, 0.0) for line in labels], rise_is_good
     )

@@ -8,7 +8,10 @@ from valuation.commands.reporting.years import Years
 
 
 def statement(say: Language, years: Years, purpose: str) -> Section:
-    """It lists what an actuary usually confirms, and confirms none of it."""
+    """Returns the draft of the actuary's statement.
+
+    It lists what an actuary usually confirms, and confirms none of it.
+    """
     words, rows = years.settings.report, years.record["rows"]
     is_accounting = purpose == "accounting"
     points = [

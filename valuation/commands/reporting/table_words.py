@@ -8,12 +8,12 @@ from outputs.language import Figure, Language, exact_share, share
 from valuation.commands.reporting import results
 
 _SHIPPED = dict.fromkeys(("soa:50013", "soa:50014"), "Tabel Mortalita Indonesia (TMI) 1999")
-_MOST_STEPS = 12  # of a list of rates, in one cell
+_MOST_STEPS = 12  # the most entries of a list of rates that one cell shows
 
 
 def _listed(say: Language, texts: list[str]) -> str:
-    more = say("and {count} more", count=len(texts) - _MOST_STEPS)
-    return "; ".join(texts if len(texts) <= _MOST_STEPS else [*texts[:_MOST_STEPS], more])
+    and_more = say("and {count} more", count=len(texts) - _MOST_STEPS)
+    return "; ".join(texts if len(texts) <= _MOST_STEPS else [*texts[:_MOST_STEPS], and_more])
 
 
 def _adjusted(say: Language, spec: Mapping[str, Any]) -> str:
@@ -60,7 +60,7 @@ def _linked(say: Language, spec: Mapping[str, Any]) -> str:
 
 
 def described(say: Language, spec: Any, are_rates: bool = True) -> str:
-    """A rate or a table of the settings, in words."""
+    """Returns a rate or a table of the settings, in words."""
     if isinstance(spec, str):
         return _SHIPPED.get(spec) or shipped_name(spec) or spec
     if not isinstance(spec, dict):

@@ -19,7 +19,11 @@ MISSING = "–"
 
 
 class Year:
-    """The figures of one valuation, as `history.figures` gives them."""
+    """The figures of one valuation, as `history.figures` gives them.
+
+    A figure is found by its result file, its part, its section and its line. A part is a programme, a group,
+    a status or a class, and None stands for the whole plan.
+    """
 
     def __init__(self, figures: pl.DataFrame) -> None:
         self.date: datetime.date = figures["date"][0]
@@ -39,12 +43,15 @@ class Year:
 
 
 class Years:
-    """What a report is made from. A folder with only a comparison has no `record` and no `settings`."""
+    """What a report is made from: this valuation, and the earlier ones that its folder keeps.
+
+    A folder with only a comparison has no `record` and no `settings`.
+    """
 
     def __init__(self, stored: Stored) -> None:
         self.stored, self.now = stored, Year(history.figures(stored))
-        kept = history.kept(stored).sort("date", descending=True, maintain_order=True)
-        self.earlier = [Year(figures) for figures in kept.partition_by("date")]  # the latest first
+        older = history.earlier_figures(stored).sort("date", descending=True, maintain_order=True)
+        self.earlier = [Year(figures) for figures in older.partition_by("date")]  # the latest first
         self.last = self.earlier[0] if self.earlier else None
         self.both = [self.now, *self.earlier[:1]]
         self.has_run = stored.has("run.json")
@@ -57,12 +64,18 @@ class Years:
         return self._settings
 
     def last_assumptions(self) -> dict[str, Any] | None:
+        """Returns the assumptions of the last valuation, if a comparison or `--after` recorded them."""
         noted = self.stored.notes("opening_assumptions")
         return json.loads(noted[0]) if noted else self.record.get("after", {}).get("assumptions")
 
-    def beside(self, figures: Callable[[Year], Mapping[Any, Any]]) -> list[tuple[Any, Mapping[Any, Any]]]:
-        """This year's figures and last year's, each under its date. A year that has none is left out."""
-        return [(year.date, found) for year in self.both if (found := figures(year))]
+    def this_and_last(
+        self, figures: Callable[[Year], Mapping[Any, Any]]
+    ) -> list[tuple[Any, Mapping[Any, Any]]]:
+        """Returns this year's figures and last year's, each with its date.
+
+        A year that has none is left out.
+        """
+        return [(year.date, of_year) for year in self.both if (of_year := figures(year))]
 
 
 def table(
@@ -71,7 +84,10 @@ def table(
     columns: Sequence[tuple[Any, Mapping[Any, Any]]],
     has_total: bool = False,
 ) -> Table:
-    """A row for each label that some column has. In a sum, a line that a column lacks is 0."""
+    """Returns a table with a row for each label that some column has a figure for.
+
+    A missing figure is shown as 0 in a table that has a total, and otherwise as a dash.
+    """
     absent = 0.0 if has_total else MISSING
     rows = [
         (label, *(figures.get(key, absent) for _, figures in columns))
@@ -82,12 +98,12 @@ def table(
 
 
 def dated(say: Language, label: str, date: Any) -> str:
-    """A column's heading, with the date on a line of its own."""
+    """Returns a column's heading, with the date on a line of its own."""
     return f"{label}\n{say.written(date)}"
 
 
-def arise(keys: Iterable[Any], columns: Sequence[tuple[Any, Mapping[Any, Any]]]) -> set[Any]:
-    """The lines that have an amount other than 0 in at least one column."""
+def nonzero_keys(keys: Iterable[Any], columns: Sequence[tuple[Any, Mapping[Any, Any]]]) -> set[Any]:
+    """Returns those of the keys that have an amount other than 0 in at least one column."""
     return {
         key
         for key in keys
@@ -96,7 +112,7 @@ def arise(keys: Iterable[Any], columns: Sequence[tuple[Any, Mapping[Any, Any]]])
 
 
 def period_of(say: Language, years: Years, file: str) -> str:
-    """Says what time each column of a movement covers."""
+    """Returns the sentences that say what time each column of a movement covers."""
     now, last = years.now, years.last
     text = say("From {first} to {last}.", first=now.since, last=now.date)
     if last and last.since and last.lines(file):
