@@ -1,4 +1,4 @@
-"""Measures each approximation that docs/reference/mathematics.md lists, and holds the page to the result.
+"""Measures each approximation in docs/reference/mathematics/approximations.md, and checks the page's sizes.
 
 Each plan is as plain as it can be while it shows one approximation. The exact figure is that of the walk
 through each member's calendar.
@@ -16,6 +16,7 @@ import valuation
 from tests.references.calendar_reference import CalendarReference
 from tests.support import ROOT, TMI_1999, changed, config, frame
 
+PAGE = ROOT / "docs" / "reference" / "mathematics" / "approximations.md"
 MEMBERS = 12
 TODAY = date(2026, 12, 31)
 EXITS = {"withdrawal": 0.1, "married": 0.8}
@@ -85,10 +86,10 @@ def pairs():
 
 
 PENSIONERS = {"status": "pensioner", "ages": (58, 85)}
-# By the name in the page's table: the figure, the members and the plan.
+# By the name in the page's tables: the figure, the members and the plan.
 CASES = {
     "Middle of a piece": ("pvfb", members(), plan()),
-    "The same, for the part that is earned": ("al_puc", members(), plan("pay")),
+    "Earned share in the middle of a piece": ("al_puc", members(), plan("pay")),
     "A step that cannot be placed": (
         "pvfb",
         members(),
@@ -117,7 +118,7 @@ CASES = {
     "Annuity between birthdays": ("pvfb", members(), on_disability()),
     "Deferred annuity": ("pvfb", members(), plan("1e7", ["withdrawal"], "deferred_pension")),
     "Age of a pensioner": ("pvfb", members(**PENSIONERS), pension()),
-    "The same, in old age": ("pvfb", members("pensioner", (85, 97)), pension()),
+    "Age of a very old pensioner": ("pvfb", members("pensioner", (85, 97)), pension()),
     "Age of a spouse or partner": (
         "pvfb",
         members(**PENSIONERS, spouse_birth_date=near("birth_date", (-8, 3))),
@@ -134,13 +135,13 @@ CASES = {
         on_disability({"assumptions": {"mortality": IMPROVING, "interest": {"yearly": [0.05, 0.08, 0.06]}}}),
     ),
     "Increases on the plan's day": ("pvfb", members(), on_disability(rising(12))),
-    "The same, with few instalments": ("pvfb", members(), on_disability(rising(1))),
+    "Increases on the plan's day, with few instalments": ("pvfb", members(), on_disability(rising(1))),
     "Increases that follow a changing index": ("pvfb", members(), on_disability(FALLING_INDEX)),
     "Pay that follows a changing index": ("pvfb", members(), plan(more=INDEXED_PAY)),
     "Factors by age": ("pvfb", members(), on_disability(by_age(12))),
-    "The same, paid yearly": ("pvfb", members(), on_disability(by_age(1))),
+    "Factors by age, paid yearly": ("pvfb", members(), on_disability(by_age(1))),
     "Death grant": ("pvfb", members(**PENSIONERS), pension(death_grant="1e12")),
-    "Death while waiting": (
+    "Death before a deferred pension starts": (
         "pvfb",
         members("deferred"),
         plan("1e7", ["withdrawal"], "deferred_pension", deferred_survivor_fraction=0.6),
@@ -162,11 +163,7 @@ def percent(error):
 
 def listed():
     """The two sizes in each row of the page's tables that has them."""
-    rows = re.findall(
-        r"^\| ([^|]+) \|.* \| ([\d.]+%) \| ([\d.]+%) \|$",
-        (ROOT / "docs" / "reference" / "mathematics.md").read_text("utf-8"),
-        re.M,
-    )
+    rows = re.findall(r"^\| ([^|]+) \|.* \| ([\d.]+%) \| ([\d.]+%) \|$", PAGE.read_text("utf-8"), re.M)
     return {name: sizes for name, *sizes in rows}
 
 
