@@ -83,14 +83,17 @@ def test_the_manuals_patterns_read_the_nights_of_every_release(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     for number, path in enumerate(sorted((ROOT / "tests").glob("stored*/**/run.json"))):
         shutil.copytree(path.parent, f"nights/{number}")
-    valuation.value(fund(30), SETTINGS | {"output": {"group_by": ["unit"]}}, out="nights/new")
+    output = {"group_by": ["unit"], "future_pay": True}
+    valuation.value(fund(30), SETTINGS | {"output": output}, out="nights/new")
     records = [json.loads(path.read_text()) for path in Path("nights").glob("*/run.json")]
     with pytest.raises(pl.exceptions.PolarsError):
         pl.read_parquet("nights/*/summary.parquet")
 
-    page, frames = blocks(ROOT / "docs" / "reference" / "results.md"), {}
-    exec("".join(block.text for block in page if block.language == "python"), frames)
-    of_summary, of_members = (block.text for block in page if block.language == "sql")
+    # The guide's other examples read one night, or write a file.
+    over_nights = [block for block in blocks(ROOT / "docs" / "guides" / "bi.md") if "nights/*" in block.text]
+    frames = {}
+    exec("".join(block.text for block in over_nights if block.language == "python"), frames)
+    of_summary, of_members = (block.text for block in over_nights if block.language == "sql")
     for found in (frames["every_column"], frames["some_columns"], duckdb.sql(of_summary).pl()):
         assert found["al"].sum() == close(sum(record["totals"]["al"] for record in records))
     assert duckdb.sql(of_members).pl()[:, 1].sum() == sum(record["rows"]["valued"] for record in records)
