@@ -1,4 +1,4 @@
-"""Runs the examples of the manual, and corrects the output that its pages show.
+"""Writes the manual's tables of settings again, and corrects the output that its pages show.
 
 Run it with `python3 start.py manual`. To refresh only some pages, name them.
 """
@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from docs.tools import examples, shown_output
+from docs.tools import examples, settings_page, shown_output
 from docs.tools.pages import PAGES
 
 
@@ -25,6 +25,7 @@ def refresh(page: Path) -> None:
 
 
 def main() -> None:
+    settings_page.refresh()
     for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
         try:
             refresh(page)

@@ -1,4 +1,4 @@
-"""One member's career, and what it is worth. docs/reference/mathematics.md states each formula that is here.
+"""One member's career, and what it is worth. docs/reference/mathematics/ states each formula that is here.
 
 Every function takes numbers and returns numbers, so it can be called on plain floats. `kernels.vector`
 records the same functions to make them fast. That is why they test a member's values with `where` and

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 import valuation
-from docs.tools import examples
+from docs.tools import examples, shown_output
 from docs.tools.pages import PAGES, ROOT, blocks
 from tests.support import census, changed, close, config
 
@@ -22,8 +22,15 @@ def is_part_of_a_plan(block):
 
 
 @pages_with(lambda block: examples.is_run(block) or block.language == "text")
-def test_the_examples_run(page, tmp_path):
-    assert [*examples.outputs(page, tmp_path)]
+def test_the_examples_print_what_the_page_shows(page, tmp_path):
+    outputs = [*examples.outputs(page, tmp_path)]
+    for (block, printed), (following, _) in zip(outputs, [*outputs[1:], (None, "")], strict=True):
+        if block.language == "text":
+            assert shown_output.is_true(block.text, printed), (
+                f"Line {block.line} shows other output. Run `python3 start.py manual`. It printed:\n{printed}"
+            )
+        elif printed.strip():
+            assert following and following.language == "text", f"Line {block.line} does not show its output."
 
 
 @pages_with(is_part_of_a_plan)

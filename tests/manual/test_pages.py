@@ -5,6 +5,10 @@ import re
 import pytest
 
 from docs.tools.pages import PAGES, ROOT, anchors, blocks, prose
+from inputs.settings import schema
+
+# Names of products, files and courses, and a Roman number.
+NOT_ABBREVIATIONS = {"AMD", "AVX", "EPYC", "III", "JAX", "README", "STAT", "ZIP"}
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -31,3 +35,21 @@ def test_no_block_escapes_its_check_by_a_misspelling(page):
     for block in blocks(page):
         assert block.language in languages, f"line {block.line}"
         assert {*block.options} <= {"file", "append", "status", "fragment"}, f"line {block.line}"
+    assert "```" not in prose(page), "A fence is indented, or is not closed."
+
+
+def test_every_page_is_listed_in_the_readme_or_on_its_parent_page():
+    for page in PAGES[1:]:
+        parent = page.parent.with_suffix(".md")
+        contents = parent if parent.exists() else ROOT / "README.md"
+        assert f"]({page.relative_to(contents.parent).as_posix()})" in prose(contents), page.name
+
+
+def test_the_glossary_has_every_abbreviation_and_cost_method():
+    glossary = prose(ROOT / "docs" / "glossary.md")
+    for_users = (prose(page) for page in PAGES if page.parent.name != "development")
+    words = re.sub(r'`[^`]*`|"[^"\n]*"|<!--.*?-->', "", "\n".join(for_users))
+    used = {*re.findall(r"\b[A-Z]{2,}\b", words)} - NOT_ABBREVIATIONS
+    assert {name for name in used if not re.search(rf"\b{name}\b", glossary)} == set()
+    methods = schema.of_settings()["properties"]["funding"]["properties"]["method"]["enum"]
+    assert [name for name in methods if f"`{name}`" not in glossary] == []

@@ -53,7 +53,7 @@ def test_it_takes_all_the_settings_of_the_project():
         tomllib.loads(block.text) | {"extends": "a.toml"}
         for page in PAGES
         for block in blocks(page)
-        if block.language == "toml"
+        if block.language == "toml" and "append" not in block.options
     ]
     assert min(map(len, (files, stored, parts))) >= 5
     assert [fault for settings in (*files, *stored, *parts) for fault in faults(settings)] == []
