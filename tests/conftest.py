@@ -1,6 +1,6 @@
 import os
 
-# Kernels do not check their indices unless they are compiled with this set.
+# Kernels do not check their indices unless this variable is set when they are compiled.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 # No test may reach a real object store, ask a cloud for credentials, or use those of whoever runs it.
 for name in [name for name in os.environ if name.startswith(("AWS_", "AZURE_", "GOOGLE_"))]:
@@ -14,7 +14,7 @@ os.environ.update(
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
-os.environ.pop("COLUMNS", None)  # which would narrow the tables that commands print
+os.environ.pop("COLUMNS", None)  # if set, it would narrow the tables that commands print
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -27,7 +27,7 @@ pytest.register_assert_rewrite("tests.support")
 
 
 def pytest_sessionstart(session):
-    """Compile once, before the workers start, so that they do not all do it."""
+    """Compiles the kernels once, before the test workers start, so that each worker need not do it."""
     if not hasattr(session.config, "workerinput"):
         from kernels.loader import decorators
         from valuation.pricing import engine
@@ -37,7 +37,7 @@ def pytest_sessionstart(session):
 
 @pytest.fixture
 def unadjusted_flows(monkeypatch):
-    """Runs give the cash flows as the kernels place them, before they are scaled to the members' values."""
+    """Makes runs give the cash flows as the kernels compute them, before scaling to the members' values."""
     from valuation.pricing.ledger import Ledger
 
     monkeypatch.setattr(Ledger, "flows", Ledger.unadjusted_flows)

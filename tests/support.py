@@ -25,18 +25,24 @@ COMMAND = [sys.executable, "-m", "valuation"]
 
 
 def seeds(*bounds):
-    """A range of seeds. Each random plan is compiled afresh, so only the first quarter run by default."""
+    """Returns a range of seeds as test parameters. Only the first quarter of them run by default.
+
+    Each random plan must be compiled, which is slow. VALUATION_TEST_ALL_SEEDS=1 runs every seed.
+    """
     every = range(*bounds)
-    rest = pytest.mark.skipif(
+    skipped = pytest.mark.skipif(
         not os.environ.get("VALUATION_TEST_ALL_SEEDS"), reason="VALUATION_TEST_ALL_SEEDS=1 runs this seed too"
     )
     return [
-        pytest.param(seed, marks=() if turn < len(every) / 4 else rest) for turn, seed in enumerate(every)
+        pytest.param(seed, marks=() if turn < len(every) / 4 else skipped) for turn, seed in enumerate(every)
     ]
 
 
 def config(*benefits, **sections):
-    """A plain retirement plan, with these benefits and these sections laid over it."""
+    """Returns the settings of a plain retirement plan.
+
+    Any `benefits` replace the default pension. The `sections` are merged in as by `changed`.
+    """
     settings = {
         "valuation_date": "2026-12-31",
         "assumptions": {"interest": 0.07, "salary_growth": 0.05, "mortality": TMI_1999},
@@ -46,6 +52,7 @@ def config(*benefits, **sections):
 
 
 def changed(settings, **sections):
+    """Returns a copy of the settings in which the keys of each given section are added or replaced."""
     settings = copy.deepcopy(settings)
     for name, section in sections.items():
         settings[name] = settings.get(name, {}) | section if isinstance(section, dict) else section
@@ -53,7 +60,7 @@ def changed(settings, **sections):
 
 
 def whole_plan(**sections):
-    """Four decrements, every form of benefit, and member contributions."""
+    """Returns the settings of a plan with four decrements, every form of benefit and member contributions."""
     earned = "min(0.025 * service, 0.8) * final_pay"
     settings = config(
         {"name": "retirement", "on": ["retirement", "disability"], "amount": earned},
@@ -72,7 +79,10 @@ def whole_plan(**sections):
 
 
 def census(*rows):
-    """Each row is laid over a man of 40 with ten years of service."""
+    """Returns a census with one member for each row, or a single member if no row is given.
+
+    A row gives only what differs from a man of 40 with ten years of service and a salary of 100 million.
+    """
     usual = {"sex": "M", "age": 40.0, "service": 10.0, "salary": 1e8}
     return frame([{"member_id": f"m{place}"} | usual | row for place, row in enumerate(rows or [{}])])
 
@@ -82,7 +92,7 @@ def frame(rows):
 
 
 def fund(size, seed=0, whole_ages=False):
-    """Actives, deferred members and pensioners, with one in five in a joint pair."""
+    """Returns a random census of actives, deferred members and pensioners. One in five is in a joint pair."""
     random = np.random.default_rng(seed)
     status = random.choice(["active", "deferred", "pensioner"], size, p=[0.7, 0.1, 0.2])
     age = np.where(status == "pensioner", random.uniform(56, 85, size), random.uniform(22, 56, size))
@@ -105,22 +115,24 @@ def fund(size, seed=0, whole_ages=False):
 
 
 def one(row=None, settings=None, **options):
-    """The results of a single member."""
+    """Values a single member, and returns that member's results as a dict."""
     return valuation.value(census(row or {}), settings or config(), **options).members.row(0, named=True)
 
 
 def close(expected, rel=1e-9, abs=1e-6):
+    """Returns an object that equals any number, or list of numbers, within the tolerances of `expected`."""
     return pytest.approx(list(expected) if isinstance(expected, pl.Series) else expected, rel=rel, abs=abs)
 
 
 def refusal(members, settings, **options):
+    """Runs a valuation that must be refused, and returns the error message."""
     with pytest.raises(valuation.InputError) as caught:
         valuation.value(members, settings, **options)
     return str(caught.value)
 
 
 def saved(folder, members=None, settings=None):
-    """Write a census and its settings, and return the arguments that name them."""
+    """Writes a census and its settings to the folder, and returns the command's arguments that name them."""
     folder.mkdir(parents=True, exist_ok=True)
     (census() if members is None else members).write_parquet(folder / "census.parquet")
     (folder / "valuation.toml").write_text(tomli_w.dumps(settings or config()))
@@ -128,6 +140,10 @@ def saved(folder, members=None, settings=None):
 
 
 def cli(*arguments, status=0, env=None, **options):
+    """Runs the `valuation` command, checks its exit status, and returns the finished process.
+
+    The messages about compiling and progress are moved from `stderr` to `compiled` and `progress`.
+    """
     command = [*COMMAND, *map(str, arguments)]
     environment = {**os.environ, "VALUATION_DEBUG": "", **(env or {})}
     done = subprocess.run(command, capture_output=True, text=True, env=environment, check=False, **options)
@@ -140,7 +156,10 @@ def cli(*arguments, status=0, env=None, **options):
 
 
 def licensed_table(name):
-    """A published table that the project may not carry. The test is skipped without it."""
+    """Returns the path of a published table that the project may not distribute.
+
+    The test is skipped if the file is missing.
+    """
     path = Path(os.environ.get("VALUATION_TEST_TABLES", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
         pytest.skip(f"{name} is not in the folder that VALUATION_TEST_TABLES names")

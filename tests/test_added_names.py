@@ -29,12 +29,18 @@ FIRST_RELEASE = {
     "results": "valuation_date member_id status sex joint_id age service salary members pvfb pvfnc nc al "
     "instalment pv_contributions employer_nc solvency duration",
 }
-FIRST_CENSUS_NAMES, FIRST_FORMULA_NAMES, FIRST_RESULTS = (set(own.split()) for own in FIRST_RELEASE.values())
+FIRST_CENSUS_NAMES, FIRST_FORMULA_NAMES, FIRST_RESULTS = (
+    set(listed.split()) for listed in FIRST_RELEASE.values()
+)
 
 ADDED = sorted({*headers.ALIASES, *headers.AIDS} - FIRST_CENSUS_NAMES)
 ADDED_HEADERS = [
     *(alias for name in ADDED for alias in (name, *headers.ALIASES.get(name, "").split())),
-    *(words.strip().replace(" ", "_") for own in headers._FURTHER.values() for words in own.split(",")),
+    *(
+        words.strip().replace(" ", "_")
+        for phrases in headers._FURTHER.values()
+        for words in phrases.split(",")
+    ),
     *("fund_in", "count_in", "pension_juta", "gaji_ribu", "retirement_age_in_years"),
 ]
 ADDED_NAMES = sorted(
@@ -74,9 +80,9 @@ def test_a_formula_keeps_its_column(name):
     """The values are a plausible rate, an impossible one, and one that could be a date or an age."""
     values = [0.03, 7.0, 45.0]
 
-    def valued(own):
-        benefit = PENSION | {"amount": UPLIFT.format(own), "eligible": f"0.01 < {own} < 2020"}
-        return valuation.value(members_with(own, values), config(benefit))
+    def valued(column):
+        benefit = PENSION | {"amount": UPLIFT.format(column), "eligible": f"0.01 < {column} < 2020"}
+        return valuation.value(members_with(column, values), config(benefit))
 
     assert_frame_equal(figures(valued(name)), figures(valued("mine")))
 
@@ -89,7 +95,9 @@ def test_a_formula_keeps_its_column(name):
 )
 def test_a_named_formula_keeps_its_name(name):
     named = uplifted(name, plan={"formulas": {name: "0.03"}})
-    assert_frame_equal(*(figures(valuation.value(census(*ROWS), own)) for own in (named, uplifted("0.03"))))
+    assert_frame_equal(
+        *(figures(valuation.value(census(*ROWS), settings)) for settings in (named, uplifted("0.03")))
+    )
 
 
 @pytest.mark.parametrize("name", [*ADDED, "mp", "nra", "Tanggal Keluar", "Kenaikan Pensiun", "pension_juta"])
@@ -103,15 +111,17 @@ def test_the_results_keep_their_column(name, key):
 
 @pytest.mark.parametrize("name", ADDED)
 def test_a_table_and_a_test_of_text_keep_their_column(name):
-    def valued(own):
-        withdrawal = {"by": own, "cases": {"bank": 0.1, "cash": 0.0}}
+    def valued(column):
+        withdrawal = {"by": column, "cases": {"bank": 0.1, "cash": 0.0}}
         settings = config(
-            PENSION | {"amount": UPLIFT.format(f'({own} == "bank")')},
+            PENSION | {"amount": UPLIFT.format(f'({column} == "bank")')},
             assumptions={"withdrawal": withdrawal},
             # Release 0.2 brought paid_under and tests of text together, so only a setting can part them.
-            census={"values": {own: {"B": "bank"}}, "meanings": {"paid_under": "own"}},
+            census={"values": {column: {"B": "bank"}}, "meanings": {"paid_under": "own"}},
         )
-        members = members_with(own, ["B", "cash", "cash"]).with_columns(joint_id=pl.Series(["j", "j", None]))
+        members = members_with(column, ["B", "cash", "cash"]).with_columns(
+            joint_id=pl.Series(["j", "j", None])
+        )
         return figures(valuation.value(members, settings))
 
     assert_frame_equal(valued(name), valued("mine"))
@@ -119,8 +129,8 @@ def test_a_table_and_a_test_of_text_keep_their_column(name):
 
 @pytest.mark.parametrize("name", ADDED)
 def test_a_renamed_column_changes_no_line_of_compare(name, tmp_path):
-    for own in (name, "mine"):
-        valuation.value(members_with(own, [0.03, 7.0, 45.0]), uplifted(own), out=tmp_path / own)
+    for column in (name, "mine"):
+        valuation.value(members_with(column, [0.03, 7.0, 45.0]), uplifted(column), out=tmp_path / column)
     for before, after in ((name, "mine"), ("mine", name), (name, name)):
         assert lines_of(valuation.compare(tmp_path / before, tmp_path / after)).keys() == {
             "opening",
@@ -142,7 +152,7 @@ def test_where_both_meanings_are_possible_a_setting_chooses(header, settings):
     members, level = members_with(header, [0.03] * 3), uplifted("0.03")
     whole_ages = census(*ROWS[:2]).cast({"age": int, "service": int}).to_dicts()
     expected = {
-        meaning: [own["al_puc"] for own in Reference(plan).census(whole_ages)]
+        meaning: [row["al_puc"] for row in Reference(plan).census(whole_ages)]
         for meaning, plan in (("own", level), ("built_in", changed(level, plan={"pension_increase": 0.03})))
     }
     result = valuation.value(members, settings)
@@ -217,13 +227,13 @@ def test_the_cures_in_the_upgrade_notes(row, refused, cure, tmp_path):
 def test_a_carried_exit_date_still_finds_those_who_have_left():
     members = census({"exit_date": date(2026, 6, 30)})
     assert "has passed" in refusal(members, config(output={"keep": ["exit_date"]}))
-    own = config(output={"keep": ["exit_date"]}, census={"meanings": {"exit_date": "own"}})
-    assert len(valuation.value(members, own, strict=True).members) == 1
+    declared = config(output={"keep": ["exit_date"]}, census={"meanings": {"exit_date": "own"}})
+    assert len(valuation.value(members, declared, strict=True).members) == 1
 
 
 @pytest.fixture
 def stored(tmp_path):
-    """One plan with a column of its own called pension_increase, as each release valued and stored it."""
+    """Copies each release's stored results for a plan with a user's column named pension_increase."""
     return shutil.copytree(ROOT / "tests" / "stored_own_column", tmp_path / "stored")
 
 
@@ -257,9 +267,9 @@ def test_results_can_be_grouped_by_a_column_named_like_any_newer_result(tmp_path
         funding={"assets": 1e9}, output={"ias19": True, "future_pay": True, "group_by": ["unit"]}
     )
 
-    def published(folder, members, own):
-        valuation.value(members, own, out=folder / "before", date="2026-06-30")
-        result = valuation.value(members, own, out=folder / "after")
+    def published(folder, members, run_settings):
+        valuation.value(members, run_settings, out=folder / "before", date="2026-06-30")
+        result = valuation.value(members, run_settings, out=folder / "after")
         valuation.compare(folder / "before", folder / "after", out=folder / "after")
         valuation.report(folder / "after")
         return result, {path.stem: pl.read_parquet(path) for path in (folder / "after").glob("*.parquet")}
@@ -269,8 +279,8 @@ def test_results_can_be_grouped_by_a_column_named_like_any_newer_result(tmp_path
     names = {name for frame in files.values() if "unit" in frame.columns for name in frame.columns}
     assert {"nc_share_of_pay", "pv_future_pay", "opening_date"} < names
     for name in sorted(names - FIRST_RESULTS - {"unit"}):
-        own = changed(settings, output={"group_by": [name]})
-        result, grouped = published(tmp_path / name, members.rename({"unit": name}), own)
+        by_name = changed(settings, output={"group_by": [name]})
+        result, grouped = published(tmp_path / name, members.rename({"unit": name}), by_name)
         assert result.record["totals"] == usual.record["totals"]
         assert [*result.summary[name]] == [*usual.summary["unit"]]
         for file, frame in files.items():

@@ -49,7 +49,7 @@ def test_no_text_is_run_as_code(package):
 
 
 def modules():
-    """Each module of the product, with those that it imports, inside functions too."""
+    """Returns each module of the product with the modules that it imports, even inside functions."""
     paths = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts): path
         for package in PACKAGES
@@ -79,9 +79,12 @@ def test_imports_run_one_way(package):
     def rank(module):
         return ORDERS[package].split().index(module.split(".")[1])
 
-    own = {name: used for name, used in modules().items() if name.startswith(f"{package}.")}
+    imports = {name: used for name, used in modules().items() if name.startswith(f"{package}.")}
     assert [
-        (name, other) for name in own for other in own[name] & own.keys() if rank(other) < rank(name)
+        (name, other)
+        for name in imports
+        for other in imports[name] & imports.keys()
+        if rank(other) < rank(name)
     ] == []
 
 

@@ -35,14 +35,14 @@ def test_the_readme_the_package_and_the_checks_name_the_same_pythons():
         int, re.fullmatch(r">=3\.(\d+),<3\.(\d+)", project["requires-python"]).groups()
     )
     versions = [f"3.{minor}" for minor in range(oldest, first_refused)]
-    assert [own.rpartition(" ")[2] for own in project["classifiers"]] == versions
+    assert [classifier.rpartition(" ")[2] for classifier in project["classifiers"]] == versions
     assert f"Python {versions[0]} to {versions[-1]}" in (ROOT / "README.md").read_text("utf-8")
     assert f"OLDEST={versions[0]}\nNEWEST={versions[-1]}\n" in (ROOT / ".ci" / "run").read_text()
 
 
 @pytest.fixture
 def clone(tmp_path):
-    """The sources alone, with no environment and no compiled kernel."""
+    """Gives a copy of the sources, with no environment and no compiled kernel."""
     folder = tmp_path / "clone"
     for package in SOURCES:
         shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -52,7 +52,7 @@ def clone(tmp_path):
 
 
 def run(*command, cwd, status=0):
-    """As a user would, without the settings that the tests give Numba."""
+    """Runs a command as a user would, without the Numba settings of the tests, and checks its exit status."""
     environment = {name: text for name, text in os.environ.items() if not name.startswith("NUMBA_")}
     done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, check=False)
     assert done.returncode == status, done.stderr
@@ -60,28 +60,34 @@ def run(*command, cwd, status=0):
 
 
 def test_another_python_is_told_which_ones_will_do(clone):
-    own = f"3.{sys.version_info.minor}"
+    this_version = f"3.{sys.version_info.minor}"
     project = clone / "pyproject.toml"
-    project.write_text(project.read_text().replace(f'Python :: {own}"', 'Python :: 3.99"'))
+    project.write_text(project.read_text().replace(f'Python :: {this_version}"', 'Python :: 3.99"'))
     done = run(sys.executable, "start.py", "example", cwd=clone, status=2)
-    assert f"this is Python {own}, and the engine needs 3." in done.stderr
+    assert f"this is Python {this_version}, and the engine needs 3." in done.stderr
     assert not (clone / ".venv").exists()
 
 
 @pytest.mark.parametrize("is_own", [True, False])
 def test_an_environment_that_another_python_made_is_left_alone(clone, is_own):
-    own = f"3.{sys.version_info.minor}"
+    this_version = f"3.{sys.version_info.minor}"
     (clone / ".venv").mkdir()
-    (clone / ".venv" / "pyvenv.cfg").write_text(f"version = {own if is_own else '3.9'}.1\n")
+    (clone / ".venv" / "pyvenv.cfg").write_text(f"version = {this_version if is_own else '3.9'}.1\n")
     done = run(sys.executable, "-c", "import start; print(start.ENVIRONMENT.name)", cwd=clone)
-    assert done.stdout.strip() == (".venv" if is_own else f".venv-{own}")
+    assert done.stdout.strip() == (".venv" if is_own else f".venv-{this_version}")
 
 
 def kernel_names():
     modules = (
-        importlib.import_module(own.name) for own in pkgutil.walk_packages(kernels.__path__, "kernels.")
+        importlib.import_module(submodule.name)
+        for submodule in pkgutil.walk_packages(kernels.__path__, "kernels.")
     )
-    return {own.__name__ for module in modules for own in vars(module).values() if isinstance(own, Kernel)}
+    return {
+        attribute.__name__
+        for module in modules
+        for attribute in vars(module).values()
+        if isinstance(attribute, Kernel)
+    }
 
 
 def assert_same_figures(theirs, ours):

@@ -36,6 +36,7 @@ SEVERANCE = "lookup(service, {0: 1, 1: 2, 2: 3, 3: 6, 6: 10, 9: 13, 15: 15, 24: 
 
 
 def _some(draw, **choices):
+    """Returns about half of the named settings, each with a value drawn from its options."""
     return {name: draw.choice(options) for name, options in choices.items() if draw.random() < 0.5}
 
 
@@ -134,6 +135,7 @@ def _benefits(draw, retirement_age):
 
 
 def plan(seed):
+    """Returns the settings of a random plan. The same seed always gives the same plan."""
     draw = random.Random(f"plan {seed}")
     retirement_age = draw.choice([56, 58, 60])
     rules = {
@@ -164,7 +166,7 @@ def plan(seed):
 
 
 def members(seed, settings):
-    """Each member's id says what case they stand for."""
+    """Returns the rows of a random census for these settings. Each member's id names the case it covers."""
     draw = random.Random(f"members {seed}")
     today, r = date.fromisoformat(settings["valuation_date"]), settings["plan"]["retirement_age"]
 

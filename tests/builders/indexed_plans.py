@@ -1,6 +1,6 @@
 """Seeded plans and synthetic censuses with indices, balances, factors by age and conversion bases.
 
-The features are laid over `random_plans` for whole ages, and over `dated_plans` for true dates.
+The features are added to `random_plans` for whole ages, and to `dated_plans` for true dates.
 """
 
 import random
@@ -70,11 +70,12 @@ FOR_LEAVERS = ["retirement", "withdrawal", "death", "disability"]
 
 
 def _maybe(draw, chance, **choices):
+    """Returns each named setting with this chance, with a value drawn from its options."""
     return {name: draw.choice(options) for name, options in choices.items() if draw.random() < chance}
 
 
 def _in_turn(options, seed):
-    """Unlike a draw, this makes sure that a few seeds use every option."""
+    """Returns the options in rotation by seed, so that a few seeds are sure to use every option."""
     return options[seed % len(options)]
 
 
@@ -136,7 +137,10 @@ def _lay_over_benefits(draw, rules, seed):
 
 
 def _lay_over_terms(draw, rules, seed):
-    """Two plans in three have pensions that follow an index, and the rest fix the increase at the exit."""
+    """Adds terms of payment. Pensions follow an index in two plans of three.
+
+    In the other plans, a formula fixes the increase at the exit.
+    """
     increases = [*VARYING_RISES * 2, *LEVEL_RISES]
     if seed % 3 == 2:
         increases = SLIDING_INCREASES if seed % 2 else CHOSEN_INCREASES
@@ -180,8 +184,9 @@ def _with_columns(rows, settings, seed):
 
 
 def _keep_to_the_mean_of_birthdays(settings):
-    """Pensions that start in mid-year get 24 instalments under a factor by age, and a level index.
+    """Limits pensions that start in mid-year to terms that the direct sum can check.
 
+    They get 24 instalments a year if they have a factor by age, and a level index in place of a varying one.
     Otherwise the engine adds corrections that the direct sum's mean of two birthdays lacks.
     """
     rules, timing = settings["plan"], settings["assumptions"]["exit_timing"]
@@ -216,7 +221,7 @@ def _with_exact_conversions(settings):
 
 
 def at_whole_ages(seed, folder):
-    """A census and its settings, which the direct sum can check."""
+    """Returns a census and its settings, which the direct sum can check."""
     settings = _laid_over(random_plans.real_plan(seed, folder), seed, "12-31")
     if seed % 2:
         settings["assumptions"]["exit_timing"] = ["start", "end"][seed // 2 % 2]
@@ -237,7 +242,10 @@ def at_whole_ages(seed, folder):
 
 
 def on_true_dates(seed, folder):
-    """A census and its settings, which the calendar can check. One plan in five steps between birthdays."""
+    """Returns a census and its settings, which the calendar reference can check.
+
+    One plan in five has rules that step between birthdays.
+    """
     is_stepped = seed % 5 == 4
     settings = stepped_plans.plan(seed, folder) if is_stepped else dated_plans.plan(seed)
     settings = _laid_over(settings, seed, "04-01")
@@ -245,7 +253,9 @@ def on_true_dates(seed, folder):
     rules, assumed = settings["plan"], settings["assumptions"]
     if "pay_rises_on" not in assumed and isinstance(growth := assumed["salary_growth"], dict):
         # The manual says that a limit on pay that rises on birthdays is not exact, and the run warns of it.
-        assumed["salary_growth"] = {key: own for key, own in growth.items() if key not in ("least", "most")}
+        assumed["salary_growth"] = {
+            key: setting for key, setting in growth.items() if key not in ("least", "most")
+        }
     for benefit in _pension_benefits(rules):
         # The calendar is too slow if every pair of an exit and a later death has a pension of its own.
         is_sliding = _term(rules, benefit, "pension_increase") in SLIDING_INCREASES

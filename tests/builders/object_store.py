@@ -25,13 +25,13 @@ def has_minio():
 
 
 def client(port):
-    """Another library than the product's, to set the store up and to look at it."""
+    """Returns a client to set up and inspect the store. It uses a different library from the product's."""
     return boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}")
 
 
 @contextlib.contextmanager
 def server(folder):
-    """Gives its port."""
+    """Starts an S3 server on loopback, yields its port, and stops it afterwards."""
     port = _free_port()
     command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
     if has_minio():
@@ -67,7 +67,10 @@ def server(folder):
 
 
 class Relay:
-    """`fault` gets each request as "METHOD path". It may return "drop", "cut" or "refuse"."""
+    """Passes requests on to the store, and makes chosen ones fail.
+
+    The function `fault` receives each request as "METHOD path". It may return "drop", "cut" or "refuse".
+    """
 
     def __init__(self, port):
         self._listener, self._target = socket.create_server(("127.0.0.1", 0)), port
@@ -106,11 +109,11 @@ class Relay:
         with contextlib.suppress(OSError):
             while data := user.recv(1 << 16):
                 fault = None
-                if found := _REQUEST.match(data):
-                    self.requests.append(request := b" ".join(found.groups()).decode())
+                if request_line := _REQUEST.match(data):
+                    self.requests.append(request := b" ".join(request_line.groups()).decode())
                     fault = self.fault(request)
                 if fault == "refuse":
-                    user.sendall(_refusal(found[1] == b"HEAD"))
+                    user.sendall(_refusal(request_line[1] == b"HEAD"))
                     user.recv(1 << 16)
                 if fault in ("drop", "refuse"):
                     break
@@ -121,7 +124,7 @@ class Relay:
 
 
 def _refusal(is_head):
-    """It repeats the credentials, as some servers do."""
+    """Returns an HTTP 403 response that repeats the made-up credentials, as some servers do."""
     keys = f"{os.environ['AWS_ACCESS_KEY_ID']} {os.environ['AWS_SECRET_ACCESS_KEY']}"
     body = f"<Error><Code>AccessDenied</Code><Message>{keys} may not</Message></Error>"
     head = f"HTTP/1.1 403 Forbidden\r\nContent-Length: {len(body)}\r\nConnection: close\r\n\r\n"

@@ -8,7 +8,7 @@ from kernels.vector.program import LISTING
 
 
 def run_on_floats(program, blocks, memory, listing=None):
-    """In place of `Program.run`."""
+    """Replaces `Program.run`, and runs the program on plain Python floats."""
     listed = []
 
     def plain(datum, place, last):
@@ -26,7 +26,7 @@ def run_on_floats(program, blocks, memory, listing=None):
         )
 
     for place, last in ((place, stop - 1) for begin, stop in blocks for place in range(begin, stop)):
-        data = {id(each): plain(each, place, last) for each in program.data}
+        data = {id(item): plain(item, place, last) for item in program.data}
         for name, value in program.function(*compiling.with_data(program.arguments, data)).items():
             memory.array(name)[place] = value
     if listed:

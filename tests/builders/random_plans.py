@@ -1,6 +1,6 @@
-"""Seeded plans and censuses that between them use every setting.
+"""Seeded random plans and censuses that together use every setting.
 
-At whole ages none of them steps within a year, so that the direct sum can check them.
+At whole ages no rule changes its value within a year, so the direct sum can check them.
 """
 
 import datetime
@@ -24,6 +24,7 @@ AMOUNTS = [
 
 
 def _some(draw, **choices):
+    """Returns about half of the named settings, each with a value drawn from its options."""
     return {name: draw.choice(options) for name, options in choices.items() if draw.random() < 0.5}
 
 
@@ -168,14 +169,14 @@ def members(seed, size):
         )
         if row.get("married") == 1:
             row |= _some(draw, spouse_age=[age - 6, age + 2], spouse_sex="MF")
-        own = {"married", "spouse_age", "spouse_sex"} if "married" in absent else set()
-        rows.append({name: cell for name, cell in row.items() if name not in absent | own})
+        spouse_columns = {"married", "spouse_age", "spouse_sex"} if "married" in absent else set()
+        rows.append({name: cell for name, cell in row.items() if name not in absent | spouse_columns})
     for place, row in enumerate(draw.sample(rows, 5)):
         row["joint_id"] = "pair" if place < 2 else "three"
     return rows
 
 
-# What real plans add. These are drawn apart, so that a seed of `plan` or `members` always gives the same.
+# Features of real plans are drawn separately, so they never change what `plan` or `members` gives.
 
 PAY_HISTORY = ["pay_2026", "pay_2025", "pay_2024"]
 REAL_AMOUNTS = [
@@ -219,7 +220,7 @@ def _written(folder, name, header, rows):
 
 
 def _by_class(draw, table):
-    """`table` draws each case."""
+    """Returns a table that depends on a census column. The function `table` draws the table of each case."""
     column, cases = draw.choice([("class", "ABC"), ("grade", "123")])
     named = draw.sample(cases, draw.randint(1, 3))
     chosen = {"by": column, "cases": {case: table() for case in named}}
@@ -333,7 +334,7 @@ def _named_tables(grid):
 
 
 def real_plan(seed, folder):
-    """A plan for `real_members`, with tables by class and formula, and benefits with limits and extras."""
+    """Returns a plan for `real_members`, with tables by class and formula, and benefits with limits."""
     draw = random.Random(f"plan {seed}")
     rows = [(service, age, 0.2 * draw.random()) for service in [*range(4), ""] for age in range(15, 80)]
     grid, mortality = _written(folder, "grid.csv", "service,age,q", rows), _mortality_drawer(draw, folder)
@@ -405,7 +406,7 @@ def _payment_details(draw, status, benefits):
 
 
 def real_members(seed, size, settings):
-    """`size` members, and then a child and one more who is not active, for these settings of `real_plan`."""
+    """Returns a census for the settings of `real_plan`: `size` members, a child, and one more non-active."""
     draw, rows = random.Random(f"members {seed}"), members(f"real {seed}", size)
     for status in ("child", draw.choice(["deferred", "deferred", "pensioner", "disabled", "survivor"])):
         age = draw.randint(*{"child": (3, 24), "deferred": (30, 60)}.get(status, (50, 72)))

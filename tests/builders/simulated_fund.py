@@ -46,25 +46,32 @@ _BECOMES = {"withdrawal": "deferred", "disability": "disabled", "retirement": "p
 
 
 def date_at(days):
-    """These many days from the start, on a calendar with no 29 February."""
-    years, rest = np.divmod(np.asarray(days, int) - 1, 365)
-    day = pl.Series(np.datetime64("2001-01-01") + rest.astype("timedelta64[D]"))
+    """Returns the dates that are these numbers of days after `START`, on a calendar with no 29 February."""
+    years, day_of_year = np.divmod(np.asarray(days, int) - 1, 365)
+    day = pl.Series(np.datetime64("2001-01-01") + day_of_year.astype("timedelta64[D]"))
     return pl.select(pl.date(pl.Series(START.year + 1 + years), day.dt.month(), day.dt.day())).to_series()
 
 
 def _leaves(random, rate, origin, begin, years):
-    """The day of each life's exit by one cause, or infinity. The rate's years count from `origin`."""
-    found, now = np.full(len(begin), np.inf), np.minimum(begin, 1e6).astype(float)
+    """Draws the day of each life's exit by one cause, or infinity if there is none.
+
+    `rate` is a function of the whole years since the day `origin`.
+    """
+    exit_day, now = np.full(len(begin), np.inf), np.minimum(begin, 1e6).astype(float)
     for _ in range(years + 1):
         year, part = np.divmod((now - origin) / 365, 1)
         q = np.minimum(rate(year), 1.0)
         at = part + random.random(len(now)) * (1 - q * part) / np.maximum(q, 1e-300)
-        found = np.where(np.isinf(found) & (at < 1), origin + 365 * (year + np.minimum(at, 1)), found)
+        exit_day = np.where(
+            np.isinf(exit_day) & (at < 1), origin + 365 * (year + np.minimum(at, 1)), exit_day
+        )
         now = origin + 365 * (year + 1)
-    return found
+    return exit_day
 
 
 class Fund:
+    """A simulated membership. `multipliers` scale the true rates in `RATES`, by name."""
+
     def __init__(self, size, seed=0, years=1, pay_rise=0.05, **multipliers):
         random = np.random.default_rng(seed)
         joiners = size * years // 8
@@ -87,7 +94,7 @@ class Fund:
         days = [leaves(name, hired if name == "withdrawal" else born, enters) for name in causes[:4]]
         days = np.array([*days, born + 365 * RETIRES])
         left, cause = np.where(active, days.min(axis=0), 0.0), causes[days.argmin(axis=0)]
-        then = np.where(active, [_BECOMES.get(own, "dead") for own in cause], status)
+        then = np.where(active, [_BECOMES.get(reason, "dead") for reason in cause], status)
         died = np.full(size, np.inf)
         for name in ("pensioner", "survivor", "deferred", "disabled"):
             died = np.where(then == name, leaves(name, born, left), died)
@@ -106,7 +113,10 @@ class Fund:
         )
 
     def census(self, day):
-        """With a row for each exit so far, beside the row of any pension that is still owed."""
+        """Returns the census on this day.
+
+        Each exit so far has a row, beside that of any pension still owed.
+        """
         rise_days = 91 + 365 * np.arange(len(self._rises))[:, None]
         pay = self._pay * np.where((rise_days <= day) & (rise_days > self._enters), self._rises, 1).prod(
             axis=0
@@ -129,6 +139,7 @@ class Fund:
         )
 
     def run(self, folder, day, settings=SETTINGS, **sections):
+        """Values the census of this day, and returns the folder of the results."""
         out = folder / f"day-{day:04}"
         valuation.value(self.census(day), changed(settings, **sections), out=out, date=date_at([day])[0])
         return out

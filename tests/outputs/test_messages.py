@@ -37,7 +37,7 @@ def modules():
 
 
 def english_in(text):
-    """Quoted text is the user's, or a formula."""
+    """Returns the English words in the text. Quoted text is skipped, since it is the user's or a formula."""
     return ENGLISH.findall(re.sub(r"'[^']*'|\"[^\"]*\"", "", text))
 
 
@@ -54,14 +54,14 @@ def test_each_entry_is_still_worded_as_the_source_words_it():
     texts = {part for text in texts for part in re.split(r"\{\w*\}", text)}
     ordered, joined = sorted(texts), "\0".join(texts) + "\0"
 
-    def goes_on(rest):
-        """Whether it is some whole strings, and then the start of another."""
-        return ordered[bisect.bisect_left(ordered, rest, hi=len(ordered) - 1)].startswith(rest) or any(
-            rest[:cut] in texts and goes_on(rest[cut:]) for cut in range(1, len(rest))
-        )
+    def goes_on(remainder):
+        """Returns whether the text is some whole strings of the source, followed by the start of another."""
+        return ordered[bisect.bisect_left(ordered, remainder, hi=len(ordered) - 1)].startswith(
+            remainder
+        ) or any(remainder[:cut] in texts and goes_on(remainder[cut:]) for cut in range(1, len(remainder)))
 
     def is_written(piece):
-        """A piece may run on from the end of one string into others."""
+        """Returns whether the source has this text, in one string or running on from one into others."""
         cuts = (cut for cut in range(1, len(piece)) if goes_on(piece[cut:]))
         return piece in joined or any(f"{piece[:cut]}\0" in joined for cut in cuts)
 
@@ -72,7 +72,10 @@ def test_each_entry_is_still_worded_as_the_source_words_it():
 
 
 def filled(node, names):
-    """The text, with a dummy for each part that is not known. Of two wordings, it takes the first."""
+    """Returns the text that a syntax node builds, with a dummy for each unknown part.
+
+    Where the code chooses between two wordings, the first is taken.
+    """
     match node:
         case ast.Constant(value=str(text)):
             return text
@@ -86,12 +89,14 @@ def filled(node, names):
         ):
             return filled(inner, names)
         case ast.Name(id=name) if name in names:
-            return filled(names[name], {other: own for other, own in names.items() if other != name})
+            return filled(
+                names[name], {other: definition for other, definition in names.items() if other != name}
+            )
     return "X"
 
 
 def assigned(nodes):
-    """The first value of each name."""
+    """Returns the first value that these syntax nodes assign to each name."""
     return {
         node.targets[0].id: node.value
         for node in reversed([*nodes])
@@ -155,11 +160,11 @@ def test_the_warnings_and_the_reading_of_a_csv_census_become_indonesian(tmp_path
         else:
             read += part.select(pl.selectors.matches("^(How|For|Read from|By)$")).unpivot()["value"].to_list()
     assert {*map(heading_of, record["warnings"])} == {"Member data", "Tables and assumptions"}
-    said = "\n".join(map(in_indonesian, [*record["warnings"], *read])).replace(str(path), "BERKAS")
-    assert english_in(re.sub(r"columns(\.| =)|\S*tmi_2011\S*", "", said)) == []
-    assert "BERKAS: 'Tunjangan A' dan 'Tunjangan B' tidak dipakai." in said
-    assert "dengan pemisah titik koma; 2 baris, tidak termasuk 1 baris jumlah." in said
-    assert "Skenario 'active' tidak mengubah apa pun." in said
+    translated = "\n".join(map(in_indonesian, [*record["warnings"], *read])).replace(str(path), "BERKAS")
+    assert english_in(re.sub(r"columns(\.| =)|\S*tmi_2011\S*", "", translated)) == []
+    assert "BERKAS: 'Tunjangan A' dan 'Tunjangan B' tidak dipakai." in translated
+    assert "dengan pemisah titik koma; 2 baris, tidak termasuk 1 baris jumlah." in translated
+    assert "Skenario 'active' tidak mengubah apa pun." in translated
 
 
 def test_the_reasons_of_rejected_rows_become_indonesian_however_many_a_row_has():
@@ -174,18 +179,18 @@ def test_the_reasons_of_rejected_rows_become_indonesian_however_many_a_row_has()
         {"joint_id": "j"},
         {"member_id": "twice"},
     ]
-    several = [own for size in (1, 2, 3) for own in itertools.combinations(faults, size)]
+    several = [combination for size in (1, 2, 3) for combination in itertools.combinations(faults, size)]
     usual = {"age": "40", "service": "10", "salary": "100000000"}
-    rows = [functools.reduce(dict.__or__, own, usual) for own in several]
+    rows = [functools.reduce(dict.__or__, combination, usual) for combination in several]
     settings = config(PENSION, census={"max_rejected_share": 1.0})
     reasons = valuation.value(census(*rows, usual), settings, skip_bad_rows=True).rejects["reason"]
-    said = [*map(in_indonesian, reasons)]
-    assert len(said) == len(rows)
-    assert [own for own in said if english_in(own)] == []
-    assert [re.findall("'.*?'", own.replace("'s ", "")) for own in reasons] == [
-        re.findall("'.*?'", own) for own in said
+    translated = [*map(in_indonesian, reasons)]
+    assert len(translated) == len(rows)
+    assert [translation for translation in translated if english_in(translation)] == []
+    assert [re.findall("'.*?'", reason.replace("'s ", "")) for reason in reasons] == [
+        re.findall("'.*?'", translation) for translation in translated
     ]
-    assert said[1] == "salary 'the first, or 3 rows' bukan angka"
+    assert translated[1] == "salary 'the first, or 3 rows' bukan angka"
 
 
 def test_the_parts_of_a_formulas_fault_are_translated_in_turn():

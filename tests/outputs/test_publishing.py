@@ -1,4 +1,4 @@
-"""A reader sees last night's whole set or tonight's, whatever happens to the run."""
+"""A reader sees the whole previous set of results or the whole new set, whatever happens to the run."""
 
 import contextlib
 import itertools
@@ -36,7 +36,7 @@ main()
 
 
 def published(out):
-    """The date of the one set that a reader finds, and the names in it."""
+    """Checks that the folder's files share one valuation date, and returns that date and their names."""
     paths = [path for path in out.glob("*.parquet") if path.exists()]
     dates = {str(pl.read_parquet(path)["valuation_date"][0]) for path in paths}
     assert dates == {json.loads((out / "run.json").read_text())["valuation_date"]}
@@ -44,7 +44,7 @@ def published(out):
 
 
 def assert_tidy(out):
-    """Plain files, one copy of each."""
+    """Checks that the folder holds no links and no hidden files."""
     assert [
         path.name
         for path in out.iterdir()

@@ -18,14 +18,16 @@ LINK = "<a href='x'>$a$</a>"
 
 @pytest.fixture(scope="module")
 def browser():
-    found = [
+    executables = [
         shutil.which(name)
         for name in (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
     ]
-    if not any(found):
+    if not any(executables):
         pytest.skip("no Chromium on PATH; set CHROMIUM to name one")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=next(filter(None, found)), args=["--disable-quic"])
+        yield playwright.chromium.launch(
+            executable_path=next(filter(None, executables)), args=["--disable-quic"]
+        )
 
 
 @pytest.fixture
@@ -84,7 +86,7 @@ OVERLAPS = """() => [...document.querySelectorAll(".chart")].flatMap(chart => {
 
 @pytest.fixture(scope="module")
 def two_years(tmp_path_factory):
-    """Amounts of 17 digits, which is the most that a page has room for."""
+    """Gives the later of two runs, with amounts of 17 digits, which is the most that fits on a page."""
     folder, members = (
         tmp_path_factory.mktemp("years"),
         fund(200).with_columns(pl.col("salary", "pension") * 1000),
@@ -132,7 +134,7 @@ def test_it_prints_on_a4_with_true_page_numbers_and_no_label_over_another(
 ):
     page = opened(valuation.report(two_years, language=language, purpose=purpose))
     assert page.evaluate(OVERLAPS) == []
-    titles, numbers = (page.locator(own).all_inner_texts() for own in ("main h2", "nav .page"))
+    titles, numbers = (page.locator(selector).all_inner_texts() for selector in ("main h2", "nav .page"))
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 703

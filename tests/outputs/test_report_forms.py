@@ -50,7 +50,7 @@ def test_every_phrase_has_its_indonesian():
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "say"
     ]
     assert {
-        own.args[0].value for own in calls if isinstance(own.args[0], ast.Constant)
+        call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)
     } - words.keys() == set()
     sections = [tree for path, tree in zip(paths, trees, strict=True) if path.parent.name == "reporting"]
     tables = [getattr(node, "value", None) for tree in sections for node in tree.body]
@@ -117,7 +117,7 @@ def test_a_workbook_does_not_outlive_its_results_unless_it_was_edited(tmp_path):
 
 
 def words_of(path):
-    """Without the code of the appendices."""
+    """Returns the text of an HTML report, without its scripts, styles and the code in its appendices."""
     page = re.sub(r"(?s)<(script|style|code)>.*?</\1>", " ", path.read_text("utf-8"))
     return html.unescape(re.sub(r"<[^>]*>", " ", page))
 

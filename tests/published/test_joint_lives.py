@@ -10,6 +10,7 @@ RESERVES = {"common_age": (6_721_821.28, 109_988_439.24), "exact": (6_636_802.07
 
 
 def pair(years_later=0):
+    """Returns the census of the paper's couple, `years_later` years after the first valuation."""
     lives = (("M", 37, 12_540_321.056), ("F", 35, 12_823_168.427))
     both = {"service": 13 + years_later, "membership": years_later, "joint_id": "pair"}
     return census(

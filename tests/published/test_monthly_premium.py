@@ -21,8 +21,8 @@ def test_premium(age, career_pay, annuity, pvfb, premium):
         plan={"retirement_age": 59, "payments_per_year": 12},
         funding={"method": "individual_aggregate", "payments_per_year": 12},
     )
-    ours = one({"age": age, "service": 0, "total_pay": career_pay}, settings)
-    assert (ours["pvfb"], ours["instalment"]) == close((pvfb, premium), rel=0, abs=0.005)
+    actual = one({"age": age, "service": 0, "total_pay": career_pay}, settings)
+    assert (actual["pvfb"], actual["instalment"]) == close((pvfb, premium), rel=0, abs=0.005)
     assert valuation.annuity(TMI_2011, 0.05, age, term=59 - age, payments_per_year=12) == close(
         annuity, abs=5e-6
     )

@@ -1,4 +1,7 @@
-"""Baitirahmah, Susanti and Lestia: PUC and ILP. The PUC figures are the corrected ones."""
+"""Baitirahmah, Susanti and Lestia on projected unit credit (PUC) and individual level premium (ILP).
+
+The PUC figures here are the corrected ones.
+"""
 
 import pytest
 
@@ -35,13 +38,14 @@ def test_one_member(pay, pension, ilp, puc):
         {"age": 29, "service": 5, "salary": 31_758_763.35},
         settings(pay, funding={"compare": ["ilp"]}),
     )
-    ours = one(member, plan)
-    assert (ours["pvfb"], ours["nc"], ours["al"]) == close(puc, rel=0, abs=0.01)
-    assert (ours["nc_ilp"], ours["al_ilp"]) == close(ilp, rel=1e-7 * (pay == "final_pay"), abs=0.01)
+    actual = one(member, plan)
+    assert (actual["pvfb"], actual["nc"], actual["al"]) == close(puc, rel=0, abs=0.01)
+    assert (actual["nc_ilp"], actual["al_ilp"]) == close(ilp, rel=1e-7 * (pay == "final_pay"), abs=0.01)
     assert valuation.explain(census(member), plan, "m0")["amount"].item() == close(pension, rel=0, abs=0.01)
 
 
 def fund(method):
+    """Returns the fund's projection under this cost method, without its first row."""
     projection = {"returns": [0.0905, 0.09, 0.09103, 0.08954, 0.0903], "survivorship": "none"}
     plan = settings(funding={"method": method, "assets": 0}, projection=projection)
     return valuation.project(

@@ -38,15 +38,15 @@ def test_each_benefit():
 
 
 def test_the_whole_plan():
-    ours = (
+    actual = (
         valued()
         .members.select("nc_ean", "al_ean", "nc_ean_amount", "al_ean_amount", "pv_contributions")
         .row(0)
     )
-    assert ours == close((5_612.48, 113_986.84, 4_567.85, 145_549.59, 40_193.74), abs=0.005)
+    assert actual == close((5_612.48, 113_986.84, 4_567.85, 145_549.59, 40_193.74), abs=0.005)
 
 
 def test_past_and_future_service_by_formula():
     _, disability, _, _, refund = valued("formula").benefits.to_dicts()
-    ours = disability["pvfb"] - disability["al"], refund["al"], refund["pvfb"] - refund["al"]
-    assert ours == close((4_669.78, 4_289.75, 1_794.97), abs=0.005)
+    actual = disability["pvfb"] - disability["al"], refund["al"], refund["pvfb"] - refund["al"]
+    assert actual == close((4_669.78, 4_289.75, 1_794.97), abs=0.005)

@@ -12,6 +12,8 @@ from tests.support import census, close, config, licensed_table
 
 @pytest.fixture
 def makeham(tmp_path):
+    """Writes the Standard Ultimate Life Table, which follows Makeham's law, and returns its path."""
+
     def q(age):
         return 1 - math.exp(-0.00022 - 2.7e-6 * 1.124**age * 0.124 / math.log(1.124))
 

@@ -20,6 +20,7 @@ CLOSE = 1e-9  # so that rounding cannot move a day across an anniversary
 
 
 def day_number(when):
+    """Returns a date as a count of days, with 365 days in every year. 29 February counts as 1 March."""
     month, day = (3, 1) if (when.month, when.day) == (2, 29) else (when.month, when.day)
     return when.year * YEAR + date(2001, month, day).timetuple().tm_yday
 
@@ -34,14 +35,17 @@ def whole_years(days):
 
 
 def anniversaries(day, after, up_to):
+    """Returns the anniversaries of `day` that are later than `after` and no later than `up_to`."""
     return day + YEAR * np.arange(whole_years(after - day) + 1, whole_years(up_to - day) + 1)
 
 
 def in_order(points):
+    """Returns the keys of a dict as sorted numbers, and its values in the same order."""
     return zip(*sorted((float(key), value) for key, value in points.items()), strict=True)
 
 
 def lookup(key, bands):
+    """Returns the value of the band that holds each key. A key below the first band takes the first value."""
     keys, values = in_order(bands)
     return np.array(values)[np.maximum(np.searchsorted(keys, key + CLOSE) - 1, 0)]
 
@@ -52,6 +56,7 @@ def interpolate(key, points):
 
 @functools.cache
 def published(name):
+    """Returns the rates of a Society of Actuaries table by age, with NaN at ages that the table lacks."""
     from pymort import MortXML
 
     rates = MortXML.from_id(int(name.removeprefix("soa:"))).Tables[0].Values["vals"].to_dict()
@@ -64,7 +69,7 @@ def of_sex(table, sex):
 
 @functools.cache
 def columns_of(file):
-    """A file's columns by their headers. An empty cell is NaN."""
+    """Returns the columns of a CSV file by their headers. An empty cell is NaN."""
     header, *rows = csv.reader(Path(file).read_text().splitlines())
     return dict(
         zip(header, np.array([[float(cell or "nan") for cell in row] for row in rows]).T, strict=True)
@@ -76,7 +81,10 @@ def is_select(table):
 
 
 def select_rates(file, age, service, entry_age):
-    """Each rate holds for its year since hire. Rows with no entry age have the ultimate rates, by age."""
+    """Returns the rates of a select table for one entry age, at these ages and years of service.
+
+    Each select rate holds for its year since hire. Rows with no entry age hold the ultimate rates, by age.
+    """
     cells = columns_of(file)
     entries, is_ultimate = cells["entry_age"], np.isnan(cells["entry_age"])
     column = entries == entries[entries <= entry_age].max()
@@ -89,7 +97,10 @@ def select_rates(file, age, service, entry_age):
 
 
 def rates(table, sex, age, service=None, calendar_time=None):
-    """By whole age or completed service. NaN after a published table's end."""
+    """Returns a table's rates at whole ages or completed years of service.
+
+    The rate is NaN after the end of a published table.
+    """
     table = of_sex(table, sex)
     if isinstance(table, int | float):
         return np.full(np.shape(age), float(table))
@@ -109,6 +120,8 @@ def rates(table, sex, age, service=None, calendar_time=None):
 
 
 class Basis:
+    """The valuation date, interest, indices and mortality of one set of settings."""
+
     def __init__(self, settings):
         self.assumed, self.plan = settings["assumptions"], settings["plan"]
         self.today = date.fromisoformat(str(settings["valuation_date"]))
@@ -116,12 +129,15 @@ class Basis:
         self.year_ends, self.log_v = years * YEAR, [self.log_discount(year) for year in years]
 
     def day(self, when):
-        """A valuation date of 29 February is half a day before 1 March."""
+        """Returns the days from the valuation date to a date.
+
+        A valuation date of 29 February counts as half a day before 1 March.
+        """
         is_short = (self.today.month, self.today.day) == (2, 29) != (when.month, when.day)
         return day_number(when) - day_number(self.today) + 0.5 * is_short
 
     def retirement(self, member):
-        """The member's retirement age, and the day on which they retire."""
+        """Returns the member's retirement age, and the day on which the member retires."""
         born, status = member["birth_date"], member["status"]
         dates = ["pension_start_date"] * (status == "deferred") + ["retirement_date"]
         for name in dates if status in ("active", "deferred") else ():
@@ -136,10 +152,11 @@ class Basis:
         return age, max(reached, self.day(date(when.year, month, calendar.monthrange(when.year, month)[1])))
 
     def each_year_on(self, month_and_day):
+        """Returns the day on which a yearly date, such as "04-01", falls in the valuation date's year."""
         return self.day(date.fromisoformat(f"{self.today.year}-{month_and_day}"))
 
     def months_on(self, days, months):
-        """The same day of a later month, or the last day of a month that is too short."""
+        """Returns the same day of the month, `months` later. A month that is too short gives its last day."""
         whole_days, time_of_day = np.divmod(days - self.each_year_on("01-01"), 1)
         years, day_of_year = np.divmod(whole_days, YEAR)
         month = np.searchsorted(MONTH_OPENS, day_of_year, side="right") - 1
@@ -163,14 +180,16 @@ class Basis:
         return -year * each_year[-1] if kind == "spot" else -each_year.sum()
 
     def v(self, days):
+        """Returns the discount factor from each of these days to the valuation date."""
         return np.exp(np.interp(days, self.year_ends, self.log_v))
 
     def compounded(self, each_year, days):
-        """What 1 today has become on these days, given a rate for each year between two `year_ends`."""
+        """Returns what 1 today grows to by these days. `each_year` has the rates between `year_ends`."""
         logs = np.cumsum([0, *np.log1p(each_year)])
         return np.exp(np.interp(days, self.year_ends, logs - logs[OLDEST]))
 
     def index(self, name, days):
+        """Returns the level of the named index on these days. It is 1 on the valuation date."""
         assumed = self.assumed["indices"][name]
         yearly = assumed["yearly"] if isinstance(assumed, dict) else [assumed]
         last_year = assumed.get("last_year", yearly[0]) if isinstance(assumed, dict) else assumed
@@ -178,7 +197,7 @@ class Basis:
         return self.compounded(lookup(whole_years(self.year_ends[:-1]), by_year), days)
 
     def rise(self, rule, days):
-        """The increase on each of these days, under a fixed rate or a link to an index."""
+        """Returns the rate of increase on each of these days, under a fixed rate or a link to an index."""
         if not isinstance(rule, dict):
             return rule + np.zeros(np.shape(days))
         over_the_year = self.index(rule["index"], days) / self.index(rule["index"], days - YEAR) - 1
@@ -186,18 +205,23 @@ class Basis:
         return np.clip(shared, rule.get("least", -np.inf), rule.get("most", np.inf)) + rule.get("plus", 0)
 
     def grown(self, rule, since, until):
-        """What 1 becomes if it grows all through each valuation year, by the rise of that year's last day."""
+        """Returns what 1 grows to between two days.
+
+        Growth is continuous through each valuation year, at the rate of increase of that year's last day.
+        """
         each_year = self.rise(rule, self.year_ends[1:])
         return self.compounded(each_year, until) / self.compounded(each_year, since)
 
     def for_conversion(self, name):
-        """The same plan and indices, with the interest and the one table of a conversion basis."""
-        kept = {key: assumed for key, assumed in self.assumed.items() if not key.endswith("_mortality")}
-        assumptions = kept | self.plan["bases"][name]
+        """Returns this basis with the interest and the mortality of the named conversion basis."""
+        without_tables = {
+            key: assumed for key, assumed in self.assumed.items() if not key.endswith("_mortality")
+        }
+        assumptions = without_tables | self.plan["bases"][name]
         return Basis({"valuation_date": self.today, "assumptions": assumptions, "plan": self.plan})
 
     def mortality(self, name, sex, born):
-        """The rate for each of a life's own years of age."""
+        """Returns the death rate for each year of age, from birth, of a life born on the day `born`."""
         ages = np.arange(OLDEST)
         birthdays = (day_number(self.today) + born) / YEAR + ages
         q = rates(self.assumed.get(name, self.assumed["mortality"]), sex, ages, calendar_time=birthdays)
@@ -205,7 +229,7 @@ class Basis:
 
 
 class Life:
-    """Called with days, it gives l, which is linear between the life's own birthdays."""
+    """The survival curve of one life. Calling it with days gives l, which is linear between birthdays."""
 
     def __init__(self, born, q, sex=None):
         self.sex, self.born, self.birthdays = sex, born, born + YEAR * np.arange(len(q) + 1)
@@ -216,6 +240,7 @@ class Life:
         return np.interp(days, self.birthdays, self.alive)
 
     def survives(self, since, until):
+        """Returns the chance of living from the day `since` to the day `until`."""
         return self(until) / np.maximum(self(since), 1e-300)
 
 
@@ -252,14 +277,17 @@ def parsed(formula):
 
 
 def names_in(formula, definitions):
-    own = {node.id for node in ast.walk(parsed(formula)) if isinstance(node, ast.Name)}
-    return own.union(*(names_in(definitions[name], definitions) for name in own & definitions.keys()))
+    """Returns every name that a formula reads, directly or through the named formulas in `definitions`."""
+    direct_names = {node.id for node in ast.walk(parsed(formula)) if isinstance(node, ast.Name)}
+    return direct_names.union(
+        *(names_in(definitions[name], definitions) for name in direct_names & definitions.keys())
+    )
 
 
 def evaluate(formula, read, in_test=None):
-    """A formula on arrays of exits. `read` gives the value of a name.
+    """Returns the value of a formula for arrays of exits. `read` gives the value of a name.
 
-    `in_test` may give a comparison or a lookup another value, from its text.
+    `in_test` receives the text of each comparison or lookup. If it returns a value, that value is used.
     """
 
     def value(node):

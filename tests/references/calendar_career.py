@@ -1,4 +1,4 @@
-"""An active member's walk to retirement, day by day: pay, exits, balances and formula names."""
+"""An active member's career, day by day up to retirement: pay, exits, balances and formula names."""
 
 from typing import NamedTuple
 
@@ -20,11 +20,13 @@ from tests.references.calendar_basis import (
 from tests.references.calendar_pensions import Pensions
 
 CAUSES = ("death", "withdrawal", "disability", "retirement")
-# The value of a new hire's pension is found each week, for this many days.
+# For this many days from the start of a career, the value of a pension is worked out each week.
 FIRST_DAYS = 60
 
 
 class Exits(NamedTuple):
+    """The possible exits by one cause: the day of each exit, and the chance that the member leaves then."""
+
     cause: str
     days: np.ndarray
     chance: np.ndarray
@@ -33,18 +35,22 @@ class Exits(NamedTuple):
 
 
 def compete(leaving):
-    """The chance of each exit, from each cause's own rate. Simpson's rule is exact for up to four."""
+    """Returns the dependent rate of each cause of exit, from the independent rates in `leaving`.
+
+    Each cause alone is spread evenly over the period. Simpson's rule is exact for up to four causes.
+    """
     return {
-        cause: own
+        cause: independent_rate
         * sum(
             weight * np.prod([1 - s * q for other, q in leaving.items() if other != cause], axis=0)
             for s, weight in ((0, 1 / 6), (0.5, 4 / 6), (1, 1 / 6))
         )
-        for cause, own in leaving.items()
+        for cause, independent_rate in leaving.items()
     }
 
 
 def balances_of(plan):
+    """Returns the rules of each of the plan's balances. The member's contributions are one of them."""
     contributions = {
         "opening": "optional(contributions, 0)",
         "credit": plan.get("member_contribution", 0),
@@ -54,6 +60,8 @@ def balances_of(plan):
 
 
 class Pay:
+    """One member's past and future pay, as a yearly rate that changes once a year."""
+
     def __init__(self, basis, member):
         assumed, sex = basis.assumed, member["sex"]
         born, self.hired = basis.day(member["birth_date"]), basis.day(member["hire_date"])
@@ -78,10 +86,12 @@ class Pay:
         return self.rates[whole_years(days - self.days[0])]
 
     def between(self, first, last):
+        """Returns the total pay between two days."""
         so_far = np.cumsum([0, *self.rates[:-1]])
         return np.interp(last, self.days, so_far) - np.interp(first, self.days, so_far)
 
     def average(self, days, years):
+        """Returns the average yearly pay over the `years` that end on each of these days."""
         first = np.maximum(days - years * YEAR, self.hired if self.is_dated else -np.inf)
         return self.per_year(self.between(first, days), first, days)
 
@@ -89,6 +99,7 @@ class Pay:
         return np.where(last > first, total * YEAR / np.maximum(last - first, 1e-9), self.rate(last))
 
     def since_hire(self, days):
+        """Returns the total pay from hire to these days, using the census's `past_pay` if there is one."""
         past = self.between(self.hired, np.minimum(days, 0))
         if self.past_pay is not None and self.hired < 0:
             past = past * self.past_pay / self.between(self.hired, 0)
@@ -96,7 +107,7 @@ class Pay:
 
 
 class Career:
-    """The member is in service on the day `start`."""
+    """The pay, exits and balances of a member who is in service on the day `start`."""
 
     def __init__(self, basis, tables, member, partner, start):
         self.basis, self.tables, self.member, self.start = basis, tables, member, start
@@ -117,10 +128,15 @@ class Career:
         }
 
     def cut_at(self, *yearly_days, also=()):
+        """Returns the sorted days that divide the career.
+
+        They are its two ends, the anniversaries of `yearly_days`, and the days in `also`.
+        """
         days = np.concatenate([also, *(anniversaries(day, self.start, self.retires) for day in yearly_days)])
         return np.unique(np.clip([self.start, *days, self.retires], self.start, self.retires))
 
     def lay_out_steps(self):
+        """Divides the career into steps of at most a day, grouped into periods of at most a month."""
         self.birthdays = self.cut_at(self.born)
         # The value of a pension jumps where an instalment passes a birthday or a day of increase.
         jumps = list(self.basis.months_on(self.born, np.arange(12)))
@@ -134,13 +150,13 @@ class Career:
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
         self.month_middles = ((months[1:] + months[:-1]) / 2)[np.searchsorted(months, self.middles) - 1]
 
-    def own_rate(self, cause):
-        """The chance of leaving in each step, were this the only cause."""
+    def step_rate(self, cause):
+        """Returns the independent rate of one cause in each step, as if it were the only cause."""
         q, year_opens = self.yearly_rate(cause)
         return q * np.diff(self.edges) / (YEAR - q * (self.edges[:-1] - year_opens))
 
     def yearly_rate(self, cause):
-        """In each step, with the day on which that rate's year opens."""
+        """Returns the yearly rate of one cause in each step, and the day on which that rate's year begins."""
         sex, timing = self.member["sex"], self.timing[cause]
         age, service = whole_years(self.middles - self.born), whole_years(self.middles - self.hired)
         table = of_sex(self.basis.assumed.get(cause, 0), sex)
@@ -165,7 +181,11 @@ class Career:
         return q, self.hired + YEAR * service if by_service else self.born + YEAR * age
 
     def by_service_table(self):
-        """For each moment, the share of those then in service who leave by each cause."""
+        """Returns the service table's exit rates for three moments.
+
+        These are the start of each year of age, each step within it, and its end. Each rate is the share of
+        those then in service who leave by that cause.
+        """
         table, ages = columns_of(self.basis.assumed["service_table"]), (self.birthdays - self.born) / YEAR
         row, lengths = np.searchsorted(table["age"], np.floor(ages[:-1] + 1e-9)), np.diff(ages)
         left, year = np.interp(ages[:-1], table["age"], table["l"]), self.year_of_step
@@ -182,10 +202,11 @@ class Career:
         return moments
 
     def walk(self):
+        """Works out the chance of being in service at each step, and the chance of every exit."""
         year_of_step, years = self.year_of_step, len(self.birthdays) - 1
         moments = {"start": {}, "mid_year": {}, "end": {}}
         for cause, timing in self.timing.items():
-            q = self.own_rate(cause)
+            q = self.step_rate(cause)
             over_the_year = -np.expm1(np.bincount(year_of_step, np.log1p(-q), years))
             moments[timing][cause] = q if timing == "mid_year" else over_the_year
         at_start, in_steps, at_end = (compete(leaving) for leaving in moments.values())
@@ -214,12 +235,13 @@ class Career:
         ]
 
     def awards(self, at_service):
+        """Returns the days on which service awards fall due, with the chance of being in service on each."""
         days = self.hired + YEAR * np.array(at_service, float)
         days = days[(days > self.start) & (days <= self.retires)]
         return Exits("service", days, self.closing[np.searchsorted(self.edges, days) - 1], days)
 
     def annuities(self, frequency):
-        """ä and ˢä while in service, and then the part of each that falls due in the first year."""
+        """Returns the annuities while in service, ä (level) and ˢä (of pay), then each one's first year."""
         days = (
             np.arange(np.ceil((self.retires - self.start) * frequency / YEAR)) * YEAR / frequency + self.start
         )
@@ -239,7 +261,7 @@ class Career:
         return (paid_in * self.basis.v(self.middles)) @ (self.opening + self.closing) / 2
 
     def balance(self, name, credited_to, exits):
-        """The opening amount and the credits up to one day, with their growth to the exit."""
+        """Returns a balance at each exit: the opening amount and credits to `credited_to`, with growth."""
         rules = self.balances[name]
         growth = rules.get("growth", 0)
         opening = evaluate(rules.get("opening", 0), self.member.__getitem__) * (self.start == 0)
@@ -247,7 +269,11 @@ class Career:
         return np.interp(credited_to, self.edges, so_far) * self.basis.grown(growth, 0, exits)
 
     def formula(self, formula, days, in_mid_year, earned_to=None, paid_on=None, annuity=None):
-        """For exits on `days`: service up to `earned_to`, and the pay and year of `paid_on`."""
+        """Returns the value of a formula for exits on `days`.
+
+        Service is counted up to `earned_to`. Pay and the calendar year are those of `paid_on`. Both default
+        to the day of the exit.
+        """
         earned_to, paid_on = (days if day is None else day for day in (earned_to, paid_on))
         pay, married, plan = self.pay, self.pensions.known_married, self.basis.plan
         at_rate_in_force = pay.is_dated | (in_mid_year & (paid_on == days))
@@ -268,7 +294,7 @@ class Career:
         }
 
         def in_test(test):
-            """A test of age is made at the exit, whatever has been earned."""
+            """Evaluates a test that reads `age` at the exit, even if service or pay is taken earlier."""
             is_earned = earned_to is not days or paid_on is not days
             if is_earned and "age" in names_in(test, plan.get("formulas", {})):
                 return self.formula(test, days, in_mid_year, annuity=annuity)

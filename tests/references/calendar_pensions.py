@@ -44,10 +44,12 @@ PAYERS = {
 
 
 def as_valued(age, terms):
+    """Returns the age at which a pension starts or stops: the exact age, or else rounded up to a birthday."""
     return age if terms.get("starts_on") == "exact_age" else np.ceil(np.asarray(age) - CLOSE)
 
 
 def partner_life(basis, partner):
+    """Returns the survival curve of a joint partner, whose mortality table changes at retirement."""
     sex, born, status = partner["sex"], basis.day(partner["birth_date"]), partner["status"]
     waiting = np.arange(OLDEST) + 0.5 <= (basis.retirement(partner)[1] - born) / YEAR * (
         status in ("active", "deferred")
@@ -65,11 +67,14 @@ def age_factor(terms, payee, days):
 
 
 def by_increase(terms, exits):
-    """The terms for each increase that these exits have, with the places of the exits that have it."""
+    """Groups the exits by their pension increase, and returns each group's terms and positions in `exits`."""
     increases = terms["pension_increase"]
     if not isinstance(increases, np.ndarray):
         return [(terms, np.arange(len(exits)))]
-    return [(terms | {"pension_increase": own}, np.flatnonzero(increases == own)) for own in set(increases)]
+    return [
+        (terms | {"pension_increase": increase}, np.flatnonzero(increases == increase))
+        for increase in set(increases)
+    ]
 
 
 class Pensions:
@@ -92,7 +97,10 @@ class Pensions:
         self.known_married = 1 if "spouse_birth_date" in member else member.get("married")
 
     def for_conversion(self, name):
-        """These pensions on a conversion basis. Whether there is a spouse still follows the assumptions."""
+        """Returns these pensions on a conversion basis.
+
+        The chance of a spouse still follows the assumptions.
+        """
         other, born, sex = copy.copy(self), self.spouse.born, self.spouse.sex
         other.basis, other.has_spouse = self.basis.for_conversion(name), self.has_spouse
         other.spouse = Life(born, other.basis.mortality("mortality", sex, born), sex)
@@ -103,6 +111,10 @@ class Pensions:
         return Life(self.born, self.basis.mortality(table, sex, self.born), sex)
 
     def terms(self, benefit):
+        """Returns a benefit's terms of payment.
+
+        The census overrides the benefit, which overrides the plan.
+        """
         terms = {name: self.basis.plan.get(name, default) for name, default in TERMS.items()} | benefit
         if "until_age" in terms:
             terms["until_age"] = as_valued(terms["until_age"], terms)
@@ -112,6 +124,7 @@ class Pensions:
         return rates(self.basis.assumed["married"], self.member["sex"], whole_years(days - self.born))
 
     def has_spouse(self, days):
+        """Returns the chance that the member has a living spouse on each of these days."""
         if self.known_married is None:
             return self.share_married(days)
         if self.known_married:
@@ -123,6 +136,7 @@ class Pensions:
         return np.interp(days, edges, wed) * self.spouse(days)
 
     def ledger(self, days, amounts, in_arrears=False):
+        """Returns a ledger for each row of payments: its present value, and then its payments by year."""
         present = (amounts * self.basis.v(days)).sum(axis=1)
         if not self.years:
             return present[:, None]
@@ -132,7 +146,10 @@ class Pensions:
         return np.column_stack([present, flows.reshape(-1, self.years)])
 
     def level(self, terms, began, since, opens, closes=None):
-        """The pension for a period, or on a day, for 1 on the day `since`."""
+        """Returns the size of a pension that is 1 on the day `since`, after its increases.
+
+        The size is for each period from `opens` to `closes`, or on the days `opens` if `closes` is None.
+        """
         rule, rise_day = terms["pension_increase"], began
         if not np.any(rule):
             return 1.0
@@ -152,7 +169,10 @@ class Pensions:
         return level * (1 + increases[rows, count] * risen)
 
     def drawn(self, terms, life, since, joint=False, start_date=None, certain_to=None, stop=None):
-        """Ledgers of 1 a year to `life`, alive on the days `since`, and of a death grant of 1."""
+        """Returns the ledgers of a pension of 1 a year and of a death grant of 1.
+
+        Both are for `life`, who is alive on the days `since`.
+        """
         frequency, in_arrears = terms["payments_per_year"], terms["payment_timing"] == "arrears"
         since, partner = since[:, None], self.partner if joint else None
         last_day = max(other.last_day for other in (life, self.spouse, partner) if other)
@@ -176,15 +196,15 @@ class Pensions:
             return np.clip((limit - opens) / (closes - opens), 0, 1)
 
         def paid(when):
-            """The expected share of each instalment, going by who is alive on the days `when`."""
-            own = chance = life.survives(since, when)
+            """Returns the expected share of each instalment, judged by who is alive on the days `when`."""
+            payee_alive = chance = life.survives(since, when)
             if partner:
                 other = partner.survives(self.start, when)
                 any_alive = self.basis.plan.get("joint_status") == "last_survivor"
-                chance = own + other - own * other if any_alive else own * other
+                chance = payee_alive + other - payee_alive * other if any_alive else payee_alive * other
             chance = chance * age_factor(terms, life, days)
             if terms["survivor_fraction"]:
-                widowed = self.has_spouse(since) * self.spouse.survives(since, when) * (1 - own)
+                widowed = self.has_spouse(since) * self.spouse.survives(since, when) * (1 - payee_alive)
                 chance = chance + terms["survivor_fraction"] * widowed * age_factor(terms, self.spouse, days)
             return chance
 
@@ -205,10 +225,18 @@ class Pensions:
         return pension, self.ledger(days, deaths)
 
     def to_spouse(self, terms, deaths):
+        """Returns the ledgers of a spouse's pension of 1 a year from each day of death.
+
+        They allow for the chance that there is a spouse.
+        """
         terms = terms | {"survivor_fraction": 0, "death_grant": None}
         return [self.has_spouse(deaths)[:, None] * part for part in self.drawn(terms, self.spouse, deaths)]
 
     def deferred(self, terms, exits, start_age, disabled=False, joint=False):
+        """Returns the ledgers of a pension from `start_age`, and of its death grant.
+
+        The pension is 1 a year at each exit, before any increase in deferment.
+        """
         waiting = self.life("disabled_mortality" if disabled else "deferred_mortality")
         drawing = self.life("disabled_mortality" if disabled else "pensioner_mortality")
         begins = np.maximum(exits, self.born + YEAR * np.asarray(start_age))
@@ -222,12 +250,17 @@ class Pensions:
         pension = pension * waits * risen
         grant = grant * waits * (risen if "pension" in names_in(terms["death_grant"], {}) else 1)
         if terms["deferred_survivor_fraction"]:
-            for own, places in by_increase(terms, exits):
-                pension[places] += self.on_death_while_waiting(own, waiting, exits[places], begins[places])
+            for group_terms, places in by_increase(terms, exits):
+                pension[places] += self.on_death_while_waiting(
+                    group_terms, waiting, exits[places], begins[places]
+                )
         return pension, grant
 
     def on_death_while_waiting(self, terms, waiting, exits, begins):
-        """Ledgers of the spouse's share of a deferred pension that is 1 a year at each exit."""
+        """Returns the ledgers of the spouse's pension if the member dies before a deferred pension starts.
+
+        The deferred pension is 1 a year at each exit.
+        """
         if not (begins > exits).any():
             return 0.0
         first, last = exits.min(), begins.max()
@@ -242,6 +275,7 @@ class Pensions:
         return np.einsum("ed,dy->ey", shares, self.to_spouse(for_life, middles)[0])
 
     def on_exit(self, terms, cause, exits, start_age):
+        """Returns the ledgers of a pension of 1 a year and a death grant of 1, in the benefit's form."""
         form = terms.get("form", "pension")
         if form == "spouse_pension":
             return self.to_spouse(terms, exits)
@@ -251,24 +285,25 @@ class Pensions:
         return self.drawn(terms, life, exits, joint=cause == "retirement")
 
     def grant(self, terms, pension):
-        """There is no grant where there is no pension."""
+        """Returns the amount of the death grant, which is 0 where the pension is 0."""
         return evaluate(terms["death_grant"] or 0, (self.member | {"pension": pension}).get) * (pension != 0)
 
     def payer(self):
+        """Returns the benefit whose terms apply to a member who is not active."""
         benefits = self.basis.plan["benefits"]
         if "paid_under" in self.member:
             return next(benefit for benefit in benefits if benefit["name"] == self.member["paid_under"])
         benefits = sorted(benefits, key=lambda benefit: "until_age" in benefit or "term_years" in benefit)
-        own = PAYERS[self.member["status"]]
-        for form, cause in own + PAYERS["pensioner"]:
+        fitting = PAYERS[self.member["status"]]
+        for form, cause in fitting + PAYERS["pensioner"]:
             for benefit in benefits:
                 if benefit.get("form", "pension") == form and cause in (None, *benefit["on"]):
                     lent = {name: benefit[name] for name in TERMS if name in benefit}
-                    return benefit if (form, cause) in own else lent
+                    return benefit if (form, cause) in fitting else lent
         return {}
 
     def not_active(self):
-        """The ledger of a deferred member, or of one who is being paid."""
+        """Returns the ledger of a deferred member, or of a member whose pension is in payment."""
         terms, today = self.terms(self.payer()), np.zeros(1)
         if isinstance(terms["pension_increase"], str):
             terms["pension_increase"] = float(evaluate(terms["pension_increase"], self.member.__getitem__))

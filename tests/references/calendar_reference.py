@@ -12,11 +12,11 @@ from tests.references.calendar_basis import CLOSE, OLDEST, YEAR, Basis
 from tests.references.calendar_career import Career, Exits
 from tests.references.calendar_pensions import Pensions, as_valued
 
-OWN_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate")
+INDIVIDUAL_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggregate")
 
 
 class Claim:
-    """One benefit, on the exits of one cause at which it is due."""
+    """One benefit, valued over the exits by one cause at which it is due."""
 
     def __init__(self, career, benefit, exits):
         self.career, self.benefit, self.exits = career, benefit, exits
@@ -48,10 +48,14 @@ class Claim:
         return terms
 
     def at_exit(self, ledger, basis=None):
+        """Returns a ledger's present values as values at the time of each exit."""
         return (ledger[:, 0] / (basis or self.career.basis).v(self.pension_days))[self.month]
 
     def annuity(self, age, basis=None):
-        """`age` is one age, or one for each exit. A pension from an age that has come starts at once."""
+        """Returns the value of `annuity(age)` in a formula, at each exit.
+
+        `age` is one age, or one for each exit. If the member has reached it, the pension starts at once.
+        """
         pensions, disabled = self.career.pensions, self.exits.cause == "disability"
         age = as_valued(age, self.benefit)
         has_come = age <= (self.exits.days - self.career.born) / YEAR + CLOSE
@@ -71,7 +75,7 @@ class Claim:
         )
 
     def values(self, amount):
-        """Each exit's present value."""
+        """Returns the expected present value of paying `amount` at each exit."""
         if self.pension is not None:
             grant = self.career.pensions.grant(self.terms, amount)
             amount = amount * self.at_exit(self.pension) + grant * self.at_exit(self.grant)
@@ -85,6 +89,7 @@ class Claim:
         return sum(np.bincount(self.month, size * chance) @ ledger[:, 1:] for size, ledger in parts)
 
     def share_earned(self, reached, is_today):
+        """Returns the share of each exit's benefit that is attributed to service up to the day `reached`."""
         days, hired = self.exits.days, self.career.hired
         period = np.minimum(days - hired, YEAR * self.benefit.get("attribution_years", np.inf))
         opens = hired if self.benefit.get("attribution_from") == "hire" else days - period
@@ -92,7 +97,7 @@ class Claim:
         return np.where(period > 0, np.clip((reached - opens) / np.maximum(period, 1e-9), 0, 1), not is_today)
 
     def earned(self, method, day):
-        """The present value of what is earned by this day."""
+        """Returns the present value of the benefit earned by this day, under the method `puc` or `tuc`."""
         reached = np.minimum(self.exits.days, day)
         share = self.share_earned(reached, day == 0)
         if method == "tuc" and self.exits.cause == "service":
@@ -123,10 +128,12 @@ class CalendarReference:
 
     def not_active(self, member, partner):
         pvfb, *flows = Pensions(self.basis, member, partner, 0).not_active()
-        own = {"pvfb": pvfb, "cash_flows": np.array(flows), "pv_contributions": 0}
-        return own | {"pay": 0, "pv_pay": 0, "costs": dict.fromkeys(OWN_METHODS, (0, pvfb))}
+        figures = {"pvfb": pvfb, "cash_flows": np.array(flows), "pv_contributions": 0}
+        return figures | {"pay": 0, "pv_pay": 0, "costs": dict.fromkeys(INDIVIDUAL_METHODS, (0, pvfb))}
 
     def active(self, member, partner):
+        """Returns an active member's values, with the normal cost and liability of each individual method."""
+
         @functools.cache
         def valued_on(start):
             career = Career(self.basis, self.tables, member, partner, start)
@@ -135,7 +142,7 @@ class CalendarReference:
             return career, claims, pvfb, *career.annuities(self.funding.get("payments_per_year", 1))
 
         career, claims, pvfb, annuity, pv_pay, coming, pay = valued_on(0)
-        costs = dict.fromkeys(OWN_METHODS, (0, pvfb))
+        costs = dict.fromkeys(INDIVIDUAL_METHODS, (0, pvfb))
         for method in ("puc", "tuc"):
             today, next_year = (sum(claim.earned(method, day) for claim in claims) for day in (0, YEAR))
             costs[method] = next_year - today, today
@@ -150,30 +157,30 @@ class CalendarReference:
             _, _, to_fund, _, pv_pay_then, *_ = valued_on(hired)
             costs["ean"] = to_fund / pv_pay_then * pay, pvfb - to_fund / pv_pay_then * pv_pay
         flows = sum((claim.cash_flows() for claim in claims), np.zeros(OLDEST))
-        own = {"pvfb": pvfb, "cash_flows": flows, "pv_contributions": career.pv_contributions()}
-        return own | {"pay": pay, "pv_pay": pv_pay, "costs": costs}
+        figures = {"pvfb": pvfb, "cash_flows": flows, "pv_contributions": career.pv_contributions()}
+        return figures | {"pay": pay, "pv_pay": pv_pay, "costs": costs}
 
     def census(self, rows):
-        """For each row: pvfb, pv_contributions, cash_flows, and nc_METHOD and al_METHOD of every method."""
+        """Returns a dict for each row, with pvfb, pv_contributions, cash_flows, nc_METHOD and al_METHOD."""
         valued = [
             (self.active if row["status"] == "active" else self.not_active)(row, partner_of(row, rows))
             for row in rows
         ]
-        pvfb, pv_pay = (sum(own[key] for own in valued) for key in ("pvfb", "pv_pay"))
+        pvfb, pv_pay = (sum(figures[key] for figures in valued) for key in ("pvfb", "pv_pay"))
         assets = self.funding.get("assets", 0)
         for method, frozen_under in (("aggregate", None), ("aan", "puc"), ("fil", "ean")):
             unfunded = 0
             if frozen_under:
-                derived = sum(own["costs"][frozen_under][1] for own in valued) - assets
+                derived = sum(figures["costs"][frozen_under][1] for figures in valued) - assets
                 unfunded = self.funding.get("frozen_unfunded", derived)
             k = (pvfb - assets - unfunded) / pv_pay if pv_pay else 0
-            for own in valued:
-                own["costs"][method] = k * own["pay"], own["pvfb"] - k * own["pv_pay"]
+            for figures in valued:
+                figures["costs"][method] = k * figures["pay"], figures["pvfb"] - k * figures["pv_pay"]
         return [
-            {key: own[key] for key in ("pvfb", "pv_contributions", "cash_flows")}
-            | {f"nc_{method}": nc for method, (nc, _) in own["costs"].items()}
-            | {f"al_{method}": al for method, (_, al) in own["costs"].items()}
-            for own in valued
+            {key: figures[key] for key in ("pvfb", "pv_contributions", "cash_flows")}
+            | {f"nc_{method}": nc for method, (nc, _) in figures["costs"].items()}
+            | {f"al_{method}": al for method, (_, al) in figures["costs"].items()}
+            for figures in valued
         ]
 
 

@@ -22,7 +22,10 @@ INDIVIDUAL_METHODS = ("puc", "tuc", "ilp", "ean", "ean_amount", "individual_aggr
 
 
 class Exit(NamedTuple):
-    """An award is an exit too, with the cause `service`."""
+    """One way to leave service, and its chance. `moment` is the part of the year that has passed.
+
+    A service award counts as an exit too, with the cause `service`.
+    """
 
     cause: str
     year: int
@@ -35,7 +38,11 @@ class Exit(NamedTuple):
 
 
 class Service(NamedTuple):
-    """The chances of being in service each year: as it opens, and after its `start` and `mid_year` exits."""
+    """Every possible exit, and the chances of being in service in each year.
+
+    `staying` is the chance as the year opens, `after_start` is the chance after the exits at its start, and
+    `before_end` is the chance after its mid-year exits.
+    """
 
     staying: list
     after_start: list
@@ -44,7 +51,7 @@ class Service(NamedTuple):
 
 
 class Reference(Terms):
-    """The valuation date must be the last day of a year."""
+    """Values a census of whole ages by direct sums. The valuation date must be the last day of a year."""
 
     def __init__(self, settings):
         super().__init__(settings)
@@ -63,7 +70,7 @@ class Reference(Terms):
         return min(rate(spec, life, member["age"] + year, evaluate), 1.0)
 
     def leaving(self, member, year, moment, staying):
-        """The chance of each exit at this moment, for one who is in service just before it."""
+        """Returns the chance of each cause of exit at this moment, for a member in service just before it."""
         causes = [cause for cause in CAUSES if self.moment(cause) == moment]
         if "service_table" in self.assumed:
             rates = service_table(self.assumed["service_table"])[member["age"] + year]
@@ -80,29 +87,34 @@ class Reference(Terms):
         }
 
     def service(self, member, start):
-        found, last = Service([1.0], [], [], []), max(self.retirement_age(member) - member["age"], start)
+        """Returns the exits, and the chances of staying, of a member in service at the time `start`."""
+        in_service, last = Service([1.0], [], [], []), max(self.retirement_age(member) - member["age"], start)
         for year in range(start, last):
-            opening, left = found.staying[-1], 1.0
-            for moment, after in ((0, found.after_start), (0.5, found.before_end), (1, found.staying)):
+            opening, left = in_service.staying[-1], 1.0
+            for moment, after in (
+                (0, in_service.after_start),
+                (0.5, in_service.before_end),
+                (1, in_service.staying),
+            ):
                 leaving = self.leaving(member, year, moment, left)
-                found.exits.extend(
+                in_service.exits.extend(
                     Exit(cause, year, moment, opening * left * q) for cause, q in leaving.items() if q
                 )
                 left *= 1 - sum(leaving.values())
                 after.append(opening * left)
-            found.exits.append(Exit("service", year, 1, found.before_end[-1]))
-        found.exits.append(Exit("retirement", last, 0, found.staying[-1]))
-        return found
+            in_service.exits.append(Exit("service", year, 1, in_service.before_end[-1]))
+        in_service.exits.append(Exit("retirement", last, 0, in_service.staying[-1]))
+        return in_service
 
     def partner_survival(self, partner, start):
         until = self.retirement_age(partner) if partner["status"] in ("active", "deferred") else 0
         return self.alive(partner, start, self.pension_table(partner), until)
 
     def claims(self, member, partners, benefit, start, exits):
-        """For each exit that the benefit pays on: the exit, its terms, and two functions.
+        """Yields, for each exit at which the benefit is due: the exit, its terms, and two functions.
 
-        The first gives the amount on the service to one time and the pay at another, and the second the value
-        of an amount at the exit.
+        The first function gives the amount, from service up to one time and pay at another. The second gives
+        the value of an amount at the exit.
         """
         kind = benefit.get("form", "lump_sum" if "at_service" in benefit else "pension")
 
@@ -146,7 +158,7 @@ class Reference(Terms):
                     )
 
     def earned_share(self, member, benefit, leaves, reached, ahead):
-        """The share of an exit's value that service up to the time `reached` has earned."""
+        """Returns the share of an exit's value that is attributed to service up to the time `reached`."""
         period = min(member["service"] + leaves.t, benefit.get("attribution_years", math.inf))
         if not period:
             return float(ahead or member["age"] + leaves.year >= self.retirement_age(member))
@@ -155,7 +167,10 @@ class Reference(Terms):
         return max(period - (leaves.t - reached), 0) / period
 
     def benefit(self, member, partners, benefit, start, exits, splits):
-        """pvfb at `start`, and what is earned by then and a year later under puc and tuc."""
+        """Returns one benefit's pvfb at `start`, and the value earned by then and by a year later.
+
+        The earned values are under `puc` and `tuc`. They are worked out only if `splits` is true.
+        """
         sums = dict.fromkeys(["pvfb", ("puc", 0), ("puc", 1), ("tuc", 0), ("tuc", 1)], 0.0)
         for leaves, _, amount, value in self.claims(member, partners, benefit, start, exits):
             t = leaves.t
@@ -173,7 +188,7 @@ class Reference(Terms):
         return sums
 
     def annuities(self, member, partners, start):
-        """ä and ˢä while in service, and the first year of ä."""
+        """Returns the annuities while in service, ä (level) and ˢä (of pay), and the first year of ä."""
         staying = self.service(member, start).staying
         others = [self.partner_survival(partner, start) for partner in partners]
         others = [] if self.plan.get("joint_status") == "last_survivor" else others
@@ -204,7 +219,10 @@ class Reference(Terms):
         }
 
     def member(self, member, partners, start=0):
-        """Everything but the pooled methods, per head, at `start` years from the valuation date."""
+        """Returns a member's values per head, `start` years from the valuation date.
+
+        The methods that pool all members are left to `census`.
+        """
         if member["status"] != "active":
             return self.not_active(member, partners, start)
         service, planned = self.service(member, start), self.plan["benefits"]
@@ -247,11 +265,11 @@ class Reference(Terms):
                 zip(service.after_start, service.before_end, strict=True), start
             )
         )
-        own = {"pvfb": pvfb, "costs": costs, "pay_annuity": by_pay, "pay": pay, "first_year": first_year}
-        return own | {"pv_contributions": paid, "benefits": benefits}
+        figures = {"pvfb": pvfb, "costs": costs, "pay_annuity": by_pay, "pay": pay, "first_year": first_year}
+        return figures | {"pv_contributions": paid, "benefits": benefits}
 
     def solvency(self, member, partners):
-        """An active member's, per head."""
+        """Returns an active member's solvency liability per head: the value of the best choice open today."""
 
         def earned(leaves, service_is_complete=False):
             total = 0.0
@@ -281,7 +299,11 @@ class Reference(Terms):
         return max(*choices, earned(Exit("retirement", 0, 0, 1.0)) if may_retire else 0)
 
     def cash_flows(self, rows):
-        """Each benefit's expected payments by year, but for those with a pension that starts in mid-year."""
+        """Returns each benefit's expected payments by year.
+
+        A benefit is left out if one of its pensions can start in mid-year, since its flows would not be
+        exact.
+        """
         flows, inexact, rows = collections.defaultdict(lambda: np.zeros(3 * HORIZON)), set(), filled(rows)
 
         def add(name, member, partners, terms, leaves, amount):
@@ -318,37 +340,40 @@ class Reference(Terms):
         return {name: amounts for name, amounts in flows.items() if name not in inexact}
 
     def census(self, rows):
-        """For each row: pvfb, pv_contributions, nc_METHOD and al_METHOD, and what `[output]` asks for."""
+        """Returns for each row: pvfb, pv_contributions, nc_METHOD, al_METHOD and what `[output]` adds."""
         rows, output = filled(rows), self.settings.get("output", {})
         valued = [self.member(row, partners_of(row, rows)) for row in rows]
         counts = [row.get("count", 1) for row in rows]
-        pvfb, pay = (np.dot(counts, [own[key] for own in valued]) for key in ("pvfb", "pay_annuity"))
+        pvfb, pay = (np.dot(counts, [figures[key] for figures in valued]) for key in ("pvfb", "pay_annuity"))
         assets = self.funding.get("assets", 0)
         for method, freezes in (("aggregate", None), ("aan", "puc"), ("fil", "ean")):
-            unfunded = freezes and np.dot(counts, [own["costs"][freezes][1] for own in valued]) - assets
+            unfunded = (
+                freezes and np.dot(counts, [figures["costs"][freezes][1] for figures in valued]) - assets
+            )
             unfunded = self.funding.get("frozen_unfunded", unfunded) if freezes else 0
             k = (pvfb - assets - unfunded) / pay if pay else 0
-            for own in valued:
-                own["costs"][method] = k * own["pay"], own["pvfb"] - k * own["pay_annuity"]
+            for figures in valued:
+                figures["costs"][method] = k * figures["pay"], figures["pvfb"] - k * figures["pay_annuity"]
         results = []
-        for row, own, count in zip(rows, valued, counts, strict=True):
-            per_head = {key: own[key] for key in ("pvfb", "pv_contributions")}
-            for method, (nc, al) in own["costs"].items():
+        for row, figures, count in zip(rows, valued, counts, strict=True):
+            per_head = {key: figures[key] for key in ("pvfb", "pv_contributions")}
+            for method, (nc, al) in figures["costs"].items():
                 per_head |= {f"nc_{method}": nc, f"al_{method}": al}
             if output.get("future_pay"):
-                per_head["pv_future_pay"] = own["pay_annuity"]
+                per_head["pv_future_pay"] = figures["pay_annuity"]
             if output.get("solvency"):
                 is_active = row["status"] == "active"
                 per_head["solvency"] = (
-                    self.solvency(row, partners_of(row, rows)) if is_active else own["pvfb"]
+                    self.solvency(row, partners_of(row, rows)) if is_active else figures["pvfb"]
                 )
             results.append(
-                {key: value * count for key, value in per_head.items()} | {"benefits": own["benefits"]}
+                {key: value * count for key, value in per_head.items()} | {"benefits": figures["benefits"]}
             )
         return results
 
 
 def filled(rows):
+    """Returns the rows without their empty cells, and with the status `active` where none is given."""
     return [
         {"status": "active"} | {key: cell for key, cell in row.items() if cell is not None} for row in rows
     ]

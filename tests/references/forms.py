@@ -29,7 +29,7 @@ GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 class Basis:
-    """Interest, indices and the chances of living. The valuation date must be the last day of a year."""
+    """Interest, indices and survival. The valuation date must be the last day of a year."""
 
     def __init__(self, settings):
         self.settings, self.assumed, self.plan = settings, settings["assumptions"], settings["plan"]
@@ -52,7 +52,10 @@ class Basis:
         return np.exp(np.interp(t, self.times, self.log_v))
 
     def rises(self, rule, years):
-        """The rise over each valuation year that opens at these times, under a fixed rate or an index."""
+        """Returns the increase over each valuation year that opens at these times.
+
+        `rule` is a fixed rate or a link to an index.
+        """
         if not isinstance(rule, dict):
             return np.full(np.shape(years), float(rule))
         index = self.assumed["indices"][rule["index"]]
@@ -63,7 +66,7 @@ class Basis:
         return limited + rule.get("plus", 0)
 
     def grown(self, rule, since, until):
-        """What 1 becomes between two times. A part of a year has that part of its rise, compounded."""
+        """Returns what 1 grows to between two times. Within a year, the year's increase compounds evenly."""
         first, last = sorted((since, until))
         years = np.arange(math.floor(first), math.ceil(last))
         parts = np.minimum(years + 1, last) - np.maximum(years, first)
@@ -71,25 +74,28 @@ class Basis:
         return growth if since <= until else 1 / growth
 
     def levels(self, rule, begin, years):
-        """The size in each of its years of a pension that is 1 at `begin`, and rises on its anniversaries."""
+        """Returns the size, year by year, of a pension that is 1 at `begin` and rises on each anniversary."""
         return np.cumprod(np.r_[1, 1 + self.rises(rule, np.arange(begin, begin + years))])[:years]
 
     def classes(self, member):
         return tuple((column, member.get(column)) for column in self.class_columns)
 
     def yearly_rate(self, name, sex, classes, age, t):
-        if age < 0:  # a young partner, when the member was hired
+        if age < 0:  # a young partner may not have been born when the member was hired
             return 0.0
         spec = self.assumed.get(name, self.assumed["mortality"] if name.endswith("mortality") else 0)
-        found = rate(spec, Life(sex, classes, self.year + t), age)
-        return 1.0 if found is None else min(found, 1.0)
+        table_rate = rate(spec, Life(sex, classes, self.year + t), age)
+        return 1.0 if table_rate is None else min(table_rate, 1.0)
 
     def q(self, name, member, t):
-        """The member's rate for the year from t, in a table by age."""
+        """Returns the member's rate for the year from t, from the named table by age."""
         return self.yearly_rate(name, member["sex"], self.classes(member), member["age"] + t, t)
 
     def survival(self, sex, age_today, start, table, until=0, before="mortality", classes=()):
-        """The chance of living from `start` to any time. `before` applies up to the age `until`."""
+        """Returns a function that gives the chance of living from `start` to any time.
+
+        The table `before` applies up to the age `until`, and `table` applies from then on.
+        """
         alive = [1.0]
         for t in range(start, start + HORIZON):
             name = before if age_today + t < until else table
@@ -106,7 +112,10 @@ class Basis:
         return member.get("retirement_age", self.plan["retirement_age"])
 
     def stream_by_year(self, chance, begin, years, frequency, timing, v, factor=np.ones_like, certain=False):
-        """Each year's part of 1 a year from `begin`, with the `chance` and `factor` of each payment."""
+        """Returns the present value of each year's instalments of an annuity of 1 a year from `begin`.
+
+        `chance` and `factor` are functions of time. Each instalment is multiplied by both.
+        """
         starts = np.arange(begin, begin + years)[:, None]
         if self.assumed.get("annuity_method") == "woolhouse" and not certain:
             step = 0 if frequency == "continuous" else 1 / frequency
@@ -125,30 +134,38 @@ class Basis:
 
 
 class Forms(Basis):
-    """What a benefit pays after an exit, once the formulas among its terms have been worked out."""
+    """Values what a benefit pays after an exit. Any formulas among its terms must already be evaluated."""
 
     def __init__(self, settings, assumed_basis=None):
-        """Under a conversion basis, `assumed_basis` still says whether there is a spouse."""
+        """Under a conversion basis, `assumed_basis` still gives the chance that there is a spouse."""
         super().__init__(settings)
         self.assumed_basis, self.factors = assumed_basis or self, {}
         self.for_conversion = functools.cache(self.for_conversion)
 
     def for_conversion(self, name):
-        kept = {key: assumed for key, assumed in self.assumed.items() if not key.endswith("_mortality")}
-        return Forms(self.settings | {"assumptions": kept | self.plan["bases"][name]}, self)
+        without_tables = {
+            key: assumed for key, assumed in self.assumed.items() if not key.endswith("_mortality")
+        }
+        return Forms(self.settings | {"assumptions": without_tables | self.plan["bases"][name]}, self)
 
     def age_factor(self, terms, payee):
-        """A function of time that gives the factor for the payee's whole age. A table's last factor holds."""
+        """Returns a function of time that gives the factor for the payee's whole age.
+
+        After the end of the table, its last factor holds.
+        """
         table, life = terms["age_factor"], Life(payee["sex"], self.classes(payee))
         if table is None:
             return np.ones_like
         key = repr(table), life
         if key not in self.factors:
             factors = (rate(table, life, age) for age in range(HORIZON))
-            self.factors[key] = np.array(list(itertools.takewhile(lambda found: found is not None, factors)))
+            self.factors[key] = np.array(
+                list(itertools.takewhile(lambda factor: factor is not None, factors))
+            )
         return lambda t: self.factors[key].take(np.floor(payee["age"] + t).astype(int), mode="clip")
 
     def waiting(self, member, cause, t):
+        """Returns the survival, from t, of a leaver who is waiting for a deferred pension."""
         return self.alive(member, t, "disabled_mortality" if cause == "disability" else "deferred_mortality")
 
     def pension_table(self, member):
@@ -161,6 +178,7 @@ class Forms(Basis):
         return member | {"sex": member.get("spouse_sex", OTHER[member["sex"]]), "age": age}
 
     def has_spouse(self, member, start, t):
+        """Returns the chance of a living spouse at t, given the member's marital status at `start`."""
         alive = self.alive(self.spouse_of(member), start, "spouse_mortality")
         if "spouse_age" in member or member.get("married") == 1:
             return alive(t)
@@ -173,33 +191,36 @@ class Forms(Basis):
         return chance
 
     def spouse(self, member, start, t):
-        """The chance that there is a spouse at t, and that spouse's survival from t."""
+        """Returns the chance that there is a spouse at t, and that spouse's survival from t."""
         alive = self.alive(self.spouse_of(member), t, "spouse_mortality")
         return self.assumed_basis.has_spouse(member, start, t), alive
 
     def payments(self, member, others, terms, cause, start, t, v):
-        """By year from the whole time t, discounted by v: a pension of 1, and a death grant of 1.
+        """Returns the expected payments of a pension of 1 a year and of a death grant of 1, discounted by v.
 
-        `others` are the survival of the partners on whose status the pension is paid.
+        Both are by year from the whole time t. `others` holds the survival functions of the partners on whose
+        joint status the pension is paid.
         """
         kind, age = terms["form"], member["age"]
         table = "disabled_mortality" if cause == "disability" else self.pension_table(member)
         begin = max(t, terms["start_age"] - age) if kind == "deferred_pension" else t
-        own = self.alive(member, begin, table)
+        member_alive = self.alive(member, begin, table)
         is_bereaved = kind == "spouse_pension" or member["status"] in ("survivor", "child")
         fraction = 0 if is_bereaved else terms["survivor_fraction"]
-        wed, spouse = self.spouse(member, start, begin) if kind == "spouse_pension" or fraction else (0, own)
+        wed, spouse = (
+            self.spouse(member, start, begin) if kind == "spouse_pension" or fraction else (0, member_alive)
+        )
 
         def paid(time):
             if kind == "spouse_pension":
                 return wed * spouse(time)
-            status = own(time) * math.prod(other(time) for other in others)
+            status = member_alive(time) * math.prod(other(time) for other in others)
             if self.plan.get("joint_status") == "last_survivor":
-                status = 1 - (1 - own(time)) * math.prod(1 - other(time) for other in others)
+                status = 1 - (1 - member_alive(time)) * math.prod(1 - other(time) for other in others)
             return status
 
         def widowed(time):
-            return fraction * wed * spouse(time) * (1 - own(time))
+            return fraction * wed * spouse(time) * (1 - member_alive(time))
 
         payee = self.spouse_of(member) if kind == "spouse_pension" else member
         to_stop = terms.get("until_age", math.inf) - payee["age"] - begin
@@ -207,10 +228,12 @@ class Forms(Basis):
         guarantee, factor = min(terms["guarantee_years"], years), self.age_factor(terms, payee)
         when = terms["payments_per_year"], terms["payment_timing"], v
         certain = paid(begin) * self.stream_by_year(np.ones_like, begin, guarantee, *when, factor, True)
-        rest = begin + guarantee, years - guarantee, *when
-        later = self.stream_by_year(paid, *rest, factor)
+        after_guarantee = begin + guarantee, years - guarantee, *when
+        later = self.stream_by_year(paid, *after_guarantee, factor)
         if fraction:
-            later += self.stream_by_year(widowed, *rest, self.age_factor(terms, self.spouse_of(member)))
+            later += self.stream_by_year(
+                widowed, *after_guarantee, self.age_factor(terms, self.spouse_of(member))
+            )
         pension, grant = np.zeros((2, 2 * HORIZON))
         drawn, waits = np.arange(begin, begin + years), self.waiting(member, cause, t)(begin)
         size = self.grown(terms["deferred_increase"], t, begin)
@@ -218,11 +241,14 @@ class Forms(Basis):
         pension[drawn - t] = waits * size * np.concatenate([certain, later])
         if terms["death_grant"] and not is_bereaved:
             size = size if "pension" in terms["death_grant"] else 1
-            grant[drawn - t] = waits * (own(drawn) - own(drawn + 1)) * v(drawn + 0.5) * size
+            grant[drawn - t] = waits * (member_alive(drawn) - member_alive(drawn + 1)) * v(drawn + 0.5) * size
         return pension, grant
 
     def death_while_waiting(self, member, terms, cause, t, spouse_pension):
-        """The value today of the spouse's share of a deferred pension of 1 that was granted at t."""
+        """Returns today's value of the spouse's pension if the member dies before a deferred pension starts.
+
+        The deferred pension is 1 a year when it is granted, at t.
+        """
         if terms["form"] != "deferred_pension" or not terms["deferred_survivor_fraction"]:
             return 0.0
         waiting = self.waiting(member, cause, t)
@@ -236,7 +262,10 @@ class Forms(Basis):
         )
 
     def form(self, member, others, cause, start):
-        """A function of the terms and an exit's time: the value then of a pension and a death grant of 1."""
+        """Returns a function that values a pension of 1 a year and a death grant of 1 at an exit.
+
+        The function takes the terms and the exit's time. In mid-year it gives the mean of two birthdays.
+        """
         known = {}
 
         def spouse_pension(terms, t):

@@ -27,7 +27,7 @@ def compiled(formula):
 
 
 class Table(float):
-    """A named table: a number when it stands alone, and a function of its keys."""
+    """A named table in a formula. It acts as a number when it stands alone, and can be called with keys."""
 
     def __new__(cls, read):
         table = super().__new__(cls, read())
@@ -39,7 +39,7 @@ class Table(float):
 
 
 class Names(dict):
-    """Works a name out only if a formula reads it."""
+    """The names that a formula can read. Each is worked out only when a formula first reads it."""
 
     def __init__(self, known, work_out):
         super().__init__(known)
@@ -54,7 +54,10 @@ class Names(dict):
 
 
 class Formulas(Forms):
-    """`pay_rises_on`, if it is set, must be the day of the valuation, and so every member's birthday."""
+    """Pay, balances and the other values that formulas read.
+
+    If `pay_rises_on` is set, it must be the day of the valuation, which is every member's birthday.
+    """
 
     def __init__(self, settings):
         super().__init__(settings)
@@ -68,7 +71,7 @@ class Formulas(Forms):
         self.balances = {"contributions": contributions} | self.plan.get("balances", {})
 
     def pay_index(self, life, age, t):
-        """Pay in the year from t, for each 1 in the year from today."""
+        """Returns pay in the year from t, as a multiple of pay in the year from today."""
         if t == 0:
             return 1.0
         year = t - 1 if t > 0 else t
@@ -90,7 +93,10 @@ class Formulas(Forms):
         return member["salary"] * self.pay_index(life, member["age"], t)
 
     def total_pay(self, member, first, last, history=()):
-        """`history` has the pay of the years before today, the latest first, and None where it is unknown."""
+        """Returns the total pay between two times.
+
+        `history` has the pay of the years before today, the latest first, and None where it is unknown.
+        """
         known = {-1 - back: pay for back, pay in enumerate(history) if pay is not None}
         return sum(
             known.get(t, self.pay(member, t)) * (min(t + 1, last) - max(t, first))
@@ -120,7 +126,7 @@ class Formulas(Forms):
         return self.names(member, year + 0.5).evaluate(self.balances[name].get("credit", 0))
 
     def balance(self, member, name, start, t, earned_to):
-        """The opening amount and the credits up to `earned_to`, with their growth to the exit at t."""
+        """Returns a balance at an exit at t: the opening amount and credits to `earned_to`, with growth."""
         rules = self.balances[name]
         growth, columns = rules.get("growth", 0), Names(FUNCTIONS | {"optional": member.get}, member.get)
         opening = columns.evaluate(rules.get("opening", 0)) if start >= 0 else 0
@@ -136,7 +142,7 @@ class Formulas(Forms):
         return self.q("married", member, math.floor(t) - closes_year_of_age)
 
     def names(self, member, t=0, earned_to=None, paid_at=None, start=0, ends_year=False, annuity=None):
-        """The names at an exit at t, on the service to `earned_to` and the pay at `paid_at`."""
+        """Returns the formula names for an exit at t, with service up to `earned_to` and pay at `paid_at`."""
         earned_to, paid_at = (t if time is None else time for time in (earned_to, paid_at))
         service, served = (member.get("service", 0) + time for time in (earned_to, paid_at))
         year = self.year - 1 + math.ceil(paid_at)

@@ -12,7 +12,7 @@ OLDEST = 130
 
 
 class Life(NamedTuple):
-    """What chooses a rate, apart from age. `classes` pairs each `by` column with its cell."""
+    """The facts, other than age, that select a rate. `classes` pairs each `by` column with its value."""
 
     sex: str
     classes: tuple = ()
@@ -27,7 +27,7 @@ def lines(source):
 
 @functools.cache
 def cells(source, column=None):
-    """Rates by age, or by a file's first two keys. A blank key is None."""
+    """Returns a table's rates by age, or by the first two columns of its file. A blank key is None."""
     if source.startswith("soa:"):
         from pymort import MortXML
 
@@ -52,12 +52,13 @@ def lookup(key, table):
 
 
 def band(bands, key):
+    """Returns the value of the band that holds the key, or None if the key is below the first band."""
     starts = [start for start in bands if int(start) <= key]
     return bands[max(starts, key=int)] if starts else None
 
 
 def on_line(points, key):
-    """The value on the straight line between the two nearest keys, or that of the end which is passed."""
+    """Interpolates linearly between the two nearest keys. Beyond the first or last key, its value holds."""
     points = {float(known): value for known, value in points.items()}
     below = max((known for known in points if known <= key), default=min(points))
     above = min((known for known in points if known >= key), default=max(points))
@@ -67,7 +68,7 @@ def on_line(points, key):
 
 
 def class_columns(settings):
-    """Every census column that chooses a table."""
+    """Returns every census column that the settings use to choose a table."""
     if isinstance(settings, list):
         return set().union(*map(class_columns, settings))
     if not isinstance(settings, dict):
@@ -76,7 +77,10 @@ def class_columns(settings):
 
 
 def rate(spec, life, age, evaluate=None):
-    """None at an age that the table lacks. `evaluate` gives the value of a rate's formula."""
+    """Returns the rate that a table's settings give for this life and age, or None if it lacks the age.
+
+    `evaluate` gives the value of a rate that is a formula.
+    """
     if isinstance(spec, int | float):
         return spec
     if isinstance(spec, str):
@@ -84,8 +88,8 @@ def rate(spec, life, age, evaluate=None):
     if "file" in spec:
         known = cells(spec["file"], spec.get("column"))
         is_filled = spec.get("between") == "linear" and min(known) <= age <= max(known)
-        found = on_line(known, age) if is_filled else known.get(age)
-        return None if found is None else found / UNITS[spec.get("unit", "fraction")]
+        q = on_line(known, age) if is_filled else known.get(age)
+        return None if q is None else q / UNITS[spec.get("unit", "fraction")]
     if "male" in spec:
         return rate(spec["male" if life.sex == "M" else "female"], life, age, evaluate)
     if "cases" in spec:
@@ -98,8 +102,8 @@ def rate(spec, life, age, evaluate=None):
     if "table" in spec:
         return adjusted_rate(spec, life, age, evaluate)
     bands, key = (spec["by_age"], age) if "by_age" in spec else (spec["by_service"], life.service)
-    found = band(bands, key)
-    return on_line(bands, key) if spec.get("between") == "linear" and found is not None else found
+    q = band(bands, key)
+    return on_line(bands, key) if spec.get("between") == "linear" and q is not None else q
 
 
 def stored_rate(source, life, age):
@@ -116,7 +120,10 @@ def stored_rate(source, life, age):
 
 @functools.cache
 def select_periods(source):
-    """By entry age, the years until its column joins the first one. The first takes those of the second."""
+    """Returns the select period of each entry age: the years until its rates equal the first column's.
+
+    The first entry age takes the select period of the second.
+    """
     table = cells(source)
     first, *others = sorted({entry for entry, _ in table})
     periods = dict.fromkeys(others, 0)
@@ -128,36 +135,39 @@ def select_periods(source):
 
 def last_rate_before(spec, life, age):
     earlier = (rate(spec, life, younger) for younger in range(min(age - 1, OLDEST), -1, -1))
-    return next((found for found in earlier if found is not None), None)
+    return next((q for q in earlier if q is not None), None)
 
 
 def blended_rate(parts, life, age, evaluate):
     total = 0.0
     for part in parts:
-        found = rate(part["table"], life, age, evaluate)
-        if found is None and (last_rate_before(part["table"], life, age) or 0) < 1:
+        q = rate(part["table"], life, age, evaluate)
+        if q is None and (last_rate_before(part["table"], life, age) or 0) < 1:
             return None
-        total += part["weight"] * (1 if found is None else min(found, 1))
+        total += part["weight"] * (1 if q is None else min(q, 1))
     return total
 
 
 def adjusted_rate(spec, life, age, evaluate):
     age -= spec.get("setback", 0)
-    found = rate(spec["table"], life, age, evaluate)
-    if found is None and spec.keys() & {"younger", "older"}:
+    q = rate(spec["table"], life, age, evaluate)
+    if q is None and spec.keys() & {"younger", "older"}:
         side = "younger" if last_rate_before(spec["table"], life, age) is None else "older"
-        found = rate(spec[side], life, age) if side in spec else None
-    if found is None:
+        q = rate(spec[side], life, age) if side in spec else None
+    if q is None:
         return None
-    found *= spec.get("multiplier", 1)
+    q *= spec.get("multiplier", 1)
     if "improvement" in spec:
         years = spec.get("projected_to", life.year) - spec["base_year"]
-        found *= (1 - rate(spec["improvement"], life, age)) ** years
-    return max(found, spec.get("minimum", 0))
+        q *= (1 - rate(spec["improvement"], life, age)) ** years
+    return max(q, spec.get("minimum", 0))
 
 
 def named_value(spec, life, age, *keys):
-    """A table of `[tables]` at these keys, or with none at the exit that `life` and `age` describe."""
+    """Returns the value of a table of `[tables]` at these keys.
+
+    With no keys, the table is read at the exit that `life` and `age` describe.
+    """
     keys = [math.floor(key) for key in keys]
     if isinstance(spec, dict) and "by_year" in spec:
         year, known = keys[0] if keys else life.year, [int(year) for year in spec["by_year"]]

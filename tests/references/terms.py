@@ -17,12 +17,12 @@ def causes_of(benefit):
 
 class Terms(Formulas):
     def terms(self, member, benefit, names):
-        """The benefit's terms for this member, with `names` for those that are formulas."""
+        """Returns the benefit's terms for this member. `names` evaluates those that are formulas."""
         terms = {name: benefit.get(name, self.plan.get(name, default)) for name, default in TERMS.items()}
         terms |= {name: member[name] for name in TERMS if name in member}
         terms |= {"form": benefit.get("form", "pension"), "start_age": self.retirement_age(member)}
         terms |= {name: math.ceil(names.evaluate(benefit[name])) for name in LIMITS if name in benefit}
-        if isinstance(benefit.get("term_years"), str):  # only a pension with neither may have such a term
+        if isinstance(benefit.get("term_years"), str):  # a term by formula allows no guarantee or survivor
             terms |= {"guarantee_years": 0, "survivor_fraction": 0}
         return terms | {"pension_increase": names.evaluate(terms["pension_increase"])}
 
@@ -30,7 +30,7 @@ class Terms(Formulas):
         return self.names(member | {"pension": pension}).evaluate(terms["death_grant"] or 0) if pension else 0
 
     def payer(self, member):
-        """The benefit whose terms a member who is not active is paid on."""
+        """Returns the benefit whose terms apply to a member who is not active."""
         benefits = sorted(self.plan["benefits"], key=lambda b: "until_age" in b or "term_years" in b)
         if "paid_under" in member:
             return next(benefit for benefit in benefits if benefit["name"] == member["paid_under"])
@@ -50,6 +50,7 @@ class Terms(Formulas):
         return {}
 
     def terms_in_payment(self, member):
+        """Returns the terms for a member who is not active, with what remains of a guarantee or term."""
         status, benefit = member["status"], dict(self.payer(member))
         reads_the_exit = EXIT_NAMES & set(re.findall(r"\w+", str(benefit.get("start_age"))))
         if reads_the_exit or "retirement_age" in member:

@@ -22,7 +22,10 @@ _BYTES, _PROCESSOR_SECONDS = 3 << 30, 60
 
 
 def capped(*arguments, status):
-    """The caps are far above what is needed, and far below what these inputs could take."""
+    """Runs a command with caps on memory and processor time, and returns its error output.
+
+    The caps are far above what is needed, and far below what these inputs could take.
+    """
     import resource
 
     def cap():
@@ -38,10 +41,15 @@ def capped(*arguments, status):
 def large_status(benefits, scenarios=50):
     members = census(*({"joint_id": "j", "age": 30 + 0.37 * life} for life in range(50)))
     pensions = [
-        {"name": f"b{own}", "amount": "pay", "guarantee_years": own % 50, "pension_increase": own / 1000}
-        for own in range(benefits)
+        {
+            "name": f"b{number}",
+            "amount": "pay",
+            "guarantee_years": number % 50,
+            "pension_increase": number / 1000,
+        }
+        for number in range(benefits)
     ]
-    changes = [{"name": f"s{own}", "interest_change": (own + 1) / 1e4} for own in range(scenarios)]
+    changes = [{"name": f"s{number}", "interest_change": (number + 1) / 1e4} for number in range(scenarios)]
     return members, config(*pensions, scenarios=changes)
 
 
@@ -63,7 +71,7 @@ def test_no_figure_depends_on_the_size_of_a_block(monkeypatch):
 
 
 def wide_table(path):
-    pl.DataFrame({"age": range(110), **{f"c{own}": 0.01 for own in range(5000)}}).write_csv(path)
+    pl.DataFrame({"age": range(110), **{f"c{number}": 0.01 for number in range(5000)}}).write_csv(path)
     return {"assumptions": {"mortality": path.name}}
 
 
@@ -73,7 +81,7 @@ def many_tables(path):
 
 
 def many_bands(path):
-    path.write_text("age,service,q\n" + "".join(f"1-120,{own},0.1\n" for own in range(90_000)))
+    path.write_text("age,service,q\n" + "".join(f"1-120,{number},0.1\n" for number in range(90_000)))
     return {"assumptions": {"withdrawal": path.name}}
 
 
@@ -88,8 +96,8 @@ def many_paths(path):
 
 
 def many_classes_and_scenarios(_path):
-    cases = {str(own): {"by_service": {"0": own / 1e4, "5": 0.02}} for own in range(1000)}
-    changes = [{"name": f"s{own}", "withdrawal_multiplier": own / 100} for own in range(50)]
+    cases = {str(number): {"by_service": {"0": number / 1e4, "5": 0.02}} for number in range(1000)}
+    changes = [{"name": f"s{number}", "withdrawal_multiplier": number / 100} for number in range(50)]
     return {"assumptions": {"withdrawal": {"by": "member_id", "cases": cases}}, "scenarios": changes}
 
 
@@ -123,12 +131,12 @@ def test_returns_beyond_the_years_are_harmless():
 
 
 def test_a_named_column_of_a_wide_table_is_read(tmp_path):
-    pl.DataFrame({"age": range(70), **{f"c{own}": own / 1e4 for own in range(1001)}}).write_csv(
+    pl.DataFrame({"age": range(70), **{f"c{number}": number / 1e4 for number in range(1001)}}).write_csv(
         tmp_path / "t"
     )
     tables = ({"file": str(tmp_path / "t"), "column": "c999"}, 0.0999)
     ours, plain = (
-        valuation.value(census(), config(assumptions={"withdrawal": own})).members for own in tables
+        valuation.value(census(), config(assumptions={"withdrawal": table})).members for table in tables
     )
     assert [*ours["al"]] == close(plain["al"])
 

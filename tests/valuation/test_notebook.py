@@ -20,7 +20,9 @@ from valuation import arguments
 SETTINGS = whole_plan(
     assumptions={"mortality": TMI_2011}, census={"leavers": "exits"}, funding={"assets": 1e9}
 )
-FUNCTIONS = [own for name in valuation.__all__ if inspect.isfunction(own := getattr(valuation, name))]
+FUNCTIONS = [
+    exported for name in valuation.__all__ if inspect.isfunction(exported := getattr(valuation, name))
+]
 
 
 def two_runs(folder=None):
@@ -29,8 +31,8 @@ def two_runs(folder=None):
         pl.col("age", "service") + 1, exit_date=pl.when(pl.col("age") < 26).then(pl.lit("2027-06-30"))
     )
     return [
-        valuation.value(own, SETTINGS, date=f"{year}-12-31", out=folder and folder / str(year))
-        for own, year in ((members, 2026), (later, 2027))
+        valuation.value(rows, SETTINGS, date=f"{year}-12-31", out=folder and folder / str(year))
+        for rows, year in ((members, 2026), (later, 2027))
     ]
 
 
@@ -38,7 +40,7 @@ def test_results_in_memory_do_all_that_their_folders_do(tmp_path, monkeypatch):
     (temporary := tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     monkeypatch.chdir(tmp_path)
-    found = []
+    outcomes = []
     for before, after in (two_runs(), two_runs(tmp_path), [tmp_path / "2026", tmp_path / "2027"]):
         compared, study = valuation.compare(before, after), valuation.experience([before, after])
         checked = valuation.check(fund(30), SETTINGS, against=before)
@@ -50,22 +52,22 @@ def test_results_in_memory_do_all_that_their_folders_do(tmp_path, monkeypatch):
             checked.suspects,
             carried.history,
         ]
-        found.append(
+        outcomes.append(
             (
                 frames,
                 valuation.report(after),
                 valuation.report(compared, out="movement.html").read_text("utf-8"),
             )
         )
-    for frames, report, working_paper in found[:2]:
-        for ours, expected in zip(frames, found[2][0], strict=True):
+    for frames, report, working_paper in outcomes[:2]:
+        for ours, expected in zip(frames, outcomes[2][0], strict=True):
             assert len(ours)
             assert_frame_equal(ours, expected, check_exact=True)
         assert (report.read_bytes(), working_paper) == (
             (tmp_path / "2027" / "report.html").read_bytes(),
-            found[2][2],
+            outcomes[2][2],
         )
-    assert [report.resolve().parent for _, report, _ in found] == [
+    assert [report.resolve().parent for _, report, _ in outcomes] == [
         tmp_path,
         tmp_path / "2027",
         tmp_path / "2027",
@@ -76,7 +78,7 @@ def test_results_in_memory_do_all_that_their_folders_do(tmp_path, monkeypatch):
 def test_a_result_is_never_taken_for_the_run_that_replaced_it(tmp_path):
     first = valuation.value(census(), config(), out=tmp_path)
     valuation.value(fund(3), config(), out=tmp_path)
-    for use in (valuation.report, lambda own: valuation.compare(own, own)):
+    for use in (valuation.report, lambda result: valuation.compare(result, result)):
         with pytest.raises(valuation.InputError, match="no longer holds this result"):
             use(first)
     assert not (tmp_path / "report.html").exists()
@@ -100,22 +102,22 @@ def test_check_ends_as_the_command_does():
     members = census({}, {"age": -1.0}, {"age": 70.0})
     with pytest.raises(valuation.InputError, match="row 2"):
         valuation.check(members, config())
-    found = valuation.check(members, config(), skip_bad_rows=True)
-    assert ([*found.rejects["member_id"]], found.by_status["rows"][-1]) == (["m1"], 2)
+    checked = valuation.check(members, config(), skip_bad_rows=True)
+    assert ([*checked.rejects["member_id"]], checked.by_status["rows"][-1]) == (["m1"], 2)
     with pytest.raises(valuation.InputError) as caught:
         valuation.check(members, config(), skip_bad_rows=True, strict=True)
-    assert [own["message"] for own in caught.value.errors] == sorted(found.warnings)
-    assert "past" in found.warnings[0]
+    assert [error["message"] for error in caught.value.errors] == sorted(checked.warnings)
+    assert "past" in checked.warnings[0]
 
 
 @pytest.mark.parametrize(
     "kind",
     [
-        lambda own: own,
+        lambda data: data,
         pl.DataFrame.lazy,
         pl.DataFrame.to_arrow,
         pl.DataFrame.to_pandas,
-        lambda own: own.to_pandas().set_index(own.columns[0]).squeeze(axis=1),
+        lambda data: data.to_pandas().set_index(data.columns[0]).squeeze(axis=1),
     ],
 )
 def test_a_table_as_a_frame_equals_its_file(tmp_path, kind):
@@ -144,7 +146,7 @@ def test_a_table_as_a_frame_equals_its_file(tmp_path, kind):
 
 def test_a_frame_that_changes_is_a_change_of_assumptions():
     tables = [pl.DataFrame({"age": range(111), "q": rate}) for rate in (0.02, 0.03)]
-    before, after = (valuation.value(census(), config(assumptions={"mortality": own})) for own in tables)
+    before, after = (valuation.value(census(), config(assumptions={"mortality": table})) for table in tables)
     assert before.record["run_id"] != after.record["run_id"]
     moved = valuation.compare(before, after).movement.filter(line="assumptions")["amount"].item()
     assert moved == close(after.members["al"].item() - before.members["al"].item())
@@ -188,12 +190,12 @@ def test_results_show_their_totals():
 
 
 def test_a_users_text_stays_text_in_a_notebook():
-    found = valuation.check(census({"<script>\x1b": 1}), config())
-    assert "&lt;script&gt;" in found._repr_html_()
-    assert "\x1b" not in repr(found)
+    checked = valuation.check(census({"<script>\x1b": 1}), config())
+    assert "&lt;script&gt;" in checked._repr_html_()
+    assert "\x1b" not in repr(checked)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda own: own.__name__)
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
 def test_a_docstring_explains_every_argument(function):
     text, signature = inspect.getdoc(function), inspect.signature(function)
     listed = re.findall(r"(?m)^    (\w+): ", text.partition("Args:")[2].partition("\n\n")[0])
@@ -211,9 +213,9 @@ def test_the_docstrings_examples_run(tmp_path, monkeypatch):
     pl.read_parquet("fund/census.parquet").head(20).write_parquet("fund/census.parquet")
     for date in ("2026-12-31", "2027-01-31"):
         valuation.value("fund/census.parquet", "fund/valuation.toml", date=date, out=f"nights/{date}")
-    examples = [doctest.DocTestParser().get_examples(own.__doc__) for own in FUNCTIONS]
-    for function, own in zip(FUNCTIONS, examples, strict=True):
-        source = "".join(line.source for line in own)
+    examples = [doctest.DocTestParser().get_examples(public.__doc__) for public in FUNCTIONS]
+    for function, function_examples in zip(FUNCTIONS, examples, strict=True):
+        source = "".join(line.source for line in function_examples)
         assert f"valuation.{function.__name__}(" in source
         exec(source, {"valuation": valuation})
 

@@ -1,4 +1,4 @@
-"""A small clean census, and ways of saving others to set beside it."""
+"""A small clean census, and helpers that save other censuses and compare them with it."""
 
 import datetime
 
@@ -23,7 +23,7 @@ DATES = pl.col("birth_date", "hire_date")
 
 
 def assert_reads_as_clean(source, clean=CLEAN, plan=None, **options):
-    """Returns the warnings."""
+    """Checks that `source` gives exactly the results of the clean census, and returns the run's warnings."""
     ours = valuation.value(source, config(census=options, plan=plan or {}))
     assert_frame_equal(
         ours.members, valuation.value(clean, config(plan=plan or {})).members, check_exact=True

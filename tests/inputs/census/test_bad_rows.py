@@ -95,9 +95,9 @@ def test_a_joint_status_is_rejected_whole_and_the_rest_are_valued_as_if_alone(fa
     members = census(*({"grade": 1} | row for row in rows))
     settings = config(PENSION | {"amount": "pay / grade"}, funding={"method": method, "assets": 1e8})
     result = valuation.value(members, settings, skip_bad_rows=True, batch_size=2)
-    kept = [2, 4] if "member_id" in fault else [1, 2, 4]
-    assert list(result.rejects["row"]) == [row + 1 for row in range(6) if row not in kept]
-    expected = valuation.value(members[kept], settings)
+    good_rows = [2, 4] if "member_id" in fault else [1, 2, 4]
+    assert list(result.rejects["row"]) == [row + 1 for row in range(6) if row not in good_rows]
+    expected = valuation.value(members[good_rows], settings)
     assert_frame_equal(result.members, expected.members)
     assert_frame_equal(result.summary, expected.summary)
 

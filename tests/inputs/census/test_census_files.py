@@ -1,4 +1,7 @@
-"""An ordinary file gives a clean one's result, and an ambiguous one names the setting that settles it."""
+"""An ordinary census file gives the same results as a clean one.
+
+An ambiguous file gives a message that names the setting that resolves it.
+"""
 
 import io
 

@@ -15,10 +15,14 @@ RETIRED = {"age": 60.0, "pension": 1e7}
 
 
 def settings_in(warning):
-    """The confirming [census] key, the other cure's key, and its eligible, exactly as they are printed."""
+    """Returns the three settings that the warning offers, parsed exactly as they are printed.
+
+    The first is the [census] key that confirms these staff. The others leave them out: a [census] key, and
+    the `eligible` of each benefit.
+    """
     pattern = r"set \[census\] (.*)\. To leave.*each benefit (.*), and make sure.*lines: (.*)\.$"
     confirming, eligible, lines = re.search(pattern, warning).groups()
-    return [tomllib.loads(own) for own in (confirming, lines.replace("; ", "\n"), eligible)]
+    return [tomllib.loads(snippet) for snippet in (confirming, lines.replace("; ", "\n"), eligible)]
 
 
 @pytest.mark.parametrize(
@@ -112,11 +116,13 @@ def test_init_asks(tmp_path):
 def test_a_header_that_marks_them(header, cells, warns):
     members = census(*({header: cell} for cell in cells))
     warnings = valuation.value(members, config()).record["warnings"]
-    assert ["fixed-term" in own and f'ignore = ["{header}"]' in own for own in warnings] == [True] * warns
+    assert ["fixed-term" in warning and f'ignore = ["{header}"]' in warning for warning in warnings] == [
+        True
+    ] * warns
 
 
 def test_a_word_that_the_settings_do_not_name_yet():
-    members = census(*({"employment": own} for own in ("Tetap", "Kontrak", "PKWT")))
+    members = census(*({"employment": employment} for employment in ("Tetap", "Kontrak", "PKWT")))
     result = valuation.value(members, config(PENSION | {"eligible": 'employment != "Kontrak"'}))
     (warning,) = result.record["warnings"]
     assert "do not name 'PKWT'" in warning

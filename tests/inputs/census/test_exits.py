@@ -146,7 +146,7 @@ def test_what_is_in_doubt_is_a_warning(row, warning):
 
 
 def test_a_status_that_is_a_word_for_leaving_or_is_not_known():
-    gone, active = ({"status": own, "exit_date": LEFT} for own in ("Resign", "Aktif"))
+    gone, active = ({"status": status, "exit_date": LEFT} for status in ("Resign", "Aktif"))
     result = valuation.value(census({}, gone, active), EXITS)
     assert ([*result.exits["status"]], "say that the member is active" in result.record["warnings"][0]) == (
         [None, "active"],
@@ -257,10 +257,15 @@ def test_an_exit_in_both_places_is_stored_once(tmp_path):
 
 def test_the_new_columns_may_be_kept_or_be_the_users_own():
     members = census({"exit_paid": 2.0}, {"exit_date": LEFT, "exit_reason": "Wafat", "exit_paid": 3.0})
-    kept = valuation.value(members, EXITS | {"output": {"keep": ["exit_reason"]}}, strict=True)
-    assert kept.exits.select("exit_reason", "group_exit_reason").row(0) == ("death", "Wafat")
-    own = valuation.value(members, config(PENSION | {"amount": "exit_paid"}, census={"leavers": "exits"}))
-    assert (own.exits["exit_paid"].item(), "meanings" in own.record["warnings"][0]) == (None, True)
+    with_reason = valuation.value(members, EXITS | {"output": {"keep": ["exit_reason"]}}, strict=True)
+    assert with_reason.exits.select("exit_reason", "group_exit_reason").row(0) == ("death", "Wafat")
+    as_user_column = valuation.value(
+        members, config(PENSION | {"amount": "exit_paid"}, census={"leavers": "exits"})
+    )
+    assert (as_user_column.exits["exit_paid"].item(), "meanings" in as_user_column.record["warnings"][0]) == (
+        None,
+        True,
+    )
 
 
 def test_init_offers_the_setting_and_then_asks_of_the_reasons(tmp_path):

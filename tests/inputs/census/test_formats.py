@@ -1,4 +1,4 @@
-"""A file's format is told from its bytes, and one that is not read is named for what it is."""
+"""A file's format is recognised from its bytes. If the format is not supported, the message names it."""
 
 import bz2
 import contextlib

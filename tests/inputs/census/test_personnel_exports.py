@@ -30,8 +30,8 @@ def save(request, tmp_path):
 
 
 def beside(*columns):
-    """The rows, with further columns, each a header and its cells."""
-    return [[*row, *more] for row, *more in zip([HEADER, *ROWS], *columns, strict=True)]
+    """Returns the header and rows with extra columns. Each column is a header followed by its cells."""
+    return [[*row, *extra_cells] for row, *extra_cells in zip([HEADER, *ROWS], *columns, strict=True)]
 
 
 @pytest.mark.parametrize(

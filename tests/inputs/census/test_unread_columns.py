@@ -1,4 +1,4 @@
-"""An unread column is judged by its cells. Its header here means nothing in any language."""
+"""A column that the run does not read is judged by its cells. The headers in these tests have no meaning."""
 
 import datetime
 import re
@@ -43,8 +43,10 @@ def for_some(cell, otherwise=None):
 
 
 def offered(warning):
-    """The setting that reads the column, and the one that ignores it."""
-    return [tomllib.loads(own) for own in re.search(r"\[census\] (.*); or else (.*)\.$", warning).groups()]
+    """Returns the two settings that the warning offers: one reads the column, and the other ignores it."""
+    return [
+        tomllib.loads(snippet) for snippet in re.search(r"\[census\] (.*); or else (.*)\.$", warning).groups()
+    ]
 
 
 @pytest.mark.parametrize(
@@ -135,9 +137,9 @@ def test_amounts_that_move_with_pay(amounts, chosen):
 def test_a_few_codes_are_asked_about_and_can_say_who_has_left(left, staying):
     members = having(for_some(left, staying))
     (warning,) = warnings_of(members)
-    found = re.search(r"with (columns.*) and (values.*); or else (.*)\.$", warning).groups()
-    assert warnings_of(members, **tomllib.loads(found[2])) == []
-    options = tomllib.loads("\n".join(found[:2])) | {"leavers": "exits"}
+    snippets = re.search(r"with (columns.*) and (values.*); or else (.*)\.$", warning).groups()
+    assert warnings_of(members, **tomllib.loads(snippets[2])) == []
+    options = tomllib.loads("\n".join(snippets[:2])) | {"leavers": "exits"}
     ours = valuation.value(members, config(census=options), strict=True)
     assert [*ours.members["member_id"]] == [*STAFF.filter(~SOME)["member_id"]]
     assert len(ours.exits) == SOME.sum()

@@ -1,4 +1,4 @@
-"""Each refusal has a way through and names it, and no message shows an inner name."""
+"""Each refusal says how to resolve it, and no message shows an internal name."""
 
 import datetime
 import re
@@ -144,12 +144,17 @@ def test_a_bad_row_names_the_files_own_header():
     message = refusal(members, config(census={"columns": {"salary": ["Gaji Setahun", "Extra"]}}))
     assert "salary 'x' is not a number (column 'Extra')" in message
     assert "needs it (column 'Gaji Setahun')" in message
-    own = refusal(census({"pension_increase": "x"}), config(PENSION | {"amount": "pension_increase"}))
-    assert ("+1" in message, "own pension_increase" in own) == (False, False)
+    user_column_message = refusal(
+        census({"pension_increase": "x"}), config(PENSION | {"amount": "pension_increase"})
+    )
+    assert ("+1" in message, "own pension_increase" in user_column_message) == (False, False)
 
 
 def drafted(tmp_path, members):
-    """What `init` asks, and its settings for the census with every likeliest answer taken."""
+    """Runs `init`, and returns its [census] section as text and as settings.
+
+    In the settings, each question of `init` has its likeliest answer.
+    """
     members.write_csv(tmp_path / "a.csv")
     valuation.init(tmp_path, census=tmp_path / "a.csv", template="severance")
     section = (tmp_path / "valuation.toml").read_text().rpartition("\n[census]\n")[2]

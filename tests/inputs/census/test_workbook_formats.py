@@ -1,4 +1,4 @@
-"""What is noticed in one format of workbook is noticed in all four."""
+"""A problem that is noticed in one workbook format is noticed in all four."""
 
 import datetime
 import re
@@ -24,7 +24,7 @@ ROWS = with_serials()
 
 
 def beside(*columns):
-    return [[*row, *more] for row, *more in zip(ROWS, *columns, strict=True)]
+    return [[*row, *extra_cells] for row, *extra_cells in zip(ROWS, *columns, strict=True)]
 
 
 @pytest.fixture(params=WRITERS)
@@ -78,7 +78,7 @@ def test_a_column_of_zeros_is_believed_once_a_spreadsheet_has_calculated_it(tmp_
 def test_a_table_with_formulas_that_were_never_calculated(path):
     saved_as(path, Data=Sheet([["age", "q"], [0, 0.1], [1, 0.1], [2, Formula()], [3, 0.1]]))
     settings = config(tables={"t": {"file": str(path), "between": "linear"}})
-    assert any("under 'B'" in own for own in valuation.value(census(), settings).record["warnings"])
+    assert any("under 'B'" in warning for warning in valuation.value(census(), settings).record["warnings"])
 
 
 def test_a_merged_cell_holds_for_each_of_its_rows(path):

@@ -1,4 +1,4 @@
-"""The schema takes what a run takes, catches the usual slips, and describes every key."""
+"""The schema accepts the settings that a run accepts, catches common mistakes, and describes every key."""
 
 import json
 import tomllib
@@ -33,10 +33,12 @@ def test_every_key_is_there_with_a_description_in_whole_sentences():
     known = {key for section in Section.__subclasses__() for key in section.model_fields}
     assert known | {*table_forms._KEYS, "extends", "by_year", "index", "spot"} <= {key for key, _ in keys}
     assert [
-        key for key, own in keys if not (own["description"][0].isupper() and own["description"].endswith("."))
+        key
+        for key, entry in keys
+        if not (entry["description"][0].isupper() and entry["description"].endswith("."))
     ] == []
     written = {text for section in schema._descriptions().values() for text in section.values()}
-    assert written - {own["description"] for _, own in keys} == set()
+    assert written - {entry["description"] for _, entry in keys} == set()
 
 
 def test_it_takes_all_the_settings_of_the_project():

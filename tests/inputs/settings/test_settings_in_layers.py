@@ -136,7 +136,7 @@ def test_places_in_unset_are_those_before_any_removal():
     loaded = valuation.load_settings(
         settings, overrides={"unset": ["plan.benefits[2]", "plan.benefits[3]", "plan.benefits.b"]}
     )
-    assert [own["name"] for own in loaded["plan"]["benefits"]] == ["a", "d"]
+    assert [benefit["name"] for benefit in loaded["plan"]["benefits"]] == ["a", "d"]
 
 
 def test_none_for_a_misspelt_key_is_an_error():
@@ -214,7 +214,7 @@ def test_each_path_is_relative_to_the_layer_that_gives_it(tmp_path):
 
 
 def test_every_name_of_a_file_is_moved_and_no_other_text(tmp_path):
-    """FILE stands in each place that takes one."""
+    """The placeholder FILE stands in every setting that takes the name of a file."""
     text = """
         solvency = { interest = { spot = { file = "FILE", sheet = "a" } }, spouse_mortality = "FILE" }
         projection = { paths_file = "FILE", entrants = "FILE" }
@@ -272,10 +272,10 @@ def test_a_base_behind_a_link_finds_its_own_files(tmp_path):
     ],
 )
 def test_overrides(assignments, sections):
-    given = json.dumps(BASE)
+    before = json.dumps(BASE)
     ours = valuation.value(fund(8), BASE, overrides=layers.from_command_line(assignments))
     assert_same_run(ours, valuation.value(fund(8), changed(BASE, **sections)))
-    assert json.dumps(BASE) == given, "the caller's dict must not change"
+    assert json.dumps(BASE) == before, "the caller's dict must not change"
 
 
 def test_every_function_that_takes_settings_takes_overrides(tmp_path):

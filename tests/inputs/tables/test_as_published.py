@@ -88,7 +88,7 @@ def test_text_layouts(content, female, tmp_path):
         {
             "T": [
                 ["x", "Pria", "Wanita"] * 2,
-                *rows(*(own[at : at + 40] for at in (0, 40) for own in (AGES, MALE, FEMALE))),
+                *rows(*(values[at : at + 40] for at in (0, 40) for values in (AGES, MALE, FEMALE))),
             ]
         },
     ],
@@ -105,8 +105,8 @@ def test_several_tables_are_listed_with_the_settings_that_pick_them(tmp_path):
     ]
     path = str(workbook(tmp_path / "table.xlsx", A=table, B=table))
     settings = offered(refusal(census(), config(assumptions={"mortality": path})))
-    assert [(own["sheet"], own["column"]) for own in settings] == [
-        (sheet, own) for sheet in "AB" for own in ("Employee", "Retiree")
+    assert [(choice["sheet"], choice["column"]) for choice in settings] == [
+        (sheet, column) for sheet in "AB" for column in ("Employee", "Retiree")
     ]
     assert_both_sexes(settings[3])
     assert_both_sexes(
@@ -190,7 +190,8 @@ def test_curves(tmp_path):
 def test_a_curve_in_months_or_in_two_runs(content, tmp_path):
     (tmp_path / "c.csv").write_text(content)
     ours, expected = (
-        one({}, config(assumptions={"interest": {"spot": own}})) for own in (tmp_path / "c.csv", [0.05, 0.06])
+        one({}, config(assumptions={"interest": {"spot": curve}}))
+        for curve in (tmp_path / "c.csv", [0.05, 0.06])
     )
     assert ours["pvfb"] == close(expected["pvfb"])
 
@@ -257,9 +258,9 @@ def test_a_published_file_equals_the_same_table_in_xtbml(table, identities):
     tables = settings_file.load(config()).tables
     ours = tables.rates(table | {"file": published(table["file"])})
     for sex, identity in zip(("male", "female"), identities, strict=True):
-        expected, own = tables.rates(f"soa:{identity}")[sex], ours[sex]
+        expected, actual = tables.rates(f"soa:{identity}")[sex], ours[sex]
         # The workbook's first row stands for every younger age too.
-        assert (sorted(own.cells)[-len(expected.cells) :], own.ultimate) == (
+        assert (sorted(actual.cells)[-len(expected.cells) :], actual.ultimate) == (
             sorted(expected.cells),
             expected.ultimate,
         )

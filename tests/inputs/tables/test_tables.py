@@ -94,7 +94,7 @@ def test_one_sexs_rates_are_not_silently_used_for_the_other(tmp_path):
 
 
 def stays(withdrawal, **member):
-    """The chance of staying through each year, read from the explanation."""
+    """Returns, for each row of the explanation, the chance of that exit for a member who is in service."""
     leaving = {"name": "leaving", "on": ["withdrawal", "death"], "form": "lump_sum", "amount": "1"}
     settings = config(leaving, assumptions={"withdrawal": withdrawal, "mortality": 0})
     rows = valuation.explain(census(member), settings, "m0")

@@ -55,7 +55,7 @@ def test_a_column_of_q_is_not_doubted_or_converted(tmp_path):
 
 
 def read_at(tmp_path, head, service):
-    """The table's value for a member who retires at once with this service, and the run's record."""
+    """Returns the table's value for a member who retires at once with this service, and the run's record."""
     cells = ",".join(str(place + 1) for place in range(head.splitlines()[-1].count(",")))
     path = table(tmp_path, head, [cells] * 70, "{},{}")
     settings = config(PENSION | {"form": "lump_sum", "amount": "t"}, tables={"t": path})
@@ -221,9 +221,9 @@ def test_a_curve_across_in_parquet_or_aligned_with_spaces(tmp_path):
 )
 def test_a_curve_in_months_or_of_another_date_is_a_warning(head, day, doubt, tmp_path):
     spot = {"file": str(written(tmp_path, f"{head}\n{day},0.05,0.05,0.06,0.06\n")), "rates": "spot"}
-    assert [doubt in own for own in valued(interest={"spot": spot}).record["warnings"]] == [True] * bool(
-        doubt
-    )
+    assert [doubt in warning for warning in valued(interest={"spot": spot}).record["warnings"]] == [
+        True
+    ] * bool(doubt)
 
 
 def test_no_band_is_lost_among_spaces(tmp_path):
@@ -243,4 +243,4 @@ def test_no_band_is_lost_among_spaces(tmp_path):
 def test_only_a_whole_word_confirms_that_1_is_the_first_year(title, is_asked, tmp_path):
     path = table(tmp_path, f"{title}\nattained age,1,2,3", [0.01] * 71, "{0},{1},{1},{1}")
     warnings = valued(withdrawal=path).record["warnings"]
-    assert any("first year of service" in own for own in warnings) == is_asked
+    assert any("first year of service" in warning for warning in warnings) == is_asked

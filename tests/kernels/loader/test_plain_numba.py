@@ -42,7 +42,7 @@ def test_a_kernel_that_does_not_compile_fails_in_a_few_lines(tmp_path):
     line = source.read_text().splitlines(keepends=True).index(sound) + 1
     source.write_text(source.read_text().replace(sound, "    return rate.no_such_field\n"))
     done = cli("run", *saved(tmp_path / "fund"), "--out", tmp_path / "out", cwd=tmp_path, status=1)
-    failure = [own for own in done.stderr.splitlines() if not own.startswith("Compiling")]
+    failure = [text for text in done.stderr.splitlines() if not text.startswith("Compiling")]
     assert len(failure) == 3
     assert len("".join(failure)) < 600
     assert "cannot compile the kernel" in failure[0]

@@ -34,7 +34,7 @@ def exactly(expected):
 
 
 def index(rises_in=None):
-    """Pay rises by a tenth each year."""
+    """Returns a pay index that rises by a tenth each year."""
     rate, to_date = pay_index.index_of(pay_index.growth(np.full((1, 131), 0.1), np.ones(131)))
     last_year, three = (Average(years, Table.of(pay_index.mean_before(rate, years))) for years in (1, 3))
     return PayIndex(Table.of(rate), Table.of(to_date), last_year, (three,), rises_in)
@@ -159,7 +159,7 @@ def test_a_table_is_read_at_the_whole_age_and_the_completed_service():
 
 
 def annuities(rises_in=None):
-    """The cells' values are the age and ten times the age. D halves each year."""
+    """Returns made-up annuities whose two cells hold the age and ten times the age. D halves each year."""
     ages = np.arange(132.0)
     values = np.stack([np.column_stack([factor * ages, ages * 0, 0.5**ages]) for factor in (1, 10)])
     columns = Columns(Table(values.ravel(), (1, 3, 1)), Table.of([0, 3 * 132]), None, rises_in, EVEN_MONTHS)
@@ -180,7 +180,7 @@ def test_an_annuity_is_a_blend_of_cells_and_of_birthdays(pension, window, expect
 
 
 def test_a_pension_that_rises_on_the_plans_day_is_worth_more():
-    """That day comes a quarter of a year after the exit."""
+    """The plan's day of increase comes a quarter of a year after the exit."""
     value = annuities(0.0).at(Pension(0, increase=0.04, per_year=12.0), Moment(50, 0.0), 0.0).value
     assert value == exactly(3.25 * 50 * 1.03)
 
@@ -196,11 +196,11 @@ def small_plan(deaths=0.1):
 def test_a_whole_career():
     """A lump sum of 1 for each year of service, on death in the last two years or on retirement."""
     member = Member(age=54, service=4, retirement_age=56, salary=1.0)
-    found = general_sum(member, small_plan(), Wanted(split=PROJECTED_BENEFIT, annuities=1))
+    sums = general_sum(member, small_plan(), Wanted(split=PROJECTED_BENEFIT, annuities=1))
     weights = np.array([0.1 * 0.9, 0.09 * 0.729, 0.81 * 0.6561])
-    assert found["value 0"] == exactly(weights @ [4.5, 5.5, 6])
-    assert [found["earned 0 0"], found["earned 1 0"]] == exactly([4 * weights.sum(), weights @ [4.5, 5, 5]])
-    assert [found["level 0"], found["by_pay 0"]] == exactly([1 + 0.9 * 0.81, 1 + 0.9 * 0.81 * 1.1])
+    assert sums["value 0"] == exactly(weights @ [4.5, 5.5, 6])
+    assert [sums["earned 0 0"], sums["earned 1 0"]] == exactly([4 * weights.sum(), weights @ [4.5, 5, 5]])
+    assert [sums["level 0"], sums["by_pay 0"]] == exactly([1 + 0.9 * 0.81, 1 + 0.9 * 0.81 * 1.1])
 
 
 def test_a_missing_rate_reaches_the_result_with_its_table_and_age():

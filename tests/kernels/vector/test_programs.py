@@ -1,4 +1,7 @@
-"""A compiled function gives each member what the same function gives on floats. No pension is in sight."""
+"""A compiled function gives each member the same result as it does on plain floats.
+
+These tests use no pension formulas.
+"""
 
 import math
 import os
@@ -23,16 +26,22 @@ SQUARES = Table.of(np.arange(20.0) ** 2)
 
 
 def results(function, *arguments, run=Program.run, width=driver.WIDTH, listing=None, **arrays):
-    """Of two blocks, whose lengths no vector divides."""
-    program, found = Program(function, Column("x"), Column("y"), *arguments, width=width), np.zeros(SIZE)
-    memory = {"x": X, "y": Y, "z": found, **arrays}
+    """Runs the function, and returns its output z.
+
+    Neither of the two blocks fills a whole number of vectors.
+    """
+    program, outputs = Program(function, Column("x"), Column("y"), *arguments, width=width), np.zeros(SIZE)
+    memory = {"x": X, "y": Y, "z": outputs, **arrays}
     while not run(program, np.array([[0, 255], [255, SIZE]]), Memory(memory.__getitem__, ORDER), listing):
         pass
-    return found
+    return outputs
 
 
 def assert_same(function, *arguments, rtol=0.0):
-    """A function that calls `sum` needs a tolerance, since newer Pythons add floats with more care."""
+    """Checks that the function gives the same results compiled as on plain floats.
+
+    A function that calls `sum` needs a tolerance, since newer Pythons add floats more precisely.
+    """
     expected = results(function, *arguments, run=run_on_floats)
     assert np.ptp(expected) > 0
     for width in (1, driver.WIDTH):
@@ -90,9 +99,9 @@ def test_loops_and_branches_within_each_other(turns):
 
 
 def stretches(x, y, most, rates, widths):
-    """Each member has their own number of stretches, and some have none."""
+    """Loops over stretches of time. The number of stretches differs by member, and some members have none."""
 
-    def one(rate_and_width):
+    def for_rate(rate_and_width):
         (rate, width), total = rate_and_width, Tally()
 
         def step(begin, end, value):
@@ -104,7 +113,7 @@ def stretches(x, y, most, rates, widths):
 
         return when(x > -2.0, through, x) + total.total
 
-    return {"z": sum(side_by_side(one, zip(rates, widths, strict=True)))}
+    return {"z": sum(side_by_side(for_rate, zip(rates, widths, strict=True)))}
 
 
 @pytest.mark.parametrize("most", [1, 3, 50])
@@ -140,12 +149,12 @@ def test_neighbours_in_a_table_are_read_together(offsets):
 
 
 def grown(x, y, rates):
-    def one(rate):
+    def for_rate(rate):
         return each(
             0.0, 5.0, lambda count, state: (state[0] * y + 1.0, state[1] * rate + state[0]), (x, 0.0)
         )[1]
 
-    return {"z": sum(side_by_side(one, rates))}
+    return {"z": sum(side_by_side(for_rate, rates))}
 
 
 def test_calls_side_by_side_share_one_loop_and_their_equal_work():
@@ -204,9 +213,9 @@ def by_key(x, y, tallies):
 
 def test_tallies_are_each_members_own_until_they_are_taken():
     left = np.zeros((5, driver.WIDTH))
-    found = results(by_key, Tallies("left", (driver.WIDTH,)), left=left)
+    outputs = results(by_key, Tallies("left", (driver.WIDTH,)), left=left)
     np.testing.assert_allclose(
-        found, 6 * X + Y * sum((count + 1) * (count < Y) for count in range(4)), atol=1e-12
+        outputs, 6 * X + Y * sum((count + 1) * (count < Y) for count in range(4)), atol=1e-12
     )
     assert not left.any()
 
@@ -236,10 +245,10 @@ def failing(x, y, fault):
 
 
 def test_a_fault_keeps_its_code_and_its_first_flag_and_spoils_only_those_who_need_it():
-    found = results(failing, Number(struct.unpack("d", struct.pack("Q", op.QUIET_NAN + 77))[0]))
+    outputs = results(failing, Number(struct.unpack("d", struct.pack("Q", op.QUIET_NAN + 77))[0]))
     spoiled = (X < 0) & (Y > 0)
-    assert {*(found[spoiled].view(np.int64) - op.QUIET_NAN).tolist()} == {2**40 + 77}
-    assert found[~spoiled].tolist() == np.where(Y > 0, X * Y, 0.0)[~spoiled].tolist()
+    assert {*(outputs[spoiled].view(np.int64) - op.QUIET_NAN).tolist()} == {2**40 + 77}
+    assert outputs[~spoiled].tolist() == np.where(Y > 0, X * Y, 0.0)[~spoiled].tolist()
 
 
 def test_a_plain_test_of_a_members_value_is_refused():

@@ -82,9 +82,11 @@ def test_bands_have_no_points_to_join(tmp_path):
 def test_one_who_has_left_needs_their_increase_in_the_census():
     settings = with_terms(pension_increase="0.001 * min(service, 30)")
     assert "in a census column pension_increase" in refusal(census(PENSIONER), settings)
-    given = census(PENSIONER | {"pension_increase": 0.02})
+    with_increase = census(PENSIONER | {"pension_increase": 0.02})
     fixed = valuation.value(census(PENSIONER), with_terms(pension_increase=0.02))
-    assert valuation.value(given, settings).members["al"].item() == pytest.approx(fixed.members["al"].item())
+    assert valuation.value(with_increase, settings).members["al"].item() == pytest.approx(
+        fixed.members["al"].item()
+    )
 
 
 @pytest.mark.parametrize(
@@ -111,15 +113,15 @@ def test_scenarios_that_move_nothing_stop_a_strict_run(tmp_path):
         plan={"pension_increase": {"index": "cpi", "most": 0.03}},
         scenarios=scenarios,
     )
-    said = cli(
+    output = cli(
         "run", *saved(tmp_path, settings=settings), "--out", tmp_path / "out", "--strict", status=2
     ).stderr
-    assert "'pay' changes pay growth, but no formula reads future pay" in said
-    assert "'unused' changes the index wages, which nothing follows" in said
-    assert "'capped' moves none of pvfb, nc and al" in said
-    assert "'empty' changes nothing" in said
-    assert "'fine'" not in said
-    assert "'pay' moves none" not in said
+    assert "'pay' changes pay growth, but no formula reads future pay" in output
+    assert "'unused' changes the index wages, which nothing follows" in output
+    assert "'capped' moves none of pvfb, nc and al" in output
+    assert "'empty' changes nothing" in output
+    assert "'fine'" not in output
+    assert "'pay' moves none" not in output
 
 
 @pytest.mark.parametrize(("columns", "warns"), [({}, True), ({"contributions": 0}, False)])
@@ -129,9 +131,9 @@ def test_a_refund_with_no_balances_in_the_census(columns, warns):
 
 
 def test_a_balance_that_starts_from_nothing():
-    said = warnings(with_balance(credit="pay"), census({"care": 5}))
-    assert "confirm with opening = 0" in said
-    assert 'set opening = "care"' in said
+    messages = warnings(with_balance(credit="pay"), census({"care": 5}))
+    assert "confirm with opening = 0" in messages
+    assert 'set opening = "care"' in messages
     assert not warnings(with_balance(credit="pay", opening=0))
     assert not warnings(with_balance(credit="pay", opening="care"), census({"care": 5}))
 
@@ -169,15 +171,15 @@ DOUBTFUL = [
 
 @pytest.mark.parametrize(("settings", "says"), DOUBTFUL)
 def test_what_runs_but_is_probably_not_meant(settings, says):
-    said = warnings(settings, census({"own": 4}))
-    assert says in said if says else not said
+    messages = warnings(settings, census({"own": 4}))
+    assert says in messages if says else not messages
 
 
 def test_a_missing_column_is_not_taken_for_an_index():
-    said = refusal(
+    message = refusal(
         census({"biaya": 1}), amount("medical_cost * medical", assumptions={"indices": {"medical": 0.1}})
     )
-    assert 'set [census] columns.medical_cost = "HEADER"' in said
+    assert 'set [census] columns.medical_cost = "HEADER"' in message
 
 
 def test_check_names_what_nothing_reads(tmp_path):
@@ -186,6 +188,6 @@ def test_check_names_what_nothing_reads(tmp_path):
         "bases": {"b": {"interest": 0, "mortality": 0}},
         "deferred_increase": 0.02,
     }
-    said = cli("check", *saved(tmp_path, settings=changed(config(), assumptions=CPI, plan=unread)))
+    output = cli("check", *saved(tmp_path, settings=changed(config(), assumptions=CPI, plan=unread)))
     for key in ("assumptions.indices.cpi", "plan.balances.care", "plan.bases.b", "plan.deferred_increase"):
-        assert f"{key} has no effect" in said.stdout + said.stderr
+        assert f"{key} has no effect" in output.stdout + output.stderr

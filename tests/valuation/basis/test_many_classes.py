@@ -54,8 +54,8 @@ def test_each_further_class_adds_the_same_work():
         return model
 
     uses = set_up(2).resolved.rates.chosen.shape[2]
-    few, more, most = (lines_run(lambda classes=classes: set_up(classes)) for classes in (4, 14, 24))
-    assert most - more < 1.005 * (more - few)
+    few, several, most = (lines_run(lambda classes=classes: set_up(classes)) for classes in (4, 14, 24))
+    assert most - several < 1.005 * (several - few)
     assert set_up(9).resolved.rates.chosen.shape[2] == uses
 
 
@@ -80,8 +80,10 @@ def test_classes_share_a_program_and_each_has_its_own_tables(monkeypatch):
     together = valuation.value(census(*rows), config(assumptions=assumptions)).members
     assert len(programs) == 1
     for row, pvfb in zip(rows, together["pvfb"], strict=True):
-        own = {name: table(int(row[columns[name]][1])) for name, table in tables.items()}
-        assert valuation.value(census(row), config(assumptions=own)).members["pvfb"][0] == close(pvfb)
+        member_tables = {name: table(int(row[columns[name]][1])) for name, table in tables.items()}
+        assert valuation.value(census(row), config(assumptions=member_tables)).members["pvfb"][0] == close(
+            pvfb
+        )
 
 
 def test_classes_whose_formulas_differ_only_in_a_number_keep_their_own():

@@ -41,7 +41,7 @@ def test_an_award_that_repeats_names_both_settings_and_each_settles_it():
 )
 def test_which_awards_repeat(keys, funding, cycle):
     warnings = valuation.value(SIX_YEARS, config(LEAVE | keys, funding=funding)).record["warnings"]
-    assert [own.partition(",")[0] for own in warnings] == [
+    assert [warning.partition(",")[0] for warning in warnings] == [
         f"The award 'leave' repeats every {cycle} years"
     ] * bool(cycle)
 
@@ -65,4 +65,6 @@ def test_solvency_would_miss_a_condition_on_service(rates, benefit, plan, solven
         PENSION | benefit, assumptions={"retirement": rates}, plan=plan, output={"solvency": solvency}
     )
     warnings = valuation.value(census({"age": 51.0, "service": 6.0}), settings).record["warnings"]
-    assert ["every member from age 50" in own and "eligible" in own for own in warnings] == [True] * warns
+    assert ["every member from age 50" in warning and "eligible" in warning for warning in warnings] == [
+        True
+    ] * warns

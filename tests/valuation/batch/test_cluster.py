@@ -195,7 +195,7 @@ def test_an_address_that_is_not_one(tmp_path):
 
 
 def test_tasks_files_and_reads_grow_in_step_with_the_parts(tmp_path, monkeypatch):
-    """On a stand-in for a cluster, which runs each task at once."""
+    """The test uses a stand-in for a cluster, which runs each task at once."""
     counts = collections.Counter()
 
     class Counting:
@@ -207,19 +207,23 @@ def test_tasks_files_and_reads_grow_in_step_with_the_parts(tmp_path, monkeypatch
                 yield task(item)
 
     read = shuffle.Piece.bucket
-    monkeypatch.setattr(shuffle.Piece, "bucket", lambda *given: counts.update(["reads"]) or read(*given))
+    monkeypatch.setattr(
+        shuffle.Piece, "bucket", lambda *arguments: counts.update(["reads"]) or read(*arguments)
+    )
     monkeypatch.setattr(shuffle, "MOST_BUCKETS", 4)
     monkeypatch.setattr(cluster, "connected", lambda *_: contextlib.nullcontext(Counting()))
     monkeypatch.setattr(shutil, "rmtree", lambda *_, **__: None)
     for name in ("repeated_ids", "joint_links"):
         monkeypatch.setattr(f"valuation.batch.{name}.ROWS_PER_BUCKET", 20)
-    found = []
+    counts_by_size = []
     for parts in (10, 40):
         counts.clear()
         out = tmp_path / str(parts)
         valuation.value(fund(20 * parts), config(), scheduler="any", out=out, batch_size=20)
-        found.append([counts["tasks"], counts["reads"], sum(path.is_file() for path in out.rglob("*"))])
-    assert all(few < many <= 4 * few for few, many in zip(*found, strict=True))
+        counts_by_size.append(
+            [counts["tasks"], counts["reads"], sum(path.is_file() for path in out.rglob("*"))]
+        )
+    assert all(few < many <= 4 * few for few, many in zip(*counts_by_size, strict=True))
 
 
 @pytest.mark.parametrize("lost", ["worker", "scheduler"])

@@ -22,7 +22,10 @@ def v1(quota):
 
 
 def quota_of(folder, cgroup, mounts, files):
-    """`mounts` has each one's top cgroup, folder and type. `files` is by folder."""
+    """Writes made-up cgroup files, and returns the processor quota in cores that is read from them.
+
+    `mounts` has the top cgroup, folder and type of each mount. `files` has the files' texts by folder.
+    """
     (folder / "cgroup").write_text(f"{cgroup}\n")
     lines = ["22 1 8:1 / / rw - ext4 /dev/sda1 rw"]
     for top, name, kind in mounts:

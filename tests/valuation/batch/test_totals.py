@@ -17,12 +17,12 @@ def test_groups_of_every_type_with_empty_cells_have_the_sums_of_a_plain_loop():
         "day": pl.Series([day, None]),
     }
     keys = pl.DataFrame(
-        {name: each.gather(random.integers(len(each), size=999)) for name, each in choices.items()}
+        {name: options.gather(random.integers(len(options), size=999)) for name, options in choices.items()}
     )
     amounts, expected = random.random(999), collections.defaultdict(float)
     for key, amount in zip(keys.rows(), amounts, strict=True):
         expected[key] += amount
-    found = totals.grouped(keys, {"al": amounts})
+    sums = totals.grouped(keys, {"al": amounts})
     in_order = sorted(expected, key=lambda key: [(cell is None, cell) for cell in key])
-    assert found.keys.rows() == in_order
-    assert found.sums["al"].tolist() == close([expected[key] for key in in_order])
+    assert sums.keys.rows() == in_order
+    assert sums.sums["al"].tolist() == close([expected[key] for key in in_order])

@@ -28,7 +28,7 @@ def first(name, value, rows=FIRST):
 
 
 def queries(members, settings=None, against=None, date=None):
-    """Those that only `check` gives."""
+    """Returns the warnings that `check` gives and a valuation does not."""
     checked = check.check(members, settings or config(), opening.Options(date=date), against)
     return [message for message in checked.found.warnings if message not in checked.warnings.messages]
 
@@ -131,7 +131,7 @@ def test_from_a_payroll_export_to_a_result(tmp_path):
         "answer 3 questions"
         in cli("init", settings.parent, "--census", path, "--template", "severance").stdout
     )
-    assert {own.name for own in settings.parent.iterdir()} == {"valuation.toml", "valuation.schema.json"}
+    assert {entry.name for entry in settings.parent.iterdir()} == {"valuation.toml", "valuation.schema.json"}
     assert (
         'columns.birth_date = "Tgl Lahir"' in settings.read_text(),
         "synthetic" in settings.read_text(),
@@ -172,7 +172,7 @@ def test_each_suspect_change_is_valued_and_the_largest_comes_first(method, tmp_p
     then = [{}, {"count": 2}, {}, {}, retired, retired, {"joint_id": "j"}, {"joint_id": "j"}, {}, {}]
     changes = [{"sex": "F"}, {"salary": 9e8}, {"age": 50.0}, {"service": 20.0}, {"pension": 1e6}]
     changes += [{"status": "deferred"}, {"salary": 2e8}, {}, {"exit_date": datetime.date(2026, 12, 31)}]
-    now = census(*(row | own for row, own in zip(then, changes, strict=False)))
+    now = census(*(row | change for row, change in zip(then, changes, strict=False)))
     before = valuation.value(census(*then), settings, out=tmp_path / "before")
     done = cli("check", *saved(tmp_path, now, settings), "--against", tmp_path / "before")
 

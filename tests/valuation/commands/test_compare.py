@@ -1,4 +1,4 @@
-"""Cases in which exactly one thing changed, and lands in its own line."""
+"""In each case exactly one thing changes, and `compare` shows its effect in the line for that change."""
 
 import datetime
 import math
@@ -39,7 +39,7 @@ def compared(tmp_path):
 
 
 def edited(members, name, value):
-    """One active member who is in no joint status has this column changed."""
+    """Returns the census with this column changed for one active member who is in no joint status."""
     return members.with_columns(pl.when(member_id=alone(members)).then(value).otherwise(name).alias(name))
 
 

@@ -29,7 +29,7 @@ NO_GAIN = (
     "other",
 )
 SPOT = [0.05 + 0.001 * year for year in range(20)]
-DEATHS = 0.03  # a year, once retired; a count that is not whole lets just so many die
+DEATHS = 0.03  # the yearly rate once retired; fractional counts let exactly this share die
 LUMP_SUM = {"name": "lump sum", "form": "lump_sum", "amount": "1200000 * service + pay / 12"}
 AWARD = {"name": "award", "on": "service", "at_service": [5, 10, 20], "amount": "pay / 4"}
 
@@ -49,7 +49,7 @@ def plan(**terms):
 
 
 def years(first, last):
-    """On a calendar with no 29 February."""
+    """Returns the years between two dates, on a calendar with no 29 February."""
     day = [(date.replace(year=2001) - datetime.date(2001, 1, 1)).days for date in (first, last)]
     return last.year - first.year + (day[1] - day[0]) / 365
 
@@ -100,12 +100,12 @@ def as_assumed(row, date, terms):
 
 def movement(folder, settings, date, start_dates=True, later_settings=None):
     later = [as_assumed(row, date, settings["plan"]) for row in fund()]
-    for name, rows, own, day in (
+    for name, rows, run_settings, day in (
         ("a", fund(), settings, TODAY),
         ("b", later, later_settings or settings, date),
     ):
         members = frame(rows) if start_dates else frame(rows).drop("pension_start_date")
-        valuation.value(members, own, out=folder / name, date=day)
+        valuation.value(members, run_settings, out=folder / name, date=day)
     comparison = valuation.compare(folder / "a", folder / "b")
     return dict(comparison.movement.select("line", "amount").rows()), comparison
 

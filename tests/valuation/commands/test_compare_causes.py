@@ -24,21 +24,24 @@ RETIRED = {"status": "pensioner", "age": 70.0, "pension": 1000.0}
 
 
 def compared(folder, then, now, settings):
-    """A year apart. The later rows are laid over the earlier ones, a year older."""
+    """Compares two runs a year apart, and returns the movement by cause and the later liabilities.
+
+    `now` has the changes to each row of `then`, which is also made a year older. None removes the row.
+    """
     members = census(*then)
     later = [
-        row | {"age": row["age"] + 1, "service": row["service"] + 1} | own
-        for row, own in zip(members.to_dicts(), now, strict=True)
-        if own is not None
+        row | {"age": row["age"] + 1, "service": row["service"] + 1} | change
+        for row, change in zip(members.to_dicts(), now, strict=True)
+        if change is not None
     ]
     valuation.value(members, settings, out=folder / "before")
     al = valuation.value(
         pl.from_dicts(later, infer_schema_length=None), settings, out=folder / "after", date="2027-12-31"
     ).members["al"]
-    found = valuation.compare(folder / "before", folder / "after")
-    lines = found.movement.filter(pl.col("line").is_in(["leavers", "status_changes", "other"]))
-    assert found.movement_causes["amount"].sum() == close(lines["amount"].sum())
-    return {row["cause"]: row for row in found.movement_causes.iter_rows(named=True)}, al
+    comparison = valuation.compare(folder / "before", folder / "after")
+    lines = comparison.movement.filter(pl.col("line").is_in(["leavers", "status_changes", "other"]))
+    assert comparison.movement_causes["amount"].sum() == close(lines["amount"].sum())
+    return {row["cause"]: row for row in comparison.movement_causes.iter_rows(named=True)}, al
 
 
 @pytest.mark.parametrize(
@@ -51,7 +54,7 @@ def compared(folder, then, now, settings):
     ],
 )
 def test_a_withdrawal_with_its_date_and_payment(exit, paid, tmp_path):
-    """Two alike, of whom one stays. For each, a tenth was expected to leave in mid-year with 1,050."""
+    """Two members are alike, and one stays. Each had a 10% chance of leaving in mid-year with 1,050."""
     causes, (stays,) = compared(tmp_path, [{}, {}], [{}, exit | {"exit_reason": "resign"}], LUMP_SUMS)
     expected_paid = 2 * 0.1 * 1050 * 1.07**0.5
     row = causes["withdrawal"]
@@ -153,7 +156,7 @@ def test_a_pensioner_with_a_spouse(tmp_path):
 
 @pytest.mark.parametrize("method", ["puc", "tuc", "ean", "ilp"])
 def test_when_nobody_leaves_each_cause_has_its_expected_release(method, tmp_path):
-    """`other` then has only the change of data, of which there is none."""
+    """The line `other` then holds only changes of data, and there are none."""
     settings = whole_plan(
         funding={"method": method}, assumptions={"pay_rises_on": "01-01"}, plan={"member_contribution": None}
     )

@@ -28,7 +28,10 @@ def shuffled(members):
 
 
 def censuses():
-    """Ten leave and five join. The others are in another order, with new pay, partners and units."""
+    """Returns an earlier and a later census, between which ten members leave and five join.
+
+    The others come in a different order, with new pay, partners and units.
+    """
     every = fund(45).with_columns(count=pl.int_range(pl.len()) % 3 + 1.0)
 
     def paired(members):
@@ -62,22 +65,27 @@ def test_each_member_has_the_lines_that_separate_runs_give(tmp_path):
     )
     opening, closing = by_id(first.members), by_id(second.members)
     old_pay = later.update(earlier.select("member_id", "salary"), on="member_id")
-    old_basis, as_expected = (by_id(valuation.value(own, GROUPED).members) for own in (later, old_pay))
-    stay, left = opening.keys() & closing.keys(), [own for own in opening if own not in closing]
+    old_basis, as_expected = (by_id(valuation.value(rows, GROUPED).members) for rows in (later, old_pay))
+    stay, left = (
+        opening.keys() & closing.keys(),
+        [member_id for member_id in opening if member_id not in closing],
+    )
     expected = {
         "opening": opening,
         "correction": {},
-        "joiners": {own: closing[own] for own in closing.keys() - stay},
-        "leavers": {own: -opening[own] for own in left},
-        "assumptions": {own: closing[own] - old_basis[own] for own in stay},
-        "pay_experience": {own: old_basis[own] - as_expected[own] for own in stay},
-        "other": {own: as_expected[own] - opening[own] for own in stay},
+        "joiners": {member_id: closing[member_id] for member_id in closing.keys() - stay},
+        "leavers": {member_id: -opening[member_id] for member_id in left},
+        "assumptions": {member_id: closing[member_id] - old_basis[member_id] for member_id in stay},
+        "pay_experience": {member_id: old_basis[member_id] - as_expected[member_id] for member_id in stay},
+        "other": {member_id: as_expected[member_id] - opening[member_id] for member_id in stay},
         "closing": closing,
     }
     members = pl.read_parquet(tmp_path / "after" / "movement_members.parquet")
     assert [*members["member_id"]] == [*closing, *left]
     for line, amounts in expected.items():
-        assert [*members[line]] == close([amounts.get(own, 0) for own in members["member_id"]], abs=1e-4)
+        assert [*members[line]] == close(
+            [amounts.get(member_id, 0) for member_id in members["member_id"]], abs=1e-4
+        )
         assert lines_of(comparison.movement)[line] == close(sum(amounts.values()), abs=1e-3)
 
     both = earlier.join(later, "member_id", "full", suffix=" now").with_columns(
@@ -91,7 +99,7 @@ def test_each_member_has_the_lines_that_separate_runs_give(tmp_path):
         lines = lines_of(comparison.disclosure_groups.filter(unit=unit, section="obligation"))
         assert [lines["opening"], lines["opening"] + lines["transfers"], lines["closing"]] == close(
             [
-                sum(al for own, al in run.items() if units[own] == unit)
+                sum(al for member_id, al in run.items() if units[member_id] == unit)
                 for run, units in ((opening, then), (opening, now), (closing, now))
             ]
         )
@@ -127,7 +135,9 @@ def test_an_earlier_releases_members_are_corrected_one_by_one(release, tmp_path,
     today = by_id(valuation.value(members, stored / "valuation.toml", out=tmp_path).members)
     then = by_id(pl.read_parquet(stored / "results" / "members.parquet"))
     moved = valuation.compare(stored / "results", tmp_path).movement_members
-    assert by_id(moved, "correction") == close({own: today[own] - then[own] for own in today}, abs=1e-4)
+    assert by_id(moved, "correction") == close(
+        {member_id: today[member_id] - then[member_id] for member_id in today}, abs=1e-4
+    )
 
 
 def test_a_pooled_rate_that_is_found_again_is_the_whole_funds(tmp_path, monkeypatch):
@@ -143,7 +153,7 @@ def test_members_keep_a_column_that_only_the_old_plan_reads(tmp_path):
     first, second, comparison = compared(tmp_path, members, shuffled(members).drop("bonus"), old, config())
     opening, closing = by_id(first.members), by_id(second.members)
     assert by_id(comparison.movement_members, "plan") == close(
-        {own: closing[own] - opening[own] for own in closing}, abs=1e-4
+        {member_id: closing[member_id] - opening[member_id] for member_id in closing}, abs=1e-4
     )
 
 
@@ -165,7 +175,7 @@ def test_a_run_with_no_members(empty, tmp_path):
     first, second, comparison = compared(tmp_path, *members.values(), GROUPED)
     lines = lines_of(comparison.movement)
     assert (-lines["leavers"], lines["joiners"]) == close(
-        [own.members["al"].sum() for own in (first, second)]
+        [run.members["al"].sum() for run in (first, second)]
     )
     assert len(comparison.movement_members) == 14
 
@@ -185,8 +195,8 @@ def test_temporary_files_are_private_and_go_even_after_a_failure(out, tmp_path, 
         ]
         assert files
         for path in files:
-            folders = [own for own in path.parents if tmp_path in own.parents]
-            assert any(stat.S_IMODE(own.stat().st_mode) == 0o700 for own in folders)
+            folders = [folder for folder in path.parents if tmp_path in folder.parents]
+            assert any(stat.S_IMODE(folder.stat().st_mode) == 0o700 for folder in folders)
         raise OSError("The disk is full.")
 
     with monkeypatch.context() as broken, pytest.raises(OSError, match="The disk is full"):
@@ -203,9 +213,9 @@ def test_a_run_that_is_replaced_between_two_slices_is_refused(tmp_path, monkeypa
     match = matching.matched
 
     def replace_after_matching(*arguments):
-        found = match(*arguments)
+        matches = match(*arguments)
         shutil.copytree(tmp_path / "next", tmp_path / "after", dirs_exist_ok=True)
-        return found
+        return matches
 
     monkeypatch.setattr(matching, "matched", replace_after_matching)
     with pytest.raises(valuation.InputError, match="Another run published"):
@@ -234,7 +244,7 @@ def test_stored_rows_that_were_edited_are_refused(name, rows, message, tmp_path)
     for folder in ("before", "after"):
         valuation.value(fund(3), config(), out=tmp_path / folder)
     path = tmp_path / "before" / f"{name}.parquet"
-    marks = {key: own for key, own in pl.read_parquet_metadata(path).items() if key != "ARROW:schema"}
+    marks = {key: text for key, text in pl.read_parquet_metadata(path).items() if key != "ARROW:schema"}
     pl.read_parquet(path.read_bytes())[rows].write_parquet(path, metadata=marks)
     with pytest.raises(valuation.InputError, match=message):
         valuation.compare(tmp_path / "before", tmp_path / "after")
@@ -253,7 +263,7 @@ def test_every_pass_of_a_comparison_keeps_to_its_workers(tmp_path, monkeypatch):
     *_, expected = compared(tmp_path, *censuses(), config(), later)
     runs, asked, executor = (tmp_path / "before", tmp_path / "after"), [], opening._executor
     monkeypatch.setattr(
-        opening, "_executor", lambda workers, *rest: asked.append(workers) or executor(workers, *rest)
+        opening, "_executor", lambda workers, *others: asked.append(workers) or executor(workers, *others)
     )
     assert_frame_equal(valuation.compare(*runs, workers=7).movement, expected.movement, check_exact=True)
     assert len(asked) >= 3

@@ -15,7 +15,10 @@ from valuation.pricing import engine
 
 @pytest.fixture
 def fresh(tmp_path):
-    """A cache that has Numba's kernels, which are slow to compile, but no plan."""
+    """Returns the environment variables for a new cache that holds no plan.
+
+    The cache does hold Numba's kernels, which are slow to compile.
+    """
     (folder := tmp_path / "cache" / "valuation").mkdir(parents=True)
     for known in cache._folders():
         for path in known.glob(f"*{cache.SUFFIX}"):
@@ -28,7 +31,9 @@ def test_no_kernel_is_left_out():
     """A kernel that is not listed would be compiled by the first run that uses it."""
     sources = "".join(path.read_text("utf-8") for path in (ROOT / "kernels").rglob("*.py"))
     needed = engine.needed_kernels(cash_flows=True)
-    assert sources.count("\n@kernel") == len({own for own in needed if isinstance(own, decorators.Kernel)})
+    assert sources.count("\n@kernel") == len(
+        {function for function in needed if isinstance(function, decorators.Kernel)}
+    )
 
 
 def test_from_the_settings_alone(tmp_path, fresh):
@@ -40,8 +45,8 @@ def test_from_the_settings_alone(tmp_path, fresh):
     (tmp_path / "census.parquet").unlink()
     assert cli("compile", *settings, env=fresh).compiled
     actives = members.filter(status="active").drop("joint_id", "pension").head(50)
-    for own in (members, actives):
-        own.write_csv(tmp_path / "census.csv")
+    for rows in (members, actives):
+        rows.write_csv(tmp_path / "census.csv")
         assert (
             "Compiling"
             not in (

@@ -13,14 +13,16 @@ def test_the_rows_add_up_to_the_members_result(method):
     results = valuation.value(members, settings).members
     for member in members.unique(["status", "count"], keep="first", maintain_order=True)["member_id"]:
         rows = valuation.explain(members, settings, member)
-        own = rows.filter(member_id=member)
-        sums = own.select("present_value", "past", "this_year").sum().row(0)
+        member_rows = rows.filter(member_id=member)
+        sums = member_rows.select("present_value", "past", "this_year").sum().row(0)
         assert sums == close(results.filter(member_id=member).select("pvfb", "al", "nc").row(0))
-        assert [*own["present_value"]] == close(
-            own["chance"] * own["amount"] * own["annuity"] * own["discount"]
+        assert [*member_rows["present_value"]] == close(
+            member_rows["chance"] * member_rows["amount"] * member_rows["annuity"] * member_rows["discount"]
         )
-        assert [*own["present_value"]] == close(own["past"] + own["this_year"] + own["future"])
-        assert own["in_service"][0] == close(1)
+        assert [*member_rows["present_value"]] == close(
+            member_rows["past"] + member_rows["this_year"] + member_rows["future"]
+        )
+        assert member_rows["in_service"][0] == close(1)
 
 
 def test_the_factors_are_the_assumptions():

@@ -23,10 +23,10 @@ SETTINGS = config(
 
 
 def answer(*arguments, status=0, **options):
-    found = json.loads(cli(*arguments, "--json", status=status, **options).stdout, parse_constant=pytest.fail)
-    assert found["status"] == status
-    assert found.keys() >= ({"errors", "message", "warnings"} if status else {"totals", "warnings"})
-    return found
+    reply = json.loads(cli(*arguments, "--json", status=status, **options).stdout, parse_constant=pytest.fail)
+    assert reply["status"] == status
+    assert reply.keys() >= ({"errors", "message", "warnings"} if status else {"totals", "warnings"})
+    return reply
 
 
 def test_every_command_gives_one_object(tmp_path):
@@ -45,19 +45,24 @@ def test_every_command_gives_one_object(tmp_path):
         "compile": [],
         "schema": [],
     }
-    assert {*commands, "cluster"} == {own.name or own.callback.__name__ for own in app.registered_commands}
-    found = {name: answer(name, *arguments) for name, arguments in commands.items()}
-    assert (found["run"]["totals"], found["run"]["warnings"]) == (totals, expected.record["warnings"])
-    assert "changes nothing" in found["run"]["warnings"][0]
-    assert [row["year"] for row in found["project"]["projection"]] == [0, 1, 2]
-    assert (found["check"]["totals"]["salary"], found["check"]["suspects"]) == (close(totals["salary"]), [])
-    assert found["explain"]["totals"] == {name: close(member[name]) for name in ("pvfb", "al", "nc")}
-    assert found["compare"]["totals"]["opening"] == close(totals["al"])
-    assert found["experience"]["totals"]["runs"] == 2
-    assert found["report"]["report"] == str(second / "report.html")
-    assert found["init"]["config"] == str(tmp_path / "new" / "valuation.toml")
-    assert found["compile"]["totals"]["kernels"] > 10
-    assert "assumptions" in found["schema"]["schema"]["properties"]
+    assert {*commands, "cluster"} == {
+        registered.name or registered.callback.__name__ for registered in app.registered_commands
+    }
+    replies = {name: answer(name, *arguments) for name, arguments in commands.items()}
+    assert (replies["run"]["totals"], replies["run"]["warnings"]) == (totals, expected.record["warnings"])
+    assert "changes nothing" in replies["run"]["warnings"][0]
+    assert [row["year"] for row in replies["project"]["projection"]] == [0, 1, 2]
+    assert (replies["check"]["totals"]["salary"], replies["check"]["suspects"]) == (
+        close(totals["salary"]),
+        [],
+    )
+    assert replies["explain"]["totals"] == {name: close(member[name]) for name in ("pvfb", "al", "nc")}
+    assert replies["compare"]["totals"]["opening"] == close(totals["al"])
+    assert replies["experience"]["totals"]["runs"] == 2
+    assert replies["report"]["report"] == str(second / "report.html")
+    assert replies["init"]["config"] == str(tmp_path / "new" / "valuation.toml")
+    assert replies["compile"]["totals"]["kernels"] > 10
+    assert "assumptions" in replies["schema"]["schema"]["properties"]
 
 
 @pytest.mark.parametrize("most_sorted", [10, 1_000_000])
@@ -80,14 +85,14 @@ def test_a_failed_run_gives_every_bad_row_as_the_error_does(tmp_path, monkeypatc
     ]
     expected += [("a.csv", 2, "m1"), ("b.parquet", 180, "m1")]
     assert sorted(
-        (own["file"].rpartition("/")[2], own["row"], own["member_id"]) for own in error.errors
+        (entry["file"].rpartition("/")[2], entry["row"], entry["member_id"]) for entry in error.errors
     ) == sorted(expected)
     assert error.errors[0]["message"] in str(error)
     assert len(str(error)) < 2000
     if most_sorted > 10:
         for command in (["run", "--out", tmp_path / "out"], ["check"]):
-            found = answer(*command, folder, *saved(tmp_path)[1:], status=2)
-            assert [found[name] for name in ("status", "message", "errors")] == [
+            reply = answer(*command, folder, *saved(tmp_path)[1:], status=2)
+            assert [reply[name] for name in ("status", "message", "errors")] == [
                 error.status,
                 error.message,
                 error.errors,
@@ -98,13 +103,13 @@ def test_too_many_skipped_rows_are_all_given_too():
     settings = config(census={"max_rejected_share": 0.1})
     with pytest.raises(valuation.InputError) as caught:
         valuation.value(census({}, *[{"age": -1.0}] * 9), settings, skip_bad_rows=True)
-    assert {own["row"] for own in caught.value.errors} == {*range(2, 11)}
+    assert {entry["row"] for entry in caught.value.errors} == {*range(2, 11)}
 
 
 def test_other_failures_have_the_same_fields(tmp_path):
     run = ["run", *saved(tmp_path, settings=SETTINGS), "--out", tmp_path / "out"]
     settings = answer(*run, "--set", "assumptions.interest=7", "--set", "plan.age=1", status=2)["errors"]
-    assert [(own["kind"], own["file"], own["setting"]) for own in settings] == [
+    assert [(entry["kind"], entry["file"], entry["setting"]) for entry in settings] == [
         ("setting", "--set", "assumptions.interest"),
         ("setting", "--set", "plan.age"),
     ]
@@ -116,9 +121,9 @@ def test_other_failures_have_the_same_fields(tmp_path):
         "input": answer("report", tmp_path / "nowhere", status=2),
         "failure": answer("compile", status=1, env={"NUMBA_CACHE_DIR": str(run[1])}),
     }
-    for kind, found in others.items():
-        assert (found["errors"][0]["kind"], found["errors"][0].keys()) == (kind, settings[0].keys())
-        assert "hush" not in str(found)
+    for kind, reply in others.items():
+        assert (reply["errors"][0]["kind"], reply["errors"][0].keys()) == (kind, settings[0].keys())
+        assert "hush" not in str(reply)
 
 
 def test_quiet_prints_only_warnings_and_errors(tmp_path):

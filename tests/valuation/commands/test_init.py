@@ -31,7 +31,7 @@ def test_init_replaces_nothing_and_suggests_a_name(tmp_path):
 
 
 def shipped(template, folder, switch_on=None):
-    """`switch_on` names a benefit that the template offers in comments."""
+    """Returns a template's settings. `switch_on` names a commented-out benefit to include."""
     valuation.init(folder / template, template=template)
     text = (folder / template / "valuation.toml").read_text()
     offered = rf'(?m)^# \[\[plan.benefits\]\]\n# name = "{switch_on}"\n(# .*\n)+'
@@ -57,9 +57,9 @@ def test_severance_pays_the_statutory_months(severance):
 
 def test_what_the_employer_funded_is_offset_against_retirement_only(severance):
     rows = [
-        {"employer_funded": own, "age": age, "service": 30, "salary": 12}
+        {"employer_funded": funded, "age": age, "service": 30, "salary": 12}
         for age in (56, 50)
-        for own in (None, 10, 99)
+        for funded in (None, 10, 99)
     ]
     ours = valuation.value(census(*rows), changed(severance, output={"benefits": True})).benefits
     assert [*ours.filter(benefit="retirement")["pvfb"][:3]] == close([28, 18, 0])
@@ -91,14 +91,14 @@ def test_each_cycle_earns_its_own_long_leave(tmp_path):
     )
     members = census(*({"age": 24 + service, "service": service, "salary": 120e6} for service in (6, 9.5)))
     result = valuation.value(members, settings)
-    assert not [own for own in result.record["warnings"] if "long leave" in own]
+    assert not [warning for warning in result.record["warnings"] if "long leave" in warning]
     leave = result.benefits.filter(benefit="long leave")
     assert [*leave["pvfb"], *leave["al"], *leave["nc"]] == close([50e6, 50e6, 2e6, 9e6, 2e6, 2e6])
 
 
 def test_the_earlier_rules_offset_what_the_employer_funded(tmp_path):
     settings = changed(shipped("severance-pp35", tmp_path), output={"group_by": []})
-    rows = [{"employer_funded": own, "age": 56, "service": 30, "salary": 12} for own in (None, 10, 99)]
+    rows = [{"employer_funded": funded, "age": 56, "service": 30, "salary": 12} for funded in (None, 10, 99)]
     assert [*valuation.value(census(*rows), settings).members["pvfb"]] == close([25.75, 15.75, 0])
 
 
@@ -121,8 +121,8 @@ def test_the_gross_up_leaves_the_benefit_after_tax(template, tmp_path):
     )
     members = census(*({"age": 56, "service": 30, "salary": pay} for pay in (1e7, 3e7, 1e8, 3e8, 5e10)))
     owed, gross = (
-        valuation.value(members, own).members["pvfb"].to_numpy()
-        for own in (net, net | {"plan": tomllib.loads(text)["plan"]})
+        valuation.value(members, variant).members["pvfb"].to_numpy()
+        for variant in (net, net | {"plan": tomllib.loads(text)["plan"]})
     )
     bands = (50e6, 100e6, 0.05), (100e6, 500e6, 0.15), (500e6, np.inf, 0.25)
     tax = sum(rate * (np.clip(gross, low, high) - low) for low, high, rate in bands)
@@ -156,7 +156,9 @@ def test_tiers_pays_no_solvency_pension_to_one_who_cannot_retire(tmp_path):
     settings = changed(shipped("tiers", tmp_path), output={"solvency": True})
     del settings["assumptions"]["pay_rises_on"]
     rows = [{"age": 51, "service": service, "married": 0, "contributions": 0} for service in (7, 10)]
-    members = census(*(row | {"class": own} for row, own in zip(rows, ("office", "field"), strict=True)))
+    members = census(
+        *(row | {"class": category} for row, category in zip(rows, ("office", "field"), strict=True))
+    )
     solvency = valuation.value(members, settings, strict=True).members["solvency"]
 
     def worth(service, reduction, deferred):

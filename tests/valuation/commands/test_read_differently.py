@@ -33,7 +33,7 @@ def test_a_column_that_only_one_run_read(before, after, expected, tmp_path):
         valuation.value(census(row), settings, out=tmp_path / name)
     notes = valuation.compare(tmp_path / "before", tmp_path / "after").movement_notes
     warnings = notes.filter(kind="warning")["text"]
-    assert [own.startswith(expected) for own in warnings] == [True] * bool(expected)
+    assert [warning.startswith(expected) for warning in warnings] == [True] * bool(expected)
 
 
 @pytest.mark.parametrize(

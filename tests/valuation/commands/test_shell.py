@@ -27,9 +27,9 @@ GROUP = typer.main.get_command(app)
 @pytest.mark.parametrize("name", GROUP.commands)
 def test_help_has_the_whole_summary_and_an_example_that_parses(name):
     command = GROUP.commands[name]
-    overview, own = (CliRunner().invoke(app, [*given, "-h"]).output for given in ([], [name]))
+    overview, command_help = (CliRunner().invoke(app, [*words, "-h"]).output for words in ([], [name]))
     assert " ".join(command.callback.__doc__.split()) in " ".join(overview.split())
-    program, named, *arguments = shlex.split(own.partition("Example:")[2].partition(">")[0])
+    program, named, *arguments = shlex.split(command_help.partition("Example:")[2].partition(">")[0])
     assert (program, named) == ("valuation", name)
     assert command.make_context(name, [*arguments, "--json", "--quiet"]).params["_json"]
 

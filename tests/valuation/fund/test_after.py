@@ -15,8 +15,8 @@ ASSETS = 1.1 * (NC + AL / monthly(36) * monthly(12))
 
 
 def warnings_of(tmp_path):
-    found = valuation.compare(tmp_path / "a", tmp_path / "b")
-    return " ".join(found.movement_notes.filter(kind="warning")["text"])
+    comparison = valuation.compare(tmp_path / "a", tmp_path / "b")
+    return " ".join(comparison.movement_notes.filter(kind="warning")["text"])
 
 
 def test_a_layer_keeps_its_payment_and_its_end(tmp_path):
@@ -100,8 +100,8 @@ def test_a_run_that_is_not_earlier(tmp_path):
 
 def test_an_asset_that_no_longer_counts_is_not_a_loss_to_smooth(tmp_path):
     def settings(net, disputed):
-        given = plan(None, smoothing_years=3, net_assets=net, not_counted={"disputed": disputed})
-        return changed(given, accounting={"employer_contributions": 0, "benefits_paid": 0})
+        with_assets = plan(None, smoothing_years=3, net_assets=net, not_counted={"disputed": disputed})
+        return changed(with_assets, accounting={"employer_contributions": 0, "benefits_paid": 0})
 
     valuation.value(MEMBER, settings(100, 0), out=tmp_path / "a")
     result = valuation.value(

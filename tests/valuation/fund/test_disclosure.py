@@ -27,13 +27,13 @@ def plan(*benefits, interest=0.1, growth=0.0, **sections):
 
 
 def lines(frame, **where):
-    found = {}
+    sections = {}
     for section, line, amount in frame.filter(True, **where).select("section", "line", "amount").rows():
-        found.setdefault(section, {})[line] = amount
-    for section, own in found.items():
+        sections.setdefault(section, {})[line] = amount
+    for section, amounts in sections.items():
         if section != "opening_assumptions":
-            assert sum([*own.values()][:-1]) == close([*own.values()][-1], abs=1e-4), section
-    return found
+            assert sum([*amounts.values()][:-1]) == close([*amounts.values()][-1], abs=1e-4), section
+    return sections
 
 
 @pytest.fixture
@@ -94,7 +94,7 @@ def test_two_years_by_hand(note):
         funding={"assets": 1200},
         accounting=paid,
     )
-    found, _ = note(before, plan(funding={"assets": 1000}), after, new)
+    sections, _ = note(before, plan(funding={"assets": 1000}), after, new)
 
     opening, joiner = 1000 / 1.1**5 + 1000 / 1.1**2, 36 / 1.08**15
     service_cost, past = 100 / 1.1**4 + 200 / 1.1 + joiner, (1452 - 1210) / 1.08**4
@@ -103,7 +103,7 @@ def test_two_years_by_hand(note):
     experience = 110 / 1.1**4 + (500 * 1.1**0.5 - 1200 / 1.1)  # A's pay, and B paid less than was held
     income = 100 + 150 * (1.1**0.5 - 1)
     profit, other = service_cost - 50 + past + interest - income, financial + experience - (50 - income)
-    assert found["obligation"] == close(
+    assert sections["obligation"] == close(
         {
             "opening": opening,
             "correction": 0,
@@ -117,7 +117,7 @@ def test_two_years_by_hand(note):
             "closing": closing,
         }
     )
-    assert found["assets"] == close(
+    assert sections["assets"] == close(
         {
             "opening": 1000,
             "interest_income": income,
@@ -128,7 +128,7 @@ def test_two_years_by_hand(note):
             "closing": 1200,
         }
     )
-    assert found["net"] == close(
+    assert sections["net"] == close(
         {
             "opening": opening - 1000,
             "profit_or_loss": profit,
@@ -156,17 +156,19 @@ def test_demographic_assumptions_are_changed_before_financial_ones(note, tmp_pat
         out=tmp_path / "b",
         date="2027-12-31",
     )
-    found = lines(valuation.compare(tmp_path / "a", tmp_path / "b").disclosure)["obligation"]
+    obligation = lines(valuation.compare(tmp_path / "a", tmp_path / "b").disclosure)["obligation"]
     expected = [800 * (0.9**4 - 1) / 1.1**4, 800 * 0.9**4 * (1.05**-4 - 1.1**-4), 0]
     assert [
-        found[line] for line in ("demographic_assumptions", "financial_assumptions", "experience")
+        obligation[line] for line in ("demographic_assumptions", "financial_assumptions", "experience")
     ] == close(expected)
 
 
 def test_remeasurements_of_awards_go_to_profit_or_loss(note):
-    found = one_year(plan(LUMP_SUM, AWARD), plan(LUMP_SUM, AWARD, interest=0.05), note)
-    assert found["profit_or_loss"]["awards_remeasured"] == close(800 * (1.05**-2 - 1.1**-2))
-    assert found["other_comprehensive_income"]["financial_assumptions"] == close(800 * (1.05**-4 - 1.1**-4))
+    sections = one_year(plan(LUMP_SUM, AWARD), plan(LUMP_SUM, AWARD, interest=0.05), note)
+    assert sections["profit_or_loss"]["awards_remeasured"] == close(800 * (1.05**-2 - 1.1**-2))
+    assert sections["other_comprehensive_income"]["financial_assumptions"] == close(
+        800 * (1.05**-4 - 1.1**-4)
+    )
     assert one_year(plan(AWARD), plan(AWARD, interest=0.05), note)["net"][
         "other_comprehensive_income"
     ] == close(0)
@@ -177,10 +179,10 @@ def test_an_award_that_costs_more_than_expected(note):
         plan(LUMP_SUM, AWARD),
         plan(LUMP_SUM, AWARD, accounting={"benefits_paid": 1100, "awards_paid": 1100}),
     )
-    found, _ = note(census({"service": 9}), old, census({"age": 41, "service": 10}), new)
+    sections, _ = note(census({"service": 9}), old, census({"age": 41, "service": 10}), new)
     assert [
-        found["profit_or_loss"]["awards_remeasured"],
-        found["net"]["other_comprehensive_income"],
+        sections["profit_or_loss"]["awards_remeasured"],
+        sections["net"]["other_comprehensive_income"],
     ] == close([1100 * 1.1**0.5 - 1000, 0])
 
 
@@ -189,28 +191,28 @@ def test_the_asset_ceiling(note, caplog, tmp_path):
         plan(funding={"assets": assets}, accounting={"asset_ceiling": most})
         for assets, most in ((1000, 100), (1100, 200))
     )
-    found, before, after = one_year(old, new, note), 1000 - 700 / 1.1**5 - 100, 1100 - 800 / 1.1**4 - 200
-    assert [*found["asset_ceiling"].values()] == close([before, 0.1 * before, after - 1.1 * before, after])
+    sections, before, after = one_year(old, new, note), 1000 - 700 / 1.1**5 - 100, 1100 - 800 / 1.1**4 - 200
+    assert [*sections["asset_ceiling"].values()] == close([before, 0.1 * before, after - 1.1 * before, after])
     assert [
-        found["net"]["opening"],
-        found["net"]["closing"],
-        found["profit_or_loss"]["net_interest"],
+        sections["net"]["opening"],
+        sections["net"]["closing"],
+        sections["profit_or_loss"]["net_interest"],
     ] == close([-100, -200, -10])
     forecast = dict(pl.read_parquet(tmp_path / "before" / "ias19.parquet").select("item", "value").rows())
-    assert forecast["expected cost"] == close(found["net"]["profit_or_loss"])
+    assert forecast["expected cost"] == close(sections["net"]["profit_or_loss"])
     assert ("asset_ceiling" in caplog.text, "benefits_paid is not set" in caplog.text) == (False, True)
     one_year(old, plan(funding={"assets": 1100}), note)
     assert "recognises all of it" in caplog.text
 
 
 def test_only_a_joiners_service_in_the_period_is_service_cost(note):
-    found, _ = note(
+    sections, _ = note(
         census({"salary": 0}),
         plan(),
         census({"member_id": "new", "age": 41, "service": 4, "salary": 1e4}),
         plan(),
     )
-    assert [found["obligation"][line] for line in ("current_service_cost", "experience")] == close(
+    assert [sections["obligation"][line] for line in ("current_service_cost", "experience")] == close(
         [100 / 1.1**4, 300 / 1.1**4]
     )
 
@@ -222,11 +224,12 @@ def test_each_group_has_its_own_note(note, tmp_path):
         {"unit": "south", "age": 30},
         {"unit": "north", "age": 35},
     ]
-    later = [own | {"age": own.get("age", 40) + 1, "service": 11} for own in rows[:3]]
+    later = [row | {"age": row.get("age", 40) + 1, "service": 11} for row in rows[:3]]
     later[2]["unit"] = "north"
     paid = {"benefits_paid": 7e6, "employer_contributions": 1e6}
     old, new = (
-        plan(output={"group_by": ["unit"]}, funding={"assets": 1e7}, accounting=own) for own in ({}, paid)
+        plan(output={"group_by": ["unit"]}, funding={"assets": 1e7}, accounting=accounting)
+        for accounting in ({}, paid)
     )
     whole, comparison = note(census(*rows), old, census(*later), new)
     north, south = (lines(comparison.disclosure_groups, unit=unit) for unit in ("north", "south"))
@@ -237,7 +240,7 @@ def test_each_group_has_its_own_note(note, tmp_path):
     assert [north["obligation"]["transfers"], south["obligation"]["transfers"]] == close(
         [1e7 / 1.1**15, -1e7 / 1.1**15]
     )
-    assert [own["obligation"]["benefits_paid"] for own in (north, south)] == close([-7e6, 0])
+    assert [sections["obligation"]["benefits_paid"] for sections in (north, south)] == close([-7e6, 0])
     assert south["assets"]["closing"] / 1e7 == close(
         south["obligation"]["closing"] / whole["obligation"]["closing"]
     )
@@ -257,9 +260,9 @@ def test_the_new_act_is_a_past_service_cost(tmp_path):
             out=tmp_path / f"{name}-out",
         )
     shown = cli("compare", "severance-pp35-out", "severance-out", "--out", "moved", cwd=tmp_path).stdout
-    found = lines(pl.read_parquet(tmp_path / "moved" / "disclosure.parquet"))["obligation"]
-    assert found["past_service_cost"] == close(found["closing"] - found["opening"])
-    assert 0.08 < found["past_service_cost"] / found["closing"] < 0.12
+    obligation = lines(pl.read_parquet(tmp_path / "moved" / "disclosure.parquet"))["obligation"]
+    assert obligation["past_service_cost"] == close(obligation["closing"] - obligation["opening"])
+    assert 0.08 < obligation["past_service_cost"] / obligation["closing"] < 0.12
     assert "profit_or_loss" in shown
 
 
@@ -297,16 +300,16 @@ def test_a_first_year_says_what_is_missing(tmp_path):
 
 def test_amounts_that_are_given_by_group(note):
     def settings(assets, **accounting):
-        given = {"assets": assets} | {key: {"a": amount} for key, amount in accounting.items()}
+        inputs = {"assets": assets} | {key: {"a": amount} for key, amount in accounting.items()}
         return plan(
             interest=0.0,
             output={"group_by": ["unit"]},
             funding={"assets": sum(assets.values())},
-            accounting=accounting | {"by_group": given},
+            accounting=accounting | {"by_group": inputs},
         )
 
     before, after = (
-        census(*({"unit": own, "age": 40 + at, "service": 10 + at} for own in "ab")) for at in (0, 1)
+        census(*({"unit": unit, "age": 40 + at, "service": 10 + at} for unit in "ab")) for at in (0, 1)
     )
     groups = note(
         before,
@@ -314,9 +317,9 @@ def test_amounts_that_are_given_by_group(note):
         after,
         settings({"a": 120, "b": 13}, benefits_paid=7, employer_contributions=5),
     )[1].disclosure_groups
-    a, b = (lines(groups, unit=own) for own in "ab")
-    assert [own["assets"]["return_above_interest"] for own in (a, b)] == close([15, 3])
-    assert [own["net"]["paid_by_employer"] for own in (a, b)] == close([-12, 0])
+    a, b = (lines(groups, unit=unit) for unit in "ab")
+    assert [sections["assets"]["return_above_interest"] for sections in (a, b)] == close([15, 3])
+    assert [sections["net"]["paid_by_employer"] for sections in (a, b)] == close([-12, 0])
     assert "Did you mean a?" in refusal(before, settings({"aa": 1}))
     assert "adds up to 1, but funding.assets is 9" in refusal(
         before, changed(settings({"a": 1}), funding={"assets": 9})

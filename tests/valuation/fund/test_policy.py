@@ -64,13 +64,16 @@ def test_each_deficit_has_its_own_period(assets, level):
     by_pay = {"retirement_age": 60, "benefits": [AT_60 | {"amount": "0.25 * service * final_pay"}]}
     result = valuation.value(MEMBER, changed(settings, plan=by_pay, assumptions={"salary_growth": 0.05}))
     ours = result.funding.row(0, named=True)
-    short, rest = max(ours["solvency"] - assets, 0), max(AL * 1.05**19 - max(assets, ours["solvency"]), 0)
-    assert [ours[name] for name in ("funding_level", "solvency_deficit", "other_deficit")] == close(
-        [level, short, rest]
+    short, other_deficit = (
+        max(ours["solvency"] - assets, 0),
+        max(AL * 1.05**19 - max(assets, ours["solvency"]), 0),
     )
-    assert ours["supplementary_monthly"] == close(short / monthly(36) + rest / monthly(180))
+    assert [ours[name] for name in ("funding_level", "solvency_deficit", "other_deficit")] == close(
+        [level, short, other_deficit]
+    )
+    assert ours["supplementary_monthly"] == close(short / monthly(36) + other_deficit / monthly(180))
     assert result.funding_payments["paid"].sum() == close(
-        36 * short / monthly(36) + 180 * rest / monthly(180)
+        36 * short / monthly(36) + 180 * other_deficit / monthly(180)
     )
 
 
@@ -78,15 +81,15 @@ def test_solvency_has_its_own_interest_and_mortality():
     members, basis = fund(40), {"interest": 0.04, "mortality": "soa:835"}
     ours = valuation.value(members, whole_plan(solvency=basis)).members
     usual, other = (
-        valuation.value(members, whole_plan(assumptions=own, output={"solvency": True})).members
-        for own in ({}, basis)
+        valuation.value(members, whole_plan(assumptions=assumptions, output={"solvency": True})).members
+        for assumptions in ({}, basis)
     )
     assert ([*ours["solvency"]], [*ours["al"]]) == (close(other["solvency"]), close(usual["al"]))
     assert "solvency.mortality" in refusal(members, whole_plan(solvency={"mortality": "none.csv"}))
 
 
 def test_rolling_amortisation_is_as_without_a_policy():
-    plain, rolling = (projected(plan(0, **own)) for own in ({}, {"amortisation": "rolling"}))
+    plain, rolling = (projected(plan(0, **policy)) for policy in ({}, {"amortisation": "rolling"}))
     assert [*rolling["supplementary"]] == close(plain["supplementary"])
     assert rolling["unfunded"][12] > 0
 
@@ -138,8 +141,8 @@ def test_expenses_the_minimum_and_who_pays():
     assert paid(450, expenses=2, expense_rate=0.01) == close([5, 20 + 3 + 10, 0.05, 0.33])
     assert paid(550, surplus_years=10)[1] == close(20 - 5)
     assert [
-        paid(2000, surplus_years=10, **own)[1]
-        for own in ({}, {"minimum_rate": 0.08}, {"minimum_contribution": 30})
+        paid(2000, surplus_years=10, **policy)[1]
+        for policy in ({}, {"minimum_rate": 0.08}, {"minimum_contribution": 30})
     ] == close([0, 8, 30])
     years = projected(plan(500, 0.0, expenses=7))
     assert ([*years["contribution"]], [*years["unfunded"]]) == (close([32] * 13), close([0] * 13))
@@ -286,9 +289,11 @@ def test_projected_solvency_does_not_depend_on_the_method(method):
     ours, usual = (
         valuation.project(
             fund(30),
-            whole_plan(funding={"method": own, "assets": 1e9, "floor": "solvency"}, projection={"years": 25}),
+            whole_plan(
+                funding={"method": cost_method, "assets": 1e9, "floor": "solvency"}, projection={"years": 25}
+            ),
         ).projection
-        for own in (method, "puc")
+        for cost_method in (method, "puc")
     )
     assert [*ours["solvency"]] == close(usual["solvency"], rel=1e-6)
 
@@ -328,8 +333,8 @@ def test_the_rates_follow_rises_in_pay_and_exits_within_the_year():
     result = valuation.project(members, settings)
     ours, rises = result.funding.row(0, named=True), 182 / 365
     months = [1 + 0.1 * np.clip(month + 1 - 12 * rises, 0, 1) for month in range(12)]
-    pay = [own * (100 + 200 * (month < 9)) for month, own in enumerate(months)]
+    pay = [pay_factor * (100 + 200 * (month < 9)) for month, pay_factor in enumerate(months)]
     assert [ours["member_rate"], ours["expected_payroll"], ours["payroll_value"]] == close(
-        [0.04, sum(pay), sum(own / 1.1 ** (month / 12) for month, own in enumerate(pay))]
+        [0.04, sum(pay), sum(amount / 1.1 ** (month / 12) for month, amount in enumerate(pay))]
     )
     assert [*result.projection["member_rate"]] == close([0.04] * 13)

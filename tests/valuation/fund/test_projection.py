@@ -11,7 +11,7 @@ from tests.support import METHODS, census, changed, cli, close, config, fund, on
 
 
 def funded(settings, members, method):
-    """Settings under which the fund starts with assets equal to its liability."""
+    """Returns settings under which the fund starts with assets equal to its liability."""
     settings = changed(settings, funding={"method": method, "assets": 8e9})
     return changed(settings, funding={"assets": valuation.value(members, settings).members["al"].sum()})
 

@@ -23,7 +23,7 @@ from tests.valuation.fund.test_disclosure import lines
 IN_2024 = {"A": (45, 8, 10_000), "B": (44, 12, 20_000), "C": (49, 20, 30_000), "D": (40, 5, 10_000)}
 IN_2025 = {"A": (46, 9, 10_000), "D": (41, 6, 10_000)}
 IN_2026 = {"A": (47, 10, 11_000), "E": (30, 0.5, 8_000)}
-B_LEAVES, D_LEAVES = 183 / 365, 91 / 365  # of their years
+B_LEAVES, D_LEAVES = 183 / 365, 91 / 365  # as fractions of the year in which each leaves
 
 
 def pension(age, service, pay, interest, accrual=0.1):
@@ -116,9 +116,11 @@ def folder(tmp_path_factory):
 
 
 def agrees(folder, year, programme, **sections):
-    """Every line that is not named must be 0."""
-    found = lines(pl.read_parquet(folder / str(year) / "disclosure_programmes.parquet"), programme=programme)
-    for section, amounts in found.items():
+    """Checks a programme's note for one year against `sections`. Every line that is not named must be 0."""
+    disclosed = lines(
+        pl.read_parquet(folder / str(year) / "disclosure_programmes.parquet"), programme=programme
+    )
+    for section, amounts in disclosed.items():
         assert amounts == close(dict.fromkeys(amounts, 0) | sections.pop(section, {})), section
     assert not sections
 
@@ -161,16 +163,16 @@ def first_year():
 
 def second_year():
     opening, closing = SIGNED_2024["pension"], total(pension, IN_2025, 0.08)
-    held = pension(44 + B_LEAVES, 12 + B_LEAVES, 20_000, 0.1)
+    liability_at_exit = pension(44 + B_LEAVES, 12 + B_LEAVES, 20_000, 0.1)
     since_b = 1.1 ** (1 - B_LEAVES) - 1
     cost = 1_000 / 1.1**4 + B_LEAVES * 2_000 / 1.1**5 + 3_000 + 1_000 / 1.1**9
-    interest = 0.1 * opening - held * since_b
+    interest = 0.1 * opening - liability_at_exit * since_b
     income = 7_000 + 20_000 * (1.1**0.5 - 1) - 25_000 * since_b
     financial, gain = closing - total(pension, IN_2025, 0.1), 9_000 - 70_000 - 20_000 + 88_000 - income
     # The only experience is the interest on the 200 that was signed, but that was never owed.
     remeasured = {"opening_difference": -200, "financial_assumptions": financial, "experience": -20}
-    profit, other = cost + 25_000 - held + interest - income, financial - 220 - gain
-    charged = {"current_service_cost": cost, "curtailments_and_settlements": 25_000 - held}
+    profit, other = cost + 25_000 - liability_at_exit + interest - income, financial - 220 - gain
+    charged = {"current_service_cost": cost, "curtailments_and_settlements": 25_000 - liability_at_exit}
     before = first_year()["accumulated_oci"]["closing"]
     return {
         "obligation": {
@@ -204,10 +206,13 @@ def second_year():
 
 def third_year():
     opening, closing = total(pension, IN_2025, 0.08), total(pension, IN_2026, 0.08, 0.12)
-    held = pension(41 + D_LEAVES, 6 + D_LEAVES, 10_000, 0.08)
+    liability_at_exit = pension(41 + D_LEAVES, 6 + D_LEAVES, 10_000, 0.08)
     cost = 1_000 / 1.08**3 + D_LEAVES * 1_000 / 1.08**8 + pension(*IN_2026["E"], 0.08, 0.12)
     past, rise = 0.02 * 10 * 11_000 / 1.08**3, 0.1 * 10 * 1_000 / 1.08**3
-    interest, income = 0.08 * opening - held * (1.08 ** (1 - D_LEAVES) - 1), 720 + 500 * (1.08**0.5 - 1)
+    interest, income = (
+        0.08 * opening - liability_at_exit * (1.08 ** (1 - D_LEAVES) - 1),
+        720 + 500 * (1.08**0.5 - 1),
+    )
     gain = 500 - income
     charged, profit = (
         {"current_service_cost": cost, "past_service_cost": past},
@@ -219,7 +224,7 @@ def third_year():
             "opening": opening,
             **charged,
             "interest_cost": interest,
-            "transfers_out": -held,
+            "transfers_out": -liability_at_exit,
             "experience": rise,
             "closing": closing,
         },
@@ -241,7 +246,7 @@ def third_year():
             "profit_or_loss": profit,
             "other_comprehensive_income": rise - gain,
             "paid_by_employer": -500,
-            "transfers_out": -held,
+            "transfers_out": -liability_at_exit,
             "closing": closing - 10_000,
         },
         "accumulated_oci": {
@@ -277,7 +282,7 @@ def awards_of(year):
             "financial_assumptions": financial,
             "closing": closing,
         }
-    opening, closing, held = (
+    opening, closing, liability_at_exit = (
         total(award, IN_2025, 0.08),
         award(*IN_2026["E"], 0.08),
         award(0, 6 + D_LEAVES, 0, 0.08),
@@ -285,9 +290,11 @@ def awards_of(year):
     return {
         "opening": opening,
         "current_service_cost": 100 + D_LEAVES * 100 / 1.08**3 + closing,
-        "interest_cost": 0.08 * opening - 1_100 * (1.08**0.5 - 1) - held * (1.08 ** (1 - D_LEAVES) - 1),
+        "interest_cost": 0.08 * opening
+        - 1_100 * (1.08**0.5 - 1)
+        - liability_at_exit * (1.08 ** (1 - D_LEAVES) - 1),
         "benefits_paid": -1_100,
-        "transfers_out": -held,
+        "transfers_out": -liability_at_exit,
         "experience": 1_100 * 1.08**0.5 - 1_000,
         "closing": closing,
     }
@@ -320,8 +327,10 @@ def test_the_programmes_add_up_to_the_note(folder, year):
         for name in ("_programmes", "", "_details")
     )
     sums = lines(parts.group_by("section", "line", maintain_order=True).agg(pl.col("amount").sum()))
-    found = lines(pl.concat(whole))
-    assert sums == {section: close(found[section]) for section in found.keys() - {"opening_assumptions"}}
+    sections = lines(pl.concat(whole))
+    assert sums == {
+        section: close(sections[section]) for section in sections.keys() - {"opening_assumptions"}
+    }
 
 
 def rows_of(book, sheet):
@@ -329,7 +338,7 @@ def rows_of(book, sheet):
 
 
 def figures(rows, label):
-    """Of the first row that has this label."""
+    """Returns the numbers in the first row that has this label."""
     return [
         float(cell)
         for cell in next(row for row in rows if row[0] == label)[1:]

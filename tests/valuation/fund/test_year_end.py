@@ -13,7 +13,7 @@ from tests.valuation.fund.test_three_years import figures, rows_of
 
 STAYER, LEAVER = {"member_id": "A", "salary": 1e4}, {"member_id": "B", "salary": 2e4}
 DAY, TIME = datetime.date(2027, 4, 1), 91 / 365
-HELD = 200 * (10 + TIME) / 1.1 ** (5 - TIME)  # for B, on that day
+HELD = 200 * (10 + TIME) / 1.1 ** (5 - TIME)  # the liability for B on the day of exit
 
 
 @pytest.fixture
@@ -23,10 +23,10 @@ def compared(tmp_path):
         valuation.value(
             after, changed(new, census={"leavers": "exits"}), out=tmp_path / "b", date="2027-12-31"
         )
-        found = valuation.compare(tmp_path / "a", tmp_path / "b", out=tmp_path / "b")
-        found.lines = lines(pl.concat([found.disclosure, found.disclosure_details]))
-        found.warnings = " ".join(found.movement_notes.filter(kind="warning")["text"])
-        return found
+        comparison = valuation.compare(tmp_path / "a", tmp_path / "b", out=tmp_path / "b")
+        comparison.lines = lines(pl.concat([comparison.disclosure, comparison.disclosure_details]))
+        comparison.warnings = " ".join(comparison.movement_notes.filter(kind="warning")["text"])
+        return comparison
 
     return run
 
@@ -56,13 +56,13 @@ def after_exit(compared):
     ],
 )
 def test_a_restructuring_is_no_remeasurement(after_exit, exit, paid, expected):
-    found = after_exit(exit, accounting={} if paid is None else {"benefits_paid": paid})
+    sections = after_exit(exit, accounting={} if paid is None else {"benefits_paid": paid})
     names = "curtailments_and_settlements", "transfers_out", "benefits_paid"
-    obligation, net = found.lines["obligation"], found.lines["net"]
+    obligation, net = sections.lines["obligation"], sections.lines["net"]
     assert [*(obligation.get(name, 0) for name in names), net["paid_by_employer"]] == close(expected)
     assert net["other_comprehensive_income"] == close(0)
-    assert ("exit_paid is missing" in found.warnings) == (exit == {"exit_reason": "redundancy"})
-    assert ("must include them all" in found.warnings) == (paid == 0 and exit.get("exit_paid") == 1500)
+    assert ("exit_paid is missing" in sections.warnings) == (exit == {"exit_reason": "redundancy"})
+    assert ("must include them all" in sections.warnings) == (paid == 0 and exit.get("exit_paid") == 1500)
 
 
 def test_leavers_of_no_known_cause_are_warned_of_unless_they_were_expected(after_exit):
@@ -77,10 +77,12 @@ def test_what_is_held_at_an_exit_is_a_valuation_on_that_day(compared):
     member = pl.DataFrame([{"member_id": "B", "sex": "F", "salary": 1e8, "contributions": 3e7} | dates])
     other = member.with_columns(member_id=pl.lit("A"))
     left = member.with_columns(exit_date=DAY, exit_reason=pl.lit("transfer"))
-    found = compared(pl.concat([other, member]), settings, pl.concat([other, left], how="diagonal"), settings)
+    sections = compared(
+        pl.concat([other, member]), settings, pl.concat([other, left], how="diagonal"), settings
+    )
     on_that_day = member.with_columns(salary=1.05e8, contributions=3e7 + 0.03 * 1e8 * TIME)
     fresh = valuation.value(on_that_day, settings, date=DAY).members["al"].item()
-    assert -found.lines["net"]["transfers_out"] == close(fresh, rel=2e-4)
+    assert -sections.lines["net"]["transfers_out"] == close(fresh, rel=2e-4)
 
 
 def test_a_redundancy_that_leaves_a_deferred_pension(compared):
@@ -93,13 +95,13 @@ def test_a_redundancy_that_leaves_a_deferred_pension(compared):
         "exit_paid": 0,
     }
     rows = [STAYER | {"age": 41, "service": 11}, LEAVER | {"age": 41} | deferred]
-    found = compared(
+    sections = compared(
         census(STAYER, LEAVER), settings, census(*rows), changed(settings, accounting={"benefits_paid": 0})
     )
-    still_owed = found.movement_members.filter(member_id="B")["closing"].item() / 1.1 ** (1 - TIME)
+    still_owed = sections.movement_members.filter(member_id="B")["closing"].item() / 1.1 ** (1 - TIME)
     assert still_owed > 0
-    assert found.lines["obligation"]["curtailments_and_settlements"] == close(still_owed - HELD)
-    assert found.lines["net"]["other_comprehensive_income"] == close(0)
+    assert sections.lines["obligation"]["curtailments_and_settlements"] == close(still_owed - HELD)
+    assert sections.lines["net"]["other_comprehensive_income"] == close(0)
 
 
 @pytest.mark.parametrize(
@@ -113,11 +115,11 @@ def test_a_redundancy_that_leaves_a_deferred_pension(compared):
 def test_a_net_liability_of_nil_earns_no_interest(after_exit, exit, time):
     opening = 3000 / 1.1**5
     paid = {"benefits_paid": 900, "benefits_paid_from_assets": 900}
-    found = after_exit(
+    sections = after_exit(
         exit, plan(funding={"assets": opening}), accounting=paid, funding={"assets": 500}
     ).lines
-    assert found["profit_or_loss"]["net_interest"] == close(0)
-    assert found["obligation"]["interest_cost"] == close(0.1 * opening - 900 * (1.1 ** (1 - time) - 1))
+    assert sections["profit_or_loss"]["net_interest"] == close(0)
+    assert sections["obligation"]["interest_cost"] == close(0.1 * opening - 900 * (1.1 ** (1 - time) - 1))
 
 
 @pytest.mark.parametrize(
@@ -125,8 +127,11 @@ def test_a_net_liability_of_nil_earns_no_interest(after_exit, exit, time):
 )
 def test_the_note_and_the_surplus_have_the_same_flows(compared, sections):
     settings = changed(whole_plan(funding={"assets": 2e9}), **sections)
-    found = compared(fund(20), settings, fund(20).with_columns(pl.col("age", "service") + 1), settings)
-    surplus, assets = dict(found.movement_surplus.select("line", "amount").rows()), found.lines["assets"]
+    note_lines = compared(fund(20), settings, fund(20).with_columns(pl.col("age", "service") + 1), settings)
+    surplus, assets = (
+        dict(note_lines.movement_surplus.select("line", "amount").rows()),
+        note_lines.lines["assets"],
+    )
     assert surplus["contributions"] == close(
         assets["employer_contributions"] + assets["member_contributions"]
     )
@@ -134,7 +139,7 @@ def test_the_note_and_the_surplus_have_the_same_flows(compared, sections):
     assert surplus["investment_return"] == close(
         assets["return_above_interest"], abs=-0.02 * assets["benefits_paid"] + 1
     )
-    from_assets = 0 if "output" in sections else found.lines["obligation"]["benefits_paid"]
+    from_assets = 0 if "output" in sections else note_lines.lines["obligation"]["benefits_paid"]
     assert assets["benefits_paid"] == close(from_assets)
 
 
@@ -171,8 +176,8 @@ def test_each_programme_has_the_note_that_it_would_have_alone(compared):
 def test_naming_a_programme_moves_nothing_and_payments_can_be_given_by_programme(compared):
     named = [LUMP_SUM | {"programme": "law", "description": "As before."}, AWARD | {"programme": "jubilee"}]
     new = plan(*named, accounting={"benefits_paid": {"law": 7, "jubilee": 3}})
-    found = compared(census({"service": 5}), plan(LUMP_SUM, AWARD), census({"age": 41, "service": 6}), new)
-    obligations = found.disclosure_programmes.filter(section="obligation")
+    sections = compared(census({"service": 5}), plan(LUMP_SUM, AWARD), census({"age": 41, "service": 6}), new)
+    obligations = sections.disclosure_programmes.filter(section="obligation")
     assert [*obligations.filter(line="past_service_cost")["amount"]] == [0, 0]
     assert obligations.filter(line="benefits_paid").select("programme", "amount").rows() == [
         ("law", close(-7)),
@@ -184,8 +189,8 @@ def test_a_surplus_of_the_funded_programme_does_not_cover_another():
     settings = plan(
         LUMP_SUM, AWARD, funding={"assets": 1000}, accounting={"asset_ceiling": 0, "opening_obligation": 0}
     )
-    found = lines(valuation.value(census({"service": 5, "salary": 1e4}), settings).disclosure)
-    assert found["net"]["closing"] == close(500 / 1.1**5)  # the award's
+    sections = lines(valuation.value(census({"service": 5, "salary": 1e4}), settings).disclosure)
+    assert sections["net"]["closing"] == close(500 / 1.1**5)  # the award's
 
 
 def test_a_first_year_from_the_command_line_says_what_it_estimated(tmp_path):
@@ -193,10 +198,10 @@ def test_a_first_year_from_the_command_line_says_what_it_estimated(tmp_path):
     done = cli("run", *saved(tmp_path, census(STAYER), settings), "--strict", "--out", tmp_path / "out")
     note = pl.read_parquet(tmp_path / "out" / "disclosure.parquet")
     assert note["opening_date"][0] == datetime.date(2025, 12, 31)
-    found = lines(note)["obligation"]
-    assert [found[line] for line in ("opening", "current_service_cost", "interest_cost", "closing")] == close(
-        [500, 100 / 1.1**5, 50 - 20 * (1.1**0.5 - 1), 1000 / 1.1**5]
-    )
+    obligation = lines(note)["obligation"]
+    assert [
+        obligation[line] for line in ("opening", "current_service_cost", "interest_cost", "closing")
+    ] == close([500, 100 / 1.1**5, 50 - 20 * (1.1**0.5 - 1), 1000 / 1.1**5])
     for text in (done.stderr, valuation.report(tmp_path / "out").read_text("utf-8")):
         assert "accounting.current_service_cost" in text
         assert "accounting.opening_discount_rate" in text
@@ -204,9 +209,9 @@ def test_a_first_year_from_the_command_line_says_what_it_estimated(tmp_path):
 
 def test_signed_figures_that_are_a_year_out_of_date_are_warned_of(compared, tmp_path):
     old = plan(accounting={"opening_obligation": 400, "opening_oci": 5, "benefits_paid": 0})
-    found = compared(census(STAYER), old, census(STAYER | {"age": 41, "service": 11}), old)
-    assert "opening_obligation is 400, but the earlier run has 621" in found.warnings
-    assert "opening_oci is 5, but the earlier run's note closed on" in found.warnings
+    sections = compared(census(STAYER), old, census(STAYER | {"age": 41, "service": 11}), old)
+    assert "opening_obligation is 400, but the earlier run has 621" in sections.warnings
+    assert "opening_oci is 5, but the earlier run's note closed on" in sections.warnings
     assert not (tmp_path / "b" / "disclosure_notes.parquet").exists()
 
 
@@ -243,23 +248,25 @@ def test_an_exit_is_paid_by_the_programme_that_paid(after_exit, reason, paid):
     two = [LUMP_SUM | {"programme": "law"}, LUMP_SUM | {"name": "other", "programme": "fund"}]
     accounting = {"funded_programme": "fund", "benefits_paid_from_assets": 0, "employer_contributions": 0}
     old = plan(*two, funding={"assets": 100}, accounting=accounting)
-    found = after_exit({"exit_reason": reason, "exit_paid": 3000}, old, accounting={"benefits_paid": paid})
+    sections = after_exit({"exit_reason": reason, "exit_paid": 3000}, old, accounting={"benefits_paid": paid})
     law, funded = (
-        lines(found.disclosure_programmes, programme=name)["obligation"] for name in ("law", "fund")
+        lines(sections.disclosure_programmes, programme=name)["obligation"] for name in ("law", "fund")
     )
-    assert [own["curtailments_and_settlements"] for own in (law, funded)] == close([3000 - HELD, -HELD])
-    assert [law["experience"], funded["experience"], found.lines["net"]["paid_by_employer"]] == close(
+    assert [obligation["curtailments_and_settlements"] for obligation in (law, funded)] == close(
+        [3000 - HELD, -HELD]
+    )
+    assert [law["experience"], funded["experience"], sections.lines["net"]["paid_by_employer"]] == close(
         [0, 0, -3000]
     )
-    assert found.lines["assets"]["interest_income"] == close(10)
-    assert ("share is an estimate" in found.warnings) == (paid == 3000)
+    assert sections.lines["assets"]["interest_income"] == close(10)
+    assert ("share is an estimate" in sections.warnings) == (paid == 3000)
 
 
 def test_each_programmes_signed_figure_is_checked_and_missing_flows_are_warned_of(compared):
     signed = {"post_employment": 500 / 1.1**5, "long_term": 2500 / 1.1**5}  # the wrong way round
     old = plan(LUMP_SUM, AWARD, funding={"assets": 10})
     new = changed(old, accounting={"opening_obligation": signed, "benefits_paid": 1})
-    found = compared(
+    sections = compared(
         census({"service": 5, "salary": 5e4}), old, census({"age": 41, "service": 6, "salary": 5e4}), new
     )
     for expected in (
@@ -267,12 +274,12 @@ def test_each_programmes_signed_figure_is_checked_and_missing_flows_are_warned_o
         "employer_contributions is not set",
         "from_assets is not set",
     ):
-        assert expected in found.warnings
+        assert expected in sections.warnings
 
 
 def test_an_earlier_note_that_lost_its_comparison_is_warned_of(compared):
-    found = compared(census(STAYER), plan(accounting={"opening_obligation": 500}), census(STAYER), plan())
-    assert "was made with no comparison" in found.warnings
+    sections = compared(census(STAYER), plan(accounting={"opening_obligation": 500}), census(STAYER), plan())
+    assert "was made with no comparison" in sections.warnings
 
 
 def test_a_report_with_no_note_sets_the_assets_against_the_funded_programme_alone(tmp_path):

@@ -27,10 +27,10 @@ OF_SMALL_TOTALS = 0.001
 
 
 def differences(members, expected):
-    """For each figure: its errors, what a member's and the total are measured against, and the tolerances."""
+    """Yields each figure's name, errors, scales for a member and for the total, and tolerances."""
 
     def reference(name):
-        return np.array([own[name] for own in expected], float)
+        return np.array([figures[name] for figures in expected], float)
 
     pvfb = reference("pvfb")
     scales = {
@@ -53,15 +53,15 @@ def differences(members, expected):
 
 def assert_values_agree(members, expected, least_for_totals=0):
     is_old = members["age"].to_numpy() > OLD_AGE
-    for name, errors, of_member, of_total, (each, total) in differences(members, expected):
-        outside = ~(abs(errors) <= np.where(is_old, OF_OLD_PENSIONERS, each) * of_member + 1e-6)
+    for name, errors, of_member, of_total, (member_tolerance, total) in differences(members, expected):
+        outside = ~(abs(errors) <= np.where(is_old, OF_OLD_PENSIONERS, member_tolerance) * of_member + 1e-6)
         assert not dict(zip(members["member_id"].filter(outside), errors[outside], strict=True)), name
         total = max(total, OF_SMALL_TOTALS) if len(members) < 3 else max(total, least_for_totals)
         assert abs(errors.sum()) <= total * of_total + 1e-6, name
 
 
 def assert_cash_flows_agree(cash_flows, expected, tolerance):
-    flows = sum(own["cash_flows"] for own in expected)
+    flows = sum(figures["cash_flows"] for figures in expected)
     errors = np.bincount(cash_flows["year"], cash_flows["amount"], len(flows))[: len(flows)] - flows
     assert abs(errors).max() <= tolerance * flows.max()
     assert abs(errors.cumsum()).max() <= RUNNING_TOLERANCE * flows.sum()
@@ -74,7 +74,7 @@ def year_tolerance(settings):
 
 
 def drawn(seed, folder):
-    """Three plans in four step between birthdays."""
+    """Returns a random census and its settings. Three plans in four step between birthdays."""
     if seed % 4:
         settings = stepped_plans.plan(seed, folder)
         return stepped_plans.members(seed, settings), settings

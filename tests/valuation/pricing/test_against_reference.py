@@ -21,12 +21,12 @@ def assert_agrees(rows, settings, precision=1e-9):
         assert {key: ours.get(key, 0) for key in expected} == close(
             expected, abs=precision * ours["pvfb"] + 1e-6
         ), row
-        own = result.benefits.filter(member_id=row["member_id"])
-        assert own.select(pl.col("pvfb", "nc", "al").sum()).row(0) == close(
+        member_benefits = result.benefits.filter(member_id=row["member_id"])
+        assert member_benefits.select(pl.col("pvfb", "nc", "al").sum()).row(0) == close(
             (ours["pvfb"], ours["nc"], ours["al"])
         )
         for name, sums in benefits.items():
-            pvfb = own.filter(benefit=name)["pvfb"].item()
+            pvfb = member_benefits.filter(benefit=name)["pvfb"].item()
             assert pvfb == close(sums["pvfb"] * row.get("count", 1), rel=precision), (row, name)
     totals = result.record["totals"]
     assert result.cash_flows["present_value"].sum() == close(totals["pvfb"])

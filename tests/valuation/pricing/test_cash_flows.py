@@ -48,8 +48,8 @@ def test_each_benefits_flows_are_near_its_value_before_the_adjustment(seed, unad
     gaps = np.zeros(2)
     for (name,), values in result.benefits.group_by("benefit"):
         flows = result.cash_flows.filter(benefit=name)
-        found = flows.select("present_value", "past_service_present_value").sum().row(0)
-        gap = abs(np.subtract(found, values.select("pvfb", "al").sum().row(0)))
+        present_values = flows.select("present_value", "past_service_present_value").sum().row(0)
+        gap = abs(np.subtract(present_values, values.select("pvfb", "al").sum().row(0)))
         assert gap.max() <= BENEFIT_ADJUSTMENT * values["pvfb"].sum(), name
         gaps += gap
     assert gaps.max() <= TOTAL_ADJUSTMENT * result.members["pvfb"].sum()
@@ -72,7 +72,7 @@ def test_a_fault_in_the_flows_is_not_scaled_away_in_silence(factor, command, mon
         output={"cash_flows": command is valuation.value}, funding={"assets": 1e9}, projection={"years": 3}
     )
     warnings = command(census(), settings).record["warnings"]
-    adjusted = [own.partition(" to agree")[0] for own in warnings]
+    adjusted = [warning.partition(" to agree")[0] for warning in warnings]
     assert adjusted == [f"The cash flows were adjusted by {abs(factor - 1):.1%}"] * (factor != 1)
 
 

@@ -26,7 +26,7 @@ def test_the_same_functions_on_plain_floats_give_the_same_figures(seed, monkeypa
     monkeypatch.setattr(compiling, "compiled", None)
     plain = valuation.value(members, settings)
     assert_frame_equal(plain.members, compiled.members, rel_tol=1e-11, abs_tol=1e-5)
-    flows = (each.cash_flows.filter(pl.col("amount").abs() > 1e-6) for each in (plain, compiled))
+    flows = (result.cash_flows.filter(pl.col("amount").abs() > 1e-6) for result in (plain, compiled))
     assert_frame_equal(*flows, rel_tol=1e-9, abs_tol=1e-5)
 
 
@@ -44,11 +44,14 @@ def test_an_indexed_plan_has_the_same_figures_in_vectors_and_on_floats(monkeypat
     assert_frame_equal(valuation.value(members, settings).members, singly, rel_tol=1e-11, abs_tol=1e-5)
 
 
-def assert_same_bits(found, expected):
-    """Cash flows are totals, which are added up in another order."""
+def assert_same_bits(actual, expected):
+    """Checks that two results are identical.
+
+    Cash flows get a tolerance, since they are summed in another order.
+    """
     for name in ("members", "benefits", "scenarios"):
-        assert_frame_equal(getattr(found, name), getattr(expected, name), check_exact=True)
-    flows = (each.cash_flows.filter(pl.col("amount").abs() > 1e-3) for each in (found, expected))
+        assert_frame_equal(getattr(actual, name), getattr(expected, name), check_exact=True)
+    flows = (result.cash_flows.filter(pl.col("amount").abs() > 1e-3) for result in (actual, expected))
     assert_frame_equal(*flows, rel_tol=1e-10, abs_tol=1e-5)
 
 
@@ -91,9 +94,9 @@ def test_random_plans_give_the_same_bits_in_vectors(seed, tmp_path, monkeypatch)
 
 
 def moved(value):
-    """Every rate, and every number in a formula that has a decimal point, by a hundredth."""
+    """Returns the settings with every rate, and every decimal number in a formula, multiplied by 0.99."""
     if isinstance(value, dict):
-        return {key: moved(each) for key, each in value.items()}
+        return {key: moved(item) for key, item in value.items()}
     if isinstance(value, list):
         return [*map(moved, value)]
     if isinstance(value, str):

@@ -54,9 +54,9 @@ def test_the_empty_cell_is_named():
 
 
 def test_each_member_gets_their_own_cause():
-    found = reasons([{"n": 0.0}, {"n": 1.0}], "ratio + 3 / (n - 1)", plan={"formulas": {"ratio": "8 / n"}})
-    assert "in '8 / n' (plan.formulas.ratio)" in found[0]
-    assert "in '3 / (n - 1)' (amount of the benefit 'sum 0')" in found[1]
+    messages = reasons([{"n": 0.0}, {"n": 1.0}], "ratio + 3 / (n - 1)", plan={"formulas": {"ratio": "8 / n"}})
+    assert "in '8 / n' (plan.formulas.ratio)" in messages[0]
+    assert "in '3 / (n - 1)' (amount of the benefit 'sum 0')" in messages[1]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,10 @@ WIDER_TOTALS = {8: 0.0015}
 
 
 def precision(settings):
-    """An increase that takes a continuous range of values is promised to 1e-7."""
+    """Returns the relative tolerance.
+
+    An increase with a continuous range of values is promised only to 1e-7.
+    """
     return 1e-7 if indexed_plans.has_increase_among(settings, indexed_plans.SLIDING_INCREASES) else 1e-9
 
 
@@ -33,8 +36,8 @@ def test_whole_ages_agree_with_the_direct_sum(seed, tmp_path):
     if settings["assumptions"].get("annuity_method") == "woolhouse":
         return
     for benefit, expected in Reference(settings).cash_flows(rows).items():
-        own = result.cash_flows.filter(benefit=benefit)
-        amounts = np.bincount(own["year"], own["amount"], minlength=len(expected))
+        benefit_flows = result.cash_flows.filter(benefit=benefit)
+        amounts = np.bincount(benefit_flows["year"], benefit_flows["amount"], minlength=len(expected))
         assert list(amounts) == close(list(expected), abs=precision(settings) * expected.max() + 1e-6), (
             benefit
         )
@@ -66,7 +69,7 @@ def test_a_change_of_index_is_added_to_each_years_rise(seed, tmp_path):
         settings, assumptions={"indices": indices | {"cpi": cpi, "wages": indices["wages"] - 0.015}}
     )
     members = Reference(moved).census(rows)
-    expected = [sum(own[key] for own in members) for key in ("pvfb", f"nc_{method}", f"al_{method}")]
+    expected = [sum(figures[key] for figures in members) for key in ("pvfb", f"nc_{method}", f"al_{method}")]
     ours = list(scenarios.filter(scenario="changed").select("pvfb", "nc", "al").row(0))
     assert ours == close(expected, abs=precision(settings) * expected[0])
 

@@ -15,7 +15,10 @@ RETIRING = {"age": 56, "service": 20}
 
 
 def life_annuity(age, payment, interest=0.05):
-    """`payment` gives that of each year, in advance, to a man on TMI 1999."""
+    """Returns the value of a life annuity in advance to a man on TMI 1999.
+
+    `payment` gives each year's amount.
+    """
     alive = Reference(config()).survival("M", age, 0, "mortality")
     return sum(payment(year) * alive(year) / (1 + interest) ** year for year in range(70))
 

@@ -21,29 +21,33 @@ WHOLE = whole_plan(output={"ias19": True}, scenarios=ONE_SCENARIO)
 
 
 def noting_claims(monkeypatch):
-    """The size of each batch's claims that are still to be spread, and of those that the ledgers keep."""
-    add, given, kept = Ledger.add, [], []
+    """Returns two lists, which grow as each batch's claims are added to a ledger.
 
-    def noting(ledger, found, group=None):
-        add(ledger, found, group)
-        given.append(found.pensions.size if isinstance(found.pensions, Starts) else 0)
-        kept.append(sum(own._waiting.size for own in (ledger, *ledger._groups)))
+    The first has the size of the batch's claims that are still to be spread over the years. The second has
+    the size of those that the ledgers then keep.
+    """
+    add, added_sizes, waiting_sizes = Ledger.add, [], []
+
+    def noting(ledger, batch_claims, group=None):
+        add(ledger, batch_claims, group)
+        added_sizes.append(batch_claims.pensions.size if isinstance(batch_claims.pensions, Starts) else 0)
+        waiting_sizes.append(sum(part._waiting.size for part in (ledger, *ledger._groups)))
 
     monkeypatch.setattr(Ledger, "add", noting)
-    return given, kept
+    return added_sizes, waiting_sizes
 
 
 @pytest.mark.parametrize(("settings", "batch_size"), [(BY_UNIT, 120), (BY_UNIT, 30), (WHOLE, 120)])
 def test_claims_stay_within_their_limit_and_give_the_same_flows(monkeypatch, settings, batch_size):
-    given, kept = noting_claims(monkeypatch)
+    added_sizes, waiting_sizes = noting_claims(monkeypatch)
     usual = valuation.value(MEMBERS, settings, batch_size=batch_size)
-    assert all(given), "few claims are left to the ledger, which adds up those on each cell"
-    limit = kept[-1] // 2
+    assert all(added_sizes), "few claims are left to the ledger, which adds up those on each cell"
+    limit = waiting_sizes[-1] // 2
     monkeypatch.setattr(claims, "MOST_WAITING", limit)
-    given.clear(), kept.clear()
+    added_sizes.clear(), waiting_sizes.clear()
     bounded = valuation.value(MEMBERS, settings, batch_size=batch_size)
-    assert max(kept) <= limit
-    assert any(given) == (batch_size < len(MEMBERS)), "a batch with too many spreads them itself"
+    assert max(waiting_sizes) <= limit
+    assert any(added_sizes) == (batch_size < len(MEMBERS)), "a batch with too many spreads them itself"
     for name in ("cash_flows", "ias19", *["ias19_groups"] * (settings is BY_UNIT)):
         assert_frame_equal(getattr(bounded, name), getattr(usual, name), rel_tol=1e-11)
 
@@ -59,7 +63,7 @@ def test_the_groups_flows_are_their_own_and_add_up_to_the_whole(monkeypatch):
 def test_groups_are_walked_a_few_classes_at_a_time(monkeypatch):
     members = MEMBERS.with_columns(grade=pl.format("g{}", pl.int_range(pl.len()) % 5))
     rates = {"by": "grade", "cases": {f"g{number}": (1 + number) / 1000 for number in range(5)}}
-    grouped, whole = (changed(own, assumptions={"disability": rates}) for own in (BY_UNIT, WHOLE))
+    grouped, whole = (changed(settings, assumptions={"disability": rates}) for settings in (BY_UNIT, WHOLE))
     expected, walk, classes = valuation.value(members, whole), Engine.walk, []
 
     def noting(engine, lives, *others):
@@ -67,11 +71,11 @@ def test_groups_are_walked_a_few_classes_at_a_time(monkeypatch):
         return walk(engine, lives, *others)
 
     monkeypatch.setattr(Engine, "walk", noting)
-    found = valuation.value(members, grouped)
+    actual = valuation.value(members, grouped)
     assert classes == [{0, 1, 2}] * 4 + [{3, 4}] * 4
-    assert found.members["al"].equals(expected.members["al"])
-    assert_frame_equal(found.cash_flows, expected.cash_flows, rel_tol=1e-11)
-    paid = found.ias19_groups.filter(item="expected benefit payments", unit="u1")["value"]
+    assert actual.members["al"].equals(expected.members["al"])
+    assert_frame_equal(actual.cash_flows, expected.cash_flows, rel_tol=1e-11)
+    paid = actual.ias19_groups.filter(item="expected benefit payments", unit="u1")["value"]
     assert paid.item() == close(
         valuation.value(members.filter(unit="u1"), whole).cash_flows.filter(year=0)["amount"].sum()
     )
@@ -83,15 +87,17 @@ def test_a_batch_is_cut_into_the_same_turns_whatever_its_thread_has_valued(monke
     monkeypatch.setattr(annuities.columns, "build", lambda *_: 0)  # no value is read
     model, random = Model(settings_file.load(whole_plan())), np.random.default_rng(0)
 
-    def made(rows, *more):
+    def made(rows, *varied):
         values = {"age": random.uniform(22, 55, rows), "service": np.ones(rows), "salary": np.ones(rows)}
         members = lives.alike(model, layout.ACTIVE, np.zeros(rows, np.int8), 0, values)
-        return members.lives._replace(**{name: random.random(rows) for name in ("survivor_fraction", *more)})
+        return members.lives._replace(
+            **{name: random.random(rows) for name in ("survivor_fraction", *varied)}
+        )
 
     def turns(*batches):
         store, priced = Annuities([Variant()]), {Variant(): model.engine.priced}
         return [
-            [len(own.blocks.table) for own, _ in store.placed(priced, batch, False)] for batch in batches
+            [len(turn.blocks.table) for turn, _ in store.placed(priced, batch, False)] for batch in batches
         ][-1]
 
     batch = made(4000)

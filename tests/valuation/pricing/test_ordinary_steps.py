@@ -53,7 +53,7 @@ OF_TOTALS = {("rounded service", "al"): 0.0006, ("a window", "nc"): 0.0007}
 
 
 def members(ages, size=40):
-    """The first few have whole ages and service."""
+    """Yields random active members in this range of ages. The first four have whole ages and service."""
     draw = random.Random(0)
     for number in range(size):
         age = draw.uniform(*ages)
@@ -72,7 +72,9 @@ def test_an_ordinary_plan(name):
     rows, method = [*members(ages)], settings.get("funding", {}).get("method", "puc")
     result = valuation.value(frame(rows), settings, strict=True)
     exact = CalendarReference(settings).census(rows)
-    pvfb, al, nc = (np.array([own[key] for own in exact]) for key in ("pvfb", f"al_{method}", f"nc_{method}"))
+    pvfb, al, nc = (
+        np.array([figures[key] for figures in exact]) for key in ("pvfb", f"al_{method}", f"nc_{method}")
+    )
     for figure, expected, allowed in (
         ("pvfb", pvfb, 0.002 * pvfb),
         ("al", al, 0.002 * pvfb),

@@ -169,7 +169,8 @@ def test_the_chances_of_all_exits_add_up_to_one(timing, age):
 def test_decrements_of_zero_change_nothing():
     decrements = dict.fromkeys(["withdrawal", "disability", "retirement"], 0)
     plain, general = (
-        valuation.value(fund(100), config(assumptions=given)).members for given in ({}, decrements)
+        valuation.value(fund(100), config(assumptions=assumptions)).members
+        for assumptions in ({}, decrements)
     )
     assert_frame_equal(plain, general, rel_tol=1e-12)
 

@@ -27,9 +27,9 @@ def test_every_member_agrees_with_the_direct_sum(drawn):
     for row, ours, expected in zip(
         rows, result.members.to_dicts(), Reference(settings).census(rows), strict=True
     ):
-        own = result.benefits.filter(member_id=row["member_id"])
+        member_benefits = result.benefits.filter(member_id=row["member_id"])
         for name, sums in expected.pop("benefits").items():
-            pvfb = own.filter(benefit=name)["pvfb"].item()
+            pvfb = member_benefits.filter(benefit=name)["pvfb"].item()
             assert pvfb == close(sums["pvfb"] * row.get("count", 1)), (row, name)
         expected |= {"nc": expected[f"nc_{method}"], "al": expected[f"al_{method}"]}
         # al and nc are differences, so their rounding error is on the scale of pvfb.
@@ -43,8 +43,8 @@ def test_benefits_and_cash_flows_add_up(drawn):
     rows, settings = drawn
     result = valuation.value(frame(rows), changed(settings, output={"benefits": True, "cash_flows": True}))
     for member, *values in result.members.select("member_id", "pvfb", "nc", "al").rows():
-        own = result.benefits.filter(member_id=member)
-        assert list(own.select("pvfb", "nc", "al").sum().row(0)) == close(values), member
+        member_benefits = result.benefits.filter(member_id=member)
+        assert list(member_benefits.select("pvfb", "nc", "al").sum().row(0)) == close(values), member
     sums = result.cash_flows.select("present_value", "past_service_present_value").sum().row(0)
     assert sums == close(result.members.select("pvfb", "al").sum().row(0))
     assert result.summary["pv_future_pay"].sum() == close(result.members["pv_future_pay"].sum())
@@ -57,13 +57,13 @@ def test_cash_flows_are_each_years_expected_payments(drawn):
     settings = changed(settings, assumptions={"annuity_method": "udd"}, output={"cash_flows": True})
     flows = valuation.value(frame(rows), settings).cash_flows
     for benefit, expected in Reference(settings).cash_flows(rows).items():
-        own = flows.filter(benefit=benefit)
-        amounts = np.bincount(own["year"], own["amount"], minlength=len(expected))
+        benefit_flows = flows.filter(benefit=benefit)
+        amounts = np.bincount(benefit_flows["year"], benefit_flows["amount"], minlength=len(expected))
         assert list(amounts) == close(list(expected)), benefit
 
 
 def shifted(rates, change):
-    """Rates in any of the settings' forms, with `change` added to each."""
+    """Returns the rates with `change` added to each, in whichever form the settings give them."""
     if isinstance(rates, dict):
         return {key: shifted(inner, change) for key, inner in rates.items()}
     if isinstance(rates, list):
@@ -98,10 +98,14 @@ def test_the_rows_of_explain_add_up(drawn):
     rows, settings = drawn
     results = valuation.value(frame(rows), settings).members
     for member, *values in results.select("member_id", "pvfb", "al", "nc").rows():
-        own = valuation.explain(frame(rows), settings, member).filter(member_id=member)
-        assert list(own.select("present_value", "past", "this_year").sum().row(0)) == close(values), member
-        factors = own["chance"] * own["amount"] * own["annuity"] * own["discount"]
-        assert [*own["present_value"]] == close(factors), member
+        explanation = valuation.explain(frame(rows), settings, member).filter(member_id=member)
+        assert list(explanation.select("present_value", "past", "this_year").sum().row(0)) == close(values), (
+            member
+        )
+        factors = (
+            explanation["chance"] * explanation["amount"] * explanation["annuity"] * explanation["discount"]
+        )
+        assert [*explanation["present_value"]] == close(factors), member
 
 
 @pytest.mark.parametrize("seed", seeds(500, 512))
@@ -210,7 +214,7 @@ def test_an_adjusted_rate_is_capped_before_it_is_blended():
 
 
 def blended_rates(table, age):
-    """From this age on, for a man of that age today, of the table blended with a rate of 0.1."""
+    """Returns the rates from this age on, for a man of that age today, of the table blended with 0.1."""
     columns = valuation.life_columns(halves(table, 0.1), 0.05, "M", date="2026-12-31")
     return columns.filter(pl.col("age") >= age, cohort=age)["q"].to_list()
 

@@ -20,7 +20,7 @@ def member(born=date(1975, 1, 30), **columns):
 
 
 def days_to(when):
-    """On the manual's calendar, where 29 February falls on 1 March."""
+    """Returns the days from 31 December 2026, on the manual's calendar, where 29 February is 1 March."""
     day = date(2001, 3, 1) if (when.month, when.day) == (2, 29) else when.replace(year=2001)
     return 365 * (when.year - 2027) + day.timetuple().tm_yday
 
@@ -84,7 +84,7 @@ def test_an_award_and_a_step_on_the_day_of_retirement_are_both_reached():
 
 
 def monthly(start, stop=120, age=46.5):
-    """The value of 1000 a year between two ages, summed over its instalments."""
+    """Returns the value at `age` of 1,000 a year between two ages, summed over its monthly instalments."""
     alive, ages = Reference(config()).survival("M", 40, 0, "mortality"), np.arange(start, stop - 1e-9, 1 / 12)
     return 1000 / 12 * (alive(ages - 40) / alive(age - 40) / 1.07 ** (ages - age)).sum()
 
@@ -183,7 +183,8 @@ def test_a_date_on_the_birthday_changes_nothing():
         funding={"compare": ["ean", "tuc"]},
     )
     plain, dated = (
-        valuation.value(own, settings) for own in (member(), member(retirement_date=date(2031, 1, 30)))
+        valuation.value(members, settings)
+        for members in (member(), member(retirement_date=date(2031, 1, 30)))
     )
     figures = pl.selectors.float()
     assert dated.members.select(figures).row(0) == close(plain.members.select(figures).row(0))
@@ -256,7 +257,9 @@ def test_a_date_of_retirement_under_another_header(header, cell, is_doubted):
 def test_a_rising_pension_with_no_day_for_its_rise(plan, columns, is_doubted):
     members = member(date(1960, 3, 3), **{"status": "pensioner"} | columns)
     warnings = valuation.value(members, config(plan=plan)).record["warnings"]
-    cures = ["plan.pension_increase_on" in own and "pension_start_date" in own for own in warnings]
+    cures = [
+        "plan.pension_increase_on" in warning and "pension_start_date" in warning for warning in warnings
+    ]
     assert cures == [True] * is_doubted
 
 

@@ -16,12 +16,12 @@ OVERRIDES = {
 
 
 def totals(result, scenario="base"):
-    found = (
+    figures = (
         result.scenarios.filter(scenario=scenario).row(0, named=True)
         if hasattr(result, "scenarios")
         else result.record["totals"]
     )
-    return [found[name] for name in ("pvfb", "nc", "al")]
+    return [figures[name] for name in ("pvfb", "nc", "al")]
 
 
 @pytest.mark.parametrize("method", ["puc", "ean", "aan"])
@@ -29,7 +29,7 @@ def test_each_equals_a_separate_run_and_leaves_the_base_alone(method):
     """The census has joint lives, whose partners' classes, ages and retirement ages change too."""
     plain = config(funding={"method": method, "assets": 1e9}, output={"solvency": False})
     shifted = {"name": "shifted", "interest_change": 0.01}
-    scenarios = [{"name": name, **own} for name, own in OVERRIDES.items()]
+    scenarios = [{"name": name, **overrides} for name, overrides in OVERRIDES.items()]
     result = valuation.value(
         fund(60), plain | {"scenarios": [scenarios[0], shifted, *scenarios[1:]]}, batch_size=25
     )
@@ -66,7 +66,9 @@ def test_named_tables_benefits_and_removals():
     )
     separate["plan"]["benefits"][1]["amount"] = "0.5 * pay"
     separate["scenarios"] = [{"name": "all", "mortality_multiplier": 0.5}]
-    ours, expected = (valuation.value(fund(30), own) for own in (plain | {"scenarios": [scenario]}, separate))
+    ours, expected = (
+        valuation.value(fund(30), settings) for settings in (plain | {"scenarios": [scenario]}, separate)
+    )
     assert totals(ours, "all") == close(totals(expected, "all"))
 
 

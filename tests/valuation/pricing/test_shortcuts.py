@@ -1,4 +1,4 @@
-"""Each quick way that a run can take gives the figures of the general way."""
+"""Each shortcut that a run can take gives the same figures as the general calculation."""
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,10 @@ from valuation.pricing import annuities
 
 
 def married_fund(size):
-    """Some spouses share a birthday with the member, and some were not born when the member was hired."""
+    """Returns a random census with spouses' ages.
+
+    Some spouses share a birthday with the member, and some were not born when the member was hired.
+    """
     random, members = np.random.default_rng(1), fund(size)
     gap = random.choice([-21.5, -3.3, -2.0, 0.0, 0.4, 1.7, np.nan], size)
     return members.with_columns(spouse_age=(pl.col("age") + gap).fill_nan(None))
@@ -35,11 +38,11 @@ def test_couples_who_share_their_cells_have_the_bits_of_those_who_do_not(section
 
     expected = valuation.value(members, settings)
     monkeypatch.setattr(annuities, "_arranged", as_couples)
-    found = valuation.value(members, settings)
+    actual = valuation.value(members, settings)
     assert sum(shared) > 150 and max(shared) > 1
-    assert_frame_equal(found.members, expected.members, check_exact=True)
+    assert_frame_equal(actual.members, expected.members, check_exact=True)
     if "output" in sections:
-        assert found.cash_flows["amount"].to_list() == close(expected.cash_flows["amount"], rel=1e-12)
+        assert actual.cash_flows["amount"].to_list() == close(expected.cash_flows["amount"], rel=1e-12)
 
 
 @pytest.mark.parametrize(("spouse_ages", "as_couples"), [(1, True), (60, False)])

@@ -23,7 +23,10 @@ def on_death(amount, **sections):
 
 
 def cuts(settings, member=MEMBER):
-    """The ages at which pieces end, other than birthdays, and the middle and end of the coming year."""
+    """Returns the ages at which the engine cuts the member's career into pieces.
+
+    The usual cuts are left out: birthdays, and the middle and end of the coming year.
+    """
     ends = [member["age"]]
     for middle in (
         valuation.explain(census(member), settings, "m0").filter(exit="death")["age"].unique().sort()
@@ -193,7 +196,7 @@ def test_pieces_per_year_has_a_limit():
 
 
 def leaving(rate, timing, cause="retirement"):
-    """The share who leave at each age up to 46, of a member who has 15 years of service at 44.75."""
+    """Returns the share who leave at each age up to 46, for a member with 15 years of service at 44.75."""
     benefit = {"name": "b", "on": cause, "form": "lump_sum", "amount": "1"}
     settings = config(benefit, assumptions={cause: rate, "exit_timing": timing, "mortality": 0})
     rows = valuation.explain(census(MEMBER), settings, "m0").filter(pl.col("age").is_between(44, 46))
@@ -203,7 +206,7 @@ def leaving(rate, timing, cause="retirement"):
 def rates_by_service(before, after):
     table = {"by_service": {"0": before, "15": after}}
     formula = {"formula": f"{after} if service >= 15 else {before}"}
-    return table, formula, {"blend": [{"table": own, "weight": 0.5} for own in (table, formula)]}
+    return table, formula, {"blend": [{"table": part, "weight": 0.5} for part in (table, formula)]}
 
 
 @pytest.mark.parametrize("before", [0, 0.05])

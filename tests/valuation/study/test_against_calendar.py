@@ -30,17 +30,23 @@ def test_members_who_all_stay(seed, tmp_path):
         valuation.value(
             frame(rows), settings, out=tmp_path / str(years), date=today.replace(year=today.year + years)
         )
-    found = experience([tmp_path / "0", tmp_path / str(YEARS)], out=tmp_path / "study").experience
+    study = experience([tmp_path / "0", tmp_path / str(YEARS)], out=tmp_path / "study").experience
 
     spread = Basis(changed(settings, assumptions={"exit_timing": "mid_year"}))
     for row in rows:
         career = Career(spread, settings["tables"], row, None, 0)
         years = np.diff(np.minimum(career.edges, YEARS * YEAR)) / YEAR
         for cause in CAUSES if len(years) else ():
-            q, own = career.yearly_rate(cause)[0], found.filter(member_id=row["member_id"], cause=cause)
-            assert own["exposure"].sum() == close((years * (q > 0)).sum(), abs=1 / YEAR), (row, cause)
-            assert own["expected"].sum() == close((years * q).sum(), abs=np.max(q) / YEAR), (row, cause)
-        if rises := found.filter(member_id=row["member_id"], cause="pay_rise")["expected"].to_list():
+            q, member_rows = (
+                career.yearly_rate(cause)[0],
+                study.filter(member_id=row["member_id"], cause=cause),
+            )
+            assert member_rows["exposure"].sum() == close((years * (q > 0)).sum(), abs=1 / YEAR), (row, cause)
+            assert member_rows["expected"].sum() == close((years * q).sum(), abs=np.max(q) / YEAR), (
+                row,
+                cause,
+            )
+        if rises := study.filter(member_id=row["member_id"], cause="pay_rise")["expected"].to_list():
             salary = (
                 career.pay.rate
                 if career.pay.is_dated

@@ -20,7 +20,7 @@ OLD = {"birth_date": date(1969, 8, 7)}  # 56 on day 219
 
 
 def day(number):
-    """Day 0 is 31 December 2024."""
+    """Returns the date of a numbered day. Day 0 is 31 December 2024."""
     return date_at([number])[0]
 
 
@@ -29,7 +29,10 @@ def left(number, reason=None):
 
 
 def runs_of(folder, nights, settings=PLAN, **options):
-    """`nights` has the rows by id for each day, beside one member who stays. `settings` may go by day too."""
+    """Values a census for each day in `nights`, and returns the folders of the runs.
+
+    `nights` has each day's rows by member id. One woman who stays is added. `settings` may be by day too.
+    """
     folders = []
     for number, rows in nights.items():
         members = frame(
@@ -44,15 +47,20 @@ def runs_of(folder, nights, settings=PLAN, **options):
 
 
 def studied(folder, nights, settings=PLAN, **options):
-    """The men's exposure, actual and expected, by cause and status. Also the warnings."""
-    found = experience(runs_of(folder, nights, settings, **options), out=folder / "study")
+    """Runs a study, and returns the men's figures by cause and status, and the text of the warnings.
+
+    The figures are the exposure, the actual amount and the expected amount.
+    """
+    study = experience(runs_of(folder, nights, settings, **options), out=folder / "study")
     sums = (
-        found.experience.filter(sex="M")
+        study.experience.filter(sex="M")
         .group_by("cause", "status")
         .agg(pl.col("exposure", "actual", "expected").sum())
     )
-    notes = found.experience_notes.filter(kind="warning")["text"]
-    return {(cause, status): close(own, abs=1e-7) for cause, status, *own in sums.rows()}, " ".join(notes)
+    notes = study.experience_notes.filter(kind="warning")["text"]
+    return {(cause, status): close(figures, abs=1e-7) for cause, status, *figures in sums.rows()}, " ".join(
+        notes
+    )
 
 
 def test_the_manuals_example(tmp_path):
@@ -109,9 +117,9 @@ def test_the_manuals_example(tmp_path):
 def test_a_rate_by_service_counts_from_the_anniversary_of_hire(tmp_path):
     hired = {"hire_date": date(2023, 5, 26)}  # two years on day 146
     settings = changed(PLAN, assumptions={"withdrawal": {"by_service": {"0": 0.2, "2": 0.05}}})
-    found, _ = studied(tmp_path, {0: {"a": hired}, 365: {"a": hired | left(292, "resign")}}, settings)
-    assert found["withdrawal", "active"] == [0.8, 1, 0.2 * 0.4 + 0.05 * (0.4 + 0.4)]
-    assert found["death", "active"] == [0.8, 0, 0.008]
+    by_cause, _ = studied(tmp_path, {0: {"a": hired}, 365: {"a": hired | left(292, "resign")}}, settings)
+    assert by_cause["withdrawal", "active"] == [0.8, 1, 0.2 * 0.4 + 0.05 * (0.4 + 0.4)]
+    assert by_cause["death", "active"] == [0.8, 0, 0.008]
 
 
 def test_a_member_is_exposed_only_while_the_rate_applies(tmp_path):
@@ -119,10 +127,10 @@ def test_a_member_is_exposed_only_while_the_rate_applies(tmp_path):
     points = {"birth_date": date(1974, 12, 31), "hire_date": date(1995, 10, 19)}
     settings = changed(PLAN, assumptions={"retirement": {"formula": "0.3 if age + service >= 80 else 0"}})
     then = {"a": points, "b": {}, "c": OLD}
-    found, _ = studied(tmp_path, {0: then, 365: then | {"b": left(73, "pensiun")}}, settings)
-    assert found["retirement", "active"] == [0.6, 1, 0.18]
-    assert found["withdrawal", "active"] == [1.8, 0, 0.18]
-    assert found["normal_retirement", "active"] == [0, 0, 1]
+    by_cause, _ = studied(tmp_path, {0: then, 365: then | {"b": left(73, "pensiun")}}, settings)
+    assert by_cause["retirement", "active"] == [0.6, 1, 0.18]
+    assert by_cause["withdrawal", "active"] == [1.8, 0, 0.18]
+    assert by_cause["normal_retirement", "active"] == [0, 0, 1]
     assert pl.read_parquet(tmp_path / "study" / "experience_summary.parquet")["without_rate"].sum() == 1
 
 
@@ -130,9 +138,9 @@ def test_a_member_is_exposed_only_while_the_rate_applies(tmp_path):
     "later", [RETIRED, RETIRED | left(218, "pensiun"), RETIRED | {"pension_start_date": day(219)}]
 )
 def test_normal_retirement_tests_no_rate_and_begins_the_pensioners_exposure(later, tmp_path):
-    found, _ = studied(tmp_path, {0: {"a": OLD}, 365: {"a": OLD | later}})
+    by_cause, _ = studied(tmp_path, {0: {"a": OLD}, 365: {"a": OLD | later}})
     years = 0.4 + ("exit_date" in later) / 365
-    assert (found["normal_retirement", "active"], found["death", "pensioner"]) == (
+    assert (by_cause["normal_retirement", "active"], by_cause["death", "pensioner"]) == (
         [0, 1, 1],
         [years, 0, 0.05 * years],
     )
@@ -145,8 +153,8 @@ def test_a_cause_that_is_not_spread_over_the_year_exposes_a_leaver_to_its_end(
     timing, exits, expected, tmp_path
 ):
     settings = changed(PLAN, assumptions={"exit_timing": timing})
-    found, _ = studied(tmp_path, {0: {"a": {}}, 365: {"a": left(exits, "resign")}}, settings)
-    assert found["withdrawal", "active"] == [exits / 365, 1, expected]
+    by_cause, _ = studied(tmp_path, {0: {"a": {}}, 365: {"a": left(exits, "resign")}}, settings)
+    assert by_cause["withdrawal", "active"] == [exits / 365, 1, expected]
 
 
 def test_a_service_tables_rates_count_every_leaver(tmp_path):
@@ -156,8 +164,11 @@ def test_a_service_tables_rates_count_every_leaver(tmp_path):
     )
     (tmp_path / "table.csv").write_text("age,lx,death,withdrawal\n" + rows)
     settings = changed(PLAN, assumptions={"withdrawal": None, "service_table": str(tmp_path / "table.csv")})
-    found, _ = studied(tmp_path, {0: {"a": {}}, 365: {"a": left(73, "resign")}}, settings)
-    assert (found["withdrawal", "active"], found["death", "active"]) == ([0.2, 1, 0.04], [0.2, 0, 0.008])
+    by_cause, _ = studied(tmp_path, {0: {"a": {}}, 365: {"a": left(73, "resign")}}, settings)
+    assert (by_cause["withdrawal", "active"], by_cause["death", "active"]) == (
+        [0.2, 1, 0.04],
+        [0.2, 0, 0.008],
+    )
     summary = pl.read_parquet(tmp_path / "study" / "experience_summary.parquet").filter(cause="withdrawal")
     assert (summary["assumption"].item(), summary["al_change"].item() < 0) == ("service_table", True)
 
@@ -165,8 +176,8 @@ def test_a_service_tables_rates_count_every_leaver(tmp_path):
 def test_each_step_is_on_the_basis_that_held_then(tmp_path):
     higher, joiner = changed(PLAN, assumptions={"withdrawal": 0.3}), {"hire_date": day(73)}
     nights = {0: {"a": {}}, 146: {"a": {}, "b": joiner}, 365: {"a": {}, "b": joiner}}
-    found, _ = studied(tmp_path, nights, {0: PLAN, 146: higher, 365: PLAN})
-    assert found["withdrawal", "active"] == [1.8, 0, 0.1 * (0.4 + 0.2) + 0.3 * (0.6 + 0.6)]
+    by_cause, _ = studied(tmp_path, nights, {0: PLAN, 146: higher, 365: PLAN})
+    assert by_cause["withdrawal", "active"] == [1.8, 0, 0.1 * (0.4 + 0.2) + 0.3 * (0.6 + 0.6)]
 
 
 def test_generational_mortality_and_classes(tmp_path):
@@ -223,12 +234,14 @@ HISTORIES = {
 @pytest.mark.parametrize("name", HISTORIES)
 def test_what_a_nightly_batch_meets(name, tmp_path):
     rows, expected = HISTORIES[name]
-    found, _ = studied(
+    by_cause, _ = studied(
         tmp_path,
         {number: {} if row is None else {"a": row} for number, row in rows.items()},
         skip_bad_rows=True,
     )
-    assert {cause: own for (cause, _), own in found.items() if cause not in ("death", "pay_rise")} == expected
+    assert {
+        cause: figures for (cause, _), figures in by_cause.items() if cause not in ("death", "pay_rise")
+    } == expected
 
 
 @pytest.mark.parametrize(
@@ -256,15 +269,15 @@ def test_a_gap_in_the_data_is_no_warning(tmp_path):
 
 def test_one_row_that_tells_of_a_retirement_and_a_death(tmp_path):
     row = RETIRED | {"pension_start_date": day(73)} | left(219, "wafat")
-    found, _ = studied(tmp_path, {0: {"a": {}}, 365: {"a": row}})
-    assert (found["retirement", "active"], found["death", "active"]) == ([0, 1, 0], [0.2, 0, 0.002])
-    assert found["death", "pensioner"] == [0.4, 1, 0.05 * (0.4 + 0.6)]
+    by_cause, _ = studied(tmp_path, {0: {"a": {}}, 365: {"a": row}})
+    assert (by_cause["retirement", "active"], by_cause["death", "active"]) == ([0, 1, 0], [0.2, 0, 0.002])
+    assert by_cause["death", "pensioner"] == [0.4, 1, 0.05 * (0.4 + 0.6)]
 
 
 def test_a_dead_pensioners_row_may_still_give_the_end_of_service(tmp_path):
     row = RETIRED | left(-900, "pensiun")
-    found, _ = studied(tmp_path, {0: {"a": row}, 365: {"a": row | {"status": "Meninggal"}}})
-    assert found["death", "pensioner"] == [0.5, 1, 0.05]
+    by_cause, _ = studied(tmp_path, {0: {"a": row}, 365: {"a": row | {"status": "Meninggal"}}})
+    assert by_cause["death", "pensioner"] == [0.5, 1, 0.05]
 
 
 def test_a_cause_is_not_tested_where_most_exits_are_unknown(tmp_path):
@@ -275,8 +288,10 @@ def test_a_cause_is_not_tested_where_most_exits_are_unknown(tmp_path):
 def test_a_pensioners_old_retirement_does_not_explain_their_going(tmp_path):
     without = changed(PLAN) | {"census": {}}
     old = RETIRED | left(-900, "pensiun")
-    found, _ = studied(tmp_path, {0: {"a": old}, 73: {"a": old}, 365: {}}, {0: without, 73: PLAN, 365: PLAN})
-    assert found["unknown", "pensioner"] == [0, 1, 0]
+    by_cause, _ = studied(
+        tmp_path, {0: {"a": old}, 73: {"a": old}, 365: {}}, {0: without, 73: PLAN, 365: PLAN}
+    )
+    assert by_cause["unknown", "pensioner"] == [0, 1, 0]
 
 
 @pytest.mark.parametrize(
@@ -326,11 +341,11 @@ def test_a_glob_is_sorted_by_date_and_passes_over_the_study(tmp_path):
     valuation.compare(tmp_path / "z", second, out=second)
     experience([tmp_path / "*"], out=second)
     assert {"movement.parquet", "experience.parquet", "members.parquet"} < {
-        own.name for own in second.iterdir()
+        path.name for path in second.iterdir()
     }
 
 
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda own: own.name)
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
 def test_runs_of_earlier_releases(stored, tmp_path):
     """All stay for 73 days, so each active member under the retirement age has a fifth of a year."""
     stored = shutil.copytree(stored, tmp_path / "stored")

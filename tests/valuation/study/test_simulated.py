@@ -22,7 +22,7 @@ pytestmark = pytest.mark.xdist_group("simulated fund")
 
 @pytest.fixture(scope="module")
 def year(tmp_path_factory):
-    """The fund, its thirteen runs, and the study of the first and the last, which is in the last."""
+    """Gives the fund, its thirteen monthly runs, and a study of the first and last, stored with the last."""
     folder, fund = tmp_path_factory.mktemp("year"), Fund(30_000, pay_rise=0.06, **TRUE)
     runs = [fund.run(folder, round(365 * month / 12)) for month in range(13)]
     return fund, runs, experience([runs[0], runs[-1]], out=runs[-1])
@@ -99,15 +99,15 @@ def test_the_report_in_both_languages_and_the_workbook(year):
 def test_a_fund_that_follows_the_assumptions_raises_no_alarm(tmp_path):
     """One large fund shows any bias. The next test has the chance of a false alarm."""
     fund = Fund(60_000, seed=1)
-    found = experience(
+    study = experience(
         [fund.run(tmp_path, day) for day in (0, 200)], out=tmp_path / "study", strict=True, materiality=0.0
     )
-    assert found.experience_summary.filter(cause="withdrawal")["ratio"].item() == close(1.0, rel=0.04)
+    assert study.experience_summary.filter(cause="withdrawal")["ratio"].item() == close(1.0, rel=0.04)
 
 
 @pytest.mark.parametrize("means", [[0.05, 0.3, 1, 2, 4], [5, 10, 30, 80, 200, 500, 2000, 9000]])
 def test_all_the_intervals_hold_together_nineteen_times_in_twenty(means):
-    """Summed exactly over the Poisson distribution."""
+    """The chance is summed exactly over the Poisson distribution."""
     level, quiet = intervals.confidence(len(means)), 1.0
     for mean in means:
         counts = range(int(mean + 6 * mean**0.5 + 9))
@@ -121,25 +121,27 @@ def test_all_the_intervals_hold_together_nineteen_times_in_twenty(means):
 
 def test_byars_limits_are_near_the_exact_ones():
     """The exact 95% limits for a count of 10 are 4.795 and 18.390, and for 100 they are 81.36 and 121.63."""
-    found = [intervals.poisson_limit(count, z) for count in (10, 100) for z in (-1.959964, 1.959964)]
-    assert found == close([4.795, 18.390, 81.36, 121.63], rel=2e-3)
+    limits = [intervals.poisson_limit(count, z) for count in (10, 100) for z in (-1.959964, 1.959964)]
+    assert limits == close([4.795, 18.390, 81.36, 121.63], rel=2e-3)
 
 
 def test_exits_of_unknown_cause_are_not_taken_for_a_low_rate():
     none, some, enough = (intervals.of_exits(1000, 2000, unknown, 0.95) for unknown in (0, 500, 1500))
-    assert [own.multiplier for own in (none, some, enough)] == close([0.5, 0.75, 1.0])
-    assert [own.excludes_one for own in (none, some, enough)] == [True, True, False]
+    assert [interval.multiplier for interval in (none, some, enough)] == close([0.5, 0.75, 1.0])
+    assert [interval.excludes_one for interval in (none, some, enough)] == [True, True, False]
     assert intervals.of_exits(0, 270.55, 0, 0.95).credibility == close(0.5, rel=1e-4)
 
 
 def test_the_interval_of_pay_rises_holds_as_often_as_it_says():
-    random, held = np.random.default_rng(0), 0
+    random, times_covered = np.random.default_rng(0), 0
     for _ in range(2000):
         expected = random.choice([0.04, 0.08], 200)
         actual = expected + random.normal(0, 0.03, 200)
         products = np.array([actual @ actual, actual @ expected, expected @ expected])
-        held += not intervals.of_rises(actual.sum(), (expected.sum(),) * 3, 200, products, 0.95).excludes_one
-    assert held / 2000 == close(0.95, abs=0.012)
+        times_covered += not intervals.of_rises(
+            actual.sum(), (expected.sum(),) * 3, 200, products, 0.95
+        ).excludes_one
+    assert times_covered / 2000 == close(0.95, abs=0.012)
 
 
 def test_a_yearly_rise_on_a_day_that_is_not_given_is_no_alarm(tmp_path):
