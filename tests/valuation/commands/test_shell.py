@@ -7,7 +7,9 @@ import re
 import shlex
 import struct
 import subprocess
+import sys
 import termios
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -18,7 +20,6 @@ from typer.testing import CliRunner
 
 from outputs import terminal
 from tests.support import COMMAND, cli, fund, saved, whole_plan
-from tests.test_manual import shell
 from valuation.cli.app import app
 
 GROUP = typer.main.get_command(app)
@@ -47,7 +48,9 @@ def test_completion_in_bash():
     for typed in wanted:
         script += f"\nCOMP_WORDS=(valuation {typed}); COMP_CWORD={len(typed.split())}"
         script += '\n_valuation_completion valuation; echo "${COMPREPLY[@]}"'
-    assert shell(script).splitlines() == [*wanted.values()]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    completed = subprocess.check_output(["bash", "-ec", script], env=os.environ | {"PATH": path}, text=True)
+    assert completed.splitlines() == [*wanted.values()]
 
 
 def in_terminal(arguments, columns):
