@@ -49,7 +49,7 @@ class Kernels:
     def _batch(self, part: Columns, pairs: bool) -> Members:
         ones, status = np.ones(len(part.age)), layout.PENSIONER if pairs else layout.ACTIVE
         values = part._asdict() | {"age": part.age.astype(float), "pension": ones}
-        members = lives.alike(self._model, status, part.sex, 0, values)
+        members = lives.made_up_members(self._model, status, part.sex, 0, values)
         if not pairs:
             return members
         partners = arrays.zeros(layout.Partner, len(ones))

@@ -190,7 +190,7 @@ def waterfall(
     )
 
 
-def against(title: str, axis: str, labels: Sequence[str], series: Mapping[str, Numbers]) -> Chart:
+def columns_with_line(title: str, axis: str, labels: Sequence[str], series: Mapping[str, Numbers]) -> Chart:
     """Returns a chart with the first series as columns, and the second as a line through them."""
     scaled, unit = _scaled(series)
     looks = {"type": "bar"}, {"mode": "lines+markers"}

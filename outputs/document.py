@@ -57,13 +57,13 @@ class Tile:
     note: str = ""
 
 
-Part = str | Table | Heading | Items | Blank | Chart
+ReportPart = str | Table | Heading | Items | Blank | Chart
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: Sequence[Part] = ()
+    parts: Sequence[ReportPart] = ()
     tiles: Sequence[Tile] = ()  # shown before the parts
     has_own_page: bool = False
     sheet: str = ""  # its name in a workbook, if the title is too long for one

@@ -52,7 +52,7 @@ class Language:
         worded = text if self._words is None or not text else self._words[text]
         return worded.format_map({name: self.written(value) for name, value in values.items()})
 
-    def if_ours(self, text: str) -> str:
+    def translate_if_known(self, text: str) -> str:
         """Returns a name in this language if it is one of the report's words.
 
         A user's name stays as it is.

@@ -87,7 +87,7 @@ class StoreDraft(Draft):
             name for name in names if name != "run.json" and self.path(name).stat().st_size <= _LARGEST_COPY
         ]
         try:
-            hidden.side_by_side(
+            hidden.in_parallel(
                 lambda name: (hidden / (name + SUFFIX)).upload(self.path(name), name, may_stop=True), staged
             )
             self._refresh_listing()
@@ -125,7 +125,7 @@ class StoreDraft(Draft):
             try:
                 for name in old:
                     (self.folder / name).remove()
-                self.folder.side_by_side(put, [name for name in names if name not in _WRITTEN_LAST])
+                self.folder.in_parallel(put, [name for name in names if name not in _WRITTEN_LAST])
                 for name in (name for name in names if name in _WRITTEN_LAST and name != "run.json"):
                     put(name)
             finally:

@@ -9,7 +9,7 @@ from typing import Any
 
 from xlsxwriter.utility import xl_range
 
-from outputs.document import Blank, Heading, Items, Part, Report, Table
+from outputs.document import Blank, Heading, Items, Report, ReportPart, Table
 from outputs.language import Figure
 
 _LONGEST_NAME, _CHART_ROWS = 31, 15
@@ -54,7 +54,7 @@ def _lines(text: str, width: float) -> int:
     return sum(max(len(textwrap.wrap(line, int(0.9 * width))), 1) for line in text.split("\n"))
 
 
-def widths_for(parts: Sequence[Part]) -> list[int]:
+def widths_for(parts: Sequence[ReportPart]) -> list[int]:
     tables = [part for part in parts if isinstance(part, Table)]
     widths = [_LABEL_WIDTH, *[_FIGURE_WIDTH] * (max([3, *(len(table.header) for table in tables)]) - 1)]
     for row in (row for table in tables for row in table.rows):
@@ -160,7 +160,7 @@ class Sheet:
         self.cells.insert_chart(self.row + 1, 0, kinds[0])
         self.row += _CHART_ROWS + 1
 
-    def add(self, part: Part) -> None:
+    def add(self, part: ReportPart) -> None:
         """Writes a part below the previous one. The charts that are made for the HTML page are left out."""
         match part:
             case Heading():

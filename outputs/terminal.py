@@ -27,7 +27,7 @@ class Table(NamedTuple):
 
 
 # What a command shows: sentences and tables.
-Part = str | Table
+TerminalPart = str | Table
 
 
 class _Column(NamedTuple):
@@ -116,7 +116,7 @@ def _lines(columns: Sequence[_Column]) -> Iterator[str]:
             ).rstrip()
 
 
-def as_text(parts: Iterable[Part], room: int | None) -> str:
+def as_text(parts: Iterable[TerminalPart], room: int | None) -> str:
     """Returns the parts as plain text. No line is longer than `room`, unless that is None."""
     blocks = []
     for part in parts:
@@ -131,7 +131,7 @@ def as_text(parts: Iterable[Part], room: int | None) -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(parts: Iterable[Part]) -> str:
+def as_html(parts: Iterable[TerminalPart]) -> str:
     import html  # here, since its tables take milliseconds to load
 
     blocks = []

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     )
     from valuation.result import Check, Comparison, Result, Study
 
-if _message := _packages.hidden():
+if _message := _packages.shadowing_message():
     raise SystemExit(_message) if sys.argv[:1] == ["-m"] else ImportError(_message)
 
 __all__ = [

@@ -5,7 +5,7 @@ import os.path
 import sys
 
 
-def hidden() -> str | None:
+def shadowing_message() -> str | None:
     """Returns an error message if a user's module hides one of those packages, and otherwise None."""
     root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     for name in ("inputs", "kernels", "outputs"):

@@ -182,7 +182,7 @@ def check(
     )
     checked.log_queries()
     checked.stop_if_wrong(strict)
-    return checked.found
+    return checked.result
 
 
 @safe_after_fork

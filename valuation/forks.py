@@ -70,7 +70,7 @@ def safe_after_fork(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        with termination.tidily():
+        with termination.cleaning_up_on_signal():
             return _in_fresh_process(call, args, kwargs) if _threads_lost else function(*args, **kwargs)
 
     return call

@@ -81,7 +81,7 @@ def run() -> None:
     try:
         from valuation.cli.app import app
 
-        with termination.tidily():
+        with termination.cleaning_up_on_signal():
             app(prog_name="valuation")
     except (SystemExit, KeyboardInterrupt):
         raise

@@ -16,7 +16,7 @@ from inputs.errors import InputError, counted
 from inputs.files.paths import located
 from outputs import parquet, terminal
 from outputs.folder import run_ids
-from outputs.terminal import Part, Table
+from outputs.terminal import Table, TerminalPart
 
 MOST_ROWS_SHOWN = 20
 
@@ -71,7 +71,7 @@ class Frames:
         run_id: str | None = None,
         *,
         folder: str | None = None,
-        parts: Sequence[Part] = (),
+        parts: Sequence[TerminalPart] = (),
     ) -> None:
         """A path or a URL among the frames is read on first use.
 
@@ -94,14 +94,14 @@ class Frames:
     def _names(self) -> str:
         return ", ".join(name for name in self._frames if hasattr(type(self), name))
 
-    def _shown(self) -> Iterator[Part]:
+    def _shown(self) -> Iterator[TerminalPart]:
         """Yields the tables and lines that the command line prints for this result."""
         yield from self._parts
 
     def _title(self) -> str:
         return type(self).__name__
 
-    def _described(self) -> list[Part]:
+    def _described(self) -> list[TerminalPart]:
         return [self._title(), *self._shown(), f"Frames: {self._names()}."]
 
     def __repr__(self) -> str:
@@ -180,7 +180,7 @@ class Result(Frames):
             f"{rows['rejected']:,} rejected, {counted(len(warnings), 'warning')}."
         )
 
-    def _shown(self) -> Iterator[Part]:
+    def _shown(self) -> Iterator[TerminalPart]:
         if "totals" in self.record and "summary" in self._frames:
             amounts = pl.col("members", "salary", "pvfb", "nc", "al")
             by_status = self.summary.group_by("status", maintain_order=True).agg(amounts.sum())
@@ -254,7 +254,7 @@ class Check(Frames):
     def __init__(
         self,
         frames: Mapping[str, pl.DataFrame],
-        parts: Sequence[Part],
+        parts: Sequence[TerminalPart],
         warnings: list[str],
         reading: dict[str, Any],
     ) -> None:

@@ -12,7 +12,7 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(s
 
 
 @contextlib.contextmanager
-def tidily() -> Iterator[None]:
+def cleaning_up_on_signal() -> Iterator[None]:
     """Within the block, SIGTERM or SIGHUP unwinds the work as Ctrl-C does, and only then ends the process.
 
     A signal that the caller handles or ignores is left alone. Only the main thread can take signals.
@@ -29,7 +29,7 @@ def tidily() -> Iterator[None]:
     try:
         for number in taken:
             signal.signal(number, unwind)
-        with scratch.one_call():
+        with scratch.removing_folders_at_end():
             yield
     finally:
         for number in taken:

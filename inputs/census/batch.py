@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from inputs import limits
 from inputs.census import row_checks
-from inputs.census.cells import AMOUNTS, CODED, DATES, MAY_BE_AHEAD, SMALL, UNKNOWN, Cells, as_label
+from inputs.census.cells import AMOUNTS, CODED, DATES, MAY_BE_AHEAD, SMALL_NUMBERS, UNKNOWN, Cells, as_label
 from inputs.census.date_cells import DateCells
 from inputs.census.headers import parts_of
 from inputs.census.needs import Needs
@@ -92,7 +92,7 @@ class Parser:
         """
         problems, rows, needs = Problems(identities, written, self.headers), len(identities), self.needs
         values = self._codes(written, problems, rows)
-        for name in (*SMALL, *AMOUNTS, *needs.numbers, *needs.optional_numbers):
+        for name in (*SMALL_NUMBERS, *AMOUNTS, *needs.numbers, *needs.optional_numbers):
             if name in written:
                 values[name] = self._amount(name, written, problems)
         if "service_months" in written:

@@ -23,7 +23,7 @@ UNKNOWN = -1
 DATES = ("birth_date", "hire_date", "join_date", "spouse_birth_date")
 MAY_BE_AHEAD = ("retirement_date", "pension_start_date")
 # These numbers never reach a thousand, so a point or a comma in them is a decimal mark.
-SMALL = (
+SMALL_NUMBERS = (
     "age",
     "service",
     "membership",
@@ -107,7 +107,7 @@ def as_label(column: pl.Series) -> pl.Series:
     return text.set(text.eq_missing(""), None)
 
 
-def present(column: pl.Series) -> pl.Series:
+def blanks_as_null(column: pl.Series) -> pl.Series:
     """Returns a column of text trimmed, with null for blanks such as "-" and "N/A". Other types are kept."""
     if column.dtype not in (pl.String, pl.Categorical, pl.Enum, pl.Binary):
         return column
@@ -156,7 +156,7 @@ class Cells:
         self._file, self._headers, self._options = file, headers, options
         self._warnings = warnings
         self._marks: dict[str, set[str]] = {}
-        self.decided: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
+        self.interpretations: dict[tuple[str, str], None] = {}  # each column, with what was made of its text
         self.unknown_codes: dict[tuple[str, str], None] = {}
         self.warns_of_tax_codes = False
         self.texts: Sequence[str] = ()  # the columns that are read as text, whose `values` apply only there
@@ -180,7 +180,7 @@ class Cells:
             return False
         for most_rows in (100, None):
             cells = self._file.column(self._headers[name], most_rows).unique().collect().to_series()
-            if present(as_text(cells)).is_not_null().any():
+            if blanks_as_null(as_text(cells)).is_not_null().any():
                 return True
         return False
 
@@ -188,7 +188,7 @@ class Cells:
         """Whether a column of years may hold a number that is not whole."""
         if name not in self._headers or self._file.types[self._headers[name]].is_integer():
             return False
-        cells = present(self._column(name).unique().collect()["cell"]).drop_nulls()
+        cells = blanks_as_null(self._column(name).unique().collect()["cell"]).drop_nulls()
         return self.factors.get(name, 1) != 1 or not cells.str.contains(r"^(\d+([.,]0*)?|NaN)$").all()
 
     def in_our_codes(self, name: str, written: pl.Series) -> pl.Series:
@@ -199,7 +199,9 @@ class Cells:
         replacements = {
             cell: codes[key] for cell in text.drop_nulls().unique() if (key := plain(cell) or cell) in codes
         }
-        self.decided |= {(name, f"{cell} = {meaning}"): None for cell, meaning in replacements.items()}
+        self.interpretations |= {
+            (name, f"{cell} = {meaning}"): None for cell, meaning in replacements.items()
+        }
         text = text.replace(replacements) if replacements else text
         return text.fill_null(codes[""]) if "" in codes else text
 
@@ -210,7 +212,7 @@ class Cells:
             return written
         text = as_label(written).fill_null("")
         replacements = {cell: meaning for cell, meaning in mapping.items() if (text == cell).any()}
-        self.decided |= {
+        self.interpretations |= {
             (name, f"{cell} = {meaning}" if meaning else f"{cell} as empty"): None
             for cell, meaning in replacements.items()
         }
@@ -278,13 +280,13 @@ class Cells:
                 unmatched -= int(np.count_nonzero(matches))
         if not unmatched:
             return codes
-        text = present(text)
+        text = blanks_as_null(text)
         code_by_cell = {cell: self._code_of(name, cell) for cell in text.drop_nulls().unique()}
         for cell, code in code_by_cell.items():
             if code == UNKNOWN and len(self.unknown_codes) < _MOST_CODES:
                 self.unknown_codes[name, cell] = None
             elif code != UNKNOWN and cell != choices[code]:
-                self.decided[name, f"{cell} = {choices[code]}"] = None
+                self.interpretations[name, f"{cell} = {choices[code]}"] = None
         if name == "status" and not self._file.lists_exits:
             self._warn_of_contract_staff(cell for cell, code in code_by_cell.items() if code != UNKNOWN)
         codes = text.replace_strict(code_by_cell, default=UNKNOWN, return_dtype=pl.Int8).to_numpy(
@@ -298,7 +300,7 @@ class Cells:
                 'values, or give its exit_date and set [census] leavers = "exits"'
             )
             problems.add("has left", gone, reason, name)
-            problems.excuse(name, gone)
+            problems.mark_reported(name, gone)
             wrong &= ~gone
         cure = f"one of {', '.join(choices)}; map it in [census] values.{name}"
         problems.unreadable(name, wrong, cure)
@@ -322,15 +324,15 @@ class Cells:
 
     def numbers(self, name: str, written: pl.Series, problems: Problems) -> NDArray[np.float64]:
         """Returns the column as floats, multiplied by its factor. An empty or unreadable cell is NaN."""
-        written = present(self.replaced(name, written))
+        written = blanks_as_null(self.replaced(name, written))
         is_money = name.partition("+")[0] in IN_CURRENCY
         if is_money and written.dtype == pl.String and written.str.contains(r"[\p{L}\p{Sc}]").any():
             self._warn_of_currencies()
-        settle = None if name in SMALL else functools.partial(self._decimal_mark, name)
+        settle = None if name in SMALL_NUMBERS else functools.partial(self._decimal_mark, name)
         numbers = amounts.parse(written, settle, self._options.decimal_mark)
         if numbers.null_count() > written.null_count() and written.dtype == pl.String:
             written = written.set(written.str.contains(_NO_AMOUNT).fill_null(False), None)
-            numbers = numbers.fill_null(_in_years(written)) if name in SMALL[:5] else numbers
+            numbers = numbers.fill_null(_in_years(written)) if name in SMALL_NUMBERS[:5] else numbers
         if numbers.null_count() > written.null_count():
             problems.unreadable(name, (numbers.is_null() & written.is_not_null()).to_numpy(), "a number")
         elif name in AMOUNTS[2:]:
@@ -366,7 +368,9 @@ class Cells:
     def _decimal_mark(self, name: str, value: str) -> str:
         """Returns the decimal mark for an ambiguous `value`, as its column or else the others prove it."""
         others = [
-            other for other in self._headers if other.partition("+")[0] in (*SMALL, *AMOUNTS, "exit_paid")
+            other
+            for other in self._headers
+            if other.partition("+")[0] in (*SMALL_NUMBERS, *AMOUNTS, "exit_paid")
         ]
         marks = self._marks_of(name) or set().union(*map(self._marks_of, others))
         if len(marks) != 1:
@@ -374,5 +378,5 @@ class Cells:
                 self._file.name, self._headers[name], value, 'Set [census] decimal_mark = "," or ".".'
             )
             raise OpenQuestion(str(cause), {("decimal_mark",): "." if "," in value else ","})
-        self.decided[name, f"decimal mark {next(iter(marks))!r}"] = None
+        self.interpretations[name, f"decimal mark {next(iter(marks))!r}"] = None
         return next(iter(marks))

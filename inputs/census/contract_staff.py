@@ -58,7 +58,7 @@ def in_status(file: CensusFile, header: str, cells: list[str]) -> tuple[str, Ans
     )
 
 
-def not_named(column: str, named: Collection[str], seen: Collection[str]) -> Iterator[str]:
+def missed_word_warnings(column: str, named: Collection[str], seen: Collection[str]) -> Iterator[str]:
     """Yields a warning if the settings test for some words for a fixed-term contract, but miss others.
 
     Settings that name one such word probably mean every such word in the column.
@@ -98,7 +98,7 @@ def _marks_any_member(file: CensusFile, header: str) -> bool:
     return not {*map(plain, _distinct_cells(file, header))} <= _NO
 
 
-def elsewhere(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:
+def unread_marker_warnings(file: CensusFile, unused: list[str]) -> Iterator[tuple[str, Answer]]:
     """Yields warnings of contract staff marked in an unused column, or by a file's or sheet's name."""
     name = file.short_name
     if file.default_status is None and is_fixed_term(name if file.sheet else name.rpartition(".")[0]):

@@ -69,7 +69,7 @@ def on_this_machine(places: Sequence[Place], scratch: Path) -> list[Path]:
         with reading(str(remote[number])):
             remote[number].download(local[number])
 
-    remote[0].side_by_side(fetch, range(len(remote)))
+    remote[0].in_parallel(fetch, range(len(remote)))
     return local
 
 

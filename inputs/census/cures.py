@@ -8,9 +8,13 @@ from inputs.census.reader import Census
 from inputs.errors import Answer, quoted, shown
 
 
-def of(census: Census, kinds: Collection[str]) -> Iterator[tuple[str, Answer | None]]:
+def advice_for(census: Census, kinds: Collection[str]) -> Iterator[tuple[str, Answer | None]]:
     """Yields advice for these `kinds` of bad row, each with the settings that it suggests or with None."""
-    join_headers = [columns.found["join_date"] for columns in census.columns if "join_date" in columns.found]
+    join_headers = [
+        columns.header_by_name["join_date"]
+        for columns in census.columns
+        if "join_date" in columns.header_by_name
+    ]
     if "membership longer than service" in kinds and join_headers and not census.has("hire_date"):
         yield (
             f"{shown(join_headers[0])} is read as the date of joining the plan. If it is the date of hire, "

@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from inputs import limits
-from inputs.census.cells import DATES, MAY_BE_AHEAD, Cells, as_text, present
+from inputs.census.cells import DATES, MAY_BE_AHEAD, Cells, as_text, blanks_as_null
 from inputs.census.census_file import CensusFile
 from inputs.census.problems import Problems, label_of
 from inputs.errors import InputError, OpenQuestion, Warnings, quoted, shown
@@ -71,7 +71,9 @@ class DateCells:
         if written.dtype == pl.Date and _are_usual(written):
             return written
         if written.dtype != pl.Date or self._calendar(name).is_buddhist:
-            written = self._parse_text(name, present(as_text(written)), may_be_child, problems, may_be_future)
+            written = self._parse_text(
+                name, blanks_as_null(as_text(written)), may_be_child, problems, may_be_future
+            )
             # So that the settings can also name a date as 1970-01-01, however the file writes it.
             if (replaced := self._cells.replaced(name, written)).dtype == pl.Date:
                 written = replaced
@@ -87,7 +89,7 @@ class DateCells:
         empty = dates.is_placeholder(days)
         if "birth_date" in name:  # at an early valuation date, someone may truly have been born then
             empty &= ~days.dt.year().is_between(self._today.year - limits.AGE, self._today.year)
-        self._cells.decided |= {
+        self._cells.interpretations |= {
             (name, f"{day} as empty"): None for day in days.filter(empty).cast(pl.String).unique()
         }
         return days.set(empty.fill_null(False), None)
@@ -161,7 +163,7 @@ class DateCells:
             return dates.order_of(self._options.date_format)
         orders = self._proven_orders
         if len(orders) == 1:
-            self._cells.decided["dates", next(iter(orders)).replace("_", " ")] = None
+            self._cells.interpretations["dates", next(iter(orders)).replace("_", " ")] = None
             return next(iter(orders))
         cause = f"{shown(value)} may be day-first or month-first, and no date in the file settles it"
         if orders:
@@ -199,9 +201,9 @@ class DateCells:
         by_its_years = self._is_buddhist(name) if name.partition("+")[0] in _BUILT_IN else None
         is_buddhist = bool(self._is_buddhist("birth_date") if by_its_years is None else by_its_years)
         if is_buddhist:
-            self._cells.decided[name, "Buddhist years"] = None
+            self._cells.interpretations[name, "Buddhist years"] = None
         if self._file.day_zero != dates.DAY_ZERO:
-            self._cells.decided[name, f"serial numbers from {self._file.day_zero}"] = None
+            self._cells.interpretations[name, f"serial numbers from {self._file.day_zero}"] = None
         return dates.Calendar(self._file.day_zero, is_buddhist)
 
     def _doubt_short_placeholders(self, name: str, written: pl.Series) -> None:

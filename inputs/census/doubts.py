@@ -39,7 +39,7 @@ def _median(file: CensusFile, header: str) -> float:
 def _about_units(file: CensusFile, columns: Columns, options: Census) -> Iterator[Doubt]:
     """Yields a warning where pay or pensions may be in other units than those in which they are read."""
     for name, yearly_above in _SURELY_YEARLY.items():
-        header = columns.found.get(name)
+        header = columns.header_by_name.get(name)
         if header is None or units.own_factor(file, header, options):
             continue
         (periods, scale), per = units.stated(file, header), getattr(options, f"{name}_per")
@@ -109,11 +109,13 @@ def _about_other_things(file: CensusFile, columns: Columns, today: datetime.date
             "put that in a column; "
             "if not, delete it."
         )
-    exit_header = columns.found.get("exit_date")
+    exit_header = columns.header_by_name.get("exit_date")
     if (
         exit_header
-        and "retirement_date" not in columns.found
-        and contents.has_retirement_dates(Sample([file], columns.found, [exit_header], today), exit_header)
+        and "retirement_date" not in columns.header_by_name
+        and contents.has_retirement_dates(
+            Sample([file], columns.header_by_name, [exit_header], today), exit_header
+        )
     ):
         yield (
             f"{file.name}: {shown(exit_header)} is read as exit_date, which has no effect until it has "
@@ -121,7 +123,7 @@ def _about_other_things(file: CensusFile, columns: Columns, today: datetime.date
             f"{{ retirement_date = {quoted(exit_header)} }}; or else ignore = {quoted([exit_header])}."
         )
     if has_word_for_leaving(file.short_name) and not (
-        file.default_status or {"status", "exit_date"} & {*columns.found}
+        file.default_status or {"status", "exit_date"} & {*columns.header_by_name}
     ):
         yield (
             f"{file.name} is named as a list of leavers, but they are valued as active. Leave it out, "
@@ -140,6 +142,9 @@ def about(file: CensusFile, columns: Columns, options: Census, today: datetime.d
     """Yields each warning about how the file is read, with its likeliest answer or with None."""
     yield from (
         (message, None)
-        for message in (*_about_other_things(file, columns, today), *_about_dates(file, columns.found, today))
+        for message in (
+            *_about_other_things(file, columns, today),
+            *_about_dates(file, columns.header_by_name, today),
+        )
     )
     yield from _about_units(file, columns, options)

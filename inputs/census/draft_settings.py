@@ -80,7 +80,7 @@ def _read(
     for part in census.read_ahead(census.parts(_ROWS_AT_ONCE)):
         batch, name = census.read(part), census.files[part.file].short_name
         kinds = {*batch.problems.frame()["kind"].unique()}
-        doubts |= {message: answer for message, answer in cures.of(census, kinds) if answer}
+        doubts |= {message: answer for message, answer in cures.advice_for(census, kinds) if answer}
         if "missing status" in kinds or _has_pensions_alone(batch.values):
             status: Answer = {("default_status", name): "pensioner"}
             doubts[f"{name} has pensions but no status. Add a status column, or say what the rest are."] = (
@@ -151,11 +151,11 @@ def written(draft: Draft) -> str:
     """Returns the draft as the TOML text of a [census] section, with each question as a comment."""
     lines, columns = ["[census]"], draft.census.columns if draft.census else []
     for name in dict.fromkeys(
-        name for file_columns in columns for name in file_columns.found if "+" not in name
+        name for file_columns in columns for name in file_columns.header_by_name if "+" not in name
     ):
         # Files that call it differently are each matched on their own.
         header_lists = {
-            tuple(file_columns.found[part] for part in file_columns.parts_of(name))
+            tuple(file_columns.header_by_name[part] for part in file_columns.parts_of(name))
             for file_columns in columns
         } - {()}
         chosen = header_lists.pop()

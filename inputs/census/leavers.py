@@ -12,7 +12,7 @@ from inputs import limits
 from inputs.causes import REASONS
 from inputs.census import exit_reasons
 from inputs.census.batch import Batch, Written
-from inputs.census.cells import NOT_ACTIVE, Cells, as_label, present
+from inputs.census.cells import NOT_ACTIVE, Cells, as_label, blanks_as_null
 from inputs.census.census_file import CensusFile
 from inputs.census.date_cells import DateCells
 from inputs.census.exit_reasons import UNKNOWN
@@ -84,7 +84,7 @@ class Leavers:
             has_left |= (status > _ACTIVE) & passed & self._is_owed_nothing(batch, written, day, reason)
             if (
                 says_left.any()
-                and (is_active & has_left & present(written["status"]).is_not_null().to_numpy()).any()
+                and (is_active & has_left & blanks_as_null(written["status"]).is_not_null().to_numpy()).any()
             ):
                 self._warn_of_active_leavers()
             cause = "exit_date {} is that of a death, but is before the date of hire; correct one"
@@ -180,7 +180,7 @@ class Leavers:
         """Returns the cells of exit_reason after `census.values`, with null where a cell is empty."""
         if "exit_reason" not in written:
             return pl.Series(dtype=pl.String).clear(rows)
-        text = present(as_label(written["exit_reason"]))
+        text = blanks_as_null(as_label(written["exit_reason"]))
         return self.cells.in_our_codes("exit_reason", text).set(text.is_null(), None)
 
     def _reason(self, text: pl.Series, may_have_left: Any) -> pl.Series:
@@ -188,7 +188,7 @@ class Leavers:
         text = text.set(pl.Series(~may_have_left), None)
         reason_by_cell = {cell: exit_reasons.reason_of(cell) for cell in text.drop_nulls().unique().sort()}
         known = [(cell, reason) for cell, reason in reason_by_cell.items() if reason not in (None, cell)]
-        self.cells.decided |= {
+        self.cells.interpretations |= {
             ("exit_reason", f"{cell[:40]} = {reason}"): None for cell, reason in known[:30]
         }
         if unclear := [cell[:80] for cell, reason in reason_by_cell.items() if reason is None]:

@@ -20,18 +20,18 @@ def _lacking(file: CensusFile, columns: Columns, needs: Needs) -> list[tuple[str
     needed = [("member_id",), *[("sex",)] * needs.sex, ("birth_date", "age")]
     if file.lists_exits:
         needed = [("member_id",), ("exit_date", "exit_reason")]
-    elif "status" not in columns.found and file.default_status in (None, "active"):
+    elif "status" not in columns.header_by_name and file.default_status in (None, "active"):
         needed += [("hire_date", "service", "service_months"), *[("salary",)] * needs.pay]
-    elif "status" not in columns.found:
+    elif "status" not in columns.header_by_name:
         needed += [("pension",)]
-    return [names[:2] for names in needed if not {*names} & {*columns.found}]
+    return [names[:2] for names in needed if not {*names} & {*columns.header_by_name}]
 
 
 def _guess(name: str, columns: Columns, sample: Sample) -> str:
     """Returns the unused header that most likely gives `name`, by its words or else by its cells."""
     named = [header for header in sample.headers if _WORD_FOR.get(name) in headers.words(header)]
-    if name == "hire_date" and "join_date" in columns.found:
-        named.append(columns.found["join_date"])
+    if name == "hire_date" and "join_date" in columns.header_by_name:
+        named.append(columns.header_by_name["join_date"])
     fitting = (header for header in sample.headers if sample.could_be(name, header))
     return named[0] if named else next(fitting, NOT_KNOWN)
 
@@ -58,7 +58,7 @@ def question(file: CensusFile, columns: Columns, needs: Needs, today: datetime.d
         f"Its columns are {', '.join(map(shown, file.headers[:_MOST_HEADERS]))}. "
         f"{_likely_causes(file, [names[0] for names in lacking])}"
     )
-    if "pension" in columns.found and lacking[0][0] in ("hire_date", "salary"):
+    if "pension" in columns.header_by_name and lacking[0][0] in ("hire_date", "salary"):
         return OpenQuestion(
             f"{message}If its members are not active, add a status column, or set [census] "
             f'default_status = {{ {quoted(file.short_name)} = "pensioner" }}.',
@@ -69,7 +69,9 @@ def question(file: CensusFile, columns: Columns, needs: Needs, today: datetime.d
         for name, *_ in lacking:
             taken = {name: header for name, header in guesses.items() if header != NOT_KNOWN}
             unread = [header for header in columns.unused if header not in taken.values()]
-            guesses[name] = _guess(name, columns, Sample([file], columns.found | taken, unread, today))
+            guesses[name] = _guess(
+                name, columns, Sample([file], columns.header_by_name | taken, unread, today)
+            )
     listed = ", ".join(f"{name} = {quoted(header)}" for name, header in guesses.items())
     return OpenQuestion(
         f"{message}Rename one, or set [census] columns = {{ {listed} }}.",

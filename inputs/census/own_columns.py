@@ -7,7 +7,7 @@ goes by another key, so that no check or rule of the built-in column can touch i
 from collections.abc import Collection, Sequence
 
 from inputs.census import headers
-from inputs.census.cells import AMOUNTS, SMALL, as_text, present
+from inputs.census.cells import AMOUNTS, SMALL_NUMBERS, as_text, blanks_as_null
 from inputs.census.census_file import CensusFile, reading
 from inputs.census.needs import Needs
 from inputs.errors import InputError, Warnings, quoted, shown, suggestion
@@ -70,7 +70,7 @@ def _sample_cells(files: Sequence[CensusFile], header: str) -> list[str]:
             with reading(file.name):
                 column = file.column(file_header, _SAMPLE_ROWS)
                 distinct = column.drop_nulls().unique(maintain_order=True).head(_SAMPLE_CELLS).collect()
-                cells += present(as_text(distinct.to_series())).drop_nulls().to_list()
+                cells += blanks_as_null(as_text(distinct.to_series())).drop_nulls().to_list()
     return cells
 
 
@@ -83,7 +83,7 @@ def _could_be(meant: str, cells: Sequence[str], settings: Settings) -> bool:
         return meant in settings.census.values or not benefits.isdisjoint(cells)
     if meant.endswith("_date"):
         return any(dates.readings(cell, settings.census.date_format) for cell in cells)
-    if meant in (*SMALL, *AMOUNTS, "service_months"):
+    if meant in (*SMALL_NUMBERS, *AMOUNTS, "service_months"):
         return any(character.isdigit() for cell in cells for character in cell)
     return bool(cells)
 
@@ -98,7 +98,9 @@ def _doubt(name: str, meant: str, is_own: bool) -> str:
     )
 
 
-def among(files: Sequence[CensusFile], settings: Settings, used: Needs, warnings: Warnings) -> set[str]:
+def names_in_use(
+    files: Sequence[CensusFile], settings: Settings, used: Needs, warnings: Warnings
+) -> set[str]:
     """Returns the names in the settings that mean the user's own columns, and not newer built-in ones."""
     options, own_names = settings.census, set()
     every_header = [header for file in files for header in file.headers]
@@ -131,7 +133,7 @@ def in_stored(file: CensusFile, used: Needs) -> set[str]:
     return {name for name in used.names if name in ADDED and key_of(name) in file.headers}
 
 
-def set_apart(
+def with_own_keys(
     options: Census, own_names: Collection[str], files: Sequence[CensusFile], is_stored: bool
 ) -> Census:
     """Returns the options with each own column mapped under its key, so that no built-in column takes it."""

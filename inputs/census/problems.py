@@ -80,7 +80,7 @@ class Problems:
         return f" (column {' / '.join(map(shown, headers))})" if headers else ""
 
     def unreadable(self, name: str, wrong: NDArray[np.bool_], expected: str) -> None:
-        self.excuse(name, wrong)
+        self.mark_reported(name, wrong)
         label = label_of(name).replace("{", "").replace("}", "")
         self.add(f"unreadable {label_of(name)}", wrong, f"{label} '{{}}' is not {expected}", name)
 
@@ -89,7 +89,7 @@ class Problems:
         if str(text.min()) < "$":  # every error begins with #, so most columns need no search
             self.unreadable(name, text.str.contains(ERROR).fill_null(False).to_numpy(), "a value")
 
-    def excuse(self, name: str, rows: NDArray[np.bool_]) -> None:
+    def mark_reported(self, name: str, rows: NDArray[np.bool_]) -> None:
         """Marks cells that have a problem already, so that they are not also reported as missing."""
         self._unread[name.partition("+")[0]] = self.unread(name.partition("+")[0]) | rows
 

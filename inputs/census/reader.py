@@ -59,7 +59,7 @@ _WITH_VALUES = [name for name in (*headers.ALIASES, *headers.AIDS) if name not i
 Wanted = Sequence[str] | None  # our names for the columns to read; None for all that are in use
 
 
-class Part(NamedTuple):
+class CensusPart(NamedTuple):
     """A slice of the rows of one census file, which becomes one batch."""
 
     number: int
@@ -105,18 +105,18 @@ class Census:
         self.own_names = frozenset(
             own_columns.in_stored(self.files[0], used)
             if config.is_stored
-            else own_columns.among(self.files, config.settings, used, warnings)
+            else own_columns.names_in_use(self.files, config.settings, used, warnings)
         )
-        options = own_columns.set_apart(options, self.own_names, self.files, config.is_stored)
+        options = own_columns.with_own_keys(options, self.own_names, self.files, config.is_stored)
         self.options, self._warnings, self._today = options, warnings, today
         self._labels = [*used.labels, *config.settings.census.meanings]
         self.columns = [Columns(file, options, config.is_stored) for file in self.files]
         self.cells = [
-            Cells(file, columns.found, options, warnings)
+            Cells(file, columns.header_by_name, options, warnings)
             for file, columns in zip(self.files, self.columns, strict=True)
         ]
         self._dates = [
-            DateCells(cells, file, columns.found, options, today, warnings)
+            DateCells(cells, file, columns.header_by_name, options, today, warnings)
             for cells, file, columns in zip(self.cells, self.files, self.columns, strict=True)
         ]
         self._needs = Needs()
@@ -143,7 +143,7 @@ class Census:
                 by_name.get(plain(file.short_name)) if isinstance(setting, dict) else setting
             )
             sheet_status = CODED["status"][1].get(plain(file.sheet or ""))
-            if sheet_status and file.default_status is None and "status" not in columns.found:
+            if sheet_status and file.default_status is None and "status" not in columns.header_by_name:
                 file.default_status = STATUSES[sheet_status]
                 self._warnings.add(
                     f"{file.name} has no status column, "
@@ -170,7 +170,9 @@ class Census:
 
     def has(self, *names: str) -> bool:
         """Whether any file of members has any of these columns."""
-        return any(name in columns.found for columns in self.columns[self._member_files] for name in names)
+        return any(
+            name in columns.header_by_name for columns in self.columns[self._member_files] for name in names
+        )
 
     def has_values(self, *names: str) -> bool:
         with reading(self.files[0].name):
@@ -181,7 +183,7 @@ class Census:
             return any(cells.has_fractions(name) for cells in self.cells[self._member_files])
 
     def known_names(self) -> list[str]:
-        return list(dict.fromkeys([*self.columns[0].found, *map(plain, self.files[0].headers)]))
+        return list(dict.fromkeys([*self.columns[0].header_by_name, *map(plain, self.files[0].headers)]))
 
     def use(self, named: Needs, goes_on: bool = False) -> list[str]:
         """Adds these columns to those that are read, and returns the ones that no file has, labels apart.
@@ -205,12 +207,13 @@ class Census:
                     raise question
                 self._warnings.add(str(question), question.answer)
             cells.factors = {
-                name: units.factor(name, file, header, self.options) for name, header in columns.found.items()
+                name: units.factor(name, file, header, self.options)
+                for name, header in columns.header_by_name.items()
             }
             for name, header in columns.labels.items() if not file.lists_exits else ():
                 kind = _safe_type(file.types[header], header, file.name)
                 self.label_types[name] = kind if self.label_types.get(name, kind) == kind else pl.String()
-        units.check(self.files, [columns.found for columns in self.columns], self.options)
+        units.check(self.files, [columns.header_by_name for columns in self.columns], self.options)
         self._warn_of_doubts(needs)
         self._check_not_empty()
         self._needs = dataclasses.replace(
@@ -233,7 +236,9 @@ class Census:
         kinds: dict[object, list[tuple[CensusFile, Columns]]] = {}
         for number, (file, columns) in enumerate(zip(self.files, self.columns, strict=True)):
             for doubt in (
-                exit_columns.doubts(file, columns.found, columns.unused) if columns.reads_exits else ()
+                exit_columns.doubts(file, columns.header_by_name, columns.unused)
+                if columns.reads_exits
+                else ()
             ):
                 self._warnings.add(*doubt)
             if not file.lists_exits:
@@ -251,7 +256,7 @@ class Census:
             # Contract staff are often listed last, so the first part cannot speak for the rest.
             for file, columns in parts:
                 with reading(file.name):
-                    if contract_doubts := [*contract_staff.elsewhere(file, columns.unused)]:
+                    if contract_doubts := [*contract_staff.unread_marker_warnings(file, columns.unused)]:
                         break
             for doubt in (*file_doubts, *contract_doubts):
                 self._warnings.add(*doubt)
@@ -265,7 +270,7 @@ class Census:
         ):
             self.label_types[name] = pl.String()
             for file_columns, header in zip(columns, matched, strict=True):
-                file_columns.screened = {name: str(header)}
+                file_columns.hidden_labels = {name: str(header)}
 
     def _check_not_empty(self) -> None:
         """Refuses a census whose files have no members, and warns of an empty sheet or text file.
@@ -282,7 +287,7 @@ class Census:
             if not file.rows and not file.is_columnar:
                 self._warnings.add(f"{file.name} has no members. Check that it is whole.")
 
-    def parts(self, most_rows: int) -> list[Part]:
+    def parts(self, most_rows: int) -> list[CensusPart]:
         """Splits the census into parts of at most `most_rows` rows.
 
         There is always at least one part, so that an empty census still gives results with their columns.
@@ -293,7 +298,7 @@ class Census:
             for offset in range(0, file.rows, most_rows)
         ]
         empty = [] if slices and not self.files[slices[0][0]].lists_exits else [(0, 0, 0, 1)]
-        return [Part(number, *where) for number, where in enumerate([*empty, *slices])]
+        return [CensusPart(number, *where) for number, where in enumerate([*empty, *slices])]
 
     def place(self, row: int) -> str:
         """Returns the file and the row within it, as text, for a row of the whole census counted from 1."""
@@ -304,10 +309,12 @@ class Census:
         columns = self.columns[file]
         if wanted is not None:
             return {
-                name: header for name, header in columns.found.items() if name.partition("+")[0] in wanted
+                name: header
+                for name, header in columns.header_by_name.items()
+                if name.partition("+")[0] in wanted
             }
-        return columns.found | {
-            f"label {name}": header for name, header in (columns.labels | columns.screened).items()
+        return columns.header_by_name | {
+            f"label {name}": header for name, header in (columns.labels | columns.hidden_labels).items()
         }
 
     def _scan(self, file: int, wanted: Wanted, offset: int = 0, length: int | None = None) -> pl.LazyFrame:
@@ -316,7 +323,7 @@ class Census:
         )
         return self.files[file].scan(offset, length).select(columns)
 
-    def read_ahead(self, parts: Sequence[Part], wanted: Wanted = None) -> Iterator[Part]:
+    def read_ahead(self, parts: Sequence[CensusPart], wanted: Wanted = None) -> Iterator[CensusPart]:
         """Yields the same parts, with their cells already read where one Parquet file holds several parts.
 
         Reading each such part on its own would decode a row group many times.
@@ -334,21 +341,21 @@ class Census:
                         raise InputError(f"{file.name} does not hold the rows that it lists. Write it again.")
                     yield part._replace(cells=cells)
 
-    def _cells_of(self, part: Part, wanted: Wanted) -> pl.DataFrame:
+    def _cells_of(self, part: CensusPart, wanted: Wanted) -> pl.DataFrame:
         if part.cells is not None:
             return part.cells
         with reading(self.files[part.file].name):
             return self._scan(part.file, wanted, part.offset, part.length).collect()
 
-    def identities(self, part: Part) -> pl.DataFrame:
+    def identities(self, part: CensusPart) -> pl.DataFrame:
         return identities.read(self._cells_of(part, IDENTITIES).to_dict(), _row_numbers(part))
 
-    def _parse(self, part: Part, written: dict[str, pl.Series], rows: pl.Series) -> Batch:
+    def _parse(self, part: CensusPart, written: dict[str, pl.Series], rows: pl.Series) -> Batch:
         file, columns = self.files[part.file], self.columns[part.file]
         readers = self.cells[part.file], self._dates[part.file]
         parser = Parser(
             *readers,
-            columns.found,
+            columns.header_by_name,
             self._needs,
             self.options,
             self._today,
@@ -358,15 +365,15 @@ class Census:
         with reading(file.name):
             return parser.parse(written, identities.read(written, rows))
 
-    def _mark_leavers(self, part: Part, batch: Batch, written: dict[str, pl.Series]) -> None:
+    def _mark_leavers(self, part: CensusPart, batch: Batch, written: dict[str, pl.Series]) -> None:
         file, columns = self.files[part.file], self.columns[part.file]
         if columns.reads_exits:
             readers = self.cells[part.file], self._dates[part.file]
-            exit_reader = leavers.Leavers(file, columns.found, *readers, self._today, self._warnings)
+            exit_reader = leavers.Leavers(file, columns.header_by_name, *readers, self._today, self._warnings)
             with reading(file.name):
                 exit_reader.mark(batch, written)
 
-    def read(self, part: Part) -> Batch:
+    def read(self, part: CensusPart) -> Batch:
         """Returns one part as a checked batch. Bad rows stay in it, and are marked in its `problems`."""
         written = self._cells_of(part, None).to_dict()
         batch = self._parse(part, written, _row_numbers(part))
@@ -376,7 +383,7 @@ class Census:
         if STATUS_ASSUMED in values:
             retired = values[STATUS_ASSUMED] & (values["pension"] > 0) & np.isnan(values["salary"])
             problems.add("missing status", retired, row_checks.NO_STATUS)
-            problems.excuse("salary", retired)
+            problems.mark_reported("salary", retired)
         needed = [*["salary"] * self._needs.pay, *self._needs.numbers]
         row_checks.check_amounts_given(values, needed, problems)
         self._mark_leavers(part, batch, written)
@@ -391,9 +398,9 @@ class Census:
         identities.check(written, batch.identities["member_id"], self.files[part.file].is_columnar, problems)
         return self._under_their_names(batch)
 
-    def _fill_pay(self, part: Part, batch: Batch) -> None:
+    def _fill_pay(self, part: CensusPart, batch: Batch) -> None:
         """Sets the missing pay of active members to 0 for the total pay. It is used if no value needs pay."""
-        salary, header = batch.values["salary"], self.columns[part.file].found.get("salary")
+        salary, header = batch.values["salary"], self.columns[part.file].header_by_name.get("salary")
         lacking = np.isnan(salary) & (batch.values["status"] == 0) & ~batch.flag("has_left")
         batch.values["salary"] = np.where(lacking, 0.0, salary)
         if header and (lacking & ~batch.problems.bad).any():
@@ -417,12 +424,12 @@ class Census:
         of_exits = ("exit_date", "exit_reason", "pension") if self.options.has_exits else ()
         return [*LIFE, *of_exits, *self._needs.classes]
 
-    def read_joint(self, part: Part) -> Batch | None:
+    def read_joint(self, part: CensusPart) -> Batch | None:
         """Returns the rows that have a joint_id, with only the columns that the other lives need.
 
         The result is None if the file has no joint_id. Not every check is made.
         """
-        if "joint_id" not in self.columns[part.file].found:
+        if "joint_id" not in self.columns[part.file].header_by_name:
             return None
         cells = self._cells_of(part, self.life_columns)
         is_joint = cells["joint_id"].is_not_null()
@@ -443,7 +450,7 @@ def _label(cells: pl.Series | None, kind: pl.DataType, rows: int) -> pl.Series:
     return as_text(cells) if kind == pl.String else cells.cast(kind, strict=False)
 
 
-def _row_numbers(part: Part) -> pl.Series:
+def _row_numbers(part: CensusPart) -> pl.Series:
     return pl.int_range(part.first_row, part.first_row + part.length, eager=True)
 
 

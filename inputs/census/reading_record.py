@@ -7,30 +7,34 @@ from inputs.census.reader import Census
 
 
 def _of_file(census: Census, number: int) -> dict[str, Any]:
-    file, matched, decided = (
+    file, matched, interpretations = (
         census.files[number],
         census.columns[number],
-        sorted(census.cells[number].decided),
+        sorted(census.cells[number].interpretations),
     )
     columns = []
-    for name in (name for name in matched.found if "+" not in name):
+    for name in (name for name in matched.header_by_name if "+" not in name):
         parts = matched.parts_of(name)
-        notes = [note for column, note in decided if column in parts]
-        if name in DATES and str(file.types[matched.found[name]]) == "String":
-            notes += [note for column, note in decided if column == "dates"]
+        notes = [note for column, note in interpretations if column in parts]
+        if name in DATES and str(file.types[matched.header_by_name[name]]) == "String":
+            notes += [note for column, note in interpretations if column == "dates"]
         factors = dict.fromkeys(census.cells[number].factors[part] for part in parts)
         if [*factors] != [1]:
             notes.append(f"multiplied by {' and '.join(f'{factor:,.10g}' for factor in factors)}")
         elif name in ("salary", "pension"):
             notes.append("yearly")
         columns.append(
-            {"name": name, "headers": [matched.found[part] for part in parts], "read": ", ".join(notes)}
+            {
+                "name": name,
+                "headers": [matched.header_by_name[part] for part in parts],
+                "read": ", ".join(notes),
+            }
         )
     return {
         "form": file.form,
         "columns": columns,
         "default_status": None
-        if "status" in matched.found and not file.default_status
+        if "status" in matched.header_by_name and not file.default_status
         else file.default_status or "active",
         "carried": [*matched.labels.values()],
         "unused": [header for header in matched.unused if header not in matched.labels.values()],

@@ -139,21 +139,21 @@ def _question(file: CensusFile, columns: Columns, finding: Finding, unread: list
     """Returns the warning for unread columns that share a finding, with its likeliest answer."""
     name, ignore = finding.name, f"or else ignore = {quoted(unread[:_MOST_NAMED])}."
     are_reasons = all(exit_columns.meaning(header, False) == "exit_reason" for header in unread)
-    if name == "status" and are_reasons and "exit_date" in columns.found:
+    if name == "status" and are_reasons and "exit_date" in columns.header_by_name:
         return (
             f"{file.name}: {shown(unread[0])} is not used. To record why members left, set [census] "
             f'leavers = "exits"; {ignore}',
             {("leavers",): "exits"},
         )
     # Amounts are added up, and of dates the first that is filled is taken.
-    read = [columns.found[part] for part in columns.parts_of(name)]
+    read = [columns.header_by_name[part] for part in columns.parts_of(name)]
     added = [header for header in unread if finding.is_a_part or _is_allowance(header)][:_MOST_NAMED]
     chosen = [*read, *added] if read and added else unread[0]
     # What cells alone suggest is too unsure to be offered as the likeliest answer.
     is_named = (
         not finding.holds
         or has_word_for_leaving(unread[0])
-        or _column_by_header(unread[0], columns.found, Needs()) == name
+        or _column_by_header(unread[0], columns.header_by_name, Needs()) == name
     )
     holds = f" {'It holds' if len(unread) == 1 else 'They hold'} {finding.holds}." if finding.holds else ""
     return (
@@ -221,11 +221,11 @@ def doubts(
     ]
     if not unread or columns.is_stored:
         return
-    sample = Sample(files, columns.found, unread, today)
+    sample = Sample(files, columns.header_by_name, unread, today)
     serving = sample.in_service(options.values.get("status", {}))
     findings, codes = dict[Finding, list[str]](), dict[str, list[str]]()
     for header in unread:
-        if finding := _finding(sample, header, serving, columns.found, needs):
+        if finding := _finding(sample, header, serving, columns.header_by_name, needs):
             findings.setdefault(finding, []).append(header)
         elif splitting := _codes(sample, header, serving):
             codes[header] = splitting

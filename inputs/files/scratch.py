@@ -38,7 +38,7 @@ def removed_after(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def one_call() -> Iterator[None]:
+def removing_folders_at_end() -> Iterator[None]:
     """Wraps a command or a public function, and at its end removes each folder that `folder_for` made."""
     with contextlib.ExitStack() as removals:
         token = _removals.set(removals)
@@ -49,7 +49,10 @@ def one_call() -> Iterator[None]:
 
 
 def folder_for(owner: object) -> Path:
-    """Returns a private folder that lasts as long as `owner`, but not beyond the enclosing `one_call`."""
+    """Returns a private folder that lasts as long as `owner`.
+
+    It does not outlast the enclosing `removing_folders_at_end`.
+    """
     cleanup = contextlib.ExitStack()
     folder = cleanup.enter_context(private_folder())
     remove = weakref.finalize(owner, cleanup.close)

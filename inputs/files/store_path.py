@@ -305,14 +305,14 @@ class StorePath:
             for path in self.iterdir()
             if path.name in wanted and path.is_file() and path.size <= _SMALL_BYTES
         ]
-        self.side_by_side(StorePath.read_bytes, small)
+        self.in_parallel(StorePath.read_bytes, small)
 
     def download(self, copy: Path) -> None:
         """Copies a file, or the files in a folder."""
         if self.is_dir():
             copy.mkdir(exist_ok=True)
             parts = [*enumerate(self.iterdir())]
-            self.side_by_side(lambda part: part[1].download(copy / f"{part[0]:09}{part[1].suffix}"), parts)
+            self.in_parallel(lambda part: part[1].download(copy / f"{part[0]:09}{part[1].suffix}"), parts)
             return
         cached = self._cache.contents.get(self._keys)
         with copy.open("wb") as file:
@@ -363,7 +363,7 @@ class StorePath:
         if self._cache.is_stopping.is_set():
             raise KeyboardInterrupt
 
-    def side_by_side(self, task: Callable[[T], object], items: Iterable[T]) -> None:
+    def in_parallel(self, task: Callable[[T], object], items: Iterable[T]) -> None:
         """Runs `task` on the items in parallel threads.
 
         After a failure or an interrupt, the other tasks' transfers stop at their next chunk.

@@ -27,7 +27,7 @@ from inputs.settings.values import (
     Wording,
     Years,
     as_list,
-    in_all,
+    total_of,
 )
 
 BY_PROGRAMME = ("benefits_paid", "opening_obligation", "opening_oci", "current_service_cost")
@@ -141,7 +141,7 @@ class Funding(Section):
             if funding.not_counted:
                 raise ValueError("not_counted is taken from net_assets, which is not set. Set it.")
             return funding
-        counted_assets = funding.net_assets - in_all(funding.not_counted)
+        counted_assets = funding.net_assets - total_of(funding.not_counted)
         if counted_assets < 0:
             raise ValueError("not_counted adds up to more than net_assets. Correct one.")
         if not derived and abs(counted_assets - (funding.assets or 0.0)) > 1:
@@ -238,7 +238,7 @@ class Accounting(Section):
 
     def paid(self, key: str) -> float:
         """Returns the amount under `key`, added up over the programmes. It is 0 if it is not set."""
-        return in_all(getattr(self, key))
+        return total_of(getattr(self, key))
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

@@ -58,7 +58,7 @@ def _dropped(under: Any, over: Any, kind: Any, key: Key) -> Iterator[tuple[Key, 
         yield from _dropped(old[name], new[name], kind_at(kind, name), (*key, name))
 
 
-def found(below: Mapping[str, Any], joined: Mapping[str, Any]) -> Iterator[str]:
+def doubts(below: Mapping[str, Any], joined: Mapping[str, Any]) -> Iterator[str]:
     """Yields a warning for each value of `below` whose parts are missing from the `joined` settings.
 
     What `unset` names must already have been removed from `below`.

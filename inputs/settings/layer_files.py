@@ -124,7 +124,7 @@ class Layers:
             raw = layers.laid_over(kept, layer, Settings)
         except LayerError as error:
             raise setting_error(source, "", str(error)) from None
-        for message in layer_doubts.found(kept, raw):
+        for message in layer_doubts.doubts(kept, raw):
             self._warnings.add(message)
         return raw
 

@@ -40,7 +40,7 @@ from inputs.settings.values import (
     Table,
     TableFile,
     Whole,
-    in_all,
+    total_of,
 )
 
 SCENARIO_SECTIONS = ("assumptions", "plan", "tables")  # those that a scenario may override
@@ -259,7 +259,7 @@ class Settings(Section):
                 )
         for key, amounts in self.accounting.by_group.items():
             section = "funding" if key == "assets" else "accounting"
-            total = in_all(getattr(getattr(self, section), key))
+            total = total_of(getattr(getattr(self, section), key))
             if not self.output.group_by:
                 raise ValueError(
                     "accounting.by_group needs output.group_by, the column that names the groups. Set it."

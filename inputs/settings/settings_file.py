@@ -48,7 +48,7 @@ def load(
     layered = Layers(config, overrides, warnings)
     raw = layered.raw
     if isinstance(config, Mapping) or overrides:
-        raw = file_names.without_frames(raw, layered.tables.hold)
+        raw = file_names.without_frames(raw, layered.tables.register_frame)
     if date is not None:
         raw["valuation_date"] = date
 
@@ -148,7 +148,7 @@ def of_scenarios(config: Config) -> dict[str, Config]:
         below, whole = (
             version.model_dump(include={*SCENARIO_SECTIONS}) for version in (config.settings, settings)
         )
-        for message in layer_doubts.found(layers.without(below, scenario.unset, Settings), whole):
+        for message in layer_doubts.doubts(layers.without(below, scenario.unset, Settings), whole):
             warnings.add(message)
         configs[scenario.name] = dataclasses.replace(
             config,

@@ -132,14 +132,14 @@ def checked_named(spec: Any) -> TableSpec:
     return {"by_year": values, "growth": growth}
 
 
-def within(spec: TableSpec) -> Iterator[TableSpec]:
+def nested_tables(spec: TableSpec) -> Iterator[TableSpec]:
     """Yields the table's setting, and then that of every table nested in it."""
     yield spec
     if isinstance(spec, dict):
         inner = [spec[key] for key in ("male", "female", "otherwise", "plus", *_INNER_TABLES) if key in spec]
         inner += [*spec.get("cases", {}).values(), *(part["table"] for part in spec.get("blend", ()))]
         for table in inner:
-            yield from within(table)
+            yield from nested_tables(table)
 
 
 def checked_part(spec: Mapping[str, Any]) -> dict[str, str]:

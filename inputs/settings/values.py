@@ -227,7 +227,7 @@ def _by_programme(least: float) -> Callable[[Any], Any]:
     return checked
 
 
-def in_all(given: float | Mapping[str, float] | None) -> float:
+def total_of(given: float | Mapping[str, float] | None) -> float:
     """Returns the total of an amount that may be given by programme. It is 0 if none is given."""
     return math.fsum(given.values()) if isinstance(given, Mapping) else given or 0.0
 

@@ -39,7 +39,7 @@ def _spot_columns(sheet: Sheet) -> list[Column]:
     keys = pl.concat([column.keys[min(_TERMS & set(column.keys))].drop_nulls().cast(str) for column in spot])
     if len(spot) > 1 and (len({column.label for column in spot}) > 1 or keys.is_duplicated().any()):
         has_distinct_headers = len({column.header for column in spot}) == len(spot)
-        raise table_file.several(
+        raise table_file.ambiguity_error(
             sheet.source,
             [sheet.setting(column.header if has_distinct_headers else column.letter) for column in spot],
             "curves",

@@ -19,13 +19,13 @@ from inputs.errors import InputError, Warnings, shown
 from inputs.files import frames, paths
 from inputs.tables import interest_sheet, labels, rate_sheet, service_sheet, soa_tables, table_file, xtbml
 from inputs.tables.sheet import Sheet
-from inputs.tables.table import Part, Table
+from inputs.tables.table import Table, TableSelection
 
 # A file's name, or a dict with `file` and what picks a part of it.
 Reference = str | dict[str, str]
 
 
-def _split_reference(reference: Reference) -> tuple[str, str, Part]:
+def _split_reference(reference: Reference) -> tuple[str, str, TableSelection]:
     """Returns the key under which a referenced table is stored, its file's name, and the part to read."""
     fields = {"file": reference} if isinstance(reference, str) else dict(reference)
     for option in ("between", "sex"):  # the file is read and stored as it is, whatever is then done with it
@@ -35,7 +35,7 @@ def _split_reference(reference: Reference) -> tuple[str, str, Part]:
     return (
         key,
         name,
-        Part(
+        TableSelection(
             fields.get("sheet"),
             fields.get("column"),
             fields.get("unit"),
@@ -53,9 +53,9 @@ class Tables:
         self._loaded: dict[str, dict[str, Table]] = {}
         self.hashes: dict[str, str] = {}
         self.paths: list[Path] = []
-        self._frames: dict[str, bytes] = {}  # as Parquet, by the names that `hold` gave them
+        self._frames: dict[str, bytes] = {}  # as Parquet, by the names that `register_frame` gave them
 
-    def hold(self, frame: Any) -> str:
+    def register_frame(self, frame: Any) -> str:
         """Keeps a frame as if it were a Parquet file, and returns the name that stands for it."""
         content = io.BytesIO()
         try:
@@ -82,7 +82,7 @@ class Tables:
             self._loaded[key] = {sex: convert(table) for sex, table in tables.items()}
         return self._loaded[key]
 
-    def _read_rates(self, content: bytes, name: str, part: Part) -> dict[str, Table]:
+    def _read_rates(self, content: bytes, name: str, part: TableSelection) -> dict[str, Table]:
         if (text := table_file.decoded(content, name)).lstrip().startswith("<"):
             table = xtbml.read(text, name, part.number)
         else:
@@ -106,15 +106,17 @@ class Tables:
 
     def paths_of_returns(self, reference: str, years: int) -> np.ndarray:
         content = self._content(reference, limits.WORKBOOK_BYTES)
-        sheet = self._only_sheet(content, reference, Part(), limits.PATHS * limits.PROJECTION_YEARS)
+        sheet = self._only_sheet(content, reference, TableSelection(), limits.PATHS * limits.PROJECTION_YEARS)
         return interest_sheet.read_paths(sheet, years)
 
-    def _only_sheet(self, content: bytes, name: str, part: Part, most_rows: int = limits.TABLE_ROWS) -> Sheet:
+    def _only_sheet(
+        self, content: bytes, name: str, part: TableSelection, most_rows: int = limits.TABLE_ROWS
+    ) -> Sheet:
         """Returns the one table in a file. It is an error if the file holds several."""
         grids = table_file.grids_in(content, name, part, self._warnings)
         sheets = table_file.sheets_in(content, grids, name, part, self._warnings, most_rows)
         if len(sheets) > 1:
-            raise table_file.several(name, [sheet.setting() for sheet in sheets])
+            raise table_file.ambiguity_error(name, [sheet.setting() for sheet in sheets])
         return sheets[0]
 
     def _load_with(
@@ -134,7 +136,7 @@ class Tables:
         path = _shipped_path(name) if name.lower().startswith("soa:") else self.path_of(name)
         return table_file.unpacked(self.read(path, most_bytes, name), name, most_bytes)
 
-    def noted(self, reference: str) -> Path:
+    def record_input(self, reference: str) -> Path:
         """Records a file that other code reads among the run's inputs, and returns its path."""
         self.read(self.path_of(reference), limits.TABLE_BYTES, reference)
         return self.path_of(reference)
@@ -167,7 +169,9 @@ class Tables:
         """Returns the loaded tables as JSON values, so that a run can be repeated without its files."""
         return {
             key: {
-                name: {field: value for field, value in vars(table).items() if field not in ("how", "name")}
+                name: {
+                    field: value for field, value in vars(table).items() if field not in ("how_read", "name")
+                }
                 for name, table in tables.items()
             }
             for key, tables in self._loaded.items()
@@ -180,7 +184,7 @@ class Tables:
             is_unisex = (
                 len(tables) == 2
                 and tables["male"] == tables["female"]
-                and tables["male"].how == tables["female"].how
+                and tables["male"].how_read == tables["female"].how_read
             )
             for name, table in (
                 [(sex_of(tables["male"])[0] or "either sex", tables["male"])] if is_unisex else tables.items()
@@ -192,7 +196,7 @@ class Tables:
                         "source": table.source,
                         "name": table.name,
                         "for": name,
-                        "read": table.how or f"{table.content or 'as the file states'}, fraction",
+                        "read": table.how_read or f"{table.content or 'as the file states'}, fraction",
                         "by": list(table.axes),
                         "first": cells[0][0],
                         "last": max(cell[0] for cell in cells + table.ultimate),
@@ -241,7 +245,7 @@ def sex_of(table: Table) -> tuple[str | None, str]:
     the sexes has none.
     """
     if table.sex:
-        return table.sex, table.how
+        return table.sex, table.how_read
     if re.search(r"\d ?%|(?i:blend)", table.name):
         return None, ""
     path = Path(table.source)

@@ -64,9 +64,9 @@ def from_central(table: Table) -> Table:
         # An impossible central rate is left as it is, so that a later check refuses it.
         return [(*keys, min(m / (1 + m / 2), 1.0) if 0 <= m <= _MOST_CENTRAL else m) for *keys, m in cells]
 
-    how = f"{table.how or 'as the file states, fraction'}, converted from central rates"
+    how = f"{table.how_read or 'as the file states, fraction'}, converted from central rates"
     return dataclasses.replace(
-        table, cells=converted(table.cells), ultimate=converted(table.ultimate), how=how
+        table, cells=converted(table.cells), ultimate=converted(table.ultimate), how_read=how
     )
 
 
@@ -258,7 +258,7 @@ def _read_for_sex(sheet: Sheet, sex: str) -> Table:
         table = _read_long(sheet, columns, sex)
     elif len(choices := rate_columns.choices(sheet)) > 1:
         cure = "\nFor a column of each sex, write { male = { file = ... }, female = { file = ... } }."
-        raise InputError(f"{table_file.several(sheet.source, choices, 'columns of rates')}{cure}")
+        raise InputError(f"{table_file.ambiguity_error(sheet.source, choices, 'columns of rates')}{cure}")
     else:
         raise InputError(f"{sheet.source} has no column of rates. Head one q, or two male and female.")
     names_no_sex = (
@@ -274,4 +274,4 @@ def read_rates(sheets: list[Sheet], name: str) -> dict[str, Table]:
     if sorted(sheet.sex or "" for sheet in sheets) == sorted(SEXES):
         return {str(sheet.sex): _read_for_sex(sheet, str(sheet.sex)) for sheet in sheets}
     listed = [[sheet.setting()] if _axis_across(sheet) else rate_columns.choices(sheet) for sheet in sheets]
-    raise table_file.several(name, [setting for choices in listed for setting in choices])
+    raise table_file.ambiguity_error(name, [setting for choices in listed for setting in choices])

@@ -13,7 +13,7 @@ from inputs.files import amounts, grid
 from inputs.files.names import plain
 from inputs.tables import labels
 from inputs.tables.locating import Found
-from inputs.tables.table import LONGEST_NAME, UNITS, Part, Table
+from inputs.tables.table import LONGEST_NAME, UNITS, Table, TableSelection
 
 _NOT_VALUES = ("no", "index_level_0", "note", "notes", "remarks", "source", "keterangan", "catatan", "sumber")
 _DIGIT = re.compile(r"\d")
@@ -64,7 +64,7 @@ class Sheet:
     """One table of a file, split into its key columns and its columns of values."""
 
     def __init__(
-        self, found: Found, file: str, place: dict[str, str], part: Part, warnings: Warnings
+        self, found: Found, file: str, place: dict[str, str], part: TableSelection, warnings: Warnings
     ) -> None:
         """`place` has the settings that pick this table: its `file`, and perhaps its `sheet`."""
         self.place, self.part, self.warnings, self.title = place, part, warnings, found.title
@@ -234,4 +234,4 @@ class Sheet:
         if not cells:
             raise InputError(f"{self.source} has a column with no values. Fill it in.")
         ultimate: list[Any] = [(row[axes.index("age")], row[-1]) for row in rows if None in row]
-        return Table(self.place["file"], axes, cells, ultimate, how=how, name=self.title[:LONGEST_NAME])
+        return Table(self.place["file"], axes, cells, ultimate, how_read=how, name=self.title[:LONGEST_NAME])

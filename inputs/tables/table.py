@@ -9,7 +9,7 @@ UNITS = {"fraction": 1.0, "percent": 100.0, "per_mille": 1000.0}
 
 
 @dataclass(frozen=True)
-class Part:
+class TableSelection:
     """Which part of a file holds a table. What is not given is worked out from the file."""
 
     sheet: str | None = None
@@ -30,5 +30,5 @@ class Table:
     centred: bool = False  # a missing entry age takes the nearest one, not the one below
     content: str = ""  # what the file says that it holds
     sex: str | None = None  # if its header names one
-    how: str = field(default="", compare=False)  # the sheet, column and unit that were read; not stored
+    how_read: str = field(default="", compare=False)  # the sheet, column and unit that were read; not stored
     name: str = field(default="", compare=False)  # the file's own title for it; not stored

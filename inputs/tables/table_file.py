@@ -13,7 +13,7 @@ from inputs.files.grid import Grid, column_letters
 from inputs.tables import locating, terms
 from inputs.tables.locating import Found
 from inputs.tables.sheet import Sheet
-from inputs.tables.table import Part
+from inputs.tables.table import TableSelection
 
 _MOST_LISTED = 40
 _PATH_COLUMNS = 5  # path, year, return, and room for an index or a note
@@ -40,7 +40,7 @@ def decoded(content: bytes, name: str) -> str:
     return text.decode(content, name, Warnings(quiet=True)) if is_text else ""
 
 
-def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[str, Grid]:
+def grids_in(content: bytes, name: str, part: TableSelection, warnings: Warnings) -> dict[str, Grid]:
     """Returns the grids that may hold tables, by the name of their sheet.
 
     The name is "" if the file has only one sheet and the settings name none. Parquet and Arrow files have no
@@ -63,7 +63,7 @@ def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[
         with_tables = [
             sheet
             for sheet, head in heads.items()
-            if locating.header_at(head.rows()) or (part.is_curve and terms.across(head))
+            if locating.header_at(head.rows()) or (part.is_curve and terms.transposed_curve(head))
         ]
         sheets = [sheet for sheet in with_tables if not book.is_hidden(sheet)]
         if with_tables and not sheets:
@@ -77,7 +77,7 @@ def grids_in(content: bytes, name: str, part: Part, warnings: Warnings) -> dict[
     return grids if part.sheet or len(book.names) > 1 else {"": grids[sheets[0]]}
 
 
-def _read_columnar(content: bytes, name: str, part: Part, form: str, most_rows: int) -> Found:
+def _read_columnar(content: bytes, name: str, part: TableSelection, form: str, most_rows: int) -> Found:
     """Returns the table in a Parquet or an Arrow file. Reading stops once the limit on rows is passed."""
     try:
         if form == formats.PARQUET:
@@ -112,7 +112,7 @@ def _as_text(frame: pl.DataFrame) -> Grid:
     )
 
 
-def _check_size(name: str, part: Part, rows: int, columns: int) -> None:
+def _check_size(name: str, part: TableSelection, rows: int, columns: int) -> None:
     """Refuses a table that has too many columns or cells.
 
     The length of a narrow table is checked later, since paths of returns may be very long.
@@ -146,20 +146,20 @@ def sheets_in(
     content: bytes,
     grids: dict[str, Grid],
     name: str,
-    part: Part,
+    part: TableSelection,
     warnings: Warnings,
     most_rows: int = limits.TABLE_ROWS,
 ) -> list[Sheet]:
     """Returns the tables in a file that match `part`. It is an error if there is none."""
     if (form := _format_of(content, name)) in (formats.PARQUET, formats.ARROW):
         whole = _read_columnar(content, name, part, form, most_rows)
-        transposed = terms.across(_as_text(whole.cells)) if part.is_curve else None
+        transposed = terms.transposed_curve(_as_text(whole.cells)) if part.is_curve else None
         sheets = [Sheet(transposed or whole, name, {"file": name}, part, warnings)]
     else:
         sheets = []
     for sheet, grid in grids.items():
         _check_size(name, part, *grid.text.shape)
-        transposed = terms.across(grid) if part.is_curve else None
+        transposed = terms.transposed_curve(grid) if part.is_curve else None
         most = max(limits.TABLES_IN_SHEET, part.number or 0)
         found = [transposed] if transposed else [*itertools.islice(locating.tables_in(grid), most + 1)]
         if len(found) > most and part.number is None:
@@ -195,7 +195,7 @@ def sheets_in(
     return sheets
 
 
-def several(name: str, settings: list[str], what: str = "tables") -> InputError:
+def ambiguity_error(name: str, settings: list[str], what: str = "tables") -> InputError:
     """Returns the error for a file that holds several candidates, with the setting that picks each."""
     listed = "".join(f"\n  {setting}" for setting in settings[:_MOST_LISTED])
     listed += f"\n  and {len(settings) - _MOST_LISTED:,} more" * (len(settings) > _MOST_LISTED)

@@ -41,7 +41,7 @@ def _is_term(cell: str) -> bool:
     return bool(in_years(cell) or re.fullmatch(r"\d{1,3}([.,]\d+)?", cell))
 
 
-def across(grid: Grid) -> Found | None:
+def transposed_curve(grid: Grid) -> Found | None:
     """Returns a curve whose terms run across the sheet, transposed so that they run down.
 
     Each row of rates becomes a column. The result is None if the terms do not run across.

@@ -146,12 +146,14 @@ def _put_age(
 
 
 @inner
-def _life(rules: Rules, status: int, sex: int, group: int, age: float, retires: int, hired: float) -> Life:
+def _life(
+    rules: Rules, status: int, sex: int, class_number: int, age: float, retires: int, hired: float
+) -> Life:
     select = rules.select_lives and not math.isnan(hired)
     row = hire_row(hired, hired - math.floor(hired) >= 0.5) if select else ULTIMATE
     # On its own line: from Python 3.12, Numba gives each branch of a conditional in a return its own type.
     retirement_age = retires if status <= DEFERRED else 0
-    return Life(status, sex, group, math.floor(age), retirement_age, row)
+    return Life(status, sex, class_number, math.floor(age), retirement_age, row)
 
 
 @inner
@@ -192,12 +194,12 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
     elapsed = snap(lives.elapsed[row]) if len(lives.elapsed) else 0.0
     if rules.time_matters:
         _put(key, fractions, TIME, elapsed, 0.0)
-    age, sex, group = max(start_age(lives, row), 0.0), int(lives.sex[row]), 0
-    if len(lives.group):
-        group = int(lives.group[row])
+    age, sex, class_number = max(start_age(lives, row), 0.0), int(lives.sex[row]), 0
+    if len(lives.class_number):
+        class_number = int(lives.class_number[row])
     hired = snap(lives.age[row]) - snap(lives.service[row])
     member = _life(
-        rules, int(lives.status[row]), sex, group, age, math.ceil(lives.retirement_age[row]), hired
+        rules, int(lives.status[row]), sex, class_number, age, math.ceil(lives.retirement_age[row]), hired
     )
     _put_life(key, MEMBER, member)
     form = basis.forms[category.first_form]
@@ -211,7 +213,7 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
         spouse_age = snap(_value_or_nan(lives.spouse_age, row)) + elapsed
         if math.isnan(spouse_age):
             spouse_age = age + (2 * sex - 1) * rules.spouse_age_gap
-        spouse = Life(ACTIVE, key[SPOUSE_SEX], group, math.floor(spouse_age), 0, ULTIMATE)
+        spouse = Life(ACTIVE, key[SPOUSE_SEX], class_number, math.floor(spouse_age), 0, ULTIMATE)
         known = category.in_payment and key[MARITAL] == MARRIED
         _put_age(tables, SPOUSE_MORTALITY, spouse, spouse_age, known, key, SPOUSE_AGE, fractions)
     key[FRACTION] = _rate_code(_value_or_nan(lives.survivor_fraction, row))
@@ -240,7 +242,9 @@ def _describe(basis: Basis, lives: Lives, row: int, key: Ints, fractions: Fracti
         partner, at = lives.partners[lives.first_partner[row] + number], INCREASES + len(lives.increases)
         at += number * LIFE_FIELDS
         age, hired = snap(partner.age) + elapsed, snap(partner.age) - snap(partner.service)
-        life = _life(rules, partner.status, partner.sex, partner.group, age, partner.retirement_age, hired)
+        life = _life(
+            rules, partner.status, partner.sex, partner.class_number, age, partner.retirement_age, hired
+        )
         _put_life(key, at, life)
         _put_age(
             tables, table_at(life, life.age), life, age, category.in_payment, key, at + LIFE_AGE, fractions
@@ -326,7 +330,7 @@ def locate(
             cells.columns
         ):
             return number
-        block.depth, shared = 0, block.sort < OWN_ANNUITIES
+        block.depth, shared = 0, block.cell_sharing < OWN_ANNUITIES
         for place in range(block.stop - 1 if shared else block.begin, block.stop):
             if category.width:
                 row = int(blocks.order[place])
@@ -335,7 +339,13 @@ def locate(
                 _describe(basis, lives, row, key, fractions)
                 if shared:
                     # Only the order of the two levels counts, since each member works out their own weights.
-                    spouse = 0.5 if block.sort != COUPLES else 0.75 if spouse_is_further(lives, row) else 0.25
+                    spouse = (
+                        0.5
+                        if block.cell_sharing != COUPLES
+                        else 0.75
+                        if spouse_is_further(lives, row)
+                        else 0.25
+                    )
                     fractions.count = 0
                     _add_fraction(fractions, MEMBER + LIFE_AGE, 0.5)
                     _add_fraction(fractions, SPOUSE_AGE, spouse * category.pays_spouses)

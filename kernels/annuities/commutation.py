@@ -14,7 +14,7 @@ class Paths(NamedTuple):
     """The lives to follow, all of one sex and class. Each gives one run of the columns through the ages."""
 
     sex: int
-    group: int
+    class_number: int
     hire_row: Ints
     first_age: Ints
     born: Ints  # on the time axis
@@ -35,7 +35,7 @@ class LifeColumns(NamedTuple):
 @kernel
 def fill_life_columns(tables: Tables, use: int, paths: Paths, out: LifeColumns) -> int:
     for run in range(len(paths.first_age)):
-        life, v = Life(0, paths.sex, paths.group, 0, 0, paths.hire_row[run]), paths.discount[run]
+        life, v = Life(0, paths.sex, paths.class_number, 0, 0, paths.hire_row[run]), paths.discount[run]
         alive = RADIX
         for age in range(paths.first_age[run], out.q.shape[1]):
             q = out.q[run, age] = rate_at(tables, use, life, age, paths.born[run] + age)

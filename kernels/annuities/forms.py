@@ -33,7 +33,7 @@ def fill_streams(basis: Basis, payments: Payments, form: Form, key: Ints, sheet:
         has_no_years = stream.guaranteed and not sheet.guarantee
         if share == 0.0 or has_no_years or (stream.needs & ANY_PARTNER and not sheet.partners):
             continue
-        if form.lag_of and form.lag_of != payee_of(form, stream):
+        if form.age_correction_for and form.age_correction_for != payee_of(form, stream):
             continue
         shares = sheet.share[sheet.streams, : sheet.starts]
         fill_others(sheet, sheet.partners if stream.needs_at_start & ALL_PARTNERS else 0, 0.0, False, shares)

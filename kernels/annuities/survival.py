@@ -102,7 +102,9 @@ def partner_in(key: Ints, increases: int, partner: int) -> Life:
 
 @inner
 def spouse_in(key: Ints) -> Life:
-    return Life(ACTIVE, key[cells.SPOUSE_SEX], life_in(key, MEMBER).group, key[cells.SPOUSE_AGE], 0, ULTIMATE)
+    return Life(
+        ACTIVE, key[cells.SPOUSE_SEX], life_in(key, MEMBER).class_number, key[cells.SPOUSE_AGE], 0, ULTIMATE
+    )
 
 
 @inner

@@ -74,10 +74,10 @@ def fill_factors(tables: Tables, form: Form, key: Ints, payee: int, arrears: int
     age, before_birthday = life.age, 1.0 - (arrears / form.per_year if form.per_year < CONTINUOUS else 0.0)
     if due != NONE:
         age, before_birthday = due // form.steps, 1.0 - due % form.steps / form.steps
-    by_age = tables.rates[source_of(tables, life.group, life.sex, form.factor_table).row]
+    by_age = tables.rates[source_of(tables, life.class_number, life.sex, form.factor_table).row]
     for year in range(len(factors)):
         at = min(max(age - ORIGIN + year, 0), LAST_AGE)
         factors[year], younger = by_age[at], by_age[max(at - 1, 0)]
-        if form.lag_of:
+        if form.age_correction_for:
             factors[year] = 0.0 if math.isnan(younger) else younger - by_age[at]
     return before_birthday

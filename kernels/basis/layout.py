@@ -98,7 +98,7 @@ class Form(Record):
     factor_table: int  # of factors by age, or NONE
     # MEMBER or SPOUSE, if this form is a correction for age, and else 0. It then pays only that life, at the
     # factor for one year younger less the factor for their own age.
-    lag_of: int
+    age_correction_for: int
     deferred: bool  # to the retirement age
     windowed: bool  # a formula says when it starts or stops
     has_term: bool  # that formula is its term, so it is in payment, and rising, until then
@@ -193,7 +193,7 @@ class Basis(NamedTuple):
 class Partner(Record):
     status: int
     sex: int
-    group: int
+    class_number: int
     retirement_age: int  # the nearest whole one
     age: float
     service: float
@@ -206,7 +206,7 @@ class Lives(NamedTuple):
     status: Codes
     category: Shorts
     sex: Codes
-    group: Shorts  # the class that chooses the tables
+    class_number: Shorts  # the class that chooses the tables
     retirement_age: Floats  # on the day of retirement
     age: Floats
     service: Floats

@@ -31,15 +31,15 @@ class Life(NamedTuple):
 
     status: int
     sex: int
-    group: int
+    class_number: int
     age: int
     retirement_age: int
     hire_row: int
 
 
 @inner
-def source_of(tables: Tables, group: int, sex: int, use: int) -> Source:
-    return tables.sources[tables.chosen[group, sex, use]]
+def source_of(tables: Tables, class_number: int, sex: int, use: int) -> Source:
+    return tables.sources[tables.chosen[class_number, sex, use]]
 
 
 @inner
@@ -58,7 +58,7 @@ def rate_at(tables: Tables, use: int, life: Life, age: int, time: int) -> float:
     """Returns the life's rate at this age and place on the time axis. It is at most 1, and 0 before birth."""
     if age < 0:
         return 0.0
-    source, age = source_of(tables, life.group, life.sex, use), min(age, LAST_AGE)
+    source, age = source_of(tables, life.class_number, life.sex, use), min(age, LAST_AGE)
     rate = tables.rates[source.row + (life.hire_row if source.select else ULTIMATE), age]
     if source.trend != NONE:
         rate *= tables.trends[source.trend, age, min(time, tables.trends.shape[2] - 1)]

@@ -22,7 +22,7 @@ from kernels.service.instalments import (
     shares_of_halves,
 )
 from kernels.service.life import Benefit, Life
-from kernels.service.pensions import Pension, part_gone, whole_windows, window_on
+from kernels.service.pensions import Pension, next_birthday_weight, whole_windows, window_on
 from kernels.vector.control import Tally, each, when
 from kernels.vector.data import Table, Tallies, list_row
 from kernels.vector.operations import (
@@ -195,7 +195,7 @@ class Claims:
     def _add_dated(self, paid: Payment, pension: Pension, expected: Pair) -> None:
         """Lists a pension that starts on a known date, shared between the birthdays around the exit."""
         life, moment, window = self._life, paid.exit.moment, paid.window
-        time, part = moment.age - life.clock.today, part_gone(pension, moment.year, moment.part)
+        time, part = moment.age - life.clock.today, next_birthday_weight(pension, moment.year, moment.part)
         waits = False
         if life.basis.in_payment:
             time = 0.0 if life.member.elapsed is None else life.member.elapsed

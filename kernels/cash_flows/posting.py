@@ -77,7 +77,9 @@ def place_cells(blocks: Many[Block], placed: Placed, size: int, places: Floats, 
     for number in range(len(blocks)):
         block = blocks[number]
         for depth in range(block.depth):
-            for place in range(block.stop - 1 if block.sort < OWN_ANNUITIES else block.begin, block.stop):
+            for place in range(
+                block.stop - 1 if block.cell_sharing < OWN_ANNUITIES else block.begin, block.stop
+            ):
                 cell = int(placed.cell[depth, place])
                 if places[cell] < 0.0:
                     places[cell], used[count] = count * size, cell

@@ -13,11 +13,11 @@ from kernels.arrays import Floats, Ints, Many, Record, Rows
 from kernels.basis.layout import ASSUMED, DEFERRED, LAST_AGE, MARRIED, NONE, SINGLE, Basis, Lives, Rules
 from kernels.loader.decorators import inner, kernel
 
-# A block's `sort` says which annuity cells its members read. Sorts 0 to 2 are the marital states, in which
-# all members read the same two cells. COUPLES of the same whole ages read the same three cells. In the last
-# two sorts each member reads their own cells, and in JOINT_ANNUITIES the members have partners.
+# A block's `cell_sharing` says which annuity cells its members read. Values 0 to 2 are the marital states,
+# in which all members read the same two cells. COUPLES of the same whole ages read the same three cells. With
+# the last two values each member reads their own cells, and in JOINT_ANNUITIES the members have partners.
 COUPLES, OWN_ANNUITIES, JOINT_ANNUITIES = range(3, 6)
-_SORTS = 6
+_SHARINGS = 6
 _RETIREMENT_AGES, _SPOUSE_AGES = 128, 32
 # Rows are sorted by a label of several digits. Within a block, the labels differ only in the lowest digit.
 _BITS = 11
@@ -30,9 +30,9 @@ class Block(Record):
     begin: int  # in `Blocks.order`
     stop: int
     category: int
-    group: int  # this and the sex are 0 for pensions in payment, which read only their cells
+    class_number: int  # this and the sex are 0 for pensions in payment, which read only their cells
     sex: int
-    sort: int
+    cell_sharing: int
     depth: int  # the most cells that one of its members blends
 
 
@@ -75,52 +75,52 @@ def spouse_is_further(lives: Lives, row: int) -> bool:
 
 
 @inner
-def _set_sorts(basis: Basis, lives: Lives, first: int, couples: int, sorts: Ints) -> None:
-    """Fills `sorts` with the sort of block that each row needs, for the rows from `first` on."""
+def _set_sorts(basis: Basis, lives: Lives, first: int, couples: int, sharings: Ints) -> None:
+    """Fills `sharings` with the `cell_sharing` that each row needs, for the rows from `first` on."""
     rules = basis.rules
     nobody_shares = (
         rules.select_lives or (rules.time_matters and len(lives.elapsed) > 0) or len(lives.increases) > 0
     )
-    for at in range(len(sorts)):
-        sorts[at] = OWN_ANNUITIES if nobody_shares else ASSUMED
+    for at in range(len(sharings)):
+        sharings[at] = OWN_ANNUITIES if nobody_shares else ASSUMED
     if len(lives.married) and not nobody_shares:
         married = lives.married[first:]
-        for at in range(len(sorts)):
-            sorts[at] = ASSUMED if married[at] == NONE else MARRIED if married[at] else SINGLE
+        for at in range(len(sharings)):
+            sharings[at] = ASSUMED if married[at] == NONE else MARRIED if married[at] else SINGLE
     spouse_age, category = lives.spouse_age[first:], lives.category[first:]
-    for at in range(min(len(sorts), len(spouse_age))):
-        sort = COUPLES if couples and basis.categories[category[at]].pays_spouses else OWN_ANNUITIES
-        sorts[at] = max(sorts[at], 0 if math.isnan(spouse_age[at]) else sort)
+    for at in range(min(len(sharings), len(spouse_age))):
+        cell_sharing = COUPLES if couples and basis.categories[category[at]].pays_spouses else OWN_ANNUITIES
+        sharings[at] = max(sharings[at], 0 if math.isnan(spouse_age[at]) else cell_sharing)
     for column in (lives.survivor_fraction[first:], lives.guarantee[first:]):
-        for at in range(min(len(sorts), len(column))):
-            sorts[at] = max(sorts[at], 0 if math.isnan(column[at]) else OWN_ANNUITIES)
+        for at in range(min(len(sharings), len(column))):
+            sharings[at] = max(sharings[at], 0 if math.isnan(column[at]) else OWN_ANNUITIES)
     sex, spouse_sex, partners = lives.sex[first:], lives.spouse_sex[first:], lives.partner_count[first:]
-    for at in range(min(len(sorts), len(spouse_sex))):
-        sorts[at] = max(sorts[at], OWN_ANNUITIES if spouse_sex[at] == sex[at] else 0)
-    for at in range(min(len(sorts), len(partners))):
-        sorts[at] = max(sorts[at], JOINT_ANNUITIES if partners[at] else 0)
+    for at in range(min(len(sharings), len(spouse_sex))):
+        sharings[at] = max(sharings[at], OWN_ANNUITIES if spouse_sex[at] == sex[at] else 0)
+    for at in range(min(len(sharings), len(partners))):
+        sharings[at] = max(sharings[at], JOINT_ANNUITIES if partners[at] else 0)
 
 
 @inner
-def _sort_in(label: int) -> int:
-    """Returns the sort of block that a label holds."""
-    return (label >> _MEMBER) % DIGITS // (LAST_AGE + 1) % _SORTS
+def _sharing_in(label: int) -> int:
+    """Returns the `cell_sharing` that a label holds."""
+    return (label >> _MEMBER) % DIGITS // (LAST_AGE + 1) % _SHARINGS
 
 
 @inner
 def _label_blocks(basis: Basis, lives: Lives, first: int, couples: int, labels: Ints) -> None:
-    """Gives each row a label that sorts by class, category, retirement age, sex, sort and age."""
+    """Gives each row a label that sorts by class, category, retirement age, sex, cell sharing and age."""
     _set_sorts(basis, lives, first, couples, labels)
     status, sex, category = lives.status[first:], lives.sex[first:], lives.category[first:]
     age, elapsed, retirement_age = lives.age[first:], lives.elapsed[first:], lives.retirement_age[first:]
     for at in range(len(labels)):
         start = np.int32(max(snap(age[at]) + (snap(elapsed[at]) if len(elapsed) else 0.0), 0.0))
-        working, member = status[at] <= DEFERRED, (sex[at] * _SORTS + labels[at]) * (LAST_AGE + 1) + start
+        working, member = status[at] <= DEFERRED, (sex[at] * _SHARINGS + labels[at]) * (LAST_AGE + 1) + start
         plan = category[at] * _RETIREMENT_AGES + np.int32(np.ceil(retirement_age[at])) * working
         labels[at] = (plan << _PLAN) + ((member if working else OWN_ANNUITIES * (LAST_AGE + 1)) << _MEMBER)
-    group = lives.group[first:]
-    for at in range(min(len(labels), len(group))):
-        labels[at] += (group[at] * len(basis.categories) * _RETIREMENT_AGES) << _PLAN
+    class_number = lives.class_number[first:]
+    for at in range(min(len(labels), len(class_number))):
+        labels[at] += (class_number[at] * len(basis.categories) * _RETIREMENT_AGES) << _PLAN
 
 
 @inner
@@ -133,7 +133,7 @@ def _label_spouses(lives: Lives, first: int, labels: Ints) -> None:
         age = spouse_start_age(lives, first + at)
         whole = 0 if math.isnan(age) else math.floor(age) + LAST_AGE + 1  # at entry, they may not be born
         of_couple = (2 * whole + spouse_is_further(lives, first + at)) << _SPOUSE
-        labels[at] += of_couple if _sort_in(labels[at]) == COUPLES else whole % _SPOUSE_AGES
+        labels[at] += of_couple if _sharing_in(labels[at]) == COUPLES else whole % _SPOUSE_AGES
 
 
 @inner
@@ -218,12 +218,16 @@ def arrange(basis: Basis, lives: Lives, couples: int, size: int, sorting: Sortin
         while begin < len(order):
             stop = begin + _in_first_block(order[begin : begin + size], labels)
             block, row = blocks.table[count], first + order[begin]
-            block.begin, block.stop, block.sort = first + begin, first + stop, _sort_in(labels[order[begin]])
-            block.category, block.group, block.sex = lives.category[row], 0, 0
+            block.begin, block.stop, block.cell_sharing = (
+                first + begin,
+                first + stop,
+                _sharing_in(labels[order[begin]]),
+            )
+            block.category, block.class_number, block.sex = lives.category[row], 0, 0
             if lives.status[row] <= DEFERRED:
                 block.sex = lives.sex[row]
-                if len(lives.group):
-                    block.group = lives.group[row]
+                if len(lives.class_number):
+                    block.class_number = lives.class_number[row]
             count, begin = count + 1, stop
         for at in range(len(order)):
             order[at] += first

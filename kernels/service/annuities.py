@@ -10,7 +10,7 @@ from kernels.service.clock import Clock, Moment, Piece, snapped
 from kernels.service.increases import IndexedIncrease, mean_increase, start_factor, weight_of_increase
 from kernels.service.instalments import in_whole_instalments, mean_risen_share, risen_share
 from kernels.service.member import Cell, Member
-from kernels.service.pensions import NEVER, Pension, Window, age_lag, part_gone, stop_of
+from kernels.service.pensions import NEVER, Pension, Window, age_lag, next_birthday_weight, stop_of
 from kernels.vector.control import now_and_next
 from kernels.vector.data import Table
 from kernels.vector.operations import (
@@ -115,7 +115,7 @@ class Annuities:
             return carried, Annuity(*values)
         year = floor(age)
         both_carried, *pairs = zip(on_birthday(year), on_birthday(minimum(year + 1.0, NEVER)), strict=True)
-        part = part_gone(pension, year, age - year)
+        part = next_birthday_weight(pension, year, age - year)
         return compounded(*both_carried, age - year), Annuity(*(between(*pair, part) for pair in pairs))
 
     def _from_age(
@@ -188,8 +188,8 @@ class Annuities:
             )
             pairs = [*zip(younger, older, strict=True)]
         factor = self._early_increases(pension, moment, force, window)
-        part, starts = part_gone(pension, moment.year, moment.part), self.starts(pension, window)
-        if (pension.until_age is not None or pension.lag_of) and starts is not None:
+        part, starts = next_birthday_weight(pension, moment.year, moment.part), self.starts(pension, window)
+        if (pension.until_age is not None or pension.age_correction_for) and starts is not None:
             part = where(starts > moment.age, moment.part, part)
         value, timed = (between(*pair, part) for pair in pairs)
         if pension.until_age is not None and moment.piece is None:
@@ -201,7 +201,10 @@ class Annuities:
 
         The value curves at the force of interest, less the increase. With yearly instalments it is straight.
         """
-        part, curve = part_gone(pension, moment.year, moment.part), force - self.increase(pension, moment.age)
+        part, curve = (
+            next_birthday_weight(pension, moment.year, moment.part),
+            force - self.increase(pension, moment.age),
+        )
         return moment.part * (1.0 - part) * 0.5 * curve * (1.0 - 1.0 / (pension.per_year * pension.per_year))
 
     def _given_increase(self, pension: Pension) -> float:
@@ -224,7 +227,7 @@ class Annuities:
         """
         weight, today = weight_of_increase(pension, increase), self._clock.today
         if pension.on_death_while_waiting:
-            return weight * (0.5 / pension.per_year) if pension.lag_of else weight
+            return weight * (0.5 / pension.per_year) if pension.age_correction_for else weight
         piece = moment.piece or Piece(moment.year, moment.part, moment.part)
         youngest, oldest = moment.year + piece.begin, moment.year + piece.end  # when the pension starts
         if (starts := self.starts(pension, window)) is not None:
@@ -233,8 +236,8 @@ class Annuities:
             indexed: IndexedIncrease = self.columns.rises[pension.rise]
             factor = start_factor(indexed, youngest - today, oldest - today)
             weight = weight * where(is_nan(self._given_increase(pension)), factor, 1.0)
-        if pension.lag_of:
-            gap = self._member.spouse_age - today if pension.lag_of == SPOUSE else 0.0
+        if pension.age_correction_for:
+            gap = self._member.spouse_age - today if pension.age_correction_for == SPOUSE else 0.0
             gap = where(is_nan(gap), 0.0, gap)
             weight = weight * age_lag(youngest + gap, oldest + gap, pension.per_year)
         return weight

@@ -178,7 +178,7 @@ def _timed_rate(life: Life, decrement: Decrement, whole: Piece, leaving: Exit) -
 
     def with_piece(piece: Piece, rate: float) -> float:
         formulas = formulas_for(piece.begin, piece.middle)
-        return decrements.in_turn(rate, decrements.rate_in(decrement, clock, piece, formulas))
+        return decrements.combined_rate(rate, decrements.rate_in(decrement, clock, piece, formulas))
 
     pieces = Pieces(decrement.cuts, clock, life.names_in)
     rate = pieces.through_pieces(Year(whole, is_regular=False), with_piece, 0.0)

@@ -52,7 +52,7 @@ def rate_over(rate: float, since: float, length: float) -> float:
     return divided(times(rate, length), 1.0 - rate * since)
 
 
-def in_turn(first: float, second: float) -> float:
+def combined_rate(first: float, second: float) -> float:
     """The rate over two stretches of time, one after the other."""
     return first + (1.0 - first) * second
 
@@ -73,7 +73,7 @@ def rate_from(decrement: Decrement, clock: Clock, piece: Piece, before: float, a
         return rate_over(before, since, piece.length) if piece.side == BEFORE else after * piece.length
     split = minimum(maximum(turn, piece.begin), piece.end)
     first = rate_over(before, since, split - piece.begin)
-    return in_turn(first, rate_over(after, maximum(piece.begin - turn, 0.0), piece.end - split))
+    return combined_rate(first, rate_over(after, maximum(piece.begin - turn, 0.0), piece.end - split))
 
 
 def _exposure(others: Sequence[float]) -> float:

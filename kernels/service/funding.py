@@ -24,7 +24,7 @@ class Path(NamedTuple):
         return self.first + divided(part - self.stretch.begin, self.stretch.length) * (self.last - self.first)
 
 
-def through_three(first: float, middle: float, last: float, part: float) -> float:
+def parabola_at(first: float, middle: float, last: float, part: float) -> float:
     """The parabola through the values at the start, the middle and the end of a year."""
     return first + part * (last - first) - part * (1.0 - part) * (2.0 * (first + last) - 4.0 * middle)
 
@@ -35,9 +35,7 @@ def _payers(life: Life, path: Path, moment: Moment) -> float:
     if column is None or not life.member.has_partners:
         return payers
     first, last = life.annuities.on_birthdays(column, moment.year)
-    return payers * through_three(
-        first, life.annuities.on_birthday(column + 1, moment.year), last, moment.part
-    )
+    return payers * parabola_at(first, life.annuities.on_birthday(column + 1, moment.year), last, moment.part)
 
 
 def _instalment(life: Life, pay: Pay, path: Path, first_due: float, period: float) -> tuple[float, float]:

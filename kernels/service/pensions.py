@@ -20,7 +20,7 @@ class Pension(NamedTuple):
     rise: int | None = None  # the place of the index's rise that stands for that increase
     other_increases: tuple[float, ...] = ()  # if the increase is fixed at the exit: those of its other parts
     member_increase: int | None = None  # the one of the member's `increases` that overrides them all
-    lag_of: int = 0  # MEMBER or SPOUSE, if it only corrects that payee's factors by age
+    age_correction_for: int = 0  # MEMBER or SPOUSE, if it only corrects that payee's factors by age
     force: float | None = None  # of interest, if it is valued on a basis of the plan's own
     per_year: float = 1.0
     arrears: float = 0.0  # 1 or 0
@@ -39,9 +39,9 @@ class Window(NamedTuple):
         return age if self.is_exact else ceil(age)
 
 
-def part_gone(pension: Pension, year: float, part: float) -> float:
+def next_birthday_weight(pension: Pension, year: float, part: float) -> float:
     """The weight of the next birthday in a blend. A pension that stops within the year is 0 from then on."""
-    if pension.lag_of and not pension.on_death_while_waiting:
+    if pension.age_correction_for and not pension.on_death_while_waiting:
         return ceil(part)
     if pension.until_age is None:
         return part

@@ -15,7 +15,7 @@ from outputs.messages import OTHER, heading_of, in_indonesian
 from tests.support import PENSION, ROOT, TMI_2011, census, config
 from valuation.commands import reading_tables
 
-ONLY_IN_CHECK = ("harmless", "implausible")
+ONLY_IN_CHECK = ("harmless_notes", "implausible")
 # These return or yield warnings, which another module records.
 WORDING = re.compile(
     r"doubts|contract_staff|own_columns|exit_columns|idle_settings|census_fit"

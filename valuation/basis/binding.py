@@ -12,9 +12,9 @@ from kernels.basis import faults
 from kernels.service.formulas import Bands, Formula, Grid, Step
 from kernels.service.pensions import Pension
 from kernels.vector.data import Number, Table
-from valuation.basis.data import Data
 from valuation.basis.formulas import EXACT, Formulas
 from valuation.basis.motion import TESTS
+from valuation.basis.object_cache import ObjectCache
 
 _MOST_LISTED_BANDS = 16  # a longer lookup is searched by halves
 _NEVER_FAIL = ("number", "+", "-", "min", "max", "floor", "<", "<=", "==", "if")
@@ -55,7 +55,7 @@ class Binding:
     def __init__(
         self,
         formulas: Formulas,
-        data: Data,
+        cache: ObjectCache,
         places: Mapping[str, tuple[str, int]],
         grid_of: Callable[[int], Grid] | None = None,
         annuity: Callable[[int], tuple[Pension, ...]] | None = None,
@@ -66,7 +66,7 @@ class Binding:
         `grid_of` and `goes_by_age` take the use of a table. `annuity` takes the number of a basis.
         """
         self._places = places
-        self._formulas, self._data, self._steps = formulas, data, dict[Node, Step]()
+        self._formulas, self._cache, self._steps = formulas, cache, dict[Node, Step]()
         self._goes_by_age, self._names = goes_by_age, dict[Node, frozenset[str]]()
         self._grid_of: Any = grid_of
         self._annuity: Any = annuity
@@ -91,7 +91,7 @@ class Binding:
         number = self._formulas.fallible.get(node.source)
         if number is None:
             return step
-        return step._replace(fault=self._data.number(node.source, faults.fault(faults.OPERATION, number)))
+        return step._replace(fault=self._cache.number(node.source, faults.fault(faults.OPERATION, number)))
 
     def _tests_age(self, node: Node) -> bool:
         """Returns whether the node is a test that names `age`, or a lookup by age.
@@ -116,7 +116,7 @@ class Binding:
         match node.operation:
             case "number":
                 # These two are the parser's own, in tests and signs. A user's 0 or 1 is data.
-                return node.number if node in (tree.ZERO, tree.ONE) else self._data.number(node, node.number)
+                return node.number if node in (tree.ZERO, tree.ONE) else self._cache.number(node, node.number)
             case "name":
                 return node.name.replace(" ", "_")
             case "column":
@@ -124,11 +124,13 @@ class Binding:
             case "average_pay":
                 return self._formulas.periods_as_written.index(int(node.number))
             case "lookup":
-                return self._data.kept(("bands", id(node.table)), lambda: (node, _bands(node.table)))[1]
+                key = ("bands", id(node.table))
+                return self._cache.get_or_make(key, lambda: (node, _bands(node.table)))[1]
             case "interpolate":
-                return self._data.kept(("lines", id(node.table)), lambda: (node, _lines(node.table)))[1]
+                key = ("lines", id(node.table))
+                return self._cache.get_or_make(key, lambda: (node, _lines(node.table)))[1]
             case "increase":
-                return self._data.kept(("range", node), lambda: tuple(map(Number, node.table[0])))
+                return self._cache.get_or_make(("range", node), lambda: tuple(map(Number, node.table[0])))
             case "read":
                 return self._grid_of(int(node.number))
             case "annuity":

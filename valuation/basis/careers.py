@@ -33,8 +33,8 @@ from kernels.service.sums import AS_ASSUMED, DEFERS, RETIRES_TODAY, WITHDRAWS_TO
 from kernels.vector.data import Number, Table
 from valuation.basis import grids, interest, pay_tables
 from valuation.basis.binding import Binding, level_name
-from valuation.basis.data import Data
 from valuation.basis.forms import Form
+from valuation.basis.object_cache import ObjectCache
 from valuation.basis.payouts import Category, Payout
 from valuation.basis.resolve import Resolved, months_left
 from valuation.basis.steps import Steps
@@ -68,22 +68,24 @@ class Careers:
     """
 
     def __init__(self, resolved: Resolved) -> None:
-        self.resolved, self.data = resolved, Data()
-        settings, rises = resolved.settings, range(len(resolved.rises.each))
+        self.resolved, self.cache = resolved, ObjectCache()
+        settings, rises = resolved.settings, range(len(resolved.rises.rises))
         levels = [*enumerate(settings.assumptions.indices), *((rise, level_name(rise)) for rise in rises)]
         self._places = {name: ("level", place) for place, name in levels}
         self._places |= {name: ("balance", place) for place, name in enumerate(settings.plan.every_balance)}
 
-    def basis(self, number: int, group: int, sex: int, assumed: Assumed, leaving: str = AS_ASSUMED) -> Basis:
+    def basis(
+        self, number: int, class_number: int, sex: int, assumed: Assumed, leaving: str = AS_ASSUMED
+    ) -> Basis:
         """Returns the basis for the category with this number, and for one class, sex and scenario.
 
         `leaving` says how an active member leaves. It is other than AS_ASSUMED only for the solvency
         liability.
         """
-        resolved, kept = self.resolved, self.data.kept
-        category, settings = resolved.plan.categories[number], resolved.settings
-        sources = tuple(resolved.rates.chosen[group, sex].tolist())
-        benefits = kept(
+        resolved, get_or_make = self.resolved, self.cache.get_or_make
+        category, settings = resolved.benefits.categories[number], resolved.settings
+        sources = tuple(resolved.rates.chosen[class_number, sex].tolist())
+        benefits = get_or_make(
             ("benefits", number, _formula_sources(sources), leaving),
             lambda: self._benefits(category, sources, leaving),
         )
@@ -92,7 +94,7 @@ class Careers:
         )
         if basis.in_payment:
             return basis
-        levels = tuple(self._level(rise, assumed.change) for rise in range(len(resolved.rises.each)))
+        levels = tuple(self._level(rise, assumed.change) for rise in range(len(resolved.rises.rises)))
         if category.status == layout.DEFERRED:
             death = self._decrement(layout.DEATH, sources, assumed.change, layout.DEFERRED_MORTALITY)
             return basis._replace(
@@ -108,7 +110,7 @@ class Careers:
             decrements=tuple(
                 self._decrement(cause, sources, assumed.change, use) for cause, use in uses.items()
             ),
-            retires_on_birthday=resolved.plan.retires_on_birthday,
+            retires_on_birthday=resolved.benefits.retires_on_birthday,
             is_service_table=settings.assumptions.service_table is not None,
             cuts=self._cuts(resolved.cuts.of_walk, sources) if leaving == AS_ASSUMED else Cuts(),
             pay=self._pay(sources, assumed.change),
@@ -118,40 +120,40 @@ class Careers:
                 for credit, growth in zip(resolved.formulas.credits, resolved.growths, strict=True)
             ),
             levels=levels,
-            funding_payments=self.data.number("payments", payments) if payments > 1 else 1.0,
+            funding_payments=self.cache.number("payments", payments) if payments > 1 else 1.0,
             woolhouse=settings.assumptions.annuity_method == "woolhouse" and payments > 1,
             early_retirement=self._early_retirement(sources, assumed) if leaving == RETIRES_TODAY else None,
         )
 
-    def death(self, use: int, group: int, sex: int, change: Scenario) -> Decrement:
+    def death(self, use: int, class_number: int, sex: int, change: Scenario) -> Decrement:
         """Returns the decrement of death after service, on the mortality table with this use."""
-        sources = tuple(self.resolved.rates.chosen[group, sex].tolist())
+        sources = tuple(self.resolved.rates.chosen[class_number, sex].tolist())
         return self._decrement(layout.DEATH, sources, change, use)._replace(timing=layout.MID_YEAR)
 
-    def named_tables(self, group: int, sex: int) -> tuple[int, ...]:
+    def named_tables(self, class_number: int, sex: int) -> tuple[int, ...]:
         """Returns the sources of the tables that formulas can read, for this class and sex.
 
         Classes that agree on them differ only in the fields `BY_CLASS` of their bases.
         """
-        return _formula_sources(tuple(self.resolved.rates.chosen[group, sex].tolist()))
+        return _formula_sources(tuple(self.resolved.rates.chosen[class_number, sex].tolist()))
 
     def of_census(self, formula: Node) -> Formula:
         """Returns the steps of a formula that reads only census columns."""
-        return Binding(self.resolved.formulas, self.data, {}).formula(formula)
+        return Binding(self.resolved.formulas, self.cache, {}).formula(formula)
 
     def _level(self, number: int, change: Scenario) -> Interest:
         """Returns the level of one rise through time, in this scenario.
 
         Scenarios that leave the rise alone get the same object, and so share the work that follows from it.
         """
-        rise = self.resolved.rises.each[number]
+        rise = self.resolved.rises.rises[number]
         key = "level", number, change.index_change.get(rise.index or "", 0.0)
-        return self.data.kept(key, lambda: self.resolved.rises.accumulated(rise, change))
+        return self.cache.get_or_make(key, lambda: self.resolved.rises.accumulated(rise, change))
 
     def _indexed(self, number: int, change: Scenario) -> IndexedIncrease | None:
         """Returns the increases of a pension that follows this rise once started, or None if none does."""
-        resolved, rise = self.resolved, self.resolved.rises.each[number]
-        if number not in resolved.plan.forms.rise:
+        resolved, rise = self.resolved, self.resolved.rises.rises[number]
+        if number not in resolved.benefits.forms.rise:
             return None
 
         def build() -> IndexedIncrease:
@@ -162,17 +164,17 @@ class Careers:
             change.index_change.get(rise.index or "", 0.0),
             change.interest_change * resolved.rises.varies(rise),
         )
-        return self.data.kept(("indexed", number, *changes), build)
+        return self.cache.get_or_make(("indexed", number, *changes), build)
 
     def _formula(self, formula: Node, sources: tuple[int, ...], cause: int) -> Formula:
-        plan = self.resolved.plan
+        plan = self.resolved.benefits
         # Only the annuity depends on the cause, and most formulas read none.
         cause = cause if plan.active.other_forms else NONE
-        binding = self.data.kept(
+        binding = self.cache.get_or_make(
             ("binding", _formula_sources(sources), cause),
             lambda: Binding(
                 self.resolved.formulas,
-                self.data,
+                self.cache,
                 self._places,
                 lambda use: self._grid(sources[use]),
                 lambda basis: tuple(
@@ -181,7 +183,7 @@ class Careers:
                 lambda use: "age" in self.resolved.rates.keys(use),
             ),
         )
-        return self.data.kept(
+        return self.cache.get_or_make(
             ("formula", formula, _formula_sources(sources), cause), lambda: binding.formula(formula)
         )
 
@@ -198,19 +200,21 @@ class Careers:
                 tuple(crossings), steps.at_anniversaries, corners, Number(plan_cuts.most_pieces(steps))
             )
 
-        return self.data.kept(("cuts", steps, _formula_sources(sources)), build)
+        return self.cache.get_or_make(("cuts", steps, _formula_sources(sources)), build)
 
     def _columns(self, number: int, assumed: Assumed) -> Columns:
         """Returns where a member of this category finds their annuities, and how their pensions rise."""
-        record, rises_in = self.resolved.plan.category_records[number], self.resolved.pension_rises_in
+        record, rises_in = self.resolved.benefits.category_records[number], self.resolved.pension_rises_in
         strides, partners = (1, 0 if record.in_payment else int(record.width), 1), int(record.partners_column)
-        rises = range(0 if record.in_payment else len(self.resolved.rises.each))
+        rises = range(0 if record.in_payment else len(self.resolved.rises.rises))
         return Columns(
-            self.data.kept((assumed.cell_values, strides), lambda: Table(assumed.cell_values, strides)),
-            self.data.kept(CELL_PLACES, lambda: Table(CELL_PLACES)),
+            self.cache.get_or_make(
+                (assumed.cell_values, strides), lambda: Table(assumed.cell_values, strides)
+            ),
+            self.cache.get_or_make(CELL_PLACES, lambda: Table(CELL_PLACES)),
             None if partners == NONE else partners,
-            None if record.in_payment or math.isnan(rises_in) else self.data.number("rise", snap(rises_in)),
-            self.data.kept("months to rise", self._months_to_rise),
+            None if record.in_payment or math.isnan(rises_in) else self.cache.number("rise", snap(rises_in)),
+            self.cache.get_or_make("months to rise", self._months_to_rise),
             by_time=not record.in_payment and (self.resolved.increases_vary or not assumed.interest.is_level),
             rises=tuple(self._indexed(rise, assumed.change) for rise in rises),
         )
@@ -249,7 +253,7 @@ class Careers:
         benefit = benefit._replace(is_death_grant=paid.form is not None and paid.form.is_death_grant)
         if terms is None:
             return benefit
-        years = terms.attribution_years and self.data.number(
+        years = terms.attribution_years and self.cache.number(
             ("years", terms.attribution_years), terms.attribution_years
         )
         return benefit._replace(
@@ -272,7 +276,7 @@ class Careers:
                 rise=None if form.rise == NONE or category.status > layout.DEFERRED else form.rise,
                 other_increases=tuple(Number(rate) for rate in form.fixed_increases if rate != form.increase),
                 member_increase=None if form.member_increase == NONE else form.member_increase,
-                lag_of=form.lag_of,
+                age_correction_for=form.age_correction_for,
                 force=Number(math.log1p(bases[form.interest - 1].interest)) if form.interest else None,
                 per_year=Number(timing.per_year),
                 arrears=Number(timing.arrears),
@@ -280,7 +284,7 @@ class Careers:
                 until_age=Number(form.until_age) if has_until else None,
             )
 
-        return self.data.kept(("pension", form, category.columns[form], category.status), build)
+        return self.cache.get_or_make(("pension", form, category.columns[form], category.status), build)
 
     def _grid(self, source: int, change: Scenario | None = None) -> Grid:
         rates = self.resolved.rates
@@ -292,7 +296,7 @@ class Careers:
         # Sexes and classes that have the same rates share one copy of them.
         use, grid = rates.sources[source]
         rates_key = (use, id(grid.rates), grid.last_age) if isinstance(grid, grids.Grid) else source
-        return self.data.kept(("grid", rates_key, rates.changes_to(source, change)), build)
+        return self.cache.get_or_make(("grid", rates_key, rates.changes_to(source, change)), build)
 
     def _decrement(self, cause: int, sources: tuple[int, ...], change: Scenario, use: int) -> Decrement:
         timing = EXIT_TIMINGS.index(self.resolved.settings.assumptions.exit_timings[cause])
@@ -303,7 +307,7 @@ class Careers:
             return Decrement(
                 cause,
                 formula=self._formula(source, sources, cause),
-                multiplier=self.data.number(("multiplier", multiplier), multiplier) if is_changed else 1.0,
+                multiplier=self.cache.number(("multiplier", multiplier), multiplier) if is_changed else 1.0,
                 by_service="service" in names and not names & {"age", "age in piece"},
                 timing=timing,
                 cuts=self._cuts(timed, sources)
@@ -311,7 +315,9 @@ class Careers:
                 else Cuts(),
             )
         trend = (
-            None if source.trend is None else self.data.kept(id(source.trend), lambda: Table.of(source.trend))
+            None
+            if source.trend is None
+            else self.cache.get_or_make(id(source.trend), lambda: Table.of(source.trend))
         )
         table = self._grid(sources[use], change)
         return Decrement(cause, table, trend, by_service="service" in source.keys, timing=timing)
@@ -328,12 +334,12 @@ class Careers:
             shares = self.resolved.rates.changed(source)[0] * (1.0 if trend is None else trend[:, PAST])
             return Table.of(np.minimum(shares, 1.0))
 
-        return self.data.kept(("married", source), build)
+        return self.cache.get_or_make(("married", source), build)
 
     def _pay(self, sources: tuple[int, ...], change: Scenario) -> PayIndex:
         rises, scale = sources[layout.PAY_RISE], sources[layout.PAY_SCALE]
         index = self.resolved.settings.links_to_indices.get("assumptions.salary_growth", "")
-        return self.data.kept(
+        return self.cache.get_or_make(
             ("pay", rises, scale, change.salary_growth_change, change.index_change.get(index, 0.0)),
-            lambda: pay_tables.index_of(self.resolved, self.data, rises, scale, change),
+            lambda: pay_tables.index_of(self.resolved, self.cache, rises, scale, change),
         )

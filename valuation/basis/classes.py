@@ -10,7 +10,7 @@ import polars as pl
 from inputs import limits
 from inputs.errors import InputError
 from inputs.settings.sections import Assumptions, Settings
-from inputs.settings.table_forms import TableSpec, within
+from inputs.settings.table_forms import TableSpec, nested_tables
 from kernels.arrays import Ints, Shorts
 
 _NOT_TABLES = ("interest", "indices", "exit_timing")
@@ -27,11 +27,13 @@ def tables_in(settings: Settings) -> dict[str, TableSpec]:
 
 def columns_of(spec: TableSpec) -> list[str]:
     """Returns the census columns by which a table, or any table within it, chooses its cases."""
-    return list(dict.fromkeys(part["by"] for part in within(spec) if isinstance(part, dict) and "by" in part))
+    return list(
+        dict.fromkeys(part["by"] for part in nested_tables(spec) if isinstance(part, dict) and "by" in part)
+    )
 
 
 class Classes:
-    """Numbers the classes. `each` has every class's value in each column that chooses a table."""
+    """Numbers the classes. `cases` has every class's value in each column that chooses a table."""
 
     def __init__(self, settings: Settings, source: str) -> None:
         self.places: dict[str, str] = {}  # where each column is first named
@@ -40,7 +42,7 @@ class Classes:
         ] = {}  # where each (column, case) beside an `otherwise` is named
         values: dict[str, dict[str, None]] = {}
         for place, spec in tables_in(settings).items():
-            for part in within(spec):
+            for part in nested_tables(spec):
                 if isinstance(part, dict) and "by" in part:
                     self.places.setdefault(part["by"], place)
                     values.setdefault(part["by"], {}).update(dict.fromkeys(part["cases"]))
@@ -55,15 +57,15 @@ class Classes:
                 f"{source}: the cases of {', '.join(values)} combine into more than the limit of "
                 f"{limits.CLASSES:,} classes. Choose tables by one census column that names each combination."
             )
-        self.each = [
+        self.cases = [
             dict(zip(values, combination, strict=True))
             for combination in itertools.product(*self._values.values())
         ]
 
-    def alike_in(self, columns: Collection[str]) -> list[tuple[dict[str, str | None], Ints]]:
+    def grouped_by(self, columns: Collection[str]) -> list[tuple[dict[str, str | None], Ints]]:
         """Returns each combination of values in these columns, with the classes that have it."""
         names = [name for name in self._values if name in columns]
-        places = np.arange(len(self.each)).reshape([*map(len, self._values.values())])
+        places = np.arange(len(self.cases)).reshape([*map(len, self._values.values())])
         places = np.moveaxis(places, [[*self._values].index(name) for name in names], range(len(names)))
         cases = [
             dict(zip(names, combination, strict=True))
@@ -72,7 +74,7 @@ class Classes:
         return [*zip(cases, places.reshape(len(cases), -1), strict=True)]
 
     def of(self, texts: Mapping[str, pl.Series]) -> Shorts:
-        """Returns each row's class, as its place in `each`. It is empty if no table goes by class."""
+        """Returns each row's class, as its place in `cases`. It is empty if no table goes by class."""
         numbers = np.empty(0, np.int16)
         for column, values in self._values.items():
             cases = {value: place for place, value in enumerate(values[:-1])}

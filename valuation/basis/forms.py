@@ -62,7 +62,7 @@ class Form:
     spouse_table: int = layout.SPOUSE_MORTALITY
     interest: int = 0
     factor_table: int = NONE
-    lag_of: int = 0
+    age_correction_for: int = 0
     fixed_increases: tuple[float, ...] = ()  # at which it is valued, if its increase is fixed at the exit
 
     @property
@@ -71,7 +71,7 @@ class Form:
         payees = {SPOUSE if stream.needs & SPOUSE else self.annuitant for stream in self.streams}
         lags = sorted(payees) if self.factor_table != NONE and self.timing.per_year <= layout.MONTHS else []
         return [
-            replace(self, increase=increase, lag_of=payee)
+            replace(self, increase=increase, age_correction_for=payee)
             for increase in self.fixed_increases or [self.increase]
             for payee in (0, *lags)
         ]

@@ -15,7 +15,7 @@ from inputs.settings.formula_parser import Parser
 from inputs.settings.formula_tree import Column, Node
 from inputs.settings.plan_sections import Benefit
 from inputs.settings.sections import Settings
-from inputs.settings.table_forms import within
+from inputs.settings.table_forms import nested_tables
 from kernels.basis.layout import FORMULA_TABLES
 from valuation.basis import exit_increases
 
@@ -69,7 +69,7 @@ class Formulas:
             self._add(balance.credit, "credit", f"plan.balances.{name}.credit")
             self._add_opening(name, balance.opening)
         for cause in settings.assumptions.decrements:
-            for part in within(getattr(settings.assumptions, cause)):
+            for part in nested_tables(getattr(settings.assumptions, cause)):
                 if isinstance(part, dict):
                     self._add(part.get("formula"), cause, f"assumptions.{cause}")
         if self._errors:

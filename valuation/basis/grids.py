@@ -81,7 +81,7 @@ def by_age(cells: list[tuple[float, ...]]) -> Floats:
     return rates
 
 
-def held(values: Floats) -> Floats:
+def forward_filled(values: Floats) -> Floats:
     """Returns the values with each NaN replaced by the last value before it."""
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
@@ -173,7 +173,7 @@ def _laid_out(table: Table, kind: str) -> Grid:
     if table.axes[0] == "entry_age":
         return _by_entry_age(table, kind != VALUES)
     if table.axes == ("service",):
-        by_service = held(by_age(table.cells))
+        by_service = forward_filled(by_age(table.cells))
         rates = by_service[services(HIRE_ROWS)]
         rates[0] = by_service[-1]
         return Grid(rates, 0 if np.isnan(by_service[-1]) else LAST_AGE)
@@ -185,7 +185,7 @@ def _laid_out(table: Table, kind: str) -> Grid:
     select_years = min(int(max(cell[1] for cell in table.cells)) + bool(table.ultimate), LAST_AGE)
     if table.ultimate:
         rates[:, select_years] = by_age(table.ultimate)
-    return _by_service(np.array([held(row) for row in rates]), select_years * (kind == SELECT))
+    return _by_service(np.array([forward_filled(row) for row in rates]), select_years * (kind == SELECT))
 
 
 def spliced(base: Grid, other: Grid, older: bool) -> Grid:

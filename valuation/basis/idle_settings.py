@@ -81,7 +81,7 @@ def of_scenario(scenario: Scenario, settings: Settings, resolved: Resolved) -> I
         )
 
 
-def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+def doubts(settings: Settings, resolved: Resolved) -> Iterator[str]:
     """Yields a warning for each setting of a benefit or a scenario that can have no effect."""
     for benefit in settings.plan.benefits:
         yield from _of_benefit(benefit, settings, resolved)
@@ -89,7 +89,7 @@ def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
         yield from of_scenario(scenario, settings, resolved)
 
 
-def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) -> Iterator[str]:
+def harmless_notes(settings: Settings, resolved: Resolved, statuses: Collection[str]) -> Iterator[str]:
     """Yields a message for each setting that has no effect but does no harm. Only `check` shows them."""
     formulas, plan = resolved.formulas, settings.plan
     keys_set = {
@@ -98,14 +98,14 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
         for key in getattr(settings, name).model_fields_set
         if getattr(getattr(settings, name), key)
     }
-    spouses = resolved.plan.category_records.pays_spouses.any() or "married" in formulas.names
+    spouses = resolved.benefits.category_records.pays_spouses.any() or "married" in formulas.names
     disabled = "disabled" in statuses or any(
         "disability" in benefit.on and benefit.form != "lump_sum" for benefit in plan.benefits
     )
     waits = (
         "deferred" in statuses
         or settings.has_solvency
-        or resolved.plan.active.other_forms
+        or resolved.benefits.active.other_forms
         or any(benefit.form == "deferred_pension" for benefit in plan.benefits)
     )
     for keys, matter, cause in (
@@ -119,7 +119,7 @@ def harmless(settings: Settings, resolved: Resolved, statuses: Collection[str]) 
         ("assumptions.disabled_mortality", disabled, "nobody draws a disability pension"),
         ("assumptions.deferred_mortality plan.deferred_increase", waits, "no pension is deferred"),
         ("plan.refund_interest", "contributions" in formulas.names, "no formula reads contributions"),
-        ("plan.pension_increase_on", resolved.plan.may_rise.any(), "no pension rises"),
+        ("plan.pension_increase_on", resolved.benefits.may_rise.any(), "no pension rises"),
         (
             "funding.frozen_unfunded",
             {*settings.funding.compare, settings.funding.method} & {"aan", "fil"},

@@ -121,7 +121,7 @@ def columns_of_money(settings: Settings, resolved: Resolved, only_pensions: bool
     return {column.name for column in columns if column.text is None and not column.is_date}
 
 
-def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+def doubts(settings: Settings, resolved: Resolved) -> Iterator[str]:
     """Yields all the warnings of this module."""
-    for doubts in (_of_increases, _of_compounding, _of_limits_on_pay, _of_conversions, _of_costs_by_age):
-        yield from doubts(settings, resolved)
+    for find_doubts in (_of_increases, _of_compounding, _of_limits_on_pay, _of_conversions, _of_costs_by_age):
+        yield from find_doubts(settings, resolved)

@@ -13,7 +13,7 @@ from kernels.basis.layout import LAST_AGE, PAY_RISE
 from kernels.service import pay_index
 from kernels.service.pay import Average, PayIndex
 from kernels.vector.data import Table
-from valuation.basis.data import Data
+from valuation.basis.object_cache import ObjectCache
 from valuation.basis.resolve import Resolved
 from valuation.basis.rises import Rise
 
@@ -42,7 +42,7 @@ def _by_cohort(rates: Floats2, first_cohort: int) -> tuple[Floats2, Ints]:
     return rates.take(hire_rows, axis=0, mode="clip"), np.repeat(cohorts, 2 * cohorts + 3) + first_cohort
 
 
-def index_of(resolved: Resolved, data: Data, rises: int, scale: int, change: Scenario) -> PayIndex:
+def index_of(resolved: Resolved, cache: ObjectCache, rises: int, scale: int, change: Scenario) -> PayIndex:
     """Returns the index of pay. `rises` and `scale` are those two tables' places in `Rates.sources`."""
     rates, (yearly, past) = resolved.rates.changed(rises, change), yearly_rises(resolved, change)
     follows_index, by_hire = is_linked(resolved.settings.assumptions.salary_growth), len(rates) > 1
@@ -58,7 +58,7 @@ def index_of(resolved: Resolved, data: Data, rises: int, scale: int, change: Sce
         growth = 1.0 + resolved.config.multipliers[PAY_RISE] * (growth - 1.0)
     rate, to_date = pay_index.index_of(growth)
     last_year, *averages = (
-        Average(data.number(("average", place), years), Table.of(pay_index.mean_before(rate, years)))
+        Average(cache.number(("average", place), years), Table.of(pay_index.mean_before(rate, years)))
         for place, years in enumerate([1, *resolved.formulas.periods_as_written])
     )
     on_birthdays = math.isnan(resolved.pay_rises_in)
@@ -67,8 +67,8 @@ def index_of(resolved: Resolved, data: Data, rises: int, scale: int, change: Sce
         Table.of(to_date),
         last_year,
         tuple(averages),
-        None if on_birthdays else data.number("pay rise", snap(resolved.pay_rises_in)),
+        None if on_birthdays else cache.number("pay rise", snap(resolved.pay_rises_in)),
         by_hire=by_hire,
-        cohort_shift=data.number("cohort", -began - first_cohort) if len(yearly) else None,
+        cohort_shift=cache.number("cohort", -began - first_cohort) if len(yearly) else None,
         between_cohorts=follows_index and on_birthdays and len(yearly) > 0,
     )

@@ -157,7 +157,12 @@ class Payouts:
         Returns NONE if the payout needs no such category.
         """
         form = payout.paid.form
-        if form is None or category.status > layout.DEFERRED or form.on_death_while_waiting or form.lag_of:
+        if (
+            form is None
+            or category.status > layout.DEFERRED
+            or form.on_death_while_waiting
+            or form.age_correction_for
+        ):
             return NONE
         paid = Paid(
             tree.name("pension"),

@@ -135,7 +135,7 @@ def rounded_ages(benefit: Benefit, resolved: Resolved) -> list[tuple[str, Node]]
 def _of_rounded_ages(settings: Settings, resolved: Resolved) -> Iterator[str]:
     early = {CAUSES[cause] for cause in resolved.rates.causes} | {"service"}
     for benefit in settings.plan.benefits:
-        between_birthdays = not (resolved.plan.retires_on_birthday and early.isdisjoint(benefit.on))
+        between_birthdays = not (resolved.benefits.retires_on_birthday and early.isdisjoint(benefit.on))
         for what, age in rounded_ages(benefit, resolved):
             if _may_have_a_fraction(age, between_birthdays):
                 yield rounded_up(what, benefit)
@@ -151,7 +151,7 @@ def _of_steps(settings: Settings, resolved: Resolved) -> Iterator[str]:
         )
 
 
-def found(settings: Settings, resolved: Resolved) -> Iterator[str]:
+def doubts(settings: Settings, resolved: Resolved) -> Iterator[str]:
     """Yields all the warnings of this module that matter under the chosen cost methods."""
     methods = {settings.funding.method, *settings.funding.compare}
     if methods & _ATTRIBUTING:

@@ -12,30 +12,30 @@ from valuation.basis import payers
 Figure = TypeVar("Figure")
 
 
-class Part(NamedTuple):
+class PlanPart(NamedTuple):
     """A programme's benefits of one kind. Most programmes have only one kind."""
 
     programme: str
     is_long_term: bool  # awards in service, whose remeasurements go to profit or loss
 
 
-def part_of(benefit: Benefit) -> Part:
-    return Part(benefit.in_programme, benefit.at_service is not None)
+def part_of(benefit: Benefit) -> PlanPart:
+    return PlanPart(benefit.in_programme, benefit.at_service is not None)
 
 
-def main_part(plan: Plan) -> Part:
+def main_part(plan: Plan) -> PlanPart:
     """Returns the part that has the first pension, or with no pension, the first benefit that is no award."""
     ranked = sorted(plan.benefits, key=lambda benefit: (benefit.form == "lump_sum", bool(benefit.at_service)))
-    return part_of(ranked[0]) if ranked else Part(POST_EMPLOYMENT, False)
+    return part_of(ranked[0]) if ranked else PlanPart(POST_EMPLOYMENT, False)
 
 
-def parts_of(*plans: Plan) -> list[Part]:
+def parts_of(*plans: Plan) -> list[PlanPart]:
     """Returns every part of these plans, in the order of their benefits."""
     parts = (part_of(benefit) for plan in plans for benefit in plan.benefits)
     return [*dict.fromkeys([*parts, main_part(plans[0])])]
 
 
-def parts_in_note(settings: Settings, *earlier: Plan) -> list[Part]:
+def parts_in_note(settings: Settings, *earlier: Plan) -> list[PlanPart]:
     """Returns the plans' parts, and one for each ended programme that only `[accounting]` names."""
     parts = parts_of(settings.plan, *earlier)
     accounting_amounts = (getattr(settings.accounting, key) for key in BY_PROGRAMME)
@@ -43,12 +43,12 @@ def parts_in_note(settings: Settings, *earlier: Plan) -> list[Part]:
         name for amounts in accounting_amounts if isinstance(amounts, dict) for name in amounts
     )
     known = {part.programme for part in parts}
-    return parts + [Part(name, name == LONG_TERM) for name in names if name not in known]
+    return parts + [PlanPart(name, name == LONG_TERM) for name in names if name not in known]
 
 
 def each_amount(
-    given: float | Mapping[str, float], parts: Mapping[Part, Figure]
-) -> list[tuple[float, Mapping[Part, Figure]]]:
+    given: float | Mapping[str, float], parts: Mapping[PlanPart, Figure]
+) -> list[tuple[float, Mapping[PlanPart, Figure]]]:
     """Returns each amount of a setting with the parts that it covers.
 
     The setting is one amount for all parts, or an amount for each programme by name.
@@ -66,7 +66,7 @@ def funded_programme(settings: Settings) -> str:
     return settings.accounting.funded_programme or main_part(settings.plan).programme
 
 
-def part_that_pays(plan: Plan, status: int) -> Part:
+def part_that_pays(plan: Plan, status: int) -> PlanPart:
     """Returns the part that pays a member who is not active, if their census row names no benefit."""
     paying = payers.candidates(plan, status) if status != layout.ACTIVE else []
     return part_of(paying[0]) if paying else main_part(plan)

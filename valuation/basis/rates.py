@@ -22,9 +22,9 @@ from kernels.basis import faults, layout
 from kernels.basis.layout import LAST_AGE, NONE, Source, Tables
 from valuation.basis import grids
 from valuation.basis.classes import Classes, columns_of
-from valuation.basis.data import Data
 from valuation.basis.formulas import Formulas
 from valuation.basis.grids import AGES, TREND_TIMES, Grid
+from valuation.basis.object_cache import ObjectCache
 from valuation.basis.table_resolver import SEXES, NoCase, Resolver
 
 # The assumption behind each use of a table.
@@ -46,10 +46,10 @@ _NOTHING = Grid(np.zeros((1, len(AGES))), LAST_AGE)
 
 
 @dataclass(frozen=True)
-class Lacking:
+class MissingCase:
     """A class for which a table has no case."""
 
-    group: int
+    class_number: int
     use: int
     column: str
 
@@ -75,7 +75,7 @@ class Rates:
     def __init__(self, config: Config, classes: Classes, formulas: Formulas) -> None:
         self._config, self._formulas = config, formulas
         self.sources: list[tuple[int, Grid | Node]] = []  # each with its use
-        self.lacking: list[Lacking] = []
+        self.lacking: list[MissingCase] = []
         # The use of each table that is blended with a formula, by the cause, its place in the blend and
         # its keys. Classes share these uses, or each would have a use for every other's table.
         self._blended_uses: dict[tuple[int, int, frozenset[str]], int] = {}
@@ -108,7 +108,7 @@ class Rates:
 
     def _choose(self, classes: Classes) -> Ints3:
         """Fills `sources`, and returns the number of the source for each class, sex and use."""
-        chosen, shared = np.zeros((len(classes.each), 2, self._uses), np.int64), Data()
+        chosen, shared = np.zeros((len(classes.cases), 2, self._uses), np.int64), ObjectCache()
         numbers: dict[Hashable, int] = {}
         errors: dict[str, InputError] = {}
         blended: list[tuple[Ints, int, int, Grid]] = []
@@ -116,15 +116,18 @@ class Rates:
             setting = self.setting_of(use)
             # Uses that fall back on one setting share its rates. A service table has rates for each use.
             table = use if setting.endswith("service_table") or use in self._config.multipliers else setting
-            for cases, groups in classes.alike_in(columns_of(self._spec(use))):
+            for cases, class_numbers in classes.grouped_by(columns_of(self._spec(use))):
                 for sex in range(2):
                     source: Grid | Node = _NOTHING
                     try:
                         resolve = functools.partial(self._source, use, cases, SEXES[sex], shared)
-                        source, parts = shared.kept(("source", table, sex, *cases.values()), resolve)
-                        blended += [(groups, sex, *part) for part in parts]
+                        source, parts = shared.get_or_make(("source", table, sex, *cases.values()), resolve)
+                        blended += [(class_numbers, sex, *part) for part in parts]
                     except NoCase as case:
-                        self.lacking += [Lacking(group, use, case.args[0]) for group in groups.tolist()]
+                        self.lacking += [
+                            MissingCase(class_number, use, case.args[0])
+                            for class_number in class_numbers.tolist()
+                        ]
                     except InputError as error:
                         errors.setdefault(setting, error)
                     is_pay = use in (layout.PAY_RISE, layout.PAY_SCALE)
@@ -132,13 +135,13 @@ class Rates:
                     if source_key not in numbers:
                         numbers[source_key] = len(self.sources)
                         self.sources.append((use, source))
-                    chosen[groups, sex, use] = numbers[source_key]
+                    chosen[class_numbers, sex, use] = numbers[source_key]
         if errors:
             raise joined([*errors.values()])
         # A class that blends no table with a formula never reads these uses, so any source will do for it.
         chosen = np.pad(chosen, ((0, 0), (0, 0), (0, len(self._blended_uses))))
-        for groups, sex, use, grid in blended:
-            chosen[groups, sex, use] = len(self.sources)
+        for class_numbers, sex, use, grid in blended:
+            chosen[class_numbers, sex, use] = len(self.sources)
             self.sources.append((use, grid))
         return chosen
 
@@ -179,7 +182,7 @@ class Rates:
         return grids.RATES if use in (layout.RETIREMENT, layout.PAY_RISE) else grids.SELECT
 
     def _source(
-        self, use: int, cases: Mapping[str, str | None], sex: str, shared: Data
+        self, use: int, cases: Mapping[str, str | None], sex: str, shared: ObjectCache
     ) -> tuple[Grid | Node, list[tuple[int, Grid]]]:
         """Returns the rates for one use, class and sex, and the tables that are blended into a formula.
 
@@ -300,7 +303,7 @@ class Rates:
         by_use = dict.fromkeys((layout.DEATH, *LIFE_TABLES), mortality) | {layout.WITHDRAWAL: withdrawal}
         return (by_use.get(self.sources[source][0], 1.0),)
 
-    def bytes_under(self, changes: Sequence[Scenario]) -> int:
+    def memory_needed(self, changes: Sequence[Scenario]) -> int:
         """Returns the bytes that the tables take, with a copy for each different change to them."""
         sizes = {}  # by the array, since uses and sexes may share one
         for number, (use, grid) in enumerate(self.sources):
@@ -345,9 +348,9 @@ class Rates:
             )
         return self._tables[change.mortality_multiplier]
 
-    def tables_of_exits(self, group: int, change: Scenario) -> Tables:
+    def tables_of_exits(self, class_number: int, change: Scenario) -> Tables:
         """Returns the tables of the causes of exit for one class. A formula has a table of zeros here."""
-        return self._gathered(self.chosen[group, :, : layout.CAUSES], change)
+        return self._gathered(self.chosen[class_number, :, : layout.CAUSES], change)
 
     def _gathered(self, numbers: np.ndarray, change: Scenario) -> Tables:
         """Returns `Tables` with the rates of these sources alone.

@@ -28,7 +28,7 @@ NO_CHANGE = Scenario.model_construct(name="base")
 
 
 @dataclass(frozen=True)
-class Priced:
+class AnnuityBasis:
     """The numbers of one scenario, from which its annuities are built."""
 
     basis: Basis
@@ -59,26 +59,28 @@ class Resolved:
         self.growths = [
             self.rises.number(balance.growth) for balance in balances
         ]  # by balance, its rise's number
-        self.plan = Payouts(config, self.formulas, self.rates, self.rises, shape)
+        self.benefits = Payouts(config, self.formulas, self.rates, self.rises, shape)
         # By rise, whether it follows an index whose rate changes. The last entry is for the rise NONE.
-        self.varies = np.array([*map(self.rises.varies, self.rises.each), False])
-        self.increases_vary = bool(self.varies[[self.plan.forms.rise, self.plan.forms.waiting_rise]].any())
+        self.varies = np.array([*map(self.rises.varies, self.rises.rises), False])
+        self.increases_vary = bool(
+            self.varies[[self.benefits.forms.rise, self.benefits.forms.waiting_rise]].any()
+        )
         # Years to the next day on which all pay rises, and every pension. NaN if there is no such day.
         self.pay_rises_in = _years_until(assumptions.pay_rises_on, today)
         self.pension_rises_in = _years_until(self.settings.plan.pension_increase_on, today)
         self.cuts = PlanCuts(
-            self.settings, self.formulas, self.rates, self.plan.active.payouts, self.pay_rises_in
+            self.settings, self.formulas, self.rates, self.benefits.active.payouts, self.pay_rises_in
         )
 
     def most_payments(self, category: int) -> int:
         """Returns the most payments in one career: each payout in every piece, and at retirement."""
         pieces = self.cuts.most_pieces(self.cuts.of_walk) * (limits.RETIREMENT_AGE + 1) + 1
-        return len(self.plan.categories[category].payouts) * pieces
+        return len(self.benefits.categories[category].payouts) * pieces
 
-    def priced(self, change: Scenario = NO_CHANGE, discount: Floats | None = None) -> Priced:
+    def annuity_basis(self, change: Scenario = NO_CHANGE, discount: Floats | None = None) -> AnnuityBasis:
         """Returns the numbers of one scenario. `discount`, if given, replaces the assumed interest."""
         discount = interest.yearly_discount(self.config, change) if discount is None else discount
-        settings, rates, plan = self.settings, self.rates, self.plan
+        settings, rates, plan = self.settings, self.rates, self.benefits
         level = bool((discount == discount[0]).all())
         lives = rates.grids(*rates.of_lives, layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
         joint = layout.LAST_SURVIVOR if settings.plan.joint_status == "last_survivor" else layout.JOINT_LIFE
@@ -110,4 +112,4 @@ class Resolved:
             np.full(len(discount), 1.0 / (1.0 + plan_basis.interest))
             for plan_basis in settings.plan.bases.values()
         ]
-        return Priced(basis, plan.schedules.payments(np.array([discount, *of_bases])))
+        return AnnuityBasis(basis, plan.schedules.payments(np.array([discount, *of_bases])))

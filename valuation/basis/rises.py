@@ -58,14 +58,14 @@ class Rises:
 
     def __init__(self, config: Config) -> None:
         self._config, self._indices = config, config.settings.assumptions.indices
-        self.each = [Rise(name) for name in self._indices]
+        self.rises = [Rise(name) for name in self._indices]
 
     def number(self, setting: Any) -> int:
         """Returns the number of this setting's rise, and adds the rise if it is new."""
         rise = Rise.of(setting)
-        if rise not in self.each:
-            self.each.append(rise)
-        return self.each.index(rise)
+        if rise not in self.rises:
+            self.rises.append(rise)
+        return self.rises.index(rise)
 
     def _rates(self, rise: Rise) -> list[float]:
         index = self._indices[rise.index] if rise.index else 0.0
@@ -115,7 +115,7 @@ class Rises:
     def by_month(self, change: Scenario) -> Floats2:
         """Returns, for each rise, 1 + the increase that falls due in each month of the time axis."""
         times = np.arange(MONTHS * TIMES) / MONTHS - PAST
-        return 1.0 + np.array([self.increases(rise, change, times) for rise in self.each]).reshape(
+        return 1.0 + np.array([self.increases(rise, change, times) for rise in self.rises]).reshape(
             -1, len(times)
         )
 

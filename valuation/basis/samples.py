@@ -61,13 +61,15 @@ def of(config: Config) -> Iterator[Sample]:
     for use in (use for use in (*_IN_SERVICE, *_IN_PAYMENT) if _is_shown(config, use)):
         spec = getattr(settings.assumptions, rates.setting_of(use).removeprefix("assumptions."))
         ages = [age for age in AGES_IN_SERVICE if age < settings.plan.retirement_age]
-        for cases, groups in [*classes.alike_in(columns_of(spec))][:_MOST_CLASSES]:
+        for cases, class_numbers in [*classes.grouped_by(columns_of(spec))][:_MOST_CLASSES]:
             case = ", ".join(
                 f"{column} = {'…' if value is None else value}" for column, value in cases.items()
             )
             for number, sex in enumerate(SEXES):
-                _, source = rates.sources[rates.chosen[groups[0], number, use]]
-                is_lacking = any((lack.group, lack.use) == (groups[0], use) for lack in rates.lacking)
+                _, source = rates.sources[rates.chosen[class_numbers[0], number, use]]
+                is_lacking = any(
+                    (lack.class_number, lack.use) == (class_numbers[0], use) for lack in rates.lacking
+                )
                 for age in (ages if use in _IN_SERVICE else AGES_IN_PAYMENT) if not is_lacking else ():
                     if isinstance(source, Grid) and not np.isnan(rate := _rate(source, age)):
                         yield Sample(ASSUMED[use], case or None, sex, age, min(rate, 1.0))

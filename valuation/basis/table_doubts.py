@@ -25,8 +25,8 @@ _PLAUSIBLE_AT_60 = (8, 40)
 def _tables_in_use(resolved: Resolved, categories: Iterable[int]) -> list[int]:
     """Returns the uses of the mortality tables on which these categories, or their spouses, are paid."""
     uses = set()
-    for category in (resolved.plan.category_records[number] for number in categories):
-        forms = resolved.plan.forms[category.first_form : category.stop_form]
+    for category in (resolved.benefits.category_records[number] for number in categories):
+        forms = resolved.benefits.forms[category.first_form : category.stop_form]
         uses |= {*forms.table[forms.annuitant == streams.MEMBER].tolist()}
         uses |= {layout.SPOUSE_MORTALITY} if category.pays_spouses else set()
     return sorted(uses)

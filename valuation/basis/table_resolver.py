@@ -12,15 +12,15 @@ from inputs.errors import InputError, quoted, setting_error, shown
 from inputs.settings import formula_tree
 from inputs.settings.formula_tree import Node
 from inputs.settings.settings_file import Config
-from inputs.settings.table_forms import TableSpec, within
+from inputs.settings.table_forms import TableSpec, nested_tables
 from inputs.tables import straight_lines
 from inputs.tables.loader import sex_of
 from inputs.tables.table import BY_BANDS, Table
 from kernels.arrays import Floats, Floats2
 from kernels.basis.layout import LAST_AGE, PAST
 from valuation.basis import grids
-from valuation.basis.data import Data
 from valuation.basis.grids import AGES, TREND_TIMES, Grid
+from valuation.basis.object_cache import ObjectCache
 
 SEXES = ("male", "female")
 _NOT_RATES = ("Projection Scale", "Selection Factors", "Claim Cost (in Disability)")
@@ -52,14 +52,14 @@ class Resolver:
         setting: str,
         cases: Mapping[str, str | None] | None = None,
         kind: str = grids.SELECT,
-        shared: Data | None = None,
+        shared: ObjectCache | None = None,
     ) -> None:
         """`cases` has the class's value of each column that chooses tables.
 
         `shared` keeps the parts that the setting's other classes and sexes may need too.
         """
         self._config, self._setting, self._cases, self._kind = config, setting, cases or {}, kind
-        self._shared = shared or Data()
+        self._shared = shared or ObjectCache()
         self._given_for: set[tuple[str, str]] = set()  # each file that stands under the key of a sex
 
     def error(self, cause: str) -> InputError:
@@ -131,7 +131,7 @@ class Resolver:
             # Men's rates that are set back are a usual table for women.
             is_set_back = sex == "female" and isinstance(inner, dict) and inner.get("setback", 0) > 0
             if (sex in spec or self._chooses_sex(spec, sex)) and not is_set_back:
-                self._given_for |= {(sex, repr(part)) for part in within(inner) if _is_file(part)}
+                self._given_for |= {(sex, repr(part)) for part in nested_tables(inner) if _is_file(part)}
             spec = inner
         return spec
 
@@ -170,7 +170,7 @@ class Resolver:
         spec = self._chosen(spec, sex)
         if _is_file(spec):
             key = "file", self._setting, repr(spec), sex, low, high
-            return self._shared.kept(key, lambda: self._plain(spec, sex, low, high))
+            return self._shared.get_or_make(key, lambda: self._plain(spec, sex, low, high))
         if not isinstance(spec, dict) or not spec.keys() & {"formula", "blend", "table"}:
             return self._plain(spec, sex, low, high)
         if "formula" in spec:
@@ -235,7 +235,7 @@ class Resolver:
         if _is_file(spec) or table.axes != ("age",):
             return grid
         return Grid(
-            grids.held(grid.rates[0])[None],
+            grids.forward_filled(grid.rates[0])[None],
             LAST_AGE,
             None,
             grid.keys if isinstance(spec, dict) else frozenset(),
@@ -273,10 +273,10 @@ class Resolver:
     def _improvement(self, spec: TableSpec, sex: str, years: Floats) -> Floats2:
         """Returns q in each of these calendar years over q in the base year, by age and year."""
         scale, base_year = self._chosen(spec["improvement"], sex), spec["base_year"]
-        if any(isinstance(part, dict) and "by" in part for part in within(scale)):
+        if any(isinstance(part, dict) and "by" in part for part in nested_tables(scale)):
             return self._improved_by(scale, base_year, sex, years)
         key = "improvement", self._setting, repr(scale), base_year, sex, years.tobytes()
-        return self._shared.kept(key, lambda: self._improved_by(scale, base_year, sex, years))
+        return self._shared.get_or_make(key, lambda: self._improved_by(scale, base_year, sex, years))
 
     def _improved_by(self, scale: TableSpec, base_year: int, sex: str, years: Floats) -> Floats2:
         """Works out `_improvement` from one scale. Outside its ages and years, its end values hold."""
@@ -353,7 +353,7 @@ class Resolver:
                 "factors go by age alone. Remove the table's service, entry ages or improvement."
             )
         self._without_gaps(grid.rates[0])
-        return replace(grid, rates=grids.held(grid.rates[0])[None], last_age=LAST_AGE)
+        return replace(grid, rates=grids.forward_filled(grid.rates[0])[None], last_age=LAST_AGE)
 
     def rises(self, spec: TableSpec, sex: str) -> Grid:
         """Returns a table of pay rises. Outside its ages, its end values hold."""

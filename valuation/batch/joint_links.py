@@ -11,7 +11,7 @@ import numpy as np
 
 from inputs import limits
 from inputs.census.batch import Batch
-from inputs.census.reader import Census, Part
+from inputs.census.reader import Census, CensusPart
 from inputs.settings.sections import Settings
 from kernels import arrays
 from kernels.arrays import Ints
@@ -50,7 +50,7 @@ VERDICTS = {
 
 def scan(
     census: Census,
-    part: Part,
+    part: CensusPart,
     settings: Settings,
     classes: Classes,
     buckets: int,
@@ -67,11 +67,14 @@ def scan(
         values, ids = batch.values, batch.identities["joint_id"]
         with np.errstate(invalid="ignore"):
             retirement_age = np.nan_to_num(retirement.ages(batch, settings).on_the_day + 0.5).astype(int)
-        life, groups = rows["life"], classes.of(batch.texts)
+        life, class_numbers = rows["life"], classes.of(batch.texts)
         for name in ("status", "sex", "service"):
             life[name] = values[name]
         life["age"], life["membership"] = lives.valued_age(values["age"], settings), lives.membership(values)
-        life["retirement_age"], life["group"] = retirement_age, groups if len(groups) else 0
+        life["retirement_age"], life["class_number"] = (
+            retirement_age,
+            class_numbers if len(class_numbers) else 0,
+        )
         rows["verdict"], rows["row"] = (
             batch.problems.bad * PARTNER_REJECTED,
             batch.identities["row"].to_numpy(),
@@ -122,7 +125,7 @@ def link(
     return shuffle.as_piece(links, np.r_[np.searchsorted(row, first_rows), len(links)], folder)
 
 
-def links_of(pieces: Sequence[Piece], part: Part) -> Records:
+def links_of(pieces: Sequence[Piece], part: CensusPart) -> Records:
     """Returns the links that were sent to this part, in the order of its rows."""
     if not pieces:
         return np.zeros(0, _RECORD)

@@ -8,7 +8,7 @@ import polars as pl
 
 from inputs.census import row_checks
 from inputs.census.batch import SEX_UNKNOWN, Batch
-from inputs.census.cells import AMOUNTS, SEXES, SMALL, UNKNOWN
+from inputs.census.cells import AMOUNTS, SEXES, SMALL_NUMBERS, UNKNOWN
 from inputs.census.reader import Census
 from inputs.errors import setting_error
 from inputs.settings.sections import Settings
@@ -94,7 +94,7 @@ def members(model: Model, batch: Batch, valued: Members, columns: Mapping[str, F
         service,
         salary,
     )
-    results = result_names.beside(batch.labels.columns, columns)
+    results = result_names.without_clashes(batch.labels.columns, columns)
     frame = pl.DataFrame(
         {**dict(zip(DESCRIPTION, description, strict=True)), **results, **batch.labels.to_dict()}
     )
@@ -107,7 +107,7 @@ def terms(model: Model, census: Census, batch: Batch) -> dict[str, pl.Series]:
     They are what `compare` needs, beyond members.parquet, to value these rows again.
     """
     needs = census_fit.needs_of(model)
-    built_in = [name for name in (*SMALL, *AMOUNTS) if name not in census.own_names]
+    built_in = [name for name in (*SMALL_NUMBERS, *AMOUNTS) if name not in census.own_names]
     numbers = (*built_in, *needs.numbers, *needs.optional_numbers)
     names = [name for name in numbers if census.has(census.key_of(name), row_checks.SINCE.get(name, name))]
     in_members = {"service", "salary", "age"} - ({"salary"} if census.has("count") else set())

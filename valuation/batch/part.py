@@ -12,7 +12,7 @@ import polars as pl
 from inputs import limits
 from inputs.census.batch import Batch
 from inputs.census.problems import Problems
-from inputs.census.reader import Census, Part
+from inputs.census.reader import Census, CensusPart
 from kernels.arrays import Floats
 from kernels.service.sums import Wanted
 from outputs import parquet, stores
@@ -43,7 +43,7 @@ Screen = Callable[[Batch, Members], Any]
 
 
 @dataclass(frozen=True)
-class Barred:
+class Exclusions:
     """The rows and joint statuses that an earlier pass rejected, which the next pass must leave out."""
 
     rows: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
@@ -64,7 +64,9 @@ class Outcome:
     sums: dict[Any, Any] = field(default_factory=dict)
     claims: dict[Group, list[Claims]] = field(default_factory=dict)
     texts: dict[str, set[str]] = field(default_factory=dict)
-    decided: dict[tuple[str, str], None] = field(default_factory=dict)  # how its file's cells were read
+    interpretations: dict[tuple[str, str], None] = field(
+        default_factory=dict
+    )  # how its file's cells were read
     extra: Any = None
     left: int = 0
     exits: pl.DataFrame | None = None
@@ -80,7 +82,7 @@ class Job:
     model: Model
     census: Census
     links: Mapping[str, Sequence[Piece]]  # of the base, and of each scenario with its own model
-    barred: Barred
+    exclusions: Exclusions
     pooled_rates: PooledRates | None
     id_buckets: int  # 0 once the ids are known to differ
     spill: Path | None
@@ -90,7 +92,7 @@ class Job:
     screen: Screen | None = None
     parts: stores.Parts | None = None
 
-    def __call__(self, part: Part) -> Outcome:
+    def __call__(self, part: CensusPart) -> Outcome:
         batch = self.census.read(part)
         hashes = (
             repeated_ids.hashes(batch.identities["member_id"], self.id_buckets, self.spill)
@@ -98,23 +100,23 @@ class Job:
             else None
         )
         links = self._links_of(part, batch)
-        if self.barred.statuses:
+        if self.exclusions.statuses:
             kind, reason = joint_links.REJECTED_PARTNER
             status = batch.identities["joint_id"]
             batch.problems.add(
-                kind, status.is_in(self.barred.statuses).fill_null(False).to_numpy(), reason, status
+                kind, status.is_in(self.exclusions.statuses).fill_null(False).to_numpy(), reason, status
             )
-        barred_rows = self.barred.rows[
-            slice(*np.searchsorted(self.barred.rows, [part.first_row, part.first_row + part.length]))
+        excluded_rows = self.exclusions.rows[
+            slice(*np.searchsorted(self.exclusions.rows, [part.first_row, part.first_row + part.length]))
         ]
-        batch.problems.bad[barred_rows - part.first_row] = True
+        batch.problems.bad[excluded_rows - part.first_row] = True
 
         problems, exits = [], exit_files.of_batch(self.model, self.census, batch)
         left = int((batch.flag("has_left") & ~batch.problems.bad).sum())
         with np.errstate(all="ignore"):
             while True:
                 if (dropped := batch.problems.bad | batch.flag("has_left")).any():
-                    problems.append(batch.problems.frame().filter(~pl.col("row").is_in(barred_rows)))
+                    problems.append(batch.problems.frame().filter(~pl.col("row").is_in(excluded_rows)))
                     batch = batch.only(~dropped)
                 outcome = Outcome(batch.problems.frame(), hashes, [], len(batch), left=left, exits=exits)
                 if self.census.files[part.file].lists_exits:
@@ -133,13 +135,13 @@ class Job:
                     break
         outcome.problems = pl.concat([outcome.problems, *problems]) if problems else outcome.problems
         outcome.warnings = [[*model.config.warnings.messages] for model in self.model.with_scenario_models]
-        outcome.decided = self.census.cells[part.file].decided.copy()
+        outcome.interpretations = self.census.cells[part.file].interpretations.copy()
         if self.parts is not None:
             self.parts.write(part.number, outcome.frames)
             outcome.frames = {}
         return outcome
 
-    def _links_of(self, part: Part, batch: Batch) -> dict[str, Records]:
+    def _links_of(self, part: CensusPart, batch: Batch) -> dict[str, Records]:
         """Returns the part's joint links, for the base and for each scenario that has its own model.
 
         It adds a problem to the batch for each joint status that cannot be valued.

@@ -15,12 +15,12 @@ import polars as pl
 
 from inputs.census.census_file import check_unchanged
 from inputs.census.identities import IDENTITIES
-from inputs.census.reader import Census, Part, Wanted
+from inputs.census.reader import Census, CensusPart, Wanted
 from outputs.progress import Progress
 from outputs.stores import FolderStore, Frames, MemoryStore, Parts
 from valuation.batch import exit_files, joint_links, repeated_ids, shuffle
 from valuation.batch.executors import Executor, R
-from valuation.batch.part import BASE, Barred, Extra, Job, Screen
+from valuation.batch.part import BASE, Exclusions, Extra, Job, Screen
 from valuation.batch.rejects import Rejects
 from valuation.batch.scenarios import PooledRates
 from valuation.batch.shuffle import Piece, Records
@@ -44,7 +44,7 @@ def batch_rows(model: Model) -> int:
     if output.schedule:
         return SCHEDULE_BATCH_ROWS
     # Each group has its own claims to pensions.
-    claims_by_group = output.ias19 and output.group_by and model.resolved.plan.active.columns
+    claims_by_group = output.ias19 and output.group_by and model.resolved.benefits.active.columns
     if output.benefits:
         return BATCH_ROWS // max(len(model.benefit_names) // 3, 4 if claims_by_group else 2)
     if claims_by_group:
@@ -80,10 +80,12 @@ class Passes:
         self._spill = self.scratch if self.executor.shared or self.census.rows > _ROWS_IN_MEMORY else None
 
     @property
-    def _parts(self) -> list[Part]:
+    def _parts(self) -> list[CensusPart]:
         return self.census.parts(self.batch_rows)
 
-    def _over(self, task: Callable[[Part], R], parts: list[Part], wanted: Wanted = None) -> Iterator[R]:
+    def _over(
+        self, task: Callable[[CensusPart], R], parts: list[CensusPart], wanted: Wanted = None
+    ) -> Iterator[R]:
         """Yields the task's result for each part, in order.
 
         For threads, the parts are read ahead. A cluster's workers read their own parts.
@@ -104,7 +106,7 @@ class Passes:
             model,
             self.census,
             {name: self._links(scenario_model) for name, scenario_model in models.items()},
-            Barred(),
+            Exclusions(),
             given_rates,
             id_buckets=0
             if self.ids_differ
@@ -119,15 +121,17 @@ class Passes:
             tally = self._pass(job)
             repeated = self._duplicates(tally.repeated_hashes)
             self.rejects.add(repeated)
-            barred = self._barred(job.barred)
-            rates_are_stale = job.pooled_rates is not given_rates and len(barred.rows) > len(job.barred.rows)
-            if len(repeated) or barred.statuses or rates_are_stale:
+            exclusions = self._exclusions(job.exclusions)
+            rates_are_stale = job.pooled_rates is not given_rates and len(exclusions.rows) > len(
+                job.exclusions.rows
+            )
+            if len(repeated) or exclusions.statuses or rates_are_stale:
                 rates = given_rates
             elif job.pooled_rates is None:
                 rates = self._rates(tally)
             else:
                 break
-            job = dataclasses.replace(job, barred=barred, pooled_rates=rates, id_buckets=0)
+            job = dataclasses.replace(job, exclusions=exclusions, pooled_rates=rates, id_buckets=0)
         self.pooled_rates = job.pooled_rates
         if self.screen is None:
             self.check_share(tally)
@@ -153,12 +157,14 @@ class Passes:
             cure = "Correct the rows or the settings, or pass --skip-bad-rows to value the other rows."
             raise self.rejects.error(self.census, cure)
 
-    def _barred(self, before: Barred) -> Barred:
+    def _exclusions(self, before: Exclusions) -> Exclusions:
         """Returns every row rejected so far, and the joint statuses that have a newly rejected row."""
         self.stop_at_bad_rows()
         problems, verdicts = self.rejects.problems(), [kind for kind, _ in joint_links.VERDICTS.values()]
         new = problems.filter(~pl.col("row").is_in(before.rows), ~pl.col("kind").is_in(verdicts))
-        return Barred(np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list())
+        return Exclusions(
+            np.unique(problems["row"].to_numpy()), new["joint_id"].drop_nulls().unique().to_list()
+        )
 
     def _links(self, model: Model) -> list[Piece]:
         """Returns the links between the rows of every joint status, which take a scan of the whole census."""
@@ -196,7 +202,7 @@ class Passes:
 
     def _pass(self, job: Job) -> Tally:
         """Runs the job on every part, writes any result rows to the store, and returns the totals."""
-        tally = Tally(Ledger(self.model.engine.priced, self.model.engine.benefits))
+        tally = Tally(Ledger(self.model.engine.annuity_basis, self.model.engine.benefits))
         store = self.store if job.pooled_rates is not None else None
         if self.executor.shared and isinstance(store, FolderStore):
             job, store = dataclasses.replace(job, parts=Parts.of(store.draft)), None
@@ -215,7 +221,7 @@ class Passes:
                     tally.texts.setdefault(name, set()).update(seen)
                 for key, value in outcome.sums.items():
                     tally.sums[key] = tally.sums.get(key, 0) + value
-                self.census.cells[part.file].decided.update(outcome.decided)
+                self.census.cells[part.file].interpretations.update(outcome.interpretations)
                 for model, warnings in zip(self.model.with_scenario_models, outcome.warnings, strict=True):
                     for warning in warnings:
                         model.config.warnings.add(warning)

@@ -21,7 +21,7 @@ def of_batch(model: Model, members: Members, by_benefit: Floats2, by_row: Floats
     in_service = members.scaled(by_benefit[: len(of_benefits)])[:, is_active].sum(axis=1)
     payers = [
         model.parts.index(programmes.part_of(benefit) if benefit else programmes.main_part(plan))
-        for benefit in model.resolved.plan.paid_under
+        for benefit in model.resolved.benefits.paid_under
     ]
     others = np.bincount(np.take(payers, lives.category[~is_active]), by_row[~is_active], count)
     return np.add(np.bincount(of_benefits, in_service, count), others, dtype=float)

@@ -92,7 +92,7 @@ class Rejects:
             lines.append(f"{kind}: {count:,} row{'s' * (count > 1)}")
             for row, member, _, _, reason in problems.filter(kind=kind).head(_EXAMPLES).rows():
                 lines.append(f"  {_worded(census.place(row), member, reason)}")
-        lines += [message for message, _ in cures.of(census, self.counts)]
+        lines += [message for message, _ in cures.advice_for(census, self.counts)]
         batches = [*map(_packed, self._frames)] if self._keep_all else self._packed
         entries = _Entries(
             batches, self.counts.total(), [span for file in census.files for span in file.spans]

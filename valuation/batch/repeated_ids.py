@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from inputs.census.problems import SCHEMA
-from inputs.census.reader import Census, Part
+from inputs.census.reader import Census, CensusPart
 from inputs.settings.sections import Settings
 from kernels.census.hashes import into_buckets, list_repeats
 from valuation.batch import exit_files, shuffle
@@ -31,7 +31,7 @@ def repeated(pieces: Sequence[Piece], bucket: int) -> Records:
     return repeats[: list_repeats(hashed, seen, repeats)].copy()
 
 
-def suspects(census: Census, part: Part, hashed: Records, settings: Settings) -> pl.DataFrame:
+def suspects(census: Census, part: CensusPart, hashed: Records, settings: Settings) -> pl.DataFrame:
     """Returns the part's rows whose ids have one of these hashes. `hashed` must be sorted."""
     has_exits = census.options.has_exits
     identities = exit_files.facts(census.read(part), settings) if has_exits else census.identities(part)

@@ -23,7 +23,7 @@ RESERVED = (
 _PREFIX = "result_"
 
 
-def beside(carried: Collection[str], results: Mapping[str, Column]) -> dict[str, Column]:
+def without_clashes(carried: Collection[str], results: Mapping[str, Column]) -> dict[str, Column]:
     """Returns the results, with a prefix on each name that a carried census column also has.
 
     Letter case is ignored, as business intelligence tools ignore it.
@@ -36,8 +36,8 @@ def beside(carried: Collection[str], results: Mapping[str, Column]) -> dict[str,
     return {free(name): column for name, column in results.items()}
 
 
-def usual(name: str) -> str:
-    """Returns a result's name without the prefix that `beside` may have given it."""
+def without_prefix(name: str) -> str:
+    """Returns a result's name without the prefix that `without_clashes` may have given it."""
     return re.sub(f"^({_PREFIX})+", "", name)
 
 

@@ -99,7 +99,7 @@ def summary(parts: Sequence[Groups]) -> pl.DataFrame:
     if OF_NC_RATE[0] in sums:
         sums["nc_rate"] = ratio(*map(sums.pop, OF_NC_RATE))
     named = merged.keys.with_columns(pl.Series("status", STATUSES).gather(merged.keys["status"]))
-    figures = pl.DataFrame(result_names.beside(named.columns, sums))
+    figures = pl.DataFrame(result_names.without_clashes(named.columns, sums))
     return named.hstack(figures).with_columns(pl.col("members").round().cast(pl.Int64))
 
 

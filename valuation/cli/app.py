@@ -162,7 +162,7 @@ def check(
             date=date, skip_bad_rows=skip_bad_rows, overrides=overrides_of(assignments), progress=progress
         )
         checked = check.check(census, config, options, against)
-    found = checked.found
+    found = checked.result
     console.show(found._shown())
     checked.log_queries()
     console.say(found._title())

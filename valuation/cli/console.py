@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from outputs.progress import Progress
-    from outputs.terminal import Part
+    from outputs.terminal import TerminalPart
 
 log = logging.getLogger("valuation")
 
@@ -71,7 +71,7 @@ def say(text: object) -> None:
         write([str(text)])
 
 
-def show(parts: Iterable["Part"]) -> None:
+def show(parts: Iterable["TerminalPart"]) -> None:
     from outputs import terminal
 
     if not (wants_json() or is_quiet()):

@@ -19,7 +19,7 @@ from inputs.files.names import plain
 from inputs.settings import settings_file
 from inputs.settings.layer_files import ConfigSource
 from inputs.settings.settings_file import Config
-from outputs.terminal import Part, Table
+from outputs.terminal import Table, TerminalPart
 from valuation.basis import idle_settings, table_doubts
 from valuation.batch.passes import Passes
 from valuation.batch.tally import Tally
@@ -39,12 +39,12 @@ _NAME = "name of the member"
 class Checked:
     """What `check` found, with the warnings and the error that a run would have given."""
 
-    found: Check
+    result: Check
     warnings: Warnings  # a run's warnings, which have already been logged
     error: InputError | None  # the error that a run would end with
 
     def log_queries(self) -> None:
-        for message in self.found.warnings:
+        for message in self.result.warnings:
             self.warnings.add(message)
 
     def stop_if_wrong(self, strict: bool) -> None:
@@ -124,14 +124,18 @@ def _suspects(passes: Passes, tally: Tally, members: pl.DataFrame, earlier: _Ear
     # One who left and was hired again has a new date of hire.
     suspects = suspects.filter((pl.col("change") != "service") | ~pl.col("member_id").is_in(left.implode()))
     passes.skip_bad_rows = True
-    return changes.ranked(suspect_changes.valued(suspects, passes, earlier.years, earlier.pooled_rates))
+    return changes.ranked(
+        suspect_changes.with_al_effect(suspects, passes, earlier.years, earlier.pooled_rates)
+    )
 
 
 def _of_settings(passes: Passes, members: pl.DataFrame) -> Iterator[str]:
     """Yields queries about unlikely tables, and about settings that have no effect."""
     model = passes.model
     yield from table_doubts.implausible(model.resolved)
-    yield from idle_settings.harmless(model.settings, model.resolved, members["status"].unique().to_list())
+    yield from idle_settings.harmless_notes(
+        model.settings, model.resolved, members["status"].unique().to_list()
+    )
     in_census = {plain(header) for file in passes.census.files for header in file.headers}
     for header in model.settings.census.ignore:
         if plain(header) not in in_census:
@@ -149,7 +153,7 @@ def _error_of(passes: Passes, tally: Tally, skip_bad_rows: bool) -> InputError |
     return None
 
 
-def _shown(reading: dict[str, Any], frames: Mapping[str, pl.DataFrame]) -> Iterator[Part]:
+def _shown(reading: dict[str, Any], frames: Mapping[str, pl.DataFrame]) -> Iterator[TerminalPart]:
     """Yields the sentences and tables that the command shows."""
     for part in reading_tables.parts(reading):
         yield part if isinstance(part, str) else Table(part)

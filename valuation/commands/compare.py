@@ -28,7 +28,7 @@ from valuation.gain_and_loss.totals import COLUMNS, STATUS_NAMES, Totals, ias19
 from valuation.pricing.model import canonical
 from valuation.result import Comparison, HeldFile, net_liability
 from valuation.runs import earlier, history, matching, opening
-from valuation.runs.beside import drafting_beside
+from valuation.runs.publish_with_run import drafting_with_run
 from valuation.runs.stored import Run, Stored
 
 _LONGEST_YEARS = 50
@@ -207,7 +207,7 @@ def compare(
     with (
         contextlib.nullcontext()
         if out is None
-        else drafting_beside(out, after, ("movement", "disclosure", "history")) as draft
+        else drafting_with_run(out, after, ("movement", "disclosure", "history")) as draft
     ):
         try:
             with _scratch(draft) as scratch:

@@ -18,7 +18,7 @@ from valuation.arguments import MATERIALITY
 from valuation.batch import member_files, result_names
 from valuation.result import Study
 from valuation.runs import opening, stored
-from valuation.runs.beside import drafting_beside
+from valuation.runs.publish_with_run import drafting_with_run
 from valuation.study import cells, records, series, verdicts
 from valuation.study.effects import Effects
 from valuation.study.following import Following
@@ -71,7 +71,7 @@ def experience(
     settings = last.config().settings
     names = [name for name in settings.output.group_by if name not in _CELL_KEYS]
     groups = dict(last.columns("members", names, slice(0, 0)).schema) if names else {}
-    with contextlib.nullcontext() if out is None else drafting_beside(out, last, ("experience",)) as draft:
+    with contextlib.nullcontext() if out is None else drafting_with_run(out, last, ("experience",)) as draft:
         following = _followed(nights, groups, warnings, progress)
         study = cells.named(following.close(), STATUSES)
         with private_folder(draft.scratch if draft else None) as folder:

@@ -117,7 +117,7 @@ def annuity(
         {"status": layout.PENSIONER, "sex": partner_sex, "age": partner_age, "service": np.nan}
         for partner_sex, partner_age in zip(sexes[1:], ages[1:], strict=True)
     ]
-    member = lives.alike(model, layout.PENSIONER, sexes[:1], 0, values).replaced(
+    member = lives.made_up_members(model, layout.PENSIONER, sexes[:1], 0, values).replaced(
         first_partner=np.zeros(1, np.uint32),
         partner_count=np.array([len(others)], np.int8),
         partners=arrays.many(layout.Partner, others),
@@ -129,7 +129,7 @@ def annuity(
         raise InputError(problems.frame()["reason"][0])
     if not deferred and term is None:
         return float(valued.pvfb[0, 0])
-    ledger = Ledger(model.engine.priced, model.engine.benefits)
+    ledger = Ledger(model.engine.annuity_basis, model.engine.benefits)
     for claims in valued.claims({}):
         ledger.add(claims)
     by_year = ledger.flows().value[TOTAL].sum(axis=0)

@@ -30,10 +30,10 @@ def prepare(passes: Passes, batch_size: int | None) -> None:
     """Sets up the passes so that they also add up the liabilities' path through the years."""
     settings = passes.model.settings
     if settings.projection.entrants:
-        passes.model.config.tables.noted(settings.projection.entrants)
+        passes.model.config.tables.record_input(settings.projection.entrants)
     staying = settings.projection.survivorship == "none"
     passes.extra = functools.partial(
-        outlook.staying if staying else outlook.future_costs, _needs_pay(settings)
+        outlook.outlook_without_exits if staying else outlook.future_costs, _needs_pay(settings)
     )
     passes.collects_claims = not staying
     passes.batch_rows = batch_size or (
@@ -46,7 +46,7 @@ def _joiners(config: Config, name: str, pooled_rates: Mapping[str, float]) -> Gr
 
     The file is read without the `[census]` settings, except for `meanings`.
     """
-    path, place = config.tables.noted(name), f"{config.source}, projection.entrants"
+    path, place = config.tables.record_input(name), f"{config.source}, projection.entrants"
     census = Census(meanings=config.settings.census.meanings)
     entrants_config = opening.without_extras(
         dataclasses.replace(config, settings=config.settings.model_copy(update={"census": census}))
@@ -98,5 +98,5 @@ def liabilities(
                 f"projection.entrants: the census has no active members to replace, or five times the pay of "
                 f"those in {name}. That file's pay must be yearly."
             )
-        path, further = entrants.opened(model, closed, joiners, years)
+        path, further = entrants.open_group_outlook(model, closed, joiners, years)
     return Liabilities(path, further, position.today(totals, tally.sums), retired_ratio)

@@ -12,7 +12,7 @@ from inputs.settings.sections import Settings
 from kernels.arrays import Floats
 from kernels.basis.layout import PAST
 from valuation.basis import interest
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 from valuation.batch import result_names
 from valuation.batch.totals import FOR_ACCOUNTS
 from valuation.pricing.model import Model
@@ -132,7 +132,7 @@ def ias19(
     return pl.DataFrame(_rows(model, summary, cash_flows, rate, 1.0, unrecognised), _SCHEMA, orient="row")
 
 
-def ias19_programmes(al: Mapping[Part, float], nc: Mapping[Part, float], rate: float) -> pl.DataFrame:
+def ias19_programmes(al: Mapping[PlanPart, float], nc: Mapping[PlanPart, float], rate: float) -> pl.DataFrame:
     """Returns each programme's obligation, and its service cost at the end of the coming year."""
     figures = (
         ("obligation", "defined benefit obligation", al, 1.0),

@@ -12,10 +12,10 @@ import polars as pl
 from inputs.settings.sections import Settings
 from kernels.arrays import Floats
 from valuation.basis import programmes
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 from valuation.fund.accounts import ceiling_effect, labelled, shares_by, shares_of
 from valuation.fund.flows import Flows
-from valuation.fund.payments import Dated, Held, Paid, Period, added
+from valuation.fund.payments import Dated, Paid, Period, ReleasedObligation, added
 
 Lines = dict[str, Floats]
 Sections = dict[str, Lines]
@@ -33,7 +33,7 @@ _SCHEMA = pl.Schema({"section": pl.String, "line": pl.String, "amount": pl.Float
 
 
 @dataclass(frozen=True)
-class Moved:
+class ObligationMovement:
     """The lines of the obligation's movement that the valuations give, for one part of the plan."""
 
     opening: Floats  # as the earlier run has it
@@ -44,7 +44,7 @@ class Moved:
     demographic_assumptions: Floats
     financial_assumptions: Floats
     closing: Floats
-    held: Held
+    held: ReleasedObligation
 
 
 def _balanced(lines: Lines, line: str) -> Lines:
@@ -61,7 +61,9 @@ def _summed(sets_of_lines: Iterable[Lines]) -> Lines:
     return {name: sum((lines[name] for lines in others), amount) for name, amount in first.items()}
 
 
-def shared_among(total: float | Mapping[str, float], weights: Mapping[Part, Floats]) -> dict[Part, Floats]:
+def shared_among(
+    total: float | Mapping[str, float], weights: Mapping[PlanPart, Floats]
+) -> dict[PlanPart, Floats]:
     """Returns an amount shared among the parts of the plan and the groups, in proportion to the weights.
 
     The amount is one number, or one for each programme.
@@ -73,7 +75,7 @@ def shared_among(total: float | Mapping[str, float], weights: Mapping[Part, Floa
     return shared
 
 
-def _obligation(period: Period, moved: Moved, paid: Paid, opening: Floats) -> Lines:
+def _obligation(period: Period, moved: ObligationMovement, paid: Paid, opening: Floats) -> Lines:
     """Returns the lines of one part's obligation, from opening to closing.
 
     A redundancy or a transfer takes out the member's obligation on the day of the exit. What was paid for it,
@@ -168,7 +170,7 @@ def _ceiling(period: Period, obligation: Lines, assets: Lines) -> Lines:
 
 
 def _of_programme(
-    parts: Mapping[Part, Lines], paid: Floats, assets: Lines, ceiling: Lines, from_members: Floats
+    parts: Mapping[PlanPart, Lines], paid: Floats, assets: Lines, ceiling: Lines, from_members: Floats
 ) -> Sections:
     """Returns every section of one programme's note.
 
@@ -214,7 +216,7 @@ def _of_programme(
 
 
 def by_programme(
-    period: Period, parts: Mapping[Part, Moved], paid: Mapping[Part, Paid], flows: Flows
+    period: Period, parts: Mapping[PlanPart, ObligationMovement], paid: Mapping[PlanPart, Paid], flows: Flows
 ) -> dict[str, Sections]:
     """Returns the sections of each programme's note. The funded programme holds all the assets."""
     openings = {part: moved.opening for part, moved in parts.items()}
@@ -222,7 +224,7 @@ def by_programme(
         openings = shared_among(signed, openings)
     obligations = {part: _obligation(period, parts[part], paid[part], openings[part]) for part in parts}
 
-    def lines_and_paid(programme: str) -> tuple[dict[Part, Lines], Dated]:
+    def lines_and_paid(programme: str) -> tuple[dict[PlanPart, Lines], Dated]:
         in_programme = [part for part in parts if part.programme == programme]
         return {part: obligations[part] for part in in_programme}, added(
             [paid[part].combined for part in in_programme]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from inputs.settings.values import in_all
+from inputs.settings.values import total_of
 from valuation.basis import programmes
 from valuation.fund.disclosure import Sections
 from valuation.fund.flows import Flows
@@ -12,7 +12,7 @@ _LARGE_DIFFERENCE = 0.05  # of the opening obligation
 
 
 def _is_post_employment(period: Period, programme: str) -> bool:
-    return programmes.Part(programme, is_long_term=False) in programmes.parts_of(period.after.plan)
+    return programmes.PlanPart(programme, is_long_term=False) in programmes.parts_of(period.after.plan)
 
 
 def of_period(period: Period, notes: Mapping[str, Sections], flows: Flows, exits: Paid) -> Iterator[str]:
@@ -93,7 +93,7 @@ def of_opening(
                 f"{signed + difference:,.0f}. The disclosure shows the difference as a remeasurement. Check "
                 "that both are of the same date, members and benefits."
             )
-    accumulated = in_all(carried_oci)
+    accumulated = total_of(carried_oci)
     if carried_oci and given.opening_oci is not None and abs(given.paid("opening_oci") - accumulated) > 1:
         yield (
             f"accounting.opening_oci is {given.paid('opening_oci'):,.0f}, but the earlier run's note closed "

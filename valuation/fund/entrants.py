@@ -56,7 +56,7 @@ def intake(model: Model, batch: Batch, members: Members, pooled_rates: Mapping[s
     """Returns the outlook of a batch of typical joiners, valued as joining today."""
     valued, ledger = (
         Valued(model.engine, at_hire(members), model.method),
-        Ledger(model.engine.priced, model.engine.benefits),
+        Ledger(model.engine.annuity_basis, model.engine.benefits),
     )
     for claims in valued.claims(pooled_rates):
         ledger.add(claims)
@@ -70,7 +70,9 @@ def intake(model: Model, batch: Batch, members: Members, pooled_rates: Mapping[s
     )
 
 
-def opened(model: Model, closed: Group, joiners: Group, years: int) -> tuple[Floats2, dict[str, Floats]]:
+def open_group_outlook(
+    model: Model, closed: Group, joiners: Group, years: int
+) -> tuple[Floats2, dict[str, Floats]]:
     """Returns the outlook of today's members and all future entrants together.
 
     It also returns the payroll, the number in service and the number of entrants, each by year. Each year's

@@ -9,16 +9,18 @@ from inputs.errors import Warnings
 from inputs.files import dates
 from inputs.settings.sections import Settings
 from valuation.basis import programmes
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 from valuation.fund import disclosure, disclosure_doubts, flows, payments
-from valuation.fund.payments import Dated, Held, Paid, Period
+from valuation.fund.payments import Dated, Paid, Period, ReleasedObligation
 
 _SUSPECT_FACTOR = (
     2  # an opening obligation this many times as large or small as the closing one gets a warning
 )
 
 
-def _estimates(settings: Settings, parts: list[Part], closing: float, exits: pl.DataFrame) -> Iterator[str]:
+def _estimates(
+    settings: Settings, parts: list[PlanPart], closing: float, exits: pl.DataFrame
+) -> Iterator[str]:
     """Yields a remark for each figure of the note that is estimated, doubtful or cannot be found."""
     accounting = settings.accounting
     yield (
@@ -92,7 +94,11 @@ def _period(settings: Settings, rate: float) -> tuple[Period, flows.Flows]:
 
 
 def frames(
-    settings: Settings, al: Mapping[Part, float], nc: Mapping[Part, float], rate: float, exits: pl.DataFrame
+    settings: Settings,
+    al: Mapping[PlanPart, float],
+    nc: Mapping[PlanPart, float],
+    rate: float,
+    exits: pl.DataFrame,
 ) -> dict[str, pl.DataFrame]:
     """Returns the note's result files. The file disclosure_notes lists what was estimated.
 
@@ -118,9 +124,11 @@ def frames(
     on_exits = Paid(
         Dated(zero + amounts.sum(), zero + amounts @ period.interest_from(times)), nothing, nothing
     )
-    held = Held(nothing, nothing, nothing, nothing, Paid(nothing, nothing, nothing))
+    held = ReleasedObligation(nothing, nothing, nothing, nothing, Paid(nothing, nothing, nothing))
     moved = {
-        part: disclosure.Moved(opening[part], zero, zero, costs[part], zero, zero, zero, closing[part], held)
+        part: disclosure.ObligationMovement(
+            opening[part], zero, zero, costs[part], zero, zero, zero, closing[part], held
+        )
         for part in parts
     }
     paid = payments.of_parts(period, dict.fromkeys(parts, held), on_exits)

@@ -53,7 +53,9 @@ def expected(costs: Floats2, flows: Flows, discount: Floats) -> Floats2:
     return outlook / interest.discount_factors(discount)[:YEARS]
 
 
-def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]) -> Floats2:
+def outlook_without_exits(
+    with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping[str, float]
+) -> Floats2:
     """Returns the outlook if every member stays until the retirement age.
 
     From then on, the members die as the mortality table expects.
@@ -84,7 +86,7 @@ def staying(with_pay: bool, _batch: Batch, valued: Valued, pooled_rates: Mapping
     )
     discount = interest.discount_factors(engine.discount)[:YEARS]
     for year in np.unique(retires).tolist():
-        ledger = Ledger(engine.priced, engine.benefits)
+        ledger = Ledger(engine.annuity_basis, engine.benefits)
         for claims in Valued(engine, retiring.take(np.flatnonzero(retires == year)), "puc").claims({}):
             ledger.add(claims)
         paid = ledger.flows().value[TOTAL].sum(axis=0)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inputs.settings.sections import Settings
-from inputs.settings.values import in_all
+from inputs.settings.values import total_of
 from kernels.arrays import Floats
 from valuation.basis import programmes
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 from valuation.fund.accounts import shares_by, shares_of
 
 
@@ -80,7 +80,7 @@ class Paid:
 
 
 @dataclass(frozen=True)
-class Held:
+class ReleasedObligation:
     """One part's obligation for the members who left or were paid. Payments are shared by these amounts.
 
     An exit is called priced if it has an `exit_paid`, and unpriced if it has none.
@@ -102,17 +102,17 @@ class _OtherPayments(NamedTuple):
 
 
 # An amount that is known to have been paid, and the parts of the plan that it was paid for.
-_Pool = tuple[float, Mapping[Part, Held]]
+_Pool = tuple[float, Mapping[PlanPart, ReleasedObligation]]
 
 
-def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
+def _on_exits(parts: Mapping[PlanPart, ReleasedObligation], exits: Paid) -> dict[PlanPart, Paid]:
     """Returns each part's share of the exits' payments.
 
     They go to the parts that are not awards, in proportion to each part's obligation for such exits.
     """
     paying = [part for part in parts if not part.is_long_term] or [*parts]
 
-    def share(part: Part, kind: str) -> Any:
+    def share(part: PlanPart, kind: str) -> Any:
         held = {payer: np.maximum(getattr(parts[payer].priced, kind).amount, 0.0) for payer in paying}
         total_held = np.sum([*held.values()], axis=0)
         return np.where(
@@ -125,7 +125,7 @@ def _on_exits(parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
     }
 
 
-def _pools(settings: Settings, total: Any, parts: Mapping[Part, Held]) -> list[_Pool]:
+def _pools(settings: Settings, total: Any, parts: Mapping[PlanPart, ReleasedObligation]) -> list[_Pool]:
     """Returns `total`, the benefits paid, split into amounts that each cover some parts of the plan.
 
     If one total covers several post-employment programmes, the funded programme is taken to have paid what
@@ -169,7 +169,9 @@ def _in_proportion(amount: float, weights: Sequence[Dated]) -> list[Dated] | Non
     return [dated * (amount / total) for dated in positive] if total > 0 else None
 
 
-def _by_expected(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _OtherPayments]:
+def _by_expected(
+    period: Period, amount: float, parts: Mapping[PlanPart, ReleasedObligation]
+) -> dict[PlanPart, _OtherPayments]:
     """Shares an amount by the parts' expected payments.
 
     If none were expected, the first part takes it all.
@@ -180,7 +182,9 @@ def _by_expected(period: Period, amount: float, parts: Mapping[Part, Held]) -> d
     return {part: _OtherPayments(share, share * 0.0) for part, share in zip(parts, shares, strict=True)}
 
 
-def _by_held(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _OtherPayments]:
+def _by_held(
+    period: Period, amount: float, parts: Mapping[PlanPart, ReleasedObligation]
+) -> dict[PlanPart, _OtherPayments]:
     """Shares an amount by the obligation for pensions, and for the leavers who have no exit_paid."""
     benefits = [held.unpriced for held in parts.values()]
     redundancies = [held.unpriced_redundancies * (amount > 0) for held in parts.values()]
@@ -191,7 +195,9 @@ def _by_held(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[
     }
 
 
-def _other_payments(period: Period, amount: float, parts: Mapping[Part, Held]) -> dict[Part, _OtherPayments]:
+def _other_payments(
+    period: Period, amount: float, parts: Mapping[PlanPart, ReleasedObligation]
+) -> dict[PlanPart, _OtherPayments]:
     """Shares the amount that no exit accounts for among the parts.
 
     The awards take `awards_paid`, or else their expected payments. The other parts take the remainder.
@@ -206,7 +212,9 @@ def _other_payments(period: Period, amount: float, parts: Mapping[Part, Held]) -
     return _by_expected(period, for_awards, awards) | _by_held(period, amount - for_awards, others)
 
 
-def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, _OtherPayments]:
+def _as_expected(
+    period: Period, parts: Mapping[PlanPart, ReleasedObligation], exits: Paid
+) -> dict[PlanPart, _OtherPayments]:
     """Returns an estimate of each part's other payments, for when `benefits_paid` is not set.
 
     They are the expected payments. But if some exits have an `exit_paid`, the other leavers are taken to be
@@ -228,7 +236,9 @@ def _as_expected(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dic
     )
 
 
-def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Part, Paid]:
+def of_parts(
+    period: Period, parts: Mapping[PlanPart, ReleasedObligation], exits: Paid
+) -> dict[PlanPart, Paid]:
     """Returns what each part of the plan paid. `exits` has the payments of the recorded exits."""
     accounting, on_exits = period.after.accounting, _on_exits(parts, exits)
     total, other = accounting.benefits_paid, _as_expected(period, parts, exits)
@@ -240,7 +250,7 @@ def of_parts(period: Period, parts: Mapping[Part, Held], exits: Paid) -> dict[Pa
         on_exits = {part: Paid(*(dated * 0.0 for dated in vars(exits).values())) for part in parts}
         other = {part: _OtherPayments(paid.benefits, paid.redundancies) for part, paid in on_exits.items()}
         # A total that is too small to hold the transfer values is taken to leave them out.
-        has_transfers = in_all(total) >= exits.combined.total - 1
+        has_transfers = total_of(total) >= exits.combined.total - 1
         included = exits.combined.total - exits.transfers.total * (not has_transfers)
         pools = _pools(period.after, total, parts)
         for (amount, covered), share in zip(pools, _shares_of_exits(pools, included), strict=True):

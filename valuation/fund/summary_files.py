@@ -10,7 +10,7 @@ from inputs.census.leavers import EXITS
 from inputs.errors import InputError, shown
 from valuation._version import SUM_VERSION, __version__
 from valuation.basis import idle_settings, programmes
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 from valuation.batch import exit_files, result_names
 from valuation.batch import totals as grouping
 from valuation.batch.part import BASE
@@ -53,7 +53,7 @@ def _for_accounts(
     """Returns the result files for IAS 19. With an opening obligation, they include the note."""
     settings, flows, for_accounts = model.settings, files["cash_flows"], {}
 
-    def by_part(name: str) -> dict[Part, float]:
+    def by_part(name: str) -> dict[PlanPart, float]:
         amounts = (
             tally.sums[f"{name} by part"] if model.sums_by_programme else [summary[name].to_numpy().sum()]
         )
@@ -99,7 +99,7 @@ def frames(
         "ages": grouping.ages(sums["ages"]),
         "commutation": commutation,
     }
-    figures = summary.drop("status", *settings.output.group_by).rename(result_names.usual)
+    figures = summary.drop("status", *settings.output.group_by).rename(result_names.without_prefix)
     overall = {
         column.name: column.to_numpy().sum().item() for column in figures.drop("duration", "nc_share_of_pay")
     }

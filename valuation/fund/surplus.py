@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from inputs.settings.values import in_all
+from inputs.settings.values import total_of
 from valuation.fund.flows import Flows
 from valuation.fund.payments import Period
 
@@ -16,7 +16,7 @@ def _newly_not_counted(period: Period) -> float:
     """Returns the rise in the deductions from the net assets, or 0 unless both runs give net assets."""
     before, after = period.before.funding, period.after.funding
     are_known = before.net_assets is not None and after.net_assets is not None
-    return in_all(after.not_counted) - in_all(before.not_counted) if are_known else 0.0
+    return total_of(after.not_counted) - total_of(before.not_counted) if are_known else 0.0
 
 
 def investment_gain(period: Period, flows: Flows) -> float:

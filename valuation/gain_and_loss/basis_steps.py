@@ -13,7 +13,7 @@ from inputs.files import dates
 from inputs.files.scratch import private_folder
 from inputs.settings.sections import Assumptions, Settings
 from inputs.settings.settings_file import Config
-from inputs.settings.table_forms import within
+from inputs.settings.table_forms import nested_tables
 from inputs.tables.loader import Tables
 from kernels.arrays import Floats
 from valuation.basis.formulas import Formulas
@@ -38,7 +38,7 @@ def _files(specs: Any) -> list[Any]:
     return [
         table.get("spot", table) if isinstance(table, dict) else table
         for spec in specs
-        for table in within(spec)
+        for table in nested_tables(spec)
     ]
 
 

@@ -27,9 +27,9 @@ from kernels.basis import layout
 from kernels.basis.layout import PAST
 from valuation.basis import interest
 from valuation.gain_and_loss import basis_steps, read_differently, revaluing
+from valuation.gain_and_loss.actual_exits import NO_EXIT, ActualExits
 from valuation.gain_and_loss.causes import Causes
 from valuation.gain_and_loss.curtailments import NOT_CURTAILED
-from valuation.gain_and_loss.happened import NO_EXIT, ActualExits
 from valuation.gain_and_loss.one_part import IS_PAID, Payees
 from valuation.gain_and_loss.revaluing import NO_STRAIN, NOTHING_EXPECTED, Columns
 from valuation.pricing import census_fit
@@ -90,7 +90,7 @@ def _earlier_census(runs: Runs, folder: Path) -> Iterator[pl.DataFrame]:
     Columns that its release could not read come from the later run.
     """
     before, after, borrowed = runs.before, runs.after, None
-    if names := read_differently.borrowed(before, after):
+    if names := read_differently.columns_from_later_run(before, after):
         columns = (after.census(names, rows) for rows in slices.of(after.rows))
         borrowed = Reordered(columns, runs.matched.earlier_rows(), before.rows, folder)
     for rows in slices.of(before.rows):

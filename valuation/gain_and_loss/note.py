@@ -9,9 +9,9 @@ import polars as pl
 
 from inputs.errors import Warnings
 from inputs.files.scratch import private_folder
-from inputs.settings.values import in_all
+from inputs.settings.values import total_of
 from valuation.basis import programmes
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 from valuation.batch import result_names
 from valuation.fund import disclosure, disclosure_doubts, flows, payments
 from valuation.fund.payments import Period
@@ -52,7 +52,7 @@ def _warn_of_earlier_note(earlier: Stored, period: Period, warnings: Warnings) -
 
     A year that is valued again loses its comparison, and so the figures that it had carried in.
     """
-    accounting, carried = period.after.accounting, in_all(history.accumulated_oci(earlier))
+    accounting, carried = period.after.accounting, total_of(history.accumulated_oci(earlier))
     is_carried = accounting.opening_oci is None or abs(accounting.paid("opening_oci") - carried) <= 1
     if (
         earlier.has("disclosure_notes.parquet")
@@ -95,13 +95,13 @@ class Note:
         """Returns the rows of disclosure_members in slices, in the same order as the movement's members."""
         return (pl.read_parquet(path.read_bytes()) for path in self._member_files)
 
-    def _of_part(self, runs: Runs, part: Part) -> Sums:
+    def _of_part(self, runs: Runs, part: PlanPart) -> Sums:
         """Returns the sums of one part's movement, which takes a comparison of that part alone."""
         # At the whole plan's single rate, so that the parts add up.
         sums, configs = Sums(self._groups, self._period, self._extra_growth), (runs.old, runs.new)
         if part not in programmes.parts_of(*(config.settings.plan for config in configs)):
             return sums
-        old, new = (one_part.alone(config, part) for config in configs)
+        old, new = (one_part.config_for_part(config, part) for config in configs)
         before, after = (one_part.Payees(config.settings.plan, part) for config in configs)
         with private_folder(self._scratch) as folder:
             alone = dataclasses.replace(runs, old=old, new=new, payees=(before, after))
@@ -109,7 +109,7 @@ class Note:
                 sums.add(moved)
         return sums
 
-    def _parts(self) -> dict[Part, disclosure.Moved]:
+    def _parts(self) -> dict[PlanPart, disclosure.ObligationMovement]:
         """Returns the movement of each part of the plan.
 
         Each part is valued alone, except the main part, which is the whole plan less the others.

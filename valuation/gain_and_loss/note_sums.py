@@ -12,8 +12,8 @@ from kernels.arrays import Floats
 from kernels.basis import layout
 from kernels.basis.layout import NONE
 from valuation.fund.accounts import shares_of
-from valuation.fund.disclosure import Moved
-from valuation.fund.payments import Dated, Held, Paid, Period
+from valuation.fund.disclosure import ObligationMovement
+from valuation.fund.payments import Dated, Paid, Period, ReleasedObligation
 from valuation.gain_and_loss.curtailments import REDUNDANCY, TRANSFER
 from valuation.gain_and_loss.exits import UNKNOWN
 from valuation.gain_and_loss.groups import Groups
@@ -135,12 +135,12 @@ class Sums:
     def paid_on_exits(self) -> Paid:
         return Paid(*(self._dated(f"paid {kind}") for kind in _KINDS))
 
-    def moved(self) -> Moved:
+    def moved(self) -> ObligationMovement:
         sums = self._sums
         by_single_rate = self._extra_growth * (sums["opening"] + sums["correction"] + sums["normal_cost"])
         benefits, redundancies, transfers = (self._dated(f"unpriced {kind}") for kind in _KINDS)
         priced = Paid(*(self._dated(f"priced {kind}") for kind in _KINDS))
-        return Moved(
+        return ObligationMovement(
             opening=sums["opening in old group"],
             correction=sums["correction"],
             transfers=sums["opening"] - sums["opening in old group"],
@@ -149,5 +149,5 @@ class Sums:
             demographic_assumptions=sums["demographic"],
             financial_assumptions=sums["assumptions"] - sums["demographic"] - by_single_rate,
             closing=sums["closing"],
-            held=Held(self._dated("expected"), benefits, redundancies, transfers, priced),
+            held=ReleasedObligation(self._dated("expected"), benefits, redundancies, transfers, priced),
         )

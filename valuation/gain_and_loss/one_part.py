@@ -9,18 +9,18 @@ from inputs.settings.settings_file import Config
 from inputs.settings.values import STATUSES
 from kernels.basis import layout
 from valuation.basis import programmes
-from valuation.basis.programmes import Part
+from valuation.basis.programmes import PlanPart
 
 IS_PAID = "is paid"  # the column that says whether the part pays the member
 
 
-def _has_pensions(plan: Plan, part: Part) -> bool:
+def _has_pensions(plan: Plan, part: PlanPart) -> bool:
     return any(
         benefit.form != "lump_sum" and programmes.part_of(benefit) == part for benefit in plan.benefits
     )
 
 
-def alone(config: Config, part: Part) -> Config:
+def config_for_part(config: Config, part: PlanPart) -> Config:
     """Returns the settings with only this part's benefits.
 
     If the part has pensions, the other parts' pensions are kept with an amount of 0. The census column
@@ -45,7 +45,7 @@ class Payees:
     """
 
     plan: Plan  # the whole plan, before it is narrowed to the part
-    part: Part
+    part: PlanPart
 
     def marked(self, census: pl.DataFrame) -> pl.DataFrame:
         """Returns the census with the column IS_PAID, and with a stored al of 0."""

@@ -40,7 +40,7 @@ def _was_passed_over(name: str, before: Stored, after: Stored) -> bool:
     )
 
 
-def borrowed(before: Stored, after: Stored) -> list[str]:
+def columns_from_later_run(before: Stored, after: Stored) -> list[str]:
     """Returns the columns that the earlier release could not read, and that are taken from the later run.
 
     Their effect is then a correction. The first release did not record which columns it passed over.
@@ -114,7 +114,7 @@ def doubts(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[
     """Yields every warning about how the two runs read their censuses."""
     yield from _of_formulas(before, after, old, new)
     yield from _of_pay(before, after, old)
-    taken_over = borrowed(before, after)
+    taken_over = columns_from_later_run(before, after)
     yield from _of_overrides(before, after, taken_over)
     if "retirement_date" in taken_over and old.settings.valuation_date < new.settings.valuation_date:
         yield (

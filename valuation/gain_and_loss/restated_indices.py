@@ -7,7 +7,7 @@ import numpy as np
 from inputs.errors import shown
 from inputs.settings import formula_tree
 from inputs.settings.settings_file import Config
-from inputs.settings.table_forms import within
+from inputs.settings.table_forms import nested_tables
 from valuation.basis.formulas import Formulas
 from valuation.basis.resolve import NO_CHANGE
 from valuation.basis.rises import Rise, Rises
@@ -40,7 +40,7 @@ def _of_factors(old: Config, new: Config) -> Iterator[str]:
     """Yields a warning if `age_factor` differs between the runs."""
     factors = [[*config.settings.plan.wherever_set("age_factor").values()] for config in (old, new)]
     files = [
-        config.tables.of([part for spec in specs for part in within(spec)]).stored()
+        config.tables.of([part for spec in specs for part in nested_tables(spec)]).stored()
         for config, specs in zip((old, new), factors, strict=True)
     ]
     if all(factors) and (factors[0] != factors[1] or files[0] != files[1]):

@@ -19,7 +19,7 @@ from valuation.batch.part import BASE
 from valuation.batch.passes import Passes
 from valuation.fund import accounts
 from valuation.gain_and_loss import curtailments, strain
-from valuation.gain_and_loss.happened import ActualExits
+from valuation.gain_and_loss.actual_exits import ActualExits
 from valuation.gain_and_loss.strain import Strains
 from valuation.pricing import cash_flows, period
 from valuation.pricing.cost_methods import Valued, total

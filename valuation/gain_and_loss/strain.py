@@ -117,7 +117,7 @@ class Strains:
                 return np.zeros(len(members))
         elif len(lives.age):
             lives = period.within(model, lives, time, self._years)
-        return np.nan_to_num(model.engine.of_each(kernel.lump_sums, lives, cause=cause)["amount"])
+        return np.nan_to_num(model.engine.run_on_lives(kernel.lump_sums, lives, cause=cause)["amount"])
 
     def _of_pensions(self, members: Members) -> _Exits:
         """Returns the expected exits of members in payment.
@@ -135,7 +135,7 @@ class Strains:
 
     def _of_careers(self, members: Members, paid: Floats) -> _Exits:
         """Returns the expected exits before the retirement age, of active and deferred members."""
-        early_exits = self._model.engine.of_each(kernel.early_exits, members.lives, self._years)
+        early_exits = self._model.engine.run_on_lives(kernel.early_exits, members.lives, self._years)
         chance, value = (
             np.array([early_exits[f"{name} {cause}"] for cause in range(layout.CAUSES)])
             for name in ("chance", "value")

@@ -75,7 +75,9 @@ def _of_batch(
     return effects
 
 
-def valued(suspects: pl.DataFrame, passes: Passes, years: float, rates: Mapping[str, float]) -> pl.DataFrame:
+def with_al_effect(
+    suspects: pl.DataFrame, passes: Passes, years: float, rates: Mapping[str, float]
+) -> pl.DataFrame:
     """Fills in `al_effect`, by a further pass over the census. It stays null where a row cannot be valued."""
     wanted = suspects.with_row_index("suspect").filter(pl.col("al_effect").is_null())
     effects = suspects["al_effect"].to_numpy(writable=True)

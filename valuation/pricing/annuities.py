@@ -23,7 +23,7 @@ from kernels.vector.data import READ_AT_ONCE
 from kernels.vector.driver import BLOCK_SIZE
 from kernels.vector.registry import Registry, new_registry
 from valuation.basis.payouts import ACTIVE_CATEGORY
-from valuation.basis.resolve import Priced
+from valuation.basis.resolve import AnnuityBasis
 
 COLUMN_BYTES = 160_000_000  # the memory for one thread's cells, over all scenarios
 _BLOCK_BYTES = 250_000_000  # further memory, for the cells of the blocks that are being placed
@@ -107,7 +107,7 @@ def _in_blocks(basis: Basis, lives: Lives, couples: bool, size: int) -> Blocks:
     With `couples`, couples of the same whole ages are put together and share their cells.
     """
     rows = len(lives.age)
-    run_length = max(rows if len(lives.spouse_age) or len(lives.group) else min(rows, _SHORT_RUN), 1)
+    run_length = max(rows if len(lives.spouse_age) or len(lives.class_number) else min(rows, _SHORT_RUN), 1)
     # A large array costs nothing until it is written.
     arranged = Blocks(np.empty(rows, np.uint32), np.empty(rows, arrays.dtype_of(Block)))
     labels, spare, counts = (
@@ -125,14 +125,14 @@ def _arranged(basis: Basis, lives: Lives, size: int) -> Blocks:
     rows = len(lives.age)
     arranged = _in_blocks(basis, lives, couples=rows >= FEW_ROWS, size=size)
     table: Any = arranged.table
-    sizes = (table["stop"] - table["begin"])[table["sort"] == COUPLES]
+    sizes = (table["stop"] - table["begin"])[table["cell_sharing"] == COUPLES]
     if sizes.sum() < _COUPLES_IN_BLOCK * len(sizes):
         return _in_blocks(basis, lives, couples=False, size=size)
     if rows < FEW_ROWS:
         # If some members of a category need their own cells, all get their own. Then one kernel serves them.
-        for category in np.unique(table["category"][table["sort"] >= OWN_ANNUITIES]):
+        for category in np.unique(table["category"][table["cell_sharing"] >= OWN_ANNUITIES]):
             in_category = table["category"] == category
-            table["sort"][in_category] = table["sort"][in_category].max()
+            table["cell_sharing"][in_category] = table["cell_sharing"][in_category].max()
     return arranged
 
 
@@ -180,7 +180,7 @@ class Annuities:
         return store, length
 
     def placed(
-        self, priced: Mapping[Variant, Priced], lives: Lives, actives_only: bool
+        self, annuity_bases: Mapping[Variant, AnnuityBasis], lives: Lives, actives_only: bool
     ) -> Iterator[tuple[Arranged, Floats2]]:
         """Yields the lives with their cells, and the cells' values with a row for each variant.
 
@@ -188,8 +188,8 @@ class Annuities:
         of the cells come from the first variant. Only the weights of a pension in payment depend on the
         variant.
         """
-        variant = next(iter(priced))
-        basis, depth = priced[variant].basis, _depth(priced[variant].basis, lives)
+        variant = next(iter(annuity_bases))
+        basis, depth = annuity_bases[variant].basis, _depth(annuity_bases[variant].basis, lives)
         size = self._block_size(basis, lives, depth)
         store, length = self._store(basis, lives, size * depth)
         stored_cells = Cells(
@@ -206,7 +206,7 @@ class Annuities:
             store.lives, store.placements = lives, {}
 
         def filled(arranged: Blocks, placed: Placed) -> tuple[Arranged, Floats2]:
-            for to_build, numbers in priced.items():
+            for to_build, numbers in annuity_bases.items():
                 first, out = store.built.get(to_build, 0), store.columns[self.variants.index(to_build)]
                 if first < store.registry.size[0]:
                     columns.build(

@@ -10,7 +10,7 @@ import polars as pl
 
 from inputs.census import contract_staff, headers, own_columns, units
 from inputs.census.batch import STATUS_ASSUMED, Batch
-from inputs.census.cells import AMOUNTS, SMALL
+from inputs.census.cells import AMOUNTS, SMALL_NUMBERS
 from inputs.census.needs import Needs
 from inputs.census.reader import Census
 from inputs.census.row_checks import NO_STATUS, SINCE
@@ -143,7 +143,7 @@ def _check_same_meanings(model: Model, census: Census) -> None:
     """
     for run_model in model.with_scenario_models if model.scenario_models else ():
         used = needs_of(run_model, _labels(model.config))
-        own_names = own_columns.among(census.files, run_model.settings, used, Warnings(quiet=True))
+        own_names = own_columns.names_in_use(census.files, run_model.settings, used, Warnings(quiet=True))
         for name in sorted(name for name in own_names ^ census.own_names if census.has(census.key_of(name))):
             raise model.error(
                 "scenarios",
@@ -168,7 +168,7 @@ def _check_served(model: Model, census: Census, absent: set[str]) -> None:
             cure = f'If it is a text value, write "{name}". {cure}' if compared else cure
             cause = f"{name} is neither a known name nor a census column. {cure}"
             errors.append(formulas.parser.error_at(node, cause))
-        elif is_number and census.key_of(name) in headers.ALIASES and name not in SMALL + AMOUNTS:
+        elif is_number and census.key_of(name) in headers.ALIASES and name not in SMALL_NUMBERS + AMOUNTS:
             cure = 'Compare it with text or a date, as in sex == "F" or hire_date < date(2007, 9, 1).'
             errors.append(formulas.parser.error_at(node, f"the census column {name} is not numeric. {cure}"))
     places = model.resolved.classes.places | dict.fromkeys(settings.census.pay_history, "census.pay_history")
@@ -197,9 +197,9 @@ def _warn_of_settings(model: Model, census: Census) -> None:
     unused = idle_settings.unused_names(settings, model.resolved) if model.config.names_given else {}
     for message in (
         *(warning for place, warning in unused.items() if place in model.config.names_given),
-        *idle_settings.found(settings, model.resolved),
-        *plan_doubts.found(settings, model.resolved),
-        *index_doubts.found(settings, model.resolved),
+        *idle_settings.doubts(settings, model.resolved),
+        *plan_doubts.doubts(settings, model.resolved),
+        *index_doubts.doubts(settings, model.resolved),
         *_of_own_amounts(model, census),
         *idle_settings.of_funding(settings, census.has("fund")),
         *table_doubts.of_pay_scale(settings, model.resolved),
@@ -219,7 +219,7 @@ def _of_own_amounts(model: Model, census: Census) -> Iterator[str]:
     names = index_doubts.columns_of_money(model.settings, model.resolved, only_pensions=not in_units)
     for name in sorted(names - headers.ALIASES.keys()):
         for file, columns in zip(census.files, census.columns, strict=True):
-            header = columns.found.get(census.key_of(name))
+            header = columns.header_by_name.get(census.key_of(name))
             if header and units.own_factor(file, header, options) is None:
                 yield (
                     f"The census gives amounts {'in larger units' if in_units else 'by the month'}, but that "
@@ -280,10 +280,14 @@ def check_classes(rates: Rates, section: str, batch: Batch, lives: Lives) -> Non
     Members who are not active need only the tables of mortality, marriage and factors by age.
     """
     for use, column in dict.fromkeys((lack.use, lack.column) for lack in rates.lacking):
-        groups = [lack.group for lack in rates.lacking if (lack.use, lack.column) == (use, column)]
+        class_numbers = [
+            lack.class_number for lack in rates.lacking if (lack.use, lack.column) == (use, column)
+        ]
         for_all = use in (*LIFE_TABLES, *rates.of_factors, layout.MARRIED_SHARE, layout.MARRIAGE_RATE)
         wrong = (
-            np.isin(lives.group, groups) & (for_all | (lives.status == layout.ACTIVE)) & ~batch.problems.bad
+            np.isin(lives.class_number, class_numbers)
+            & (for_all | (lives.status == layout.ACTIVE))
+            & ~batch.problems.bad
         )
         setting, label = (text.replace("{", "").replace("}", "") for text in (rates.setting_of(use), column))
         setting = setting.replace("assumptions", section, 1)
@@ -301,7 +305,7 @@ def _check_lifespans(model: Model, batch: Batch, lives: Lives) -> None:
     )
     if max(lives.retirement_age.max(initial=0), lives.age.max(initial=0)) < last_ages.min() + 1:
         return
-    ends = last_ages[lives.group if len(lives.group) else 0, lives.sex] + 1
+    ends = last_ages[lives.class_number if len(lives.class_number) else 0, lives.sex] + 1
     reason = (
         "the table assumptions.mortality does not cover age {}, before the retirement age; extend the table"
     )
@@ -355,7 +359,7 @@ class _ColumnTexts:
 
     def __init__(self, name: str, named: set[str], seen: set[str]) -> None:
         self._name, self._seen = name, seen
-        self.of_contracts = [*contract_staff.not_named(name, named, seen)]
+        self.of_contracts = [*contract_staff.missed_word_warnings(name, named, seen)]
         self._not_named = {text.casefold(): text for text in sorted(seen - named, reverse=True)}
         self._by_lower_case = {text.lower(): text for text in sorted(seen)}
         self._spellings = Spellings(self._by_lower_case)

@@ -20,7 +20,7 @@ from kernels.cash_flows import flows
 from kernels.cash_flows.claims import DATED, SPREAD
 from kernels.cash_flows.flows import Flow
 from kernels.cash_flows.posting import CELL, PAYOUT, Starting
-from valuation.basis.resolve import Priced
+from valuation.basis.resolve import AnnuityBasis
 
 # It is quickest to add up all claims on a cell and spread them once. At most this many wait: about 70 MB.
 MOST_WAITING = 400_000
@@ -57,9 +57,9 @@ class Claims:
     worth: Floats3  # by payout, DATED or SPREAD, and layer
 
 
-def first_parts(priced: Priced) -> Ints:
+def first_parts(annuity_basis: AnnuityBasis) -> Ints:
     """Returns the number of each pension's first payout. Any other parts of the pension follow it."""
-    payouts: Any = priced.basis.payouts
+    payouts: Any = annuity_basis.basis.payouts
     return np.unique(payouts.part_of)
 
 
@@ -68,7 +68,7 @@ def _by_cell(keys: Ints2, rows: Floats2) -> tuple[Ints2, Floats2]:
     return keys[order], rows[order]
 
 
-def flows_of(starts: Starts, priced: Priced) -> PensionFlows:
+def flows_of(starts: Starts, annuity_basis: AnnuityBasis) -> PensionFlows:
     """Returns the payments by year, and their present values, of the pensions that start."""
     dated_keys, dated = _by_cell(starts.dated_keys, starts.dated)
     spread_keys, spread = _by_cell(starts.spread_keys, starts.spread)
@@ -79,18 +79,20 @@ def flows_of(starts: Starts, priced: Priced) -> PensionFlows:
         spread_keys,
         spread.reshape(len(spread), spread.shape[1] // 2, 2),
     )
-    by_kind = [arrays.zeros(Flow, len(priced.basis.payouts)) for _ in (DATED, SPREAD)]
+    by_kind = [arrays.zeros(Flow, len(annuity_basis.basis.payouts)) for _ in (DATED, SPREAD)]
     sheet, pattern = arrays.one(Sheet), arrays.one(flows.Pattern)
-    flows.spread(priced.basis, priced.payments, sorted_claims, starts.increases, sheet, pattern, *by_kind)
+    flows.spread(
+        annuity_basis.basis, annuity_basis.payments, sorted_claims, starts.increases, sheet, pattern, *by_kind
+    )
     by_payout = np.stack([np.stack([flow.amount, flow.value], axis=1) for flow in by_kind], axis=1)
-    return np.add.reduceat(by_payout, first_parts(priced))
+    return np.add.reduceat(by_payout, first_parts(annuity_basis))
 
 
-def no_flows(priced: Priced) -> PensionFlows:
-    return np.zeros((len(first_parts(priced)), 2, 2, 2, YEARS))
+def no_flows(annuity_basis: AnnuityBasis) -> PensionFlows:
+    return np.zeros((len(first_parts(annuity_basis)), 2, 2, 2, YEARS))
 
 
-def spread_if_too_many(batch: Sequence[list[Claims]], priced: Priced) -> None:
+def spread_if_too_many(batch: Sequence[list[Claims]], annuity_basis: AnnuityBasis) -> None:
     """Limits the memory of a batch's claims: if they are too many, it spreads and adds up each list in place.
 
     With many classes or groups, few members share a cell, and each member's claims take kilobytes. No ledger
@@ -103,17 +105,19 @@ def spread_if_too_many(batch: Sequence[list[Claims]], priced: Priced) -> None:
         return
     for of_group in batch:
         if len(of_group) > 1 or (of_group and isinstance(of_group[0].pensions, Starts)):
-            of_group[:] = [_spread_and_added(of_group, priced)]
+            of_group[:] = [_spread_and_added(of_group, annuity_basis)]
 
 
-def _spread_and_added(all_claims: list[Claims], priced: Priced) -> Claims:
+def _spread_and_added(all_claims: list[Claims], annuity_basis: AnnuityBasis) -> Claims:
     pensions, lump_sums, worth = (
-        no_flows(priced),
+        no_flows(annuity_basis),
         *map(np.zeros_like, (all_claims[0].lump_sums, all_claims[0].worth)),
     )
     for claims in all_claims:
         pensions += (
-            flows_of(claims.pensions, priced) if isinstance(claims.pensions, Starts) else claims.pensions
+            flows_of(claims.pensions, annuity_basis)
+            if isinstance(claims.pensions, Starts)
+            else claims.pensions
         )
         lump_sums += claims.lump_sums
         worth += claims.worth

@@ -43,7 +43,7 @@ class Collector:
     """The tables into which one thread adds the claims of a batch."""
 
     def __init__(self, resolved: Resolved, benefits: int) -> None:
-        self._plan, self._benefits = resolved.plan, benefits
+        self._plan, self._benefits = resolved.benefits, benefits
         self._most_payments = resolved.most_payments
         self._months_left = Table.of(months_left(resolved.settings.valuation_date))
         spread = [*map(_spread_payouts, self._plan.categories)]

@@ -25,7 +25,7 @@ class Series:
     sex: int
     cohort: Ints  # age at the valuation date
     entry: Ints
-    group: int = 0
+    class_number: int = 0
 
     @property
     def hire_rows(self) -> Ints:
@@ -41,7 +41,7 @@ class Series:
         """Returns each run's first age: the lowest, from its entry age on, that all these tables cover."""
         covered = self.entry[:, None] <= AGES
         for use in uses:
-            source = tables.sources[tables.chosen[self.group, self.sex, use]]
+            source = tables.sources[tables.chosen[self.class_number, self.sex, use]]
             covered &= ~np.isnan(tables.rates[source.row + self.hire_rows * source.select])
         return covered.argmax(axis=1)
 
@@ -50,7 +50,7 @@ def life_columns(basis: Basis, use: int, series: Series) -> LifeColumns:
     """Returns the columns of one mortality table, by run and age. They are 0 before its first age."""
     first, discount = series.first_ages(basis.tables, [use]), series.discount(basis.rules.discount)
     paths = commutation.Paths(
-        series.sex, series.group, series.hire_rows, first, PAST - series.cohort, discount
+        series.sex, series.class_number, series.hire_rows, first, PAST - series.cohort, discount
     )
     out = LifeColumns._make(np.zeros((len(LifeColumns._fields), len(first), len(AGES))))
     commutation.fill_life_columns(basis.tables, use, paths, out)

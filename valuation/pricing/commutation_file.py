@@ -30,11 +30,13 @@ def _classes(model: Model) -> dict[int, str]:
     """
     rates = model.resolved.rates
     by_tables: dict[bytes, tuple[int, str]] = {}
-    lacking = {lack.group for lack in rates.lacking if lack.use < len(ASSUMED)}
-    for group, cases in enumerate(model.resolved.classes.each):
-        if group not in lacking:
+    lacking = {lack.class_number for lack in rates.lacking if lack.use < len(ASSUMED)}
+    for class_number, cases in enumerate(model.resolved.classes.cases):
+        if class_number not in lacking:
             label = ", ".join("other" if case is None else case for case in cases.values())
-            by_tables.setdefault(rates.chosen[group, :, : len(ASSUMED)].tobytes(), (group, label))
+            by_tables.setdefault(
+                rates.chosen[class_number, :, : len(ASSUMED)].tobytes(), (class_number, label)
+            )
     return dict(list(by_tables.values())[:_MOST_CLASSES]) or {0: ""}
 
 
@@ -61,14 +63,14 @@ def frame(model: Model) -> pl.DataFrame:
         _classes(model),
         [],
     )
-    for group, label in classes.items():
+    for class_number, label in classes.items():
         for sex, letter in enumerate(SEXES):
             # Where both matter, the select columns are those of a member who is hired today.
             series = Series(
                 sex,
                 np.r_[cohorts, entries * by_cohort],
                 np.r_[np.full(len(cohorts), NO_ENTRY), entries],
-                group,
+                class_number,
             )
             columns = life_columns(basis, layout.MORTALITY, series)._asdict()
             is_shown = columns["l"] > 0

@@ -22,7 +22,7 @@ from valuation.pricing.group_order import by_classes
 from valuation.pricing.ledger import Claims
 from valuation.pricing.lives import Members
 from valuation.pricing.model import BY_PAY, canonical
-from valuation.pricing.sums import Sums, Walked, merged
+from valuation.pricing.sums import Sums, WalkResults, merged
 
 UNIT_CREDIT = ("puc", "tuc")
 # The method whose liability sets the unfunded part that a pooled method freezes.
@@ -84,8 +84,8 @@ class Valued:
         annuities = self._annuities if wanted.annuities or self.method not in UNIT_CREDIT else 0
         self._wanted = wanted._replace(split=split_of(self.method), annuities=annuities)
         self._scenarios = scenarios
-        self._walks: dict[str | None, Walked] = {}
-        self._entries: dict[bool, Walked] = {}
+        self._walks: dict[str | None, WalkResults] = {}
+        self._entries: dict[bool, WalkResults] = {}
 
     def _split(self, method: str) -> Sums:
         """Returns the sums as this method splits them. Each split is walked only once."""
@@ -120,8 +120,8 @@ class Valued:
             lives = self.members.take(rows).lives
             walk = self.engine.walk(lives, self._wanted, self._scenarios, np.empty(0))
             claims[number] += walk.claims
-            spread_if_too_many(claims, self.engine.priced)
-            walks.append(Walked(walk.sums, walk.scenarios, []))
+            spread_if_too_many(claims, self.engine.annuity_basis)
+            walks.append(WalkResults(walk.sums, walk.scenarios, []))
             walked_rows.append(rows)
         self._walks[self._wanted.split] = merged(walks, walked_rows, len(self.members))
         return claims
@@ -133,10 +133,10 @@ class Valued:
         """
         in_scenario = Valued(self._scenarios[number], self.members, self.method, Wanted(actives_only=True))
         in_scenario._walks = {
-            self._wanted.split: Walked(self._walks[self._wanted.split].scenarios[number], [], [])
+            self._wanted.split: WalkResults(self._walks[self._wanted.split].scenarios[number], [], [])
         }
         in_scenario._entries = {
-            at_hire: Walked(entry.scenarios[number], [], [])
+            at_hire: WalkResults(entry.scenarios[number], [], [])
             for at_hire, entry in self._entries.items()
             if entry.scenarios
         }
@@ -147,10 +147,10 @@ class Valued:
         if not self._wanted.by_benefit:
             return self
 
-        def added(walked: Walked) -> Walked:
+        def added(walked: WalkResults) -> WalkResults:
             value, earned = walked.sums.value, walked.sums.earned
             sums = walked.sums._replace(value=total(value)[None], earned=earned.sum(axis=1, keepdims=True))
-            return Walked(sums, [], [])
+            return WalkResults(sums, [], [])
 
         whole = Valued(self.engine, self.members, self.method, self._wanted._replace(by_benefit=False))
         whole._walks = {split: added(walked) for split, walked in self._walks.items()}

@@ -26,13 +26,13 @@ from kernels.vector.program import Listing, Memory, real_rows
 from valuation.basis.careers import Assumed, Careers
 from valuation.basis.interest import of_discount
 from valuation.basis.payouts import ACTIVE_CATEGORY
-from valuation.basis.resolve import Priced
+from valuation.basis.resolve import AnnuityBasis
 from valuation.pricing.annuities import Annuities, Arranged, Variant, variant_of
 from valuation.pricing.claims import spread_if_too_many
 from valuation.pricing.collector import Collector
 from valuation.pricing.kinds import Columns, kinds_in
 from valuation.pricing.programs import Asked, Programs
-from valuation.pricing.sums import Sums, Walked, named_in, new_sums
+from valuation.pricing.sums import Sums, WalkResults, named_in, new_sums
 
 HORIZONS = 8  # the most horizons in one walk through the members' careers
 # Scenarios go through a kernel together, to share their work. A large plan would take too long to compile.
@@ -88,18 +88,20 @@ def _in_blocks(first: int, stop: int) -> Ints2:
 class Engine:
     """One scenario's numbers and a plan's formulas, ready to value any lives."""
 
-    def __init__(self, careers: Careers, priced: Priced, annuities: Annuities, change: Scenario) -> None:
-        self.priced, self.basis, self.change = priced, priced.basis, change
+    def __init__(
+        self, careers: Careers, annuity_basis: AnnuityBasis, annuities: Annuities, change: Scenario
+    ) -> None:
+        self.annuity_basis, self.basis, self.change = annuity_basis, annuity_basis.basis, change
         self._careers, self._annuities, self.resolved = careers, annuities, careers.resolved
         self.benefits = len(self.resolved.settings.plan.benefits) + 2  # with those in payment and deferred
-        interest = careers.data.kept(self.discount.tobytes(), lambda: of_discount(self.discount))
+        interest = careers.cache.get_or_make(self.discount.tobytes(), lambda: of_discount(self.discount))
         self._assumed = Assumed(
             change, interest, f"cell values {annuities.variants.index(variant_of(change))}"
         )
         self._programs, self._per_thread = Programs(careers), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Engine, (self._careers, self.priced, self._annuities, self.change)
+        return Engine, (self._careers, self.annuity_basis, self._annuities, self.change)
 
     @property
     def discount(self) -> Floats:
@@ -109,10 +111,10 @@ class Engine:
         self, lives: Lives, scenarios: Sequence["Engine"] = (), actives_only: bool = False
     ) -> Iterator[tuple[Arranged, Columns]]:
         """Yields the lives in blocks, with their columns and annuity tables, in one turn or several."""
-        priced: dict[Variant, Priced] = {}
+        annuity_bases: dict[Variant, AnnuityBasis] = {}
         for engine in (self, *scenarios):
-            priced.setdefault(variant_of(engine.change), engine.priced)
-        for arranged, values in self._annuities.placed(priced, lives, actives_only):
+            annuity_bases.setdefault(variant_of(engine.change), engine.annuity_basis)
+        for arranged, values in self._annuities.placed(annuity_bases, lives, actives_only):
             arrays = Columns(arranged)
             arrays |= {f"cell values {variant}": row for variant, row in enumerate(values)}
             yield arranged, arrays
@@ -126,7 +128,7 @@ class Engine:
         wanted: Wanted,
         scenarios: Sequence["Engine"] = (),
         past_share: Floats | None = None,
-    ) -> Walked:
+    ) -> WalkResults:
         """Follows each life through its career, and returns the sums of this engine and of each scenario.
 
         If `past_share` is given, the claims for the cash flows are collected too. It has each row's al /
@@ -150,14 +152,14 @@ class Engine:
             while not self._add_up(arranged, arrays, asked, all_sums, collector, written):
                 pass
             claims += [collector.claims(arranged)] if collector else []
-            spread_if_too_many([claims], self.priced)
+            spread_if_too_many([claims], self.annuity_basis)
         # A column at a time, so that each stays in the processor's cache.
         spare = np.empty(len(lives.age))
         for column in written.values():
             blocks.unsort(arranged.blocks.order, column, spare)
         first, horizons = all_sums[0], len(wanted.horizons)
         cropped = {name: getattr(first, name)[:horizons] for name in ("earned", "level", "by_pay", "saved")}
-        return Walked(first._replace(**cropped), all_sums[1:], claims)
+        return WalkResults(first._replace(**cropped), all_sums[1:], claims)
 
     def _add_up(
         self,
@@ -174,7 +176,7 @@ class Engine:
         which runs the careful kernel. The results are in the order of the blocks, so each column of them is
         noted in `written`, to be put back into the order of the census.
         """
-        is_large = len(self.resolved.plan.active.payouts) > _MOST_PAYOUTS_TOGETHER
+        is_large = len(self.resolved.benefits.active.payouts) > _MOST_PAYOUTS_TOGETHER
         together, finished = 1 if is_large else _SCENARIOS_TOGETHER, True
         arrays |= collector.opened(arranged) if collector else {}
         kinds = [*kinds_in(arranged)]
@@ -217,7 +219,9 @@ class Engine:
         listed.view(np.int64)[:, :_WHOLE_FIELDS] = listed[:, :_WHOLE_FIELDS].astype(np.int64)
         return listed.view(_LINE).reshape(len(listed)).view(np.recarray)
 
-    def of_each(self, function: Function, lives: Lives, *numbers: float, **columns: Any) -> dict[str, Floats]:
+    def run_on_lives(
+        self, function: Function, lives: Lives, *numbers: float, **columns: Any
+    ) -> dict[str, Floats]:
         """Runs `function(member, basis, *numbers, *columns)` on each life, and returns its results by name.
 
         A result is 0 for a member for whom the function does not give it.
@@ -234,13 +238,13 @@ class Engine:
             blocks.unsort(arranged.blocks.order, column, spare)
         return results
 
-    def of_deaths(self, use: Any, group: Any, sex: Any, **columns: Any) -> dict[str, Floats]:
+    def of_deaths(self, use: Any, class_number: Any, sex: Any, **columns: Any) -> dict[str, Floats]:
         """Runs `exposure.out_of_service` on each row of the columns, and returns its results by name.
 
-        `use`, `group` and `sex` are arrays that choose each row's mortality table.
+        `use`, `class_number` and `sex` are arrays that choose each row's mortality table.
         """
-        sizes = layout.FORMULA_TABLES, len(self.resolved.classes.each), 2
-        tables = np.ravel_multi_index((use, group, sex), sizes).astype(np.uint16)
+        sizes = layout.FORMULA_TABLES, len(self.resolved.classes.cases), 2
+        tables = np.ravel_multi_index((use, class_number, sex), sizes).astype(np.uint16)
         order, counts = np.argsort(tables, kind="stable").astype(np.uint32), np.bincount(tables)
         results: dict[str, Floats] = defaultdict(lambda: np.zeros(len(order)))
         arguments = {name: np.ascontiguousarray(values, float) for name, values in columns.items()}
@@ -256,7 +260,7 @@ class Engine:
             column[order] = column.copy()
         return results
 
-    def of_columns(self, formula: Node, values: Floats2) -> Floats:
+    def evaluate_formula(self, formula: Node, values: Floats2) -> Floats:
         """Returns each row's value of a formula that reads only census columns.
 
         `values` goes by column and then by row.

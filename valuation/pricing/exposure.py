@@ -69,7 +69,9 @@ def in_service(engine: Engine, members: Members, segments: Segments) -> dict[str
     They are for one life, whatever the row's `count`.
     """
     lives = members.take(segments.row).replaced(elapsed=segments.begin).lives
-    return engine.of_each(exposure.in_service, lives, length=segments.length, leaves_by=segments.leaves_by)
+    return engine.run_on_lives(
+        exposure.in_service, lives, length=segments.length, leaves_by=segments.leaves_by
+    )
 
 
 def hired_years_ago(members: Members) -> Floats:
@@ -85,7 +87,7 @@ def out_of_service(engine: Engine, members: Members, segments: Segments) -> dict
     lives, row = members.lives, segments.row
     return engine.of_deaths(
         MORTALITY_OF[lives.status[row]],
-        lives.group[row] if len(lives.group) else np.zeros(len(row), int),
+        lives.class_number[row] if len(lives.class_number) else np.zeros(len(row), int),
         lives.sex[row],
         age=lives.age[row],
         service=hired_years_ago(members)[row],

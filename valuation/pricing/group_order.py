@@ -19,14 +19,14 @@ def by_classes(groups: Sequence[Ints], lives: Lives, basis: Basis) -> Iterator[t
     Groups read the same annuity cells, but classes do not. If each group were walked whole, it would build
     the cells of every class again.
     """
-    classes = np.unique(lives.group)
+    classes = np.unique(lives.class_number)
     if len(classes) <= _CLASSES_TOGETHER or not basis.categories[ACTIVE_CATEGORY].width:
         yield from enumerate(groups)
         return
     for round_classes in np.array_split(
         classes, min(math.ceil(len(classes) / _CLASSES_TOGETHER), _MOST_ROUNDS)
     ):
-        is_taken = (lives.group >= round_classes[0]) & (lives.group <= round_classes[-1])
+        is_taken = (lives.class_number >= round_classes[0]) & (lives.class_number <= round_classes[-1])
         for number, rows in enumerate(groups):
             if len(taken := rows[is_taken[rows]]):
                 yield number, taken

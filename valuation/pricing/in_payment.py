@@ -34,7 +34,7 @@ def _by_category(resolved: Resolved) -> Any:
 
     `until_age` and `term` are NaN if there is none. `term` is infinite if it is a formula.
     """
-    plan, rules, rows = resolved.plan, resolved.settings.plan, []
+    plan, rules, rows = resolved.benefits, resolved.settings.plan, []
     for category, benefit in zip(plan.category_records, plan.paid_under, strict=False):
         form, years = plan.forms[category.first_form], getattr(benefit, "term_years", None)
         rises = plan.may_rise[category.first_form], resolved.varies[form.rise]

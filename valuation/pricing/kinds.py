@@ -24,22 +24,22 @@ class Kind(NamedTuple):
     """Members who are valued by the same kernel, on the same tables."""
 
     category: int
-    group: int
+    class_number: int
     sex: int
-    sort: int  # OWN_ANNUITIES or JOINT_ANNUITIES, or 0 for those who share their cells
+    cell_sharing: int  # OWN_ANNUITIES or JOINT_ANNUITIES, or 0 for those who share their cells
     depth: int  # how many cells each blends
 
 
 def kinds_in(arranged: Arranged) -> Iterator[tuple[Kind, Ints2]]:
     """Yields each kind of member, with the (begin, stop) of each of its blocks in `Blocks.order`."""
     table: Any = np.asarray(arranged.blocks.table)
-    shared, depths = table["sort"] < OWN_ANNUITIES, np.array(DEPTHS)
+    shared, depths = table["cell_sharing"] < OWN_ANNUITIES, np.array(DEPTHS)
     depth = np.where(shared, table["depth"], depths[np.searchsorted(depths, table["depth"])]) * (
         table["depth"] > 0
     )
     if len(arranged.lives.age) < FEW_ROWS:
         depth = np.where(shared | (depth == 0), depth, depth.max(initial=0))
-    fields = table["category"], table["group"], table["sex"], table["sort"] * ~shared, depth
+    fields = table["category"], table["class_number"], table["sex"], table["cell_sharing"] * ~shared, depth
     labels = np.ravel_multi_index(fields, [field.max(initial=0) + 1 for field in fields])
     order = np.argsort(labels, kind="stable")
     ranges = np.column_stack([table["begin"], table["stop"]])
@@ -62,7 +62,7 @@ def member_of(kind: Kind, lives: Lives, has_past_share: bool) -> Member:
     for name in _STACKED:
         count = 0 if name in unread else len(getattr(lives, name))
         fields[name] = tuple(Column(f"{name} {place}") for place in range(count))
-    shares_cells = kind.depth > 0 and not kind.sort
+    shares_cells = kind.depth > 0 and not kind.cell_sharing
     cells: Any = (
         (Column(f"{name} {depth}", by_place=True, is_alike=shares_cells) for name in Cell._fields)
         for depth in range(kind.depth)
@@ -71,7 +71,7 @@ def member_of(kind: Kind, lives: Lives, has_past_share: bool) -> Member:
         **fields,
         cells=tuple(map(Cell._make, cells)),
         shares_cells=shares_cells,
-        has_partners=kind.sort == JOINT_ANNUITIES,
+        has_partners=kind.cell_sharing == JOINT_ANNUITIES,
     )
 
 

@@ -9,7 +9,7 @@ from kernels.arrays import Floats3
 from kernels.basis.layout import YEARS
 from kernels.cash_flows.claims import AMOUNT, DATED, SPREAD, VALUE
 from kernels.cash_flows.posting import CELL, CLAIM_FIELDS, FIGURES, TOTAL
-from valuation.basis.resolve import Priced
+from valuation.basis.resolve import AnnuityBasis
 from valuation.pricing import claims
 from valuation.pricing.claims import Claims, Starts
 from valuation.pricing.keyed_rows import KeyedRows
@@ -55,15 +55,15 @@ class _Waiting:
 class Ledger:
     """The claims of all members, or of one group of them. A group's claims count in the whole ledger too."""
 
-    def __init__(self, priced: Priced, benefits: int) -> None:
-        self._priced, self._benefits = priced, benefits
+    def __init__(self, annuity_basis: AnnuityBasis, benefits: int) -> None:
+        self._annuity_basis, self._benefits = annuity_basis, benefits
         self._lump_sums = np.zeros((benefits, 2, 2, YEARS))  # by AMOUNT or VALUE, layer and year
-        self._worth = np.zeros((len(priced.basis.payouts), 2, 2))
-        self._pensions, self._waiting = claims.no_flows(priced), _Waiting()
+        self._worth = np.zeros((len(annuity_basis.basis.payouts), 2, 2))
+        self._pensions, self._waiting = claims.no_flows(annuity_basis), _Waiting()
         self._groups: list[Ledger] = []
 
     def new_group(self) -> "Ledger":
-        self._groups.append(Ledger(self._priced, self._benefits))
+        self._groups.append(Ledger(self._annuity_basis, self._benefits))
         return self._groups[-1]
 
     def add(self, new_claims: Claims, group: "Ledger | None" = None) -> None:
@@ -84,7 +84,7 @@ class Ledger:
 
     def _spread_out(self) -> None:
         if self._waiting.size:
-            self._pensions += claims.flows_of(self._waiting.starts, self._priced)
+            self._pensions += claims.flows_of(self._waiting.starts, self._annuity_basis)
             self._waiting = _Waiting()
 
     def _totals(self) -> tuple[Any, Any, Any]:
@@ -92,7 +92,9 @@ class Ledger:
         ledgers = [self, *self._groups]
         for ledger in ledgers:
             ledger._spread_out()
-        worth = np.add.reduceat(sum(ledger._worth for ledger in ledgers), claims.first_parts(self._priced))
+        worth = np.add.reduceat(
+            sum(ledger._worth for ledger in ledgers), claims.first_parts(self._annuity_basis)
+        )
         return (
             sum(ledger._lump_sums for ledger in ledgers),
             sum(ledger._pensions for ledger in ledgers),
@@ -100,9 +102,9 @@ class Ledger:
         )
 
     def _by_benefit(self, lump_sums: Any, pensions: Any, adjustment: float = 0.0) -> Flows:
-        payouts: Any = self._priced.basis.payouts
+        payouts: Any = self._annuity_basis.basis.payouts
         paid = lump_sums.copy()
-        np.add.at(paid, payouts.reported_as[claims.first_parts(self._priced)], pensions.sum(axis=1))
+        np.add.at(paid, payouts.reported_as[claims.first_parts(self._annuity_basis)], pensions.sum(axis=1))
         return Flows(paid[:, AMOUNT].transpose(1, 0, 2), paid[:, VALUE].transpose(1, 0, 2), adjustment)
 
     def unadjusted_flows(self) -> Flows:

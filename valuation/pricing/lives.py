@@ -117,7 +117,7 @@ def _formula_column(column: Column, batch: Batch, numbers: Values, settings: Set
 
 def _categories(batch: Batch, model: Model) -> Shorts:
     """Returns each row's category, from its status and from the benefit that `paid_under` names."""
-    status, category_of = batch.values["status"], model.resolved.plan.category_of
+    status, category_of = batch.values["status"], model.resolved.benefits.category_of
     names, benefits = batch.built_in("paid_under"), model.settings.plan.benefits
     if names is None:
         return category_of[:, 0].take(status) if status.any() else np.zeros(len(status), np.int16)
@@ -139,7 +139,7 @@ def _with_increases(lives: Lives, from_census: Floats, model: Model, problems: P
 
     An increase in the census overrides the plan's formula, as it overrides a fixed rate.
     """
-    plan, increases = model.resolved.plan, []
+    plan, increases = model.resolved.benefits, []
     from_census = np.full(len(lives.age), np.nan) if plan.increases and not len(from_census) else from_census
     for place, formula in enumerate(plan.increases):
         if formula is None:
@@ -154,7 +154,9 @@ def _with_increases(lives: Lives, from_census: Floats, model: Model, problems: P
             problems.add("missing pension_increase", used & np.isnan(from_census), _NO_INCREASE)
             increases.append(from_census)
             continue
-        rates = np.where(np.isnan(from_census), model.engine.of_columns(formula, lives.columns), from_census)
+        rates = np.where(
+            np.isnan(from_census), model.engine.evaluate_formula(formula, lives.columns), from_census
+        )
         wrong = ~((rates >= -0.5) & (rates < 1))
         faults.report(model, [np.where(used, rates, 0.0)], problems, owner="pension_increase")
         problems.add(
@@ -177,7 +179,7 @@ def _with_balances(lives: Lives, contributions: Floats, model: Model, problems: 
     balances[CONTRIBUTIONS] = contributions if len(contributions) else 0.0
     for place, name in enumerate(names, 1):
         if name in openings:
-            amounts = model.engine.of_columns(openings[name], lives.columns)
+            amounts = model.engine.evaluate_formula(openings[name], lives.columns)
             balances[place] = amounts = np.where(lives.status == layout.ACTIVE, amounts, 0.0)
             owner = f"plan.balances.{name}.opening"
             faults.report(model, [amounts], problems, owner=owner)
@@ -205,7 +207,7 @@ def from_batch(batch: Batch, model: Model) -> Members:
         status=values["status"],
         category=_categories(batch, model),
         sex=values["sex"],
-        group=model.resolved.classes.of(batch.texts),
+        class_number=model.resolved.classes.of(batch.texts),
         retirement_age=retires.on_the_day,
         age=valued_age(values["age"], settings),
         service=values["service"],
@@ -242,7 +244,9 @@ def from_batch(batch: Batch, model: Model) -> Members:
     return Members(lives, values["age"], funded, fund)
 
 
-def alike(model: Model, status: int, sex: NDArray[np.int8], group: int, values: Values) -> Members:
+def made_up_members(
+    model: Model, status: int, sex: NDArray[np.int8], class_number: int, values: Values
+) -> Members:
     """Returns made-up members of one status and class, from columns of numbers."""
     rows = len(sex)
     identities = pl.DataFrame({"row": np.arange(rows)}).with_columns(
@@ -250,7 +254,7 @@ def alike(model: Model, status: int, sex: NDArray[np.int8], group: int, values: 
     )
     texts = {
         name: pl.Series([case] * rows, dtype=pl.String)
-        for name, case in model.resolved.classes.each[group].items()
+        for name, case in model.resolved.classes.cases[class_number].items()
     }
     columns = {"status": np.full(rows, status, np.int8), "sex": sex, **values}
     batch = Batch(

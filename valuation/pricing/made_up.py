@@ -86,7 +86,7 @@ def _texts_of(model: Model, name: str) -> list[str]:
         for column in run_model.resolved.formulas.columns
         if column.name == name
     }
-    texts |= {cases.get(name) for run_model in models for cases in run_model.resolved.classes.each}
+    texts |= {cases.get(name) for run_model in models for cases in run_model.resolved.classes.cases}
     return sorted(text for text in texts if text is not None)
 
 

@@ -68,7 +68,7 @@ class Model:
         self.contributes = plan.member_contribution is not None
         self.has_solvency = self.settings.has_solvency
         self.has_cash_flows = output.cash_flows or self.settings.is_for_accounts
-        self.pays_spouses = bool(self.resolved.plan.category_records.pays_spouses.any())
+        self.pays_spouses = bool(self.resolved.benefits.category_records.pays_spouses.any())
 
         scenarios: Sequence[Scenario] = [
             scenario for scenario in self.settings.scenarios if scenario is not change
@@ -83,7 +83,7 @@ class Model:
             ]
         self.scenario_names = [scenario.name for scenario in scenarios]
         scenarios = [scenario for scenario in scenarios if not scenario.has_own_settings]
-        self.rates_bytes = self.resolved.rates.bytes_under([change, *scenarios])
+        self.rates_bytes = self.resolved.rates.memory_needed([change, *scenarios])
         self._check_size()
         self.scenario_models: dict[str, Model] = {}
         for name, scenario_config in (configs := settings_file.of_scenarios(config)).items():
@@ -113,7 +113,7 @@ class Model:
     def _check_size(self) -> None:
         if self.rates_bytes > limits.RATES_BYTES:
             raise InputError(
-                f"{self.config.source}: the tables of {len(self.resolved.classes.each):,} classes under "
+                f"{self.config.source}: the tables of {len(self.resolved.classes.cases):,} classes under "
                 f"{len(self.scenario_names)} scenarios take {self.rates_bytes:,} bytes, more than the limit "
                 f"of {limits.RATES_BYTES:,}. Value the scenarios or the classes in several runs."
             )
@@ -134,14 +134,14 @@ class Model:
 
         It is smaller where the cash flows are likely to make many claims, which take as much memory again.
         """
-        output, classes = self.settings.output, len(self.resolved.classes.each)
+        output, classes = self.settings.output, len(self.resolved.classes.cases)
         if not self.has_cash_flows or (classes <= _FEW_CLASSES and not (output.ias19 and output.group_by)):
             return 1.0
         # The cells of very many classes are built again for each batch, whatever the room.
         return 0.3 if classes <= _MANY_CLASSES else 0.1
 
     def _engine(self, change: Scenario) -> Engine:
-        return Engine(self._careers, self.resolved.priced(change), self._annuities, change)
+        return Engine(self._careers, self.resolved.annuity_basis(change), self._annuities, change)
 
     def _resolve_solvency(self, shape: CensusShape) -> None:
         changes = self.settings.solvency.changes
@@ -152,16 +152,16 @@ class Model:
             self.solvency_basis = Resolved(
                 dataclasses.replace(self.config, settings=settings), shape, self.resolved.classes
             )
-            priced = self.solvency_basis.priced()
+            annuity_basis = self.solvency_basis.annuity_basis()
         except InputError as error:
             raise InputError(str(error).replace(", assumptions.", ", solvency.")) from None
         annuities = Annuities([variant_of(NO_CHANGE)], room=0.5)
-        self.solvency_engine = Engine(Careers(self.solvency_basis), priced, annuities, NO_CHANGE)
+        self.solvency_engine = Engine(Careers(self.solvency_basis), annuity_basis, annuities, NO_CHANGE)
 
     def at_discount(self, discount: Floats) -> Engine:
         """Returns an engine like the valuation's, with these yearly discount factors as its interest."""
-        priced = self.resolved.priced(NO_CHANGE, discount)
-        return Engine(self._careers, priced, Annuities([variant_of(NO_CHANGE)], room=0.5), NO_CHANGE)
+        annuity_basis = self.resolved.annuity_basis(NO_CHANGE, discount)
+        return Engine(self._careers, annuity_basis, Annuities([variant_of(NO_CHANGE)], room=0.5), NO_CHANGE)
 
     @functools.cached_property
     def without_interest(self) -> Engine:
@@ -188,7 +188,7 @@ class Model:
                 "decrements other than mortality",
             ),
             (rules.time_matters, "interest or increases that vary, or generational mortality"),
-            (not self.resolved.plan.retires_on_birthday, "retirement between birthdays"),
+            (not self.resolved.benefits.retires_on_birthday, "retirement between birthdays"),
             (rules.select_lives, "select rates"),
             (by_pay, f"the method {', '.join(sorted(by_pay))}, which spreads cost over pay"),
         ):

@@ -63,7 +63,7 @@ def years_paid(model: Model, lives: Lives, years: Floats, months: Floats | float
     """
     mean_time = years / 2
     if len(lives.delay):
-        plan = model.resolved.plan
+        plan = model.resolved.benefits
         form = plan.category_records.first_form[lives.category]
         per_year, arrears = (plan.forms[name].take(form) for name in ("per_year", "arrears"))
         due = instalments_due(months * per_year / MONTHS, lives.delay, arrears) / per_year
@@ -77,7 +77,7 @@ def within(model: Model, lives: Lives, time: Floats, years: float) -> Lives:
 
     Balances grow in a straight line over the period. Nobody is moved past their retirement age.
     """
-    if model.resolved.plan.keeps_balances and years:
+    if model.resolved.benefits.keeps_balances and years:
         wanted = Wanted((0.0, years), value=False, savings=True, actives_only=True)
         first, last = model.engine.sums(lives, wanted).saved
         span = np.clip(lives.retirement_age - lives.age, HAIR, years)
@@ -105,7 +105,7 @@ def _in_calendar_months(starts: Floats, term: Floats, today: datetime.date) -> F
 
 def _revalued(model: Model, payouts: Any, leaves: Floats, starts: Floats) -> Floats:
     """Returns the factor by which each pension grows between the exit and its start."""
-    plan, factors = model.resolved.plan, np.ones(len(payouts))
+    plan, factors = model.resolved.benefits, np.ones(len(payouts))
     rises = plan.forms.waiting_rise[plan.payouts.form[payouts]]
     for rise in {*rises.tolist()} - {NONE}:
         # The increase on the last day of a year is the rate at which it grows all through that year.
@@ -120,7 +120,7 @@ def _on_exits(model: Model, members: Members, period: Period) -> Floats2:
 
     The three rows are the amount, its value at the start, and the part of that value for early exits.
     """
-    engine, plan, years = model.engine, model.resolved.plan, period.years
+    engine, plan, years = model.engine, model.resolved.benefits, period.years
     working = np.flatnonzero(members.lives.status <= layout.DEFERRED)
     exits = engine.exits(members.take(working).lives, Wanted(), until=years + HAIR)
     # A piece of a year that begins on the last day has no share in the period.
@@ -177,9 +177,11 @@ def expected(model: Model, valued: Valued, pooled_rates: Mapping[str, float], pe
     paid, paid_value = on_exits[:2] + members.scaled(_in_payment(model, members, period))
     wanted = Wanted((0.0, period.years), value=False, later_salary=True, actives_only=True)
     salary = np.where(lives.status == layout.ACTIVE, model.engine.sums(lives, wanted).later_salary, np.nan)
-    forms = model.resolved.plan.category_records.first_form[lives.category[lives.status > layout.DEFERRED]]
+    forms = model.resolved.benefits.category_records.first_form[
+        lives.category[lives.status > layout.DEFERRED]
+    ]
     unknown = np.isnan(lives.before_rise[lives.status > layout.DEFERRED]) if len(lives.before_rise) else True
-    rises_unknown = bool((model.resolved.plan.may_rise[forms] & unknown).any())
+    rises_unknown = bool((model.resolved.benefits.may_rise[forms] & unknown).any())
     return Expected(
         members.scaled(nc),
         members.scaled(by_year.sum(axis=0)),

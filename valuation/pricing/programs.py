@@ -16,7 +16,7 @@ from kernels.vector.compiling import Function
 from kernels.vector.data import Column, Number, Table
 from kernels.vector.program import LISTING, Program
 from valuation.basis.careers import Assumed, Careers
-from valuation.basis.data import Data
+from valuation.basis.object_cache import ObjectCache
 from valuation.pricing import kinds
 from valuation.pricing.class_tables import ClassTables, ForClass
 from valuation.pricing.collector import Collector
@@ -34,14 +34,14 @@ def _as_data(wanted: Wanted) -> Wanted:
 
 class Programs:
     def __init__(self, careers: Careers) -> None:
-        self._careers, self._cache = careers, Data()
+        self._careers, self._cache = careers, ObjectCache()
         self._width = driver.WIDTH if careers.resolved.shape.rows >= VECTORS_FROM else 1
 
     def _program(
         self, key: tuple[Any, ...], arguments: Callable[[], tuple[Any, ...]], careful: bool
     ) -> Program:
         """Returns the program for this key, which is made on first use. The key begins with its function."""
-        return self._cache.kept(
+        return self._cache.get_or_make(
             key, lambda: Program(key[0], *arguments(), width=self._width, careful=careful)
         )
 
@@ -62,13 +62,13 @@ class Programs:
         def for_class() -> ForClass:
             tables = ClassTables(
                 [
-                    self._careers.basis(kind.category, kind.group, kind.sex, assumed, wanted.leaving)
+                    self._careers.basis(kind.category, kind.class_number, kind.sex, assumed, wanted.leaving)
                     for assumed, wanted in asked
                 ]
             )
             shared_by = (
-                kind._replace(group=0, sex=0),
-                self._careers.named_tables(kind.group, kind.sex),
+                kind._replace(class_number=0, sex=0),
+                self._careers.named_tables(kind.class_number, kind.sex),
                 tables.shape,
             )
             program = self._program(
@@ -76,13 +76,13 @@ class Programs:
             )
             return ForClass(program, tables.arrays)
 
-        return self._cache.kept((kind, request), for_class)
+        return self._cache.get_or_make((kind, request), for_class)
 
     def listing(self, kind: Kind, lives: Lives, assumed: Assumed, wanted: Wanted, until: float) -> Program:
         """Returns the program that lists the exits which begin within `until` years."""
 
         def arguments() -> tuple[Any, ...]:
-            basis = self._careers.basis(kind.category, kind.group, kind.sex, assumed)
+            basis = self._careers.basis(kind.category, kind.class_number, kind.sex, assumed)
             return kinds.member_of(kind, lives, False), basis, _as_data(wanted), Table(LISTING), Number(until)
 
         return self._program(
@@ -98,7 +98,7 @@ class Programs:
         """
 
         def arguments() -> tuple[Any, ...]:
-            basis = self._careers.basis(kind.category, kind.group, kind.sex, assumed)
+            basis = self._careers.basis(kind.category, kind.class_number, kind.sex, assumed)
             data = (
                 Column(argument) if isinstance(argument, str) else Number(argument) for argument in further
             )
@@ -106,13 +106,15 @@ class Programs:
 
         return self._program((function, kind, kinds.columns_in(lives), assumed, further), arguments, True)
 
-    def of_deaths(self, use: int, group: int, sex: int, assumed: Assumed, names: tuple[str, ...]) -> Program:
+    def of_deaths(
+        self, use: int, class_number: int, sex: int, assumed: Assumed, names: tuple[str, ...]
+    ) -> Program:
         """Returns the program of `exposure.out_of_service` on one mortality table."""
 
         def arguments() -> tuple[Any, ...]:
-            return self._careers.death(use, group, sex, assumed.change), *map(Column, names)
+            return self._careers.death(use, class_number, sex, assumed.change), *map(Column, names)
 
-        return self._program((exposure.out_of_service, use, group, sex, assumed), arguments, True)
+        return self._program((exposure.out_of_service, use, class_number, sex, assumed), arguments, True)
 
     def of_census(self, formula: Node, names: tuple[str, ...]) -> Program:
         """Returns the program of a formula that reads only these census columns."""

@@ -126,7 +126,7 @@ def with_start_ages(lives: Lives, from_dates: dict[str, Floats], batch: Batch, m
     A member who has an age or a date in the census keeps it.
     """
     has_own = _check_dates(from_dates, batch, model)
-    for category, benefit in enumerate(model.resolved.plan.paid_under):
+    for category, benefit in enumerate(model.resolved.benefits.paid_under):
         formula = model.resolved.formulas.of(benefit, "start_age")
         if benefit is None or formula is None:
             continue
@@ -187,4 +187,4 @@ def warn(lives: Lives, batch: Batch, model: Model) -> None:
 
 
 def _ages(formula: Node, lives: Lives, model: Model) -> Floats:
-    return model.engine.of_columns(formula, lives.columns)
+    return model.engine.evaluate_formula(formula, lives.columns)

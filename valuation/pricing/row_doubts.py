@@ -93,7 +93,7 @@ def _credits_more_than_pay(model: Model, credit: str | None, lives: Lives) -> bo
     at_high_pay = _at_high_pay(formula)
     if not is_known_today(at_high_pay):
         return False
-    credits = model.engine.of_columns(at_high_pay, lives.columns)
+    credits = model.engine.evaluate_formula(at_high_pay, lives.columns)
     return bool(((credits > _HIGH_PAY.number) & (lives.status == layout.ACTIVE)).any())
 
 
@@ -138,7 +138,7 @@ def _warn_of_careers(model: Model, batch: Batch, lives: Lives) -> None:
 
 
 def _warn_of_undated_rises(model: Model, lives: Lives) -> None:
-    plan = model.resolved.plan
+    plan = model.resolved.benefits
     if model.settings.plan.pension_increase_on or not plan.may_rise.any():
         return
     undated = np.isnan(lives.before_rise) if len(lives.before_rise) else True
@@ -161,7 +161,7 @@ def _warn_of_undated_rises(model: Model, lives: Lives) -> None:
 
 def _warn_of_payers(model: Model, batch: Batch, lives: Lives) -> None:
     """Warns of pensions that have ended, and of statuses whose paying benefit is in doubt."""
-    plan, category_of = model.settings.plan, model.resolved.plan.category_of
+    plan, category_of = model.settings.plan, model.resolved.benefits.category_of
     if ((lives.term == 0) & (lives.pension > 0)).any() if len(lives.term) and len(lives.pension) else False:
         model.config.warnings.add(
             "Some pensions in payment are past their until_age, term_years or child_until_age, and are "

@@ -34,7 +34,7 @@ def moved(engine: Engine, members: Members, row: Ints, elapsed: Floats) -> Membe
     `elapsed` must be a whole number of years, or else the time to the retirement age.
     """
     later = members.take(row).replaced(elapsed=elapsed)
-    if not engine.resolved.plan.keeps_balances:
+    if not engine.resolved.benefits.keeps_balances:
         return later
     years = np.ceil(elapsed).astype(np.int64)
     times = range(years.max(initial=0) + 1)

@@ -78,7 +78,7 @@ def _tail_sums(column: Floats2) -> Floats2:
 def _pay_index(model: Model, series: Series) -> Floats2:
     """Returns the index of pay by run and age. At birth it is the salary scale's value there, or 1."""
     rates = model.resolved.rates
-    rises, scale = (rates.changed(rates.chosen[series.group, series.sex, use]) for use in _PAY_TABLES)
+    rises, scale = (rates.changed(rates.chosen[series.class_number, series.sex, use]) for use in _PAY_TABLES)
     rises = np.nan_to_num(rises[series.hire_rows * (len(rises) > 1)])
     yearly, past = pay_tables.yearly_rises(model.resolved, NO_CHANGE)
     growth = pay_index.growth(rises, scale[0], yearly, series.cohort - past)
@@ -92,13 +92,13 @@ def _exits(model: Model, series: Series, index: Floats2) -> tuple[Any, np.ndarra
     The run on ultimate rates has no date of hire.
     """
     retirement_age = int(model.settings.plan.retirement_age)
-    tables = model.resolved.rates.tables_of_exits(series.group, NO_CHANGE)
+    tables = model.resolved.rates.tables_of_exits(series.class_number, NO_CHANGE)
     first = np.minimum(series.first_ages(tables, list(range(layout.CAUSES))), retirement_age)
     hired = np.where(series.entry == NO_ENTRY, np.nan, series.entry)
     today = np.minimum(series.cohort, retirement_age) if series.cohort.any() else first
     values = {"age": 1.0 * today, "service": today - hired, "salary": index[np.arange(len(first)), today]}
-    members = lives.alike(
-        model, layout.ACTIVE, np.full(len(first), series.sex, np.int8), series.group, values
+    members = lives.made_up_members(
+        model, layout.ACTIVE, np.full(len(first), series.sex, np.int8), series.class_number, values
     )
     return model.engine.exits(members.lives._replace(elapsed=first - values["age"]), Wanted()), first
 

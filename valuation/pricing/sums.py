@@ -70,7 +70,7 @@ def new_sums(rows: int, benefits: int, balances: int, wanted: Wanted, retire_ear
 
 
 @dataclass
-class Walked:
+class WalkResults:
     """The results of one walk through the members' careers."""
 
     sums: Sums
@@ -78,7 +78,7 @@ class Walked:
     claims: list[Claims]
 
 
-def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
+def merged(parts: Sequence[WalkResults], rows: Sequence[Any], size: int) -> WalkResults:
     """Joins the walks of several sets of rows into one, in the order of the census and without claims.
 
     `rows` has the row numbers of each part. Together they must cover all `size` rows.
@@ -91,4 +91,4 @@ def merged(parts: Sequence[Walked], rows: Sequence[Any], size: int) -> Walked:
 
     by_scenario = zip(*([part.sums, *part.scenarios] for part in parts), strict=True)
     base, *scenarios = (Sums._make(map(joined, zip(*sums, strict=True))) for sums in by_scenario)
-    return Walked(base, scenarios, [])
+    return WalkResults(base, scenarios, [])

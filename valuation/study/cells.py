@@ -63,7 +63,7 @@ class Cells:
         return whole
 
 
-class Watched:
+class ObservedRows:
     """Finds the exposure and the exits of some rows of a census, on one basis.
 
     Arrays have one entry for each of those rows, and times are in years from the start of the study.

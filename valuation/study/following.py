@@ -16,7 +16,7 @@ from kernels.basis import layout
 from kernels.basis.layout import NONE
 from valuation.gain_and_loss import exits
 from valuation.study import series
-from valuation.study.cells import Watched
+from valuation.study.cells import ObservedRows
 from valuation.study.leaving import LAST_SEEN, SINCE, WATCHED_TO, WEIGHT, Leaving
 from valuation.study.pay_rises import PayRises, salary_of
 from valuation.study.run import Run
@@ -43,7 +43,7 @@ class Following:
             np.zeros(len(first.ids)), first.al, salary_of(first), np.ones(len(first.ids))
         )
 
-    def _watch(self, watched: Watched, begin: Any, end: Any, weight: Floats) -> Floats:
+    def _watch(self, watched: ObservedRows, begin: Any, end: Any, weight: Floats) -> Floats:
         growth, limits = watched.over(begin, end, weight, self.findings.cells), self.findings.limits
         limits["unread"] = max(limits["unread"], int((~watched.is_read).sum()))
         limits["years"] += np.sum(end - begin)
@@ -66,7 +66,7 @@ class Following:
             ended = self._leaving.explained(step, rows, before.time, places[ending])
             self._leaving.count(step, before.basis, before.time, rows, ended, after.time)
         self.findings.limits["recounted"] += (goes_on & (before.heads != at(after.heads, places, 0.0))).sum()
-        watched = Watched(before.basis, before.rows, before.time)
+        watched = ObservedRows(before.basis, before.rows, before.time)
         return self._watch(watched, before.time, np.where(goes_on, after.time, before.time), known.weight)
 
     def _joined_and_left(self, step: Step) -> None:
@@ -116,7 +116,7 @@ class Following:
         self._leaving.forget(members["member_id"])
         if len(watched_rows := np.flatnonzero(since < after.time)):
             self._watch(
-                Watched(step.basis, members[watched_rows], after.time),
+                ObservedRows(step.basis, members[watched_rows], after.time),
                 since[watched_rows],
                 after.time,
                 weight[watched_rows],

@@ -15,7 +15,7 @@ from kernels.basis.layout import NONE
 from valuation.gain_and_loss import exits
 from valuation.runs.stored import heads_of, status_codes
 from valuation.study import cells
-from valuation.study.cells import Watched
+from valuation.study.cells import ObservedRows
 from valuation.study.run import Basis, Run
 from valuation.study.step import Findings, Step, at, pension_starts, places_of
 
@@ -69,7 +69,7 @@ class Leaving:
         self, step: Step, basis: Basis, today: float, rows: pl.DataFrame, ended: pl.DataFrame, latest: Any
     ) -> None:
         """Watches these rows until their status ended, which was by `latest`, and counts their exits."""
-        watched, findings, time_of = Watched(basis, rows, today), self._findings, step.after.time_of
+        watched, findings, time_of = ObservedRows(basis, rows, today), self._findings, step.after.time_of
         since, weight, seen, watched_to = (
             rows[name].to_numpy() for name in (SINCE, WEIGHT, LAST_SEEN, WATCHED_TO)
         )
@@ -119,7 +119,7 @@ class Leaving:
         """Counts the exposure and the deaths of those who left service and then died within the step."""
         status = ended["cause"].replace_strict(exits.STATUS_AFTER, default=None, return_dtype=pl.UInt8)
         if len(dying := np.flatnonzero(status.is_not_null().to_numpy() & ~np.isnan(died))):
-            watched = Watched(
+            watched = ObservedRows(
                 basis, rows[dying].with_columns(status=status[dying].cat.to(rows.schema["status"])), today
             )
             weight = rows[WEIGHT].to_numpy()[dying]

@@ -114,7 +114,7 @@ def test_contributions_are_paid_in_the_middle_of_a_piece():
 
 def test_the_lines_on_which_funding_instalments_are_read():
     assert funding.Path(Piece(40, 0.5, 1.0), 0.9, 0.5).at(0.75) == exactly(0.7)
-    assert funding.through_three(1, 0.75, 0, 0.3) == exactly(1 - 0.3**2)
+    assert funding.parabola_at(1, 0.75, 0, 0.3) == exactly(1 - 0.3**2)
 
 
 def test_instalments_on_the_last_day_count_only_in_arrears():

@@ -30,7 +30,7 @@ def first(name, value, rows=FIRST):
 def queries(members, settings=None, against=None, date=None):
     """Returns the warnings that `check` gives and a valuation does not."""
     checked = check.check(members, settings or config(), opening.Options(date=date), against)
-    return [message for message in checked.found.warnings if message not in checked.warnings.messages]
+    return [message for message in checked.result.warnings if message not in checked.warnings.messages]
 
 
 @pytest.mark.parametrize("template", init.TEMPLATES)

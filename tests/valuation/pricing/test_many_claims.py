@@ -67,7 +67,7 @@ def test_groups_are_walked_a_few_classes_at_a_time(monkeypatch):
     expected, walk, classes = valuation.value(members, whole), Engine.walk, []
 
     def noting(engine, lives, *others):
-        classes.append({*lives.group.tolist()})
+        classes.append({*lives.class_number.tolist()})
         return walk(engine, lives, *others)
 
     monkeypatch.setattr(Engine, "walk", noting)
@@ -89,13 +89,13 @@ def test_a_batch_is_cut_into_the_same_turns_whatever_its_thread_has_valued(monke
 
     def made(rows, *varied):
         values = {"age": random.uniform(22, 55, rows), "service": np.ones(rows), "salary": np.ones(rows)}
-        members = lives.alike(model, layout.ACTIVE, np.zeros(rows, np.int8), 0, values)
+        members = lives.made_up_members(model, layout.ACTIVE, np.zeros(rows, np.int8), 0, values)
         return members.lives._replace(
             **{name: random.random(rows) for name in ("survivor_fraction", *varied)}
         )
 
     def turns(*batches):
-        store, priced = Annuities([Variant()]), {Variant(): model.engine.priced}
+        store, priced = Annuities([Variant()]), {Variant(): model.engine.annuity_basis}
         return [
             [len(turn.blocks.table) for turn, _ in store.placed(priced, batch, False)] for batch in batches
         ][-1]

@@ -33,7 +33,7 @@ def test_couples_who_share_their_cells_have_the_bits_of_those_who_do_not(section
 
     def as_couples(basis, lives, size):
         blocks = annuities._in_blocks(basis, lives, couples=True, size=size)
-        shared.extend((blocks.table["stop"] - blocks.table["begin"])[blocks.table["sort"] == COUPLES])
+        shared.extend((blocks.table["stop"] - blocks.table["begin"])[blocks.table["cell_sharing"] == COUPLES])
         return blocks
 
     expected = valuation.value(members, settings)
@@ -51,7 +51,7 @@ def test_couples_share_their_cells_only_if_they_fill_their_blocks(spouse_ages, a
 
     def noted(basis, lives, size):
         blocks = arranged(basis, lives, size)
-        sorts.update(blocks.table["sort"].tolist())
+        sorts.update(blocks.table["cell_sharing"].tolist())
         return blocks
 
     monkeypatch.setattr(annuities, "_arranged", noted)

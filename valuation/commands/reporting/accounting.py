@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from outputs.document import Part, Section, Table, Tile
+from outputs.document import ReportPart, Section, Table, Tile
 from outputs.language import Figure, Language, share
 from valuation.commands.reporting import experience, note, results
 from valuation.commands.reporting.note import POSITION, Columns
@@ -147,7 +147,7 @@ def outlook(say: Language, years: Years) -> Iterator[Section]:
     )
     yield Section(say("Sensitivity"), [text, _sensitivities(say, years)])
     coming = {("coming year", line): say(label) for line, label in _COMING_YEAR.items()}
-    parts: list[Part] = [
+    parts: list[ReportPart] = [
         _maturity(say, years.this_and_last(lambda year: year.lines("ias19"))),
         table(say("Duration"), {_DURATION: say("Weighted average duration, in years")}, columns),
         table(say("Expected in the twelve months after"), coming, columns),
@@ -193,7 +193,7 @@ def history(say: Language, years: Years) -> Iterator[Section]:
 def members(say: Language, years: Years) -> Section:
     columns = years.this_and_last(lambda year: _with_decimals(year.lines("ias19")))
     labels = {("members", line): say(text) for line, text in _MEMBERS.items()}
-    parts: list[Part] = [table("", labels, columns)] if years.now.lines("ias19") else []
+    parts: list[ReportPart] = [table("", labels, columns)] if years.now.lines("ias19") else []
     measures = {"members": say("Members"), "al": say("Defined benefit obligation")}
     parts += [
         results.by_column(say, years, "status", measures),
@@ -218,7 +218,7 @@ def _of_groups(say: Language, years: Years, file: str) -> list[Columns]:
 
 
 def by_group(say: Language, years: Years) -> Iterator[Section]:
-    parts: list[Part] = [*note.tables(say, _of_groups(say, years, "disclosure_groups"))]
+    parts: list[ReportPart] = [*note.tables(say, _of_groups(say, years, "disclosure_groups"))]
     labels = {
         _OBLIGATION: say("Defined benefit obligation"),
         _DURATION: say("Weighted average duration, in years"),

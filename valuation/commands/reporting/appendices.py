@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from inputs.settings.sections import SCENARIO_SECTIONS, Scenario
-from outputs.document import Code, Part, Section, Table
+from outputs.document import Code, ReportPart, Section, Table
 from outputs.language import Language
 from valuation.commands import reading_tables
 from valuation.commands.reporting.contributions import layer_name
@@ -50,7 +50,7 @@ def settings(say: Language, values: Mapping[str, Any], purpose: str) -> Section:
     plan, projection = dict(values["plan"]), values["projection"]
     benefits = [
         (
-            say.if_ours(benefit["name"]),
+            say.translate_if_known(benefit["name"]),
             Code(
                 "; ".join(
                     f"{key} = {text}" for key, text in _settings(benefit) if key not in _IN_WORDS_ELSEWHERE
@@ -98,7 +98,7 @@ def _reading(say: Language, frame: pl.DataFrame) -> Table:
 
 def inputs(say: Language, stored: Stored, record: Mapping[str, Any]) -> Iterator[Section]:
     rows, hashes = record["rows"], [(Code(name), Code(digest)) for name, digest in record["hashes"].items()]
-    parts: list[Part] = [say("{read} rows were read: {valued} valued and {rejected} rejected.", **rows)]
+    parts: list[ReportPart] = [say("{read} rows were read: {valued} valued and {rejected} rejected.", **rows)]
     if rows.get("left"):
         parts.append(say("The other {left} are of people who have left.", **rows))
     if rows["rejected"]:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from outputs.document import Heading, Part, Section, Table
+from outputs.document import Heading, ReportPart, Section, Table
 from outputs.language import Language, exact_share, in_years, share
 from valuation.basis import samples
 from valuation.commands.reporting import results
@@ -177,7 +177,7 @@ def section(say: Language, years: Years, purpose: str) -> Section:
         years.settings,
         say("Discount rate") if purpose == "accounting" else say("Rate of interest"),
     )
-    parts: list[Part] = [" ".join(_method(say, years, purpose)), _principal(say, years, interest)]
+    parts: list[ReportPart] = [" ".join(_method(say, years, purpose)), _principal(say, years, interest)]
     if purpose == "funding" and (
         changes := {name: spec for name, spec in settings.solvency if spec is not None}
     ):

@@ -8,7 +8,7 @@ from importlib import resources
 from typing import Any
 
 from inputs.settings.plan_sections import Benefit, Plan
-from outputs.document import Heading, Part, Section, Table
+from outputs.document import Heading, ReportPart, Section, Table
 from outputs.language import Language, exact_share, in_years
 from valuation.commands.reporting import assumptions, note, table_words
 from valuation.commands.reporting.years import Years
@@ -109,13 +109,13 @@ def section(say: Language, years: Years, purpose: str) -> Section:
     plan, words = years.settings.plan, years.settings.report
     rows = [
         (
-            _capitalised(say.if_ours(benefit.name)),
+            _capitalised(say.translate_if_known(benefit.name)),
             say.wording(benefit.description) or say("The appendix gives its formula."),
             _terms(say, plan, benefit, purpose),
         )
         for benefit in plan.benefits
     ]
-    parts: list[Part] = [say.wording(words.rules)] if words.rules else []
+    parts: list[ReportPart] = [say.wording(words.rules)] if words.rules else []
     parts += [Table([say("Benefit"), say("Rule"), say("Terms")], rows, text_columns=3)] * bool(rows)
     parts.append(_of_plan(say, plan))
     if words.left_out:

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from outputs.document import Part, Section, Table
+from outputs.document import ReportPart, Section, Table
 from outputs.language import Language, share
 from valuation.commands.reporting.years import Year, Years, nonzero_keys, table
 
@@ -82,7 +82,7 @@ def section(say: Language, years: Years) -> Section:
             [say("There is no pay, so the contributions have no rates."), payable, valued],
         )
     rates = years.this_and_last(lambda year: {name: share(rate, 2) for name, rate in _rates(year).items()})
-    parts: list[Part] = [
+    parts: list[ReportPart] = [
         say(
             "Each rate applies to the pensionable pay of each month, and is paid at the month's start. The "
             "supplementary contribution is a fixed monthly amount, and its rate is given only for comparison."

@@ -119,7 +119,7 @@ def _of_cause(say: Language, title: str, cells: pl.DataFrame, pay_years: float) 
         name: [size * row[place].value for row in by_age]
         for place, name in ((2, say("Actual")), (3, say("Expected")))
     }
-    chart = charts.against(
+    chart = charts.columns_with_line(
         say("Actual and expected, by age") + unit, say("Age"), [row[0] for row in by_age], series
     )
     parts: list[Any] = [chart, Table(_header(say, say("Age")), by_age, drawn=(2, 3))]

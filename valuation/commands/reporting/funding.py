@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from outputs import charts
-from outputs.document import Heading, Part, Section, Table, Tile
+from outputs.document import Heading, ReportPart, Section, Table, Tile
 from outputs.language import Figure, Language, share
 from valuation.commands.reporting import results
 from valuation.commands.reporting.years import Year, Years, nonzero_keys, table
@@ -183,7 +183,7 @@ def position(say: Language, years: Years) -> Section:
         if nonzero_keys(["floor"], columns)
         else {}
     )
-    parts: list[Part] = [
+    parts: list[ReportPart] = [
         charts.bars(say("Assets and liabilities"), [*amounts], [*amounts.values()]),
         *_bridge(say, years),
         table(

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 from outputs import messages
-from outputs.document import Heading, Items, Part, Section
+from outputs.document import Heading, Items, ReportPart, Section
 from outputs.language import Language
 from valuation.commands.reporting import benefits
 from valuation.commands.reporting.years import Years
@@ -96,7 +96,7 @@ def _of_words(say: Language, years: Years) -> Iterator[str]:
         yield say(
             "The rule of these benefits differs from the template's, but the description is still the "
             "template's: {names}. Rewrite the description to match the rule.",
-            names=", ".join(map(say.if_ours, names)),
+            names=", ".join(map(say.translate_if_known, names)),
         )
 
 
@@ -138,7 +138,7 @@ def warnings_in(stored: Stored, purpose: str = "") -> dict[str, list[str]]:
 
 
 def section(say: Language, missing: list[str], warnings: dict[str, list[str]]) -> Iterator[Section]:
-    parts: list[Part] = [Heading(say("Gaps in this report")), Items(missing)] if missing else []
+    parts: list[ReportPart] = [Heading(say("Gaps in this report")), Items(missing)] if missing else []
     for heading, texts in warnings.items():
         and_more = [say("and {count} more", count=len(texts) - _MOST_WARNINGS)] * (
             len(texts) > _MOST_WARNINGS

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from inputs.settings.plan_sections import LONG_TERM, POST_EMPLOYMENT
-from outputs.document import Part, Section, Table
+from outputs.document import ReportPart, Section, Table
 from outputs.language import Language
 from valuation.basis import programmes
 from valuation.commands.reporting.years import (
@@ -230,6 +230,6 @@ def _remarks(say: Language, years: Years) -> Iterator[str]:
 
 
 def section(say: Language, years: Years) -> Section:
-    parts: list[Part] = [period_of(say, years, "disclosure")] if years.now.lines("disclosure") else []
+    parts: list[ReportPart] = [period_of(say, years, "disclosure")] if years.now.lines("disclosure") else []
     parts += [*tables(say, _blocks(say, years), is_first_year(years.now)), *_remarks(say, years)]
     return Section(say("Disclosures under IAS 19 / PSAK 219"), parts, sheet="IAS 19 PSAK 219")

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from outputs import charts
-from outputs.document import Heading, Part, Section, Table
+from outputs.document import Heading, ReportPart, Section, Table
 from outputs.language import Language, share
 from valuation.commands.reporting.years import MISSING, Year, Years, dated, nonzero_keys, period_of, table
 from valuation.pricing.model import canonical
@@ -49,7 +49,7 @@ def scenario_name(say: Language, name: str) -> str:
     return (
         f"{index_name(say, usual[1])} {usual[2]}"
         if (usual and say.code != "en") or (usual and "_" in name)
-        else say.if_ours(name)
+        else say.translate_if_known(name)
     )
 
 
@@ -129,7 +129,7 @@ def cash_flows(say: Language, years: Years) -> Section:
     last = by_year.filter(pl.col("amount") >= 1e-3 * pl.col("amount").max())["year"][-1]
     series: dict[str, list[float]] = {}
     for (benefit,), rows in flows.group_by("benefit", maintain_order=True):
-        amounts, name = dict(rows.select("year", "amount").rows()), say.if_ours(benefit)
+        amounts, name = dict(rows.select("year", "amount").rows()), say.translate_if_known(benefit)
         series[benefit if name in series else name] = [amounts.get(year, 0.0) for year in range(last + 1)]
     chart = charts.columns(
         say("Expected payments"), say("Years from the valuation date"), range(last + 1), series
@@ -145,7 +145,9 @@ def cash_flows(say: Language, years: Years) -> Section:
         (say("Present value"), column(years.now, "present_value")),
         *((dated(say, say("For past service"), date), amounts) for date, amounts in past),
     ]
-    labels: dict[Any, str] = {name: say.if_ours(name) for _, amounts in past for name in amounts if name}
+    labels: dict[Any, str] = {
+        name: say.translate_if_known(name) for _, amounts in past for name in amounts if name
+    }
     return Section(
         say("Cash flows"),
         [chart, table(say("Benefit"), labels | {None: say("Total")}, columns, has_total=True)],
@@ -172,7 +174,7 @@ def scenarios(say: Language, years: Years) -> Section:
     return Section(say("Scenarios"), [chart, Table([*header, say("Change in the liability")], cells)])
 
 
-def steps(say: Language, years: Years, file: str, title: str, rise_is_good: bool = False) -> list[Part]:
+def steps(say: Language, years: Years, file: str, title: str, rise_is_good: bool = False) -> list[ReportPart]:
     """Returns a movement from opening to closing, as a chart and as a table beside last year's."""
     columns, lines = years.this_and_last(lambda year: year.section(file)), years.now.section(file)
     rare = {"correction", "smoothing", "solvency_floor", "expenses"} - nonzero_keys(lines, columns)

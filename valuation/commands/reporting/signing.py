@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from outputs.document import Blank, Items, Part, Report, Section
+from outputs.document import Blank, Items, Report, ReportPart, Section
 from outputs.language import Language
 from valuation.commands.reporting.years import Years
 
@@ -36,7 +36,7 @@ def statement(say: Language, years: Years, purpose: str) -> Section:
         scope = f"{say('This report is for {entity}.', entity=words.entity.rstrip('.'))} {scope}"
     if rows["rejected"]:
         scope += f" {say('It leaves out the rejected rows, {count} in all.', count=rows['rejected'])}"
-    parts: list[Part] = [
+    parts: list[ReportPart] = [
         say(
             "This page is a draft for the actuary. The program that made the calculations has confirmed none "
             "of the points below. They become the actuary's statement only when the actuary has ticked and "

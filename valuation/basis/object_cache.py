@@ -8,7 +8,7 @@ from kernels.vector.data import Number
 Kept = TypeVar("Kept")
 
 
-class Data:
+class ObjectCache:
     """A cache that always gives the same object for the same key.
 
     That matters beyond speed: a kernel shares work only where its arguments are the very same objects.
@@ -18,9 +18,9 @@ class Data:
         self._kept: dict[Hashable, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Data, ()
+        return ObjectCache, ()
 
-    def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+    def get_or_make(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """Returns the object under this key, and calls `make` for it if there is none yet.
 
         If two threads make it at once, both get the one that was stored first.

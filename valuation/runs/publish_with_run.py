@@ -12,7 +12,9 @@ from valuation.runs.stored import OF_TWO_RUNS, Stored
 
 
 @contextlib.contextmanager
-def drafting_beside(out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]) -> Iterator[Draft]:
+def drafting_with_run(
+    out: str | os.PathLike[str], later: Stored, replaces: tuple[str, ...]
+) -> Iterator[Draft]:
     """Yields a draft that keeps the later run's files in `out`.
 
     The files whose names begin with one of `replaces` are not kept. It refuses a folder of another run.
