@@ -142,8 +142,9 @@ def _line(path: tuple[str, ...], value: Any) -> str:
 
 
 def _comment(text: str) -> list[str]:
+    """Wraps the text. Later lines are indented, so a setting that they quote does not look like an answer."""
     return textwrap.wrap(
-        re.sub(r"[\x00-\x1f\x7f]", " ", text), 110, initial_indent="# ", subsequent_indent="# "
+        re.sub(r"[\x00-\x1f\x7f]", " ", text), 110, initial_indent="# ", subsequent_indent="#   "
     )
 
 

@@ -244,3 +244,9 @@ def test_compare_warns_if_the_earlier_plan_needs_the_pay_that_is_left_out(tmp_pa
     valuation.value(CLEAN.drop("salary"), config(FLAT), out=tmp_path / "b", date="2027-12-31")
     notes = valuation.compare(tmp_path / "a", tmp_path / "b").movement_notes["text"]
     assert notes.str.contains("later census gives no pay").any()
+
+
+def test_no_line_of_a_question_looks_like_an_answer(tmp_path):
+    """A question quotes settings, and may be wrapped just before one."""
+    section, _ = drafted(tmp_path, CLEAN.with_columns(salary=pl.lit(5e6)).rename({"salary": "Gaji Pokok"}))
+    assert re.findall(r"(?m)^# (\S+)", section) == ["Question", "The", "salary_per"]
