@@ -107,16 +107,16 @@ def _alarm(row: Row, al: float, years: float) -> str:
         )
     low, high = (row[name] for name in ("ratio_low", "ratio_high"))
     limits = (
-        f"at least {low:.2f}"
+        f"at least {low:z.2f}"
         if high is None
-        else f"at most {high:.2f}"
+        else f"at most {high:z.2f}"
         if low is None
-        else f"{low:.2f} to {high:.2f}"
+        else f"{low:z.2f} to {high:z.2f}"
     )
     share = f" ({row['al_change'] / al:+.1%})" if al else ""
     return (
-        f"The experience of {what} is not as assumed: {counts} expected, a ratio of {row['ratio']:.2f} "
-        f"({limits}). The suggested multiplier of {row['suggested_multiplier']:.2f} would change al by "
+        f"The experience of {what} is not as assumed: {counts} expected, a ratio of {row['ratio']:z.2f} "
+        f"({limits}). The suggested multiplier of {row['suggested_multiplier']:z.2f} would change al by "
         f"{row['al_change']:+,.0f}{share}. {review}."
     )
 

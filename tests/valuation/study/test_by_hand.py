@@ -363,3 +363,9 @@ def test_runs_of_earlier_releases(stored, tmp_path):
         {status: 0.2 * count for status, count in members["status"].value_counts().rows()}, rel=0.02
     )
     assert summary.filter(pl.col("cause") != "pay_rise")["actual"].sum() == 0
+
+
+def test_an_alarm_about_pay_that_did_not_rise_shows_no_negative_zero(tmp_path):
+    members = {str(number): {} for number in range(40)}
+    notes = experience(runs_of(tmp_path, {0: members, 365: members})).experience_notes["text"]
+    assert "a ratio of 0.00 (0.00 to 0.00)" in " ".join(notes)
