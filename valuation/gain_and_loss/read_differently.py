@@ -9,6 +9,7 @@ from valuation.basis.formulas import Formulas
 from valuation.pricing import census_fit
 from valuation.runs.stored import BUILT_IN_SINCE_0_2, Stored
 
+_NOT_YET_HIRED = "hire_date .* is after the valuation date"
 # The built-in columns that override the plan or the assumptions for a member.
 _OVERRIDES = (
     "retirement_age",
@@ -110,10 +111,27 @@ def _of_pay(before: Stored, after: Stored, old: Config) -> Iterator[str]:
         )
 
 
+def _of_rejected_rows(before: Stored, after: Stored) -> Iterator[str]:
+    """Yields warnings about members who seem to leave or join only because one run rejected their rows."""
+    if len(ids := after.rejected_members()) and len(al := before.liabilities_of(ids)):
+        yield (
+            f"The later run rejected the rows of {len(al):,} of the earlier run's members, with an al "
+            f"of {al.sum():,.0f}. They are shown as leavers, so the movement has a gain that is not real. "
+            "Correct the rows in its rejects.parquet, and run it again."
+        )
+    if len(ids := before.rejected_members(_NOT_YET_HIRED)) and len(al := after.liabilities_of(ids)):
+        yield (
+            f"The earlier run rejected the rows of {len(al):,} of the later run's members, with an al "
+            f"of {al.sum():,.0f}. They are shown as joiners, so the movement has a cost that is not real. "
+            "Correct the rows in its rejects.parquet, and run it again."
+        )
+
+
 def doubts(before: Stored, after: Stored, old: Config, new: Config) -> Iterator[str]:
     """Yields every warning about how the two runs read their censuses."""
     yield from _of_formulas(before, after, old, new)
     yield from _of_pay(before, after, old)
+    yield from _of_rejected_rows(before, after)
     taken_over = columns_from_later_run(before, after)
     yield from _of_overrides(before, after, taken_over)
     if "retirement_date" in taken_over and old.settings.valuation_date < new.settings.valuation_date:

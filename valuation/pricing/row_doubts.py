@@ -23,6 +23,7 @@ def warn(model: Model, batch: Batch, lives: Lives) -> None:
     if lives.status.any():
         _warn_of_payers(model, batch, lives)
         _warn_of_undated_rises(model, lives)
+        _warn_of_pensioners_spouses(model, lives)
     if not lives.status.all():
         _warn_of_careers(model, batch, lives)
     _warn_of_gaps(model, batch, lives)
@@ -156,6 +157,28 @@ def _warn_of_undated_rises(model: Model, lives: Lives) -> None:
             "Some pensions in payment rise, but nothing says on which day. Their next rise is put a full "
             "year ahead, the latest that it can be, so their value may be too low by up to one year's "
             "increase. Set plan.pension_increase_on, or give each a pension_start_date in the census."
+        )
+
+
+def _warn_of_pensioners_spouses(model: Model, lives: Lives) -> None:
+    """Warns if a pensioner's row names a spouse whose own benefit, such as medical cover, is not valued."""
+    plan = model.settings.plan
+    for_spouses = [
+        benefit
+        for benefit in plan.benefits
+        if benefit.form == "spouse_pension" and "retirement" in benefit.on
+    ]
+    payer = next(iter(payers.candidates(plan, layout.PENSIONER)), None)
+    if not for_spouses or payer is None or plan.survivor_fraction or payer.survivor_fraction is not None:
+        return
+    pensioners = lives.status == layout.PENSIONER
+    if (len(lives.married) and (lives.married[pensioners] == 1).any()) or (
+        len(lives.spouse_age) and not np.isnan(lives.spouse_age[pensioners]).all()
+    ):
+        model.config.warnings.add(
+            f"Some pensioners have a spouse, but {shown(for_spouses[0].name)} is not valued from a "
+            "pensioner's row. Give each covered spouse a row with the status survivor. Then confirm with "
+            f"survivor_fraction = 0 on the benefit {shown(payer.name)}."
         )
 
 

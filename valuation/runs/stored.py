@@ -35,6 +35,7 @@ Run = str | os.PathLike[str] | Frames
 
 # A file that is made from two runs has a name that begins with one of these.
 OF_TWO_RUNS = ("movement", "disclosure", "history", "experience")
+_REJECTED_FOR_LEAVING = "exit_date .* has passed, but|is of someone who has left;"
 # Release 0.2 read these as built in wherever it found them, and did not record that.
 BUILT_IN_SINCE_0_2 = ("pension_increase", "pension_start_date", "paid_under")
 # For each sum_version, the built-in columns that it was the first to read.
@@ -197,6 +198,22 @@ class Stored:
         """Returns the wanted columns of a result file. Any that it does not have are left out."""
         with reading(str(self.folder / f"{name}.parquet")):
             return self._scan(name, rows).select(pl.selectors.by_name(wanted, require_all=False)).collect()
+
+    def rejected_members(self, *also_left_out: str) -> pl.Series:
+        """Returns the ids of the rejected rows, without those of people who had really left.
+
+        `also_left_out` has patterns for further reasons whose rows are not wanted.
+        """
+        if not self.has("rejects.parquet"):
+            return pl.Series("member_id", [], pl.String)
+        is_absent = pl.col("reason").str.contains("|".join([_REJECTED_FOR_LEAVING, *also_left_out]))
+        return self.frame("rejects").filter(~is_absent)["member_id"].drop_nulls()
+
+    def liabilities_of(self, ids: pl.Series) -> pl.Series:
+        """Returns the actuarial liability of each of these members whom the run valued."""
+        with reading(str(self.folder / "members.parquet")):
+            members = self._scan("members", None).filter(pl.col("member_id").is_in(ids.implode()))
+            return members.select("al").collect(engine="streaming")["al"]
 
     def length(self, name: str) -> int:
         with reading(str(self.folder / f"{name}.parquet")):

@@ -27,7 +27,6 @@ _STATED, _MISSED = "its stated", "its missed"
 _ABSENT = pl.Schema(
     {"member_id": pl.String, "stopped": pl.Float64, "weight": pl.Float64, "in_doubt": pl.Boolean}
 )
-_BAD_FOR_LEAVING = "exit_date .* has passed, but|is of someone who has left;"
 
 
 def _aged(rows: pl.DataFrame, time: Any) -> pl.DataFrame:
@@ -170,11 +169,8 @@ class Leaving:
     def close(self, last: Run) -> None:
         """Counts those still in doubt as exits of unknown cause, unless the last run rejected their rows."""
         rows = self._in_doubt
-        if len(rows) and last.stored.has("rejects.parquet"):
-            ids = last.stored.frame("rejects").filter(~pl.col("reason").str.contains(_BAD_FOR_LEAVING))[
-                "member_id"
-            ]
-            rows = rows.filter(~pl.col("member_id").is_in(ids.drop_nulls().implode()))
+        if len(rows):
+            rows = rows.filter(~pl.col("member_id").is_in(last.stored.rejected_members().implode()))
         self._findings.limits["rejected"] = len(self._in_doubt) - len(rows)
         if len(rows):
             self._note_undated((rows[_MISSED] - rows[LAST_SEEN]).to_numpy())

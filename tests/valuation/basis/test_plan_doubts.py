@@ -68,3 +68,22 @@ def test_solvency_would_miss_a_condition_on_service(rates, benefit, plan, solven
     assert ["every member from age 50" in warning and "eligible" in warning for warning in warnings] == [
         True
     ] * warns
+
+
+@pytest.mark.parametrize(
+    ("row", "member_terms", "spouse_on", "warns"),
+    [
+        ({"married": 1}, {}, "retirement", True),
+        ({"spouse_age": 60.0}, {}, "retirement", True),
+        ({"married": 0}, {}, "retirement", False),
+        ({"married": 1, "status": "active", "age": 40.0}, {}, "retirement", False),
+        ({"married": 1}, {"survivor_fraction": 0}, "retirement", False),
+        ({"married": 1}, {"survivor_fraction": 0.6}, "retirement", False),
+        ({"married": 1}, {}, "death", False),
+    ],
+)
+def test_a_pensioners_spouse_whose_own_benefit_is_not_valued(row, member_terms, spouse_on, warns):
+    cover = {"name": "cover", "on": spouse_on, "form": "spouse_pension", "amount": "1000"}
+    members = census({"status": "pensioner", "age": 65.0, "pension": 1000.0} | row)
+    warnings = valuation.value(members, config(PENSION | member_terms, cover)).record["warnings"]
+    assert ["'cover' is not valued from a pensioner's row" in text for text in warnings] == [True] * warns

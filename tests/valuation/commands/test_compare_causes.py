@@ -179,3 +179,28 @@ def test_a_simulated_fund_leaves_almost_nothing_unexplained(tmp_path):
     assert abs(amounts["other"]) < 0.01 * amounts["pensioner_death"]
     ratio = causes.filter(cause="pensioner_death").select(pl.col("actual") / pl.col("expected")).item()
     assert (ratio, amounts["unknown"]) == close((0.3, 0), abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "warning", "line"),
+    [
+        ({}, {"salary": -1.0}, "The later run rejected the rows of 1", "opening"),
+        ({"salary": -1.0}, {}, "The earlier run rejected the rows of 1", "closing"),
+        ({"salary": -1.0}, {"salary": -1.0}, None, None),
+        ({}, {"exit_date": MIDDLE}, None, None),
+        ({"hire_date": MIDDLE}, {"hire_date": MIDDLE}, None, None),
+    ],
+    ids=["seems to leave", "seems to join", "in neither run", "really left", "really joined"],
+)
+def test_a_rejected_row_is_not_taken_for_a_leaver_or_a_joiner_in_silence(then, now, warning, line):
+    hired = {"hire_date": date(2016, 12, 31), "service": None}
+    before, after = (
+        valuation.value(census(hired, hired | row), config(), date=day, skip_bad_rows=True)
+        for row, day in ((then, "2026-12-31"), (now, "2027-12-31"))
+    )
+    assert len(before.rejects) + len(after.rejects) > 0
+    comparison = valuation.compare(before, after)
+    warnings = [text for text in comparison.movement_notes["text"] if "rejected" in text]
+    assert [text.partition(" of the ")[0] for text in warnings] == [warning] * bool(warning)
+    if warning:
+        assert f"an al of {comparison.movement_members[line][1]:,.0f}." in warnings[0]
