@@ -1,4 +1,4 @@
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Rises with each release that corrects a figure, so that `compare` knows to value a stored run again.
 SUM_VERSION = 3
