@@ -4,7 +4,9 @@ import inspect
 import json
 import shutil
 
+import polars as pl
 import pytest
+from polars.testing import assert_series_equal
 
 import valuation
 from tests.support import ROOT, cli, close
@@ -80,3 +82,37 @@ def test_steps_that_an_earlier_release_misplaced_are_a_correction(tmp_path):
     valuation.value(stored / "census.csv", stored / "valuation.toml", out=tmp_path, date="2027-12-31")
     notes = valuation.compare(stored / "results", tmp_path).movement_notes["text"]
     assert "did not store retirement_date" in " ".join(notes)
+
+
+def test_a_year_end_of_release_0_3_opens_whole(tmp_path):
+    """It has two runs from layered settings, and the later one has exits, a comparison and a study."""
+    stored = shutil.copytree(ROOT / "tests" / "stored" / "release-0.3", tmp_path / "stored")
+    earlier, results = stored / "earlier", stored / "results"
+
+    def as_stored(name):
+        return pl.read_parquet(results / f"{name}.parquet")
+
+    for purpose, titles in {
+        "accounting": ["curtailments and settlements", "Experience study", "31 December 2025"],
+        "funding": ["Why the surplus moved", "Schedule of payments", "no early retirement"],
+    }.items():
+        page = valuation.report(results, purpose=purpose).read_text("utf-8")
+        assert [title for title in titles if title not in page] == []
+
+    comparison, study = valuation.compare(earlier, results), valuation.experience([earlier, results])
+    for name in ("movement", "movement_surplus", "disclosure"):
+        balances = pl.col("line").is_in(["opening", "closing"])
+        today, then = (
+            frame.filter(balances)["amount"] for frame in (getattr(comparison, name), as_stored(name))
+        )
+        assert [*today] == close([*then])
+    assert_series_equal(study.experience_summary["actual"], as_stored("experience_summary")["actual"])
+
+    again = valuation.value(stored / "census.csv", stored / "valuation.toml", after=earlier)
+    assert (
+        again.funding_payments["layer"]
+        .unique()
+        .sort()
+        .equals(as_stored("funding_payments")["layer"].unique().sort())
+    )
+    assert again.exits["exit_reason"].equals(as_stored("exits")["exit_reason"])
