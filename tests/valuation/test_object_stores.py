@@ -67,11 +67,11 @@ class Bucket:
     def files(self, prefix=""):
         listed = self.client.list_objects_v2(Bucket=self.name, Prefix=prefix).get("Contents", ())
         return {
-            own["Key"].removeprefix(prefix): self.client.get_object(Bucket=self.name, Key=own["Key"])[
+            entry["Key"].removeprefix(prefix): self.client.get_object(Bucket=self.name, Key=entry["Key"])[
                 "Body"
             ].read()
-            for own in listed
-            if not own["Key"].endswith("/")
+            for entry in listed
+            if not entry["Key"].endswith("/")
         }
 
     def fails(self, pattern, fault, times=1000):
@@ -167,15 +167,15 @@ def test_a_census_of_over_a_thousand_keys_with_partitions(bucket, port, monkeypa
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
     members = fund(1030).drop("joint_id")
     files = {
-        f"census/unit={own['unit'][0]}/part-{number}.parquet": own.drop("unit")
-        for number, own in enumerate(members.iter_slices(1))
+        f"census/unit={row['unit'][0]}/part-{number}.parquet": row.drop("unit")
+        for number, row in enumerate(members.iter_slices(1))
     }
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(bucket.put, files, files.values()))
     bucket.put("census/_SUCCESS", b"")
     settings = config(output={"keep": ["unit"]})
     ours, expected = (
-        valuation.value(own, settings, strict=True).members for own in (bucket / "census", members)
+        valuation.value(source, settings, strict=True).members for source in (bucket / "census", members)
     )
     assert_frame_equal(ours.sort("member_id"), expected.sort("member_id"), check_exact=True)
 
@@ -200,7 +200,7 @@ def test_a_connection_that_drops_once_is_tried_again(bucket, monkeypatch):
     url = bucket.put("census.csv", members := fund(2000))
     faults = {"GET .*census.csv": "cut", "PUT .*members.parquet.data": "drop"}
     bucket.relay.fault = lambda request: next(
-        (faults.pop(own) for own in [*faults] if re.search(own, request)), None
+        (faults.pop(pattern) for pattern in [*faults] if re.search(pattern, request)), None
     )
     result = valuation.value(url, config(), out=bucket / "out")
     assert not faults
@@ -220,7 +220,7 @@ def test_a_census_that_is_replaced_between_two_requests(bucket, monkeypatch):
     text = fund(30).write_csv().encode()
     url = bucket.put("census.csv", text)
     bucket.relay.fault = lambda request: (
-        sum("GET" in own for own in bucket.relay.requests) == 2
+        sum("GET" in request for request in bucket.relay.requests) == 2
         and bucket.put("census.csv", text.replace(b"1", b"2"))
     )
     assert "changed while it was being read" in refusal(url, config())
@@ -424,7 +424,7 @@ def test_a_url_with_a_credential_is_refused_and_not_repeated(url):
         refusal(census(), config(projection={"entrants": url})),
         refusal(census(), config() | {"extends": url}),
     ]
-    assert [own for own in messages if "hush" in own or "so it is not shown here" not in own] == []
+    assert [text for text in messages if "hush" in text or "so it is not shown here" not in text] == []
 
 
 def test_an_endpoint_with_a_credential_is_refused_and_not_repeated(monkeypatch):
@@ -441,7 +441,7 @@ def test_a_client_that_lists_no_folders_loses_no_member(tmp_path, monkeypatch, p
 
     def get_file_info(asked):
         found = disk.get_file_info(asked)
-        return [own for own in found if own.is_file] if isinstance(found, list) else found
+        return [info for info in found if info.is_file] if isinstance(found, list) else found
 
     client = types.SimpleNamespace(get_file_info=get_file_info, open_input_file=disk.open_input_file)
     monkeypatch.setattr(store_clients, "connected", lambda *_: client)
@@ -456,7 +456,8 @@ def test_a_client_that_lists_no_folders_loses_no_member(tmp_path, monkeypatch, p
 def test_a_key_that_is_also_a_folder_hides_nothing(monkeypatch, size, order):
     """MinIO does not allow one, but S3 does. Some tools mark each folder with an empty one."""
     listing = [
-        fs.FileInfo(f"bucket/{key}", fs.FileType.File, size=own) for key, own in (("a", size), ("a/b.csv", 5))
+        fs.FileInfo(f"bucket/{key}", fs.FileType.File, size=length)
+        for key, length in (("a", size), ("a/b.csv", 5))
     ]
     client = types.SimpleNamespace(get_file_info=lambda _: listing[::order])
     monkeypatch.setattr(store_clients, "connected", lambda *_: client)
