@@ -69,6 +69,12 @@ def _run(task: bytes, item: Any, versions: tuple[str, str]) -> Any:
     return _unpacked(task)(item)
 
 
+def _scheduler_lost(address: str) -> ClusterLost:
+    return ClusterLost(
+        f"The scheduler at {address} has stopped, or has cancelled the work. Start it, and run again."
+    )
+
+
 class Cluster:
     """An executor that runs its tasks on the workers of a Dask cluster."""
 
@@ -117,10 +123,7 @@ class Cluster:
         try:
             return fetched.result()
         except concurrent.futures.CancelledError:
-            raise ClusterLost(
-                f"The scheduler at {self._address} has stopped, or has cancelled the work. "
-                "Start it, and run again."
-            ) from None
+            raise _scheduler_lost(self._address) from None
 
     def map(self, task: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         # A task, unlike scattered data, is computed again if the worker that holds it dies.
@@ -160,7 +163,10 @@ def connected(address: str, worker_wait: float = WORKER_WAIT) -> Iterator[Cluste
     with client:
         cluster = Cluster(client, address, worker_wait)
         cluster.wait_until(cluster.has_worker, max(_FIRST_WORKER_SECONDS, worker_wait))
-        yield cluster
+        try:
+            yield cluster
+        except distributed.comm.CommClosedError:  # the scheduler stopped in the middle of a request
+            raise _scheduler_lost(address) from None
 
 
 def serve(workers: int, port: int, announce: Callable[[str], None]) -> None:

@@ -187,6 +187,15 @@ def test_a_worker_killed_midway(scheduler, tmp_path):
     assert_frame_equal(pl.read_parquet(tmp_path / "out" / "members.parquet"), expected, check_exact=True)
 
 
+def test_a_scheduler_that_stops_while_a_result_is_fetched(scheduler, tmp_path, monkeypatch):
+    def closed(*_):
+        raise distributed.comm.CommClosedError("Stream is closed")
+
+    monkeypatch.setattr(distributed.Future, "result", closed)
+    with pytest.raises(cluster.ClusterLost, match=f"The scheduler at {scheduler} has stopped"):
+        valuation.value(fund(3), config(), out=tmp_path, scheduler=scheduler)
+
+
 def test_an_address_that_is_not_one(tmp_path):
     done = cli(
         "run", *saved(tmp_path), "--out", tmp_path / "out", "--scheduler", "nonsense://127.0.0.1", status=2
