@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import measure
 from benchmarks.measure import PLANS, Line
-from benchmarks.real_plans import RealRuns, template
+from benchmarks.real_plans import RealRuns
 
 RELEASE = "8c112f0"
 _ROUNDS = 3
@@ -35,16 +35,11 @@ def _seconds(sources: Path, members: Path, plan: Path, totals: list[list[float]]
 
 def lines(real: RealRuns, size: int) -> Iterator[Line]:
     trees = unpacked(real.runs.folder), PLANS.parent
-    # That release cannot read today's `severance`, whose offset is a balance.
-    earlier = tomllib.loads((trees[0] / "valuation" / "templates" / "severance.toml").read_text("utf-8"))
-    work = [
-        (f"`{name}` as {how}", real.census(name, size), real.saved(name, settings, size), 3)
-        for name, how, settings in (
-            ("final-pay", "shipped", template("final-pay")),
-            ("severance", "that release shipped it", earlier),
-            ("tiers", "shipped", template("tiers")),
-        )
-    ]
+    work = []
+    for name in ("final-pay", "severance", "tiers"):
+        # That release cannot read today's templates, but today's engine must read its templates.
+        settings = tomllib.loads((trees[0] / "valuation" / "templates" / f"{name}.toml").read_text("utf-8"))
+        work.append((f"its template `{name}`", real.census(name, size), real.saved(name, settings, size), 3))
     for name in ("one_pension", "four_benefits"):
         work.append((name.replace("_", " "), real.runs.census(size), PLANS / f"{name}.toml", 1))
     for name, members, plan, target in work:
