@@ -20,7 +20,10 @@ def _same_wording(shown: str, printed: str) -> bool:
 
 
 def _same(shown: str, printed: str) -> bool:
-    """The last digit of a very large total can depend on the processor, so numbers agree to 1e-9."""
+    """Returns whether the two lines have the same words, and numbers that agree to 1e-9.
+
+    The last digit of a very large total can depend on the processor.
+    """
     numbers = ([float(text.replace(",", "")) for text in _NUMBER.findall(line)] for line in (shown, printed))
     return _same_wording(shown, printed) and all(
         math.isclose(first, second, rel_tol=1e-9) for first, second in zip(*numbers, strict=True)

@@ -199,15 +199,16 @@ class Stored:
         with reading(str(self.folder / f"{name}.parquet")):
             return self._scan(name, rows).select(pl.selectors.by_name(wanted, require_all=False)).collect()
 
-    def rejected_members(self, *also_left_out: str) -> pl.Series:
-        """Returns the ids of the rejected rows, without those of people who had really left.
+    def rejected_members(self, *ignored_reasons: str) -> pl.Series:
+        """Returns the ids of the members who are missing from this run only because their rows were bad.
 
-        `also_left_out` has patterns for further reasons whose rows are not wanted.
+        A row that was rejected because the member had left is not included. Nor is a row whose reason
+        matches one of the regular expressions in `ignored_reasons`.
         """
         if not self.has("rejects.parquet"):
             return pl.Series("member_id", [], pl.String)
-        is_absent = pl.col("reason").str.contains("|".join([_REJECTED_FOR_LEAVING, *also_left_out]))
-        return self.frame("rejects").filter(~is_absent)["member_id"].drop_nulls()
+        is_ignored = pl.col("reason").str.contains("|".join([_REJECTED_FOR_LEAVING, *ignored_reasons]))
+        return self.frame("rejects").filter(~is_ignored)["member_id"].drop_nulls()
 
     def liabilities_of(self, ids: pl.Series) -> pl.Series:
         """Returns the actuarial liability of each of these members whom the run valued."""
